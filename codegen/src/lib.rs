@@ -1,0 +1,1 @@
+//! Turns Mach IR into machine code, objects and executables with Cranelift.

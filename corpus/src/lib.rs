@@ -1,0 +1,1 @@
+//! A file-driven test harness for Mach compilers and libraries.

@@ -1,0 +1,61 @@
+//! What a compilation is given: where the modules are, which of them to start from, and the facts of the build.
+
+use std::path::PathBuf;
+
+#[derive(Clone, Debug)]
+pub struct Input {
+    /// The project, then its dependencies.
+    pub packages: Vec<Package>,
+    pub roots: Roots,
+    pub facts: Facts,
+}
+
+/// A tree of modules.
+#[derive(Clone, Debug)]
+pub struct Package {
+    /// The first segment of each module's path.
+    pub id: String,
+    /// The source folder, absolute.
+    pub src: PathBuf,
+    /// The entry file of each artifact that is built for the target, absolute.
+    pub entries: Vec<PathBuf>,
+    /// The file that a bare `use id;` names, absolute.
+    pub surface: Option<PathBuf>,
+}
+
+/// The modules that are compiled, together with all they import.
+#[derive(Clone, Debug)]
+pub enum Roots {
+    /// These files, absolute, as modules of the project.
+    Files(Vec<PathBuf>),
+    /// Every module of the project.
+    Project,
+    /// Every module of the project and of its dependencies.
+    Everything,
+}
+
+/// What `$mach.*`, `$project.*` and `$bin.*` read, and what layouts depend on.
+#[derive(Clone, Debug)]
+pub struct Facts {
+    pub target: TargetFacts,
+    pub release: bool,
+    pub pie: bool,
+    /// The profile says `simd = "require"`.
+    pub require_simd: bool,
+    pub project_version: Option<String>,
+    pub artifact: Option<String>,
+}
+
+#[derive(Clone, Debug)]
+pub struct TargetFacts {
+    /// As a manifest spells it, like `os` and `abi`.
+    pub isa: String,
+    pub os: String,
+    pub abi: String,
+    /// The manifest's `platform` tag, or empty.
+    pub platform: String,
+    /// The target has 128-bit vector registers.
+    pub simd: bool,
+    /// The size of a C `va_list` parameter.
+    pub va_list_size: u32,
+}

@@ -1,0 +1,5 @@
+//! Reads Mach projects and sources into a typed program.
+
+pub mod diagnostic;
+pub mod input;
+pub mod source;

@@ -1,0 +1,106 @@
+//! A function's instructions and the tables they index. A body holds no symbol identity and no source position.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use super::{Inst, Param, Ref, Signature, Slot, SystemCall, Type, Value};
+
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+pub struct Body {
+    pub signature: Arc<Signature>,
+    pub insts: Vec<Inst>,
+    /// Every [`Block`](super::Block) is below this. A block that nothing jumps to may have no label.
+    pub block_count: u32,
+    pub vars: Vec<Type>,
+    pub slots: Vec<SlotLayout>,
+    pub references: Vec<Reference>,
+    pub calls: Vec<Call>,
+    /// The arguments of all calls.
+    pub arguments: Vec<Value>,
+    pub asm: Vec<AsmBlock>,
+    /// `#[naked]`: the function is its assembly blocks and nothing else, not even a return.
+    pub naked: bool,
+}
+
+impl Body {
+    /// The type of an instruction's result, if it has one.
+    pub fn type_of(&self, value: Value) -> Option<Type> {
+        match self.insts[value.index()] {
+            Inst::Param(ty, _)
+            | Inst::Const(ty, _)
+            | Inst::Get(ty, _)
+            | Inst::Load { ty, .. }
+            | Inst::Unary(_, ty, _)
+            | Inst::Binary(_, ty, ..)
+            | Inst::Convert(_, ty, _)
+            | Inst::Select { ty, .. } => Some(ty),
+            Inst::Compare(_, ty, ..) => Some(ty.mask()),
+            Inst::SlotAddress(..) | Inst::SymbolAddress(_) => Some(Type::ADDRESS),
+            Inst::Call(call) => match self.calls[call.index()].signature.result {
+                Some(Param::Scalar { ty, .. }) => Some(ty),
+                Some(Param::Aggregate(_)) | None => None,
+            },
+            _ => None,
+        }
+    }
+
+    pub fn arguments_of(&self, call: &Call) -> &[Value] {
+        &self.arguments[call.arguments.start as usize..call.arguments.end as usize]
+    }
+}
+
+/// Uninitialised storage in the frame. The alignment may exceed the stack's.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct SlotLayout {
+    pub size: u32,
+    pub align: u32,
+}
+
+/// What code generation needs to know of a symbol that a body names.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Reference {
+    /// The program defines it, so it is within reach of a relative address.
+    Defined,
+    /// Another object or a shared library defines it.
+    Imported,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct Call {
+    pub callee: Callee,
+    pub signature: Arc<Signature>,
+    /// A range of [`Body::arguments`]. The call copies an aggregate from the address given for it.
+    pub arguments: Range<u32>,
+    /// Where an aggregate result goes: memory that the callee does not otherwise read or write.
+    pub result: Option<Value>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Callee {
+    Direct(Ref),
+    Indirect(Value),
+    System(SystemCall),
+}
+
+/// The text of an `asm` statement, for the program's target.
+///
+/// The location of its instruction is the first byte of `text`, so an offset into `text` adds to it.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct AsmBlock {
+    /// What stands between the braces, comments included, byte offsets unchanged.
+    pub text: String,
+    /// Each distinct `{name}`.
+    pub bindings: Vec<AsmBinding>,
+    /// Each word of the text that is the linker name of one of the program's symbols.
+    pub symbols: Vec<(String, Ref)>,
+    /// The function is `#[oblivious]`, so the block may not leak a secret.
+    pub oblivious: bool,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct AsmBinding {
+    pub name: String,
+    /// The local's storage.
+    pub slot: Slot,
+    pub secret: bool,
+}

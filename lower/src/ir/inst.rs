@@ -1,0 +1,235 @@
+//! Instructions and the types of their values.
+
+use super::{AsmId, Block, CallId, Ref, Slot, Value, Var};
+
+/// One instruction. Its operands are defined earlier in the list, in a block that dominates it.
+///
+/// Addresses are `I64`. Memory accesses need no alignment, and one that faults raises its signal.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Inst {
+    /// Starts a block. The entry block has no label, and every block ends in exactly one terminator.
+    Label(Block),
+    /// Does nothing: what a pass leaves in the place of a removed instruction.
+    Nop,
+    /// A parameter; in the entry block only. An aggregate's value is the address of the function's own copy.
+    Param(Type, u32),
+    /// The bits of a scalar, zero-extended. For a vector, the bits of every lane.
+    Const(Type, u64),
+    /// The address of a stack slot plus an offset.
+    SlotAddress(Slot, u32),
+    SymbolAddress(Ref),
+    /// Reads a variable, which is zero where nothing has set it.
+    Get(Type, Var),
+    Set(Var, Value),
+    Load {
+        ty: Type,
+        address: Value,
+        offset: i32,
+    },
+    Store {
+        value: Value,
+        address: Value,
+        offset: i32,
+    },
+    /// Copies between two ranges that are the same or do not overlap.
+    Copy {
+        to: Value,
+        from: Value,
+        size: u32,
+    },
+    Zero {
+        to: Value,
+        size: u32,
+    },
+    Unary(UnaryOp, Type, Value),
+    /// Both operands have the result's type.
+    Binary(BinaryOp, Type, Value, Value),
+    /// Compares two operands of the given type. Scalars give an `I8` of 0 or 1, vectors a [`Type::mask`].
+    Compare(Comparison, Type, Value, Value),
+    /// Converts to the given type.
+    Convert(Conversion, Type, Value),
+    /// `then` if the integer `condition` is not zero.
+    Select {
+        ty: Type,
+        condition: Value,
+        then: Value,
+        otherwise: Value,
+    },
+    /// Has a value if the callee returns a scalar.
+    Call(CallId),
+    /// Runs a block of inline assembly, which may read and write any memory.
+    Asm(AsmId),
+    Jump(Block),
+    /// Goes to `then` if the integer `condition` is not zero.
+    Branch {
+        condition: Value,
+        then: Block,
+        otherwise: Block,
+    },
+    /// An aggregate is returned by its address, and copied from there.
+    Return(Option<Value>),
+    /// Ends a block whose end control never reaches.
+    Unreachable,
+}
+
+impl Inst {
+    pub fn is_terminator(self) -> bool {
+        matches!(self, Inst::Jump(_) | Inst::Branch { .. } | Inst::Return(_) | Inst::Unreachable)
+    }
+}
+
+/// The type of a value. The vector types occur only for a target with 128-bit registers.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Type {
+    I8,
+    I16,
+    I32,
+    I64,
+    F32,
+    F64,
+    I8x16,
+    I16x8,
+    I32x4,
+    I64x2,
+    F32x4,
+    F64x2,
+}
+
+impl Type {
+    pub const ADDRESS: Type = Type::I64;
+
+    pub fn size(self) -> u32 {
+        match self {
+            Type::I8 => 1,
+            Type::I16 => 2,
+            Type::I32 | Type::F32 => 4,
+            Type::I64 | Type::F64 => 8,
+            _ => 16,
+        }
+    }
+
+    /// The integer type of 1, 2, 4 or 8 bytes.
+    pub fn integer(size: u32) -> Option<Type> {
+        [Type::I8, Type::I16, Type::I32, Type::I64].into_iter().find(|ty| ty.size() == size)
+    }
+
+    pub fn is_integer(self) -> bool {
+        self <= Type::I64
+    }
+
+    pub fn is_float(self) -> bool {
+        matches!(self, Type::F32 | Type::F64)
+    }
+
+    pub fn is_vector(self) -> bool {
+        self >= Type::I8x16
+    }
+
+    /// A vector's lane, or a scalar itself.
+    pub fn lane(self) -> Type {
+        match self {
+            Type::I8x16 => Type::I8,
+            Type::I16x8 => Type::I16,
+            Type::I32x4 => Type::I32,
+            Type::I64x2 => Type::I64,
+            Type::F32x4 => Type::F32,
+            Type::F64x2 => Type::F64,
+            scalar => scalar,
+        }
+    }
+
+    /// The 128-bit vector with this lane.
+    pub fn vector(self) -> Type {
+        match self {
+            Type::I8 => Type::I8x16,
+            Type::I16 => Type::I16x8,
+            Type::I32 => Type::I32x4,
+            Type::I64 => Type::I64x2,
+            Type::F32 => Type::F32x4,
+            Type::F64 => Type::F64x2,
+            vector => vector,
+        }
+    }
+
+    /// What comparing two values of this type gives. A vector's lanes are all ones or all zeros.
+    pub fn mask(self) -> Type {
+        match self {
+            Type::F32x4 => Type::I32x4,
+            Type::F64x2 => Type::I64x2,
+            vector if vector.is_vector() => vector,
+            _ => Type::I8,
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum UnaryOp {
+    /// Wraps on integers, and flips the sign bit of floats.
+    Negate,
+    Not,
+    /// Rounds a float towards zero. Exact below 2^63 in magnitude.
+    Truncate,
+}
+
+/// Integer arithmetic wraps. `Add`, `Sub`, `Mul`, `FloatDiv` and the bitwise operations take vectors too.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum BinaryOp {
+    Add,
+    Sub,
+    Mul,
+    /// The four integer divisions raise `SIGFPE` for a zero divisor, the signed ones for `MIN / -1` too.
+    SignedDiv,
+    UnsignedDiv,
+    SignedRem,
+    UnsignedRem,
+    FloatDiv,
+    And,
+    Or,
+    Xor,
+    /// The three shifts take their count modulo the width of the type.
+    ShiftLeft,
+    SignedShiftRight,
+    UnsignedShiftRight,
+}
+
+/// Floats use the first six, which are false for a NaN except `NotEqual`. For integers those six are signed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Comparison {
+    Equal,
+    NotEqual,
+    Less,
+    LessEqual,
+    Greater,
+    GreaterEqual,
+    Below,
+    BelowEqual,
+    Above,
+    AboveEqual,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Conversion {
+    ZeroExtend,
+    SignExtend,
+    /// To a narrower integer.
+    Narrow,
+    /// From an `I64`.
+    SignedToFloat,
+    /// From an `I64`.
+    UnsignedToFloat,
+    /// To an `I64`, towards zero. NaN and values out of range give `i64::MIN`.
+    FloatToSigned,
+    /// Between `F32` and `F64`.
+    FloatResize,
+    /// To another type of the same size.
+    Bitcast,
+}
+
+/// The Linux system calls that synthesized code makes, by a name that holds on every target.
+///
+/// Each takes `I64` arguments in the order of the kernel's generic interface, and returns the kernel's raw `I64`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum SystemCall {
+    Write,
+    ExitGroup,
+}

@@ -1,0 +1,187 @@
+//! The IR: a table of symbols, each a function, a piece of data or an import.
+//!
+//! Scalars are SSA [`Value`]s and mutable [`Var`]iables. Records, unions, arrays and vectors live in memory and
+//! are named by their address.
+
+mod body;
+mod builder;
+mod debug;
+mod inst;
+mod signature;
+
+pub use body::{AsmBinding, AsmBlock, Body, Call, Callee, Reference, SlotLayout};
+pub use builder::Builder;
+pub use debug::{DebugField, DebugFunction, DebugLocal, DebugType, InlinedCall, Loc, SourceFile};
+pub use inst::{BinaryOp, Comparison, Conversion, Inst, SystemCall, Type, UnaryOp};
+pub use signature::{Param, Shape, ShapeKind, Signature};
+
+macro_rules! indices {
+    ($($(#[$doc:meta])* $name:ident,)*) => {$(
+        $(#[$doc])*
+        #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+        pub struct $name(pub u32);
+
+        impl $name {
+            pub fn new(index: usize) -> Self {
+                Self(index as u32)
+            }
+
+            pub fn index(self) -> usize {
+                self.0 as usize
+            }
+        }
+    )*};
+}
+
+indices! {
+    /// Indexes [`Program::symbols`].
+    SymbolId,
+    /// Indexes [`Program::modules`].
+    ModuleId,
+    /// Indexes [`Program::files`].
+    FileId,
+    /// Indexes [`Program::debug_types`].
+    DebugTypeId,
+    /// The result of the instruction with this index in [`Body::insts`].
+    Value,
+    /// A jump target, placed by exactly one [`Inst::Label`].
+    Block,
+    /// Indexes [`Body::vars`].
+    Var,
+    /// Indexes [`Body::slots`].
+    Slot,
+    /// Indexes [`Body::references`] and [`Function::symbols`].
+    Ref,
+    /// Indexes [`Body::calls`].
+    CallId,
+    /// Indexes [`Body::asm`].
+    AsmId,
+}
+
+/// Everything that one link needs. The order of every table is independent of the number of threads.
+#[derive(Clone, Debug, Default)]
+pub struct Program {
+    pub modules: Vec<Module>,
+    pub symbols: Vec<Symbol>,
+    pub files: Vec<SourceFile>,
+    /// Empty unless debug information was asked for.
+    pub debug_types: Vec<DebugType>,
+}
+
+impl Program {
+    pub fn symbol(&self, id: SymbolId) -> &Symbol {
+        &self.symbols[id.index()]
+    }
+
+    /// Appends a symbol.
+    pub fn add(&mut self, symbol: Symbol) -> SymbolId {
+        self.symbols.push(symbol);
+        SymbolId::new(self.symbols.len() - 1)
+    }
+
+    /// Finds a symbol by its linker name, in linear time.
+    pub fn find(&self, name: &str) -> Option<SymbolId> {
+        self.symbols.iter().position(|symbol| symbol.name == name).map(SymbolId::new)
+    }
+
+    /// The defined functions, in symbol order.
+    pub fn functions(&self) -> impl Iterator<Item = (SymbolId, &Function)> {
+        self.symbols.iter().enumerate().filter_map(|(index, symbol)| match &symbol.definition {
+            Definition::Function(function) => Some((SymbolId::new(index), &**function)),
+            Definition::Data(_) | Definition::Import(_) => None,
+        })
+    }
+}
+
+/// A group of symbols that prints as one text and is emitted as one object.
+#[derive(Clone, Debug)]
+pub struct Module {
+    /// The dotted path, such as `std.types.string`.
+    pub name: String,
+    /// Absent for a synthesized module.
+    pub file: Option<FileId>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Symbol {
+    /// The linker name, unique in the program.
+    pub name: String,
+    pub module: ModuleId,
+    pub linkage: Linkage,
+    /// The section that `#[section]` names.
+    pub section: Option<String>,
+    /// The declaration, if the symbol has one.
+    pub loc: Loc,
+    pub definition: Definition,
+}
+
+/// Who may name a symbol, beside every module of the program.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Linkage {
+    /// Nobody: string literals and the like, whose names mean nothing in another program.
+    Internal,
+    /// Nobody, but a library of another program may hold the same definition: instances of generics.
+    Shared,
+    /// Other objects of the same link.
+    Hidden,
+    /// Users of a shared library too: `pub` declarations and those with `#[symbol]`.
+    Exported,
+}
+
+#[derive(Clone, Debug)]
+pub enum Definition {
+    Function(Box<Function>),
+    Data(Data),
+    /// Defined by no module of the program.
+    Import(Import),
+}
+
+#[derive(Clone, Debug)]
+pub struct Import {
+    pub is_function: bool,
+    /// The library that `#[library]` names.
+    pub library: Option<String>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Function {
+    /// All that the machine code depends on. Equal bodies compile to equal code, wherever they stand.
+    pub body: Body,
+    /// What each [`Ref`] of the body names.
+    pub symbols: Vec<SymbolId>,
+    /// The source position of each instruction.
+    pub locs: Vec<Loc>,
+    /// The runs of instructions that came from other functions, outer calls before the calls inside them.
+    pub inlined: Vec<InlinedCall>,
+    pub inlining: Inlining,
+    /// The label, if the function is a test.
+    pub test: Option<Vec<u8>>,
+    pub debug: Option<DebugFunction>,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Inlining {
+    #[default]
+    Auto,
+    Always,
+    Never,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Data {
+    /// The first bytes; the rest, up to `size`, are zero.
+    pub bytes: Vec<u8>,
+    pub size: u64,
+    pub align: u32,
+    pub writable: bool,
+    pub pointers: Vec<DataPointer>,
+    pub debug_type: Option<DebugTypeId>,
+}
+
+/// Eight bytes of a [`Data`] that hold the address of a symbol plus an addend.
+#[derive(Clone, Copy, Debug)]
+pub struct DataPointer {
+    pub offset: u64,
+    pub target: SymbolId,
+    pub addend: i64,
+}

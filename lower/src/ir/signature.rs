@@ -1,0 +1,62 @@
+//! What a calling convention needs to know of a function. Every function follows the target's C convention.
+
+use super::Type;
+
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+pub struct Signature {
+    pub params: Vec<Param>,
+    pub result: Option<Param>,
+    /// For a call of a C-variadic function, how many of `params` are its declared ones.
+    pub fixed_params: Option<u32>,
+}
+
+impl Signature {
+    /// A signature of unsigned integers, addresses and floats.
+    pub fn scalar(params: &[Type], result: Option<Type>) -> Signature {
+        let param = |ty: Type| Param::Scalar { ty, signed: false };
+        Signature { params: params.iter().copied().map(param).collect(), result: result.map(param), fixed_params: None }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub enum Param {
+    /// `signed` says how a convention extends a narrow integer.
+    Scalar { ty: Type, signed: bool },
+    /// Passed by value; in the IR, the operand is its address.
+    Aggregate(Shape),
+}
+
+impl Param {
+    /// The type of the operand that stands for the parameter.
+    pub fn value_type(&self) -> Type {
+        match self {
+            Param::Scalar { ty, .. } => *ty,
+            Param::Aggregate(_) => Type::ADDRESS,
+        }
+    }
+}
+
+/// The layout of an aggregate. Its size may be zero.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct Shape {
+    pub size: u32,
+    pub align: u32,
+    pub kind: ShapeKind,
+    /// The offset and type of each scalar and 128-bit vector inside, in declaration order; a union's overlap.
+    /// Empty above [`Shape::MAX_DESCRIBED`] bytes.
+    pub leaves: Vec<(u32, Type)>,
+}
+
+impl Shape {
+    /// No convention passes a larger aggregate in registers.
+    pub const MAX_DESCRIBED: u32 = 64;
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum ShapeKind {
+    /// A record or an array with no union inside.
+    Record,
+    /// A union, or an aggregate with one inside.
+    Union,
+    Vector,
+}

@@ -1,0 +1,3 @@
+//! Lowers a typed Mach program to a flat IR and synthesizes the test runner.
+
+pub mod ir;

@@ -1,0 +1,1 @@
+//! Runs a Mach test executable and reports the results.

@@ -1,0 +1,3 @@
+//! The `mach` command.
+
+fn main() {}
