@@ -2,4 +2,5 @@
 
 pub mod diagnostic;
 pub mod input;
+pub mod project;
 pub mod source;

@@ -230,6 +230,36 @@ pub enum Conversion {
 /// Each takes `I64` arguments in the order of the kernel's generic interface, and returns the kernel's raw `I64`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum SystemCall {
+    Read,
     Write,
+    Close,
+    Dup3,
+    Openat,
+    Fcntl,
+    Mmap,
+    Munmap,
+    Recvmsg,
+    /// Takes the flags and four zeros, whose order differs between targets.
+    Clone,
+    Wait4,
+    Waitid,
+    Setpgid,
+    Getpid,
+    Getppid,
+    Kill,
+    Prctl,
+    RtSigaction,
+    RtSigprocmask,
+    Sigaltstack,
     ExitGroup,
+}
+
+/// Where a signal handler finds the interrupted registers: byte offsets in the target's `ucontext_t`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct SignalContext {
+    pub program_counter: i32,
+    pub stack_pointer: i32,
+    pub frame_pointer: i32,
+    /// On targets whose calls leave the return address in a register.
+    pub link_register: Option<i32>,
 }

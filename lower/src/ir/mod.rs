@@ -12,7 +12,7 @@ mod signature;
 pub use body::{AsmBinding, AsmBlock, Body, Call, Callee, Reference, SlotLayout};
 pub use builder::Builder;
 pub use debug::{DebugField, DebugFunction, DebugLocal, DebugType, InlinedCall, Loc, SourceFile};
-pub use inst::{BinaryOp, Comparison, Conversion, Inst, SystemCall, Type, UnaryOp};
+pub use inst::{BinaryOp, Comparison, Conversion, Inst, SignalContext, SystemCall, Type, UnaryOp};
 pub use signature::{Param, Shape, ShapeKind, Signature};
 
 macro_rules! indices {

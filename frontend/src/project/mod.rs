@@ -1,0 +1,1 @@
+//! `mach.toml`: projects, their dependencies, and what a build selects from them.

@@ -1,0 +1,1 @@
+//! Synthesizes the module whose `main` runs the tests.
