@@ -1,1 +1,4 @@
 //! Runs a Mach test executable and reports the results.
+
+pub mod event;
+pub mod report;
