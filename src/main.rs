@@ -1,3 +1,15 @@
 //! The `mach` command.
 
-fn main() {}
+mod argument_files;
+mod commands;
+mod console;
+mod exit;
+mod flags;
+
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
+fn main() {
+    exit::on_panic();
+    exit::now(commands::run(std::env::args_os().collect()))
+}

@@ -1,0 +1,38 @@
+//! How the process ends: exit statuses, internal errors and a reader that went away.
+
+use std::io::Write;
+
+/// An exit status.
+pub type Status = u8;
+
+pub const SUCCESS: Status = 0;
+/// The user's mistake, except in `mach test` and `mach corpus`, where it is a failed test.
+pub const FAILURE: Status = 1;
+/// An internal error. In `mach test` and `mach corpus`, also anything else that kept the tests from running.
+pub const ERROR: Status = 2;
+/// What a shell shows for a death by `SIGPIPE`.
+pub const CLOSED_OUTPUT: Status = 141;
+
+/// Ends the process without running destructors, since freeing a large program takes time and gains nothing.
+pub fn now(status: Status) -> ! {
+    std::process::exit(status.into())
+}
+
+/// Makes a panic on any thread end the process with a short report, so that it never looks like a test result.
+pub fn on_panic() {
+    std::panic::set_hook(Box::new(|panic| {
+        let message = panic.payload_as_str().unwrap_or("no message");
+        if message.starts_with("failed printing to") && message.contains("Broken pipe") {
+            now(CLOSED_OUTPUT);
+        }
+        let place = panic.location().map(|at| format!("{}:{}", at.file(), at.line())).unwrap_or_default();
+        let backtrace = std::backtrace::Backtrace::capture();
+        let mut report = format!("error: internal error in mach {}: {message}\n", env!("CARGO_PKG_VERSION"));
+        report += &format!("  note: at {place}\n  note: this is a bug in mach, not in your code\n");
+        if backtrace.status() == std::backtrace::BacktraceStatus::Captured {
+            report += &backtrace.to_string();
+        }
+        let _ = std::io::stderr().write_all(report.as_bytes());
+        now(ERROR)
+    }));
+}
