@@ -6,14 +6,20 @@
 mod body;
 mod builder;
 mod debug;
+pub(crate) mod flow;
 mod inst;
+mod operands;
+mod print;
 mod signature;
+mod verify;
 
 pub use body::{AsmBinding, AsmBlock, Body, Call, Callee, Reference, SlotLayout};
 pub use builder::Builder;
 pub use debug::{DebugField, DebugFunction, DebugLocal, DebugType, InlinedCall, Loc, SourceFile};
 pub use inst::{BinaryOp, Comparison, Conversion, Inst, SignalContext, SystemCall, Type, UnaryOp};
+pub use print::print;
 pub use signature::{Param, Shape, ShapeKind, Signature};
+pub use verify::{VerifyError, verify};
 
 macro_rules! indices {
     ($($(#[$doc:meta])* $name:ident,)*) => {$(
@@ -134,6 +140,18 @@ pub enum Definition {
     Data(Data),
     /// Defined by no module of the program.
     Import(Import),
+}
+
+impl Definition {
+    /// The symbols that a function's body or a datum's pointers name.
+    pub fn named_symbols(&self) -> impl Iterator<Item = SymbolId> {
+        let (symbols, pointers): (&[SymbolId], &[DataPointer]) = match self {
+            Definition::Function(function) => (&function.symbols, &[]),
+            Definition::Data(data) => (&[], &data.pointers),
+            Definition::Import(_) => (&[], &[]),
+        };
+        symbols.iter().copied().chain(pointers.iter().map(|pointer| pointer.target))
+    }
 }
 
 #[derive(Clone, Debug)]
