@@ -33,6 +33,8 @@ impl Body {
             | Inst::Unary(_, ty, _)
             | Inst::Binary(_, ty, ..)
             | Inst::Convert(_, ty, _)
+            | Inst::ExtractLane(ty, ..)
+            | Inst::InsertLane { ty, .. }
             | Inst::Select { ty, .. } => Some(ty),
             Inst::Compare(_, ty, ..) => Some(ty.mask()),
             Inst::SlotAddress(..) | Inst::SymbolAddress(_) => Some(Type::ADDRESS),

@@ -55,6 +55,15 @@ pub enum Inst {
         then: Value,
         otherwise: Value,
     },
+    /// The lane with this index of a vector. The type is the lane's.
+    ExtractLane(Type, Value, u8),
+    /// `vector`, which has type `ty`, with one lane replaced by `value`.
+    InsertLane {
+        ty: Type,
+        vector: Value,
+        lane: u8,
+        value: Value,
+    },
     /// Has a value if the callee returns a scalar.
     Call(CallId),
     /// Runs a block of inline assembly, which may read and write any memory.

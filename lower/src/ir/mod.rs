@@ -69,6 +69,9 @@ indices! {
 pub struct Program {
     pub modules: Vec<Module>,
     pub symbols: Vec<Symbol>,
+    /// What code outside the program may name: its entry points, or all that a library offers. The optimiser keeps
+    /// these, and every symbol that no other symbol names.
+    pub roots: Vec<SymbolId>,
     pub files: Vec<SourceFile>,
     /// Empty unless debug information was asked for.
     pub debug_types: Vec<DebugType>,

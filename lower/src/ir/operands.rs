@@ -22,10 +22,12 @@ impl Inst {
             | Inst::Zero { to: only, .. }
             | Inst::Unary(_, _, only)
             | Inst::Convert(_, _, only)
+            | Inst::ExtractLane(_, only, _)
             | Inst::Branch { condition: only, .. }
             | Inst::Return(Some(only)) => *only = map(*only),
             Inst::Store { value: first, address: second, .. }
             | Inst::Copy { to: first, from: second, .. }
+            | Inst::InsertLane { vector: first, value: second, .. }
             | Inst::Binary(_, _, first, second)
             | Inst::Compare(_, _, first, second) => (*first, *second) = (map(*first), map(*second)),
             Inst::Select { condition, then, otherwise, .. } => {

@@ -174,6 +174,8 @@ impl FunctionText<'_> {
             Inst::Compare(comparison, _, left, right) => write!(out, "{} {left}, {right}", Word(comparison)),
             Inst::Convert(conversion, _, operand) => write!(out, "{} {operand}", Word(conversion)),
             Inst::Select { condition, then, otherwise, .. } => write!(out, "select {condition}, {then}, {otherwise}"),
+            Inst::ExtractLane(_, vector, lane) => write!(out, "extract {vector}[{lane}]"),
+            Inst::InsertLane { vector, lane, value, .. } => write!(out, "insert {vector}[{lane}], {value}"),
             Inst::Call(call) => {
                 let call = &body.calls[call.index()];
                 match call.callee {

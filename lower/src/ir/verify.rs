@@ -194,6 +194,15 @@ impl Verifier<'_> {
                 self.expect_condition(condition)?;
                 self.expect(&[then, otherwise], ty)
             }
+            Inst::ExtractLane(ty, vector, lane) => {
+                require(u32::from(lane) < 16 / ty.size() && !ty.is_vector(), "there is no such lane")?;
+                self.expect(&[vector], ty.vector())
+            }
+            Inst::InsertLane { ty, vector, lane, value } => {
+                require(u32::from(lane) < 16 / ty.lane().size() && ty.is_vector(), "there is no such lane")?;
+                self.expect(&[vector], ty)?;
+                self.expect(&[value], ty.lane())
+            }
             Inst::Call(call) => self.check_call(&body.calls[call.index()]),
             Inst::Branch { condition, .. } => self.expect_condition(condition),
             Inst::Return(value) => match (value, &body.signature.result) {
