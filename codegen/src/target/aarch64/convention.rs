@@ -1,0 +1,63 @@
+//! The AAPCS64 calling convention, in which Linux passes a variadic tail like any other argument.
+
+use mach_lower::ir::{Param, Shape, ShapeKind, Signature, Type};
+
+use crate::target::convention::{Convention, Passing, Places};
+
+const REGISTERS: u32 = 8;
+
+pub(super) fn aapcs64(signature: &Signature) -> Convention {
+    let places = || Places::new(REGISTERS, REGISTERS);
+    let mut convention = Convention::with_result(signature, places(), places(), classify);
+    // The address of a result travels in x8, which is no argument register.
+    convention.arguments.free_integers = REGISTERS;
+    convention.params.extend(signature.params.iter().map(|param| classify(param, &mut convention.arguments)));
+    convention
+}
+
+fn classify(param: &Param, places: &mut Places) -> Passing {
+    let shape = match *param {
+        Param::Scalar { ty, signed } => return places.scalar(ty, ty, signed),
+        Param::Aggregate(ref shape) => shape,
+    };
+    let align = natural_alignment(shape);
+    if let Some(member) = homogeneous_member(shape) {
+        if shape.size / member.size() <= places.free_floats {
+            let offsets = (0..shape.size).step_by(member.size() as usize);
+            return Passing::Pieces(offsets.map(|offset| places.piece(offset, member.size(), member)).collect());
+        }
+        places.free_floats = 0;
+    } else if shape.size > 16 {
+        return Passing::Reference(places.place(Type::ADDRESS));
+    } else {
+        if align == 16 && places.free_integers % 2 == 1 {
+            places.register(Type::I64);
+        }
+        if shape.size.div_ceil(8) <= places.free_integers {
+            return places.words(shape);
+        }
+        places.free_integers = 0;
+    }
+    Passing::Stack(places.stack(shape.size, align))
+}
+
+/// The alignment of the members, which is what counts here even if the aggregate as a whole asks for more.
+fn natural_alignment(shape: &Shape) -> u32 {
+    let members = shape.leaves.iter().map(|(_, ty)| ty.size()).max().unwrap_or(1);
+    if shape.kind == ShapeKind::Vector { shape.size.min(16) } else { members.min(shape.align) }
+}
+
+/// The member type of an aggregate that is one to four floats of one type, or vectors of one size, and no padding.
+fn homogeneous_member(shape: &Shape) -> Option<Type> {
+    if shape.kind == ShapeKind::Vector {
+        return [Type::F64, Type::I8x16].into_iter().find(|ty| ty.size() == shape.size);
+    }
+    let &(_, member) = shape.leaves.first()?;
+    let size = member.size();
+    let is_member = |&(offset, ty): &(u32, Type)| !ty.is_integer() && ty.size() == size && offset % size == 0;
+    let is_filled = |offset| shape.leaves.iter().any(|leaf| leaf.0 == offset);
+    (shape.size <= 4 * size
+        && shape.leaves.iter().all(is_member)
+        && (0..shape.size).step_by(size as usize).all(is_filled))
+    .then_some(member)
+}

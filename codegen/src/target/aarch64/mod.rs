@@ -1,0 +1,55 @@
+//! Armv8.0-A, under AAPCS64.
+
+mod convention;
+mod relocate;
+
+use mach_lower::ir::SignalContext;
+use object::elf;
+
+use super::{Machine, Target, Unwinding};
+use crate::code::RelocationKind;
+
+pub(super) const LINUX: Target = Target {
+    isa: "aarch64",
+    os: "linux",
+    abi: "aapcs64",
+    triple: "aarch64-unknown-linux-gnu",
+    has_simd: true,
+    va_list_size: 32,
+    signal_context: SignalContext {
+        program_counter: 440,
+        stack_pointer: 432,
+        frame_pointer: 416,
+        link_register: Some(424),
+    },
+    frame_record: 0,
+    cross_compiler: "aarch64-linux-gnu-gcc",
+    elf_flags: 0,
+    convention: convention::aapcs64,
+    machine: &MACHINE,
+};
+
+static MACHINE: Machine = Machine {
+    features: &[],
+    elf_machine: elf::EM_AARCH64,
+    page_size: 0x1_0000,
+    pointer_relocation: RelocationKind(elf::R_AARCH64_ABS64),
+    load_relocation: RelocationKind(elf::R_AARCH64_RELATIVE),
+    word_relocation: RelocationKind(elf::R_AARCH64_ABS32),
+    distance_relocation: RelocationKind(elf::R_AARCH64_PREL32),
+    relocation_kind: relocate::kind,
+    addressing: relocate::addressing,
+    relocate: relocate::apply,
+    variadic_stub: None,
+    unwinding: Unwinding {
+        stack_pointer: 31,
+        frame_pointer: 29,
+        return_address: 30,
+        integer_register: u16::from,
+        first_float_register: 64,
+        pushed_by_call: 0,
+        epilogue: &[(RET, 0)],
+    },
+};
+
+const RET: &[u8] = &0xd65f_03c0_u32.to_le_bytes();

@@ -1,0 +1,71 @@
+//! RV64GC, under the three ABIs that differ in which floats travel in floating-point registers.
+
+mod convention;
+mod relocate;
+
+use mach_lower::ir::SignalContext;
+use object::elf;
+
+use super::{Machine, Target, Unwinding};
+use crate::code::RelocationKind;
+
+pub(super) const LINUX_LP64D: Target = Target {
+    isa: "riscv64",
+    os: "linux",
+    abi: "lp64d",
+    triple: "riscv64gc-unknown-linux-gnu",
+    has_simd: false,
+    va_list_size: 8,
+    signal_context: SignalContext {
+        program_counter: 176,
+        stack_pointer: 192,
+        frame_pointer: 240,
+        link_register: Some(184),
+    },
+    // Cranelift points s0 at the record, where C compilers point it 16 bytes above.
+    frame_record: 0,
+    cross_compiler: "riscv64-linux-gnu-gcc",
+    elf_flags: elf::EF_RISCV_RVC | elf::EF_RISCV_FLOAT_ABI_DOUBLE,
+    convention: convention::lp64::<8>,
+    machine: &MACHINE,
+};
+
+pub(super) const LINUX_LP64F: Target = Target {
+    abi: "lp64f",
+    elf_flags: elf::EF_RISCV_RVC | elf::EF_RISCV_FLOAT_ABI_SINGLE,
+    convention: convention::lp64::<4>,
+    ..LINUX_LP64D
+};
+
+pub(super) const LINUX_LP64: Target = Target {
+    abi: "lp64",
+    elf_flags: elf::EF_RISCV_RVC | elf::EF_RISCV_FLOAT_ABI_SOFT,
+    convention: convention::lp64::<0>,
+    ..LINUX_LP64D
+};
+
+static MACHINE: Machine = Machine {
+    features: &["has_zca", "has_zcd"],
+    elf_machine: elf::EM_RISCV,
+    page_size: 0x1000,
+    pointer_relocation: RelocationKind(elf::R_RISCV_64),
+    load_relocation: RelocationKind(elf::R_RISCV_RELATIVE),
+    word_relocation: RelocationKind(elf::R_RISCV_32),
+    distance_relocation: RelocationKind(elf::R_RISCV_32_PCREL),
+    relocation_kind: relocate::kind,
+    addressing: relocate::addressing,
+    relocate: relocate::apply,
+    variadic_stub: None,
+    unwinding: Unwinding {
+        stack_pointer: 2,
+        frame_pointer: 8,
+        return_address: 1,
+        integer_register: u16::from,
+        first_float_register: 32,
+        pushed_by_call: 0,
+        epilogue: &[(ADD_16_TO_SP, 16), (RET, 0)],
+    },
+};
+
+const ADD_16_TO_SP: &[u8] = &0x6141_u16.to_le_bytes();
+const RET: &[u8] = &0x8082_u16.to_le_bytes();

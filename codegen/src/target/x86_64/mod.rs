@@ -1,0 +1,52 @@
+//! x86-64 with SSE2, under the System V ABI.
+
+mod convention;
+mod relocate;
+
+use mach_lower::ir::SignalContext;
+use object::elf;
+
+use super::{Machine, Target, Unwinding};
+use crate::code::RelocationKind;
+
+pub(super) const LINUX: Target = Target {
+    isa: "x86_64",
+    os: "linux",
+    abi: "sysv64",
+    triple: "x86_64-unknown-linux-gnu",
+    has_simd: true,
+    va_list_size: 8,
+    signal_context: SignalContext { program_counter: 168, stack_pointer: 160, frame_pointer: 120, link_register: None },
+    frame_record: 0,
+    cross_compiler: "x86_64-linux-gnu-gcc",
+    elf_flags: 0,
+    convention: convention::system_v,
+    machine: &MACHINE,
+};
+
+static MACHINE: Machine = Machine {
+    features: &[],
+    elf_machine: elf::EM_X86_64,
+    page_size: 0x1000,
+    pointer_relocation: RelocationKind(elf::R_X86_64_64),
+    load_relocation: RelocationKind(elf::R_X86_64_RELATIVE),
+    word_relocation: RelocationKind(elf::R_X86_64_32),
+    distance_relocation: RelocationKind(elf::R_X86_64_PC32),
+    relocation_kind: relocate::kind,
+    addressing: relocate::addressing,
+    relocate: relocate::apply,
+    variadic_stub: Some(convention::variadic_stub),
+    unwinding: Unwinding {
+        stack_pointer: 7,
+        frame_pointer: 6,
+        return_address: 16,
+        integer_register: |encoding| {
+            [0, 2, 1, 3, 7, 6, 4, 5].get(encoding as usize).copied().unwrap_or(encoding.into())
+        },
+        first_float_register: 17,
+        pushed_by_call: 8,
+        epilogue: &[(RET, 8)],
+    },
+};
+
+const RET: &[u8] = &[0xc3];
