@@ -2,3 +2,4 @@
 
 pub mod event;
 pub mod report;
+pub mod text;

@@ -1,9 +1,22 @@
 //! The consumers of the event stream, one for each output format.
 
+mod console;
+mod describe;
+mod github;
+mod human;
+mod json;
+mod junit;
+mod tap;
+
+use std::collections::BTreeMap;
 use std::io;
 use std::path::PathBuf;
+use std::time::Instant;
 
-use crate::event::Event;
+pub use console::BuildProgress;
+use console::Console;
+
+use crate::event::{Event, Test, TestResult};
 
 pub trait Reporter: Send {
     /// An error ends the run. `BrokenPipe` says that the reader has gone, and needs no message.
@@ -23,6 +36,10 @@ pub struct ReportOptions {
     pub name: String,
     /// Whether to draw a progress bar if stderr is a terminal.
     pub progress: bool,
+    /// Describe each failure as it happens, and not after the last result.
+    pub failures_at_once: bool,
+    /// What `elapsed_s` counts from, if not from now.
+    pub started: Option<Instant>,
 }
 
 /// What stdout carries. Failures and the summary go to stderr with every format.
@@ -45,6 +62,82 @@ pub enum Verbosity {
 }
 
 /// Opens the reporters that the options ask for, on stdout and stderr. Colour follows `anstream`'s global choice.
-pub fn open(_options: &ReportOptions) -> io::Result<Box<dyn Reporter>> {
-    Err(io::Error::other("no output format is available"))
+pub fn open(options: &ReportOptions) -> io::Result<Box<dyn Reporter>> {
+    let lines = || Box::new(human::ResultLines::new(options.verbosity));
+    let mut sinks: Vec<Box<dyn Sink>> = match options.format {
+        Format::Human => vec![lines()],
+        Format::Json => vec![Box::new(json::Json::new(options.started.unwrap_or_else(Instant::now)))],
+        Format::Junit => vec![Box::new(junit::Junit::new(&options.name, None)?)],
+        Format::Tap => vec![Box::new(tap::Tap::default())],
+        Format::Github => vec![lines(), Box::new(github::Annotations)],
+    };
+    if let Some(path) = &options.junit {
+        sinks.push(Box::new(junit::Junit::new(&options.name, Some(path))?));
+    }
+    sinks.push(Box::new(human::Readout::new(options)));
+    Ok(Box::new(Reporters { sinks, console: Console::new(options), next: 0, early: BTreeMap::new() }))
+}
+
+/// One output format.
+trait Sink: Send {
+    fn write(&mut self, event: Event<'_>, console: &mut Console) -> io::Result<()>;
+
+    /// Whether `TestFinished` must come by position, and not as tests finish.
+    fn is_ordered(&self) -> bool {
+        true
+    }
+}
+
+struct Reporters {
+    sinks: Vec<Box<dyn Sink>>,
+    console: Console,
+    /// The position whose result the ordered sinks wait for.
+    next: usize,
+    /// The results that arrived before their turn.
+    early: BTreeMap<usize, (Test, TestResult)>,
+}
+
+impl Reporter for Reporters {
+    fn report(&mut self, event: Event<'_>) -> io::Result<()> {
+        self.console.track(event);
+        match event {
+            Event::TestFinished { position, test, result } => {
+                self.send(event, |sink| !sink.is_ordered())?;
+                if position != self.next {
+                    self.early.insert(position, (test.clone(), result.clone()));
+                    return Ok(());
+                }
+                self.send(event, |sink| sink.is_ordered())?;
+                self.next += 1;
+                self.release(false)
+            }
+            Event::RunFinished { .. } | Event::BuildFailed { .. } => {
+                self.release(true)?;
+                self.send(event, |_| true)?;
+                self.flush()
+            }
+            _ => self.send(event, |_| true),
+        }
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.console.flush()
+    }
+}
+
+impl Reporters {
+    fn send(&mut self, event: Event<'_>, wants: fn(&dyn Sink) -> bool) -> io::Result<()> {
+        let mut sinks = self.sinks.iter_mut().filter(|sink| wants(sink.as_ref()));
+        sinks.try_for_each(|sink| sink.write(event, &mut self.console))
+    }
+
+    /// Passes on the early results whose turn has come.
+    fn release(&mut self, skip_gaps: bool) -> io::Result<()> {
+        while let Some(entry) = self.early.first_entry().filter(|entry| skip_gaps || *entry.key() == self.next) {
+            let (position, (test, result)) = entry.remove_entry();
+            self.next = position + 1;
+            self.send(Event::TestFinished { position, test: &test, result: &result }, |sink| sink.is_ordered())?;
+        }
+        Ok(())
+    }
 }

@@ -1,0 +1,161 @@
+//! The readout for people: a line a test on stdout, and failures and the summary on stderr.
+
+use std::io;
+use std::time::Duration;
+
+use super::describe::{self, Palette};
+use super::{Console, ReportOptions, Sink, Verbosity};
+use crate::event::{Event, Outcome, Summary, Test, TestResult};
+use crate::text::{self, escape};
+
+const SLOWEST_SHOWN: usize = 5;
+
+/// `PASS`, `FAIL` or `SKIP`, and the label.
+pub(super) struct ResultLines {
+    verbosity: Verbosity,
+}
+
+impl ResultLines {
+    pub fn new(verbosity: Verbosity) -> ResultLines {
+        ResultLines { verbosity }
+    }
+}
+
+impl Sink for ResultLines {
+    fn write(&mut self, event: Event<'_>, console: &mut Console) -> io::Result<()> {
+        let (test, result) = match event {
+            Event::Listed { test } => (test, None),
+            Event::TestFinished { result, .. }
+                if self.verbosity == Verbosity::Quiet && !result.outcome.is_failure() =>
+            {
+                return Ok(());
+            }
+            Event::TestFinished { test, result, .. } => (test, Some(result)),
+            _ => return Ok(()),
+        };
+        let word = match result.map(|result| &result.outcome) {
+            None => String::new(),
+            Some(Outcome::Passed) => console.out_palette.good("PASS") + " ",
+            Some(Outcome::Skipped(_)) => console.out_palette.warn("SKIP") + " ",
+            Some(_) => console.out_palette.bad("FAIL") + " ",
+        };
+        console.out(&(word + &escape(&test.label)));
+        if self.verbosity != Verbosity::Verbose {
+            console.out("\n");
+            return Ok(());
+        }
+        // The details go to stderr, so that a program that reads stdout sees the same lines at any verbosity.
+        let duration = result.map(|result| format!("  {}", text::duration(result.duration))).unwrap_or_default();
+        let details = format!("  {}  {}{duration}", escape(test.module.as_bytes()), test.place);
+        if console.is_terminal {
+            console.err(&console.err_palette.faint(&details));
+            console.out("\n");
+        } else {
+            console.out("\n");
+            console.err(&format!("  {}{details}\n", escape(&test.label)));
+        }
+        Ok(())
+    }
+}
+
+/// All that goes to stderr, whatever the format.
+pub(super) struct Readout {
+    verbosity: Verbosity,
+    failures_at_once: bool,
+    /// What follows the last result: tests that passed with a remark, then failures.
+    remarks: String,
+    failures: String,
+    /// Slowest first.
+    slowest: Vec<(Duration, String)>,
+}
+
+impl Readout {
+    pub fn new(options: &ReportOptions) -> Readout {
+        Readout {
+            verbosity: options.verbosity,
+            failures_at_once: options.failures_at_once,
+            remarks: String::new(),
+            failures: String::new(),
+            slowest: Vec::new(),
+        }
+    }
+
+    fn finished(&mut self, test: &Test, result: &TestResult, console: &mut Console) {
+        let palette = console.err_palette;
+        if result.outcome.is_failure() {
+            let text = section(&palette.bad("failed:"), test, result, palette);
+            if self.failures_at_once { console.err(&text) } else { self.failures += &text }
+        } else if result.is_flaky() {
+            self.remarks += &section(&palette.warn("flaky:"), test, result, palette);
+        } else {
+            self.remarks.extend(result.messages.iter().map(|message| describe::message(message, palette)));
+        }
+        let rank = self.slowest.partition_point(|(duration, _)| *duration >= result.duration);
+        if self.verbosity == Verbosity::Verbose && rank < SLOWEST_SHOWN {
+            self.slowest.insert(rank, (result.duration, format!("{}  {}", escape(&test.label), test.place)));
+            self.slowest.truncate(SLOWEST_SHOWN);
+        }
+    }
+
+    fn close(&mut self, summary: &Summary, console: &mut Console) {
+        let palette = console.err_palette;
+        let needs_gap = !self.failures.is_empty() || !self.slowest.is_empty() || console.is_terminal;
+        console.err(&self.remarks);
+        console.err(&self.failures);
+        if !self.slowest.is_empty() {
+            console.err(&format!("\n{}\n", palette.accent("slowest:")));
+        }
+        for (duration, name) in &self.slowest {
+            console.err(&format!("{:>10}  {name}\n", text::duration(*duration)));
+        }
+        let counts = format!("{} passed, {} failed", summary.passed, summary.failed);
+        let mut parts = vec![if summary.failed > 0 { palette.bad(&counts) } else { palette.good(&counts) }];
+        let others = [
+            (summary.flaky, "flaky"),
+            (summary.skipped, "skipped"),
+            (summary.not_run, "not run"),
+            (summary.filtered_out, "filtered out"),
+        ];
+        parts.extend(others.iter().filter(|(count, _)| *count > 0).map(|(count, name)| format!("{count} {name}")));
+        parts.extend(summary.remarks.iter().cloned());
+        let gap = if needs_gap { "\n" } else { "" };
+        console.err(&format!("{gap}{} ({})\n", parts.join(", "), text::duration(summary.duration)));
+    }
+}
+
+impl Sink for Readout {
+    fn write(&mut self, event: Event<'_>, console: &mut Console) -> io::Result<()> {
+        let palette = console.err_palette;
+        match event {
+            Event::RunStarted { shuffle_seed: Some(seed), .. } => {
+                console.err(&format!("{} to repeat this order, pass --shuffle={seed}\n", palette.accent("note:")));
+            }
+            Event::TestSlow { test, elapsed } => {
+                let (label, elapsed) = (escape(&test.label), text::duration(elapsed));
+                console.err(&format!(
+                    "{} {label} ({}) is still running after {elapsed}\n",
+                    palette.warn("slow:"),
+                    test.place
+                ));
+            }
+            Event::TestFinished { test, result, .. } => self.finished(test, result, console),
+            Event::Notice(message) if self.failures.is_empty() => console.err(&describe::message(message, palette)),
+            Event::Notice(message) => self.failures += &format!("\n{}", describe::message(message, palette)),
+            Event::RunFinished { summary } => self.close(summary, console),
+            _ => {}
+        }
+        Ok(())
+    }
+
+    fn is_ordered(&self) -> bool {
+        !self.failures_at_once
+    }
+}
+
+fn section(heading: &str, test: &Test, result: &TestResult, palette: Palette) -> String {
+    let attempt = if result.retries > 0 { format!(" on attempt {}", result.retries + 1) } else { String::new() };
+    let (label, outcome) = (palette.strong(&escape(&test.label)), describe::outcome(&result.outcome));
+    let body = describe::indent(&describe::result(result, palette), "  ");
+    let gap = if body.is_empty() { "" } else { "\n" };
+    format!("\n{heading} {label}\n  {}: {outcome}{attempt}\n{gap}{body}", test.place)
+}

@@ -1,0 +1,95 @@
+//! Makes any bytes safe to show: what a terminal or a markup format would act on is written as an escape.
+
+use std::fmt::Write;
+use std::os::unix::ffi::OsStrExt;
+use std::time::Duration;
+
+use crate::event::Place;
+
+/// Text on one line. Control characters and bytes that are not UTF-8 become escapes such as `\n` and `\x1b`.
+pub fn escape(bytes: &[u8]) -> String {
+    escape_except(bytes, &[])
+}
+
+/// Like [`escape`], but line breaks and tabs stay.
+pub(crate) fn escape_lines(bytes: &[u8]) -> String {
+    escape_except(bytes, &['\n', '\t']).replace("\\r\n", "\n")
+}
+
+fn escape_except(bytes: &[u8], kept: &[char]) -> String {
+    let mut text = String::with_capacity(bytes.len());
+    for chunk in bytes.utf8_chunks() {
+        for c in chunk.valid().chars() {
+            let _ = match c {
+                _ if !is_control(c) || kept.contains(&c) => text.write_char(c),
+                '\n' | '\r' | '\t' => write!(text, "{}", c.escape_default()),
+                '\0'..='\x7f' => write!(text, "\\x{:02x}", u32::from(c)),
+                _ => write!(text, "{}", c.escape_unicode()),
+            };
+        }
+        for byte in chunk.invalid() {
+            let _ = write!(text, "\\x{byte:02x}");
+        }
+    }
+    text
+}
+
+/// Includes what breaks or reorders a line, and the two characters that XML has no spelling for.
+fn is_control(c: char) -> bool {
+    c.is_control() || matches!(c, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}' | '\u{fffe}' | '\u{ffff}')
+}
+
+/// One word of a command line for a POSIX shell. A word with control characters needs the `$'...'` form.
+pub fn shell_word(bytes: &[u8]) -> String {
+    let is_plain = |byte: &u8| byte.is_ascii_alphanumeric() || b"_-+=/.,:@".contains(byte);
+    match str::from_utf8(bytes) {
+        Ok(word) if !word.is_empty() && bytes.iter().all(is_plain) => word.to_owned(),
+        Ok(word) if !word.contains(is_control) => format!("'{}'", word.replace('\'', r"'\''")),
+        _ => format!("$'{}'", bytes.escape_ascii()),
+    }
+}
+
+/// A duration in the unit that suits it.
+pub fn duration(duration: Duration) -> String {
+    let seconds = duration.as_secs_f64();
+    match duration.as_micros() {
+        micros @ ..1_000 => format!("{micros} us"),
+        ..10_000 => format!("{:.1} ms", seconds * 1e3),
+        ..1_000_000 => format!("{} ms", duration.as_millis()),
+        _ if duration.subsec_millis() == 0 => format!("{} s", duration.as_secs()),
+        _ => format!("{seconds:.2} s"),
+    }
+}
+
+/// The name of a Linux signal.
+pub fn signal_name(signal: i32) -> String {
+    const NAMES: &str = "HUP INT QUIT ILL TRAP ABRT BUS FPE KILL USR1 SEGV USR2 PIPE ALRM TERM STKFLT CHLD CONT STOP \
+                         TSTP TTIN TTOU URG XCPU XFSZ VTALRM PROF WINCH IO PWR SYS";
+    let name = (1..).zip(NAMES.split(' ')).find(|&(number, _)| number == signal);
+    name.map_or_else(|| format!("signal {signal}"), |(_, name)| format!("SIG{name}"))
+}
+
+impl std::fmt::Display for Place {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "{}:{}", escape(self.file.as_os_str().as_bytes()), self.line)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn escapes_what_a_terminal_would_act_on() {
+        assert_eq!(escape(b"a\n\t\x1b[0m\xff\xc3\xa9\xc2\x9b"), r"a\n\t\x1b[0m\xffé\u{9b}");
+        assert_eq!(escape_lines(b"a\r\n\tb\rc"), "a\n\tb\\rc");
+    }
+
+    #[test]
+    fn quotes_only_the_words_that_need_it() {
+        assert_eq!(shell_word(b"src/a.mach:3"), "src/a.mach:3");
+        assert_eq!(shell_word(b""), "''");
+        assert_eq!(shell_word("it's $é".as_bytes()), r"'it'\''s $é'");
+        assert_eq!(shell_word(b"a\n'\xff"), r"$'a\n\'\xff'");
+    }
+}
