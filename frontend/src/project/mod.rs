@@ -1,1 +1,187 @@
 //! `mach.toml`: projects, their dependencies, and what a build selects from them.
+
+mod closure;
+mod dialect;
+mod document;
+mod locate;
+mod lock;
+mod manifest;
+mod requirements;
+mod schema;
+mod select;
+mod template;
+
+use std::path::{Component, Path, PathBuf};
+
+pub use closure::{MAX_DEPENDENCY_DEPTH, Request};
+pub use lock::{Lock, Pin, dependency_table};
+pub use manifest::{Artifact, ArtifactKind, Dependency, Manifest, Profile, Source, Target, Tuple};
+pub use requirements::{BuildStep, LinkInput, LinkRequirement, Requirements};
+pub use schema::{is_dependency_name, is_identifier};
+pub use select::{Cell, Selection};
+pub use template::shell_word;
+
+use crate::diagnostic::{Code, Diagnostic};
+use crate::input;
+use crate::source::{Sources, Span};
+use schema::Role;
+
+pub const MANIFEST_FILE: &str = "mach.toml";
+pub const LOCK_FILE: &str = "mach.lock";
+/// The folder that holds every fetched dependency, direct or not, under its name.
+pub const DEPENDENCY_FOLDER: &str = "dep";
+
+#[derive(Clone, Debug)]
+pub struct Project {
+    /// Absolute, with links resolved.
+    pub root: PathBuf,
+    /// The project itself, then its dependencies, each before its own.
+    pub packages: Vec<Package>,
+    /// The one source file that the user named, if any.
+    pub file: Option<PathBuf>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Package {
+    pub id: String,
+    /// Absolute, with links resolved.
+    pub root: PathBuf,
+    /// Absolute.
+    pub src: PathBuf,
+    /// Absent when the manifest is the conventional one.
+    pub manifest_path: Option<PathBuf>,
+    pub manifest: Manifest,
+}
+
+impl Project {
+    /// Finds the project that `path` names, or the one around the current folder, and the dependencies on disk.
+    pub fn open(path: Option<&Path>, sources: &mut Sources, diagnostics: &mut Vec<Diagnostic>) -> Option<Project> {
+        let mut project = Project::open_alone(path, sources, diagnostics)?;
+        let root = project.root.clone();
+        project.resolve(&mut |request| request.find(&root), sources, diagnostics)?;
+        Some(project)
+    }
+
+    /// Like `open`, without looking at any dependency.
+    pub fn open_alone(
+        path: Option<&Path>,
+        sources: &mut Sources,
+        diagnostics: &mut Vec<Diagnostic>,
+    ) -> Option<Project> {
+        let place = locate::locate(path).map_err(|error| diagnostics.push(*error)).ok()?;
+        let package = match &place.layout {
+            locate::Layout::Manifest(path) => Package::read(path, Role::Root, sources, diagnostics)?,
+            locate::Layout::SourceFolder => Package::conventional(&place.root, place.root.file_name(), "src"),
+            locate::Layout::LoneFile(file) => Package::conventional(&place.root, file.file_stem(), ""),
+        };
+        match place.file {
+            // The project around the file does not own it.
+            Some(file) if !package.owns(&file) => {
+                let folder = file.parent()?;
+                let packages = vec![Package::conventional(folder, file.file_stem(), "")];
+                Some(Project { root: folder.to_path_buf(), packages, file: Some(file) })
+            }
+            file => Some(Project { root: place.root, packages: vec![package], file }),
+        }
+    }
+
+    pub fn package(&self) -> &Package {
+        &self.packages[0]
+    }
+
+    /// The packages as a compilation for `target` sees them.
+    pub fn inputs(&self, target: &Target) -> Vec<input::Package> {
+        let input = |(index, package): (usize, &Package)| {
+            let manifest = &package.manifest;
+            // A dependency has names of its own for the targets.
+            let is_built = |artifact: &&Artifact| {
+                let mut alike = manifest.targets.iter().filter(|theirs| theirs.tuple.is_machine_of(&target.tuple));
+                match index {
+                    0 => artifact.is_built_for(&target.name),
+                    _ => artifact.targets.is_none() || alike.any(|theirs| artifact.is_built_for(&theirs.name)),
+                }
+            };
+            let entries = manifest.artifacts.iter().filter(is_built).filter_map(|artifact| artifact.entry.as_ref());
+            input::Package {
+                id: package.id.clone(),
+                src: package.src.clone(),
+                entries: entries.map(|entry| package.source_path(entry)).collect(),
+                surface: manifest.module.as_ref().map(|module| package.source_path(module.as_ref())),
+            }
+        };
+        self.packages.iter().enumerate().map(input).collect()
+    }
+}
+
+impl Package {
+    /// The absolute path of a file that is named relative to the source folder.
+    pub fn source_path(&self, path: &Path) -> PathBuf {
+        normalize(&self.src.join(path))
+    }
+
+    fn read(path: &Path, role: Role, sources: &mut Sources, diagnostics: &mut Vec<Diagnostic>) -> Option<Package> {
+        let file = document::load(path, sources, diagnostics)?;
+        let manifest = schema::read(file, sources, role, diagnostics)?;
+        Some(Package::new(path.parent()?, Some(path.to_path_buf()), manifest))
+    }
+
+    fn conventional(root: &Path, name: Option<&std::ffi::OsStr>, src: &str) -> Package {
+        let id = identifier_from(&name.unwrap_or_default().to_string_lossy());
+        Package::new(root, None, Manifest::conventional(id, src))
+    }
+
+    fn new(root: &Path, manifest_path: Option<PathBuf>, mut manifest: Manifest) -> Package {
+        let src = normalize(&root.join(&manifest.src));
+        if manifest.artifacts.is_empty() {
+            manifest.artifacts.push(Artifact::conventional(&manifest, &src));
+        }
+        Package { id: manifest.id.clone(), root: root.to_path_buf(), src, manifest_path, manifest }
+    }
+
+    fn owns(&self, file: &Path) -> bool {
+        file.starts_with(&self.src)
+    }
+}
+
+/// A project id that `use` can spell, made from the name of a folder or file.
+pub fn identifier_from(name: &str) -> String {
+    let id: String = name.chars().map(|c| if c.is_ascii_alphanumeric() { c } else { '_' }).collect();
+    match id.trim_matches('_') {
+        "" => "project".to_string(),
+        id if id.starts_with(|c: char| c.is_ascii_digit()) => format!("_{id}"),
+        id => id.to_string(),
+    }
+}
+
+/// Removes `.` and `..` from a path without asking the file system.
+pub fn normalize(path: &Path) -> PathBuf {
+    let mut normal = PathBuf::new();
+    for component in path.components() {
+        match component {
+            Component::CurDir => {}
+            Component::ParentDir if normal.file_name().is_some() => drop(normal.pop()),
+            Component::ParentDir if normal.has_root() => {}
+            other => normal.push(other),
+        }
+    }
+    normal
+}
+
+/// A diagnostic about something that a manifest may have declared.
+pub fn diagnostic(code: Code, span: Option<Span>, message: impl Into<String>) -> Box<Diagnostic> {
+    Box::new(Diagnostic { span, ..Diagnostic::unplaced(code, message) })
+}
+
+/// Says which of `known` was meant, or else lists them.
+fn suggest<'a>(diagnostic: &mut Diagnostic, word: &str, known: impl IntoIterator<Item = &'a str>) {
+    let known: Vec<&str> = known.into_iter().collect();
+    if let Some(meant) = crate::diagnostic::closest(word, known.iter().copied()) {
+        diagnostic.help(format!("did you mean `{meant}`?"));
+    } else if !known.is_empty() {
+        diagnostic.help(format!("the choices are {}", quoted_list(known)));
+    }
+}
+
+fn quoted_list<'a>(words: impl IntoIterator<Item = &'a str>) -> String {
+    words.into_iter().map(|word| format!("`{word}`")).collect::<Vec<_>>().join(", ")
+}
