@@ -1,5 +1,14 @@
 //! Runs a Mach test executable and reports the results.
+//!
+//! [`select`] chooses tests, [`run`] runs them and [`report`] prints; only the stream of [`event`]s joins them.
 
+pub mod coverage;
 pub mod event;
+pub mod history;
 pub mod report;
+pub mod run;
+pub mod select;
+mod sys;
 pub mod text;
+
+pub use sys::Interrupts;

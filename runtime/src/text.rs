@@ -54,11 +54,22 @@ pub fn duration(duration: Duration) -> String {
     let seconds = duration.as_secs_f64();
     match duration.as_micros() {
         micros @ ..1_000 => format!("{micros} us"),
-        ..10_000 => format!("{:.1} ms", seconds * 1e3),
-        ..1_000_000 => format!("{} ms", duration.as_millis()),
+        1_000..10_000 => format!("{:.1} ms", seconds * 1e3),
+        10_000..1_000_000 => format!("{} ms", duration.as_millis()),
         _ if duration.subsec_millis() == 0 => format!("{} s", duration.as_secs()),
         _ => format!("{seconds:.2} s"),
     }
+}
+
+/// Reads a duration such as `500ms`, `1.5s` or `2m`. A bare number is seconds.
+pub fn parse_duration(text: &str) -> Result<Duration, &'static str> {
+    let (number, unit) = text.split_at(text.find(|c: char| c.is_alphabetic()).unwrap_or(text.len()));
+    let units = [("ms", 0.001), ("s", 1.0), ("", 1.0), ("m", 60.0), ("h", 3600.0)];
+    let seconds = units.iter().find(|(name, _)| *name == unit).zip(number.parse::<f64>().ok());
+    let duration = seconds.and_then(|((_, scale), number)| Duration::try_from_secs_f64(number * scale).ok());
+    duration
+        .filter(|duration| !duration.is_zero())
+        .ok_or("write a number above zero and a unit, such as 500ms, 30s or 2m")
 }
 
 /// The name of a Linux signal.

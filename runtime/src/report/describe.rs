@@ -49,11 +49,11 @@ impl Palette {
 }
 
 /// What happened, in a few words.
-pub(super) fn outcome(outcome: &Outcome) -> String {
+pub(crate) fn outcome(outcome: &Outcome) -> String {
     match outcome {
         Outcome::Passed => "passed".to_owned(),
         Outcome::Returned(result) => format!("returned {result}"),
-        Outcome::Exited(status) => format!("exited with status {status} before it returned"),
+        Outcome::Exited(status) => format!("exited with status {status}"),
         Outcome::Signaled(signal) => format!("killed by {} (signal {signal})", text::signal_name(*signal)),
         Outcome::TimedOut(limit) => format!("timed out after {}", text::duration(*limit)),
         Outcome::Interrupted => "interrupted while it was running".to_owned(),

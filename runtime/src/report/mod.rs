@@ -15,6 +15,7 @@ use std::time::Instant;
 
 pub use console::BuildProgress;
 use console::Console;
+pub(crate) use describe::outcome as describe_outcome;
 
 use crate::event::{Event, Test, TestResult};
 

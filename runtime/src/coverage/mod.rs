@@ -1,0 +1,1 @@
+//! Line and branch counts, and the reports made of them.

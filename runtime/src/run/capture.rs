@@ -1,0 +1,120 @@
+//! Collects a test's stdout and stderr in bounded memory and a bounded log file.
+
+use std::fs::{self, File};
+use std::io::{self, PipeReader, PipeWriter, Read, Write};
+use std::os::fd::{AsFd, AsRawFd, BorrowedFd};
+use std::path::{Path, PathBuf};
+use std::process::{Command, Stdio};
+
+use super::{Capturing, RunPlan};
+use crate::event::Output;
+
+/// How much of the start, and of the end, of a test's output is kept in memory.
+const EXCERPT_SIZE: usize = 8 << 10;
+const LOG_LIMIT: u64 = 8 << 20;
+
+pub(super) struct Capture<'a> {
+    log_folder: &'a Path,
+    reader: PipeReader,
+    /// Held open, so that a test that closes its stdout does not make the pipe read as ended.
+    writer: PipeWriter,
+    head: Vec<u8>,
+    tail: Vec<u8>,
+    total: u64,
+    /// Has a temporary name, and exists only once the output has outgrown memory.
+    spill: Option<(PathBuf, File)>,
+}
+
+impl<'a> Capture<'a> {
+    /// Sets the three standard streams of `command`.
+    pub fn attach(command: &mut Command, plan: &RunPlan<'a>) -> io::Result<Capture<'a>> {
+        let (reader, writer) = io::pipe()?;
+        command.stdin(Stdio::null());
+        match plan.options.capturing {
+            Capturing::Captured => command.stdout(writer.try_clone()?).stderr(writer.try_clone()?),
+            Capturing::Inherited => command,
+            Capturing::ToStderr => command.stdout(io::stderr()),
+        };
+        let log_folder = plan.log_folder;
+        Ok(Capture { log_folder, reader, writer, head: Vec::new(), tail: Vec::new(), total: 0, spill: None })
+    }
+
+    pub fn pipe(&self) -> BorrowedFd<'_> {
+        self.reader.as_fd()
+    }
+
+    /// Reads what the pipe holds now. If that is anything, `before_reading` is called first.
+    pub fn drain(&mut self, before_reading: impl FnOnce()) -> io::Result<()> {
+        let waiting = rustix::io::ioctl_fionread(&self.reader)? as usize;
+        if waiting > 0 {
+            before_reading();
+            let mut bytes = vec![0; waiting];
+            self.reader.read_exact(&mut bytes)?;
+            self.append(&bytes);
+        }
+        Ok(())
+    }
+
+    /// Ends one test's output. With a `log_name`, a log file of that name is left.
+    pub fn finish(&mut self, log_name: Option<&str>) -> io::Result<Output> {
+        self.drain(|| {})?;
+        // A test can change the flags of its stdout, which the next test shares.
+        rustix::fs::fcntl_setfl(&self.writer, rustix::fs::OFlags::empty())?;
+        let log = log_name.and_then(|name| self.keep_log(name).ok());
+        self.discard_spill();
+        let (mut shown, tail) = (std::mem::take(&mut self.head), std::mem::take(&mut self.tail));
+        let total = std::mem::take(&mut self.total);
+        shown.extend(gap(total - (shown.len() + tail.len()) as u64).bytes().chain(tail));
+        Ok(Output { shown, total, log })
+    }
+
+    fn append(&mut self, bytes: &[u8]) {
+        let limit = 2 * EXCERPT_SIZE as u64;
+        if self.total <= limit && self.total + bytes.len() as u64 > limit {
+            self.spill = self.create_spill().ok();
+        }
+        let room = LOG_LIMIT.saturating_sub(self.total).min(bytes.len() as u64) as usize;
+        if self.spill.as_mut().is_some_and(|(_, file)| file.write_all(&bytes[..room]).is_err()) {
+            self.discard_spill();
+        }
+        self.total += bytes.len() as u64;
+        let (head, rest) = bytes.split_at(bytes.len().min(EXCERPT_SIZE - self.head.len()));
+        self.head.extend_from_slice(head);
+        self.tail.extend_from_slice(&rest[rest.len().saturating_sub(EXCERPT_SIZE)..]);
+        self.tail.drain(..self.tail.len().saturating_sub(EXCERPT_SIZE));
+    }
+
+    /// Starts a log with the output so far, all of which is still in memory.
+    fn create_spill(&self) -> io::Result<(PathBuf, File)> {
+        fs::create_dir_all(self.log_folder)?;
+        let path = self.log_folder.join(format!("{}-{}.partial", std::process::id(), self.reader.as_raw_fd()));
+        let mut file = File::create(&path)?;
+        file.write_all(&[&self.head[..], &self.tail].concat())?;
+        Ok((path, file))
+    }
+
+    fn keep_log(&mut self, name: &str) -> io::Result<PathBuf> {
+        if self.total <= 2 * EXCERPT_SIZE as u64 {
+            self.spill = Some(self.create_spill()?);
+        }
+        let (partial, file) = self.spill.as_mut().ok_or(io::ErrorKind::NotFound)?;
+        let beyond = self.total.saturating_sub(LOG_LIMIT);
+        let kept = beyond.min(self.tail.len() as u64);
+        file.write_all(gap(beyond - kept).as_bytes())?;
+        file.write_all(&self.tail[self.tail.len() - kept as usize..])?;
+        let path = self.log_folder.join(name);
+        fs::rename(partial, &path)?;
+        self.spill = None;
+        Ok(path)
+    }
+
+    fn discard_spill(&mut self) {
+        if let Some((path, _)) = self.spill.take() {
+            let _ = fs::remove_file(path);
+        }
+    }
+}
+
+fn gap(length: u64) -> String {
+    if length == 0 { String::new() } else { format!("\n[{length} bytes omitted]\n") }
+}
