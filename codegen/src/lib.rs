@@ -1,5 +1,6 @@
 //! Turns Mach IR into machine code, objects and executables with Cranelift.
 
+mod asm;
 mod code;
 mod error;
 mod target;

@@ -59,6 +59,7 @@ impl Target {
 /// What the targets of one instruction set share.
 #[derive(Debug)]
 pub(crate) struct Machine {
+    pub assembler: &'static crate::asm::Isa,
     /// The Cranelift settings that make up the baseline processor.
     pub features: &'static [&'static str],
     pub elf_machine: u16,

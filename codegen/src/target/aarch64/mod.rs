@@ -1,5 +1,6 @@
 //! Armv8.0-A, under AAPCS64.
 
+mod asm;
 mod convention;
 mod relocate;
 
@@ -30,6 +31,7 @@ pub(super) const LINUX: Target = Target {
 };
 
 static MACHINE: Machine = Machine {
+    assembler: &asm::ISA,
     features: &[],
     elf_machine: elf::EM_AARCH64,
     page_size: 0x1_0000,

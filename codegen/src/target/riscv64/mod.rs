@@ -1,5 +1,6 @@
 //! RV64GC, under the three ABIs that differ in which floats travel in floating-point registers.
 
+mod asm;
 mod convention;
 mod relocate;
 
@@ -45,6 +46,7 @@ pub(super) const LINUX_LP64: Target = Target {
 };
 
 static MACHINE: Machine = Machine {
+    assembler: &asm::ISA,
     features: &["has_zca", "has_zcd"],
     elf_machine: elf::EM_RISCV,
     page_size: 0x1000,

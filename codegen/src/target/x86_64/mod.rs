@@ -1,5 +1,6 @@
 //! x86-64 with SSE2, under the System V ABI.
 
+mod asm;
 mod convention;
 mod relocate;
 
@@ -25,6 +26,7 @@ pub(super) const LINUX: Target = Target {
 };
 
 static MACHINE: Machine = Machine {
+    assembler: &asm::ISA,
     features: &[],
     elf_machine: elf::EM_X86_64,
     page_size: 0x1000,

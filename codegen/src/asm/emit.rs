@@ -1,0 +1,45 @@
+//! Lays statements out as bytes, repeating until every branch reaches its label.
+
+use rustc_hash::FxHashMap;
+
+use super::Isa;
+use super::isa::Reach;
+use super::statement::{Fault, Kind, Statement};
+use crate::Code;
+
+/// After this many layouts every branch takes its longest form, which bounds the work for any text.
+const SHORTENING_PASSES: usize = 8;
+
+pub(super) fn emit<'a>(isa: &Isa, statements: &[Statement<'a>]) -> Result<Code, Fault<'a>> {
+    let labels: FxHashMap<usize, usize> = (statements.iter().enumerate())
+        .filter_map(|(index, statement)| match statement.kind {
+            Kind::Label(label) => Some((label, index)),
+            _ => None,
+        })
+        .collect();
+    // Distances come from the layout before. They start at zero and only grow, so the layouts converge.
+    let mut previous = vec![0; statements.len()];
+    let mut pass = 0;
+    loop {
+        let mut code = Code::default();
+        let mut offsets = Vec::with_capacity(statements.len());
+        for (index, statement) in statements.iter().enumerate() {
+            offsets.push(code.bytes.len() as i64);
+            match &statement.kind {
+                Kind::Label(_) => {}
+                Kind::Data { bytes, .. } => code.bytes.extend(bytes),
+                Kind::Instruction(instruction) => {
+                    let distance = instruction.label().map_or(0, |label| previous[labels[&label]] - previous[index]);
+                    let reach = Reach { distance, may_shorten: pass < SHORTENING_PASSES };
+                    (isa.encode)(instruction, reach, &mut code)
+                        .map_err(|message| Fault::new(statement.text, message))?;
+                }
+            }
+        }
+        if labels.is_empty() || offsets == previous {
+            return Ok(code);
+        }
+        previous = offsets;
+        pass += 1;
+    }
+}

@@ -1,0 +1,199 @@
+//! The table of what an instruction set accepts: mnemonics, the forms of their operands, and their effects.
+
+use rustc_hash::FxHashMap;
+use smallvec::SmallVec;
+
+use super::Isa;
+use super::operand::{Registers, Value};
+
+pub(crate) struct Table {
+    rows: FxHashMap<String, SmallVec<[&'static Row; 2]>>,
+}
+
+impl Table {
+    pub fn new(groups: &[&'static [Row]]) -> Table {
+        let mut rows = FxHashMap::<_, SmallVec<_>>::default();
+        for row in groups.iter().copied().flatten() {
+            for mnemonic in row.mnemonics.split_whitespace().flat_map(expand) {
+                rows.entry(mnemonic).or_default().push(row);
+            }
+        }
+        Table { rows }
+    }
+
+    /// The table's own copy of a lower-case mnemonic, and its rows.
+    pub fn get(&self, mnemonic: &str) -> Option<(&str, &[&'static Row])> {
+        self.rows.get_key_value(mnemonic).map(|(mnemonic, rows)| (&**mnemonic, &**rows))
+    }
+
+    pub fn mnemonics(&self) -> impl Iterator<Item = &str> {
+        self.rows.keys().map(String::as_str)
+    }
+}
+
+fn expand(pattern: &str) -> Vec<String> {
+    let braces = pattern.split_once('{').and_then(|(head, rest)| Some((head, rest.split_once('}')?)));
+    match braces {
+        Some((head, (choices, tail))) => {
+            choices.split(',').flat_map(|choice| expand(&[head, choice, tail].concat())).collect()
+        }
+        None => vec![pattern.replace('_', " ")],
+    }
+}
+
+/// Mnemonics that take the same operands and have the same effects.
+#[derive(Clone, Copy)]
+pub(crate) struct Row {
+    /// Separated by spaces. `a{b,c}` stands for `ab` and `ac`, and `_` for the space after a prefix.
+    mnemonics: &'static str,
+    /// Forms separated by ` | `, each a list of patterns separated by `, `. A pattern may list choices with `/`.
+    pub forms: &'static str,
+    /// The operand sizes that the forms exist at. The first that fits is taken.
+    pub sizes: &'static [u8],
+    pub role: Role,
+    pub flow: Flow,
+    /// Registers that the instruction reads without naming them.
+    pub reads: Registers,
+    /// Registers that the instruction writes without naming them.
+    pub writes: Registers,
+    pub reads_flags: bool,
+    pub flags: Flags,
+    /// The registers through which the instruction reaches memory without a memory operand.
+    pub pointers: Registers,
+    pub timing: Timing,
+    /// Whether a number after the memory operand is added to its base.
+    pub post_indexed: bool,
+}
+
+/// Which operands an instruction writes. It reads the others.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Role {
+    Read,
+    /// Writes the first.
+    Write,
+    /// Reads and writes the first.
+    Update,
+    /// Writes the first two.
+    WritePair,
+    /// Reads and writes the first two.
+    Exchange,
+    /// Writes the memory operand.
+    Store,
+    /// Writes the first, and reads and writes the memory operand.
+    Atomic,
+    /// Writes the address of the memory operand to the first.
+    Address,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Flow {
+    Next,
+    /// Goes to its last operand or to the next statement.
+    Branch,
+    Jump,
+    Call,
+    Return,
+    /// Traps, or leaves in some other way that never comes back.
+    Stop,
+}
+
+/// What an instruction does to the condition flags.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Flags {
+    Kept,
+    /// Some flags, or sometimes, from its operands.
+    Merged,
+    /// All of them, from its operands.
+    Replaced,
+    /// From somewhere that cannot be followed.
+    Unknown,
+}
+
+/// How long an instruction takes.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Timing {
+    Constant,
+    /// Depends on the inputs.
+    Variable,
+    Unknown,
+}
+
+pub(crate) const fn row(mnemonics: &'static str, forms: &'static str, role: Role) -> Row {
+    Row {
+        mnemonics,
+        forms,
+        sizes: &[8],
+        role,
+        flow: Flow::Next,
+        reads: 0,
+        writes: 0,
+        reads_flags: false,
+        flags: Flags::Kept,
+        pointers: 0,
+        timing: Timing::Constant,
+        post_indexed: false,
+    }
+}
+
+impl Row {
+    pub const fn sizes(self, sizes: &'static [u8]) -> Row {
+        Row { sizes, ..self }
+    }
+
+    pub const fn flow(self, flow: Flow) -> Row {
+        Row { flow, ..self }
+    }
+
+    pub const fn implicit(self, reads: Registers, writes: Registers) -> Row {
+        Row { reads, writes, ..self }
+    }
+
+    pub const fn conditional(self) -> Row {
+        Row { reads_flags: true, ..self }
+    }
+
+    pub const fn flags(self, flags: Flags) -> Row {
+        Row { flags, ..self }
+    }
+
+    pub const fn pointers(self, pointers: Registers) -> Row {
+        Row { pointers, ..self }
+    }
+
+    pub const fn timing(self, timing: Timing) -> Row {
+        Row { timing, ..self }
+    }
+
+    pub const fn post_indexed(self) -> Row {
+        Row { post_indexed: true, ..self }
+    }
+
+    /// The first form and size that the operands fit.
+    pub fn select(&self, isa: &Isa, operands: &[Value]) -> Option<(&'static str, u8)> {
+        let mut forms =
+            self.forms.split('|').map(str::trim_ascii).filter(|form| patterns(form).count() == operands.len());
+        forms.find_map(|form| Some((form, *self.sizes.iter().find(|&&size| fits(isa, form, size, operands))?)))
+    }
+}
+
+pub(crate) fn fits(isa: &Isa, form: &str, size: u8, operands: &[Value]) -> bool {
+    let accepts = |pattern: &str, operand: &Value| match (pattern, operand) {
+        ("label", operand) => matches!(operand, Value::Label(_)),
+        ("symbol", operand) => matches!(operand, Value::Symbol(symbol) if symbol.modifier.is_empty()),
+        _ => match bounds(pattern) {
+            Some((low, high)) => operand.is_within(low, high),
+            None => (isa.accepts)(pattern, size, operand),
+        },
+    };
+    patterns(form).zip(operands).all(|(choices, operand)| choices.split('/').any(|pattern| accepts(pattern, operand)))
+}
+
+pub(crate) fn patterns(form: &str) -> impl Iterator<Item = &str> {
+    form.split_terminator(',').map(str::trim_ascii)
+}
+
+/// The ends of a pattern such as `-8..7`, which stands for a number between them.
+pub(crate) fn bounds(pattern: &str) -> Option<(i128, i128)> {
+    let (low, high) = pattern.split_once('.')?;
+    Some((low.parse().ok()?, high.strip_prefix('.')?.parse().ok()?))
+}

@@ -1,0 +1,90 @@
+//! What the assembler needs to know of an instruction set.
+
+use std::fmt;
+use std::sync::LazyLock;
+
+use mach_lower::ir::SystemCall;
+
+use super::forms::Table;
+use super::operand::{Register, Registers, Value};
+use super::statement::{Fault, Instruction};
+use crate::Code;
+
+/// One instruction set with its C calling convention. Registers are numbered as in [`Registers`].
+pub(crate) struct Isa {
+    pub name: &'static str,
+    pub table: LazyLock<Table>,
+    /// Words that form one mnemonic with the word after them.
+    pub prefixes: &'static [&'static str],
+    /// The bytes of a `.word`.
+    pub word_size: usize,
+    /// Every statement is a multiple of this many bytes.
+    pub instruction_unit: usize,
+    /// Reads a register's name.
+    pub register: fn(&str) -> Option<Register<'_>>,
+    /// The name of a general register at its full width.
+    pub register_name: fn(u8) -> &'static str,
+    /// Reads an operand that is neither a register nor a number.
+    pub operand: for<'a> fn(&'a str) -> Result<Value<'a>, Fault<'a>>,
+    /// Whether a value fits a pattern of the table, in an instruction of the given operand size.
+    pub accepts: fn(&str, u8, &Value) -> bool,
+    /// A better message than the list of forms, for operands that fit none.
+    pub explain: fn(&str, &[Value]) -> Option<String>,
+    pub encode: fn(&Instruction, Reach, &mut Code) -> Result<(), String>,
+    /// How far an instruction that writes the stack pointer moves it, if that is a constant.
+    pub stack_change: fn(&Instruction) -> Option<i64>,
+    pub convention: Convention,
+    /// The text of one step of a stub's own code. No step changes the flags.
+    pub step: fn(Step) -> String,
+    pub system_call: fn(SystemCall) -> String,
+    pub raise_sigfpe: &'static str,
+    pub start: &'static str,
+    /// The mnemonics that call a symbol and jump to one.
+    pub call_and_jump: (&'static str, &'static str),
+}
+
+impl fmt::Debug for Isa {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        formatter.write_str(self.name)
+    }
+}
+
+pub(crate) struct Convention {
+    pub stack_pointer: u8,
+    pub frame_pointer: u8,
+    /// Where a call leaves the return address, if not on the stack.
+    pub link_register: Option<u8>,
+    /// What a function must leave as it found it, the frame pointer and the link register included.
+    pub preserved: Registers,
+    /// The registers that a stub may take for itself, cheapest first. The first holds a function's first argument.
+    pub spare: &'static [u8],
+    /// What to add to Cranelift's frame pointer to get the one that the platform's ABI describes.
+    pub frame_pointer_bias: u32,
+    /// Whether the language lets a block with bindings move the stack pointer.
+    pub bindings_survive_stack_moves: bool,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) enum Step {
+    MoveStack(i32),
+    /// Stores a register at an offset from the stack pointer.
+    Save(u8, u32),
+    Restore(u8, u32),
+    /// Sets `to` to `from` plus `offset`. The two differ unless the offset is below 2048.
+    Address {
+        to: u8,
+        from: u8,
+        offset: u32,
+    },
+    ZeroResult,
+    Return,
+}
+
+/// Where the label that an instruction names stands.
+#[derive(Clone, Copy)]
+pub(crate) struct Reach {
+    /// From the instruction's first byte.
+    pub distance: i64,
+    /// Whether the instruction may take a shorter encoding if the distance allows.
+    pub may_shorten: bool,
+}

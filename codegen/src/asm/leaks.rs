@@ -1,0 +1,158 @@
+//! Finds where a block of an `#[oblivious]` function lets a secret decide a branch, an address or a duration.
+
+use mach_lower::ir::AsmBinding;
+
+use super::forms::{Flags, Flow, Role, Timing};
+use super::operand::{Class, Registers, Value};
+use super::statement::{Fault, Instruction, Kind, Statement};
+
+pub(super) fn find<'a>(statements: &[Statement<'a>], bindings: &[AsmBinding]) -> Vec<Fault<'a>> {
+    let fault = |(statement, secrets): (&Statement<'a>, Option<Secrets>)| {
+        let message = match &statement.kind {
+            Kind::Label(_) => return None,
+            Kind::Data { .. } => {
+                "an `#[oblivious]` function cannot hold a data directive, whose bytes could be any instruction; write \
+                 a mnemonic"
+            }
+            Kind::Instruction(instruction) => secrets?.leak(instruction, bindings)?,
+        };
+        Some(Fault::new(statement.text, message))
+    };
+    statements.iter().zip(propagate(statements, bindings)).filter_map(fault).collect()
+}
+
+/// What may be secret before each statement, along any path to it. `None` where no path leads.
+fn propagate(statements: &[Statement], bindings: &[AsmBinding]) -> Vec<Option<Secrets>> {
+    let mut before: Vec<Option<Secrets>> = vec![None; statements.len()];
+    let mut pending = vec![(0, Secrets::default())];
+    // A subroutine returns to its caller with whatever it made secret.
+    let is_subroutine_call = |statement: &Statement| {
+        statement.instruction().is_some_and(|call| call.row.flow == Flow::Call && call.label().is_some())
+    };
+    let everything = Secrets { registers: Registers::MAX, flags: true, memory: true };
+    while let Some((index, arriving)) = pending.pop() {
+        let Some(known) = before.get_mut(index) else { continue };
+        let secrets = known.map_or(arriving, |known| known.union(arriving));
+        if known.replace(secrets) == Some(secrets) {
+            continue;
+        }
+        let Some(instruction) = statements[index].instruction() else {
+            pending.push((index + 1, secrets));
+            continue;
+        };
+        let after = secrets.after(instruction, bindings);
+        pending.extend(instruction.label().map(|label| (label, after)));
+        if instruction.falls_through() {
+            pending.push((index + 1, if is_subroutine_call(&statements[index]) { everything } else { after }));
+        }
+    }
+    before
+}
+
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+struct Secrets {
+    registers: Registers,
+    flags: bool,
+    /// One bit for all of memory, since two addresses cannot be told apart. It is never cleared.
+    memory: bool,
+}
+
+impl Secrets {
+    fn union(self, other: Secrets) -> Secrets {
+        Secrets {
+            registers: self.registers | other.registers,
+            flags: self.flags || other.flags,
+            memory: self.memory || other.memory,
+        }
+    }
+
+    fn leak(self, instruction: &Instruction, bindings: &[AsmBinding]) -> Option<&'static str> {
+        let row = instruction.row;
+        let memory = instruction.operands.iter().filter(|operand| matches!(operand, Value::Memory(_)));
+        let accessed = memory.filter(|_| row.role != Role::Address);
+        if accessed.fold(row.pointers, |pointers, memory| pointers | memory.registers()) & self.registers != 0 {
+            return Some(
+                "this addresses memory with a secret value, which the cache reveals; index with public data, or \
+                 declassify with `:^`",
+            );
+        }
+        if row.flow != Flow::Next && self.feeds(instruction, bindings) {
+            return Some(
+                "this branches on a secret value, which its timing reveals; select without a branch, or declassify with `:^`",
+            );
+        }
+        let reveals = match row.timing {
+            Timing::Constant => false,
+            Timing::Variable => self.feeds(instruction, bindings),
+            Timing::Unknown => {
+                return Some("the timing of this instruction is unknown; move it out of the `#[oblivious]` function");
+            }
+        };
+        reveals.then_some(
+            "this is a variable-latency operation on a secret value; use a constant-time sequence, or declassify with `:^`",
+        )
+    }
+
+    fn after(mut self, instruction: &Instruction, bindings: &[AsmBinding]) -> Secrets {
+        let row = instruction.row;
+        let secret = self.feeds(instruction, bindings);
+        for result in instruction.results() {
+            match result {
+                Value::Register(register) if secret => self.registers |= register.bit(),
+                // A narrow write keeps the rest of the register.
+                Value::Register(register) if register.size >= 4 => self.registers &= !register.bit(),
+                Value::Memory(_) => self.memory |= secret,
+                _ => {}
+            }
+        }
+        if secret {
+            self.registers |= row.writes & !row.pointers;
+            self.memory |= row.pointers != 0;
+        }
+        // Once its address is in a register, any load may read a secret local.
+        self.memory |= row.role == Role::Address && instruction.operands.iter().any(|it| is_secret_local(it, bindings));
+        self.flags = match row.flags {
+            Flags::Kept => self.flags,
+            Flags::Merged => self.flags || secret,
+            Flags::Replaced => secret,
+            Flags::Unknown => true,
+        };
+        self
+    }
+
+    /// Whether a secret is among the instruction's inputs.
+    fn feeds(self, instruction: &Instruction, bindings: &[AsmBinding]) -> bool {
+        let row = instruction.row;
+        if let ("xor" | "sub", [Value::Register(left), Value::Register(right)]) =
+            (instruction.mnemonic, &instruction.operands[..])
+            && left.class == Class::General
+            && left.name.eq_ignore_ascii_case(right.name)
+        {
+            return false;
+        }
+        let outputs = match row.role {
+            Role::Write | Role::Atomic | Role::Address => 1,
+            Role::WritePair => 2,
+            Role::Read | Role::Update | Role::Exchange | Role::Store => 0,
+        };
+        let is_secret = |operand: &Value| match (row.role, operand) {
+            (Role::Address | Role::Store, Value::Memory(_)) => operand.registers() & self.registers != 0,
+            _ => self.holds(operand, bindings),
+        };
+        instruction.operands.iter().skip(outputs).any(is_secret)
+            || row.reads & self.registers != 0
+            || row.reads_flags && self.flags
+            || row.pointers != 0 && self.memory
+    }
+
+    fn holds(self, operand: &Value, bindings: &[AsmBinding]) -> bool {
+        match operand {
+            Value::Memory(_) => self.memory || is_secret_local(operand, bindings),
+            _ => operand.registers() & self.registers != 0,
+        }
+    }
+}
+
+fn is_secret_local(operand: &Value, bindings: &[AsmBinding]) -> bool {
+    operand.binding().is_some_and(|index| bindings[index].secret)
+}

@@ -1,0 +1,123 @@
+//! Inline assembly: reads a block's text, checks it, and assembles it into code that a function can call.
+//!
+//! Nothing here knows an instruction set. Each target supplies an [`Isa`].
+
+mod emit;
+pub(crate) mod engine;
+pub(crate) mod forms;
+mod frame;
+pub(crate) mod isa;
+mod labels;
+mod leaks;
+pub(crate) mod operand;
+mod read;
+pub(crate) mod statement;
+mod stub;
+pub(crate) mod system_calls;
+#[cfg(test)]
+pub(crate) mod tests;
+mod whole;
+
+use mach_lower::ir::{AsmBlock, Body, Ref, SystemCall};
+use rustc_hash::FxHashMap;
+
+use crate::{BodyError, Code, Relocation, RelocationKind, RelocationTarget, Target};
+pub(crate) use isa::Isa;
+use statement::{Fault, Statement};
+
+impl Target {
+    /// Every error in a block that does not depend on the function around it. Their `inst` is zero.
+    pub fn check_assembly(&self, block: &AsmBlock) -> Vec<BodyError> {
+        self.machine.assembler.check(block)
+    }
+}
+
+impl Isa {
+    fn check(&self, block: &AsmBlock) -> Vec<BodyError> {
+        let assembled = self.statements(block).and_then(|statements| Ok(emit::emit(self, &statements)?));
+        assembled.err().map_or_else(Vec::new, |faults| locate(block, 0, faults))
+    }
+
+    /// The block as a C function of one argument: the address to which `offsets` are added, one for each binding.
+    ///
+    /// The `inst` of an error is left for the caller to set.
+    pub fn stub(&self, block: &AsmBlock, offsets: &[u32]) -> Result<Code, Vec<BodyError>> {
+        self.statements(block)
+            .and_then(|statements| Ok(stub::assemble(self, statements, offsets)?))
+            .map(|code| code.bound_to(block))
+            .map_err(|faults| locate(block, 0, faults))
+    }
+
+    /// The whole of a function that is naked or holds nothing but assembly without bindings. `None` for any other.
+    pub fn whole_function(&self, body: &Body) -> Option<Result<Code, Vec<BodyError>>> {
+        Some(whole::AssemblyOnly::recognise(body)?.assemble(self))
+    }
+
+    /// A C function of up to six integers that makes the system call and returns the kernel's result.
+    pub fn system_call(&self, call: SystemCall) -> Code {
+        self.routine(&(self.system_call)(call))
+    }
+
+    /// Code that raises `SIGFPE` in the calling thread and never returns.
+    pub fn raise_sigfpe(&self) -> Code {
+        self.routine(self.raise_sigfpe)
+    }
+
+    /// An entry point that calls `main(argc, argv)` and exits with its result.
+    pub fn start(&self) -> Code {
+        self.routine(self.start)
+    }
+
+    /// An entry point that calls `first`, then jumps to `then` with the stack pointer that the kernel gave.
+    pub fn call_then_jump(&self, first: &str, then: &str) -> Code {
+        let (call, jump) = self.call_and_jump;
+        self.routine(&format!("{call} {first}; {jump} {then}"))
+    }
+
+    fn routine(&self, text: &str) -> Code {
+        read::read(self, text, &[])
+            .and_then(|statements| Ok(emit::emit(self, &statements)?))
+            .expect("a target's own routines assemble")
+    }
+
+    fn statements<'a>(&'a self, block: &'a AsmBlock) -> Result<Vec<Statement<'a>>, Vec<Fault<'a>>> {
+        let statements = read::read(self, &block.text, &block.bindings)?;
+        stub::check_stack_pointer(self, &statements)?;
+        let leaks = if block.oblivious { leaks::find(&statements, &block.bindings) } else { Vec::new() };
+        if leaks.is_empty() { Ok(statements) } else { Err(leaks) }
+    }
+}
+
+impl Code {
+    /// Records a relocation `at` bytes past the present end.
+    pub(crate) fn relocate(&mut self, at: usize, kind: u32, symbol: operand::Symbol) {
+        let (offset, target) = ((self.bytes.len() + at) as u32, RelocationTarget::Name(symbol.name.into()));
+        self.relocations.push(Relocation { offset, kind: RelocationKind(kind), target, addend: symbol.addend });
+    }
+
+    pub(crate) fn word(&mut self, word: u32) {
+        self.bytes.extend(word.to_le_bytes());
+    }
+
+    /// Replaces each name that is one of the block's symbols by its reference.
+    fn bound_to(mut self, block: &AsmBlock) -> Code {
+        let known: FxHashMap<&str, Ref> = block.symbols.iter().map(|(name, to)| (&**name, *to)).collect();
+        for relocation in &mut self.relocations {
+            if let RelocationTarget::Name(name) = &relocation.target
+                && let Some(&reference) = known.get(&**name)
+            {
+                relocation.target = RelocationTarget::Ref(reference);
+            }
+        }
+        self
+    }
+}
+
+/// Turns faults into errors of the block that is instruction `inst`.
+fn locate(block: &AsmBlock, inst: u32, faults: Vec<Fault>) -> Vec<BodyError> {
+    let error = |fault: Fault| {
+        let (offset, length) = fault.offset_in(&block.text).map_or((0, 0), |offset| (offset, fault.at.len()));
+        BodyError { inst, offset: offset as u32, length: length as u32, message: fault.message, help: None }
+    };
+    faults.into_iter().map(error).collect()
+}

@@ -1,0 +1,126 @@
+//! A block once it is read: labels, instructions and data, each with the text it came from.
+
+use super::forms::{Flow, Role, Row};
+use super::operand::{Memory, Registers, Value};
+
+pub(crate) struct Statement<'a> {
+    pub text: &'a str,
+    pub kind: Kind<'a>,
+}
+
+pub(crate) enum Kind<'a> {
+    /// Defines the label with this number.
+    Label(usize),
+    Instruction(Instruction<'a>),
+    Data {
+        bytes: Vec<u8>,
+        /// What `writes(...)` declares.
+        writes: Option<Registers>,
+    },
+}
+
+impl<'a> Statement<'a> {
+    pub fn instruction(&self) -> Option<&Instruction<'a>> {
+        match &self.kind {
+            Kind::Instruction(instruction) => Some(instruction),
+            Kind::Label(_) | Kind::Data { .. } => None,
+        }
+    }
+
+    /// The registers that the statement is known to write.
+    pub fn written(&self) -> Registers {
+        match &self.kind {
+            Kind::Instruction(instruction) => instruction.written(),
+            Kind::Data { writes, .. } => writes.unwrap_or(0),
+            Kind::Label(_) => 0,
+        }
+    }
+}
+
+/// An instruction whose operands fit a form of the table.
+pub(crate) struct Instruction<'a> {
+    pub mnemonic: &'a str,
+    pub row: &'static Row,
+    /// The patterns that the operands fit, separated by `, `.
+    pub form: &'static str,
+    /// The operand size, in bytes.
+    pub size: u8,
+    pub operands: Vec<Value<'a>>,
+}
+
+impl<'a> Instruction<'a> {
+    /// The operands that receive a result.
+    pub fn results(&self) -> impl Iterator<Item = &Value<'a>> {
+        let is_result = |&(index, operand): &(usize, &Value)| match self.row.role {
+            Role::Read => false,
+            Role::Write | Role::Update | Role::Address => index == 0,
+            Role::WritePair | Role::Exchange => index < 2,
+            Role::Store => matches!(operand, Value::Memory(_)),
+            Role::Atomic => index == 0 || matches!(operand, Value::Memory(_)),
+        };
+        self.operands.iter().enumerate().filter(is_result).map(|(_, operand)| operand)
+    }
+
+    pub fn written(&self) -> Registers {
+        let results = self.results().filter(|result| matches!(result, Value::Register(_)));
+        let updated_base = self.memory().filter(|memory| memory.writeback || self.post_index().is_some());
+        results.fold(self.row.writes, |written, result| written | result.registers())
+            | updated_base.and_then(|memory| memory.base).map_or(0, |base| base.bit())
+    }
+
+    /// Every register that the instruction reads or writes, named or not.
+    pub fn used(&self) -> Registers {
+        self.operands.iter().fold(self.row.reads | self.row.writes, |used, operand| used | operand.registers())
+    }
+
+    pub fn memory(&self) -> Option<&Memory<'a>> {
+        self.operands.iter().find_map(|operand| match operand {
+            Value::Memory(memory) => Some(memory),
+            _ => None,
+        })
+    }
+
+    /// What is added to the base of the memory operand after the access.
+    pub fn post_index(&self) -> Option<i64> {
+        match self.operands[..] {
+            [.., Value::Memory(_), Value::Immediate(step)] if self.row.post_indexed => Some(step as i64),
+            _ => None,
+        }
+    }
+
+    pub fn label(&self) -> Option<usize> {
+        match self.operands.last() {
+            Some(&Value::Label(label)) => Some(label),
+            _ => None,
+        }
+    }
+
+    pub fn falls_through(&self) -> bool {
+        matches!(self.row.flow, Flow::Next | Flow::Branch | Flow::Call)
+    }
+}
+
+/// An error, placed by the slice of the text that it is about.
+#[derive(Debug)]
+pub(crate) struct Fault<'a> {
+    pub at: &'a str,
+    pub message: String,
+}
+
+impl<'a> Fault<'a> {
+    pub fn new(at: &'a str, message: impl Into<String>) -> Self {
+        Fault { at, message: message.into() }
+    }
+
+    /// Where the fault stands in `text`, if it is about that text.
+    pub fn offset_in(&self, text: &str) -> Option<usize> {
+        let offset = self.at.as_ptr().addr().checked_sub(text.as_ptr().addr())?;
+        (offset + self.at.len() <= text.len()).then_some(offset)
+    }
+}
+
+impl<'a> From<Fault<'a>> for Vec<Fault<'a>> {
+    fn from(fault: Fault<'a>) -> Self {
+        vec![fault]
+    }
+}

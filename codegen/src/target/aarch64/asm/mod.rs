@@ -1,0 +1,80 @@
+//! Inline assembly for AArch64. Numbers are written without `#`, which starts a comment.
+
+mod encode;
+mod operands;
+mod system_registers;
+mod table;
+#[cfg(test)]
+mod tests;
+
+use std::sync::LazyLock;
+
+use crate::asm::forms::Table;
+use crate::asm::isa::{Convention, Isa, Step};
+use crate::asm::operand::{Registers, VECTOR, Value, range};
+use crate::asm::statement::Instruction;
+use crate::asm::system_calls::generic_number;
+
+const LINK: u8 = 30;
+const SP: u8 = 31;
+
+/// Only the low halves of the vector registers among these are preserved.
+const PRESERVED: Registers = range(19, LINK) | range(VECTOR + 8, VECTOR + 15);
+
+pub(super) static ISA: Isa = Isa {
+    name: "aarch64",
+    table: LazyLock::new(|| Table::new(&[table::INTEGER, table::MEMORY, table::CONTROL, table::FLOAT])),
+    prefixes: &[],
+    word_size: 4,
+    instruction_unit: 4,
+    register: operands::register,
+    register_name: operands::register_name,
+    operand: operands::operand,
+    accepts: operands::accepts,
+    explain: operands::explain,
+    encode: encode::encode,
+    stack_change,
+    convention: Convention {
+        stack_pointer: SP,
+        frame_pointer: 29,
+        link_register: Some(LINK),
+        preserved: PRESERVED,
+        spare: &[0, 17, 16, 15, 14, 13, 12, 11, 10, 9, 8, 7, 6, 5, 4, 3, 2, 1, 28, 27, 26, 25, 24, 23, 22, 21, 20, 19],
+        frame_pointer_bias: 0,
+        bindings_survive_stack_moves: false,
+    },
+    step,
+    system_call: |call| format!("mov x8, {}; svc 0; ret", generic_number(call)),
+    // tkill(gettid(), SIGFPE). If the signal is blocked, ignored or handled, the trap after it still ends the thread.
+    raise_sigfpe: "mov x8, 178; svc 0; mov x1, 8; mov x8, 130; svc 0; brk 1",
+    start: "mov x29, 0; ldr x0, [sp]; add x1, sp, 8; bl main; mov x8, 94; svc 0; brk 1",
+    call_and_jump: ("bl", "b"),
+};
+
+fn step(step: Step) -> String {
+    let name = |register: u8| match register.checked_sub(VECTOR) {
+        Some(number) => format!("d{number}"),
+        None => operands::register_name(register).to_owned(),
+    };
+    match step {
+        Step::MoveStack(bytes) => format!("add sp, sp, {bytes}"),
+        Step::Save(register, offset) => format!("str {}, [sp, {offset}]", name(register)),
+        Step::Restore(register, offset) => format!("ldr {}, [sp, {offset}]", name(register)),
+        Step::Address { to, from, offset: offset @ ..4096 } => format!("add {}, {}, {offset}", name(to), name(from)),
+        Step::Address { to, from, offset } => {
+            let (to, low, high) = (name(to), offset & 0xffff, offset >> 16);
+            format!("movz {to}, {low}; movk {to}, {high}, lsl 16; add {to}, {}, {to}", name(from))
+        }
+        Step::ZeroResult => "mov x0, 0".to_owned(),
+        Step::Return => "ret".to_owned(),
+    }
+}
+
+fn stack_change(instruction: &Instruction) -> Option<i64> {
+    match (instruction.mnemonic, &instruction.operands[..]) {
+        (mnemonic @ ("add" | "sub"), &[_, from, Value::Immediate(bytes)]) if from.registers() == 1 << SP => {
+            Some(if mnemonic == "add" { bytes as i64 } else { -bytes as i64 })
+        }
+        _ => instruction.post_index().or(instruction.memory().map(|memory| memory.displacement)),
+    }
+}

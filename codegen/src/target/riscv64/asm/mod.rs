@@ -1,0 +1,78 @@
+//! Inline assembly for RV64GC. Every instruction takes its four-byte form.
+
+mod encode;
+mod operands;
+mod table;
+#[cfg(test)]
+mod tests;
+
+use std::sync::LazyLock;
+
+use crate::asm::forms::Table;
+use crate::asm::isa::{Convention, Isa, Step};
+use crate::asm::operand::{Registers, VECTOR, Value, range, set};
+use crate::asm::statement::Instruction;
+use crate::asm::system_calls::generic_number;
+
+const RA: u8 = 1;
+const SP: u8 = 2;
+const T1: u8 = 6;
+
+/// `s0` to `s11`, and likewise `fs0` to `fs11`.
+const SAVED: Registers = range(8, 9) | range(18, 27);
+const PRESERVED: Registers = set(&[RA]) | SAVED | SAVED << VECTOR;
+
+pub(super) static ISA: Isa = Isa {
+    name: "riscv64",
+    table: LazyLock::new(|| Table::new(&[table::INTEGER, table::CONTROL, table::SYSTEM, table::FLOAT])),
+    prefixes: &[],
+    word_size: 4,
+    instruction_unit: 4,
+    register: operands::register,
+    register_name: operands::register_name,
+    operand: operands::operand,
+    accepts: operands::accepts,
+    explain: operands::explain,
+    encode: encode::encode,
+    stack_change,
+    convention: Convention {
+        stack_pointer: SP,
+        frame_pointer: 8,
+        link_register: Some(RA),
+        preserved: PRESERVED,
+        spare: &[10, 31, 30, 29, 28, 7, 6, 5, 17, 16, 15, 14, 13, 12, 11, 27, 26, 25, 24, 23, 22, 21, 20, 19, 18, 9],
+        // Cranelift points `s0` at the frame record, and the psABI just past it.
+        frame_pointer_bias: 16,
+        bindings_survive_stack_moves: false,
+    },
+    step,
+    system_call: |call| format!("li a7, {}; ecall; ret", generic_number(call)),
+    // tkill(gettid(), SIGFPE). If the signal is blocked, ignored or handled, the trap after it still ends the thread.
+    raise_sigfpe: "li a7, 178; ecall; li a1, 8; li a7, 130; ecall; ebreak",
+    start: "li s0, 0; ld a0, 0(sp); addi a1, sp, 8; call main; li a7, 94; ecall; ebreak",
+    call_and_jump: ("call", "tail"),
+};
+
+fn step(step: Step) -> String {
+    let name = operands::register_name;
+    let access = |mnemonic, register: u8, offset| match register.checked_sub(VECTOR) {
+        Some(number) => format!("f{mnemonic} f{number}, {offset}(sp)"),
+        None => format!("{mnemonic} {}, {offset}(sp)", name(register)),
+    };
+    match step {
+        Step::MoveStack(bytes) => format!("addi sp, sp, {bytes}"),
+        Step::Save(register, offset) => access("sd", register, offset),
+        Step::Restore(register, offset) => access("ld", register, offset),
+        Step::Address { to, from, offset: offset @ ..2048 } => format!("addi {}, {}, {offset}", name(to), name(from)),
+        Step::Address { to, from, offset } => format!("li {0}, {offset}; add {0}, {0}, {1}", name(to), name(from)),
+        Step::ZeroResult => "li a0, 0".to_owned(),
+        Step::Return => "ret".to_owned(),
+    }
+}
+
+fn stack_change(instruction: &Instruction) -> Option<i64> {
+    match (instruction.mnemonic, &instruction.operands[..]) {
+        ("addi", &[_, from, Value::Immediate(bytes)]) if from.registers() == 1 << SP => Some(bytes as i64),
+        _ => None,
+    }
+}

@@ -1,0 +1,103 @@
+//! Encodes x86-64 instructions.
+
+use object::elf;
+
+use super::operands::{SIZES, signed};
+use crate::Code;
+use crate::asm::engine;
+use crate::asm::forms::{Flow, patterns};
+use crate::asm::isa::Reach;
+use crate::asm::operand::{Memory, Symbol, Value, lookup};
+use crate::asm::statement::Instruction;
+
+/// Stands for a symbol's displacement, so that its place among the bytes can be found.
+const MARK: i32 = 0x7a6b_5c4d;
+
+pub(super) fn encode(instruction: &Instruction, reach: Reach, code: &mut Code) -> Result<(), String> {
+    if let [target @ (Value::Label(_) | Value::Symbol(_))] = &instruction.operands[..] {
+        branch(instruction, target, reach, code);
+        return Ok(());
+    }
+    let operands = patterns(instruction.form).zip(&instruction.operands);
+    let operands: Vec<_> = operands.map(|(pattern, operand)| write(pattern, instruction.size, operand)).collect();
+    let mut bytes = engine::encode(asm_rs::Arch::X86_64, instruction.mnemonic, &operands)?;
+    if let Some(&Memory { symbol: Some(symbol), displacement, .. }) = instruction.memory() {
+        let at = bytes.windows(4).position(|field| field == MARK.to_le_bytes()).ok_or("a symbol cannot stand here")?;
+        bytes[at..at + 4].fill(0);
+        // The processor counts from the end of the instruction, the linker from the field.
+        let addend = displacement - (bytes.len() - at) as i64;
+        code.relocate(at, elf::R_X86_64_PC32, Symbol { addend, ..symbol });
+    }
+    code.bytes.extend(bytes);
+    Ok(())
+}
+
+fn branch(instruction: &Instruction, target: &Value, reach: Reach, code: &mut Code) {
+    let (short, near) = match instruction.row.flow {
+        Flow::Call => (None, &[0xe8][..]),
+        Flow::Jump => (Some(0xeb), &[0xe9][..]),
+        _ => {
+            let condition = condition(&instruction.mnemonic[1..]);
+            (Some(0x70 | condition), &[0x0f, 0x80 | condition][..])
+        }
+    };
+    if let Value::Symbol(symbol) = *target {
+        code.relocate(near.len(), elf::R_X86_64_PLT32, Symbol { addend: symbol.addend - 4, ..symbol });
+        code.bytes.extend(near.iter().chain(&[0; 4]));
+    } else if let (Some(short), Ok(distance), true) = (short, i8::try_from(reach.distance - 2), reach.may_shorten) {
+        code.bytes.extend([short, distance as u8]);
+    } else {
+        code.bytes.extend(near);
+        code.word((reach.distance - near.len() as i64 - 4) as u32);
+    }
+}
+
+fn condition(name: &str) -> u8 {
+    const CODES: [(&str, u8); 16] = [
+        ("o", 0),
+        ("b", 2),
+        ("c", 2),
+        ("ae", 3),
+        ("e", 4),
+        ("z", 4),
+        ("be", 6),
+        ("a", 7),
+        ("s", 8),
+        ("p", 10),
+        ("pe", 10),
+        ("po", 11),
+        ("l", 12),
+        ("ge", 13),
+        ("le", 14),
+        ("g", 15),
+    ];
+    let positive = name.trim_start_matches('n');
+    lookup(&CODES, positive).expect("the table lists only these conditions") ^ u8::from(positive != name)
+}
+
+fn write(pattern: &str, size: u8, operand: &Value) -> String {
+    match *operand {
+        Value::Register(register) => register.name.to_ascii_lowercase(),
+        Value::Immediate(number) if pattern.contains("imm") => signed(number, size).unwrap_or(number).to_string(),
+        Value::Immediate(number) => number.to_string(),
+        Value::Memory(memory) => {
+            let size = memory.size.or((!pattern.contains("address")).then_some(size));
+            let keyword = SIZES.iter().find(|&&(_, bytes)| Some(bytes) == size);
+            let keyword = keyword.map(|(keyword, _)| format!("{keyword} ptr ")).unwrap_or_default();
+            let segment = memory.segment.map(|segment| format!("{}:", segment.name)).unwrap_or_default();
+            format!("{keyword}{segment}[{}]", write_address(&memory)).to_ascii_lowercase()
+        }
+        Value::Symbol(_) | Value::Label(_) | Value::Shift(_) => unreachable!("only branches take these"),
+    }
+}
+
+fn write_address(memory: &Memory) -> String {
+    let (displacement, factor) = (memory.displacement, 1 << memory.scale.map_or(0, |scale| scale.amount));
+    match (memory.base, memory.index) {
+        _ if memory.symbol.is_some() => format!("rip+{MARK}"),
+        (Some(base), Some(index)) => format!("{}+{}*{factor}{displacement:+}", base.name, index.name),
+        (Some(base), None) => format!("{}{displacement:+}", base.name),
+        (None, Some(index)) => format!("{}*{factor}{displacement:+}", index.name),
+        (None, None) => displacement.to_string(),
+    }
+}

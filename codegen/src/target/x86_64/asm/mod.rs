@@ -1,0 +1,101 @@
+//! Inline assembly for x86-64, in Intel syntax.
+
+mod encode;
+mod operands;
+mod table;
+#[cfg(test)]
+mod tests;
+
+use std::sync::LazyLock;
+
+use mach_lower::ir::SystemCall;
+
+use crate::asm::forms::Table;
+use crate::asm::isa::{Convention, Isa, Step};
+use crate::asm::operand::{Registers, Value, range, set};
+use crate::asm::statement::Instruction;
+
+const RAX: u8 = 0;
+const RCX: u8 = 1;
+const RDX: u8 = 2;
+const RBX: u8 = 3;
+const RSP: u8 = 4;
+const RBP: u8 = 5;
+const RSI: u8 = 6;
+const RDI: u8 = 7;
+
+const PRESERVED: Registers = set(&[RBX, RBP]) | range(12, 15);
+
+pub(super) static ISA: Isa = Isa {
+    name: "x86_64",
+    table: LazyLock::new(|| Table::new(&[table::INTEGER, table::CONTROL, table::SYSTEM, table::SSE])),
+    prefixes: &["lock", "rep", "repe", "repne"],
+    word_size: 2,
+    instruction_unit: 1,
+    register: operands::register,
+    register_name: operands::register_name,
+    operand: operands::operand,
+    accepts: operands::accepts,
+    explain: operands::explain,
+    encode: encode::encode,
+    stack_change,
+    convention: Convention {
+        stack_pointer: RSP,
+        frame_pointer: RBP,
+        link_register: None,
+        preserved: PRESERVED,
+        spare: &[RDI, 11, RSI, 10, 9, 8, RDX, RCX, RAX, RBX, 15, 14, 13, 12],
+        frame_pointer_bias: 0,
+        bindings_survive_stack_moves: true,
+    },
+    step,
+    system_call: |call| format!("mov r10, rcx; mov eax, {}; syscall; ret", system_call_number(call)),
+    raise_sigfpe: "xor ecx, ecx; div ecx; ud2",
+    start: "xor ebp, ebp; mov rdi, [rsp]; lea rsi, [rsp + 8]; call main; mov edi, eax; mov eax, 231; syscall; hlt",
+    call_and_jump: ("call", "jmp"),
+};
+
+fn step(step: Step) -> String {
+    let name = operands::register_name;
+    match step {
+        Step::MoveStack(bytes) => format!("lea rsp, [rsp{bytes:+}]"),
+        Step::Save(register, offset) => format!("mov [rsp+{offset}], {}", name(register)),
+        Step::Restore(register, offset) => format!("mov {}, [rsp+{offset}]", name(register)),
+        Step::Address { to, from, offset } => format!("lea {}, [{}+{offset}]", name(to), name(from)),
+        Step::ZeroResult => "mov eax, 0".to_owned(),
+        Step::Return => "ret".to_owned(),
+    }
+}
+
+fn stack_change(instruction: &Instruction) -> Option<i64> {
+    match (instruction.mnemonic, &instruction.operands[..]) {
+        ("push" | "pushfq", _) => Some(-8),
+        ("pop" | "popfq", _) => Some(8),
+        ("add", &[_, Value::Immediate(bytes)]) => Some((bytes as i32).into()),
+        ("sub", &[_, Value::Immediate(bytes)]) => Some(-i64::from(bytes as i32)),
+        _ => None,
+    }
+}
+
+fn system_call_number(call: SystemCall) -> u32 {
+    match call {
+        SystemCall::Read => 0,
+        SystemCall::Write => 1,
+        SystemCall::Close => 3,
+        SystemCall::Mmap => 9,
+        SystemCall::RtSigaction => 13,
+        SystemCall::Ioctl => 16,
+        SystemCall::Madvise => 28,
+        SystemCall::Getpid => 39,
+        SystemCall::Clone => 56,
+        SystemCall::Wait4 => 61,
+        SystemCall::Kill => 62,
+        SystemCall::Fcntl => 72,
+        SystemCall::Setpgid => 109,
+        SystemCall::Sigaltstack => 131,
+        SystemCall::Prctl => 157,
+        SystemCall::ClockGettime => 228,
+        SystemCall::ExitGroup => 231,
+        SystemCall::Openat => 257,
+    }
+}
