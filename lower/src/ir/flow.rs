@@ -1,136 +1,147 @@
-//! A body's control-flow graph and dominator tree.
+//! Control-flow graphs and their dominator trees.
 
 use std::ops::Range;
 
 use smallvec::SmallVec;
 
-use super::{Block, Body, Inst};
-
-/// The basic blocks of a body whose labels and terminators are well formed. They are numbered in list order.
+/// A graph of numbered nodes, entered at node 0.
 pub(crate) struct Flow {
     pub nodes: Vec<Node>,
-    /// The node that each [`Block`] labels.
-    labelled: Vec<u32>,
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(crate) struct Node {
-    pub insts: Range<usize>,
-    pub successors: SmallVec<[u32; 2]>,
-    pub predecessors: SmallVec<[u32; 2]>,
+    pub successors: SmallVec<[usize; 2]>,
+    pub predecessors: SmallVec<[usize; 2]>,
 }
 
-const NONE: u32 = u32::MAX;
+const NONE: usize = usize::MAX;
 
 impl Flow {
-    pub fn new(body: &Body) -> Flow {
-        let mut flow = Flow { nodes: Vec::new(), labelled: vec![NONE; body.block_count as usize] };
-        let mut start = 0;
-        for (index, &inst) in body.insts.iter().enumerate() {
-            if let Inst::Label(block) = inst {
-                flow.labelled[block.index()] = flow.nodes.len() as u32;
-            } else if inst.is_terminator() {
-                flow.nodes.push(Node { insts: start..index + 1, ..Node::default() });
-                start = index + 1;
+    pub fn new<Targets: Iterator<Item = usize>>(count: usize, targets: impl Fn(usize) -> Targets) -> Flow {
+        let mut nodes = vec![Node::default(); count];
+        for node in 0..count {
+            for target in targets(node) {
+                nodes[node].successors.push(target);
+                nodes[target].predecessors.push(node);
             }
         }
-        for node in 0..flow.nodes.len() {
-            for target in body.insts[flow.nodes[node].insts.end - 1].targets() {
-                let target = flow.node_of(target);
-                flow.nodes[node].successors.push(target as u32);
-                flow.nodes[target].predecessors.push(node as u32);
-            }
-        }
-        flow
-    }
-
-    pub fn node_of(&self, block: Block) -> usize {
-        self.labelled[block.index()] as usize
+        Flow { nodes }
     }
 }
 
 /// Which nodes lie on every path from the entry to another.
 pub(crate) struct Dominators {
-    /// For each node, the numbers of its subtree in a preorder walk of the dominator tree; empty if unreachable.
-    subtrees: Vec<Range<u32>>,
+    /// The reachable nodes in a preorder of the dominator tree, in which only the edges that close a cycle go back.
+    pub order: Vec<usize>,
+    /// The immediate dominator of each reachable node. The entry is its own.
+    pub parents: Vec<usize>,
+    /// For each node, where its subtree lies in `order`; empty if it is unreachable.
+    subtrees: Vec<Range<usize>>,
 }
 
 impl Dominators {
-    /// Lengauer and Tarjan's algorithm with path compression, which stays near linear on long chains of branches.
     pub fn new(flow: &Flow) -> Dominators {
         let search = Search::new(flow);
-        let count = search.order.len();
-        let mut forest = Forest::new(count);
-        let mut immediate = vec![0; count];
-        let mut buckets = vec![SmallVec::<[u32; 2]>::new(); count];
-        for number in (1..count).rev() {
-            for &predecessor in &flow.nodes[search.order[number] as usize].predecessors {
-                let from = search.numbers[predecessor as usize];
-                if from != NONE {
-                    let best = forest.best(from as usize);
-                    forest.semi[number] = forest.semi[number].min(forest.semi[best]);
-                }
-            }
-            buckets[forest.semi[number] as usize].push(number as u32);
-            let parent = search.parents[number] as usize;
-            forest.ancestors[number] = parent as u32;
-            for waiting in std::mem::take(&mut buckets[parent]) {
-                let best = forest.best(waiting as usize);
-                immediate[waiting as usize] =
-                    if forest.semi[best] < forest.semi[waiting as usize] { best } else { parent };
-            }
+        let parents = immediate_dominators(flow, &search);
+        let mut sizes = vec![1; flow.nodes.len()];
+        for &node in search.postorder.iter().filter(|&&node| node != 0) {
+            sizes[parents[node]] += sizes[node];
         }
-        for number in 1..count {
-            if immediate[number] != forest.semi[number] as usize {
-                immediate[number] = immediate[immediate[number]];
-            }
-        }
-
-        let mut sizes = vec![1; count];
-        for number in (1..count).rev() {
-            sizes[immediate[number]] += sizes[number];
-        }
+        let mut order = vec![0; search.postorder.len()];
         let mut subtrees = vec![0..0; flow.nodes.len()];
-        let mut next_child = vec![0; count];
-        for number in 0..count {
-            let start = next_child[immediate[number]];
-            next_child[immediate[number]] += sizes[number];
-            next_child[number] = start + 1;
-            subtrees[search.order[number] as usize] = start..start + sizes[number];
+        let mut next_child = vec![0; flow.nodes.len()];
+        for &node in search.postorder.iter().rev() {
+            let start = next_child[parents[node]];
+            next_child[parents[node]] += sizes[node];
+            next_child[node] = start + 1;
+            subtrees[node] = start..start + sizes[node];
+            order[start] = node;
         }
-        Dominators { subtrees }
+        Dominators { order, parents, subtrees }
     }
 
     pub fn is_reachable(&self, node: usize) -> bool {
         !self.subtrees[node].is_empty()
     }
 
+    /// Where a reachable node stands in [`Dominators::order`].
+    pub fn position(&self, node: usize) -> usize {
+        self.subtrees[node].start
+    }
+
     /// Every reachable node dominates itself.
     pub fn dominates(&self, dominator: usize, node: usize) -> bool {
-        self.is_reachable(node) && self.subtrees[dominator].contains(&self.subtrees[node].start)
+        self.is_reachable(node) && self.subtrees[dominator].contains(&self.position(node))
+    }
+
+    /// The predecessors that close a loop at `header`.
+    pub fn latches(&self, flow: &Flow, header: usize) -> impl Iterator<Item = usize> {
+        flow.nodes[header].predecessors.iter().copied().filter(move |&latch| self.dominates(header, latch))
     }
 }
 
-/// A depth-first numbering of the reachable nodes.
+/// Lengauer and Tarjan's algorithm with path compression, which stays near linear on long chains of branches.
+fn immediate_dominators(flow: &Flow, search: &Search) -> Vec<usize> {
+    let count = search.preorder.len();
+    let mut forest = Forest::new(count);
+    let mut immediate = vec![0; count];
+    let mut buckets = vec![SmallVec::<[usize; 2]>::new(); count];
+    for number in (1..count).rev() {
+        for &predecessor in &flow.nodes[search.preorder[number]].predecessors {
+            if search.numbers[predecessor] != NONE {
+                let best = forest.best(search.numbers[predecessor]);
+                forest.semi[number] = forest.semi[number].min(forest.semi[best]);
+            }
+        }
+        buckets[forest.semi[number]].push(number);
+        let parent = search.parents[number];
+        forest.ancestors[number] = parent;
+        for waiting in std::mem::take(&mut buckets[parent]) {
+            let best = forest.best(waiting);
+            immediate[waiting] = if forest.semi[best] < forest.semi[waiting] { best } else { parent };
+        }
+    }
+    let mut by_node = vec![0; flow.nodes.len()];
+    for number in 1..count {
+        if immediate[number] != forest.semi[number] {
+            immediate[number] = immediate[immediate[number]];
+        }
+        by_node[search.preorder[number]] = search.preorder[immediate[number]];
+    }
+    by_node
+}
+
+/// A depth-first search of the reachable nodes. It takes a node's last successor first, so that reverse postorder
+/// follows the source.
 struct Search {
-    /// The node with each number.
-    order: Vec<u32>,
-    numbers: Vec<u32>,
+    preorder: Vec<usize>,
+    postorder: Vec<usize>,
+    /// Where each node stands in `preorder`.
+    numbers: Vec<usize>,
     /// By number, the number of the node that led to it.
-    parents: Vec<u32>,
+    parents: Vec<usize>,
 }
 
 impl Search {
     fn new(flow: &Flow) -> Search {
-        let mut search = Search { order: Vec::new(), numbers: vec![NONE; flow.nodes.len()], parents: Vec::new() };
-        let mut stack = vec![(0, 0)];
-        while let Some((node, parent)) = stack.pop() {
-            if search.numbers[node as usize] == NONE {
-                let number = search.order.len() as u32;
-                search.numbers[node as usize] = number;
-                search.order.push(node);
-                search.parents.push(parent);
-                stack.extend(flow.nodes[node as usize].successors.iter().map(|&next| (next, number)));
+        let numbers = vec![NONE; flow.nodes.len()];
+        let mut search = Search { preorder: vec![0], postorder: Vec::new(), numbers, parents: vec![0] };
+        search.numbers[0] = 0;
+        let mut stack = vec![(0, flow.nodes[0].successors.iter())];
+        while let Some((node, successors)) = stack.last_mut() {
+            match successors.next_back() {
+                Some(&next) if search.numbers[next] == NONE => {
+                    search.numbers[next] = search.preorder.len();
+                    search.preorder.push(next);
+                    search.parents.push(search.numbers[*node]);
+                    stack.push((next, flow.nodes[next].successors.iter()));
+                }
+                Some(_) => {}
+                None => {
+                    search.postorder.push(*node);
+                    stack.pop();
+                }
             }
         }
         search
@@ -139,33 +150,32 @@ impl Search {
 
 /// The part of the search tree that has been processed, indexed by depth-first number.
 struct Forest {
-    ancestors: Vec<u32>,
-    labels: Vec<u32>,
-    semi: Vec<u32>,
+    ancestors: Vec<usize>,
+    labels: Vec<usize>,
+    semi: Vec<usize>,
     path: Vec<usize>,
 }
 
 impl Forest {
     fn new(count: usize) -> Forest {
-        let numbers: Vec<u32> = (0..count as u32).collect();
-        Forest { ancestors: vec![NONE; count], labels: numbers.clone(), semi: numbers, path: Vec::new() }
+        Forest { ancestors: vec![NONE; count], labels: (0..count).collect(), semi: (0..count).collect(), path: vec![] }
     }
 
     /// The node with the smallest semidominator on the path from `number` up to, but without, its root.
     fn best(&mut self, number: usize) -> usize {
         let mut at = number;
-        while self.ancestors[at] != NONE && self.ancestors[self.ancestors[at] as usize] != NONE {
+        while self.ancestors[at] != NONE && self.ancestors[self.ancestors[at]] != NONE {
             self.path.push(at);
-            at = self.ancestors[at] as usize;
+            at = self.ancestors[at];
         }
         while let Some(at) = self.path.pop() {
-            let ancestor = self.ancestors[at] as usize;
-            if self.semi[self.labels[ancestor] as usize] < self.semi[self.labels[at] as usize] {
+            let ancestor = self.ancestors[at];
+            if self.semi[self.labels[ancestor]] < self.semi[self.labels[at]] {
                 self.labels[at] = self.labels[ancestor];
             }
             self.ancestors[at] = self.ancestors[ancestor];
         }
-        self.labels[number] as usize
+        self.labels[number]
     }
 }
 
@@ -178,7 +188,7 @@ mod tests {
         let mut stack = vec![0];
         while let Some(node) = stack.pop() {
             if Some(node) != without && !std::mem::replace(&mut seen[node], true) {
-                stack.extend(flow.nodes[node].successors.iter().map(|&next| next as usize));
+                stack.extend(&flow.nodes[node].successors);
             }
         }
         seen[goal]
@@ -188,20 +198,15 @@ mod tests {
     fn a_dominator_is_a_node_whose_removal_cuts_every_path() {
         let mut random = fastrand::Rng::with_seed(1);
         for _ in 0..300 {
-            let count = random.u32(2..14);
-            let mut body = Body { block_count: count, ..Body::default() };
-            for node in 0..count {
-                body.insts.extend((node > 0).then_some(Inst::Label(Block(node))));
-                let (then, otherwise) = (Block(random.u32(1..count)), Block(random.u32(1..count)));
-                let branch = Inst::Branch { condition: Default::default(), then, otherwise };
-                body.insts.push([Inst::Return(None), Inst::Jump(then), branch, branch, branch][random.usize(..5)]);
-            }
-            let flow = Flow::new(&body);
+            let count = random.usize(2..14);
+            let mut targets = |_| (0..random.usize(..5).min(2)).map(|_| random.usize(1..count)).collect();
+            let edges: Vec<Vec<usize>> = (0..count).map(&mut targets).collect();
+            let flow = Flow::new(count, |node| edges[node].iter().copied());
             let dominators = Dominators::new(&flow);
-            for dominator in 0..count as usize {
-                for node in 0..count as usize {
+            for dominator in 0..count {
+                for node in 0..count {
                     let expected = reaches(&flow, node, None) && !reaches(&flow, node, Some(dominator));
-                    assert_eq!(dominators.dominates(dominator, node), expected, "{dominator}, {node} in {body:?}");
+                    assert_eq!(dominators.dominates(dominator, node), expected, "{dominator}, {node} in {edges:?}");
                 }
             }
         }

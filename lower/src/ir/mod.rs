@@ -82,6 +82,14 @@ impl Program {
         &self.symbols[id.index()]
     }
 
+    /// The symbol's definition, if it is a function.
+    pub fn function(&self, id: SymbolId) -> Option<&Function> {
+        match &self.symbol(id).definition {
+            Definition::Function(function) => Some(function),
+            Definition::Data(_) | Definition::Import(_) => None,
+        }
+    }
+
     /// Appends a symbol.
     pub fn add(&mut self, symbol: Symbol) -> SymbolId {
         self.symbols.push(symbol);
@@ -95,10 +103,7 @@ impl Program {
 
     /// The defined functions, in symbol order.
     pub fn functions(&self) -> impl Iterator<Item = (SymbolId, &Function)> {
-        self.symbols.iter().enumerate().filter_map(|(index, symbol)| match &symbol.definition {
-            Definition::Function(function) => Some((SymbolId::new(index), &**function)),
-            Definition::Data(_) | Definition::Import(_) => None,
-        })
+        (0..self.symbols.len()).map(SymbolId::new).filter_map(|id| Some((id, self.function(id)?)))
     }
 }
 

@@ -14,6 +14,17 @@ impl Inst {
         .flatten()
     }
 
+    /// Replaces each block that a terminator may go to.
+    pub fn map_targets(self, mut map: impl FnMut(Block) -> Block) -> Inst {
+        match self {
+            Inst::Jump(target) => Inst::Jump(map(target)),
+            Inst::Branch { condition, then, otherwise } => {
+                Inst::Branch { condition, then: map(then), otherwise: map(otherwise) }
+            }
+            other => other,
+        }
+    }
+
     /// Replaces each operand that the instruction itself holds. Those of a call are in [`Body::calls`].
     pub fn map_operands(mut self, mut map: impl FnMut(Value) -> Value) -> Inst {
         match &mut self {

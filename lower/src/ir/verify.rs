@@ -139,10 +139,16 @@ impl Verifier<'_> {
     }
 
     fn check_dominance(&self) -> Checked {
-        let flow = Flow::new(self.body);
+        // The entry is node 0, and each block the node after its number.
+        let mut ends = vec![Inst::Unreachable; self.body.block_count as usize + 1];
+        let mut node_of = Vec::with_capacity(self.body.insts.len());
+        for &inst in &self.body.insts {
+            let node = if let Inst::Label(block) = inst { block.index() + 1 } else { *node_of.last().unwrap_or(&0) };
+            node_of.push(node);
+            ends[node] = inst;
+        }
+        let flow = Flow::new(ends.len(), |node| ends[node].targets().map(|block| block.index() + 1));
         let dominators = Dominators::new(&flow);
-        let nodes = flow.nodes.iter().enumerate();
-        let node_of: Vec<usize> = nodes.flat_map(|(number, node)| node.insts.clone().map(move |_| number)).collect();
         self.each_inst(|index, inst| {
             let mut checked = Ok(());
             self.body.for_each_operand(inst, |operand| {

@@ -1,0 +1,152 @@
+//! Decides which calls to inline.
+
+use std::sync::Arc;
+
+use super::graph::Graph;
+use super::schedule::Schedule;
+use super::slots::{self, Usage};
+use super::splice::splice;
+use crate::ir::flow::Dominators;
+use crate::ir::{Call, Callee, Function, Inlining, Inst, Program, SymbolId};
+
+/// How much more than its call a callee may weigh: anywhere, in a loop, and where that is its only use.
+const SMALL: usize = 20;
+const IN_LOOP: usize = 120;
+const USED_ONCE: usize = 200;
+
+/// What an argument adds to that allowance when inlining is likely to make use of it.
+const ARGUMENT_BONUS: usize = 10;
+
+/// The weight that a caller may gain beside doubling its own. `#[inline]` has a limit too, since a chain of such
+/// functions can double at each link.
+const GROWTH: usize = 1000;
+const FORCED_GROWTH: usize = 20_000;
+
+/// The bytes that a caller's frame may gain, which a deep recursion would multiply.
+const FRAME_GROWTH: u64 = 1024;
+
+pub struct Inliner<'a> {
+    pub program: &'a Program,
+    pub schedule: &'a Schedule,
+    /// By symbol, for the functions that are done.
+    pub templates: &'a [Option<Box<Template>>],
+}
+
+/// A function in the form in which callers take it in.
+#[derive(Clone)]
+pub struct Template {
+    pub graph: Graph,
+    pub name: Arc<str>,
+    pub usage: Vec<Usage>,
+    weight: usize,
+    /// The size of the slots that will stay in memory.
+    frame: u64,
+    is_forced: bool,
+}
+
+impl Inliner<'_> {
+    /// `None` if the function is too large for any call to inline.
+    pub fn template(&self, id: SymbolId, function: &Function, graph: &Graph) -> Option<Box<Template>> {
+        // Frames count for a little, or a long chain of wrappers would be copied into each of its links.
+        let weight = total_weight(graph) + graph.frames.len() / 8;
+        let is_forced = function.inlining == Inlining::Always;
+        (is_forced || weight <= USED_ONCE).then(|| {
+            let usage = slots::usage(graph);
+            let slots = usage.iter().zip(&graph.body.slots);
+            let lasting =
+                slots.filter(|(usage, slot)| usage.escapes || (usage.is_read && slot.size > super::promote::MAX_SIZE));
+            let frame = lasting.map(|(_, slot)| u64::from(slot.size)).sum();
+            let name = self.program.symbol(id).name.as_str().into();
+            Box::new(Template { graph: graph.clone(), name, usage, weight, frame, is_forced })
+        })
+    }
+
+    /// Needs the normal form. Returns whether anything changed.
+    pub fn inline_calls(&self, graph: &mut Graph) -> bool {
+        let has_template =
+            |(_, inst)| matches!(inst, Inst::Call(call) if self.callee(&graph.body.calls[call.index()]).is_some());
+        if !graph.placed().any(has_template) {
+            return false;
+        }
+        let usage = slots::usage(graph);
+        let mut budget = Budget { own: total_weight(graph), gained: 0, frame: 0 };
+        let mut changed = false;
+        for (mut block, in_loop) in blocks_in_loops_first(graph) {
+            for value in std::mem::take(&mut graph.blocks[block]) {
+                if let Inst::Call(call) = graph.inst(value)
+                    && let call = graph.body.calls[call.index()].clone()
+                    && let Some((id, template)) = self.callee(&call)
+                    && let cost = template.weight.saturating_sub(graph.weight(&[value]))
+                    && (template.is_forced || cost <= self.allowance(graph, &call, id, in_loop))
+                    && budget.take(template, cost)
+                {
+                    block = splice(graph, block, value, &call, template, &usage);
+                    changed = true;
+                } else {
+                    graph.blocks[block].push(value);
+                }
+            }
+        }
+        changed
+    }
+
+    fn callee(&self, call: &Call) -> Option<(SymbolId, &Template)> {
+        let Callee::Direct(symbol) = call.callee else { return None };
+        let template = self.templates[symbol.index()].as_deref()?;
+        // An `ext fun` may declare a Mach function with other types, and then only the calling convention joins them.
+        (template.graph.body.signature == call.signature).then_some((SymbolId(symbol.0), template))
+    }
+
+    fn allowance(&self, graph: &Graph, call: &Call, callee: SymbolId, in_loop: bool) -> usize {
+        if self.schedule.is_used_once(callee) {
+            return USED_ONCE;
+        }
+        let arguments = graph.body.arguments_of(call).iter().chain(&call.result);
+        let useful = arguments.filter(|&&argument| match graph.inst(argument) {
+            Inst::SlotAddress(..) => true,
+            Inst::SymbolAddress(symbol) => self.templates[symbol.index()].is_some(),
+            _ => false,
+        });
+        (if in_loop { IN_LOOP } else { SMALL }) + ARGUMENT_BONUS * useful.count()
+    }
+}
+
+/// What one caller has gained so far.
+struct Budget {
+    own: usize,
+    gained: usize,
+    frame: u64,
+}
+
+impl Budget {
+    fn take(&mut self, template: &Template, cost: usize) -> bool {
+        let (gained, frame) = (self.gained + cost, self.frame + template.frame);
+        let fits = match template.is_forced {
+            true => cost <= SMALL || gained <= self.own + FORCED_GROWTH,
+            false => frame <= FRAME_GROWTH && (cost <= SMALL / 2 || gained <= self.own + GROWTH),
+        };
+        if fits {
+            (self.gained, self.frame) = (gained, frame);
+        }
+        fits
+    }
+}
+
+fn total_weight(graph: &Graph) -> usize {
+    graph.blocks.iter().map(|block| graph.weight(block)).sum()
+}
+
+/// Each block, and whether it lies between a loop's header and one of its latches. Those get the budget first.
+fn blocks_in_loops_first(graph: &mut Graph) -> Vec<(usize, bool)> {
+    let flow = graph.flow();
+    let dominators = Dominators::new(&flow);
+    let mut loops_end = 0;
+    let blocks = dominators.order.iter().enumerate().map(|(position, &block)| {
+        loops_end =
+            dominators.latches(&flow, block).map(|latch| dominators.position(latch) + 1).fold(loops_end, usize::max);
+        (block, position < loops_end && !flow.nodes[block].successors.is_empty())
+    });
+    let mut blocks: Vec<_> = blocks.collect();
+    blocks.sort_by_key(|&(_, in_loop)| !in_loop);
+    blocks
+}
