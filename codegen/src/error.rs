@@ -58,6 +58,11 @@ impl BodyError {
         BodyError { inst: BodyError::WHOLE_FUNCTION, message: message.into(), ..BodyError::default() }
     }
 
+    /// Compiling stops at one error, and [`Target::check_assembly`](crate::Target::check_assembly) lists them all.
+    pub(crate) fn first(errors: Vec<BodyError>) -> BodyError {
+        errors.into_iter().next().unwrap_or_default()
+    }
+
     /// Places the error in `symbol`, the function that has the body.
     pub fn locate(self, symbol: &Symbol) -> Error {
         let BodyError { inst, offset, length, message, help } = self;

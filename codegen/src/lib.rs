@@ -1,10 +1,18 @@
 //! Turns Mach IR into machine code, objects and executables with Cranelift.
 
 mod asm;
+mod backend;
 mod code;
+mod dwarf;
 mod error;
+mod link;
+mod symbolize;
 mod target;
+mod translate;
 
+pub use backend::{Backend, Optimization};
 pub use code::{Code, Frame, Positions, Relocation, RelocationKind, RelocationTarget, SavedRegister};
 pub use error::{BodyError, Error, ErrorKind};
+pub use link::{LinkInput, LinkOptions, Object, Unit};
+pub use symbolize::{SourceFrame, SourcePosition, Symbolizer};
 pub use target::{TARGETS, Target};

@@ -20,6 +20,7 @@ pub(crate) fn generic_number(call: SystemCall) -> u32 {
         SystemCall::Getpid => 172,
         SystemCall::Clone => 220,
         SystemCall::Mmap => 222,
+        SystemCall::Mprotect => 226,
         SystemCall::Madvise => 233,
         SystemCall::Wait4 => 260,
     }

@@ -83,6 +83,16 @@ impl Convention {
     }
 }
 
+impl Passing {
+    /// How a scalar travels.
+    pub fn only_piece(&self) -> Piece {
+        match self {
+            Passing::Pieces(pieces) => pieces[0],
+            Passing::Stack(_) | Passing::Reference(_) => unreachable!("a scalar is one piece"),
+        }
+    }
+}
+
 impl Places {
     pub fn new(free_integers: u32, free_floats: u32) -> Places {
         Places { free_integers, free_floats, ..Places::default() }

@@ -69,9 +69,8 @@ pub(crate) struct Machine {
     pub pointer_relocation: RelocationKind,
     /// The dynamic relocation that adds the load address.
     pub load_relocation: RelocationKind,
-    /// The relocations of four bytes that hold an absolute value and a distance, for debug information.
+    /// The relocation of a four-byte offset into debug information.
     pub word_relocation: RelocationKind,
-    pub distance_relocation: RelocationKind,
     pub relocation_kind: fn(Reloc, Use) -> Option<RelocationKind>,
     pub addressing: fn(RelocationKind) -> Addressing,
     pub relocate: fn(RelocationKind, Field) -> Result<(), RelocationError>,
@@ -100,7 +99,7 @@ pub(crate) struct Unwinding {
     pub first_float_register: u16,
     /// How many bytes a call pushes.
     pub pushed_by_call: i32,
-    /// The instructions of an epilogue after the one that restores the frame pointer, each with the bytes of
-    /// the frame that are still on the stack before it.
+    pub restore_frame_pointer: &'static [u8],
+    /// The instructions that follow those, each with the bytes of the frame that are on the stack before it.
     pub epilogue: &'static [(&'static [u8], i32)],
 }

@@ -18,6 +18,8 @@ pub(crate) enum RelocationError {
     OutOfRange,
     #[error("it is not aligned as the instruction requires")]
     Misaligned,
+    #[error("a position-independent executable cannot hold an absolute address in its code")]
+    Absolute,
     #[error("the linker does not know this kind of reference")]
     Unsupported,
 }

@@ -246,6 +246,7 @@ pub enum SystemCall {
     Fcntl,
     Ioctl,
     Mmap,
+    Mprotect,
     Madvise,
     ClockGettime,
     /// The last two arguments, whose order differs between targets, are zero.

@@ -38,7 +38,6 @@ static MACHINE: Machine = Machine {
     pointer_relocation: RelocationKind(elf::R_AARCH64_ABS64),
     load_relocation: RelocationKind(elf::R_AARCH64_RELATIVE),
     word_relocation: RelocationKind(elf::R_AARCH64_ABS32),
-    distance_relocation: RelocationKind(elf::R_AARCH64_PREL32),
     relocation_kind: relocate::kind,
     addressing: relocate::addressing,
     relocate: relocate::apply,
@@ -50,8 +49,11 @@ static MACHINE: Machine = Machine {
         integer_register: u16::from,
         first_float_register: 64,
         pushed_by_call: 0,
+        restore_frame_pointer: RESTORE_FRAME_POINTER,
         epilogue: &[(RET, 0)],
     },
 };
 
+/// `ldp x29, x30, [sp], #16`.
+const RESTORE_FRAME_POINTER: &[u8] = &0xa8c1_7bfd_u32.to_le_bytes();
 const RET: &[u8] = &0xd65f_03c0_u32.to_le_bytes();

@@ -53,7 +53,6 @@ static MACHINE: Machine = Machine {
     pointer_relocation: RelocationKind(elf::R_RISCV_64),
     load_relocation: RelocationKind(elf::R_RISCV_RELATIVE),
     word_relocation: RelocationKind(elf::R_RISCV_32),
-    distance_relocation: RelocationKind(elf::R_RISCV_32_PCREL),
     relocation_kind: relocate::kind,
     addressing: relocate::addressing,
     relocate: relocate::apply,
@@ -65,9 +64,12 @@ static MACHINE: Machine = Machine {
         integer_register: u16::from,
         first_float_register: 32,
         pushed_by_call: 0,
+        restore_frame_pointer: RESTORE_FRAME_POINTER,
         epilogue: &[(ADD_16_TO_SP, 16), (RET, 0)],
     },
 };
 
+/// `ld ra, 8(sp)` and `ld s0, 0(sp)`.
+const RESTORE_FRAME_POINTER: &[u8] = &[0xa2, 0x60, 0x02, 0x64];
 const ADD_16_TO_SP: &[u8] = &0x6141_u16.to_le_bytes();
 const RET: &[u8] = &0x8082_u16.to_le_bytes();

@@ -33,7 +33,6 @@ static MACHINE: Machine = Machine {
     pointer_relocation: RelocationKind(elf::R_X86_64_64),
     load_relocation: RelocationKind(elf::R_X86_64_RELATIVE),
     word_relocation: RelocationKind(elf::R_X86_64_32),
-    distance_relocation: RelocationKind(elf::R_X86_64_PC32),
     relocation_kind: relocate::kind,
     addressing: relocate::addressing,
     relocate: relocate::apply,
@@ -47,8 +46,11 @@ static MACHINE: Machine = Machine {
         },
         first_float_register: 17,
         pushed_by_call: 8,
+        restore_frame_pointer: RESTORE_FRAME_POINTER,
         epilogue: &[(RET, 8)],
     },
 };
 
+/// `mov rsp, rbp` and `pop rbp`.
+const RESTORE_FRAME_POINTER: &[u8] = &[0x48, 0x89, 0xec, 0x5d];
 const RET: &[u8] = &[0xc3];

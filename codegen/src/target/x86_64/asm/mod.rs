@@ -85,6 +85,7 @@ fn system_call_number(call: SystemCall) -> u32 {
         SystemCall::Mmap => 9,
         SystemCall::RtSigaction => 13,
         SystemCall::Ioctl => 16,
+        SystemCall::Mprotect => 10,
         SystemCall::Madvise => 28,
         SystemCall::Getpid => 39,
         SystemCall::Clone => 56,

@@ -1,0 +1,82 @@
+//! The types that a compilation unit's variables have, and those that they reach.
+
+use gimli::write::{AttributeValue, UnitEntryId};
+use mach_lower::ir::{DebugType, DebugTypeId};
+
+use super::{CompilationUnit, ENCODING};
+
+impl CompilationUnit<'_> {
+    /// An entry without a type has `void`.
+    pub(super) fn set_type(&mut self, entry: UnitEntryId, ty: Option<DebugTypeId>) {
+        let Some(ty) = ty else { return };
+        let described = *self.types.entry(ty).or_insert_with(|| {
+            self.pending_types.push(ty);
+            let tag = match self.unit.program.debug_types[ty.index()] {
+                DebugType::Integer { .. } | DebugType::Float { .. } => gimli::DW_TAG_base_type,
+                DebugType::Pointer(_) | DebugType::Function { .. } => gimli::DW_TAG_pointer_type,
+                DebugType::Array { .. } => gimli::DW_TAG_array_type,
+                DebugType::Record { is_union: false, .. } => gimli::DW_TAG_structure_type,
+                DebugType::Record { is_union: true, .. } => gimli::DW_TAG_union_type,
+            };
+            self.dwarf.unit.add(self.dwarf.unit.root(), tag)
+        });
+        self.set(entry, gimli::DW_AT_type, AttributeValue::UnitRef(described));
+    }
+
+    /// Works from a list, since types may refer to each other in cycles and in chains of any length.
+    pub(super) fn finish_types(&mut self) {
+        while let Some(ty) = self.pending_types.pop() {
+            self.describe(self.types[&ty], &self.unit.program.debug_types[ty.index()]);
+        }
+    }
+
+    fn describe(&mut self, entry: UnitEntryId, ty: &DebugType) {
+        match ty {
+            DebugType::Integer { name, size, signed } => {
+                self.base_type(entry, name, *size, if *signed { gimli::DW_ATE_signed } else { gimli::DW_ATE_unsigned });
+            }
+            DebugType::Float { name, size } => self.base_type(entry, name, *size, gimli::DW_ATE_float),
+            DebugType::Pointer(pointee) => {
+                self.set_number(entry, gimli::DW_AT_byte_size, ENCODING.address_size.into());
+                self.set_type(entry, *pointee);
+            }
+            DebugType::Function { params, result } => {
+                let function = self.dwarf.unit.add(self.dwarf.unit.root(), gimli::DW_TAG_subroutine_type);
+                self.set_number(entry, gimli::DW_AT_byte_size, ENCODING.address_size.into());
+                self.set(entry, gimli::DW_AT_type, AttributeValue::UnitRef(function));
+                self.set(function, gimli::DW_AT_prototyped, AttributeValue::FlagPresent);
+                self.set_type(function, *result);
+                for &ty in params {
+                    let param = self.dwarf.unit.add(function, gimli::DW_TAG_formal_parameter);
+                    self.set_type(param, Some(ty));
+                }
+            }
+            DebugType::Array { element, length, is_vector } => {
+                self.set_type(entry, Some(*element));
+                if *is_vector {
+                    self.set(entry, gimli::DW_AT_GNU_vector, AttributeValue::FlagPresent);
+                }
+                let bounds = self.dwarf.unit.add(entry, gimli::DW_TAG_subrange_type);
+                self.set_number(bounds, gimli::DW_AT_count, *length);
+            }
+            DebugType::Record { name, size, fields, .. } => {
+                if !name.is_empty() {
+                    self.set_text(entry, gimli::DW_AT_name, name);
+                }
+                self.set_number(entry, gimli::DW_AT_byte_size, *size);
+                for field in fields {
+                    let member = self.dwarf.unit.add(entry, gimli::DW_TAG_member);
+                    self.set_text(member, gimli::DW_AT_name, &field.name);
+                    self.set_type(member, Some(field.ty));
+                    self.set_number(member, gimli::DW_AT_data_member_location, field.offset);
+                }
+            }
+        }
+    }
+
+    fn base_type(&mut self, entry: UnitEntryId, name: &str, size: u32, encoding: gimli::DwAte) {
+        self.set_text(entry, gimli::DW_AT_name, name);
+        self.set_number(entry, gimli::DW_AT_byte_size, size.into());
+        self.set(entry, gimli::DW_AT_encoding, AttributeValue::Encoding(encoding));
+    }
+}
