@@ -4,7 +4,8 @@ use std::collections::BTreeMap;
 use std::io::Write;
 use std::process::Command;
 
-use object::{Object, ObjectSection, RelocationFlags};
+use object::elf::R_RISCV_JAL;
+use object::{Architecture, Object, ObjectSection, ObjectSymbol, RelocationFlags, RelocationTarget};
 
 use super::Subject;
 use crate::asm::operand::Value;
@@ -46,6 +47,7 @@ struct Encoding {
 fn samples(subject: &Subject) -> Vec<Sample> {
     let isa = subject.isa;
     let pool: Vec<_> = subject.operands().into_iter().map(|text| (text, value(subject, text))).collect();
+    let mut random = fastrand::Rng::with_seed(1);
     let mut samples = Vec::new();
     for mnemonic in subject.mnemonics() {
         for row in isa.table.get(mnemonic).unwrap().1 {
@@ -59,9 +61,14 @@ fn samples(subject: &Subject) -> Vec<Sample> {
                     assert_ne!(size, row.sizes[0], "no sample operands for `{mnemonic} {form}`");
                     continue;
                 }
-                for turn in 0..choices.iter().map(Vec::len).max().unwrap_or(1) {
-                    let pick = |(at, fit): (usize, &Vec<&(&'static str, Value<'static>)>)| {
-                        *fit[(turn + at * samples.len() / 7) % fit.len()]
+                let fixed = choices
+                    .iter()
+                    .enumerate()
+                    .flat_map(|(at, fit)| fit.iter().map(move |&operand| Some((at, operand))));
+                for fixed in fixed.chain([None]) {
+                    let pick = |(index, fit): (usize, &Vec<&(&'static str, Value<'static>)>)| match fixed {
+                        Some((at, &operand)) if at == index => operand,
+                        _ => *fit[random.usize(..fit.len())],
                     };
                     let (texts, values): (Vec<_>, Vec<_>) = choices.iter().enumerate().map(pick).unzip();
                     let size = row.select(isa, &values).unwrap().1;
@@ -105,11 +112,11 @@ fn assemble_with_gnu(subject: &Subject, samples: &[Sample]) -> Vec<Option<Encodi
     let folder = tempfile::tempdir().unwrap();
     let mut refused = vec![false; samples.len()];
     loop {
-        // One line a sample, which also records its length in a second section.
-        let line = |(sample, &refused): (&Sample, &bool)| {
-            format!("8: {}; 9: .data; .long 9b - 8b; .text\n", if refused { "" } else { &sample.theirs })
+        // One line a sample, so that an error's line names it.
+        let line = |(index, sample): (usize, &Sample)| {
+            format!("{}; end_{index}:\n", if refused[index] { "" } else { &sample.theirs })
         };
-        let lines: String = samples.iter().zip(&refused).map(line).collect();
+        let lines: String = samples.iter().enumerate().map(line).collect();
         std::fs::write(folder.path().join("all.s"), format!("{}\n{lines}", subject.preamble)).unwrap();
         let mut command = Command::new(subject.assembler[0]);
         let output = command.args(&subject.assembler[1..]).args(["all.s", "-o", "all.o"]).current_dir(&folder);
@@ -129,17 +136,29 @@ fn split_object(file: &[u8], refused: &[bool]) -> Vec<Option<Encoding>> {
     let file = object::File::parse(file).unwrap();
     let text = file.section_by_name(".text").unwrap();
     let relocations: BTreeMap<_, _> = text.relocations().collect();
-    let lengths = file.section_by_name(".data").unwrap().data().unwrap().chunks(4);
+    let ends: BTreeMap<_, _> = file.symbols().map(|symbol| (symbol.name().unwrap(), symbol.address())).collect();
+    // For RISC-V, GNU as fills in a branch to a label and keeps its relocation too.
+    let is_local_branch = |relocation: &object::Relocation| match relocation.target() {
+        RelocationTarget::Symbol(index) => file.symbol_by_index(index).unwrap().name().unwrap().contains('\u{2}'),
+        _ => false,
+    };
     let mut end = 0;
-    let encoding = |(length, &refused): (&[u8], &bool)| {
-        let start = end;
-        end += u64::from(u32::from_le_bytes(length.try_into().unwrap()));
+    let encoding = |(index, &refused): (usize, &bool)| {
+        let start = std::mem::replace(&mut end, ends[&*format!("end_{index}")]);
         let relocations = relocations.range(start..end).filter_map(|(offset, relocation)| match relocation.flags() {
-            RelocationFlags::Elf { r_type } => Some((offset - start, r_type, relocation.addend())),
+            RelocationFlags::Elf { r_type } if !is_local_branch(relocation) => {
+                Some((offset - start, r_type, relocation.addend()))
+            }
             _ => None,
         });
-        let bytes = text.data().unwrap()[start as usize..end as usize].to_vec();
-        (!refused).then(|| Encoding { bytes, relocations: relocations.collect() })
+        let relocations: Vec<_> = relocations.collect();
+        let mut bytes = text.data().unwrap()[start as usize..end as usize].to_vec();
+        if let (Architecture::Riscv64, &[(at, R_RISCV_JAL, _)]) = (file.architecture(), &relocations[..]) {
+            // GNU as leaves the distance to address zero in the field that the linker overwrites.
+            bytes[at as usize + 1] &= 0x0f;
+            bytes[at as usize + 2..].fill(0);
+        }
+        (!refused).then_some(Encoding { bytes, relocations })
     };
-    lengths.zip(refused).map(encoding).collect()
+    refused.iter().enumerate().map(encoding).collect()
 }

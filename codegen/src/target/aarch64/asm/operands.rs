@@ -10,8 +10,6 @@ const NAMES: [&str; 32] = [
     "x18", "x19", "x20", "x21", "x22", "x23", "x24", "x25", "x26", "x27", "x28", "x29", "x30", "sp",
 ];
 const SHIFTS: [&str; 6] = ["lsl", "lsr", "asr", "uxtw", "sxtw", "sxtx"];
-const BARRIERS: [&str; 12] =
-    ["sy", "st", "ld", "ish", "ishst", "ishld", "nsh", "nshst", "nshld", "osh", "oshst", "oshld"];
 
 pub(super) fn register_name(number: u8) -> &'static str {
     NAMES[usize::from(number)]
@@ -47,6 +45,17 @@ pub(super) fn register(name: &str) -> Option<Register<'_>> {
 pub(super) fn condition(name: &str) -> Option<u8> {
     position(&["eq", "ne", "cs", "cc", "mi", "pl", "vs", "vc", "hi", "ls", "ge", "lt", "gt", "le"], name)
         .or_else(|| lookup(&[("hs", 2), ("lo", 3)], name))
+}
+
+/// The four bits of a barrier's option: who observes it, and which accesses it orders.
+pub(super) fn barrier(name: &str) -> Option<u32> {
+    lookup(&[("ld", 13), ("st", 14), ("sy", 15)], name).or_else(|| {
+        let (domain, accesses) = name.split_at_checked(3)?;
+        Some(
+            u32::from(position(&["osh", "nsh", "ish"], domain)?) << 2
+                | lookup(&[("ld", 1), ("st", 2), ("", 3)], accesses)?,
+        )
+    })
 }
 
 pub(super) fn operand(text: &str) -> Result<Value<'_>, Fault<'_>> {
@@ -103,6 +112,7 @@ pub(super) fn accepts(pattern: &str, size: u8, value: &Value) -> bool {
     match *value {
         Value::Register(register) => match pattern {
             "reg" => is_integer(register, size),
+            "register" => is_integer(register, size) && register.class == Class::General,
             "x" => is_integer(register, 8),
             "w" => is_integer(register, 4),
             "reg-or-sp" => register.class == Class::General && register.size == size,
@@ -115,7 +125,7 @@ pub(super) fn accepts(pattern: &str, size: u8, value: &Value) -> bool {
             "imm12" => [0xfff_i128, 0xff_f000].iter().any(|field| number.abs() & !field == 0),
             "bit" => (0..bits.into()).contains(&number),
             "bitmask" => unsigned(number, bits).is_some_and(|value| bitmask(value, bits).is_some()),
-            "movable" => unsigned(number, bits).is_some(),
+            "imm" => unsigned(number, bits).is_some(),
             "pair-offset" => is_pair_offset(number, size),
             _ => false,
         },
@@ -129,7 +139,7 @@ pub(super) fn accepts(pattern: &str, size: u8, value: &Value) -> bool {
             (":lo12:symbol", _) => symbol.modifier == "lo12",
             (":got:symbol", _) => symbol.modifier == "got" && symbol.addend == 0,
             ("condition", Some(word)) => condition(word).is_some(),
-            ("barrier", Some(word)) => position(&BARRIERS, word).is_some(),
+            ("barrier", Some(word)) => barrier(word).is_some(),
             ("system-register", Some(word)) => selector(word).is_some(),
             ("pstate-mask", Some(word)) => lookup(PSTATE_MASKS, word).is_some(),
             ("pstate-bit", Some(word)) => lookup(PSTATE_BITS, word).is_some(),
@@ -167,13 +177,13 @@ fn accepts_address(pattern: &str, size: u8, memory: &Memory) -> bool {
 }
 
 /// Whether an offset fits the twelve unsigned bits that count in units of the access.
-fn is_scaled(offset: i64, size: u8) -> bool {
+pub(super) fn is_scaled(offset: i64, size: u8) -> bool {
     offset % i64::from(size) == 0 && (0..4096).contains(&(offset / i64::from(size)))
 }
 
 /// The bits of a number that a register of this width can hold.
 pub(super) fn unsigned(number: i128, bits: u32) -> Option<u64> {
-    (-(1 << (bits - 1))..1 << bits).contains(&number).then_some(number as u64 & u64::MAX >> (64 - bits))
+    (-(1i128 << (bits - 1))..1 << bits).contains(&number).then_some(number as u64 & u64::MAX >> (64 - bits))
 }
 
 /// The fields `N:immr:imms` of a value that repeats a rotated run of ones.

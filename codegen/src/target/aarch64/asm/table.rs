@@ -18,12 +18,12 @@ const THREE: &str = "reg, reg, reg";
 const LOGICAL: &str = "reg, reg, reg | reg, reg, reg, shift";
 
 pub(super) const INTEGER: &[Row] = &[
-    integer("mov", "reg, reg/movable | reg-or-sp, reg-or-sp"),
+    integer("mov", "reg, reg | reg-or-sp, reg-or-sp | register, imm"),
     integer("movz movn", "reg, 0..65535 | reg, 0..65535, lsl16"),
     row("movk", "reg, 0..65535 | reg, 0..65535, lsl16", Update).sizes(BOTH),
     row("adrp", "x, symbol/:got:symbol", Write),
     row("adr", "x, label/symbol", Write),
-    row("add", "x, x, :lo12:symbol", Write),
+    row("add", "reg-or-sp, reg-or-sp, :lo12:symbol", Write),
     integer(
         "add sub",
         "reg, reg, reg | reg, reg, reg, shift | reg-or-sp, reg-or-sp, imm12/reg | reg-or-sp, reg-or-sp, 0..4095, lsl12",

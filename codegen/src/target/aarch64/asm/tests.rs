@@ -37,7 +37,7 @@ fn translate(mnemonic: &str, size: u8, operands: &[&str]) -> Option<String> {
         let tested: String = operands[..operands.len() - 1].iter().map(|operand| format!("{operand}, ")).collect();
         return last.starts_with("target").then(|| format!("{opposite} {tested}5f; b {last}; 5:"));
     }
-    let bits = 8 * u32::from(size);
+    let bits = 8 * u32::from(size.min(8));
     match number(last).and_then(|value| unsigned(value, bits)) {
         Some(0x1234_5678) if mnemonic == "mov" => {
             Some(format!("movz {0}, 0x5678; movk {0}, 0x1234, lsl 16", operands[0]))

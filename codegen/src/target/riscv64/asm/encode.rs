@@ -17,6 +17,7 @@ const JAL: u32 = 0x6f;
 const JALR: u32 = 0x67;
 const ADDI: u32 = 0x13;
 const ADDIW: u32 = 0x1b;
+const CSRRS: u32 = 0x2073;
 const SLLI: u32 = 0x1013;
 
 pub(super) fn encode(instruction: &Instruction, reach: Reach, code: &mut Code) -> Result<(), String> {
@@ -42,6 +43,13 @@ pub(super) fn encode(instruction: &Instruction, reach: Reach, code: &mut Code) -
         (_, [.., target]) if instruction.row.flow == Flow::Branch => {
             branch(comparison(mnemonic, number(0), number(1)), target, reach, code)?;
         }
+        ("pause", _) => code.word(0x0100_000f),
+        ("fence.tso", _) => code.word(0x8330_000f),
+        ("sfence.vma", _) => code.word(0x1200_0073 | number(0) << 15 | number(1) << 20),
+        ("unimp", _) => code.word(0xc000_1073),
+        ("rdcycle", _) => code.word(immediate_type(CSRRS, number(0), 0, 0xc00)),
+        ("rdtime", _) => code.word(immediate_type(CSRRS, number(0), 0, 0xc01)),
+        ("rdinstret", _) => code.word(immediate_type(CSRRS, number(0), 0, 0xc02)),
         ("fence", [before, after]) => {
             code.word(0x0f | fence_set(before).unwrap_or_default() << 24 | fence_set(after).unwrap_or_default() << 20);
         }

@@ -15,7 +15,11 @@ static SUBJECT: LazyLock<Subject> = LazyLock::new(|| Subject {
     operands: CSRS.iter().flat_map(|(_, names)| *names).fold(OPERANDS.to_owned(), |all, name| all + ";" + name).leak(),
     assembler: &["riscv64-linux-gnu-as", "-march=rv64g_zihintpause", "-mno-relax"],
     preamble: "",
-    translate: |mnemonic, _, operands| Some(format!("{mnemonic} {}", operands.join(", "))),
+    translate: |mnemonic, _, operands| match (mnemonic, operands) {
+        // GNU as adds an instruction here that does nothing.
+        ("li", ["zero", _]) => None,
+        _ => Some(format!("{mnemonic} {}", operands.join(", "))),
+    },
 });
 
 #[test]

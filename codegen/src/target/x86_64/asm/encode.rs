@@ -2,6 +2,7 @@
 
 use object::elf;
 
+use super::direct;
 use super::operands::{SIZES, signed};
 use crate::Code;
 use crate::asm::engine;
@@ -11,16 +12,17 @@ use crate::asm::operand::{Memory, Symbol, Value, lookup};
 use crate::asm::statement::Instruction;
 
 /// Stands for a symbol's displacement, so that its place among the bytes can be found.
-const MARK: i32 = 0x7a6b_5c4d;
+pub(super) const MARK: i32 = 0x7a6b_5c4d;
+
+/// In the order that other assemblers write them.
+const PREFIXES: [u8; 6] = [0x64, 0x65, 0x66, 0xf2, 0xf3, 0xf0];
 
 pub(super) fn encode(instruction: &Instruction, reach: Reach, code: &mut Code) -> Result<(), String> {
     if let [target @ (Value::Label(_) | Value::Symbol(_))] = &instruction.operands[..] {
         branch(instruction, target, reach, code);
         return Ok(());
     }
-    let operands = patterns(instruction.form).zip(&instruction.operands);
-    let operands: Vec<_> = operands.map(|(pattern, operand)| write(pattern, instruction.size, operand)).collect();
-    let mut bytes = engine::encode(asm_rs::Arch::X86_64, instruction.mnemonic, &operands)?;
+    let mut bytes = direct::encode(instruction).map_or_else(|| through_engine(instruction), Ok)?;
     if let Some(&Memory { symbol: Some(symbol), displacement, .. }) = instruction.memory() {
         let at = bytes.windows(4).position(|field| field == MARK.to_le_bytes()).ok_or("a symbol cannot stand here")?;
         bytes[at..at + 4].fill(0);
@@ -30,6 +32,24 @@ pub(super) fn encode(instruction: &Instruction, reach: Reach, code: &mut Code) -
     }
     code.bytes.extend(bytes);
     Ok(())
+}
+
+fn through_engine(instruction: &Instruction) -> Result<Vec<u8>, String> {
+    let operands = patterns(instruction.form).zip(&instruction.operands);
+    let mut operands: Vec<_> = operands.map(|(pattern, operand)| write(pattern, instruction.size, operand)).collect();
+    if let ("test" | "lock xchg", [_, Value::Memory(_)]) = (instruction.mnemonic, &instruction.operands[..]) {
+        operands.reverse();
+    }
+    let is_high_byte = |operand: &String| ["ah", "ch", "dh", "bh"].contains(&&**operand);
+    let conflict = || "`ah`, `bh`, `ch` and `dh` cannot share an instruction with a register that only x86-64 has";
+    let has_high_byte = operands.iter().any(is_high_byte);
+    let encoded = engine::encode(asm_rs::Arch::X86_64, instruction.mnemonic, &operands);
+    let mut bytes = encoded.map_err(|message| if has_high_byte { conflict().to_owned() } else { message })?;
+    let order = |byte: &u8| PREFIXES.iter().position(|prefix| prefix == byte);
+    let prefixes = bytes.iter().map_while(order).count();
+    bytes[..prefixes].sort_by_key(order);
+    // With a REX prefix, their numbers would mean other registers.
+    if has_high_byte && bytes[prefixes] & 0xf0 == 0x40 { Err(conflict().to_owned()) } else { Ok(bytes) }
 }
 
 fn branch(instruction: &Instruction, target: &Value, reach: Reach, code: &mut Code) {
@@ -42,7 +62,8 @@ fn branch(instruction: &Instruction, target: &Value, reach: Reach, code: &mut Co
         }
     };
     if let Value::Symbol(symbol) = *target {
-        code.relocate(near.len(), elf::R_X86_64_PLT32, Symbol { addend: symbol.addend - 4, ..symbol });
+        let kind = if symbol.addend == 0 { elf::R_X86_64_PLT32 } else { elf::R_X86_64_PC32 };
+        code.relocate(near.len(), kind, Symbol { addend: symbol.addend - 4, ..symbol });
         code.bytes.extend(near.iter().chain(&[0; 4]));
     } else if let (Some(short), Ok(distance), true) = (short, i8::try_from(reach.distance - 2), reach.may_shorten) {
         code.bytes.extend([short, distance as u8]);

@@ -1,5 +1,6 @@
 //! Inline assembly for x86-64, in Intel syntax.
 
+mod direct;
 mod encode;
 mod operands;
 mod table;

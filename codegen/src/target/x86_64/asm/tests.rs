@@ -17,6 +17,10 @@ const SUBJECT: Subject = Subject {
 };
 
 fn translate(mnemonic: &str, size: u8, operands: &[&str]) -> Option<String> {
+    if (mnemonic, operands) == ("xchg", &["rax", "rax"]) {
+        // GNU as drops the prefix, which changes nothing.
+        return Some("rex.w nop".to_owned());
+    }
     let (_, rows) = super::ISA.table.get(mnemonic)?;
     let is_sized = rows.iter().all(|row| !row.forms.contains("address"));
     let keyword = super::operands::SIZES.iter().find(|&&(_, bytes)| bytes == size && is_sized);

@@ -1,0 +1,43 @@
+//! Encodes AArch64 instructions, without `asm-rs`: it gets bit masks, scaled indices and atomics silently wrong.
+
+mod arithmetic;
+mod control;
+mod memory;
+
+use super::operands::unsigned;
+use crate::Code;
+use crate::asm::isa::Reach;
+use crate::asm::operand::{Class, Value};
+use crate::asm::statement::Instruction;
+
+pub(super) fn encode(instruction: &Instruction, reach: Reach, code: &mut Code) -> Result<(), String> {
+    let (mnemonic, operands) = (instruction.mnemonic, &instruction.operands[..]);
+    if let ("mov", &[_, Value::Immediate(value)]) = (mnemonic, operands) {
+        let bits = 8 * u32::from(instruction.size);
+        for word in arithmetic::move_immediate(unsigned(value, bits).unwrap_or_default(), bits) {
+            code.word(word | wide(operands) | field(operands, 0));
+        }
+        return Ok(());
+    }
+    let word = match instruction.memory() {
+        Some(memory) => Some(memory::encode(instruction, memory, code)),
+        None => control::encode(instruction, reach.distance, code)?.or_else(|| arithmetic::encode(mnemonic, operands)),
+    };
+    code.word(word.ok_or_else(|| format!("`{mnemonic}` has no encoding with these operands"))?);
+    Ok(())
+}
+
+/// The number of a register, or an immediate. Zero for any other operand, or none.
+fn field(operands: &[Value], index: usize) -> u32 {
+    match operands.get(index) {
+        Some(Value::Register(register)) => register.number.into(),
+        Some(&Value::Immediate(number)) => number as u32,
+        _ => 0,
+    }
+}
+
+/// The bit that makes an instruction work on `x` registers.
+fn wide(operands: &[Value]) -> u32 {
+    let is_x = |operand: &Value| matches!(operand, Value::Register(it) if it.class != Class::Vector && it.size == 8);
+    u32::from(operands.iter().any(is_x)) << 31
+}
