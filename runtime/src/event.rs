@@ -3,6 +3,8 @@
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
+use crate::coverage::Coverage;
+
 /// A run is `Discovered`..., `RunStarted`, the events of each test in any order, and `RunFinished`.
 ///
 /// A `position` is a test's place in the tests of `RunStarted`, which is the order that results print in.
@@ -45,6 +47,12 @@ pub enum Event<'a> {
         position: usize,
         test: &'a Test,
         result: &'a TestResult,
+    },
+    /// After the last result, with the paths of its two reports.
+    Coverage {
+        coverage: &'a Coverage,
+        lcov: &'a Path,
+        html: &'a Path,
     },
     /// A remark on the run as a whole. An error here fails the run.
     Notice(&'a Message),

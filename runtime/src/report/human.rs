@@ -5,10 +5,12 @@ use std::time::Duration;
 
 use super::describe::{self, Palette};
 use super::{Console, ReportOptions, Sink, Verbosity};
+use crate::coverage::{Coverage, Ratio, Totals};
 use crate::event::{Event, Outcome, Summary, Test, TestResult};
 use crate::text::{self, escape};
 
 const SLOWEST_SHOWN: usize = 5;
+const MISSED_RUNS_SHOWN: usize = 4;
 
 /// `PASS`, `FAIL` or `SKIP`, and the label.
 pub(super) struct ResultLines {
@@ -139,6 +141,10 @@ impl Sink for Readout {
                 ));
             }
             Event::TestFinished { test, result, .. } => self.finished(test, result, console),
+            Event::Coverage { coverage, lcov, html } => {
+                let [lcov, html] = [lcov, html].map(|path| escape(path.as_os_str().as_encoded_bytes()));
+                self.failures += &format!("\n{}reports: {lcov} {html}\n", coverage_table(coverage, palette));
+            }
             Event::Notice(message) if self.failures.is_empty() => console.err(&describe::message(message, palette)),
             Event::Notice(message) => self.failures += &format!("\n{}", describe::message(message, palette)),
             Event::RunFinished { summary } => self.close(summary, console),
@@ -158,4 +164,26 @@ fn section(heading: &str, test: &Test, result: &TestResult, palette: Palette) ->
     let body = describe::indent(&describe::result(result, palette), "  ");
     let gap = if body.is_empty() { "" } else { "\n" };
     format!("\n{heading} {label}\n  {}: {outcome}{attempt}\n{gap}{body}", test.place)
+}
+
+fn coverage_table(coverage: &Coverage, palette: Palette) -> String {
+    let names: Vec<String> = coverage.files.iter().map(|file| escape(file.name.as_bytes())).collect();
+    let width = names.iter().map(|name| name.chars().count()).fold("coverage".len(), usize::max);
+    let row = |name: &str, totals: Totals| {
+        let cell = |ratio: Ratio| format!("{:>11} {ratio:>6}", format!("{}/{}", ratio.covered, ratio.total));
+        format!("{name:width$} {}", totals.columns().map(cell).join(" "))
+    };
+    let heading = format!("{:width$} {:>18} {:>18} {:>18}  missed lines", "coverage", "lines", "branches", "functions");
+    let mut table = palette.accent(&heading) + "\n";
+    for (name, file) in names.iter().zip(&coverage.files) {
+        let run = |(index, &(first, last)): (usize, &(u32, u32))| match index {
+            MISSED_RUNS_SHOWN => "...".to_owned(),
+            _ if first == last => first.to_string(),
+            _ => format!("{first}-{last}"),
+        };
+        let missed: Vec<String> = file.missed_lines().iter().enumerate().take(MISSED_RUNS_SHOWN + 1).map(run).collect();
+        table += format!("{}  {}", row(name, file.totals()), palette.warn(&missed.join(", "))).trim_end();
+        table += "\n";
+    }
+    table + &palette.strong(&row("total", coverage.totals())) + "\n"
 }

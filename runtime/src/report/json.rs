@@ -54,6 +54,15 @@ impl Sink for Json {
             Event::TestSlow { test, elapsed } => ("test_slow", Some(test), json!({ "duration_ns": nanos(elapsed) })),
             Event::TestRetried { test, result, .. } => ("test_retry", Some(test), self.result(result)),
             Event::TestFinished { test, result, .. } => return self.finished(test, result, console),
+            Event::Coverage { coverage, lcov, html } => {
+                let files = coverage.files.iter().map(|file| json!({ "file": file.name, "totals": file.totals() }));
+                let files: Value = files.collect();
+                (
+                    "coverage",
+                    None,
+                    json!({ "totals": coverage.totals(), "files": files, "lcov": path(lcov), "html": path(html) }),
+                )
+            }
             Event::Notice(notice) => ("notice", None, message(notice)),
             Event::RunFinished { summary } => {
                 let fields = json!({
