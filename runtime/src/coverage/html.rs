@@ -44,8 +44,9 @@ fn source(page: &mut String, index: usize, file: &FileCoverage) -> fmt::Result {
     for (number, line) in (1..).zip(file.text.lines()) {
         let count = file.lines.get(&number);
         let gaps = file.conditions.range((number, 0)..(number + 1, 0)).filter_map(|(_, counts)| match counts {
-            [0, 1..] => Some("never true"),
-            [1.., 0] => Some("never false"),
+            [0, 0] => None,
+            [0, _] => Some("never true"),
+            [_, 0] => Some("never false"),
             _ => None,
         });
         let gaps: String = gaps.map(|gap| format!(" <em>{gap}</em>")).collect();
