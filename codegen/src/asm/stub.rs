@@ -119,7 +119,8 @@ impl Locals {
 }
 
 fn borrowable(isa: &Isa, instruction: &Instruction) -> u8 {
-    let mut spare = isa.convention.spare.iter().copied();
+    // A jump never gives the register back, and the first one may hold an argument for its target.
+    let mut spare = isa.convention.spare[1..].iter().copied();
     spare.find(|register| instruction.used() & 1 << register == 0).expect("no instruction uses every spare register")
 }
 

@@ -23,7 +23,7 @@ pub(super) fn encode(instruction: &Instruction) -> Option<Vec<u8>> {
         ("mov", [general, Value::Register(control)]) if control.class == Class::Control => {
             two_byte(None, 0x20, control.number, general)
         }
-        ("mov", [Value::Register(to), Value::Register(from)]) if from.class == Class::Segment && to.size == 8 => Some(
+        ("mov", [Value::Register(to), Value::Register(from)]) if from.class == Class::Segment && to.size >= 4 => Some(
             (to.number >= 8)
                 .then_some(0x41)
                 .into_iter()
