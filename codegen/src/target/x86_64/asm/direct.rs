@@ -23,13 +23,10 @@ pub(super) fn encode(instruction: &Instruction) -> Option<Vec<u8>> {
         ("mov", [general, Value::Register(control)]) if control.class == Class::Control => {
             two_byte(None, 0x20, control.number, general)
         }
-        ("mov", [Value::Register(to), Value::Register(from)]) if from.class == Class::Segment && to.size >= 4 => Some(
-            (to.number >= 8)
-                .then_some(0x41)
-                .into_iter()
-                .chain([0x8c, 0xc0 | from.number << 3 | to.number & 7])
-                .collect(),
-        ),
+        ("mov", [Value::Register(to), Value::Register(from)]) if from.class == Class::Segment => {
+            let prefixes = [(to.size == 2).then_some(0x66), (to.number >= 8).then_some(0x41)];
+            Some(prefixes.into_iter().flatten().chain([0x8c, 0xc0 | from.number << 3 | to.number & 7]).collect())
+        }
         // The one-byte form is a `nop`, which would leave the high half of `rax` as it was.
         (
             "xchg",
