@@ -47,7 +47,7 @@ impl Translator<'_> {
         let reachable = self.blocks.0[block.index()].reachable;
         if reachable {
             let block = self.block(block);
-            self.builder.switch_to_block(block);
+            self.switch_to(block);
         }
         reachable
     }
@@ -76,6 +76,11 @@ impl Translator<'_> {
     /// Continues in a block whose predecessors are all translated.
     pub(super) fn continue_in(&mut self, block: clif::Block) {
         self.builder.seal_block(block);
+        self.switch_to(block);
+    }
+
+    pub(super) fn switch_to(&mut self, block: clif::Block) {
+        self.forwarding.forget();
         self.builder.switch_to_block(block);
     }
 

@@ -52,6 +52,7 @@ impl<'a> Translator<'a> {
             self.copy(copy, from, shape.size);
         }
         let arguments = self.fill(registers, &convention.arguments);
+        self.forwarding.forget();
 
         let function = match (call.callee, variadic_stub.zip(stub_callee)) {
             (Callee::System(call), _) => {
@@ -98,6 +99,7 @@ impl<'a> Translator<'a> {
     pub(super) fn call_stub(&mut self, code: Code, arguments: &[clif::Value]) {
         let params = arguments.iter().map(|&argument| AbiParam::new(self.type_of(argument))).collect();
         let stub = self.stub(code, clif::Signature { params, returns: Vec::new(), call_conv: CallConv::SystemV });
+        self.forwarding.forget();
         self.builder.ins().call(stub, arguments);
     }
 

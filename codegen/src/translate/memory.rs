@@ -3,7 +3,9 @@
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::{self as clif, InstBuilder, MemFlagsData, types};
 use mach_lower::ir::{Inst, Type, Value};
+use smallvec::SmallVec;
 
+use super::forwarding::Bytes;
 use super::{Translator, clif_type};
 use crate::backend::Optimization;
 
@@ -39,6 +41,13 @@ impl Address {
         Address { offset: self.offset.wrapping_add_unsigned(offset), ..self }
     }
 
+    /// The bytes from `offset` past the address, if they are a slot's.
+    fn bytes(self, offset: i32, size: u32) -> Option<Bytes> {
+        let Base::Slot(slot) = self.base else { return None };
+        let start = i64::from(self.offset) + i64::from(offset);
+        Some(Bytes { slot, start, end: start + i64::from(size) })
+    }
+
     fn flags(self) -> MemFlagsData {
         if self.can_fault { MemFlagsData::new() } else { MemFlagsData::new().with_notrap() }
     }
@@ -59,27 +68,45 @@ impl Translator<'_> {
     }
 
     pub(super) fn pointer(&mut self, address: Address) -> clif::Value {
-        match address.base {
-            Base::Slot(slot) => self.builder.ins().stack_addr(types::I64, slot, address.offset),
-            Base::Pointer(pointer) if address.offset == 0 => pointer,
-            Base::Pointer(pointer) => self.builder.ins().iadd_imm_s(pointer, i64::from(address.offset)),
+        if let Base::Slot(slot) = address.base {
+            self.forwarding.observe(slot);
         }
+        self.compute(address)
     }
 
     pub(super) fn load(&mut self, ty: Type, address: Address, offset: i32) -> clif::Value {
+        if let Some(bytes) = address.bytes(offset, ty.size()) {
+            if let Some(value) = self.forwarded(bytes, ty) {
+                return value;
+            }
+            self.forwarding.observe(bytes.slot);
+        }
         let (base, offset) = self.operand(address, offset);
         self.builder.ins().load(clif_type(ty), address.flags(), base, offset)
     }
 
     pub(super) fn store(&mut self, value: clif::Value, address: Address, offset: i32) {
-        let (base, offset) = self.operand(address, offset);
-        self.builder.ins().store(address.flags(), value, base, offset);
+        let (base, displacement) = self.operand(address, offset);
+        let store = self.builder.ins().store(address.flags(), value, base, displacement);
+        match address.bytes(offset, self.type_of(value).bytes()) {
+            Some(bytes) => self.note_store(bytes, value, store),
+            None if address.can_fault => self.forwarding.forget(),
+            None => {}
+        }
+    }
+
+    /// The size of the recent store at `address`, if it wrote no more than `size` bytes.
+    pub(super) fn recent_store(&self, address: Address, size: u32) -> Option<u32> {
+        self.forwarding.first_store(address.bytes(0, size)?)
     }
 
     pub(super) fn copy(&mut self, to: Address, from: Address, size: u32) {
         // A load that spans two recent stores stalls, and a small record's fields were likely just written.
         let is_small = self.optimization == Optimization::Speed && size <= INLINE_MOVES * 8;
         let widest = if is_small { Type::I64 } else { self.widest_move() };
+        if self.optimization == Optimization::Speed && size <= INLINE_MOVES * widest.size() {
+            return self.copy_as_stored(to, from, size, widest);
+        }
         self.for_each_move([to, from], size, widest, |this, ty, [to, from]| {
             let value = this.load(ty, from, 0);
             this.store(value, to, 0);
@@ -95,10 +122,37 @@ impl Translator<'_> {
         });
     }
 
+    /// Moves what was just stored in the sizes that it was stored in.
+    fn copy_as_stored(&mut self, to: Address, from: Address, size: u32, widest: Type) {
+        let (mut parts, mut offset) = (SmallVec::<[_; INLINE_MOVES as usize]>::new(), 0);
+        while offset < size {
+            let recent = |this: &Self, offset| this.recent_store(from.plus(offset), size - offset);
+            let ty = match recent(self, offset) {
+                Some(stored) => Type::integer(stored).unwrap_or(Type::I64x2),
+                None => {
+                    let limit = size.min(offset + widest.size());
+                    let gap = (offset + 1..limit).find(|&next| recent(self, next).is_some()).unwrap_or(limit) - offset;
+                    widest_within(gap, widest).unwrap_or(Type::I8)
+                }
+            };
+            parts.push((offset, self.load(ty, from.plus(offset), 0)));
+            offset += ty.size();
+        }
+        parts.into_iter().for_each(|(offset, value)| self.store(value, to.plus(offset), 0));
+    }
+
     fn operand(&mut self, address: Address, offset: i32) -> (clif::Value, i32) {
         match address.offset.checked_add(offset) {
-            Some(offset) => (self.pointer(Address { offset: 0, ..address }), offset),
-            None => (self.pointer(address), offset),
+            Some(offset) => (self.compute(Address { offset: 0, ..address }), offset),
+            None => (self.compute(address), offset),
+        }
+    }
+
+    fn compute(&mut self, address: Address) -> clif::Value {
+        match address.base {
+            Base::Slot(slot) => self.builder.ins().stack_addr(types::I64, slot, address.offset),
+            Base::Pointer(pointer) if address.offset == 0 => pointer,
+            Base::Pointer(pointer) => self.builder.ins().iadd_imm_s(pointer, i64::from(address.offset)),
         }
     }
 
@@ -131,7 +185,7 @@ impl Translator<'_> {
             let done = self.builder.append_block_param(round, types::I64);
             let none = self.constant(Type::I64, 0);
             self.builder.ins().jump(round, &[none.into()]);
-            self.builder.switch_to_block(round);
+            self.switch_to(round);
             let current = advance(self, done);
             run(self, current, stride);
             let next = self.builder.ins().iadd_imm_u(done, i64::from(stride));
@@ -150,8 +204,12 @@ impl Translator<'_> {
 pub(super) fn moves(size: u32, widest: Type) -> impl Iterator<Item = (u32, Type)> {
     let mut end = 0;
     std::iter::from_fn(move || {
-        let ty = [widest, Type::I64, Type::I32, Type::I16, Type::I8].into_iter().find(|ty| ty.size() <= size - end)?;
+        let ty = widest_within(size - end, widest)?;
         end += ty.size();
         Some((end - ty.size(), ty))
     })
+}
+
+fn widest_within(size: u32, widest: Type) -> Option<Type> {
+    [widest, Type::I64, Type::I32, Type::I16, Type::I8].into_iter().find(|ty| ty.size() <= size)
 }

@@ -6,6 +6,7 @@ mod arithmetic;
 mod blocks;
 mod call;
 mod finish;
+mod forwarding;
 mod frame;
 mod memory;
 mod passing;
@@ -23,6 +24,7 @@ use crate::target::convention::Convention;
 use blocks::Blocks;
 use finish::Name;
 pub(crate) use finish::Translation;
+use forwarding::Forwarding;
 pub(crate) use frame::STACK_ALIGN;
 use memory::Address;
 pub(crate) use passing::FRAME_RECORD_SIZE;
@@ -54,11 +56,13 @@ pub(crate) fn translate(
         aggregate_params: vec![None; body.signature.params.len()],
         symbols: vec![None; body.references.len()],
         callees: vec![None; body.references.len()],
+        forwarding: Forwarding::default(),
         output: Translation::default(),
         builder,
     };
     translator.open_frame()?;
     translator.instructions()?;
+    translator.drop_unread_slots();
     translator.check_frame_size()?;
     translator.builder.finalize(isa.frontend_config());
     Ok(translator.output)
@@ -78,6 +82,7 @@ struct Translator<'a> {
     symbols: Vec<Option<clif::GlobalValue>>,
     /// Each symbol as a callee, with the signature of its last call.
     callees: Vec<Option<(clif::FuncRef, &'a mach_lower::ir::Signature)>>,
+    forwarding: Forwarding,
     output: Translation,
 }
 

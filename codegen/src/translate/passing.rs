@@ -133,11 +133,12 @@ impl Translator<'_> {
 
     /// Reads a record's fields one by one where it can, since a load that spans two recent stores stalls.
     fn load_piece(&mut self, aggregate: Address, shape: &Shape, piece: Piece) -> clif::Value {
-        let end = piece.offset + piece.size;
+        let (address, end) = (aggregate.plus(piece.offset), piece.offset + piece.size);
         let fields = shape.leaves.iter().filter(|&&(offset, ty)| offset < end && offset + ty.size() > piece.offset);
         let is_inside = |&(offset, ty): &(u32, Type)| offset >= piece.offset && offset + ty.size() <= end;
         let gathers = shape.kind == ShapeKind::Record
             && piece.size <= 8
+            && self.recent_store(address, piece.size) != Some(piece.size)
             && fields.clone().all(is_inside)
             && (1..=MAX_GATHERED).contains(&fields.clone().count());
         let parts: SmallVec<[(u32, Type); MAX_GATHERED]> = if gathers {
@@ -145,7 +146,6 @@ impl Translator<'_> {
         } else {
             moves(piece.size, piece.carrier.max(Type::I64)).collect()
         };
-        let address = aggregate.plus(piece.offset);
         if parts[0].1.size() == piece.carrier.size() {
             return self.load(piece.carrier, address, 0);
         }

@@ -37,7 +37,9 @@ fn has_emulator(target: &Target) -> bool {
     let found =
         std::env::split_paths(&std::env::var_os("PATH").unwrap_or_default()).any(|it| it.join(&emulator).is_file());
     if !found {
-        writeln!(std::io::stderr(), "skipped {}: `{emulator}` is not installed", target.isa).unwrap();
+        // The test harness would capture `eprintln!`.
+        let note = format!("skipped {}: `{emulator}` is not installed\n", target.isa);
+        std::io::stderr().write_all(note.as_bytes()).unwrap();
     }
     found
 }
