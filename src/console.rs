@@ -36,9 +36,7 @@ impl Console {
     /// Prints a line on stderr that says what happened, unless only errors or only JSON are wanted there.
     pub fn status(&self, line: &str) {
         if !self.flags.quiet && self.flags.message_format == MessageFormat::Human {
-            let line: String =
-                line.chars().map(|c| if c.is_control() { char::REPLACEMENT_CHARACTER } else { c }).collect();
-            let _ = io::stderr().write_all(format!("{line}\n").as_bytes());
+            let _ = io::stderr().write_all(one_line(line).as_bytes());
         }
     }
 
@@ -94,6 +92,15 @@ pub fn print(text: impl AsRef<[u8]>) {
             exit::now(exit::ERROR)
         }
     }
+}
+
+/// Prints a line that may hold the user's text.
+pub fn print_line(line: &str) {
+    print(one_line(line));
+}
+
+fn one_line(text: &str) -> String {
+    mach_runtime::text::escape(text.as_bytes()) + "\n"
 }
 
 /// Lines and columns count from 1, columns in characters, and the end is exclusive.

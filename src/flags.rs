@@ -9,6 +9,10 @@ use clap::{ArgAction, Args, ValueEnum, ValueHint};
 #[derive(Args, Clone, Debug, Default)]
 #[command(next_help_heading = "Build options")]
 pub struct BuildFlags {
+    /// Objects, archives and shared libraries to link
+    #[arg(value_name = "INPUT", value_hint = ValueHint::FilePath)]
+    pub inputs: Vec<PathBuf>,
+
     /// Build for this `[target.NAME]` [default: the one that matches this machine]
     #[arg(long, value_name = "NAME")]
     pub target: Option<String>,

@@ -3,6 +3,7 @@
 mod argument_files;
 mod commands;
 mod console;
+mod driver;
 mod exit;
 mod flags;
 

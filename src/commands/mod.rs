@@ -1,14 +1,22 @@
 //! Reads the command line and runs the command that it names.
 
+mod build;
+mod check;
+mod clean;
 mod corpus;
+mod dep;
+mod info;
+mod init;
+mod run;
 mod test;
 
 use std::ffi::OsString;
 
-use clap::Parser;
+use clap::{CommandFactory, Parser};
+use mach_frontend::diagnostic::{Code, Diagnostic};
 use mach_frontend::source::Sources;
 
-use crate::console::Console;
+use crate::console::{self, Console};
 use crate::exit::{self, Status};
 use crate::flags::ConsoleFlags;
 
@@ -19,21 +27,55 @@ use crate::flags::ConsoleFlags;
 enum Command {
     /// Build a project's tests and run them
     Test(Box<test::Args>),
+    /// Compile and link a project's artifacts
+    Build(Box<build::Args>),
+    /// Report a project's errors without generating code
+    Check(Box<check::Args>),
+    /// Run the executable that `mach build` made
+    Run(Box<run::Args>),
+    /// Remove a project's build output
+    Clean(clean::Args),
+    /// Make a new project
+    Init(init::Args),
+    /// Fetch, update, add, remove and list dependencies
+    Dep(dep::Args),
     /// Run a folder of compiler test cases
     Corpus(Box<corpus::Args>),
+    /// Show the compiler's version and targets
+    Info(info::Args),
+    /// Print a completion script for a shell
+    Completions { shell: clap_complete::Shell },
+    #[command(hide = true, disable_help_flag = true)]
+    Doc {
+        #[arg(allow_hyphen_values = true, trailing_var_arg = true)]
+        arguments: Vec<OsString>,
+    },
 }
 
 pub fn run(arguments: Vec<OsString>) -> Status {
     let arguments = match crate::argument_files::expand(&arguments) {
         Ok(arguments) => arguments,
-        Err(error) => {
-            Console::new(ConsoleFlags::default()).report(&[*error], &Sources::default());
-            return usage_status(&arguments);
-        }
+        Err(error) => return refuse(*error, &arguments),
     };
     match Command::try_parse_from(&arguments) {
         Ok(Command::Test(args)) => test::run(*args),
+        Ok(Command::Build(args)) => build::run(*args),
+        Ok(Command::Check(args)) => check::run(*args),
+        Ok(Command::Run(args)) => run::run(*args),
+        Ok(Command::Clean(args)) => clean::run(args),
+        Ok(Command::Init(args)) => init::run(args),
+        Ok(Command::Dep(args)) => dep::run(args),
         Ok(Command::Corpus(args)) => corpus::run(*args),
+        Ok(Command::Info(args)) => info::run(args),
+        Ok(Command::Completions { shell }) => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Command::command(), "mach", &mut script);
+            console::print(script);
+            exit::SUCCESS
+        }
+        Ok(Command::Doc { .. }) => {
+            refuse(Diagnostic::unplaced(Code::Unsupported, "`mach doc` is not implemented"), &arguments)
+        }
         Err(error) => {
             let _ = error.print();
             if error.use_stderr() { usage_status(&arguments) } else { exit::SUCCESS }
@@ -41,12 +83,16 @@ pub fn run(arguments: Vec<OsString>) -> Status {
     }
 }
 
-/// A wrong command line is the user's mistake, but must not look like a failed test.
+fn refuse(error: Diagnostic, arguments: &[OsString]) -> Status {
+    Console::new(ConsoleFlags::default()).report(&[error], &Sources::default());
+    usage_status(arguments)
+}
+
+/// A wrong command line is the user's mistake, but must never look like a failed test.
 fn usage_status(arguments: &[OsString]) -> Status {
-    let is_for_users = |name: &OsString| {
-        ["build", "check", "run", "clean", "init", "info", "dep", "doc", "help", "completions"]
-            .iter()
-            .any(|n| name == n)
-    };
-    if arguments.get(1).is_some_and(is_for_users) { exit::FAILURE } else { exit::ERROR }
+    match arguments.get(1).and_then(|name| name.to_str()) {
+        Some("test" | "corpus") => exit::ERROR,
+        Some(name) if Command::command().find_subcommand(name).is_some() => exit::FAILURE,
+        _ => exit::ERROR,
+    }
 }

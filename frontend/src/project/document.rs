@@ -10,17 +10,23 @@ use super::suggest;
 use crate::diagnostic::{Code, Diagnostic, closest};
 use crate::source::{FileId, SourceFile, Sources, Span, characters};
 
-/// Adds a file to the sources as UTF-8, which TOML demands and a Latin-1 comment is not.
 pub fn load(path: &Path, sources: &mut Sources, diagnostics: &mut Vec<Diagnostic>) -> Option<FileId> {
     match SourceFile::read(path) {
-        Ok(file) if str::from_utf8(&file.text).is_ok() => Some(sources.add(file)),
-        Ok(file) => Some(sources.add(SourceFile::new(file.path, characters(&file.text).collect::<String>().into()))),
+        Ok(file) => Some(add(file, sources)),
         Err(error) => {
             let message = format!("cannot read `{}`: {error}", path.display());
             diagnostics.push(Diagnostic::unplaced(Code::UnreadableFile, message));
             None
         }
     }
+}
+
+/// Adds a file to the sources as UTF-8, which TOML demands and a Latin-1 comment is not.
+pub fn add(file: SourceFile, sources: &mut Sources) -> FileId {
+    if str::from_utf8(&file.text).is_ok() {
+        return sources.add(file);
+    }
+    sources.add(SourceFile::new(file.path, characters(&file.text).collect::<String>().into()))
 }
 
 pub struct Document<'a> {

@@ -19,6 +19,13 @@ pub struct Pin {
     pub commit: String,
 }
 
+impl Pin {
+    /// Whether the manifest still asks for what was pinned.
+    pub fn is_for(&self, url: &str, reference: &str) -> bool {
+        self.url == url && self.reference == reference
+    }
+}
+
 impl Lock {
     /// A missing file is an empty lock. Unknown keys are passed over, so a later release may add some.
     pub fn read(path: &Path, sources: &mut Sources, diagnostics: &mut Vec<Diagnostic>) -> Option<Lock> {

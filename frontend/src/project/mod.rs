@@ -23,7 +23,7 @@ pub use template::shell_word;
 
 use crate::diagnostic::{Code, Diagnostic};
 use crate::input;
-use crate::source::{Sources, Span};
+use crate::source::{SourceFile, Sources, Span};
 use schema::Role;
 
 pub const MANIFEST_FILE: &str = "mach.toml";
@@ -83,6 +83,19 @@ impl Project {
             }
             file => Some(Project { root: place.root, packages: vec![package], file }),
         }
+    }
+
+    /// The project alone, as it would be if its manifest had this decoded text.
+    pub fn with_manifest_text(
+        &self,
+        text: Vec<u8>,
+        sources: &mut Sources,
+        diagnostics: &mut Vec<Diagnostic>,
+    ) -> Option<Project> {
+        let path = self.package().manifest_path.clone()?;
+        let file = document::add(SourceFile::new(path.clone(), text), sources);
+        let package = Package::new(&self.root, Some(path), schema::read(file, sources, Role::Root, diagnostics)?);
+        Some(Project { root: self.root.clone(), packages: vec![package], file: None })
     }
 
     pub fn package(&self) -> &Package {
