@@ -22,6 +22,10 @@ pub enum Event<'a> {
     Listed {
         test: &'a Test,
     },
+    /// In the place of a run, for `--no-run`.
+    Built {
+        executable: &'a Path,
+    },
     RunStarted {
         tests: &'a [Test],
         executable: Option<&'a Path>,

@@ -16,8 +16,8 @@ pub struct Selection {
     pub exact: bool,
     /// Dotted paths, with or without the project's name in front.
     pub modules: Vec<String>,
-    /// Files, named as the tests name them, each with a line of a test or none for the whole file.
-    pub places: Vec<(PathBuf, Option<u32>)>,
+    /// Files, named as the tests name them, each with any line of a test.
+    pub places: Vec<(PathBuf, u32)>,
     pub partition: Option<Partition>,
     pub shuffle_seed: Option<u64>,
 }
@@ -37,8 +37,8 @@ impl Selection {
 
     /// The first filter and the first place that the test matches.
     fn rank(&self, test: &Test) -> Option<(usize, usize)> {
-        let is_at = |(file, line): &(PathBuf, Option<u32>)| {
-            *file == test.place.file && line.is_none_or(|line| (test.place.line..=test.last_line).contains(&line))
+        let is_at = |(file, line): &(PathBuf, u32)| {
+            *file == test.place.file && (test.place.line..=test.last_line).contains(line)
         };
         Some((first_match(&self.filters, |filter| self.matches(test, filter))?, first_match(&self.places, is_at)?))
     }

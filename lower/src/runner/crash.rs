@@ -41,6 +41,7 @@ pub(super) fn handler(registers: SignalContext) -> Routine {
             shared.put(record::FAULT_ADDRESS, info.at(2));
             shared.put(record::PROGRAM_COUNTER, register(registers.program_counter));
             shared.put(record::STACK_POINTER, register(registers.stack_pointer));
+            shared.put(record::FRAME_POINTER, register(registers.frame_pointer));
             shared.put(record::MAIN, Item::Main);
             // After a call to a bad address, this is the only trace of the caller.
             let top = register(registers.stack_pointer);
@@ -48,7 +49,7 @@ pub(super) fn handler(registers: SignalContext) -> Routine {
                 Some(offset) => shared.put(record::LAST_CALL, register(offset)),
                 None => c.when(c.call(Item::IsReadable, &[&top]), || shared.put(record::LAST_CALL, (top & -8).at(0))),
             }
-            walk_frames(c, shared, register(registers.frame_pointer));
+            walk_frames(c, shared);
         });
         c.system(SystemCall::Kill, &[&process, &signal]);
         c.system(SystemCall::Kill, &[&process, &SIGKILL]);
@@ -56,8 +57,8 @@ pub(super) fn handler(registers: SignalContext) -> Routine {
 }
 
 /// On every target a frame pointer names the caller's frame pointer and then the return address.
-fn walk_frames(c: &Code, shared: Word<'_>, innermost: Word<'_>) {
-    let (frame, count, checked_page) = (c.local(innermost), c.local(0), c.local(-1));
+fn walk_frames(c: &Code, shared: Word<'_>) {
+    let (frame, count, checked_page) = (c.local(shared.at(record::FRAME_POINTER)), c.local(0), c.local(-1));
     let step = || {
         let (here, depth) = (frame.get(), count.get());
         frame.set(0);

@@ -16,6 +16,11 @@ use crate::ir::{
     SymbolId,
 };
 
+/// What the name of each of the runner's symbols but `main` starts with.
+pub const PREFIX: &str = "mach.test.";
+/// The function that calls a test under `mach test`.
+pub const TEST_CALLER: &str = "mach.test.enter";
+
 /// The largest page of any target. The shared memory is mapped over whole pages.
 const PAGE_SIZE: usize = 1 << 16;
 /// A row of the table: the test's address, then the offset and length of its label and of its line of output.
@@ -89,7 +94,7 @@ impl Item {
             Item::Write => "mach.test.write",
             Item::Serve => "mach.test.serve",
             Item::Attach => "mach.test.attach",
-            Item::Enter => "mach.test.enter",
+            Item::Enter => TEST_CALLER,
             Item::Crash => "mach.test.crash",
             Item::IsReadable => "mach.test.is_readable",
             Item::Note => "mach.test.note",

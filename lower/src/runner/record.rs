@@ -17,7 +17,8 @@ pub(super) const SIGNAL_CODE: i64 = 9;
 pub(super) const FAULT_ADDRESS: i64 = 10;
 pub(super) const PROGRAM_COUNTER: i64 = 11;
 pub(super) const STACK_POINTER: i64 = 12;
-pub(super) const MAIN: i64 = 13;
+pub(super) const FRAME_POINTER: i64 = 13;
+pub(super) const MAIN: i64 = 14;
 
 /// The return addresses of the innermost frames, then a ring of those further out.
 pub(super) const FRAMES: i64 = 16;
@@ -35,7 +36,7 @@ pub(super) const NOTE_WORDS: i64 = NOTE_TEXTS + MAX_VALUES as i64 * TEXT_SIZE / 
 pub(super) const TEXT_SIZE: i64 = 256;
 pub(super) const UNREADABLE: i64 = 255;
 /// A text of this length may go on.
-pub const MAX_TEXT: usize = UNREADABLE as usize - 1;
+pub(crate) const MAX_TEXT: usize = UNREADABLE as usize - 1;
 
 const _: () = assert!(NOTES + NOTE_CAPACITY * NOTE_WORDS <= WORDS as i64);
 
@@ -48,6 +49,7 @@ pub struct Crash {
     pub fault_address: u64,
     pub program_counter: u64,
     pub stack_pointer: u64,
+    pub frame_pointer: u64,
     /// The return address, if the program counter is the target of a call that had no time to make a frame.
     pub last_call: u64,
     /// Where `main` was loaded.
@@ -69,6 +71,7 @@ impl Crash {
             fault_address: word(FAULT_ADDRESS),
             program_counter: word(PROGRAM_COUNTER),
             stack_pointer: word(STACK_POINTER),
+            frame_pointer: word(FRAME_POINTER),
             last_call: word(LAST_CALL),
             main: word(MAIN),
             inner: (0..count.min(INNER_FRAMES)).map(|depth| word(FRAMES + depth)).collect(),
@@ -80,11 +83,20 @@ impl Crash {
 
 /// What instrumented code saw at one of its sites.
 #[derive(Debug)]
-pub struct Note {
+pub(crate) struct Note {
     pub function: u64,
     pub site: usize,
-    /// Each with the string that it points to, if one was asked for and could be read.
-    pub values: Vec<(u64, Option<Vec<u8>>)>,
+    pub values: Vec<NotedValue>,
+}
+
+#[derive(Debug)]
+pub(crate) struct NotedValue {
+    /// Above the width of the value's type, these are arbitrary.
+    pub bits: u64,
+    /// False if the function never stores this word.
+    pub is_stored: bool,
+    /// The string at the address, if it was asked for and could be read.
+    pub text: Option<Vec<u8>>,
 }
 
 impl Note {
@@ -97,19 +109,41 @@ impl Note {
 
     fn read(words: &[u64]) -> Note {
         let site = words[1];
-        let text = |index: usize| {
+        let value = |index: usize| {
+            let has_bit = |mask_start: i64| site >> (mask_start as usize + index) & 1 == 1;
             let size = TEXT_SIZE as usize / 8;
-            let words = &words[NOTE_TEXTS as usize + index * size..][..size];
-            let bytes: Vec<u8> = words.iter().flat_map(|word| word.to_le_bytes()).collect();
-            let is_text = site >> (index + 4) & 1 == 1 && i64::from(bytes[0]) != UNREADABLE;
-            is_text.then(|| bytes[1..][..usize::from(bytes[0])].to_vec())
+            let text = words[NOTE_TEXTS as usize + index * size..][..size].iter().flat_map(|word| word.to_le_bytes());
+            let text: Vec<u8> = text.collect();
+            let is_text = has_bit(SITE_STRINGS) && i64::from(text[0]) != UNREADABLE;
+            let text = is_text.then(|| text[1..][..usize::from(text[0])].to_vec());
+            NotedValue { bits: words[NOTE_VALUES as usize + index], is_stored: has_bit(SITE_STORED), text }
         };
-        let values = (0..site as usize & 0xf).map(|index| (words[NOTE_VALUES as usize + index], text(index)));
-        Note { function: words[0], site: (site >> 20) as usize, values: values.collect() }
+        let values = (0..site as usize & MAX_VALUES).map(value).collect();
+        Note { function: words[0], site: (site >> SITE_NUMBER) as usize, values }
     }
 }
 
-/// Packs a site's number in its function, how many values it has, and a bit for each that points to a string.
-pub(crate) fn site_word(site: usize, values: usize, strings: u16) -> u64 {
-    (site as u64) << 20 | u64::from(strings) << 4 | values as u64
+/// What the runner must know of a site, which the code passes as one constant.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct SiteWord {
+    pub number: usize,
+    pub words: usize,
+    /// A bit for each word that the function stores, and for each that points to a string.
+    pub stored: u16,
+    pub strings: u16,
+    /// The first word is a result, and there is nothing to note if that is zero.
+    pub is_result: bool,
+}
+
+// Where each field starts. The count of words is in the lowest bits.
+pub(super) const SITE_IS_RESULT: i64 = 4;
+pub(super) const SITE_STRINGS: i64 = 5;
+const SITE_STORED: i64 = 20;
+const SITE_NUMBER: i64 = 35;
+
+impl SiteWord {
+    pub fn bits(self) -> u64 {
+        let masks = u64::from(self.stored) << SITE_STORED | u64::from(self.strings) << SITE_STRINGS;
+        (self.number as u64) << SITE_NUMBER | masks | u64::from(self.is_result) << SITE_IS_RESULT | self.words as u64
+    }
 }

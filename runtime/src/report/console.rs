@@ -114,28 +114,28 @@ impl Console {
     }
 }
 
-/// A progress bar over the steps of a build, which is erased when it is dropped.
-pub struct BuildProgress(Option<ProgressBar>);
+/// A progress bar for a build.
+#[derive(Clone)]
+pub struct BuildProgress(ProgressBar);
 
 impl BuildProgress {
-    pub fn new(options: &ReportOptions, steps: u64) -> BuildProgress {
-        BuildProgress((options.progress && io::stderr().is_terminal()).then(|| bar("Building", steps)))
+    /// Absent where no bar should be drawn.
+    pub fn new(options: &ReportOptions) -> Option<BuildProgress> {
+        (options.progress && io::stderr().is_terminal()).then(|| BuildProgress(bar("Building", 1)))
     }
 
-    /// Says what the build does now, after `finished` steps.
-    pub fn step(&self, finished: u64, name: &'static str) {
-        if let Some(bar) = &self.0 {
-            bar.set_position(finished);
-            bar.set_message(name);
+    pub fn set(&self, stage: &str, done: u64, total: u64) {
+        self.0.update(|state| {
+            state.set_len(total.max(1));
+            state.set_pos(done);
+        });
+        if self.0.message() != stage {
+            self.0.set_message(stage.to_owned());
         }
     }
 
-    /// Takes the bar away while `print` writes to the terminal.
-    pub fn suspend<T>(&self, print: impl FnOnce() -> T) -> T {
-        match &self.0 {
-            Some(bar) => bar.suspend(print),
-            None => print(),
-        }
+    pub fn erase(&self) {
+        self.0.finish_and_clear();
     }
 }
 
@@ -147,6 +147,6 @@ fn bar(verb: &str, length: u64) -> ProgressBar {
     bar
 }
 
-fn stderr_palette() -> Palette {
+pub(super) fn stderr_palette() -> Palette {
     Palette { colored: AutoStream::choice(&io::stderr()) != ColorChoice::Never }
 }

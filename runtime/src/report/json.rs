@@ -46,6 +46,7 @@ impl Sink for Json {
             }
             Event::Discovered { test, selected } => ("discover_case", Some(test), json!({ "selected": selected })),
             Event::Listed { test } => ("case", Some(test), json!({})),
+            Event::Built { executable } => ("built", None, json!({ "exe": path(executable) })),
             Event::RunStarted { tests, executable, shuffle_seed } => {
                 self.executable = executable.map(path).unwrap_or_default();
                 ("run_start", None, json!({ "tests": tests.len(), "shuffle_seed": shuffle_seed }))

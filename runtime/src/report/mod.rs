@@ -9,7 +9,7 @@ mod junit;
 mod tap;
 
 use std::collections::BTreeMap;
-use std::io;
+use std::io::{self, Write};
 use std::path::PathBuf;
 use std::time::Instant;
 
@@ -17,7 +17,7 @@ pub use console::BuildProgress;
 use console::Console;
 pub(crate) use describe::outcome as describe_outcome;
 
-use crate::event::{Event, Test, TestResult};
+use crate::event::{Event, Message, Test, TestResult};
 
 pub trait Reporter: Send {
     /// An error ends the run. `BrokenPipe` says that the reader has gone, and needs no message.
@@ -77,6 +77,11 @@ pub fn open(options: &ReportOptions) -> io::Result<Box<dyn Reporter>> {
     }
     sinks.push(Box::new(human::Readout::new(options)));
     Ok(Box::new(Reporters { sinks, console: Console::new(options), next: 0, early: BTreeMap::new() }))
+}
+
+/// Prints a message on stderr, outside any run.
+pub fn print_message(message: &Message) {
+    let _ = io::stderr().write_all(describe::message(message, console::stderr_palette()).as_bytes());
 }
 
 /// One output format.

@@ -90,7 +90,7 @@ pub enum RunError {
     #[error("cannot start the test executable: {0}")]
     Spawn(io::Error),
     #[error(
-        "the test executable ended before its `main` took over ({status}); does `_start` pass `argc` and `argv` to `main`?\n{output}"
+        "the test executable ended before its `main` took over ({status}); does `_start` pass `argc` and `argv` to `main`?{output}"
     )]
     EndedEarly { status: ExitStatus, output: String },
     #[error("{0} of the tests were lost by the processes that should have run them")]

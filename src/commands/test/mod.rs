@@ -1,19 +1,176 @@
 //! `mach test`: builds a project's tests and runs them.
 
-use std::path::PathBuf;
+mod args;
+mod backtrace;
+mod coverage;
+mod executable;
+mod inspect;
+mod rerun;
+mod run;
+mod suite;
 
+use std::io;
+
+use mach_frontend::diagnostic::Diagnostic;
+use mach_runtime::event::{Event, Message, Severity};
+use mach_runtime::report::{self, BuildProgress, Format, ReportOptions, Reporter};
+use mach_runtime::run::{RunError, RunOptions};
+
+use crate::console;
+use crate::driver::{Failed, Session};
 use crate::exit::{self, Status};
-use crate::flags::BuildFlags;
+use args::NoTests;
+pub use args::{Args, ReportArgs};
+use suite::Suite;
 
-#[derive(clap::Args)]
-pub struct Args {
-    /// A project folder, a manifest or a `.mach` file [default: the project around the current folder]
-    path: Option<PathBuf>,
-
-    #[command(flatten)]
-    build: BuildFlags,
+pub fn run(mut args: Args) -> Status {
+    let options = args.take_places().and_then(|()| args.run_options());
+    let mut session = Session::new(&args.build);
+    match options.map_err(Stop::Refused).and_then(|options| Round::new(&args, &mut session, options)) {
+        Ok(mut round) => {
+            let status = round.test().unwrap_or_else(|stop| round.stopped(stop));
+            exit::now(status)
+        }
+        Err(stop) => stop.report(&mut session),
+    }
 }
 
-pub fn run(_args: Args) -> Status {
-    exit::ERROR
+/// One pass from the sources to the summary: collect, select, build, run.
+struct Round<'a> {
+    args: &'a Args,
+    session: &'a mut Session,
+    options: RunOptions,
+    format: Format,
+    reporter: Box<dyn Reporter>,
+    progress: Option<BuildProgress>,
+}
+
+/// Why a round ended without a result.
+enum Stop {
+    /// The session has the diagnostics.
+    Failed,
+    Refused(String),
+    ReaderGone,
+}
+
+impl<'a> Round<'a> {
+    fn new(args: &'a Args, session: &'a mut Session, options: RunOptions) -> Result<Round<'a>, Stop> {
+        let mut report = args.report.options(args.build.console);
+        if args.list || args.no_run {
+            // Only JSON can describe anything but a run.
+            let format = if report.format == Format::Json { Format::Json } else { Format::Human };
+            report = ReportOptions { format, junit: None, ..report };
+        }
+        let path = args.path.clone().unwrap_or_else(|| ".".into());
+        report.name = path.canonicalize().unwrap_or(path).file_stem().unwrap_or_default().to_string_lossy().into();
+        let reporter = report::open(&report).map_err(|error| Stop::Refused(error.to_string()))?;
+        let progress = BuildProgress::new(&report);
+        if let Some(bar) = progress.clone() {
+            session.on_progress(Box::new(move |now| bar.set(now.stage, now.done as u64, now.total as u64)));
+        }
+        Ok(Round { args, session, options, format: report.format, reporter, progress })
+    }
+
+    fn test(&mut self) -> Result<Status, Stop> {
+        let mut suite = Suite::collect(self.session, self.args)?;
+        let status = if self.args.no_run {
+            self.build_only(&mut suite)
+        } else {
+            let order = suite.select(self.session, self.args)?;
+            if self.args.list { self.list(&suite, &order) } else { self.run(&mut suite, &order) }
+        };
+        // The process is about to end, and freeing a large program takes time.
+        std::mem::forget(suite);
+        status
+    }
+
+    fn list(&mut self, suite: &Suite, order: &[usize]) -> Result<Status, Stop> {
+        self.end_build();
+        order.iter().try_for_each(|&index| self.reporter.report(Event::Listed { test: &suite.tests[index] }))?;
+        self.reporter.flush()?;
+        let notice = self.nothing_selected(suite).filter(|_| order.is_empty()).inspect(report::print_message);
+        Ok(if notice.is_some_and(|notice| notice.severity == Severity::Error) { exit::ERROR } else { exit::SUCCESS })
+    }
+
+    fn build_only(&mut self, suite: &mut Suite) -> Result<Status, Stop> {
+        let everything: Vec<usize> = (0..suite.tests.len()).collect();
+        executable::build(self.session, self.args, suite, &everything)?;
+        self.end_build();
+        if self.format == Format::Json {
+            self.reporter.report(Event::Built { executable: self.session.console.relative(&suite.plan.output) })?;
+            self.reporter.flush()?;
+        } else {
+            console::print([suite.plan.output.as_os_str().as_encoded_bytes(), b"\n"].concat());
+        }
+        Ok(exit::SUCCESS)
+    }
+
+    fn nothing_selected(&self, suite: &Suite) -> Option<Message> {
+        let text = match suite.tests.len() {
+            0 => "no tests were found".to_owned(),
+            _ if self.args.select.failed => "no tests were selected: none of them failed last time".to_owned(),
+            collected => format!("no tests were selected, of the {collected} collected"),
+        };
+        match self.args.select.no_tests {
+            NoTests::Pass => None,
+            NoTests::Warn => Some(Message::new(Severity::Warning, text)),
+            NoTests::Fail => Some(Message::new(Severity::Error, text)),
+        }
+    }
+
+    /// Prints what the build has to say.
+    fn end_build(&mut self) {
+        self.progress.take().inspect(BuildProgress::erase);
+        self.session.report();
+        self.session.report_timings();
+    }
+
+    fn stopped(&mut self, stop: Stop) -> Status {
+        let message = |error: &Diagnostic| Message {
+            place: error.span.map(|span| suite::place(self.session, span.file, span.start)),
+            ..Message::new(Severity::Error, &error.message)
+        };
+        let errors: Vec<Message> = self.session.diagnostics.iter().filter(|it| it.is_error()).map(message).collect();
+        self.end_build();
+        // The run has failed already, so a report that cannot be written changes nothing.
+        let _ = match stop {
+            Stop::Failed => self.reporter.report(Event::BuildFailed { errors: &errors }),
+            Stop::Refused(_) | Stop::ReaderGone => self.reporter.flush(),
+        };
+        stop.report(self.session)
+    }
+}
+
+impl Stop {
+    fn report(self, session: &mut Session) -> Status {
+        session.report();
+        match self {
+            Stop::ReaderGone => return exit::CLOSED_OUTPUT,
+            Stop::Refused(text) => report::print_message(&Message::new(Severity::Error, text)),
+            Stop::Failed => {}
+        }
+        exit::ERROR
+    }
+}
+
+impl From<Failed> for Stop {
+    fn from(_: Failed) -> Stop {
+        Stop::Failed
+    }
+}
+
+impl From<RunError> for Stop {
+    fn from(error: RunError) -> Stop {
+        match error {
+            RunError::Report(error) if error.kind() == io::ErrorKind::BrokenPipe => Stop::ReaderGone,
+            _ => Stop::Refused(error.to_string()),
+        }
+    }
+}
+
+/// An error of a reporter.
+impl From<io::Error> for Stop {
+    fn from(error: io::Error) -> Stop {
+        RunError::Report(error).into()
+    }
 }

@@ -1,0 +1,269 @@
+//! The command line of `mach test`.
+
+use std::ffi::{OsStr, OsString};
+use std::num::{NonZeroU32, NonZeroUsize};
+use std::os::unix::ffi::OsStrExt;
+use std::os::unix::fs::PermissionsExt;
+use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant};
+
+use clap::{ValueEnum, ValueHint};
+use mach_runtime::report::{Format, ReportOptions, Verbosity};
+use mach_runtime::run::{Capturing, RunOptions};
+use mach_runtime::select::Partition;
+use mach_runtime::text::parse_duration;
+
+use crate::flags::{BuildFlags, Color, ConsoleFlags};
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// A project folder, a manifest or a `.mach` file [default: the project around the current folder].
+    /// Any number of tests may be named as FILE:LINE, in its place or after it
+    #[arg(value_hint = ValueHint::AnyPath)]
+    pub path: Option<PathBuf>,
+
+    /// The operands of the form FILE:LINE, once `take_places` has found them.
+    #[arg(skip)]
+    pub places: Vec<(PathBuf, u32)>,
+
+    /// Print the labels of the selected tests; the project is checked and nothing is compiled
+    #[arg(long, conflicts_with = "no_run")]
+    pub list: bool,
+
+    /// Build an executable of all the tests and print its path
+    #[arg(long)]
+    pub no_run: bool,
+
+    /// Measure line and branch coverage, and write `lcov.info` and `coverage.html` in the output folder
+    #[arg(long)]
+    coverage: bool,
+
+    /// Measure coverage, and fail if less than this percentage of the lines ran
+    #[arg(long, value_name = "PERCENT", value_parser = parse_percent)]
+    pub coverage_min: Option<f64>,
+
+    #[command(flatten)]
+    pub select: SelectArgs,
+
+    #[command(flatten)]
+    pub run: RunArgs,
+
+    #[command(flatten)]
+    pub report: ReportArgs,
+
+    #[command(flatten)]
+    pub build: BuildFlags,
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Selection options")]
+pub struct SelectArgs {
+    /// Only tests whose label contains this; with several, tests run in the filters' order
+    #[arg(long = "filter", value_name = "PATTERN", allow_hyphen_values = true)]
+    pub filters: Vec<OsString>,
+
+    /// Leave out tests whose label contains this
+    #[arg(long = "skip", value_name = "PATTERN", allow_hyphen_values = true)]
+    pub skips: Vec<OsString>,
+
+    /// Make patterns match whole labels, and `--module` that module alone
+    #[arg(long)]
+    pub exact: bool,
+
+    /// Only tests of this module and those below it, by dotted path or by file
+    #[arg(long = "module", value_name = "PATH")]
+    pub modules: Vec<String>,
+
+    /// Collect the dependencies' tests too
+    #[arg(long)]
+    pub include_deps: bool,
+
+    /// Only tests that failed when they last ran
+    #[arg(long)]
+    pub failed: bool,
+
+    /// Run in a random order, or in the order of this seed
+    #[arg(long, value_name = "SEED", require_equals = true)]
+    pub shuffle: Option<Option<u64>>,
+
+    /// Only shard M of N
+    #[arg(long, value_name = "M/N")]
+    pub partition: Option<Partition>,
+
+    /// What to do if no test is selected
+    #[arg(long, value_name = "ACTION", default_value = "warn")]
+    pub no_tests: NoTests,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
+pub enum NoTests {
+    Pass,
+    Warn,
+    Fail,
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Run options")]
+pub struct RunArgs {
+    /// Kill a test and its process group after this long, such as `500ms` or `30s`
+    #[arg(long, value_name = "DURATION", value_parser = parse_duration)]
+    pub timeout: Option<Duration>,
+
+    /// Name a test that is still running after this long
+    #[arg(long, value_name = "DURATION", value_parser = parse_duration, default_value = "1m")]
+    slow_after: Duration,
+
+    /// Start no test after the first failure
+    #[arg(long)]
+    fail_fast: bool,
+
+    /// Run a failing test up to N more times; one that then passes is flaky
+    #[arg(long, value_name = "N", default_value = "0")]
+    retries: u32,
+
+    /// Run each test N times; it passes only if every run does
+    #[arg(long, value_name = "N", default_value = "1")]
+    repeat: NonZeroU32,
+
+    /// Let tests write to our stdout and stderr, one test at a time unless `--jobs` is given
+    #[arg(long, alias = "nocapture")]
+    no_capture: bool,
+
+    /// Start each test as `CMD <executable> <index>`, for instance in an emulator
+    #[arg(long, value_name = "CMD", value_hint = ValueHint::CommandName)]
+    pub runner: Option<OsString>,
+
+    /// Report a test whose result is N as skipped
+    #[arg(long, value_name = "N", allow_negative_numbers = true, value_parser = parse_skip_code)]
+    pub skip_code: Option<i32>,
+}
+
+/// What `mach corpus` takes as well.
+#[derive(clap::Args)]
+#[command(next_help_heading = "Report options")]
+pub struct ReportArgs {
+    /// What stdout carries; failures and the summary always go to stderr
+    #[arg(long, value_name = "FORMAT", default_value = "human")]
+    format: FormatName,
+
+    /// Also write a JUnit report to this file
+    #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath)]
+    junit: Option<PathBuf>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
+enum FormatName {
+    Human,
+    Json,
+    Junit,
+    Tap,
+    Github,
+}
+
+impl Args {
+    /// Sorts the operands, which the parser has put in `path` and among the link inputs.
+    pub fn take_places(&mut self) -> Result<(), String> {
+        let operands: Vec<PathBuf> = self.path.take().into_iter().chain(self.build.inputs.drain(..)).collect();
+        for operand in operands {
+            let is_project = || operand.is_dir() || operand.extension().is_some_and(|it| it == "mach" || it == "toml");
+            match (parse_place(&operand), &self.path) {
+                (Some(place), _) => self.places.push(place),
+                (None, None) => self.path = Some(operand),
+                (None, Some(first)) if is_project() => {
+                    return Err(format!(
+                        "`mach test` takes one project, not `{}` and `{}`",
+                        first.display(),
+                        operand.display()
+                    ));
+                }
+                (None, Some(_)) => self.build.inputs.push(operand),
+            }
+        }
+        Ok(())
+    }
+
+    pub fn measures_coverage(&self) -> bool {
+        self.coverage || self.coverage_min.is_some()
+    }
+
+    pub fn run_options(&self) -> Result<RunOptions, String> {
+        let run = &self.run;
+        let capturing = match self.report.format {
+            _ if !run.no_capture => Capturing::Captured,
+            FormatName::Human => Capturing::Inherited,
+            _ => Capturing::ToStderr,
+        };
+        let default_jobs = || std::thread::available_parallelism().ok().filter(|_| !run.no_capture);
+        Ok(RunOptions {
+            jobs: self.build.jobs.or_else(default_jobs).unwrap_or(NonZeroUsize::MIN),
+            timeout: run.timeout,
+            slow_after: run.slow_after,
+            fail_fast: run.fail_fast,
+            retries: run.retries,
+            repeat: run.repeat,
+            capturing,
+            runner: run.runner.as_deref().map(runner_words).transpose()?.unwrap_or_default(),
+            skip_code: run.skip_code,
+        })
+    }
+}
+
+impl ReportArgs {
+    /// Also makes `--color` hold for the reporters.
+    pub fn options(&self, console: ConsoleFlags) -> ReportOptions {
+        let color = match console.color {
+            Color::Auto => anstream::ColorChoice::Auto,
+            Color::Always => anstream::ColorChoice::Always,
+            Color::Never => anstream::ColorChoice::Never,
+        };
+        color.write_global();
+        let format = match self.format {
+            FormatName::Human => Format::Human,
+            FormatName::Json => Format::Json,
+            FormatName::Junit => Format::Junit,
+            FormatName::Tap => Format::Tap,
+            FormatName::Github => Format::Github,
+        };
+        let verbosity = match console.verbose {
+            _ if console.quiet => Verbosity::Quiet,
+            0 => Verbosity::Normal,
+            _ => Verbosity::Verbose,
+        };
+        let (junit, started) = (self.junit.clone(), Some(Instant::now()));
+        ReportOptions { format, verbosity, junit, progress: !console.quiet, started, ..ReportOptions::default() }
+    }
+}
+
+/// `FILE.mach:LINE`, with or without a column.
+fn parse_place(operand: &Path) -> Option<(PathBuf, u32)> {
+    let (file, position) = operand.file_name()?.to_str()?.rsplit_once(".mach:")?;
+    let numbers: Vec<u32> = position.split(':').map(|number| number.parse().ok()).collect::<Option<_>>()?;
+    (numbers.len() <= 2 && !operand.exists()).then(|| (operand.with_file_name(format!("{file}.mach")), numbers[0]))
+}
+
+/// A program, or else a program and its arguments. Tests run in another folder, so the program is made absolute.
+fn runner_words(command: &OsStr) -> Result<Vec<OsString>, String> {
+    let with_arguments = || {
+        let words = shlex::bytes::split(command.as_bytes())?;
+        let mut words = words.iter().map(|word| OsStr::from_bytes(word));
+        Some([find_program(words.next()?)?].into_iter().chain(words.map(OsStr::to_owned)).collect())
+    };
+    let words = find_program(command).map(|program| vec![program]).or_else(with_arguments);
+    words.ok_or_else(|| format!("cannot run `--runner {}`: there is no such executable", command.display()))
+}
+
+fn find_program(name: &OsStr) -> Option<OsString> {
+    let search_path = if name.as_bytes().contains(&b'/') { OsString::new() } else { std::env::var_os("PATH")? };
+    let is_program = |path: &Path| path.metadata().is_ok_and(|it| it.is_file() && it.permissions().mode() & 0o111 != 0);
+    let found = std::env::split_paths(&search_path).map(|folder| folder.join(name)).find(|path| is_program(path))?;
+    std::path::absolute(found).ok().map(OsString::from)
+}
+
+fn parse_percent(text: &str) -> Result<f64, &'static str> {
+    let percent = text.strip_suffix('%').unwrap_or(text).parse().ok();
+    percent.filter(|percent| (0.0..=100.0).contains(percent)).ok_or("write a number from 0 to 100")
+}
+
+fn parse_skip_code(text: &str) -> Result<i32, &'static str> {
+    text.parse().ok().filter(|&code| code != 0).ok_or("write an `i32` other than 0, which is a pass")
+}

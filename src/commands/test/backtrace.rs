@@ -1,0 +1,124 @@
+//! Says why a test crashed, and where it was.
+
+use mach_codegen::{SourceFrame, Symbolizer};
+use mach_lower::runner::record::Crash;
+use mach_runtime::event::{Detail, Frame, Message, Outcome, Place, Severity, Test};
+use mach_runtime::text::signal_name;
+use rustc_hash::FxHashSet;
+use rustix::process::Signal;
+
+use super::executable::Built;
+use super::inspect::source_line;
+use super::suite::Suite;
+use crate::driver::Session;
+
+/// A fault this close to zero is a field or an element behind a nil pointer.
+const NIL_REACH: u64 = 1 << 16;
+/// How far below the stack pointer a function may probe its new frame, and how far above it may first store.
+const PROBE_REACH: u64 = 1 << 20;
+const STORE_REACH: u64 = 1 << 16;
+// Values of `si_code`.
+const SEGV_ACCERR: i32 = 2;
+const SI_KERNEL: i32 = 0x80;
+
+pub struct Tracer<'a> {
+    session: &'a Session,
+    suite: &'a Suite,
+    symbolizer: Symbolizer<'a>,
+    main: Option<u64>,
+    /// The linker names of the tests.
+    tests: FxHashSet<&'a str>,
+}
+
+impl<'a> Tracer<'a> {
+    pub fn new(session: &'a Session, suite: &'a Suite, built: &'a Built) -> Tracer<'a> {
+        let symbolizer = built.linked.symbolizer(&suite.plan, &built.program);
+        let tests = built.program.functions().filter(|(_, function)| function.test.is_some());
+        let tests = tests.map(|(id, _)| built.program.symbol(id).name.as_str()).collect();
+        Tracer { session, suite, main: symbolizer.address_of("main"), symbolizer, tests }
+    }
+
+    pub fn explain(&self, test: &Test, outcome: &Outcome, crash: &Crash) -> Message {
+        let text = match outcome {
+            Outcome::TimedOut(_) | Outcome::Interrupted => "the test was here when it was stopped".to_owned(),
+            _ => cause(crash),
+        };
+        let frames = self.frames(crash);
+        // The project's own line says more than one deep in a library.
+        let positions = || frames.iter().filter_map(|frame| frame.position.as_ref());
+        let position =
+            positions().find(|at| at.file.starts_with(&self.suite.project.package().src)).or(positions().next());
+        let file = position.and_then(|at| self.session.sources.files().iter().find(|file| file.path == at.file));
+        let line = file.zip(position).map(|(file, at)| source_line(file, at.line, 0..0));
+
+        let place = |at: &mach_codegen::SourcePosition| Place {
+            file: self.session.console.relative(&at.file).into(),
+            line: at.line,
+        };
+        let frame = |frame: &SourceFrame| Frame {
+            function: match self.tests.contains(frame.function.as_str()) {
+                true => format!("test \"{}\"", String::from_utf8_lossy(&test.label)),
+                false => frame.function.clone(),
+            },
+            place: frame.position.as_ref().map(place),
+        };
+        let detail = Detail::Backtrace { line, frames: frames.iter().map(frame).collect() };
+        Message { severity: Severity::Error, text, place: position.map(place), detail }
+    }
+
+    /// From the innermost frame out to the test, without the runner's.
+    fn frames(&self, crash: &Crash) -> Vec<SourceFrame> {
+        let load_offset = self.main.map_or(0, |main| crash.main.wrapping_sub(main));
+        let known = |address: u64| self.symbolizer.frames(address.wrapping_sub(load_offset));
+        let unplaced = |function: String| SourceFrame { function, position: None };
+        let at = |address: u64| {
+            Some(known(address))
+                .filter(|found| !found.is_empty())
+                .unwrap_or_else(|| vec![unplaced(format!("{address:#x}"))])
+        };
+        let caller = |address: &u64| at(address.wrapping_sub(1));
+
+        let mut frames = at(crash.program_counter);
+        // Code that is not ours to place has made no frame, so the chain of frames starts at its caller's caller.
+        if frames.iter().all(|frame| frame.position.is_none()) && crash.inner.first() != Some(&crash.last_call) {
+            frames.extend(known(crash.last_call.wrapping_sub(1)));
+        }
+        frames.extend(crash.inner.iter().flat_map(caller));
+        frames.extend((crash.omitted > 0).then(|| unplaced(format!("... {} more frames", crash.omitted))));
+        frames.extend(crash.outer.iter().flat_map(caller));
+        let end = frames.iter().position(|frame| frame.function == mach_lower::runner::TEST_CALLER);
+        frames.truncate(end.unwrap_or(frames.len()));
+        frames.retain(|frame| !frame.function.starts_with(mach_lower::runner::PREFIX));
+        frames
+    }
+}
+
+fn cause(crash: &Crash) -> String {
+    let (address, stack) = (crash.fault_address, crash.stack_pointer);
+    let frame_end = crash.frame_pointer.clamp(stack, stack.saturating_add(STORE_REACH)).saturating_add(16);
+    match (Signal::from_named_raw(crash.signal), crash.code) {
+        (Some(Signal::FPE), _) => "integer division by zero, or of the smallest value by -1".to_owned(),
+        (_, ..=0) => format!("{} was sent to the test", signal_name(crash.signal)),
+        (Some(Signal::SEGV), SI_KERNEL) => {
+            "bad address: no memory can be there, or the instruction is not allowed".to_owned()
+        }
+        (Some(Signal::SEGV), _) if (stack.saturating_sub(PROBE_REACH)..frame_end).contains(&address) => {
+            "stack overflow".to_owned()
+        }
+        (Some(Signal::SEGV), code) => {
+            let reason = match address {
+                0 if crash.program_counter == 0 => "a call through a nil function pointer",
+                _ if crash.program_counter == address => "a jump to where there is no code",
+                ..NIL_REACH => "a nil pointer was followed",
+                _ if code == SEGV_ACCERR => "the memory there is read-only or protected",
+                _ => "no memory is mapped there",
+            };
+            format!("bad address {address:#x}: {reason}")
+        }
+        (Some(Signal::BUS), _) => {
+            format!("bad address {address:#x}: it is misaligned, or past the end of a mapped file")
+        }
+        (Some(Signal::ILL), _) => "illegal instruction".to_owned(),
+        _ => "a trap instruction was reached".to_owned(),
+    }
+}

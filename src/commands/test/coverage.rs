@@ -1,0 +1,1 @@
+//! Gathers the counters of a run into a coverage report.

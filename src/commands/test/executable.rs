@@ -1,0 +1,41 @@
+//! Builds the executable that holds some of a suite's tests and the runner.
+
+use mach_lower::ir;
+use mach_lower::runner::{self, TestEntry};
+use mach_runtime::text;
+
+use super::args::Args;
+use super::suite::Suite;
+use crate::driver::pending::{Goal, Options};
+use crate::driver::{Failed, Linked, Session};
+
+pub struct Built {
+    pub linked: Linked,
+    pub program: ir::Program,
+    /// How many bytes a test shares with us.
+    pub shared_size: usize,
+}
+
+/// Compiles only what the `selected` tests reach, and writes the file that `suite.plan.output` then names.
+pub fn build(session: &mut Session, args: &Args, suite: &mut Suite, selected: &[usize]) -> Result<Built, Failed> {
+    // In collection order, the same tests make the same file however they were chosen.
+    let mut selected = selected.to_vec();
+    selected.sort_unstable();
+    // The executable of all the tests, whose path `--no-run` prints, is not replaced by one of a few.
+    let is_partial = selected.len() < suite.tests.len() || (suite.project.file.is_some() && !args.no_run);
+    if is_partial && args.build.output.is_none() {
+        suite.plan.output = suite.folder().join(format!("{}-selected", suite.plan.artifact));
+    }
+
+    let goal = Goal::Tests(selected.iter().map(|&index| suite.origins[index]).collect());
+    let mut lowered = session.lower(&suite.program, &Options { goal, ..suite.plan.lower_options() })?;
+    let mut entries: Vec<Option<TestEntry<'_>>> = suite.tests.iter().map(|_| None).collect();
+    for (&index, &function) in selected.iter().zip(&lowered.tests) {
+        let label = &suite.tests[index].label;
+        entries[index] = Some(TestEntry { function, label, shown: text::escape(label) });
+    }
+    let runner = runner::Suite { tests: &entries, counters: 0, signal_context: suite.plan.machine.signal_context };
+    runner::synthesize(&mut lowered.program, &runner);
+    let linked = session.emit(&suite.plan, &mut lowered.program)?;
+    Ok(Built { linked, program: lowered.program, shared_size: runner.shared_size() })
+}
