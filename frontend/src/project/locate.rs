@@ -8,25 +8,34 @@ use crate::diagnostic::{Code, Diagnostic};
 /// How far below `src` a source file is looked for, to tell a Mach project from any other folder with a `src`.
 const SEARCH_DEPTH: u32 = 8;
 
-pub struct Place {
-    pub root: PathBuf,
-    pub layout: Layout,
-    pub file: Option<PathBuf>,
+/// Where a path may belong. Whether a project around it owns it is for that project's manifest to say.
+pub struct Search {
+    /// The first of these whose source folder holds `sources` is the project.
+    pub owners: Vec<Layout>,
+    pub sources: PathBuf,
+    /// The project if none of them does.
+    pub fallback: Layout,
 }
 
 pub enum Layout {
     Manifest(PathBuf),
-    SourceFolder,
+    /// The root of a project with `src` and no manifest.
+    SourceFolder(PathBuf),
     LoneFile(PathBuf),
 }
 
-pub fn locate(path: Option<&Path>) -> Result<Place, Box<Diagnostic>> {
+pub fn locate(path: Option<&Path>) -> Result<Search, Box<Diagnostic>> {
     let given = path.unwrap_or(Path::new("."));
     let unreadable =
         |error| diagnostic(Code::UnreadableFile, None, format!("cannot open `{}`: {error}", given.display()));
+    let certain = |fallback| Search { owners: Vec::new(), sources: PathBuf::new(), fallback };
     if given.metadata().map_err(unreadable)?.is_dir() {
         let folder = given.canonicalize().map_err(unreadable)?;
-        return around_folder(&folder).ok_or_else(|| not_found(&folder));
+        let (manifest, sources) = (manifest_above(&folder), folder.join("src"));
+        if !has_manifest(&folder) && has_sources(&sources, SEARCH_DEPTH) {
+            return Ok(Search { owners: Vec::from_iter(manifest), sources, fallback: Layout::SourceFolder(folder) });
+        }
+        return manifest.or_else(|| source_folder_above(&folder)).map(certain).ok_or_else(|| not_found(&folder));
     }
 
     // A file keeps its own name, even if it is a link: that name is its module's.
@@ -34,11 +43,10 @@ pub fn locate(path: Option<&Path>) -> Result<Place, Box<Diagnostic>> {
     let folder = folder.canonicalize().map_err(unreadable)?;
     let file = folder.join(given.file_name().unwrap_or_default());
     match file.extension().and_then(|extension| extension.to_str()) {
-        Some("toml") => Ok(Place { root: folder, layout: Layout::Manifest(file), file: None }),
+        Some("toml") => Ok(certain(Layout::Manifest(file))),
         Some("mach") => {
-            let project = with_manifest(&folder).or_else(|| with_source_folder_above(&folder));
-            let place = project.unwrap_or(Place { root: folder, layout: Layout::LoneFile(file.clone()), file: None });
-            Ok(Place { file: Some(file), ..place })
+            let owners = manifest_above(&folder).into_iter().chain(source_folder_above(&folder)).collect();
+            Ok(Search { owners, sources: file.clone(), fallback: Layout::LoneFile(file) })
         }
         _ => {
             let message = format!("`{}` is not a project folder, a manifest or a `.mach` file", given.display());
@@ -47,27 +55,17 @@ pub fn locate(path: Option<&Path>) -> Result<Place, Box<Diagnostic>> {
     }
 }
 
-fn around_folder(folder: &Path) -> Option<Place> {
-    let is_own_project =
-        !has_manifest(folder) && !folder.ends_with("src") && has_sources(&folder.join("src"), SEARCH_DEPTH);
-    if is_own_project {
-        return Some(Place { root: folder.to_path_buf(), layout: Layout::SourceFolder, file: None });
-    }
-    with_manifest(folder).or_else(|| with_source_folder_above(folder))
-}
-
-fn with_manifest(folder: &Path) -> Option<Place> {
-    let root = folder.ancestors().find(|folder| has_manifest(folder))?;
-    Some(Place { root: root.to_path_buf(), layout: Layout::Manifest(root.join(MANIFEST_FILE)), file: None })
+fn manifest_above(folder: &Path) -> Option<Layout> {
+    folder.ancestors().find(|folder| has_manifest(folder)).map(|root| Layout::Manifest(root.join(MANIFEST_FILE)))
 }
 
 /// A `src` far above may be a home for many projects, as `~/src` is. It counts if it holds sources itself, or if the
 /// user stands beside it.
-fn with_source_folder_above(folder: &Path) -> Option<Place> {
+fn source_folder_above(folder: &Path) -> Option<Layout> {
     let src = folder.ancestors().find(|folder| folder.ends_with("src"))?;
     let root = src.parent()?;
-    let counts = has_sources(src, 0) || (std::env::current_dir().is_ok_and(|current| current == root) && src != folder);
-    counts.then(|| Place { root: root.to_path_buf(), layout: Layout::SourceFolder, file: None })
+    let is_beside = || std::env::current_dir().is_ok_and(|current| current == root) && has_sources(src, SEARCH_DEPTH);
+    (has_sources(src, 0) || is_beside()).then(|| Layout::SourceFolder(root.to_path_buf()))
 }
 
 /// A manifest that cannot be read still marks the root, and gets an error of its own.

@@ -24,6 +24,7 @@ pub use template::shell_word;
 use crate::diagnostic::{Code, Diagnostic};
 use crate::input;
 use crate::source::{SourceFile, Sources, Span};
+use locate::Layout;
 use schema::Role;
 
 pub const MANIFEST_FILE: &str = "mach.toml";
@@ -68,21 +69,16 @@ impl Project {
         sources: &mut Sources,
         diagnostics: &mut Vec<Diagnostic>,
     ) -> Option<Project> {
-        let place = locate::locate(path).map_err(|error| diagnostics.push(*error)).ok()?;
-        let package = match &place.layout {
-            locate::Layout::Manifest(path) => Package::read(path, Role::Root, sources, diagnostics)?,
-            locate::Layout::SourceFolder => Package::conventional(&place.root, place.root.file_name(), "src"),
-            locate::Layout::LoneFile(file) => Package::conventional(&place.root, file.file_stem(), ""),
-        };
-        match place.file {
-            // The project around the file does not own it.
-            Some(file) if !package.owns(&file) => {
-                let folder = file.parent()?;
-                let packages = vec![Package::conventional(folder, file.file_stem(), "")];
-                Some(Project { root: folder.to_path_buf(), packages, file: Some(file) })
+        let search = locate::locate(path).map_err(|error| diagnostics.push(*error)).ok()?;
+        let file = matches!(search.fallback, Layout::LoneFile(_)).then(|| search.sources.clone());
+        let project = |package: Package| Project { root: package.root.clone(), packages: vec![package], file };
+        for owner in &search.owners {
+            let package = Package::open(owner, sources, diagnostics)?;
+            if search.sources.starts_with(&package.src) {
+                return Some(project(package));
             }
-            file => Some(Project { root: place.root, packages: vec![package], file }),
         }
+        Package::open(&search.fallback, sources, diagnostics).map(project)
     }
 
     /// The project alone, as it would be if its manifest had this decoded text.
@@ -132,6 +128,14 @@ impl Package {
         normalize(&self.src.join(path))
     }
 
+    fn open(layout: &Layout, sources: &mut Sources, diagnostics: &mut Vec<Diagnostic>) -> Option<Package> {
+        match layout {
+            Layout::Manifest(path) => Package::read(path, Role::Root, sources, diagnostics),
+            Layout::SourceFolder(root) => Some(Package::conventional(root, root.file_name(), "src")),
+            Layout::LoneFile(file) => Some(Package::conventional(file.parent()?, file.file_stem(), "")),
+        }
+    }
+
     fn read(path: &Path, role: Role, sources: &mut Sources, diagnostics: &mut Vec<Diagnostic>) -> Option<Package> {
         let file = document::load(path, sources, diagnostics)?;
         let manifest = schema::read(file, sources, role, diagnostics)?;
@@ -149,10 +153,6 @@ impl Package {
             manifest.artifacts.push(Artifact::conventional(&manifest, &src));
         }
         Package { id: manifest.id.clone(), root: root.to_path_buf(), src, manifest_path, manifest }
-    }
-
-    fn owns(&self, file: &Path) -> bool {
-        file.starts_with(&self.src)
     }
 }
 

@@ -1,5 +1,6 @@
 //! Picks the artifacts, targets and profile that a command works on.
 
+use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
 use super::template::Values;
@@ -91,7 +92,8 @@ impl Project {
         let manifest = &self.package().manifest;
         let targets = self.known_targets(selection);
         let pairs = targets.iter().flat_map(|target| manifest.profiles.iter().map(move |profile| (target, profile)));
-        pairs.map(|(target, profile)| self.out(target, profile)).collect()
+        let folders: BTreeSet<PathBuf> = pairs.map(|(target, profile)| self.out(target, profile)).collect();
+        folders.into_iter().collect()
     }
 
     fn cell(&self, artifact: Artifact, target: &Target, profile: &Profile) -> Cell {
