@@ -1,0 +1,243 @@
+//! Diagnostics that are expected in place: carets under a span, or `[error line 1, column 2, length 3]`.
+
+use std::ops::Range;
+use std::path::Path;
+
+use super::{Language, comment};
+use crate::Problem;
+use crate::compiler::{Diagnostic, Severity};
+use crate::document::{Document, readable};
+
+/// The ways in which a person may have lined carets up under tabs.
+const TAB_WIDTHS: [usize; 3] = [1, 4, 8];
+
+#[derive(Clone, Debug)]
+pub struct Mark {
+    pub severity: Severity,
+    /// The index of the line that the diagnostic starts on.
+    pub line: usize,
+    /// Any of them will do, and so will any span if there is none.
+    spans: Vec<Span>,
+    pub pattern: Pattern,
+    pub remarks: Vec<Remark>,
+    /// The comment line that gives the place, which several marks may share.
+    pub place_line: usize,
+    /// The comment lines of the pattern and the remarks.
+    pub text_lines: Range<usize>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+struct Span {
+    column: usize,
+    length: Option<usize>,
+}
+
+/// A code, a piece of the message, both or neither.
+#[derive(Clone, Debug, Default)]
+pub struct Pattern {
+    code: Option<String>,
+    piece: String,
+}
+
+#[derive(Clone, Debug)]
+pub enum Remark {
+    Note(String),
+    Help(String),
+}
+
+impl Mark {
+    /// `file` is the one that the mark stands in.
+    pub fn matches(&self, diagnostic: &Diagnostic, file: &Path) -> bool {
+        let Some(place) = diagnostic.place.as_ref().filter(|place| place.file == file) else { return false };
+        let fits = |span: &Span| span.column == place.column && span.length.is_none_or(|length| length == place.length);
+        let has = |remark: &Remark| match remark {
+            Remark::Note(piece) => diagnostic.notes.iter().any(|note| note.text.contains(piece)),
+            Remark::Help(piece) => diagnostic.help.as_ref().is_some_and(|help| help.contains(piece)),
+        };
+        self.severity == diagnostic.severity
+            && self.line + 1 == place.line
+            && (self.spans.is_empty() || self.spans.iter().any(fits))
+            && self.pattern.code.as_ref().is_none_or(|code| *code == diagnostic.code)
+            && diagnostic.message.contains(&self.pattern.piece)
+            && self.remarks.iter().all(has)
+    }
+
+    /// In the form of a diagnostic's line, after the file's name.
+    pub fn describe(&self) -> String {
+        let mut text = format!(":{}", self.line + 1);
+        text.extend(self.spans.first().map(|span| format!(":{}", span.column)));
+        text += &format!(": {}", self.severity.name());
+        text.extend(self.pattern.code.as_ref().map(|code| format!("[{code}]")));
+        text.extend(Some(&self.pattern.piece).filter(|piece| !piece.is_empty()).map(|piece| format!(": {piece}")));
+        text.extend(self.spans.first().and_then(|span| span.length).map(|length| format!(" (length {length})")));
+        for remark in &self.remarks {
+            text += &match remark {
+                Remark::Note(piece) => format!(" [note] {piece}"),
+                Remark::Help(piece) => format!(" [help] {piece}"),
+            };
+        }
+        text
+    }
+
+    /// The comment that expects a diagnostic, to stand under its line of `code`.
+    pub fn comment_for(diagnostic: &Diagnostic, code: &str) -> Option<String> {
+        let place = diagnostic.place.as_ref()?;
+        let text = format!("{}: {}", diagnostic.code, diagnostic.headline());
+        if place.column <= 1 {
+            return Some(format!("# [{} column 1, length {}] {text}", diagnostic.severity.name(), place.length));
+        }
+        let blanks = code.chars().map(|c| if c == '\t' { c } else { ' ' }).chain(std::iter::repeat(' '));
+        let indent: String = blanks.take(place.column - 1).collect();
+        Some(format!("#{}{} {text}", indent.strip_prefix(' ').unwrap_or(&indent), "^".repeat(place.length)))
+    }
+
+    fn set_text(&mut self, text: &str) {
+        let text = readable(text.trim());
+        let (word, rest) = text.split_once([':', ' ']).unwrap_or((&text, ""));
+        let severity = Severity::of_code(word);
+        self.severity = severity.unwrap_or(self.severity);
+        self.pattern = match severity {
+            Some(_) => Pattern { code: Some(word.to_string()), piece: rest.trim().to_string() },
+            None if text == "unspecified" => {
+                self.spans.clear();
+                Pattern::default()
+            }
+            None => Pattern { code: None, piece: text },
+        };
+    }
+}
+
+/// Whether the text of a comment belongs to a mark.
+pub(super) fn is_mark(text: &str) -> bool {
+    text.trim_start().starts_with('^') || tagged(text).is_some()
+}
+
+pub(super) fn parse(document: &Document, body: &[&str]) -> Result<Vec<Mark>, Problem> {
+    let mut reader = Reader { body, marks: Vec::new(), code_line: None, place: None };
+    if Language::of(&document.path) == Language::Mach {
+        for index in 0..body.len() {
+            reader.line(index).map_err(|message| document.problem(index, message))?;
+        }
+    }
+    Ok(reader.marks)
+}
+
+struct Reader<'a> {
+    body: &'a [&'a str],
+    marks: Vec<Mark>,
+    /// The last line that is neither blank nor only a comment.
+    code_line: Option<usize>,
+    /// The place that the lines above gave, as a mark that expects no text.
+    place: Option<Mark>,
+}
+
+impl Reader<'_> {
+    fn line(&mut self, index: usize) -> Result<(), String> {
+        let line = self.body[index];
+        let Some(text) = comment(line, "#").filter(|text| is_mark(text)) else {
+            if comment(line, "#").is_none() && !line.trim().is_empty() {
+                self.code_line = Some(index);
+            } else if self.place.is_some() && comment(line, "#").is_some_and(|text| text.trim_start().starts_with('['))
+            {
+                return Err("expected `[error]`, `[warning]`, `[note]` or `[help]`".into());
+            }
+            self.place = None;
+            return Ok(());
+        };
+        let Some((tag, position, text)) = tagged(text) else {
+            let (indent, carets) = line.split_at(line.find('^').unwrap_or(0));
+            let text = carets.trim_start_matches('^');
+            if text.trim_start().starts_with('^') {
+                return Err("give each span a comment line of its own".into());
+            }
+            let code_line = self.code_line.ok_or("there is no line of code above these carets")?;
+            let spans = spans_under(self.body[code_line], indent, carets.len() - text.len());
+            self.begin(index, Severity::Error, code_line, spans, text);
+            return Ok(());
+        };
+        let severity = if tag == "warning" { Severity::Warning } else { Severity::Error };
+        let piece = readable(text.trim());
+        match (tag, self.place.clone(), self.marks.last_mut()) {
+            ("note" | "help", Some(_), Some(mark)) => {
+                mark.remarks.push(if tag == "note" { Remark::Note(piece) } else { Remark::Help(piece) });
+                mark.text_lines.end = index + 1;
+            }
+            // Prose, since no mark is above it.
+            ("note" | "help", ..) => {}
+            (_, Some(place), Some(last)) if position.is_empty() => {
+                let above = self.body[index - 1].trim_end();
+                let only_place = last.place_line + 1 == index && above.ends_with(['^', ']']) && last.pattern.is_empty();
+                if only_place {
+                    self.marks.pop();
+                }
+                let mut mark = Mark { severity, text_lines: index..index + 1, ..place };
+                mark.set_text(text);
+                self.marks.push(mark);
+            }
+            _ => {
+                let (line, span) = explicit(position)?;
+                let line = line.or(self.code_line).ok_or("there is no line of code above this mark")?;
+                self.begin(index, severity, line, span.into_iter().collect(), text);
+            }
+        }
+        Ok(())
+    }
+
+    fn begin(&mut self, index: usize, severity: Severity, line: usize, spans: Vec<Span>, text: &str) {
+        let (pattern, remarks) = (Pattern::default(), Vec::new());
+        let mut mark =
+            Mark { severity, line, spans, pattern, remarks, place_line: index, text_lines: index..index + 1 };
+        self.place = Some(mark.clone());
+        mark.set_text(text);
+        self.marks.push(mark);
+    }
+}
+
+impl Pattern {
+    fn is_empty(&self) -> bool {
+        self.code.is_none() && self.piece.is_empty()
+    }
+}
+
+/// Splits `[tag position] text`.
+fn tagged(text: &str) -> Option<(&str, &str, &str)> {
+    let (inside, rest) = text.trim_start().strip_prefix('[')?.split_once(']')?;
+    let (tag, position) = inside.split_once(' ').unwrap_or((inside, ""));
+    ["error", "warning", "note", "help"].contains(&tag).then_some((tag, position.trim(), rest))
+}
+
+/// Reads `line 1, column 2, length 3`, of which each part is optional.
+fn explicit(position: &str) -> Result<(Option<usize>, Option<Span>), String> {
+    let (mut line, mut column, mut length) = (None, None, None);
+    for part in position.split(',').filter(|_| !position.is_empty()) {
+        let (name, number) = part.trim().split_once(' ').unwrap_or((part, ""));
+        let number = number.trim().parse::<u32>().ok().filter(|&number| number > 0).map(|number| number as usize);
+        match (name, number) {
+            ("line", Some(number)) => line = Some(number - 1),
+            ("column", Some(_)) => column = number,
+            ("length", Some(_)) if column.is_some() => length = number,
+            _ => return Err("expected a place such as `[error line 3, column 17, length 2]`, counted from 1".into()),
+        }
+    }
+    Ok((line, column.map(|column| Span { column, length })))
+}
+
+/// The characters of `code` that stand above `count` carets after `indent`.
+fn spans_under(code: &str, indent: &str, count: usize) -> Vec<Span> {
+    let mut spans: Vec<Span> = Vec::new();
+    // A tab before the carets is there for its width, never to count as one character.
+    for width in TAB_WIDTHS.into_iter().filter(|&width| width > 1 || !indent.contains('\t')) {
+        let advance = |at: usize, c: char| if c == '\t' { (at / width + 1) * width } else { at + 1 };
+        let start = indent.chars().fold(0, advance);
+        let padded = code.chars().chain(std::iter::repeat(' '));
+        let offsets = padded.scan(0, |at, c| Some(std::mem::replace(at, advance(*at, c))));
+        let offsets: Vec<usize> = offsets.take_while(|&at| at < start + count).collect();
+        if let Some(index) = offsets.iter().position(|&at| at == start) {
+            spans.extend([offsets.len() - index, count].map(|length| Span { column: index + 1, length: Some(length) }));
+        }
+    }
+    if spans.is_empty() {
+        spans.push(Span { column: indent.chars().count() + 1, length: Some(count) });
+    }
+    spans
+}

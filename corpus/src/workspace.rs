@@ -1,0 +1,172 @@
+//! The temporary folder that a case's projects are written to and built in.
+
+use std::io;
+use std::path::{Path, PathBuf};
+
+use toml::{Table, Value};
+
+use crate::case::{Case, Kind, Language, Module};
+use crate::compiler::{Diagnostic, Goal, Place};
+use crate::configuration::Configuration;
+use crate::document::{from_bytes, to_bytes};
+use crate::suite::Project;
+
+/// No module can have this name.
+const PROJECT_STAND_IN: &str = "the-project";
+
+pub struct Workspace<'a> {
+    /// With links resolved, as the compiler reports paths.
+    root: PathBuf,
+    project: Option<&'a Project>,
+    configuration: &'a Configuration,
+    /// What the last case put there.
+    written: Vec<PathBuf>,
+    _folder: tempfile::TempDir,
+}
+
+impl<'a> Workspace<'a> {
+    pub fn new(project: Option<&'a Project>, configuration: &'a Configuration) -> io::Result<Workspace<'a>> {
+        let folder = tempfile::Builder::new().prefix("mach-corpus-").tempdir()?;
+        Ok(Workspace {
+            root: folder.path().canonicalize()?,
+            project,
+            configuration,
+            written: Vec::new(),
+            _folder: folder,
+        })
+    }
+
+    /// Replaces the sources of an earlier step. What was built stays, and so does a file that is the same.
+    pub fn write(&mut self, case: &Case) -> io::Result<()> {
+        let mut files: Vec<(PathBuf, Vec<u8>)> = Vec::new();
+        for (index, module) in case.modules.iter().enumerate() {
+            let folder = self.folder_of(module);
+            if module.files.iter().all(|file| file.path != Path::new("mach.toml")) {
+                let goal = if index + 1 == case.modules.len() { case.goal() } else { Goal::Library };
+                files.push((folder.join("mach.toml"), self.manifest(module, goal, case.kind).to_string().into_bytes()));
+            }
+            files.extend(module.files.iter().map(|file| (folder.join(&file.path), file.content.clone())));
+        }
+        for path in self.written.iter().filter(|path| files.iter().all(|file| file.0 != **path)) {
+            let _ = std::fs::remove_file(path);
+        }
+        for (path, content) in &files {
+            if std::fs::read(path).ok().as_ref() != Some(content) {
+                std::fs::create_dir_all(path.parent().unwrap_or(path))?;
+                std::fs::write(path, content)?;
+            }
+        }
+        self.written = files.into_iter().map(|(path, _)| path).collect();
+        self.project.map_or(Ok(()), |project| self.provide(project, &self.built_folder(case)))
+    }
+
+    pub fn folder_of(&self, module: &Module) -> PathBuf {
+        self.root.join(&module.name)
+    }
+
+    pub fn built_folder(&self, case: &Case) -> PathBuf {
+        case.modules.last().map_or_else(|| self.root.clone(), |module| self.folder_of(module))
+    }
+
+    /// The id of a module's project, which gives way to the project around the suite.
+    pub fn id_of<'m>(&self, module: &'m Module) -> &'m str {
+        if self.project.is_some_and(|project| project.id == module.name) { "case" } else { &module.name }
+    }
+
+    /// Each C or assembly file of a module and its object, from the module's folder.
+    pub fn objects(module: &Module) -> impl Iterator<Item = (&Path, String)> {
+        let sources = module.files.iter().filter(|file| Language::of(&file.path) == Language::Native);
+        sources.enumerate().map(|(index, file)| (file.path.as_path(), format!("native{index}.o")))
+    }
+
+    /// Makes a diagnostic speak of the files of the suite.
+    pub fn map_back(&self, diagnostic: &mut Diagnostic, case: &Case) {
+        let map = |place: &mut Place| {
+            let found = case.files().find(|(module, file)| self.folder_of(module).join(&file.path) == place.file);
+            if let Some((_, file)) = found {
+                place.file.clone_from(&file.written_in);
+            }
+        };
+        diagnostic.place.iter_mut().for_each(map);
+        diagnostic.notes.iter_mut().flat_map(|note| &mut note.place).for_each(map);
+        let notes = diagnostic.notes.iter_mut().map(|note| &mut note.text);
+        for text in notes.chain([&mut diagnostic.message]).chain(&mut diagnostic.help) {
+            *text = self.shorten(text, case);
+        }
+    }
+
+    /// Output without the name of the temporary folder, which differs from run to run.
+    pub fn stable(&self, output: &[u8], case: &Case) -> Vec<u8> {
+        to_bytes(&self.shorten(&from_bytes(output), case))
+    }
+
+    fn shorten(&self, text: &str, case: &Case) -> String {
+        let built = self.built_folder(case).display().to_string();
+        text.replace(&format!("{built}/"), "").replace(&built, ".").replace(&self.root.display().to_string(), "..")
+    }
+
+    fn manifest(&self, module: &Module, goal: Goal, kind: Kind) -> Table {
+        let id = self.id_of(module);
+        let mut project = header(id);
+        let mut sections: Vec<(&str, String, Value)> = Vec::new();
+        let objects: Vec<String> = Workspace::objects(module).map(|(_, object)| object).collect();
+        let links: Vec<&str> = objects.iter().map(|object| object.trim_end_matches(".o")).collect();
+        for (name, object) in links.iter().zip(&objects) {
+            let mut link = table([("source", "local"), ("path", object), ("os", "*"), ("isa", "*"), ("abi", "*")]);
+            link.insert("export".into(), true.into());
+            sections.push(("link", name.to_string(), link.into()));
+        }
+        if let Some(entry) = &module.entry {
+            let is_bin = goal == Goal::Executable && (kind != Kind::Cli || entry != "lib.mach");
+            let (kind, folder) = if is_bin { ("bin", "bin") } else { ("static", "lib") };
+            let mut artifact = table([("kind", kind), ("entry", entry), ("out", &format!("{folder}/{id}"))]);
+            let lists = [("targets", vec!["*"]), ("link", links), ("need", Vec::new())];
+            artifact.extend(lists.map(|(key, list)| (key.to_string(), list.into())));
+            sections.push(("artifact", id.to_string(), artifact.into()));
+            project.insert("module".into(), entry.as_str().into());
+        }
+        for name in &module.dependencies {
+            sections.push(("dep", name.clone(), table([("path", &format!("../{name}"))]).into()));
+        }
+        if let Some(around) = self.project {
+            let root = if around.manifest.is_some() { around.root.clone() } else { self.root.join(PROJECT_STAND_IN) };
+            sections.push(("dep", around.id.clone(), table([("path", &root.to_string_lossy())]).into()));
+            for (section, name) in [("target", &self.configuration.target), ("profile", &self.configuration.profile)] {
+                let declared =
+                    name.as_ref().and_then(|name| Some((name.clone(), around.table(section, name)?.clone())));
+                sections.extend(declared.map(|(name, value)| (section, name, value)));
+            }
+        }
+        let mut manifest = Table::from_iter([("project".to_string(), project.into())]);
+        for (section, name, value) in sections {
+            if let Value::Table(tables) = manifest.entry(section).or_insert_with(|| Table::new().into()) {
+                tables.insert(name, value);
+            }
+        }
+        manifest
+    }
+
+    /// Lets the project in `folder` find the project around the suite, and what was fetched for that.
+    fn provide(&self, project: &Project, folder: &Path) -> io::Result<()> {
+        let link = |target: &Path, link: PathBuf| {
+            std::fs::create_dir_all(link.parent().unwrap_or(&link))?;
+            if link.is_symlink() { Ok(()) } else { std::os::unix::fs::symlink(target, link) }
+        };
+        if project.manifest.is_none() {
+            let stand_in = self.root.join(PROJECT_STAND_IN);
+            link(&project.src, stand_in.join("src"))?;
+            std::fs::write(stand_in.join("mach.toml"), format!("[project]\n{}", header(&project.id)))?;
+        }
+        let mut fetched = project.root.join("dep").read_dir().into_iter().flatten().flatten();
+        fetched.try_for_each(|entry| link(&entry.path(), folder.join("dep").join(entry.file_name())))
+    }
+}
+
+/// A `[project]` table.
+fn header(id: &str) -> Table {
+    table([("id", id), ("version", "0.1.0"), ("src", "src"), ("out", "out/{target.name}/{profile.name}")])
+}
+
+fn table<const N: usize>(pairs: [(&str, &str); N]) -> Table {
+    pairs.into_iter().map(|(key, value)| (key.to_string(), value.into())).collect()
+}

@@ -1,0 +1,192 @@
+//! `mach corpus`: runs a folder of compiler test cases.
+
+mod compiler;
+
+use std::io;
+use std::num::NonZeroUsize;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use clap::ValueHint;
+use mach_corpus::{Filters, Options, Plan, Problem, Selector, Session, Suite};
+use mach_frontend::project::{MANIFEST_FILE, Project};
+use mach_frontend::source::Sources;
+use mach_runtime::Interrupts;
+use mach_runtime::event::Event;
+use mach_runtime::report::{self, ReportOptions};
+use mach_runtime::text::{escape, parse_duration};
+
+use self::compiler::Subprocess;
+use super::test::ReportArgs;
+use crate::console::{self, Console};
+use crate::exit::{self, Status};
+use crate::flags::ConsoleFlags;
+
+const DEFAULT_FOLDER: &str = "corpus";
+
+#[derive(clap::Args)]
+#[command(after_help = directives())]
+pub struct Args {
+    /// The suite [default: the project's `corpus` folder]
+    #[arg(value_name = "DIR", value_hint = ValueHint::DirPath)]
+    folder: Option<PathBuf>,
+
+    /// Select the cases whose name or path holds this; `!PATTERN` excludes
+    #[arg(long, value_name = "PATTERN")]
+    filter: Vec<String>,
+
+    /// Make each pattern a whole name
+    #[arg(long)]
+    exact: bool,
+
+    /// Select the cases of these kinds: run, error, test, cli, ir; `!KIND` excludes
+    #[arg(long, value_name = "KINDS", value_delimiter = ',')]
+    kind: Vec<String>,
+
+    /// Run these configurations, by name, target or profile; `!NAME` excludes
+    #[arg(short = 'n', long, visible_alias = "named-configuration", value_name = "NAMES", value_delimiter = ',')]
+    config: Vec<String>,
+
+    /// Run this configuration in the place of `-n`'s, against that one's status and results
+    #[arg(short = 'N', long, value_name = "NAME")]
+    local_configuration: Option<String>,
+
+    /// Print the configurations that `-n` selects, or all of them
+    #[arg(long, conflicts_with_all = ["list", "bless", "approve"])]
+    find_configurations: bool,
+
+    /// Print the selected cases, and run none
+    #[arg(long, conflicts_with_all = ["bless", "approve"])]
+    list: bool,
+
+    /// Rewrite the expectations that fail from what happens, then run
+    #[arg(long)]
+    bless: bool,
+
+    /// Record the outcomes in `corpus.results`, so that later runs report what changed
+    #[arg(long, conflicts_with = "local_configuration")]
+    approve: bool,
+
+    /// Limit each process of a case that sets no `timeout`
+    #[arg(long, value_name = "DURATION", default_value = "60s", value_parser = parse_duration)]
+    timeout: Duration,
+
+    /// Run this many cases at once [default: one for each CPU]
+    #[arg(short, long, value_name = "N")]
+    jobs: Option<NonZeroUsize>,
+
+    #[command(flatten)]
+    report: ReportArgs,
+
+    #[command(flatten)]
+    console: ConsoleFlags,
+}
+
+fn directives() -> String {
+    format!("Directives, as `key=value` in a manifest or `# KEY: value` in a case:\n{}", mach_corpus::directive_help())
+}
+
+/// Why nothing more is run.
+enum Stop {
+    Problems(Vec<Problem>),
+    Report(io::Error),
+    /// It has been said.
+    Diagnosed,
+}
+
+impl From<Problem> for Stop {
+    fn from(problem: Problem) -> Stop {
+        Stop::Problems(vec![problem])
+    }
+}
+
+pub fn run(args: Args) -> Status {
+    let console = Console::new(args.console);
+    let messages = match try_run(&args, &console) {
+        Ok(status) => return status,
+        Err(Stop::Report(error)) if error.kind() == io::ErrorKind::BrokenPipe => return exit::CLOSED_OUTPUT,
+        Err(Stop::Report(error)) => vec![format!("cannot write the report: {error}")],
+        Err(Stop::Problems(problems)) => problems.iter().map(|problem| describe(problem, &console)).collect(),
+        Err(Stop::Diagnosed) => Vec::new(),
+    };
+    messages.iter().for_each(|message| eprintln!("error: {}", escape(message.as_bytes())));
+    exit::ERROR
+}
+
+fn try_run(args: &Args, console: &Console) -> Result<Status, Stop> {
+    let mut suite = read_suite(args.folder.as_deref(), console)?;
+    let selector = |terms: &[String]| Selector::new(terms.iter().map(String::as_str));
+    let filters = Filters {
+        names: selector(&args.filter),
+        exact: args.exact,
+        kinds: selector(&args.kind),
+        configurations: selector(&args.config),
+        stand_in: args.local_configuration.clone(),
+    };
+    if args.find_configurations {
+        let found = suite.find_configurations(&filters.configurations)?;
+        let width = found.iter().map(|configuration| configuration.name.len()).max().unwrap_or(0);
+        found.iter().for_each(|it| console::print(escape(format!("{:width$}  {it}", it.name).as_bytes()) + "\n"));
+        return Ok(exit::SUCCESS);
+    }
+
+    let interrupts = Interrupts::watch();
+    let compiler = Subprocess::new().map_err(|error| Problem::new(format!("cannot find this program: {error}")))?;
+    let options = Options {
+        jobs: args.jobs.or(std::thread::available_parallelism().ok()).unwrap_or(NonZeroUsize::MIN),
+        timeout: args.timeout,
+        approve: args.approve,
+        is_interrupted: &|| interrupts.signal().is_some(),
+    };
+    let session = Session::new(&compiler, options);
+    if args.bless {
+        for path in session.bless(&Plan::new(&suite, &filters)?)? {
+            console.status(&format!("blessed {}", console.relative(&path).display()));
+        }
+        suite.refresh()?;
+    }
+
+    let plan = Plan::new(&suite, &filters)?;
+    let options = ReportOptions { name: "corpus".into(), failures_at_once: true, ..args.report.options(args.console) };
+    let mut reporter = report::open(&options).map_err(Stop::Report)?;
+    if args.list {
+        let listed = plan.tests().iter().try_for_each(|test| reporter.report(Event::Listed { test }));
+        return listed.and_then(|()| reporter.flush()).map(|()| exit::SUCCESS).map_err(Stop::Report);
+    }
+    let summary = session.run(&plan, reporter.as_mut()).map_err(Stop::Report)??;
+    Ok(match interrupts.signal() {
+        Some(signal) => 128 + signal as Status,
+        None if summary.failed + summary.not_run > 0 => exit::FAILURE,
+        None => exit::SUCCESS,
+    })
+}
+
+fn read_suite(folder: Option<&Path>, console: &Console) -> Result<Suite, Stop> {
+    let (mut sources, mut diagnostics) = (Sources::default(), Vec::new());
+    // A `src` inside the suite holds cases, and does not make the suite a project.
+    let start =
+        folder.map(|folder| if folder.join(MANIFEST_FILE).exists() { folder.into() } else { folder.join("..") });
+    let project = Project::open_alone(start.as_deref(), &mut sources, &mut diagnostics);
+    let is_broken = project.is_none() && diagnostics.iter().any(|diagnostic| diagnostic.span.is_some());
+    let folder = match (folder, &project) {
+        (Some(folder), _) if !is_broken => folder.to_path_buf(),
+        (None, Some(project)) => project.root.join(DEFAULT_FOLDER),
+        (None, None) if !is_broken && Path::new(DEFAULT_FOLDER).is_dir() => DEFAULT_FOLDER.into(),
+        _ => {
+            console.report(&diagnostics, &sources);
+            return Err(Stop::Diagnosed);
+        }
+    };
+    let project = project.map(|project| {
+        let package = project.package();
+        mach_corpus::Project::new(package.id.clone(), package.root.clone(), package.src.clone())
+    });
+    let isas: Vec<&str> = mach_codegen::TARGETS.iter().map(|target| target.isa).collect();
+    Suite::read(&folder, project, &isas).map_err(Stop::Problems)
+}
+
+fn describe(problem: &Problem, console: &Console) -> String {
+    let line = problem.line.map(|line| format!(":{line}")).unwrap_or_default();
+    let place = problem.file.as_ref().map(|file| format!("{}{line}: ", console.relative(file).display()));
+    place.unwrap_or_default() + &problem.message
+}
