@@ -1,0 +1,54 @@
+//! A crash or a hang fails one case, and leaves no process behind.
+
+use std::io::{BufRead, BufReader};
+use std::process::Stdio;
+
+use rustix::process::{Pid, Signal, kill_process};
+
+use crate::support::{MACH, Output};
+use crate::{EXITS_0, EXITS_3, fails, suite};
+
+/// A case whose compilation runs a shell command, of which the compiler is the parent.
+fn with_build_step(command: &str) -> String {
+    format!(
+        "{EXITS_0}# FILE: mach.toml\n[project]\nid = 'main'\nversion = '1.0.0'\nsrc = 'src'\nout = 'out'\n\
+         [step.s]\ncmd = '{command}'\nin = []\nout = ['made']\nneed = []\n[artifact.main]\nkind = 'bin'\n\
+         entry = 'main.mach'\nout = 'main'\ntargets = ['*']\nlink = []\nneed = ['s']\n"
+    )
+}
+
+#[test]
+fn a_compiler_that_crashes_or_hangs_fails_that_case_alone() {
+    suite(&[
+        ("crashes.mach", with_build_step("kill -ABRT $PPID")),
+        ("expects_errors.mach", with_build_step("kill -ABRT $PPID") + "\n# error\n#\n# error\n"),
+        ("hangs.mach", with_build_step("sleep 600") + "\n# run\n# timeout=300ms\n"),
+        ("sound.mach", EXITS_0.to_string()),
+    ])
+    .mach("corpus")
+    .exits(1)
+    .stdout_is("FAIL crashes\nFAIL expects_errors\nFAIL hangs\nPASS sound\n")
+    .stderr_has("the compiler crashed: it was killed by SIGABRT")
+    .stderr_has("the compiler timed out after 300 ms");
+}
+
+#[test]
+fn endless_output_and_a_child_that_holds_the_pipe_do_not_hang_the_run() {
+    fails("# cli\n# timeout=200ms\n#\n# $ yes\n", "`yes` timed out");
+    crate::passes("# cli\n#\n# $ sh -c 'sleep 600 & echo done'\n# done\n");
+}
+
+#[test]
+fn a_failure_prints_at_once_and_an_interrupt_stops_the_cases_in_flight() {
+    let waits = "# cli\n# timeout=600s\n#\n# $ sleep 600\n";
+    let project = suite(&[("a_waits.mach", waits), ("b_fails.mach", EXITS_3)]);
+    project.write("tmp/.keep", "");
+    let mut command = project.command(MACH);
+    command.args(["corpus", "--jobs", "2"]).env("TMPDIR", project.path("tmp"));
+    let mut child = command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+    let mut stderr = BufReader::new(child.stderr.take().unwrap()).lines();
+    assert!(stderr.any(|line| line.unwrap().contains("but it exited with 3")));
+    kill_process(Pid::from_child(&child), Signal::INT).unwrap();
+    Output::from(child.wait_with_output().unwrap()).exits(130).stdout_has("FAIL b_fails\n");
+    assert_eq!(project.path("tmp").read_dir().unwrap().count(), 1);
+}
