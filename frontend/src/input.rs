@@ -56,6 +56,8 @@ pub struct TargetFacts {
     pub platform: String,
     /// The target has 128-bit vector registers.
     pub simd: bool,
+    /// The sizes, in bytes, of the integer lanes that one vector instruction multiplies.
+    pub vector_multiply: Vec<u32>,
     /// The size of a C `va_list` parameter.
     pub va_list_size: u32,
 }

@@ -1,6 +1,32 @@
 //! Reads Mach projects and sources into a typed program.
+//!
+//! [`check`] loads and parses the modules of an [`input::Input`], resolves their declarations on demand, and checks
+//! every function body in parallel.
 
+mod check;
+mod comptime;
 pub mod diagnostic;
 pub mod input;
+mod intern;
+mod lexer;
+pub mod limits;
+mod load;
+mod name;
+mod parser;
+pub mod program;
 pub mod project;
+mod resolve;
 pub mod source;
+mod syntax;
+pub mod typed;
+pub mod types;
+
+pub use check::{Checked, check};
+pub use comptime::DIALECT_VERSION;
+pub use name::Name;
+pub use program::{Program, Test};
+
+/// The syntax tree of a file as text. What does not parse is left out.
+pub fn dump_syntax(file: &source::SourceFile) -> String {
+    syntax::dump(&parser::parse(source::FileId(0), &file.text).0, &file.text)
+}

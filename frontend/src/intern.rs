@@ -1,0 +1,47 @@
+//! A table that gives equal keys one index, shared between threads.
+
+use std::hash::{BuildHasher, Hash};
+use std::sync::{Mutex, PoisonError};
+
+use rustc_hash::{FxBuildHasher, FxHashMap};
+
+const SHARDS: usize = 32;
+
+/// Indices depend on the timing of threads, so nothing that is output may be ordered by them.
+pub struct Interner<K, V> {
+    shards: [Mutex<FxHashMap<K, u32>>; SHARDS],
+    entries: boxcar::Vec<V>,
+}
+
+impl<K, V> Default for Interner<K, V> {
+    fn default() -> Self {
+        Interner { shards: std::array::from_fn(|_| Mutex::default()), entries: boxcar::Vec::new() }
+    }
+}
+
+impl<K: Hash + Eq, V> Interner<K, V> {
+    /// The index of `key`. `create` makes the stored key and the entry of a new one, and may not intern.
+    pub fn intern<Q>(&self, key: &Q, create: impl FnOnce() -> (K, V)) -> u32
+    where
+        Q: Hash + Eq + ?Sized,
+        K: std::borrow::Borrow<Q>,
+    {
+        let shard = (FxBuildHasher.hash_one(key) >> 32) as usize % SHARDS;
+        let mut shard = self.shards[shard].lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some(&index) = shard.get(key) {
+            return index;
+        }
+        let (key, entry) = create();
+        let index = self.entries.push(entry) as u32;
+        shard.insert(key, index);
+        index
+    }
+
+    pub fn entries(&self) -> impl Iterator<Item = (u32, &V)> {
+        self.entries.iter().map(|(index, entry)| (index as u32, entry))
+    }
+
+    pub fn get(&self, index: u32) -> &V {
+        &self.entries[index as usize]
+    }
+}

@@ -1,0 +1,75 @@
+//! Spells a type, for diagnostics and `$type_name`, and for linker names.
+
+use std::fmt::Write;
+
+use super::{FloatType, Kind, TypeId, Types};
+use crate::limits::with_stack;
+
+impl Types {
+    /// The type as a program would write it, with aliases resolved.
+    pub fn show(&self, ty: TypeId) -> String {
+        let list = |types: &[TypeId]| types.iter().map(|&ty| self.show(ty)).collect::<Vec<_>>().join(", ");
+        with_stack(|| match self.kind(ty) {
+            Kind::Unknown => "?".to_string(),
+            Kind::Void => "no value".to_string(),
+            Kind::Int(ty) => ty.name().to_string(),
+            Kind::Float(FloatType::F32) => "f32".to_string(),
+            Kind::Float(FloatType::F64) => "f64".to_string(),
+            Kind::RawPointer => "ptr".to_string(),
+            Kind::Pointer(pointee) => format!("*{}", self.show(*pointee)),
+            Kind::Array(element, length) => format!("[{length}]{}", self.show(*element)),
+            Kind::Vector(lane, lanes) => format!("{}x{lanes}", self.show(*lane)),
+            Kind::Secret(inner) => format!("^{}", self.show(*inner)),
+            Kind::Param(name) => name.to_string(),
+            Kind::Opaque(origin, _) => origin.name.to_string(),
+            Kind::Named { origin, args, .. } if args.is_empty() => origin.name.to_string(),
+            Kind::Named { origin, args, .. } => format!("{}[{}]", origin.name, list(args)),
+            Kind::Function(function) => {
+                let tail = if function.c_variadic { ", ..." } else { "" };
+                let result = if function.result == TypeId::VOID {
+                    String::new()
+                } else {
+                    format!(" {}", self.show(function.result))
+                };
+                format!("fun({}{tail}){result}", list(&function.params))
+            }
+            Kind::Inline { is_union, fields } => {
+                let fields: Vec<String> =
+                    fields.iter().map(|field| format!("{}: {}; ", field.name, self.show(field.ty))).collect();
+                format!("{} {{ {}}}", if *is_union { "uni" } else { "rec" }, fields.concat())
+            }
+        })
+    }
+
+    /// Appends a type argument to a linker name. As many `$` as its depth introduce it, so it needs no closing mark.
+    pub fn mangle(&self, ty: TypeId, depth: usize, name: &mut String) {
+        name.extend(std::iter::repeat_n('$', depth));
+        let kind = self.kind(ty);
+        let mut parts = kind.parts();
+        // Writing to a string cannot fail.
+        let _ = match kind {
+            Kind::Void => name.write_str("void"),
+            Kind::Pointer(_) => name.write_str("p"),
+            Kind::Secret(_) => name.write_str("sec"),
+            Kind::Array(_, length) => write!(name, "arr{length}"),
+            Kind::Function(function) => {
+                parts.rotate_right(1);
+                name.write_str(if function.c_variadic { "fnva" } else { "fn" })
+            }
+            Kind::Named { origin, .. } | Kind::Opaque(origin, _) => write!(name, "{}.{}", origin.module, origin.name),
+            Kind::Inline { is_union, fields } => {
+                name.push_str(if *is_union { "uni" } else { "rec" });
+                fields.iter().try_for_each(|field| write!(name, "..{}", field.name))
+            }
+            _ => {
+                parts.clear();
+                name.write_str(&self.show(ty))
+            }
+        };
+        // A constructor of exactly one part needs no deeper level to show where that part ends.
+        let is_prefix = matches!(kind, Kind::Pointer(_) | Kind::Secret(_) | Kind::Array(..));
+        for part in parts {
+            with_stack(|| self.mangle(part, if is_prefix { depth } else { depth + 1 }, name));
+        }
+    }
+}

@@ -1,0 +1,297 @@
+//! Interned types. Aliases are gone here: two types are the same exactly if their ids are.
+
+mod display;
+mod scalar;
+
+use std::sync::OnceLock;
+
+use smallvec::SmallVec;
+
+pub use scalar::{FloatType, IntType};
+
+use crate::intern::Interner;
+use crate::name::Name;
+use crate::program::DefId;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct TypeId(u32);
+
+pub type TypeList = SmallVec<[TypeId; 4]>;
+
+impl TypeId {
+    /// The type of what has been reported, or is known only in an instance. Everything accepts it.
+    pub const UNKNOWN: TypeId = TypeId(0);
+    /// The type of a call that gives no value.
+    pub const VOID: TypeId = TypeId(1);
+    pub const U8: TypeId = TypeId::int(IntType::U8);
+    pub const I32: TypeId = TypeId::int(IntType::I32);
+    pub const I64: TypeId = TypeId::int(IntType::I64);
+    pub const U64: TypeId = TypeId::int(IntType::U64);
+    pub const F32: TypeId = TypeId(10);
+    pub const F64: TypeId = TypeId(11);
+    pub const RAW_POINTER: TypeId = TypeId(12);
+    /// `*u8`
+    pub const STRING: TypeId = TypeId(13);
+
+    pub const fn int(ty: IntType) -> TypeId {
+        TypeId(2 + ty as u32)
+    }
+
+    pub fn as_int(self) -> Option<IntType> {
+        IntType::ALL.get(self.0.wrapping_sub(2) as usize).copied()
+    }
+
+    pub fn is_int(self) -> bool {
+        self.as_int().is_some()
+    }
+
+    pub fn is_float(self) -> bool {
+        self == TypeId::F32 || self == TypeId::F64
+    }
+
+    pub fn is_numeric(self) -> bool {
+        self.is_int() || self.is_float()
+    }
+
+    /// Whether the type is one of those above, none of which is a secret or lives in memory.
+    pub fn is_basic(self) -> bool {
+        self.0 <= TypeId::STRING.0
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub enum Kind {
+    Unknown,
+    Void,
+    Int(IntType),
+    Float(FloatType),
+    RawPointer,
+    Pointer(TypeId),
+    Array(TypeId, u32),
+    Vector(TypeId, u32),
+    Function(FunctionType),
+    /// A declared record or union, with its type arguments.
+    Named {
+        origin: Origin,
+        is_union: bool,
+        args: TypeList,
+    },
+    /// A record or union written in place. Those with equal fields are one type.
+    Inline {
+        is_union: bool,
+        fields: Box<[Field]>,
+    },
+    Secret(TypeId),
+    /// A type parameter, while a generic is checked for all its instances.
+    Param(Name),
+    Opaque(Origin, Opaque),
+}
+
+/// The declaration that a type comes from.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Origin {
+    pub def: DefId,
+    pub module: Name,
+    pub name: Name,
+}
+
+/// A type that the target defines, whose contents a program never reaches.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Opaque {
+    Handle,
+    /// With its size.
+    VaList(u32),
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct FunctionType {
+    pub params: TypeList,
+    pub result: TypeId,
+    pub c_variadic: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Field {
+    pub name: Name,
+    pub ty: TypeId,
+}
+
+#[derive(Clone, Debug)]
+pub struct Layout {
+    pub size: u64,
+    pub align: u32,
+    /// Of a record's fields.
+    pub offsets: Box<[u32]>,
+}
+
+impl Layout {
+    fn plain(size: u64, align: u32) -> Layout {
+        Layout { size, align, offsets: Box::default() }
+    }
+}
+
+/// A type and what has been found out about it.
+pub(crate) struct Info {
+    pub kind: Kind,
+    /// A type parameter occurs in it.
+    pub is_generic: bool,
+    /// The number of names and constructors in its spelling.
+    pub weight: u32,
+    pub fields: OnceLock<Box<[Field]>>,
+    /// `None` after an error.
+    pub layout: OnceLock<Option<Layout>>,
+    pub holds_secret: OnceLock<bool>,
+    pub flaw: OnceLock<Option<(Flaw, TypeId)>>,
+    pointer: OnceLock<TypeId>,
+}
+
+/// Why no value of a type can exist.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Flaw {
+    TooLarge,
+    MixedUnion,
+    PackedVector,
+}
+
+pub struct Types {
+    table: Interner<Kind, Info>,
+}
+
+impl Default for Types {
+    fn default() -> Types {
+        let types = Types { table: Interner::default() };
+        let floats = [FloatType::F32, FloatType::F64].map(Kind::Float);
+        let numbers = IntType::ALL.map(Kind::Int).into_iter().chain(floats);
+        for kind in
+            [Kind::Unknown, Kind::Void].into_iter().chain(numbers).chain([Kind::RawPointer, Kind::Pointer(TypeId::U8)])
+        {
+            types.intern(kind);
+        }
+        types
+    }
+}
+
+impl Types {
+    /// The type of a kind, which is [`TypeId::UNKNOWN`] if any of its parts is.
+    pub(crate) fn intern(&self, kind: Kind) -> TypeId {
+        let (mut is_generic, mut weight) = (matches!(kind, Kind::Param(_)), 1u32);
+        for part in kind.parts() {
+            if part == TypeId::UNKNOWN {
+                return TypeId::UNKNOWN;
+            }
+            is_generic |= self.info(part).is_generic;
+            weight = weight.saturating_add(self.info(part).weight);
+        }
+        TypeId(self.table.intern(&kind, || {
+            let info = Info {
+                kind: kind.clone(),
+                is_generic,
+                weight,
+                fields: OnceLock::new(),
+                layout: self.fixed_layout(&kind).map_or_else(OnceLock::new, |layout| OnceLock::from(Some(layout))),
+                holds_secret: OnceLock::new(),
+                flaw: OnceLock::new(),
+                pointer: OnceLock::new(),
+            };
+            (kind.clone(), info)
+        }))
+    }
+
+    /// The layout of a kind that needs no other type's.
+    fn fixed_layout(&self, kind: &Kind) -> Option<Layout> {
+        Some(match *kind {
+            Kind::Void | Kind::Param(_) => Layout::plain(0, 1),
+            Kind::Int(ty) => Layout::plain(ty.size().into(), ty.size()),
+            Kind::Float(FloatType::F32) => Layout::plain(4, 4),
+            Kind::Float(FloatType::F64) | Kind::RawPointer | Kind::Pointer(_) | Kind::Function(_) => {
+                Layout::plain(8, 8)
+            }
+            Kind::Opaque(_, Opaque::Handle) => Layout::plain(8, 8),
+            Kind::Opaque(_, Opaque::VaList(size)) => Layout::plain(size.into(), 8),
+            Kind::Vector(lane, lanes) => {
+                let lane = self.layout(lane);
+                let size = lane.size * u64::from(lanes);
+                Layout::plain(size, if size < 16 { lane.align } else { 16 })
+            }
+            _ => return None,
+        })
+    }
+
+    pub(crate) fn info(&self, ty: TypeId) -> &Info {
+        self.table.get(ty.0)
+    }
+
+    pub fn kind(&self, ty: TypeId) -> &Kind {
+        &self.info(ty).kind
+    }
+
+    pub(crate) fn pointer(&self, pointee: TypeId) -> TypeId {
+        *self.info(pointee).pointer.get_or_init(|| self.intern(Kind::Pointer(pointee)))
+    }
+
+    /// `ty`, made a secret if `is_secret`.
+    pub(crate) fn secret_if(&self, is_secret: bool, ty: TypeId) -> TypeId {
+        if is_secret && !self.is_secret(ty) { self.intern(Kind::Secret(ty)) } else { ty }
+    }
+
+    pub fn is_secret(&self, ty: TypeId) -> bool {
+        self.public(ty) != ty
+    }
+
+    /// The type without an outermost `^`.
+    pub fn public(&self, ty: TypeId) -> TypeId {
+        if ty.is_basic() {
+            return ty;
+        }
+        match *self.kind(ty) {
+            Kind::Secret(inner) => inner,
+            _ => ty,
+        }
+    }
+
+    /// Whether a value of the type is an address, of data or of code.
+    pub fn is_address(&self, ty: TypeId) -> bool {
+        matches!(self.kind(ty), Kind::RawPointer | Kind::Pointer(_) | Kind::Function(_))
+    }
+
+    pub fn is_union(&self, ty: TypeId) -> Option<bool> {
+        match *self.kind(ty) {
+            Kind::Named { is_union, .. } | Kind::Inline { is_union, .. } => Some(is_union),
+            _ => None,
+        }
+    }
+
+    /// The layout, if checking needed it. It did for the type of every value in a checked program.
+    pub fn known_layout(&self, ty: TypeId) -> Option<&Layout> {
+        self.info(self.public(ty)).layout.get()?.as_ref()
+    }
+
+    /// The layout of the type of a value in a checked program.
+    pub fn layout(&self, ty: TypeId) -> &Layout {
+        self.known_layout(ty).expect("checking lays out the type of every value")
+    }
+
+    /// The fields of a record or union whose layout is known; none for other types.
+    pub fn fields(&self, ty: TypeId) -> &[Field] {
+        let info = self.info(self.public(ty));
+        match &info.kind {
+            Kind::Inline { fields, .. } => fields,
+            _ => info.fields.get().map_or(&[], |fields| fields),
+        }
+    }
+}
+
+impl Kind {
+    /// The types that the spelling of this one names.
+    pub(crate) fn parts(&self) -> TypeList {
+        match self {
+            Kind::Pointer(part) | Kind::Array(part, _) | Kind::Vector(part, _) | Kind::Secret(part) => {
+                [*part].into_iter().collect()
+            }
+            Kind::Function(function) => function.params.iter().copied().chain([function.result]).collect(),
+            Kind::Named { args, .. } => args.clone(),
+            Kind::Inline { fields, .. } => fields.iter().map(|field| field.ty).collect(),
+            _ => TypeList::new(),
+        }
+    }
+}

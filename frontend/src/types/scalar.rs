@@ -1,0 +1,54 @@
+//! The integer and float types.
+
+use std::ops::RangeInclusive;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum IntType {
+    U8,
+    U16,
+    U32,
+    U64,
+    I8,
+    I16,
+    I32,
+    I64,
+}
+
+impl IntType {
+    pub const ALL: [IntType; 8] =
+        [IntType::U8, IntType::U16, IntType::U32, IntType::U64, IntType::I8, IntType::I16, IntType::I32, IntType::I64];
+
+    pub fn name(self) -> &'static str {
+        ["u8", "u16", "u32", "u64", "i8", "i16", "i32", "i64"][self as usize]
+    }
+
+    /// The unsigned type of 1, 2, 4 or 8 bytes.
+    pub fn unsigned(size: u64) -> IntType {
+        IntType::ALL[size.ilog2() as usize]
+    }
+
+    pub fn size(self) -> u32 {
+        1 << (self as u32 % 4)
+    }
+
+    pub fn is_signed(self) -> bool {
+        self as u32 >= 4
+    }
+
+    pub fn range(self) -> RangeInclusive<i128> {
+        let count = 1i128 << (8 * self.size());
+        if self.is_signed() { -count / 2..=count / 2 - 1 } else { 0..=count - 1 }
+    }
+
+    /// The value of this type with the low bits of `value`.
+    pub fn wrap(self, value: i128) -> i128 {
+        let unused = 128 - 8 * self.size();
+        if self.is_signed() { value << unused >> unused } else { ((value << unused) as u128 >> unused) as i128 }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum FloatType {
+    F32,
+    F64,
+}
