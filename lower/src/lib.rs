@@ -1,5 +1,13 @@
 //! Lowers a typed Mach program to a flat IR and synthesizes the test runner.
 
+mod body;
+mod data;
+mod debug_types;
 pub mod ir;
+mod linkage;
 pub mod optimize;
+mod reach;
 pub mod runner;
+mod shape;
+
+pub use reach::{Goal, Lowered, Options, lower};

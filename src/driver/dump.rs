@@ -15,7 +15,7 @@ pub fn syntax(plan: &Plan, files: &[SourceFile]) -> Result<(), Box<Diagnostic>> 
         let owners = plan.input.packages.iter().filter_map(|it| Some((file.path.strip_prefix(&it.src).ok()?, &it.id)));
         if let Some((module, id)) = owners.min_by_key(|(module, _)| module.as_os_str().len()) {
             let path = plan.out_dir.join("ast").join(id).join(module).with_extension("ast");
-            write_output(&path, super::pending::dump_syntax(file).as_bytes(), Mode::Data)?;
+            write_output(&path, mach_frontend::dump_syntax(file).as_bytes(), Mode::Data)?;
         }
     }
     Ok(())

@@ -4,7 +4,6 @@ mod dump;
 mod emit;
 mod files;
 mod libraries;
-pub mod pending;
 mod plan;
 mod steps;
 mod timings;
@@ -13,11 +12,11 @@ use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
 
+use mach_frontend::Program;
 use mach_frontend::diagnostic::Diagnostic;
 use mach_frontend::project::Project;
 use mach_frontend::source::Sources;
-use pending::Program;
-use pending::{Lowered, Options};
+use mach_lower::{Lowered, Options};
 
 use crate::console::Console;
 use crate::exit::{self, Status};
@@ -76,7 +75,7 @@ impl Session {
         let _steps = self.run_steps(plan, &plan.requirements.source_steps)?;
         self.timings.start("check");
         let known = self.sources.files().len();
-        let checked = pending::check(&plan.input, &mut self.sources);
+        let checked = mach_frontend::check(&plan.input, &mut self.sources);
         self.timings.finish(self.sources.files().len() - known, "module");
         self.diagnostics.extend(checked.diagnostics);
         self.embedded.extend(checked.embedded);
@@ -88,7 +87,7 @@ impl Session {
 
     pub fn lower(&mut self, program: &Program, options: &Options) -> Result<Lowered, Failed> {
         self.timings.start("lower");
-        let lowered = pending::lower(program, &self.sources, options);
+        let lowered = mach_lower::lower(program, &self.sources, options);
         self.timings.finish(lowered.program.functions().count(), "function");
         Ok(lowered)
     }

@@ -2,13 +2,13 @@
 
 use std::path::{Path, PathBuf};
 
-use super::pending::{Goal, Options};
 use mach_codegen::TARGETS;
 use mach_frontend::diagnostic::{Code, Diagnostic};
 use mach_frontend::input::{Facts, Input, Roots, TargetFacts};
 use mach_frontend::project::{
     ArtifactKind, Cell, LOCK_FILE, Profile, Project, Requirements, Selection, Target, Tuple, diagnostic, normalize,
 };
+use mach_lower::{Goal, Options};
 
 use super::{Failed, Session};
 use crate::flags::Emit;
@@ -143,7 +143,15 @@ impl Session {
         let Tuple { isa, os, abi } = target.tuple.clone();
         let (simd, va_list_size) = (machine.has_simd, machine.va_list_size);
         let facts = Facts {
-            target: TargetFacts { isa, os, abi, platform: target.platform.clone(), simd, va_list_size },
+            target: TargetFacts {
+                isa,
+                os,
+                abi,
+                platform: target.platform.clone(),
+                simd,
+                vector_multiply: Vec::new(),
+                va_list_size,
+            },
             release,
             pie: self.flags.pie,
             require_simd: profile.require_simd,

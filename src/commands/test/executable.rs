@@ -6,8 +6,8 @@ use mach_runtime::text;
 
 use super::args::Args;
 use super::suite::Suite;
-use crate::driver::pending::{Goal, Options};
 use crate::driver::{Failed, Linked, Session};
+use mach_lower::{Goal, Options};
 
 pub struct Built {
     pub linked: Linked,

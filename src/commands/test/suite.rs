@@ -11,8 +11,8 @@ use mach_runtime::history::Failures;
 use mach_runtime::select::Selection;
 
 use super::args::Args;
-use crate::driver::pending::Program;
 use crate::driver::{Failed, Plan, Session};
+use mach_frontend::Program;
 
 pub struct Suite {
     pub project: Project,

@@ -1,0 +1,102 @@
+//! Statements, and the conditions that steer them.
+
+use mach_frontend::limits::with_stack;
+use mach_frontend::typed::{Arm, BinaryOp, ExprId, ExprKind, Stmt, StmtKind, UnaryOp};
+
+use super::Lowerer;
+use super::fin::Exit;
+use crate::ir::{Block, Inst};
+use crate::reach::loc;
+
+impl<'a> Lowerer<'a> {
+    pub fn block(&mut self, stmts: &'a [Stmt]) {
+        let (scope, fins) = (self.locals.open_scope(), self.exits.pending());
+        with_stack(|| {
+            for stmt in stmts {
+                if !self.ir.is_reachable() {
+                    break;
+                }
+                self.stmt(stmt);
+            }
+            self.run_fins(fins);
+        });
+        self.locals.close_scope(scope, self.ir.body().insts.len());
+    }
+
+    fn stmt(&mut self, stmt: &'a Stmt) {
+        self.ir.loc = loc(stmt.span);
+        self.count_statement(stmt);
+        self.probe_statement(stmt);
+        match &stmt.kind {
+            StmtKind::Local(local, init) => self.declare(*local, *init),
+            StmtKind::Expr(expr) => self.discard(*expr),
+            StmtKind::Block(stmts) => self.block(stmts),
+            StmtKind::If(arms) => self.chain(arms),
+            StmtKind::For(arm) => self.repeat(arm),
+            StmtKind::Return(value) => self.ret(*value),
+            StmtKind::Break => self.leave(Exit::Break),
+            StmtKind::Continue => self.leave(Exit::Continue),
+            StmtKind::Fin(stmts) => self.exits.defer(stmts),
+            StmtKind::Asm(asm) => self.assembly(asm),
+        }
+    }
+
+    fn chain(&mut self, arms: &'a [Arm]) {
+        let done = self.ir.block();
+        for (index, arm) in arms.iter().enumerate() {
+            let next = if index + 1 == arms.len() { done } else { self.ir.block() };
+            self.enter(arm, next);
+            self.block(&arm.body);
+            self.ir.jump(done);
+            self.ir.start(next);
+        }
+    }
+
+    fn repeat(&mut self, arm: &'a Arm) {
+        let (test, done, head) = (self.ir.block(), self.ir.block(), self.ir.loc);
+        self.ir.start(test);
+        self.enter(arm, done);
+        self.in_loop(done, test, |this| this.block(&arm.body));
+        self.ir.loc = head;
+        self.ir.jump(test);
+        self.ir.start(done);
+    }
+
+    /// Goes on if an arm's condition holds, and to `otherwise` if not.
+    fn enter(&mut self, arm: &Arm, otherwise: Block) {
+        let Some(condition) = arm.condition else { return };
+        let then = self.ir.block();
+        let skip = if self.is_counted() { self.ir.block() } else { otherwise };
+        self.locate(condition);
+        self.branch(condition, then, skip);
+        if self.is_counted() {
+            self.ir.start(skip);
+            self.count_edge(condition, false);
+            self.ir.jump(otherwise);
+        }
+        self.ir.start(then);
+        if self.is_counted() {
+            self.count_edge(condition, true);
+        }
+    }
+
+    pub fn branch(&mut self, condition: ExprId, then: Block, otherwise: Block) {
+        match self.expr(condition).kind {
+            ExprKind::Unary(UnaryOp::Not, operand) => self.branch(operand, otherwise, then),
+            ExprKind::Binary(op, left, right) if op.is_logical() => {
+                let second = self.ir.block();
+                let (on_true, on_false) = if op == BinaryOp::And { (second, otherwise) } else { (then, second) };
+                with_stack(|| self.branch(left, on_true, on_false));
+                self.ir.start(second);
+                with_stack(|| self.branch(right, then, otherwise));
+            }
+            _ => {
+                let value = self.scalar(condition);
+                match self.ir.body().insts[value.index()] {
+                    Inst::Const(_, bits) => self.ir.jump(if bits != 0 { then } else { otherwise }),
+                    _ => self.ir.branch(value, then, otherwise),
+                }
+            }
+        }
+    }
+}
