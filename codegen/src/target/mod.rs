@@ -27,6 +27,8 @@ pub struct Target {
     pub triple: &'static str,
     /// Whether the baseline processor has 128-bit vector registers.
     pub has_simd: bool,
+    /// The sizes in bytes of the integer lanes that one instruction multiplies.
+    pub vector_multiply: &'static [u32],
     /// The bytes of a `va_list` parameter: 8 for a pointer, more for an aggregate aligned to 8.
     pub va_list_size: u32,
     pub signal_context: ir::SignalContext,

@@ -31,7 +31,7 @@ impl Translator<'_> {
             _ => {}
         }
         let (left, right) = (self.value(left), self.value(right));
-        if (op, ty) == (BinaryOp::Mul, Type::I8x16) {
+        if (op, ty) == (BinaryOp::Mul, Type::I8x16) && !self.target.vector_multiply.contains(&1) {
             return self.multiply_bytes(left, right);
         }
         let (ins, float) = (self.builder.ins(), ty.lane().is_float());
@@ -149,7 +149,7 @@ impl Translator<'_> {
         self.continue_in(divide);
     }
 
-    /// Not every target multiplies bytes, so the even and the odd ones are multiplied as 16-bit lanes.
+    /// Multiplies the even and the odd bytes as 16-bit lanes.
     fn multiply_bytes(&mut self, left: clif::Value, right: clif::Value) -> clif::Value {
         let [left, right] = [left, right].map(|bytes| self.bitcast(types::I16X8, bytes));
         let (low, high) = (self.constant(Type::I16x8, 0x00ff), self.constant(Type::I16x8, 0xff00));

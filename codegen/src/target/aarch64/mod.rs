@@ -16,6 +16,7 @@ pub(super) const LINUX: Target = Target {
     abi: "aapcs64",
     triple: "aarch64-unknown-linux-gnu",
     has_simd: true,
+    vector_multiply: &[1, 2, 4],
     va_list_size: 32,
     signal_context: SignalContext {
         program_counter: 440,

@@ -16,6 +16,7 @@ pub(super) const LINUX_LP64D: Target = Target {
     abi: "lp64d",
     triple: "riscv64gc-unknown-linux-gnu",
     has_simd: false,
+    vector_multiply: &[],
     va_list_size: 8,
     signal_context: SignalContext {
         program_counter: 176,

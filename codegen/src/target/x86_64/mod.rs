@@ -16,6 +16,7 @@ pub(super) const LINUX: Target = Target {
     abi: "sysv64",
     triple: "x86_64-unknown-linux-gnu",
     has_simd: true,
+    vector_multiply: &[2],
     va_list_size: 8,
     signal_context: SignalContext { program_counter: 168, stack_pointer: 160, frame_pointer: 120, link_register: None },
     frame_record: 0,
