@@ -15,6 +15,7 @@ fn a_malformed_case_is_an_error() {
         ("# run\n\n# hello", ":3: a manifest is the last comment block"),
         ("# run\n# config=relaese", ":4: bad value for `config`: unknown configuration `relaese`"),
         ("# run\n# with=absent.c", ":4: bad value for `with`: cannot find `absent.c`"),
+        ("# greets\n# run\n#\n# hello", ":4: a manifest starts its comment block"),
         ("# rnu\n#\n# hello", ":3: unknown kind of case `rnu`; did you mean `run`?"),
         ("# exit_code=1", ":3: unknown kind of case"),
         ("# cli\n#\n# output\n# $ mach", ":5: expected `$ COMMAND` before its output"),

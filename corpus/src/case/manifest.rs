@@ -66,6 +66,12 @@ impl Manifest {
         if ends_file && has_misspelled_kind(&block) {
             return read(document, start, &block, marker).map(Some);
         }
+        let starts_manifest = |pair: &[&str]| Kind::named(pair[0].trim()).is_some() && continues_manifest(pair[1]);
+        if let Some(index) = block.windows(2).position(starts_manifest).filter(|_| ends_file) {
+            return Err(
+                document.problem(start + index, "a manifest starts its comment block; put a blank line above it")
+            );
+        }
         match last_block(&lines[..start], marker) {
             Some((before, earlier))
                 if ends_file
