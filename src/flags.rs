@@ -10,7 +10,7 @@ use clap::{ArgAction, Args, ValueEnum, ValueHint};
 #[command(next_help_heading = "Build options")]
 pub struct BuildFlags {
     /// Objects, archives and shared libraries to link
-    #[arg(value_name = "INPUT", value_hint = ValueHint::FilePath)]
+    #[arg(value_name = "INPUT", help_heading = None, value_hint = ValueHint::FilePath)]
     pub inputs: Vec<PathBuf>,
 
     /// Build for this `[target.NAME]` [default: the one that matches this machine]

@@ -46,6 +46,9 @@ impl Session {
         };
         let image = self.accept_code(image)?;
         self.timings.finish(count, "foreign input");
+        if plan.product != Product::Executable {
+            self.write_objects(plan, unit)?;
+        }
 
         self.timings.start("write");
         let file = self.accept(write_output(&plan.output, &image, mode))?;
@@ -56,10 +59,14 @@ impl Session {
     /// Like `emit`, but writes an object for each module and links nothing.
     pub fn emit_objects(&mut self, plan: &Plan, program: &mut ir::Program) -> Result<(), Failed> {
         let code = self.compile(plan, program)?;
-        self.timings.start("write");
-        let objects = self.accept_code(unit(plan, program, &code).objects())?;
+        self.write_objects(plan, unit(plan, program, &code))
+    }
+
+    fn write_objects(&mut self, plan: &Plan, unit: Unit<'_>) -> Result<(), Failed> {
+        self.timings.start("objects");
+        let objects = self.accept_code(unit.objects())?;
         for object in &objects {
-            let path = dump::module_file(&plan.output, &object.module, "o");
+            let path = dump::module_file(&plan.object_dir(), &object.module, "o");
             self.accept(write_output(&path, &object.bytes, Mode::Data))?;
         }
         self.timings.finish(objects.len(), "object");

@@ -46,6 +46,11 @@ impl Plan {
         self.machine.is_native()
     }
 
+    /// Where each module's object goes.
+    pub fn object_dir(&self) -> PathBuf {
+        self.out_dir.join("obj")
+    }
+
     pub fn lower_options(&self) -> Options {
         let goal = if self.product == Product::Executable { Goal::Executable } else { Goal::Library };
         Options { goal, debug_info: self.debug_info, ..Options::default() }
@@ -89,14 +94,11 @@ impl Session {
             ArtifactKind::Static => Product::Archive,
             ArtifactKind::Shared => Product::SharedLibrary,
         };
-        plan.output = match plan.product {
-            Product::Objects if self.flags.output.is_some() => {
-                let message = "`-o` cannot go with `--emit obj`, which writes an object for each module under `obj/`";
-                return self.accept(Err(diagnostic(Code::Unsupported, None, message)));
-            }
-            Product::Objects => plan.out_dir.join("obj"),
-            _ => self.output(project, cell),
-        };
+        plan.output = if plan.product == Product::Objects { plan.object_dir() } else { self.output(project, cell) };
+        if plan.product == Product::Objects && self.flags.output.is_some() {
+            let message = "`-o` names a linked file, and `--emit obj` links none: the objects are written under `obj/`";
+            self.diagnostics.push(Diagnostic::unplaced(Code::ProjectWarning, message));
+        }
         self.accept(refuse_to_overwrite(project, &plan.output))?;
         Ok(plan)
     }
