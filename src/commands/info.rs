@@ -1,6 +1,7 @@
 //! `mach info`: what this compiler is, and what it builds for.
 
 use mach_codegen::{TARGETS, Target};
+use mach_frontend::DIALECT_VERSION;
 
 use crate::console;
 use crate::exit::{self, Status};
@@ -28,7 +29,7 @@ pub fn run(args: Args) -> Status {
         let list = |axis: fn(&Target) -> &'static str| distinct(axis).join(" ");
         let (isas, systems, abis) = (list(|it| it.isa), list(|it| it.os), list(|it| it.abi));
         format!(
-            "mach {VERSION}\nhost: {os}/{isa}\nisa: {isas}\nos: {systems}\nabi: {abis}\nobject: elf\ndialect: 4.x\n"
+            "mach {VERSION}\nhost: {os}/{isa}\nisa: {isas}\nos: {systems}\nabi: {abis}\nobject: elf\ndialect: {DIALECT_VERSION}\n"
         )
     });
     exit::SUCCESS

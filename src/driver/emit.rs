@@ -104,7 +104,7 @@ impl Session {
         result.map_err(|errors| self.fail(errors.into_iter().map(diagnostic).collect()))
     }
 
-    fn fail(&mut self, errors: Vec<Diagnostic>) -> Failed {
+    pub(super) fn fail(&mut self, errors: Vec<Diagnostic>) -> Failed {
         // Each instance of a generic function, and each inlined copy, repeats an error in its assembly.
         let mut seen = rustc_hash::FxHashSet::default();
         self.diagnostics.extend(errors.into_iter().filter(|error| seen.insert((error.span, error.message.clone()))));

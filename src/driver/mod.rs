@@ -1,5 +1,6 @@
 //! The stages of a build, which a command calls in order: open, plan, check, lower, emit.
 
+mod assembly;
 mod dump;
 mod emit;
 mod files;
@@ -82,7 +83,12 @@ impl Session {
         if self.flags.emit_ast {
             self.accept(dump::syntax(plan, &self.sources.files()[known..]))?;
         }
-        checked.program.ok_or(Failed)
+        let program = checked.program.ok_or(Failed)?;
+
+        self.timings.start("assembly");
+        let errors = assembly::check(&program, plan.machine);
+        self.timings.finish(errors.len(), "error");
+        if errors.is_empty() { Ok(program) } else { Err(self.fail(errors)) }
     }
 
     pub fn lower(&mut self, program: &Program, options: &Options) -> Result<Lowered, Failed> {

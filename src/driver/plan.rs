@@ -151,7 +151,7 @@ impl Session {
                 abi,
                 platform: target.platform.clone(),
                 simd,
-                vector_multiply: Vec::new(),
+                vector_multiply: machine.vector_multiply.to_vec(),
                 va_list_size,
             },
             release,

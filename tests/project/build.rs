@@ -36,6 +36,18 @@ fn a_build_compiles_what_its_entry_reaches_and_a_check_everything() {
 }
 
 #[test]
+fn assembly_is_checked_even_where_nothing_calls_it() {
+    let project = project("");
+    let unused = "fun f(x: i64) { if (x) { asm x86_64 { frob rax } } }\n";
+    project.write("src/main.mach", unused.to_string() + &main_returning("0"));
+    for command in ["check", "build"] {
+        let output =
+            project.mach(&format!("{command} --target linux-x86_64")).exits(1).stderr_has("src/main.mach:1:39");
+        assert_eq!(output.stderr.matches("error[E0601]").count(), 1, "{}", output.stderr);
+    }
+}
+
+#[test]
 fn every_artifact_is_tried() {
     let project = project(&(artifact("bad", "bin") + &artifact("main", "bin")));
     project.write("src/bad.mach", main_returning("absent"));
@@ -76,7 +88,7 @@ fn timings_name_each_stage() {
         let output = project.mach(&format!("build -O2 {flag}")).exits(0).stdout_is("");
         let stages: Vec<&str> =
             output.stderr.lines().filter(|line| line.contains(" ms")).map(|line| line[..9].trim()).collect();
-        assert_eq!(stages, ["project", "check", "lower", "optimize", "codegen", "link", "write", "total"]);
+        assert_eq!(stages, ["project", "check", "assembly", "lower", "optimize", "codegen", "link", "write", "total"]);
     }
     project.mach("build -vv").exits(0).stderr_has("demo.main\n").stderr_has("built out/debug/bin/demo\n");
 }
