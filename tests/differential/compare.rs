@@ -1,0 +1,99 @@
+//! Runs a batch of programs: the twins give the checksums, and each Mach module has a test that expects its own.
+
+use std::fmt::{self, Display};
+
+use crate::print;
+use crate::program::Program;
+use crate::support::{Project, run};
+
+const MANIFEST: &str = r#"
+project = { id = "random", version = "0.1.0", src = "src", out = "out/{target.name}/{profile.name}" }
+
+[target]
+x86_64 = { isa = "x86_64", os = "linux", abi = "sysv64" }
+aarch64 = { isa = "aarch64", os = "linux", abi = "aapcs64" }
+riscv64 = { isa = "riscv64", os = "linux", abi = "lp64" }
+
+[profile]
+debug = { opt = 0, debug = false, simd = "scalarize" }
+release = { opt = 2, debug = false, simd = "scalarize" }
+symbols = { opt = 2, debug = true, simd = "scalarize" }
+"#;
+
+/// With debug information every local starts in memory, so the optimiser meets other code.
+const PROFILES: [&str; 3] = ["debug", "release", "symbols"];
+
+pub struct Compilers {
+    pub mach: String,
+    pub target: String,
+}
+
+#[derive(PartialEq)]
+pub enum Verdict {
+    Agree,
+    /// The generator is at fault, or the shrinker removed something that is still named.
+    BadTwin(String),
+    Differ {
+        profile: &'static str,
+        code: Option<i32>,
+        stderr: String,
+    },
+}
+
+impl Compilers {
+    pub fn compare(&self, programs: &[Program]) -> Verdict {
+        let checksums = match checksums(programs) {
+            Ok(checksums) => checksums,
+            Err(message) => return Verdict::BadTwin(message),
+        };
+        let project = Project::new(&[("mach.toml", MANIFEST)]);
+        for (index, (program, expected)) in programs.iter().zip(checksums).enumerate() {
+            project.write(format!("src/p{index}.mach"), print::mach::module(program, expected));
+        }
+        for profile in PROFILES {
+            let arguments = ["test", "--verify-ir", "--timeout", "20", "--profile", profile, "--target", &self.target];
+            let output = run(project.command(&self.mach).args(arguments));
+            let passes = output.stdout.lines().filter(|line| line.starts_with("PASS ")).count();
+            if output.code != Some(0) || passes != programs.len() {
+                return Verdict::Differ { profile, code: output.code, stderr: output.stderr };
+            }
+        }
+        Verdict::Agree
+    }
+}
+
+/// What each program's twin computes.
+pub fn checksums(programs: &[Program]) -> Result<Vec<u64>, String> {
+    let project = Project::new(&[("twins.c", &print::c::unit(programs))]);
+    let flags = ["-ffp-contract=off", "-Werror=implicit-function-declaration", "-fsanitize-undefined-trap-on-error"];
+    let built =
+        run(project.command("gcc").args(flags).args(["-fsanitize=undefined", "-pipe", "-o", "twins", "twins.c"]));
+    if built.code != Some(0) {
+        return Err(built.stderr);
+    }
+    let output = run(&mut project.command(project.path("twins")));
+    let checksums: Vec<u64> = output.stdout.lines().filter_map(|line| line.parse().ok()).collect();
+    if checksums.len() == programs.len() { Ok(checksums) } else { Err("it has undefined behaviour".into()) }
+}
+
+impl Verdict {
+    /// Whether both are failures of one kind: the same profile, and both wrong code or both a failed build.
+    pub fn is_like(&self, other: &Verdict) -> bool {
+        match (self, other) {
+            (Verdict::Differ { profile, code, .. }, Verdict::Differ { profile: same, code: status, .. }) => {
+                (profile, code) == (same, status)
+            }
+            _ => false,
+        }
+    }
+}
+
+impl Display for Verdict {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        match self {
+            Verdict::Agree => write!(out, "no difference"),
+            Verdict::BadTwin(message) => write!(out, "the C twin is wrong: {message}"),
+            Verdict::Differ { profile, code, stderr } => write!(out, "profile {profile} exits with {code:?}\n{stderr}"),
+        }
+    }
+}
