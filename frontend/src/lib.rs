@@ -12,6 +12,7 @@ mod lexer;
 pub mod limits;
 mod load;
 mod name;
+mod outline;
 mod parser;
 pub mod program;
 pub mod project;
@@ -24,6 +25,7 @@ pub mod types;
 pub use check::{Checked, check};
 pub use comptime::DIALECT_VERSION;
 pub use name::Name;
+pub use outline::{Outline, outline};
 pub use program::{Program, Test};
 
 /// The syntax tree of a file as text. What does not parse is left out.

@@ -12,7 +12,7 @@ use crate::debug_types::DebugTypes;
 use crate::ir::{self, Definition, FileId, Loc, ModuleId, SymbolId};
 use crate::linkage::{Key, Names};
 use crate::shape::Signatures;
-use crate::{body, data};
+use crate::{body, data, explain};
 
 #[derive(Clone, Debug, Default)]
 pub enum Goal {
@@ -47,6 +47,8 @@ pub(crate) struct Context<'a> {
     pub options: &'a Options,
     pub names: Names<'a>,
     pub signatures: Signatures,
+    /// The functions that explain a failure as a test does.
+    pub helpers: FxHashSet<InstanceId>,
 }
 
 /// A definition that still names its symbols by key and its debug types by source type.
@@ -60,7 +62,11 @@ pub(crate) struct Unlinked {
 
 pub fn lower(program: &Program, sources: &Sources, options: &Options) -> Lowered {
     let names = Names::new(program, matches!(options.goal, Goal::Tests(_)));
-    let cx = Context { program, options, names, signatures: Signatures::default() };
+    let helpers = match &options.goal {
+        Goal::Tests(tests) => explain::helpers(program, tests),
+        Goal::Executable | Goal::Library => FxHashSet::default(),
+    };
+    let cx = Context { program, options, names, signatures: Signatures::default(), helpers };
     let mut table = Table::default();
     let mut lowered = Lowered { program: empty_program(program, sources), tests: Vec::new(), instances: Vec::new() };
     if let Goal::Tests(tests) = &options.goal {

@@ -154,6 +154,10 @@ impl Message {
     pub fn new(severity: Severity, text: impl Into<String>) -> Message {
         Message { severity, text: text.into(), ..Message::default() }
     }
+
+    pub fn is_error(&self) -> bool {
+        self.severity == Severity::Error
+    }
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

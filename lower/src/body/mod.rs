@@ -18,10 +18,13 @@ use mach_frontend::program::{InstanceId, Item, ItemKind};
 use mach_frontend::typed::{Body, Expr, ExprId, LocalId};
 use mach_frontend::types::{TypeId, Types};
 
+use crate::coverage::Probes;
 use crate::ir::{self, Builder, DebugFunction, Definition, Inlining, Inst, Reference, Type, Value};
 use crate::linkage::Key;
 use crate::reach::{Context, Unlinked, loc};
 use crate::shape;
+
+pub(crate) use asm::is_bare;
 
 pub(crate) fn lower(cx: &Context<'_>, id: InstanceId) -> Unlinked {
     let (instance, signature) = (cx.program.instance(id), cx.program.signature(id));
@@ -37,8 +40,8 @@ pub(crate) fn lower(cx: &Context<'_>, id: InstanceId) -> Unlinked {
         result: signature.result,
         locals: local::Locals::new(body, signature.result),
         exits: fin::Exits::default(),
-        probes: explain::Probes::default(),
-        counters: coverage::Counters::default(),
+        probes: explain::Probes::new(cx, id, body),
+        counters: cx.options.coverage.then(|| Probes::of(cx.program, id)).flatten(),
     };
     lowerer.ir.loc = loc(item.span);
     let is_bare = asm::is_bare(&body.stmts);
@@ -64,8 +67,8 @@ struct Lowerer<'a> {
     result: TypeId,
     locals: local::Locals,
     exits: fin::Exits<'a>,
-    probes: explain::Probes,
-    counters: coverage::Counters,
+    probes: Option<Box<explain::Probes>>,
+    counters: Option<Probes>,
 }
 
 impl<'a> Lowerer<'a> {

@@ -57,7 +57,7 @@ impl Operand for Item {
 }
 
 /// The signature of the runner's functions and of system calls.
-pub(crate) fn signature(arity: usize) -> Arc<Signature> {
+pub(super) fn signature(arity: usize) -> Arc<Signature> {
     Arc::new(Signature::scalar(&vec![Type::I64; arity], Some(Type::I64)))
 }
 

@@ -9,8 +9,10 @@ pub mod record;
 mod server;
 mod standalone;
 
+pub(crate) use notes::note_signature;
 use rustc_hash::FxHashMap;
 
+use crate::coverage::Counted;
 use crate::ir::{
     Data, DataPointer, Definition, Function, Inlining, Linkage, Loc, Module, ModuleId, Program, SignalContext, Symbol,
     SymbolId,
@@ -20,6 +22,8 @@ use crate::ir::{
 pub const PREFIX: &str = "mach.test.";
 /// The function that calls a test under `mach test`.
 pub const TEST_CALLER: &str = "mach.test.enter";
+/// The function that instrumented code calls.
+pub(crate) const NOTE: &str = "mach.test.note";
 
 /// The largest page of any target. The shared memory is mapped over whole pages.
 const PAGE_SIZE: usize = 1 << 16;
@@ -29,8 +33,7 @@ const ROW_SIZE: i64 = 24;
 pub struct Suite<'a> {
     /// By collection index; absent for a test that this executable leaves out.
     pub tests: &'a [Option<TestEntry<'a>>],
-    /// How many coverage counters the program has.
-    pub counters: usize,
+    pub counted: &'a [Counted],
     pub signal_context: SignalContext,
 }
 
@@ -44,7 +47,8 @@ pub struct TestEntry<'a> {
 impl Suite<'_> {
     /// The bytes that a test shares with `mach test`: its record, then the counters.
     pub fn shared_size(&self) -> usize {
-        (8 * (record::WORDS + self.counters)).next_multiple_of(PAGE_SIZE)
+        let counters = self.counted.last().map_or(0, |last| last.first + last.probes.len());
+        (8 * (record::WORDS + counters)).next_multiple_of(PAGE_SIZE)
     }
 }
 
@@ -57,9 +61,10 @@ pub fn synthesize(program: &mut Program, suite: &Suite<'_>) {
     if !runner.program.roots.contains(&main) {
         runner.program.roots.push(main);
     }
-    if runner.program.find(Item::Note.name()).is_some() {
+    if runner.program.find(NOTE).is_some() {
         runner.symbol(Item::Note);
     }
+    suite.counted.iter().for_each(|counted| runner.point_to_counters(counted));
 }
 
 /// A symbol of the runner.
@@ -97,7 +102,7 @@ impl Item {
             Item::Enter => TEST_CALLER,
             Item::Crash => "mach.test.crash",
             Item::IsReadable => "mach.test.is_readable",
-            Item::Note => "mach.test.note",
+            Item::Note => NOTE,
             Item::Table => "mach.test.table",
             Item::Labels => "mach.test.labels",
             Item::Shared => "mach.test.shared",
@@ -135,6 +140,14 @@ impl Runner<'_> {
         self.symbols.insert(item, id);
         self.program.symbols[id.index()] = Symbol { definition: self.definition(item), ..symbol };
         id
+    }
+
+    fn point_to_counters(&mut self, counted: &Counted) {
+        let addend = 8 * (record::WORDS + counted.first) as i64;
+        let pointer = DataPointer { offset: 0, target: self.symbol(Item::Shared), addend };
+        let name = format!("{PREFIX}counters.{}", self.program.symbol(counted.function).name);
+        let symbol = &mut self.program.symbols[counted.pointer.index()];
+        (symbol.name, symbol.module, symbol.definition) = (name, self.module, constant(vec![0; 8], vec![pointer]));
     }
 
     fn definition(&mut self, item: Item) -> Definition {

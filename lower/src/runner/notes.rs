@@ -1,8 +1,10 @@
 //! The function that a test calls on its way to a failure, to copy values into its record.
 
-use super::code::{Code, Word};
+use std::sync::{Arc, LazyLock};
+
+use super::code::{self, Code, Word};
 use super::{Item, Routine, record};
-use crate::ir::{SystemCall, Type};
+use crate::ir::{Signature, SystemCall, Type};
 
 /// Takes the function's key, a [`record::SiteWord`], and the address of the values.
 pub(super) fn note() -> Routine {
@@ -23,6 +25,11 @@ pub(super) fn note() -> Routine {
             c.when(site >> (index + record::SITE_STRINGS) & 1, || copy_text(c, value, text));
         });
     })
+}
+
+pub(crate) fn note_signature() -> Arc<Signature> {
+    static SIGNATURE: LazyLock<Arc<Signature>> = LazyLock::new(|| code::signature(3));
+    SIGNATURE.clone()
 }
 
 /// Copies a string now, before clean-up code frees it, and touches no page that cannot be read.

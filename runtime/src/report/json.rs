@@ -94,8 +94,7 @@ impl Json {
 
     fn finished(&self, test: &Test, result: &TestResult, console: &mut Console) -> io::Result<()> {
         let plain = Message::new(Severity::Error, describe::outcome(&result.outcome));
-        let is_unexplained =
-            result.outcome.is_failure() && result.messages.iter().all(|each| each.severity != Severity::Error);
+        let is_unexplained = result.outcome.is_failure() && !result.messages.iter().any(Message::is_error);
         for each in is_unexplained.then_some(&plain).into_iter().chain(&result.messages) {
             self.line("test_message", Some(test), message(each), console)?;
         }

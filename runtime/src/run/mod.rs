@@ -76,6 +76,7 @@ pub trait Inspector {
     fn rerun_command(&self, test: &Test) -> String;
 }
 
+#[derive(Default)]
 pub struct Finished {
     /// For the caller to complete, and to send as `RunFinished`.
     pub summary: Summary,

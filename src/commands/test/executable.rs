@@ -1,19 +1,21 @@
 //! Builds the executable that holds some of a suite's tests and the runner.
 
-use mach_lower::ir;
+use mach_lower::coverage::{self, Counted};
 use mach_lower::runner::{self, TestEntry};
+use mach_lower::{Goal, Options, ir};
 use mach_runtime::text;
 
 use super::args::Args;
 use super::suite::Suite;
 use crate::driver::{Failed, Linked, Session};
-use mach_lower::{Goal, Options};
 
 pub struct Built {
     pub linked: Linked,
     pub program: ir::Program,
     /// How many bytes a test shares with us.
     pub shared_size: usize,
+    /// Empty unless coverage is measured.
+    pub counted: Vec<Counted>,
 }
 
 /// Compiles only what the `selected` tests reach, and writes the file that `suite.plan.output` then names.
@@ -28,14 +30,17 @@ pub fn build(session: &mut Session, args: &Args, suite: &mut Suite, selected: &[
     }
 
     let goal = Goal::Tests(selected.iter().map(|&index| suite.origins[index]).collect());
-    let mut lowered = session.lower(&suite.program, &Options { goal, ..suite.plan.lower_options() })?;
+    let options = Options { goal, coverage: args.measures_coverage(), ..suite.plan.lower_options() };
+    let mut lowered = session.lower(&suite.program, &options)?;
+    let counted = if options.coverage { coverage::lay_out(&suite.program, &lowered) } else { Vec::new() };
     let mut entries: Vec<Option<TestEntry<'_>>> = suite.tests.iter().map(|_| None).collect();
     for (&index, &function) in selected.iter().zip(&lowered.tests) {
         let label = &suite.tests[index].label;
         entries[index] = Some(TestEntry { function, label, shown: text::escape(label) });
     }
-    let runner = runner::Suite { tests: &entries, counters: 0, signal_context: suite.plan.machine.signal_context };
+    let runner =
+        runner::Suite { tests: &entries, counted: &counted, signal_context: suite.plan.machine.signal_context };
     runner::synthesize(&mut lowered.program, &runner);
     let linked = session.emit(&suite.plan, &mut lowered.program)?;
-    Ok(Built { linked, program: lowered.program, shared_size: runner.shared_size() })
+    Ok(Built { linked, program: lowered.program, shared_size: runner.shared_size(), counted })
 }

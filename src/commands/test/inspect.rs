@@ -1,23 +1,30 @@
 //! Answers the runtime's questions about a failure, from the program and its sources.
 
 use std::cell::LazyCell;
+use std::collections::BTreeSet;
 
-use mach_frontend::source::{self, SourceFile};
+use mach_frontend::source::{self, SourceFile, Span};
+use mach_lower::explain::{self, Step, StepKind};
 use mach_lower::runner::record::Crash;
-use mach_runtime::event::{Message, Outcome, SourceLine, Test};
+use mach_runtime::event::{Detail, Message, NamedValue, Outcome, Severity, SourceLine, Test};
 use mach_runtime::run::Inspector;
 
 use super::args::Args;
 use super::backtrace::Tracer;
 use super::executable::Built;
 use super::rerun::Rerun;
-use super::suite::Suite;
+use super::suite::{self, Suite};
 use crate::driver::Session;
+
+/// How many lines of one condition or statement are shown.
+const MAX_LINES: usize = 6;
 
 /// Made on first use, since a run without failures needs none of it.
 type Lazy<'a, T> = LazyCell<T, Box<dyn FnOnce() -> T + 'a>>;
 
 pub struct Explainer<'a> {
+    session: &'a Session,
+    suite: &'a Suite,
     tracer: Lazy<'a, Tracer<'a>>,
     rerun: Lazy<'a, Rerun<'a>>,
 }
@@ -26,15 +33,40 @@ impl<'a> Explainer<'a> {
     pub fn new(session: &'a Session, args: &'a Args, suite: &'a Suite, built: &'a Built) -> Explainer<'a> {
         let project = session.console.relative(suite.project.file.as_ref().unwrap_or(&suite.project.root));
         Explainer {
+            session,
+            suite,
             tracer: LazyCell::new(Box::new(|| Tracer::new(session, suite, built))),
             rerun: LazyCell::new(Box::new(|| Rerun::new(args, project, &suite.tests))),
         }
+    }
+
+    /// The statement under the conditions that led to it.
+    fn describe(&self, step: Step) -> Message {
+        let text = match step.kind {
+            StepKind::TestReturned => "the test ended here".to_owned(),
+            StepKind::HelperReturned(name) => format!("`{name}` returned here"),
+            StepKind::Assigned(name) => format!("`{name}` was set here"),
+        };
+        let (statement, file) = (step.statement, self.session.sources.get(step.statement.file));
+        let lines_of = |span: &Span| (file.line(span.start)..=file.line(span.end.saturating_sub(1))).take(MAX_LINES);
+        let numbers: BTreeSet<u32> = step.conditions.iter().chain([&statement]).flat_map(lines_of).collect();
+        let lines =
+            numbers.into_iter().map(|number| source_line(file, number, statement.start..statement.end)).collect();
+        let values = step.values.into_iter().map(|(expression, value)| NamedValue { expression, value }).collect();
+        let place = Some(suite::place(self.session, statement.file, statement.start));
+        Message { severity: Severity::Error, text, place, detail: Detail::Source { lines, values } }
     }
 }
 
 impl Inspector for Explainer<'_> {
     fn explain(&mut self, test: &Test, outcome: &Outcome, record: &[u64]) -> Vec<Message> {
         match (outcome, Crash::read(record)) {
+            (&Outcome::Returned(result), _) => {
+                let Suite { program, origins, .. } = self.suite;
+                let instance = program.tests[origins[test.index]].instance;
+                let steps = explain::explain(program, &self.session.sources, instance, result, record);
+                steps.into_iter().map(|step| self.describe(step)).collect()
+            }
             (_, Some(crash)) => vec![self.tracer.explain(test, outcome, &crash)],
             (_, None) => Vec::new(),
         }

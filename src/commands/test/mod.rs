@@ -89,7 +89,7 @@ impl<'a> Round<'a> {
         order.iter().try_for_each(|&index| self.reporter.report(Event::Listed { test: &suite.tests[index] }))?;
         self.reporter.flush()?;
         let notice = self.nothing_selected(suite).filter(|_| order.is_empty()).inspect(report::print_message);
-        Ok(if notice.is_some_and(|notice| notice.severity == Severity::Error) { exit::ERROR } else { exit::SUCCESS })
+        Ok(if notice.is_some_and(|notice| notice.is_error()) { exit::ERROR } else { exit::SUCCESS })
     }
 
     fn build_only(&mut self, suite: &mut Suite) -> Result<Status, Stop> {

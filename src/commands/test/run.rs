@@ -1,7 +1,7 @@
 //! Builds and runs a selection of tests, and decides the exit status.
 
 use mach_runtime::Interrupts;
-use mach_runtime::event::{Event, Message, Outcome, Severity, Summary, Test};
+use mach_runtime::event::{Event, Message, Outcome, Severity, Test};
 use mach_runtime::run::{Executable, Finished, RunPlan};
 use mach_runtime::text::{shell_word, signal_name};
 
@@ -25,19 +25,18 @@ impl Round<'_> {
         let tests: Vec<Test> = order.iter().map(|&index| suite.tests[index].clone()).collect();
         self.announce(suite, &tests)?;
 
-        let mut notices = Vec::new();
-        let mut summary = Summary::default();
-        let mut status = exit::SUCCESS;
-        match &built {
-            Some(built) => {
-                let finished = self.execute(suite, built, &tests, &interrupts)?;
-                notices.extend(remember(suite, &tests, &finished.outcomes));
-                summary = finished.summary;
-            }
-            None => notices.extend(self.nothing_selected(suite)),
+        let finished = built.as_ref().map(|built| self.execute(suite, built, &tests, &interrupts)).transpose()?;
+        let Finished { mut summary, outcomes, counters } = finished.unwrap_or_default();
+        let mut notices = Vec::from_iter(remember(suite, &tests, &outcomes));
+        if self.args.measures_coverage() {
+            let counted = built.as_ref().map_or(&[][..], |built| &built.counted);
+            notices.extend(self.report_coverage(suite, counted, &counters)?);
         }
-        if summary.failed > 0 || notices.iter().any(|notice| notice.severity == Severity::Error) {
-            status = if built.is_some() { exit::FAILURE } else { exit::ERROR };
+        let mut status =
+            if summary.failed > 0 || notices.iter().any(Message::is_error) { exit::FAILURE } else { exit::SUCCESS };
+        if let Some(notice) = self.nothing_selected(suite).filter(|_| tests.is_empty()) {
+            status = if notice.is_error() { exit::ERROR } else { status };
+            notices.push(notice);
         }
         if let Some(signal) = interrupts.signal() {
             notices.push(Message::new(Severity::Error, format!("the run was interrupted by {}", signal_name(signal))));

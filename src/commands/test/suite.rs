@@ -3,6 +3,7 @@
 use std::hash::{BuildHasher, RandomState};
 use std::path::{Path, PathBuf};
 
+use mach_frontend::Program;
 use mach_frontend::diagnostic::Code;
 use mach_frontend::project::{Project, diagnostic};
 use mach_frontend::source::FileId;
@@ -12,7 +13,6 @@ use mach_runtime::select::Selection;
 
 use super::args::Args;
 use crate::driver::{Failed, Plan, Session};
-use mach_frontend::Program;
 
 pub struct Suite {
     pub project: Project,

@@ -1,0 +1,169 @@
+//! Chooses the parts of an expression whose values are worth showing.
+
+use mach_frontend::typed::{Body, ExprId, ExprKind, UnaryOp};
+use mach_frontend::types::{Kind, TypeId, Types};
+
+use crate::runner::record::MAX_VALUES;
+
+/// Two words of a note are kept for the flags.
+const MAX_OPERANDS: usize = MAX_VALUES - 2;
+/// What lies deeper is not looked at, and so may be a secret.
+const MAX_DEPTH: usize = 200;
+
+/// An expression whose operands are stored as it runs: a word for each, then a flag byte for each.
+pub(crate) struct Watch {
+    pub root: ExprId,
+    pub operands: Vec<Operand>,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct Operand {
+    pub expr: ExprId,
+    /// `&&` or `||` may skip it, so its flag says whether it ran.
+    pub is_optional: bool,
+    pub role: Role,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Role {
+    /// What is tested, or what is compared with the given expression.
+    Tested(Option<ExprId>),
+    Argument,
+    /// Any other part, of which only variables are shown.
+    Inner,
+    /// Stored because the runner needs it, and never shown.
+    Hidden,
+}
+
+impl Watch {
+    pub fn condition(root: ExprId, body: &Body, types: &Types) -> Watch {
+        let mut chooser = Chooser { body, types, operands: Vec::new() };
+        chooser.visit(Operand { expr: root, is_optional: false, role: Role::Tested(None) }, 0);
+        let mut operands = chooser.operands;
+        if operands.len() > MAX_OPERANDS {
+            operands.retain(|operand| matches!(operand.role, Role::Tested(_)));
+            operands.truncate(MAX_OPERANDS);
+        }
+        Watch { root, operands }
+    }
+
+    /// The first operand is the result itself.
+    pub fn result(root: ExprId, body: &Body, types: &Types) -> Watch {
+        let mut watch = Watch::condition(root, body, types);
+        if watch.operands.first().is_none_or(|first| first.expr != root) {
+            watch.operands.insert(0, Operand { expr: root, is_optional: false, role: Role::Hidden });
+            watch.operands.truncate(MAX_OPERANDS);
+        }
+        watch
+    }
+
+    pub fn flag_words(&self) -> usize {
+        self.operands.iter().rposition(|operand| operand.is_optional).map_or(0, |last| last / 8 + 1)
+    }
+
+    pub fn words(&self) -> usize {
+        self.operands.len() + self.flag_words()
+    }
+}
+
+struct Chooser<'a> {
+    body: &'a Body,
+    types: &'a Types,
+    operands: Vec<Operand>,
+}
+
+impl Chooser<'_> {
+    /// Adds the operands in source order. Returns whether a secret goes into the value, which is then not shown.
+    fn visit(&mut self, operand: Operand, depth: usize) -> bool {
+        let (body, start) = (self.body, self.operands.len());
+        let expr = body.expr(operand.expr);
+        if depth > MAX_DEPTH {
+            return true;
+        }
+        let is_shown = !expr.is_literal && self.is_worth_showing(operand);
+        if is_shown {
+            self.operands.push(operand);
+        }
+        let mut is_secret = self.leads_to_secret(expr.ty);
+        let mut part = |expr, role, is_optional| {
+            is_secret |= self.visit(Operand { expr, role, is_optional: operand.is_optional || is_optional }, depth + 1);
+        };
+        match expr.kind {
+            ExprKind::Binary(op, left, right) if op.is_logical() => {
+                part(left, Role::Tested(None), false);
+                part(right, Role::Tested(None), true);
+            }
+            ExprKind::Binary(op, left, right) if op.is_comparison() => {
+                part(left, Role::Tested(Some(right)), false);
+                part(right, Role::Tested(Some(left)), false);
+            }
+            ExprKind::Unary(UnaryOp::Not, inner) => part(inner, Role::Tested(None), false),
+            ExprKind::Call(callee, arguments) => {
+                part(callee, Role::Hidden, false);
+                body.list(arguments).iter().for_each(|&argument| part(argument, Role::Argument, false));
+            }
+            ExprKind::Index(base, index) => {
+                part(base, if body.expr(base).ty == TypeId::STRING { Role::Inner } else { Role::Hidden }, false);
+                part(index, Role::Inner, false);
+            }
+            ExprKind::Unary(UnaryOp::Deref | UnaryOp::AddressOf, inner) | ExprKind::Field(inner, _) => {
+                part(inner, Role::Hidden, false);
+            }
+            ExprKind::Assign(target, value) => {
+                part(target, Role::Hidden, false);
+                part(value, Role::Inner, false);
+            }
+            ExprKind::Binary(_, left, right) => {
+                part(left, Role::Inner, false);
+                part(right, Role::Inner, false);
+            }
+            ExprKind::Unary(_, inner)
+            | ExprKind::Convert(inner)
+            | ExprKind::Reinterpret(inner)
+            | ExprKind::Init(_, inner) => {
+                part(inner, Role::Inner, false);
+            }
+            ExprKind::Record(list) | ExprKind::Elements(list) => {
+                body.list(list).iter().for_each(|&element| part(element, Role::Inner, false));
+            }
+            _ => {}
+        }
+        if is_secret && is_shown {
+            self.operands.remove(start);
+        }
+        is_secret
+    }
+
+    fn is_worth_showing(&self, operand: Operand) -> bool {
+        let expr = self.body.expr(operand.expr);
+        let is_plain = expr.ty.is_numeric() || expr.ty == TypeId::STRING;
+        if !is_plain && !self.types.is_address(expr.ty) {
+            return false;
+        }
+        match (expr.kind, operand.role) {
+            (ExprKind::String(_) | ExprKind::Function(_), _) | (_, Role::Hidden) => false,
+            // The outcome of a test follows from its operands.
+            (ExprKind::Unary(UnaryOp::Not, _), _) => false,
+            (ExprKind::Binary(op, ..), _) if op.is_comparison() || op.is_logical() => false,
+            (ExprKind::Local(local), Role::Argument | Role::Inner) => !self.operands.iter().any(|earlier| {
+                !earlier.is_optional
+                    && matches!(self.body.expr(earlier.expr).kind, ExprKind::Local(other) if other == local)
+            }),
+            (_, Role::Tested(_)) | (ExprKind::Global(_), _) => true,
+            (ExprKind::Unary(UnaryOp::AddressOf, _) | ExprKind::Convert(_) | ExprKind::Reinterpret(_), _) => false,
+            (ExprKind::Field(..) | ExprKind::Index(..) | ExprKind::Call(..), _) | (_, Role::Argument) => is_plain,
+            _ => false,
+        }
+    }
+
+    /// Whether the type is a secret, or an address or array that a cast could read one through.
+    fn leads_to_secret(&self, mut ty: TypeId) -> bool {
+        loop {
+            match *self.types.kind(ty) {
+                Kind::Secret(_) => return true,
+                Kind::Pointer(inner) | Kind::Array(inner, _) | Kind::Vector(inner, _) => ty = inner,
+                _ => return false,
+            }
+        }
+    }
+}
