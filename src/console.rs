@@ -36,7 +36,7 @@ impl Console {
     /// Prints a line on stderr that says what happened, unless only errors or only JSON are wanted there.
     pub fn status(&self, line: &str) {
         if !self.flags.quiet && self.flags.message_format == MessageFormat::Human {
-            let _ = io::stderr().write_all(one_line(line).as_bytes());
+            print_error_line(line);
         }
     }
 
@@ -97,6 +97,11 @@ pub fn print(text: impl AsRef<[u8]>) {
 /// Prints a line that may hold the user's text.
 pub fn print_line(line: &str) {
     print(one_line(line));
+}
+
+/// Like [`print_line`], on stderr.
+pub fn print_error_line(line: &str) {
+    let _ = io::stderr().write_all(one_line(line).as_bytes());
 }
 
 fn one_line(text: &str) -> String {

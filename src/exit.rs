@@ -36,3 +36,22 @@ pub fn on_panic() {
         now(ERROR)
     }));
 }
+
+#[cfg(test)]
+mod tests {
+    /// The test runs itself as a child, which panics.
+    #[test]
+    fn a_panic_on_any_thread_is_an_internal_error() {
+        const CHILD: &str = "MACH_TEST_PANICS";
+        if std::env::var_os(CHILD).is_some() {
+            super::on_panic();
+            let _ = std::thread::spawn(|| panic!("the sky fell")).join();
+            super::now(super::SUCCESS);
+        }
+        let mut child = std::process::Command::new(std::env::current_exe().unwrap());
+        let output = child.arg("exit::tests::a_panic").env(CHILD, "").output().unwrap();
+        assert_eq!(output.status.code(), Some(2));
+        let report = String::from_utf8_lossy(&output.stderr);
+        assert!(report.starts_with("error: internal error in mach") && report.contains("the sky fell"), "{report}");
+    }
+}

@@ -19,7 +19,7 @@ use mach_frontend::project::Project;
 use mach_frontend::source::Sources;
 use mach_lower::{Lowered, Options};
 
-use crate::console::Console;
+use crate::console::{self, Console};
 use crate::exit::{self, Status};
 use crate::flags::BuildFlags;
 pub use emit::Linked;
@@ -120,7 +120,7 @@ impl Session {
     /// Prints the time of each stage so far, if `--timings` asks for it.
     pub fn report_timings(&mut self) {
         if self.flags.timings {
-            self.timings.take_table().iter().for_each(|line| self.console.status(line));
+            self.timings.take_table().iter().for_each(|line| console::print_error_line(line));
         }
     }
 

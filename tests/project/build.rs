@@ -84,7 +84,7 @@ fn trees_and_ir_are_written_for_each_module() {
 #[test]
 fn timings_name_each_stage() {
     let project = project("");
-    for flag in ["--timings", "-v"] {
+    for flag in ["--timings -q", "-v"] {
         let output = project.mach(&format!("build -O2 {flag}")).exits(0).stdout_is("");
         let stages: Vec<&str> =
             output.stderr.lines().filter(|line| line.contains(" ms")).map(|line| line[..9].trim()).collect();

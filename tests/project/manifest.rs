@@ -119,3 +119,17 @@ fn a_dependency_is_read_permissively_but_for_unknown_keys() {
     project.write("../old/mach.toml", format!("{old}colour = 1\n"));
     project.mach("build --explain").exits(1).stderr_has("unknown key `colour`").stderr_has("old/mach.toml:8:1");
 }
+
+#[test]
+fn the_manual_s_manifests_are_valid() {
+    let example = |page: &'static str| page.split("```toml\n").nth(1).unwrap().split("```").next().unwrap();
+    let manifest = example(include_str!("../../docs/manifest.md")).replace("link = []", "link = [\"shim\"]");
+    let links = example(include_str!("../../docs/linking.md"));
+    let dependencies = example(include_str!("../../docs/dependencies.md"));
+    let project = project("");
+    project.write("mach.toml", [&manifest, links, dependencies].concat());
+    project.write("dep/mach-std/mach.toml", header("std"));
+    project.write("../arith/mach.toml", header("arith"));
+    let plan = project.mach("build --explain").exits(0).stdout_has("dependency std").stdout_has("dependency arith");
+    plan.stdout_has("-o out/linux/debug/vendor/shim.o\n").stdout_has("output     out/linux/debug/bin/demo\n");
+}
