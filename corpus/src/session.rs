@@ -225,12 +225,17 @@ fn result_of(verdict: Verdict, status: &Status<'_>, case: &Case, approve: bool) 
         mismatches.first().map_or("expected a known failure, but it passes now", |first| &first.reason).to_string();
     let mut messages: Vec<Message> = mismatches.into_iter().map(|mismatch| message(mismatch, case)).collect();
     let (outcome, known) = (outcome.name(), status.name());
-    let text = match entry {
-        None => format!("outcome: {outcome}; status: {known}"),
-        Some(_) if status.is_recorded => format!("changed from {known} to {outcome}; `--approve` accepts that"),
-        Some(_) => format!("outcome: {outcome}; status: {known}, which this line says"),
-    };
-    messages.push(Message { place: entry.map(place_of), ..Message::new(Severity::Note, text) });
+    // The first reason is the heading of the failure already.
+    if let Some(first) = messages.first_mut() {
+        first.text = format!("outcome: {outcome}; status: {known}");
+    }
+    messages.extend(entry.map(|entry| {
+        let text = match status.is_recorded {
+            true => format!("changed from {known} to {outcome}; `--approve` accepts that"),
+            false => format!("this line gives the status {known}"),
+        };
+        Message { place: Some(place_of(entry)), ..Message::new(Severity::Note, text) }
+    }));
     TestResult { messages, ..plain(event::Outcome::Failed(reason)) }
 }
 

@@ -17,12 +17,12 @@ fn carets_must_cover_the_span_and_the_text_must_fit() {
         "#            ^^^^ E0202",
         "#            ^^^^ other words",
         "#            ^^^^ E0201\n# [help] no such help",
-        "#            ^^^^\n# [warning] unspecified",
         "# [error line 1, column 14, length 3] E0201",
         "val b: i32 = 1;\n# [error] unspecified",
     ] {
         fails(&marked(wrong), "1 missing, 1 unexpected").stderr_has("outcome: WrongDiagnostics");
     }
+    fails(&marked("#            ^^^^\n# [warning] unspecified"), "expected it to compile, but it did not");
 }
 
 #[test]
