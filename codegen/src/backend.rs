@@ -8,13 +8,13 @@ use cranelift_codegen::isa::{self, OwnedTargetIsa};
 use cranelift_codegen::settings::{self, Configurable};
 use cranelift_codegen::{CodegenError, Context};
 use cranelift_frontend::FunctionBuilderContext;
-use mach_lower::ir::{Body, Definition, Inst, Program, Reference, Symbol};
+use mach_lower::ir::{Body, Definition, Program, Symbol};
 use rayon::prelude::*;
 
 use crate::code::Code;
 use crate::error::{BodyError, Error};
 use crate::target::Target;
-use crate::translate::translate;
+use crate::translate::{takes_imported_address, translate};
 
 /// A code generator for one target, which threads may share.
 pub struct Backend {
@@ -79,16 +79,6 @@ impl Backend {
 thread_local! {
     /// Cranelift's allocations, kept from one function to the next.
     static WORKSPACE: Cell<Option<Box<(Context, FunctionBuilderContext)>>> = const { Cell::new(None) };
-}
-
-fn takes_imported_address(body: &Body) -> bool {
-    let is_imported = |inst: &Inst| match inst {
-        Inst::SymbolAddress(symbol) => body.references[symbol.index()] == Reference::Imported,
-        _ => false,
-    };
-    // A variadic call may go through the callee's address.
-    body.references.contains(&Reference::Imported)
-        && (body.insts.iter().any(is_imported) || body.calls.iter().any(|call| call.signature.fixed_params.is_some()))
 }
 
 pub(crate) fn cranelift(target: &Target, optimization: Optimization, through_table: bool) -> OwnedTargetIsa {

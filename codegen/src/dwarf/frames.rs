@@ -8,7 +8,7 @@ use super::{ENCODING, address};
 use crate::code::{Code, Frame};
 use crate::link::Unit;
 use crate::target::Unwinding;
-use crate::translate::FRAME_RECORD_SIZE;
+use crate::target::convention::FRAME_RECORD_SIZE;
 
 /// The caller's stack pointer, from which DWARF counts, lies this far above the frame pointer.
 const RECORD: i32 = FRAME_RECORD_SIZE as i32;

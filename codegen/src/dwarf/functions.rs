@@ -10,7 +10,7 @@ use rustc_hash::FxHashSet;
 
 use super::{CompilationUnit, address, short_name};
 use crate::code::Code;
-use crate::translate::STACK_ALIGN;
+use crate::target::convention::STACK_ALIGN;
 
 /// What a run of instructions is.
 enum Region<'a> {

@@ -6,6 +6,12 @@
 use mach_lower::ir::{Param, Shape, Signature, Type};
 use smallvec::{SmallVec, smallvec};
 
+/// What the stack pointer is aligned to on every target. Storage that needs more is aligned at run time.
+pub(crate) const STACK_ALIGN: u32 = 16;
+
+/// Stack arguments begin this far above the frame pointer.
+pub(crate) const FRAME_RECORD_SIZE: u32 = 16;
+
 #[derive(Debug, Default)]
 pub(crate) struct Convention {
     pub params: SmallVec<[Passing; 6]>,
@@ -51,6 +57,7 @@ pub(crate) struct Places {
     /// Integer types take the next integer register, the others the next floating-point one.
     pub registers: SmallVec<[Type; 16]>,
     pub stack_size: u32,
+    pub stack_align: u32,
     pub free_integers: u32,
     pub free_floats: u32,
 }
@@ -111,6 +118,7 @@ impl Places {
         let round = |bytes: u32, align: u32| bytes.checked_next_multiple_of(align).unwrap_or(u32::MAX);
         let offset = round(self.stack_size, align.max(8));
         self.stack_size = offset.saturating_add(round(size, 8));
+        self.stack_align = self.stack_align.max(align);
         offset
     }
 

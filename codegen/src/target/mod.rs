@@ -76,10 +76,10 @@ pub(crate) struct Machine {
     pub relocation_kind: fn(Reloc, Use) -> Option<RelocationKind>,
     pub addressing: fn(RelocationKind) -> Addressing,
     pub relocate: fn(RelocationKind, Field) -> Result<(), RelocationError>,
-    /// Where a variadic call needs more than its arguments in place, makes the code that it goes through.
+    /// Makes the code that a call of C goes through, if it is variadic or has an argument aligned beyond the stack.
     ///
     /// That code finds the callee's address in the eight bytes after the convention's stack arguments.
-    pub variadic_stub: Option<fn(&Convention) -> Vec<u8>>,
+    pub call_stub: Option<fn(&Convention) -> Vec<u8>>,
     pub unwinding: Unwinding,
 }
 

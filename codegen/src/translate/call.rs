@@ -2,24 +2,24 @@
 
 use cranelift_codegen::ir::{self as clif, AbiParam, ExtFuncData, InstBuilder};
 use cranelift_codegen::isa::CallConv;
-use mach_lower::ir::{AsmBlock, Call, Callee, Param, Ref, Signature, SlotLayout};
+use mach_lower::ir::{AsmBlock, Body, Call, Callee, Inst, Param, Ref, Reference, Signature, SlotLayout};
 use smallvec::{SmallVec, smallvec};
 
 use super::Translator;
 use super::finish::Name;
-use super::frame::{Home, STACK_ALIGN};
+use super::frame::Home;
 use super::passing::{layout, signature};
 use crate::code::Code;
 use crate::error::BodyError;
-use crate::target::convention::{Convention, Passing, Piece, Place};
+use crate::target::convention::{Convention, Passing, Piece, Place, STACK_ALIGN};
 
 impl<'a> Translator<'a> {
     pub(super) fn call(&mut self, call: &'a Call) -> Option<clif::Value> {
         let convention = (self.target.convention)(&call.signature);
         let mut used = 0;
         let stack = self.outgoing(&mut used, SlotLayout { size: convention.arguments.stack_size, align: STACK_ALIGN });
-        let variadic_stub = call.signature.fixed_params.and(self.target.machine.variadic_stub);
-        let stub_callee = variadic_stub.map(|_| self.outgoing(&mut used, SlotLayout { size: 8, align: 8 }));
+        let call_stub = self.target.machine.call_stub.filter(|_| may_need_stub(self.body, call));
+        let stub_callee = call_stub.map(|_| self.outgoing(&mut used, SlotLayout { size: 8, align: 8 }));
 
         let mut registers = smallvec![None; convention.arguments.registers.len()];
         if let (Some(Param::Aggregate(shape)), true) = (&call.signature.result, convention.returns_in_memory()) {
@@ -54,7 +54,7 @@ impl<'a> Translator<'a> {
         let arguments = self.fill(registers, &convention.arguments);
         self.forwarding.forget();
 
-        let function = match (call.callee, variadic_stub.zip(stub_callee)) {
+        let function = match (call.callee, call_stub.zip(stub_callee)) {
             (Callee::System(call), _) => {
                 self.stub(self.target.machine.assembler.system_call(call), signature(&convention))
             }
@@ -140,4 +140,25 @@ impl<'a> Translator<'a> {
         let (name, signature) = (name.declare(self.builder.func), self.builder.import_signature(signature));
         self.builder.import_function(ExtFuncData { name, signature, colocated: true, patchable: false })
     }
+}
+
+/// Whether the body's code holds the address of a symbol that a shared library may define.
+pub(crate) fn takes_imported_address(body: &Body) -> bool {
+    let is_imported = |symbol: Ref| body.references[symbol.index()] == Reference::Imported;
+    let takes_one = |inst: &Inst| match *inst {
+        Inst::SymbolAddress(symbol) => is_imported(symbol),
+        Inst::Call(call) => {
+            let call = &body.calls[call.index()];
+            matches!(call.callee, Callee::Direct(symbol) if is_imported(symbol)) && may_need_stub(body, call)
+        }
+        _ => false,
+    };
+    body.references.contains(&Reference::Imported) && body.insts.iter().any(takes_one)
+}
+
+/// A Mach callee needs none, since it aligns its own copy of an argument.
+fn may_need_stub(body: &Body, call: &Call) -> bool {
+    let is_own = matches!(call.callee, Callee::Direct(symbol) if body.references[symbol.index()] == Reference::Defined);
+    let is_overaligned = |param: &Param| matches!(param, Param::Aggregate(shape) if shape.align > STACK_ALIGN);
+    call.signature.fixed_params.is_some() || !is_own && call.signature.params.iter().any(is_overaligned)
 }

@@ -5,9 +5,10 @@ use cranelift_codegen::isa::unwind::UnwindInst;
 use cranelift_codegen::{CompiledCode, Context, FinalizedRelocTarget, RegClass};
 use mach_lower::ir::Ref;
 
-use super::frame::{Home, STACK_ALIGN, outgoing_area};
+use super::frame::{Home, outgoing_area};
 use crate::code::{Code, Frame, Relocation, RelocationTarget, SavedRegister};
 use crate::error::BodyError;
+use crate::target::convention::STACK_ALIGN;
 use crate::target::relocate::Field;
 use crate::target::{Target, Use};
 

@@ -7,9 +7,7 @@ use mach_lower::ir::{Slot, SlotLayout};
 use super::Translator;
 use super::memory::Address;
 use crate::error::BodyError;
-
-/// What the stack pointer is aligned to on every target. Storage that needs more is aligned at run time.
-pub(crate) const STACK_ALIGN: u32 = 16;
+use crate::target::convention::STACK_ALIGN;
 
 /// Keeps every offset into a frame well within 32 signed bits.
 const MAX_FRAME_SIZE: u64 = 1 << 30;

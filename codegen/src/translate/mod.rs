@@ -22,12 +22,11 @@ use crate::error::BodyError;
 use crate::target::Target;
 use crate::target::convention::Convention;
 use blocks::Blocks;
+pub(crate) use call::takes_imported_address;
 use finish::Name;
 pub(crate) use finish::Translation;
 use forwarding::Forwarding;
-pub(crate) use frame::STACK_ALIGN;
 use memory::Address;
-pub(crate) use passing::FRAME_RECORD_SIZE;
 
 pub(crate) fn translate(
     body: &Body,

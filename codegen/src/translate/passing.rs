@@ -5,13 +5,10 @@ use cranelift_codegen::isa::CallConv;
 use mach_lower::ir::{Param, Shape, ShapeKind, SlotLayout, Type, Value};
 use smallvec::{SmallVec, smallvec};
 
-use super::frame::{STACK_ALIGN, outgoing_area};
+use super::frame::outgoing_area;
 use super::memory::{Address, moves};
 use super::{Translator, clif_type};
-use crate::target::convention::{Convention, Passing, Piece, Place, Places};
-
-/// Stack arguments begin this far above the frame pointer.
-pub(crate) const FRAME_RECORD_SIZE: u32 = 16;
+use crate::target::convention::{Convention, FRAME_RECORD_SIZE, Passing, Piece, Place, Places, STACK_ALIGN};
 
 /// The most fields that are gathered one by one into a register.
 const MAX_GATHERED: usize = 4;

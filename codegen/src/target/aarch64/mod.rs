@@ -42,7 +42,7 @@ static MACHINE: Machine = Machine {
     relocation_kind: relocate::kind,
     addressing: relocate::addressing,
     relocate: relocate::apply,
-    variadic_stub: None,
+    call_stub: None,
     unwinding: Unwinding {
         stack_pointer: 31,
         frame_pointer: 29,

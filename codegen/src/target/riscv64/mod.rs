@@ -57,7 +57,7 @@ static MACHINE: Machine = Machine {
     relocation_kind: relocate::kind,
     addressing: relocate::addressing,
     relocate: relocate::apply,
-    variadic_stub: None,
+    call_stub: None,
     unwinding: Unwinding {
         stack_pointer: 2,
         frame_pointer: 8,

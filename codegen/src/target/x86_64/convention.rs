@@ -3,7 +3,7 @@
 use mach_lower::ir::{Param, Shape, ShapeKind, Signature, Type};
 use smallvec::{SmallVec, smallvec};
 
-use crate::target::convention::{Convention, Passing, Places};
+use crate::target::convention::{Convention, Passing, Places, STACK_ALIGN};
 
 const FLOAT_REGISTERS: u32 = 8;
 
@@ -22,12 +22,28 @@ pub(super) fn system_v(signature: &Signature) -> Convention {
     convention
 }
 
-/// Tells a variadic callee in `al` how many vector registers hold arguments.
-pub(super) fn variadic_stub(convention: &Convention) -> Vec<u8> {
-    let mov_al = [0xb0, (FLOAT_REGISTERS - convention.arguments.free_floats) as u8];
-    let jmp_through_rsp = [0xff, 0xa4, 0x24];
-    let callee = convention.arguments.stack_size.saturating_add(8);
-    [&mov_al[..], &jmp_through_rsp, &callee.to_le_bytes()].concat()
+/// Tells a variadic callee in `al` how many vector registers hold arguments, and moves stack arguments that need
+/// more than the stack's alignment to where they have it.
+pub(super) fn call_stub(convention: &Convention) -> Vec<u8> {
+    let Places { stack_size, stack_align, free_floats, .. } = convention.arguments;
+    let set_al = [0xb0, (FLOAT_REGISTERS - free_floats) as u8];
+    let with = |opcode: &[u8], operand: u32| [opcode, &operand.to_le_bytes()].concat();
+    if stack_align <= STACK_ALIGN {
+        return [&set_al[..], &with(&[0xff, 0xa4, 0x24], stack_size.wrapping_add(8))].concat(); // jmp [rsp + callee]
+    }
+    [
+        &[0x55, 0x48, 0x89, 0xe5][..],                          // push rbp; mov rbp, rsp
+        &with(&[0x48, 0x81, 0xec], stack_size),                 // sub rsp, size
+        &with(&[0x48, 0x81, 0xe4], stack_align.wrapping_neg()), // and rsp, -align
+        &with(&[0x41, 0xbb], stack_size),                       // mov r11d, size
+        &[0x4a, 0x8b, 0x44, 0x1d, 0x08],                        // 1: mov rax, [rbp + r11 + 8]
+        &[0x4a, 0x89, 0x44, 0x1c, 0xf8],                        // mov [rsp + r11 - 8], rax
+        &[0x41, 0x83, 0xeb, 0x08, 0x75, 0xf0],                  // sub r11d, 8; jnz 1b
+        &set_al,
+        &with(&[0xff, 0x95], stack_size.wrapping_add(16)), // call [rbp + callee]
+        &[0xc9, 0xc3],                                     // leave; ret
+    ]
+    .concat()
 }
 
 /// An aggregate goes in registers as a whole or not at all.

@@ -37,7 +37,7 @@ static MACHINE: Machine = Machine {
     relocation_kind: relocate::kind,
     addressing: relocate::addressing,
     relocate: relocate::apply,
-    variadic_stub: Some(convention::variadic_stub),
+    call_stub: Some(convention::call_stub),
     unwinding: Unwinding {
         stack_pointer: 7,
         frame_pointer: 6,
