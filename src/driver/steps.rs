@@ -14,9 +14,18 @@ use super::{Failed, Plan, Session};
 
 const STAMP_VERSION: &[u8] = b"mach step 1";
 
+/// While it lives, no other run changes the steps' outputs.
+pub(super) struct Turn(File);
+
+impl Drop for Turn {
+    /// Closing is not enough if a step left a server running that still has the file.
+    fn drop(&mut self) {
+        let _ = self.0.unlock();
+    }
+}
+
 impl Session {
-    /// While the result is held, no other run changes the steps' outputs.
-    pub(super) fn run_steps(&mut self, plan: &Plan, steps: &[BuildStep]) -> Result<Option<File>, Failed> {
+    pub(super) fn run_steps(&mut self, plan: &Plan, steps: &[BuildStep]) -> Result<Option<Turn>, Failed> {
         if steps.is_empty() {
             return Ok(None);
         }
@@ -25,12 +34,12 @@ impl Session {
         let open = || {
             std::fs::create_dir_all(&folder)?;
             let file = File::options().read(true).append(true).create(true).open(folder.join("lock"))?;
-            lock(&file, &self.console, "the build steps of another run").map(|()| file)
+            lock(&file, &self.console, "the build steps of another run").map(|()| Turn(file))
         };
         let held = self.accept(open().map_err(|error| unwritable(&folder, &error)))?;
         for step in steps {
             let stamp = folder.join(format!("{}.{}", step.package, step.name));
-            self.accept(self.run_step(plan, step, &stamp, &held))?;
+            self.accept(self.run_step(plan, step, &stamp, &held.0))?;
         }
         self.timings.finish(steps.len(), "step");
         Ok(Some(held))

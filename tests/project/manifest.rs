@@ -133,3 +133,9 @@ fn the_manual_s_manifests_are_valid() {
     let plan = project.mach("build --explain").exits(0).stdout_has("dependency std").stdout_has("dependency arith");
     plan.stdout_has("-o out/linux/debug/vendor/shim.o\n").stdout_has("output     out/linux/debug/bin/demo\n");
 }
+
+#[test]
+fn a_flood_of_errors_is_cut_short() {
+    let keys: String = (0..5_000).map(|n| format!("key{n} = 1\n")).collect();
+    assert_eq!(project(&keys).mach("check").exits(1).stderr.matches("error[").count(), 50);
+}

@@ -62,3 +62,13 @@ fn a_dependency_s_step_writes_into_the_project_whatever_its_path() {
     project.mach("build").exits(0);
     assert!(project.path("out/debug/c.a").exists() && !project.path("../c/out").exists());
 }
+
+#[test]
+fn a_process_that_a_step_leaves_behind_holds_up_no_later_build() {
+    let command = "exec 3<&0; (while test -e keep; do sleep 0.1; done) <&3 >/dev/null 2>&1 & touch made";
+    let project = needing(&step("gen", command, "", "made", ""));
+    project.write("keep", "");
+    project.mach("check").exits(0);
+    let lock = std::fs::File::open(project.path("out/debug/.steps/lock")).unwrap();
+    assert!(lock.try_lock().is_ok());
+}

@@ -10,6 +10,9 @@ use super::suggest;
 use crate::diagnostic::{Code, Diagnostic, closest};
 use crate::source::{FileId, SourceFile, Sources, Span, characters};
 
+/// How many errors of one file are reported. More mean that it is some other kind of file.
+const MAX_ERRORS: usize = 50;
+
 pub fn load(path: &Path, sources: &mut Sources, diagnostics: &mut Vec<Diagnostic>) -> Option<FileId> {
     match SourceFile::read(path) {
         Ok(file) => Some(add(file, sources)),
@@ -60,7 +63,7 @@ impl<'a> Document<'a> {
         let mut errors = self.errors.take();
         errors.sort_by_key(|error| error.span);
         let value = value.filter(|_| errors.is_empty());
-        diagnostics.extend(errors);
+        diagnostics.extend(errors.into_iter().take(MAX_ERRORS));
         value
     }
 

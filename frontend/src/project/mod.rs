@@ -32,6 +32,9 @@ pub const LOCK_FILE: &str = "mach.lock";
 /// The folder that holds every fetched dependency, direct or not, under its name.
 pub const DEPENDENCY_FOLDER: &str = "dep";
 
+/// How many names a suggestion considers, which keeps the cost of many errors linear.
+const MAX_CHOICES: usize = 64;
+
 #[derive(Clone, Debug)]
 pub struct Project {
     /// Absolute, with links resolved.
@@ -187,7 +190,7 @@ pub fn diagnostic(code: Code, span: Option<Span>, message: impl Into<String>) ->
 
 /// Says which of `known` was meant, or else lists them.
 fn suggest<'a>(diagnostic: &mut Diagnostic, word: &str, known: impl IntoIterator<Item = &'a str>) {
-    let known: Vec<&str> = known.into_iter().collect();
+    let known: Vec<&str> = known.into_iter().take(MAX_CHOICES).collect();
     if let Some(meant) = crate::diagnostic::closest(word, known.iter().copied()) {
         diagnostic.help(format!("did you mean `{meant}`?"));
     } else if !known.is_empty() {
