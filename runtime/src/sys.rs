@@ -47,6 +47,9 @@ impl Drop for SharedWords {
 }
 
 static RECEIVED: AtomicI32 = AtomicI32::new(0);
+static COUNT: AtomicI32 = AtomicI32::new(0);
+/// One more signal than this ends even a process that is stuck writing. Some tools send each signal twice.
+const PATIENCE: i32 = 2;
 
 /// While this lives, `SIGINT`, `SIGTERM` and `SIGHUP` are noted and do not end the process.
 pub struct Interrupts {
@@ -57,9 +60,14 @@ impl Interrupts {
     pub fn watch() -> Interrupts {
         extern "C" fn note(signal: i32) {
             RECEIVED.store(signal, Ordering::Relaxed);
+            if COUNT.fetch_add(1, Ordering::Relaxed) >= PATIENCE {
+                // SAFETY: `_exit` may be called from a signal handler.
+                unsafe { libc::_exit(128 + signal) }
+            }
         }
         let note = note as extern "C" fn(i32) as libc::sighandler_t;
         RECEIVED.store(0, Ordering::Relaxed);
+        COUNT.store(0, Ordering::Relaxed);
         // An inherited "ignore" of `SIGCHLD` would discard the exit status of every child.
         set_handler(libc::SIGCHLD, libc::SIG_DFL);
         let previous = [libc::SIGINT, libc::SIGTERM, libc::SIGHUP].map(|signal| (signal, set_handler(signal, note)));
@@ -85,6 +93,6 @@ impl Drop for Interrupts {
 }
 
 fn set_handler(signal: i32, handler: libc::sighandler_t) -> libc::sighandler_t {
-    // SAFETY: the handler is a default action, one that was in place before, or `note`, which only stores an atomic.
+    // SAFETY: the handler is a default action, one that was in place before, or `note`, which is safe to run there.
     unsafe { libc::signal(signal, handler) }
 }

@@ -88,6 +88,10 @@ fn shows_each_kind_of_value() {
         (r#"val s: *u8 = "a\"\xff"; if (!same(s, "b")) { ret 1; }"#, r#"same(s, "b") = 0; s = "a\"\xff""#),
         (r#"val s: *u8 = "ab"; if (s[1] != 'c') { ret 1; }"#, r#"s[1] = 98 ('b'); s = "ab""#),
         ("val s: *u8 = 1048576:~*u8; if (s != nil) { ret 1; }", "s = 0x100000 (not readable)"),
+        (
+            r#"var b: [2][2]u8; b[0][0] = 'x'; b[0][1] = 'y'; b[1][0] = 'z'; if (!same(?b[0][0], "")) { ret 1; }"#,
+            r#"same(?b[0][0], "") = 0; ?b[0][0] = "xy""#,
+        ),
         ("if (days(1, 1) != 0x10) { ret 1; }", "days(1, 1) = 28 (0x1c)"),
     ]);
 }
@@ -112,6 +116,13 @@ fn never_shows_a_secret() {
         ("val key: ^i32 = 4242; if (days(key:^ + 1, 1) != 0) { ret 1; }", ""),
         ("var keys: [2]^u8; keys[1] = 42; val i: i64 = 1; if (keys[i]:^u8 != 0) { ret 1; }", "i = 1"),
     ]);
+    let beside = r#"rec Account { name: [2]u8; key: ^u16; }
+        test "t" {
+            var account: Account = Account{ name: [2]u8{'a', 'b'}, key: 0x5A5A };
+            val name: *u8 = ?account.name[0];
+            if (name != nil) { ret 1; }
+        }"#;
+    project(beside).mach("test").stderr_has("name = 0x").stderr_lacks("ZZ");
 }
 
 #[test]

@@ -84,7 +84,7 @@ impl Chooser<'_> {
         if is_shown {
             self.operands.push(operand);
         }
-        let mut is_secret = self.leads_to_secret(expr.ty);
+        let mut is_secret = leads_to_secret(expr.ty, self.types);
         let mut part = |expr, role, is_optional| {
             is_secret |= self.visit(Operand { expr, role, is_optional: operand.is_optional || is_optional }, depth + 1);
         };
@@ -150,20 +150,31 @@ impl Chooser<'_> {
                     && matches!(self.body.expr(earlier.expr).kind, ExprKind::Local(other) if other == local)
             }),
             (_, Role::Tested(_)) | (ExprKind::Global(_), _) => true,
+            (ExprKind::Unary(UnaryOp::AddressOf, _), Role::Argument) => {
+                buffer_size(operand.expr, self.body, self.types).is_some()
+            }
             (ExprKind::Unary(UnaryOp::AddressOf, _) | ExprKind::Convert(_) | ExprKind::Reinterpret(_), _) => false,
             (ExprKind::Field(..) | ExprKind::Index(..) | ExprKind::Call(..), _) | (_, Role::Argument) => is_plain,
             _ => false,
         }
     }
+}
 
-    /// Whether the type is a secret, or an address or array that a cast could read one through.
-    fn leads_to_secret(&self, mut ty: TypeId) -> bool {
-        loop {
-            match *self.types.kind(ty) {
-                Kind::Secret(_) => return true,
-                Kind::Pointer(inner) | Kind::Array(inner, _) | Kind::Vector(inner, _) => ty = inner,
-                _ => return false,
-            }
+/// For `?bytes[3]` of an array of `u8`, how many bytes are left from there.
+pub(super) fn buffer_size(expr: ExprId, body: &Body, types: &Types) -> Option<usize> {
+    let ExprKind::Unary(UnaryOp::AddressOf, element) = body.expr(expr).kind else { return None };
+    let ExprKind::Index(array, index) = body.expr(element).kind else { return None };
+    let Kind::Array(TypeId::U8, length) = *types.kind(body.expr(array).ty) else { return None };
+    usize::try_from(i128::from(length) - body.expr(index).kind.as_int()?).ok()
+}
+
+/// Whether the type is a secret, or an address or array that a cast could read one through.
+pub(super) fn leads_to_secret(mut ty: TypeId, types: &Types) -> bool {
+    loop {
+        match *types.kind(ty) {
+            Kind::Secret(_) => return true,
+            Kind::Pointer(inner) | Kind::Array(inner, _) | Kind::Vector(inner, _) => ty = inner,
+            _ => return false,
         }
     }
 }

@@ -4,10 +4,10 @@ use mach_frontend::Name;
 use mach_frontend::program::{InstanceId, Program};
 use mach_frontend::source::{self, Sources, Span};
 use mach_frontend::typed::{Body, ExprId, LocalId};
-use mach_frontend::types::TypeId;
+use mach_frontend::types::{TypeId, Types};
 
 use super::helpers::{callee, key};
-use super::operands::{Operand, Role, Watch};
+use super::operands::{Operand, Role, Watch, buffer_size, leads_to_secret};
 use super::plan::{Plan, Point, Site, local_of};
 use crate::runner::record::{MAX_TEXT, Note, NotedValue};
 
@@ -37,7 +37,8 @@ pub fn explain(program: &Program, sources: &Sources, test: InstanceId, result: i
     let (mut steps, mut source) = (Vec::new(), Some((test, None)));
     while let Some((function, target)) = source.take() {
         let Some(body) = program.instance(function).body() else { break };
-        let reader = Reader { sources, body, plan: Plan::new(body, &program.types), key: key(program, function) };
+        let types = &program.types;
+        let reader = Reader { sources, types, body, plan: Plan::new(body, types), key: key(program, function) };
         let Some(point) = reader.rewind(&mut notes, target, result) else { break };
         let kind = match target {
             Some(local) => StepKind::Assigned(body.local(local).name),
@@ -54,6 +55,7 @@ pub fn explain(program: &Program, sources: &Sources, test: InstanceId, result: i
 
 struct Reader<'a> {
     sources: &'a Sources,
+    types: &'a Types,
     body: &'a Body,
     plan: Plan,
     key: u64,
@@ -119,16 +121,25 @@ impl Reader<'_> {
                 _ => number.to_string(),
             };
         }
-        match (ty, &value.text) {
+        match (ty, value.text.as_deref().and_then(|text| self.safe_part(operand.expr, text))) {
             (TypeId::F32, _) => format!("{:?}", f32::from_bits(bits as u32)),
             (TypeId::F64, _) => format!("{:?}", f64::from_bits(bits)),
             _ if bits == 0 => "nil".to_owned(),
             // `==` compares the addresses of strings, so equal texts can differ.
             (_, Some(text)) if peer.is_some_and(|peer| peer != "nil") => format!("{} at {bits:#x}", quoted(text)),
             (_, Some(text)) => quoted(text),
-            (TypeId::STRING, None) => format!("{bits:#x} (not readable)"),
+            (TypeId::STRING, None) if value.text.is_none() => format!("{bits:#x} (not readable)"),
             _ => format!("{bits:#x}"),
         }
+    }
+
+    /// Bytes that lack their terminator run on into what lies next to them, which must not be a secret.
+    fn safe_part<'t>(&self, expr: ExprId, text: &'t [u8]) -> Option<&'t [u8]> {
+        if let Some(size) = buffer_size(expr, self.body, self.types) {
+            return Some(&text[..size.min(text.len())]);
+        }
+        let has_secrets = self.body.exprs.iter().any(|expr| leads_to_secret(expr.ty, self.types));
+        (!has_secrets || self.body.strings.iter().any(|literal| **literal == *text)).then_some(text)
     }
 
     /// An expression's source on one line.

@@ -71,14 +71,12 @@ impl<'a> Tracer<'a> {
         let load_offset = self.main.map_or(0, |main| crash.main.wrapping_sub(main));
         let known = |address: u64| self.symbolizer.frames(address.wrapping_sub(load_offset));
         let unplaced = |function: String| SourceFrame { function, position: None };
-        let at = |address: u64| {
-            Some(known(address))
-                .filter(|found| !found.is_empty())
-                .unwrap_or_else(|| vec![unplaced(format!("{address:#x}"))])
+        let or_bare = |found: Vec<SourceFrame>, address: u64| {
+            if found.is_empty() { vec![unplaced(format!("{address:#x}"))] } else { found }
         };
-        let caller = |address: &u64| at(address.wrapping_sub(1));
+        let caller = |&address: &u64| or_bare(known(address.wrapping_sub(1)), address);
 
-        let mut frames = at(crash.program_counter);
+        let mut frames = or_bare(known(crash.program_counter), crash.program_counter);
         // Code that is not ours to place has made no frame, so the chain of frames starts at its caller's caller.
         if frames.iter().all(|frame| frame.position.is_none()) && crash.inner.first() != Some(&crash.last_call) {
             frames.extend(known(crash.last_call.wrapping_sub(1)));
@@ -86,8 +84,8 @@ impl<'a> Tracer<'a> {
         frames.extend(crash.inner.iter().flat_map(caller));
         frames.extend((crash.omitted > 0).then(|| unplaced(format!("... {} more frames", crash.omitted))));
         frames.extend(crash.outer.iter().flat_map(caller));
-        let end = frames.iter().position(|frame| frame.function == mach_lower::runner::TEST_CALLER);
-        frames.truncate(end.unwrap_or(frames.len()));
+        let test = frames.iter().position(|frame| self.tests.contains(frame.function.as_str()));
+        frames.truncate(test.map_or(frames.len(), |test| test + 1));
         frames.retain(|frame| !frame.function.starts_with(mach_lower::runner::PREFIX));
         frames
     }
