@@ -3,6 +3,7 @@
 mod archive;
 mod image;
 mod objects;
+mod preemption;
 mod section;
 mod system;
 
@@ -14,6 +15,7 @@ use crate::code::{Code, Relocation, RelocationTarget};
 use crate::error::{Error, ErrorKind};
 use crate::target::Target;
 pub use objects::Object;
+pub use preemption::share_exported_variables;
 
 const START: &str = "_start";
 const MAIN: &str = "main";

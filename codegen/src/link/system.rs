@@ -9,7 +9,7 @@ use mach_lower::ir::{Body, Inst};
 use object::read::elf::{ElfFile64, ProgramHeader};
 use object::{LittleEndian, elf};
 
-use super::{LinkInput, LinkOptions, START, Unit, objects};
+use super::{LinkInput, LinkOptions, START, Unit, objects, preemption};
 use crate::backend::{Backend, Optimization};
 use crate::error::Error;
 
@@ -21,6 +21,7 @@ const SELF_RELOCATION: &str = "_rt_relocate";
 const SYSTEM_FOLDERS: [&str; 4] = ["/lib", "/lib64", "/usr/lib", "/usr/lib64"];
 
 const OBJECT: &str = "mach.o";
+const DYNAMIC_LIST: &str = "variables";
 const OUTPUT: &str = "output";
 
 /// Links statically if that can give a working program, and otherwise against the shared C library.
@@ -43,15 +44,19 @@ pub(super) fn executable(unit: &Unit, options: &LinkOptions) -> Result<Vec<u8>, 
     if let Some(file) = linked.filter(|file| !own_start || !has_thread_locals(file)) {
         return Ok(file);
     }
-    let mut flags = vec![if options.pie { "-pie" } else { "-no-pie" }];
+    let mut flags = vec![if options.pie { "-pie" } else { "-no-pie" }, "-Wl,--no-as-needed"];
     flags.extend(own_start.then_some("-nostartfiles"));
     link.run(&flags)
 }
 
 pub(super) fn shared_library(unit: &Unit, soname: &str, inputs: &[LinkInput]) -> Result<Vec<u8>, Vec<Error>> {
     let link = Link::new(unit, objects::whole(unit, None), inputs, ["--whole-archive", "--no-whole-archive"])?;
-    // Code reaches the library's own symbols by their distance, so no other definition may take their place.
-    link.run(&["-shared", "-Wl,-Bsymbolic", "-Xlinker", &format!("-soname={soname}")])
+    let mut binding = "-Wl,-Bsymbolic".to_owned();
+    if let Some(list) = preemption::dynamic_list(unit) {
+        std::fs::write(link.folder.path().join(DYNAMIC_LIST), list).map_err(failure("write a temporary file"))?;
+        binding += &format!(",--dynamic-list={DYNAMIC_LIST}");
+    }
+    link.run(&["-shared", &binding, "-Xlinker", &format!("-soname={soname}")])
 }
 
 /// The program's object in a temporary folder, and the arguments that name every input.
