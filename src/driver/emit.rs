@@ -81,6 +81,9 @@ impl Session {
             self.timings.finish(program.functions().count(), "function");
             self.verify(program, "optimising");
         }
+        if plan.product == Product::SharedLibrary {
+            mach_codegen::share_exported_variables(program);
+        }
         if self.flags.emit_ir {
             self.accept(dump::ir(plan, program))?;
         }
