@@ -52,8 +52,15 @@ pub(crate) fn param(types: &Types, ty: TypeId) -> Param {
         return Param::Scalar { ty: scalar, signed: is_signed(types, ty) };
     }
     let layout = types.layout(ty);
-    let mut shape =
-        Shape { size: layout.size as u32, align: layout.align, kind: ShapeKind::Record, leaves: Vec::new() };
+    let members = types.fields(ty).iter().map(|field| types.layout(field.ty).align).max();
+    let member_align = members.map_or(layout.align, |align| align.min(layout.align));
+    let mut shape = Shape {
+        size: layout.size as u32,
+        align: layout.align,
+        member_align,
+        kind: ShapeKind::Record,
+        leaves: Vec::new(),
+    };
     if shape.size <= Shape::MAX_DESCRIBED {
         describe(types, ty, 0, &mut shape);
     }

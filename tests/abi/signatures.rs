@@ -97,6 +97,12 @@ impl Suite {
         match rng.u8(..12) {
             0..4 => Type::Scalar(pick(rng, scalars)),
             4 => vector(rng, &VECTORS),
+            5 => {
+                // A record alone in another passes on its alignment, which AAPCS64 otherwise ignores.
+                let fields = vec![(self.record(rng, 0, true), None)];
+                self.records.push(Record { is_union: false, packed: false, align: None, fields });
+                Type::Record(self.records.len() - 1)
+            }
             _ => self.record(rng, 2, true),
         }
     }
@@ -117,7 +123,7 @@ impl Suite {
             (ty, (rng.u8(..6) == 0).then_some(length))
         };
         let fields = (0..count).map(field).collect();
-        let align = (rng.u8(..14) == 0).then(|| pick(rng, &[16, 16, 32]));
+        let align = (rng.u8(..10) == 0).then(|| pick(rng, &[16, 16, 32]));
         self.records.push(Record { is_union: rng.u8(..7) == 0, packed, align, fields });
         Type::Record(self.records.len() - 1)
     }

@@ -41,6 +41,8 @@ impl Param {
 pub struct Shape {
     pub size: u32,
     pub align: u32,
+    /// The largest alignment of a direct member, which an `#[align]` on the aggregate itself does not raise.
+    pub member_align: u32,
     pub kind: ShapeKind,
     /// The offset and type of each scalar and 128-bit vector inside, in declaration order; a union's overlap.
     /// Empty above [`Shape::MAX_DESCRIBED`] bytes.

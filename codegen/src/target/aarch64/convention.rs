@@ -2,7 +2,7 @@
 
 use mach_lower::ir::{Param, Shape, ShapeKind, Signature, Type};
 
-use crate::target::convention::{Convention, Passing, Places};
+use crate::target::convention::{Convention, Passing, Places, STACK_ALIGN};
 
 const REGISTERS: u32 = 8;
 
@@ -20,7 +20,7 @@ fn classify(param: &Param, places: &mut Places) -> Passing {
         Param::Scalar { ty, signed } => return places.scalar(ty, ty, signed),
         Param::Aggregate(ref shape) => shape,
     };
-    let align = natural_alignment(shape);
+    let align = shape.member_align.min(STACK_ALIGN);
     if let Some(member) = homogeneous_member(shape) {
         if shape.size / member.size() <= places.free_floats {
             let offsets = (0..shape.size).step_by(member.size() as usize);
@@ -39,12 +39,6 @@ fn classify(param: &Param, places: &mut Places) -> Passing {
         places.free_integers = 0;
     }
     Passing::Stack(places.stack(shape.size, align))
-}
-
-/// The alignment of the members, which is what counts here even if the aggregate as a whole asks for more.
-fn natural_alignment(shape: &Shape) -> u32 {
-    let members = shape.leaves.iter().map(|(_, ty)| ty.size()).max().unwrap_or(1);
-    if shape.kind == ShapeKind::Vector { shape.size.min(16) } else { members.min(shape.align) }
 }
 
 /// The member type of an aggregate that is one to four floats of one type, or vectors of one size, and no padding.
