@@ -1,6 +1,7 @@
 //! The `mach` command.
 
 mod argument_files;
+mod cache;
 mod commands;
 mod console;
 mod driver;

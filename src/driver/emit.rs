@@ -2,7 +2,7 @@
 
 use std::fs::File;
 
-use mach_codegen::{Backend, Code as MachineCode, ErrorKind, LinkOptions, Optimization, Symbolizer, Unit};
+use mach_codegen::{Code as MachineCode, ErrorKind, LinkOptions, Optimization, Symbolizer, Unit};
 use mach_frontend::diagnostic::{Code, Diagnostic};
 use mach_frontend::source::{FileId, Span};
 use mach_lower::ir;
@@ -10,6 +10,7 @@ use mach_lower::ir;
 use super::files::{Mode, write_output};
 use super::plan::Product;
 use super::{Failed, Plan, Session, dump, libraries};
+use crate::cache;
 
 /// The file that this run wrote to the plan's output.
 pub struct Linked {
@@ -88,10 +89,10 @@ impl Session {
             self.accept(dump::ir(plan, program))?;
         }
         self.timings.start("codegen");
-        let backend = Backend::new(plan.machine, if plan.release { Optimization::Speed } else { Optimization::None });
-        let code = self.accept_code(backend.compile_program(program))?;
-        self.timings.finish(program.functions().count(), "function");
-        Ok(code)
+        let optimization = if plan.release { Optimization::Speed } else { Optimization::None };
+        let compiled = self.accept_code(cache::compile(program, plan.machine, optimization, &plan.out_dir))?;
+        self.timings.finish(compiled.fresh, "new function");
+        Ok(compiled.code)
     }
 
     /// Invalid IR is the compiler's own bug.
