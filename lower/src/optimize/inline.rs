@@ -17,8 +17,8 @@ const USED_ONCE: usize = 200;
 /// What an argument adds to that allowance when inlining is likely to make use of it.
 const ARGUMENT_BONUS: usize = 10;
 
-/// The weight that a caller may gain beside doubling its own. `#[inline]` has a limit too, since a chain of such
-/// functions can double at each link.
+/// The weight that a caller may gain beside doubling its own. An `#[inline]` function that has itself gained more
+/// than `GROWTH` stays a call, since a chain of them can double at each link.
 const GROWTH: usize = 1000;
 const FORCED_GROWTH: usize = 20_000;
 
@@ -50,7 +50,7 @@ impl Inliner<'_> {
         // Frames count for a little, or a long chain of wrappers would be copied into each of its links.
         let weight = total_weight(graph) + graph.frames.len() / 8;
         let is_forced = function.inlining == Inlining::Always;
-        (is_forced || weight <= USED_ONCE).then(|| {
+        (weight <= if is_forced { function.body.insts.len() + GROWTH } else { USED_ONCE }).then(|| {
             let usage = slots::usage(graph);
             let slots = usage.iter().zip(&graph.body.slots);
             let lasting =

@@ -18,6 +18,7 @@ mod prune;
 mod rotate;
 mod schedule;
 mod select;
+mod share;
 mod slots;
 mod splice;
 mod thread;
@@ -82,6 +83,7 @@ fn optimize_function(id: SymbolId, inliner: &Inliner) -> Option<(Function, Optio
     if rotate::rotate_loops(&mut graph) {
         clean(&mut graph, program);
     }
+    share::share_variables(&mut graph);
     Some((emit::emit(graph, function, program), template))
 }
 

@@ -25,11 +25,12 @@ pub fn splice(
         values: vec![None; callee.body.insts.len()],
         vars: vec![None; callee.body.vars.len()],
         blocks: Vec::new(),
+        frames: vec![None; callee.frames.len()],
         frame: graph.frames.len() as u32,
         site,
         graph,
     };
-    splice.add_frames(template);
+    splice.graph.frames.push(Frame { parent: site.frame, callee: template.name.clone(), call_site: site.loc });
     splice.pass_aggregates(block, call, template, usage);
     let after = splice.copy_blocks(call, value);
     let jump = Inst::Jump(splice.blocks[0]);
@@ -49,25 +50,13 @@ struct Splice<'a> {
     values: Vec<Option<Value>>,
     vars: Vec<Option<Var>>,
     blocks: Vec<Block>,
-    /// The frame of this call. Those of the callee follow it.
+    frames: Vec<Option<u32>>,
+    /// The frame of this call.
     frame: u32,
     site: Site,
 }
 
 impl Splice<'_> {
-    fn add_frames(&mut self, template: &Template) {
-        let call = Frame { parent: self.site.frame, callee: template.name.clone(), call_site: self.site.loc };
-        self.graph.frames.push(call);
-        for frame in &self.callee.frames {
-            let parent = self.frame_for(frame.parent);
-            self.graph.frames.push(Frame { parent, ..frame.clone() });
-        }
-    }
-
-    fn frame_for(&self, frame: Option<u32>) -> Option<u32> {
-        Some(frame.map_or(self.frame, |inner| self.frame + 1 + inner))
-    }
-
     /// Copies each aggregate argument, unless nothing can change it while the callee reads it.
     fn pass_aggregates(&mut self, block: usize, call: &Call, template: &Template, usage: &[Usage]) {
         let result = call.result.map(|result| Place::new(self.graph, result, 0, 0).base);
@@ -106,7 +95,7 @@ impl Splice<'_> {
             for &original in values {
                 let copy = self.value(original);
                 let site = callee.sites[original.index()];
-                let site = Site { loc: site.loc, frame: self.frame_for(site.frame), origin: self.site.origin };
+                let site = Site { loc: site.loc, frame: Some(self.frame(site.frame)), origin: self.site.origin };
                 (self.graph.sites[copy.index()], self.graph.site) = (site, site);
                 let inst = match callee.inst(original) {
                     Inst::Return(returned) => {
@@ -171,6 +160,20 @@ impl Splice<'_> {
         let layout = self.callee.body.slots[slot.index()];
         let (home, start) = *self.homes[slot.index()].get_or_insert_with(|| (self.graph.new_slot(layout), 0));
         self.graph.leaf(Inst::SlotAddress(home, start + offset))
+    }
+
+    /// Only the frames that still hold an instruction come along.
+    fn frame(&mut self, innermost: Option<u32>) -> u32 {
+        let frames = &self.callee.frames;
+        let chain = std::iter::successors(innermost, |&frame| frames[frame as usize].parent);
+        let new: Vec<u32> = chain.take_while(|&frame| self.frames[frame as usize].is_none()).collect();
+        for index in new.into_iter().rev() {
+            let frame = &frames[index as usize];
+            let parent = frame.parent.map_or(Some(self.frame), |parent| self.frames[parent as usize]);
+            self.frames[index as usize] = Some(self.graph.frames.len() as u32);
+            self.graph.frames.push(Frame { parent, ..frame.clone() });
+        }
+        innermost.and_then(|frame| self.frames[frame as usize]).unwrap_or(self.frame)
     }
 
     fn var(&mut self, var: Var) -> Var {
