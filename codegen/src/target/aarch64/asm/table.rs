@@ -57,8 +57,8 @@ const fn access(mnemonics: &'static str, forms: &'static str, sizes: &'static [u
 }
 
 const SINGLE: &str = "reg/float, address | reg/float, [base], -256..255";
-const NARROW: &str = "w, address | w, [base], -256..255";
-const SIGNED: &str = "w/x, address | w/x, [base], -256..255";
+/// Mach takes an `x` register even where the architecture spells only `w`, and so for the status of `stlxr`.
+const NARROW: &str = "w/x, address | w/x, [base], -256..255";
 const PAIR: &str = "reg, reg, pair-address | float, float, pair-address | reg, reg, [base], pair-offset \
                     | float, float, [base], pair-offset";
 
@@ -70,8 +70,8 @@ pub(super) const MEMORY: &[Row] = &[
     access("ldrh", NARROW, &[2], Write),
     access("strb", NARROW, &[1], Store),
     access("strh", NARROW, &[2], Store),
-    access("ldrsb", SIGNED, &[1], Write),
-    access("ldrsh", SIGNED, &[2], Write),
+    access("ldrsb", NARROW, &[1], Write),
+    access("ldrsh", NARROW, &[2], Write),
     access("ldrsw", "x, address | x, [base], -256..255", &[4], Write),
     access("ldp", PAIR, &[8, 4, 16], WritePair),
     access("stp", PAIR, &[8, 4, 16], Store),
@@ -79,7 +79,7 @@ pub(super) const MEMORY: &[Row] = &[
     row("{ldar,ldxr,ldaxr}{b,h}", "w, [base]", Write),
     row("stlr", "reg, [base]", Store).sizes(BOTH),
     row("stlr{b,h}", "w, [base]", Store),
-    row("stxr stlxr", "w, reg, [base]", Atomic).sizes(BOTH),
+    row("stxr stlxr", "w/x, reg, [base]", Atomic).sizes(BOTH),
     row("{stxr,stlxr}{b,h}", "w, w, [base]", Atomic),
     row("{cas,swp,ldadd,ldclr,ldeor,ldset}{,a,l,al}", "reg, reg, [base]", Exchange).sizes(BOTH).timing(Timing::Unknown),
     row("dmb dsb", "barrier", Read),

@@ -2,7 +2,7 @@
 
 use std::sync::LazyLock;
 
-use super::operands::{bitmask, unsigned};
+use super::operands::{bitmask, register, unsigned};
 use super::system_registers::NAMED;
 use crate::asm::operand::number;
 use crate::asm::tests::{self, Subject};
@@ -27,6 +27,13 @@ static SUBJECT: LazyLock<Subject> = LazyLock::new(|| Subject {
 });
 
 fn translate(mnemonic: &str, size: u8, operands: &[&str]) -> Option<String> {
+    let has_only_w = ["ldrb", "ldrh", "strb", "strh", "stxr", "stlxr"].contains(&mnemonic);
+    if let Some(first) =
+        operands.first().and_then(|first| register(first)).filter(|first| has_only_w && first.size == 8)
+    {
+        let narrow = if first.number == 31 { "wzr".to_owned() } else { format!("w{}", first.number) };
+        return translate(mnemonic, size, &[&[&*narrow], &operands[1..]].concat());
+    }
     let line = format!("{mnemonic} {}", operands.join(", "));
     let last = operands.last().copied().unwrap_or_default();
     let takes_label = super::ISA.table.get(mnemonic)?.1[0].forms.contains("label");

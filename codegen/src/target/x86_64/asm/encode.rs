@@ -98,6 +98,7 @@ fn condition(name: &str) -> u8 {
 
 fn write(pattern: &str, size: u8, operand: &Value) -> String {
     match *operand {
+        Value::Register(_) if pattern.starts_with("cl/") => "cl".to_owned(),
         Value::Register(register) => register.name.to_ascii_lowercase(),
         Value::Immediate(number) if pattern.contains("imm") => signed(number, size).unwrap_or(number).to_string(),
         Value::Immediate(number) => number.to_string(),

@@ -4,7 +4,7 @@ use crate::asm::tests::{self, Subject};
 
 const SUBJECT: Subject = Subject {
     isa: &super::ISA,
-    operands: "rax; rcx; rsp; rbp; r8; r13; RDI; eax; edx; esp; r9d; r15d; ax; dx; si; r10w; al; cl; ah; bh; spl; dil; r11b;
+    operands: "rax; rcx; ecx; rsp; rbp; r8; r13; RDI; eax; edx; esp; r9d; r15d; ax; dx; si; r10w; al; cl; ah; bh; spl; dil; r11b;
         xmm0; xmm7; xmm8; xmm15; cr0; cr2; cr3; cr4; cr8; es; cs; ss; ds; fs; gs;
         0; 1; 3; -1; 127; 128; -128; -129; 255; 0x7fff; 0xffff; 0x7fffffff; 0x80000000; -0x80000000; 0xffffffff;
         0x123456789; 0xfffffffffffffff0; -0x8000000000000000;
@@ -22,6 +22,11 @@ fn translate(mnemonic: &str, size: u8, operands: &[&str]) -> Option<String> {
         return Some("rex.w nop".to_owned());
     }
     let (_, rows) = super::ISA.table.get(mnemonic)?;
+    if let [shifted, "ecx" | "rcx"] = operands
+        && rows[0].forms.contains("cl/")
+    {
+        return translate(mnemonic, size, &[shifted, "cl"]);
+    }
     let is_sized = rows.iter().all(|row| !row.forms.contains("address"));
     let keyword = super::operands::SIZES.iter().find(|&&(_, bytes)| bytes == size && is_sized);
     let operand = |operand: &&str| {
