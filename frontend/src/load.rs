@@ -131,8 +131,7 @@ impl Loader<'_> {
             _ => None,
         });
         for path in paths.filter(|path| seen.insert(path.clone())).collect::<Vec<_>>() {
-            // The longest prefix that is a module; the rest are names in it.
-            let _ = (1..=path.len()).rev().any(|length| self.find(&path[..length]));
+            let _ = module_lengths(path.len()).any(|length| self.find(&path[..length]));
         }
     }
 
@@ -164,6 +163,13 @@ impl Loader<'_> {
     }
 }
 
+/// How many segments of an import's path may name the module, longest first; the rest are names in it.
+///
+/// A package's id names its surface only when it stands alone.
+pub fn module_lengths(segments: usize) -> impl Iterator<Item = usize> {
+    (segments.min(2)..=segments).rev()
+}
+
 pub fn dotted(path: &[Name]) -> String {
     path.iter().map(|name| name.as_str()).collect::<Vec<_>>().join(".")
 }
@@ -187,9 +193,9 @@ pub fn source_files(root: &Path, files: &mut Vec<PathBuf>) -> Result<(), (PathBu
             entries.sort_by_cached_key(std::fs::DirEntry::file_name);
             for entry in entries.iter().filter(|entry| !entry.file_name().as_encoded_bytes().starts_with(b".")) {
                 let (path, Ok(kind)) = (entry.path(), entry.file_type()) else { continue };
-                if kind.is_dir() {
-                    folders.push(path);
-                } else if kind.is_symlink() && path.is_dir() {
+                if (kind.is_dir() || kind.is_symlink()) && belongs_to_another_project(&path) {
+continue;
+} else if kind.is_dir() { folders.push(path); } else if kind.is_symlink() && path.is_dir() {
                     links.push_back(path);
                 } else if path.extension().is_some_and(|extension| extension == "mach")
                     && (kind.is_file() || path.is_file())
@@ -200,6 +206,11 @@ pub fn source_files(root: &Path, files: &mut Vec<PathBuf>) -> Result<(), (PathBu
         }
     }
     Ok(())
+}
+
+/// A source folder may be the project's root, which holds dependencies and perhaps other projects.
+fn belongs_to_another_project(folder: &Path) -> bool {
+    folder.join("mach.toml").exists() || folder.ends_with("dep") && folder.with_file_name("mach.toml").exists()
 }
 
 fn unreadable(path: &Path, error: &io::Error) -> Diagnostic {

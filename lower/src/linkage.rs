@@ -3,7 +3,7 @@
 use std::fmt::Write;
 use std::sync::Arc;
 
-use mach_frontend::program::{Anchor, Const, DefId, InstanceId, Item, ItemKind, Program};
+use mach_frontend::program::{Anchor, Const, DefId, Global, InstanceId, Item, ItemKind, Program};
 use rustc_hash::FxHashMap;
 
 use crate::ir::Linkage;
@@ -23,15 +23,20 @@ pub(crate) struct Names<'a> {
     program: &'a Program,
     /// For each linker name that a declaration fixes: its definition, or else its first import.
     fixed: FxHashMap<&'a str, DefId>,
-    /// `main` is the runner's. The project's own keeps its body under its mangled name, for code that calls it.
+    /// For an embedded file, the first with the same bytes and placement in its module.
+same_file: FxHashMap<DefId, DefId>,
+/// `main` is the runner's. The project's own keeps its body under its mangled name, for code that calls it.
     runner_has_main: bool,
 }
 
 impl<'a> Names<'a> {
     pub fn new(program: &'a Program, runner_has_main: bool) -> Names<'a> {
         let mut fixed: FxHashMap<&str, DefId> = FxHashMap::default();
-        for &def in program.modules.iter().flat_map(|module| &module.items) {
-            let item = program.item(def);
+        let (mut files, mut same_file) = (FxHashMap::default(), FxHashMap::default());
+for &def in program.modules.iter().flat_map(|module| &module.items) { let item = program.item(def);
+if let (ItemKind::Global(Global { value: Const::Bytes(bytes), align, mutable: false, .. }), None) = (&item.kind, &item.symbol) {
+same_file.insert(def, *files.entry((item.module, &item.section, align, bytes)).or_insert(def));
+}
             let Some(symbol) = &item.symbol else { continue };
             let known = fixed.entry(symbol).or_insert(def);
             let rank = |item: &Item| (!item.is_import, item.library.is_some());
@@ -39,7 +44,7 @@ impl<'a> Names<'a> {
                 *known = def;
             }
         }
-        Names { program, fixed, runner_has_main }
+        Names { program, fixed, same_file, runner_has_main }
     }
 
     /// The symbol with a linker name that a declaration fixes, or with the mangled name of a plain function or global.
@@ -70,7 +75,8 @@ impl<'a> Names<'a> {
 
     /// The one key of all declarations of the same linker symbol.
     pub fn resolve(&self, key: Key) -> Key {
-        let import = self.item(&key).filter(|item| item.is_import);
+        if let Key::Global(def) = key && let Some(&first) = self.same_file.get(&def) { return Key::Global(first); }
+let import = self.item(&key).filter(|item| item.is_import);
         import.and_then(|item| self.find(item.symbol.as_deref()?)).unwrap_or(key)
     }
 

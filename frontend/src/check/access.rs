@@ -32,7 +32,8 @@ impl Checker<'_> {
                 match self.fields(ty).iter().position(|field| field.name == name) {
                     Some(index) => self.field(record, index, span),
                     None => {
-                        self.report_unknown_field(ty, ident());
+                        let is_double = matches!(self.types.kind(ty), Kind::Pointer(_));
+self.report_unknown_field(if is_double { self.at(value).ty } else { ty }, ident());
                         self.unknown(span)
                     }
                 }
@@ -254,8 +255,10 @@ impl Checker<'_> {
         let place = self.value(target);
         let (ty, place_span) = (self.at(place).ty, self.at(place).span);
         let value = self.value(value);
-        match self.at(self.root(place)).kind {
-            ExprKind::Unary(UnaryOp::Deref, _) | ExprKind::Index(..) => {}
+        match self.at(self.root(place)).kind { ExprKind::Unary(UnaryOp::Deref, _) | ExprKind::Index(..) => {}
+_ if self.is_comptime_binding(target) => {
+return self.reject(Code::NotAssignable, place_span, "a comptime parameter or `$each` element is a constant, so it cannot be assigned to", "");
+}
             ExprKind::Unknown(_) if ty == TypeId::UNKNOWN => {}
             ExprKind::Local(id) => {
                 let local = &mut self.frame.body.locals[id.0 as usize];

@@ -1,6 +1,7 @@
 //! Which decorators exist, what they apply to and what they take.
 
 use super::Checker;
+use super::shader::SHADER_ROLES;
 use crate::diagnostic::{Code, closest};
 use crate::syntax::{Body, Decl, DeclKind, Decorator, ExprId, ExprKind};
 
@@ -36,18 +37,6 @@ const FUNCTIONS: (&[On], &str) = (&[On::Function], "functions that are not `ext`
 const SYMBOLS: (&[On], &str) = (&[On::Function, On::ExtFunction, On::Global, On::ExtGlobal], "functions and globals");
 const GLOBALS: (&[On], &str) = (&[On::Global], "globals that are not `ext`");
 const TARGET_TYPES: (&[On], &str) = (&[On::BodilessDef], "a `def` without a type");
-const BUILTINS: &[&str] = &[
-    "position",
-    "point_size",
-    "vertex_index",
-    "instance_index",
-    "frag_coord",
-    "global_invocation",
-    "local_invocation",
-    "workgroup_id",
-];
-const SHADER_ROLES: [&str; 6] = ["input", "output", "builtin", "uniform", "storage", "sampler"];
-
 #[rustfmt::skip]
 const RULES: &[Rule] = &[
     Rule { name: "symbol", on: SYMBOLS, args: &[Arg::Text], example: r#"("name")"# },
@@ -68,7 +57,7 @@ const RULES: &[Rule] = &[
     Rule { name: "workgroup", on: FUNCTIONS, args: &[Arg::Integer; 3], example: "(64, 1, 1)" },
     Rule { name: "input", on: GLOBALS, args: &[Arg::Integer], example: "(0)" },
     Rule { name: "output", on: GLOBALS, args: &[Arg::Integer], example: "(0)" },
-    Rule { name: "builtin", on: GLOBALS, args: &[Arg::OneOf(BUILTINS)], example: r#"("position")"# },
+    Rule { name: "builtin", on: GLOBALS, args: &[Arg::Text], example: r#"("position")"# },
     Rule { name: "uniform", on: GLOBALS, args: &[Arg::Integer; 2], example: "(0, 0)" },
     Rule { name: "storage", on: GLOBALS, args: &[Arg::Integer, Arg::Integer, Arg::OneOf(&["readonly"])], example: "(0, 0)" },
     Rule { name: "sampler", on: GLOBALS, args: &[Arg::Integer; 2], example: "(0, 0)" },

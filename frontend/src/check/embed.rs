@@ -36,7 +36,7 @@ impl Checker<'_> {
             (type_span, "an `embed` declaration has the type `[_]u8` or `[N]u8`".to_string())
         } else {
             match read(&path) {
-                Err(error) => (embed.span, format!("cannot embed `{}` in `{name}`: {error}", path.display())),
+                Err(error) => (embed.span, format!("cannot embed `{}` in `{name}`: {}", path.display(), reason(&error))),
                 Ok(bytes) => match pinned.filter(|&length| length as usize != bytes.len()) {
                     Some(length) => {
                         (type_span, format!("`{name}` declares {length} bytes, but `{written}` holds {}", bytes.len()))
@@ -63,4 +63,8 @@ fn read(path: &Path) -> io::Result<Vec<u8>> {
         return Err(io::Error::other(format!("it is larger than the limit of {} MiB", limits::EMBED_SIZE >> 20)));
     }
     std::fs::read(path)
+}
+
+fn reason(error: &io::Error) -> String {
+    if error.kind() == io::ErrorKind::NotFound { "there is no such file".to_string() } else { error.to_string() }
 }

@@ -11,7 +11,7 @@ use crate::program::{self, Const, DefId, Global, Item, ItemKind};
 use crate::resolve::{Entity, builtin_type};
 use crate::source::Span;
 use crate::syntax::{Binding, Body, Decl, DeclKind, Function, List};
-use crate::types::{Kind, Opaque, TypeId};
+use crate::types::TypeId;
 
 impl<'a> Checker<'a> {
     /// Checks the module that will have this `index` in the program, and enters its `items`.
@@ -192,11 +192,7 @@ impl<'a> Checker<'a> {
             }
             _ => {}
         }
-        if let Some(sampler) = decl.decorator("sampler")
-            && !matches!(self.types.kind(ty), Kind::Opaque(_, Opaque::Handle) | Kind::Unknown)
-        {
-            self.error(Code::Decorator, sampler.span, "`sampler` applies only to a global of a `#[handle]` type");
-        }
+        self.check_shader_role(decl, ty);
         let align = self.alignment(decl).max(self.layout(ty).map_or(1, |layout| layout.align));
         ItemKind::Global(Global {
             ty,

@@ -21,6 +21,7 @@ mod item;
 mod operator;
 mod report;
 mod secrecy;
+mod shader;
 mod stmt;
 mod symbols;
 

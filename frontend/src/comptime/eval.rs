@@ -103,7 +103,11 @@ impl Checker<'_> {
                 _ => return Err(run_time()),
             },
             ExprKind::Binary(op, left, right) => {
-                let left = self.evaluate(left, arithmetic)?;
+                let left = match self.evaluate(left, arithmetic) {
+// No instance can make up for a run-time operand.
+Err(Stop::Unknown(Unknown::Value)) => { return Err(self.evaluate(right, arithmetic).err().filter(Stop::is_run_time).unwrap_or(Stop::Unknown(Unknown::Value))); }
+left => left?,
+};
                 if op.is_logical() && (left == Const::Int(0)) == (op == BinaryOp::And) {
                     return Ok(Const::Int((op == BinaryOp::Or).into()));
                 }

@@ -73,7 +73,7 @@ pub fn number(text: &[u8]) -> Result<Number, Malformed> {
     let mut value = None;
     for &byte in digits.iter().filter(|&&byte| byte != b'_') {
         let digit = char::from(byte).to_digit(radix);
-        let digit = digit.ok_or_else(|| malformed(format!("`{}` is not a {base} digit", char::from(byte))))?;
+        let digit = digit.ok_or_else(|| malformed(format!("`{}` is no {base} digit", char::from(byte))))?;
         let next = value.unwrap_or(0u64).checked_mul(radix.into()).and_then(|value| value.checked_add(digit.into()));
         value = Some(next.ok_or_else(|| malformed("this integer does not fit in 64 bits".into()))?);
     }

@@ -132,7 +132,7 @@ impl Parser<'_> {
             return Err(Failed);
         }
         let word = token.name.as_str();
-        if let Some((_, mach)) = FOREIGN_KEYWORDS.iter().find(|(foreign, _)| foreign.contains(&word)) {
+        if let Some(mach) = mach_keyword(word) {
             return Err(self.foreign(span, format!("Mach has no `{word}`"), format!("write `{mach}`")));
         }
         let reported = self.diagnostics.len();
@@ -168,7 +168,12 @@ impl Parser<'_> {
     }
 
     fn directive(&mut self) -> Parsed<DeclKind> {
-        let directive = self.expr()?;
+        if self.ahead(1).name == Name::EACH {
+let span = self.span_of(self.peek()).to(self.span_of(self.ahead(1)));
+self.error(Code::Each, span, "`$each` is a statement, so it stands only inside a function");
+return Err(Failed);
+}
+let directive = self.expr()?;
         let node = self.tree.expr(directive);
         if matches!(node.kind, ExprKind::Assign(..)) {
             self.error(Code::RemovedSyntax, node.span, "attributes are no longer set by assignment")
@@ -303,4 +308,9 @@ impl Parser<'_> {
         let block = parse(self)?;
         Ok((self.failures == failures).then_some(block))
     }
+}
+
+/// What Mach calls a declaration keyword of another language.
+pub(super) fn mach_keyword(word: &str) -> Option<&'static str> {
+    FOREIGN_KEYWORDS.iter().find(|(foreign, _)| foreign.contains(&word)).map(|&(_, mach)| mach)
 }

@@ -26,9 +26,11 @@ impl Parser<'_> {
                 return Err(Failed);
             }
         }
-        if self.is(TokenKind::OpenParen) || self.is(TokenKind::OpenBracket) {
+        let has_result = self.at_type() && self.ahead(1).kind == TokenKind::OpenBrace;
+if has_result || self.is(TokenKind::OpenParen) || self.is(TokenKind::OpenBracket) {
+let message = if has_result { "a test declares no result type: it is always `i32`" } else { "a test takes no parameters" };
             let label = String::from_utf8_lossy(self.text_of(label)).into_owned();
-            self.error(Code::TestDeclaration, self.span_of(self.peek()), "a test takes no parameters")
+            self.error(Code::TestDeclaration, self.span_of(self.peek()), message)
                 .help(format!("write `test {label} {{ ... }}`"));
             return Err(Failed);
         }

@@ -5,7 +5,7 @@ use smallvec::SmallVec;
 use super::Entity;
 use crate::check::{Checker, Goal};
 use crate::diagnostic::Code;
-use crate::load::ModuleId;
+use crate::load::{ModuleId, module_lengths};
 use crate::name::Name;
 use crate::program::DefId;
 use crate::syntax::{DeclKind, Ident};
@@ -21,7 +21,7 @@ impl Checker<'_> {
     /// The module that the longest prefix of a path names, and the prefix's length.
     pub(super) fn module_prefix(&self, path: &[Ident]) -> Option<(ModuleId, usize)> {
         let names: SmallVec<[Name; 8]> = path.iter().map(|ident| ident.name).collect();
-        (1..=names.len()).rev().find_map(|length| Some((*self.cx.loaded.by_path.get(&names[..length])?, length)))
+        module_lengths(names.len()).find_map(|length| Some((*self.cx.loaded.by_path.get(&names[..length])?, length)))
     }
 
     fn follow(&mut self, import: DefId, path: &[Ident]) -> Entity {

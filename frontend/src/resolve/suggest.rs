@@ -99,7 +99,7 @@ impl Checker<'_> {
                 match similar(&written).or_else(|| similar(written.rsplit_once('.')?.0)) {
                     Some(module) => format!("did you mean `{module}`?"),
                     None if path.len() == 1 => {
-                        format!("`{head}` is a project; name one of its modules, as in `{head}.name`")
+                        format!("`{head}` is a project; name one of its modules, as in `{head}.name`, or declare its `[project].module`")
                     }
                     None => format!("the module `{head}.a.b` is the file `a/b.mach` in the project's source folder"),
                 }

@@ -1,0 +1,10 @@
+//! What the compiler promises of any source, through the real binary: its cache, its limits and its encodings.
+
+#[path = "../support/mod.rs"]
+mod support;
+
+mod cache;
+mod edits;
+mod fuzz;
+mod limits;
+mod saved_files;
