@@ -194,8 +194,10 @@ pub fn source_files(root: &Path, files: &mut Vec<PathBuf>) -> Result<(), (PathBu
             for entry in entries.iter().filter(|entry| !entry.file_name().as_encoded_bytes().starts_with(b".")) {
                 let (path, Ok(kind)) = (entry.path(), entry.file_type()) else { continue };
                 if (kind.is_dir() || kind.is_symlink()) && belongs_to_another_project(&path) {
-continue;
-} else if kind.is_dir() { folders.push(path); } else if kind.is_symlink() && path.is_dir() {
+                    continue;
+                } else if kind.is_dir() {
+                    folders.push(path);
+                } else if kind.is_symlink() && path.is_dir() {
                     links.push_back(path);
                 } else if path.extension().is_some_and(|extension| extension == "mach")
                     && (kind.is_file() || path.is_file())

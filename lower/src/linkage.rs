@@ -24,8 +24,8 @@ pub(crate) struct Names<'a> {
     /// For each linker name that a declaration fixes: its definition, or else its first import.
     fixed: FxHashMap<&'a str, DefId>,
     /// For an embedded file, the first with the same bytes and placement in its module.
-same_file: FxHashMap<DefId, DefId>,
-/// `main` is the runner's. The project's own keeps its body under its mangled name, for code that calls it.
+    same_file: FxHashMap<DefId, DefId>,
+    /// `main` is the runner's. The project's own keeps its body under its mangled name, for code that calls it.
     runner_has_main: bool,
 }
 
@@ -33,10 +33,13 @@ impl<'a> Names<'a> {
     pub fn new(program: &'a Program, runner_has_main: bool) -> Names<'a> {
         let mut fixed: FxHashMap<&str, DefId> = FxHashMap::default();
         let (mut files, mut same_file) = (FxHashMap::default(), FxHashMap::default());
-for &def in program.modules.iter().flat_map(|module| &module.items) { let item = program.item(def);
-if let (ItemKind::Global(Global { value: Const::Bytes(bytes), align, mutable: false, .. }), None) = (&item.kind, &item.symbol) {
-same_file.insert(def, *files.entry((item.module, &item.section, align, bytes)).or_insert(def));
-}
+        for &def in program.modules.iter().flat_map(|module| &module.items) {
+            let item = program.item(def);
+            if let (ItemKind::Global(Global { value: Const::Bytes(bytes), align, mutable: false, .. }), None) =
+                (&item.kind, &item.symbol)
+            {
+                same_file.insert(def, *files.entry((item.module, &item.section, align, bytes)).or_insert(def));
+            }
             let Some(symbol) = &item.symbol else { continue };
             let known = fixed.entry(symbol).or_insert(def);
             let rank = |item: &Item| (!item.is_import, item.library.is_some());
@@ -75,8 +78,12 @@ same_file.insert(def, *files.entry((item.module, &item.section, align, bytes)).o
 
     /// The one key of all declarations of the same linker symbol.
     pub fn resolve(&self, key: Key) -> Key {
-        if let Key::Global(def) = key && let Some(&first) = self.same_file.get(&def) { return Key::Global(first); }
-let import = self.item(&key).filter(|item| item.is_import);
+        if let Key::Global(def) = key
+            && let Some(&first) = self.same_file.get(&def)
+        {
+            return Key::Global(first);
+        }
+        let import = self.item(&key).filter(|item| item.is_import);
         import.and_then(|item| self.find(item.symbol.as_deref()?)).unwrap_or(key)
     }
 

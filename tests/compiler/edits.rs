@@ -31,7 +31,8 @@ impl Knobs {
     /// Every file; one without content does not exist.
     fn files(&self) -> Vec<(&'static str, Option<String>)> {
         let Knobs { body, constant, embedded, dependency, generic, .. } = self;
-        let (param, field, comment) = (INTEGERS[self.signature], INTEGERS[self.layout], "# note\n".repeat(self.comment));
+        let (param, field, comment) =
+            (INTEGERS[self.signature], INTEGERS[self.layout], "# note\n".repeat(self.comment));
         let shapes = format!(
             "{comment}pub val STEP: i64 = {constant};\n\
              pub rec Cell {{ pad: {field}; value: i64; }}\n\

@@ -66,7 +66,8 @@ fn mutate(seed: Index, edits: &[(u8, Index, Index)]) -> String {
 
 fn compile(source: &[u8]) {
     let folder = tempfile::tempdir().unwrap();
-    let (file, support) = (folder.path().join("main.mach"), Path::new(env!("CARGO_MANIFEST_DIR")).join("corpus/support"));
+    let (file, support) =
+        (folder.path().join("main.mach"), Path::new(env!("CARGO_MANIFEST_DIR")).join("corpus/support"));
     std::fs::write(&file, source).unwrap();
     let package = |id: &str, src: &Path| Package { id: id.into(), src: src.into(), entries: Vec::new(), surface: None };
     let machine = Target::host().unwrap();
@@ -79,14 +80,21 @@ fn compile(source: &[u8]) {
         vector_multiply: machine.vector_multiply.into(),
         va_list_size: machine.va_list_size,
     };
-    let facts = Facts { target, release: false, pie: false, require_simd: false, project_version: None, artifact: None };
-    let input = Input { packages: vec![package("main", folder.path()), package("support", &support)], roots: Roots::Files(vec![file]), facts };
+    let facts =
+        Facts { target, release: false, pie: false, require_simd: false, project_version: None, artifact: None };
+    let input = Input {
+        packages: vec![package("main", folder.path()), package("support", &support)],
+        roots: Roots::Files(vec![file]),
+        facts,
+    };
 
     let mut sources = Sources::default();
     let checked = mach_frontend::check(&input, &mut sources);
     mach_frontend::dump_syntax(&sources.files()[0]);
     for diagnostic in checked.diagnostics.iter().take(3) {
-        assert!(render(diagnostic, &sources, Style { color: false, base: folder.path() }).contains(diagnostic.code.id()));
+        assert!(
+            render(diagnostic, &sources, Style { color: false, base: folder.path() }).contains(diagnostic.code.id())
+        );
     }
     let Some(program) = checked.program else { return };
     for goal in [Goal::Library, Goal::Tests((0..program.tests.len()).collect())] {
@@ -104,7 +112,13 @@ fn compile(source: &[u8]) {
 fn config() -> Config {
     let setting = |name: &str, default: u32| std::env::var(name).map_or(default, |value| value.parse().unwrap());
     let rng_seed = RngSeed::Fixed(setting("MACH_FUZZ_SEED", 1).into());
-    Config { cases: setting("MACH_FUZZ_CASES", 400), rng_seed, failure_persistence: None, max_shrink_iters: 50, ..Config::default() }
+    Config {
+        cases: setting("MACH_FUZZ_CASES", 400),
+        rng_seed,
+        failure_persistence: None,
+        max_shrink_iters: 50,
+        ..Config::default()
+    }
 }
 
 proptest! {

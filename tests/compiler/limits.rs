@@ -101,7 +101,9 @@ fn a_huge_file_is_refused() {
 
 #[test]
 fn long_chains_of_definitions() {
-    let chain = |length: usize| repeat(length, |n| format!("val C{n}: i32 = C{};\n", n + 1)) + &format!("val C{length}: i32 = 0;\n");
+    let chain = |length: usize| {
+        repeat(length, |n| format!("val C{n}: i32 = C{};\n", n + 1)) + &format!("val C{length}: i32 = 0;\n")
+    };
     passes(&(chain(5_000) + "test \"t\" { ret C0; }"));
     refused(&chain(15_000), "definitions wait for one another");
 }

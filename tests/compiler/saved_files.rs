@@ -55,7 +55,9 @@ fn the_mark_stands_under_its_span_after_tabs_and_wide_characters() {
 fn leftovers_and_link_loops_do_no_harm() {
     let junk = "\0\u{5} not Mach";
     let project = Project::new(&[("src/a/x.mach", "test \"t\" {}"), ("src/._x.mach", junk), ("src/x.mach~", junk)]);
-    for (target, link) in [("someone@host.1", ".#x.mach"), ("..", "a/up"), (".", "here"), ("y.mach", "y.mach"), ("..", "root")] {
+    for (target, link) in
+        [("someone@host.1", ".#x.mach"), ("..", "a/up"), (".", "here"), ("y.mach", "y.mach"), ("..", "root")]
+    {
         std::os::unix::fs::symlink(target, project.path("src").join(link)).unwrap();
     }
     project.mach("test").exits(0).stdout_is("PASS t\n");

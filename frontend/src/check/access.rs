@@ -1,7 +1,6 @@
 //! Members, indices and projections, and the places that can be assigned to or pointed at.
 
 use super::{Bound, Checker, Operand};
-use crate::comptime::Arithmetic;
 use crate::diagnostic::{Code, closest};
 use crate::name::Name;
 use crate::program::Const;
@@ -33,7 +32,7 @@ impl Checker<'_> {
                     Some(index) => self.field(record, index, span),
                     None => {
                         let is_double = matches!(self.types.kind(ty), Kind::Pointer(_));
-self.report_unknown_field(if is_double { self.at(value).ty } else { ty }, ident());
+                        self.report_unknown_field(if is_double { self.at(value).ty } else { ty }, ident());
                         self.unknown(span)
                     }
                 }
@@ -144,7 +143,7 @@ self.report_unknown_field(if is_double { self.at(value).ty } else { ty }, ident(
                 element
             }
             Kind::Array(element, length) | Kind::Vector(element, length) => {
-                match self.evaluate(index, Arithmetic::Wrapping) {
+                match self.evaluate(index) {
                     Ok(Const::Int(value)) if !(0..length.into()).contains(&value) && !self.frame.is_tentative => {
                         let message = format!(
                             "index {value} is out of bounds for {} of length {length}",
@@ -237,7 +236,8 @@ self.report_unknown_field(if is_double { self.at(value).ty } else { ty }, ident(
         match root {
             ExprKind::Local(local) => self.frame.body.locals[local.0 as usize].addressed = true,
             ExprKind::Global(_) | ExprKind::Function(_) | ExprKind::Unknown(_) => {}
-            _ if behind_pointer => {}
+            // A part of a result lies in the temporary that holds the result.
+            _ if behind_pointer || self.container(place).is_some() => {}
             _ => {
                 return self.reject(
                     Code::Address,
@@ -255,10 +255,16 @@ self.report_unknown_field(if is_double { self.at(value).ty } else { ty }, ident(
         let place = self.value(target);
         let (ty, place_span) = (self.at(place).ty, self.at(place).span);
         let value = self.value(value);
-        match self.at(self.root(place)).kind { ExprKind::Unary(UnaryOp::Deref, _) | ExprKind::Index(..) => {}
-_ if self.is_comptime_binding(target) => {
-return self.reject(Code::NotAssignable, place_span, "a comptime parameter or `$each` element is a constant, so it cannot be assigned to", "");
-}
+        match self.at(self.root(place)).kind {
+            ExprKind::Unary(UnaryOp::Deref, _) | ExprKind::Index(..) => {}
+            _ if self.is_comptime_binding(target) => {
+                return self.reject(
+                    Code::NotAssignable,
+                    place_span,
+                    "a comptime parameter or `$each` element is a constant, so it cannot be assigned to",
+                    "",
+                );
+            }
             ExprKind::Unknown(_) if ty == TypeId::UNKNOWN => {}
             ExprKind::Local(id) => {
                 let local = &mut self.frame.body.locals[id.0 as usize];

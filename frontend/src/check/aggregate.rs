@@ -30,7 +30,7 @@ impl Checker<'_> {
                 let elements: Vec<ExprId> = items.iter().map(|&item| self.value_as(item, element)).collect();
                 ExprKind::Elements(self.add_list(&elements))
             }
-            Kind::Unknown => {
+            Kind::Unknown | Kind::Param(_) => {
                 items.iter().for_each(|&item| _ = self.value(self.field_node(item).map_or(item, |(_, value)| value)));
                 return self.unknown(span);
             }
@@ -59,8 +59,12 @@ impl Checker<'_> {
                 continue;
             };
             if let Some(first) = given.insert(index, ident.span) {
-                self.error(Code::Field, ident.span, format!("the field `{}` is given twice", ident.name))
-                    .related(first, "first given here");
+                self.error(
+                    Code::RepeatedField,
+                    ident.span,
+                    format!("the field `{}` is given twice, and only the last value counts", ident.name),
+                )
+                .related(first, "first given here");
             }
             let value = self.value_as(value, fields[index].ty);
             inits.push(self.add(ExprKind::Init(index as u32, value), fields[index].ty, span));

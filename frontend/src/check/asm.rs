@@ -31,6 +31,7 @@ impl Checker<'_> {
             let ident = Ident { name: Name::new(word), span: Span { start, end: start + word.len() as u32, ..span } };
             match self.frame.lookup(ident.name) {
                 _ if bindings.iter().any(|binding| binding.name == ident.name) => {}
+                Some(Bound::Undecided) => {}
                 Some(&Bound::Local(local)) => {
                     self.frame.body.locals[local.0 as usize].addressed = true;
                     bindings.push(AsmBinding { name: ident.name, local });

@@ -3,7 +3,6 @@
 use smallvec::SmallVec;
 
 use super::{Checker, Operand};
-use crate::comptime::Arithmetic;
 use crate::diagnostic::Code;
 use crate::program::{Anchor, Const, DefId, InstanceId, InstanceKey};
 use crate::source::Span;
@@ -146,7 +145,7 @@ impl<'a> Checker<'a> {
         let Some(fixed) = self.fixed_arguments(signature, function.pack.is_some(), Some(def), args, span) else {
             return self.abandon(args, span);
         };
-        let is_sound = self.diagnostics.len() == reported;
+        let is_sound = !self.has_errors_since(reported);
         let pack = self.pack_arguments(&args[fixed.len()..]);
         let comptime_args = if is_sound { self.comptime_arguments(function, &fixed) } else { None };
         let (Some(comptime_args), Some(pack)) = (comptime_args, pack) else {
@@ -163,7 +162,7 @@ impl<'a> Checker<'a> {
     fn comptime_arguments(&mut self, function: &Function, args: &[ExprId]) -> Option<Vec<Const>> {
         let comptime = args.iter().zip(&function.params).filter(|(_, param)| param.is_comptime);
         let values: Vec<Option<Const>> = comptime
-            .map(|(&arg, _)| match self.constant(arg, Arithmetic::Wrapping, "a comptime argument").ok()? {
+            .map(|(&arg, _)| match self.constant(arg, "a comptime argument")? {
                 value @ (Const::Int(_)
                 | Const::Float(_)
                 | Const::Address(Anchor::String(_) | Anchor::Function(_), 0)) => Some(value),

@@ -29,7 +29,7 @@ impl Checker<'_> {
             }
             return self.add(ExprKind::Convert(value), to, span);
         }
-        match self.obstacle(a, b).filter(|_| a != b) {
+        match self.obstacle(a, b, converts).filter(|_| a != b) {
             None => self.add(ExprKind::Reinterpret(value), to, span),
             Some(obstacle) => {
                 let help = match (a.is_int() && self.types.is_address(b), self.types.is_address(a) && b.is_int()) {
@@ -48,13 +48,13 @@ impl Checker<'_> {
     }
 
     /// Why the bits of an `a` cannot be read as a `b`.
-    fn obstacle(&mut self, a: TypeId, b: TypeId) -> Option<String> {
+    fn obstacle(&mut self, a: TypeId, b: TypeId, converts: bool) -> Option<String> {
         let is_vector = |ty: TypeId| matches!(self.types.kind(ty), Kind::Vector(..));
         if a == TypeId::VOID {
             return Some("there is nothing to cast".to_string());
         }
-        if is_vector(a) && b.is_numeric() || a.is_numeric() && is_vector(b) {
-            return Some("no cast goes between a scalar and a vector".to_string());
+        if converts && (is_vector(a) && b.is_numeric() || a.is_numeric() && is_vector(b)) {
+            return Some("no conversion goes between a scalar and a vector".to_string());
         }
         if [a, b].iter().any(|&ty| self.types.info(ty).is_generic && !self.types.is_address(ty)) {
             return Some("a generic body does not know the size of its parameter".to_string());

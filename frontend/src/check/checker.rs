@@ -150,6 +150,11 @@ impl<'a> Checker<'a> {
         self.diagnostics.push_mut(Diagnostic::new(code, span, message))
     }
 
+    /// Whether an error is among the diagnostics after the first `count`.
+    pub fn has_errors_since(&self, count: usize) -> bool {
+        self.diagnostics[count..].iter().any(Diagnostic::is_error)
+    }
+
     pub fn node(&self, id: syntax::ExprId) -> &'a syntax::Expr {
         self.frame.tree.expr(id)
     }

@@ -10,7 +10,7 @@ use crate::input::Input;
 use crate::load::{Loaded, Module, ModuleId};
 use crate::name::Name;
 use crate::program::{Const, DefId, Instance, InstanceId, InstanceKey, Instances};
-use crate::resolve::Entity;
+use crate::resolve::{Entity, Unresolved};
 use crate::source::Sources;
 use crate::syntax::Decl;
 use crate::types::{TypeId, TypeList, Types};
@@ -25,6 +25,7 @@ pub struct Context<'a> {
     pub types: Types,
     pub instances: Instances,
     pub embedded: boxcar::Vec<PathBuf>,
+    pub unresolved: boxcar::Vec<Unresolved>,
 }
 
 pub struct Scope {
@@ -75,8 +76,8 @@ impl<'a> Context<'a> {
             }
             scopes.push(Scope { first: DefId(first as u32), names });
         }
-        let (types, instances, embedded) = Default::default();
-        Context { input, sources, loaded, defs, scopes, types, instances, embedded }
+        let (types, instances, embedded, unresolved) = Default::default();
+        Context { input, sources, loaded, defs, scopes, types, instances, embedded, unresolved }
     }
 
     pub fn module(&self, id: ModuleId) -> &'a Module {

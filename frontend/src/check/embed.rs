@@ -36,7 +36,9 @@ impl Checker<'_> {
             (type_span, "an `embed` declaration has the type `[_]u8` or `[N]u8`".to_string())
         } else {
             match read(&path) {
-                Err(error) => (embed.span, format!("cannot embed `{}` in `{name}`: {}", path.display(), reason(&error))),
+                Err(error) => {
+                    (embed.span, format!("cannot embed `{}` in `{name}`: {}", path.display(), reason(&error)))
+                }
                 Ok(bytes) => match pinned.filter(|&length| length as usize != bytes.len()) {
                     Some(length) => {
                         (type_span, format!("`{name}` declares {length} bytes, but `{written}` holds {}", bytes.len()))

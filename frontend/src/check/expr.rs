@@ -160,6 +160,7 @@ impl Checker<'_> {
         Operand::Value(match self.frame.lookup(ident.name) {
             Some(&Bound::Local(local)) => self.add(ExprKind::Local(local), self.frame.body.local(local).ty, span),
             Some(&Bound::Comptime(value, ty)) => self.add(value, ty, span),
+            Some(Bound::Undecided) => self.unknown(span),
             Some(Bound::Pack(locals)) => return Operand::Pack(locals.clone()),
             Some(&Bound::Field(record, index)) => return Operand::Field(record, index),
             Some(&Bound::Element(def, index)) => {

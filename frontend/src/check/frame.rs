@@ -20,10 +20,14 @@ pub struct Frame<'a> {
     pub tree: &'a Tree,
     pub generics: SmallVec<[(Name, TypeId); 2]>,
     pub body: Body,
+    /// The elements of each local `val` that an array literal initializes.
+    pub array_literals: FxHashMap<LocalId, List>,
     pub result: TypeId,
     /// The body is checked for all its instances at once, and its tree will be thrown away.
     pub is_template: bool,
     pub is_oblivious: bool,
+    /// A global's initializer is being evaluated, in which a `var` stands for its first value.
+    pub is_initializer: bool,
     /// The code stands in an arm that only some instances take, so an `$error` in it does not fire.
     pub is_tentative: bool,
     pub gate: Gate,
@@ -60,7 +64,7 @@ pub struct Enclosing {
 #[derive(Clone, Debug)]
 pub enum Bound {
     Local(LocalId),
-    /// A comptime parameter.
+    /// A comptime parameter, or the variable of an `$each` over a local array.
     Comptime(ExprKind, TypeId),
     /// The locals that hold a pack's elements; unknown in a template.
     Pack(Option<Range<u32>>),
@@ -68,6 +72,8 @@ pub enum Bound {
     Element(DefId, u32),
     /// The variable of an `$each` over a record's fields, with the field's index.
     Field(TypeId, u32),
+    /// A local that an arm of an undecided `$if` declares.
+    Undecided,
 }
 
 struct Binding {
@@ -83,9 +89,11 @@ impl<'a> Frame<'a> {
             tree,
             generics: SmallVec::new(),
             body: Body::default(),
+            array_literals: FxHashMap::default(),
             result: TypeId::VOID,
             is_template: false,
             is_oblivious: false,
+            is_initializer: false,
             is_tentative: false,
             gate: Gate::Outside,
             enclosing: Enclosing::default(),
@@ -101,7 +109,7 @@ impl<'a> Frame<'a> {
         self.innermost.get(&name).map(|&index| &self.bindings[index].bound)
     }
 
-    pub fn names(&self) -> impl Iterator<Item = Name> {
+    pub fn names(&self) -> impl DoubleEndedIterator<Item = Name> {
         self.bindings.iter().map(|binding| binding.ident.name)
     }
 
@@ -127,7 +135,11 @@ impl Checker<'_> {
 
     pub fn bind(&mut self, ident: Ident, bound: Bound) {
         let shadows = self.frame.innermost.insert(ident.name, self.frame.bindings.len());
-        if let Some(first) = shadows.filter(|&index| index >= self.frame.scope) {
+        let is_decided = |bound: &Bound| !matches!(bound, Bound::Undecided);
+        if let Some(first) =
+            shadows.filter(|&index| index >= self.frame.scope && is_decided(&self.frame.bindings[index].bound))
+            && is_decided(&bound)
+        {
             self.report_duplicate(ident, self.frame.bindings[first].ident.span, "in this scope");
         }
         self.frame.bindings.push(Binding { ident, bound, shadows });

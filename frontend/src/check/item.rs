@@ -3,7 +3,6 @@
 use rustc_hash::FxHashMap;
 
 use super::{Checker, Goal};
-use crate::comptime::Arithmetic;
 use crate::diagnostic::Code;
 use crate::load::ModuleId;
 use crate::name::Name;
@@ -86,9 +85,11 @@ impl<'a> Checker<'a> {
 
     fn check_without_item(&mut self, def: DefId, decl: &Decl) {
         let ident = decl.ident;
-        if matches!(decl.kind, DeclKind::Record { .. } | DeclKind::Alias(_)) && builtin_type(ident.name).is_some() {
+        if matches!(decl.kind, DeclKind::Record { .. } | DeclKind::Alias(_))
+            && matches!(builtin_type(ident.name), Some((_, Some(_))))
+        {
             let message = format!(
-                "`{}` is spelled as a built-in type, so no declaration could be reached by that name",
+                "`{}` is spelled as a vector type, so no declaration could be reached by that name",
                 ident.name
             );
             self.error(Code::Declaration, ident.span, message).help("choose another name");
@@ -214,8 +215,9 @@ impl<'a> Checker<'a> {
             DeclKind::Global(Binding { init: Some(init), .. }) => this.inside(id, &[], |this| {
                 let reported = this.diagnostics.len();
                 let value = this.value_as(init, ty);
-                let is_sound = ty != TypeId::UNKNOWN && this.diagnostics.len() == reported;
-                is_sound.then(|| this.constant(value, Arithmetic::Wrapping, "a global's initializer").ok())?
+                let is_sound = ty != TypeId::UNKNOWN && !this.has_errors_since(reported);
+                this.frame.is_initializer = true;
+                is_sound.then(|| this.constant(value, "a global's initializer"))?
             }),
             DeclKind::Global(Binding { mutable: true, .. }) => Some(Const::Zero),
             _ => None,

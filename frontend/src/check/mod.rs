@@ -61,7 +61,8 @@ pub fn check(input: &Input, sources: &mut Sources) -> Checked {
     diagnostics.extend(instances::check_bodies(&context, &modules, checker.requests));
 
     let tests = collect_tests(&context, &modules, &items);
-    let diagnostics = report::arrange(diagnostics, &context, &live);
+    let mut diagnostics = report::arrange(diagnostics, &context, &live);
+    crate::resolve::suggest(&context, &mut diagnostics);
     let Context { types, instances, embedded, .. } = context;
     let mut embedded: Vec<PathBuf> = embedded.into_iter().collect();
     embedded.sort();

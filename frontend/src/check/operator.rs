@@ -28,7 +28,11 @@ impl Checker<'_> {
             (UnaryOp::Negate, Kind::Int(_) | Kind::Float(_)) | (UnaryOp::Complement, Kind::Int(_)) => ty,
             (UnaryOp::Complement, Kind::Vector(lane, _)) if lane.is_int() => ty,
             _ => {
-                let takes = match op { UnaryOp::Negate => "a number", UnaryOp::Complement => "an integer or a vector of integers", _ => "an integer" };
+                let takes = match op {
+                    UnaryOp::Negate => "a number",
+                    UnaryOp::Complement => "an integer or a vector of integers",
+                    _ => "an integer",
+                };
                 let help = if op == UnaryOp::Not && self.types.is_address(ty) { "compare it with `nil`" } else { "" };
                 return self.reject(
                     Code::Operator,

@@ -2,7 +2,7 @@
 
 use rustc_hash::FxHashSet;
 
-use super::Checker;
+use super::{Checker, Gate};
 use crate::diagnostic::Code;
 use crate::limits::with_stack;
 use crate::source::Span;
@@ -47,7 +47,7 @@ impl Checker<'_> {
             Some(op @ (BinaryOp::Mul | BinaryOp::Div | BinaryOp::Rem)) => {
                 self.report_leak(span, &format!("an operand of `{}`, whose time may vary", op.symbol()));
             }
-            _ if self.frame.is_oblivious || self.frame.is_template => {}
+            _ if self.frame.is_oblivious || self.frame.is_template || self.frame.gate != Gate::Outside => {}
             _ => {
                 self.error(Code::NotOblivious, span, "this computes on a secret outside an `#[oblivious]` function")
                     .help("put `#[oblivious]` before the function");

@@ -30,12 +30,19 @@ impl Checker<'_> {
             ("sampler", _) if !matches!(self.types.kind(ty), Kind::Opaque(_, Opaque::Handle)) => {
                 format!("`sampler` binds a `#[handle]` type, not `{shown}`")
             }
-            ("uniform" | "storage", _) if self.types.is_union(ty) != Some(false) => format!("`{name}` binds a `rec`, not `{shown}`"),
-            ("uniform" | "storage", _) if self.is_packed(ty) => format!("`{name}` fixes the offsets of its block, so `{shown}` cannot be `#[packed]`"),
+            ("uniform" | "storage", _) if self.types.is_union(ty) != Some(false) => {
+                format!("`{name}` binds a `rec`, not `{shown}`")
+            }
+            ("uniform" | "storage", _) if self.is_packed(ty) => {
+                format!("`{name}` fixes the offsets of its block, so `{shown}` cannot be `#[packed]`")
+            }
             ("builtin", Some(builtin)) => match BUILTINS.iter().find(|(known, _)| *known == builtin) {
                 Some((_, types)) if types.contains(&shown.as_str()) => return,
                 Some((_, types)) => format!("the built-in \"{builtin}\" has the type `{}`, not `{shown}`", types[0]),
-                None => format!("`builtin` does not know \"{builtin}\"; it takes \"{}\"", BUILTINS.map(|(known, _)| known).join("\", \"")),
+                None => format!(
+                    "`builtin` does not know \"{builtin}\"; it takes \"{}\"",
+                    BUILTINS.map(|(known, _)| known).join("\", \"")
+                ),
             },
             _ => return,
         };

@@ -6,7 +6,7 @@ use crate::diagnostic::Code;
 use crate::limits::with_stack;
 use crate::source::Span;
 use crate::syntax::{self, Binding, Ident};
-use crate::typed::{Arm, ExprId, Stmt, StmtKind};
+use crate::typed::{Arm, ExprId, ExprKind, Stmt, StmtKind};
 use crate::types::{Kind, TypeId};
 
 impl Checker<'_> {
@@ -61,6 +61,9 @@ impl Checker<'_> {
             self.report_missing_initializer(ident.name, ident.span);
         }
         let local = self.add_local(ident, ty, binding.mutable);
+        if let (Some(ExprKind::Elements(elements)), false) = (init.map(|init| self.at(init).kind), binding.mutable) {
+            self.frame.array_literals.insert(local, elements);
+        }
         self.bind(ident, Bound::Local(local));
         StmtKind::Local(local, init)
     }

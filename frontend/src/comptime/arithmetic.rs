@@ -1,4 +1,6 @@
 //! Operators and conversions on constant numbers.
+//!
+//! Integers keep their mathematical value, within 64 bits, until they are cast or stored.
 
 use std::cmp::Ordering;
 
@@ -6,52 +8,27 @@ use crate::program::Const;
 use crate::typed::BinaryOp;
 use crate::types::{IntType, TypeId};
 
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Arithmetic {
-    /// As at run time.
-    Wrapping,
-    /// On mathematical values, which must fit 64 bits: for conditions, lengths and alignments.
-    Exact,
-}
-
-/// `a op b` with a result of type `ty`, or what makes it undefined.
-pub fn integer(op: BinaryOp, a: i128, b: i128, ty: IntType, arithmetic: Arithmetic) -> Result<i128, &'static str> {
-    if op.is_comparison() {
-        return Ok(holds(op, Some(a.cmp(&b))).into());
-    }
-    let wraps = arithmetic == Arithmetic::Wrapping;
-    let b = match op.is_shift() {
-        true if wraps => b & if ty.size() == 8 { 63 } else { 31 },
-        true if !(0..64).contains(&b) => return Err("a shift count is from 0 to 63"),
-        false if wraps => ty.wrap(b),
-        _ => b,
-    };
-    let value = match op {
+/// `a op b`, or what makes it undefined.
+pub fn integer(op: BinaryOp, a: i128, b: i128) -> Result<i128, &'static str> {
+    exact(match op {
+        _ if op.is_comparison() => holds(op, Some(a.cmp(&b))).into(),
+        _ if op.is_shift() && !(0..64).contains(&b) => return Err("a shift count is from 0 to 63"),
         BinaryOp::Div | BinaryOp::Rem if b == 0 => return Err("division by zero"),
-        BinaryOp::Div | BinaryOp::Rem if wraps && ty.is_signed() && a == *ty.range().start() && b == -1 => {
-            return Err("this division overflows");
-        }
         BinaryOp::Add => a + b,
         BinaryOp::Sub => a - b,
-        BinaryOp::Mul if wraps => a.wrapping_mul(b),
         BinaryOp::Mul => a.saturating_mul(b),
         BinaryOp::Div => a / b,
         BinaryOp::Rem => a % b,
-        BinaryOp::ShiftLeft => a << b,
+        BinaryOp::ShiftLeft => if a < 0 { IntType::I64 } else { IntType::U64 }.wrap(a << b),
         BinaryOp::ShiftRight => a >> b,
         BinaryOp::BitAnd => a & b,
         BinaryOp::BitOr => a | b,
         _ => a ^ b,
-    };
-    fit(value, ty, arithmetic)
+    })
 }
 
-pub fn fit(value: i128, ty: IntType, arithmetic: Arithmetic) -> Result<i128, &'static str> {
-    match arithmetic {
-        Arithmetic::Wrapping => Ok(ty.wrap(value)),
-        Arithmetic::Exact if (i64::MIN.into()..=u64::MAX.into()).contains(&value) => Ok(value),
-        Arithmetic::Exact => Err("this overflows 64 bits"),
-    }
+pub fn exact(value: i128) -> Result<i128, &'static str> {
+    if (i64::MIN.into()..=u64::MAX.into()).contains(&value) { Ok(value) } else { Err("this overflows 64 bits") }
 }
 
 /// `a op b` with a result of type `ty`.
@@ -93,8 +70,18 @@ pub fn convert(value: Const, to: TypeId) -> Option<Const> {
         (Const::Float(bits), None) => rounded(f64::from_bits(bits), to),
         (Const::Float(bits), Some(ty)) => {
             let value = f64::from_bits(bits);
-            let end = if ty == IntType::U64 { 2f64.powi(64) } else { 2f64.powi(63) };
-            Const::Int(ty.wrap(if (-(2f64.powi(63))..end).contains(&value) { value as i128 } else { i64::MIN.into() }))
+            let (whole, through) = (value as i128, if ty == IntType::I32 { IntType::I32 } else { IntType::I64 });
+            Const::Int(match ty {
+                IntType::U64 if whole > 0 => {
+                    if ty.range().contains(&whole) {
+                        whole
+                    } else {
+                        0
+                    }
+                }
+                _ if value.is_nan() || !through.range().contains(&whole) => ty.wrap(*through.range().start()),
+                _ => ty.wrap(whole),
+            })
         }
         (address @ Const::Address(..), Some(ty)) if ty.size() == 8 => address,
         _ => return None,

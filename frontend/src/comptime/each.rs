@@ -7,7 +7,7 @@ use crate::name::Name;
 use crate::program::DefId;
 use crate::source::Span;
 use crate::syntax::{DeclKind, Each, ExprId, ExprKind};
-use crate::typed::{self, LocalId, Stmt, StmtKind};
+use crate::typed::{self, LocalId, Stmt};
 use crate::types::{Kind, TypeId};
 
 impl Checker<'_> {
@@ -24,19 +24,19 @@ impl Checker<'_> {
                 self.error(Code::Limit, self.node(each.sequence).span, message).help("loop at run time with `for`");
             }
             // Later copies would repeat an error.
-            if self.diagnostics[reported..].iter().any(|diagnostic| diagnostic.is_error()) {
+            if self.has_errors_since(reported) {
                 return;
             }
             let warned = self.diagnostics.len();
-            let body = self.scoped(|this| {
+            // A copy has names of its own, but its `fin`s belong to the block around the `$each`.
+            self.scoped(|this| {
                 this.bind(each.variable, bound);
-                this.block(&each.body)
+                this.scoped(|this| this.splice(&each.body, into));
             });
             if warned > reported {
                 let repeats = self.diagnostics.split_off(warned);
                 self.diagnostics.extend(repeats.into_iter().filter(|diagnostic| diagnostic.is_error()));
             }
-            into.push(Stmt { kind: StmtKind::Block(body), span: each.body.span });
         }
     }
 
@@ -52,17 +52,19 @@ impl Checker<'_> {
         match self.operand(id) {
             Operand::Pack(locals) => return Some(locals?.map(|local| Bound::Local(LocalId(local))).collect()),
             operand if self.is_unknown(&operand) => return None,
-            Operand::Value(value) => {
-                if let typed::ExprKind::Global(def) = self.at(value).kind {
-                    return self.array_sequence(def, node.span);
+            Operand::Value(value) => match self.at(value).kind {
+                typed::ExprKind::Global(def) => return self.array_sequence(def, node.span),
+                typed::ExprKind::Local(local) if let Some(&elements) = self.frame.array_literals.get(&local) => {
+                    return self.constant_elements(self.frame.body.list(elements).to_vec());
                 }
-            }
+                _ => {}
+            },
             _ => {}
         }
         self.error(
             Code::Each,
             node.span,
-            "`$each` walks `$fields(T)`, a pack, or a module-level `val` that is an array",
+            "`$each` walks `$fields(T)`, a pack, or a `val` that an array literal initializes",
         );
         None
     }
@@ -80,6 +82,14 @@ impl Checker<'_> {
         };
         self.error(Code::Intrinsic, span, format!("`$fields` takes a record, not {}", self.show(ty))).note(note);
         None
+    }
+
+    fn constant_elements(&mut self, elements: Vec<typed::ExprId>) -> Option<Vec<Bound>> {
+        let bind = |element| {
+            self.constant(element, "an element that `$each` walks")?;
+            Some(Bound::Comptime(self.at(element).kind, self.at(element).ty))
+        };
+        elements.into_iter().map(bind).collect()
     }
 
     fn array_sequence(&mut self, id: DefId, span: Span) -> Option<Vec<Bound>> {

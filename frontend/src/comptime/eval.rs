@@ -1,6 +1,6 @@
 //! Evaluates a typed expression at compile time.
 
-use super::arithmetic::{self, Arithmetic};
+use super::arithmetic;
 use crate::check::Checker;
 use crate::diagnostic::Code;
 use crate::limits::with_stack;
@@ -29,9 +29,21 @@ type Evaluated = Result<Const, Stop>;
 const FAILED: Stop = Stop::Unknown(Unknown::Error);
 
 impl Checker<'_> {
-    /// The value of an expression that must have one, being `what` it is.
-    pub fn constant(&mut self, id: ExprId, arithmetic: Arithmetic, what: &str) -> Result<Const, Unknown> {
-        self.evaluate(id, arithmetic).map_err(|stop| {
+    /// The value, in its type, of an expression that must have one, being `what` it is.
+    pub fn constant(&mut self, id: ExprId, what: &str) -> Option<Const> {
+        self.exact(id, what).ok().map(|value| self.stored(value, id))
+    }
+
+    /// What is left of the value of `id` when it is stored in its type.
+    fn stored(&self, value: Const, id: ExprId) -> Const {
+        match (value, self.types.public(self.at(id).ty).as_int()) {
+            (Const::Int(value), Some(ty)) => Const::Int(ty.wrap(value)),
+            (value, _) => value,
+        }
+    }
+
+    fn exact(&mut self, id: ExprId, what: &str) -> Result<Const, Unknown> {
+        self.evaluate(id).map_err(|stop| {
             match stop {
                 Stop::Unknown(unknown) => return unknown,
                 Stop::RunTime(span, label) => {
@@ -53,11 +65,11 @@ impl Checker<'_> {
     pub(super) fn exact_int(&mut self, id: syntax::ExprId, what: &str) -> Result<i128, Unknown> {
         let value = self.value(id);
         let Expr { ty, span, .. } = self.at(value);
-        if !ty.is_int() && ty != TypeId::UNKNOWN {
+        if !self.types.public(ty).is_int() && ty != TypeId::UNKNOWN {
             self.error(Code::TypeMismatch, span, format!("{what} must be an integer, but this is {}", self.show(ty)));
             return Err(Unknown::Error);
         }
-        match self.constant(value, Arithmetic::Exact, what)? {
+        match self.exact(value, what)? {
             Const::Int(value) => Ok(value),
             _ => {
                 self.error(
@@ -70,7 +82,7 @@ impl Checker<'_> {
         }
     }
 
-    pub fn evaluate(&mut self, id: ExprId, arithmetic: Arithmetic) -> Evaluated {
+    pub fn evaluate(&mut self, id: ExprId) -> Evaluated {
         let expr = self.at(id);
         let ty = self.types.public(expr.ty);
         Ok(match expr.kind {
@@ -84,41 +96,43 @@ impl Checker<'_> {
             ExprKind::Unknown(unknown) => return Err(Stop::Unknown(unknown)),
             ExprKind::Local(_) => return Err(Stop::RunTime(expr.span, "this names a run-time binding")),
             ExprKind::Call(..) => return Err(Stop::RunTime(expr.span, "a call runs only at run time")),
-            _ => with_stack(|| self.evaluate_compound(expr, ty, arithmetic))?,
+            _ => with_stack(|| self.evaluate_compound(expr, ty))?,
         })
     }
 
-    fn evaluate_compound(&mut self, expr: Expr, ty: TypeId, arithmetic: Arithmetic) -> Evaluated {
+    fn evaluate_compound(&mut self, expr: Expr, ty: TypeId) -> Evaluated {
         let run_time = || Stop::RunTime(expr.span, "this is computed only at run time");
         let undefined = |message| Stop::Undefined(expr.span, message);
         Ok(match expr.kind {
             ExprKind::Unary(UnaryOp::AddressOf, place) => self.address(place)?,
-            ExprKind::Unary(op, operand) => match (op, self.evaluate(operand, arithmetic)?, ty.as_int()) {
+            ExprKind::Unary(op, operand) => match (op, self.evaluate(operand)?, ty.as_int()) {
                 (UnaryOp::Not, Const::Int(value), _) => Const::Int((value == 0).into()),
                 (UnaryOp::Complement, Const::Int(value), Some(ty)) => Const::Int(ty.wrap(!value)),
-                (UnaryOp::Negate, Const::Int(value), Some(ty)) => {
-                    Const::Int(arithmetic::fit(-value, ty, arithmetic).map_err(undefined)?)
-                }
+                (UnaryOp::Negate, Const::Int(value), _) => Const::Int(arithmetic::exact(-value).map_err(undefined)?),
                 (UnaryOp::Negate, Const::Float(bits), _) => Const::Float(bits ^ 1 << 63),
                 _ => return Err(run_time()),
             },
             ExprKind::Binary(op, left, right) => {
-                let left = match self.evaluate(left, arithmetic) {
-// No instance can make up for a run-time operand.
-Err(Stop::Unknown(Unknown::Value)) => { return Err(self.evaluate(right, arithmetic).err().filter(Stop::is_run_time).unwrap_or(Stop::Unknown(Unknown::Value))); }
-left => left?,
-};
+                let left = match self.evaluate(left) {
+                    // No instance can make up for a run-time operand.
+                    Err(Stop::Unknown(Unknown::Value)) => {
+                        return Err(self
+                            .evaluate(right)
+                            .err()
+                            .filter(Stop::is_run_time)
+                            .unwrap_or(Stop::Unknown(Unknown::Value)));
+                    }
+                    left => left?,
+                };
                 if op.is_logical() && (left == Const::Int(0)) == (op == BinaryOp::And) {
                     return Ok(Const::Int((op == BinaryOp::Or).into()));
                 }
-                let right = self.evaluate(right, arithmetic)?;
-                operate(op, left, right, ty, arithmetic).ok_or_else(run_time)?.map_err(undefined)?
+                let right = self.evaluate(right)?;
+                operate(op, left, right, ty).ok_or_else(run_time)?.map_err(undefined)?
             }
-            ExprKind::Convert(operand) => {
-                arithmetic::convert(self.evaluate(operand, arithmetic)?, ty).ok_or_else(run_time)?
-            }
+            ExprKind::Convert(operand) => arithmetic::convert(self.evaluate(operand)?, ty).ok_or_else(run_time)?,
             ExprKind::Reinterpret(operand) => {
-                let (value, from) = (self.evaluate(operand, arithmetic)?, self.types.public(self.at(operand).ty));
+                let (value, from) = (self.evaluate(operand)?, self.types.public(self.at(operand).ty));
                 let is_scalar = ty.is_numeric() || self.types.is_address(ty);
                 if from == ty {
                     value
@@ -129,19 +143,23 @@ left => left?,
             ExprKind::Record(inits) => {
                 let fields =
                     (inits.start..inits.end).map(|at| match self.at(self.frame.body.lists[at as usize]).kind {
-                        ExprKind::Init(index, value) => Ok((index, self.evaluate(value, arithmetic)?)),
+                        ExprKind::Init(index, value) => {
+                            Ok((index, self.evaluate(value).map(|constant| self.stored(constant, value))?))
+                        }
                         _ => Err(FAILED),
                     });
                 Const::Record(fields.collect::<Result<_, _>>()?)
             }
             ExprKind::Elements(items) => {
-                let elements =
-                    (items.start..items.end).map(|at| self.evaluate(self.frame.body.lists[at as usize], arithmetic));
+                let elements = (items.start..items.end).map(|at| {
+                    let element = self.frame.body.lists[at as usize];
+                    self.evaluate(element).map(|constant| self.stored(constant, element))
+                });
                 Const::Elements(elements.collect::<Result<_, _>>()?)
             }
             ExprKind::Field(record, index) => {
                 let is_union = self.types.is_union(self.types.public(self.at(record).ty)) == Some(true);
-                match self.evaluate(record, arithmetic)? {
+                match self.evaluate(record)? {
                     Const::Record(fields) => match fields.iter().rposition(|&(field, _)| field == index) {
                         Some(at) if !is_union || at + 1 == fields.len() => fields[at].1.clone(),
                         None if !is_union || fields.is_empty() => self.zero(ty),
@@ -151,8 +169,8 @@ left => left?,
                 }
             }
             ExprKind::Index(base, index) => {
-                let container = self.evaluate(base, arithmetic)?;
-                let Const::Int(index) = self.evaluate(index, arithmetic)? else { return Err(run_time()) };
+                let container = self.evaluate(base)?;
+                let Const::Int(index) = self.evaluate(index)? else { return Err(run_time()) };
                 let index = usize::try_from(index).unwrap_or(usize::MAX);
                 let element = match container {
                     Const::Elements(elements) => elements.get(index).cloned(),
@@ -177,7 +195,9 @@ left => left?,
     fn read_global(&mut self, def: DefId, span: Span) -> Evaluated {
         let decl = self.cx.def(def).decl;
         match decl.kind {
-            DeclKind::Global(binding) if binding.mutable => Err(Stop::RunTime(span, "this is a `var`")),
+            DeclKind::Global(binding) if binding.mutable && !self.frame.is_initializer => {
+                Err(Stop::RunTime(span, "this is a `var`"))
+            }
             _ if decl.is_ext => Err(Stop::RunTime(span, "this is defined in another object")),
             _ => self.global_value(def).cloned().ok_or(FAILED),
         }
@@ -187,22 +207,20 @@ left => left?,
         let expr = self.at(place);
         let (base, offset) = match expr.kind {
             ExprKind::Global(def) => return Ok(Const::Address(Anchor::Global(def), 0)),
-            ExprKind::Unary(UnaryOp::Deref, pointer) => return self.evaluate(pointer, Arithmetic::Wrapping),
+            ExprKind::Unary(UnaryOp::Deref, pointer) => return self.evaluate(pointer),
             ExprKind::Field(record, index) => {
                 let offset = self.layout(self.at(record).ty).ok_or(FAILED)?.offsets[index as usize];
                 (with_stack(|| self.address(record))?, offset.into())
             }
             ExprKind::Index(base, index) => {
                 let is_pointer = matches!(self.types.kind(self.types.public(self.at(base).ty)), Kind::Pointer(_));
-                let start = with_stack(|| {
-                    if is_pointer { self.evaluate(base, Arithmetic::Wrapping) } else { self.address(base) }
-                })?;
-                let Const::Int(index) = self.evaluate(index, Arithmetic::Wrapping)? else {
+                let start = with_stack(|| if is_pointer { self.evaluate(base) } else { self.address(base) })?;
+                let Const::Int(index) = self.evaluate(index)? else {
                     return Err(Stop::RunTime(expr.span, "this index is an address"));
                 };
                 (start, (index as i64).wrapping_mul(self.layout(expr.ty).ok_or(FAILED)?.size as i64))
             }
-            _ => return self.evaluate(place, Arithmetic::Wrapping),
+            _ => return self.evaluate(place),
         };
         match base {
             Const::Address(anchor, start) => Ok(Const::Address(anchor, start.wrapping_add(offset))),
@@ -213,17 +231,11 @@ left => left?,
 }
 
 /// `left op right` with a result of type `ty`, or `None` if only the running program can compute it.
-fn operate(
-    op: BinaryOp,
-    left: Const,
-    right: Const,
-    ty: TypeId,
-    arithmetic: Arithmetic,
-) -> Option<Result<Const, &'static str>> {
+fn operate(op: BinaryOp, left: Const, right: Const, ty: TypeId) -> Option<Result<Const, &'static str>> {
     Some(Ok(match (left, right) {
         (_, Const::Int(right)) if op.is_logical() => Const::Int((right != 0).into()),
         (Const::Int(a), Const::Int(b)) => {
-            return Some(arithmetic::integer(op, a, b, ty.as_int()?, arithmetic).map(Const::Int));
+            return Some(arithmetic::integer(op, a, b).map(Const::Int));
         }
         (Const::Float(a), Const::Float(b)) => arithmetic::float(op, f64::from_bits(a), f64::from_bits(b), ty),
         (Const::Address(anchor, start), Const::Int(step)) if matches!(op, BinaryOp::Add | BinaryOp::Sub) => {

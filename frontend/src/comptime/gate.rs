@@ -1,12 +1,12 @@
 //! `$if`: which arm a build takes. Nothing in the other arms is resolved.
 
-use crate::check::{Checker, Gate, Goal};
+use crate::check::{Bound, Checker, Gate, Goal};
 use crate::diagnostic::Code;
 use crate::limits::with_stack;
 use crate::name::Name;
 use crate::program::DefId;
-use crate::syntax::{Arm, BinaryOp, DeclKind, ExprId, ExprKind, UnaryOp};
-use crate::typed::{Stmt, StmtKind, Unknown};
+use crate::syntax::{Arm, BinaryOp, DeclKind, ExprId, ExprKind, StmtKind, UnaryOp};
+use crate::typed::{Stmt, Unknown};
 
 #[derive(Clone, Copy, Debug)]
 pub enum Choice {
@@ -26,20 +26,45 @@ impl Checker<'_> {
         self.demand(Goal::Choice(chain), &def.choice, choose).copied().unwrap_or(FAILED)
     }
 
-    pub fn comptime_if(&mut self, mut arms: &[Arm], into: &mut Vec<Stmt>) {
-        let was_tentative = self.frame.is_tentative;
-        loop {
-            let (index, is_certain) = match self.choose(arms.iter().map(|arm| arm.condition), Gate::Ordinary) {
-                Choice::Arm(index) => (index, true),
-                // Whatever values the comptime parameters get, each arm must make sense.
-                Choice::Unknown(index, Unknown::Value) => (index, false),
-                Choice::None | Choice::Unknown(..) => break,
-            };
-            self.frame.is_tentative |= !is_certain;
-            into.push(Stmt { kind: StmtKind::Block(self.block(&arms[index].body)), span: arms[index].body.span });
-            arms = if is_certain { &[] } else { &arms[index + 1..] };
+    /// An arm is no scope: its locals and `fin`s belong to the block around the `$if`.
+    pub fn comptime_if(&mut self, arms: &[Arm], into: &mut Vec<Stmt>) {
+        match self.choose_arm(arms) {
+            Choice::Arm(index) => self.splice(&arms[index].body, into),
+            Choice::None => {}
+            Choice::Unknown(index, unknown) => {
+                if unknown == Unknown::Value {
+                    self.check_possible_arms(&arms[index..]);
+                }
+                self.bind_undecided(&arms[index..]);
+            }
+        }
+    }
+
+    /// Whatever values the comptime parameters get, each arm that they may choose must make sense.
+    fn check_possible_arms(&mut self, mut arms: &[Arm]) {
+        let was_tentative = std::mem::replace(&mut self.frame.is_tentative, true);
+        while let Choice::Unknown(index, Unknown::Value) = self.choose_arm(arms) {
+            self.block(&arms[index].body);
+            arms = &arms[index + 1..];
+        }
+        if let Choice::Arm(index) = self.choose_arm(arms) {
+            self.block(&arms[index].body);
         }
         self.frame.is_tentative = was_tentative;
+    }
+
+    fn bind_undecided(&mut self, arms: &[Arm]) {
+        for stmt in arms.iter().flat_map(|arm| &arm.body.stmts) {
+            match &stmt.kind {
+                StmtKind::Local(ident, _) => self.bind(*ident, Bound::Undecided),
+                StmtKind::ComptimeIf(inner) => self.bind_undecided(inner),
+                _ => {}
+            }
+        }
+    }
+
+    fn choose_arm(&mut self, arms: &[Arm]) -> Choice {
+        self.choose(arms.iter().map(|arm| arm.condition), Gate::Ordinary)
     }
 
     fn choose(&mut self, conditions: impl Iterator<Item = Option<ExprId>>, gate: Gate) -> Choice {

@@ -7,6 +7,5 @@ mod gate;
 mod intrinsic;
 mod path;
 
-pub use arithmetic::Arithmetic;
 pub use gate::Choice;
 pub use path::DIALECT_VERSION;

@@ -72,7 +72,7 @@ codes! {
     OutOfRange = "E0302", "a constant that does not fit its type";
     Operator = "E0303", "an operator on a type that lacks it";
     Cast = "E0304", "a cast that does not exist";
-    Field = "E0305", "a field that is unknown or given twice";
+    Field = "E0305", "a field that is unknown or not named";
     Index = "E0306", "an index that is out of bounds or on a type without elements";
     Arguments = "E0307", "a call with the wrong arguments";
     TypeArguments = "E0308", "missing or surplus type arguments";
@@ -104,6 +104,7 @@ codes! {
     AssignedVal = "W0001", "an assignment to a local `val`";
     ObliviousUnverified = "W0002", "`#[oblivious]` code that is not verified after code generation";
     ProjectWarning = "W0003", "a doubtful setting of the project";
+    RepeatedField = "W0004", "a field given twice in one literal";
 
     LeftOut = "N0001", "modules left out because they are for another target";
 }

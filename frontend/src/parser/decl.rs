@@ -169,11 +169,11 @@ impl Parser<'_> {
 
     fn directive(&mut self) -> Parsed<DeclKind> {
         if self.ahead(1).name == Name::EACH {
-let span = self.span_of(self.peek()).to(self.span_of(self.ahead(1)));
-self.error(Code::Each, span, "`$each` is a statement, so it stands only inside a function");
-return Err(Failed);
-}
-let directive = self.expr()?;
+            let span = self.span_of(self.peek()).to(self.span_of(self.ahead(1)));
+            self.error(Code::Each, span, "`$each` is a statement, so it stands only inside a function");
+            return Err(Failed);
+        }
+        let directive = self.expr()?;
         let node = self.tree.expr(directive);
         if matches!(node.kind, ExprKind::Assign(..)) {
             self.error(Code::RemovedSyntax, node.span, "attributes are no longer set by assignment")

@@ -154,7 +154,8 @@ impl Parser<'_> {
         matches!(
             self.peek().name,
             N::FUN | N::PUB | N::EXT | N::REC | N::UNI | N::DEF | N::USE | N::FWD | N::VAL | N::VAR | N::TEST
-        ) || self.is(TokenKind::OpenDecorator) || self.ahead(1).kind == TokenKind::Ident && super::decl::mach_keyword(self.peek().name.as_str()).is_some()
+        ) || self.is(TokenKind::OpenDecorator)
+            || self.ahead(1).kind == TokenKind::Ident && super::decl::mach_keyword(self.peek().name.as_str()).is_some()
             || (self.is(TokenKind::Dollar) && self.ahead(1).name != Name::OR)
     }
 

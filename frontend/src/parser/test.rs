@@ -27,8 +27,12 @@ impl Parser<'_> {
             }
         }
         let has_result = self.at_type() && self.ahead(1).kind == TokenKind::OpenBrace;
-if has_result || self.is(TokenKind::OpenParen) || self.is(TokenKind::OpenBracket) {
-let message = if has_result { "a test declares no result type: it is always `i32`" } else { "a test takes no parameters" };
+        if has_result || self.is(TokenKind::OpenParen) || self.is(TokenKind::OpenBracket) {
+            let message = if has_result {
+                "a test declares no result type: it is always `i32`"
+            } else {
+                "a test takes no parameters"
+            };
             let label = String::from_utf8_lossy(self.text_of(label)).into_owned();
             self.error(Code::TestDeclaration, self.span_of(self.peek()), message)
                 .help(format!("write `test {label} {{ ... }}`"));

@@ -120,8 +120,9 @@ impl<'a> Checker<'a> {
         }
         let concrete: Vec<TypeId> =
             self.held_types(ty).into_iter().filter(|&ty| !self.types.info(ty).is_generic).collect();
-        let secret = concrete.iter().filter(|&&variant| self.holds_secret(variant)).count();
-        (secret != 0 && secret != concrete.len()).then_some(Flaw::MixedUnion)
+        let secret: Vec<TypeId> = concrete.iter().copied().filter(|&variant| self.holds_secret(variant)).collect();
+        let agree = secret.iter().all(|&a| concrete.iter().all(|&b| self.same_secrecy(a, b)));
+        (!agree).then_some(Flaw::MixedUnion)
     }
 
     fn holds_vector(&mut self, ty: TypeId) -> bool {

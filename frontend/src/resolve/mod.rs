@@ -6,6 +6,7 @@ mod reach;
 mod suggest;
 mod types;
 
+pub use suggest::{Unresolved, suggest};
 pub use types::builtin_type;
 
 use crate::check::Checker;

@@ -1,10 +1,16 @@
 //! Reports a name that is not found, with the spelling or the import that was probably meant.
 
-use crate::check::Checker;
-use crate::diagnostic::{Code, closest};
+use rustc_hash::FxHashMap;
+
+use crate::check::{Checker, Context};
+use crate::diagnostic::{Code, Diagnostic, closest};
 use crate::load::{ModuleId, dotted, source_files};
 use crate::name::Name;
+use crate::source::Span;
 use crate::syntax::{DeclKind, Ident};
+
+/// How many of the latest locals a misspelled name is compared with.
+const SEARCHED_LOCALS: usize = 100;
 
 const PRIMITIVES: [&str; 11] = ["u8", "u16", "u32", "u64", "i8", "i16", "i32", "i64", "f32", "f64", "ptr"];
 
@@ -22,64 +28,76 @@ const FOREIGN_NAMES: &[(&[&str], &str)] = &[
     (&["assert", "assert_eq"], "Mach has no assertions: write `if (!condition) { ret 1; }`"),
 ];
 
-impl Checker<'_> {
-    /// `what` is "name" or "type".
-    pub fn report_unknown_name(&mut self, ident: Ident, what: &str) {
-        if self.frame.tree.incomplete || self.has_reported_enough() {
-            return;
-        }
-        let word = ident.name.as_str();
-        let declared = &self.cx.scopes[self.frame.module.0 as usize].names;
-        let help = if declared.contains_key(&ident.name) {
-            Some("it is declared in an arm of a `$if` that this build does not take".to_string())
-        } else {
-            let generics = self.frame.generics.iter().map(|&(name, _)| name);
-            let in_scope = self.frame.names().chain(generics).chain(declared.keys().copied()).map(Name::as_str);
-            let foreign =
-                || FOREIGN_NAMES.iter().find(|(names, _)| names.contains(&word)).map(|(_, help)| help.to_string());
-            let similar = || closest(word, in_scope.chain(PRIMITIVES)).map(|name| format!("did you mean `{name}`?"));
-            self.import_of(ident.name).map(|path| format!("import it: `use {path};`")).or_else(foreign).or_else(similar)
-        };
-        self.error(Code::UnknownName, ident.span, format!("unknown {what} `{word}`"))
-            .label("not found in this scope")
-            .help = help;
-    }
+/// A name that was not found. Searching for what it meant is slow, so that waits until the error is known to be shown.
+pub struct Unresolved {
+    ident: Ident,
+    module: ModuleId,
+    /// It was looked for in `module` from outside.
+    is_member: bool,
+    similar_local: Option<&'static str>,
+}
 
-    /// Suggestions search whole scopes, and nobody reads the errors after these.
-    fn has_reported_enough(&self) -> bool {
-        self.diagnostics.len() > crate::limits::DIAGNOSTICS
-            && self.diagnostics.last().is_some_and(|last| last.code == Code::UnknownName)
+/// Adds the help of each diagnostic about an unknown name.
+pub fn suggest(cx: &Context<'_>, diagnostics: &mut [Diagnostic]) {
+    let unresolved: FxHashMap<Span, &Unresolved> =
+        cx.unresolved.iter().map(|(_, name)| (name.ident.span, name)).collect();
+    for diagnostic in diagnostics.iter_mut().filter(|diagnostic| diagnostic.code == Code::UnknownName) {
+        diagnostic.help = diagnostic.span.and_then(|span| unresolved.get(&span)?.help(cx));
+    }
+}
+
+impl Unresolved {
+    fn help(&self, cx: &Context<'_>) -> Option<String> {
+        let (word, decls) = (self.ident.name.as_str(), &cx.module(self.module).tree.decls);
+        if cx.scopes[self.module.0 as usize].names.contains_key(&self.ident.name) {
+            return Some("it is declared in an arm of a `$if` that this build does not take".to_string());
+        }
+        let visible = decls.iter().filter(|decl| decl.is_pub || !self.is_member).map(|decl| decl.ident.name.as_str());
+        let others = self.similar_local.into_iter().chain(PRIMITIVES).filter(|_| !self.is_member);
+        let similar = || closest(word, visible.chain(others)).map(|name| format!("did you mean `{name}`?"));
+        if self.is_member {
+            return similar();
+        }
+        let foreign =
+            || FOREIGN_NAMES.iter().find(|(names, _)| names.contains(&word)).map(|(_, help)| help.to_string());
+        self.import_path(cx).map(|path| format!("import it: `use {path};`")).or_else(foreign).or_else(similar)
     }
 
     /// The shortest path of a module with this name, or of a public declaration of it.
-    fn import_of(&self, name: Name) -> Option<String> {
-        let others = self
-            .cx
-            .loaded
-            .modules
-            .iter()
-            .zip(&self.cx.scopes)
-            .filter(|(module, _)| !std::ptr::eq(&module.tree, self.frame.tree));
-        let paths =
-            others.filter_map(|(module, scope)| match scope.names.get(&name).map(|&def| self.cx.def(def).decl) {
-                Some(decl) if decl.is_pub => {
-                    Some((matches!(decl.kind, DeclKind::Import(_)), format!("{}.{name}", module.name)))
-                }
-                _ => (module.name.as_str().rsplit('.').next() == Some(name.as_str()))
-                    .then(|| (false, module.name.to_string())),
-            });
+    fn import_path(&self, cx: &Context<'_>) -> Option<String> {
+        let name = self.ident.name;
+        let others = cx.loaded.modules.iter().zip(&cx.scopes).filter(|(module, _)| module.file != self.ident.span.file);
+        let paths = others.filter_map(|(module, scope)| match scope.names.get(&name).map(|&def| cx.def(def).decl) {
+            Some(decl) if decl.is_pub => {
+                Some((matches!(decl.kind, DeclKind::Import(_)), format!("{}.{name}", module.name)))
+            }
+            _ => (module.name.as_str().rsplit('.').next() == Some(name.as_str()))
+                .then(|| (false, module.name.to_string())),
+        });
         paths.min_by_key(|(is_forwarded, path)| (*is_forwarded, path.len(), path.clone())).map(|(_, path)| path)
+    }
+}
+
+impl Checker<'_> {
+    /// `what` is the kind of thing that was expected.
+    pub fn report_unknown_name(&mut self, ident: Ident, what: &str) {
+        if self.frame.tree.incomplete {
+            return;
+        }
+        let generics = self.frame.generics.iter().map(|&(name, _)| name);
+        let nearby = self.frame.names().rev().take(SEARCHED_LOCALS).chain(generics).map(Name::as_str);
+        let similar_local = closest(ident.name.as_str(), nearby);
+        self.cx.unresolved.push(Unresolved { ident, module: self.frame.module, is_member: false, similar_local });
+        self.error(Code::UnknownName, ident.span, format!("unknown {what} `{}`", ident.name))
+            .label("not found in this scope");
     }
 
     pub(super) fn report_unknown_member(&mut self, module: ModuleId, ident: Ident) {
         let owner = self.cx.module(module);
-        if owner.tree.incomplete || self.has_reported_enough() {
-            return;
+        if !owner.tree.incomplete {
+            self.cx.unresolved.push(Unresolved { ident, module, is_member: true, similar_local: None });
+            self.error(Code::UnknownName, ident.span, format!("module `{}` has no `{}`", owner.name, ident.name));
         }
-        let public = owner.tree.decls.iter().filter(|decl| decl.is_pub).map(|decl| decl.ident.name.as_str());
-        let help = closest(ident.name.as_str(), public).map(|name| format!("did you mean `{name}`?"));
-        self.error(Code::UnknownName, ident.span, format!("module `{}` has no `{}`", owner.name, ident.name)).help =
-            help;
     }
 
     pub(super) fn report_unknown_module(&mut self, path: &[Ident]) {
@@ -99,7 +117,9 @@ impl Checker<'_> {
                 match similar(&written).or_else(|| similar(written.rsplit_once('.')?.0)) {
                     Some(module) => format!("did you mean `{module}`?"),
                     None if path.len() == 1 => {
-                        format!("`{head}` is a project; name one of its modules, as in `{head}.name`, or declare its `[project].module`")
+                        format!(
+                            "`{head}` is a project; name one of its modules, as in `{head}.name`, or declare its `[project].module`"
+                        )
                     }
                     None => format!("the module `{head}.a.b` is the file `a/b.mach` in the project's source folder"),
                 }

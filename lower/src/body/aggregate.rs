@@ -54,14 +54,20 @@ impl Lowerer<'_> {
     }
 
     fn record(&mut self, ty: TypeId, inits: &[ExprId], to: Address) {
-        let written: u64 = inits.iter().map(|&init| u64::from(self.size_of(self.expr(init).ty))).sum();
-        let is_union = self.types.is_union(self.types.public(ty)) == Some(true);
-        if written != self.types.layout(ty).size || is_union && inits.len() > 1 {
+        let layout = self.types.layout(ty);
+        // Fields that follow one another from the first byte to the last leave nothing to zero.
+        let covered = inits.iter().fold(0, |end, &init| match self.expr(init).kind {
+            ExprKind::Init(index, value) if layout.offsets[index as usize] == end => {
+                end + self.size_of(self.expr(value).ty)
+            }
+            _ => end,
+        });
+        if u64::from(covered) != layout.size {
             self.zero(to, ty);
         }
         for &init in inits {
             if let ExprKind::Init(index, value) = self.expr(init).kind {
-                let field = self.displace(to, self.types.layout(ty).offsets[index as usize].into());
+                let field = self.displace(to, layout.offsets[index as usize].into());
                 self.build(value, field);
             }
         }

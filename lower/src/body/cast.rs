@@ -24,7 +24,11 @@ impl Lowerer<'_> {
             (true, false) if self.types.public(target) == TypeId::U64 => self.float_to_unsigned(value, source),
             (true, false) => {
                 let wide = self.ir.push(Inst::Convert(Conversion::FloatToSigned, Type::I64, value));
-                self.resize(wide, to, true)
+                if self.types.public(target) == TypeId::I32 {
+                    self.narrow_or_minimum(wide)
+                } else {
+                    self.resize(wide, to, true)
+                }
             }
             (true, true) => self.resize_float(value, to),
         }
@@ -49,6 +53,15 @@ impl Lowerer<'_> {
         }
     }
 
+    /// A float that `i32` cannot hold gives its minimum, as one does for `i64`.
+    fn narrow_or_minimum(&mut self, wide: Value) -> Value {
+        let narrow = self.ir.resize(wide, Type::I32, true);
+        let restored = self.ir.resize(narrow, Type::I64, true);
+        let (condition, minimum) =
+            (self.ir.compare(Comparison::Equal, restored, wide), self.ir.constant(Type::I32, 1 << 31));
+        self.ir.push(Inst::Select { ty: Type::I32, condition, then: narrow, otherwise: minimum })
+    }
+
     /// The signed conversion covers the lower half of `u64`; the upper half is moved down for it.
     fn float_to_unsigned(&mut self, value: Value, source: TypeId) -> Value {
         let half = self.ir.constant(self.ir.type_of(value), float_bits(self.types, 2f64.powi(63), source));
@@ -56,7 +69,7 @@ impl Lowerer<'_> {
         let [low, high] =
             [value, moved].map(|value| self.ir.push(Inst::Convert(Conversion::FloatToSigned, Type::I64, value)));
         let top_bit = self.ir.constant(Type::I64, 1 << 63);
-        let high = self.ir.binary(BinaryOp::Or, high, top_bit);
+        let high = self.ir.binary(BinaryOp::Xor, high, top_bit);
         let condition = self.ir.compare(Comparison::GreaterEqual, value, half);
         self.ir.push(Inst::Select { ty: Type::I64, condition, then: high, otherwise: low })
     }
