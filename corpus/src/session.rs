@@ -36,6 +36,8 @@ pub struct Session<'a> {
 }
 
 pub struct Options<'a> {
+    /// How a shell starts `mach corpus`, for the command that reruns a case.
+    pub command: String,
     pub jobs: NonZeroUsize,
     pub timeout: Duration,
     /// Record the outcomes, and count none of the recorded ones as a failure.
@@ -159,7 +161,8 @@ impl<'a> Session<'a> {
             let outcome = verdict.outcome();
             let mut result = result_of(verdict, &status, case, self.options.approve);
             result.duration = started.elapsed();
-            result.rerun = result.outcome.is_failure().then(|| rerun(plan, job, case));
+            result.rerun =
+                result.outcome.is_failure().then(|| self.options.command.clone() + &selection(plan, job, case));
             send(Progress::Finished(position, outcome, Box::new(result)));
         }
     }
@@ -240,7 +243,7 @@ fn result_of(verdict: Verdict, status: &Status<'_>, case: &Case, approve: bool) 
 }
 
 fn message(mismatch: Mismatch, case: &Case) -> Message {
-    let place = mismatch.line.map(|line| Place { file: shown(case.path()), line: line as u32 });
+    let place = Some(Place { file: shown(case.path()), line: mismatch.line.unwrap_or(1) as u32 });
     Message { severity: Severity::Error, text: mismatch.reason, place, detail: mismatch.detail }
 }
 
@@ -254,9 +257,10 @@ fn because(entry: &Entry) -> String {
     if comment.is_empty() { comment } else { format!(": {comment}") }
 }
 
-fn rerun(plan: &Plan<'_>, job: &Job<'_>, case: &Case) -> String {
+/// The arguments that run one case as it ran here.
+fn selection(plan: &Plan<'_>, job: &Job<'_>, case: &Case) -> String {
     let folder = Path::new(".").join(shown(&plan.suite.root));
-    let mut command = format!("mach corpus {} -n {}", shell_word(folder.as_os_str().as_bytes()), job.baseline.name);
+    let mut command = format!(" {} -n {}", shell_word(folder.as_os_str().as_bytes()), job.baseline.name);
     if job.configuration.name != job.baseline.name {
         command += &format!(" -N {}", job.configuration.name);
     }

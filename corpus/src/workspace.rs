@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use toml::{Table, Value};
 
-use crate::case::{Case, Kind, Language, Module};
+use crate::case::{Case, Kind, Language, Module, SourceFile};
 use crate::compiler::{Diagnostic, Goal, Place};
 use crate::configuration::Configuration;
 use crate::document::{from_bytes, to_bytes};
@@ -93,6 +93,17 @@ impl<'a> Workspace<'a> {
         for text in notes.chain([&mut diagnostic.message]).chain(&mut diagnostic.help) {
             *text = self.shorten(text, case);
         }
+    }
+
+    /// What `mach test` says of failures, with the files of the suite and no command for a folder that is gone by then.
+    pub fn map_back_report(&self, report: &[u8], case: &Case) -> Vec<u8> {
+        let report = self.shorten(&from_bytes(report), case);
+        let lines = report.split_inclusive('\n').filter(|line| !line.trim_start().starts_with("rerun: "));
+        let rename = |report: String, (module, file): (&Module, &SourceFile)| {
+            let built = self.shorten(&self.folder_of(module).join(&file.path).to_string_lossy(), case);
+            report.replace(&format!(" {built}:"), &format!(" {}:", crate::plan::shown(&file.written_in).display()))
+        };
+        to_bytes(&case.files().fold(lines.collect::<String>().replace("\n\n\n", "\n\n"), rename))
     }
 
     /// Output without the name of the temporary folder, which differs from run to run.

@@ -80,7 +80,9 @@ fn output_mode_and_is_test_choose_the_build() {
 fn a_test_case_compares_the_result_lines() {
     passes(&format!("{TWO_TESTS}\n# test\n#\n# PASS good\n# FAIL bad\n"));
     fails(&format!("{TWO_TESTS}\n# test\n#\n# PASS good\n# PASS bad\n"), "+FAIL bad");
-    fails(&format!("{TWO_TESTS}\n# test\n"), "expected all tests to pass, but 1 failed");
+    fails(&format!("{TWO_TESTS}\n# test\n"), "expected all tests to pass, but 1 failed")
+        .stderr_has("corpus/case.mach:2: returned 1")
+        .stderr_lacks("mach test");
     fails(&format!("{EXITS_0}\n# test\n"), "expected tests, but the case has none");
 }
 

@@ -29,3 +29,9 @@ fn junit_and_tap_hold_the_failure() {
     assert_eq!(failure.parent().unwrap().attribute("name"), Some("<bad>"));
     assert!(failure.text().unwrap().contains("+new"));
 }
+
+#[test]
+fn a_malformed_suite_is_an_event_too() {
+    let project = suite(&[("case.mach", "# run\n# exit=1\n")]);
+    project.mach("corpus --format json").exits(2).stdout_has("unknown key `exit`").stdout_has("corpus/case.mach");
+}

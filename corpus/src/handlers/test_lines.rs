@@ -15,7 +15,7 @@ fn judge(artifacts: &Artifacts<'_>) -> Option<Mismatch> {
     let actual: Vec<&str> = stdout.lines().map(str::trim_end).collect();
     let failed = actual.iter().filter(|line| line.starts_with("FAIL")).count();
     let explained = |outcome, reason: String| {
-        Some(Mismatch::new(outcome, reason).with_text(&artifacts.workspace.stable(&run.stderr, case)))
+        Some(Mismatch::new(outcome, reason).with_text(&artifacts.workspace.map_back_report(&run.stderr, case)))
     };
     if run.end != End::Exited((failed > 0).into()) {
         return explained(Outcome::Crash, format!("the test runner {} after {failed} failed tests", run.end));

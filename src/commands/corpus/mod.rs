@@ -12,9 +12,9 @@ use mach_corpus::{Filters, Options, Plan, Problem, Selector, Session, Suite};
 use mach_frontend::project::{MANIFEST_FILE, Project};
 use mach_frontend::source::Sources;
 use mach_runtime::Interrupts;
-use mach_runtime::event::Event;
-use mach_runtime::report::{self, ReportOptions};
-use mach_runtime::text::{escape, parse_duration};
+use mach_runtime::event::{Event, Message, Place, Severity};
+use mach_runtime::report::{self, ReportOptions, Reporter};
+use mach_runtime::text::{escape, parse_duration, shell_word};
 
 use self::compiler::Subprocess;
 use super::test::ReportArgs;
@@ -86,12 +86,13 @@ fn directives() -> String {
     format!("Directives, as `key=value` in a manifest or `# KEY: value` in a case:\n{}", mach_corpus::directive_help())
 }
 
-/// Why nothing more is run.
+/// Why the command ends with an error.
 enum Stop {
+    /// Nothing ran. The list is empty if the project's diagnostics have said why.
     Problems(Vec<Problem>),
+    /// The run is reported, and its results could not be recorded.
+    Unsaved(Problem),
     Report(io::Error),
-    /// It has been said.
-    Diagnosed,
 }
 
 impl From<Problem> for Stop {
@@ -102,14 +103,18 @@ impl From<Problem> for Stop {
 
 pub fn run(args: Args) -> Status {
     let console = Console::new(args.console);
-    let messages = match try_run(&args, &console) {
+    match try_run(&args, &console) {
         Ok(status) => return status,
         Err(Stop::Report(error)) if error.kind() == io::ErrorKind::BrokenPipe => return exit::CLOSED_OUTPUT,
-        Err(Stop::Report(error)) => vec![format!("cannot write the report: {error}")],
-        Err(Stop::Problems(problems)) => problems.iter().map(|problem| describe(problem, &console)).collect(),
-        Err(Stop::Diagnosed) => Vec::new(),
-    };
-    messages.iter().for_each(|message| eprintln!("error: {}", escape(message.as_bytes())));
+        Err(Stop::Report(error)) => print_error(&format!("cannot write the report: {error}")),
+        Err(Stop::Unsaved(problem)) => print_error(&describe(&problem, &console)),
+        Err(Stop::Problems(problems)) => {
+            problems.iter().for_each(|problem| print_error(&describe(problem, &console)));
+            let errors: Vec<Message> = problems.iter().map(|problem| message(problem, &console)).collect();
+            // The run has failed already, so a report that cannot be written changes nothing.
+            let _ = open_reporter(&args).and_then(|mut it| it.report(Event::BuildFailed { errors: &errors }));
+        }
+    }
     exit::ERROR
 }
 
@@ -132,7 +137,9 @@ fn try_run(args: &Args, console: &Console) -> Result<Status, Stop> {
 
     let interrupts = Interrupts::watch();
     let compiler = Subprocess::new().map_err(|error| Problem::new(format!("cannot find this program: {error}")))?;
+    let program = std::env::args_os().next().unwrap_or_else(|| "mach".into());
     let options = Options {
+        command: format!("{} corpus", shell_word(program.as_encoded_bytes())),
         jobs: args.jobs.or(std::thread::available_parallelism().ok()).unwrap_or(NonZeroUsize::MIN),
         timeout: args.timeout,
         approve: args.approve,
@@ -147,13 +154,12 @@ fn try_run(args: &Args, console: &Console) -> Result<Status, Stop> {
     }
 
     let plan = Plan::new(&suite, &filters)?;
-    let options = ReportOptions { name: "corpus".into(), failures_at_once: true, ..args.report.options(args.console) };
-    let mut reporter = report::open(&options).map_err(Stop::Report)?;
+    let mut reporter = open_reporter(args).map_err(Stop::Report)?;
     if args.list {
         let listed = plan.tests().iter().try_for_each(|test| reporter.report(Event::Listed { test }));
         return listed.and_then(|()| reporter.flush()).map(|()| exit::SUCCESS).map_err(Stop::Report);
     }
-    let summary = session.run(&plan, reporter.as_mut()).map_err(Stop::Report)??;
+    let summary = session.run(&plan, reporter.as_mut()).map_err(Stop::Report)?.map_err(Stop::Unsaved)?;
     Ok(match interrupts.signal() {
         Some(signal) => 128 + signal as Status,
         None if summary.failed + summary.not_run > 0 => exit::FAILURE,
@@ -174,7 +180,7 @@ fn read_suite(folder: Option<&Path>, console: &Console) -> Result<Suite, Stop> {
         (None, None) if !is_broken && Path::new(DEFAULT_FOLDER).is_dir() => DEFAULT_FOLDER.into(),
         _ => {
             console.report(&diagnostics, &sources);
-            return Err(Stop::Diagnosed);
+            return Err(Stop::Problems(Vec::new()));
         }
     };
     let project = project.map(|project| {
@@ -183,6 +189,20 @@ fn read_suite(folder: Option<&Path>, console: &Console) -> Result<Suite, Stop> {
     });
     let isas: Vec<&str> = mach_codegen::TARGETS.iter().map(|target| target.isa).collect();
     Suite::read(&folder, project, &isas).map_err(Stop::Problems)
+}
+
+fn open_reporter(args: &Args) -> io::Result<Box<dyn Reporter>> {
+    report::open(&ReportOptions { name: "corpus".into(), failures_at_once: true, ..args.report.options(args.console) })
+}
+
+fn print_error(text: &str) {
+    report::print_message(&Message::new(Severity::Error, text));
+}
+
+fn message(problem: &Problem, console: &Console) -> Message {
+    let line = problem.line.unwrap_or(1) as u32;
+    let place = problem.file.as_ref().map(|file| Place { file: console.relative(file).to_path_buf(), line });
+    Message { place, ..Message::new(Severity::Error, &problem.message) }
 }
 
 fn describe(problem: &Problem, console: &Console) -> String {
