@@ -2,7 +2,7 @@
 
 use crate::support::Project;
 
-const CACHE: &str = "out/linux-x86_64/debug/cache/code";
+const CACHE: &str = "out/native/debug/cache/code";
 
 fn source(factor: u32) -> String {
     let functions: String = (0..20).map(|n| format!("fun f{n}(x: i64) i64 {{ ret x * {}; }}\n", n + 100)).collect();
