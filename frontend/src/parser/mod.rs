@@ -70,20 +70,25 @@ impl Parser<'_> {
 
     fn bump(&mut self) -> Token {
         let token = self.peek();
-        self.at += usize::from(token.kind != TokenKind::End);
+        self.advance_if(token.kind != TokenKind::End);
         token
     }
 
     fn eat(&mut self, kind: TokenKind) -> bool {
-        let found = self.is(kind);
-        self.at += usize::from(found);
-        found
+        self.advance_if(self.is(kind))
     }
 
     fn eat_word(&mut self, word: Name) -> bool {
-        let found = self.peek().name == word;
-        self.at += usize::from(found);
-        found
+        self.advance_if(self.peek().name == word)
+    }
+
+    /// rustc 1.95 miscompiles `at += usize::from(found)` when an inlining caller branches on `found`.
+    fn advance_if(&mut self, found: bool) -> bool {
+        if !found {
+            return false;
+        }
+        self.at += 1;
+        true
     }
 
     fn expect(&mut self, kind: TokenKind, what: &str) -> Parsed<()> {

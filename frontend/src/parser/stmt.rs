@@ -26,7 +26,7 @@ impl Parser<'_> {
                 match parser.statement() {
                     Ok(kind) => stmts.push(Stmt { kind, span: parser.since(start) }),
                     Err(Failed) => {
-                        parser.at += usize::from(parser.at == first && parser.at_certain_declaration());
+                        parser.advance_if(parser.at == first && parser.at_certain_declaration());
                         parser.skip_statement(first);
                     }
                 }
