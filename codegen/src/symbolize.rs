@@ -65,11 +65,7 @@ impl<'a> Symbolizer<'a> {
     ///
     /// For a return address pass the one before it, which is within the call.
     pub fn frames(&self, address: u64) -> Vec<SourceFrame> {
-        let after = self.functions.partition_point(|function| function.addresses.start <= address);
-        let Some(linked) = self.functions[..after].last().filter(|function| function.addresses.contains(&address))
-        else {
-            return Vec::new();
-        };
+        let Some(linked) = self.function_at(address) else { return Vec::new() };
         let (mut frames, mut loc) = (Vec::new(), Loc::NONE);
         if let Some(id) = linked.symbol
             && let symbol = self.unit.program.symbol(id)
@@ -86,6 +82,17 @@ impl<'a> Symbolizer<'a> {
         }
         frames.push(self.frame(&linked.name, loc));
         frames
+    }
+
+    /// Whether the function at `address` is only assembly, and so has no link in the chain of frame pointers.
+    pub fn is_frameless(&self, address: u64) -> bool {
+        let symbol = self.function_at(address).and_then(|function| function.symbol);
+        symbol.is_some_and(|id| self.unit.code[id.index()].frame.is_none())
+    }
+
+    fn function_at(&self, address: u64) -> Option<&LinkedFunction> {
+        let after = self.functions.partition_point(|function| function.addresses.start <= address);
+        self.functions[..after].last().filter(|function| function.addresses.contains(&address))
     }
 
     fn frame(&self, function: &str, loc: Loc) -> SourceFrame {

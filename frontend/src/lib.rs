@@ -24,6 +24,7 @@ pub mod types;
 
 pub use check::{Checked, check};
 pub use comptime::DIALECT_VERSION;
+pub use load::source_files;
 pub use name::Name;
 pub use outline::{Outline, outline};
 pub use program::{Program, Test};

@@ -3,6 +3,8 @@
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
+use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
+
 use crate::coverage::Coverage;
 
 /// A run is `Discovered`..., `RunStarted`, the events of each test in any order, and `RunFinished`.
@@ -76,6 +78,13 @@ pub struct Test {
     pub last_line: u32,
     /// The place in collection order, by which the executable knows the test.
     pub index: usize,
+}
+
+impl Test {
+    /// A hash of the module and the label, which is the same in every run and release.
+    pub fn identity(&self) -> u64 {
+        xxh3_64_with_seed(&self.label, xxh3_64(self.module.as_bytes()))
+    }
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -214,7 +223,9 @@ pub struct Summary {
     pub not_run: usize,
     /// Collected and not selected.
     pub filtered_out: usize,
-    /// More counts for the closing line, such as `12 unchanged`.
+    /// Selected, and left out because they have not changed since they passed.
+    pub unchanged: usize,
+    /// More counts for the closing line.
     pub remarks: Vec<String>,
     pub duration: Duration,
 }
@@ -226,6 +237,8 @@ impl Summary {
             Outcome::Skipped(_) => self.skipped += 1,
             _ => self.failed += 1,
         }
-        self.flaky += usize::from(result.is_flaky());
+        if result.is_flaky() {
+            self.flaky += 1;
+        }
     }
 }

@@ -1,6 +1,6 @@
-//! Remembers which tests failed when they last ran.
+//! Remembers which tests failed when they last ran, and what the others were made of when they passed.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
 
@@ -8,8 +8,9 @@ use crate::event::{Outcome, Test};
 use crate::text;
 
 const VERSION: u32 = 1;
+const PASSES_HEADER: &[u8] = b"mach passes 1\n";
 
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Serialize, Deserialize)]
 pub struct Failures {
     version: u32,
     /// Each test's module and escaped label.
@@ -31,11 +32,50 @@ impl Failures {
         !self.failed.is_empty() && self.failed.contains(&key(test))
     }
 
-    pub fn record(&mut self, test: &Test, outcome: &Outcome) {
+    /// Returns whether that changed anything.
+    pub fn record(&mut self, test: &Test, outcome: &Outcome) -> bool {
         if outcome.is_failure() {
-            self.failed.insert(key(test));
-        } else if self.contains(test) {
-            self.failed.remove(&key(test));
+            self.failed.insert(key(test))
+        } else {
+            self.contains(test) && self.failed.remove(&key(test))
+        }
+    }
+}
+
+/// The fingerprint of each test whose last run passed, by [`Test::identity`].
+///
+/// Every run reads this, so it is stored as it is held: after the header, 8 and 16 bytes for each test.
+#[derive(Debug)]
+pub struct Passes(BTreeMap<u64, u128>);
+
+impl Passes {
+    /// Damage can only make a fingerprint differ or go missing, and so make a test run.
+    pub fn parse(bytes: &[u8]) -> Passes {
+        let entry = |bytes: &[u8]| {
+            let (identity, fingerprint) = bytes.split_first_chunk()?;
+            Some((u64::from_le_bytes(*identity), u128::from_le_bytes(fingerprint.try_into().ok()?)))
+        };
+        Passes(bytes.strip_prefix(PASSES_HEADER).unwrap_or_default().chunks(24).filter_map(entry).collect())
+    }
+
+    pub fn to_bytes(&self) -> Vec<u8> {
+        let mut bytes = PASSES_HEADER.to_vec();
+        for (identity, fingerprint) in &self.0 {
+            bytes.extend(identity.to_le_bytes());
+            bytes.extend(fingerprint.to_le_bytes());
+        }
+        bytes
+    }
+
+    pub fn contains(&self, test: &Test, fingerprint: u128) -> bool {
+        self.0.get(&test.identity()) == Some(&fingerprint)
+    }
+
+    /// Returns whether that changed anything.
+    pub fn record(&mut self, test: &Test, outcome: &Outcome, fingerprint: u128) -> bool {
+        match outcome {
+            Outcome::Passed => self.0.insert(test.identity(), fingerprint) != Some(fingerprint),
+            _ => self.0.remove(&test.identity()).is_some(),
         }
     }
 }

@@ -74,8 +74,7 @@ pub struct Partition {
 
 impl Partition {
     fn contains(self, test: &Test) -> bool {
-        let name = [test.module.as_bytes(), &test.label].join(&0);
-        xxhash_rust::xxh3::xxh3_64(&name) % self.count == self.shard - 1
+        test.identity() % self.count == self.shard - 1
     }
 }
 

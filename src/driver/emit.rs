@@ -2,7 +2,7 @@
 
 use std::fs::File;
 
-use mach_codegen::{Code as MachineCode, ErrorKind, LinkOptions, Optimization, Symbolizer, Unit};
+use mach_codegen::{Code as MachineCode, ErrorKind, LinkInput, LinkOptions, Optimization, Symbolizer, Unit};
 use mach_frontend::diagnostic::{Code, Diagnostic};
 use mach_frontend::source::{FileId, Span};
 use mach_lower::ir;
@@ -16,6 +16,8 @@ use crate::cache;
 pub struct Linked {
     /// Read-only, and unaffected by another run that replaces the output.
     pub file: File,
+    /// The foreign files that went into it.
+    pub inputs: Vec<LinkInput>,
     image: Vec<u8>,
     code: Vec<MachineCode>,
 }
@@ -43,7 +45,7 @@ impl Session {
                 let name = plan.output.file_name().unwrap_or_default().to_string_lossy();
                 (unit.shared_library(&name, &inputs), Mode::Executable)
             }
-            _ => (unit.executable(&LinkOptions { pie: self.flags.pie, inputs }), Mode::Executable),
+            _ => (unit.executable(&LinkOptions { pie: self.flags.pie, inputs: inputs.clone() }), Mode::Executable),
         };
         let image = self.accept_code(image)?;
         self.timings.finish(count, "foreign input");
@@ -54,7 +56,7 @@ impl Session {
         self.timings.start("write");
         let file = self.accept(write_output(&plan.output, &image, mode))?;
         self.timings.finish(image.len(), "byte");
-        Ok(Linked { file, image, code })
+        Ok(Linked { file, inputs, image, code })
     }
 
     /// Like `emit`, but writes an object for each module and links nothing.

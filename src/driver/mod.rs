@@ -25,6 +25,7 @@ use crate::flags::BuildFlags;
 pub use emit::Linked;
 pub use files::{lock, unwritable, write_atomic, write_user_file};
 pub use plan::{Plan, Product, machine_of};
+pub use steps::step_inputs;
 pub use timings::Progress;
 use timings::Timings;
 

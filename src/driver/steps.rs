@@ -111,6 +111,12 @@ fn hash_files(hasher: &mut blake3::Hasher, files: &[PathBuf]) -> Result<blake3::
     Ok(hasher.finalize())
 }
 
+/// The files that a plan's steps read.
+pub fn step_inputs(plan: &Plan) -> impl Iterator<Item = PathBuf> {
+    let steps = plan.requirements.source_steps.iter().chain(&plan.requirements.link_steps);
+    steps.flat_map(|step| step.inputs.iter().flat_map(|pattern| matches(&step.folder, pattern)))
+}
+
 /// The files that a pattern names, sorted. Only `*` and `**` are special, and `**` follows no link, so it ends.
 fn matches(folder: &Path, pattern: &Path) -> Vec<PathBuf> {
     let mut paths = vec![folder.to_path_buf()];

@@ -165,7 +165,13 @@ test \"divide\" { ret divide(1, zero); }
 test \"overflow\" { ret descend(0)::i32; }
 test \"read-only\" { val s: *u8 = \"text\"; s[0] = 1; }
 test \"call\" { ret callback(); }
-test \"value\" { if (divide(9, 3) != 4) { ret 256; } }";
+test \"value\" { if (divide(9, 3) != 4) { ret 256; } }
+test \"assembly\" { trap(); }
+fun trap() {
+    $if ($mach.build.arch == $mach.arch.x86_64) { asm x86_64 { mov rbx, 0\n mov rax, [rbx] } }
+    $or ($mach.build.arch == $mach.arch.aarch64) { asm aarch64 { mov x19, 0\n ldr x0, [x19] } }
+    $or { asm riscv64 { li s1, 0\n ld a0, 0(s1) } }
+}";
 
 fn expect_crashes(project: &crate::support::Project, flags: &str) {
     let output = project.mach(&format!("test {flags}")).exits(1);
@@ -184,6 +190,7 @@ fn expect_crashes(project: &crate::support::Project, flags: &str) {
         &["src/a.mach:10: bad address", "read-only"],
         &["call through a nil", "test \"call\" at src/a.mach:11\n"],
         &["returned 256", "divide(9, 3) = 3"],
+        &["demo.a.trap at", "test \"assembly\" at src/a.mach:13\n"],
     ];
     let sections: Vec<&str> = output.stderr.split("\nfailed: ").skip(1).collect();
     assert_eq!(sections.len(), expected.len(), "{}", output.stderr);

@@ -1,7 +1,9 @@
 //! `mach test`, through the real binary.
 
+mod changed;
 mod command;
 mod coverage;
+mod documents;
 mod explain;
 mod processes;
 mod reports;

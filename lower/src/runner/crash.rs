@@ -43,11 +43,16 @@ pub(super) fn handler(registers: SignalContext) -> Routine {
             shared.put(record::STACK_POINTER, register(registers.stack_pointer));
             shared.put(record::FRAME_POINTER, register(registers.frame_pointer));
             shared.put(record::MAIN, Item::Main);
-            // After a call to a bad address, this is the only trace of the caller.
-            let top = register(registers.stack_pointer);
+            let hint = |index: Word<'_>, word: Word<'_>| {
+                (shared + (index << 3)).put(record::CALL_HINTS, word);
+                shared.put(record::CALL_HINT_COUNT, index + 1);
+            };
             match registers.link_register {
-                Some(offset) => shared.put(record::LAST_CALL, register(offset)),
-                None => c.when(c.call(Item::IsReadable, &[&top]), || shared.put(record::LAST_CALL, (top & -8).at(0))),
+                Some(offset) => hint(c.word(0), register(offset)),
+                None => c.count_to(record::MAX_CALL_HINTS, |index| {
+                    let address = (register(registers.stack_pointer) & -8) + (index << 3);
+                    c.when(c.call(Item::IsReadable, &[&address]), || hint(index, address.at(0)));
+                }),
             }
             walk_frames(c, shared);
         });

@@ -11,7 +11,7 @@ pub(super) const RESULT: i64 = 2;
 pub(super) const NOTE_COUNT: i64 = 3;
 pub(super) const SIGNAL: i64 = 4;
 pub(super) const FRAME_COUNT: i64 = 5;
-pub(super) const LAST_CALL: i64 = 6;
+pub(super) const CALL_HINT_COUNT: i64 = 6;
 pub(super) const ATTACHED: i64 = 8;
 pub(super) const SIGNAL_CODE: i64 = 9;
 pub(super) const FAULT_ADDRESS: i64 = 10;
@@ -24,9 +24,12 @@ pub(super) const MAIN: i64 = 14;
 pub(super) const FRAMES: i64 = 16;
 pub(super) const INNER_FRAMES: i64 = 32;
 pub(super) const OUTER_FRAMES: i64 = 16;
+/// The link register, or the words on top of the stack.
+pub(super) const CALL_HINTS: i64 = 64;
+pub(super) const MAX_CALL_HINTS: i64 = 16;
 
 /// A ring of the last notes. Each is a function's key, a site word, the values, and a text for each value.
-pub(super) const NOTES: i64 = 64;
+pub(super) const NOTES: i64 = 80;
 pub(super) const NOTE_CAPACITY: i64 = 16;
 pub(crate) const MAX_VALUES: usize = 15;
 pub(super) const NOTE_VALUES: i64 = 2;
@@ -50,8 +53,8 @@ pub struct Crash {
     pub program_counter: u64,
     pub stack_pointer: u64,
     pub frame_pointer: u64,
-    /// The return address, if the program counter is the target of a call that had no time to make a frame.
-    pub last_call: u64,
+    /// Where to look for the return address of a function that has made no frame, likeliest first.
+    pub call_hints: Vec<u64>,
     /// Where `main` was loaded.
     pub main: u64,
     /// Return addresses, innermost first. Between the two lists, `omitted` frames are left out.
@@ -72,7 +75,10 @@ impl Crash {
             program_counter: word(PROGRAM_COUNTER),
             stack_pointer: word(STACK_POINTER),
             frame_pointer: word(FRAME_POINTER),
-            last_call: word(LAST_CALL),
+            call_hints: (0..MAX_CALL_HINTS)
+                .take(word(CALL_HINT_COUNT) as usize)
+                .map(|index| word(CALL_HINTS + index))
+                .collect(),
             main: word(MAIN),
             inner: (0..count.min(INNER_FRAMES)).map(|depth| word(FRAMES + depth)).collect(),
             omitted: (outer_start - INNER_FRAMES) as u64,

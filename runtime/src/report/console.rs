@@ -90,7 +90,9 @@ impl Console {
             (Event::TestFinished { position, result, .. }, Some(progress)) => {
                 progress.running.remove(&position);
                 progress.finished += 1;
-                progress.failed += u64::from(result.outcome.is_failure());
+                if result.outcome.is_failure() {
+                    progress.failed += 1;
+                }
             }
             (Event::RunFinished { .. }, _) => self.progress = None,
             _ => {}

@@ -116,6 +116,7 @@ impl Readout {
             (summary.flaky, "flaky"),
             (summary.skipped, "skipped"),
             (summary.not_run, "not run"),
+            (summary.unchanged, "unchanged"),
             (summary.filtered_out, "filtered out"),
         ];
         parts.extend(others.iter().filter(|(count, _)| *count > 0).map(|(count, name)| format!("{count} {name}")));

@@ -73,6 +73,7 @@ impl Sink for Json {
                     "skipped": summary.skipped,
                     "flaky": summary.flaky,
                     "not_run": summary.not_run,
+                    "unchanged": summary.unchanged,
                     "filtered_out": summary.filtered_out,
                     "duration_ns": nanos(summary.duration),
                 });

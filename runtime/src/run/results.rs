@@ -68,9 +68,11 @@ impl<'a> Results<'a> {
         let messages = self.messages(test, &outcome, worker.channel());
 
         let progress = &mut self.tests[position];
-        progress.passes += u32::from(outcome == Outcome::Passed);
         let wants_more = match outcome {
-            Outcome::Passed => progress.passes < options.repeat.get(),
+            Outcome::Passed => {
+                progress.passes += 1;
+                progress.passes < options.repeat.get()
+            }
             Outcome::Skipped(_) => false,
             _ => progress.retries < options.retries,
         };

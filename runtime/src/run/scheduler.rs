@@ -11,7 +11,6 @@ use super::results::{Attempt, Results};
 use super::server::Server;
 use super::worker::{Step, Worker, kill_group};
 use super::{Finished, Inspector, RunError, RunPlan};
-use crate::Interrupts;
 use crate::event::{Event, Outcome};
 use crate::report::Reporter;
 
@@ -21,9 +20,11 @@ const TICK: Timespec = Timespec { tv_sec: 0, tv_nsec: 10_000_000 };
 const GRACE: Duration = Duration::from_secs(1);
 
 /// Sends the events of each test. `RunStarted` and `RunFinished` are the caller's.
+///
+/// `is_interrupted` is asked at every tick; once it says so, the tests in flight are stopped and no more start.
 pub fn run(
     plan: &RunPlan<'_>,
-    interrupts: &Interrupts,
+    is_interrupted: &dyn Fn() -> bool,
     inspector: &mut dyn Inspector,
     reporter: &mut dyn Reporter,
 ) -> Result<Finished, RunError> {
@@ -43,7 +44,7 @@ pub fn run(
         };
         slots.push(Slot { worker, flight: None, is_done: false });
     }
-    scheduler.drive(&mut slots, interrupts)?;
+    scheduler.drive(&mut slots, is_interrupted)?;
 
     let mut counters: Vec<u64> = Vec::new();
     for slot in &slots {
@@ -81,9 +82,9 @@ struct Flight {
 }
 
 impl Scheduler<'_> {
-    fn drive(&mut self, slots: &mut [Slot<'_>], interrupts: &Interrupts) -> Result<(), RunError> {
+    fn drive(&mut self, slots: &mut [Slot<'_>], is_interrupted: &dyn Fn() -> bool) -> Result<(), RunError> {
         loop {
-            self.is_interrupted = interrupts.signal().is_some();
+            self.is_interrupted |= is_interrupted();
             self.results.is_stopping |= self.is_interrupted;
             self.queue.refill()?;
             for index in 0..slots.len() {

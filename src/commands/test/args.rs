@@ -34,6 +34,10 @@ pub struct Args {
     #[arg(long)]
     pub no_run: bool,
 
+    /// After each change to the project's files, run the tests that it affects, failures first
+    #[arg(long, conflicts_with_all = ["list", "no_run"])]
+    pub watch: bool,
+
     /// Measure line and branch coverage, and write `lcov.info` and `coverage.html` in the output folder
     #[arg(long)]
     coverage: bool,
@@ -81,6 +85,10 @@ pub struct SelectArgs {
     /// Only tests that failed when they last ran
     #[arg(long)]
     pub failed: bool,
+
+    /// Only tests whose reachable code or data changed since they last passed
+    #[arg(long)]
+    pub changed: bool,
 
     /// Run in a random order, or in the order of this seed
     #[arg(long, value_name = "SEED", require_equals = true)]

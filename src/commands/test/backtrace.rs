@@ -77,10 +77,13 @@ impl<'a> Tracer<'a> {
         let caller = |&address: &u64| or_bare(known(address.wrapping_sub(1)), address);
 
         let mut frames = or_bare(known(crash.program_counter), crash.program_counter);
-        // Code that is not ours to place has made no frame, so the chain of frames starts at its caller's caller.
-        if frames.iter().all(|frame| frame.position.is_none()) && crash.inner.first() != Some(&crash.last_call) {
-            frames.extend(known(crash.last_call.wrapping_sub(1)));
-        }
+        // Where the innermost function has no frame, the chain of frames starts at its caller's caller.
+        let is_foreign = frames.iter().all(|frame| frame.position.is_none());
+        let is_frameless = self.symbolizer.is_frameless(crash.program_counter.wrapping_sub(load_offset));
+        // Assembly pushes only registers, but a foreign function's stack may hold stale return addresses.
+        let trusted = if is_frameless { usize::MAX } else { usize::from(is_foreign) };
+        let hint = crash.call_hints.iter().take(trusted).find(|hint| !known(hint.wrapping_sub(1)).is_empty());
+        frames.extend(hint.filter(|&hint| crash.inner.first() != Some(hint)).into_iter().flat_map(caller));
         frames.extend(crash.inner.iter().flat_map(caller));
         frames.extend((crash.omitted > 0).then(|| unplaced(format!("... {} more frames", crash.omitted))));
         frames.extend(crash.outer.iter().flat_map(caller));

@@ -6,6 +6,7 @@ use mach_lower::{Goal, Options, ir};
 use mach_runtime::text;
 
 use super::args::Args;
+use super::fingerprint::Reach;
 use super::suite::Suite;
 use crate::driver::{Failed, Linked, Session};
 
@@ -16,6 +17,8 @@ pub struct Built {
     pub shared_size: usize,
     /// Empty unless coverage is measured.
     pub counted: Vec<Counted>,
+    /// By index; zero for a test that was left out.
+    pub fingerprints: Vec<u128>,
 }
 
 /// Compiles only what the `selected` tests reach, and writes the file that `suite.plan.output` then names.
@@ -33,6 +36,12 @@ pub fn build(session: &mut Session, args: &Args, suite: &mut Suite, selected: &[
     let options = Options { goal, coverage: args.measures_coverage(), ..suite.plan.lower_options() };
     let mut lowered = session.lower(&suite.program, &options)?;
     let counted = if options.coverage { coverage::lay_out(&suite.program, &lowered) } else { Vec::new() };
+    // Counters do not change what a test does, so they are no part of its fingerprint.
+    let plain =
+        options.coverage.then(|| session.lower(&suite.program, &Options { coverage: false, ..options })).transpose()?;
+    let plain = plain.as_ref().unwrap_or(&lowered);
+    let reach = Reach::new(&plain.program, &plain.tests);
+
     let mut entries: Vec<Option<TestEntry<'_>>> = suite.tests.iter().map(|_| None).collect();
     for (&index, &function) in selected.iter().zip(&lowered.tests) {
         let label = &suite.tests[index].label;
@@ -42,5 +51,9 @@ pub fn build(session: &mut Session, args: &Args, suite: &mut Suite, selected: &[
         runner::Suite { tests: &entries, counted: &counted, signal_context: suite.plan.machine.signal_context };
     runner::synthesize(&mut lowered.program, &runner);
     let linked = session.emit(&suite.plan, &mut lowered.program)?;
-    Ok(Built { linked, program: lowered.program, shared_size: runner.shared_size(), counted })
+    let mut fingerprints = vec![0; suite.tests.len()];
+    for (&index, fingerprint) in selected.iter().zip(reach.fingerprints(&suite.plan, args, &linked)) {
+        fingerprints[index] = fingerprint;
+    }
+    Ok(Built { linked, program: lowered.program, shared_size: runner.shared_size(), counted, fingerprints })
 }

@@ -4,10 +4,13 @@ mod args;
 mod backtrace;
 mod coverage;
 mod executable;
+mod fingerprint;
+mod history;
 mod inspect;
 mod rerun;
 mod run;
 mod suite;
+mod watch;
 
 use std::io;
 
@@ -17,7 +20,7 @@ use mach_runtime::report::{self, BuildProgress, Format, ReportOptions, Reporter}
 use mach_runtime::run::{RunError, RunOptions};
 
 use crate::console;
-use crate::driver::{Failed, Session};
+use crate::driver::{self, Failed, Session};
 use crate::exit::{self, Status};
 use args::NoTests;
 pub use args::{Args, ReportArgs};
@@ -26,11 +29,13 @@ use suite::Suite;
 pub fn run(mut args: Args) -> Status {
     let options = args.take_places().and_then(|()| args.run_options());
     let mut session = Session::new(&args.build);
-    match options.map_err(Stop::Refused).and_then(|options| Round::new(&args, &mut session, options)) {
-        Ok(mut round) => {
-            let status = round.test().unwrap_or_else(|stop| round.stopped(stop));
-            exit::now(status)
-        }
+    let options = match options {
+        Ok(options) if args.watch => return watch::run(&args, &options),
+        Ok(options) => options,
+        Err(message) => return Stop::Refused(message).report(&mut session),
+    };
+    match Round::new(&args, &mut session, &options) {
+        Ok(mut round) => exit::now(round.test().unwrap_or_else(|stop| round.stopped(stop))),
         Err(stop) => stop.report(&mut session),
     }
 }
@@ -39,7 +44,11 @@ pub fn run(mut args: Args) -> Status {
 struct Round<'a> {
     args: &'a Args,
     session: &'a mut Session,
-    options: RunOptions,
+    options: &'a RunOptions,
+    /// Leave out the tests that have not changed since they passed.
+    only_changed: bool,
+    /// Under `--watch`, which is told of each file that the build reads.
+    watched: Option<&'a mut watch::Inputs>,
     format: Format,
     reporter: Box<dyn Reporter>,
     progress: Option<BuildProgress>,
@@ -54,7 +63,7 @@ enum Stop {
 }
 
 impl<'a> Round<'a> {
-    fn new(args: &'a Args, session: &'a mut Session, options: RunOptions) -> Result<Round<'a>, Stop> {
+    fn new(args: &'a Args, session: &'a mut Session, options: &'a RunOptions) -> Result<Round<'a>, Stop> {
         let mut report = args.report.options(args.build.console);
         if args.list || args.no_run {
             // Only JSON can describe anything but a run.
@@ -68,25 +77,40 @@ impl<'a> Round<'a> {
         if let Some(bar) = progress.clone() {
             session.on_progress(Box::new(move |now| bar.set(now.stage, now.done as u64, now.total as u64)));
         }
-        Ok(Round { args, session, options, format: report.format, reporter, progress })
+        let only_changed = args.select.changed;
+        Ok(Round { args, session, options, only_changed, watched: None, format: report.format, reporter, progress })
     }
 
     fn test(&mut self) -> Result<Status, Stop> {
-        let mut suite = Suite::collect(self.session, self.args)?;
+        let suite = Suite::collect(self.session, self.args);
+        if let Some(inputs) = &mut self.watched {
+            inputs.add(self.session.sources.files().iter().map(|file| file.path.clone()));
+            inputs.add(self.session.embedded.iter().cloned());
+            inputs.add(suite.iter().flat_map(|suite| driver::step_inputs(&suite.plan)));
+        }
+        let mut suite = suite?;
         let status = if self.args.no_run {
             self.build_only(&mut suite)
         } else {
             let order = suite.select(self.session, self.args)?;
-            if self.args.list { self.list(&suite, &order) } else { self.run(&mut suite, &order) }
+            if self.args.list { self.list(&mut suite, &order) } else { self.run(&mut suite, &order) }
         };
-        // The process is about to end, and freeing a large program takes time.
-        std::mem::forget(suite);
+        self.discard(suite);
         status
     }
 
-    fn list(&mut self, suite: &Suite, order: &[usize]) -> Result<Status, Stop> {
+    /// Freeing a large program takes time, which is wasted if the process is about to end.
+    fn discard<T>(&self, value: T) {
+        if self.watched.is_none() {
+            std::mem::forget(value);
+        }
+    }
+
+    fn list(&mut self, suite: &mut Suite, order: &[usize]) -> Result<Status, Stop> {
+        // Only a build can tell what changed.
+        let listed = if self.only_changed { self.prepare(suite, order)?.1 } else { order.to_vec() };
         self.end_build();
-        order.iter().try_for_each(|&index| self.reporter.report(Event::Listed { test: &suite.tests[index] }))?;
+        listed.iter().try_for_each(|&index| self.reporter.report(Event::Listed { test: &suite.tests[index] }))?;
         self.reporter.flush()?;
         let notice = self.nothing_selected(suite).filter(|_| order.is_empty()).inspect(report::print_message);
         Ok(if notice.is_some_and(|notice| notice.is_error()) { exit::ERROR } else { exit::SUCCESS })

@@ -1,7 +1,7 @@
 //! Builds and runs a selection of tests, and decides the exit status.
 
 use mach_runtime::Interrupts;
-use mach_runtime::event::{Event, Message, Outcome, Severity, Test};
+use mach_runtime::event::{Event, Message, Severity, Test};
 use mach_runtime::run::{Executable, Finished, RunPlan};
 use mach_runtime::text::{shell_word, signal_name};
 
@@ -9,32 +9,30 @@ use super::executable::{self, Built};
 use super::inspect::Explainer;
 use super::suite::Suite;
 use super::{Round, Stop};
-use crate::driver;
 use crate::exit::{self, Status};
 
 impl Round<'_> {
-    /// Runs the tests with these indices, in this order.
+    /// Runs the tests with these indices.
     pub(super) fn run(&mut self, suite: &mut Suite, order: &[usize]) -> Result<Status, Stop> {
-        let built =
-            if order.is_empty() { None } else { Some(executable::build(self.session, self.args, suite, order)?) };
+        let (built, wanted) = self.prepare(suite, order)?;
         self.end_build();
         if built.is_some() && !suite.plan.is_host() && self.options.runner.is_empty() {
             return Err(self.needs_runner(suite));
         }
         let interrupts = Interrupts::watch();
-        let tests: Vec<Test> = order.iter().map(|&index| suite.tests[index].clone()).collect();
+        let tests: Vec<Test> = wanted.iter().map(|&index| suite.tests[index].clone()).collect();
         self.announce(suite, &tests)?;
 
         let finished = built.as_ref().map(|built| self.execute(suite, built, &tests, &interrupts)).transpose()?;
         let Finished { mut summary, outcomes, counters } = finished.unwrap_or_default();
-        let mut notices = Vec::from_iter(remember(suite, &tests, &outcomes));
+        let mut notices = suite.remember(&tests, &outcomes, built.as_ref().map_or(&[], |built| &built.fingerprints));
         if self.args.measures_coverage() {
             let counted = built.as_ref().map_or(&[][..], |built| &built.counted);
             notices.extend(self.report_coverage(suite, counted, &counters)?);
         }
         let mut status =
             if summary.failed > 0 || notices.iter().any(Message::is_error) { exit::FAILURE } else { exit::SUCCESS };
-        if let Some(notice) = self.nothing_selected(suite).filter(|_| tests.is_empty()) {
+        if let Some(notice) = self.nothing_selected(suite).filter(|_| order.is_empty()) {
             status = if notice.is_error() { exit::ERROR } else { status };
             notices.push(notice);
         }
@@ -43,10 +41,30 @@ impl Round<'_> {
             status = 128 + signal as Status;
         }
         notices.iter().try_for_each(|notice| self.reporter.report(Event::Notice(notice)))?;
-        summary.filtered_out = suite.tests.len() - tests.len();
+        summary.filtered_out = suite.tests.len() - order.len();
+        summary.unchanged = order.len() - tests.len();
         self.reporter.report(Event::RunFinished { summary: &summary })?;
-        std::mem::forget(built);
+        self.discard(built);
         Ok(status)
+    }
+
+    /// Builds the selected tests, if there are any, and decides which of them run and in what order.
+    pub(super) fn prepare(&mut self, suite: &mut Suite, order: &[usize]) -> Result<(Option<Built>, Vec<usize>), Stop> {
+        let mut wanted = order.to_vec();
+        if order.is_empty() {
+            return Ok((None, wanted));
+        }
+        let built = executable::build(self.session, self.args, suite, order)?;
+        if self.only_changed {
+            let passes = suite.passes();
+            wanted.retain(|&index| !passes.contains(&suite.tests[index], built.fingerprints[index]));
+        }
+        if let Some(inputs) = &mut self.watched {
+            inputs.add(built.linked.inputs.iter().map(|input| input.path().to_owned()));
+            let failures = suite.failures();
+            wanted.sort_by_cached_key(|&index| !failures.contains(&suite.tests[index]));
+        }
+        Ok((Some(built), wanted))
     }
 
     fn announce(&mut self, suite: &Suite, tests: &[Test]) -> Result<(), Stop> {
@@ -77,10 +95,12 @@ impl Round<'_> {
             tests,
             directory: &suite.project.root,
             log_folder: self.session.console.relative(&log_folder),
-            options: &self.options,
+            options: self.options,
         };
         let mut explainer = Explainer::new(self.session, self.args, suite, built);
-        Ok(mach_runtime::run::run(&plan, interrupts, &mut explainer, self.reporter.as_mut())?)
+        let is_interrupted =
+            || interrupts.signal().is_some() || self.watched.as_ref().is_some_and(|inputs| inputs.is_outdated());
+        Ok(mach_runtime::run::run(&plan, &is_interrupted, &mut explainer, self.reporter.as_mut())?)
     }
 
     fn needs_runner(&self, suite: &Suite) -> Stop {
@@ -91,16 +111,4 @@ impl Round<'_> {
             shell_word(path.as_os_str().as_encoded_bytes())
         ))
     }
-}
-
-/// Updates the file that `--failed` reads, and gives a warning if that fails.
-fn remember(suite: &Suite, tests: &[Test], outcomes: &[Option<Outcome>]) -> Option<Message> {
-    let before = suite.failures();
-    let mut after = before.clone();
-    for (test, outcome) in tests.iter().zip(outcomes) {
-        outcome.iter().for_each(|outcome| after.record(test, outcome));
-    }
-    let path = suite.failures_path();
-    let error = (after != before).then(|| driver::write_atomic(&path, &after.to_bytes()))?.err()?;
-    Some(Message::new(Severity::Warning, driver::unwritable(&path, &error).message))
 }

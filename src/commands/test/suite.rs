@@ -8,7 +8,6 @@ use mach_frontend::diagnostic::Code;
 use mach_frontend::project::{Project, diagnostic};
 use mach_frontend::source::FileId;
 use mach_runtime::event::{Place, Test};
-use mach_runtime::history::Failures;
 use mach_runtime::select::Selection;
 
 use super::args::Args;
@@ -79,15 +78,6 @@ impl Suite {
         Ok(order)
     }
 
-    /// The tests that failed when they last ran.
-    pub fn failures(&self) -> Failures {
-        Failures::parse(&std::fs::read(self.failures_path()).unwrap_or_default())
-    }
-
-    pub fn failures_path(&self) -> PathBuf {
-        self.folder().join("failed.json")
-    }
-
     /// Holds what a run leaves for the next, and its logs.
     pub fn folder(&self) -> PathBuf {
         self.plan.out_dir.join("test")
@@ -104,7 +94,7 @@ impl Suite {
 }
 
 /// Without a path, the project is the one around the tests that are named by place, or else the current folder.
-fn open(session: &mut Session, args: &Args) -> Result<Project, Failed> {
+pub fn open(session: &mut Session, args: &Args) -> Result<Project, Failed> {
     let Some((first, _)) = args.places.first().filter(|_| args.path.is_none()) else {
         return session.open(args.path.as_deref());
     };

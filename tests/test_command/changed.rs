@@ -1,0 +1,205 @@
+//! `--changed` and `--watch`.
+
+use std::io::{BufRead, BufReader, Lines};
+use std::process::{Child, ChildStdout, Stdio};
+
+use serde_json::Value;
+
+use crate::support::{self, MACH, Project, has_tool};
+use crate::{eventually, project};
+
+const LIBRARY: &str = r#"pub val LIMIT: i32 = 10;
+pub rec Pair { a: i8; b: i32; }
+pub fun even(n: i32) i32 { if (n == 0) { ret 1; } ret odd(n - 1); }
+pub fun odd(n: i32) i32 { if (n == 0) { ret 0; } ret even(n - 1); }
+fun hidden() i32 { ret 100; }
+pub var table: [1]fun() i32 = [1]fun() i32{ hidden };
+pub fun name() *u8 { ret "first"; }
+pub fun larger[T](a: i32) i32 { ret a + 1000; }
+pub fun unused() i32 { ret 7; }
+"#;
+const TESTS: &str = r#"use demo.lib;
+test "constant" { if (lib.LIMIT < 1) { ret 1; } }
+test "layout" { var pair: lib.Pair; ret pair.b; }
+test "even" { lib.even(4); }
+test "odd" { lib.odd(4); }
+test "pointer" { lib.table[0](); }
+test "string" { lib.name(); }
+test "generic" { lib.larger[u8](1); }
+"#;
+
+#[test]
+fn runs_exactly_the_tests_that_reach_an_edit() {
+    for flags in ["-O0", "-O2"] {
+        let project = Project::new(&[("src/lib.mach", LIBRARY), ("src/a.mach", TESTS)]);
+        project.mach(&format!("test {flags}")).exits(0);
+        let edits = [
+            ("pub val", "# A comment moves every line.\n\npub val", ""),
+            ("ret 7", "ret 8", ""),
+            ("= 10", "= 11", "PASS constant\n"),
+            ("a: i8", "a: i64", "PASS layout\n"),
+            ("ret 0", "ret 2", "PASS even\nPASS odd\n"),
+            ("ret 100", "ret 101", "PASS pointer\n"),
+            ("first", "other", "PASS string\n"),
+            ("+ 1000", "+ 2000", "PASS generic\n"),
+        ];
+        for (old, new, lines) in edits {
+            project.write("src/lib.mach", project.read("src/lib.mach").replace(old, new));
+            let unchanged = format!("{} unchanged", 7 - lines.lines().count());
+            let output = project.mach(&format!("test --changed --no-tests=fail {flags}")).exits(0);
+            output.stdout_is(lines).stderr_has(&unchanged).stderr_lacks("filtered");
+        }
+    }
+}
+
+#[test]
+fn any_run_counts_and_only_a_pass_does() {
+    let project = project(r#"test "a" { } test "b" { } test "c" { if (sys.open("broken", 0) >= 0) { ret 77; } }"#);
+    project.mach("test --filter a --coverage").exits(0);
+    project.mach("test --changed --list").exits(0).stdout_is("b\nc\n");
+    project.mach("test --changed").stdout_is("PASS b\nPASS c\n");
+    project.write("broken", "");
+    project.mach("test --changed").exits(0).stdout_is("");
+    project.mach("test").exits(1);
+    project.mach("test --changed --skip-code 77").stdout_is("SKIP c\n");
+    project.mach("test --changed").exits(1).stdout_is("FAIL c\n");
+}
+
+#[test]
+fn other_flags_a_new_start_and_a_damaged_record_run_everything() {
+    let project = project(r#"test "t" { }"#);
+    let runs = |flags: &str| project.mach(&format!("test --changed {flags}")).exits(0).stdout == "PASS t\n";
+    assert_eq!(
+        [runs(""), runs(""), runs("-O2"), runs(""), runs("--runner env"), runs("")],
+        [true, false, true, true, true, true]
+    );
+    let start = |more: &str| {
+        format!(
+            r#"use demo.sys;
+            ext fun main(argc: i64, argv: **u8) i64;
+            #[symbol("_start")] pub fun start() {{
+                var argv: [4]*u8 = [4]*u8{{ "tests", "0", nil, nil }};
+                {more} sys.exit(main(2, ?argv[0]));
+            }}"#
+        )
+    };
+    for more in ["", "sys.getpid();"] {
+        project.write("src/start.mach", start(more));
+        assert_eq!([runs("--runner env"), runs("--runner env")], [true, false]);
+    }
+    let record = std::fs::read(project.path("out/native/debug/test/passed.bin")).unwrap();
+    project.write("out/native/debug/test/passed.bin", &record[..record.len() - 1]);
+    assert!(runs("--runner env"));
+}
+
+#[test]
+fn foreign_code_and_what_it_calls_count() {
+    if !has_tool("cc") {
+        return;
+    }
+    let source = |n: i32| {
+        format!(r#"ext fun f() i32; #[symbol("back")] pub fun back() i32 {{ ret {n}; }} test "t" {{ ret f(); }}"#)
+    };
+    let project = Project::new(&[("src/a.mach", &source(0))]);
+    let compile = |n: i32| {
+        project.write("f.c", format!("int back(void); int f(void) {{ return back() - {n}; }}"));
+        support::run(project.command("cc").args(["-c", "f.c"])).exits(0);
+    };
+    compile(0);
+    project.mach("test . f.o").exits(0);
+    project.mach("test . f.o --changed").stdout_is("");
+    compile(1);
+    project.mach("test . f.o --changed").stdout_is("FAIL t\n");
+    project.write("src/a.mach", source(1));
+    project.mach("test . f.o --changed").stdout_is("PASS t\n");
+    project.write("src/a.mach", source(2));
+    project.mach("test . f.o --changed").stdout_is("FAIL t\n");
+}
+
+struct Watch {
+    child: Child,
+    lines: Lines<BufReader<ChildStdout>>,
+}
+
+impl Watch {
+    fn start(project: &Project) -> Watch {
+        let mut command = project.command(MACH);
+        command
+            .args(["test", "--watch", "--format", "json", "--jobs", "1"])
+            .stdout(Stdio::piped())
+            .stderr(Stdio::null());
+        let mut child = command.spawn().unwrap();
+        Watch { lines: BufReader::new(child.stdout.take().unwrap()).lines(), child }
+    }
+
+    /// The results of the next round.
+    fn round(&mut self) -> String {
+        let mut results = Vec::new();
+        loop {
+            let event: Value = serde_json::from_str(&self.lines.next().unwrap().unwrap()).unwrap();
+            match event["event"].as_str().unwrap() {
+                "test" => results.push(format!("{} {}", event["kind"], event["label"]).replace('"', "")),
+                "summary" => return results.join(", "),
+                "build_failed" => return "build failed".to_owned(),
+                _ => {}
+            }
+        }
+    }
+}
+
+impl Drop for Watch {
+    fn drop(&mut self) {
+        let _ = self.child.kill().and_then(|()| self.child.wait());
+    }
+}
+
+/// Saves as many editors do, by renaming a new file over the old.
+fn save(project: &Project, path: &str, text: &str) {
+    project.write(".swap", text);
+    std::fs::create_dir_all(project.path(path).parent().unwrap()).unwrap();
+    std::fs::rename(project.path(".swap"), project.path(path)).unwrap();
+}
+
+#[test]
+fn watch_reruns_what_is_affected_failures_first_and_survives_errors() {
+    let source = |a: &str, c: &str| format!(r#"test "a" {{ {a} }} test "b" {{ }} test "c" {{ {c} }}"#);
+    let project = Project::new(&[("src/a.mach", &source("", "ret 1;"))]);
+    let mut watch = Watch::start(&project);
+    assert_eq!(watch.round(), "pass a, pass b, exit c");
+    save(&project, "src/a.mach", &source("val n: i32 = 1; ret n - 1;", "ret 1;"));
+    assert_eq!(watch.round(), "exit c, pass a");
+    save(&project, "src/a.mach", &source("ret", ""));
+    assert_eq!(watch.round(), "build failed");
+    save(&project, "src/a.mach", &source("val n: i32 = 1; ret n - 1;", ""));
+    assert_eq!(watch.round(), "pass c");
+    save(&project, "src/new/deep.mach", r#"test "new" { }"#);
+    assert_eq!(watch.round(), "pass new");
+}
+
+#[test]
+fn watch_sees_the_manifest_dependencies_and_embedded_files() {
+    let manifest = |id: &str| format!("[project]\nid = \"{id}\"\nversion = \"0.1.0\"\nsrc = \"src\"\nout = \"out\"\n");
+    let own = manifest("demo") + "[dep.other]\npath = \"../other\"\n";
+    let source = r#"use other.lib; #[embed("../data.txt")] val DATA: [_]u8;
+        test "dependency" { ret lib.f(); } test "embedded" { if (DATA[0] != 'a') { ret 1; } }"#;
+    let project = Project::new(&[("mach.toml", "[project"), ("src/a.mach", source), ("data.txt", "a")]);
+    project.write("../other/mach.toml", manifest("other"));
+    project.write("../other/src/lib.mach", "pub fun f() i32 { ret 0; }");
+    let mut watch = Watch::start(&project);
+    assert_eq!(watch.round(), "build failed");
+    save(&project, "mach.toml", &own);
+    assert_eq!(watch.round(), "pass dependency, pass embedded");
+    save(&project, "data.txt", "b");
+    assert_eq!(watch.round(), "exit embedded");
+    save(&project, "../other/src/lib.mach", "pub fun f() i32 { ret 1; }");
+    assert_eq!(watch.round(), "exit embedded, exit dependency");
+}
+
+#[test]
+fn a_save_ends_a_round_that_hangs() {
+    let project = project(r#"test "t" { sys.sign("running"); sys.hang(); }"#);
+    let mut watch = Watch::start(&project);
+    eventually(|| project.path("running").exists().then_some(()));
+    save(&project, "src/a.mach", r#"test "t" { }"#);
+    assert_eq!([watch.round(), watch.round()], ["signal t", "pass t"]);
+}
