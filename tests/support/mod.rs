@@ -37,6 +37,13 @@ impl Project {
         project
     }
 
+    /// A folder with a copy of `examples/` in it, as the repository's root has.
+    pub fn with_examples() -> Project {
+        let project = Project::new(&[]);
+        copy_sources(&Path::new(env!("CARGO_MANIFEST_DIR")).join("examples"), &project.path("examples"));
+        project
+    }
+
     pub fn root(&self) -> &Path {
         &self.root
     }
