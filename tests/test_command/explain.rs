@@ -75,6 +75,19 @@ fn shows_the_operands_that_ran_once_each() {
 }
 
 #[test]
+fn explains_long_chains_and_unrolled_code() {
+    let arms: String = (1..2000).map(|n| format!("or (n == {n}) {{ ret {n}; }} ")).collect();
+    check(&[
+        (&format!("val n: i32 = 1999; if (n == 0) {{ ret 1; }} {arms}"), "n = 1999"),
+        (
+            &format!("val n: i32 = 1; if ({} != 0) {{ ret 1; }}", ["n"; 5000].join(" + ")),
+            &format!("{}... = 5000; n = 1", "n + ".repeat(25)),
+        ),
+        ("$if (1) { if (next() == 1) { ret 1; } }", "next() = 1"),
+    ]);
+}
+
+#[test]
 fn shows_each_kind_of_value() {
     check(&[
         (

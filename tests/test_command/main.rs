@@ -3,7 +3,6 @@
 mod changed;
 mod command;
 mod coverage;
-mod documents;
 mod explain;
 mod processes;
 mod reports;

@@ -1,5 +1,6 @@
 //! Chooses the parts of an expression whose values are worth showing.
 
+use mach_frontend::limits::with_stack;
 use mach_frontend::typed::{Body, ExprId, ExprKind, UnaryOp};
 use mach_frontend::types::{Kind, TypeId, Types};
 
@@ -7,8 +8,8 @@ use crate::runner::record::MAX_VALUES;
 
 /// Two words of a note are kept for the flags.
 const MAX_OPERANDS: usize = MAX_VALUES - 2;
-/// What lies deeper is not looked at, and so may be a secret.
-const MAX_DEPTH: usize = 200;
+/// How many are gathered to choose from, which keeps a huge expression linear.
+const MAX_CANDIDATES: usize = 128;
 
 /// An expression whose operands are stored as it runs: a word for each, then a flag byte for each.
 pub(crate) struct Watch {
@@ -38,7 +39,7 @@ pub(crate) enum Role {
 impl Watch {
     pub fn condition(root: ExprId, body: &Body, types: &Types) -> Watch {
         let mut chooser = Chooser { body, types, operands: Vec::new() };
-        chooser.visit(Operand { expr: root, is_optional: false, role: Role::Tested(None) }, 0);
+        chooser.visit(Operand { expr: root, is_optional: false, role: Role::Tested(None) });
         let mut operands = chooser.operands;
         if operands.len() > MAX_OPERANDS {
             operands.retain(|operand| matches!(operand.role, Role::Tested(_)));
@@ -74,19 +75,17 @@ struct Chooser<'a> {
 
 impl Chooser<'_> {
     /// Adds the operands in source order. Returns whether a secret goes into the value, which is then not shown.
-    fn visit(&mut self, operand: Operand, depth: usize) -> bool {
+    fn visit(&mut self, operand: Operand) -> bool {
         let (body, start) = (self.body, self.operands.len());
         let expr = body.expr(operand.expr);
-        if depth > MAX_DEPTH {
-            return true;
-        }
-        let is_shown = !expr.is_literal && self.is_worth_showing(operand);
+        let is_shown = start < MAX_CANDIDATES && !expr.is_literal && self.is_worth_showing(operand);
         if is_shown {
             self.operands.push(operand);
         }
         let mut is_secret = leads_to_secret(expr.ty, self.types);
         let mut part = |expr, role, is_optional| {
-            is_secret |= self.visit(Operand { expr, role, is_optional: operand.is_optional || is_optional }, depth + 1);
+            is_secret |=
+                with_stack(|| self.visit(Operand { expr, role, is_optional: operand.is_optional || is_optional }));
         };
         match expr.kind {
             ExprKind::Binary(op, left, right) if op.is_logical() => {

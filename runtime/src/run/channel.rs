@@ -102,6 +102,10 @@ impl Channel {
     }
 }
 
+pub(super) fn counter_count(plan: &RunPlan<'_>) -> usize {
+    plan.executable.shared_size / 8 - RECORD_WORDS
+}
+
 /// A test as a server is told of it. Zero is no job.
 pub(super) fn job(position: usize, index: usize) -> u64 {
     (index as u64) << 32 | (position as u64 + 1)

@@ -5,6 +5,7 @@ use std::time::{Duration, Instant};
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use rustix::process::Pid;
 
+use super::channel;
 use super::launcher::Launcher;
 use super::queue::Queue;
 use super::results::{Attempt, Results};
@@ -46,13 +47,10 @@ pub fn run(
     }
     scheduler.drive(&mut slots, is_interrupted)?;
 
-    let mut counters: Vec<u64> = Vec::new();
+    let mut counters = vec![0_u64; channel::counter_count(plan)];
     for slot in &slots {
-        for (index, count) in slot.worker.channel().counters().enumerate() {
-            match counters.get_mut(index) {
-                Some(sum) => *sum = sum.saturating_add(count),
-                None => counters.push(count),
-            }
+        for (sum, count) in counters.iter_mut().zip(slot.worker.channel().counters()) {
+            *sum = sum.saturating_add(count);
         }
     }
     scheduler.results.finish(started.elapsed(), counters)

@@ -98,7 +98,10 @@ impl<'a> Server<'a> {
 
     fn exited(&mut self, mut process: Process<'a>) -> Result<Step, RunError> {
         let status = process.child.wait()?;
-        if self.channel.get(Control::Ready) == 0 && !self.is_done {
+        if self.channel.get(Control::Ready) == 0 {
+            if self.is_done {
+                return Ok(Step::Done);
+            }
             let shown = process.capture.finish(None)?.shown;
             let output = if shown.is_empty() { String::new() } else { format!(" It wrote: {}", text::escape(&shown)) };
             return Err(RunError::EndedEarly { status, output });
