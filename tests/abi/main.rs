@@ -1,5 +1,6 @@
-//! The C calling convention of each target, against gcc: generated signatures, called in both directions.
+//! Mach and C in one program. Generated signatures check each calling convention against gcc, in both directions.
 
+mod linking;
 mod signatures;
 mod source;
 #[path = "../support/mod.rs"]
