@@ -74,7 +74,7 @@ impl Checker<'_> {
     pub fn builtin(&mut self, ident: Ident) -> Option<TypeId> {
         let (lane, lanes) = builtin_type(ident.name)?;
         let Some(lanes) = lanes else { return Some(lane) };
-        if lanes < 2 || lanes > limits::VECTOR_LANES {
+        if !(2..=limits::VECTOR_LANES).contains(&lanes) {
             let message = format!("`{}` is no type: a vector has from 2 to {} lanes", ident.name, limits::VECTOR_LANES);
             self.error(Code::InvalidType, ident.span, message);
             return Some(TypeId::UNKNOWN);

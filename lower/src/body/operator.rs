@@ -46,6 +46,13 @@ impl Lowerer<'_> {
                 let product = self.ir.binary(BinaryOp::Mul, whole, b.value);
                 self.ir.binary(BinaryOp::Sub, a.value, product)
             }
+            // Signed division is done in 32 bits at least, where the `MIN / -1` of a narrower type does not overflow.
+            Op::Div | Op::Rem if a.signed && ty < Type::I32 => {
+                let divisor = self.resize(b.value, ty, b.signed);
+                let [dividend, divisor] = [a.value, divisor].map(|value| self.resize(value, Type::I32, true));
+                let result = self.ir.binary(arithmetic(op, Type::I32, true), dividend, divisor);
+                self.resize(result, ty, true)
+            }
             _ => {
                 let b = self.resize(b.value, ty, b.signed);
                 self.ir.binary(arithmetic(op, ty, a.signed), a.value, b)
