@@ -80,8 +80,8 @@ impl Translator<'_> {
             return operand;
         }
         match conversion {
-            Conversion::ZeroExtend => self.builder.ins().uextend(to, operand),
-            Conversion::SignExtend => self.builder.ins().sextend(to, operand),
+            Conversion::ZeroExtend => self.extend(to, operand, false),
+            Conversion::SignExtend => self.extend(to, operand, true),
             Conversion::Narrow => self.builder.ins().ireduce(to, operand),
             Conversion::SignedToFloat => self.builder.ins().fcvt_from_sint(to, operand),
             Conversion::UnsignedToFloat => self.builder.ins().fcvt_from_uint(to, operand),
@@ -95,6 +95,19 @@ impl Translator<'_> {
             Conversion::FloatResize if to == types::F64 => self.builder.ins().fpromote(to, operand),
             Conversion::FloatResize => self.builder.ins().fdemote(to, operand),
             Conversion::Bitcast => self.bitcast(to, operand),
+        }
+    }
+
+    /// Widens a constant here, since unoptimised code would load it from a pool to do so.
+    pub(super) fn extend(&mut self, to: clif::Type, value: clif::Value, signed: bool) -> clif::Value {
+        let dfg = &self.builder.func.dfg;
+        match dfg.value_def(value).inst().map(|inst| dfg.insts[inst]) {
+            Some(clif::InstructionData::UnaryImm { opcode: clif::Opcode::Iconst, imm }) => {
+                let wide = if signed { imm.sign_extend_from_width(self.type_of(value).bits()) } else { imm };
+                self.builder.ins().iconst(to, wide.zero_extend_from_width(to.bits()))
+            }
+            _ if signed => self.builder.ins().sextend(to, value),
+            _ => self.builder.ins().uextend(to, value),
         }
     }
 

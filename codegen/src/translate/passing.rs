@@ -162,7 +162,7 @@ impl Translator<'_> {
             return self.bitcast(carrier, scalar);
         }
         let bits = self.bitcast(ty.as_int(), scalar);
-        if signed { self.builder.ins().sextend(carrier, bits) } else { self.builder.ins().uextend(carrier, bits) }
+        self.extend(carrier, bits, signed)
     }
 
     fn incoming_piece(&mut self, piece: Piece) -> clif::Value {

@@ -36,6 +36,21 @@ fn integer_operators() {
 }
 
 #[test]
+fn constants_widen_as_variables_do() {
+    for config in configs() {
+        let results = config.evaluate(&[[0x85, 0]], |code, address| {
+            let bytes = [code.load(Type::I8, address, 0), code.constant(Type::I8, 0x85)];
+            let widen = |byte| {
+                [(Type::I32, true), (Type::I64, true), (Type::I16, false)]
+                    .map(|(to, signed)| code.resize(byte, to, signed))
+            };
+            bytes.map(widen).concat()
+        });
+        assert_eq!(results.unwrap()[0], [0xffff_ff85, 0xffff_ffff_ffff_ff85, 0x85].repeat(2), "{config}");
+    }
+}
+
+#[test]
 fn vector_operators() {
     for config in configs().into_iter().filter(|config| config.target.has_simd) {
         for lane in INTEGERS {
