@@ -9,7 +9,7 @@ mod pack;
 
 use std::path::Path;
 
-use mach_codegen::{Backend, BodyError, Code, Error, Optimization, Target};
+use mach_codegen::{Backend, Code, Error, Optimization, Target};
 use mach_lower::ir::{Body, Program, SymbolId};
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
@@ -49,8 +49,7 @@ pub fn compile(
         Some(code) => Ok((code, None)),
         None => backend.compile(functions[index].1).map(encoded),
     };
-    let results: Vec<Result<(Code, Option<Vec<u8>>), BodyError>> =
-        distinct.par_iter().with_max_len(8).map(obtain).collect();
+    let results: Vec<_> = distinct.par_iter().with_max_len(8).map(obtain).collect();
 
     let (mut code, mut errors, mut batch) =
         (vec![Code::default(); program.symbols.len()], Vec::new(), Batch::default());
