@@ -133,6 +133,9 @@ fn convert(graph: &mut Graph, conversion: Conversion, ty: Type, operand: Value) 
         (ZeroExtend | SignExtend, Inst::Convert(ZeroExtend, _, inner)) => {
             Some(Folded::Inst(Inst::Convert(ZeroExtend, ty, inner)))
         }
+        (Conversion::UnsignedToFloat, _) if possible_bits(graph, operand, DEPTH) >> 63 == 0 => {
+            Some(Folded::Inst(Inst::Convert(Conversion::SignedToFloat, ty, operand)))
+        }
         (Narrow, _) => field(graph, operand, 0, ty),
         _ => None,
     }
@@ -181,6 +184,7 @@ pub fn possible_bits(graph: &Graph, value: Value, depth: u32) -> u64 {
         Inst::Convert(Conversion::ZeroExtend | Conversion::Narrow, _, operand) => of(operand),
         Inst::Binary(BinaryOp::And, _, left, right) => of(left) & of(right),
         Inst::Binary(BinaryOp::Or, _, left, right) => of(left) | of(right),
+        Inst::Binary(BinaryOp::UnsignedRem, _, _, right) => u64::MAX.unbounded_shr(of(right).leading_zeros()),
         Inst::Binary(op @ (BinaryOp::ShiftLeft | BinaryOp::UnsignedShiftRight), _, left, right) => {
             graph.bits(right).and_then(|count| constant::binary(op, ty, of(left), count)).unwrap_or(u64::MAX)
         }

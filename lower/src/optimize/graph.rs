@@ -189,6 +189,13 @@ impl Graph {
         self.blocks.iter().flatten().map(|&value| (value, self.inst(value)))
     }
 
+    pub fn calls(&self) -> impl Iterator<Item = &Call> {
+        self.placed().filter_map(|(_, inst)| match inst {
+            Inst::Call(call) => Some(&self.body.calls[call.index()]),
+            _ => None,
+        })
+    }
+
     pub fn terminator(&self, block: usize) -> Inst {
         self.blocks[block].last().map_or(Inst::Unreachable, |&last| self.inst(last))
     }

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::graph::Graph;
+use super::promote;
 use super::schedule::Schedule;
 use super::slots::{self, Usage};
 use super::splice::splice;
@@ -44,28 +45,27 @@ pub struct Template {
     is_forced: bool,
 }
 
-impl Inliner<'_> {
+impl Template {
     /// `None` if the function is too large for any call to inline.
-    pub fn template(&self, id: SymbolId, function: &Function, graph: &Graph) -> Option<Box<Template>> {
+    pub fn new(graph: &Graph, function: &Function, name: &str) -> Option<Template> {
         // Frames count for a little, or a long chain of wrappers would be copied into each of its links.
         let weight = total_weight(graph) + graph.frames.len() / 8;
         let is_forced = function.inlining == Inlining::Always;
-        (weight <= if is_forced { function.body.insts.len() + GROWTH } else { USED_ONCE }).then(|| {
-            let usage = slots::usage(graph);
-            let slots = usage.iter().zip(&graph.body.slots);
-            let lasting =
-                slots.filter(|(usage, slot)| usage.escapes || (usage.is_read && slot.size > super::promote::MAX_SIZE));
-            let frame = lasting.map(|(_, slot)| u64::from(slot.size)).sum();
-            let name = self.program.symbol(id).name.as_str().into();
-            Box::new(Template { graph: graph.clone(), name, usage, weight, frame, is_forced })
-        })
+        if weight > if is_forced { function.body.insts.len() + GROWTH } else { USED_ONCE } {
+            return None;
+        }
+        let usage = slots::usage(graph);
+        let slots = usage.iter().zip(&graph.body.slots);
+        let lasting = slots.filter(|(usage, slot)| usage.escapes || (usage.is_read && slot.size > promote::MAX_SIZE));
+        let frame = lasting.map(|(_, slot)| u64::from(slot.size)).sum();
+        Some(Template { graph: graph.clone(), name: name.into(), usage, weight, frame, is_forced })
     }
+}
 
+impl Inliner<'_> {
     /// Needs the normal form. Returns whether anything changed.
     pub fn inline_calls(&self, graph: &mut Graph) -> bool {
-        let has_template =
-            |(_, inst)| matches!(inst, Inst::Call(call) if self.callee(&graph.body.calls[call.index()]).is_some());
-        if !graph.placed().any(has_template) {
+        if graph.calls().all(|call| self.callee(call).is_none()) {
             return false;
         }
         let usage = slots::usage(graph);

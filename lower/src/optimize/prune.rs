@@ -1,5 +1,10 @@
 //! Drops the symbols that inlining and folding have left unused.
 
+use std::sync::OnceLock;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use rayon::Scope;
+
 use crate::ir::{Definition, Program, SymbolId};
 
 /// Which symbols must stay whatever becomes of the code that names them.
@@ -14,15 +19,36 @@ pub fn roots(program: &Program) -> Vec<bool> {
     roots
 }
 
-/// Keeps the roots and what they lead to, in their order.
-pub fn keep_reachable(program: &mut Program, mut kept: Vec<bool>) {
-    let mut pending: Vec<usize> = (0..kept.len()).filter(|&index| kept[index]).collect();
-    while let Some(index) = pending.pop() {
-        let named = program.symbols[index].definition.named_symbols().map(SymbolId::index);
-        pending.extend(named.filter(|&named| !std::mem::replace(&mut kept[named], true)));
+/// Visits the roots and what they lead to, once each and in parallel. A visit gives a result and the symbols named.
+pub fn reach<T: Send + Sync>(roots: &[bool], visit: impl Fn(SymbolId) -> (T, Vec<SymbolId>) + Sync) -> Vec<Option<T>> {
+    let seen = roots.iter().map(|_| AtomicBool::new(false)).collect();
+    let search = Search { seen, results: roots.iter().map(|_| OnceLock::new()).collect(), visit };
+    let roots = (0..roots.len()).filter(|&index| roots[index]);
+    rayon::scope(|scope| roots.for_each(|index| search.spawn(scope, SymbolId::new(index))));
+    search.results.into_iter().map(OnceLock::into_inner).collect()
+}
+
+struct Search<T, Visit> {
+    seen: Vec<AtomicBool>,
+    results: Vec<OnceLock<T>>,
+    visit: Visit,
+}
+
+impl<T: Send + Sync, Visit: Fn(SymbolId) -> (T, Vec<SymbolId>) + Sync> Search<T, Visit> {
+    fn spawn<'a>(&'a self, scope: &Scope<'a>, id: SymbolId) {
+        if !self.seen[id.index()].swap(true, Ordering::Relaxed) {
+            scope.spawn(move |scope| {
+                let (result, named) = (self.visit)(id);
+                self.results[id.index()].get_or_init(|| result);
+                named.into_iter().for_each(|named| self.spawn(scope, named));
+            });
+        }
     }
-    let numbers = kept.iter().scan(0, |next, &is_kept| Some(std::mem::replace(next, *next + u32::from(is_kept))));
-    let numbers: Vec<u32> = numbers.collect();
+}
+
+/// Drops the other symbols, which the kept ones must not name.
+pub fn keep(program: &mut Program, kept: Vec<bool>) {
+    let numbers = new_numbers(kept.iter().copied());
     let renumber = |id: &mut SymbolId| *id = SymbolId(numbers[id.index()]);
     let mut kept = kept.into_iter();
     program.symbols.retain(|_| kept.next() == Some(true));
@@ -34,4 +60,9 @@ pub fn keep_reachable(program: &mut Program, mut kept: Vec<bool>) {
             Definition::Import(_) => {}
         }
     }
+}
+
+/// Where each kept item of a list stands once the others are gone.
+pub fn new_numbers(kept: impl Iterator<Item = bool>) -> Vec<u32> {
+    kept.scan(0, |next, is_kept| Some(std::mem::replace(next, *next + u32::from(is_kept)))).collect()
 }

@@ -1,4 +1,4 @@
-//! The order in which functions are optimised, so that a callee is done before the callers that may inline it.
+//! The order in which functions are optimised, so that a callee is ready before the callers that may inline it.
 
 use crate::ir::{Callee, Function, Inlining, Inst, Program, SymbolId};
 
@@ -6,9 +6,8 @@ use crate::ir::{Callee, Function, Inlining, Inst, Program, SymbolId};
 const MAX_CANDIDATE_LENGTH: usize = 1500;
 
 pub struct Schedule {
-    /// The functions of one level are independent, and inline only those of the levels before it.
+    /// The functions that some caller may want to inline. Each inlines only those of the levels before its own.
     pub levels: Vec<Vec<SymbolId>>,
-    candidates: Vec<bool>,
     /// How many calls and addresses name each symbol. Being a root counts as one.
     uses: Vec<u32>,
 }
@@ -32,12 +31,7 @@ impl Schedule {
             let is_placed = program.symbol(id).section.is_some() && function.inlining != Inlining::Always;
             candidates[id.index()] = has_caller && !is_placed && may_inline(function);
         }
-        Schedule { levels: levels(program, &candidates), candidates, uses }
-    }
-
-    /// Whether some caller may want to inline the function.
-    pub fn is_candidate(&self, id: SymbolId) -> bool {
-        self.candidates[id.index()]
+        Schedule { levels: levels(program, &candidates), uses }
     }
 
     /// Whether inlining one call leaves the function unused.
@@ -56,7 +50,7 @@ fn may_inline(function: &Function) -> bool {
     is_wanted && function.test.is_none() && function.body.asm.is_empty() && !function.body.naked
 }
 
-/// Puts each function one level above its candidates. A depth-first search cuts each cycle of recursion at one call.
+/// Puts each candidate one level above those that it names. A depth-first search cuts each cycle of recursion at one call.
 fn levels(program: &Program, candidates: &[bool]) -> Vec<Vec<SymbolId>> {
     let callees = |id| program.symbol(id).definition.named_symbols().filter(|id| candidates[id.index()]);
     let mut levels: Vec<Vec<SymbolId>> = Vec::new();
@@ -65,7 +59,7 @@ fn levels(program: &Program, candidates: &[bool]) -> Vec<Vec<SymbolId>> {
     // The cut falls on the call back to where the search began, so it begins elsewhere than at an `#[inline]`.
     let (forced, others): (Vec<_>, Vec<_>) =
         program.functions().partition(|(_, function)| function.inlining == Inlining::Always);
-    for (start, _) in others.into_iter().chain(forced) {
+    for (start, _) in others.into_iter().chain(forced).filter(|(id, _)| candidates[id.index()]) {
         let mut is_new = |id: &SymbolId| !std::mem::replace(&mut seen[id.index()], true);
         let mut stack = Vec::from_iter(is_new(&start).then(|| (start, callees(start))));
         while let Some((id, rest)) = stack.last_mut() {

@@ -26,6 +26,16 @@ pub fn tidy_blocks(graph: &mut Graph) {
             graph.blocks[block].extend(tail);
         }
     }
+    renumber(graph);
+}
+
+/// Closes the gaps that removed blocks leave, which every later pass would step over.
+fn renumber(graph: &mut Graph) {
+    let numbers = super::prune::new_numbers(graph.blocks.iter().map(|block| !block.is_empty()));
+    graph.blocks.retain(|block| !block.is_empty());
+    for block in 0..graph.blocks.len() {
+        graph.set_terminator(block, graph.terminator(block).map_targets(|target| Block(numbers[target.index()])));
+    }
 }
 
 fn destination(graph: &Graph, mut block: Block) -> Block {

@@ -21,7 +21,7 @@ pub enum Reach {
     All,
 }
 
-/// Needs the normal form. Returns whether anything changed.
+/// Returns whether anything changed.
 pub fn promote_slots(graph: &mut Graph, reach: Reach) -> bool {
     let chosen = choose(graph, reach);
     if !chosen.contains(&true) {
