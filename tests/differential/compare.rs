@@ -46,10 +46,7 @@ impl Compilers {
             Ok(checksums) => checksums,
             Err(message) => return Verdict::BadTwin(message),
         };
-        let project = Project::new(&[("mach.toml", MANIFEST)]);
-        for (index, (program, expected)) in programs.iter().zip(checksums).enumerate() {
-            project.write(format!("src/p{index}.mach"), print::mach::module(program, expected));
-        }
+        let project = project(programs, &checksums);
         for profile in PROFILES {
             let arguments = ["test", "--verify-ir", "--timeout", "20", "--profile", profile, "--target", &self.target];
             let output = run(project.command(&self.mach).args(arguments));
@@ -60,6 +57,15 @@ impl Compilers {
         }
         Verdict::Agree
     }
+}
+
+/// A project with a module for each program, whose test expects its checksum.
+pub fn project(programs: &[Program], checksums: &[u64]) -> Project {
+    let project = Project::new(&[("mach.toml", MANIFEST)]);
+    for (index, (program, &expected)) in programs.iter().zip(checksums).enumerate() {
+        project.write(format!("src/p{index}.mach"), print::mach::module(program, expected));
+    }
+    project
 }
 
 /// What each program's twin computes.

@@ -65,6 +65,16 @@ fn report(compilers: &Compilers, program: Program, seed: u64, verdict: &Verdict)
 }
 
 #[test]
+fn release_code_is_the_same_for_any_number_of_jobs() {
+    let executable = |jobs: u32| {
+        let project = compare::project(&(0..8).map(generate::generate).collect::<Vec<_>>(), &[0; 8]);
+        let built = project.mach(&format!("test --no-run --profile release --jobs {jobs}")).exits(0);
+        std::fs::read(project.path(built.stdout.trim())).unwrap()
+    };
+    assert!(executable(1) == executable(5));
+}
+
+#[test]
 fn the_shrinker_keeps_only_what_the_failure_needs() {
     let text = |program: &Program| print::mach::module(program, 0);
     let fails = |program: &Program| text(program).contains("fin {");

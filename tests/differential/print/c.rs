@@ -13,6 +13,7 @@ static void mix(u64 value) { checksum = (checksum ^ value) * 0x100000001b3 + (ch
 static f32 tame32(f32 value) { return value != value ? 0 : value; }
 static f64 tame64(f64 value) { return value != value ? 0 : value; }
 static i64 whole(f64 value) { return value >= -0x1p63 && value < 0x1p63 ? (i64)value : INT64_MIN; }
+static i32 whole32(f64 value) { return value > -0x1p31 && value < 0x1p31 ? (i32)value : INT32_MIN; }
 /* These hide float operands from gcc, whose folding may change the sign of a zero. */
 static f32 opaque32(f32 value) { return value; }
 static f64 opaque64(f64 value) { return value; }
@@ -234,6 +235,7 @@ fn operation(op: &Op, to: Scalar, from: Scalar, operands: &[String]) -> String {
         }
         Op::Compare(op) if !from.is_float() => format!("(__int128){left} {op} (__int128){right}"),
         Op::Compare(op) | Op::Logical(op) => format!("{left} {op} {right}"),
+        Op::Cast if from.is_float() && to == Scalar::Signed(32) => format!("whole32({left})"),
         Op::Cast if from.is_float() && !to.is_float() => format!("whole({left})"),
         Op::Cast => left.clone(),
         Op::Bitcast => {
