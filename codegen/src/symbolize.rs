@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::path::PathBuf;
 
-use mach_lower::ir::{Definition, Loc, SymbolId};
+use mach_lower::ir::{Callee, Definition, Inst, Loc, SymbolId};
 use object::read::elf::ElfFile64;
 use object::{LittleEndian, Object, ObjectSymbol, SymbolKind};
 use rustc_hash::FxHashMap;
@@ -88,6 +88,20 @@ impl<'a> Symbolizer<'a> {
     pub fn is_frameless(&self, address: u64) -> bool {
         let symbol = self.function_at(address).and_then(|function| function.symbol);
         symbol.is_some_and(|id| self.unit.code[id.index()].frame.is_none())
+    }
+
+    /// Whether the code at `address` is a direct call of a function that another object defines.
+    pub fn calls_foreign(&self, address: u64) -> bool {
+        let callee = || {
+            let linked = self.function_at(address)?;
+            let (id, offset) = (linked.symbol?, (address - linked.addresses.start) as u32);
+            let (function, inst) =
+                (self.unit.program.function(id)?, self.unit.code[id.index()].positions.inst_at(offset)?);
+            let Inst::Call(call) = function.body.insts.get(inst as usize)? else { return None };
+            let Callee::Direct(callee) = function.body.calls[call.index()].callee else { return None };
+            Some(self.unit.program.symbol(function.symbols[callee.index()]))
+        };
+        callee().is_some_and(|callee| matches!(callee.definition, Definition::Import(_)))
     }
 
     fn function_at(&self, address: u64) -> Option<&LinkedFunction> {

@@ -224,6 +224,28 @@ fn a_crash_has_a_cause_and_a_backtrace() {
 }
 
 #[test]
+fn a_crash_in_c_shows_the_calls_that_led_there() {
+    if !has_tool("cc") {
+        return;
+    }
+    let source = "ext fun abort(); ext fun strlen(text: *u8) u64;
+        fun deep(n: i32) i32 { if (n == 0) { ret strlen(\"x\")::i32; } ret deep(n - 1) + 1; }
+        fun give_up() { deep(9);
+            abort(); }
+        fun length(text: *u8) u64 { ret strlen(text) + 1; }
+        test \"aborts\" { deep(9); give_up(); }
+        test \"faults\" { deep(9); ret length(nil)::i32; }";
+    let project = project(source);
+    for flags in ["-O0", "-O2", "--pie"] {
+        let output = project.mach(&format!("test -l c {flags}")).exits(1).stderr_has("src/a.mach:4: SIGABRT");
+        let output = output.stderr_has("demo.a.give_up at src/a.mach:4\n      test \"aborts\" at src/a.mach:6\n");
+        output
+            .stderr_has("demo.a.length at src/a.mach:5\n      test \"faults\" at src/a.mach:7\n")
+            .stderr_lacks("a.deep");
+    }
+}
+
+#[test]
 fn failures_are_explained_on_every_target() {
     for (isa, abi) in [("aarch64", "aapcs64"), ("riscv64", "lp64d")] {
         let project = project(CRASHES);

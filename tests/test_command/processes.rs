@@ -113,14 +113,16 @@ fn a_flood_of_output_is_cut_on_screen_and_in_the_log() {
 fn children_that_a_test_leaves_are_killed_and_hold_nothing_up() {
     let source = r#"test "leaves two" {
             if (sys.fork() == 0) { sys.sign("child"); sys.hang(); }
-            if (sys.fork() == 0) { sys.setsid(); sys.sign("daemon"); for (1) { sys.print(1, "noise"); sys.sleep(1); } }
+            if (sys.fork() == 0) { sys.setsid(); sys.sign("daemon"); sys.block_signals(); for (1) { sys.print(1, "noise"); sys.sleep(1); } }
             sys.await("child");
             sys.await("daemon");
         }
         test "closes stdout" { sys.close(1); sys.close(2); sys.sleep(20); ret 1; }"#;
-    let project = project(source);
-    project.mach("test --jobs 1").stdout_is("PASS leaves two\nFAIL closes stdout\n").stderr_lacks("noise");
-    assert!(is_gone(signer(&project, "child")) && is_gone(signer(&project, "daemon")));
+    for flags in ["test --jobs 1", "test --jobs 1 --runner env"] {
+        let project = project(source);
+        project.mach(flags).stdout_is("PASS leaves two\nFAIL closes stdout\n").stderr_lacks("noise");
+        assert!(is_gone(signer(&project, "child")) && is_gone(signer(&project, "daemon")));
+    }
 }
 
 #[test]
@@ -227,9 +229,10 @@ fn an_interrupt_stops_every_test_and_finishes_the_reports() {
             sys.hang();
         }
         test "waiting" { }"#;
-    for (signal, status) in [(Signal::INT, 130), (Signal::TERM, 143)] {
+    for (signal, status, flags) in [(Signal::INT, 130, ""), (Signal::TERM, 143, ""), (Signal::INT, 130, "--runner env")]
+    {
         let project = project(source);
-        let child = spawn(&project, "--jobs 1 --junit report.xml");
+        let child = spawn(&project, &format!("--jobs 1 --junit report.xml {flags}"));
         let processes = ["child", "test"].map(|name| signer(&project, name));
         kill_process(Pid::from_child(&child), signal).unwrap();
         let output = finish(child).exits(status).stdout_is("PASS done\nFAIL in flight\n");
@@ -254,12 +257,10 @@ fn tests_die_with_the_command() {
 
 #[test]
 fn a_reader_that_goes_away_ends_the_run_quietly() {
-    let source = r#"test "a" { } test "b" { sys.await("closed"); } test "c" { sys.sign("c"); sys.hang(); }"#;
-    let project = project(source);
-    let mut child = spawn(&project, "--jobs 2");
+    let project = project(r#"test "a" { } test "b" { sys.sign("b"); sys.hang(); }"#);
+    let mut child = spawn(&project, "");
+    let running = signer(&project, "b");
     assert_eq!(BufReader::new(child.stdout.take().unwrap()).lines().next().unwrap().unwrap(), "PASS a");
-    let running = signer(&project, "c");
-    project.write("closed", "x");
     assert_eq!(finish(child).exits(141).stderr, "");
     assert!(is_gone(running));
 }

@@ -43,22 +43,26 @@ pub(super) fn handler(registers: SignalContext) -> Routine {
             shared.put(record::STACK_POINTER, register(registers.stack_pointer));
             shared.put(record::FRAME_POINTER, register(registers.frame_pointer));
             shared.put(record::MAIN, Item::Main);
-            let hint = |index: Word<'_>, word: Word<'_>| {
-                (shared + (index << 3)).put(record::CALL_HINTS, word);
-                shared.put(record::CALL_HINT_COUNT, index + 1);
-            };
-            match registers.link_register {
-                Some(offset) => hint(c.word(0), register(offset)),
-                None => c.count_to(record::MAX_CALL_HINTS, |index| {
-                    let address = (register(registers.stack_pointer) & -8) + (index << 3);
-                    c.when(c.call(Item::IsReadable, &[&address]), || hint(index, address.at(0)));
-                }),
-            }
+            registers.link_register.into_iter().for_each(|offset| shared.put(record::LINK_REGISTER, register(offset)));
+            copy_stack(c, shared);
             walk_frames(c, shared);
         });
         c.system(SystemCall::Kill, &[&process, &signal]);
         c.system(SystemCall::Kill, &[&process, &SIGKILL]);
     })
+}
+
+fn copy_stack(c: &Code, shared: Word<'_>) {
+    let (top, count) = (shared.at(record::STACK_POINTER) & -8, c.local(0));
+    let is_open = c.local(c.call(Item::IsReadable, &[&top]));
+    let step = || {
+        (shared + (count.get() << 3)).put(record::STACK, (top + (count.get() << 3)).at(0));
+        count.add(1);
+        let next = top + (count.get() << 3);
+        c.when((next & 0xfff).is(0), || is_open.set(c.call(Item::IsReadable, &[&next])));
+    };
+    c.repeat_while(|| is_open.get().is(1) & count.get().less(record::STACK_WORDS), step);
+    shared.put(record::STACK_COUNT, count);
 }
 
 /// On every target a frame pointer names the caller's frame pointer and then the return address.

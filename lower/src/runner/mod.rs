@@ -20,6 +20,8 @@ use crate::ir::{
 
 /// What the name of each of the runner's symbols but `main` starts with.
 pub const PREFIX: &str = "mach.test.";
+/// The function that calls a test under `mach test`.
+pub const TEST_CALLER: &str = "mach.test.enter";
 /// The function that instrumented code calls.
 pub(crate) const NOTE: &str = "mach.test.note";
 
@@ -97,7 +99,7 @@ impl Item {
             Item::Write => "mach.test.write",
             Item::Serve => "mach.test.serve",
             Item::Attach => "mach.test.attach",
-            Item::Enter => "mach.test.enter",
+            Item::Enter => TEST_CALLER,
             Item::Crash => "mach.test.crash",
             Item::IsReadable => "mach.test.is_readable",
             Item::Note => NOTE,

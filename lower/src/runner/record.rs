@@ -11,7 +11,8 @@ pub(super) const RESULT: i64 = 2;
 pub(super) const NOTE_COUNT: i64 = 3;
 pub(super) const SIGNAL: i64 = 4;
 pub(super) const FRAME_COUNT: i64 = 5;
-pub(super) const CALL_HINT_COUNT: i64 = 6;
+pub(super) const STACK_COUNT: i64 = 6;
+pub(super) const LINK_REGISTER: i64 = 7;
 pub(super) const ATTACHED: i64 = 8;
 pub(super) const SIGNAL_CODE: i64 = 9;
 pub(super) const FAULT_ADDRESS: i64 = 10;
@@ -24,12 +25,12 @@ pub(super) const MAIN: i64 = 14;
 pub(super) const FRAMES: i64 = 16;
 pub(super) const INNER_FRAMES: i64 = 32;
 pub(super) const OUTER_FRAMES: i64 = 16;
-/// The link register, or the words on top of the stack.
-pub(super) const CALL_HINTS: i64 = 64;
-pub(super) const MAX_CALL_HINTS: i64 = 16;
+/// A copy of the top of the stack. It takes the place of the notes, which explain no crash.
+pub(super) const STACK: i64 = NOTES;
+pub(super) const STACK_WORDS: i64 = WORDS as i64 - STACK;
 
 /// A ring of the last notes. Each is a function's key, a site word, the values, and a text for each value.
-pub(super) const NOTES: i64 = 80;
+pub(super) const NOTES: i64 = 64;
 pub(super) const NOTE_CAPACITY: i64 = 16;
 pub(crate) const MAX_VALUES: usize = 15;
 pub(super) const NOTE_VALUES: i64 = 2;
@@ -53,8 +54,10 @@ pub struct Crash {
     pub program_counter: u64,
     pub stack_pointer: u64,
     pub frame_pointer: u64,
-    /// Where to look for the return address of a function that has made no frame, likeliest first.
-    pub call_hints: Vec<u64>,
+    /// Zero on a target that has none.
+    pub link_register: u64,
+    /// The words from the stack pointer up, as far as there was room.
+    pub stack: Vec<u64>,
     /// Where `main` was loaded.
     pub main: u64,
     /// Return addresses, innermost first. Between the two lists, `omitted` frames are left out.
@@ -75,10 +78,8 @@ impl Crash {
             program_counter: word(PROGRAM_COUNTER),
             stack_pointer: word(STACK_POINTER),
             frame_pointer: word(FRAME_POINTER),
-            call_hints: (0..MAX_CALL_HINTS)
-                .take(word(CALL_HINT_COUNT) as usize)
-                .map(|index| word(CALL_HINTS + index))
-                .collect(),
+            link_register: word(LINK_REGISTER),
+            stack: record[STACK as usize..].iter().copied().take(word(STACK_COUNT) as usize).collect(),
             main: word(MAIN),
             inner: (0..count.min(INNER_FRAMES)).map(|depth| word(FRAMES + depth)).collect(),
             omitted: (outer_start - INNER_FRAMES) as u64,

@@ -2,10 +2,12 @@
 
 use std::collections::BTreeMap;
 use std::io::{self, IsTerminal, Write};
+use std::os::fd::AsFd;
 use std::time::Duration;
 
 use anstream::{AutoStream, ColorChoice};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+use rustix::event::{PollFd, PollFlags, Timespec, poll};
 
 use super::describe::Palette;
 use super::{Format, ReportOptions};
@@ -101,6 +103,10 @@ impl Console {
 
     pub fn flush(&mut self) -> io::Result<()> {
         let pending = std::mem::take(&mut self.pending);
+        // The next line may be a long time coming, and nobody would read it.
+        if pending.is_empty() && has_lost_its_reader(io::stdout()) {
+            return Err(io::ErrorKind::BrokenPipe.into());
+        }
         let write = || {
             pending.iter().try_for_each(|(stream, text)| match stream {
                 Stream::Out => io::stdout().write_all(text.as_bytes()).and_then(|()| io::stdout().flush()),
@@ -114,6 +120,11 @@ impl Console {
         progress.bar.set_message(format!("{}{oldest}", self.err_palette.bad(&failed)));
         if pending.is_empty() { Ok(()) } else { progress.bar.suspend(write) }
     }
+}
+
+fn has_lost_its_reader(stream: impl AsFd) -> bool {
+    let mut waits = [PollFd::new(&stream, PollFlags::empty())];
+    poll(&mut waits, Some(&Timespec::default())).is_ok() && waits[0].revents().contains(PollFlags::ERR)
 }
 
 /// A progress bar for a build.

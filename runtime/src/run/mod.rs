@@ -3,6 +3,7 @@
 mod capture;
 mod channel;
 mod launcher;
+mod orphans;
 mod queue;
 mod results;
 mod scheduler;

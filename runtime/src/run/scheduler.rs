@@ -7,6 +7,7 @@ use rustix::process::Pid;
 
 use super::channel;
 use super::launcher::Launcher;
+use super::orphans::Adoption;
 use super::queue::Queue;
 use super::results::{Attempt, Results};
 use super::server::Server;
@@ -37,6 +38,8 @@ pub fn run(
         results: Results::new(plan, inspector, reporter),
         is_interrupted: false,
     };
+    // Dropped after the workers, whose own children it must not reap.
+    let _adoption = (!plan.options.runner.is_empty()).then(Adoption::begin);
     let mut slots = Vec::new();
     for _ in 0..plan.options.jobs.get().min(plan.tests.len()) {
         let worker: Box<dyn Worker> = match plan.options.runner.split_first() {

@@ -3,7 +3,6 @@
 //! The server notes a silent pass in shared memory and goes on. For any other result it writes a byte to its socket
 //! and waits for one back, so the output in its pipe always belongs to the test in hand.
 
-use std::fs;
 use std::io::{self, Read, Write};
 use std::net::Shutdown;
 use std::os::fd::{AsFd, AsRawFd, BorrowedFd};
@@ -17,14 +16,12 @@ use rustix::process::{Pid, Signal, kill_process};
 
 use super::capture::Capture;
 use super::channel::{self, Channel, Control};
+use super::orphans::{SWEEP_LIMIT, SWEEP_PAUSE, children};
 use super::queue::Queue;
 use super::worker::{Ending, STOP_SIGNAL, Step, Worker, kill_group};
 use super::{Capturing, RunError, RunPlan};
 use crate::event::Output;
 use crate::text;
-
-/// How long a server may take to reap what its test left behind.
-const SWEEP_LIMIT: Duration = Duration::from_secs(2);
 
 pub(super) struct Server<'a> {
     plan: &'a RunPlan<'a>,
@@ -131,7 +128,7 @@ impl<'a> Server<'a> {
                 None if Instant::now() > deadline => drop(child.kill()),
                 None => children(child.id()).for_each(|stray| _ = kill_process(stray, Signal::KILL)),
             }
-            std::thread::sleep(Duration::from_micros(500));
+            std::thread::sleep(SWEEP_PAUSE);
         }
     }
 }
@@ -212,14 +209,4 @@ impl Drop for Server<'_> {
         self.stop();
         self.sweep();
     }
-}
-
-fn children(parent: u32) -> impl Iterator<Item = Pid> {
-    fs::read_dir("/proc").into_iter().flatten().flatten().filter_map(move |entry| {
-        let pid = channel::pid(entry.file_name().to_str()?.parse().ok()?)?;
-        // The line is `pid (name) state parent ...`, and the name may hold any bytes.
-        let stat = fs::read(entry.path().join("stat")).ok()?;
-        let after_name = str::from_utf8(stat.rsplit(|&byte| byte == b')').next()?).ok()?;
-        (after_name.split_whitespace().nth(1)?.parse() == Ok(parent)).then_some(pid)
-    })
 }

@@ -2,6 +2,7 @@
 
 use mach_codegen::{SourceFrame, Symbolizer};
 use mach_lower::runner::record::Crash;
+use mach_lower::runner::{PREFIX, TEST_CALLER};
 use mach_runtime::event::{Detail, Frame, Message, Outcome, Place, Severity, Test};
 use mach_runtime::text::signal_name;
 use rustc_hash::FxHashSet;
@@ -17,6 +18,8 @@ const NIL_REACH: u64 = 1 << 16;
 /// How far below the stack pointer a function may probe its new frame, and how far above it may first store.
 const PROBE_REACH: u64 = 1 << 20;
 const STORE_REACH: u64 = 1 << 16;
+/// How many words a function that is only assembly may have pushed over its return address.
+const MAX_PUSHES: usize = 16;
 // Values of `si_code`.
 const SEGV_ACCERR: i32 = 2;
 const SI_KERNEL: i32 = 0x80;
@@ -26,6 +29,7 @@ pub struct Tracer<'a> {
     suite: &'a Suite,
     symbolizer: Symbolizer<'a>,
     main: Option<u64>,
+    has_foreign_code: bool,
     /// The linker names of the tests.
     tests: FxHashSet<&'a str>,
 }
@@ -35,7 +39,14 @@ impl<'a> Tracer<'a> {
         let symbolizer = built.linked.symbolizer(&suite.plan, &built.program);
         let tests = built.program.functions().filter(|(_, function)| function.test.is_some());
         let tests = tests.map(|(id, _)| built.program.symbol(id).name.as_str()).collect();
-        Tracer { session, suite, main: symbolizer.address_of("main"), symbolizer, tests }
+        Tracer {
+            session,
+            suite,
+            main: symbolizer.address_of("main"),
+            has_foreign_code: !built.linked.inputs.is_empty(),
+            symbolizer,
+            tests,
+        }
     }
 
     pub fn explain(&self, test: &Test, outcome: &Outcome, crash: &Crash) -> Message {
@@ -81,16 +92,49 @@ impl<'a> Tracer<'a> {
         let is_foreign = frames.iter().all(|frame| frame.position.is_none());
         let is_frameless = self.symbolizer.is_frameless(crash.program_counter.wrapping_sub(load_offset));
         // Assembly pushes only registers, but a foreign function's stack may hold stale return addresses.
-        let trusted = if is_frameless { usize::MAX } else { usize::from(is_foreign) };
-        let hint = crash.call_hints.iter().take(trusted).find(|hint| !known(hint.wrapping_sub(1)).is_empty());
+        let trusted = if is_frameless { MAX_PUSHES } else { usize::from(is_foreign) };
+        let hints =
+            if crash.link_register == 0 { &crash.stack[..] } else { std::slice::from_ref(&crash.link_register) };
+        let hint = hints.iter().take(trusted).find(|hint| !known(hint.wrapping_sub(1)).is_empty());
         frames.extend(hint.filter(|&hint| crash.inner.first() != Some(hint)).into_iter().flat_map(caller));
         frames.extend(crash.inner.iter().flat_map(caller));
         frames.extend((crash.omitted > 0).then(|| unplaced(format!("... {} more frames", crash.omitted))));
         frames.extend(crash.outer.iter().flat_map(caller));
+        if let Some(first) = frames.iter().position(|frame| frame.position.is_none())
+            && self.has_foreign_code
+            && let Some(callers) = self.callers_of_foreign_code(crash, load_offset)
+        {
+            let foreign = frames[first..].iter().take_while(|frame| frame.position.is_none()).count();
+            frames.truncate(first + foreign);
+            frames.extend(callers.iter().rev().flat_map(caller));
+        }
         let test = frames.iter().position(|frame| self.tests.contains(frame.function.as_str()));
         frames.truncate(test.map_or(frames.len(), |test| test + 1));
-        frames.retain(|frame| !frame.function.starts_with(mach_lower::runner::PREFIX));
+        frames.retain(|frame| !frame.function.starts_with(PREFIX));
         frames
+    }
+
+    /// Foreign code may keep no frame pointers, so this follows ours the other way: from the test inwards, through the
+    /// copy of the stack, up to a call that leaves the program. Gives the return addresses, outermost first.
+    fn callers_of_foreign_code(&self, crash: &Crash, load_offset: u64) -> Option<Vec<u64>> {
+        let stack = &crash.stack[..];
+        let call = |index: usize| stack[index].wrapping_sub(load_offset).wrapping_sub(1);
+        let function = |index: usize| self.symbolizer.frames(call(index)).pop();
+        // `outer` is the index of a return address, and the frame pointer names the word before it.
+        let mut outer =
+            (1..stack.len()).rfind(|&index| function(index).is_some_and(|it| it.function == TEST_CALLER))?;
+        let mut callers = Vec::new();
+        loop {
+            let frame = (crash.stack_pointer & !7).wrapping_add(8 * outer as u64).wrapping_sub(8);
+            let is_linked = |index: usize| {
+                index > 0 && stack[index - 1] == frame && function(index).is_some_and(|it| it.position.is_some())
+            };
+            outer = (0..outer).rfind(|&index| is_linked(index) || self.symbolizer.calls_foreign(call(index)))?;
+            callers.push(stack[outer]);
+            if self.symbolizer.calls_foreign(call(outer)) {
+                return Some(callers);
+            }
+        }
     }
 }
 
