@@ -46,8 +46,6 @@ fn wrong_values_are_named() {
     refused(&edited("main.mach", "../x.mach"), "8:9", &["inside the source folder"]);
     refused(&edited("main.mach", "absent.mach"), "8:9", &["the entry of `main` does not exist"]);
     refused(&edited("out = \"main\"", "out = \"{a\""), "9:7", &["never closed"]);
-    refused(&edited("[\"*\"]", "[\"mars\"]"), "10:12", &["there is no `[target.mars]`"]);
-    refused(&edited("link = []", "link = [\"z\"]"), "11:9", &["there is no `[link.z]`"]);
     refused(&edited("need = []", "need = []\nicon = \"a.ico\""), "13:8", &["only for `kind = \"bin\"`"]);
 }
 
@@ -85,6 +83,21 @@ fn what_an_editor_or_a_merge_leaves_is_named() {
     refused("<<<<<<< HEAD\n", "6:1", &["a merge-conflict marker"]);
     refused("[dep\n", "6:", &["invalid TOML"]);
     refused(&format!("x = {}\n", "[".repeat(100_000)), "6:", &["invalid TOML"]);
+}
+
+#[test]
+fn an_undeclared_name_in_an_artifact_is_only_a_warning() {
+    let tables = artifact("main", "static").replace("[]", "[\"z\"]").replace("\"*\"", "\"*\", \"z\"");
+    let output = project(&tables).mach("build").exits(0);
+    for section in ["target", "link", "step"] {
+        assert!(output.stderr.contains(&format!("there is no `[{section}.z]`")), "{}", output.stderr);
+    }
+    assert_eq!(output.stderr.matches("warning[W0003]").count(), 3, "{}", output.stderr);
+}
+
+#[test]
+fn an_earlier_dialect_gets_one_message() {
+    refused("dep = \"dep\"\n[bin.demo]\nentry = \"main.mach\"\n[deps.std]\n", "6:1", &["E0007", "Mach 3 or earlier"]);
 }
 
 #[test]

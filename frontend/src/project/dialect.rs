@@ -1,4 +1,4 @@
-//! Recognises a manifest of Mach 5 or later, which deserves one message and not an error for each key.
+//! Recognises a manifest of another dialect, which deserves one message and not an error for each key.
 
 use super::document::{Field, Table};
 use crate::diagnostic::{Code, Diagnostic};
@@ -16,6 +16,18 @@ pub fn later_dialect(root: &Table<'_>) -> Option<Diagnostic> {
     let message = "this manifest is written for Mach 5 or later, and this compiler implements Mach 4.x";
     let mut error = Diagnostic::new(Code::Dialect, field.key_span.to(field.span), message);
     error.label(what).help("use a release of this project that was written for Mach 4.x, or a Mach 5 compiler");
+    Some(error)
+}
+
+/// One such key may be a slip; two are a manifest of the time before 4.0.
+pub fn earlier_dialect(root: &Table<'_>) -> Option<Diagnostic> {
+    let project = root.document.leniently(|| root.get("project")?.table())?;
+    let keys = ["dep", "target", "obj", "dir_src", "dir_out", "dir_dep"].iter().filter_map(|key| project.get(key));
+    let mut signs = keys.chain(["bin", "lib", "deps", "targets"].iter().filter_map(|section| root.get(section)));
+    let (first, _) = signs.next().zip(signs.next())?;
+    let message = "this manifest is written for Mach 3 or earlier, and this compiler implements Mach 4.x";
+    let mut error = Diagnostic::new(Code::Dialect, first.key_span, message);
+    error.label("Mach 4 has no such key").help("`mach init` in an empty folder writes a manifest to start from");
     Some(error)
 }
 

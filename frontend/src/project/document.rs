@@ -58,11 +58,11 @@ impl<'a> Document<'a> {
         value
     }
 
-    /// Hands over the errors in the order of the text. Gives `value` back only if there were none.
+    /// Hands over the errors in the order of the text, then the warnings. Gives `value` back only if there was no error.
     pub fn finish<T>(&self, value: Option<T>, diagnostics: &mut Vec<Diagnostic>) -> Option<T> {
         let mut errors = self.errors.take();
-        errors.sort_by_key(|error| error.span);
-        let value = value.filter(|_| errors.is_empty());
+        errors.sort_by_key(|error| (!error.is_error(), error.span));
+        let value = value.filter(|_| !errors.iter().any(Diagnostic::is_error));
         diagnostics.extend(errors.into_iter().take(MAX_ERRORS));
         value
     }

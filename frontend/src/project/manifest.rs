@@ -12,7 +12,7 @@ pub struct Manifest {
     pub version: Option<String>,
     pub src: String,
     pub src_span: Option<Span>,
-    /// The file that a bare `use id;` names, relative to `src`.
+    /// The file that a bare `use id;` names, relative to `src`: the declared one or the first artifact's entry.
     pub module: Option<String>,
     pub targets: Vec<Target>,
     pub profiles: Vec<Profile>,

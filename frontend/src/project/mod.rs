@@ -118,7 +118,7 @@ impl Project {
                 id: package.id.clone(),
                 src: package.src.clone(),
                 entries: entries.map(|entry| package.source_path(entry)).collect(),
-                surface: manifest.module.as_ref().map(|module| package.source_path(module.as_ref())),
+                surface: Some(package.source_path(manifest.module.as_deref().unwrap_or("lib.mach").as_ref())),
             }
         };
         self.packages.iter().enumerate().map(input).collect()

@@ -8,7 +8,7 @@ use super::document::{Document, Field, Table};
 use super::manifest::{Link, LinkSource, Step};
 use super::template::{Malformed, Template, VARIABLES};
 use super::{Artifact, ArtifactKind, Dependency, Manifest, Profile, Source, Target, Tuple, dialect, suggest};
-use crate::diagnostic::Diagnostic;
+use crate::diagnostic::{Code, Diagnostic};
 use crate::source::{FileId, Sources};
 
 const ISAS: &[&str] = &["x86_64", "aarch64", "riscv64", "riscv32", "spirv", "mos6502"];
@@ -26,7 +26,7 @@ pub enum Role {
 pub fn read(file: FileId, sources: &Sources, role: Role, diagnostics: &mut Vec<Diagnostic>) -> Option<Manifest> {
     let document = Document::parse(file, sources, diagnostics)?;
     let root = document.root();
-    if let Some(error) = dialect::later_dialect(&root) {
+    if let Some(error) = dialect::later_dialect(&root).or_else(|| dialect::earlier_dialect(&root)) {
         diagnostics.push(error);
         return None;
     }
@@ -94,7 +94,9 @@ impl<'a> Reader<'a> {
         }
         let project = self.project(root)?;
         let profiles = if profiles.is_empty() { project.profiles } else { profiles };
-        Some(Manifest { targets, profiles, artifacts, links, steps, dependencies, ..project })
+        let first_entry = || source_file(&self.artifacts.tables.first()?.get("entry")?).map(String::from);
+        let module = project.module.or_else(|| root.document.leniently(first_entry));
+        Some(Manifest { module, targets, profiles, artifacts, links, steps, dependencies, ..project })
     }
 
     fn project(&self, root: &Table<'a>) -> Option<Manifest> {
@@ -180,11 +182,11 @@ impl<'a> Reader<'a> {
         let targets = table.require("targets", "[\"*\"]").map(|field| {
             field.list(|element| match element.string()? {
                 name if name == "*" || (name == "native" && self.targets.tables.is_empty()) => Some(name.to_string()),
-                name => self.targets.index_of(element).map(|_| name.to_string()),
+                name => self.targets.offered(element).map(|_| name.to_string()),
             })
         });
-        let links = table.require("link", "[]").map(|field| field.list(|element| self.links.index_of(element)));
-        let needs = table.require("need", "[]").map(|field| field.list(|element| self.steps.index_of(element)));
+        let links = table.require("link", "[]").map(|field| field.list(|element| self.links.offered(element)));
+        let needs = table.require("need", "[]").map(|field| field.list(|element| self.steps.offered(element)));
         // These three reach only Windows executables.
         table.get("subsystem").and_then(|field| field.one_of(&["console", "gui"]));
         for field in ["icon", "manifest"].into_iter().filter_map(|key| table.get(key)) {
@@ -322,10 +324,21 @@ impl<'a> Section<'a> {
     }
 
     fn index_of(&self, reference: Field<'a>) -> Option<usize> {
+        self.find(&reference, Code::ManifestKey)
+    }
+
+    /// For a name in an artifact's lists. The reference compiler passes over an undeclared one, so manifests have them.
+    fn offered(&self, reference: Field<'a>) -> Option<usize> {
+        self.find(&reference, Code::ProjectWarning)
+    }
+
+    /// Reports an undeclared name with this `code`.
+    fn find(&self, reference: &Field<'a>, code: Code) -> Option<usize> {
         let name = reference.string()?;
         let index = self.indices.get(name).copied();
         if index.is_none() {
             let mut error = reference.error(&format!("names `{name}`, but there is no `[{}.{name}]`", self.name));
+            error.code = code;
             suggest(&mut error, name, self.tables.iter().map(|table| table.name));
         }
         index

@@ -118,7 +118,7 @@ impl Checker<'_> {
                     Some(module) => format!("did you mean `{module}`?"),
                     None if path.len() == 1 => {
                         format!(
-                            "`{head}` is a project; name one of its modules, as in `{head}.name`, or declare its `[project].module`"
+                            "`{head}` is a project; name one of its modules, as in `{head}.name`, or give it a `lib.mach`"
                         )
                     }
                     None => format!("the module `{head}.a.b` is the file `a/b.mach` in the project's source folder"),
