@@ -48,7 +48,11 @@ impl Checker<'_> {
         for (position, &item) in items.iter().enumerate() {
             let span = self.node(item).span;
             let Some((ident, value)) = self.field_node(item) else {
-                let help = fields.get(position).map(|field| format!("write `{}: {}`", field.name, self.quote(span)));
+                let quote = |id| self.quote(self.node(id).span);
+                let help = match self.node(item).kind {
+                    syntax::ExprKind::Assign(name, value) => Some(format!("write `{}: {}`", quote(name), quote(value))),
+                    _ => fields.get(position).map(|field| format!("write `{}: {}`", field.name, quote(item))),
+                };
                 self.error(Code::Field, span, format!("a literal of {} names each field", self.show(ty))).help = help;
                 break;
             };

@@ -1,6 +1,6 @@
 //! The casts `::`, `:~` and `:^`.
 
-use super::Checker;
+use super::{Checker, Operand};
 use crate::diagnostic::Code;
 use crate::source::Span;
 use crate::syntax;
@@ -10,7 +10,12 @@ use crate::types::{Kind, TypeId};
 impl Checker<'_> {
     /// `value::ty` if it `converts`, and otherwise `value:~ty`.
     pub fn cast(&mut self, value: syntax::ExprId, ty: syntax::ExprId, converts: bool, span: Span) -> ExprId {
-        let value = self.value(value);
+        let operand = self.operand(value);
+        if converts && matches!(operand, Operand::Module(_) | Operand::Type(_)) && !self.is_unknown(&operand) {
+            let help = "write `module.name`; a type has no functions of its own";
+            return self.reject(Code::ForeignSyntax, span, "`::` casts a value, and is no part of a path", help);
+        }
+        let value = self.expect_value(operand, self.node(value).span);
         let to = self.stored_type(ty, "be the target of a cast");
         let expr = self.at(value);
         let from = self.refuse_opaque(expr.ty, expr.span, "be cast");

@@ -4,6 +4,7 @@ use super::{Failed, Parsed, Parser};
 use crate::diagnostic::{Code, closest};
 use crate::lexer::TokenKind;
 use crate::name::Name;
+use crate::source::Span;
 use crate::syntax::{Binding, Block, Body, Decl, DeclKind, Decorator, ExprKind, Function, Guard, Ident, List, Param};
 
 /// The declaration keywords of other languages, with Mach's.
@@ -29,6 +30,9 @@ impl Parser<'_> {
 
     fn declaration(&mut self, guard: Option<Guard>) {
         let (first, token) = (self.at, self.peek());
+        if token.kind == TokenKind::Semicolon {
+            return self.stray_semicolon();
+        }
         let ident = Ident { name: Name::EMPTY, span: self.span_of(token) };
         let mut decl = Decl {
             kind: DeclKind::Broken,
@@ -135,9 +139,16 @@ impl Parser<'_> {
         if let Some(mach) = mach_keyword(word) {
             return Err(self.foreign(span, format!("Mach has no `{word}`"), format!("write `{mach}`")));
         }
+        if let Some(body) = self.body_ended_early() {
+            if !self.has_error_from(body.start) {
+                self.error(Code::Syntax, span, "this stands outside any function")
+                    .related(Span { start: body.end - 1, ..body }, "the one before it ends here");
+            }
+            return Err(Failed);
+        }
         let reported = self.diagnostics.len();
         let failed = self.expected("a declaration");
-        if let Some(diagnostic) = self.diagnostics.get_mut(reported) {
+        if let Some(diagnostic) = self.diagnostics.get_mut(reported).filter(|error| error.code == Code::Syntax) {
             match closest(word, KEYWORDS.map(Name::as_str)) {
                 Some(keyword) => diagnostic.help(format!("did you mean `{keyword}`?")),
                 None => diagnostic

@@ -1,8 +1,10 @@
 //! Tokens to a syntax tree, by recursive descent. Parsing never fails: after an error it skips to the next
 //! statement or declaration.
 
+mod braces;
 mod decl;
 mod expr;
+mod habits;
 mod recovery;
 mod stmt;
 mod test;

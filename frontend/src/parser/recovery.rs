@@ -17,17 +17,18 @@ impl Parser<'_> {
         if token.kind == TokenKind::Invalid || repeated {
             return Failed;
         }
-        if token.kind == TokenKind::Minus && next.kind == TokenKind::Greater && token.end == next.start {
-            let help =
-                "write the result type straight after the parameters, and `p.field` for a field behind a pointer";
-            return self.foreign(span.to(self.span_of(next)), "Mach has no `->`", help);
+        let before = self.behind(1);
+        if before.name.as_str() == "sel" && token.kind == TokenKind::Ident {
+            self.later_dialect(self.span_of(before), "`sel` is");
+            return Failed;
         }
-        if token.name == Name::AS {
-            return self.foreign(
-                span,
-                "Mach has no `as`",
-                "write `value::Type` for a cast, and `use alias: path;` for an import",
-            );
+        if token.kind == TokenKind::Colon && next.kind == TokenKind::Greater && token.end == next.start {
+            self.later_dialect(span.to(self.span_of(next)), "`:>` is");
+            return Failed;
+        }
+        if let Some(habit) = self.token_habit(what) {
+            self.diagnostics.push(habit);
+            return Failed;
         }
         let found = match token.kind {
             TokenKind::End => "the end of the file".to_string(),
@@ -35,7 +36,13 @@ impl Parser<'_> {
             TokenKind::AsmBody => "`{`".to_string(),
             _ => format!("`{}`", self.text_of(token).escape_ascii().take(40).map(char::from).collect::<String>()),
         };
-        self.error(Code::Syntax, span, format!("expected {what}, found {found}")).label(format!("expected {what}"));
+        self.error(Code::Syntax, span, format!("expected {what}, found {found}"))
+            .label(format!("expected {what}"))
+            .help = match (what, before.kind, token.kind) {
+            ("`:` and a type", _, TokenKind::Ident) => Some("write the name first: `name: Type`".to_string()),
+            ("`{`", TokenKind::CloseParen, _) => Some("every body stands in braces".to_string()),
+            _ => None,
+        };
         Failed
     }
 
@@ -58,6 +65,14 @@ impl Parser<'_> {
         Ok(())
     }
 
+    /// Reports and takes a `;` that ends nothing.
+    pub(super) fn stray_semicolon(&mut self) {
+        let token = self.bump();
+        if !self.has_error_from(self.behind(2).start) {
+            self.error(Code::Syntax, self.span_of(token), "this `;` ends nothing").help("remove it");
+        }
+    }
+
     /// Reports a limit and skips the rest of the file, which would only exceed it again.
     pub(super) fn give_up(&mut self, message: String) -> Failed {
         self.error(Code::Limit, self.span_of(self.peek()), message).help("split it into named parts");
@@ -76,6 +91,7 @@ impl Parser<'_> {
 
     /// Skips the rest of the statement that began at token `first`.
     pub(super) fn skip_statement(&mut self, first: usize) {
+        self.name_opening_habit(first, true);
         let mut open = self.begin_skip(first);
         let is_header = matches!(self.tokens[first].name, Name::FOR | Name::IF | Name::WHILE);
         while !self.is(TokenKind::End) && !self.at_certain_declaration() {
@@ -91,6 +107,7 @@ impl Parser<'_> {
                         return;
                     }
                 }
+                TokenKind::Semicolon if self.ahead(2).kind == TokenKind::CloseBracket => {}
                 TokenKind::Semicolon if open == 0 && (!is_header || self.starts_line(self.at + 1)) => {
                     self.bump();
                     return;
@@ -104,6 +121,7 @@ impl Parser<'_> {
 
     /// Skips the rest of the declaration that began at token `first`.
     pub(super) fn skip_declaration(&mut self, first: usize, in_arm: bool) {
+        self.name_opening_habit(first, false);
         let mut open = self.begin_skip(first);
         if self.at == first {
             self.bump();
@@ -163,7 +181,7 @@ impl Parser<'_> {
         matches!(self.peek().name, Name::VAL | Name::VAR | Name::IF | Name::FOR | Name::RET | Name::FIN)
     }
 
-    fn starts_line(&self, index: usize) -> bool {
+    pub(super) fn starts_line(&self, index: usize) -> bool {
         let (Some(before), Some(token)) = (self.tokens.get(index.wrapping_sub(1)), self.tokens.get(index)) else {
             return true;
         };

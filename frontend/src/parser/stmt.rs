@@ -5,7 +5,9 @@ use crate::diagnostic::Code;
 use crate::lexer::TokenKind;
 use crate::name::Name;
 use crate::source::Span;
-use crate::syntax::{Arm, Block, Each, ExprId, Stmt, StmtKind};
+use crate::syntax::{Arm, Block, Each, ExprId, ExprKind, Stmt, StmtKind};
+
+pub(super) const COUNTING: &str = "declare the counter before `for (condition) { ... }` and step it in the body";
 
 impl Parser<'_> {
     pub(super) fn block(&mut self) -> Parsed<Block> {
@@ -14,12 +16,12 @@ impl Parser<'_> {
 
     /// The statements from the opening delimiter, which is the next token, through `close`.
     pub(super) fn statements(&mut self, close: TokenKind) -> Parsed<Block> {
-        let open = self.bump();
+        let (opening, open) = (self.at, self.bump());
         let mut stmts = Vec::new();
         self.nested(|parser| {
             while !parser.eat(close) {
                 if parser.is(TokenKind::End) || parser.at_certain_declaration() && !parser.is_closed_later() {
-                    parser.unclosed(parser.span_of(open), close);
+                    parser.unclosed(opening, close);
                     break;
                 }
                 let (first, start) = (parser.at, parser.peek().start);
@@ -45,24 +47,15 @@ impl Parser<'_> {
         })
     }
 
-    /// Reports the innermost block that is open. A skipped statement may have hidden the end of it.
-    fn unclosed(&mut self, open: Span, close: TokenKind) {
-        let explained = self.diagnostics.last().and_then(|last| last.span).is_some_and(|last| last.start >= open.start);
-        if !explained {
-            let symbol = if close == TokenKind::Greater { '>' } else { '}' };
-            let end = self.since(0).end;
-            self.error(Code::Syntax, open, format!("this block is never closed by `{symbol}`"))
-                .related(Span { start: end, end, ..open }, format!("expected `{symbol}` by here"));
-        }
-        self.failures += 1;
-    }
-
     fn statement(&mut self) -> Parsed<StmtKind> {
         use TokenKind as T;
         let (token, next) = (self.peek(), self.ahead(1));
         let starts_operand =
             matches!(next.kind, T::Ident | T::Number | T::Str | T::Char | T::Semicolon | T::Bang | T::At | T::Question);
         match (token.name, next.kind) {
+            (Name::LET, T::Ident) if next.name.as_str() == "mut" => {
+                Err(self.foreign(self.span_of(token).to(self.span_of(next)), "Mach has no `let mut`", "write `var`"))
+            }
             (Name::VAL | Name::VAR | Name::LET | Name::CONST, T::Ident) => {
                 self.keyword(if token.name == Name::VAR { Name::VAR } else { Name::VAL });
                 let ident = self.ident("a name")?;
@@ -109,11 +102,22 @@ impl Parser<'_> {
             _ if token.kind == T::OpenBrace => self.block().map(StmtKind::Block),
             _ if token.kind == T::Dollar && next.name == Name::IF => self.comptime_chain().map(StmtKind::ComptimeIf),
             _ if token.kind == T::Dollar && next.name == Name::EACH => self.each(),
-            _ => {
-                let expr = self.expr()?;
-                self.semicolon().map(|()| StmtKind::Expr(expr))
+            _ if token.kind == T::Semicolon => {
+                self.stray_semicolon();
+                Ok(StmtKind::Block(Block { stmts: Box::default(), span: self.span_of(token) }))
             }
+            _ => self.expression_statement(),
         }
+    }
+
+    fn expression_statement(&mut self) -> Parsed<StmtKind> {
+        let expr = self.expr()?;
+        let is_tail = self.is(TokenKind::CloseBrace) && !matches!(self.tree.expr(expr).kind, ExprKind::Assign(..));
+        self.semicolon()?;
+        if is_tail && let Some(missing) = self.diagnostics.last_mut() {
+            missing.help("a block has no value; to return one, write `ret value;`");
+        }
+        Ok(StmtKind::Expr(expr))
     }
 
     /// Takes the next word as the keyword `mach`.
@@ -143,8 +147,7 @@ impl Parser<'_> {
             || self.ahead(1).name == Name::IN
             || self.ahead(2).name == Name::IN
         {
-            let help = "declare the counter before `for (condition) { ... }` and step it in the body";
-            return Err(self.foreign(self.span_of(self.peek()), "`for` takes only a condition", help));
+            return Err(self.foreign(self.span_of(self.peek()), "`for` takes only a condition", COUNTING));
         }
         let condition = if self.is(TokenKind::OpenBrace) { None } else { Some(self.condition()?) };
         Ok(StmtKind::For(Box::new(Arm { condition, body: self.block()? })))

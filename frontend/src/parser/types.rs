@@ -69,6 +69,10 @@ impl Parser<'_> {
         }
         let inferred = self.ahead(1).kind == TokenKind::CloseBracket && self.eat_word(Name::UNDERSCORE);
         let length = if inferred { None } else { Some(self.expr()?) };
+        if self.is(TokenKind::Semicolon) {
+            let message = "an array's length stands before its element type";
+            return Err(self.foreign(self.span_of(self.peek()), message, "write `[N]T`"));
+        }
         self.expect(TokenKind::CloseBracket, "`]` (an array literal starts with its type, as in `[2]i64{1, 2}`)")?;
         Ok(ExprKind::ArrayType(length, self.ty()?))
     }
@@ -113,9 +117,13 @@ impl Parser<'_> {
 
     /// `{ name: Type; ... }`
     pub(super) fn fields(&mut self) -> Parsed<List> {
+        let (opening, first) = (self.at, self.pending.len());
         self.expect(TokenKind::OpenBrace, "`{`")?;
-        let first = self.pending.len();
         while !self.eat(TokenKind::CloseBrace) {
+            if self.at_certain_declaration() {
+                self.unclosed(opening, TokenKind::CloseBrace);
+                break;
+            }
             let ident = self.ident("a field or `}`")?;
             let ty = self.annotation()?;
             let field = self.node(ExprKind::Field(ident.name, ty), ident.span.start);
