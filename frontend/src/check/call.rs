@@ -91,7 +91,10 @@ impl<'a> Checker<'a> {
         let Some(mut values) = self.fixed_arguments(signature, signature.c_variadic, def, args, span) else {
             return self.abandon(args, span);
         };
-        values.extend(args[signature.params.len()..].iter().map(|&arg| self.c_variadic_argument(arg)));
+        if signature.c_variadic {
+            let tail = self.tail_arguments(&args[signature.params.len()..], "a C-variadic argument");
+            values.extend(tail.unwrap_or_default().into_iter().map(|value| self.c_variadic_argument(value)));
+        }
         let values = self.add_list(&values);
         self.add(ExprKind::Call(callee, values), signature.result, span)
     }
@@ -146,7 +149,8 @@ impl<'a> Checker<'a> {
             return self.abandon(args, span);
         };
         let is_sound = !self.has_errors_since(reported);
-        let pack = self.pack_arguments(&args[fixed.len()..]);
+        let pack = self.tail_arguments(&args[fixed.len()..], "an argument of a variadic pack");
+        let pack = pack.filter(|values| values.iter().all(|&value| self.at(value).ty != TypeId::UNKNOWN));
         let comptime_args = if is_sound { self.comptime_arguments(function, &fixed) } else { None };
         let (Some(comptime_args), Some(pack)) = (comptime_args, pack) else {
             return self.add(ExprKind::Unknown(crate::typed::Unknown::Error), signature.result, span);
@@ -179,8 +183,8 @@ impl<'a> Checker<'a> {
         values.into_iter().collect()
     }
 
-    /// The elements of a pack, or `None` if their types are not all known.
-    fn pack_arguments(&mut self, args: &[syntax::ExprId]) -> Option<Arguments> {
+    /// The arguments after the declared ones, or `None` for the spread of a pack whose elements are not known.
+    fn tail_arguments(&mut self, args: &[syntax::ExprId], place: &str) -> Option<Arguments> {
         if let &[only] = args
             && let syntax::ExprKind::Spread(pack) = self.node(only).kind
         {
@@ -195,9 +199,7 @@ impl<'a> Checker<'a> {
             }
             return None;
         }
-        let values: Arguments =
-            args.iter().map(|&arg| self.tail_argument(arg, "an argument of a variadic pack")).collect();
-        values.iter().all(|&value| self.at(value).ty != TypeId::UNKNOWN).then_some(values)
+        Some(args.iter().map(|&arg| self.tail_argument(arg, place)).collect())
     }
 
     /// An argument without a declared type. It may end up printed, so it holds no secret.
@@ -214,8 +216,7 @@ impl<'a> Checker<'a> {
         value
     }
 
-    fn c_variadic_argument(&mut self, arg: syntax::ExprId) -> ExprId {
-        let value = self.tail_argument(arg, "a C-variadic argument");
+    fn c_variadic_argument(&mut self, value: ExprId) -> ExprId {
         let (ty, span) = (self.at(value).ty, self.at(value).span);
         let promoted = match ty.as_int() {
             Some(int) if int.size() < 4 => "i32",
@@ -224,7 +225,12 @@ impl<'a> Checker<'a> {
         };
         let message =
             format!("C passes {} to a `...` as `{promoted}`, and Mach converts nothing by itself", self.show(ty));
-        self.reject(Code::Arguments, span, message, &format!("write `{}`", self.spell_cast(value, promoted)))
+        let is_spread = matches!(self.at(value).kind, ExprKind::Local(local) if self.frame.is_pack_element(local));
+        let help = match is_spread {
+            true => format!("cast it with `::{promoted}` in the call that makes the pack"),
+            false => format!("write `{}`", self.spell_cast(value, promoted)),
+        };
+        self.reject(Code::Arguments, span, message, &help)
     }
 }
 

@@ -53,6 +53,8 @@ const RULES: &[Rule] = &[
     Rule { name: "abi_type", on: TARGET_TYPES, args: &[Arg::OneOf(&["va_list"])], example: r#"("va_list")"# },
     Rule { name: "handle", on: TARGET_TYPES, args: &[Arg::Text, Arg::Text], example: r#"("target", "constructor")"# },
     Rule { name: "op", on: FUNCTIONS, args: &[Arg::OneOf(&["spirv"]), Arg::OneOf(&["core", "GLSL.std.450"]), Arg::Text], example: r#"("spirv", "core", "OpDot")"# },
+    // The spelling of `op` before 4.18.
+    Rule { name: "spirv_op", on: FUNCTIONS, args: &[Arg::OneOf(&["core", "GLSL.std.450"]), Arg::Text], example: r#"("core", "OpDot")"# },
     Rule { name: "stage", on: FUNCTIONS, args: &[Arg::OneOf(&["vertex", "fragment", "compute"])], example: r#"("compute")"# },
     Rule { name: "workgroup", on: FUNCTIONS, args: &[Arg::Integer; 3], example: "(64, 1, 1)" },
     Rule { name: "input", on: GLOBALS, args: &[Arg::Integer], example: "(0)" },
@@ -85,7 +87,8 @@ impl Checker<'_> {
                 continue;
             };
             let rival = decl.decorators[..index].iter().find(|earlier| conflict(earlier.ident.name.as_str(), name));
-            if !rule.on.0.contains(&on) {
+            // Bindings mark the types of a C library as they do its functions, to no effect.
+            if !rule.on.0.contains(&on) && !(name == "library" && decl.is_ext) {
                 self.error(Code::Decorator, decorator.span, format!("`{name}` applies only to {}", rule.on.1));
             } else if let Some(rival) = rival {
                 let message = match rival.ident.name.as_str() {

@@ -127,9 +127,12 @@ impl Checker<'_> {
             Syntax::Reinterpret(value, ty) => self.cast(value, ty, false, span),
             Syntax::Strip(value, ty) => self.strip(value, ty, span),
             Syntax::Literal(ty, items) => self.aggregate(ty, self.nodes(items), span),
-            Syntax::Spread(_) => {
-                self.reject(Code::Pack, span, "a pack can be spread only as the whole pack of another call", "")
-            }
+            Syntax::Spread(_) => self.reject(
+                Code::Pack,
+                span,
+                "a pack can be spread only as the whole pack or C-variadic tail of a call",
+                "",
+            ),
             Syntax::Field(..) => self.reject(Code::Field, span, "only a record or union literal names its fields", ""),
             Syntax::PointerType(pointee) if self.is_local_name(pointee) => {
                 let help = format!("write `@{}`", self.quote(self.node(pointee).span));

@@ -113,6 +113,10 @@ impl<'a> Frame<'a> {
         self.bindings.iter().map(|binding| binding.ident.name)
     }
 
+    pub fn is_pack_element(&self, local: LocalId) -> bool {
+        self.bindings.iter().any(|binding| matches!(&binding.bound, Bound::Pack(Some(all)) if all.contains(&local.0)))
+    }
+
     pub fn type_param(&self, name: Name) -> Option<TypeId> {
         self.generics.iter().find(|(param, _)| *param == name).map(|&(_, ty)| ty)
     }

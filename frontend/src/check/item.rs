@@ -53,8 +53,8 @@ impl<'a> Checker<'a> {
     fn declaration_item(&mut self, def: DefId, module: usize) -> Option<Item> {
         let decl = self.cx.def(def).decl;
         self.check_decorators(decl);
-        if decl.is_ext && !matches!(decl.kind, DeclKind::Function(_) | DeclKind::Global(_) | DeclKind::Broken) {
-            self.error(Code::Declaration, decl.ident.span, "only a `fun`, `val` or `var` can be `ext`");
+        if decl.is_ext && matches!(decl.kind, DeclKind::Import(_) | DeclKind::Test(_)) {
+            self.error(Code::Declaration, decl.ident.span, "an import or a test cannot be `ext`");
         }
         self.check_generics(decl);
         let (kind, is_import) = match &decl.kind {
@@ -141,7 +141,7 @@ impl<'a> Checker<'a> {
         let (name, has_body) = (decl.ident.name, !matches!(function.body, Body::Absent));
         let broken_rule = if decl.is_ext && has_body {
             Some((format!("`ext fun {name}` is defined elsewhere, so it has no body"), "remove the body, or `ext`"))
-        } else if !has_body && !decl.is_ext && decl.decorator("op").is_none() {
+        } else if !has_body && !decl.is_ext && decl.decorator("op").or(decl.decorator("spirv_op")).is_none() {
             Some((
                 format!("`{name}` has no body"),
                 "give it one, or declare it `ext`; Mach needs no forward declarations",

@@ -88,7 +88,7 @@ impl Checker<'_> {
         let is_secret = a != first.ty || b != second.ty;
         if op.is_logical() && a != first.ty {
             self.report_leak(first.span, &format!("the left operand of `{}`, which branches on it", op.symbol()));
-        } else if is_secret {
+        } else if is_secret && !op.is_logical() {
             self.check_secret_operation(Some(op), a, span);
         }
         if self.cx.input.facts.require_simd {

@@ -11,7 +11,7 @@ pub const DIALECT_VERSION: &str = "4.26.0";
 
 /// The tags of each family, numbered in this order: modes from 0, the others from 1.
 const TAGS: [(&str, &[&str]); 4] = [
-    ("os", &["linux", "darwin", "windows", "freestanding"]),
+    ("os", &["linux", "darwin", "windows", "freestanding", "bmos"]),
     ("arch", &["x86_64", "aarch64", "riscv64", "mos6502", "spirv", "riscv32"]),
     ("abi", &["sysv", "win64", "aapcs64", "lp64", "lp64f", "lp64d", "ilp32", "ilp32f", "ilp32d"]),
     ("mode", &["debug", "release"]),

@@ -65,7 +65,8 @@ pub fn number(text: &[u8]) -> Result<Number, Malformed> {
     let (digits, suffix) =
         digits.split_at(digits.iter().position(|byte| matches!(byte, b'u' | b'i')).unwrap_or(digits.len()));
     let ty = match IntType::ALL.into_iter().find(|ty| ty.name().as_bytes() == suffix) {
-        None if !suffix.is_empty() => {
+        // A letter without a width, as in `1u` and `1.0f`, says nothing.
+        None if suffix.len() > 1 => {
             return Err(malformed(format!("`{}` is not an integer type", suffix.escape_ascii())));
         }
         ty => ty,
@@ -84,7 +85,7 @@ fn float(text: &[u8]) -> Result<Number, String> {
     let text: String = text.iter().filter(|&&byte| byte != b'_').map(|&byte| char::from(byte)).collect();
     let (digits, suffix) = text.split_at(text.find('f').unwrap_or(text.len()));
     let ty = match suffix {
-        "" => None,
+        "" | "f" => None,
         "f32" => Some(FloatType::F32),
         "f64" => Some(FloatType::F64),
         _ => return Err(format!("`{suffix}` is not a float type")),

@@ -244,7 +244,8 @@ pub fn builtin_type(name: Name) -> Option<(TypeId, Option<u32>)> {
     if !matches!(text.as_bytes(), [b'u' | b'i' | b'f', b'1'..=b'8', ..]) {
         return None;
     }
-    let (lane, count) =
-        text.split_once('x').filter(|(_, count)| !count.is_empty() && count.bytes().all(|b| b.is_ascii_digit()))?;
+    let is_count =
+        |count: &str| !matches!(count.as_bytes(), [] | [b'0', _, ..]) && count.bytes().all(|b| b.is_ascii_digit());
+    let (lane, count) = text.split_once('x').filter(|(_, count)| is_count(count))?;
     Some((primitive(Name::new(lane))?, Some(count.parse().unwrap_or(u32::MAX))))
 }
