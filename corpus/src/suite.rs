@@ -57,6 +57,9 @@ impl Suite {
     pub fn read(folder: &Path, project: Option<Project>, isas: &[&str]) -> Result<Suite, Vec<Problem>> {
         let unreadable = |error| vec![Problem::in_file(folder, format!("cannot open the folder: {error}"))];
         let root = folder.canonicalize().map_err(unreadable)?;
+        if !root.is_dir() {
+            return Err(vec![Problem::in_file(folder, "a suite is a folder; select one case with `--filter NAME`")]);
+        }
         let configurations = Configuration::read_all(&root, project.as_ref(), isas).map_err(|problem| vec![problem])?;
         let words = Configuration::vocabulary(&configurations, isas);
 

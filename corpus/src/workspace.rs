@@ -13,6 +13,8 @@ use crate::suite::Project;
 
 /// No module can have this name.
 const PROJECT_STAND_IN: &str = "the-project";
+/// Below `src/`.
+const GATHERING_ENTRY: &str = "every-file.mach";
 
 pub struct Workspace<'a> {
     /// With links resolved, as the compiler reports paths.
@@ -41,9 +43,14 @@ impl<'a> Workspace<'a> {
         let mut files: Vec<(PathBuf, Vec<u8>)> = Vec::new();
         for (index, module) in case.modules.iter().enumerate() {
             let folder = self.folder_of(module);
-            if module.files.iter().all(|file| file.path != Path::new("mach.toml")) {
-                let goal = if index + 1 == case.modules.len() { case.goal() } else { Goal::Library };
-                files.push((folder.join("mach.toml"), self.manifest(module, goal, case.kind).to_string().into_bytes()));
+            if !has_own_manifest(module) {
+                let is_built = index + 1 == case.modules.len();
+                let goal = if is_built { case.goal() } else { Goal::Library };
+                let imports = is_built.then(|| self.imports_of_every_file(case, module)).flatten();
+                let entry = imports.as_ref().map(|_| GATHERING_ENTRY).or(module.entry.as_deref());
+                let manifest = self.manifest(module, entry, goal, case.kind);
+                files.push((folder.join("mach.toml"), manifest.to_string().into_bytes()));
+                files.extend(imports.map(|text| (folder.join("src").join(GATHERING_ENTRY), text.into_bytes())));
             }
             files.extend(module.files.iter().map(|file| (folder.join(&file.path), file.content.clone())));
         }
@@ -116,7 +123,28 @@ impl<'a> Workspace<'a> {
         text.replace(&format!("{built}/"), "").replace(&built, ".").replace(&self.root.display().to_string(), "..")
     }
 
-    fn manifest(&self, module: &Module, goal: Goal, kind: Kind) -> Table {
+    /// The source of an entry that lets an `error` case expect errors in files that none of its own imports.
+    fn imports_of_every_file(&self, case: &Case, built: &Module) -> Option<String> {
+        if case.kind != Kind::Error || case.goal() != Goal::Objects || built.settings.entry.is_some() {
+            return None;
+        }
+        let path_of = |module: &Module, file: &Path| {
+            let stem = file.to_str()?.strip_suffix(".mach")?;
+            let is_name = |part: &str| {
+                part.starts_with(|c: char| !c.is_ascii_digit())
+                    && part.chars().all(|c| c.is_ascii_alphanumeric() || c == '_')
+            };
+            stem.split('/').all(is_name).then(|| format!("{}.{}", self.id_of(module), stem.replace('/', ".")))
+        };
+        let files = case.files().filter(|(module, _)| !has_own_manifest(module));
+        let paths = files.filter_map(|(module, file)| path_of(module, file.path.strip_prefix("src").ok()?));
+        let entry = path_of(built, Path::new(built.entry.as_ref()?))?;
+        let others: Vec<String> = paths.filter(|path| *path != entry).collect();
+        let imports = [&entry].into_iter().chain(&others).enumerate();
+        (!others.is_empty()).then(|| imports.map(|(index, path)| format!("use file{index}: {path};\n")).collect())
+    }
+
+    fn manifest(&self, module: &Module, entry: Option<&str>, goal: Goal, kind: Kind) -> Table {
         let id = self.id_of(module);
         let mut project = header(id);
         let mut sections: Vec<(&str, String, Value)> = Vec::new();
@@ -127,15 +155,15 @@ impl<'a> Workspace<'a> {
             link.insert("export".into(), true.into());
             sections.push(("link", name.to_string(), link.into()));
         }
-        if let Some(entry) = &module.entry {
+        if let Some(entry) = entry {
             let is_bin = goal == Goal::Executable && (kind != Kind::Cli || entry != "lib.mach");
             let (kind, folder) = if is_bin { ("bin", "bin") } else { ("static", "lib") };
             let mut artifact = table([("kind", kind), ("entry", entry), ("out", &format!("{folder}/{id}"))]);
             let lists = [("targets", vec!["*"]), ("link", links), ("need", Vec::new())];
             artifact.extend(lists.map(|(key, list)| (key.to_string(), list.into())));
             sections.push(("artifact", id.to_string(), artifact.into()));
-            project.insert("module".into(), entry.as_str().into());
         }
+        project.extend(module.entry.as_deref().map(|entry| ("module".to_string(), entry.into())));
         for name in &module.dependencies {
             sections.push(("dep", name.clone(), table([("path", &format!("../{name}"))]).into()));
         }
@@ -171,6 +199,10 @@ impl<'a> Workspace<'a> {
         let mut fetched = project.root.join("dep").read_dir().into_iter().flatten().flatten();
         fetched.try_for_each(|entry| link(&entry.path(), folder.join("dep").join(entry.file_name())))
     }
+}
+
+fn has_own_manifest(module: &Module) -> bool {
+    module.files.iter().any(|file| file.path == Path::new("mach.toml"))
 }
 
 /// A `[project]` table.

@@ -8,7 +8,11 @@ fn carets_must_cover_the_span_and_the_text_must_fit() {
     for mark in ["E0201", "nope", "E0201: nope", "unspecified", "", "\n# [error] E0201"] {
         passes(&marked(&format!("#            ^^^^ {mark}")));
     }
+    for mark in ["\n# E0201", "\n# nope", "error: unknown name", "error[E0201]: nope", "\n# FILE: b.mach"] {
+        passes(&marked(&format!("#            ^^^^ {mark}")));
+    }
     passes(&marked("# ^\n# [error] unspecified"));
+    passes(&marked("# ^\n# unspecified"));
     passes(&marked("# [error] E0201"));
     passes(&marked("\n\n# [error line 1, column 14, length 4]\n# [error] E0201"));
     for wrong in [
@@ -16,6 +20,10 @@ fn carets_must_cover_the_span_and_the_text_must_fit() {
         "#           ^^^^ E0201",
         "#            ^^^^ E0202",
         "#            ^^^^ other words",
+        "#            ^^^^ error[E0202]: nope",
+        "#            ^^^^\n# E0202",
+        "#            ^^^^\n# other words",
+        "# [error line 1, column 14]\n# E0202",
         "#            ^^^^ E0201\n# [help] no such help",
         "# [error line 1, column 14, length 3] E0201",
         "val b: i32 = 1;\n# [error] unspecified",

@@ -14,6 +14,19 @@ fn errors_in_any_file_and_module_are_on_the_lines_of_the_case() {
 }
 
 #[test]
+fn an_error_case_checks_the_files_that_nothing_imports() {
+    let text = "# FILE: a.mach\nval A: i32 = one;\n# [error] one\n# FILE: main.mach\nval B: i32 = two;\n";
+    passes(&format!("{text}# [error] two\n"));
+    fails(text, "0 missing, 1 unexpected");
+    fails(&format!("# ENTRY: main.mach\n{text}# [error] two\n"), "1 missing, 0 unexpected");
+}
+
+#[test]
+fn a_file_is_not_a_suite() {
+    suite(&[("case.mach", EXITS_0)]).mach("corpus corpus/case.mach").exits(2).stderr_has("`--filter NAME`");
+}
+
+#[test]
 fn a_case_imports_its_project_and_what_that_depends_on() {
     let git = "[dep.far]\ngit = \"https://example.invalid/far\"\nref = \"branch/main\"\n";
     let project = Project::new(&[

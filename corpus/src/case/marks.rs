@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::path::Path;
 
-use super::{Language, comment};
+use super::{Language, comment, layout};
 use crate::Problem;
 use crate::compiler::{Diagnostic, Severity};
 use crate::document::{Document, readable};
@@ -93,6 +93,7 @@ impl Mark {
 
     fn set_text(&mut self, text: &str) {
         let text = readable(text.trim());
+        let text = self.take_heading(&text);
         let (word, rest) = text.split_once([':', ' ']).unwrap_or((&text, ""));
         let severity = Severity::of_code(word);
         self.severity = severity.unwrap_or(self.severity);
@@ -104,6 +105,20 @@ impl Mark {
             }
             None => Pattern { code: None, piece: text },
         };
+    }
+
+    /// Reads `error: text` and `error[CODE]: text`, as the compiler prints them, into `text` and `CODE: text`.
+    fn take_heading(&mut self, text: &str) -> String {
+        for severity in [Severity::Error, Severity::Warning] {
+            let Some(rest) = text.strip_prefix(severity.name()) else { continue };
+            if let Some(piece) = rest.strip_prefix(':') {
+                self.severity = severity;
+                return piece.trim().to_string();
+            } else if let Some((code, piece)) = rest.strip_prefix('[').and_then(|rest| rest.split_once(']')) {
+                return format!("{code}{piece}");
+            }
+        }
+        text.to_string()
     }
 }
 
@@ -140,6 +155,12 @@ impl Reader<'_> {
             } else if self.place.is_some() && comment(line, "#").is_some_and(|text| text.trim_start().starts_with('['))
             {
                 return Err("expected `[error]`, `[warning]`, `[note]` or `[help]`".into());
+            } else if let Some(text) = comment(line, "#").filter(|text| self.completes_place(index, text))
+                && let Some(mark) = self.marks.last_mut()
+            {
+                mark.text_lines = index..index + 1;
+                mark.set_text(text);
+                return Ok(());
             }
             self.place = None;
             return Ok(());
@@ -157,6 +178,7 @@ impl Reader<'_> {
         };
         let severity = if tag == "warning" { Severity::Warning } else { Severity::Error };
         let piece = readable(text.trim());
+        let is_under_bare_place = self.is_under_bare_place(index);
         match (tag, self.place.clone(), self.marks.last_mut()) {
             ("note" | "help", Some(_), Some(mark)) => {
                 mark.remarks.push(if tag == "note" { Remark::Note(piece) } else { Remark::Help(piece) });
@@ -164,10 +186,8 @@ impl Reader<'_> {
             }
             // Prose, since no mark is above it.
             ("note" | "help", ..) => {}
-            (_, Some(place), Some(last)) if position.is_empty() => {
-                let above = self.body[index - 1].trim_end();
-                let only_place = last.place_line + 1 == index && above.ends_with(['^', ']']) && last.pattern.is_empty();
-                if only_place {
+            (_, Some(place), Some(_)) if position.is_empty() => {
+                if is_under_bare_place {
                     self.marks.pop();
                 }
                 let mut mark = Mark { severity, text_lines: index..index + 1, ..place };
@@ -181,6 +201,17 @@ impl Reader<'_> {
             }
         }
         Ok(())
+    }
+
+    /// Whether the line above gives a place and no text.
+    fn is_under_bare_place(&self, index: usize) -> bool {
+        let above = self.marks.last().filter(|mark| mark.place_line + 1 == index && mark.pattern.is_empty());
+        above.is_some_and(|mark| self.body[mark.place_line].trim_end().ends_with(['^', ']']))
+    }
+
+    /// Were such a comment taken for prose, its mark would match any error.
+    fn completes_place(&self, index: usize, text: &str) -> bool {
+        self.is_under_bare_place(index) && !text.trim().is_empty() && !layout::is_directive(text)
     }
 
     fn begin(&mut self, index: usize, severity: Severity, line: usize, spans: Vec<Span>, text: &str) {
