@@ -26,6 +26,14 @@ pub fn expand(arguments: &[OsString]) -> Result<Vec<OsString>, Box<Diagnostic>> 
     Ok(expanded)
 }
 
+/// A likely cause of a usage error that cannot be seen in an editor.
+pub fn note_on_blanks(typed: &[OsString], expanded: &[OsString]) -> Option<&'static str> {
+    let has_blanks = |line: &&OsString| line.is_empty() || line.as_bytes().trim_ascii() != line.as_bytes();
+    let is_suspect = expanded.iter().filter(has_blanks).any(|line| !typed.contains(line));
+    is_suspect
+        .then_some("each line of an argument file is one argument: an empty line too, and spaces at its ends count")
+}
+
 /// The file may be a pipe, as in `@<(command)`.
 fn read(path: &Path) -> io::Result<Vec<u8>> {
     let mut bytes = Vec::new();

@@ -11,6 +11,7 @@ mod run;
 mod test;
 
 use std::ffi::OsString;
+use std::io::Write;
 
 use clap::{CommandFactory, Parser};
 use mach_frontend::diagnostic::{Code, Diagnostic};
@@ -52,10 +53,10 @@ enum Command {
     },
 }
 
-pub fn run(arguments: Vec<OsString>) -> Status {
-    let arguments = match crate::argument_files::expand(&arguments) {
+pub fn run(typed: Vec<OsString>) -> Status {
+    let arguments = match crate::argument_files::expand(&typed) {
         Ok(arguments) => arguments,
-        Err(error) => return refuse(*error, &arguments),
+        Err(error) => return refuse(*error, &typed),
     };
     match Command::try_parse_from(&arguments) {
         Ok(Command::Test(args)) => test::run(*args),
@@ -78,7 +79,13 @@ pub fn run(arguments: Vec<OsString>) -> Status {
         }
         Err(error) => {
             let _ = error.print();
-            if error.use_stderr() { usage_status(&arguments) } else { exit::SUCCESS }
+            if !error.use_stderr() {
+                return exit::SUCCESS;
+            }
+            if let Some(note) = crate::argument_files::note_on_blanks(&typed, &arguments) {
+                let _ = writeln!(std::io::stderr(), "note: {note}");
+            }
+            usage_status(&arguments)
         }
     }
 }

@@ -49,6 +49,15 @@ fn what_is_not_implemented_is_refused_by_name() {
 }
 
 #[test]
+fn a_usage_error_points_to_the_blanks_of_an_argument_file() {
+    let project = project("");
+    for text in ["--list\n\n", "--list \n"] {
+        project.write("args", text);
+        project.mach("test @args").exits(2).stderr_has("each line of an argument file is one argument");
+    }
+}
+
+#[test]
 fn an_argument_file_has_one_literal_argument_a_line() {
     let project = project("");
     for (form, bytes) in as_people_save_it("--explain\n--profile=release\n-o\na \"b\" #c\n") {
