@@ -13,5 +13,6 @@ static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 fn main() {
     exit::on_panic();
+    mach_runtime::survive_file_size_limit();
     exit::now(commands::run(std::env::args_os().collect()))
 }

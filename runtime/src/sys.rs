@@ -92,7 +92,15 @@ impl Drop for Interrupts {
     }
 }
 
+/// Makes a write past `ulimit -f` an error like any other. Unlike "ignore", a handler is not passed on to programs.
+pub fn survive_file_size_limit() {
+    extern "C" fn nothing(_: i32) {}
+    if set_handler(libc::SIGXFSZ, nothing as extern "C" fn(i32) as libc::sighandler_t) == libc::SIG_IGN {
+        set_handler(libc::SIGXFSZ, libc::SIG_IGN);
+    }
+}
+
 fn set_handler(signal: i32, handler: libc::sighandler_t) -> libc::sighandler_t {
-    // SAFETY: the handler is a default action, one that was in place before, or `note`, which is safe to run there.
+    // SAFETY: the handler is a default action, one that was in place before, or one of this file, safe to run there.
     unsafe { libc::signal(signal, handler) }
 }

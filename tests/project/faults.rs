@@ -86,6 +86,16 @@ fn a_full_disk_is_named_and_spares_the_old_files() {
     isolated(script).stdout_is("build 1\nold 7\nremove 1\ndemo\nnew 8\n").stderr_has("the disk is full");
 }
 
+#[test]
+fn a_limit_on_the_size_of_files_is_an_error_and_no_signal() {
+    let project = project("");
+    project.write("src/main.mach", large_program(0) + "test \"t\" { ret TEXT[0]::i32 - 120; }\n");
+    let script = r#"ulimit -f 1; for c in build test; do "$0" $c; echo $c $?; done"#;
+    let output = run(project.command("sh").args(["-c", script, MACH]));
+    output.stdout_is("build 1\ntest 2\n").stderr_has("cannot write `");
+    project.mach("test").exits(0);
+}
+
 /// Runs `mach` as a user whom permissions and limits bind, which root is not.
 fn unprivileged(project: &Project, script: &str) -> Output {
     let mut command = project.command("bash");
@@ -119,6 +129,7 @@ fn an_output_never_replaces_a_source_or_a_special_file() {
     let project = project("");
     project.mach("build -o src/main.mach").exits(1).stderr_has("would replace a source file");
     project.mach("build -o src").exits(1).stderr_has("is not a regular file");
+    project.mach("clean").exits(0);
     project.write("out", "a file");
     project.mach("build").exits(1).stderr_has("cannot write `");
     assert_eq!(project.read("src/main.mach"), main_returning("7"));
