@@ -86,6 +86,8 @@ pub(crate) fn cranelift(target: &Target, optimization: Optimization, through_tab
     for (name, value) in [
         ("opt_level", if optimization == Optimization::Speed { "speed" } else { "none" }),
         ("is_pic", if through_table { "true" } else { "false" }),
+        // A third less time in Cranelift, for code that is 40% larger.
+        ("regalloc_algorithm", if optimization == Optimization::Speed { "backtracking" } else { "single_pass" }),
         ("enable_verifier", "false"),
         ("preserve_frame_pointers", "true"),
         ("unwind_info", "true"),

@@ -114,7 +114,7 @@ impl<'a> Checker<'a> {
     }
 
     fn finish_body(&mut self, def: DefId, block: &syntax::Block) -> Body {
-        self.frame.body.exprs.reserve((block.span.end - block.span.start) as usize / 12);
+        self.frame.body.exprs.reserve((block.span.end - block.span.start) as usize / 5);
         self.frame.body.stmts = self.block(block);
         let mut body = std::mem::take(&mut self.frame.body);
         body.exprs.shrink_to_fit();

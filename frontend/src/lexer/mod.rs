@@ -82,7 +82,7 @@ pub enum TokenKind {
 
 /// The tokens of a file, the last of which is [`TokenKind::End`].
 pub fn tokenize(file: FileId, text: &[u8], diagnostics: &mut Vec<Diagnostic>) -> Vec<Token> {
-    let mut tokens: Vec<Token> = Vec::with_capacity(text.len() / 6);
+    let mut tokens: Vec<Token> = Vec::with_capacity(text.len() / 3);
     let mut lexer = TokenKind::lexer(text);
     while let Some(result) = lexer.next() {
         let start = lexer.span().start;

@@ -43,6 +43,7 @@ pub(crate) fn lower(cx: &Context<'_>, id: InstanceId) -> Unlinked {
         probes: explain::Probes::new(cx, id, body),
         counters: cx.options.coverage.then(|| Probes::of(cx.program, id)).flatten(),
     };
+    lowerer.ir.reserve(body.exprs.len() * 3 / 2 + 8);
     lowerer.ir.loc = loc(item.span);
     let is_bare = asm::is_bare(&body.stmts);
     if is_bare {

@@ -62,6 +62,12 @@ impl<K: Clone + Eq + Hash> Builder<K> {
         (function, self.keys)
     }
 
+    /// Makes room for this many more instructions.
+    pub fn reserve(&mut self, insts: usize) {
+        self.body.insts.reserve_exact(insts);
+        self.locs.reserve_exact(insts);
+    }
+
     pub fn body(&self) -> &Body {
         &self.body
     }
