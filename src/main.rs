@@ -13,6 +13,7 @@ static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 fn main() {
     exit::on_panic();
+    mach_runtime::report_aborts();
     mach_runtime::survive_file_size_limit();
     exit::now(commands::run(std::env::args_os().collect()))
 }

@@ -11,4 +11,4 @@ pub mod select;
 mod sys;
 pub mod text;
 
-pub use sys::{Interrupts, survive_file_size_limit};
+pub use sys::{Interrupts, report_aborts, survive_file_size_limit};

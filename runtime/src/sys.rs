@@ -100,6 +100,19 @@ pub fn survive_file_size_limit() {
     }
 }
 
+/// Makes an abort, which is how Rust ends on exhausted memory or stack, an internal error with status 2.
+pub fn report_aborts() {
+    extern "C" fn report(_: i32) {
+        const TEXT: &str = "error: internal error in mach: it aborted, most likely for want of memory\n";
+        // SAFETY: `write` and `_exit` may be called from a signal handler, and the text is static.
+        unsafe {
+            libc::write(libc::STDERR_FILENO, TEXT.as_ptr().cast(), TEXT.len());
+            libc::_exit(2)
+        }
+    }
+    set_handler(libc::SIGABRT, report as extern "C" fn(i32) as libc::sighandler_t);
+}
+
 fn set_handler(signal: i32, handler: libc::sighandler_t) -> libc::sighandler_t {
     // SAFETY: the handler is a default action, one that was in place before, or one of this file, safe to run there.
     unsafe { libc::signal(signal, handler) }

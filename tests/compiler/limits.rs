@@ -30,6 +30,24 @@ fn a_function_of_50_000_statements() {
 }
 
 #[test]
+fn a_function_of_many_variables_branches_and_fins() {
+    let stmts = repeat(17_000, |n| format!("var v{n}: i64 = sum; if (sum == {n}) {{ v{n} = sum + 1; }} sum = v{n};\n"));
+    passes(&format!("var zero: i64;\ntest \"t\" {{ var sum: i64 = zero;\n{stmts}ret (sum - 17000)::i32; }}"));
+    let fins = repeat(2_000, |n| format!("fin {{ runs = runs + 1; }} if (stop == {n}) {{ ret; }}\n"));
+    passes(&format!("var runs: i32;\nfun f(stop: i32) {{ {fins} }}\ntest \"t\" {{ f(1499); ret runs - 1500; }}"));
+}
+
+#[test]
+fn exhausted_memory_is_an_internal_error() {
+    let project = Project::new(&[(
+        "src/main.mach",
+        "rec R { a: [1 << 30]u8; b: u8; }\nvar r: R = R{ b: 1 };\ntest \"t\" { ret r.b::i32; }",
+    )]);
+    let starved = run(project.command("sh").args(["-c", "ulimit -v 600000 && exec \"$0\" test --jobs 1", MACH]));
+    starved.exits(2).stdout_is("").stderr_has("internal error");
+}
+
+#[test]
 fn a_sum_of_5_000_terms() {
     let (terms, ones) = (" + x".repeat(4_999), " + 1".repeat(4_999));
     passes(&format!("val N: u16 = 1{ones};\ntest \"t\" {{ var x: i32 = 1; if (x{terms} != N) {{ ret 1; }} }}"));

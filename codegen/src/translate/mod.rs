@@ -10,11 +10,12 @@ mod forwarding;
 mod frame;
 mod memory;
 mod passing;
+mod variables;
 
 use cranelift_codegen::ir::immediates::{Ieee32, Ieee64};
 use cranelift_codegen::ir::{self as clif, InstBuilder, types};
 use cranelift_codegen::isa::TargetIsa;
-use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext, Variable};
+use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext};
 use mach_lower::ir::{Body, Inst, Ref, Type, Value};
 
 use crate::backend::Optimization;
@@ -27,6 +28,7 @@ use finish::Name;
 pub(crate) use finish::Translation;
 use forwarding::Forwarding;
 use memory::Address;
+use variables::Variables;
 
 pub(crate) fn translate(
     body: &Body,
@@ -50,7 +52,7 @@ pub(crate) fn translate(
         convention: &convention,
         entry,
         blocks: Blocks::new(body),
-        vars: body.vars.iter().map(|&ty| builder.declare_var(clif_type(ty))).collect(),
+        variables: Variables::Values(Vec::new()),
         values: vec![None; body.insts.len()],
         aggregate_params: vec![None; body.signature.params.len()],
         symbols: vec![None; body.references.len()],
@@ -60,6 +62,7 @@ pub(crate) fn translate(
         builder,
     };
     translator.open_frame()?;
+    translator.declare_variables();
     translator.instructions()?;
     translator.drop_unread_slots();
     translator.check_frame_size()?;
@@ -75,7 +78,7 @@ struct Translator<'a> {
     builder: FunctionBuilder<'a>,
     entry: clif::Block,
     blocks: Blocks,
-    vars: Vec<Variable>,
+    variables: Variables,
     values: Vec<Option<clif::Value>>,
     aggregate_params: Vec<Option<Address>>,
     symbols: Vec<Option<clif::GlobalValue>>,
@@ -105,10 +108,7 @@ impl Translator<'_> {
             Inst::Param(_, index) => return Ok(self.param(index as usize)),
             Inst::Call(call) => return Ok(self.call(&self.body.calls[call.index()])),
             Inst::Asm(block) => self.assembly(&self.body.asm[block.index()])?,
-            Inst::Set(var, value) => {
-                let value = self.value(value);
-                self.builder.def_var(self.vars[var.index()], value);
-            }
+            Inst::Set(var, value) => self.set(var, value),
             Inst::Store { value, address, offset } => {
                 let (value, address) = (self.value(value), self.address(address));
                 self.store(value, address, offset);
@@ -125,7 +125,7 @@ impl Translator<'_> {
             Inst::Branch { condition, then, otherwise } => self.branch(condition, then, otherwise),
             Inst::Return(value) => self.leave(value),
             Inst::Unreachable => self.unreachable(),
-            Inst::Get(_, var) => return Ok(Some(self.builder.use_var(self.vars[var.index()]))),
+            Inst::Get(ty, var) => return Ok(Some(self.get(var, ty))),
             Inst::Load { ty, address, offset } => {
                 let address = self.address(address);
                 return Ok(Some(self.load(ty, address, offset)));

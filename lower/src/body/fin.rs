@@ -23,14 +23,16 @@ pub enum Exit {
 pub struct Exits<'a> {
     fins: Vec<Fin<'a>>,
     loops: Vec<Loop>,
+    /// Says which exit is under way. The code inside a `fin` body has one of its own.
+    which: Option<Var>,
     /// Holds the result while `fin` blocks run.
     result: Option<Held>,
 }
 
 struct Fin<'a> {
     body: &'a [Stmt],
-    /// Its first block and the variable that says which exit is under way, once something jumps there.
-    entry: Option<(Block, Var)>,
+    /// Its first block, once something jumps there.
+    entry: Option<Block>,
     exits: Vec<Exit>,
 }
 
@@ -131,7 +133,8 @@ impl Lowerer<'_> {
 
     fn enter_fin(&mut self, exit: Exit) {
         let Some(fin) = self.exits.fins.last_mut() else { return };
-        let (block, which) = *fin.entry.get_or_insert_with(|| (self.ir.block(), self.ir.var(Type::I32)));
+        let block = *fin.entry.get_or_insert_with(|| self.ir.block());
+        let which = *self.exits.which.get_or_insert_with(|| self.ir.var(Type::I32));
         if !fin.exits.contains(&exit) {
             fin.exits.push(exit);
         }
@@ -146,9 +149,15 @@ impl Lowerer<'_> {
             if self.ir.is_reachable() {
                 self.enter_fin(Exit::Next);
             }
-            let Some(Fin { body, entry: Some((block, which)), exits }) = self.exits.fins.pop() else { continue };
+            let (Some(Fin { body, entry: Some(block), exits }), Some(which)) =
+                (self.exits.fins.pop(), self.exits.which)
+            else {
+                continue;
+            };
             self.ir.start(block);
+            self.exits.which = None;
             self.block(body);
+            self.exits.which = Some(which);
             // `Next`, if it occurs, is last, and goes on with what is lowered next.
             for (index, &exit) in exits.iter().enumerate().filter(|&(_, &exit)| exit != Exit::Next) {
                 if index + 1 == exits.len() {
