@@ -127,3 +127,16 @@ fn c_and_assembly_are_parts_of_a_case_or_cases() {
     .stdout_is("PASS alone\nFAIL broken\nPASS mixed\n")
     .stderr_has("expected `cc` to succeed");
 }
+
+#[test]
+fn a_manifest_counts_in_each_kind_of_comment() {
+    fails(&format!("{EXITS_0}\n#! run\n#! exit_code=3\n"), "expected exit code 3");
+    if !has_tool("cc") {
+        return;
+    }
+    for marker in ["//", "//!", "#"] {
+        let text =
+            format!("#include <stdio.h>\nint main(void) {{ return 3; }}\n\n{marker} run\n{marker} exit_code=3\n");
+        suite(&[("case.c", text)]).mach("corpus").exits(0).stdout_is("PASS case\n");
+    }
+}

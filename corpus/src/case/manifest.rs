@@ -51,9 +51,14 @@ impl Manifest {
         read(document, start, &texts[start..], "")
     }
 
-    /// The last comment block, unless that is an ordinary comment.
+    /// The last comment block, unless that is an ordinary comment. No compiler sees it, so `#` will do in any language.
     pub(super) fn embedded(document: &Document) -> Result<Option<Manifest>, Problem> {
-        let marker = Language::of(&document.path).comment_marker();
+        let markers: &[&str] =
+            if Language::of(&document.path) == Language::Native { &["//", "//!", "#"] } else { &["#", "#!"] };
+        markers.iter().find_map(|marker| Manifest::in_comments(document, marker).transpose()).transpose()
+    }
+
+    fn in_comments(document: &Document, marker: &'static str) -> Result<Option<Manifest>, Problem> {
         let lines: Vec<&str> = document.texts().collect();
         let Some((start, block)) = last_block(&lines, marker) else { return Ok(None) };
         let is_blank = |lines: &[&str]| lines.iter().all(|line| line.trim().is_empty());
@@ -117,9 +122,15 @@ fn last_block<'a>(lines: &[&'a str], marker: &str) -> Option<(usize, Vec<&'a str
 fn has_misspelled_kind(block: &[&str]) -> bool {
     let word = block[0].trim().to_lowercase();
     let is_close = Kind::ALL.iter().any(|kind| strsim::osa_distance(&word, kind.name()) <= 1);
+    // Such as `compile_error`, or Zig's `translate-c`.
+    let is_compound = word == "translate-c" || word.split(['-', '_']).any(|part| Kind::named(part).is_some());
+    let has_key_beside =
+        word.split_once(' ').is_some_and(|(kind, key)| Kind::named(kind).is_some() && is_known_key(key));
     match block.get(1) {
-        _ if is_known_key(block[0]) => true,
-        Some(next) => !word.contains(' ') && (is_known_key(next) || (is_close && continues_manifest(next))),
+        _ if is_known_key(block[0]) || has_key_beside => true,
+        Some(next) => {
+            !word.contains(' ') && (is_known_key(next) || ((is_close || is_compound) && continues_manifest(next)))
+        }
         None => false,
     }
 }

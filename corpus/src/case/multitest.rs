@@ -95,7 +95,7 @@ pub(super) fn expand(document: &Document, body: &[&str]) -> Result<Vec<Variant>,
 }
 
 fn tag(line: &str) -> Result<Option<Tag<'_>>, String> {
-    let Some((code, tag)) = line.rsplit_once("##") else { return Ok(None) };
+    let Some((code, tag)) = line.rsplit_once("##") else { return refuse_single_hash(line).map(|()| None) };
     let Some((name, outcome)) = tag.split_once(':').map(|(name, outcome)| (name.trim(), outcome.trim())) else {
         return Ok(None);
     };
@@ -108,5 +108,17 @@ fn tag(line: &str) -> Result<Option<Tag<'_>>, String> {
         // A heading in a comment.
         None if comment(line, "#").is_some() => Ok(None),
         None => Err(unknown("outcome", outcome, OUTCOMES.map(|known| known.0))),
+    }
+}
+
+/// Taken for prose, a tag with one `#` would let the case pass without its sections.
+fn refuse_single_hash(line: &str) -> Result<(), String> {
+    let Some((_, text)) = line.rsplit_once('#').filter(|_| comment(line, "#").is_none()) else { return Ok(()) };
+    let expects_error = |outcome: &str| outcome.ends_with("error") && OUTCOMES.iter().any(|known| known.0 == outcome);
+    match text.trim().split_once(':') {
+        Some((name, outcome)) if !name.contains(' ') && expects_error(outcome.trim()) => {
+            Err(format!("a section's tag is written `## {}`; reword the comment if it is no tag", text.trim()))
+        }
+        _ => Ok(()),
     }
 }
