@@ -130,6 +130,14 @@ fn junit_says_that_the_build_failed_and_a_bad_path_runs_nothing() {
 }
 
 #[test]
+fn a_junit_report_never_replaces_a_source() {
+    let project = project(SOURCE);
+    let before = project.read("src/a.mach");
+    project.mach("test --junit src/a.mach").exits(2).stderr_has("would replace a source file");
+    assert_eq!(project.read("src/a.mach"), before);
+}
+
+#[test]
 fn prove_reads_the_tap() {
     let project = project(SOURCE);
     let output =

@@ -7,6 +7,7 @@ use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
+use clap::builder::{PathBufValueParser, TypedValueParser};
 use clap::{ValueEnum, ValueHint};
 use mach_runtime::report::{Format, ReportOptions, Verbosity};
 use mach_runtime::run::{Capturing, RunOptions};
@@ -156,6 +157,7 @@ pub struct ReportArgs {
 
     /// Also write a JUnit report to this file
     #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath)]
+    #[arg(value_parser = PathBufValueParser::new().try_map(report_file))]
     junit: Option<PathBuf>,
 }
 
@@ -265,6 +267,13 @@ fn find_program(name: &OsStr) -> Option<OsString> {
     let is_program = |path: &Path| path.metadata().is_ok_and(|it| it.is_file() && it.permissions().mode() & 0o111 != 0);
     let found = std::env::split_paths(&search_path).map(|folder| folder.join(name)).find(|path| is_program(path))?;
     std::path::absolute(found).ok().map(OsString::from)
+}
+
+/// Someone who takes `--junit` for a switch gives it the file that they meant to test.
+fn report_file(path: PathBuf) -> Result<PathBuf, &'static str> {
+    let is_source =
+        path.extension().is_some_and(|extension| ["mach", "toml", "lock"].iter().any(|it| extension == *it));
+    if is_source && path.exists() { Err("the report would replace a source file") } else { Ok(path) }
 }
 
 fn parse_percent(text: &str) -> Result<f64, &'static str> {
