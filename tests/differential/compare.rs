@@ -47,9 +47,10 @@ impl Compilers {
             Err(message) => return Verdict::BadTwin(message),
         };
         let project = project(programs, &checksums);
+        let emulator = (self.target != "native").then(|| format!("--runner=qemu-{}", self.target));
         for profile in PROFILES {
             let arguments = ["test", "--verify-ir", "--timeout", "20", "--profile", profile, "--target", &self.target];
-            let output = run(project.command(&self.mach).args(arguments));
+            let output = run(project.command(&self.mach).args(arguments).args(&emulator));
             let passes = output.stdout.lines().filter(|line| line.starts_with("PASS ")).count();
             if output.code != Some(0) || passes != programs.len() {
                 return Verdict::Differ { profile, code: output.code, stderr: output.stderr };

@@ -5,7 +5,7 @@
 //! | `DIFFERENTIAL_COUNT` | 24 | how many programs |
 //! | `DIFFERENTIAL_SEED` | 0 | the seed of the first; the others follow it |
 //! | `DIFFERENTIAL_MACH` | this build | the compiler's binary |
-//! | `DIFFERENTIAL_TARGET` | `native` | or `x86_64`, `aarch64`, `riscv64` |
+//! | `DIFFERENTIAL_TARGET` | `native` | or `x86_64`, `aarch64`, `riscv64`, run under qemu |
 
 mod compare;
 mod generate;
