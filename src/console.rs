@@ -23,6 +23,11 @@ impl Console {
 
     /// Prints diagnostics on stderr.
     pub fn report(&self, diagnostics: &[Diagnostic], sources: &Sources) {
+        let _ = io::stderr().write_all(self.text(diagnostics, sources).as_bytes());
+    }
+
+    /// What `report` prints.
+    pub fn text(&self, diagnostics: &[Diagnostic], sources: &Sources) -> String {
         let mut text = String::new();
         for diagnostic in diagnostics.iter().filter(|diagnostic| diagnostic.is_error() || !self.flags.quiet) {
             text += &match self.flags.message_format {
@@ -30,7 +35,7 @@ impl Console {
                 MessageFormat::Json => format!("{}\n", self.json(diagnostic, sources)),
             };
         }
-        let _ = io::stderr().write_all(text.as_bytes());
+        text
     }
 
     /// Prints a line on stderr that says what happened, unless only errors or only JSON are wanted there.

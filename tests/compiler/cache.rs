@@ -15,6 +15,8 @@ fn source(factor: u32) -> String {
 
 /// The exit status and the diagnostics of a run, and how many functions it compiled.
 fn test(project: &Project) -> (Option<i32>, String, usize) {
+    // Without the record of the last build, even a run with no edit goes through the cache of code.
+    let _ = std::fs::remove_file(project.path("out/native/debug/cache/tests"));
     let output = project.mach("test --timings");
     let row = output.stderr.lines().find(|line| line.starts_with("codegen")).expect(&output.stderr);
     let compiled = row.split_whitespace().nth(4).unwrap().parse().unwrap();

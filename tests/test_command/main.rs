@@ -10,6 +10,7 @@ mod select;
 mod standalone;
 #[path = "../support/mod.rs"]
 mod support;
+mod unchanged;
 
 use std::time::{Duration, Instant};
 

@@ -8,7 +8,7 @@ use mach_runtime::text::signal_name;
 use rustc_hash::FxHashSet;
 use rustix::process::Signal;
 
-use super::executable::Built;
+use super::executable::Compiled;
 use super::inspect::source_line;
 use super::suite::Suite;
 use crate::driver::Session;
@@ -35,15 +35,15 @@ pub struct Tracer<'a> {
 }
 
 impl<'a> Tracer<'a> {
-    pub fn new(session: &'a Session, suite: &'a Suite, built: &'a Built) -> Tracer<'a> {
-        let symbolizer = built.linked.symbolizer(&suite.plan, &built.program);
-        let tests = built.program.functions().filter(|(_, function)| function.test.is_some());
-        let tests = tests.map(|(id, _)| built.program.symbol(id).name.as_str()).collect();
+    pub fn new(session: &'a Session, suite: &'a Suite, compiled: &'a Compiled) -> Tracer<'a> {
+        let symbolizer = compiled.linked.symbolizer(&suite.plan, &compiled.program);
+        let tests = compiled.program.functions().filter(|(_, function)| function.test.is_some());
+        let tests = tests.map(|(id, _)| compiled.program.symbol(id).name.as_str()).collect();
         Tracer {
             session,
             suite,
             main: symbolizer.address_of("main"),
-            has_foreign_code: !built.linked.inputs.is_empty(),
+            has_foreign_code: !compiled.linked.inputs.is_empty(),
             symbolizer,
             tests,
         }

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use mach_frontend::program::{Item, ItemKind, Module};
+use mach_frontend::program::{Item, ItemKind, Module, Program};
 use mach_frontend::source::{self, SourceFile};
 use mach_lower::coverage::{Counted, Probe, Probes};
 use mach_runtime::coverage::{Coverage, FileCoverage};
@@ -18,23 +18,24 @@ impl Round<'_> {
     pub(super) fn report_coverage(
         &mut self,
         suite: &Suite,
+        program: &Program,
         counted: &[Counted],
         counters: &[u64],
     ) -> Result<Vec<Message>, Stop> {
         // The instances of a generic function, and the copies that `$each` makes, have probes in the same places.
         let mut counts: FxHashMap<_, FxHashMap<Probe, u64>> = FxHashMap::default();
         for function in counted {
-            let sums = counts.entry(suite.program.instance(function.instance).key.def).or_default();
+            let sums = counts.entry(program.instance(function.instance).key.def).or_default();
             for (&probe, &count) in function.probes.iter().zip(&counters[function.first..]) {
                 sums.entry(probe).and_modify(|sum| *sum = sum.saturating_add(count)).or_insert(count);
             }
         }
         let measure = |module: &Module| {
-            let mut tally = Tally::new(self.session.sources.get(module.file), suite);
-            module.items.iter().for_each(|def| tally.function(suite.program.item(*def), counts.get(def)));
+            let mut tally = Tally::new(self.session.sources.get(module.file), suite, program);
+            module.items.iter().for_each(|def| tally.function(program.item(*def), counts.get(def)));
             Some(tally.coverage).filter(|coverage| !coverage.functions.is_empty())
         };
-        let files = suite.program.modules.iter().filter(|module| module.package == 0).filter_map(measure).collect();
+        let files = program.modules.iter().filter(|module| module.package == 0).filter_map(measure).collect();
         let coverage = Coverage { files };
 
         let mut errors = Vec::new();
@@ -59,14 +60,14 @@ impl Round<'_> {
 
 struct Tally<'a> {
     file: &'a SourceFile,
-    suite: &'a Suite,
+    program: &'a Program,
     coverage: FileCoverage,
     /// By the offset of each function's name; read when a template first needs one.
     outlines: Option<BTreeMap<u32, mach_frontend::Outline>>,
 }
 
 impl<'a> Tally<'a> {
-    fn new(file: &'a SourceFile, suite: &'a Suite) -> Tally<'a> {
+    fn new(file: &'a SourceFile, suite: &Suite, program: &'a Program) -> Tally<'a> {
         let name = file.path.strip_prefix(&suite.project.root).unwrap_or(&file.path).to_string_lossy().into();
         let coverage = FileCoverage {
             path: file.path.clone(),
@@ -74,7 +75,7 @@ impl<'a> Tally<'a> {
             text: source::characters(&file.text).collect(),
             ..FileCoverage::default()
         };
-        Tally { file, suite, coverage, outlines: None }
+        Tally { file, program, coverage, outlines: None }
     }
 
     /// `counts` is absent for a function that no test reaches.
@@ -83,9 +84,7 @@ impl<'a> Tally<'a> {
         let zeroed = |probes: Vec<Probe>| probes.into_iter().map(|probe| (probe, 0)).collect();
         let counts: Vec<(Probe, u64)> = match (counts, function.instance) {
             (Some(counts), _) => counts.iter().map(|(&probe, &count)| (probe, count)).collect(),
-            (None, Some(instance)) => {
-                zeroed(Probes::of(&self.suite.program, instance).map(|it| it.list).unwrap_or_default())
-            }
+            (None, Some(instance)) => zeroed(Probes::of(self.program, instance).map(|it| it.list).unwrap_or_default()),
             (None, None) => zeroed(self.outlined(item)),
         };
         let mut evaluations = Vec::new();

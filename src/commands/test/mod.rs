@@ -7,12 +7,13 @@ mod executable;
 mod fingerprint;
 mod history;
 mod inspect;
+mod last_build;
 mod rerun;
 mod run;
 mod suite;
 mod watch;
 
-use std::io;
+use std::io::{self, Write};
 
 use mach_frontend::diagnostic::Diagnostic;
 use mach_runtime::event::{Event, Message, Severity};
@@ -24,7 +25,9 @@ use crate::driver::{self, Failed, Session};
 use crate::exit::{self, Status};
 use args::NoTests;
 pub use args::{Args, ReportArgs};
-use suite::Suite;
+use executable::Built;
+use last_build::Key;
+use suite::{Checked, Suite};
 
 pub fn run(mut args: Args) -> Status {
     let options = args.take_places().and_then(|()| args.run_options());
@@ -52,6 +55,18 @@ struct Round<'a> {
     format: Format,
     reporter: Box<dyn Reporter>,
     progress: Option<BuildProgress>,
+}
+
+/// How far a round had to go with the sources.
+enum Subject {
+    Checked(Box<Checked>),
+    Built(Box<Built>),
+}
+
+impl Subject {
+    fn built(&self) -> Option<&Built> {
+        if let Subject::Built(built) = self { Some(built) } else { None }
+    }
 }
 
 /// Why a round ended without a result.
@@ -82,21 +97,56 @@ impl<'a> Round<'a> {
     }
 
     fn test(&mut self) -> Result<Status, Stop> {
-        let suite = Suite::collect(self.session, self.args);
-        if let Some(inputs) = &mut self.watched {
-            inputs.add(self.session.sources.files().iter().map(|file| file.path.clone()));
-            inputs.add(self.session.embedded.iter().cloned());
-            inputs.add(suite.iter().flat_map(|suite| driver::step_inputs(&suite.plan)));
-        }
-        let mut suite = suite?;
-        let status = if self.args.no_run {
-            self.build_only(&mut suite)
-        } else {
-            let order = suite.select(self.session, self.args)?;
-            if self.args.list { self.list(&mut suite, &order) } else { self.run(&mut suite, &order) }
-        };
+        let mut suite = Suite::open(self.session, self.args)?;
+        let status = self.test_suite(&mut suite);
         self.discard(suite);
         status
+    }
+
+    fn test_suite(&mut self, suite: &mut Suite) -> Result<Status, Stop> {
+        let key = Key::new(self.session, self.args, suite);
+        if let Some((order, built)) = key.as_ref().map(|key| self.reuse(key, suite)).transpose()?.flatten() {
+            return self.run(suite, &order, &Subject::Built(built.into()));
+        }
+        let checked = suite.check(self.session, self.args);
+        if let Some(inputs) = &mut self.watched {
+            inputs.add(self.session.sources.files().iter().map(|file| file.path.clone()));
+            inputs.add(self.session.embedded.iter().cloned().chain(driver::step_inputs(&suite.plan)));
+        }
+        let checked = checked?;
+        if self.args.no_run {
+            return self.build_only(suite, checked);
+        }
+        let order = suite.select(self.session, self.args)?;
+        // A list needs no build, unless it is to say what changed.
+        let subject = if order.is_empty() || (self.args.list && !self.only_changed) {
+            Subject::Checked(checked.into())
+        } else {
+            let built = executable::build(self.session, self.args, suite, checked, &order)?;
+            key.and_then(|key| key.save(self.session, self.args, suite, &built));
+            Subject::Built(built.into())
+        };
+        let status =
+            if self.args.list { self.list(suite, &order, &subject) } else { self.run(suite, &order, &subject) };
+        self.discard(subject);
+        status
+    }
+
+    /// The selection and the last build's executable, if a build would only make that again.
+    fn reuse(&mut self, key: &Key, suite: &mut Suite) -> Result<Option<(Vec<usize>, Built)>, Stop> {
+        let Some(mut last) = key.load(suite) else { return Ok(None) };
+        suite.tests = std::mem::take(&mut last.tests);
+        let (order, failures) = (suite.select(self.session, self.args)?, suite.failures());
+        // A test that failed will most likely need the program again, to be explained.
+        if order.iter().any(|&index| failures.contains(&suite.tests[index])) {
+            return Ok(None);
+        }
+        let diagnostics = std::mem::take(&mut last.diagnostics);
+        let Some(built) = last.executable(self.args, suite, &order) else { return Ok(None) };
+        self.progress.take().inspect(BuildProgress::erase);
+        self.session.report();
+        let _ = io::stderr().write_all(diagnostics.as_bytes());
+        Ok(Some((order, built)))
     }
 
     /// Freeing a large program takes time, which is wasted if the process is about to end.
@@ -106,9 +156,8 @@ impl<'a> Round<'a> {
         }
     }
 
-    fn list(&mut self, suite: &mut Suite, order: &[usize]) -> Result<Status, Stop> {
-        // Only a build can tell what changed.
-        let listed = if self.only_changed { self.prepare(suite, order)?.1 } else { order.to_vec() };
+    fn list(&mut self, suite: &Suite, order: &[usize], subject: &Subject) -> Result<Status, Stop> {
+        let listed = self.schedule(suite, order, subject.built());
         self.end_build();
         listed.iter().try_for_each(|&index| self.reporter.report(Event::Listed { test: &suite.tests[index] }))?;
         self.reporter.flush()?;
@@ -116,9 +165,10 @@ impl<'a> Round<'a> {
         Ok(if notice.is_some_and(|notice| notice.is_error()) { exit::ERROR } else { exit::SUCCESS })
     }
 
-    fn build_only(&mut self, suite: &mut Suite) -> Result<Status, Stop> {
+    fn build_only(&mut self, suite: &mut Suite, checked: Checked) -> Result<Status, Stop> {
         let everything: Vec<usize> = (0..suite.tests.len()).collect();
-        executable::build(self.session, self.args, suite, &everything)?;
+        let built = executable::build(self.session, self.args, suite, checked, &everything)?;
+        self.discard(built);
         self.end_build();
         if self.format == Format::Json {
             self.reporter.report(Event::Built { executable: self.session.console.relative(&suite.plan.output) })?;

@@ -1,21 +1,28 @@
-//! Builds and runs a selection of tests, and decides the exit status.
+//! Runs a selection of tests, and decides the exit status.
+
+use std::cell::OnceCell;
 
 use mach_runtime::Interrupts;
 use mach_runtime::event::{Event, Message, Severity, Test};
 use mach_runtime::run::{Executable, Finished, RunPlan};
 use mach_runtime::text::{shell_word, signal_name};
 
-use super::executable::{self, Built};
+use super::executable::Built;
 use super::inspect::Explainer;
 use super::suite::Suite;
-use super::{Round, Stop};
+use super::{Round, Stop, Subject};
+use crate::console;
 use crate::exit::{self, Status};
 
 impl Round<'_> {
     /// Runs the tests with these indices.
-    pub(super) fn run(&mut self, suite: &mut Suite, order: &[usize]) -> Result<Status, Stop> {
-        let (built, wanted) = self.prepare(suite, order)?;
+    pub(super) fn run(&mut self, suite: &Suite, order: &[usize], subject: &Subject) -> Result<Status, Stop> {
+        let built = subject.built();
+        let wanted = self.schedule(suite, order, built);
         self.end_build();
+        if self.args.build.timings && built.is_some_and(|built| built.compiled.is_none()) {
+            console::print_error_line("nothing was built: no input has changed since the last build");
+        }
         if built.is_some() && !suite.plan.is_host() && self.options.runner.is_empty() {
             return Err(self.needs_runner(suite));
         }
@@ -23,12 +30,15 @@ impl Round<'_> {
         let tests: Vec<Test> = wanted.iter().map(|&index| suite.tests[index].clone()).collect();
         self.announce(suite, &tests)?;
 
-        let finished = built.as_ref().map(|built| self.execute(suite, built, &tests, &interrupts)).transpose()?;
+        let finished = built.map(|built| self.execute(suite, built, &tests, &interrupts)).transpose()?;
         let Finished { mut summary, outcomes, counters } = finished.unwrap_or_default();
-        let mut notices = suite.remember(&tests, &outcomes, built.as_ref().map_or(&[], |built| &built.fingerprints));
-        if self.args.measures_coverage() {
-            let counted = built.as_ref().map_or(&[][..], |built| &built.counted);
-            notices.extend(self.report_coverage(suite, counted, &counters)?);
+        let mut notices = suite.remember(&tests, &outcomes, built.map_or(&[], |built| &built.fingerprints));
+        let measured = match subject {
+            Subject::Checked(checked) => Some((&checked.program, &[][..])),
+            Subject::Built(built) => built.compiled.as_ref().map(|it| (&it.checked.program, &it.counted[..])),
+        };
+        if let Some((program, counted)) = measured.filter(|_| self.args.measures_coverage()) {
+            notices.extend(self.report_coverage(suite, program, counted, &counters)?);
         }
         let mut status =
             if summary.failed > 0 || notices.iter().any(Message::is_error) { exit::FAILURE } else { exit::SUCCESS };
@@ -44,27 +54,25 @@ impl Round<'_> {
         summary.filtered_out = suite.tests.len() - order.len();
         summary.unchanged = order.len() - tests.len();
         self.reporter.report(Event::RunFinished { summary: &summary })?;
-        self.discard(built);
         Ok(status)
     }
 
-    /// Builds the selected tests, if there are any, and decides which of them run and in what order.
-    pub(super) fn prepare(&mut self, suite: &mut Suite, order: &[usize]) -> Result<(Option<Built>, Vec<usize>), Stop> {
+    /// Decides which of the selected tests run, and in what order.
+    pub(super) fn schedule(&mut self, suite: &Suite, order: &[usize], built: Option<&Built>) -> Vec<usize> {
         let mut wanted = order.to_vec();
-        if order.is_empty() {
-            return Ok((None, wanted));
-        }
-        let built = executable::build(self.session, self.args, suite, order)?;
+        let Some(built) = built else { return wanted };
         if self.only_changed {
             let passes = suite.passes();
             wanted.retain(|&index| !passes.contains(&suite.tests[index], built.fingerprints[index]));
         }
         if let Some(inputs) = &mut self.watched {
-            inputs.add(built.linked.inputs.iter().map(|input| input.path().to_owned()));
+            inputs.add(
+                built.compiled.iter().flat_map(|compiled| &compiled.linked.inputs).map(|input| input.path().to_owned()),
+            );
             let failures = suite.failures();
             wanted.sort_by_cached_key(|&index| !failures.contains(&suite.tests[index]));
         }
-        Ok((Some(built), wanted))
+        wanted
     }
 
     fn announce(&mut self, suite: &Suite, tests: &[Test]) -> Result<(), Stop> {
@@ -87,17 +95,14 @@ impl Round<'_> {
     ) -> Result<Finished, Stop> {
         let log_folder = suite.folder().join("log");
         let plan = RunPlan {
-            executable: Executable {
-                path: &suite.plan.output,
-                file: &built.linked.file,
-                shared_size: built.shared_size,
-            },
+            executable: Executable { path: &suite.plan.output, file: &built.file, shared_size: built.shared_size },
             tests,
             directory: &suite.project.root,
             log_folder: self.session.console.relative(&log_folder),
             options: self.options,
         };
-        let mut explainer = Explainer::new(self.session, self.args, suite, built);
+        let rebuilt = OnceCell::new();
+        let mut explainer = Explainer::new(self.session, self.args, suite, built, &rebuilt);
         let is_interrupted =
             || interrupts.signal().is_some() || self.watched.as_ref().is_some_and(|inputs| inputs.is_outdated());
         Ok(mach_runtime::run::run(&plan, &is_interrupted, &mut explainer, self.reporter.as_mut())?)

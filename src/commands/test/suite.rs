@@ -1,4 +1,4 @@
-//! A checked project's tests, and the choice among them.
+//! A project's tests, and the choice among them.
 
 use std::hash::{BuildHasher, RandomState};
 use std::path::{Path, PathBuf};
@@ -16,19 +16,29 @@ use crate::driver::{Failed, Plan, Session};
 pub struct Suite {
     pub project: Project,
     pub plan: Plan,
-    pub program: Program,
-    /// The collected tests; each stands at its own `index`.
+    /// The collected tests; each stands at its own `index`. A check or the last build fills this in.
     pub tests: Vec<Test>,
-    /// Where each is in the program's tests.
-    pub origins: Vec<usize>,
     pub shuffle_seed: Option<u64>,
 }
 
+pub struct Checked {
+    pub program: Program,
+    /// Where each collected test is in the program's tests.
+    pub origins: Vec<usize>,
+}
+
 impl Suite {
-    pub fn collect(session: &mut Session, args: &Args) -> Result<Suite, Failed> {
+    pub fn open(session: &mut Session, args: &Args) -> Result<Suite, Failed> {
         let project = open(session, args)?;
         let plan = session.plan_tests(&project, args.select.include_deps)?;
-        let program = session.check(&plan)?;
+        let any_seed = || RandomState::new().hash_one(()) % 1_000_000_000;
+        let shuffle_seed = args.select.shuffle.map(|seed| seed.unwrap_or_else(any_seed));
+        Ok(Suite { project, plan, tests: Vec::new(), shuffle_seed })
+    }
+
+    /// Checks the sources and collects the tests.
+    pub fn check(&mut self, session: &mut Session, args: &Args) -> Result<Checked, Failed> {
+        let (project, program) = (&self.project, session.check(&self.plan)?);
         let is_collected = |origin: &usize| {
             let test = &program.tests[*origin];
             let is_in_scope =
@@ -42,10 +52,8 @@ impl Suite {
             let last_line = session.sources.get(test.span.file).line(test.span.end.saturating_sub(1));
             Test { label: test.label.clone(), module: test.module.clone(), place, last_line, index }
         };
-        let tests = origins.iter().enumerate().map(describe).collect();
-        let any_seed = || RandomState::new().hash_one(()) % 1_000_000_000;
-        let shuffle_seed = args.select.shuffle.map(|seed| seed.unwrap_or_else(any_seed));
-        Ok(Suite { project, plan, program, tests, origins, shuffle_seed })
+        self.tests = origins.iter().enumerate().map(describe).collect();
+        Ok(Checked { program, origins })
     }
 
     /// The indices of the tests that the flags select, in the order to run them.
