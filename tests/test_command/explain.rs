@@ -246,6 +246,19 @@ fn a_crash_in_c_shows_the_calls_that_led_there() {
 }
 
 #[test]
+fn a_crash_on_another_thread_is_the_tests() {
+    if !has_tool("cc") {
+        return;
+    }
+    let source = "ext fun pthread_create(thread: *u64, attributes: ptr, start: fun(*i32) i32, argument: ptr) i32;
+        fun boom(p: *i32) i32 { ret @p; }
+        test \"t\" { var thread: u64; pthread_create(?thread, nil, boom, nil); sys.hang(); }";
+    let output =
+        project(source).mach("test -l c --retries 20 --format json").exits(1).stderr_has("boom at src/a.mach:2");
+    assert!(events_named(&output, "test_retry").iter().map(|retry| &retry["code"]).eq([11; 20].iter()));
+}
+
+#[test]
 fn failures_are_explained_on_every_target() {
     for (isa, abi) in [("aarch64", "aapcs64"), ("riscv64", "lp64d")] {
         let project = project(CRASHES);

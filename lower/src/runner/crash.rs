@@ -47,8 +47,8 @@ pub(super) fn handler(registers: SignalContext) -> Routine {
             copy_stack(c, shared);
             walk_frames(c, shared);
         });
-        c.system(SystemCall::Kill, &[&process, &signal]);
-        c.system(SystemCall::Kill, &[&process, &SIGKILL]);
+        // The signal may go to another thread, and this one must not return before that has ended the process.
+        c.forever(|| _ = c.system(SystemCall::Kill, &[&process, &signal]));
     })
 }
 

@@ -3,7 +3,7 @@
 //! The test can overwrite any of it, so nothing here trusts a count.
 
 pub const WORDS: usize = 8192;
-/// Zeroed before each test. `mach test` itself reads the first three.
+/// Zeroed before each test. `mach test` itself reads the process, the result and the signal.
 pub(super) const HEADER_WORDS: u32 = 8;
 pub(super) const PID: i64 = 0;
 pub(super) const RETURNED: i64 = 1;

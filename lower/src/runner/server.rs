@@ -116,7 +116,10 @@ impl<'c> Server<'c> {
         let failed_to_ask = c.system(SystemCall::Ioctl, &[&1, &FIONREAD, &scratch]);
         // `mach test` asks for attention before it reads the pipe, so this is read after the pipe was found empty.
         let output = failed_to_ask | scratch.at(0) | control.at(ATTENTION);
-        let failure = control.at(STATUS) | (shared.at(record::RETURNED) - 1) | shared.at(record::RESULT);
+        let failure = control.at(STATUS)
+            | shared.at(record::SIGNAL)
+            | (shared.at(record::RETURNED) - 1)
+            | shared.at(record::RESULT);
         let overflow = control.at(NANOSECONDS) >> (64 - POSITION_BITS) | (job & 0xffff_ffff) >> POSITION_BITS;
         (output | failure | overflow | control.at(STRAYS)).is(0)
     }

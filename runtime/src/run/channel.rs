@@ -89,6 +89,11 @@ impl Channel {
         (returned == 1).then_some(result as i32)
     }
 
+    /// The fatal signal that the test's process caught, on any of its threads.
+    pub fn signal(&self) -> Option<i32> {
+        Some(self.memory.words()[4].load(Ordering::SeqCst) as i32).filter(|&signal| signal != 0)
+    }
+
     pub fn record(&self) -> Vec<u64> {
         self.memory.words()[..RECORD_WORDS].iter().map(|word| word.load(Ordering::Relaxed)).collect()
     }

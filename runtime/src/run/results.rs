@@ -134,6 +134,10 @@ impl<'a> Results<'a> {
             Ending::NotStarted(error) => return Outcome::NotStarted(format!("cannot start a process: {error}")),
             Ending::Orphaned(status) => return Outcome::Failed(format!("its parent process died ({status})")),
         };
+        // The test may return while another of its threads is dying, and a runner may turn a signal into a status.
+        if let Some(signal) = channel.signal() {
+            return Outcome::Signaled(signal);
+        }
         let outcome = match (status.code(), channel.result()) {
             (None, _) => return Outcome::Signaled(status.signal().unwrap_or(0)),
             (Some(0), Some(0) | None) => return Outcome::Passed,
