@@ -85,7 +85,11 @@ impl<'a> Tracer<'a> {
         let or_bare = |found: Vec<SourceFrame>, address: u64| {
             if found.is_empty() { vec![unplaced(format!("{address:#x}"))] } else { found }
         };
-        let caller = |&address: &u64| or_bare(known(address.wrapping_sub(1)), address);
+        let caller = |&address: &u64| match known(address.wrapping_sub(1)) {
+            // The start of a function is no return address: a new thread's stack holds its entry in that place.
+            found if found.is_empty() && !known(address).is_empty() => found,
+            found => or_bare(found, address),
+        };
 
         let mut frames = or_bare(known(crash.program_counter), crash.program_counter);
         // Where the innermost function has no frame, the chain of frames starts at its caller's caller.
