@@ -13,6 +13,6 @@ mod translate;
 pub use backend::{Backend, Optimization};
 pub use code::{Code, Frame, Positions, Relocation, RelocationKind, RelocationTarget, SavedRegister};
 pub use error::{BodyError, Error, ErrorKind};
-pub use link::{LinkInput, LinkOptions, Object, Unit, share_exported_variables};
+pub use link::{LinkInput, LinkOptions, Object, Unit, align_entry, share_exported_variables};
 pub use symbolize::{SourceFrame, SourcePosition, Symbolizer};
 pub use target::{TARGETS, Target};

@@ -84,6 +84,7 @@ impl Session {
             self.timings.finish(program.functions().count(), "function");
             self.verify(program, "optimising");
         }
+        mach_codegen::align_entry(program, plan.machine);
         if plan.product == Product::SharedLibrary {
             mach_codegen::share_exported_variables(program);
         }

@@ -39,6 +39,8 @@ pub(crate) struct Isa {
     pub system_call: fn(SystemCall) -> String,
     pub raise_sigfpe: &'static str,
     pub start: &'static str,
+    /// What a call does to the stack, if anything.
+    pub imitate_call: Option<&'static str>,
     /// The mnemonics that call a symbol and jump to one.
     pub call_and_jump: (&'static str, &'static str),
 }

@@ -1,6 +1,7 @@
 //! Makes files from compiled functions: executables, shared libraries, objects and archives.
 
 mod archive;
+mod entry;
 mod image;
 mod objects;
 mod preemption;
@@ -14,6 +15,7 @@ use mach_lower::ir::{Definition, Loc, Program, Symbol, SymbolId};
 use crate::code::{Code, Relocation, RelocationTarget};
 use crate::error::{Error, ErrorKind};
 use crate::target::Target;
+pub use entry::align_entry;
 pub use objects::Object;
 pub use preemption::share_exported_variables;
 

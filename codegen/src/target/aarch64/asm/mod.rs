@@ -48,6 +48,7 @@ pub(super) static ISA: Isa = Isa {
     // tkill(gettid(), SIGFPE). If the signal is blocked, ignored or handled, the trap after it still ends the thread.
     raise_sigfpe: "mov x8, 178; svc 0; mov x1, 8; mov x8, 130; svc 0; brk 1",
     start: "mov x29, 0; ldr x0, [sp]; add x1, sp, 8; bl main; mov x8, 94; svc 0; brk 1",
+    imitate_call: None,
     call_and_jump: ("bl", "b"),
 };
 

@@ -50,6 +50,7 @@ pub(super) static ISA: Isa = Isa {
     // tkill(gettid(), SIGFPE). If the signal is blocked, ignored or handled, the trap after it still ends the thread.
     raise_sigfpe: "li a7, 178; ecall; li a1, 8; li a7, 130; ecall; ebreak",
     start: "li s0, 0; ld a0, 0(sp); addi a1, sp, 8; call main; li a7, 94; ecall; ebreak",
+    imitate_call: None,
     call_and_jump: ("call", "tail"),
 };
 

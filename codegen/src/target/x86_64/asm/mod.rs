@@ -53,6 +53,7 @@ pub(super) static ISA: Isa = Isa {
     system_call: |call| format!("mov r10, rcx; mov eax, {}; syscall; ret", system_call_number(call)),
     raise_sigfpe: "xor ecx, ecx; div ecx; ud2",
     start: "xor ebp, ebp; mov rdi, [rsp]; lea rsi, [rsp + 8]; call main; mov edi, eax; mov eax, 231; syscall; hlt",
+    imitate_call: Some("push 0"),
     call_and_jump: ("call", "jmp"),
 };
 
