@@ -88,7 +88,8 @@ impl Checker<'_> {
             };
             let rival = decl.decorators[..index].iter().find(|earlier| conflict(earlier.ident.name.as_str(), name));
             // Bindings mark the types of a C library as they do its functions, to no effect.
-            if !rule.on.0.contains(&on) && !(name == "library" && decl.is_ext) {
+            let applies = rule.on.0.contains(&on) || name == "library" && decl.is_ext;
+            if !applies {
                 self.error(Code::Decorator, decorator.span, format!("`{name}` applies only to {}", rule.on.1));
             } else if let Some(rival) = rival {
                 let message = match rival.ident.name.as_str() {
