@@ -15,7 +15,7 @@ const TESTS_RAN: &[i32] = &[0, 1];
 pub fn compare(project: &Path, options: &Options, scratch: &Path) -> Result<()> {
     let manifest = project.join("mach.toml");
     let manifest = fs::read(&manifest).map_err(|error| format!("cannot read {}: {error}", manifest.display()))?;
-    let manifest: toml_edit::DocumentMut = text(manifest)?.parse()?;
+    let manifest: toml::Table = text(manifest)?.parse()?;
     let setting = |key| manifest.get("project").and_then(|project| project.get(key)?.as_str());
     let out = setting("out").and_then(|out| out.split('/').next()).unwrap_or("out");
     let mut edit = Edit::choose(project, &project.join(setting("src").unwrap_or("src")), options)?;
@@ -88,9 +88,9 @@ impl Source {
     }
 }
 
-fn path_dependencies(manifest: &toml_edit::DocumentMut) -> Vec<PathBuf> {
+fn path_dependencies(manifest: &toml::Table) -> Vec<PathBuf> {
     let dependencies =
-        manifest.get("dep").and_then(|table| table.as_table_like()).into_iter().flat_map(|table| table.iter());
+        manifest.get("dep").and_then(|table| table.as_table()).into_iter().flat_map(|table| table.iter());
     dependencies.filter_map(|(_, dependency)| Some(dependency.get("path")?.as_str()?.into())).collect()
 }
 

@@ -8,11 +8,10 @@ use cranelift_codegen::isa::{self, OwnedTargetIsa};
 use cranelift_codegen::settings::{self, Configurable};
 use cranelift_codegen::{CodegenError, Context};
 use cranelift_frontend::FunctionBuilderContext;
-use mach_lower::ir::{Body, Definition, Program, Symbol};
-use rayon::prelude::*;
+use mach_lower::ir::Body;
 
 use crate::code::Code;
-use crate::error::{BodyError, Error};
+use crate::error::BodyError;
 use crate::target::Target;
 use crate::translate::{takes_imported_address, translate};
 
@@ -59,20 +58,6 @@ impl Backend {
         let code = translation.finish(self.target, context)?;
         WORKSPACE.set(Some(workspace));
         Ok(code)
-    }
-
-    /// Compiles every function, on the current thread pool. The result has an entry for each symbol.
-    pub fn compile_program(&self, program: &Program) -> Result<Vec<Code>, Vec<Error>> {
-        let compile = |symbol: &Symbol| match &symbol.definition {
-            Definition::Function(function) => self.compile(&function.body).map_err(|error| error.locate(symbol)),
-            Definition::Data(_) | Definition::Import(_) => Ok(Code::default()),
-        };
-        let (code, errors): (Vec<_>, Vec<_>) = program
-            .symbols
-            .par_iter()
-            .map(compile)
-            .partition_map(|result| result.map_or_else(rayon::iter::Either::Right, rayon::iter::Either::Left));
-        if errors.is_empty() { Ok(code) } else { Err(errors) }
     }
 }
 

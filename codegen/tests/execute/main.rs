@@ -46,7 +46,16 @@ fn has_emulator(target: &Target) -> bool {
 
 impl Config {
     fn compile(self, program: &Program) -> Vec<Code> {
-        Backend::new(self.target, self.optimization).compile_program(program).unwrap()
+        self.try_compile(program).unwrap()
+    }
+
+    fn try_compile(self, program: &Program) -> Result<Vec<Code>, mach_codegen::Error> {
+        let backend = Backend::new(self.target, self.optimization);
+        let compile = |symbol: &Symbol| match &symbol.definition {
+            Definition::Function(function) => backend.compile(&function.body).map_err(|error| error.locate(symbol)),
+            _ => Ok(Code::default()),
+        };
+        program.symbols.iter().map(compile).collect()
     }
 
     fn unit<'a>(self, program: &'a Program, code: &'a [Code]) -> Unit<'a> {

@@ -2,7 +2,7 @@
 
 use std::os::unix::process::ExitStatusExt;
 
-use mach_codegen::{Backend, LinkOptions};
+use mach_codegen::LinkOptions;
 use mach_lower::ir::{Data, Definition, Inst, Reference, Type};
 
 use crate::{address_of, configs, define, empty_program, finish_main, main_builder, plus, slot_address, write_out};
@@ -67,7 +67,7 @@ fn a_huge_frame_is_an_error() {
     let address = slot_address(&mut code, u32::MAX, 64);
     finish_main(&mut program, code, address);
     for config in configs() {
-        let errors = Backend::new(config.target, config.optimization).compile_program(&program).unwrap_err();
-        assert_eq!(errors[0].message, "cannot compile `main`: its locals and arguments take over 1 GiB of stack");
+        let error = config.try_compile(&program).unwrap_err();
+        assert_eq!(error.message, "cannot compile `main`: its locals and arguments take over 1 GiB of stack");
     }
 }
