@@ -74,7 +74,12 @@ impl SourceFile {
         }
         let mut bytes = Vec::with_capacity(metadata.len() as usize + 1);
         std::fs::File::open(path)?.take(MAX_FILE_SIZE).read_to_end(&mut bytes)?;
-        Ok(SourceFile::new(path.to_path_buf(), decode(bytes)))
+        let mut text = decode(bytes);
+        // With CR alone as its line end, a file that starts with a comment would be nothing else.
+        if memchr::memchr(b'\n', &text).is_none() {
+            text.iter_mut().filter(|byte| **byte == b'\r').for_each(|byte| *byte = b'\n');
+        }
+        Ok(SourceFile::new(path.to_path_buf(), text))
     }
 
     pub fn new(path: PathBuf, text: Vec<u8>) -> SourceFile {
