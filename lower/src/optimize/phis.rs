@@ -6,6 +6,9 @@ use super::graph::Graph;
 use crate::ir::flow::{Dominators, Flow};
 use crate::ir::{Inst, Var};
 
+/// The most blocks to search for where a variable is live.
+const MAX_SHORT_LIFE: usize = 32;
+
 type Blocks = SmallVec<[usize; 2]>;
 
 /// For each block, the variables that need a phi there.
@@ -17,19 +20,15 @@ pub fn place(graph: &Graph, flow: &Flow, dominators: &Dominators) -> Vec<Vec<Var
         let var = Var::new(index);
         let (Some(&first), false) = (sets.first(), reads.is_empty()) else { continue };
         sets.iter().for_each(|&block| last_set[block] = Some(var));
-        if let [only] = reads[..]
-            && flow.nodes[only].predecessors.iter().all(|&block| last_set[block] == Some(var))
-        {
-            phis[only].push(var);
-            continue;
-        }
+        let live = short_life(flow, &reads, |block| last_set[block] == Some(var));
         // A variable whose first assignment dominates all its uses is dead outside that part of the tree. Without
         // this, each local of a loop's body would have a phi at the loop's header.
         let is_below = |block| block != first && dominators.dominates(first, block);
         let is_scoped = reads.iter().chain(&sets[1..]).all(|&block| is_below(block));
         while let Some(block) = sets.pop() {
             for &join in &frontiers[block] {
-                if phis[join].last() != Some(&var) && (!is_scoped || is_below(join)) {
+                let is_live = live.as_ref().map_or(!is_scoped || is_below(join), |live| live.contains(&join));
+                if is_live && phis[join].last() != Some(&var) {
                     phis[join].push(var);
                     sets.push(join);
                 }
@@ -37,6 +36,25 @@ pub fn place(graph: &Graph, flow: &Flow, dominators: &Dominators) -> Vec<Vec<Var
         }
     }
     phis
+}
+
+/// The blocks at whose start a variable is live, if they are few. Without this, each variable of a long ladder of
+/// joins, as many `fin` blocks make, would have a dead phi on every later rung.
+fn short_life(flow: &Flow, reads: &Blocks, is_set: impl Fn(usize) -> bool) -> Option<Blocks> {
+    let mut live = reads.clone();
+    let mut next = 0;
+    while let Some(&block) = live.get(next) {
+        for &from in flow.nodes[block].predecessors.iter().filter(|&&from| !is_set(from)) {
+            if live.len() > MAX_SHORT_LIFE {
+                return None;
+            }
+            if !live.contains(&from) {
+                live.push(from);
+            }
+        }
+        next += 1;
+    }
+    (live.len() <= MAX_SHORT_LIFE).then_some(live)
 }
 
 #[derive(Clone, Default)]
