@@ -20,7 +20,7 @@ fn with_build_step(command: &str) -> String {
 #[test]
 fn a_compiler_that_crashes_or_hangs_fails_that_case_alone() {
     suite(&[
-        ("crashes.mach", with_build_step("kill -ABRT $PPID")),
+        ("crashes.mach", with_build_step("kill -KILL $PPID")),
         ("expects_errors.mach", with_build_step("kill -ABRT $PPID") + "\n# error\n#\n# error\n"),
         ("hangs.mach", with_build_step("sleep 600") + "\n# run\n# timeout=300ms\n"),
         ("sound.mach", EXITS_0.to_string()),
@@ -28,7 +28,8 @@ fn a_compiler_that_crashes_or_hangs_fails_that_case_alone() {
     .mach("corpus")
     .exits(1)
     .stdout_is("FAIL crashes\nFAIL expects_errors\nFAIL hangs\nPASS sound\n")
-    .stderr_has("the compiler crashed: it was killed by SIGABRT")
+    .stderr_has("the compiler crashed: it was killed by SIGKILL")
+    .stderr_has("the compiler crashed: it exited with 2")
     .stderr_has("the compiler timed out after 300 ms");
 }
 
