@@ -23,6 +23,8 @@ works() {
 cargo install --locked --root "$work/path" --path "$checkout"
 works path
 
+# Cargo would take what it has just built for the commit's code, and compile nothing.
+(cd "$checkout" && cargo clean --release --workspace)
 cargo install --locked --root "$work/git" --git "file://$checkout" --rev "$(git -C "$checkout" rev-parse HEAD)" mach
 works git
 
