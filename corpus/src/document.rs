@@ -1,6 +1,6 @@
 //! Text files as people save them: read as lines, and written back with nothing else changed.
 
-use std::io::{self, Write};
+use std::io;
 use std::path::{Path, PathBuf};
 
 use crate::Problem;
@@ -91,7 +91,7 @@ impl Document {
     pub fn save(&self) -> Result<(), Problem> {
         let bytes = self.encode().ok_or_else(|| io::Error::other("it is not valid UTF-16"));
         bytes
-            .and_then(|bytes| replace(&self.path, &bytes))
+            .and_then(|bytes| mach_runtime::user_file::replace(&self.path, &bytes))
             .map_err(|error| Problem::in_file(&self.path, format!("cannot rewrite the file: {error}")))
     }
 
@@ -165,20 +165,6 @@ fn from_utf16(bytes: &[u8], unit: fn([u8; 2]) -> u16, encoding: Encoding) -> (En
         Ok(text) if odd.is_empty() && text.chars().all(|c| raw_byte(c).is_none()) => (encoding, text),
         _ => (Encoding::Damaged, from_bytes(String::from_utf16_lossy(&units).as_bytes())),
     }
-}
-
-fn replace(path: &Path, bytes: &[u8]) -> io::Result<()> {
-    use std::os::unix::fs::PermissionsExt;
-    // A link stays a link, and what it names is replaced.
-    let path = std::fs::canonicalize(path).or_else(|_| std::path::absolute(path))?;
-    let for_new_file = std::fs::Permissions::from_mode(0o666);
-    let mut file = tempfile::Builder::new().permissions(for_new_file).tempfile_in(path.parent().unwrap_or(&path))?;
-    if let Ok(old) = std::fs::metadata(&path) {
-        file.as_file().set_permissions(old.permissions())?;
-    }
-    file.write_all(bytes)?;
-    file.as_file().sync_all()?;
-    file.persist(&path).map(drop).map_err(|error| error.error)
 }
 
 #[cfg(test)]

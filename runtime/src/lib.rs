@@ -10,5 +10,6 @@ pub mod run;
 pub mod select;
 mod sys;
 pub mod text;
+pub mod user_file;
 
 pub use sys::{Interrupts, report_aborts, survive_file_size_limit};

@@ -1,6 +1,6 @@
 //! Writes files so that no crash, full disk or second run ever leaves half of one.
 
-use std::fs::{File, Permissions, TryLockError};
+use std::fs::{File, TryLockError};
 use std::io::{self, Read, Write};
 use std::os::unix::fs::PermissionsExt;
 use std::path::Path;
@@ -99,17 +99,5 @@ fn open_if_equal(path: &Path, bytes: &[u8]) -> io::Result<Option<File>> {
 
 /// Replaces a file that the user keeps: through a link, with its permissions, and on the disk before it counts.
 pub fn write_user_file(path: &Path, bytes: &[u8]) -> Result<(), Box<Diagnostic>> {
-    let write = || {
-        let path = path.canonicalize().unwrap_or_else(|_| path.to_path_buf());
-        let mut builder = tempfile::Builder::new();
-        builder.prefix(".mach-").suffix(".tmp").permissions(Permissions::from_mode(Mode::Data as u32));
-        let mut file = builder.tempfile_in(path.parent().unwrap_or(Path::new(".")))?;
-        if let Ok(metadata) = path.metadata() {
-            file.as_file().set_permissions(metadata.permissions())?;
-        }
-        file.as_file_mut().write_all(bytes)?;
-        file.as_file().sync_all()?;
-        file.persist(&path).map(drop).map_err(io::Error::from)
-    };
-    write().map_err(|error| unwritable(path, &error))
+    mach_runtime::user_file::replace(path, bytes).map_err(|error| unwritable(path, &error))
 }
