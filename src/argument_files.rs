@@ -17,7 +17,9 @@ pub fn expand(arguments: &[OsString]) -> Result<Vec<OsString>, Box<Diagnostic>> 
         match argument.as_bytes().strip_prefix(b"@") {
             Some(path) if index > 0 && !literal => {
                 let path = Path::new(OsStr::from_bytes(path));
-                expanded.extend(lines(&read(path).map_err(|error| unreadable(path, &error))?));
+                expanded.extend(lines(
+                    &read(path).map_err(|error| unreadable(path, &error))?,
+                ));
             }
             _ => expanded.push(argument.clone()),
         }
@@ -28,8 +30,12 @@ pub fn expand(arguments: &[OsString]) -> Result<Vec<OsString>, Box<Diagnostic>> 
 
 /// A likely cause of a usage error that cannot be seen in an editor.
 pub fn note_on_blanks(typed: &[OsString], expanded: &[OsString]) -> Option<&'static str> {
-    let has_blanks = |line: &&OsString| line.is_empty() || line.as_bytes().trim_ascii() != line.as_bytes();
-    let is_suspect = expanded.iter().filter(has_blanks).any(|line| !typed.contains(line));
+    let has_blanks =
+        |line: &&OsString| line.is_empty() || line.as_bytes().trim_ascii() != line.as_bytes();
+    let is_suspect = expanded
+        .iter()
+        .filter(has_blanks)
+        .any(|line| !typed.contains(line));
     is_suspect
         .then_some("each line of an argument file is one argument: an empty line too, and spaces at its ends count")
 }
@@ -37,9 +43,14 @@ pub fn note_on_blanks(typed: &[OsString], expanded: &[OsString]) -> Option<&'sta
 /// The file may be a pipe, as in `@<(command)`.
 fn read(path: &Path) -> io::Result<Vec<u8>> {
     let mut bytes = Vec::new();
-    std::fs::File::open(path)?.take(MAX_FILE_SIZE + 1).read_to_end(&mut bytes)?;
+    std::fs::File::open(path)?
+        .take(MAX_FILE_SIZE + 1)
+        .read_to_end(&mut bytes)?;
     if bytes.len() as u64 > MAX_FILE_SIZE {
-        return Err(io::Error::other(format!("it is larger than the limit of {} MiB", MAX_FILE_SIZE >> 20)));
+        return Err(io::Error::other(format!(
+            "it is larger than the limit of {} MiB",
+            MAX_FILE_SIZE >> 20
+        )));
     }
     Ok(decode(bytes))
 }
@@ -52,7 +63,10 @@ fn lines(text: &[u8]) -> impl Iterator<Item = OsString> {
 }
 
 fn unreadable(path: &Path, error: &io::Error) -> Box<Diagnostic> {
-    let message = format!("cannot read the argument file `{}`: {error}", path.display());
+    let message = format!(
+        "cannot read the argument file `{}`: {error}",
+        path.display()
+    );
     let mut diagnostic = Diagnostic::unplaced(Code::UnreadableFile, message);
     diagnostic.help("to give a flag a value that starts with `@`, write `--flag=@value`");
     Box::new(diagnostic)

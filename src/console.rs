@@ -18,7 +18,10 @@ pub struct Console {
 
 impl Console {
     pub fn new(flags: ConsoleFlags) -> Console {
-        Console { flags, current_dir: std::env::current_dir().unwrap_or_default() }
+        Console {
+            flags,
+            current_dir: std::env::current_dir().unwrap_or_default(),
+        }
     }
 
     /// Prints diagnostics on stderr.
@@ -29,7 +32,10 @@ impl Console {
     /// What `report` prints.
     pub fn text(&self, diagnostics: &[Diagnostic], sources: &Sources) -> String {
         let mut text = String::new();
-        for diagnostic in diagnostics.iter().filter(|diagnostic| diagnostic.is_error() || !self.flags.quiet) {
+        for diagnostic in diagnostics
+            .iter()
+            .filter(|diagnostic| diagnostic.is_error() || !self.flags.quiet)
+        {
             text += &match self.flags.message_format {
                 MessageFormat::Human => self.render(diagnostic, sources, self.stderr_has_color()),
                 MessageFormat::Json => format!("{}\n", self.json(diagnostic, sources)),
@@ -60,7 +66,8 @@ impl Console {
         object["related"] = related.collect();
         object["notes"] = json!(diagnostic.notes);
         object["help"] = json!(diagnostic.help);
-        object["rendered"] = json!(self.render(diagnostic, sources, self.flags.color == Color::Always));
+        object["rendered"] =
+            json!(self.render(diagnostic, sources, self.flags.color == Color::Always));
         object
     }
 
@@ -75,21 +82,33 @@ impl Console {
 
     pub fn stderr_has_color(&self) -> bool {
         match self.flags.color {
-            Color::Auto => anstream::AutoStream::choice(&io::stderr()) != anstream::ColorChoice::Never,
+            Color::Auto => {
+                anstream::AutoStream::choice(&io::stderr()) != anstream::ColorChoice::Never
+            }
             Color::Always => true,
             Color::Never => false,
         }
     }
 
     fn render(&self, diagnostic: &Diagnostic, sources: &Sources, color: bool) -> String {
-        diagnostic::render(diagnostic, sources, Style { color, base: &self.current_dir })
+        diagnostic::render(
+            diagnostic,
+            sources,
+            Style {
+                color,
+                base: &self.current_dir,
+            },
+        )
     }
 }
 
 /// Writes a command's result on stdout. The process ends if that fails, quietly if the reader went away.
 pub fn print(text: impl AsRef<[u8]>) {
     let mut stdout = io::stdout().lock();
-    match stdout.write_all(text.as_ref()).and_then(|()| stdout.flush()) {
+    match stdout
+        .write_all(text.as_ref())
+        .and_then(|()| stdout.flush())
+    {
         Ok(()) => {}
         Err(error) if error.kind() == io::ErrorKind::BrokenPipe => exit::now(exit::CLOSED_OUTPUT),
         Err(error) => {

@@ -25,9 +25,15 @@ pub fn on_panic() {
         if message.starts_with("failed printing to") && message.contains("Broken pipe") {
             now(CLOSED_OUTPUT);
         }
-        let place = panic.location().map(|at| format!("{}:{}", at.file(), at.line())).unwrap_or_default();
+        let place = panic
+            .location()
+            .map(|at| format!("{}:{}", at.file(), at.line()))
+            .unwrap_or_default();
         let backtrace = std::backtrace::Backtrace::capture();
-        let mut report = format!("error: internal error in mach {}: {message}\n", env!("CARGO_PKG_VERSION"));
+        let mut report = format!(
+            "error: internal error in mach {}: {message}\n",
+            env!("CARGO_PKG_VERSION")
+        );
         report += &format!("  note: at {place}\n  note: this is a bug in mach, not in your code\n");
         if backtrace.status() == std::backtrace::BacktraceStatus::Captured {
             report += &backtrace.to_string();
@@ -49,9 +55,16 @@ mod tests {
             super::now(super::SUCCESS);
         }
         let mut child = std::process::Command::new(std::env::current_exe().unwrap());
-        let output = child.arg("exit::tests::a_panic").env(CHILD, "").output().unwrap();
+        let output = child
+            .arg("exit::tests::a_panic")
+            .env(CHILD, "")
+            .output()
+            .unwrap();
         assert_eq!(output.status.code(), Some(2));
         let report = String::from_utf8_lossy(&output.stderr);
-        assert!(report.starts_with("error: internal error in mach") && report.contains("the sky fell"), "{report}");
+        assert!(
+            report.starts_with("error: internal error in mach") && report.contains("the sky fell"),
+            "{report}"
+        );
     }
 }

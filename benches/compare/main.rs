@@ -70,7 +70,11 @@ fn main() -> ExitCode {
 
 fn run(options: &Options) -> Result<()> {
     let scratch = tempfile::tempdir()?;
-    println!("{} cores, median of {} runs", std::thread::available_parallelism()?, options.runs);
+    println!(
+        "{} cores, median of {} runs",
+        std::thread::available_parallelism()?,
+        options.runs
+    );
     match (&options.project, &options.kernels) {
         (Some(project), _) => project::compare(project, options, scratch.path()),
         (None, Some(name)) => kernels::compare(name, options, scratch.path()),
@@ -81,7 +85,9 @@ fn run(options: &Options) -> Result<()> {
 impl Options {
     /// The `mach` binaries to measure, each with its name in a table.
     fn binaries(&self) -> impl Iterator<Item = (&'static str, &PathBuf)> {
-        [("mach", &self.mach)].into_iter().chain(self.second.iter().map(|second| ("second mach", second)))
+        [("mach", &self.mach)]
+            .into_iter()
+            .chain(self.second.iter().map(|second| ("second mach", second)))
     }
 }
 

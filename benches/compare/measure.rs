@@ -29,9 +29,15 @@ pub struct Run {
 pub fn run(command: &mut Command) -> Result<Run> {
     // Output goes to a file, so that no reader competes for a core.
     let mut log = tempfile::tempfile()?;
-    command.stdin(Stdio::null()).stdout(log.try_clone()?).stderr(log.try_clone()?);
+    command
+        .stdin(Stdio::null())
+        .stdout(log.try_clone()?)
+        .stderr(log.try_clone()?);
     let start = Instant::now();
-    let used = command.spawn().map_err(|error| format!("cannot run {command:?}: {error}"))?.wait4()?;
+    let used = command
+        .spawn()
+        .map_err(|error| format!("cannot run {command:?}: {error}"))?
+        .wait4()?;
     let sample = Sample {
         seconds: start.elapsed().as_secs_f64(),
         user_seconds: used.rusage.utime.as_secs_f64(),
@@ -40,7 +46,12 @@ pub fn run(command: &mut Command) -> Result<Run> {
     let mut output = Vec::new();
     log.rewind()?;
     log.read_to_end(&mut output)?;
-    Ok(Run { sample, code: used.status.code(), output, command: format!("{command:?}") })
+    Ok(Run {
+        sample,
+        code: used.status.code(),
+        output,
+        command: format!("{command:?}"),
+    })
 }
 
 impl Run {
@@ -53,14 +64,20 @@ impl Run {
             return Ok(self);
         }
         let end = String::from_utf8_lossy(&self.output[self.output.len().saturating_sub(2000)..]);
-        let status = self.code.map_or("died of a signal".into(), |code| format!("exited with {code}"));
+        let status = self.code.map_or("died of a signal".into(), |code| {
+            format!("exited with {code}")
+        });
         Err(format!("{} {status}:\n{end}", self.command).into())
     }
 }
 
 /// Takes one sample of each contestant in turn, `runs` times over, so that a change of load falls on all alike.
 /// Returns the medians.
-pub fn medians<T>(runs: u32, contestants: &[T], mut sample: impl FnMut(&T) -> Result<Sample>) -> Result<Vec<Sample>> {
+pub fn medians<T>(
+    runs: u32,
+    contestants: &[T],
+    mut sample: impl FnMut(&T) -> Result<Sample>,
+) -> Result<Vec<Sample>> {
     let mut samples = vec![Vec::new(); contestants.len()];
     for _ in 0..runs {
         for (contestant, samples) in contestants.iter().zip(&mut samples) {
@@ -82,8 +99,14 @@ pub fn medians<T>(runs: u32, contestants: &[T], mut sample: impl FnMut(&T) -> Re
 
 /// The first line that a command prints, if it is installed and succeeds.
 pub fn ask(program: impl AsRef<Path>, arguments: &[&str]) -> Option<String> {
-    let output = Command::new(program.as_ref()).args(arguments).env("GOTOOLCHAIN", "local").output().ok()?;
-    let text = String::from_utf8(output.stdout).ok().filter(|_| output.status.success())?;
+    let output = Command::new(program.as_ref())
+        .args(arguments)
+        .env("GOTOOLCHAIN", "local")
+        .output()
+        .ok()?;
+    let text = String::from_utf8(output.stdout)
+        .ok()
+        .filter(|_| output.status.success())?;
     text.lines().next().map(String::from)
 }
 

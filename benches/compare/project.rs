@@ -14,43 +14,92 @@ const TESTS_RAN: &[i32] = &[0, 1];
 
 pub fn compare(project: &Path, options: &Options, scratch: &Path) -> Result<()> {
     let manifest = project.join("mach.toml");
-    let manifest = fs::read(&manifest).map_err(|error| format!("cannot read {}: {error}", manifest.display()))?;
+    let manifest = fs::read(&manifest)
+        .map_err(|error| format!("cannot read {}: {error}", manifest.display()))?;
     let manifest: toml::Table = text(manifest)?.parse()?;
-    let setting = |key| manifest.get("project").and_then(|project| project.get(key)?.as_str());
-    let out = setting("out").and_then(|out| out.split('/').next()).unwrap_or("out");
-    let mut edit = Edit::choose(project, &project.join(setting("src").unwrap_or("src")), options)?;
-    println!("edited: the first function of {}; filter: {:?}", edit.file.display(), edit.filter);
+    let setting = |key| {
+        manifest
+            .get("project")
+            .and_then(|project| project.get(key)?.as_str())
+    };
+    let out = setting("out")
+        .and_then(|out| out.split('/').next())
+        .unwrap_or("out");
+    let mut edit = Edit::choose(
+        project,
+        &project.join(setting("src").unwrap_or("src")),
+        options,
+    )?;
+    println!(
+        "edited: the first function of {}; filter: {:?}",
+        edit.file.display(),
+        edit.filter
+    );
 
-    let source = Source { root: project.canonicalize()?, out: out.into(), dependencies: path_dependencies(&manifest) };
-    let copies: Vec<_> =
-        options.binaries().map(|(name, binary)| (binary, scratch.join(name.replace(' ', "-")))).collect();
+    let source = Source {
+        root: project.canonicalize()?,
+        out: out.into(),
+        dependencies: path_dependencies(&manifest),
+    };
+    let copies: Vec<_> = options
+        .binaries()
+        .map(|(name, binary)| (binary, scratch.join(name.replace(' ', "-"))))
+        .collect();
     let mach = |binary: &Path, root: &Path, arguments: &[&str]| -> Result<Sample> {
         let mut command = Command::new(binary);
-        let run = measure::run(command.current_dir(root).arg(arguments[0]).arg(".").args(&arguments[1..]))?;
-        Ok(run.exits_with(if arguments == ["test"] { TESTS_RAN } else { &[0] })?.sample)
+        let run = measure::run(
+            command
+                .current_dir(root)
+                .arg(arguments[0])
+                .arg(".")
+                .args(&arguments[1..]),
+        )?;
+        Ok(run
+            .exits_with(if arguments == ["test"] {
+                TESTS_RAN
+            } else {
+                &[0]
+            })?
+            .sample)
     };
     let mut results = Vec::new();
     for arguments in [&["build"][..], &["test", "--list"], &["test"]] {
-        let cold = measure::medians(options.runs, &copies, |(binary, to)| mach(binary, &source.copy(to)?, arguments))?;
+        let cold = measure::medians(options.runs, &copies, |(binary, to)| {
+            mach(binary, &source.copy(to)?, arguments)
+        })?;
         results.push((format!("cold `mach {}`", arguments.join(" ")), cold));
     }
     let filter = edit.filter.clone();
     let filtered = ["test", "--filter", &filter];
-    copies.iter().try_for_each(|(binary, to)| mach(binary, &source.place_in(to), &filtered).map(drop))?;
+    copies
+        .iter()
+        .try_for_each(|(binary, to)| mach(binary, &source.place_in(to), &filtered).map(drop))?;
     let edited = measure::medians(options.runs, &copies, |(binary, to)| {
         edit.apply(&source.place_in(to))?;
         mach(binary, &source.place_in(to), &filtered)
     })?;
     results.push(("one function edited, `mach test --filter`".into(), edited));
 
-    let ratios = options.second.iter().flat_map(|_| ["Times faster", "Share of the memory"]);
-    let mut rows = vec![table::row("Work", options.binaries().map(|(name, _)| name).chain(ratios))];
+    let ratios = options
+        .second
+        .iter()
+        .flat_map(|_| ["Times faster", "Share of the memory"]);
+    let mut rows = vec![table::row(
+        "Work",
+        options.binaries().map(|(name, _)| name).chain(ratios),
+    )];
     for (work, samples) in results {
         let ratios = samples[1..].iter().flat_map(|second| {
-            [second.seconds / samples[0].seconds, samples[0].mebibytes / second.mebibytes]
-                .map(|ratio| format!("{ratio:.2}"))
+            [
+                second.seconds / samples[0].seconds,
+                samples[0].mebibytes / second.mebibytes,
+            ]
+            .map(|ratio| format!("{ratio:.2}"))
         });
-        rows.push(table::row(&work, samples.iter().map(table::cell).chain(ratios)));
+        rows.push(table::row(
+            &work,
+            samples.iter().map(table::cell).chain(ratios),
+        ));
     }
     table::print(&rows);
     Ok(())
@@ -75,8 +124,14 @@ impl Source {
     fn copy(&self, folder: &Path) -> Result<PathBuf> {
         measure::remove(folder)?;
         let root = self.place_in(folder);
-        let outside = self.dependencies.iter().filter(|path| path.starts_with(".."));
-        for part in [Path::new("")].into_iter().chain(outside.map(PathBuf::as_path)) {
+        let outside = self
+            .dependencies
+            .iter()
+            .filter(|path| path.starts_with(".."));
+        for part in [Path::new("")]
+            .into_iter()
+            .chain(outside.map(PathBuf::as_path))
+        {
             let from = self.root.join(part);
             for file in files(&from, &from.join(&self.out))? {
                 let to = root.join(part).join(file.strip_prefix(&from)?);
@@ -89,19 +144,27 @@ impl Source {
 }
 
 fn path_dependencies(manifest: &toml::Table) -> Vec<PathBuf> {
-    let dependencies =
-        manifest.get("dep").and_then(|table| table.as_table()).into_iter().flat_map(|table| table.iter());
-    dependencies.filter_map(|(_, dependency)| Some(dependency.get("path")?.as_str()?.into())).collect()
+    let dependencies = manifest
+        .get("dep")
+        .and_then(|table| table.as_table())
+        .into_iter()
+        .flat_map(|table| table.iter());
+    dependencies
+        .filter_map(|(_, dependency)| Some(dependency.get("path")?.as_str()?.into()))
+        .collect()
 }
 
 /// The files under a folder, in order and through links, but for `skipped` and Git's own.
 fn files(folder: &Path, skipped: &Path) -> Result<Vec<PathBuf>> {
     let mut found = Vec::new();
-    for entry in fs::read_dir(folder).map_err(|error| format!("cannot read {}: {error}", folder.display()))? {
+    for entry in fs::read_dir(folder)
+        .map_err(|error| format!("cannot read {}: {error}", folder.display()))?
+    {
         let path = entry?.path();
         if path.is_file() {
             found.push(path);
-        } else if path.is_dir() && path != skipped && !path.ends_with(".git") && !leads_back(&path)? {
+        } else if path.is_dir() && path != skipped && !path.ends_with(".git") && !leads_back(&path)?
+        {
             found.extend(files(&path, skipped)?);
         }
     }
@@ -113,7 +176,10 @@ fn files(folder: &Path, skipped: &Path) -> Result<Vec<PathBuf>> {
 fn leads_back(path: &Path) -> Result<bool> {
     let target = path.canonicalize()?;
     Ok(path.is_symlink()
-        && path.ancestors().skip(1).any(|outer| outer.canonicalize().is_ok_and(|outer| outer == target)))
+        && path
+            .ancestors()
+            .skip(1)
+            .any(|outer| outer.canonicalize().is_ok_and(|outer| outer == target)))
 }
 
 /// A change to one function's code that leaves what it does alone, and differs each time.
@@ -133,25 +199,50 @@ impl Edit {
             Some(file) => vec![project.join(file)],
             None => files(src, Path::new(""))?,
         };
-        paths.retain(|path| path.extension().is_some_and(|extension| extension == "mach"));
-        paths.sort_by_key(|path| std::cmp::Reverse(path.metadata().map_or(0, |metadata| metadata.len())));
+        paths.retain(|path| {
+            path.extension()
+                .is_some_and(|extension| extension == "mach")
+        });
+        paths.sort_by_key(|path| {
+            std::cmp::Reverse(path.metadata().map_or(0, |metadata| metadata.len()))
+        });
         for path in paths {
-            let text = text(fs::read(&path).map_err(|error| format!("cannot read {}: {error}", path.display()))?)?;
-            let label = text.lines().find_map(|line| line.strip_prefix("test \"")?.split(['"', '\\']).next());
+            let text = text(
+                fs::read(&path)
+                    .map_err(|error| format!("cannot read {}: {error}", path.display()))?,
+            )?;
+            let label = text
+                .lines()
+                .find_map(|line| line.strip_prefix("test \"")?.split(['"', '\\']).next());
             let filter = options.filter.clone().or(label.map(String::from));
-            let start = ["\nfun ", "\npub fun "].iter().filter_map(|keyword| text.find(keyword)).min();
+            let start = ["\nfun ", "\npub fun "]
+                .iter()
+                .filter_map(|keyword| text.find(keyword))
+                .min();
             let offset = start.and_then(|start| Some(start + text[start..].find('{')? + 1));
             if let (Some(filter), Some(offset)) = (filter, offset) {
-                return Ok(Edit { file: path.strip_prefix(project)?.into(), text, offset, filter, revision: 0 });
+                return Ok(Edit {
+                    file: path.strip_prefix(project)?.into(),
+                    text,
+                    offset,
+                    filter,
+                    revision: 0,
+                });
             }
         }
-        Err("found no source file with a function and a test; name them with --edit and --filter".into())
+        Err(
+            "found no source file with a function and a test; name them with --edit and --filter"
+                .into(),
+        )
     }
 
     fn apply(&mut self, root: &Path) -> Result<()> {
         self.revision += 1;
         let (before, after) = self.text.split_at(self.offset);
-        let change = format!(" var bench_revision: u64 = {}; bench_revision = bench_revision + 1;", self.revision);
+        let change = format!(
+            " var bench_revision: u64 = {}; bench_revision = bench_revision + 1;",
+            self.revision
+        );
         measure::write(&root.join(&self.file), &[before, &change, after].concat())
     }
 }

@@ -33,7 +33,12 @@ pub enum Optimization {
 
 impl Backend {
     pub fn new(target: &'static Target, optimization: Optimization) -> Backend {
-        Backend { target, optimization, direct: cranelift(target, optimization, false), through_table: OnceLock::new() }
+        Backend {
+            target,
+            optimization,
+            direct: cranelift(target, optimization, false),
+            through_table: OnceLock::new(),
+        }
     }
 
     /// Compiles one body. The code depends on nothing but it, the target and the optimization.
@@ -42,19 +47,33 @@ impl Backend {
             return code.map_err(BodyError::first);
         }
         let isa = if takes_imported_address(body) {
-            self.through_table.get_or_init(|| cranelift(self.target, self.optimization, true))
+            self.through_table
+                .get_or_init(|| cranelift(self.target, self.optimization, true))
         } else {
             &self.direct
         };
         // An error drops the workspace, which it may have left in the middle of a function.
-        let mut workspace = WORKSPACE.take().unwrap_or_else(|| Box::new((Context::new(), Default::default())));
+        let mut workspace = WORKSPACE
+            .take()
+            .unwrap_or_else(|| Box::new((Context::new(), Default::default())));
         let (context, builder) = &mut *workspace;
         context.clear();
-        let translation = translate(body, self.target, self.optimization, &**isa, &mut context.func, builder)?;
-        context.compile(&**isa, &mut ControlPlane::default()).map_err(|error| match error.inner {
-            CodegenError::ImplLimitExceeded | CodegenError::CodeTooLarge => BodyError::limit("it is too large"),
-            other => BodyError::limit(other.to_string()),
-        })?;
+        let translation = translate(
+            body,
+            self.target,
+            self.optimization,
+            &**isa,
+            &mut context.func,
+            builder,
+        )?;
+        context
+            .compile(&**isa, &mut ControlPlane::default())
+            .map_err(|error| match error.inner {
+                CodegenError::ImplLimitExceeded | CodegenError::CodeTooLarge => {
+                    BodyError::limit("it is too large")
+                }
+                other => BodyError::limit(other.to_string()),
+            })?;
         let code = translation.finish(self.target, context)?;
         WORKSPACE.set(Some(workspace));
         Ok(code)
@@ -66,13 +85,31 @@ thread_local! {
     static WORKSPACE: Cell<Option<Box<(Context, FunctionBuilderContext)>>> = const { Cell::new(None) };
 }
 
-pub(crate) fn cranelift(target: &Target, optimization: Optimization, through_table: bool) -> OwnedTargetIsa {
+pub(crate) fn cranelift(
+    target: &Target,
+    optimization: Optimization,
+    through_table: bool,
+) -> OwnedTargetIsa {
     let mut shared = settings::builder();
     for (name, value) in [
-        ("opt_level", if optimization == Optimization::Speed { "speed" } else { "none" }),
+        (
+            "opt_level",
+            if optimization == Optimization::Speed {
+                "speed"
+            } else {
+                "none"
+            },
+        ),
         ("is_pic", if through_table { "true" } else { "false" }),
         // A third less time in Cranelift, for code that is 40% larger.
-        ("regalloc_algorithm", if optimization == Optimization::Speed { "backtracking" } else { "single_pass" }),
+        (
+            "regalloc_algorithm",
+            if optimization == Optimization::Speed {
+                "backtracking"
+            } else {
+                "single_pass"
+            },
+        ),
         ("enable_verifier", "false"),
         ("preserve_frame_pointers", "true"),
         ("unwind_info", "true"),
@@ -84,7 +121,11 @@ pub(crate) fn cranelift(target: &Target, optimization: Optimization, through_tab
     let triple: target_lexicon::Triple = target.triple.parse().expect("a target's triple is valid");
     let mut builder = isa::lookup(triple).expect("Cranelift is built with every target's back end");
     for feature in target.machine.features {
-        builder.enable(feature).expect("the back end has the feature");
+        builder
+            .enable(feature)
+            .expect("the back end has the feature");
     }
-    builder.finish(settings::Flags::new(shared)).expect("the settings agree")
+    builder
+        .finish(settings::Flags::new(shared))
+        .expect("the settings agree")
 }

@@ -26,7 +26,13 @@ pub enum ErrorKind {
 
 impl Error {
     pub(crate) fn link(message: impl Into<String>) -> Error {
-        Error { kind: ErrorKind::Link, message: message.into(), loc: Loc::NONE, length: 0, help: None }
+        Error {
+            kind: ErrorKind::Link,
+            message: message.into(),
+            loc: Loc::NONE,
+            length: 0,
+            help: None,
+        }
     }
 
     pub(crate) fn at(self, loc: Loc) -> Error {
@@ -34,7 +40,10 @@ impl Error {
     }
 
     pub(crate) fn with_help(self, help: impl Into<String>) -> Error {
-        Error { help: Some(help.into()), ..self }
+        Error {
+            help: Some(help.into()),
+            ..self
+        }
     }
 }
 
@@ -55,7 +64,11 @@ impl BodyError {
     pub const WHOLE_FUNCTION: u32 = u32::MAX;
 
     pub(crate) fn limit(message: impl Into<String>) -> BodyError {
-        BodyError { inst: BodyError::WHOLE_FUNCTION, message: message.into(), ..BodyError::default() }
+        BodyError {
+            inst: BodyError::WHOLE_FUNCTION,
+            message: message.into(),
+            ..BodyError::default()
+        }
     }
 
     /// Compiling stops at one error, and [`Target::check_assembly`](crate::Target::check_assembly) lists them all.
@@ -65,19 +78,44 @@ impl BodyError {
 
     /// Places the error in `symbol`, the function that has the body.
     pub fn locate(self, symbol: &Symbol) -> Error {
-        let BodyError { inst, offset, length, message, help } = self;
+        let BodyError {
+            inst,
+            offset,
+            length,
+            message,
+            help,
+        } = self;
         let block = match &symbol.definition {
             Definition::Function(function) => function.locs.get(inst as usize),
             Definition::Data(_) | Definition::Import(_) => None,
         };
         match block {
             Some(&block) => {
-                let loc = if block == Loc::NONE { block } else { Loc { offset: block.offset + offset, ..block } };
-                Error { kind: ErrorKind::Assembly, message, loc, length, help }
+                let loc = if block == Loc::NONE {
+                    block
+                } else {
+                    Loc {
+                        offset: block.offset + offset,
+                        ..block
+                    }
+                };
+                Error {
+                    kind: ErrorKind::Assembly,
+                    message,
+                    loc,
+                    length,
+                    help,
+                }
             }
             None => {
                 let message = format!("cannot compile `{}`: {message}", symbol.name);
-                Error { kind: ErrorKind::Limit, message, loc: symbol.loc, length: 0, help }
+                Error {
+                    kind: ErrorKind::Limit,
+                    message,
+                    loc: symbol.loc,
+                    length: 0,
+                    help,
+                }
             }
         }
     }

@@ -11,7 +11,9 @@ mod target;
 mod translate;
 
 pub use backend::{Backend, Optimization};
-pub use code::{Code, Frame, Positions, Relocation, RelocationKind, RelocationTarget, SavedRegister};
+pub use code::{
+    Code, Frame, Positions, Relocation, RelocationKind, RelocationTarget, SavedRegister,
+};
 pub use error::{BodyError, Error, ErrorKind};
 pub use link::{LinkInput, LinkOptions, Object, Unit, align_entry, share_exported_variables};
 pub use symbolize::{SourceFrame, SourcePosition, Symbolizer};

@@ -13,14 +13,20 @@ use crate::{Problem, quoted};
 pub fn apply(case: &Case, fix: Fix) -> Result<Option<PathBuf>, Problem> {
     let origin = &case.origin;
     let edited = match fix {
-        Fix::Data(lines) => {
-            origin.manifest.iter().map(|manifest| with_data(origin, manifest, Some(lines.clone()))).collect()
-        }
+        Fix::Data(lines) => origin
+            .manifest
+            .iter()
+            .map(|manifest| with_data(origin, manifest, Some(lines.clone())))
+            .collect(),
         Fix::Stdout(bytes) => with_stdout(origin, &bytes).into_iter().collect(),
-        Fix::Directive { old, new, value } => with_directive(origin, old, new, &value).into_iter().collect(),
-        Fix::Diagnostics { stale_marks, stale_data, unexpected } => {
-            with_diagnostics(case, &stale_marks, &stale_data, &unexpected)
-        }
+        Fix::Directive { old, new, value } => with_directive(origin, old, new, &value)
+            .into_iter()
+            .collect(),
+        Fix::Diagnostics {
+            stale_marks,
+            stale_data,
+            unexpected,
+        } => with_diagnostics(case, &stale_marks, &stale_data, &unexpected),
         Fix::Golden { path, text } => {
             let mut document = Document::read_or_empty(&path)?;
             document.splice(0..document.lines.len(), text.lines().map(String::from));
@@ -46,10 +52,17 @@ fn with_data(origin: &Origin, manifest: &Manifest, data: Option<Vec<String>>) ->
 
 /// `shift` is how far the manifest has moved in the document. Lines that stay the same stay as they were written.
 fn set_data(document: &mut Document, manifest: &Manifest, shift: isize, data: Option<Vec<String>>) {
-    let with_gap = |data: Option<&[String]>| data.map_or(Vec::new(), |data| [&[String::new()], data].concat());
-    let (old, new) = (with_gap(manifest.data.as_deref()), with_gap(data.as_deref()));
+    let with_gap =
+        |data: Option<&[String]>| data.map_or(Vec::new(), |data| [&[String::new()], data].concat());
+    let (old, new) = (
+        with_gap(manifest.data.as_deref()),
+        with_gap(data.as_deref()),
+    );
     let start = (manifest.lines.end - old.len()).saturating_add_signed(shift);
-    for operation in similar::capture_diff_slices(similar::Algorithm::Myers, &old, &new).iter().rev() {
+    for operation in similar::capture_diff_slices(similar::Algorithm::Myers, &old, &new)
+        .iter()
+        .rev()
+    {
         let (tag, from, to) = operation.as_tag_tuple();
         if tag != similar::DiffTag::Equal {
             document.splice(
@@ -61,22 +74,42 @@ fn set_data(document: &mut Document, manifest: &Manifest, shift: isize, data: Op
 }
 
 fn commented(marker: &str, text: &str) -> String {
-    if marker.is_empty() || text.is_empty() { format!("{marker}{text}") } else { format!("{marker} {text}") }
+    if marker.is_empty() || text.is_empty() {
+        format!("{marker}{text}")
+    } else {
+        format!("{marker} {text}")
+    }
 }
 
 fn with_stdout(origin: &Origin, bytes: &[u8]) -> Option<Document> {
-    let Some(manifest) = origin.manifest.as_ref().filter(|manifest| manifest.data.is_some()) else {
+    let Some(manifest) = origin
+        .manifest
+        .as_ref()
+        .filter(|manifest| manifest.data.is_some())
+    else {
         return with_directive(origin, "stdout", "stdout", &quoted::quote(bytes));
     };
     let is_plain = |text: &&str| !text.contains(|c: char| c.is_control() && c != '\n' && c != '\t');
-    let Some(text) = str::from_utf8(bytes).ok().filter(is_plain).filter(|text| text.is_empty() || text.ends_with('\n'))
+    let Some(text) = str::from_utf8(bytes)
+        .ok()
+        .filter(is_plain)
+        .filter(|text| text.is_empty() || text.ends_with('\n'))
     else {
         let mut document = with_data(origin, manifest, None);
         let end = manifest.data_start() - 1;
-        document.splice(end..end, [commented(manifest.marker, &format!("stdout={}", quoted::quote(bytes)))]);
+        document.splice(
+            end..end,
+            [commented(
+                manifest.marker,
+                &format!("stdout={}", quoted::quote(bytes)),
+            )],
+        );
         return Some(document);
     };
-    let mut lines: Vec<String> = from_bytes(text.as_bytes()).lines().map(String::from).collect();
+    let mut lines: Vec<String> = from_bytes(text.as_bytes())
+        .lines()
+        .map(String::from)
+        .collect();
     let ends_empty = |lines: &[String]| lines.last().is_some_and(String::is_empty);
     if ends_empty(&lines) || manifest.data.as_deref().is_some_and(ends_empty) {
         lines.push(String::new());
@@ -86,12 +119,23 @@ fn with_stdout(origin: &Origin, bytes: &[u8]) -> Option<Document> {
 
 /// An expectation that the case does not write down is not one to bless.
 fn with_directive(origin: &Origin, old: &str, new: &str, value: &str) -> Option<Document> {
-    let assignment = origin.assignments.iter().find(|assignment| assignment.directive.name == old)?;
+    let assignment = origin
+        .assignments
+        .iter()
+        .find(|assignment| assignment.directive.name == old)?;
     let Assignment { spelling, line, .. } = *assignment;
     let mut document = origin.document_of(assignment).clone();
-    let spelled = |name: &str| if spelling == Spelling::Key { name.to_string() } else { name.to_uppercase() };
+    let spelled = |name: &str| {
+        if spelling == Spelling::Key {
+            name.to_string()
+        } else {
+            name.to_uppercase()
+        }
+    };
     let text = document.lines[line].text.trim_end();
-    let head = text.strip_suffix(assignment.value.as_deref()?)?.replacen(&spelled(old), &spelled(new), 1);
+    let head =
+        text.strip_suffix(assignment.value.as_deref()?)?
+            .replacen(&spelled(old), &spelled(new), 1);
     document.lines[line].text = head + value;
     Some(document)
 }
@@ -107,23 +151,52 @@ fn with_diagnostics(
     let lists_errors = case.kind == Kind::Error && case.marks.is_empty() && case.data().is_some();
     let can_list = case.kind == Kind::Error && case.section.is_primary();
     let code_line = |diagnostic: &Diagnostic| {
-        let place = diagnostic.place.as_ref().filter(|place| place.file == case.path() && !lists_errors)?;
+        let place = diagnostic
+            .place
+            .as_ref()
+            .filter(|place| place.file == case.path() && !lists_errors)?;
         Some(place.line - 1).filter(|&line| origin.document.texts().nth(line).is_some_and(is_code))
     };
     let (placed, listed): (Vec<&Diagnostic>, Vec<&Diagnostic>) =
         unexpected.iter().partition(|it| code_line(it).is_some());
 
-    let mut edits = Edits { removed: stale_lines(&case.marks, stale_marks), added: BTreeMap::new() };
-    for (diagnostic, line) in placed.into_iter().filter_map(|it| Some((it, code_line(it)?))) {
-        let marks_below = case.marks.iter().filter(|mark| mark.line == line).map(|mark| mark.text_lines.clone());
-        let end =
-            marks_below.fold(line + 1, |end, lines| if lines.start <= end + 1 { end.max(lines.end) } else { end });
-        edits.added.entry(end).or_default().extend(Mark::comment_for(diagnostic, &origin.document.lines[line].text));
+    let mut edits = Edits {
+        removed: stale_lines(&case.marks, stale_marks),
+        added: BTreeMap::new(),
+    };
+    for (diagnostic, line) in placed
+        .into_iter()
+        .filter_map(|it| Some((it, code_line(it)?)))
+    {
+        let marks_below = case
+            .marks
+            .iter()
+            .filter(|mark| mark.line == line)
+            .map(|mark| mark.text_lines.clone());
+        let end = marks_below.fold(line + 1, |end, lines| {
+            if lines.start <= end + 1 {
+                end.max(lines.end)
+            } else {
+                end
+            }
+        });
+        edits
+            .added
+            .entry(end)
+            .or_default()
+            .extend(Mark::comment_for(
+                diagnostic,
+                &origin.document.lines[line].text,
+            ));
     }
     let mut document = origin.document.clone();
     for mark in &case.marks {
         let text = &mut document.lines[mark.place_line].text;
-        *text = text.replacen(&format!(" line {}", mark.line + 1), &format!(" line {}", edits.moved(mark.line) + 1), 1);
+        *text = text.replacen(
+            &format!(" line {}", mark.line + 1),
+            &format!(" line {}", edits.moved(mark.line) + 1),
+            1,
+        );
     }
     edits.apply(&mut document);
     if !can_list || (listed.is_empty() && case.data().is_none()) {
@@ -131,17 +204,27 @@ fn with_diagnostics(
     }
 
     let mut data = renewed(case.data().unwrap_or_default(), stale_data, &listed, case);
-    data.iter_mut().for_each(|line| *line = renumbered(line, &edits, case));
+    data.iter_mut()
+        .for_each(|line| *line = renumbered(line, &edits, case));
     match (&origin.manifest, &origin.beside) {
-        (Some(manifest), Some(_)) => return vec![document, with_data(origin, manifest, Some(data))],
+        (Some(manifest), Some(_)) => {
+            return vec![document, with_data(origin, manifest, Some(data))];
+        }
         (Some(manifest), None) => {
             let shift = edits.moved(manifest.lines.start) as isize - manifest.lines.start as isize;
             set_data(&mut document, manifest, shift, Some(data));
         }
         (None, _) => {
-            let texts = ["error", ""].into_iter().chain(data.iter().map(String::as_str));
+            let texts = ["error", ""]
+                .into_iter()
+                .chain(data.iter().map(String::as_str));
             let end = document.lines.len();
-            document.splice(end..end, [String::new()].into_iter().chain(texts.map(|text| commented("#", text))));
+            document.splice(
+                end..end,
+                [String::new()]
+                    .into_iter()
+                    .chain(texts.map(|text| commented("#", text))),
+            );
         }
     }
     vec![document]
@@ -155,28 +238,53 @@ fn is_code(line: &str) -> bool {
 /// The comment lines of stale marks, but a place that a sound mark shares.
 fn stale_lines(marks: &[Mark], stale: &[usize]) -> Vec<usize> {
     let lines_of = |mark: &Mark| mark.text_lines.clone().chain([mark.place_line]);
-    let is_needed =
-        |line: usize| (0..marks.len()).any(|index| !stale.contains(&index) && marks[index].place_line == line);
-    let mut lines: Vec<usize> =
-        stale.iter().flat_map(|&index| lines_of(&marks[index])).filter(|&line| !is_needed(line)).collect();
+    let is_needed = |line: usize| {
+        (0..marks.len()).any(|index| !stale.contains(&index) && marks[index].place_line == line)
+    };
+    let mut lines: Vec<usize> = stale
+        .iter()
+        .flat_map(|&index| lines_of(&marks[index]))
+        .filter(|&line| !is_needed(line))
+        .collect();
     lines.sort_unstable();
     lines.dedup();
     lines
 }
 
 /// Each stale line gives its place to a new one, and the other new ones follow.
-fn renewed(data: &[String], stale: &[usize], diagnostics: &[&Diagnostic], case: &Case) -> Vec<String> {
-    let file = case.path().file_name().unwrap_or_default().to_string_lossy();
+fn renewed(
+    data: &[String],
+    stale: &[usize],
+    diagnostics: &[&Diagnostic],
+    case: &Case,
+) -> Vec<String> {
+    let file = case
+        .path()
+        .file_name()
+        .unwrap_or_default()
+        .to_string_lossy();
     let with_codes = data.iter().all(|line| !line.contains("error: "));
     let mut fresh = diagnostics.iter().map(|diagnostic| {
-        let short = Diagnostic { message: diagnostic.headline().to_string(), ..(*diagnostic).clone() };
-        let line = if with_codes { short.line() } else { short.line_without_code() };
-        line.strip_prefix(file.as_ref()).unwrap_or(&line).to_string()
+        let short = Diagnostic {
+            message: diagnostic.headline().to_string(),
+            ..(*diagnostic).clone()
+        };
+        let line = if with_codes {
+            short.line()
+        } else {
+            short.line_without_code()
+        };
+        line.strip_prefix(file.as_ref())
+            .unwrap_or(&line)
+            .to_string()
     });
-    let kept = data
-        .iter()
-        .enumerate()
-        .filter_map(|(index, line)| if stale.contains(&index) { fresh.next() } else { Some(line.clone()) });
+    let kept = data.iter().enumerate().filter_map(|(index, line)| {
+        if stale.contains(&index) {
+            fresh.next()
+        } else {
+            Some(line.clone())
+        }
+    });
     let mut lines: Vec<String> = kept.collect();
     lines.extend(fresh);
     lines
@@ -187,8 +295,15 @@ fn renumbered(line: &str, edits: &Edits, case: &Case) -> String {
     let renumber = || {
         let (file, rest) = line.split_once(':')?;
         let (number, rest) = rest.split_once(':')?;
-        let is_of_case = case.path().to_string_lossy().ends_with(&readable(file.trim()));
-        let index = number.parse::<usize>().ok()?.checked_sub(1).filter(|_| is_of_case)?;
+        let is_of_case = case
+            .path()
+            .to_string_lossy()
+            .ends_with(&readable(file.trim()));
+        let index = number
+            .parse::<usize>()
+            .ok()?
+            .checked_sub(1)
+            .filter(|_| is_of_case)?;
         Some(format!("{file}:{}:{rest}", edits.moved(index) + 1))
     };
     renumber().unwrap_or_else(|| line.to_string())
@@ -204,7 +319,11 @@ struct Edits {
 
 impl Edits {
     fn moved(&self, line: usize) -> usize {
-        let added: usize = self.added.range(..=line).map(|(_, lines)| lines.len()).sum();
+        let added: usize = self
+            .added
+            .range(..=line)
+            .map(|(_, lines)| lines.len())
+            .sum();
         line + added - self.removed.partition_point(|&removed| removed < line)
     }
 

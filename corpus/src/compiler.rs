@@ -129,29 +129,59 @@ impl Severity {
 impl Diagnostic {
     /// The start of the message, as far as a comment can hold it.
     pub(crate) fn headline(&self) -> &str {
-        let line = self.message.split(|c: char| c.is_control() && c != '\t').next().unwrap_or_default();
+        let line = self
+            .message
+            .split(|c: char| c.is_control() && c != '\t')
+            .next()
+            .unwrap_or_default();
         line.split("##").next().unwrap_or_default().trim()
     }
 
     /// `FILE:LINE:COLUMN: error[CODE]: MESSAGE`
     pub(crate) fn line(&self) -> String {
-        format!("{}{}[{}]: {}", prefix(self.place.as_ref()), self.severity.name(), self.code, self.message)
+        format!(
+            "{}{}[{}]: {}",
+            prefix(self.place.as_ref()),
+            self.severity.name(),
+            self.code,
+            self.message
+        )
     }
 
     pub(crate) fn line_without_code(&self) -> String {
-        format!("{}{}: {}", prefix(self.place.as_ref()), self.severity.name(), self.message)
+        format!(
+            "{}{}: {}",
+            prefix(self.place.as_ref()),
+            self.severity.name(),
+            self.message
+        )
     }
 
     /// A line for each note and for the help.
     pub(crate) fn remark_lines(&self) -> impl Iterator<Item = String> {
         let place = self.place.as_ref();
-        let note = move |note: &Note| format!("{}note: {}", prefix(note.place.as_ref().or(place)), note.text);
-        self.notes.iter().map(note).chain(self.help.iter().map(move |help| format!("{}help: {help}", prefix(place))))
+        let note = move |note: &Note| {
+            format!(
+                "{}note: {}",
+                prefix(note.place.as_ref().or(place)),
+                note.text
+            )
+        };
+        self.notes.iter().map(note).chain(
+            self.help
+                .iter()
+                .map(move |help| format!("{}help: {help}", prefix(place))),
+        )
     }
 }
 
 fn prefix(place: Option<&Place>) -> String {
     place.map_or_else(String::new, |place| {
-        format!("{}:{}:{}: ", place.file.file_name().unwrap_or_default().display(), place.line, place.column)
+        format!(
+            "{}:{}:{}: ",
+            place.file.file_name().unwrap_or_default().display(),
+            place.line,
+            place.column
+        )
     })
 }

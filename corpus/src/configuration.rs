@@ -13,7 +13,8 @@ use crate::selector::Selector;
 use crate::{Problem, Project};
 
 pub const FILE_NAME: &str = "corpus.toml";
-const WITHOUT_FILE: &str = "default = ['debug']\n[configuration.debug]\n[configuration.release]\nprofile = 'release'";
+const WITHOUT_FILE: &str =
+    "default = ['debug']\n[configuration.debug]\n[configuration.release]\nprofile = 'release'";
 const PROFILES: [&str; 2] = ["debug", "release"];
 
 #[derive(Clone, Debug)]
@@ -64,26 +65,48 @@ type Fault = (usize, String);
 
 impl Configuration {
     /// In the order of the file. `isas` are those that the compiler has targets for.
-    pub(crate) fn read_all(root: &Path, project: Option<&Project>, isas: &[&str]) -> Result<Vec<Self>, Problem> {
+    pub(crate) fn read_all(
+        root: &Path,
+        project: Option<&Project>,
+        isas: &[&str],
+    ) -> Result<Vec<Self>, Problem> {
         let document = Document::read_or_empty(&root.join(FILE_NAME))?;
         let text = readable(&document.text());
         parse(&text, root, project, isas).map_err(|(offset, message)| {
-            document.problem(text.get(..offset).unwrap_or("").matches('\n').count(), message)
+            document.problem(
+                text.get(..offset).unwrap_or("").matches('\n').count(),
+                message,
+            )
         })
     }
 
     /// Those that a selector admits, or the default ones. Here a name means that configuration alone.
-    pub(crate) fn select<'a>(all: &'a [Self], selector: &Selector) -> Result<Vec<&'a Self>, Problem> {
+    pub(crate) fn select<'a>(
+        all: &'a [Self],
+        selector: &Selector,
+    ) -> Result<Vec<&'a Self>, Problem> {
         if selector.is_empty() {
-            return Ok(all.iter().filter(|configuration| configuration.is_default).collect());
+            return Ok(all
+                .iter()
+                .filter(|configuration| configuration.is_default)
+                .collect());
         }
         let mut words: Vec<&str> = all.iter().flat_map(Configuration::words).collect();
         words.sort_unstable();
         words.dedup();
-        selector.check("configuration", &words).map_err(Problem::new)?;
+        selector
+            .check("configuration", &words)
+            .map_err(Problem::new)?;
         let is_name = |term: &str| all.iter().any(|configuration| configuration.name == term);
-        let is_selected =
-            |it: &&Self| selector.admits(|term| if is_name(term) { it.name == term } else { it.is(term) });
+        let is_selected = |it: &&Self| {
+            selector.admits(|term| {
+                if is_name(term) {
+                    it.name == term
+                } else {
+                    it.is(term)
+                }
+            })
+        };
         Ok(all.iter().filter(is_selected).collect())
     }
 
@@ -91,7 +114,10 @@ impl Configuration {
     pub(crate) fn runs(&self, case: &Case) -> bool {
         let selector = &case.settings.config;
         let is_named = selector.asks_for(|term| term == self.name || self.has_target(term));
-        let takes_kind = self.kinds.as_ref().is_none_or(|kinds| kinds.contains(&case.kind));
+        let takes_kind = self
+            .kinds
+            .as_ref()
+            .is_none_or(|kinds| kinds.contains(&case.kind));
         selector.admits(|term| self.is(term)) && (takes_kind || is_named)
     }
 
@@ -108,13 +134,19 @@ impl Configuration {
     }
 
     fn words(&self) -> impl Iterator<Item = &str> {
-        [&self.name, &self.isa, self.profile_name()].into_iter().chain(self.target.as_deref())
+        [&self.name, &self.isa, self.profile_name()]
+            .into_iter()
+            .chain(self.target.as_deref())
     }
 
     /// All that a case or a status file may say of a configuration.
     pub(crate) fn vocabulary<'a>(all: &'a [Self], isas: &[&'a str]) -> Vec<&'a str> {
-        let mut words: Vec<&str> =
-            all.iter().flat_map(Self::words).chain(isas.iter().copied()).chain(PROFILES).collect();
+        let mut words: Vec<&str> = all
+            .iter()
+            .flat_map(Self::words)
+            .chain(isas.iter().copied())
+            .chain(PROFILES)
+            .collect();
         words.sort_unstable();
         words.dedup();
         words
@@ -124,35 +156,80 @@ impl Configuration {
 /// What `--find-configurations` prints after the name.
 impl std::fmt::Display for Configuration {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        write!(f, "target={} profile={}", self.target.as_ref().unwrap_or(&self.isa), self.profile_name())?;
+        write!(
+            f,
+            "target={} profile={}",
+            self.target.as_ref().unwrap_or(&self.isa),
+            self.profile_name()
+        )?;
         if !self.flags.is_empty() {
             write!(f, " flags={}", self.flags.join(","))?;
         }
-        self.runner.first().iter().try_for_each(|runner| write!(f, " runner={runner}"))?;
-        let kinds = self.kinds.as_ref().map(|kinds| kinds.iter().map(|kind| kind.name()).collect::<Vec<_>>());
-        kinds.iter().try_for_each(|kinds| write!(f, " kinds={}", kinds.join(",")))?;
+        self.runner
+            .first()
+            .iter()
+            .try_for_each(|runner| write!(f, " runner={runner}"))?;
+        let kinds = self
+            .kinds
+            .as_ref()
+            .map(|kinds| kinds.iter().map(|kind| kind.name()).collect::<Vec<_>>());
+        kinds
+            .iter()
+            .try_for_each(|kinds| write!(f, " kinds={}", kinds.join(",")))?;
         f.write_str(if self.is_default { " (default)" } else { "" })
     }
 }
 
-fn parse(text: &str, root: &Path, project: Option<&Project>, isas: &[&str]) -> Result<Vec<Configuration>, Fault> {
-    let fault = |error: toml::de::Error| (error.span().map_or(0, |span| span.start), error.message().to_string());
+fn parse(
+    text: &str,
+    root: &Path,
+    project: Option<&Project>,
+    isas: &[&str],
+) -> Result<Vec<Configuration>, Fault> {
+    let fault = |error: toml::de::Error| {
+        (
+            error.span().map_or(0, |span| span.start),
+            error.message().to_string(),
+        )
+    };
     let Versioned { version } = toml::from_str(text).map_err(fault)?;
-    version.map_or(Ok(()), check_version).map_err(|message| (0, message))?;
+    version
+        .map_or(Ok(()), check_version)
+        .map_err(|message| (0, message))?;
     let mut file: File = toml::from_str(text).map_err(fault)?;
     if file.configuration.is_empty() {
         let built_in: File = toml::from_str(WITHOUT_FILE).map_err(fault)?;
-        file = File { default: file.default.or(built_in.default), ..built_in };
+        file = File {
+            default: file.default.or(built_in.default),
+            ..built_in
+        };
     }
-    if let Some(name) = file.default.iter().flatten().find(|name| !file.configuration.contains_key(*name)) {
-        let known = file.configuration.keys().map(|name| name.get_ref().as_str());
-        return Err((name.span().start, unknown("configuration", name.get_ref(), known)));
+    if let Some(name) = file
+        .default
+        .iter()
+        .flatten()
+        .find(|name| !file.configuration.contains_key(*name))
+    {
+        let known = file
+            .configuration
+            .keys()
+            .map(|name| name.get_ref().as_str());
+        return Err((
+            name.span().start,
+            unknown("configuration", name.get_ref(), known),
+        ));
     }
     let mut tables: Vec<_> = file.configuration.into_iter().collect();
     tables.sort_by_key(|(name, _)| name.span().start);
     let resolve = |(name, table): (Spanned<String>, Table)| {
-        let is_default = file.default.as_ref().is_none_or(|names| names.contains(&name));
-        Ok(Configuration { is_default, ..table.resolve(name, root, project, isas)? })
+        let is_default = file
+            .default
+            .as_ref()
+            .is_none_or(|names| names.contains(&name));
+        Ok(Configuration {
+            is_default,
+            ..table.resolve(name, root, project, isas)?
+        })
     };
     tables.into_iter().map(resolve).collect()
 }
@@ -165,17 +242,31 @@ impl Table {
         project: Option<&Project>,
         isas: &[&str],
     ) -> Result<Configuration, Fault> {
-        if name.get_ref().is_empty() || !name.get_ref().chars().all(|c| c.is_alphanumeric() || "-_.".contains(c)) {
-            return Err((name.span().start, "a configuration's name is letters, digits, `-`, `_` and `.`".into()));
+        if name.get_ref().is_empty()
+            || !name
+                .get_ref()
+                .chars()
+                .all(|c| c.is_alphanumeric() || "-_.".contains(c))
+        {
+            return Err((
+                name.span().start,
+                "a configuration's name is letters, digits, `-`, `_` and `.`".into(),
+            ));
         }
-        let declared = |section| project.into_iter().flat_map(move |project| project.names_in(section));
+        let declared = |section| {
+            project
+                .into_iter()
+                .flat_map(move |project| project.names_in(section))
+        };
         let host = std::env::consts::ARCH;
         let (target, isa) = match &self.target {
             None => (None, host),
             Some(written) => {
                 let target = written.get_ref();
                 let isa = target.strip_prefix("linux-").unwrap_or(target);
-                match project.and_then(|project| project.table("target", target)?.get("isa")?.as_str()) {
+                match project
+                    .and_then(|project| project.table("target", target)?.get("isa")?.as_str())
+                {
                     Some(isa) => (Some(target.clone()), isa),
                     None if isas.contains(&isa) => (Some(format!("linux-{isa}")), isa),
                     None => {
@@ -186,14 +277,26 @@ impl Table {
             }
         };
         let profiles = || declared("profile").chain(PROFILES);
-        if let Some(profile) = self.profile.as_ref().filter(|profile| profiles().all(|it| it != profile.get_ref())) {
-            return Err((profile.span().start, unknown("profile", profile.get_ref(), profiles())));
+        if let Some(profile) = self
+            .profile
+            .as_ref()
+            .filter(|profile| profiles().all(|it| it != profile.get_ref()))
+        {
+            return Err((
+                profile.span().start,
+                unknown("profile", profile.get_ref(), profiles()),
+            ));
         }
         let cc = match &self.cc {
             Some(cc) => command(cc, root)?,
-            None => (isa == host).then(|| "cc".to_string()).into_iter().collect(),
+            None => (isa == host)
+                .then(|| "cc".to_string())
+                .into_iter()
+                .collect(),
         };
-        let runner = self.runner.map_or(Ok(Vec::new()), |runner| command(&runner, root))?;
+        let runner = self
+            .runner
+            .map_or(Ok(Vec::new()), |runner| command(&runner, root))?;
         Ok(Configuration {
             name: name.into_inner(),
             isa: isa.to_string(),
@@ -210,7 +313,8 @@ impl Table {
 
 /// The words of a command. A program with a `/` in it is found from the top of the suite.
 fn command(text: &Spanned<String>, root: &Path) -> Result<Vec<String>, Fault> {
-    let mut words = shlex::split(text.get_ref()).ok_or((text.span().start, "a quote is not closed".to_string()))?;
+    let mut words = shlex::split(text.get_ref())
+        .ok_or((text.span().start, "a quote is not closed".to_string()))?;
     if let Some(program) = words.first_mut().filter(|program| program.contains('/')) {
         *program = root.join(&*program).to_string_lossy().into_owned();
     }

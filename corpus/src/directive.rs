@@ -190,7 +190,13 @@ pub struct Context<'a> {
 impl Directive {
     pub fn named(name: &str) -> Result<&'static Directive, String> {
         let found = DIRECTIVES.iter().find(|directive| directive.name == name);
-        found.ok_or_else(|| unknown("key", name, DIRECTIVES.iter().map(|directive| directive.name)))
+        found.ok_or_else(|| {
+            unknown(
+                "key",
+                name,
+                DIRECTIVES.iter().map(|directive| directive.name),
+            )
+        })
     }
 
     pub fn applies_to(&self, kind: Kind) -> bool {
@@ -198,10 +204,17 @@ impl Directive {
     }
 
     /// No `text` is the form `# KEY`.
-    pub fn set(&self, settings: &mut Settings, text: Option<&str>, context: Context<'_>) -> Result<(), String> {
+    pub fn set(
+        &self,
+        settings: &mut Settings,
+        text: Option<&str>,
+        context: Context<'_>,
+    ) -> Result<(), String> {
         let text = text.or(matches!(self.value, Value::Bool(_)).then_some("true"));
         let text = text.ok_or_else(|| format!("`{}` needs a value", self.name))?;
-        self.value.set(settings, text, context).map_err(|reason| format!("bad value for `{}`: {reason}", self.name))
+        self.value
+            .set(settings, text, context)
+            .map_err(|reason| format!("bad value for `{}`: {reason}", self.name))
     }
 }
 
@@ -213,10 +226,18 @@ impl Value {
                 "false" | "0" => set(settings, false),
                 _ => return Err("expected true or false".into()),
             },
-            Value::Status(set) => set(settings, text.parse().map_err(|_| "expected a number from 0 to 255")?),
+            Value::Status(set) => set(
+                settings,
+                text.parse()
+                    .map_err(|_| "expected a number from 0 to 255")?,
+            ),
             Value::Signal(set) => {
-                let signal = (1..32).find(|&signal| mach_runtime::text::signal_name(signal) == text);
-                set(settings, signal.ok_or("expected the name of a signal, such as SIGSEGV")?);
+                let signal =
+                    (1..32).find(|&signal| mach_runtime::text::signal_name(signal) == text);
+                set(
+                    settings,
+                    signal.ok_or("expected the name of a signal, such as SIGSEGV")?,
+                );
             }
             Value::Text(set) => match crate::quoted::unquote(text)? {
                 (bytes, "") => set(settings, bytes),
@@ -237,11 +258,18 @@ impl Value {
             Value::Duration(set) => set(settings, mach_runtime::text::parse_duration(text)?),
             Value::Path(set) => set(settings, text.to_string()),
             Value::Paths(set) => {
-                let paths = text.split(',').map(str::trim).filter(|path| !path.is_empty());
-                let companion = |written: &str| match context.file.with_file_name(written).canonicalize() {
-                    Ok(path) => Ok(Companion { written: written.to_string(), path }),
-                    Err(error) => Err(format!("cannot find `{written}`: {error}")),
-                };
+                let paths = text
+                    .split(',')
+                    .map(str::trim)
+                    .filter(|path| !path.is_empty());
+                let companion =
+                    |written: &str| match context.file.with_file_name(written).canonicalize() {
+                        Ok(path) => Ok(Companion {
+                            written: written.to_string(),
+                            path,
+                        }),
+                        Err(error) => Err(format!("cannot find `{written}`: {error}")),
+                    };
                 set(settings, paths.map(companion).collect::<Result<_, _>>()?);
             }
         }
@@ -279,8 +307,16 @@ pub fn directive_help() -> String {
     let line = |directive: &Directive| {
         let form = format!("{}={}", directive.name, directive.value.placeholder());
         let kinds: Vec<&str> = directive.kinds.iter().map(|kind| kind.name()).collect();
-        let kinds = if kinds.is_empty() { String::new() } else { format!(" ({})", kinds.join(", ")) };
-        format!("{form:20}{:8}{}{kinds}\n", directive.scope.name(), directive.description)
+        let kinds = if kinds.is_empty() {
+            String::new()
+        } else {
+            format!(" ({})", kinds.join(", "))
+        };
+        format!(
+            "{form:20}{:8}{}{kinds}\n",
+            directive.scope.name(),
+            directive.description
+        )
     };
     DIRECTIVES.iter().map(line).collect()
 }

@@ -42,7 +42,11 @@ impl Document {
 
     /// An empty document if there is no such file.
     pub fn read_or_empty(path: &Path) -> Result<Document, Problem> {
-        if path.exists() { Document::read(path) } else { Ok(Document::new(path, b"")) }
+        if path.exists() {
+            Document::read(path)
+        } else {
+            Ok(Document::new(path, b""))
+        }
     }
 
     pub fn new(path: &Path, bytes: &[u8]) -> Document {
@@ -53,10 +57,20 @@ impl Document {
             _ => (Encoding::Utf8, from_bytes(bytes)),
         };
         let lines = text.split_inclusive('\n').map(|line| {
-            let ending = ["\r\n", "\n"].into_iter().find(|ending| line.ends_with(ending)).unwrap_or("");
-            Line { text: line[..line.len() - ending.len()].to_string(), ending }
+            let ending = ["\r\n", "\n"]
+                .into_iter()
+                .find(|ending| line.ends_with(ending))
+                .unwrap_or("");
+            Line {
+                text: line[..line.len() - ending.len()].to_string(),
+                ending,
+            }
         });
-        Document { path: path.to_path_buf(), lines: lines.collect(), encoding }
+        Document {
+            path: path.to_path_buf(),
+            lines: lines.collect(),
+            encoding,
+        }
     }
 
     pub fn texts(&self) -> impl DoubleEndedIterator<Item = &str> + ExactSizeIterator {
@@ -70,35 +84,64 @@ impl Document {
 
     /// A problem on the line of this index.
     pub fn problem(&self, index: usize, message: impl Into<String>) -> Problem {
-        Problem { line: Some(index + 1), ..Problem::in_file(&self.path, message) }
+        Problem {
+            line: Some(index + 1),
+            ..Problem::in_file(&self.path, message)
+        }
     }
 
     /// Replaces a range of lines. New lines end as their neighbours do, and the file ends as it did.
-    pub fn splice(&mut self, range: std::ops::Range<usize>, texts: impl IntoIterator<Item = String>) {
+    pub fn splice(
+        &mut self,
+        range: std::ops::Range<usize>,
+        texts: impl IntoIterator<Item = String>,
+    ) {
         let ends_open = self.lines.last().is_some_and(|line| line.ending.is_empty());
-        let nearest = self.lines.iter().take(range.start + 1).rev().find(|line| !line.ending.is_empty());
+        let nearest = self
+            .lines
+            .iter()
+            .take(range.start + 1)
+            .rev()
+            .find(|line| !line.ending.is_empty());
         let ending = nearest.map_or("\n", |line| line.ending);
         if let Some(last) = self.lines.last_mut().filter(|_| ends_open) {
             last.ending = ending;
         }
-        self.lines.splice(range, texts.into_iter().map(|text| Line { text, ending }));
-        if let Some(last) = self.lines.last_mut().filter(|last| ends_open && !last.text.is_empty()) {
+        self.lines
+            .splice(range, texts.into_iter().map(|text| Line { text, ending }));
+        if let Some(last) = self
+            .lines
+            .last_mut()
+            .filter(|last| ends_open && !last.text.is_empty())
+        {
             last.ending = "";
         }
     }
 
     /// Replaces the file in one step, so that an interruption leaves the old text or the new.
     pub fn save(&self) -> Result<(), Problem> {
-        let bytes = self.encode().ok_or_else(|| io::Error::other("it is not valid UTF-16"));
+        let bytes = self
+            .encode()
+            .ok_or_else(|| io::Error::other("it is not valid UTF-16"));
         bytes
             .and_then(|bytes| mach_runtime::user_file::replace(&self.path, &bytes))
-            .map_err(|error| Problem::in_file(&self.path, format!("cannot rewrite the file: {error}")))
+            .map_err(|error| {
+                Problem::in_file(&self.path, format!("cannot rewrite the file: {error}"))
+            })
     }
 
     fn encode(&self) -> Option<Vec<u8>> {
-        let text: String = self.lines.iter().flat_map(|line| [line.text.as_str(), line.ending]).collect();
+        let text: String = self
+            .lines
+            .iter()
+            .flat_map(|line| [line.text.as_str(), line.ending])
+            .collect();
         let utf16 = |unit: fn(u16) -> [u8; 2]| {
-            [0xFEFF].into_iter().chain(readable(&text).encode_utf16()).flat_map(unit).collect()
+            [0xFEFF]
+                .into_iter()
+                .chain(readable(&text).encode_utf16())
+                .flat_map(unit)
+                .collect()
         };
         match self.encoding {
             Encoding::Utf8 => Some(to_bytes(&text)),
@@ -114,9 +157,10 @@ pub fn read_bytes(path: &Path) -> Result<Vec<u8>, Problem> {
     let read = || match std::fs::metadata(path)? {
         // Opening a pipe would wait for a writer.
         metadata if !metadata.is_file() => Err(io::Error::other("it is not a regular file")),
-        metadata if metadata.len() > MAX_SIZE => {
-            Err(io::Error::other(format!("it is larger than the limit of {} MiB", MAX_SIZE >> 20)))
-        }
+        metadata if metadata.len() > MAX_SIZE => Err(io::Error::other(format!(
+            "it is larger than the limit of {} MiB",
+            MAX_SIZE >> 20
+        ))),
         _ => std::fs::read(path),
     };
     read().map_err(|error| Problem::in_file(path, format!("cannot read the file: {error}")))
@@ -151,7 +195,9 @@ pub fn to_bytes(text: &str) -> Vec<u8> {
 
 /// Reads the bytes that are not UTF-8 as Latin-1, as the compiler's messages do.
 pub fn readable(text: &str) -> String {
-    text.chars().map(|c| raw_byte(c).map_or(c, char::from)).collect()
+    text.chars()
+        .map(|c| raw_byte(c).map_or(c, char::from))
+        .collect()
 }
 
 fn raw_byte(c: char) -> Option<u8> {
@@ -162,8 +208,13 @@ fn from_utf16(bytes: &[u8], unit: fn([u8; 2]) -> u16, encoding: Encoding) -> (En
     let (pairs, odd) = bytes.as_chunks();
     let units: Vec<u16> = pairs.iter().map(|&pair| unit(pair)).collect();
     match String::from_utf16(&units) {
-        Ok(text) if odd.is_empty() && text.chars().all(|c| raw_byte(c).is_none()) => (encoding, text),
-        _ => (Encoding::Damaged, from_bytes(String::from_utf16_lossy(&units).as_bytes())),
+        Ok(text) if odd.is_empty() && text.chars().all(|c| raw_byte(c).is_none()) => {
+            (encoding, text)
+        }
+        _ => (
+            Encoding::Damaged,
+            from_bytes(String::from_utf16_lossy(&units).as_bytes()),
+        ),
     }
 }
 
@@ -187,7 +238,10 @@ mod tests {
         ];
         let mut random = fastrand::Rng::with_seed(1);
         for _ in 0..5000 {
-            let bytes: Vec<u8> = (0..random.usize(..8)).flat_map(|_| pieces[random.usize(..10)]).copied().collect();
+            let bytes: Vec<u8> = (0..random.usize(..8))
+                .flat_map(|_| pieces[random.usize(..10)])
+                .copied()
+                .collect();
             match Document::new(Path::new("a"), &bytes).encode() {
                 Some(again) => assert_eq!(again, bytes),
                 None => assert!(bytes.starts_with(b"\xFF\xFE") || bytes.starts_with(b"\xFE\xFF")),

@@ -26,25 +26,48 @@ type Flowing<T> = Result<T, Verdict>;
 impl Flow<'_> {
     pub fn run(&self, workspace: &mut Workspace<'_>) -> Verdict {
         let judged = self.check_tools().and_then(|()| {
-            workspace.write(self.case).map_err(|error| cannot("write the case to a temporary folder", &error))?;
+            workspace
+                .write(self.case)
+                .map_err(|error| cannot("write the case to a temporary folder", &error))?;
             self.judge(workspace)
         });
         judged.map_or_else(|verdict| verdict, Verdict::Judged)
     }
 
     fn judge(&self, workspace: &Workspace<'_>) -> Flowing<Vec<Mismatch>> {
-        let Flow { suite, case, configuration, .. } = *self;
+        let Flow {
+            suite,
+            case,
+            configuration,
+            ..
+        } = *self;
         let compiled = self.build(workspace)?;
-        let has_errors = compiled.diagnostics.iter().any(|diagnostic| diagnostic.severity == Severity::Error);
-        let mut artifacts = Artifacts { suite, case, configuration, workspace, compiled, has_errors, runs: Vec::new() };
+        let has_errors = compiled
+            .diagnostics
+            .iter()
+            .any(|diagnostic| diagnostic.severity == Severity::Error);
+        let mut artifacts = Artifacts {
+            suite,
+            case,
+            configuration,
+            workspace,
+            compiled,
+            has_errors,
+            runs: Vec::new(),
+        };
         let mut mismatches = Vec::new();
         for step in [Step::Parse, Step::Check, Step::Lower, Step::Link, Step::Run] {
             if step == Step::Run {
-                artifacts.runs = self.execute(artifacts.compiled.program.take(), &workspace.built_folder(case))?;
+                artifacts.runs = self.execute(
+                    artifacts.compiled.program.take(),
+                    &workspace.built_folder(case),
+                )?;
             }
             let handlers = HANDLERS.iter().filter(|handler| handler.step == step);
             mismatches.extend(handlers.filter_map(|handler| (handler.judge)(&artifacts)));
-            if step >= Step::Check && has_errors || step >= Step::Lower && artifacts.compiled.ir_fault.is_some() {
+            if step >= Step::Check && has_errors
+                || step >= Step::Lower && artifacts.compiled.ir_fault.is_some()
+            {
                 break;
             }
         }
@@ -54,24 +77,47 @@ impl Flow<'_> {
     }
 
     fn check_tools(&self) -> Flowing<()> {
-        let Flow { case, configuration, .. } = self;
+        let Flow {
+            case,
+            configuration,
+            ..
+        } = self;
         let require = |tool: &String| match is_installed(tool.as_ref()) {
             true => Ok(()),
             false => Err(Verdict::Skipped(format!("`{tool}` is not installed"))),
         };
-        if case.files().any(|(_, file)| Language::of(&file.path) == Language::Native) {
-            let missing = || Verdict::Skipped(format!("the configuration `{}` has no `cc`", configuration.name));
+        if case
+            .files()
+            .any(|(_, file)| Language::of(&file.path) == Language::Native)
+        {
+            let missing = || {
+                Verdict::Skipped(format!(
+                    "the configuration `{}` has no `cc`",
+                    configuration.name
+                ))
+            };
             require(configuration.cc.first().ok_or_else(missing)?)?;
         }
-        configuration.runner.first().filter(|_| matches!(case.kind, Kind::Run | Kind::Test)).map_or(Ok(()), require)
+        configuration
+            .runner
+            .first()
+            .filter(|_| matches!(case.kind, Kind::Run | Kind::Test))
+            .map_or(Ok(()), require)
     }
 
     fn build(&self, workspace: &Workspace<'_>) -> Flowing<Compiled> {
-        let Flow { case, configuration, .. } = self;
+        let Flow {
+            case,
+            configuration,
+            ..
+        } = self;
         for module in &case.modules {
             for (source, object) in Workspace::objects(module) {
                 let source = source.to_string_lossy();
-                self.cc(&workspace.folder_of(module), &["-c", "-fPIC", &source, "-o", &object])?;
+                self.cc(
+                    &workspace.folder_of(module),
+                    &["-c", "-fPIC", &source, "-o", &object],
+                )?;
             }
         }
         let project = &workspace.built_folder(case);
@@ -81,7 +127,9 @@ impl Flow<'_> {
             return self.link_natively(project);
         }
         let mut extras = Extras::default();
-        HANDLERS.iter().for_each(|handler| (handler.request)(case, &mut extras));
+        HANDLERS
+            .iter()
+            .for_each(|handler| (handler.request)(case, &mut extras));
         let request = Request {
             project,
             goal: case.goal(),
@@ -91,49 +139,95 @@ impl Flow<'_> {
             flags: &[configuration.flags.as_slice(), &case.settings.flags].concat(),
             extras,
         };
-        let mut compiled = self.compiler.compile(&request, self.limit).map_err(|breakdown| match breakdown {
-            Breakdown::Crashed { how, stderr } => {
-                Mismatch::new(Outcome::Crash, format!("the compiler crashed: it {how}")).with_text(&stderr).into()
-            }
-            Breakdown::TimedOut => Verdict::from(self.timed_out("the compiler")),
-            Breakdown::Cancelled => Verdict::Cancelled,
-        })?;
-        compiled.diagnostics.iter_mut().for_each(|diagnostic| workspace.map_back(diagnostic, case));
+        let mut compiled = self
+            .compiler
+            .compile(&request, self.limit)
+            .map_err(|breakdown| match breakdown {
+                Breakdown::Crashed { how, stderr } => {
+                    Mismatch::new(Outcome::Crash, format!("the compiler crashed: it {how}"))
+                        .with_text(&stderr)
+                        .into()
+                }
+                Breakdown::TimedOut => Verdict::from(self.timed_out("the compiler")),
+                Breakdown::Cancelled => Verdict::Cancelled,
+            })?;
+        compiled
+            .diagnostics
+            .iter_mut()
+            .for_each(|diagnostic| workspace.map_back(diagnostic, case));
         Ok(compiled)
     }
 
     /// For a case that is C or assembly alone.
     fn link_natively(&self, folder: &Path) -> Flowing<Compiled> {
-        let objects: Vec<String> = self.case.modules.iter().flat_map(Workspace::objects).map(|pair| pair.1).collect();
+        let objects: Vec<String> = self
+            .case
+            .modules
+            .iter()
+            .flat_map(Workspace::objects)
+            .map(|pair| pair.1)
+            .collect();
         let has_start = self.case.files().any(|(_, file)| {
-            String::from_utf8_lossy(&file.content).lines().any(|line| line.trim_start().starts_with("_start:"))
+            String::from_utf8_lossy(&file.content)
+                .lines()
+                .any(|line| line.trim_start().starts_with("_start:"))
         });
-        let mut arguments = if has_start { vec!["-nostdlib", "-static"] } else { Vec::new() };
-        arguments.extend(objects.iter().chain(&self.case.settings.flags).map(String::as_str).chain(["-o", "program"]));
+        let mut arguments = if has_start {
+            vec!["-nostdlib", "-static"]
+        } else {
+            Vec::new()
+        };
+        arguments.extend(
+            objects
+                .iter()
+                .chain(&self.case.settings.flags)
+                .map(String::as_str)
+                .chain(["-o", "program"]),
+        );
         self.cc(folder, &arguments)?;
         let program = crate::process::launch(&folder.join("program"), &self.configuration.runner);
-        Ok(Compiled { program: Some(program), ..Compiled::default() })
+        Ok(Compiled {
+            program: Some(program),
+            ..Compiled::default()
+        })
     }
 
     fn cc(&self, folder: &Path, arguments: &[&str]) -> Flowing<()> {
-        let Some((cc, leading)) = self.configuration.cc.split_first() else { return Ok(()) };
-        let finished = self.finish(Command::new(cc).args(leading).args(arguments), folder, &format!("`{cc}`"))?;
+        let Some((cc, leading)) = self.configuration.cc.split_first() else {
+            return Ok(());
+        };
+        let finished = self.finish(
+            Command::new(cc).args(leading).args(arguments),
+            folder,
+            &format!("`{cc}`"),
+        )?;
         let reason = format!("expected `{cc}` to succeed, but it {}", finished.end);
         match finished.end {
             End::Exited(0) => Ok(()),
-            _ => Err(Mismatch::new(Outcome::CompileTimeError, reason).with_text(&finished.stderr).into()),
+            _ => Err(Mismatch::new(Outcome::CompileTimeError, reason)
+                .with_text(&finished.stderr)
+                .into()),
         }
     }
 
     fn execute(&self, program: Option<Command>, folder: &Path) -> Flowing<Vec<Finished>> {
-        let what = if self.case.goal() == Goal::Tests { "the tests" } else { "the program" };
+        let what = if self.case.goal() == Goal::Tests {
+            "the tests"
+        } else {
+            "the program"
+        };
         match (self.case.kind, program) {
-            (Kind::Run | Kind::Test, Some(mut program)) => {
-                Ok(vec![self.finish(program.args(&self.case.settings.args), folder, what)?])
-            }
-            (Kind::Cli, _) => {
-                self.case.exchanges.iter().map(|exchange| self.command(&exchange.words, folder)).collect()
-            }
+            (Kind::Run | Kind::Test, Some(mut program)) => Ok(vec![self.finish(
+                program.args(&self.case.settings.args),
+                folder,
+                what,
+            )?]),
+            (Kind::Cli, _) => self
+                .case
+                .exchanges
+                .iter()
+                .map(|exchange| self.command(&exchange.words, folder))
+                .collect(),
             _ => Ok(Vec::new()),
         }
     }
@@ -144,7 +238,11 @@ impl Flow<'_> {
             path if path.contains('/') => Command::new(folder.join(path)),
             name => Command::new(name),
         };
-        self.finish(command.args(&words[1..]), folder, &format!("`{}`", words.join(" ")))
+        self.finish(
+            command.args(&words[1..]),
+            folder,
+            &format!("`{}`", words.join(" ")),
+        )
     }
 
     fn finish(&self, command: &mut Command, folder: &Path, what: &str) -> Flowing<Finished> {
@@ -159,7 +257,10 @@ impl Flow<'_> {
 
     fn timed_out(&self, what: &str) -> Mismatch {
         let timeout = mach_runtime::text::duration(self.limit.timeout);
-        Mismatch::new(Outcome::Timeout, format!("{what} timed out after {timeout}"))
+        Mismatch::new(
+            Outcome::Timeout,
+            format!("{what} timed out after {timeout}"),
+        )
     }
 }
 

@@ -52,7 +52,11 @@ pub enum Verdict {
 impl Verdict {
     pub fn outcome(&self) -> Option<Outcome> {
         match self {
-            Verdict::Judged(mismatches) => Some(mismatches.first().map_or(Outcome::Pass, |first| first.outcome)),
+            Verdict::Judged(mismatches) => Some(
+                mismatches
+                    .first()
+                    .map_or(Outcome::Pass, |first| first.outcome),
+            ),
             Verdict::Skipped(_) | Verdict::Cancelled => None,
         }
     }
@@ -101,7 +105,13 @@ pub enum Fix {
 
 impl Mismatch {
     pub fn new(outcome: Outcome, reason: impl Into<String>) -> Mismatch {
-        Mismatch { outcome, reason: reason.into(), line: None, detail: Detail::None, fix: None }
+        Mismatch {
+            outcome,
+            reason: reason.into(),
+            line: None,
+            detail: Detail::None,
+            fix: None,
+        }
     }
 
     pub fn with_fix(self, fix: Option<Fix>) -> Mismatch {
@@ -109,20 +119,36 @@ impl Mismatch {
     }
 
     pub fn with_text(self, text: &[u8]) -> Mismatch {
-        let text = first_lines(&String::from_utf8_lossy(&text[..text.len().min(MAX_SHOWN_BYTES)]));
-        Mismatch { detail: if text.is_empty() { Detail::None } else { Detail::Text(text) }, ..self }
+        let text = first_lines(&String::from_utf8_lossy(
+            &text[..text.len().min(MAX_SHOWN_BYTES)],
+        ));
+        Mismatch {
+            detail: if text.is_empty() {
+                Detail::None
+            } else {
+                Detail::Text(text)
+            },
+            ..self
+        }
     }
 
     pub fn with_diff(self, expected: &[u8], actual: &[u8]) -> Mismatch {
         let visible = |bytes: &[u8]| {
             let lines = bytes[..bytes.len().min(MAX_SHOWN_BYTES)].split(|&byte| byte == b'\n');
-            lines.map(mach_runtime::text::escape).collect::<Vec<_>>().join("\n")
+            lines
+                .map(mach_runtime::text::escape)
+                .collect::<Vec<_>>()
+                .join("\n")
         };
         let (expected, actual) = (visible(expected), visible(actual));
-        let diff =
-            similar::TextDiff::configure().timeout(std::time::Duration::from_secs(1)).diff_lines(&expected, &actual);
+        let diff = similar::TextDiff::configure()
+            .timeout(std::time::Duration::from_secs(1))
+            .diff_lines(&expected, &actual);
         let diff = diff.unified_diff().header("expected", "actual").to_string();
-        Mismatch { detail: Detail::Diff(first_lines(&diff)), ..self }
+        Mismatch {
+            detail: Detail::Diff(first_lines(&diff)),
+            ..self
+        }
     }
 }
 

@@ -42,31 +42,61 @@ pub(crate) struct Job<'a> {
 
 impl<'a> Plan<'a> {
     pub fn new(suite: &'a Suite, filters: &Filters) -> Result<Plan<'a>, Problem> {
-        filters.kinds.check("kind of case", &Kind::ALL.map(Kind::name)).map_err(Problem::new)?;
+        filters
+            .kinds
+            .check("kind of case", &Kind::ALL.map(Kind::name))
+            .map_err(Problem::new)?;
         let baselines = Configuration::select(&suite.configurations, &filters.configurations)?;
-        let stand_in = filters.stand_in.as_deref().map(|name| stand_in(suite, name, &baselines)).transpose()?;
+        let stand_in = filters
+            .stand_in
+            .as_deref()
+            .map(|name| stand_in(suite, name, &baselines))
+            .transpose()?;
 
-        let mut plan = Plan { suite, jobs: Vec::new(), tests: Vec::new(), filtered_out: 0 };
+        let mut plan = Plan {
+            suite,
+            jobs: Vec::new(),
+            tests: Vec::new(),
+            filtered_out: 0,
+        };
         for &baseline in &baselines {
             let configuration = stand_in.unwrap_or(baseline);
             for sequence in &suite.sequences {
-                let mut cases: Vec<&Case> = sequence.iter().filter(|case| configuration.runs(case)).collect();
-                let wanted = cases.iter().rposition(|case| filters.admit(case, &suite.root)).map_or(0, |last| last + 1);
+                let mut cases: Vec<&Case> = sequence
+                    .iter()
+                    .filter(|case| configuration.runs(case))
+                    .collect();
+                let wanted = cases
+                    .iter()
+                    .rposition(|case| filters.admit(case, &suite.root))
+                    .map_or(0, |last| last + 1);
                 plan.filtered_out += cases.len() - wanted;
                 cases.truncate(wanted);
                 let position = plan.tests.len();
                 for case in &cases {
-                    let suffix = if baselines.len() > 1 { format!(" [{}]", configuration.name) } else { String::new() };
+                    let suffix = if baselines.len() > 1 {
+                        format!(" [{}]", configuration.name)
+                    } else {
+                        String::new()
+                    };
                     plan.tests.push(Test {
                         label: format!("{}{suffix}", case.name).into_bytes(),
                         module: configuration.name.clone(),
-                        place: Place { file: shown(case.path()), line: 1 },
+                        place: Place {
+                            file: shown(case.path()),
+                            line: 1,
+                        },
                         last_line: case.origin.document.lines.len() as u32,
                         index: plan.tests.len(),
                     });
                 }
                 if !cases.is_empty() {
-                    plan.jobs.push(Job { cases, configuration, baseline, position });
+                    plan.jobs.push(Job {
+                        cases,
+                        configuration,
+                        baseline,
+                        position,
+                    });
                 }
             }
         }
@@ -84,7 +114,11 @@ impl<'a> Plan<'a> {
 
 impl Filters {
     fn admit(&self, case: &Case, root: &Path) -> bool {
-        let path = case.path().strip_prefix(root).unwrap_or(case.path()).to_string_lossy();
+        let path = case
+            .path()
+            .strip_prefix(root)
+            .unwrap_or(case.path())
+            .to_string_lossy();
         let file = case.name.split('/').next();
         let series = step_of(&case.name).map(|(series, _)| series);
         let matches = |term: &str| match self.exact {
@@ -95,13 +129,25 @@ impl Filters {
     }
 }
 
-fn stand_in<'a>(suite: &'a Suite, name: &str, baselines: &[&Configuration]) -> Result<&'a Configuration, Problem> {
+fn stand_in<'a>(
+    suite: &'a Suite,
+    name: &str,
+    baselines: &[&Configuration],
+) -> Result<&'a Configuration, Problem> {
     if baselines.len() != 1 {
-        return Err(Problem::new("`-N` runs against the status of one configuration; name that one with `-n`"));
+        return Err(Problem::new(
+            "`-N` runs against the status of one configuration; name that one with `-n`",
+        ));
     }
     let all = || suite.configurations.iter();
     let found = all().find(|configuration| configuration.name == name);
-    found.ok_or_else(|| Problem::new(unknown("configuration", name, all().map(|it| it.name.as_str()))))
+    found.ok_or_else(|| {
+        Problem::new(unknown(
+            "configuration",
+            name,
+            all().map(|it| it.name.as_str()),
+        ))
+    })
 }
 
 /// Relative to the current folder, if it is below that.

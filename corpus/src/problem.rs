@@ -15,11 +15,18 @@ pub struct Problem {
 
 impl Problem {
     pub fn new(message: impl Into<String>) -> Problem {
-        Problem { file: None, line: None, message: crate::document::readable(&message.into()) }
+        Problem {
+            file: None,
+            line: None,
+            message: crate::document::readable(&message.into()),
+        }
     }
 
     pub(crate) fn in_file(file: &Path, message: impl Into<String>) -> Problem {
-        Problem { file: Some(file.to_path_buf()), ..Problem::new(message) }
+        Problem {
+            file: Some(file.to_path_buf()),
+            ..Problem::new(message)
+        }
     }
 }
 
@@ -27,15 +34,24 @@ impl Problem {
 pub fn unknown<'a>(what: &str, word: &str, known: impl IntoIterator<Item = &'a str>) -> String {
     let known: Vec<&str> = known.into_iter().collect();
     let distance = |name: &str| strsim::osa_distance(&word.to_lowercase(), &name.to_lowercase());
-    match known.iter().min_by_key(|name| distance(name)).filter(|name| distance(name) <= 2) {
+    match known
+        .iter()
+        .min_by_key(|name| distance(name))
+        .filter(|name| distance(name) <= 2)
+    {
         Some(name) => format!("unknown {what} `{word}`; did you mean `{name}`?"),
-        None => format!("unknown {what} `{word}`; expected one of: {}", known.join(", ")),
+        None => format!(
+            "unknown {what} `{word}`; expected one of: {}",
+            known.join(", ")
+        ),
     }
 }
 
 pub fn check_version(version: u32) -> Result<(), String> {
     match version {
         1..=FORMAT_VERSION => Ok(()),
-        _ => Err(format!("the file has format version {version}, and this mach reads version {FORMAT_VERSION}")),
+        _ => Err(format!(
+            "the file has format version {version}, and this mach reads version {FORMAT_VERSION}"
+        )),
     }
 }

@@ -25,7 +25,8 @@ impl Selector {
     }
 
     pub(crate) fn admits(&self, matches: impl Fn(&str) -> bool) -> bool {
-        (self.included.is_empty() || self.asks_for(&matches)) && !self.excluded.iter().any(|term| matches(term))
+        (self.included.is_empty() || self.asks_for(&matches))
+            && !self.excluded.iter().any(|term| matches(term))
     }
 
     pub(crate) fn asks_for(&self, matches: impl Fn(&str) -> bool) -> bool {
@@ -38,7 +39,12 @@ impl Selector {
 
     /// Refuses a misspelled term, which would leave cases out unnoticed.
     pub(crate) fn check(&self, what: &str, known: &[&str]) -> Result<(), String> {
-        match self.included.iter().chain(&self.excluded).find(|term| !known.contains(&term.as_str())) {
+        match self
+            .included
+            .iter()
+            .chain(&self.excluded)
+            .find(|term| !known.contains(&term.as_str()))
+        {
             Some(term) => Err(crate::problem::unknown(what, term, known.iter().copied())),
             None => Ok(()),
         }

@@ -37,8 +37,14 @@ impl Project {
     /// The paths are absolute, with links resolved.
     pub fn new(id: String, root: PathBuf, src: PathBuf) -> Project {
         let manifest = Document::read(&root.join("mach.toml")).ok();
-        let manifest = manifest.map(|document| readable(&document.text()).parse().unwrap_or_default());
-        Project { id, root, src, manifest }
+        let manifest =
+            manifest.map(|document| readable(&document.text()).parse().unwrap_or_default());
+        Project {
+            id,
+            root,
+            src,
+            manifest,
+        }
     }
 
     /// Such as `[target.NAME]`.
@@ -47,25 +53,50 @@ impl Project {
     }
 
     pub(crate) fn names_in(&self, section: &str) -> impl Iterator<Item = &str> {
-        let tables = self.manifest.as_ref().and_then(|manifest| manifest.get(section)?.as_table());
-        tables.into_iter().flat_map(|tables| tables.keys().map(String::as_str))
+        let tables = self
+            .manifest
+            .as_ref()
+            .and_then(|manifest| manifest.get(section)?.as_table());
+        tables
+            .into_iter()
+            .flat_map(|tables| tables.keys().map(String::as_str))
     }
 }
 
 impl Suite {
     /// `isas` are the instruction sets that the compiler has targets for.
-    pub fn read(folder: &Path, project: Option<Project>, isas: &[&str]) -> Result<Suite, Vec<Problem>> {
-        let unreadable = |error| vec![Problem::in_file(folder, format!("cannot open the folder: {error}"))];
+    pub fn read(
+        folder: &Path,
+        project: Option<Project>,
+        isas: &[&str],
+    ) -> Result<Suite, Vec<Problem>> {
+        let unreadable = |error| {
+            vec![Problem::in_file(
+                folder,
+                format!("cannot open the folder: {error}"),
+            )]
+        };
         let root = folder.canonicalize().map_err(unreadable)?;
         if !root.is_dir() {
-            return Err(vec![Problem::in_file(folder, "a suite is a folder; select one case with `--filter NAME`")]);
+            return Err(vec![Problem::in_file(
+                folder,
+                "a suite is a folder; select one case with `--filter NAME`",
+            )]);
         }
-        let configurations = Configuration::read_all(&root, project.as_ref(), isas).map_err(|problem| vec![problem])?;
+        let configurations = Configuration::read_all(&root, project.as_ref(), isas)
+            .map_err(|problem| vec![problem])?;
         let words = Configuration::vocabulary(&configurations, isas);
 
-        let mut walk = Walk { words: &words, ..Walk::default() };
+        let mut walk = Walk {
+            words: &words,
+            ..Walk::default()
+        };
         if let Some(project) = &project {
-            walk.visited.extend([project.src.clone(), project.root.join("dep"), project.root.join("out")]);
+            walk.visited.extend([
+                project.src.clone(),
+                project.root.join("dep"),
+                project.root.join("out"),
+            ]);
             walk.visited.remove(&root);
         }
         walk.folder(&root, &[]);
@@ -77,7 +108,14 @@ impl Suite {
             return Err(problems);
         }
         let vocabulary = words.into_iter().map(String::from).collect();
-        Ok(Suite { root, project, configurations, vocabulary, sequences, statuses })
+        Ok(Suite {
+            root,
+            project,
+            configurations,
+            vocabulary,
+            sequences,
+            statuses,
+        })
     }
 
     /// Those that a selector admits, or all if it is empty.
@@ -91,7 +129,9 @@ impl Suite {
     /// A case as its file is now.
     pub(crate) fn reread(&self, case: &Case) -> Result<Option<Case>, Problem> {
         let words: Vec<&str> = self.vocabulary.iter().map(String::as_str).collect();
-        Ok(Case::read(case.path(), &case.origin.defaults, &words)?.into_iter().find(|it| it.name == case.name))
+        Ok(Case::read(case.path(), &case.origin.defaults, &words)?
+            .into_iter()
+            .find(|it| it.name == case.name))
     }
 
     /// Reads every case again, after files were blessed.
@@ -123,12 +163,23 @@ impl Walk<'_> {
         if !self.visited.insert(resolved(folder)) {
             return;
         }
-        let entries = folder.read_dir().and_then(|entries| entries.map(|entry| Ok(entry?.path())).collect());
+        let entries = folder
+            .read_dir()
+            .and_then(|entries| entries.map(|entry| Ok(entry?.path())).collect());
         let mut paths: Vec<PathBuf> = entries.unwrap_or_else(|error| {
-            self.problems.push(Problem::in_file(folder, format!("cannot read the folder: {error}")));
+            self.problems.push(Problem::in_file(
+                folder,
+                format!("cannot read the folder: {error}"),
+            ));
             Vec::new()
         });
-        paths.retain(|path| !path.file_name().unwrap_or_default().as_encoded_bytes().starts_with(b"."));
+        paths.retain(|path| {
+            !path
+                .file_name()
+                .unwrap_or_default()
+                .as_encoded_bytes()
+                .starts_with(b".")
+        });
         paths.sort();
 
         let mut defaults = inherited.to_vec();
@@ -139,7 +190,10 @@ impl Walk<'_> {
             }
         }
         for path in paths {
-            match (Language::of(&path), path.extension().and_then(|extension| extension.to_str())) {
+            match (
+                Language::of(&path),
+                path.extension().and_then(|extension| extension.to_str()),
+            ) {
                 _ if path.is_dir() => self.folder(&path, &defaults),
                 (Language::Mach | Language::Native, _) => {
                     let cases = Case::read(&path, &defaults, self.words);
@@ -154,16 +208,35 @@ impl Walk<'_> {
 
     /// The cases of each file that is not a part of another's.
     fn finish(mut self) -> (Vec<Vec<Case>>, Vec<Problem>) {
-        let cases = self.sources.iter().flat_map(|(_, cases)| cases.iter().flatten());
-        let parts: BTreeSet<PathBuf> =
-            cases.flat_map(|case| &case.settings.with).map(|with| with.path.clone()).collect();
-        self.sources.retain(|(path, _)| !parts.contains(&resolved(path)));
-        let expected: BTreeSet<PathBuf> =
-            self.sources.iter().map(|(path, _)| path.with_extension("manifest")).collect();
-        for manifest in self.manifests.iter().filter(|manifest| !expected.contains(*manifest)) {
-            self.problems.push(Problem::in_file(manifest, "there is no case of this name beside the manifest"));
+        let cases = self
+            .sources
+            .iter()
+            .flat_map(|(_, cases)| cases.iter().flatten());
+        let parts: BTreeSet<PathBuf> = cases
+            .flat_map(|case| &case.settings.with)
+            .map(|with| with.path.clone())
+            .collect();
+        self.sources
+            .retain(|(path, _)| !parts.contains(&resolved(path)));
+        let expected: BTreeSet<PathBuf> = self
+            .sources
+            .iter()
+            .map(|(path, _)| path.with_extension("manifest"))
+            .collect();
+        for manifest in self
+            .manifests
+            .iter()
+            .filter(|manifest| !expected.contains(*manifest))
+        {
+            self.problems.push(Problem::in_file(
+                manifest,
+                "there is no case of this name beside the manifest",
+            ));
         }
-        let files = self.sources.into_iter().filter_map(|(_, cases)| cases.map_err(|it| self.problems.push(it)).ok());
+        let files = self
+            .sources
+            .into_iter()
+            .filter_map(|(_, cases)| cases.map_err(|it| self.problems.push(it)).ok());
         (files.collect(), self.problems)
     }
 }
@@ -180,7 +253,11 @@ fn sequences(files: Vec<Vec<Case>>, problems: &mut Vec<Problem>) -> Vec<Vec<Case
     for cases in files {
         let Some(first) = cases.first() else { continue };
         let path = first.path().to_path_buf();
-        let stem = path.file_stem().unwrap_or_default().to_string_lossy().into_owned();
+        let stem = path
+            .file_stem()
+            .unwrap_or_default()
+            .to_string_lossy()
+            .into_owned();
         if let Some(other) = paths.get(&stem) {
             problems.push(duplicate(&stem, &path, other));
             continue;
@@ -188,20 +265,30 @@ fn sequences(files: Vec<Vec<Case>>, problems: &mut Vec<Problem>) -> Vec<Vec<Case
         paths.insert(stem.clone(), path.clone());
         match step_of(&stem) {
             Some(_) if first.section != Section::Whole => {
-                problems.push(Problem::in_file(&path, "a step of an incremental case cannot be a multitest"));
+                problems.push(Problem::in_file(
+                    &path,
+                    "a step of an incremental case cannot be a multitest",
+                ));
             }
             Some((name, number)) => {
                 let (_, group) = steps.entry(name.to_string()).or_insert_with(|| {
                     sequences.push(Vec::new());
                     (sequences.len() - 1, BTreeMap::new())
                 });
-                problems.extend(group.insert(number, first.clone()).map(|other| duplicate(&stem, &path, other.path())));
+                problems.extend(
+                    group
+                        .insert(number, first.clone())
+                        .map(|other| duplicate(&stem, &path, other.path())),
+                );
             }
             None => sequences.extend(cases.into_iter().map(|case| vec![case])),
         }
     }
     for (name, (index, group)) in steps {
-        if let Some((missing, (_, case))) = (0..).zip(&group).find(|(expected, (number, _))| expected != *number) {
+        if let Some((missing, (_, case))) = (0..)
+            .zip(&group)
+            .find(|(expected, (number, _))| expected != *number)
+        {
             let message = format!(
                 "`{}` is a step of the incremental case `{name}`, which has no step `{name}_{missing}`; \
                  rename the file if it is no step",
@@ -210,7 +297,10 @@ fn sequences(files: Vec<Vec<Case>>, problems: &mut Vec<Problem>) -> Vec<Vec<Case
             problems.push(Problem::in_file(case.path(), message));
         }
         if let Some(path) = paths.get(&name) {
-            problems.push(Problem::in_file(path, format!("the name `{name}` clashes with the steps `{name}_0`, ...")));
+            problems.push(Problem::in_file(
+                path,
+                format!("the name `{name}` clashes with the steps `{name}_0`, ..."),
+            ));
         }
         sequences[index] = group.into_values().collect();
     }
@@ -219,18 +309,26 @@ fn sequences(files: Vec<Vec<Case>>, problems: &mut Vec<Problem>) -> Vec<Vec<Case
 
 /// Splits `name_3`.
 pub fn step_of(stem: &str) -> Option<(&str, u64)> {
-    let (name, digits) =
-        stem.rsplit_once('_').filter(|(_, digits)| digits.bytes().all(|byte| byte.is_ascii_digit()))?;
+    let (name, digits) = stem
+        .rsplit_once('_')
+        .filter(|(_, digits)| digits.bytes().all(|byte| byte.is_ascii_digit()))?;
     Some((name, digits.parse().ok()?))
 }
 
 fn duplicate(name: &str, path: &Path, other: &Path) -> Problem {
-    let shared = other.ancestors().find(|folder| path.starts_with(folder)).unwrap_or(other);
+    let shared = other
+        .ancestors()
+        .find(|folder| path.starts_with(folder))
+        .unwrap_or(other);
     let shown = other.strip_prefix(shared).unwrap_or(other).display();
     let mut message = format!("duplicate case name `{name}`: `{shown}` has it too");
-    if let Some(native) = [path, other].into_iter().find(|path| Language::of(path) == Language::Native) {
+    if let Some(native) = [path, other]
+        .into_iter()
+        .find(|path| Language::of(path) == Language::Native)
+    {
         let file = native.file_name().unwrap_or_default().display();
-        message += &format!("; to make `{file}` a part of a case, write `with={file}` in its manifest");
+        message +=
+            &format!("; to make `{file}` a part of a case, write `with={file}` in its manifest");
     }
     Problem::in_file(path, message)
 }

@@ -27,7 +27,10 @@ pub struct Workspace<'a> {
 }
 
 impl<'a> Workspace<'a> {
-    pub fn new(project: Option<&'a Project>, configuration: &'a Configuration) -> io::Result<Workspace<'a>> {
+    pub fn new(
+        project: Option<&'a Project>,
+        configuration: &'a Configuration,
+    ) -> io::Result<Workspace<'a>> {
         let folder = tempfile::Builder::new().prefix("mach-corpus-").tempdir()?;
         Ok(Workspace {
             root: folder.path().canonicalize()?,
@@ -46,15 +49,32 @@ impl<'a> Workspace<'a> {
             if !has_own_manifest(module) {
                 let is_built = index + 1 == case.modules.len();
                 let goal = if is_built { case.goal() } else { Goal::Library };
-                let imports = is_built.then(|| self.imports_of_every_file(case, module)).flatten();
-                let entry = imports.as_ref().map(|_| GATHERING_ENTRY).or(module.entry.as_deref());
+                let imports = is_built
+                    .then(|| self.imports_of_every_file(case, module))
+                    .flatten();
+                let entry = imports
+                    .as_ref()
+                    .map(|_| GATHERING_ENTRY)
+                    .or(module.entry.as_deref());
                 let manifest = self.manifest(module, entry, goal, case.kind);
                 files.push((folder.join("mach.toml"), manifest.to_string().into_bytes()));
-                files.extend(imports.map(|text| (folder.join("src").join(GATHERING_ENTRY), text.into_bytes())));
+                files.extend(
+                    imports
+                        .map(|text| (folder.join("src").join(GATHERING_ENTRY), text.into_bytes())),
+                );
             }
-            files.extend(module.files.iter().map(|file| (folder.join(&file.path), file.content.clone())));
+            files.extend(
+                module
+                    .files
+                    .iter()
+                    .map(|file| (folder.join(&file.path), file.content.clone())),
+            );
         }
-        for path in self.written.iter().filter(|path| files.iter().all(|file| file.0 != **path)) {
+        for path in self
+            .written
+            .iter()
+            .filter(|path| files.iter().all(|file| file.0 != **path))
+        {
             let _ = std::fs::remove_file(path);
         }
         for (path, content) in &files {
@@ -64,7 +84,9 @@ impl<'a> Workspace<'a> {
             }
         }
         self.written = files.into_iter().map(|(path, _)| path).collect();
-        self.project.map_or(Ok(()), |project| self.provide(project, &self.built_folder(case)))
+        self.project.map_or(Ok(()), |project| {
+            self.provide(project, &self.built_folder(case))
+        })
     }
 
     pub fn folder_of(&self, module: &Module) -> PathBuf {
@@ -72,32 +94,55 @@ impl<'a> Workspace<'a> {
     }
 
     pub fn built_folder(&self, case: &Case) -> PathBuf {
-        case.modules.last().map_or_else(|| self.root.clone(), |module| self.folder_of(module))
+        case.modules
+            .last()
+            .map_or_else(|| self.root.clone(), |module| self.folder_of(module))
     }
 
     /// The id of a module's project, which gives way to the project around the suite.
     pub fn id_of<'m>(&self, module: &'m Module) -> &'m str {
-        if self.project.is_some_and(|project| project.id == module.name) { "case" } else { &module.name }
+        if self
+            .project
+            .is_some_and(|project| project.id == module.name)
+        {
+            "case"
+        } else {
+            &module.name
+        }
     }
 
     /// Each C or assembly file of a module and its object, from the module's folder.
     pub fn objects(module: &Module) -> impl Iterator<Item = (&Path, String)> {
-        let sources = module.files.iter().filter(|file| Language::of(&file.path) == Language::Native);
-        sources.enumerate().map(|(index, file)| (file.path.as_path(), format!("native{index}.o")))
+        let sources = module
+            .files
+            .iter()
+            .filter(|file| Language::of(&file.path) == Language::Native);
+        sources
+            .enumerate()
+            .map(|(index, file)| (file.path.as_path(), format!("native{index}.o")))
     }
 
     /// Makes a diagnostic speak of the files of the suite.
     pub fn map_back(&self, diagnostic: &mut Diagnostic, case: &Case) {
         let map = |place: &mut Place| {
-            let found = case.files().find(|(module, file)| self.folder_of(module).join(&file.path) == place.file);
+            let found = case
+                .files()
+                .find(|(module, file)| self.folder_of(module).join(&file.path) == place.file);
             if let Some((_, file)) = found {
                 place.file.clone_from(&file.written_in);
             }
         };
         diagnostic.place.iter_mut().for_each(map);
-        diagnostic.notes.iter_mut().flat_map(|note| &mut note.place).for_each(map);
+        diagnostic
+            .notes
+            .iter_mut()
+            .flat_map(|note| &mut note.place)
+            .for_each(map);
         let notes = diagnostic.notes.iter_mut().map(|note| &mut note.text);
-        for text in notes.chain([&mut diagnostic.message]).chain(&mut diagnostic.help) {
+        for text in notes
+            .chain([&mut diagnostic.message])
+            .chain(&mut diagnostic.help)
+        {
             *text = self.shorten(text, case);
         }
     }
@@ -105,12 +150,24 @@ impl<'a> Workspace<'a> {
     /// What `mach test` says of failures, with the files of the suite and no command for a folder that is gone by then.
     pub fn map_back_report(&self, report: &[u8], case: &Case) -> Vec<u8> {
         let report = self.shorten(&from_bytes(report), case);
-        let lines = report.split_inclusive('\n').filter(|line| !line.trim_start().starts_with("rerun: "));
+        let lines = report
+            .split_inclusive('\n')
+            .filter(|line| !line.trim_start().starts_with("rerun: "));
         let rename = |report: String, (module, file): (&Module, &SourceFile)| {
-            let built = self.shorten(&self.folder_of(module).join(&file.path).to_string_lossy(), case);
-            report.replace(&format!(" {built}:"), &format!(" {}:", crate::plan::shown(&file.written_in).display()))
+            let built = self.shorten(
+                &self.folder_of(module).join(&file.path).to_string_lossy(),
+                case,
+            );
+            report.replace(
+                &format!(" {built}:"),
+                &format!(" {}:", crate::plan::shown(&file.written_in).display()),
+            )
         };
-        to_bytes(&case.files().fold(lines.collect::<String>().replace("\n\n\n", "\n\n"), rename))
+        to_bytes(
+            &case
+                .files()
+                .fold(lines.collect::<String>().replace("\n\n\n", "\n\n"), rename),
+        )
     }
 
     /// Output without the name of the temporary folder, which differs from run to run.
@@ -120,12 +177,17 @@ impl<'a> Workspace<'a> {
 
     fn shorten(&self, text: &str, case: &Case) -> String {
         let built = self.built_folder(case).display().to_string();
-        text.replace(&format!("{built}/"), "").replace(&built, ".").replace(&self.root.display().to_string(), "..")
+        text.replace(&format!("{built}/"), "")
+            .replace(&built, ".")
+            .replace(&self.root.display().to_string(), "..")
     }
 
     /// The source of an entry that lets an `error` case expect errors in files that none of its own imports.
     fn imports_of_every_file(&self, case: &Case, built: &Module) -> Option<String> {
-        if case.kind != Kind::Error || case.goal() != Goal::Objects || built.settings.entry.is_some() {
+        if case.kind != Kind::Error
+            || case.goal() != Goal::Objects
+            || built.settings.entry.is_some()
+        {
             return None;
         }
         let path_of = |module: &Module, file: &Path| {
@@ -134,51 +196,105 @@ impl<'a> Workspace<'a> {
                 part.starts_with(|c: char| !c.is_ascii_digit())
                     && part.chars().all(|c| c.is_ascii_alphanumeric() || c == '_')
             };
-            stem.split('/').all(is_name).then(|| format!("{}.{}", self.id_of(module), stem.replace('/', ".")))
+            stem.split('/')
+                .all(is_name)
+                .then(|| format!("{}.{}", self.id_of(module), stem.replace('/', ".")))
         };
         let files = case.files().filter(|(module, _)| !has_own_manifest(module));
-        let paths = files.filter_map(|(module, file)| path_of(module, file.path.strip_prefix("src").ok()?));
+        let paths =
+            files.filter_map(|(module, file)| path_of(module, file.path.strip_prefix("src").ok()?));
         let entry = path_of(built, Path::new(built.entry.as_ref()?))?;
         let others: Vec<String> = paths.filter(|path| *path != entry).collect();
         let imports = [&entry].into_iter().chain(&others).enumerate();
-        (!others.is_empty()).then(|| imports.map(|(index, path)| format!("use file{index}: {path};\n")).collect())
+        (!others.is_empty()).then(|| {
+            imports
+                .map(|(index, path)| format!("use file{index}: {path};\n"))
+                .collect()
+        })
     }
 
     fn manifest(&self, module: &Module, entry: Option<&str>, goal: Goal, kind: Kind) -> Table {
         let id = self.id_of(module);
         let mut project = header(id);
         let mut sections: Vec<(&str, String, Value)> = Vec::new();
-        let objects: Vec<String> = Workspace::objects(module).map(|(_, object)| object).collect();
-        let links: Vec<&str> = objects.iter().map(|object| object.trim_end_matches(".o")).collect();
+        let objects: Vec<String> = Workspace::objects(module)
+            .map(|(_, object)| object)
+            .collect();
+        let links: Vec<&str> = objects
+            .iter()
+            .map(|object| object.trim_end_matches(".o"))
+            .collect();
         for (name, object) in links.iter().zip(&objects) {
-            let mut link = table([("source", "local"), ("path", object), ("os", "*"), ("isa", "*"), ("abi", "*")]);
+            let mut link = table([
+                ("source", "local"),
+                ("path", object),
+                ("os", "*"),
+                ("isa", "*"),
+                ("abi", "*"),
+            ]);
             link.insert("export".into(), true.into());
             sections.push(("link", name.to_string(), link.into()));
         }
         if let Some(entry) = entry {
             let is_bin = goal == Goal::Executable && (kind != Kind::Cli || entry != "lib.mach");
-            let (kind, folder) = if is_bin { ("bin", "bin") } else { ("static", "lib") };
-            let mut artifact = table([("kind", kind), ("entry", entry), ("out", &format!("{folder}/{id}"))]);
-            let lists = [("targets", vec!["*"]), ("link", links), ("need", Vec::new())];
+            let (kind, folder) = if is_bin {
+                ("bin", "bin")
+            } else {
+                ("static", "lib")
+            };
+            let mut artifact = table([
+                ("kind", kind),
+                ("entry", entry),
+                ("out", &format!("{folder}/{id}")),
+            ]);
+            let lists = [
+                ("targets", vec!["*"]),
+                ("link", links),
+                ("need", Vec::new()),
+            ];
             artifact.extend(lists.map(|(key, list)| (key.to_string(), list.into())));
             sections.push(("artifact", id.to_string(), artifact.into()));
         }
-        project.extend(module.entry.as_deref().map(|entry| ("module".to_string(), entry.into())));
+        project.extend(
+            module
+                .entry
+                .as_deref()
+                .map(|entry| ("module".to_string(), entry.into())),
+        );
         for name in &module.dependencies {
-            sections.push(("dep", name.clone(), table([("path", &format!("../{name}"))]).into()));
+            sections.push((
+                "dep",
+                name.clone(),
+                table([("path", &format!("../{name}"))]).into(),
+            ));
         }
         if let Some(around) = self.project {
-            let root = if around.manifest.is_some() { around.root.clone() } else { self.root.join(PROJECT_STAND_IN) };
-            sections.push(("dep", around.id.clone(), table([("path", &root.to_string_lossy())]).into()));
-            for (section, name) in [("target", &self.configuration.target), ("profile", &self.configuration.profile)] {
-                let declared =
-                    name.as_ref().and_then(|name| Some((name.clone(), around.table(section, name)?.clone())));
+            let root = if around.manifest.is_some() {
+                around.root.clone()
+            } else {
+                self.root.join(PROJECT_STAND_IN)
+            };
+            sections.push((
+                "dep",
+                around.id.clone(),
+                table([("path", &root.to_string_lossy())]).into(),
+            ));
+            for (section, name) in [
+                ("target", &self.configuration.target),
+                ("profile", &self.configuration.profile),
+            ] {
+                let declared = name
+                    .as_ref()
+                    .and_then(|name| Some((name.clone(), around.table(section, name)?.clone())));
                 sections.extend(declared.map(|(name, value)| (section, name, value)));
             }
         }
         let mut manifest = Table::from_iter([("project".to_string(), project.into())]);
         for (section, name, value) in sections {
-            if let Value::Table(tables) = manifest.entry(section).or_insert_with(|| Table::new().into()) {
+            if let Value::Table(tables) = manifest
+                .entry(section)
+                .or_insert_with(|| Table::new().into())
+            {
                 tables.insert(name, value);
             }
         }
@@ -189,27 +305,52 @@ impl<'a> Workspace<'a> {
     fn provide(&self, project: &Project, folder: &Path) -> io::Result<()> {
         let link = |target: &Path, link: PathBuf| {
             std::fs::create_dir_all(link.parent().unwrap_or(&link))?;
-            if link.is_symlink() { Ok(()) } else { std::os::unix::fs::symlink(target, link) }
+            if link.is_symlink() {
+                Ok(())
+            } else {
+                std::os::unix::fs::symlink(target, link)
+            }
         };
         if project.manifest.is_none() {
             let stand_in = self.root.join(PROJECT_STAND_IN);
             link(&project.src, stand_in.join("src"))?;
-            std::fs::write(stand_in.join("mach.toml"), format!("[project]\n{}", header(&project.id)))?;
+            std::fs::write(
+                stand_in.join("mach.toml"),
+                format!("[project]\n{}", header(&project.id)),
+            )?;
         }
-        let mut fetched = project.root.join("dep").read_dir().into_iter().flatten().flatten();
-        fetched.try_for_each(|entry| link(&entry.path(), folder.join("dep").join(entry.file_name())))
+        let mut fetched = project
+            .root
+            .join("dep")
+            .read_dir()
+            .into_iter()
+            .flatten()
+            .flatten();
+        fetched
+            .try_for_each(|entry| link(&entry.path(), folder.join("dep").join(entry.file_name())))
     }
 }
 
 fn has_own_manifest(module: &Module) -> bool {
-    module.files.iter().any(|file| file.path == Path::new("mach.toml"))
+    module
+        .files
+        .iter()
+        .any(|file| file.path == Path::new("mach.toml"))
 }
 
 /// A `[project]` table.
 fn header(id: &str) -> Table {
-    table([("id", id), ("version", "0.1.0"), ("src", "src"), ("out", "out/{target.name}/{profile.name}")])
+    table([
+        ("id", id),
+        ("version", "0.1.0"),
+        ("src", "src"),
+        ("out", "out/{target.name}/{profile.name}"),
+    ])
 }
 
 fn table<const N: usize>(pairs: [(&str, &str); N]) -> Table {
-    pairs.into_iter().map(|(key, value)| (key.to_string(), value.into())).collect()
+    pairs
+        .into_iter()
+        .map(|(key, value)| (key.to_string(), value.into()))
+        .collect()
 }

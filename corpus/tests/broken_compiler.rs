@@ -13,11 +13,20 @@ use mach_runtime::report::Reporter;
 #[test]
 fn a_fault_in_the_ir_fails_the_case_unless_the_verifier_is_off() {
     let compiler = Fake(|request| Compiled {
-        ir_fault: request.extras.ir_verification.then(|| "a block has no end".into()),
+        ir_fault: request
+            .extras
+            .ir_verification
+            .then(|| "a block has no end".into()),
         ..Compiled::default()
     });
-    assert_eq!(outcome(&compiler, "# ir"), Outcome::Failed("the compiler made IR that its verifier refuses".into()));
-    assert_eq!(outcome(&compiler, "# ir\n# verify_ir=false"), Outcome::Passed);
+    assert_eq!(
+        outcome(&compiler, "# ir"),
+        Outcome::Failed("the compiler made IR that its verifier refuses".into())
+    );
+    assert_eq!(
+        outcome(&compiler, "# ir\n# verify_ir=false"),
+        Outcome::Passed
+    );
 }
 
 #[test]
@@ -34,7 +43,10 @@ fn result_lines_count_only_with_the_status_that_fits_them() {
     let compiler = Fake(|_| {
         let mut program = Command::new("sh");
         program.args(["-c", "echo PASS a; exit 2"]);
-        Compiled { program: Some(program), ..Compiled::default() }
+        Compiled {
+            program: Some(program),
+            ..Compiled::default()
+        }
     });
     let failed = Outcome::Failed("the test runner exited with 2 after 0 failed tests".into());
     assert_eq!(outcome(&compiler, "# test\n#\n# PASS a"), failed);
@@ -52,7 +64,10 @@ fn outcome(compiler: &Fake, case: &str) -> Outcome {
         is_interrupted: &|| false,
     };
     let mut last = LastOutcome(None);
-    Session::new(compiler, options).run(&Plan::new(&suite, &Filters::default()).unwrap(), &mut last).unwrap().unwrap();
+    Session::new(compiler, options)
+        .run(&Plan::new(&suite, &Filters::default()).unwrap(), &mut last)
+        .unwrap()
+        .unwrap();
     last.0.unwrap()
 }
 

@@ -15,7 +15,10 @@ pub struct Interner<K, V> {
 
 impl<K, V> Default for Interner<K, V> {
     fn default() -> Self {
-        Interner { shards: std::array::from_fn(|_| Mutex::default()), entries: boxcar::Vec::new() }
+        Interner {
+            shards: std::array::from_fn(|_| Mutex::default()),
+            entries: boxcar::Vec::new(),
+        }
     }
 }
 
@@ -27,7 +30,9 @@ impl<K: Hash + Eq, V> Interner<K, V> {
         K: std::borrow::Borrow<Q>,
     {
         let shard = (FxBuildHasher.hash_one(key) >> 32) as usize % SHARDS;
-        let mut shard = self.shards[shard].lock().unwrap_or_else(PoisonError::into_inner);
+        let mut shard = self.shards[shard]
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner);
         if let Some(&index) = shard.get(key) {
             return index;
         }
@@ -38,7 +43,9 @@ impl<K: Hash + Eq, V> Interner<K, V> {
     }
 
     pub fn entries(&self) -> impl Iterator<Item = (u32, &V)> {
-        self.entries.iter().map(|(index, entry)| (index as u32, entry))
+        self.entries
+            .iter()
+            .map(|(index, entry)| (index as u32, entry))
     }
 
     pub fn get(&self, index: u32) -> &V {

@@ -39,10 +39,17 @@ pub struct Loaded {
 }
 
 pub fn load(input: &Input, sources: &mut Sources) -> Loaded {
-    let mut loader =
-        Loader { input, loaded: Loaded::default(), queue: Vec::new(), absent: FxHashSet::default(), walked: 0 };
+    let mut loader = Loader {
+        input,
+        loaded: Loaded::default(),
+        queue: Vec::new(),
+        absent: FxHashSet::default(),
+        walked: 0,
+    };
     match &input.roots {
-        Roots::Files(files) => loader.loaded.entries = files.iter().map(|file| loader.request(0, file)).collect(),
+        Roots::Files(files) => {
+            loader.loaded.entries = files.iter().map(|file| loader.request(0, file)).collect()
+        }
         Roots::Project => loader.walk(1),
         Roots::Everything => loader.walk(input.packages.len()),
     }
@@ -88,13 +95,23 @@ impl Loader<'_> {
     /// The id of the module in `file`, which is queued if it is new.
     fn request(&mut self, package: usize, file: &Path) -> ModuleId {
         let owner = &self.input.packages[package];
-        let relative =
-            file.strip_prefix(&owner.src).ok().or(file.file_name().map(Path::new)).unwrap_or(file).with_extension("");
-        let parts = relative.iter().map(|part| Name::new(part.to_string_lossy().as_bytes()));
+        let relative = file
+            .strip_prefix(&owner.src)
+            .ok()
+            .or(file.file_name().map(Path::new))
+            .unwrap_or(file)
+            .with_extension("");
+        let parts = relative
+            .iter()
+            .map(|part| Name::new(part.to_string_lossy().as_bytes()));
         let path: Vec<Name> = std::iter::once(Name::new(&owner.id)).chain(parts).collect();
         let next = ModuleId((self.loaded.modules.len() + self.queue.len()) as u32);
         *self.loaded.by_path.entry(path).or_insert_with_key(|path| {
-            self.queue.push(Queued { name: Name::new(dotted(path)), package, path: file.to_path_buf() });
+            self.queue.push(Queued {
+                name: Name::new(dotted(path)),
+                package,
+                path: file.to_path_buf(),
+            });
             next
         })
     }
@@ -109,8 +126,14 @@ impl Loader<'_> {
                     (file, parsed)
                 }
                 Err(error) => {
-                    let tree = Tree { incomplete: true, ..Tree::default() };
-                    (SourceFile::new(queued.path.clone(), Vec::new()), (tree, vec![unreadable(&queued.path, &error)]))
+                    let tree = Tree {
+                        incomplete: true,
+                        ..Tree::default()
+                    };
+                    (
+                        SourceFile::new(queued.path.clone(), Vec::new()),
+                        (tree, vec![unreadable(&queued.path, &error)]),
+                    )
                 }
             })
             .collect();
@@ -124,13 +147,18 @@ impl Loader<'_> {
                 tree,
             });
         }
-        let decls = self.loaded.modules[first_module..].iter().flat_map(|module| &module.tree.decls);
+        let decls = self.loaded.modules[first_module..]
+            .iter()
+            .flat_map(|module| &module.tree.decls);
         let mut seen = FxHashSet::default();
         let paths = decls.filter_map(|decl| match &decl.kind {
             DeclKind::Import(path) => Some(path.iter().map(|ident| ident.name).collect::<Vec<_>>()),
             _ => None,
         });
-        for path in paths.filter(|path| seen.insert(path.clone())).collect::<Vec<_>>() {
+        for path in paths
+            .filter(|path| seen.insert(path.clone()))
+            .collect::<Vec<_>>()
+        {
             let _ = module_lengths(path.len()).any(|length| self.find(&path[..length]));
         }
     }
@@ -140,7 +168,12 @@ impl Loader<'_> {
         if self.loaded.by_path.contains_key(path) {
             return true;
         }
-        let Some(index) = self.input.packages.iter().position(|package| package.id == path[0].as_str()) else {
+        let Some(index) = self
+            .input
+            .packages
+            .iter()
+            .position(|package| package.id == path[0].as_str())
+        else {
             return false;
         };
         let package = &self.input.packages[index];
@@ -171,7 +204,10 @@ pub fn module_lengths(segments: usize) -> impl Iterator<Item = usize> {
 }
 
 pub fn dotted(path: &[Name]) -> String {
-    path.iter().map(|name| name.as_str()).collect::<Vec<_>>().join(".")
+    path.iter()
+        .map(|name| name.as_str())
+        .collect::<Vec<_>>()
+        .join(".")
 }
 
 /// Collects the `.mach` files below a folder, in order, without editors' leftovers.
@@ -182,24 +218,35 @@ pub fn source_files(root: &Path, files: &mut Vec<PathBuf>) -> Result<(), (PathBu
     let mut links = std::collections::VecDeque::from([root.to_path_buf()]);
     while let Some(link) = links.pop_front() {
         let real = link.canonicalize().map_err(|error| (link.clone(), error))?;
-        if entered.iter().any(|known| real.starts_with(known) || known.starts_with(&real)) {
+        if entered
+            .iter()
+            .any(|known| real.starts_with(known) || known.starts_with(&real))
+        {
             continue;
         }
         entered.push(real);
         let mut folders = vec![link];
         while let Some(folder) = folders.pop() {
-            let entries = std::fs::read_dir(&folder).and_then(Iterator::collect::<io::Result<Vec<_>>>);
+            let entries =
+                std::fs::read_dir(&folder).and_then(Iterator::collect::<io::Result<Vec<_>>>);
             let mut entries = entries.map_err(|error| (folder.clone(), error))?;
             entries.sort_by_cached_key(std::fs::DirEntry::file_name);
-            for entry in entries.iter().filter(|entry| !entry.file_name().as_encoded_bytes().starts_with(b".")) {
-                let (path, Ok(kind)) = (entry.path(), entry.file_type()) else { continue };
+            for entry in entries
+                .iter()
+                .filter(|entry| !entry.file_name().as_encoded_bytes().starts_with(b"."))
+            {
+                let (path, Ok(kind)) = (entry.path(), entry.file_type()) else {
+                    continue;
+                };
                 if (kind.is_dir() || kind.is_symlink()) && belongs_to_another_project(&path) {
                     continue;
                 } else if kind.is_dir() {
                     folders.push(path);
                 } else if kind.is_symlink() && path.is_dir() {
                     links.push_back(path);
-                } else if path.extension().is_some_and(|extension| extension == "mach")
+                } else if path
+                    .extension()
+                    .is_some_and(|extension| extension == "mach")
                     && (kind.is_file() || path.is_file())
                 {
                     files.push(path);
@@ -212,9 +259,13 @@ pub fn source_files(root: &Path, files: &mut Vec<PathBuf>) -> Result<(), (PathBu
 
 /// A source folder may be the project's root, which holds dependencies and perhaps other projects.
 fn belongs_to_another_project(folder: &Path) -> bool {
-    folder.join("mach.toml").exists() || folder.ends_with("dep") && folder.with_file_name("mach.toml").exists()
+    folder.join("mach.toml").exists()
+        || folder.ends_with("dep") && folder.with_file_name("mach.toml").exists()
 }
 
 fn unreadable(path: &Path, error: &io::Error) -> Diagnostic {
-    Diagnostic::unplaced(Code::UnreadableFile, format!("cannot read `{}`: {error}", path.display()))
+    Diagnostic::unplaced(
+        Code::UnreadableFile,
+        format!("cannot read `{}`: {error}", path.display()),
+    )
 }

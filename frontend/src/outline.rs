@@ -16,9 +16,16 @@ pub struct Outline {
 pub fn outline(file: &SourceFile) -> Vec<Outline> {
     let tree = parser::parse(FileId(0), &file.text).0;
     let outlines = tree.decls.iter().filter_map(|decl| {
-        let DeclKind::Function(function) = &decl.kind else { return None };
-        let Body::Block(block) = &function.body else { return None };
-        let mut outline = Outline { name: decl.ident.span.start, ..Outline::default() };
+        let DeclKind::Function(function) = &decl.kind else {
+            return None;
+        };
+        let Body::Block(block) = &function.body else {
+            return None;
+        };
+        let mut outline = Outline {
+            name: decl.ident.span.start,
+            ..Outline::default()
+        };
         outline.block(block, &tree);
         Some(outline)
     });
@@ -43,7 +50,10 @@ impl Outline {
     }
 
     fn arm(&mut self, arm: &Arm, tree: &Tree) {
-        self.conditions.extend(arm.condition.map(|condition| tree.expr(condition).span.start));
+        self.conditions.extend(
+            arm.condition
+                .map(|condition| tree.expr(condition).span.start),
+        );
         self.block(&arm.body, tree);
     }
 }

@@ -23,7 +23,9 @@ pub struct Program {
 impl Program {
     /// The function, test or global that an instance or an expression names.
     pub fn item(&self, def: DefId) -> &Item {
-        self.items[def.0 as usize].as_ref().expect("a checked program names only its own items")
+        self.items[def.0 as usize]
+            .as_ref()
+            .expect("a checked program names only its own items")
     }
 
     pub fn instance(&self, id: InstanceId) -> &Instance {
@@ -40,7 +42,12 @@ impl Program {
 
     /// The parameters that are passed at run time, and the result.
     pub fn signature(&self, id: InstanceId) -> &FunctionType {
-        match self.instance(id).signature.get().map(|&ty| self.types.kind(ty)) {
+        match self
+            .instance(id)
+            .signature
+            .get()
+            .map(|&ty| self.types.kind(ty))
+        {
             Some(Kind::Function(signature)) => signature,
             _ => unreachable!("checking gives every instance a signature"),
         }

@@ -29,7 +29,10 @@ impl Sources {
     }
 
     pub fn text(&self, span: Span) -> &[u8] {
-        self.get(span.file).text.get(span.start as usize..span.end as usize).unwrap_or_default()
+        self.get(span.file)
+            .text
+            .get(span.start as usize..span.end as usize)
+            .unwrap_or_default()
     }
 }
 
@@ -47,7 +50,10 @@ pub struct Span {
 impl Span {
     /// From the start of this span to the end of `last`.
     pub fn to(self, last: Span) -> Span {
-        Span { end: last.end.max(self.start), ..self }
+        Span {
+            end: last.end.max(self.start),
+            ..self
+        }
     }
 }
 
@@ -70,14 +76,21 @@ impl SourceFile {
             return Err(io::Error::other("it is not a regular file"));
         }
         if metadata.len() > MAX_FILE_SIZE {
-            return Err(io::Error::other(format!("it is larger than the limit of {} MiB", MAX_FILE_SIZE >> 20)));
+            return Err(io::Error::other(format!(
+                "it is larger than the limit of {} MiB",
+                MAX_FILE_SIZE >> 20
+            )));
         }
         let mut bytes = Vec::with_capacity(metadata.len() as usize + 1);
-        std::fs::File::open(path)?.take(MAX_FILE_SIZE).read_to_end(&mut bytes)?;
+        std::fs::File::open(path)?
+            .take(MAX_FILE_SIZE)
+            .read_to_end(&mut bytes)?;
         let mut text = decode(bytes);
         // With CR alone as its line end, a file that starts with a comment would be nothing else.
         if memchr::memchr(b'\n', &text).is_none() {
-            text.iter_mut().filter(|byte| **byte == b'\r').for_each(|byte| *byte = b'\n');
+            text.iter_mut()
+                .filter(|byte| **byte == b'\r')
+                .for_each(|byte| *byte = b'\n');
         }
         Ok(SourceFile::new(path.to_path_buf(), text))
     }
@@ -85,7 +98,11 @@ impl SourceFile {
     pub fn new(path: PathBuf, text: Vec<u8>) -> SourceFile {
         let breaks = memchr::memchr_iter(b'\n', &text).map(|offset| offset as u32 + 1);
         let line_starts = std::iter::once(0).chain(breaks).collect();
-        SourceFile { path, text, line_starts }
+        SourceFile {
+            path,
+            text,
+            line_starts,
+        }
     }
 
     /// The line of an offset, counted from 1.
@@ -103,7 +120,11 @@ impl SourceFile {
 
     /// The text of a line, counted from 1, without its line break.
     pub fn line_text(&self, line: u32) -> &[u8] {
-        let offset = |line: usize| self.line_starts.get(line).map_or(self.text.len(), |&start| start as usize);
+        let offset = |line: usize| {
+            self.line_starts
+                .get(line)
+                .map_or(self.text.len(), |&start| start as usize)
+        };
         let text = &self.text[offset((line as usize).saturating_sub(1))..offset(line as usize)];
         let text = text.strip_suffix(b"\n").unwrap_or(text);
         text.strip_suffix(b"\r").unwrap_or(text)
@@ -113,8 +134,12 @@ impl SourceFile {
 /// Drops a byte-order mark, and turns the UTF-16 that one announces into UTF-8.
 pub fn decode(mut bytes: Vec<u8>) -> Vec<u8> {
     let from_utf16 = |rest: &[u8], unit: fn([u8; 2]) -> u16| {
-        let units = rest.chunks(2).map(|pair| pair.try_into().map_or(0xFFFD, unit));
-        let text: String = char::decode_utf16(units).map(|c| c.unwrap_or(char::REPLACEMENT_CHARACTER)).collect();
+        let units = rest
+            .chunks(2)
+            .map(|pair| pair.try_into().map_or(0xFFFD, unit));
+        let text: String = char::decode_utf16(units)
+            .map(|c| c.unwrap_or(char::REPLACEMENT_CHARACTER))
+            .collect();
         text.into_bytes()
     };
     match bytes.as_slice() {
@@ -127,6 +152,10 @@ pub fn decode(mut bytes: Vec<u8>) -> Vec<u8> {
 
 /// The characters of decoded text. A byte that is not UTF-8 is read as Latin-1.
 pub fn characters(text: &[u8]) -> impl Iterator<Item = char> {
-    text.utf8_chunks()
-        .flat_map(|chunk| chunk.valid().chars().chain(chunk.invalid().iter().map(|&byte| char::from(byte))))
+    text.utf8_chunks().flat_map(|chunk| {
+        chunk
+            .valid()
+            .chars()
+            .chain(chunk.invalid().iter().map(|&byte| char::from(byte)))
+    })
 }

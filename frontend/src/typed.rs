@@ -158,13 +158,22 @@ pub enum Unknown {
 
 impl ExprKind {
     pub fn int(value: i128) -> ExprKind {
-        ExprKind::Int { bits: value as u64, negative: value < 0 }
+        ExprKind::Int {
+            bits: value as u64,
+            negative: value < 0,
+        }
     }
 
     pub fn as_int(self) -> Option<i128> {
         match self {
-            ExprKind::Int { bits, negative: true } => Some((bits as i64).into()),
-            ExprKind::Int { bits, negative: false } => Some(bits.into()),
+            ExprKind::Int {
+                bits,
+                negative: true,
+            } => Some((bits as i64).into()),
+            ExprKind::Int {
+                bits,
+                negative: false,
+            } => Some(bits.into()),
             _ => None,
         }
     }

@@ -24,11 +24,22 @@ pub fn lay_out(program: &Program, lowered: &Lowered) -> Vec<Counted> {
     let mut next = 0;
     let place = |&(function, instance): &(SymbolId, InstanceId)| {
         let probes = Probes::of(program, instance)?.list;
-        let Definition::Function(code) = &lowered.program.symbol(function).definition else { return None };
+        let Definition::Function(code) = &lowered.program.symbol(function).definition else {
+            return None;
+        };
         let name = pointer_name(instance);
-        let pointer = *code.symbols.iter().find(|&&id| lowered.program.symbol(id).name == name)?;
+        let pointer = *code
+            .symbols
+            .iter()
+            .find(|&&id| lowered.program.symbol(id).name == name)?;
         next += probes.len();
-        Some(Counted { instance, first: next - probes.len(), probes, function, pointer })
+        Some(Counted {
+            instance,
+            first: next - probes.len(),
+            probes,
+            function,
+            pointer,
+        })
     };
     lowered.instances.iter().filter_map(place).collect()
 }
@@ -60,21 +71,34 @@ impl Probes {
 
     /// Absent for a test, a dependency's function, and one that is only assembly and so has no room to count.
     pub fn of(program: &Program, instance: InstanceId) -> Option<Probes> {
-        let (instance, item) = (program.instance(instance), program.item(program.instance(instance).key.def));
-        let is_own = matches!(item.kind, ItemKind::Function(_)) && program.modules[item.module].package == 0;
-        let body = instance.body().filter(|body| is_own && !body::is_bare(&body.stmts))?;
-        let mut probes =
-            Probes { list: vec![Probe::Entry], statements: FxHashMap::default(), conditions: FxHashMap::default() };
+        let (instance, item) = (
+            program.instance(instance),
+            program.item(program.instance(instance).key.def),
+        );
+        let is_own =
+            matches!(item.kind, ItemKind::Function(_)) && program.modules[item.module].package == 0;
+        let body = instance
+            .body()
+            .filter(|body| is_own && !body::is_bare(&body.stmts))?;
+        let mut probes = Probes {
+            list: vec![Probe::Entry],
+            statements: FxHashMap::default(),
+            conditions: FxHashMap::default(),
+        };
         probes.block(&body.stmts, body);
         Some(probes)
     }
 
     pub(crate) fn statement(&self, stmt: &Stmt) -> Option<usize> {
-        self.statements.get(&std::ptr::from_ref(stmt).addr()).copied()
+        self.statements
+            .get(&std::ptr::from_ref(stmt).addr())
+            .copied()
     }
 
     pub(crate) fn condition(&self, condition: ExprId, holds: bool) -> Option<usize> {
-        self.conditions.get(&condition).map(|first| first + usize::from(!holds))
+        self.conditions
+            .get(&condition)
+            .map(|first| first + usize::from(!holds))
     }
 
     fn block(&mut self, stmts: &[Stmt], body: &Body) {
@@ -83,7 +107,8 @@ impl Probes {
                 self.block(inner, body);
                 continue;
             }
-            self.statements.insert(std::ptr::from_ref(stmt).addr(), self.list.len());
+            self.statements
+                .insert(std::ptr::from_ref(stmt).addr(), self.list.len());
             self.list.push(Probe::Statement(stmt.span.start));
             match &stmt.kind {
                 StmtKind::If(arms) => arms.iter().for_each(|arm| self.arm(arm, body)),
@@ -95,9 +120,14 @@ impl Probes {
 
     fn arm(&mut self, arm: &Arm, body: &Body) {
         // A constant condition, as of `for (1)`, has only one way to go.
-        if let Some(condition) = arm.condition.filter(|&condition| body.expr(condition).kind.as_int().is_none()) {
+        if let Some(condition) = arm
+            .condition
+            .filter(|&condition| body.expr(condition).kind.as_int().is_none())
+        {
             self.conditions.insert(condition, self.list.len());
-            self.list.extend([true, false].map(|holds| Probe::Condition(body.expr(condition).span.start, holds)));
+            self.list.extend(
+                [true, false].map(|holds| Probe::Condition(body.expr(condition).span.start, holds)),
+            );
         }
         with_stack(|| self.block(&arm.body, body));
     }

@@ -14,18 +14,28 @@ pub(crate) struct DebugTypes<'a> {
 
 impl<'a> DebugTypes<'a> {
     pub fn new(types: &'a Types) -> DebugTypes<'a> {
-        DebugTypes { types, named: Vec::new(), ids: FxHashMap::default() }
+        DebugTypes {
+            types,
+            named: Vec::new(),
+            ids: FxHashMap::default(),
+        }
     }
 
     /// Gives a global its type, or a function those of its result and then of its locals.
     pub fn attach(&mut self, definition: &mut Definition, types: &[TypeId]) {
-        let Some((&first, rest)) = types.split_first() else { return };
+        let Some((&first, rest)) = types.split_first() else {
+            return;
+        };
         match definition {
             Definition::Data(data) => data.debug_type = self.optional(first),
             Definition::Function(function) => {
                 if let Some(debug) = &mut function.debug {
                     debug.result = self.optional(first);
-                    debug.locals.iter_mut().zip(rest).for_each(|(local, &ty)| local.ty = self.id(ty));
+                    debug
+                        .locals
+                        .iter_mut()
+                        .zip(rest)
+                        .for_each(|(local, &ty)| local.ty = self.id(ty));
                 }
             }
             Definition::Import(_) => {}
@@ -55,21 +65,36 @@ impl<'a> DebugTypes<'a> {
     fn describe(&mut self, ty: TypeId) -> DebugType {
         let (types, name) = (self.types, self.types.show(ty));
         // A type that only pointers lead to may never have been laid out.
-        let (size, offsets) = types.known_layout(ty).map_or((0, &[][..]), |layout| (layout.size, &layout.offsets));
+        let (size, offsets) = types
+            .known_layout(ty)
+            .map_or((0, &[][..]), |layout| (layout.size, &layout.offsets));
         match types.kind(ty) {
-            Kind::Int(int) => DebugType::Integer { name, size: int.size(), signed: int.is_signed() },
-            Kind::Float(_) => DebugType::Float { name, size: size as u32 },
+            Kind::Int(int) => DebugType::Integer {
+                name,
+                size: int.size(),
+                signed: int.is_signed(),
+            },
+            Kind::Float(_) => DebugType::Float {
+                name,
+                size: size as u32,
+            },
             Kind::RawPointer => DebugType::Pointer(None),
             &Kind::Pointer(pointee) => DebugType::Pointer(Some(self.id(pointee))),
             Kind::Function(function) => DebugType::Function {
-                params: function.params.iter().map(|&param| self.id(param)).collect(),
+                params: function
+                    .params
+                    .iter()
+                    .map(|&param| self.id(param))
+                    .collect(),
                 result: self.optional(function.result),
             },
-            kind @ (&Kind::Array(element, length) | &Kind::Vector(element, length)) => DebugType::Array {
-                element: self.id(element),
-                length: length.into(),
-                is_vector: matches!(kind, Kind::Vector(..)),
-            },
+            kind @ (&Kind::Array(element, length) | &Kind::Vector(element, length)) => {
+                DebugType::Array {
+                    element: self.id(element),
+                    length: length.into(),
+                    is_vector: matches!(kind, Kind::Vector(..)),
+                }
+            }
             _ => {
                 let fields = types.fields(ty).iter().zip(offsets);
                 let fields = fields.map(|(field, &offset)| DebugField {
@@ -77,7 +102,12 @@ impl<'a> DebugTypes<'a> {
                     ty: self.id(field.ty),
                     offset: offset.into(),
                 });
-                DebugType::Record { name, size, is_union: types.is_union(ty) == Some(true), fields: fields.collect() }
+                DebugType::Record {
+                    name,
+                    size,
+                    is_union: types.is_union(ty) == Some(true),
+                    fields: fields.collect(),
+                }
             }
         }
     }

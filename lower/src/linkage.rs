@@ -35,10 +35,22 @@ impl<'a> Names<'a> {
         let (mut files, mut same_file) = (FxHashMap::default(), FxHashMap::default());
         for &def in program.modules.iter().flat_map(|module| &module.items) {
             let item = program.item(def);
-            if let (ItemKind::Global(Global { value: Const::Bytes(bytes), align, mutable: false, .. }), None) =
-                (&item.kind, &item.symbol)
+            if let (
+                ItemKind::Global(Global {
+                    value: Const::Bytes(bytes),
+                    align,
+                    mutable: false,
+                    ..
+                }),
+                None,
+            ) = (&item.kind, &item.symbol)
             {
-                same_file.insert(def, *files.entry((item.module, &item.section, align, bytes)).or_insert(def));
+                same_file.insert(
+                    def,
+                    *files
+                        .entry((item.module, &item.section, align, bytes))
+                        .or_insert(def),
+                );
             }
             let Some(symbol) = &item.symbol else { continue };
             let known = fixed.entry(symbol).or_insert(def);
@@ -47,7 +59,12 @@ impl<'a> Names<'a> {
                 *known = def;
             }
         }
-        Names { program, fixed, same_file, runner_has_main }
+        Names {
+            program,
+            fixed,
+            same_file,
+            runner_has_main,
+        }
     }
 
     /// The symbol with a linker name that a declaration fixes, or with the mangled name of a plain function or global.
@@ -55,16 +72,25 @@ impl<'a> Names<'a> {
         if self.runner_has_main && name == "main" {
             return Some(Key::RunnerFunction(name.into()));
         }
-        let mangled =
-            || {
-                let (module, name) = name.rsplit_once('.')?;
-                let module = self.program.modules.iter().find(|candidate| candidate.name.as_str() == module)?;
-                module.items.iter().copied().find(|&def| {
-                    self.program.item(def).name.as_str() == name && self.program.item(def).symbol.is_none()
-                })
-            };
+        let mangled = || {
+            let (module, name) = name.rsplit_once('.')?;
+            let module = self
+                .program
+                .modules
+                .iter()
+                .find(|candidate| candidate.name.as_str() == module)?;
+            module.items.iter().copied().find(|&def| {
+                self.program.item(def).name.as_str() == name
+                    && self.program.item(def).symbol.is_none()
+            })
+        };
         let fixed = self.fixed.get(name).copied();
-        self.key_of(fixed.filter(|&def| !self.program.item(def).is_import).or_else(mangled).or(fixed)?)
+        self.key_of(
+            fixed
+                .filter(|&def| !self.program.item(def).is_import)
+                .or_else(mangled)
+                .or(fixed)?,
+        )
     }
 
     /// The symbol of a global or of a function that is no template.
@@ -84,7 +110,9 @@ impl<'a> Names<'a> {
             return Key::Global(first);
         }
         let import = self.item(&key).filter(|item| item.is_import);
-        import.and_then(|item| self.find(item.symbol.as_deref()?)).unwrap_or(key)
+        import
+            .and_then(|item| self.find(item.symbol.as_deref()?))
+            .unwrap_or(key)
     }
 
     pub fn anchor(&self, anchor: &Anchor) -> Key {
@@ -97,30 +125,45 @@ impl<'a> Names<'a> {
 
     pub fn item(&self, key: &Key) -> Option<&'a Item> {
         match *key {
-            Key::Function(instance) => Some(self.program.item(self.program.instance(instance).key.def)),
+            Key::Function(instance) => {
+                Some(self.program.item(self.program.instance(instance).key.def))
+            }
             Key::Global(def) => Some(self.program.item(def)),
             _ => None,
         }
     }
 
     pub fn is_import(&self, key: &Key) -> bool {
-        self.item(key).map_or(!matches!(key, Key::String(_)), |item| item.is_import)
+        self.item(key)
+            .map_or(!matches!(key, Key::String(_)), |item| item.is_import)
     }
 
     pub fn linkage(&self, key: &Key) -> Linkage {
         match (key, self.item(key)) {
             (Key::String(_), _) => Linkage::Internal,
-            (_, Some(Item { kind: ItemKind::Function(function), .. })) if function.instance.is_none() => {
-                Linkage::Shared
-            }
-            (_, Some(Item { kind: ItemKind::Test(_), .. })) => Linkage::Hidden,
+            (
+                _,
+                Some(Item {
+                    kind: ItemKind::Function(function),
+                    ..
+                }),
+            ) if function.instance.is_none() => Linkage::Shared,
+            (
+                _,
+                Some(Item {
+                    kind: ItemKind::Test(_),
+                    ..
+                }),
+            ) => Linkage::Hidden,
             (_, Some(item)) if !item.is_pub && self.fixed_name(item).is_none() => Linkage::Hidden,
             _ => Linkage::Exported,
         }
     }
 
     fn fixed_name(&self, item: &'a Item) -> Option<&'a str> {
-        item.symbol.as_deref().filter(|&symbol| !(self.runner_has_main && symbol == "main"))
+        item.symbol
+            .as_deref()
+            .filter(|&symbol| !(self.runner_has_main && symbol == "main"))
     }
 
     /// The dotted path, then a `$` before each type argument, comptime argument and pack element.
@@ -140,10 +183,16 @@ impl<'a> Names<'a> {
         };
         if let &Key::Function(instance) = key {
             let key = &self.program.instance(instance).key;
-            key.type_args.iter().for_each(|&ty| self.program.types.mangle(ty, 1, &mut name));
-            key.comptime_args.iter().for_each(|value| self.mangle_value(value, &mut name));
+            key.type_args
+                .iter()
+                .for_each(|&ty| self.program.types.mangle(ty, 1, &mut name));
+            key.comptime_args
+                .iter()
+                .for_each(|value| self.mangle_value(value, &mut name));
             name.push_str(if key.pack.is_empty() { "" } else { "$pack" });
-            key.pack.iter().for_each(|&ty| self.program.types.mangle(ty, 1, &mut name));
+            key.pack
+                .iter()
+                .for_each(|&ty| self.program.types.mangle(ty, 1, &mut name));
         }
         name
     }
@@ -155,7 +204,9 @@ impl<'a> Names<'a> {
             Const::Int(value) => write!(name, "${value}"),
             Const::Float(bits) => write!(name, "$f{bits:x}"),
             Const::Address(Anchor::String(bytes), _) => write!(name, "$\"{}\"", quoted(bytes)),
-            Const::Address(anchor, _) => write!(name, "${}", self.linker_name(&self.anchor(anchor))),
+            Const::Address(anchor, _) => {
+                write!(name, "${}", self.linker_name(&self.anchor(anchor)))
+            }
             _ => Ok(()),
         };
     }

@@ -66,27 +66,47 @@ pub fn lower(program: &Program, sources: &Sources, options: &Options) -> Lowered
         Goal::Tests(tests) => explain::helpers(program, tests),
         Goal::Executable | Goal::Library => FxHashSet::default(),
     };
-    let cx = Context { program, options, names, signatures: Signatures::default(), helpers };
+    let cx = Context {
+        program,
+        options,
+        names,
+        signatures: Signatures::default(),
+        helpers,
+    };
     let mut table = Table::default();
-    let mut lowered = Lowered { program: empty_program(program, sources), tests: Vec::new(), instances: Vec::new() };
+    let mut lowered = Lowered {
+        program: empty_program(program, sources),
+        tests: Vec::new(),
+        instances: Vec::new(),
+    };
     if let Goal::Tests(tests) = &options.goal {
-        lowered.tests =
-            tests.iter().map(|&test| table.id(Key::Function(program.tests[test].instance), ModuleId(0))).collect();
+        lowered.tests = tests
+            .iter()
+            .map(|&test| table.id(Key::Function(program.tests[test].instance), ModuleId(0)))
+            .collect();
     }
-    lowered.program.roots = roots(&cx).map(|(key, module)| table.id(key, module)).collect();
+    lowered.program.roots = roots(&cx)
+        .map(|(key, module)| table.id(key, module))
+        .collect();
 
     let (mut debug_types, mut taken) = (DebugTypes::new(&program.types), FxHashSet::default());
     while lowered.program.symbols.len() < table.keys.len() {
         let round = &table.keys[lowered.program.symbols.len()..];
-        let round: Vec<_> = round.par_iter().with_max_len(16).map(|(key, user)| symbol(&cx, key, *user)).collect();
+        let round: Vec<_> = round
+            .par_iter()
+            .with_max_len(16)
+            .map(|(key, user)| symbol(&cx, key, *user))
+            .collect();
         for (mut symbol, keys, types) in round {
             let id = SymbolId::new(lowered.program.symbols.len());
             let ids = keys.into_iter().map(|key| table.id(key, symbol.module));
             match &mut symbol.definition {
                 Definition::Function(function) => function.symbols = ids.collect(),
-                Definition::Data(data) => {
-                    data.pointers.iter_mut().zip(ids).for_each(|(pointer, id)| pointer.target = id)
-                }
+                Definition::Data(data) => data
+                    .pointers
+                    .iter_mut()
+                    .zip(ids)
+                    .for_each(|(pointer, id)| pointer.target = id),
                 Definition::Import(_) => {}
             }
             debug_types.attach(&mut symbol.definition, &types);
@@ -94,7 +114,8 @@ pub fn lower(program: &Program, sources: &Sources, options: &Options) -> Lowered
             if symbol.linkage == ir::Linkage::Internal || !taken.insert(symbol.name.clone()) {
                 symbol.name = format!("{}.{}", symbol.name, id.0);
             }
-            if let (Key::Function(instance), Definition::Function(_)) = (&table.keys[id.index()].0, &symbol.definition)
+            if let (Key::Function(instance), Definition::Function(_)) =
+                (&table.keys[id.index()].0, &symbol.definition)
             {
                 lowered.instances.push((id, *instance));
             }
@@ -106,35 +127,52 @@ pub fn lower(program: &Program, sources: &Sources, options: &Options) -> Lowered
 }
 
 fn empty_program(program: &Program, sources: &Sources) -> ir::Program {
-    let modules = program
-        .modules
-        .iter()
-        .map(|module| ir::Module { name: module.name.to_string(), file: Some(FileId(module.file.0)) });
-    let files = sources
-        .files()
-        .iter()
-        .map(|file| ir::SourceFile { path: file.path.clone(), line_starts: file.line_starts.clone() });
-    ir::Program { modules: modules.collect(), files: files.collect(), ..ir::Program::default() }
+    let modules = program.modules.iter().map(|module| ir::Module {
+        name: module.name.to_string(),
+        file: Some(FileId(module.file.0)),
+    });
+    let files = sources.files().iter().map(|file| ir::SourceFile {
+        path: file.path.clone(),
+        line_starts: file.line_starts.clone(),
+    });
+    ir::Program {
+        modules: modules.collect(),
+        files: files.collect(),
+        ..ir::Program::default()
+    }
 }
 
 fn roots<'a>(cx: &'a Context<'a>) -> impl Iterator<Item = (Key, ModuleId)> + 'a {
     let defs = cx.program.modules.iter().flat_map(|module| &module.items);
     defs.filter_map(|&def| {
         let item = cx.program.item(def);
-        let is_root = matches!(cx.options.goal, Goal::Library) || item.symbol.is_some() || item.section.is_some();
+        let is_root = matches!(cx.options.goal, Goal::Library)
+            || item.symbol.is_some()
+            || item.section.is_some();
         if !is_root || item.is_import || matches!(item.kind, ItemKind::Test(_)) {
             return None;
         }
-        let key = item.symbol.as_deref().map_or_else(|| cx.names.key_of(def), |symbol| cx.names.find(symbol));
+        let key = item
+            .symbol
+            .as_deref()
+            .map_or_else(|| cx.names.key_of(def), |symbol| cx.names.find(symbol));
         Some((key?, ModuleId::new(item.module)))
     })
 }
 
 /// A symbol, the keys of those it names, and its debug types. `user` is the module that first named it.
 fn symbol(cx: &Context<'_>, key: &Key, user: ModuleId) -> (ir::Symbol, Vec<Key>, Vec<TypeId>) {
-    let plain = |definition| Unlinked { definition, keys: Vec::new(), debug_types: Vec::new() };
+    let plain = |definition| Unlinked {
+        definition,
+        keys: Vec::new(),
+        debug_types: Vec::new(),
+    };
     let item = cx.names.item(key);
-    let Unlinked { definition, keys, debug_types } = match key {
+    let Unlinked {
+        definition,
+        keys,
+        debug_types,
+    } = match key {
         _ if cx.names.is_import(key) => plain(Definition::Import(ir::Import {
             is_function: !matches!(key, Key::Global(_) | Key::RunnerData(_)),
             library: item.and_then(|item| item.library.clone()),
@@ -142,7 +180,9 @@ fn symbol(cx: &Context<'_>, key: &Key, user: ModuleId) -> (ir::Symbol, Vec<Key>,
         &Key::Function(instance) => body::lower(cx, instance),
         &Key::Global(def) => data::global(cx, def),
         Key::String(bytes) => plain(data::string(bytes)),
-        Key::RunnerFunction(_) | Key::RunnerData(_) => unreachable!("the runner's symbols are imports here"),
+        Key::RunnerFunction(_) | Key::RunnerData(_) => {
+            unreachable!("the runner's symbols are imports here")
+        }
     };
     let symbol = ir::Symbol {
         name: cx.names.linker_name(key),
@@ -156,7 +196,10 @@ fn symbol(cx: &Context<'_>, key: &Key, user: ModuleId) -> (ir::Symbol, Vec<Key>,
 }
 
 pub(crate) fn loc(span: Span) -> Loc {
-    Loc { file: FileId(span.file.0), offset: span.start }
+    Loc {
+        file: FileId(span.file.0),
+        offset: span.start,
+    }
 }
 
 /// The symbols named so far, by id, each with the module that first named it.

@@ -16,9 +16,10 @@ pub(crate) fn scalar(types: &Types, ty: TypeId) -> Option<Type> {
     match *types.kind(ty) {
         Kind::Float(FloatType::F32) => Some(Type::F32),
         Kind::Float(FloatType::F64) => Some(Type::F64),
-        Kind::RawPointer | Kind::Pointer(_) | Kind::Function(_) | Kind::Opaque(_, Opaque::Handle) => {
-            Some(Type::ADDRESS)
-        }
+        Kind::RawPointer
+        | Kind::Pointer(_)
+        | Kind::Function(_)
+        | Kind::Opaque(_, Opaque::Handle) => Some(Type::ADDRESS),
         Kind::Secret(inner) => scalar(types, inner),
         _ => None,
     }
@@ -34,7 +35,12 @@ pub(crate) struct Signatures(RwLock<FxHashMap<FunctionType, Arc<Signature>>>);
 
 impl Signatures {
     pub fn get(&self, types: &Types, function: &FunctionType) -> Arc<Signature> {
-        if let Some(known) = self.0.read().unwrap_or_else(PoisonError::into_inner).get(function) {
+        if let Some(known) = self
+            .0
+            .read()
+            .unwrap_or_else(PoisonError::into_inner)
+            .get(function)
+        {
             return known.clone();
         }
         let signature = Arc::new(Signature {
@@ -42,17 +48,27 @@ impl Signatures {
             result: (function.result != TypeId::VOID).then(|| param(types, function.result)),
             fixed_params: function.c_variadic.then_some(function.params.len() as u32),
         });
-        self.0.write().unwrap_or_else(PoisonError::into_inner).insert(function.clone(), signature.clone());
+        self.0
+            .write()
+            .unwrap_or_else(PoisonError::into_inner)
+            .insert(function.clone(), signature.clone());
         signature
     }
 }
 
 pub(crate) fn param(types: &Types, ty: TypeId) -> Param {
     if let Some(scalar) = scalar(types, ty) {
-        return Param::Scalar { ty: scalar, signed: is_signed(types, ty) };
+        return Param::Scalar {
+            ty: scalar,
+            signed: is_signed(types, ty),
+        };
     }
     let layout = types.layout(ty);
-    let members = types.fields(ty).iter().map(|field| types.layout(field.ty).align).max();
+    let members = types
+        .fields(ty)
+        .iter()
+        .map(|field| types.layout(field.ty).align)
+        .max();
     let member_align = members.map_or(layout.align, |align| align.min(layout.align));
     let mut shape = Shape {
         size: layout.size as u32,
@@ -82,17 +98,19 @@ fn describe(types: &Types, ty: TypeId, offset: u32, shape: &mut Shape) {
         _ if layout.size == 0 => {}
         (_, Some(leaf)) if shape.leaves.contains(&(offset, leaf)) => {}
         (_, Some(leaf)) => shape.leaves.push((offset, leaf)),
-        (&Kind::Vector(lane, _), _) if layout.size == 16 => {
-            shape.leaves.extend(scalar(types, lane).map(|lane| (offset, lane.vector())))
-        }
+        (&Kind::Vector(lane, _), _) if layout.size == 16 => shape
+            .leaves
+            .extend(scalar(types, lane).map(|lane| (offset, lane.vector()))),
         (Kind::Vector(..), _) if layout.size == 8 => shape.leaves.push((offset, Type::F64)),
         (&Kind::Array(element, length) | &Kind::Vector(element, length), _) => {
             let stride = layout.size as u32 / length;
             (0..length).for_each(|index| describe(types, element, offset + index * stride, shape));
         }
-        (Kind::Opaque(..), _) => {
-            shape.leaves.extend((0..layout.size as u32).step_by(8).map(|word| (offset + word, Type::I64)))
-        }
+        (Kind::Opaque(..), _) => shape.leaves.extend(
+            (0..layout.size as u32)
+                .step_by(8)
+                .map(|word| (offset + word, Type::I64)),
+        ),
         _ => types
             .fields(ty)
             .iter()

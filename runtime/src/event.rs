@@ -161,7 +161,11 @@ pub struct Message {
 
 impl Message {
     pub fn new(severity: Severity, text: impl Into<String>) -> Message {
-        Message { severity, text: text.into(), ..Message::default() }
+        Message {
+            severity,
+            text: text.into(),
+            ..Message::default()
+        }
     }
 
     pub fn is_error(&self) -> bool {
@@ -187,9 +191,15 @@ pub enum Detail {
     /// A unified diff, whose `-` and `+` lines are coloured.
     Diff(String),
     /// Source lines in order, and the values of expressions in them.
-    Source { lines: Vec<SourceLine>, values: Vec<NamedValue> },
+    Source {
+        lines: Vec<SourceLine>,
+        values: Vec<NamedValue>,
+    },
     /// The innermost frame first, under its source line if it has one.
-    Backtrace { line: Option<SourceLine>, frames: Vec<Frame> },
+    Backtrace {
+        line: Option<SourceLine>,
+        frames: Vec<Frame>,
+    },
 }
 
 #[derive(Clone, Debug)]

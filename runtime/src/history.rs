@@ -20,8 +20,13 @@ pub struct Failures {
 impl Failures {
     /// A file that is damaged or of another version remembers nothing.
     pub fn parse(bytes: &[u8]) -> Failures {
-        let stored = serde_json::from_slice(bytes).ok().filter(|stored: &Failures| stored.version == VERSION);
-        stored.unwrap_or(Failures { version: VERSION, failed: BTreeSet::new() })
+        let stored = serde_json::from_slice(bytes)
+            .ok()
+            .filter(|stored: &Failures| stored.version == VERSION);
+        stored.unwrap_or(Failures {
+            version: VERSION,
+            failed: BTreeSet::new(),
+        })
     }
 
     pub fn to_bytes(&self) -> Vec<u8> {
@@ -53,9 +58,19 @@ impl Passes {
     pub fn parse(bytes: &[u8]) -> Passes {
         let entry = |bytes: &[u8]| {
             let (identity, fingerprint) = bytes.split_first_chunk()?;
-            Some((u64::from_le_bytes(*identity), u128::from_le_bytes(fingerprint.try_into().ok()?)))
+            Some((
+                u64::from_le_bytes(*identity),
+                u128::from_le_bytes(fingerprint.try_into().ok()?),
+            ))
         };
-        Passes(bytes.strip_prefix(PASSES_HEADER).unwrap_or_default().chunks(24).filter_map(entry).collect())
+        Passes(
+            bytes
+                .strip_prefix(PASSES_HEADER)
+                .unwrap_or_default()
+                .chunks(24)
+                .filter_map(entry)
+                .collect(),
+        )
     }
 
     pub fn to_bytes(&self) -> Vec<u8> {

@@ -24,9 +24,22 @@ impl SharedWords {
         fs::fcntl_add_seals(&file, SealFlags::SHRINK)?;
         let access = ProtFlags::READ | ProtFlags::WRITE;
         // SAFETY: the kernel picks the address, so the mapping replaces nothing.
-        let start = unsafe { mm::mmap(ptr::null_mut(), 8 * length, access, MapFlags::SHARED, &file, 0) }?;
+        let start = unsafe {
+            mm::mmap(
+                ptr::null_mut(),
+                8 * length,
+                access,
+                MapFlags::SHARED,
+                &file,
+                0,
+            )
+        }?;
         let start = NonNull::new(start.cast()).ok_or(io::ErrorKind::OutOfMemory)?;
-        Ok(SharedWords { file, start, length })
+        Ok(SharedWords {
+            file,
+            start,
+            length,
+        })
     }
 
     pub fn words(&self) -> &[AtomicU64] {
@@ -70,12 +83,15 @@ impl Interrupts {
         COUNT.store(0, Ordering::Relaxed);
         // An inherited "ignore" of `SIGCHLD` would discard the exit status of every child.
         set_handler(libc::SIGCHLD, libc::SIG_DFL);
-        let previous = [libc::SIGINT, libc::SIGTERM, libc::SIGHUP].map(|signal| (signal, set_handler(signal, note)));
+        let previous = [libc::SIGINT, libc::SIGTERM, libc::SIGHUP]
+            .map(|signal| (signal, set_handler(signal, note)));
         let under_nohup = (libc::SIGHUP, libc::SIG_IGN);
         if previous.contains(&under_nohup) {
             set_handler(libc::SIGHUP, libc::SIG_IGN);
         }
-        Interrupts { previous: previous.into() }
+        Interrupts {
+            previous: previous.into(),
+        }
     }
 
     /// The last of the signals that arrived.
@@ -95,7 +111,11 @@ impl Drop for Interrupts {
 /// Makes a write past `ulimit -f` an error like any other. Unlike "ignore", a handler is not passed on to programs.
 pub fn survive_file_size_limit() {
     extern "C" fn nothing(_: i32) {}
-    if set_handler(libc::SIGXFSZ, nothing as extern "C" fn(i32) as libc::sighandler_t) == libc::SIG_IGN {
+    if set_handler(
+        libc::SIGXFSZ,
+        nothing as extern "C" fn(i32) as libc::sighandler_t,
+    ) == libc::SIG_IGN
+    {
         set_handler(libc::SIGXFSZ, libc::SIG_IGN);
     }
 }
@@ -103,14 +123,18 @@ pub fn survive_file_size_limit() {
 /// Makes an abort, which is how Rust ends on exhausted memory or stack, an internal error with status 2.
 pub fn report_aborts() {
     extern "C" fn report(_: i32) {
-        const TEXT: &str = "error: internal error in mach: it aborted, most likely for want of memory\n";
+        const TEXT: &str =
+            "error: internal error in mach: it aborted, most likely for want of memory\n";
         // SAFETY: `write` and `_exit` may be called from a signal handler, and the text is static.
         unsafe {
             libc::write(libc::STDERR_FILENO, TEXT.as_ptr().cast(), TEXT.len());
             libc::_exit(2)
         }
     }
-    set_handler(libc::SIGABRT, report as extern "C" fn(i32) as libc::sighandler_t);
+    set_handler(
+        libc::SIGABRT,
+        report as extern "C" fn(i32) as libc::sighandler_t,
+    );
 }
 
 fn set_handler(signal: i32, handler: libc::sighandler_t) -> libc::sighandler_t {

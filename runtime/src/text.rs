@@ -36,7 +36,8 @@ fn escape_except(bytes: &[u8], kept: &[char]) -> String {
 
 /// Includes what breaks or reorders a line, and the two characters that XML has no spelling for.
 fn is_control(c: char) -> bool {
-    c.is_control() || matches!(c, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}' | '\u{fffe}' | '\u{ffff}')
+    c.is_control()
+        || matches!(c, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}' | '\u{fffe}' | '\u{ffff}')
 }
 
 /// One word of a command line for a POSIX shell. A word with control characters needs the `$'...'` form.
@@ -63,10 +64,21 @@ pub fn duration(duration: Duration) -> String {
 
 /// Reads a duration such as `500ms`, `1.5s` or `2m`. A bare number is seconds.
 pub fn parse_duration(text: &str) -> Result<Duration, &'static str> {
-    let (number, unit) = text.split_at(text.find(|c: char| c.is_alphabetic()).unwrap_or(text.len()));
-    let units = [("ms", 0.001), ("s", 1.0), ("", 1.0), ("m", 60.0), ("h", 3600.0)];
-    let seconds = units.iter().find(|(name, _)| *name == unit).zip(number.parse::<f64>().ok());
-    let duration = seconds.and_then(|((_, scale), number)| Duration::try_from_secs_f64(number * scale).ok());
+    let (number, unit) =
+        text.split_at(text.find(|c: char| c.is_alphabetic()).unwrap_or(text.len()));
+    let units = [
+        ("ms", 0.001),
+        ("s", 1.0),
+        ("", 1.0),
+        ("m", 60.0),
+        ("h", 3600.0),
+    ];
+    let seconds = units
+        .iter()
+        .find(|(name, _)| *name == unit)
+        .zip(number.parse::<f64>().ok());
+    let duration =
+        seconds.and_then(|((_, scale), number)| Duration::try_from_secs_f64(number * scale).ok());
     duration
         .filter(|duration| !duration.is_zero())
         .ok_or("write a number above zero and a unit, such as 500ms, 30s or 2m")
@@ -76,13 +88,23 @@ pub fn parse_duration(text: &str) -> Result<Duration, &'static str> {
 pub fn signal_name(signal: i32) -> String {
     const NAMES: &str = "HUP INT QUIT ILL TRAP ABRT BUS FPE KILL USR1 SEGV USR2 PIPE ALRM TERM STKFLT CHLD CONT STOP \
                          TSTP TTIN TTOU URG XCPU XFSZ VTALRM PROF WINCH IO PWR SYS";
-    let name = (1..).zip(NAMES.split(' ')).find(|&(number, _)| number == signal);
-    name.map_or_else(|| format!("signal {signal}"), |(_, name)| format!("SIG{name}"))
+    let name = (1..)
+        .zip(NAMES.split(' '))
+        .find(|&(number, _)| number == signal);
+    name.map_or_else(
+        || format!("signal {signal}"),
+        |(_, name)| format!("SIG{name}"),
+    )
 }
 
 impl std::fmt::Display for Place {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        write!(f, "{}:{}", escape(self.file.as_os_str().as_bytes()), self.line)
+        write!(
+            f,
+            "{}:{}",
+            escape(self.file.as_os_str().as_bytes()),
+            self.line
+        )
     }
 }
 
@@ -92,7 +114,10 @@ mod tests {
 
     #[test]
     fn escapes_what_a_terminal_would_act_on() {
-        assert_eq!(escape(b"a\n\t\x1b[0m\xff\xc3\xa9\xc2\x9b"), r"a\n\t\x1b[0m\xffé\u{9b}");
+        assert_eq!(
+            escape(b"a\n\t\x1b[0m\xff\xc3\xa9\xc2\x9b"),
+            r"a\n\t\x1b[0m\xffé\u{9b}"
+        );
         assert_eq!(escape_lines(b"a\r\n\tb\rc"), "a\n\tb\\rc");
     }
 

@@ -9,7 +9,10 @@ use std::path::Path;
 pub fn replace(path: &Path, bytes: &[u8]) -> io::Result<()> {
     let path = path.canonicalize().or_else(|_| std::path::absolute(path))?;
     let mut builder = tempfile::Builder::new();
-    builder.prefix(".mach-").suffix(".tmp").permissions(Permissions::from_mode(0o666));
+    builder
+        .prefix(".mach-")
+        .suffix(".tmp")
+        .permissions(Permissions::from_mode(0o666));
     let mut file = builder.tempfile_in(path.parent().unwrap_or(&path))?;
     if let Ok(metadata) = path.metadata() {
         file.as_file().set_permissions(metadata.permissions())?;

@@ -23,7 +23,13 @@ pub fn compiler_id() -> u128 {
     static ID: LazyLock<u128> = LazyLock::new(|| {
         // The link still leads to the running file after that has been replaced.
         match std::fs::metadata("/proc/self/exe").or_else(|_| std::env::current_exe()?.metadata()) {
-            Ok(file) => digest(&(env!("CARGO_PKG_VERSION"), file.len(), file.ino(), file.mtime(), file.mtime_nsec())),
+            Ok(file) => digest(&(
+                env!("CARGO_PKG_VERSION"),
+                file.len(),
+                file.ino(),
+                file.mtime(),
+                file.mtime_nsec(),
+            )),
             Err(_) => RandomState::new().hash_one(()).into(),
         }
     });

@@ -31,16 +31,32 @@ pub fn compile(
     optimization: Optimization,
     folder: &Path,
 ) -> Result<Compiled, Vec<Error>> {
-    let functions: Vec<(SymbolId, &Body)> = program.functions().map(|(id, function)| (id, &function.body)).collect();
+    let functions: Vec<(SymbolId, &Body)> = program
+        .functions()
+        .map(|(id, function)| (id, &function.body))
+        .collect();
     let settings = digest(&(compiler_id(), target.isa, target.abi, optimization));
-    let keys = || functions.par_iter().map(|&(_, body)| digest(&(settings, body))).collect::<Vec<u128>>();
+    let keys = || {
+        functions
+            .par_iter()
+            .map(|&(_, body)| digest(&(settings, body)))
+            .collect::<Vec<u128>>()
+    };
     let (keys, pack) = rayon::join(keys, || Pack::open(folder.join("cache/code")));
 
     // For each function, the first one with its key.
     let mut firsts = FxHashMap::default();
-    let twins: Vec<usize> = keys.iter().enumerate().map(|(index, key)| *firsts.entry(key).or_insert(index)).collect();
-    let mut distinct: Vec<usize> =
-        twins.iter().enumerate().filter(|&(index, &twin)| index == twin).map(|(index, _)| index).collect();
+    let twins: Vec<usize> = keys
+        .iter()
+        .enumerate()
+        .map(|(index, key)| *firsts.entry(key).or_insert(index))
+        .collect();
+    let mut distinct: Vec<usize> = twins
+        .iter()
+        .enumerate()
+        .filter(|&(index, &twin)| index == twin)
+        .map(|(index, _)| index)
+        .collect();
     // Large bodies go first, so that no thread is left alone with one at the end.
     distinct.sort_by_key(|&index| std::cmp::Reverse(functions[index].1.insts.len() / 1024));
 
@@ -51,8 +67,11 @@ pub fn compile(
     };
     let results: Vec<_> = distinct.par_iter().with_max_len(8).map(obtain).collect();
 
-    let (mut code, mut errors, mut batch) =
-        (vec![Code::default(); program.symbols.len()], Vec::new(), Batch::default());
+    let (mut code, mut errors, mut batch) = (
+        vec![Code::default(); program.symbols.len()],
+        Vec::new(),
+        Batch::default(),
+    );
     for (&index, result) in distinct.iter().zip(results) {
         let id = functions[index].0;
         match result {
@@ -69,7 +88,11 @@ pub fn compile(
         errors.sort_by_key(|&(id, _)| id);
         return Err(errors.into_iter().map(|(_, error)| error).collect());
     }
-    for (index, &twin) in twins.iter().enumerate().filter(|&(index, &twin)| index != twin) {
+    for (index, &twin) in twins
+        .iter()
+        .enumerate()
+        .filter(|&(index, &twin)| index != twin)
+    {
         code[functions[index].0.index()] = code[functions[twin].0.index()].clone();
     }
     Ok(Compiled { code, fresh })

@@ -60,15 +60,24 @@ impl Batch {
     }
 
     fn fresh_entries(&self) -> impl Iterator<Item = (u128, &[u8])> {
-        self.0.iter().filter_map(|(key, bytes)| Some((*key, bytes.as_deref()?)))
+        self.0
+            .iter()
+            .filter_map(|(key, bytes)| Some((*key, bytes.as_deref()?)))
     }
 }
 
 impl Pack {
     pub fn open(path: PathBuf) -> Pack {
         let file = path.is_file().then(|| File::open(&path).ok()).flatten();
-        let end = file.as_ref().and_then(|file| file.metadata().ok()).map_or(0, |metadata| metadata.len());
-        let mut pack = Pack { path, file, ..Pack::default() };
+        let end = file
+            .as_ref()
+            .and_then(|file| file.metadata().ok())
+            .map_or(0, |metadata| metadata.len());
+        let mut pack = Pack {
+            path,
+            file,
+            ..Pack::default()
+        };
         while pack.length < end && !pack.is_damaged {
             pack.is_damaged = pack.read_index(end).is_none();
         }
@@ -79,31 +88,46 @@ impl Pack {
     fn read_index(&mut self, end: u64) -> Option<()> {
         let header = self.bytes_at(self.length, HEADER as u64)?;
         let [_, checksum, count, used] = words(&header);
-        let size =
-            count.checked_mul(ROW as u64).filter(|&size| header.starts_with(MAGIC) && size <= end - self.length)?;
+        let size = count
+            .checked_mul(ROW as u64)
+            .filter(|&size| header.starts_with(MAGIC) && size <= end - self.length)?;
         let index = self
             .bytes_at(self.length + HEADER as u64, size)
             .filter(|index| xxh3_64_with_seed(index, used) == checksum)?;
         let mut offset = self.length + HEADER as u64 + size;
         self.entries.reserve(count as usize);
         for [low, high, length, checksum] in index.chunks_exact(ROW).map(words) {
-            let entry = Entry { offset, length, checksum };
+            let entry = Entry {
+                offset,
+                length,
+                checksum,
+            };
             offset = offset.checked_add(length).filter(|&next| next <= end)?;
-            self.entries.insert(u128::from(high) << 64 | u128::from(low), entry);
+            self.entries
+                .insert(u128::from(high) << 64 | u128::from(low), entry);
         }
-        (self.length, self.batches, self.largest_build) = (offset, self.batches + 1, self.largest_build.max(used));
+        (self.length, self.batches, self.largest_build) =
+            (offset, self.batches + 1, self.largest_build.max(used));
         Some(())
     }
 
     fn bytes_at(&self, offset: u64, length: u64) -> Option<Vec<u8>> {
         let mut bytes = vec![0; length as usize];
-        self.file.as_ref()?.read_exact_at(&mut bytes, offset).ok().map(|()| bytes)
+        self.file
+            .as_ref()?
+            .read_exact_at(&mut bytes, offset)
+            .ok()
+            .map(|()| bytes)
     }
 
     /// What `decode` makes of an entry, if the pack has it whole.
     pub fn read<T>(&self, key: u128, decode: impl FnOnce(&[u8]) -> Option<T>) -> Option<T> {
         let entry = self.entries.get(&key)?;
-        decode(&self.bytes_at(entry.offset, entry.length).filter(|bytes| checksum(key, bytes) == entry.checksum)?)
+        decode(
+            &self
+                .bytes_at(entry.offset, entry.length)
+                .filter(|bytes| checksum(key, bytes) == entry.checksum)?,
+        )
     }
 
     /// Adds a build's fresh entries. A failure costs the next build time and nothing else, so it is not reported.
@@ -112,13 +136,21 @@ impl Pack {
             return;
         }
         let length_of = |(key, bytes): &(u128, Option<Vec<u8>>)| {
-            bytes.as_ref().map_or_else(|| self.entries[key].length, |bytes| bytes.len() as u64)
+            bytes
+                .as_ref()
+                .map_or_else(|| self.entries[key].length, |bytes| bytes.len() as u64)
         };
-        let used: u64 = batch.0.iter().map(|entry| ROW as u64 + length_of(entry)).sum();
+        let used: u64 = batch
+            .0
+            .iter()
+            .map(|entry| ROW as u64 + length_of(entry))
+            .sum();
         let budget = self.largest_build.max(used);
         let fresh: Vec<(u128, &[u8])> = batch.fresh_entries().collect();
         let _ = match self.file {
-            Some(_) if !self.is_damaged && self.batches < BATCHES && self.length <= GROWTH * budget => {
+            Some(_)
+                if !self.is_damaged && self.batches < BATCHES && self.length <= GROWTH * budget =>
+            {
                 self.append(&encode(&fresh, used))
             }
             _ => self.rewrite(batch, used, budget),
@@ -126,7 +158,10 @@ impl Pack {
     }
 
     fn append(&self, bytes: &[u8]) -> io::Result<()> {
-        File::options().append(true).open(&self.path)?.write_all(bytes)
+        File::options()
+            .append(true)
+            .open(&self.path)?
+            .write_all(bytes)
     }
 
     /// Keeps what this build used, and the newest of the rest for as long as a larger build may want them.
@@ -153,20 +188,31 @@ impl Pack {
             .rev()
             .filter_map(|key| Some((key, self.read(key, |bytes| Some(bytes.to_vec()))?)))
             .collect();
-        let entries: Vec<(u128, &[u8])> =
-            kept.iter().map(|(key, bytes)| (*key, bytes.as_slice())).chain(batch.fresh_entries()).collect();
+        let entries: Vec<(u128, &[u8])> = kept
+            .iter()
+            .map(|(key, bytes)| (*key, bytes.as_slice()))
+            .chain(batch.fresh_entries())
+            .collect();
         write_atomic(&self.path, &encode(&entries, budget))
     }
 }
 
 fn encode(entries: &[(u128, &[u8])], used: u64) -> Vec<u8> {
-    let rows = entries
-        .iter()
-        .flat_map(|&(key, bytes)| [key as u64, (key >> 64) as u64, bytes.len() as u64, checksum(key, bytes)]);
+    let rows = entries.iter().flat_map(|&(key, bytes)| {
+        [
+            key as u64,
+            (key >> 64) as u64,
+            bytes.len() as u64,
+            checksum(key, bytes),
+        ]
+    });
     let index: Vec<u8> = rows.flat_map(u64::to_le_bytes).collect();
-    let numbers = [xxh3_64_with_seed(&index, used), entries.len() as u64, used].map(u64::to_le_bytes);
-    let parts: Vec<&[u8]> =
-        [MAGIC, numbers.as_flattened(), &index].into_iter().chain(entries.iter().map(|entry| entry.1)).collect();
+    let numbers =
+        [xxh3_64_with_seed(&index, used), entries.len() as u64, used].map(u64::to_le_bytes);
+    let parts: Vec<&[u8]> = [MAGIC, numbers.as_flattened(), &index]
+        .into_iter()
+        .chain(entries.iter().map(|entry| entry.1))
+        .collect();
     parts.concat()
 }
 

@@ -28,7 +28,9 @@ pub fn run(mut args: Args) -> Status {
     let mut session = Session::new(&args.build);
     let result = session.open(args.path.as_deref()).and_then(|project| {
         let cells = session.cells(&project)?;
-        each_cell(&mut session, &cells, |session, cell| build(session, &project, cell, &args))
+        each_cell(&mut session, &cells, |session, cell| {
+            build(session, &project, cell, &args)
+        })
     });
     session.conclude(result)
 }
@@ -43,7 +45,10 @@ pub fn each_cell(
     for cell in cells {
         session.report();
         if cells.len() > 1 {
-            session.console.status(&format!("{} ({}, {})", cell.artifact.name, cell.target.name, cell.profile.name));
+            session.console.status(&format!(
+                "{} ({}, {})",
+                cell.artifact.name, cell.target.name, cell.profile.name
+            ));
         }
         outcome = work(session, cell).and(outcome);
         session.report();
@@ -61,7 +66,9 @@ fn build(session: &mut Session, project: &Project, cell: &Cell, args: &Args) -> 
     let program = session.check(&plan)?;
     let mut lowered = session.lower(&program, &plan.lower_options())?;
     let linked = match plan.product {
-        Product::Objects => session.emit_objects(&plan, &mut lowered.program).map(|()| None)?,
+        Product::Objects => session
+            .emit_objects(&plan, &mut lowered.program)
+            .map(|()| None)?,
         _ => Some(session.emit(&plan, &mut lowered.program)?),
     };
     let verbosity = args.build.console.verbose;
@@ -69,7 +76,10 @@ fn build(session: &mut Session, project: &Project, cell: &Cell, args: &Args) -> 
         list_modules(session, &lowered.program);
     }
     if verbosity > 0 {
-        session.console.status(&format!("built {}", session.console.relative(&plan.output).display()));
+        session.console.status(&format!(
+            "built {}",
+            session.console.relative(&plan.output).display()
+        ));
     }
     // Freeing them takes time and gains nothing, unless another build follows.
     if project.package().manifest.artifacts.len() == 1 && !args.build.all_targets {
@@ -86,7 +96,10 @@ fn list_modules(session: &Session, program: &ir::Program) {
         *instructions += function.body.insts.len();
     }
     for (module, (functions, instructions)) in program.modules.iter().zip(sizes) {
-        session.console.status(&format!("{functions:>6} functions {instructions:>8} instructions  {}", module.name));
+        session.console.status(&format!(
+            "{functions:>6} functions {instructions:>8} instructions  {}",
+            module.name
+        ));
     }
 }
 
@@ -95,16 +108,42 @@ fn explain(session: &Session, plan: &Plan, project: &Project, cell: &Cell) {
     let row = |name: &str, value: String| console::print_line(&format!("  {name:<11}{value}"));
     console::print_line(&plan.artifact);
     let tuple = &plan.target.tuple;
-    row("target", format!("{} ({}, {})", plan.target.name, tuple.machine(), tuple.abi));
-    let optimization = if plan.release { "optimised" } else { "not optimised" };
-    row("profile", format!("{} ({optimization}{})", plan.profile.name, if plan.debug_info { ", DWARF" } else { "" }));
+    row(
+        "target",
+        format!("{} ({}, {})", plan.target.name, tuple.machine(), tuple.abi),
+    );
+    let optimization = if plan.release {
+        "optimised"
+    } else {
+        "not optimised"
+    };
+    row(
+        "profile",
+        format!(
+            "{} ({optimization}{})",
+            plan.profile.name,
+            if plan.debug_info { ", DWARF" } else { "" }
+        ),
+    );
     let package = project.package();
-    let entry = cell.artifact.entry.as_ref().map_or(package.src.clone(), |entry| package.source_path(entry));
+    let entry = cell
+        .artifact
+        .entry
+        .as_ref()
+        .map_or(package.src.clone(), |entry| package.source_path(entry));
     row("entry", shown(&entry));
     for dependency in &project.packages[1..] {
-        row("dependency", format!("{} ({})", dependency.id, shown(&dependency.root)));
+        row(
+            "dependency",
+            format!("{} ({})", dependency.id, shown(&dependency.root)),
+        );
     }
-    for step in plan.requirements.source_steps.iter().chain(&plan.requirements.link_steps) {
+    for step in plan
+        .requirements
+        .source_steps
+        .iter()
+        .chain(&plan.requirements.link_steps)
+    {
         row("step", format!("{}: {}", step.name, step.command.display()));
     }
     for link in &plan.requirements.links {

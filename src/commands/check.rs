@@ -22,10 +22,14 @@ pub struct Args {
 pub fn run(mut args: Args) -> Status {
     args.build.timings |= args.build.console.verbose > 0;
     let mut session = Session::new(&args.build);
-    let outputs = [(args.build.emit_ir, "--emit-ir"), (args.build.emit.is_some(), "--emit")];
+    let outputs = [
+        (args.build.emit_ir, "--emit-ir"),
+        (args.build.emit.is_some(), "--emit"),
+    ];
     let result = match outputs.into_iter().find(|(is_given, _)| *is_given) {
         Some((_, flag)) => {
-            let message = format!("`{flag}` needs `mach build`, since `mach check` generates no code");
+            let message =
+                format!("`{flag}` needs `mach build`, since `mach check` generates no code");
             session.accept(Err(diagnostic(Code::Unsupported, None, message)))
         }
         None => session.open(args.path.as_deref()).and_then(|project| {

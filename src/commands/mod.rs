@@ -74,9 +74,10 @@ pub fn run(typed: Vec<OsString>) -> Status {
             console::print(script);
             exit::SUCCESS
         }
-        Ok(Command::Doc { .. }) => {
-            refuse(Diagnostic::unplaced(Code::Unsupported, "`mach doc` is not implemented"), &arguments)
-        }
+        Ok(Command::Doc { .. }) => refuse(
+            Diagnostic::unplaced(Code::Unsupported, "`mach doc` is not implemented"),
+            &arguments,
+        ),
         Err(error) => {
             let _ = error.print();
             if !error.use_stderr() {

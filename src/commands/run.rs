@@ -41,18 +41,29 @@ pub fn run(args: Args) -> Status {
     session.report();
     let program = args.runner.as_deref().unwrap_or(executable.as_os_str());
     let mut command = Command::new(program);
-    command.args(args.runner.is_some().then_some(&executable)).args(&args.arguments);
+    command
+        .args(args.runner.is_some().then_some(&executable))
+        .args(&args.arguments);
 
     // Where the kernel rejects a file, `exec` would go on to try it as a shell script.
     let error = if is_native || args.runner.is_some() {
         command.exec()
     } else {
         match command.status() {
-            Ok(status) => return status.code().or(status.signal().map(|signal| 128 + signal)).unwrap_or(1) as Status,
+            Ok(status) => {
+                return status
+                    .code()
+                    .or(status.signal().map(|signal| 128 + signal))
+                    .unwrap_or(1) as Status;
+            }
             Err(error) => error,
         }
     };
-    let mut error = diagnostic(Code::UnreadableFile, None, format!("cannot run `{}`: {error}", program.display()));
+    let mut error = diagnostic(
+        Code::UnreadableFile,
+        None,
+        format!("cannot run `{}`: {error}", program.display()),
+    );
     if !is_native && args.runner.is_none() {
         error.help("it is built for another machine: name an emulator with `--runner`, such as `qemu-aarch64`");
     }
@@ -70,9 +81,14 @@ fn find(session: &mut Session, args: &Args) -> Result<(PathBuf, bool), Failed> {
     let machine = session.accept(machine_of(&cell.target))?;
     let executable = session.output(&project, cell);
     if !executable.is_file() {
-        let message = format!("`{}` has not been built", session.console.relative(&executable).display());
+        let message = format!(
+            "`{}` has not been built",
+            session.console.relative(&executable).display()
+        );
         let mut error = diagnostic(Code::UnreadableFile, None, message);
-        error.help("run `mach build` first, with the same target and profile; `mach run` never builds");
+        error.help(
+            "run `mach build` first, with the same target and profile; `mach run` never builds",
+        );
         return session.accept(Err(error));
     }
     Ok((executable, machine.is_native()))
@@ -80,22 +96,39 @@ fn find(session: &mut Session, args: &Args) -> Result<(PathBuf, bool), Failed> {
 
 fn refuse_flags(flags: &BuildFlags) -> Result<(), Box<Diagnostic>> {
     let message = match flags.inputs.first() {
-        Some(input) => format!("unexpected argument `{}`: the program's arguments go after `--`", input.display()),
-        None if flags.emit.is_some() => "`mach run` does not take `--emit`, since it builds nothing".to_string(),
+        Some(input) => format!(
+            "unexpected argument `{}`: the program's arguments go after `--`",
+            input.display()
+        ),
+        None if flags.emit.is_some() => {
+            "`mach run` does not take `--emit`, since it builds nothing".to_string()
+        }
         None => return Ok(()),
     };
     Err(diagnostic(Code::Unsupported, None, message))
 }
 
 fn only_executable(cells: &[Cell]) -> Result<&Cell, Box<Diagnostic>> {
-    let names =
-        |cells: &[&Cell]| cells.iter().map(|cell| format!("`{}`", cell.artifact.name)).collect::<Vec<_>>().join(", ");
-    let (executables, libraries): (Vec<_>, Vec<_>) =
-        cells.iter().partition(|cell| cell.artifact.kind == ArtifactKind::Bin);
+    let names = |cells: &[&Cell]| {
+        cells
+            .iter()
+            .map(|cell| format!("`{}`", cell.artifact.name))
+            .collect::<Vec<_>>()
+            .join(", ")
+    };
+    let (executables, libraries): (Vec<_>, Vec<_>) = cells
+        .iter()
+        .partition(|cell| cell.artifact.kind == ArtifactKind::Bin);
     let message = match executables.as_slice() {
         [only] => return Ok(only),
-        [] => format!("there is no executable to run, only the library {}", names(&libraries)),
-        several => format!("there are several executables to run: {}; choose one with `--bin NAME`", names(several)),
+        [] => format!(
+            "there is no executable to run, only the library {}",
+            names(&libraries)
+        ),
+        several => format!(
+            "there are several executables to run: {}; choose one with `--bin NAME`",
+            names(several)
+        ),
     };
     Err(diagnostic(Code::Selection, None, message))
 }

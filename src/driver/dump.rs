@@ -12,10 +12,23 @@ use super::files::{Mode, write_output};
 pub fn syntax(plan: &Plan, files: &[SourceFile]) -> Result<(), Box<Diagnostic>> {
     for file in files {
         // One source folder may lie inside another, as `dep` does inside `src = "."`.
-        let owners = plan.input.packages.iter().filter_map(|it| Some((file.path.strip_prefix(&it.src).ok()?, &it.id)));
+        let owners = plan
+            .input
+            .packages
+            .iter()
+            .filter_map(|it| Some((file.path.strip_prefix(&it.src).ok()?, &it.id)));
         if let Some((module, id)) = owners.min_by_key(|(module, _)| module.as_os_str().len()) {
-            let path = plan.out_dir.join("ast").join(id).join(module).with_extension("ast");
-            write_output(&path, mach_frontend::dump_syntax(file).as_bytes(), Mode::Data)?;
+            let path = plan
+                .out_dir
+                .join("ast")
+                .join(id)
+                .join(module)
+                .with_extension("ast");
+            write_output(
+                &path,
+                mach_frontend::dump_syntax(file).as_bytes(),
+                Mode::Data,
+            )?;
         }
     }
     Ok(())
@@ -23,7 +36,11 @@ pub fn syntax(plan: &Plan, files: &[SourceFile]) -> Result<(), Box<Diagnostic>> 
 
 pub fn ir(plan: &Plan, program: &ir::Program) -> Result<(), Box<Diagnostic>> {
     for (module, text) in program.modules.iter().zip(ir::print(program)) {
-        write_output(&module_file(&plan.out_dir.join("ir"), &module.name, "ir"), text.as_bytes(), Mode::Data)?;
+        write_output(
+            &module_file(&plan.out_dir.join("ir"), &module.name, "ir"),
+            text.as_bytes(),
+            Mode::Data,
+        )?;
     }
     Ok(())
 }

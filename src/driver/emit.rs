@@ -2,7 +2,9 @@
 
 use std::fs::File;
 
-use mach_codegen::{Code as MachineCode, ErrorKind, LinkInput, LinkOptions, Optimization, Symbolizer, Unit};
+use mach_codegen::{
+    Code as MachineCode, ErrorKind, LinkInput, LinkOptions, Optimization, Symbolizer, Unit,
+};
 use mach_frontend::diagnostic::{Code, Diagnostic};
 use mach_frontend::source::{FileId, Span};
 use mach_lower::ir;
@@ -36,16 +38,27 @@ impl Session {
         // Held until the linker has read what the steps made.
         let _steps = self.run_steps(plan, &plan.requirements.link_steps)?;
         self.timings.start("link");
-        let inputs = libraries::resolve(plan, &self.flags, program).map_err(|errors| self.fail(errors))?;
+        let inputs =
+            libraries::resolve(plan, &self.flags, program).map_err(|errors| self.fail(errors))?;
         let unit = unit(plan, program, &code);
         let count = inputs.len();
         let (image, mode) = match plan.product {
             Product::Archive => (unit.archive(&inputs), Mode::Data),
             Product::SharedLibrary => {
-                let name = plan.output.file_name().unwrap_or_default().to_string_lossy();
+                let name = plan
+                    .output
+                    .file_name()
+                    .unwrap_or_default()
+                    .to_string_lossy();
                 (unit.shared_library(&name, &inputs), Mode::Executable)
             }
-            _ => (unit.executable(&LinkOptions { pie: self.flags.pie, inputs: inputs.clone() }), Mode::Executable),
+            _ => (
+                unit.executable(&LinkOptions {
+                    pie: self.flags.pie,
+                    inputs: inputs.clone(),
+                }),
+                Mode::Executable,
+            ),
         };
         let image = self.accept_code(image)?;
         self.timings.finish(count, "foreign input");
@@ -56,7 +69,12 @@ impl Session {
         self.timings.start("write");
         let file = self.accept(write_output(&plan.output, &image, mode))?;
         self.timings.finish(image.len(), "byte");
-        Ok(Linked { file, inputs, image, code })
+        Ok(Linked {
+            file,
+            inputs,
+            image,
+            code,
+        })
     }
 
     /// Like `emit`, but writes an object for each module and links nothing.
@@ -76,7 +94,11 @@ impl Session {
         Ok(())
     }
 
-    fn compile(&mut self, plan: &Plan, program: &mut ir::Program) -> Result<Vec<MachineCode>, Failed> {
+    fn compile(
+        &mut self,
+        plan: &Plan,
+        program: &mut ir::Program,
+    ) -> Result<Vec<MachineCode>, Failed> {
         self.verify(program, "lowering");
         if plan.release {
             self.timings.start("optimize");
@@ -92,8 +114,17 @@ impl Session {
             self.accept(dump::ir(plan, program))?;
         }
         self.timings.start("codegen");
-        let optimization = if plan.release { Optimization::Speed } else { Optimization::None };
-        let compiled = self.accept_code(cache::compile(program, plan.machine, optimization, &plan.out_dir))?;
+        let optimization = if plan.release {
+            Optimization::Speed
+        } else {
+            Optimization::None
+        };
+        let compiled = self.accept_code(cache::compile(
+            program,
+            plan.machine,
+            optimization,
+            &plan.out_dir,
+        ))?;
         self.timings.finish(compiled.fresh, "new function");
         Ok(compiled.code)
     }
@@ -102,7 +133,8 @@ impl Session {
     fn verify(&mut self, program: &ir::Program, stage: &str) {
         if self.flags.verify_ir {
             self.timings.start("verify");
-            ir::verify(program).unwrap_or_else(|error| panic!("the IR is invalid after {stage}: {error}"));
+            ir::verify(program)
+                .unwrap_or_else(|error| panic!("the IR is invalid after {stage}: {error}"));
             self.timings.finish(program.symbols.len(), "symbol");
         }
     }
@@ -114,13 +146,22 @@ impl Session {
     pub(super) fn fail(&mut self, errors: Vec<Diagnostic>) -> Failed {
         // Each instance of a generic function, and each inlined copy, repeats an error in its assembly.
         let mut seen = rustc_hash::FxHashSet::default();
-        self.diagnostics.extend(errors.into_iter().filter(|error| seen.insert((error.span, error.message.clone()))));
+        self.diagnostics.extend(
+            errors
+                .into_iter()
+                .filter(|error| seen.insert((error.span, error.message.clone()))),
+        );
         Failed
     }
 }
 
 fn unit<'a>(plan: &Plan, program: &'a ir::Program, code: &'a [MachineCode]) -> Unit<'a> {
-    Unit { target: plan.machine, program, code, debug_info: plan.debug_info }
+    Unit {
+        target: plan.machine,
+        program,
+        code,
+        debug_info: plan.debug_info,
+    }
 }
 
 fn diagnostic(error: mach_codegen::Error) -> Diagnostic {
@@ -129,7 +170,11 @@ fn diagnostic(error: mach_codegen::Error) -> Diagnostic {
         ErrorKind::Limit => Code::Limit,
         ErrorKind::UndefinedSymbol | ErrorKind::Link => Code::Link,
     };
-    Diagnostic { span: span(error.loc, error.length), help: error.help, ..Diagnostic::unplaced(code, error.message) }
+    Diagnostic {
+        span: span(error.loc, error.length),
+        help: error.help,
+        ..Diagnostic::unplaced(code, error.message)
+    }
 }
 
 pub(super) fn span(loc: ir::Loc, length: u32) -> Option<Span> {

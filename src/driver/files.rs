@@ -27,7 +27,11 @@ pub fn write_output(path: &Path, bytes: &[u8], mode: Mode) -> Result<File, Box<D
 }
 
 pub fn unwritable(path: &Path, error: &io::Error) -> Box<Diagnostic> {
-    let mut diagnostic = diagnostic(Code::Output, None, format!("cannot write `{}`: {error}", path.display()));
+    let mut diagnostic = diagnostic(
+        Code::Output,
+        None,
+        format!("cannot write `{}`: {error}", path.display()),
+    );
     match error.kind() {
         io::ErrorKind::StorageFull | io::ErrorKind::QuotaExceeded => {
             diagnostic.help("the disk is full: free some space and run the command again");
@@ -66,12 +70,19 @@ fn replace(path: &Path, bytes: &[u8], mode: Mode) -> io::Result<File> {
             return Ok(file);
         }
     }
-    let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+    let folder = path
+        .parent()
+        .filter(|folder| !folder.as_os_str().is_empty())
+        .unwrap_or(Path::new("."));
     std::fs::create_dir_all(folder)?;
     let mut builder = tempfile::Builder::new();
     builder.prefix(".mach-").suffix(".tmp");
     let open = |path: &Path| {
-        std::os::unix::fs::OpenOptionsExt::mode(File::options().write(true).create_new(true), mode as u32).open(path)
+        std::os::unix::fs::OpenOptionsExt::mode(
+            File::options().write(true).create_new(true),
+            mode as u32,
+        )
+        .open(path)
     };
     let (mut writer, temporary) = builder.make_in(folder, open)?.into_parts();
     writer.write_all(bytes)?;

@@ -61,7 +61,8 @@ impl Session {
     /// Finds the project and its dependencies.
     pub fn open(&mut self, path: Option<&Path>) -> Result<Project, Failed> {
         self.timings.start("project");
-        let project = Project::open(path, &mut self.sources, &mut self.diagnostics).ok_or(Failed)?;
+        let project =
+            Project::open(path, &mut self.sources, &mut self.diagnostics).ok_or(Failed)?;
         self.timings.finish(project.packages.len(), "package");
         Ok(project)
     }
@@ -78,7 +79,8 @@ impl Session {
         self.timings.start("check");
         let known = self.sources.files().len();
         let checked = mach_frontend::check(&plan.input, &mut self.sources);
-        self.timings.finish(self.sources.files().len() - known, "module");
+        self.timings
+            .finish(self.sources.files().len() - known, "module");
         self.diagnostics.extend(checked.diagnostics);
         self.embedded.extend(checked.embedded);
         if self.flags.emit_ast {
@@ -89,13 +91,18 @@ impl Session {
         self.timings.start("assembly");
         let errors = assembly::check(&program, plan.machine);
         self.timings.finish(errors.len(), "error");
-        if errors.is_empty() { Ok(program) } else { Err(self.fail(errors)) }
+        if errors.is_empty() {
+            Ok(program)
+        } else {
+            Err(self.fail(errors))
+        }
     }
 
     pub fn lower(&mut self, program: &Program, options: &Options) -> Result<Lowered, Failed> {
         self.timings.start("lower");
         let lowered = mach_lower::lower(program, &self.sources, options);
-        self.timings.finish(lowered.program.functions().count(), "function");
+        self.timings
+            .finish(lowered.program.functions().count(), "function");
         Ok(lowered)
     }
 
@@ -109,19 +116,27 @@ impl Session {
 
     /// Prints the diagnostics so far, and forgets them.
     pub fn report(&mut self) {
-        self.console.report(&std::mem::take(&mut self.diagnostics), &self.sources);
+        self.console
+            .report(&std::mem::take(&mut self.diagnostics), &self.sources);
     }
 
     /// Prints the diagnostics, and gives the status of a command for which a failure is the user's mistake.
     pub fn conclude(&mut self, result: Result<(), Failed>) -> Status {
         self.report();
-        if result.is_ok() { exit::SUCCESS } else { exit::FAILURE }
+        if result.is_ok() {
+            exit::SUCCESS
+        } else {
+            exit::FAILURE
+        }
     }
 
     /// Prints the time of each stage so far, if `--timings` asks for it.
     pub fn report_timings(&mut self) {
         if self.flags.timings {
-            self.timings.take_table().iter().for_each(|line| console::print_error_line(line));
+            self.timings
+                .take_table()
+                .iter()
+                .for_each(|line| console::print_error_line(line));
         }
     }
 
@@ -137,7 +152,14 @@ fn start_threads(jobs: Option<NonZeroUsize>) {
     POOL.get_or_init(|| {
         let processors = std::thread::available_parallelism().unwrap_or(NonZeroUsize::MIN);
         // `--jobs` also counts test processes, which may well outnumber the processors.
-        let threads = jobs.map_or(processors.get(), |jobs| jobs.get().min(4 * processors.get()));
-        rayon::ThreadPoolBuilder::new().num_threads(threads).stack_size(STACK_SIZE).use_current_thread().build().ok()
+        let threads = jobs.map_or(processors.get(), |jobs| {
+            jobs.get().min(4 * processors.get())
+        });
+        rayon::ThreadPoolBuilder::new()
+            .num_threads(threads)
+            .stack_size(STACK_SIZE)
+            .use_current_thread()
+            .build()
+            .ok()
     });
 }

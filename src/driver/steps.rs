@@ -25,7 +25,11 @@ impl Drop for Turn {
 }
 
 impl Session {
-    pub(super) fn run_steps(&mut self, plan: &Plan, steps: &[BuildStep]) -> Result<Option<Turn>, Failed> {
+    pub(super) fn run_steps(
+        &mut self,
+        plan: &Plan,
+        steps: &[BuildStep],
+    ) -> Result<Option<Turn>, Failed> {
         if steps.is_empty() {
             return Ok(None);
         }
@@ -33,7 +37,11 @@ impl Session {
         let folder = plan.out_dir.join(".steps");
         let open = || {
             std::fs::create_dir_all(&folder)?;
-            let file = File::options().read(true).append(true).create(true).open(folder.join("lock"))?;
+            let file = File::options()
+                .read(true)
+                .append(true)
+                .create(true)
+                .open(folder.join("lock"))?;
             lock(&file, &self.console, "the build steps of another run").map(|()| Turn(file))
         };
         let held = self.accept(open().map_err(|error| unwritable(&folder, &error)))?;
@@ -45,26 +53,45 @@ impl Session {
         Ok(Some(held))
     }
 
-    fn run_step(&self, plan: &Plan, step: &BuildStep, stamp: &Path, lock: &File) -> Result<(), Box<Diagnostic>> {
+    fn run_step(
+        &self,
+        plan: &Plan,
+        step: &BuildStep,
+        stamp: &Path,
+        lock: &File,
+    ) -> Result<(), Box<Diagnostic>> {
         let mut inputs = blake3::Hasher::new();
         let tuple = &plan.target.tuple;
-        let environment =
-            [("MACH_TARGET_ISA", &tuple.isa), ("MACH_TARGET_OS", &tuple.os), ("MACH_TARGET_ABI", &tuple.abi)];
-        for text in
-            [STAMP_VERSION, step.command.as_encoded_bytes()].into_iter().chain(environment.map(|it| it.1.as_bytes()))
+        let environment = [
+            ("MACH_TARGET_ISA", &tuple.isa),
+            ("MACH_TARGET_OS", &tuple.os),
+            ("MACH_TARGET_ABI", &tuple.abi),
+        ];
+        for text in [STAMP_VERSION, step.command.as_encoded_bytes()]
+            .into_iter()
+            .chain(environment.map(|it| it.1.as_bytes()))
         {
             inputs.update(text).update(b"\0");
         }
         for pattern in &step.inputs {
             let files = matches(&step.folder, pattern);
             if files.is_empty() {
-                return Err(failure(step, &format!("has the input `{}`, which matches no file", pattern.display())));
+                return Err(failure(
+                    step,
+                    &format!(
+                        "has the input `{}`, which matches no file",
+                        pattern.display()
+                    ),
+                ));
             }
             hash_files(&mut inputs, &files)
                 .map_err(|error| failure(step, &format!("cannot read its input {error}")))?;
         }
-        let fingerprint = || hash_files(&mut inputs.clone(), &step.outputs).map(|hash| hash.to_hex().to_string());
-        if fingerprint().is_ok_and(|now| std::fs::read(stamp).is_ok_and(|then| then == now.as_bytes())) {
+        let fingerprint =
+            || hash_files(&mut inputs.clone(), &step.outputs).map(|hash| hash.to_hex().to_string());
+        if fingerprint()
+            .is_ok_and(|now| std::fs::read(stamp).is_ok_and(|then| then == now.as_bytes()))
+        {
             return Ok(());
         }
 
@@ -74,12 +101,18 @@ impl Session {
             std::fs::create_dir_all(folder).map_err(|error| unwritable(folder, &error))?;
         }
         if self.flags.console.verbose > 0 {
-            self.console.status(&format!("step {}: {}", step.name, step.command.display()));
+            self.console
+                .status(&format!("step {}: {}", step.name, step.command.display()));
         }
         // With the lock as its empty stdin, a step that outlives a killed build keeps the next one waiting.
         let status = lock.try_clone().and_then(|lock| {
             let mut shell = Command::new("/bin/sh");
-            shell.arg("-c").arg("--").arg(&step.command).current_dir(&step.folder).envs(environment);
+            shell
+                .arg("-c")
+                .arg("--")
+                .arg(&step.command)
+                .current_dir(&step.folder)
+                .envs(environment);
             shell.stdin(lock).stdout(io::stderr()).status()
         });
         match status {
@@ -87,13 +120,18 @@ impl Session {
             Ok(status) => return Err(failure(step, &format!("failed ({status})"))),
             Err(error) => return Err(failure(step, &format!("cannot be started: {error}"))),
         }
-        let fingerprint = fingerprint().map_err(|error| failure(step, &format!("did not write its output {error}")))?;
+        let fingerprint = fingerprint()
+            .map_err(|error| failure(step, &format!("did not write its output {error}")))?;
         write_output(stamp, fingerprint.as_bytes(), Mode::Data).map(drop)
     }
 }
 
 fn failure(step: &BuildStep, problem: &str) -> Box<Diagnostic> {
-    let mut error = diagnostic(Code::BuildStep, Some(step.span), format!("the step `{}` {problem}", step.name));
+    let mut error = diagnostic(
+        Code::BuildStep,
+        Some(step.span),
+        format!("the step `{}` {problem}", step.name),
+    );
     error.note(format!("its command is: {}", step.command.display()));
     error
 }
@@ -102,19 +140,34 @@ fn failure(step: &BuildStep, problem: &str) -> Box<Diagnostic> {
 fn hash_files(hasher: &mut blake3::Hasher, files: &[PathBuf]) -> Result<blake3::Hash, String> {
     for path in files {
         let mut content = blake3::Hasher::new();
-        let read = path
-            .metadata()
-            .and_then(|it| if it.is_file() { content.update_reader(File::open(path)?).map(drop) } else { Ok(()) });
+        let read = path.metadata().and_then(|it| {
+            if it.is_file() {
+                content.update_reader(File::open(path)?).map(drop)
+            } else {
+                Ok(())
+            }
+        });
         read.map_err(|error| format!("`{}`: {error}", path.display()))?;
-        hasher.update(path.as_os_str().as_encoded_bytes()).update(b"\0").update(content.finalize().as_bytes());
+        hasher
+            .update(path.as_os_str().as_encoded_bytes())
+            .update(b"\0")
+            .update(content.finalize().as_bytes());
     }
     Ok(hasher.finalize())
 }
 
 /// The files that a plan's steps read.
 pub fn step_inputs(plan: &Plan) -> impl Iterator<Item = PathBuf> {
-    let steps = plan.requirements.source_steps.iter().chain(&plan.requirements.link_steps);
-    steps.flat_map(|step| step.inputs.iter().flat_map(|pattern| matches(&step.folder, pattern)))
+    let steps = plan
+        .requirements
+        .source_steps
+        .iter()
+        .chain(&plan.requirements.link_steps);
+    steps.flat_map(|step| {
+        step.inputs
+            .iter()
+            .flat_map(|pattern| matches(&step.folder, pattern))
+    })
 }
 
 /// The files that a pattern names, sorted. Only `*` and `**` are special, and `**` follows no link, so it ends.
@@ -126,10 +179,18 @@ fn matches(folder: &Path, pattern: &Path) -> Vec<PathBuf> {
             "**" => paths.into_iter().flat_map(tree).collect(),
             text if text.contains('*') => {
                 let pieces: Vec<String> = text.split('*').map(Pattern::escape).collect();
-                let pattern = Pattern::new(&pieces.join("*").replace("**", "*")).unwrap_or_default();
-                let options = MatchOptions { require_literal_leading_dot: true, ..MatchOptions::new() };
-                let entries = paths.iter().flat_map(|folder| folder.read_dir().into_iter().flatten().flatten());
-                let named = entries.filter(|entry| pattern.matches_with(&entry.file_name().to_string_lossy(), options));
+                let pattern =
+                    Pattern::new(&pieces.join("*").replace("**", "*")).unwrap_or_default();
+                let options = MatchOptions {
+                    require_literal_leading_dot: true,
+                    ..MatchOptions::new()
+                };
+                let entries = paths
+                    .iter()
+                    .flat_map(|folder| folder.read_dir().into_iter().flatten().flatten());
+                let named = entries.filter(|entry| {
+                    pattern.matches_with(&entry.file_name().to_string_lossy(), options)
+                });
                 named.map(|entry| entry.path()).collect()
             }
             _ => paths.into_iter().map(|path| path.join(component)).collect(),
@@ -146,8 +207,14 @@ fn tree(folder: PathBuf) -> Vec<PathBuf> {
     let (mut found, mut pending) = (vec![folder.clone()], vec![folder]);
     while let Some(folder) = pending.pop() {
         let entries = folder.read_dir().into_iter().flatten().flatten();
-        for entry in entries.filter(|entry| !entry.file_name().as_encoded_bytes().starts_with(b".")) {
-            pending.extend(entry.file_type().is_ok_and(|kind| kind.is_dir()).then(|| entry.path()));
+        for entry in entries.filter(|entry| !entry.file_name().as_encoded_bytes().starts_with(b"."))
+        {
+            pending.extend(
+                entry
+                    .file_type()
+                    .is_ok_and(|kind| kind.is_dir())
+                    .then(|| entry.path()),
+            );
             found.push(entry.path());
         }
     }

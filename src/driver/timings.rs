@@ -29,29 +29,61 @@ struct Row {
 impl Timings {
     pub fn new() -> Timings {
         let now = Instant::now();
-        Timings { listener: None, since: now, current: ("", now), rows: Vec::new() }
+        Timings {
+            listener: None,
+            since: now,
+            current: ("", now),
+            rows: Vec::new(),
+        }
     }
 
     pub fn start(&mut self, stage: &'static str) {
-        if let (Some(listener), Some(done)) = (&self.listener, STAGES.iter().position(|&known| known == stage)) {
-            listener(Progress { stage, done, total: STAGES.len() });
+        if let (Some(listener), Some(done)) = (
+            &self.listener,
+            STAGES.iter().position(|&known| known == stage),
+        ) {
+            listener(Progress {
+                stage,
+                done,
+                total: STAGES.len(),
+            });
         }
         self.current = (stage, Instant::now());
     }
 
     /// Ends the current stage, which dealt with `count` of `noun`.
     pub fn finish(&mut self, count: usize, noun: &'static str) {
-        self.rows.push(Row { stage: self.current.0, time: self.current.1.elapsed(), count, noun });
+        self.rows.push(Row {
+            stage: self.current.0,
+            time: self.current.1.elapsed(),
+            count,
+            noun,
+        });
     }
 
     /// A line for each stage since the last table, and one for the whole.
     pub fn take_table(&mut self) -> Vec<String> {
         let total = std::mem::replace(&mut self.since, Instant::now()).elapsed();
-        let columns = |stage: &str, time: Duration| format!("{stage:<9}{:>10.2} ms", time.as_secs_f64() * 1e3);
-        let line = |Row { stage, time, count, noun }| {
-            let share = 100.0 * time.as_secs_f64() / total.as_secs_f64().max(f64::MIN_POSITIVE);
-            format!("{} {share:>3.0}%  {count} {noun}{}", columns(stage, time), if count == 1 { "" } else { "s" })
+        let columns = |stage: &str, time: Duration| {
+            format!("{stage:<9}{:>10.2} ms", time.as_secs_f64() * 1e3)
         };
-        self.rows.drain(..).map(line).chain([columns("total", total)]).collect()
+        let line = |Row {
+                        stage,
+                        time,
+                        count,
+                        noun,
+                    }| {
+            let share = 100.0 * time.as_secs_f64() / total.as_secs_f64().max(f64::MIN_POSITIVE);
+            format!(
+                "{} {share:>3.0}%  {count} {noun}{}",
+                columns(stage, time),
+                if count == 1 { "" } else { "s" }
+            )
+        };
+        self.rows
+            .drain(..)
+            .map(line)
+            .chain([columns("total", total)])
+            .collect()
     }
 }

@@ -9,7 +9,11 @@ fn project(kind: &str, mach: &str, c: &str) -> Project {
         artifact.made = {{ kind = "{kind}", entry = "main.mach", out = "made", targets = ["*"], link = [], need = [] }}
         "#
     );
-    Project::new(&[("mach.toml", &manifest), ("src/main.mach", mach), ("peer.c", c)])
+    Project::new(&[
+        ("mach.toml", &manifest),
+        ("src/main.mach", mach),
+        ("peer.c", c),
+    ])
 }
 
 #[test]
@@ -23,8 +27,14 @@ fn a_shared_library_and_its_user_see_one_variable() {
             "extern int counter; void bump(void); int main(void) { counter += 100; bump(); return counter; }",
         );
         project.mach("build .").exits(0);
-        run(project.command("cc").args(["-fno-pie", "-no-pie", "peer.c", "out/made", "-o", "user"])).exits(0);
-        run(project.command(project.path("user")).env("LD_LIBRARY_PATH", "out")).exits(107);
+        run(project
+            .command("cc")
+            .args(["-fno-pie", "-no-pie", "peer.c", "out/made", "-o", "user"]))
+        .exits(0);
+        run(project
+            .command(project.path("user"))
+            .env("LD_LIBRARY_PATH", "out"))
+        .exits(107);
     }
 }
 
@@ -38,9 +48,13 @@ fn c_works_under_a_start_of_the_programs_own() {
                 call leave } }
             $or { leave(); }
         }"#;
-    let thread_local = "#include <unistd.h>\n__thread int status = 7; void leave(void) { _exit(status); }";
+    let thread_local =
+        "#include <unistd.h>\n__thread int status = 7; void leave(void) { _exit(status); }";
     let library = "#include <stdlib.h>\nvoid leave(void) { exit(atoi(\"7\")); }";
-    for (c, flag) in [(thread_local, ""), (library, ""), (library, "--pie")].into_iter().filter(|_| has_tool("cc")) {
+    for (c, flag) in [(thread_local, ""), (library, ""), (library, "--pie")]
+        .into_iter()
+        .filter(|_| has_tool("cc"))
+    {
         let project = project("bin", mach, c);
         run(project.command("cc").args(["-c", "peer.c"])).exits(0);
         project.mach(&format!("build . {flag} peer.o")).exits(0);

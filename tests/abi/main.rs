@@ -31,29 +31,47 @@ fn riscv64() {
 /// Set `MACH_ABI_SEED` to try other signatures.
 fn check(isa: &str) {
     let target = Target::find(isa, "linux", None).unwrap();
-    let (compiler, emulator) =
-        if target.is_native() { ("cc", None) } else { (target.cross_compiler, Some(format!("qemu-{isa}"))) };
+    let (compiler, emulator) = if target.is_native() {
+        ("cc", None)
+    } else {
+        (target.cross_compiler, Some(format!("qemu-{isa}")))
+    };
     if !has_tool(compiler) || !emulator.as_deref().is_none_or(has_tool) {
         return;
     }
-    let suite = Suite::generate(std::env::var("MACH_ABI_SEED").map_or(1, |seed| seed.parse().unwrap()), CASES);
+    let suite = Suite::generate(
+        std::env::var("MACH_ABI_SEED").map_or(1, |seed| seed.parse().unwrap()),
+        CASES,
+    );
     let project = Project::new(&[
         ("mach.toml", &manifest(target)),
         ("src/main.mach", &Language::Mach.source(&suite)),
         ("peer.c", &Language::C.source(&suite)),
     ]);
-    if !run(project.command(compiler).arg("-print-file-name=libc.a")).stdout.starts_with('/') {
+    if !run(project.command(compiler).arg("-print-file-name=libc.a"))
+        .stdout
+        .starts_with('/')
+    {
         return skip(&format!("`{compiler}` has no C library"));
     }
-    run(project.command(compiler).args(["-c", "-O1", "-w", "-Wno-psabi", "peer.c"])).exits(0);
+    run(project
+        .command(compiler)
+        .args(["-c", "-O1", "-w", "-Wno-psabi", "peer.c"]))
+    .exits(0);
     for profile in ["debug", "release"] {
-        project.mach(&format!("build . --target chosen --profile {profile} peer.o")).exits(0);
+        project
+            .mach(&format!(
+                "build . --target chosen --profile {profile} peer.o"
+            ))
+            .exits(0);
         let program = project.path(format!("out/{profile}/abi"));
         let output = match &emulator {
             Some(emulator) => run(project.command(emulator).arg(program)),
             None => run(&mut project.command(program)),
         };
-        output.stdout_is(&format!("{} calls agree\n", suite.call_count())).exits(0);
+        output
+            .stdout_is(&format!("{} calls agree\n", suite.call_count()))
+            .exits(0);
     }
 }
 

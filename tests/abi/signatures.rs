@@ -2,12 +2,21 @@
 
 use fastrand::Rng;
 
-const SCALARS: [&str; 10] = ["i8", "u8", "i16", "u16", "i32", "u32", "i64", "u64", "f32", "f64"];
+const SCALARS: [&str; 10] = [
+    "i8", "u8", "i16", "u16", "i32", "u32", "i64", "u64", "f32", "f64",
+];
 const PROMOTED: [&str; 5] = ["i32", "u32", "i64", "u64", "f64"];
 const FLOATS: [&str; 2] = ["f32", "f64"];
 
 /// The first four fill a register. The others are aligned otherwise than in C, so no record holds one.
-pub const VECTORS: [(&str, u32); 6] = [("f32", 4), ("f64", 2), ("i32", 4), ("u8", 16), ("f32", 2), ("i16", 4)];
+pub const VECTORS: [(&str, u32); 6] = [
+    ("f32", 4),
+    ("f64", 2),
+    ("i32", 4),
+    ("u8", 16),
+    ("f32", 2),
+    ("i16", 4),
+];
 
 pub struct Suite {
     pub records: Vec<Record>,
@@ -39,10 +48,20 @@ pub struct Case {
 
 impl Suite {
     pub fn generate(seed: u64, cases: usize) -> Suite {
-        let (mut suite, rng) = (Suite { records: Vec::new(), cases: Vec::new() }, &mut Rng::with_seed(seed));
+        let (mut suite, rng) = (
+            Suite {
+                records: Vec::new(),
+                cases: Vec::new(),
+            },
+            &mut Rng::with_seed(seed),
+        );
         for _ in 0..cases {
             // A run of one kind of scalar uses up its registers, so that what follows is split or on the stack.
-            let run = if rng.u8(..3) == 0 { rng.usize(4..10) } else { 0 };
+            let run = if rng.u8(..3) == 0 {
+                rng.usize(4..10)
+            } else {
+                0
+            };
             let mut params = vec![Type::Scalar(pick(rng, &["i64", "i16", "f64", "f32"])); run];
             params.extend((0..rng.usize(1..7)).map(|_| suite.any(rng, &SCALARS)));
             let fixed = (rng.u8(..5) == 0).then(|| {
@@ -50,28 +69,44 @@ impl Suite {
                 params.len()
             });
             for _ in 0..fixed.map_or(0, |_| rng.usize(..10)) {
-                params.extend(Some(suite.any(rng, &PROMOTED)).filter(|&ty| suite.gcc_reads_from_tail(ty)));
+                params.extend(
+                    Some(suite.any(rng, &PROMOTED)).filter(|&ty| suite.gcc_reads_from_tail(ty)),
+                );
             }
             let result = (rng.u8(..8) > 0).then(|| suite.any(rng, &SCALARS));
-            suite.cases.push(Case { params, result, fixed });
+            suite.cases.push(Case {
+                params,
+                result,
+                fixed,
+            });
         }
         suite
     }
 
     /// Mach calls each case, and C calls those that Mach can define.
     pub fn call_count(&self) -> usize {
-        self.cases.len() + self.cases.iter().filter(|case| case.fixed.is_none()).count()
+        self.cases.len()
+            + self
+                .cases
+                .iter()
+                .filter(|case| case.fixed.is_none())
+                .count()
     }
 
     /// The path and type of each scalar in a value. A union has those of its last field.
     pub fn leaves(&self, path: String, ty: Type) -> Vec<(String, &'static str)> {
         match ty {
             Type::Scalar(name) => vec![(path, name)],
-            Type::Vector(lane, count) => (0..count).map(|index| (format!("{path}[{index}]"), lane)).collect(),
+            Type::Vector(lane, count) => (0..count)
+                .map(|index| (format!("{path}[{index}]"), lane))
+                .collect(),
             Type::Record(index) => {
                 let record = &self.records[index];
-                let live =
-                    record.fields.iter().enumerate().skip(if record.is_union { record.fields.len() - 1 } else { 0 });
+                let live = record.fields.iter().enumerate().skip(if record.is_union {
+                    record.fields.len() - 1
+                } else {
+                    0
+                });
                 let paths = live.flat_map(|(field, &(ty, length))| {
                     let element = |index| (format!("{path}.f{field}[{index}]"), ty);
                     length.map_or_else(
@@ -87,9 +122,15 @@ impl Suite {
     /// On x86-64, gcc 12's `va_arg` crashes on a record in integer registers that is aligned to 16.
     fn gcc_reads_from_tail(&self, ty: Type) -> bool {
         let Type::Record(index) = ty else { return true };
-        let Record { align, fields, is_union, .. } = &self.records[index];
-        let is_readable =
-            |&(ty, _): &(Type, _)| self.gcc_reads_from_tail(ty) && !(*is_union && matches!(ty, Type::Vector(..)));
+        let Record {
+            align,
+            fields,
+            is_union,
+            ..
+        } = &self.records[index];
+        let is_readable = |&(ty, _): &(Type, _)| {
+            self.gcc_reads_from_tail(ty) && !(*is_union && matches!(ty, Type::Vector(..)))
+        };
         *align != Some(16) && fields.iter().all(is_readable)
     }
 
@@ -100,7 +141,12 @@ impl Suite {
             5 => {
                 // A record alone in another passes on its alignment, which AAPCS64 otherwise ignores.
                 let fields = vec![(self.record(rng, 0, true), None)];
-                self.records.push(Record { is_union: false, packed: false, align: None, fields });
+                self.records.push(Record {
+                    is_union: false,
+                    packed: false,
+                    align: None,
+                    fields,
+                });
                 Type::Record(self.records.len() - 1)
             }
             _ => self.record(rng, 2, true),
@@ -119,12 +165,21 @@ impl Suite {
                 2 if vectors => vector(rng, &VECTORS[..4]),
                 _ => Type::Scalar(pick(rng, scalars)),
             };
-            let length = if matches!(ty, Type::Scalar(_)) { pick(rng, &[1, 2, 3, 4, 7, 21]) } else { rng.u32(1..3) };
+            let length = if matches!(ty, Type::Scalar(_)) {
+                pick(rng, &[1, 2, 3, 4, 7, 21])
+            } else {
+                rng.u32(1..3)
+            };
             (ty, (rng.u8(..6) == 0).then_some(length))
         };
         let fields = (0..count).map(field).collect();
         let align = (rng.u8(..10) == 0).then(|| pick(rng, &[16, 16, 32]));
-        self.records.push(Record { is_union: rng.u8(..7) == 0, packed, align, fields });
+        self.records.push(Record {
+            is_union: rng.u8(..7) == 0,
+            packed,
+            align,
+            fields,
+        });
         Type::Record(self.records.len() - 1)
     }
 }

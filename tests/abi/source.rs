@@ -25,17 +25,31 @@ const MACH_PRELUDE: &str = "ext fun wrong(what: *u8);\next fun called();\next fu
 
 impl Language {
     pub fn source(self, suite: &Suite) -> String {
-        let mut text = String::from(if self == Language::C { C_PRELUDE } else { MACH_PRELUDE });
+        let mut text = String::from(if self == Language::C {
+            C_PRELUDE
+        } else {
+            MACH_PRELUDE
+        });
         if self == Language::C {
             for (lane, count) in VECTORS {
-                text +=
-                    &format!("typedef {lane} {lane}x{count} __attribute__((vector_size({count} * sizeof({lane}))));\n");
+                text += &format!(
+                    "typedef {lane} {lane}x{count} __attribute__((vector_size({count} * sizeof({lane}))));\n"
+                );
             }
         }
-        suite.records.iter().enumerate().for_each(|(index, record)| text += &self.record(index, record));
+        suite
+            .records
+            .iter()
+            .enumerate()
+            .for_each(|(index, record)| text += &self.record(index, record));
         let mut main = String::new();
         for (index, case) in suite.cases.iter().enumerate() {
-            let call = Call { language: self, suite, index, case };
+            let call = Call {
+                language: self,
+                suite,
+                index,
+                case,
+            };
             if self == Language::C || case.fixed.is_none() {
                 text += &call.callee();
             }
@@ -48,23 +62,40 @@ impl Language {
             }
         }
         if self == Language::Mach {
-            text += &format!("#[symbol(\"main\")]\nfun main() i32 {{\n{main}finish();\nret 0;\n}}\n");
+            text +=
+                &format!("#[symbol(\"main\")]\nfun main() i32 {{\n{main}finish();\nret 0;\n}}\n");
         }
         text
     }
 
     fn record(self, index: usize, record: &Record) -> String {
         let field = |(field, &(ty, length)): (usize, &(Type, Option<u32>))| {
-            let (ty, length) = (name(ty), length.map_or_else(String::new, |length| format!("[{length}]")));
-            if self == Language::C { format!("{ty} f{field}{length}; ") } else { format!("f{field}: {length}{ty}; ") }
+            let (ty, length) = (
+                name(ty),
+                length.map_or_else(String::new, |length| format!("[{length}]")),
+            );
+            if self == Language::C {
+                format!("{ty} f{field}{length}; ")
+            } else {
+                format!("f{field}: {length}{ty}; ")
+            }
         };
         let fields: String = record.fields.iter().enumerate().map(field).collect();
         let (keywords, packed, align) = match self {
-            Language::C => (["struct", "union"], "__attribute__((packed)) ", ["__attribute__((aligned(", "))) "]),
+            Language::C => (
+                ["struct", "union"],
+                "__attribute__((packed)) ",
+                ["__attribute__((aligned(", "))) "],
+            ),
             Language::Mach => (["rec", "uni"], "#[packed] ", ["#[align(", ")] "]),
         };
-        let align = record.align.map_or_else(String::new, |bytes| align.join(&bytes.to_string()));
-        let (keyword, packed) = (keywords[usize::from(record.is_union)], if record.packed { packed } else { "" });
+        let align = record
+            .align
+            .map_or_else(String::new, |bytes| align.join(&bytes.to_string()));
+        let (keyword, packed) = (
+            keywords[usize::from(record.is_union)],
+            if record.packed { packed } else { "" },
+        );
         match self {
             Language::C => format!("typedef {keyword} {packed}{align}{{ {fields}}} R{index};\n"),
             Language::Mach => format!("{packed}{align}{keyword} R{index} {{ {fields}}}\n"),
@@ -72,11 +103,19 @@ impl Language {
     }
 
     fn variable(self, variable: &str, ty: Type) -> String {
-        if self == Language::C { format!("{} {variable}", name(ty)) } else { format!("{variable}: {}", name(ty)) }
+        if self == Language::C {
+            format!("{} {variable}", name(ty))
+        } else {
+            format!("{variable}: {}", name(ty))
+        }
     }
 
     fn local(self, variable: &str, ty: Type) -> String {
-        format!("{}{};\n", if self == Language::C { "" } else { "var " }, self.variable(variable, ty))
+        format!(
+            "{}{};\n",
+            if self == Language::C { "" } else { "var " },
+            self.variable(variable, ty)
+        )
     }
 }
 
@@ -90,12 +129,21 @@ struct Call<'a> {
 
 impl Call<'_> {
     fn callee(&self) -> String {
-        let Call { language, index, case, .. } = *self;
+        let Call {
+            language,
+            index,
+            case,
+            ..
+        } = *self;
         let mut body = String::new();
         if let Some(fixed) = case.fixed {
             body += &format!("va_list rest; va_start(rest, a{});\n", fixed - 1);
             for (param, ty) in self.params().skip(fixed) {
-                body += &format!("{} = va_arg(rest, {});\n", language.variable(&param, ty), name(ty));
+                body += &format!(
+                    "{} = va_arg(rest, {});\n",
+                    language.variable(&param, ty),
+                    name(ty)
+                );
             }
         }
         for (param, ty) in self.params() {
@@ -109,30 +157,59 @@ impl Call<'_> {
         }
         body += "called();\n";
         if let Some(ty) = case.result {
-            let keyword = if language == Language::C { "return" } else { "ret" };
+            let keyword = if language == Language::C {
+                "return"
+            } else {
+                "ret"
+            };
             body += &format!("{}{keyword} r;\n", self.initialized("r", ty));
         }
         let prefix = if language == Language::C { "c" } else { "mach" };
-        format!("{} {{\n{body}}}\n", self.header(&format!("{prefix}_callee{index}")))
+        format!(
+            "{} {{\n{body}}}\n",
+            self.header(&format!("{prefix}_callee{index}"))
+        )
     }
 
     fn caller(&self) -> String {
-        let Call { language, index, case, .. } = *self;
-        let mut body: String = self.params().map(|(param, ty)| self.initialized(&param, ty)).collect();
+        let Call {
+            language,
+            index,
+            case,
+            ..
+        } = *self;
+        let mut body: String = self
+            .params()
+            .map(|(param, ty)| self.initialized(&param, ty))
+            .collect();
         let (callee, function_type) = (format!("c_callee{index}"), self.function_type());
         let through_pointer = language == Language::C || index % 3 == 0;
         if language == Language::Mach && through_pointer {
             body += &format!("var callee: {function_type} = {callee};\n");
         }
         let arguments: Vec<String> = self.params().map(|(param, _)| param).collect();
-        let call = format!("{}({});\n", if through_pointer { "callee" } else { &callee }, arguments.join(", "));
+        let call = format!(
+            "{}({});\n",
+            if through_pointer { "callee" } else { &callee },
+            arguments.join(", ")
+        );
         body += &match case.result {
-            Some(ty) => format!("{}r = {call}{}", language.local("r", ty), self.check("caller", "r", ty)),
+            Some(ty) => format!(
+                "{}r = {call}{}",
+                language.local("r", ty),
+                self.check("caller", "r", ty)
+            ),
             None => call,
         };
-        body.extend(self.params().map(|(param, ty)| self.check("caller", &param, ty)));
+        body.extend(
+            self.params()
+                .map(|(param, ty)| self.check("caller", &param, ty)),
+        );
         match language {
-            Language::C => format!("void c_caller{index}({}) {{\n{body}}}\n", self.header("(*callee)")),
+            Language::C => format!(
+                "void c_caller{index}({}) {{\n{body}}}\n",
+                self.header("(*callee)")
+            ),
             Language::Mach => format!(
                 "ext {};\next fun c_caller{index}(callee: {function_type});\nfun mach_caller{index}() {{\n{body}}}\n",
                 self.header(&callee)
@@ -143,50 +220,86 @@ impl Call<'_> {
     fn header(&self, function: &str) -> String {
         let params = self.declared(|param, ty| self.language.variable(param, ty));
         match (self.language, self.case.result.map(name)) {
-            (Language::C, result) => format!("{} {function}({params})", result.as_deref().unwrap_or("void")),
-            (Language::Mach, result) => format!("fun {function}({params}) {}", result.unwrap_or_default()),
+            (Language::C, result) => format!(
+                "{} {function}({params})",
+                result.as_deref().unwrap_or("void")
+            ),
+            (Language::Mach, result) => {
+                format!("fun {function}({params}) {}", result.unwrap_or_default())
+            }
         }
     }
 
     fn function_type(&self) -> String {
-        format!("fun({}) {}", self.declared(|_, ty| name(ty)), self.case.result.map(name).unwrap_or_default())
+        format!(
+            "fun({}) {}",
+            self.declared(|_, ty| name(ty)),
+            self.case.result.map(name).unwrap_or_default()
+        )
     }
 
     fn declared(&self, spell: impl Fn(&str, Type) -> String) -> String {
-        let fixed = self.params().take(self.case.fixed.unwrap_or(usize::MAX)).map(|(param, ty)| spell(&param, ty));
-        fixed.chain(self.case.fixed.map(|_| "...".into())).collect::<Vec<_>>().join(", ")
+        let fixed = self
+            .params()
+            .take(self.case.fixed.unwrap_or(usize::MAX))
+            .map(|(param, ty)| spell(&param, ty));
+        fixed
+            .chain(self.case.fixed.map(|_| "...".into()))
+            .collect::<Vec<_>>()
+            .join(", ")
     }
 
     fn params(&self) -> impl Iterator<Item = (String, Type)> {
-        self.case.params.iter().enumerate().map(|(index, &ty)| (format!("a{index}"), ty))
+        self.case
+            .params
+            .iter()
+            .enumerate()
+            .map(|(index, &ty)| (format!("a{index}"), ty))
     }
 
     fn initialized(&self, variable: &str, ty: Type) -> String {
-        let assignments = self.values(variable, ty).map(|(leaf, value)| format!("{leaf} = {value};\n"));
+        let assignments = self
+            .values(variable, ty)
+            .map(|(leaf, value)| format!("{leaf} = {value};\n"));
         self.language.local(variable, ty) + &assignments.collect::<String>()
     }
 
     fn check(&self, role: &str, variable: &str, ty: Type) -> String {
-        let differs: Vec<String> =
-            self.values(variable, ty).map(|(leaf, value)| format!("{leaf} != {value}")).collect();
-        let side = if self.language == Language::C { "C" } else { "Mach" };
-        let what = format!("{side} {role} of case {}: {variable}, of type {}", self.index, name(ty));
+        let differs: Vec<String> = self
+            .values(variable, ty)
+            .map(|(leaf, value)| format!("{leaf} != {value}"))
+            .collect();
+        let side = if self.language == Language::C {
+            "C"
+        } else {
+            "Mach"
+        };
+        let what = format!(
+            "{side} {role} of case {}: {variable}, of type {}",
+            self.index,
+            name(ty)
+        );
         format!("if ({}) {{ wrong(\"{what}\"); }}\n", differs.join(" || "))
     }
 
     /// Each scalar of a variable with a literal that fills its width.
     fn values(&self, variable: &str, ty: Type) -> impl Iterator<Item = (String, String)> {
-        let seed = variable.bytes().fold(self.index as u64, |seed, byte| seed * 131 + u64::from(byte));
+        let seed = variable
+            .bytes()
+            .fold(self.index as u64, |seed, byte| seed * 131 + u64::from(byte));
         let mut rng = fastrand::Rng::with_seed(seed);
-        self.suite.leaves(variable.into(), ty).into_iter().map(move |(leaf, scalar)| {
-            let high = 1u64 << (scalar[1..].parse::<u32>().unwrap().min(63) - 1);
-            let literal = match &scalar[..1] {
-                "f" => format!("{}.5", rng.u32(1..100_000)),
-                "i" => format!("-{}", rng.u64(1..high)),
-                _ => (high + rng.u64(..high)).to_string(),
-            };
-            (leaf, literal)
-        })
+        self.suite
+            .leaves(variable.into(), ty)
+            .into_iter()
+            .map(move |(leaf, scalar)| {
+                let high = 1u64 << (scalar[1..].parse::<u32>().unwrap().min(63) - 1);
+                let literal = match &scalar[..1] {
+                    "f" => format!("{}.5", rng.u32(1..100_000)),
+                    "i" => format!("-{}", rng.u64(1..high)),
+                    _ => (high + rng.u64(..high)).to_string(),
+                };
+                (leaf, literal)
+            })
     }
 }
 

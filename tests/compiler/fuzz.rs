@@ -21,26 +21,43 @@ const VOCABULARY: &str = "( ) { } [ ] #[ ; : , . ... ? @ $ ` :: :~ :^ + - * / % 
 /// The compiler's own cases, each as its words, signs and spaces.
 static SEEDS: LazyLock<Vec<Vec<String>>> = LazyLock::new(|| {
     let mut files = Vec::new();
-    collect(&Path::new(env!("CARGO_MANIFEST_DIR")).join("corpus/cases"), &mut files);
+    collect(
+        &Path::new(env!("CARGO_MANIFEST_DIR")).join("corpus/cases"),
+        &mut files,
+    );
     files.sort();
-    files.iter().map(|file| pieces(&String::from_utf8_lossy(&std::fs::read(file).unwrap()))).collect()
+    files
+        .iter()
+        .map(|file| pieces(&String::from_utf8_lossy(&std::fs::read(file).unwrap())))
+        .collect()
 });
 
 fn collect(folder: &Path, files: &mut Vec<PathBuf>) {
-    for path in std::fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path()) {
+    for path in std::fs::read_dir(folder)
+        .unwrap()
+        .map(|entry| entry.unwrap().path())
+    {
         if path.is_dir() {
             collect(&path, files);
-        } else if path.extension().is_some_and(|extension| extension == "mach") {
+        } else if path
+            .extension()
+            .is_some_and(|extension| extension == "mach")
+        {
             files.push(path);
         }
     }
 }
 
 fn pieces(text: &str) -> Vec<String> {
-    let code = text.lines().filter(|line| !line.trim_start().starts_with("# "));
+    let code = text
+        .lines()
+        .filter(|line| !line.trim_start().starts_with("# "));
     let characters: Vec<char> = code.flat_map(|line| line.chars().chain(['\n'])).collect();
     let is_word = |c: &char| c.is_alphanumeric() || *c == '_';
-    characters.chunk_by(|a, b| is_word(a) && is_word(b) || *b == ' ').map(String::from_iter).collect()
+    characters
+        .chunk_by(|a, b| is_word(a) && is_word(b) || *b == ' ')
+        .map(String::from_iter)
+        .collect()
 }
 
 fn mutate(seed: Index, edits: &[(u8, Index, Index)]) -> String {
@@ -50,7 +67,9 @@ fn mutate(seed: Index, edits: &[(u8, Index, Index)]) -> String {
     for &(kind, at, other) in edits {
         let at = at.index(text.len());
         let is_word = |piece: &String| piece.starts_with(char::is_alphanumeric);
-        let words: Vec<usize> = (0..text.len()).filter(|&index| is_word(&text[index])).collect();
+        let words: Vec<usize> = (0..text.len())
+            .filter(|&index| is_word(&text[index]))
+            .collect();
         match (kind, words.iter().find(|&&word| word >= at)) {
             (0, _) => text[at].clear(),
             (1, _) => text.insert(at, format!(" {} ", other.get(&vocabulary))),
@@ -66,10 +85,17 @@ fn mutate(seed: Index, edits: &[(u8, Index, Index)]) -> String {
 
 fn compile(source: &[u8]) {
     let folder = tempfile::tempdir().unwrap();
-    let (file, support) =
-        (folder.path().join("main.mach"), Path::new(env!("CARGO_MANIFEST_DIR")).join("corpus/support"));
+    let (file, support) = (
+        folder.path().join("main.mach"),
+        Path::new(env!("CARGO_MANIFEST_DIR")).join("corpus/support"),
+    );
     std::fs::write(&file, source).unwrap();
-    let package = |id: &str, src: &Path| Package { id: id.into(), src: src.into(), entries: Vec::new(), surface: None };
+    let package = |id: &str, src: &Path| Package {
+        id: id.into(),
+        src: src.into(),
+        entries: Vec::new(),
+        surface: None,
+    };
     let machine = Target::host().unwrap();
     let target = TargetFacts {
         isa: machine.isa.into(),
@@ -80,8 +106,14 @@ fn compile(source: &[u8]) {
         vector_multiply: machine.vector_multiply.into(),
         va_list_size: machine.va_list_size,
     };
-    let facts =
-        Facts { target, release: false, pie: false, require_simd: false, project_version: None, artifact: None };
+    let facts = Facts {
+        target,
+        release: false,
+        pie: false,
+        require_simd: false,
+        project_version: None,
+        artifact: None,
+    };
     let input = Input {
         packages: vec![package("main", folder.path()), package("support", &support)],
         roots: Roots::Files(vec![file]),
@@ -93,24 +125,51 @@ fn compile(source: &[u8]) {
     mach_frontend::dump_syntax(&sources.files()[0]);
     for diagnostic in checked.diagnostics.iter().take(3) {
         assert!(
-            render(diagnostic, &sources, Style { color: false, base: folder.path() }).contains(diagnostic.code.id())
+            render(
+                diagnostic,
+                &sources,
+                Style {
+                    color: false,
+                    base: folder.path()
+                }
+            )
+            .contains(diagnostic.code.id())
         );
     }
-    let Some(program) = checked.program else { return };
-    for goal in [Goal::Library, Goal::Tests((0..program.tests.len()).collect())] {
+    let Some(program) = checked.program else {
+        return;
+    };
+    for goal in [
+        Goal::Library,
+        Goal::Tests((0..program.tests.len()).collect()),
+    ] {
         let debug_info = matches!(goal, Goal::Library);
-        let mut lowered = mach_lower::lower(&program, &sources, &Options { goal, debug_info, coverage: false }).program;
+        let mut lowered = mach_lower::lower(
+            &program,
+            &sources,
+            &Options {
+                goal,
+                debug_info,
+                coverage: false,
+            },
+        )
+        .program;
         ir::verify(&lowered).unwrap();
         mach_lower::optimize::optimize(&mut lowered);
         ir::verify(&lowered).unwrap();
         let backend = Backend::new(machine, Optimization::None);
         // An error in assembly is a fine result.
-        lowered.functions().filter(|_| !debug_info).for_each(|(_, function)| drop(backend.compile(&function.body)));
+        lowered
+            .functions()
+            .filter(|_| !debug_info)
+            .for_each(|(_, function)| drop(backend.compile(&function.body)));
     }
 }
 
 fn config() -> Config {
-    let setting = |name: &str, default: u32| std::env::var(name).map_or(default, |value| value.parse().unwrap());
+    let setting = |name: &str, default: u32| {
+        std::env::var(name).map_or(default, |value| value.parse().unwrap())
+    };
     let rng_seed = RngSeed::Fixed(setting("MACH_FUZZ_SEED", 1).into());
     Config {
         cases: setting("MACH_FUZZ_CASES", 400),

@@ -12,15 +12,22 @@ fn configured() -> Project {
                           [configuration.arm]\ntarget = 'aarch64'\nprofile = 'release'\nrunner = 'no-such-emulator'\n";
     suite(&[
         ("corpus.toml", configurations.to_string()),
-        ("errors/unknown.mach", format!("{UNKNOWN_NAME}# [error] E0201\n")),
+        (
+            "errors/unknown.mach",
+            format!("{UNKNOWN_NAME}# [error] E0201\n"),
+        ),
         ("mode.mach", FAILS_IN_RELEASE.into()),
-        ("unoptimised.mach", format!("{EXITS_0}\n# run\n# config=!flagged,!release\n")),
+        (
+            "unoptimised.mach",
+            format!("{EXITS_0}\n# run\n# config=!flagged,!release\n"),
+        ),
     ])
 }
 
 #[test]
 fn the_default_configurations_run_with_their_flags_and_kinds() {
-    let lines = "PASS unknown [plain]\nPASS mode [plain]\nPASS unoptimised [plain]\nFAIL mode [flagged]\n";
+    let lines =
+        "PASS unknown [plain]\nPASS mode [plain]\nPASS unoptimised [plain]\nFAIL mode [flagged]\n";
     configured()
         .mach("corpus")
         .exits(1)
@@ -32,7 +39,10 @@ fn the_default_configurations_run_with_their_flags_and_kinds() {
 fn without_a_file_there_are_debug_and_release() {
     let project = suite(&[("mode.mach", FAILS_IN_RELEASE)]);
     project.mach("corpus").exits(0).stdout_is("PASS mode\n");
-    project.mach("corpus -n debug,release").exits(1).stdout_is("PASS mode [debug]\nFAIL mode [release]\n");
+    project
+        .mach("corpus -n debug,release")
+        .exits(1)
+        .stdout_is("PASS mode [debug]\nFAIL mode [release]\n");
 }
 
 #[test]
@@ -47,8 +57,13 @@ fn a_missing_runner_skips_what_needs_it() {
 #[test]
 fn configurations_can_be_found() {
     let arm = "arm  target=linux-aarch64 profile=release runner=no-such-emulator\n";
-    configured().mach("corpus --find-configurations -n release").exits(0).stdout_is(arm);
-    configured().mach("corpus --find-configurations").stdout_has("profile=debug flags=-O2 kinds=run (default)\narm ");
+    configured()
+        .mach("corpus --find-configurations -n release")
+        .exits(0)
+        .stdout_is(arm);
+    configured()
+        .mach("corpus --find-configurations")
+        .stdout_has("profile=debug flags=-O2 kinds=run (default)\narm ");
 }
 
 #[test]
@@ -62,7 +77,10 @@ fn filters_select_by_name_path_kind_and_configuration() {
         ("-n plain --kind !error", "mode\nunoptimised\n"),
         ("-n !plain --kind run", "mode [flagged]\nmode [arm]\n"),
     ] {
-        configured().mach(&format!("corpus --list {filters}")).exits(0).stdout_is(listed);
+        configured()
+            .mach(&format!("corpus --list {filters}"))
+            .exits(0)
+            .stdout_is(listed);
     }
 }
 
@@ -70,8 +88,14 @@ fn filters_select_by_name_path_kind_and_configuration() {
 fn a_configuration_can_name_a_profile_of_the_project() {
     let manifest = "[project]\nid = 'mine'\nversion = '1.0.0'\nsrc = 'src'\nout = 'out'\n\
                     [profile.fast]\nopt = 2\ndebug = false\nsimd = 'scalarize'\n";
-    let project = suite(&[("mode.mach", FAILS_IN_RELEASE), ("corpus.toml", "[configuration.a]\nprofile = 'fast'")]);
+    let project = suite(&[
+        ("mode.mach", FAILS_IN_RELEASE),
+        ("corpus.toml", "[configuration.a]\nprofile = 'fast'"),
+    ]);
     project.write("mach.toml", manifest);
     project.write("src/lib.mach", "");
-    project.mach("corpus").exits(1).stderr_has("but it exited with 1");
+    project
+        .mach("corpus")
+        .exits(1)
+        .stderr_has("but it exited with 1");
 }

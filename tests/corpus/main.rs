@@ -24,7 +24,9 @@ const UNKNOWN_NAME: &str = "val a: i32 = nope;\n";
 /// A folder whose `corpus` holds these files.
 fn suite<T: AsRef<[u8]>>(files: &[(&str, T)]) -> Project {
     let project = Project::new(&[]);
-    files.iter().for_each(|(path, content)| project.write(format!("corpus/{path}"), content));
+    files
+        .iter()
+        .for_each(|(path, content)| project.write(format!("corpus/{path}"), content));
     project
 }
 
@@ -40,7 +42,10 @@ fn passes(text: &str) {
 
 #[track_caller]
 fn fails(text: &str, reason: &str) -> Output {
-    run_case(text).exits(1).stdout_is("FAIL case\n").stderr_has(reason)
+    run_case(text)
+        .exits(1)
+        .stdout_is("FAIL case\n")
+        .stderr_has(reason)
 }
 
 /// A program that prints a Mach string literal's text. It takes the first seven lines.

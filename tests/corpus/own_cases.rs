@@ -12,13 +12,25 @@ fn cases() -> PathBuf {
 
 fn run(configuration: &str) -> Output {
     let project = Project::new(&[]);
-    support::run(project.command(support::MACH).arg("corpus").arg(cases()).args(["-n", configuration]))
+    support::run(
+        project
+            .command(support::MACH)
+            .arg("corpus")
+            .arg(cases())
+            .args(["-n", configuration]),
+    )
 }
 
 #[track_caller]
 fn passes(configuration: &str) {
-    let output = run(configuration).exits(0).stdout_has("PASS ").stderr_lacks("no case matches");
-    let reasons = output.stderr.lines().filter(|line| line.contains(" skipped: "));
+    let output = run(configuration)
+        .exits(0)
+        .stdout_has("PASS ")
+        .stderr_lacks("no case matches");
+    let reasons = output
+        .stderr
+        .lines()
+        .filter(|line| line.contains(" skipped: "));
     reasons.for_each(|reason| support::skip(&format!("some cases of {configuration}: {reason}")));
 }
 
@@ -48,27 +60,57 @@ fn riscv64() {
 
 #[test]
 fn every_diagnostic_code_is_expected_by_a_case() {
-    let pattern = format!("{}/**/*.ma*", glob::Pattern::escape(&cases().to_string_lossy()));
-    let texts = glob::glob(&pattern).unwrap().map(|path| std::fs::read(path.unwrap()).unwrap());
+    let pattern = format!(
+        "{}/**/*.ma*",
+        glob::Pattern::escape(&cases().to_string_lossy())
+    );
+    let texts = glob::glob(&pattern)
+        .unwrap()
+        .map(|path| std::fs::read(path.unwrap()).unwrap());
     let text = String::from_utf8_lossy(&texts.collect::<Vec<_>>().concat()).into_owned();
-    let is_expected = |id: &str| ["^ ", "] ", "["].iter().any(|before| text.contains(&format!("{before}{id}")));
-    let missing: Vec<&str> = Code::ALL.iter().map(|code| code.id()).filter(|id| !is_expected(id)).collect();
-    assert!(missing.is_empty(), "no case under corpus/cases expects {missing:?}");
+    let is_expected = |id: &str| {
+        ["^ ", "] ", "["]
+            .iter()
+            .any(|before| text.contains(&format!("{before}{id}")))
+    };
+    let missing: Vec<&str> = Code::ALL
+        .iter()
+        .map(|code| code.id())
+        .filter(|id| !is_expected(id))
+        .collect();
+    assert!(
+        missing.is_empty(),
+        "no case under corpus/cases expects {missing:?}"
+    );
 }
 
 #[test]
 fn the_manual_lists_the_directives_as_help_does() {
     let list = mach_corpus::directive_help();
-    assert!(include_str!("../../docs/corpus.md").contains(&list), "docs/corpus.md should hold:\n{list}");
-    Project::new(&[]).mach("corpus --help").exits(0).stdout_has(&list);
+    assert!(
+        include_str!("../../docs/corpus.md").contains(&list),
+        "docs/corpus.md should hold:\n{list}"
+    );
+    Project::new(&[])
+        .mach("corpus --help")
+        .exits(0)
+        .stdout_has(&list);
 }
 
 #[test]
 fn the_cases_in_the_manual_pass() {
-    let blocks = include_str!("../../docs/corpus.md").split("```mach\n").skip(1);
+    let blocks = include_str!("../../docs/corpus.md")
+        .split("```mach\n")
+        .skip(1);
     let project = Project::new(&[]);
     for (index, block) in blocks.enumerate() {
-        project.write(format!("corpus/example{index}.mach"), block.split("```").next().unwrap());
+        project.write(
+            format!("corpus/example{index}.mach"),
+            block.split("```").next().unwrap(),
+        );
     }
-    project.mach("corpus").exits(0).stdout_has("PASS example0\n");
+    project
+        .mach("corpus")
+        .exits(0)
+        .stdout_has("PASS example0\n");
 }

@@ -21,8 +21,14 @@ fn with_build_step(command: &str) -> String {
 fn a_compiler_that_crashes_or_hangs_fails_that_case_alone() {
     suite(&[
         ("crashes.mach", with_build_step("kill -KILL $PPID")),
-        ("expects_errors.mach", with_build_step("kill -ABRT $PPID") + "\n# error\n#\n# error\n"),
-        ("hangs.mach", with_build_step("sleep 600") + "\n# run\n# timeout=300ms\n"),
+        (
+            "expects_errors.mach",
+            with_build_step("kill -ABRT $PPID") + "\n# error\n#\n# error\n",
+        ),
+        (
+            "hangs.mach",
+            with_build_step("sleep 600") + "\n# run\n# timeout=300ms\n",
+        ),
         ("sound.mach", EXITS_0.to_string()),
     ])
     .mach("corpus")
@@ -45,11 +51,19 @@ fn a_failure_prints_at_once_and_an_interrupt_stops_the_cases_in_flight() {
     let project = suite(&[("a_waits.mach", waits), ("b_fails.mach", EXITS_3)]);
     project.write("tmp/.keep", "");
     let mut command = project.command(MACH);
-    command.args(["corpus", "--jobs", "2"]).env("TMPDIR", project.path("tmp"));
-    let mut child = command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+    command
+        .args(["corpus", "--jobs", "2"])
+        .env("TMPDIR", project.path("tmp"));
+    let mut child = command
+        .stdout(Stdio::piped())
+        .stderr(Stdio::piped())
+        .spawn()
+        .unwrap();
     let mut stderr = BufReader::new(child.stderr.take().unwrap()).lines();
     assert!(stderr.any(|line| line.unwrap().contains("but it exited with 3")));
     kill_process(Pid::from_child(&child), Signal::INT).unwrap();
-    Output::from(child.wait_with_output().unwrap()).exits(130).stdout_has("FAIL b_fails\n");
+    Output::from(child.wait_with_output().unwrap())
+        .exits(130)
+        .stdout_has("FAIL b_fails\n");
     assert_eq!(project.path("tmp").read_dir().unwrap().count(), 1);
 }

@@ -49,11 +49,28 @@ impl Compilers {
         let project = project(programs, &checksums);
         let emulator = (self.target != "native").then(|| format!("--runner=qemu-{}", self.target));
         for profile in PROFILES {
-            let arguments = ["test", "--verify-ir", "--timeout", "20", "--profile", profile, "--target", &self.target];
+            let arguments = [
+                "test",
+                "--verify-ir",
+                "--timeout",
+                "20",
+                "--profile",
+                profile,
+                "--target",
+                &self.target,
+            ];
             let output = run(project.command(&self.mach).args(arguments).args(&emulator));
-            let passes = output.stdout.lines().filter(|line| line.starts_with("PASS ")).count();
+            let passes = output
+                .stdout
+                .lines()
+                .filter(|line| line.starts_with("PASS "))
+                .count();
             if output.code != Some(0) || passes != programs.len() {
-                return Verdict::Differ { profile, code: output.code, stderr: output.stderr };
+                return Verdict::Differ {
+                    profile,
+                    code: output.code,
+                    stderr: output.stderr,
+                };
             }
         }
         Verdict::Agree
@@ -64,7 +81,10 @@ impl Compilers {
 pub fn project(programs: &[Program], checksums: &[u64]) -> Project {
     let project = Project::new(&[("mach.toml", MANIFEST)]);
     for (index, (program, &expected)) in programs.iter().zip(checksums).enumerate() {
-        project.write(format!("src/p{index}.mach"), print::mach::module(program, expected));
+        project.write(
+            format!("src/p{index}.mach"),
+            print::mach::module(program, expected),
+        );
     }
     project
 }
@@ -72,24 +92,46 @@ pub fn project(programs: &[Program], checksums: &[u64]) -> Project {
 /// What each program's twin computes.
 pub fn checksums(programs: &[Program]) -> Result<Vec<u64>, String> {
     let project = Project::new(&[("twins.c", &print::c::unit(programs))]);
-    let flags = ["-ffp-contract=off", "-Werror=implicit-function-declaration", "-fsanitize-undefined-trap-on-error"];
-    let built =
-        run(project.command("gcc").args(flags).args(["-fsanitize=undefined", "-pipe", "-o", "twins", "twins.c"]));
+    let flags = [
+        "-ffp-contract=off",
+        "-Werror=implicit-function-declaration",
+        "-fsanitize-undefined-trap-on-error",
+    ];
+    let built = run(project.command("gcc").args(flags).args([
+        "-fsanitize=undefined",
+        "-pipe",
+        "-o",
+        "twins",
+        "twins.c",
+    ]));
     if built.code != Some(0) {
         return Err(built.stderr);
     }
     let output = run(&mut project.command(project.path("twins")));
-    let checksums: Vec<u64> = output.stdout.lines().filter_map(|line| line.parse().ok()).collect();
-    if checksums.len() == programs.len() { Ok(checksums) } else { Err("it has undefined behaviour".into()) }
+    let checksums: Vec<u64> = output
+        .stdout
+        .lines()
+        .filter_map(|line| line.parse().ok())
+        .collect();
+    if checksums.len() == programs.len() {
+        Ok(checksums)
+    } else {
+        Err("it has undefined behaviour".into())
+    }
 }
 
 impl Verdict {
     /// Whether both are failures of one kind: the same profile, and both wrong code or both a failed build.
     pub fn is_like(&self, other: &Verdict) -> bool {
         match (self, other) {
-            (Verdict::Differ { profile, code, .. }, Verdict::Differ { profile: same, code: status, .. }) => {
-                (profile, code) == (same, status)
-            }
+            (
+                Verdict::Differ { profile, code, .. },
+                Verdict::Differ {
+                    profile: same,
+                    code: status,
+                    ..
+                },
+            ) => (profile, code) == (same, status),
             _ => false,
         }
     }
@@ -100,7 +142,11 @@ impl Display for Verdict {
         match self {
             Verdict::Agree => write!(out, "no difference"),
             Verdict::BadTwin(message) => write!(out, "the C twin is wrong: {message}"),
-            Verdict::Differ { profile, code, stderr } => write!(out, "profile {profile} exits with {code:?}\n{stderr}"),
+            Verdict::Differ {
+                profile,
+                code,
+                stderr,
+            } => write!(out, "profile {profile} exits with {code:?}\n{stderr}"),
         }
     }
 }

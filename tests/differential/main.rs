@@ -28,11 +28,20 @@ fn debug_and_release_agree_with_gcc() {
     if !support::has_tool("gcc") {
         return;
     }
-    let compilers = Compilers { mach: setting("MACH", support::MACH), target: setting("TARGET", "native") };
-    let number = |name, default| setting(name, default).parse::<u64>().expect("a count or a seed is a number");
+    let compilers = Compilers {
+        mach: setting("MACH", support::MACH),
+        target: setting("TARGET", "native"),
+    };
+    let number = |name, default| {
+        setting(name, default)
+            .parse::<u64>()
+            .expect("a count or a seed is a number")
+    };
     let (first, count) = (number("SEED", "0"), number("COUNT", "24"));
     for start in (first..first + count).step_by(BATCH as usize) {
-        let programs: Vec<Program> = (start..(start + BATCH).min(first + count)).map(generate::generate).collect();
+        let programs: Vec<Program> = (start..(start + BATCH).min(first + count))
+            .map(generate::generate)
+            .collect();
         let verdict = compilers.compare(&programs);
         if verdict != Verdict::Agree {
             let mut alone = programs.into_iter().zip(start..).map(|(program, seed)| {
@@ -54,21 +63,32 @@ fn setting(name: &str, default: &str) -> String {
 
 /// Shrinks a difference and saves it as a corpus case, with its twin beside it.
 fn report(compilers: &Compilers, program: Program, seed: u64, verdict: &Verdict) -> ! {
-    let fails = |candidate: &Program| compilers.compare(std::slice::from_ref(candidate)).is_like(verdict);
+    let fails = |candidate: &Program| {
+        compilers
+            .compare(std::slice::from_ref(candidate))
+            .is_like(verdict)
+    };
     let programs = [shrink::shrink(program, fails)];
     let expected = compare::checksums(&programs).map_or(0, |checksums| checksums[0]);
     let path = Path::new(env!("CARGO_TARGET_TMPDIR")).join(format!("differential-{seed}.mach"));
     let case = format!("{}\n# test\n", print::mach::module(&programs[0], expected));
     std::fs::write(&path, &case).unwrap();
     std::fs::write(path.with_extension("c"), print::c::unit(&programs)).unwrap();
-    panic!("seed {seed}: {}\nshrunk to {}:\n\n{case}", compilers.compare(&programs), path.display());
+    panic!(
+        "seed {seed}: {}\nshrunk to {}:\n\n{case}",
+        compilers.compare(&programs),
+        path.display()
+    );
 }
 
 #[test]
 fn release_code_is_the_same_for_any_number_of_jobs() {
     let executable = |jobs: u32| {
-        let project = compare::project(&(0..8).map(generate::generate).collect::<Vec<_>>(), &[0; 8]);
-        let built = project.mach(&format!("test --no-run --profile release --jobs {jobs}")).exits(0);
+        let project =
+            compare::project(&(0..8).map(generate::generate).collect::<Vec<_>>(), &[0; 8]);
+        let built = project
+            .mach(&format!("test --no-run --profile release --jobs {jobs}"))
+            .exits(0);
         std::fs::read(project.path(built.stdout.trim())).unwrap()
     };
     assert!(executable(1) == executable(5));

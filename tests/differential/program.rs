@@ -160,14 +160,32 @@ impl Program {
     }
 
     pub fn has_fields(&self, ty: Ty) -> bool {
-        matches!(self.aggregate(ty), Some(Aggregate::Record(_) | Aggregate::Union(_)))
+        matches!(
+            self.aggregate(ty),
+            Some(Aggregate::Record(_) | Aggregate::Union(_))
+        )
     }
 
     /// The simplest value of a type.
     pub fn zero(&self, ty: Ty) -> Expr {
-        let members = if self.has_fields(ty) { self.members(ty)[..1].into() } else { self.members(ty) };
-        let op = if members.is_empty() { Op::Const(0) } else { Op::Literal((0..members.len()).collect()) };
-        Expr { ty, op, operands: members.into_iter().map(|member| self.zero(member)).collect() }
+        let members = if self.has_fields(ty) {
+            self.members(ty)[..1].into()
+        } else {
+            self.members(ty)
+        };
+        let op = if members.is_empty() {
+            Op::Const(0)
+        } else {
+            Op::Literal((0..members.len()).collect())
+        };
+        Expr {
+            ty,
+            op,
+            operands: members
+                .into_iter()
+                .map(|member| self.zero(member))
+                .collect(),
+        }
     }
 }
 
@@ -199,6 +217,10 @@ impl Ty {
 
 impl Expr {
     pub fn new(ty: Ty, op: Op, operands: impl Into<Vec<Expr>>) -> Expr {
-        Expr { ty, op, operands: operands.into() }
+        Expr {
+            ty,
+            op,
+            operands: operands.into(),
+        }
     }
 }

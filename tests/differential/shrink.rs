@@ -31,7 +31,11 @@ enum Scale {
 /// The program after the edit that follows the first `skip`, if there is one.
 fn edited(original: &Program, scale: Scale, skip: usize) -> Option<Program> {
     let mut program = original.clone();
-    let mut editor = Editor { original, scale, skip };
+    let mut editor = Editor {
+        original,
+        scale,
+        skip,
+    };
     let entry = program.functions.len() - 1;
     // Callers come first, so that a function has lost its calls by the time its turn comes.
     for index in (0..=entry).rev() {
@@ -44,7 +48,8 @@ fn edited(original: &Program, scale: Scale, skip: usize) -> Option<Program> {
             return Some(program);
         }
     }
-    let unused = (0..program.globals.len()).find(|_| scale == Scale::Statements && editor.is_due())?;
+    let unused =
+        (0..program.globals.len()).find(|_| scale == Scale::Statements && editor.is_due())?;
     program.globals.remove(unused);
     Some(program)
 }
@@ -66,15 +71,26 @@ impl Editor<'_> {
         if self.scale == Scale::Statements {
             let mut length = block.len();
             while length > 0 {
-                if let Some(end) = (length..=block.len()).rev().step_by(length).find(|_| self.is_due()) {
+                if let Some(end) = (length..=block.len())
+                    .rev()
+                    .step_by(length)
+                    .find(|_| self.is_due())
+                {
                     block.drain(end - length..end);
                     return true;
                 }
                 length /= 2;
             }
             for index in 0..block.len() {
-                let Stmt::If { arms, otherwise } = &block[index] else { continue };
-                let arm = arms.iter().map(|(_, body)| body).chain([otherwise]).find(|_| self.is_due()).cloned();
+                let Stmt::If { arms, otherwise } = &block[index] else {
+                    continue;
+                };
+                let arm = arms
+                    .iter()
+                    .map(|(_, body)| body)
+                    .chain([otherwise])
+                    .find(|_| self.is_due())
+                    .cloned();
                 if let Some(arm) = arm {
                     block.splice(index..=index, arm);
                     return true;
@@ -86,10 +102,15 @@ impl Editor<'_> {
 
     fn stmt(&mut self, stmt: &mut Stmt) -> bool {
         match stmt {
-            Stmt::Declare { value: Some(value), .. } | Stmt::Mix(value) | Stmt::Return(value) => self.value(value),
+            Stmt::Declare {
+                value: Some(value), ..
+            }
+            | Stmt::Mix(value)
+            | Stmt::Return(value) => self.value(value),
             Stmt::Assign { place, value } => self.value(value) || self.place(place),
             Stmt::If { arms, otherwise } => {
-                arms.iter_mut().any(|(condition, body)| self.value(condition) || self.block(body))
+                arms.iter_mut()
+                    .any(|(condition, body)| self.value(condition) || self.block(body))
                     || self.block(otherwise)
             }
             Stmt::Loop { body, .. } | Stmt::Fin(body) => self.block(body),
@@ -105,8 +126,15 @@ impl Editor<'_> {
             Op::Literal(_) => return expr.operands.iter_mut().any(|operand| self.value(operand)),
             _ => {}
         }
-        let parts = expr.operands.iter().filter(|operand| operand.ty == expr.ty && operand.op != Op::Address);
-        if let Some(simpler) = [self.original.zero(expr.ty)].into_iter().chain(parts.cloned()).find(|_| self.is_due()) {
+        let parts = expr
+            .operands
+            .iter()
+            .filter(|operand| operand.ty == expr.ty && operand.op != Op::Address);
+        if let Some(simpler) = [self.original.zero(expr.ty)]
+            .into_iter()
+            .chain(parts.cloned())
+            .find(|_| self.is_due())
+        {
             *expr = simpler;
             return true;
         }
@@ -120,7 +148,9 @@ impl Editor<'_> {
     fn place(&mut self, expr: &mut Expr) -> bool {
         match &mut expr.operands[..] {
             [] => false,
-            [whole, indices @ ..] => self.place(whole) || indices.iter_mut().any(|index| self.value(index)),
+            [whole, indices @ ..] => {
+                self.place(whole) || indices.iter_mut().any(|index| self.value(index))
+            }
         }
     }
 }

@@ -7,7 +7,10 @@ use crate::{header, project};
 
 fn with_out(out: &str) -> Project {
     let project = project("");
-    project.write("mach.toml", header("demo").replace("out/{profile.name}", out));
+    project.write(
+        "mach.toml",
+        header("demo").replace("out/{profile.name}", out),
+    );
     project.write("../outside/debug/kept", "kept");
     project
 }
@@ -17,8 +20,14 @@ fn clean_removes_the_fixed_part_of_the_output_path() {
     let project = with_out("build/mach/{target.name}-{profile.name}");
     project.write("build/mach/old/x", "");
     project.write("build/other", "kept");
-    project.mach("clean").exits(0).stdout_is("removed build/mach\n");
-    project.mach("clean mach.toml").exits(0).stdout_is("nothing to clean\n");
+    project
+        .mach("clean")
+        .exits(0)
+        .stdout_is("removed build/mach\n");
+    project
+        .mach("clean mach.toml")
+        .exits(0)
+        .stdout_is("nothing to clean\n");
     assert_eq!(project.read("build/other"), "kept");
 }
 
@@ -26,20 +35,45 @@ fn clean_removes_the_fixed_part_of_the_output_path() {
 fn clean_removes_each_output_folder_where_they_share_one_with_sources() {
     let project = with_out("{profile.name}");
     project.write("release/x", "");
-    project.mach("clean").exits(0).stdout_is("removed release\n");
+    project
+        .mach("clean")
+        .exits(0)
+        .stdout_is("removed release\n");
     assert!(project.path("src/main.mach").exists());
 
-    let bare = Project::new(&[("src/lib.mach", ""), ("out/native/debug/x", ""), ("out/other", "kept")]);
-    bare.mach("clean").exits(0).stdout_is("removed out/native/debug\n");
+    let bare = Project::new(&[
+        ("src/lib.mach", ""),
+        ("out/native/debug/x", ""),
+        ("out/other", "kept"),
+    ]);
+    bare.mach("clean")
+        .exits(0)
+        .stdout_is("removed out/native/debug\n");
     assert!(!bare.path("out/native").exists() && bare.path("out/other").exists());
 }
 
 #[test]
 fn clean_refuses_sources_and_the_outside() {
-    for out in [".", "src", "src/{profile.name}", "dep", "out/..", "..", "../outside", "../outside/{profile.name}"] {
+    for out in [
+        ".",
+        "src",
+        "src/{profile.name}",
+        "dep",
+        "out/..",
+        "..",
+        "../outside",
+        "../outside/{profile.name}",
+    ] {
         let project = with_out(out);
-        project.mach("clean").exits(1).stderr_has("refusing to remove");
-        assert!(project.path("src/main.mach").exists() && project.path("../outside/debug/kept").exists(), "{out}");
+        project
+            .mach("clean")
+            .exits(1)
+            .stderr_has("refusing to remove");
+        assert!(
+            project.path("src/main.mach").exists()
+                && project.path("../outside/debug/kept").exists(),
+            "{out}"
+        );
     }
 }
 

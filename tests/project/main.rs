@@ -21,12 +21,16 @@ use support::{Output, Project};
 
 /// A manifest with only `[project]`, in five lines.
 fn header(id: &str) -> String {
-    format!("[project]\nid = \"{id}\"\nversion = \"1.2.3\"\nsrc = \"src\"\nout = \"out/{{profile.name}}\"\n")
+    format!(
+        "[project]\nid = \"{id}\"\nversion = \"1.2.3\"\nsrc = \"src\"\nout = \"out/{{profile.name}}\"\n"
+    )
 }
 
 /// An `[artifact.NAME]` whose entry is `NAME.mach` and whose output is `NAME`.
 fn artifact(name: &str, kind: &str) -> String {
-    let table = format!("[artifact.{name}]\nkind = \"{kind}\"\nentry = \"{name}.mach\"\nout = \"{name}\"\n");
+    let table = format!(
+        "[artifact.{name}]\nkind = \"{kind}\"\nentry = \"{name}.mach\"\nout = \"{name}\"\n"
+    );
     table + "targets = [\"*\"]\nlink = []\nneed = []\n"
 }
 
@@ -46,7 +50,10 @@ fn main_returning(expression: &str) -> String {
 
 /// The project `demo` with these tables after its header, and a `main.mach` that exits with 7.
 fn project(tables: &str) -> Project {
-    Project::new(&[("mach.toml", &(header("demo") + tables)), ("src/main.mach", &main_returning("7"))])
+    Project::new(&[
+        ("mach.toml", &(header("demo") + tables)),
+        ("src/main.mach", &main_returning("7")),
+    ])
 }
 
 fn execute(project: &Project, path: &str) -> Output {
@@ -56,7 +63,12 @@ fn execute(project: &Project, path: &str) -> Output {
 /// The same text in each form that an editor may save it in, with the form's name.
 fn as_people_save_it(text: &str) -> Vec<(&'static str, Vec<u8>)> {
     let crlf = text.replace('\n', "\r\n");
-    let utf16 = |unit: fn(u16) -> [u8; 2]| format!("\u{feff}{crlf}").encode_utf16().flat_map(unit).collect();
+    let utf16 = |unit: fn(u16) -> [u8; 2]| {
+        format!("\u{feff}{crlf}")
+            .encode_utf16()
+            .flat_map(unit)
+            .collect()
+    };
     vec![
         ("plain", text.into()),
         ("crlf", crlf.clone().into()),
@@ -64,6 +76,9 @@ fn as_people_save_it(text: &str) -> Vec<(&'static str, Vec<u8>)> {
         ("utf-16le", utf16(u16::to_le_bytes)),
         ("utf-16be", utf16(u16::to_be_bytes)),
         ("no final newline", text.trim_end().into()),
-        ("latin-1", text.chars().map(|c| u8::try_from(c).unwrap()).collect()),
+        (
+            "latin-1",
+            text.chars().map(|c| u8::try_from(c).unwrap()).collect(),
+        ),
     ]
 }

@@ -24,23 +24,34 @@ impl Project {
 
     pub fn named(name: impl AsRef<Path>, files: &[(&str, &str)]) -> Project {
         let folder = tempfile::tempdir().unwrap();
-        let project = Project { root: folder.path().canonicalize().unwrap().join(name), _folder: folder };
+        let project = Project {
+            root: folder.path().canonicalize().unwrap().join(name),
+            _folder: folder,
+        };
         std::fs::create_dir_all(&project.root).unwrap();
-        files.iter().for_each(|(path, text)| project.write(path, text));
+        files
+            .iter()
+            .for_each(|(path, text)| project.write(path, text));
         project
     }
 
     /// A copy of `examples/` whose root is the example of this name.
     pub fn example(name: &str) -> Project {
         let project = Project::named(name, &[]);
-        copy_sources(&Path::new(env!("CARGO_MANIFEST_DIR")).join("examples"), &project.path(".."));
+        copy_sources(
+            &Path::new(env!("CARGO_MANIFEST_DIR")).join("examples"),
+            &project.path(".."),
+        );
         project
     }
 
     /// A folder with a copy of `examples/` in it, as the repository's root has.
     pub fn with_examples() -> Project {
         let project = Project::new(&[]);
-        copy_sources(&Path::new(env!("CARGO_MANIFEST_DIR")).join("examples"), &project.path("examples"));
+        copy_sources(
+            &Path::new(env!("CARGO_MANIFEST_DIR")).join("examples"),
+            &project.path("examples"),
+        );
         project
     }
 
@@ -72,14 +83,21 @@ impl Project {
     /// A command that starts in the root, with no stdin and no setting that forces colour.
     pub fn command(&self, program: impl AsRef<OsStr>) -> Command {
         let mut command = Command::new(program);
-        command.current_dir(&self.root).stdin(Stdio::null()).env_remove("CLICOLOR_FORCE").env_remove("NO_COLOR");
+        command
+            .current_dir(&self.root)
+            .stdin(Stdio::null())
+            .env_remove("CLICOLOR_FORCE")
+            .env_remove("NO_COLOR");
         command
     }
 }
 
 #[track_caller]
 pub fn run(command: &mut Command) -> Output {
-    command.output().unwrap_or_else(|error| panic!("cannot run {command:?}: {error}")).into()
+    command
+        .output()
+        .unwrap_or_else(|error| panic!("cannot run {command:?}: {error}"))
+        .into()
 }
 
 /// A finished process. Its assertions chain, and show all of it when they fail.
@@ -93,40 +111,66 @@ pub struct Output {
 impl From<std::process::Output> for Output {
     fn from(output: std::process::Output) -> Output {
         let text = |bytes: &[u8]| String::from_utf8_lossy(bytes).into_owned();
-        Output { code: output.status.code(), stdout: text(&output.stdout), stderr: text(&output.stderr) }
+        Output {
+            code: output.status.code(),
+            stdout: text(&output.stdout),
+            stderr: text(&output.stderr),
+        }
     }
 }
 
 impl Output {
     #[track_caller]
     pub fn exits(self, code: i32) -> Output {
-        self.expect(|output| output.code == Some(code), &format!("exit status {code}"))
+        self.expect(
+            |output| output.code == Some(code),
+            &format!("exit status {code}"),
+        )
     }
 
     #[track_caller]
     pub fn stdout_is(self, text: &str) -> Output {
-        self.expect(|output| output.stdout == text, &format!("stdout to be:\n{text}"))
+        self.expect(
+            |output| output.stdout == text,
+            &format!("stdout to be:\n{text}"),
+        )
     }
 
     #[track_caller]
     pub fn stdout_has(self, text: &str) -> Output {
-        self.expect(|output| output.stdout.contains(text), &format!("in stdout: {text}"))
+        self.expect(
+            |output| output.stdout.contains(text),
+            &format!("in stdout: {text}"),
+        )
     }
 
     #[track_caller]
     pub fn stderr_has(self, text: &str) -> Output {
-        self.expect(|output| output.stderr.contains(text), &format!("in stderr: {text}"))
+        self.expect(
+            |output| output.stderr.contains(text),
+            &format!("in stderr: {text}"),
+        )
     }
 
     #[track_caller]
     pub fn stderr_lacks(self, text: &str) -> Output {
-        self.expect(|output| !output.stderr.contains(text), &format!("not in stderr: {text}"))
+        self.expect(
+            |output| !output.stderr.contains(text),
+            &format!("not in stderr: {text}"),
+        )
     }
 
     #[track_caller]
     fn expect(self, holds: impl Fn(&Output) -> bool, what: &str) -> Output {
-        let Output { code, stdout, stderr } = &self;
-        assert!(holds(&self), "expected {what}\n--- status: {code:?}\n--- stdout\n{stdout}--- stderr\n{stderr}");
+        let Output {
+            code,
+            stdout,
+            stderr,
+        } = &self;
+        assert!(
+            holds(&self),
+            "expected {what}\n--- status: {code:?}\n--- stdout\n{stdout}--- stderr\n{stderr}"
+        );
         self
     }
 }
@@ -143,8 +187,13 @@ pub fn has_tool(name: &str) -> bool {
 
 /// Says why the current test is skipped, past the harness's capture.
 pub fn skip(reason: &str) {
-    let test = std::thread::current().name().unwrap_or("a test").to_string();
-    std::io::stderr().write_all(format!("skipped {test}: {reason}\n").as_bytes()).unwrap();
+    let test = std::thread::current()
+        .name()
+        .unwrap_or("a test")
+        .to_string();
+    std::io::stderr()
+        .write_all(format!("skipped {test}: {reason}\n").as_bytes())
+        .unwrap();
 }
 
 fn copy_sources(from: &Path, to: &Path) {

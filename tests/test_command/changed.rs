@@ -44,34 +44,69 @@ fn runs_exactly_the_tests_that_reach_an_edit() {
             ("+ 1000", "+ 2000", "PASS generic\n"),
         ];
         for (old, new, lines) in edits {
-            project.write("src/lib.mach", project.read("src/lib.mach").replace(old, new));
+            project.write(
+                "src/lib.mach",
+                project.read("src/lib.mach").replace(old, new),
+            );
             let unchanged = format!("{} unchanged", 7 - lines.lines().count());
-            let output = project.mach(&format!("test --changed --no-tests=fail {flags}")).exits(0);
-            output.stdout_is(lines).stderr_has(&unchanged).stderr_lacks("filtered");
+            let output = project
+                .mach(&format!("test --changed --no-tests=fail {flags}"))
+                .exits(0);
+            output
+                .stdout_is(lines)
+                .stderr_has(&unchanged)
+                .stderr_lacks("filtered");
         }
     }
 }
 
 #[test]
 fn any_run_counts_and_only_a_pass_does() {
-    let project = project(r#"test "a" { } test "b" { } test "c" { if (sys.open("broken", 0) >= 0) { ret 77; } }"#);
+    let project = project(
+        r#"test "a" { } test "b" { } test "c" { if (sys.open("broken", 0) >= 0) { ret 77; } }"#,
+    );
     project.mach("test --filter a --coverage").exits(0);
-    project.mach("test --changed --list").exits(0).stdout_is("b\nc\n");
+    project
+        .mach("test --changed --list")
+        .exits(0)
+        .stdout_is("b\nc\n");
     project.mach("test --changed").stdout_is("PASS b\nPASS c\n");
     project.write("broken", "");
     project.mach("test --changed").exits(0).stdout_is("");
-    project.mach("test --changed --coverage").exits(0).stdout_is("").stderr_has("0.0%");
+    project
+        .mach("test --changed --coverage")
+        .exits(0)
+        .stdout_is("")
+        .stderr_has("0.0%");
     project.mach("test").exits(1);
-    project.mach("test --changed --skip-code 77").stdout_is("SKIP c\n");
-    project.mach("test --changed").exits(1).stdout_is("FAIL c\n");
+    project
+        .mach("test --changed --skip-code 77")
+        .stdout_is("SKIP c\n");
+    project
+        .mach("test --changed")
+        .exits(1)
+        .stdout_is("FAIL c\n");
 }
 
 #[test]
 fn other_flags_a_new_start_and_a_damaged_record_run_everything() {
     let project = project(r#"test "t" { }"#);
-    let runs = |flags: &str| project.mach(&format!("test --changed {flags}")).exits(0).stdout == "PASS t\n";
+    let runs = |flags: &str| {
+        project
+            .mach(&format!("test --changed {flags}"))
+            .exits(0)
+            .stdout
+            == "PASS t\n"
+    };
     assert_eq!(
-        [runs(""), runs(""), runs("-O2"), runs(""), runs("--runner env"), runs("")],
+        [
+            runs(""),
+            runs(""),
+            runs("-O2"),
+            runs(""),
+            runs("--runner env"),
+            runs("")
+        ],
         [true, false, true, true, true, true]
     );
     let start = |more: &str| {
@@ -89,7 +124,10 @@ fn other_flags_a_new_start_and_a_damaged_record_run_everything() {
         assert_eq!([runs("--runner env"), runs("--runner env")], [true, false]);
     }
     let record = std::fs::read(project.path("out/native/debug/test/passed.bin")).unwrap();
-    project.write("out/native/debug/test/passed.bin", &record[..record.len() - 1]);
+    project.write(
+        "out/native/debug/test/passed.bin",
+        &record[..record.len() - 1],
+    );
     assert!(runs("--runner env"));
 }
 
@@ -99,11 +137,16 @@ fn foreign_code_and_what_it_calls_count() {
         return;
     }
     let source = |n: i32| {
-        format!(r#"ext fun f() i32; #[symbol("back")] pub fun back() i32 {{ ret {n}; }} test "t" {{ ret f(); }}"#)
+        format!(
+            r#"ext fun f() i32; #[symbol("back")] pub fun back() i32 {{ ret {n}; }} test "t" {{ ret f(); }}"#
+        )
     };
     let project = Project::new(&[("src/a.mach", &source(0))]);
     let compile = |n: i32| {
-        project.write("f.c", format!("int back(void); int f(void) {{ return back() - {n}; }}"));
+        project.write(
+            "f.c",
+            format!("int back(void); int f(void) {{ return back() - {n}; }}"),
+        );
         support::run(project.command("cc").args(["-c", "f.c"])).exits(0);
     };
     compile(0);
@@ -130,7 +173,10 @@ impl Watch {
             .stdout(Stdio::piped())
             .stderr(Stdio::null());
         let mut child = command.spawn().unwrap();
-        Watch { lines: BufReader::new(child.stdout.take().unwrap()).lines(), child }
+        Watch {
+            lines: BufReader::new(child.stdout.take().unwrap()).lines(),
+            child,
+        }
     }
 
     /// The results of the next round.
@@ -139,7 +185,9 @@ impl Watch {
         loop {
             let event: Value = serde_json::from_str(&self.lines.next().unwrap().unwrap()).unwrap();
             match event["event"].as_str().unwrap() {
-                "test" => results.push(format!("{} {}", event["kind"], event["label"]).replace('"', "")),
+                "test" => {
+                    results.push(format!("{} {}", event["kind"], event["label"]).replace('"', ""))
+                }
                 "summary" => return results.join(", "),
                 "build_failed" => return "build failed".to_owned(),
                 _ => {}
@@ -163,15 +211,24 @@ fn save(project: &Project, path: &str, text: &str) {
 
 #[test]
 fn watch_reruns_what_is_affected_failures_first_and_survives_errors() {
-    let source = |a: &str, c: &str| format!(r#"test "a" {{ {a} }} test "b" {{ }} test "c" {{ {c} }}"#);
+    let source =
+        |a: &str, c: &str| format!(r#"test "a" {{ {a} }} test "b" {{ }} test "c" {{ {c} }}"#);
     let project = Project::new(&[("src/a.mach", &source("", "ret 1;"))]);
     let mut watch = Watch::start(&project);
     assert_eq!(watch.round(), "pass a, pass b, exit c");
-    save(&project, "src/a.mach", &source("val n: i32 = 1; ret n - 1;", "ret 1;"));
+    save(
+        &project,
+        "src/a.mach",
+        &source("val n: i32 = 1; ret n - 1;", "ret 1;"),
+    );
     assert_eq!(watch.round(), "exit c, pass a");
     save(&project, "src/a.mach", &source("ret", ""));
     assert_eq!(watch.round(), "build failed");
-    save(&project, "src/a.mach", &source("val n: i32 = 1; ret n - 1;", ""));
+    save(
+        &project,
+        "src/a.mach",
+        &source("val n: i32 = 1; ret n - 1;", ""),
+    );
     assert_eq!(watch.round(), "pass c");
     save(&project, "src/new/deep.mach", r#"test "new" { }"#);
     assert_eq!(watch.round(), "pass new");
@@ -179,11 +236,17 @@ fn watch_reruns_what_is_affected_failures_first_and_survives_errors() {
 
 #[test]
 fn watch_sees_the_manifest_dependencies_and_embedded_files() {
-    let manifest = |id: &str| format!("[project]\nid = \"{id}\"\nversion = \"0.1.0\"\nsrc = \"src\"\nout = \"out\"\n");
+    let manifest = |id: &str| {
+        format!("[project]\nid = \"{id}\"\nversion = \"0.1.0\"\nsrc = \"src\"\nout = \"out\"\n")
+    };
     let own = manifest("demo") + "[dep.other]\npath = \"../other\"\n";
     let source = r#"use other.lib; #[embed("../data.txt")] val DATA: [_]u8;
         test "dependency" { ret lib.f(); } test "embedded" { if (DATA[0] != 'a') { ret 1; } }"#;
-    let project = Project::new(&[("mach.toml", "[project"), ("src/a.mach", source), ("data.txt", "a")]);
+    let project = Project::new(&[
+        ("mach.toml", "[project"),
+        ("src/a.mach", source),
+        ("data.txt", "a"),
+    ]);
     project.write("../other/mach.toml", manifest("other"));
     project.write("../other/src/lib.mach", "pub fun f() i32 { ret 0; }");
     let mut watch = Watch::start(&project);
@@ -192,7 +255,11 @@ fn watch_sees_the_manifest_dependencies_and_embedded_files() {
     assert_eq!(watch.round(), "pass dependency, pass embedded");
     save(&project, "data.txt", "b");
     assert_eq!(watch.round(), "exit embedded");
-    save(&project, "../other/src/lib.mach", "pub fun f() i32 { ret 1; }");
+    save(
+        &project,
+        "../other/src/lib.mach",
+        "pub fun f() i32 { ret 1; }",
+    );
     assert_eq!(watch.round(), "exit embedded, exit dependency");
 }
 

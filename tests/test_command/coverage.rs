@@ -46,27 +46,66 @@ fn measured(flags: &str) -> (crate::support::Output, String, String) {
 
 #[test]
 fn counts_are_merged_over_all_tests_and_instances() {
-    for flags in ["--coverage", "--coverage -O2 --jobs 1", "--coverage --runner env"] {
+    for flags in [
+        "--coverage",
+        "--coverage -O2 --jobs 1",
+        "--coverage --runner env",
+    ] {
         let (output, lcov, _) = measured(flags);
-        output.exits(1).stdout_is("PASS positive\nPASS zero\nFAIL crashes\n").stderr_has("3, 12-15, 22");
-        let records = |tag: &str| lcov.lines().filter_map(|line| line.strip_prefix(tag)).collect::<Vec<_>>().join(" ");
-        assert_eq!(records("DA:"), "1,2 2,2 3,0 5,2 6,1 8,1 10,1 11,1 12,0 14,0 15,0 17,2 18,2 19,5 20,2 22,0 23,0");
-        assert_eq!(records("BRDA:"), "2,0,0,0 2,0,1,2 5,1,0,1 5,1,1,1 19,2,0,3 19,2,1,2");
-        assert_eq!(records("FNDA:"), "2,sign 1,crash 0,unreached 2,size 0,never");
-        assert_eq!([records("LF:"), records("LH:"), records("BRH:"), records("FNH:")], ["17", "11", "5", "3"]);
+        output
+            .exits(1)
+            .stdout_is("PASS positive\nPASS zero\nFAIL crashes\n")
+            .stderr_has("3, 12-15, 22");
+        let records = |tag: &str| {
+            lcov.lines()
+                .filter_map(|line| line.strip_prefix(tag))
+                .collect::<Vec<_>>()
+                .join(" ")
+        };
+        assert_eq!(
+            records("DA:"),
+            "1,2 2,2 3,0 5,2 6,1 8,1 10,1 11,1 12,0 14,0 15,0 17,2 18,2 19,5 20,2 22,0 23,0"
+        );
+        assert_eq!(
+            records("BRDA:"),
+            "2,0,0,0 2,0,1,2 5,1,0,1 5,1,1,1 19,2,0,3 19,2,1,2"
+        );
+        assert_eq!(
+            records("FNDA:"),
+            "2,sign 1,crash 0,unreached 2,size 0,never"
+        );
+        assert_eq!(
+            [
+                records("LF:"),
+                records("LH:"),
+                records("BRH:"),
+                records("FNH:")
+            ],
+            ["17", "11", "5", "3"]
+        );
     }
 }
 
 #[test]
 fn the_page_is_self_contained_and_keeps_source_as_text() {
     let (_, _, html) = measured("--coverage");
-    assert!(html.contains("<tr class=\"miss\"><td>15</td><td>0</td><td>    ret 1; # &lt;script&gt;&amp;</td>"));
+    assert!(html.contains(
+        "<tr class=\"miss\"><td>15</td><td>0</td><td>    ret 1; # &lt;script&gt;&amp;</td>"
+    ));
     assert!(html.contains("if (n &lt; 0) { <em>never true</em>"));
-    assert!(!["<script", "<link", "src=", "http"].iter().any(|outside| html.contains(outside)));
+    assert!(
+        !["<script", "<link", "src=", "http"]
+            .iter()
+            .any(|outside| html.contains(outside))
+    );
 }
 
 #[test]
 fn a_minimum_fails_the_run() {
     measured("--skip crashes --coverage-min 52.9").0.exits(0);
-    measured("--skip crashes --coverage-min 53").0.exits(1).stderr_has("52.9%").stderr_has("2 passed, 0 failed");
+    measured("--skip crashes --coverage-min 53")
+        .0
+        .exits(1)
+        .stderr_has("52.9%")
+        .stderr_has("2 passed, 0 failed");
 }

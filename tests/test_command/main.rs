@@ -20,7 +20,10 @@ use support::{MACH, Output, Project};
 /// A project whose module `demo.a` is this source. The module `sys` is in scope, and line numbers are the source's.
 fn project(source: &str) -> Project {
     let source = format!("{source}\nuse demo.sys;\n");
-    Project::new(&[("src/a.mach", &source), ("src/sys.mach", include_str!("sys.mach"))])
+    Project::new(&[
+        ("src/a.mach", &source),
+        ("src/sys.mach", include_str!("sys.mach")),
+    ])
 }
 
 /// `mach test` with arguments that may hold spaces.
@@ -29,11 +32,18 @@ fn test(project: &Project, arguments: &[&str]) -> Output {
 }
 
 fn events(output: &Output) -> Vec<Value> {
-    output.stdout.lines().map(|line| serde_json::from_str(line).unwrap()).collect()
+    output
+        .stdout
+        .lines()
+        .map(|line| serde_json::from_str(line).unwrap())
+        .collect()
 }
 
 fn events_named(output: &Output, name: &str) -> Vec<Value> {
-    events(output).into_iter().filter(|event| event["event"] == name).collect()
+    events(output)
+        .into_iter()
+        .filter(|event| event["event"] == name)
+        .collect()
 }
 
 /// Waits for something that is sure to happen, however busy the machine is.

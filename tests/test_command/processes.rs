@@ -11,7 +11,13 @@ use crate::{events_named, eventually, project, test};
 
 fn spawn(project: &Project, flags: &str) -> Child {
     let mut command = project.command(MACH);
-    command.arg("test").args(flags.split_whitespace()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap()
+    command
+        .arg("test")
+        .args(flags.split_whitespace())
+        .stdout(Stdio::piped())
+        .stderr(Stdio::piped())
+        .spawn()
+        .unwrap()
 }
 
 fn finish(child: Child) -> Output {
@@ -36,7 +42,9 @@ fn no_test_sees_what_another_did() {
         test "kills its group" { sys.kill(0, 15); }
         test "fresh" { if (sys.fcntl(2, 3, 0) != 1) { ret 9; } ret counter - 5; }"#;
     let output = project(source).mach("test --jobs 1").exits(1);
-    output.stdout_is("PASS changes\nFAIL crashes\nFAIL kills its group\nPASS fresh\n").stderr_has("SIGTERM");
+    output
+        .stdout_is("PASS changes\nFAIL crashes\nFAIL kills its group\nPASS fresh\n")
+        .stderr_has("SIGTERM");
 }
 
 #[test]
@@ -50,7 +58,11 @@ fn a_test_runs_in_the_root_with_our_environment_and_an_empty_stdin() {
     }"#;
     let project = project(source);
     let mut command = project.command(MACH);
-    command.args(["test", ".."]).current_dir(project.path("src")).env_clear().env("ONLY", "this");
+    command
+        .args(["test", ".."])
+        .current_dir(project.path("src"))
+        .env_clear()
+        .env("ONLY", "this");
     support::run(command.stdin(std::fs::File::open(MACH).unwrap()))
         .stderr_has("returned 4")
         .stderr_has("| ONLY=this\\x00\n");
@@ -66,9 +78,13 @@ fn a_test_has_no_more_descriptors_than_a_program_that_we_start() {
     }"#;
     let project = project(source);
     let path = project.mach("test --no-run").stdout;
-    let by_hand = support::run(project.command(path.trim_end()).arg("0")).code.unwrap();
+    let by_hand = support::run(project.command(path.trim_end()).arg("0"))
+        .code
+        .unwrap();
     for flags in ["test", "test --runner env"] {
-        project.mach(flags).stderr_has(&format!("returned {by_hand}\n"));
+        project
+            .mach(flags)
+            .stderr_has(&format!("returned {by_hand}\n"));
     }
 }
 
@@ -77,13 +93,27 @@ fn only_a_failures_output_is_shown_and_never_on_stdout() {
     let source = r#"test "loud" { sys.print(1, "hidden\nFAIL loud\n"); }
         test "bad" { sys.print(1, "out\n"); sys.print(2, "err \x1b[2J"); ret 1; }"#;
     let project = project(source);
-    let output = project.mach("test --jobs 1").exits(1).stdout_is("PASS loud\nFAIL bad\n");
-    output.stderr_has("| out\n    | err \\x1b[2J\n").stderr_lacks("hidden");
+    let output = project
+        .mach("test --jobs 1")
+        .exits(1)
+        .stdout_is("PASS loud\nFAIL bad\n");
+    output
+        .stderr_has("| out\n    | err \\x1b[2J\n")
+        .stderr_lacks("hidden");
     project
         .mach("test --no-capture")
         .stdout_is("hidden\nFAIL loud\nPASS loud\nout\nFAIL bad\n")
         .stderr_has("err \x1b[2J");
-    assert_eq!(events_named(&project.mach("test --no-capture --format json").stderr_has("hidden"), "test").len(), 2);
+    assert_eq!(
+        events_named(
+            &project
+                .mach("test --no-capture --format json")
+                .stderr_has("hidden"),
+            "test"
+        )
+        .len(),
+        2
+    );
 }
 
 #[test]
@@ -100,12 +130,22 @@ fn a_flood_of_output_is_cut_on_screen_and_in_the_log() {
         test "passes" { flood(); }
         test "fails" { flood(); ret 1; }"#;
     let project = project(source);
-    let output = project.mach("test --format json").exits(1).stderr_has("| first").stderr_has("| last");
+    let output = project
+        .mach("test --format json")
+        .exits(1)
+        .stderr_has("| first")
+        .stderr_has("| last");
     assert!(output.stderr.len() < 20_000 && output.stderr.contains("104857612 bytes in all"));
-    let log =
-        events_named(&output, "test").iter().find_map(|event| Some(project.path(event["output"].as_str()?))).unwrap();
+    let log = events_named(&output, "test")
+        .iter()
+        .find_map(|event| Some(project.path(event["output"].as_str()?)))
+        .unwrap();
     let text = project.read(&log);
-    assert!(text.starts_with("first\n") && text.ends_with("\nlast\n") && (8 << 20..9 << 20).contains(&text.len()));
+    assert!(
+        text.starts_with("first\n")
+            && text.ends_with("\nlast\n")
+            && (8 << 20..9 << 20).contains(&text.len())
+    );
     assert_eq!(std::fs::read_dir(log.parent().unwrap()).unwrap().count(), 1);
 }
 
@@ -120,7 +160,10 @@ fn children_that_a_test_leaves_are_killed_and_hold_nothing_up() {
         test "closes stdout" { sys.close(1); sys.close(2); sys.sleep(20); ret 1; }"#;
     for flags in ["test --jobs 1", "test --jobs 1 --runner env"] {
         let project = project(source);
-        project.mach(flags).stdout_is("PASS leaves two\nFAIL closes stdout\n").stderr_lacks("noise");
+        project
+            .mach(flags)
+            .stdout_is("PASS leaves two\nFAIL closes stdout\n")
+            .stderr_lacks("noise");
         assert!(is_gone(signer(&project, "child")) && is_gone(signer(&project, "daemon")));
     }
 }
@@ -129,20 +172,30 @@ fn children_that_a_test_leaves_are_killed_and_hold_nothing_up() {
 fn a_forked_child_cannot_report_for_the_test() {
     let source = r#"test "child passes" { if (sys.fork() == 0) { ret 0; } sys.wait(); sys.exit(3); }
         test "child fails" { if (sys.fork() == 0) { ret 1; } sys.wait(); }"#;
-    let output = project(source).mach("test").stdout_is("FAIL child passes\nPASS child fails\n");
+    let output = project(source)
+        .mach("test")
+        .stdout_is("FAIL child passes\nPASS child fails\n");
     output.stderr_has("exited with status 3");
 }
 
 #[test]
 fn a_test_that_kills_its_parent_fails_alone() {
-    let source = r#"test "a" { } test "b" { sys.kill(sys.getppid(), 9); sys.hang(); } test "c" { }"#;
-    project(source).mach("test --jobs 1").exits(1).stdout_is("PASS a\nFAIL b\nPASS c\n");
+    let source =
+        r#"test "a" { } test "b" { sys.kill(sys.getppid(), 9); sys.hang(); } test "c" { }"#;
+    project(source)
+        .mach("test --jobs 1")
+        .exits(1)
+        .stdout_is("PASS a\nFAIL b\nPASS c\n");
 }
 
 #[test]
 fn an_early_exit_with_status_0_passes_with_a_warning() {
-    let output = project(r#"test "leaves" { sys.exit(0); ret 1; }"#).mach("test").exits(0);
-    output.stdout_is("PASS leaves\n").stderr_has("src/a.mach:1: warning: `leaves` ended its process");
+    let output = project(r#"test "leaves" { sys.exit(0); ret 1; }"#)
+        .mach("test")
+        .exits(0);
+    output
+        .stdout_is("PASS leaves\n")
+        .stderr_has("src/a.mach:1: warning: `leaves` ended its process");
 }
 
 #[test]
@@ -152,9 +205,13 @@ fn a_timeout_kills_the_group_and_says_where_the_test_was() {
         test "deaf" { sys.block_signals(); sys.hang(); }
         test "sleeps" { sys.hang(); }"#;
     let project = project(source);
-    let output =
-        project.mach("test --timeout 1500ms --jobs 3").exits(1).stdout_is("FAIL spins\nFAIL deaf\nFAIL sleeps\n");
-    let output = output.stderr_has("timed out after 1.50 s").stderr_has("demo.a.spin at src/a.mach:1");
+    let output = project
+        .mach("test --timeout 1500ms --jobs 3")
+        .exits(1)
+        .stdout_is("FAIL spins\nFAIL deaf\nFAIL sleeps\n");
+    let output = output
+        .stderr_has("timed out after 1.50 s")
+        .stderr_has("demo.a.spin at src/a.mach:1");
     output
         .stderr_has("demo.sys.call at src/sys.mach:")
         .stderr_has("demo.sys.sleep at")
@@ -167,7 +224,10 @@ fn a_slow_test_is_named_while_it_runs() {
     let project = project(r#"test "slow" { sys.await("named"); }"#);
     let mut child = spawn(&project, "--slow-after 20ms");
     let mut stderr = BufReader::new(child.stderr.take().unwrap()).lines();
-    assert!(stderr.any(|line| line.unwrap() == "slow: slow (src/a.mach:1) is still running after 20 ms"));
+    assert!(
+        stderr
+            .any(|line| line.unwrap() == "slow: slow (src/a.mach:1) is still running after 20 ms")
+    );
     project.write("named", "x");
     finish(child).exits(0).stdout_is("PASS slow\n");
 }
@@ -175,7 +235,10 @@ fn a_slow_test_is_named_while_it_runs() {
 #[test]
 fn fail_fast_starts_nothing_after_a_failure() {
     let project = project(r#"test "a" { } test "b" { ret 1; } test "c" { sys.tally("ran"); }"#);
-    let output = project.mach("test --fail-fast --jobs 1").exits(1).stdout_is("PASS a\nFAIL b\n");
+    let output = project
+        .mach("test --fail-fast --jobs 1")
+        .exits(1)
+        .stdout_is("PASS a\nFAIL b\n");
     output.stderr_has("1 passed, 1 failed, 1 not run");
     assert!(!project.path("ran").exists());
 }
@@ -184,8 +247,14 @@ fn fail_fast_starts_nothing_after_a_failure() {
 fn a_pass_on_a_retry_is_flaky() {
     let source = r#"test "third time" { if (sys.tally("a") < 3) { ret 1; } } test "never" { sys.tally("b"); ret 1; }"#;
     let project = project(source);
-    let output = project.mach("test --retries 3").exits(1).stdout_is("PASS third time\nFAIL never\n");
-    output.stderr_has("flaky: third time").stderr_has("passed on attempt 3").stderr_has("1 passed, 1 failed, 1 flaky");
+    let output = project
+        .mach("test --retries 3")
+        .exits(1)
+        .stdout_is("PASS third time\nFAIL never\n");
+    output
+        .stderr_has("flaky: third time")
+        .stderr_has("passed on attempt 3")
+        .stderr_has("1 passed, 1 failed, 1 flaky");
     assert_eq!([project.read("a"), project.read("b")], ["xxx", "xxxx"]);
 }
 
@@ -193,30 +262,53 @@ fn a_pass_on_a_retry_is_flaky() {
 fn a_repeated_test_must_pass_every_time() {
     let source = r#"test "steady" { sys.tally("a"); } test "fourth" { if (sys.tally("b") == 4) { ret 1; } }"#;
     let project = project(source);
-    project.mach("test --repeat 5").exits(1).stdout_is("PASS steady\nFAIL fourth\n").stderr_has("run 4 of 5");
+    project
+        .mach("test --repeat 5")
+        .exits(1)
+        .stdout_is("PASS steady\nFAIL fourth\n")
+        .stderr_has("run 4 of 5");
     assert_eq!(project.read("a"), "xxxxx");
 }
 
 #[test]
 fn a_skip_code_is_opt_in() {
     let project = project(r#"test "skips" { ret 77; } test "333 is not 77" { ret 333; }"#);
-    project.mach("test").exits(1).stdout_is("FAIL skips\nFAIL 333 is not 77\n");
-    project.mach("test --skip-code 77").exits(1).stdout_is("SKIP skips\nFAIL 333 is not 77\n");
-    project.mach("test --skip-code 77 --filter skips").exits(0).stderr_has("0 passed, 0 failed, 1 skipped");
+    project
+        .mach("test")
+        .exits(1)
+        .stdout_is("FAIL skips\nFAIL 333 is not 77\n");
+    project
+        .mach("test --skip-code 77")
+        .exits(1)
+        .stdout_is("SKIP skips\nFAIL 333 is not 77\n");
+    project
+        .mach("test --skip-code 77 --filter skips")
+        .exits(0)
+        .stderr_has("0 passed, 0 failed, 1 skipped");
 }
 
 #[test]
 fn a_runner_gets_the_executable_and_an_index() {
-    let project =
-        project("test \"a\" { } test \"b\" { val n: i32 = 4; if (n != 5) { ret 256; } }\ntest \"c\" { sys.hang(); }");
+    let project = project(
+        "test \"a\" { } test \"b\" { val n: i32 = 4; if (n != 5) { ret 256; } }\ntest \"c\" { sys.hang(); }",
+    );
     project.write("my runner", "#!/bin/sh\necho $# $2 >> calls\n\"$@\"\n");
     std::fs::set_permissions(project.path("my runner"), PermissionsExt::from_mode(0o755)).unwrap();
-    let output = test(&project, &["--runner", "./my runner", "--jobs", "1", "--timeout", "2s"]).exits(1);
-    let output = output.stdout_is("PASS a\nFAIL b\nFAIL c\n").stderr_has("returned 256").stderr_has("n = 4");
+    let output = test(
+        &project,
+        &["--runner", "./my runner", "--jobs", "1", "--timeout", "2s"],
+    )
+    .exits(1);
+    let output = output
+        .stdout_is("PASS a\nFAIL b\nFAIL c\n")
+        .stderr_has("returned 256")
+        .stderr_has("n = 4");
     output.stderr_has("\"c\" at src/a.mach:2");
     assert_eq!(project.read("calls"), "2 0\n2 1\n2 2\n");
     // Without the environment, the exit status is all that there is.
-    test(&project, &["--runner", "env -i", "--skip", "c"]).stdout_is("PASS a\nFAIL b\n").stderr_has("status 255");
+    test(&project, &["--runner", "env -i", "--skip", "c"])
+        .stdout_is("PASS a\nFAIL b\n")
+        .stderr_has("status 255");
 }
 
 #[test]
@@ -229,17 +321,28 @@ fn an_interrupt_stops_every_test_and_finishes_the_reports() {
             sys.hang();
         }
         test "waiting" { }"#;
-    for (signal, status, flags) in [(Signal::INT, 130, ""), (Signal::TERM, 143, ""), (Signal::INT, 130, "--runner env")]
-    {
+    for (signal, status, flags) in [
+        (Signal::INT, 130, ""),
+        (Signal::TERM, 143, ""),
+        (Signal::INT, 130, "--runner env"),
+    ] {
         let project = project(source);
         let child = spawn(&project, &format!("--jobs 1 --junit report.xml {flags}"));
         let processes = ["child", "test"].map(|name| signer(&project, name));
         kill_process(Pid::from_child(&child), signal).unwrap();
-        let output = finish(child).exits(status).stdout_is("PASS done\nFAIL in flight\n");
-        output.stderr_has("interrupted").stderr_has("| half way").stderr_has("1 passed, 1 failed, 1 not run");
+        let output = finish(child)
+            .exits(status)
+            .stdout_is("PASS done\nFAIL in flight\n");
+        output
+            .stderr_has("interrupted")
+            .stderr_has("| half way")
+            .stderr_has("1 passed, 1 failed, 1 not run");
         assert!(processes.into_iter().all(is_gone));
         assert_eq!(
-            roxmltree::Document::parse(&project.read("report.xml")).unwrap().root_element().attribute("tests"),
+            roxmltree::Document::parse(&project.read("report.xml"))
+                .unwrap()
+                .root_element()
+                .attribute("tests"),
             Some("3")
         );
     }
@@ -252,7 +355,11 @@ fn tests_die_with_the_command() {
     let status = format!("/proc/{}/status", signer(&project, "test").as_raw_nonzero());
     child.kill().unwrap();
     child.wait().unwrap();
-    eventually(|| std::fs::read_to_string(&status).map_or(true, |status| status.contains("zombie")).then_some(()));
+    eventually(|| {
+        std::fs::read_to_string(&status)
+            .map_or(true, |status| status.contains("zombie"))
+            .then_some(())
+    });
 }
 
 #[test]
@@ -260,7 +367,14 @@ fn a_reader_that_goes_away_ends_the_run_quietly() {
     let project = project(r#"test "a" { } test "b" { sys.sign("b"); sys.hang(); }"#);
     let mut child = spawn(&project, "");
     let running = signer(&project, "b");
-    assert_eq!(BufReader::new(child.stdout.take().unwrap()).lines().next().unwrap().unwrap(), "PASS a");
+    assert_eq!(
+        BufReader::new(child.stdout.take().unwrap())
+            .lines()
+            .next()
+            .unwrap()
+            .unwrap(),
+        "PASS a"
+    );
     assert_eq!(finish(child).exits(141).stderr, "");
     assert!(is_gone(running));
 }
@@ -275,14 +389,39 @@ fn a_failed_fork_fails_that_test_with_the_reason() {
         }
         // No limit on processes binds root, so the server's second `clone` is made to fail.
         project.write("limited", "x");
-        let inject = ["-f", "-o", "trace", "-e", "trace=clone", "-e", "inject=clone:error=EAGAIN:when=2"];
-        let output = support::run(project.command("strace").args(inject).args([MACH, "test", "--jobs", "1"]));
+        let inject = [
+            "-f",
+            "-o",
+            "trace",
+            "-e",
+            "trace=clone",
+            "-e",
+            "inject=clone:error=EAGAIN:when=2",
+        ];
+        let output = support::run(
+            project
+                .command("strace")
+                .args(inject)
+                .args([MACH, "test", "--jobs", "1"]),
+        );
         return expect_failed_fork(output);
     }
     let child = spawn(&project, "--jobs 1");
-    let stat = std::fs::read_to_string(format!("/proc/{}/stat", signer(&project, "a").as_raw_nonzero())).unwrap();
+    let stat = std::fs::read_to_string(format!(
+        "/proc/{}/stat",
+        signer(&project, "a").as_raw_nonzero()
+    ))
+    .unwrap();
     let server = Pid::from_raw(stat.split(' ').nth(3).unwrap().parse().unwrap()).unwrap();
-    prlimit(Some(server), Resource::Nproc, Rlimit { current: Some(1), maximum: Some(1) }).unwrap();
+    prlimit(
+        Some(server),
+        Resource::Nproc,
+        Rlimit {
+            current: Some(1),
+            maximum: Some(1),
+        },
+    )
+    .unwrap();
     project.write("limited", "x");
     expect_failed_fork(finish(child));
 }

@@ -12,7 +12,12 @@ test "negative" { ret -1; }
 
 fn built() -> (Project, String) {
     let project = project(SOURCE);
-    let path = project.mach("test --no-run").exits(0).stdout.trim_end().to_owned();
+    let path = project
+        .mach("test --no-run")
+        .exits(0)
+        .stdout
+        .trim_end()
+        .to_owned();
     (project, path)
 }
 
@@ -23,11 +28,21 @@ fn by_hand((project, path): &(Project, String), arguments: &[&str]) -> Output {
 #[test]
 fn prints_the_same_lines_as_the_command() {
     let built = built();
-    by_hand(&built, &[]).exits(1).stdout_is(&built.0.mach("test").stdout);
-    by_hand(&built, &["--list"]).exits(0).stdout_is("date: leap\ndate: seven\nbig\\n\nnegative\n");
-    by_hand(&built, &["--filter", "leap"]).exits(0).stdout_is("PASS date: leap\n");
-    by_hand(&built, &["--filter=g\n", "--list", "--filter", "seven"]).exits(0).stdout_is("date: seven\nbig\\n\n");
-    by_hand(&built, &["--filter", "Date"]).exits(0).stdout_is("");
+    by_hand(&built, &[])
+        .exits(1)
+        .stdout_is(&built.0.mach("test").stdout);
+    by_hand(&built, &["--list"])
+        .exits(0)
+        .stdout_is("date: leap\ndate: seven\nbig\\n\nnegative\n");
+    by_hand(&built, &["--filter", "leap"])
+        .exits(0)
+        .stdout_is("PASS date: leap\n");
+    by_hand(&built, &["--filter=g\n", "--list", "--filter", "seven"])
+        .exits(0)
+        .stdout_is("date: seven\nbig\\n\n");
+    by_hand(&built, &["--filter", "Date"])
+        .exits(0)
+        .stdout_is("");
 }
 
 #[test]
@@ -36,9 +51,23 @@ fn an_index_runs_one_test_and_exits_with_its_result() {
     for (index, status) in [("0", 0), ("1", 7), ("2", 255), ("3", 255)] {
         by_hand(&built, &[index]).exits(status).stdout_is("");
     }
-    for bad in [&["4"][..], &["-1"], &["1x"], &[""], &["18446744073709551616"], &["0", "1"], &["--filter"], &["--what"]]
-    {
-        assert!(!by_hand(&built, bad).exits(2).stdout_is("").stderr.is_empty());
+    for bad in [
+        &["4"][..],
+        &["-1"],
+        &["1x"],
+        &[""],
+        &["18446744073709551616"],
+        &["0", "1"],
+        &["--filter"],
+        &["--what"],
+    ] {
+        assert!(
+            !by_hand(&built, bad)
+                .exits(2)
+                .stdout_is("")
+                .stderr
+                .is_empty()
+        );
     }
 }
 
@@ -56,9 +85,20 @@ fn makes_no_system_call_but_write_and_exit() {
     }
     let (project, path) = built();
     for arguments in [&[][..], &["1"]] {
-        support::run(project.command("strace").args(["-qq", "-o", "trace", &path]).args(arguments));
-        let Ok(trace) = std::fs::read_to_string(project.path("trace")) else { return support::skip("cannot trace") };
-        let allowed = |line: &str| ["execve(", "write(", "exit"].iter().any(|call| line.starts_with(call));
+        support::run(
+            project
+                .command("strace")
+                .args(["-qq", "-o", "trace", &path])
+                .args(arguments),
+        );
+        let Ok(trace) = std::fs::read_to_string(project.path("trace")) else {
+            return support::skip("cannot trace");
+        };
+        let allowed = |line: &str| {
+            ["execve(", "write(", "exit"]
+                .iter()
+                .any(|call| line.starts_with(call))
+        };
         assert!(trace.lines().all(allowed), "{trace}");
     }
 }

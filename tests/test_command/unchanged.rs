@@ -11,40 +11,58 @@ const EXECUTABLE: &str = "out/native/debug/test/demo";
 
 #[track_caller]
 fn builds(project: &Project, flags: &str) -> Output {
-    project.mach(&format!("test --timings {flags}")).stderr_lacks(SKIPPED)
+    project
+        .mach(&format!("test --timings {flags}"))
+        .stderr_lacks(SKIPPED)
 }
 
 #[track_caller]
 fn skips(project: &Project, flags: &str) -> Output {
-    project.mach(&format!("test --timings {flags}")).stderr_has(SKIPPED)
+    project
+        .mach(&format!("test --timings {flags}"))
+        .stderr_has(SKIPPED)
 }
 
 fn write_with_one_time(project: &Project, path: &str, text: &str) {
     project.write(path, text);
     let times = FileTimes::new().set_modified(std::time::UNIX_EPOCH);
-    File::options().write(true).open(project.path(path)).unwrap().set_times(times).unwrap();
+    File::options()
+        .write(true)
+        .open(project.path(path))
+        .unwrap()
+        .set_times(times)
+        .unwrap();
 }
 
 #[test]
 fn the_tests_run_again_and_the_warnings_are_shown_again() {
     let project = project(r#"test "t\xff" { val n: i32 = 0; n = 1; sys.tally("runs"); }"#);
-    let before_timings = |output: Output| output.stderr.split_once("\nproject ").unwrap().0.to_owned();
+    let before_timings =
+        |output: Output| output.stderr.split_once("\nproject ").unwrap().0.to_owned();
     let first = before_timings(builds(&project, "").stderr_has("warning"));
-    assert_eq!(before_timings(skips(&project, "").exits(0).stdout_is("PASS t\\xff\n")), first);
+    assert_eq!(
+        before_timings(skips(&project, "").exits(0).stdout_is("PASS t\\xff\n")),
+        first
+    );
     assert_eq!(project.read("runs"), "xx");
     skips(&project, "--changed").stderr_has("1 unchanged");
 }
 
 #[test]
 fn any_edit_builds_whatever_its_size_and_time() {
-    let source =
-        |label: &str| format!(r#"#[embed("data")] val DATA: [_]u8; test "{label}" {{ ret DATA[0]::i32 - 48; }}"#);
+    let source = |label: &str| {
+        format!(r#"#[embed("data")] val DATA: [_]u8; test "{label}" {{ ret DATA[0]::i32 - 48; }}"#)
+    };
     let project = Project::new(&[]);
     let edits = [
         ("src/a.mach", source("a"), "PASS a\n"),
         ("src/a.mach", source("b"), "PASS b\n"),
         ("src/data", "01".to_owned(), "PASS b\n"),
-        ("src/new/b.mach", r#"test "new" { }"#.to_owned(), "PASS b\nPASS new\n"),
+        (
+            "src/new/b.mach",
+            r#"test "new" { }"#.to_owned(),
+            "PASS b\nPASS new\n",
+        ),
     ];
     write_with_one_time(&project, "src/data", "00");
     for (path, text, lines) in edits {
@@ -68,7 +86,12 @@ fn other_flags_another_selection_and_another_folder_build() {
     skips(&project, "--filter b --filter a").stdout_is("PASS b\nPASS a\n");
     builds(&project, "--emit-ir");
     let mut below = project.command(MACH);
-    support::run(below.args(["test", "-v", "--timings"]).current_dir(project.path("src"))).stderr_has("  a.mach:1");
+    support::run(
+        below
+            .args(["test", "-v", "--timings"])
+            .current_dir(project.path("src")),
+    )
+    .stderr_has("  a.mach:1");
 }
 
 #[test]
@@ -98,7 +121,10 @@ fn a_failure_is_explained_though_the_build_was_skipped() {
     let project = project(source);
     builds(&project, "").exits(0);
     project.write("broken", "");
-    skips(&project, "").exits(1).stderr_has("fd / 1000 + 5 = 5").stderr_has("\"crash\" at src/a.mach:2");
+    skips(&project, "")
+        .exits(1)
+        .stderr_has("fd / 1000 + 5 = 5")
+        .stderr_has("\"crash\" at src/a.mach:2");
 }
 
 #[test]
@@ -109,5 +135,8 @@ fn a_failure_is_not_explained_by_sources_that_changed_under_the_run() {
     let project = project(source);
     builds(&project, "").exits(0);
     project.write("edit", "");
-    skips(&project, "").stdout_is("FAIL t\n").stderr_has("changed during the run").stderr_lacks("ended here");
+    skips(&project, "")
+        .stdout_is("FAIL t\n")
+        .stderr_has("changed during the run")
+        .stderr_lacks("ended here");
 }

@@ -27,26 +27,50 @@ pub fn compare(options: &Options, scratch: &Path) -> Result<()> {
 
     let mut goals = Vec::new();
     let times_faster = |work: usize, is_rival: fn(Peer) -> bool| {
-        let rivals = tools.iter().zip(&results[work]).filter(|(tool, _)| tool.peer.is_some_and(is_rival));
-        let (tool, fastest) = rivals.min_by(|(_, one), (_, other)| one.seconds.total_cmp(&other.seconds))?;
+        let rivals = tools
+            .iter()
+            .zip(&results[work])
+            .filter(|(tool, _)| tool.peer.is_some_and(is_rival));
+        let (tool, fastest) =
+            rivals.min_by(|(_, one), (_, other)| one.seconds.total_cmp(&other.seconds))?;
         Some((tool.name, fastest.seconds / results[work][0].seconds))
     };
     for (name, measured, least) in [
         ("Cold", times_faster(COLD, |_| true), 4.0),
         ("One function edited", times_faster(EDITED, |_| true), 8.0),
-        ("Nothing changed", times_faster(UNCHANGED, |peer| peer == Peer::Nextest), 50.0),
+        (
+            "Nothing changed",
+            times_faster(UNCHANGED, |peer| peer == Peer::Nextest),
+            50.0,
+        ),
     ] {
-        goals.extend(
-            measured.map(|(rival, ratio)| (format!("{name}: times faster than {rival}"), ratio, Goal::AtLeast(least))),
-        );
+        goals.extend(measured.map(|(rival, ratio)| {
+            (
+                format!("{name}: times faster than {rival}"),
+                ratio,
+                Goal::AtLeast(least),
+            )
+        }));
     }
     if options.tenfold {
         measure::remove(&tools[0].root)?;
         let usual = measure_suite(&tools[..1], options.modules, options.runs)?;
-        for (name, work) in [("cold", COLD), ("one function edited", EDITED), ("nothing changed", UNCHANGED)] {
+        for (name, work) in [
+            ("cold", COLD),
+            ("one function edited", EDITED),
+            ("nothing changed", UNCHANGED),
+        ] {
             let (large, usual) = (results[work][0], usual[work][0]);
-            goals.push((format!("Tenfold, {name}: time"), large.seconds / usual.seconds, Goal::AtMost(12.0)));
-            goals.push((format!("Tenfold, {name}: memory"), large.mebibytes / usual.mebibytes, Goal::AtMost(12.0)));
+            goals.push((
+                format!("Tenfold, {name}: time"),
+                large.seconds / usual.seconds,
+                Goal::AtMost(12.0),
+            ));
+            goals.push((
+                format!("Tenfold, {name}: memory"),
+                large.mebibytes / usual.mebibytes,
+                Goal::AtMost(12.0),
+            ));
         }
     }
     table::print_goals(&goals);
@@ -58,11 +82,21 @@ fn measure_suite(tools: &[Tool], modules: u32, runs: u32) -> Result<[Vec<Sample>
     println!("\n{modules} modules, {} tests", modules * FUNCTIONS);
     // Each build gets text that no cache has seen.
     let mut revisions = 1..;
-    let mut next = || Version { revision: revisions.next().unwrap_or(0), is_broken: false };
+    let mut next = || Version {
+        revision: revisions.next().unwrap_or(0),
+        is_broken: false,
+    };
 
     // A first run, whose last test is wrong, shows that a tool runs the tests, and compiles its standard library.
     for tool in tools {
-        tool.language.write_suite(&tool.root, modules, Version { is_broken: true, ..next() })?;
+        tool.language.write_suite(
+            &tool.root,
+            modules,
+            Version {
+                is_broken: true,
+                ..next()
+            },
+        )?;
         measure::run(&mut tool.command())?.exits_with(&[tool.failure_code])?;
     }
     let test = |tool: &Tool| Ok(measure::run(&mut tool.command())?.success()?.sample);
@@ -72,14 +106,21 @@ fn measure_suite(tools: &[Tool], modules: u32, runs: u32) -> Result<[Vec<Sample>
         test(tool)
     })?;
     let edited = measure::medians(runs, tools, |tool| {
-        tool.language.write_functions(&tool.root, modules / 2, next())?;
+        tool.language
+            .write_functions(&tool.root, modules / 2, next())?;
         test(tool)
     })?;
     let results = [cold, edited, measure::medians(runs, tools, test)?];
 
-    let mut rows = vec![table::row("Tool", ["Cold", "One function edited", "Nothing changed"])];
+    let mut rows = vec![table::row(
+        "Tool",
+        ["Cold", "One function edited", "Nothing changed"],
+    )];
     for (index, tool) in tools.iter().enumerate() {
-        rows.push(table::row(tool.name, results.iter().map(|samples| table::cell(&samples[index]))));
+        rows.push(table::row(
+            tool.name,
+            results.iter().map(|samples| table::cell(&samples[index])),
+        ));
     }
     table::print(&rows);
     Ok(results)

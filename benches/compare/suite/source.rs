@@ -33,25 +33,40 @@ impl Language {
         match self {
             Language::Mach => {
                 write(&root.join("mach.toml"), MANIFEST)?;
-                let main = "\n#[symbol(\"main\")]\nfun main(argc: i64, argv: **u8) i64 { ret 0; }\n";
-                write(&root.join("src/main.mach"), &(each(|module| format!("use bench.m{module};\n")) + main + START))?;
+                let main =
+                    "\n#[symbol(\"main\")]\nfun main(argc: i64, argv: **u8) i64 { ret 0; }\n";
+                write(
+                    &root.join("src/main.mach"),
+                    &(each(|module| format!("use bench.m{module};\n")) + main + START),
+                )?;
             }
             Language::Zig => {
                 let imports = each(|module| format!("    _ = @import(\"m{module}.zig\");\n"));
-                write(&root.join("root.zig"), &format!("comptime {{\n{imports}}}\n"))?;
+                write(
+                    &root.join("root.zig"),
+                    &format!("comptime {{\n{imports}}}\n"),
+                )?;
             }
             Language::Go => write(&root.join("go.mod"), "module bench\n\ngo 1.18\n")?,
             Language::Rust => {
                 let manifest = "[package]\nname = \"bench\"\nversion = \"0.1.0\"\nedition = \"2021\"\n\n[workspace]\n";
                 write(&root.join("Cargo.toml"), manifest)?;
-                write(&root.join("src/lib.rs"), &each(|module| format!("pub mod m{module};\n")))?;
+                write(
+                    &root.join("src/lib.rs"),
+                    &each(|module| format!("pub mod m{module};\n")),
+                )?;
             }
         }
         for module in 0..modules {
-            let version = Version { is_broken: version.is_broken && module + 1 == modules, ..version };
+            let version = Version {
+                is_broken: version.is_broken && module + 1 == modules,
+                ..version
+            };
             self.write_functions(root, module, version)?;
             if self == Language::Go {
-                let tests: String = functions(module, version).map(|function| function.test(self)).collect();
+                let tests: String = functions(module, version)
+                    .map(|function| function.test(self))
+                    .collect();
                 write(
                     &root.join(format!("m{module}_test.go")),
                     &format!("package bench\n\nimport \"testing\"\n{tests}"),
@@ -135,7 +150,11 @@ impl Function {
             }
             cells.push(cell);
         }
-        if high > low { high - low + cells[3] } else { low + high }
+        if high > low {
+            high - low + cells[3]
+        } else {
+            low + high
+        }
     }
 
     fn definition(&self, language: Language) -> String {
@@ -156,7 +175,11 @@ impl Function {
             ("$first", &self.operators[0]),
             ("$second", &self.operators[1]),
         ];
-        blanks.iter().fold(format!("\n{template}"), |text, (blank, value)| text.replace(blank, &value.to_string()))
+        blanks
+            .iter()
+            .fold(format!("\n{template}"), |text, (blank, value)| {
+                text.replace(blank, &value.to_string())
+            })
     }
 
     fn test(&self, language: Language) -> String {
@@ -164,13 +187,21 @@ impl Function {
         let call = format!("work{id}({})", self.seed);
         match language {
             Language::Mach => {
-                format!("\ntest \"work{id}\" {{\n    if ({call} != {expected}) {{ ret 1; }}\n    ret 0;\n}}\n")
+                format!(
+                    "\ntest \"work{id}\" {{\n    if ({call} != {expected}) {{ ret 1; }}\n    ret 0;\n}}\n"
+                )
             }
-            Language::Zig => format!("\ntest \"work{id}\" {{\n    if ({call} != {expected}) return error.Wrong;\n}}\n"),
+            Language::Zig => format!(
+                "\ntest \"work{id}\" {{\n    if ({call} != {expected}) return error.Wrong;\n}}\n"
+            ),
             Language::Go => {
-                format!("\nfunc TestWork{id}(t *testing.T) {{\n\tif {call} != {expected} {{ t.Fail() }}\n}}\n")
+                format!(
+                    "\nfunc TestWork{id}(t *testing.T) {{\n\tif {call} != {expected} {{ t.Fail() }}\n}}\n"
+                )
             }
-            Language::Rust => format!("\n#[test]\nfn test_work{id}() {{\n    assert!({call} == {expected});\n}}\n"),
+            Language::Rust => format!(
+                "\n#[test]\nfn test_work{id}() {{\n    assert!({call} == {expected});\n}}\n"
+            ),
         }
     }
 }

@@ -34,22 +34,35 @@ pub struct Tool {
 
 /// The `mach` binaries first, then the peers.
 pub fn installed(options: &Options, scratch: &Path) -> Vec<Tool> {
-    let binaries = options.binaries().enumerate().map(|(index, (name, binary))| Tool {
-        name,
-        peer: None,
-        language: Language::Mach,
-        root: scratch.join(format!("mach-{index}")),
-        failure_code: 1,
-        program: binary.clone(),
-        arguments: &["test", "."],
-        environment: Vec::new(),
-    });
-    let peers = options.peers.as_deref().unwrap_or(Peer::value_variants()).iter().filter_map(|&peer| {
-        let name = peer.to_possible_value()?.get_name().to_owned();
-        let found = find(peer, scratch.join(&name), scratch);
-        println!("{name}: {}", found.as_ref().map_or("not installed", |(_, version)| version));
-        found.map(|(tool, _)| tool)
-    });
+    let binaries = options
+        .binaries()
+        .enumerate()
+        .map(|(index, (name, binary))| Tool {
+            name,
+            peer: None,
+            language: Language::Mach,
+            root: scratch.join(format!("mach-{index}")),
+            failure_code: 1,
+            program: binary.clone(),
+            arguments: &["test", "."],
+            environment: Vec::new(),
+        });
+    let peers = options
+        .peers
+        .as_deref()
+        .unwrap_or(Peer::value_variants())
+        .iter()
+        .filter_map(|&peer| {
+            let name = peer.to_possible_value()?.get_name().to_owned();
+            let found = find(peer, scratch.join(&name), scratch);
+            println!(
+                "{name}: {}",
+                found
+                    .as_ref()
+                    .map_or("not installed", |(_, version)| version)
+            );
+            found.map(|(tool, _)| tool)
+        });
     binaries.chain(peers).collect()
 }
 
@@ -69,10 +82,21 @@ fn find(peer: Peer, root: PathBuf, shared: &Path) -> Option<(Tool, String)> {
         Peer::Cargo => (cargo, &["--version"]),
         Peer::Nextest => {
             let arguments = &["nextest", "run", "--lib", "--offline"];
-            (Tool { name: "cargo nextest", failure_code: 100, arguments, ..cargo }, &["nextest", "--version"])
+            (
+                Tool {
+                    name: "cargo nextest",
+                    failure_code: 100,
+                    arguments,
+                    ..cargo
+                },
+                &["nextest", "--version"],
+            )
         }
         Peer::Zig => {
-            let packaged = ask("python3", &["-c", "import ziglang; print(ziglang.__path__[0])"]);
+            let packaged = ask(
+                "python3",
+                &["-c", "import ziglang; print(ziglang.__path__[0])"],
+            );
             let zig = Tool {
                 name: "zig test",
                 language: Language::Zig,
@@ -95,7 +119,10 @@ fn find(peer: Peer, root: PathBuf, shared: &Path) -> Option<(Tool, String)> {
                 failure_code: 1,
                 program: Path::new(&ask("go", &["env", "GOROOT"])?).join("bin/go"),
                 arguments: &["test", "-count=1"],
-                environment: offline.into_iter().chain([("GOCACHE", shared.join("go-cache").into())]).collect(),
+                environment: offline
+                    .into_iter()
+                    .chain([("GOCACHE", shared.join("go-cache").into())])
+                    .collect(),
                 ..cargo
             };
             (go, &["version"])
@@ -108,7 +135,10 @@ fn find(peer: Peer, root: PathBuf, shared: &Path) -> Option<(Tool, String)> {
 impl Tool {
     pub fn command(&self) -> Command {
         let mut command = Command::new(&self.program);
-        command.args(self.arguments).current_dir(&self.root).envs(self.environment.iter().cloned());
+        command
+            .args(self.arguments)
+            .current_dir(&self.root)
+            .envs(self.environment.iter().cloned());
         command
     }
 }

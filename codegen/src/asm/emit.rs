@@ -29,8 +29,13 @@ pub(super) fn emit<'a>(isa: &Isa, statements: &[Statement<'a>]) -> Result<Code, 
                 Kind::Label(_) => {}
                 Kind::Data { bytes, .. } => code.bytes.extend(bytes),
                 Kind::Instruction(instruction) => {
-                    let distance = instruction.label().map_or(0, |label| previous[labels[&label]] - previous[index]);
-                    let reach = Reach { distance, may_shorten: pass < SHORTENING_PASSES };
+                    let distance = instruction
+                        .label()
+                        .map_or(0, |label| previous[labels[&label]] - previous[index]);
+                    let reach = Reach {
+                        distance,
+                        may_shorten: pass < SHORTENING_PASSES,
+                    };
                     (isa.encode)(instruction, reach, &mut code)
                         .map_err(|message| Fault::new(statement.text, message))?;
                 }

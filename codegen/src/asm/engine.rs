@@ -7,7 +7,9 @@ pub(crate) fn encode(arch: Arch, mnemonic: &str, operands: &[String]) -> Result<
     let line = format!("{mnemonic} {}", operands.join(", "));
     let parsed = lexer::tokenize(&line).and_then(|tokens| parser::parse_with_arch(&tokens, arch));
     let encoded = match parsed.as_deref() {
-        Ok([Statement::Instruction(instruction)]) => encoder::encode_instruction(instruction, arch).ok(),
+        Ok([Statement::Instruction(instruction)]) => {
+            encoder::encode_instruction(instruction, arch).ok()
+        }
         _ => None,
     };
     match encoded {

@@ -23,7 +23,9 @@ impl Table {
 
     /// The table's own copy of a lower-case mnemonic, and its rows.
     pub fn get(&self, mnemonic: &str) -> Option<(&str, &[&'static Row])> {
-        self.rows.get_key_value(mnemonic).map(|(mnemonic, rows)| (&**mnemonic, &**rows))
+        self.rows
+            .get_key_value(mnemonic)
+            .map(|(mnemonic, rows)| (&**mnemonic, &**rows))
     }
 
     pub fn mnemonics(&self) -> impl Iterator<Item = &str> {
@@ -32,11 +34,14 @@ impl Table {
 }
 
 fn expand(pattern: &str) -> Vec<String> {
-    let braces = pattern.split_once('{').and_then(|(head, rest)| Some((head, rest.split_once('}')?)));
+    let braces = pattern
+        .split_once('{')
+        .and_then(|(head, rest)| Some((head, rest.split_once('}')?)));
     match braces {
-        Some((head, (choices, tail))) => {
-            choices.split(',').flat_map(|choice| expand(&[head, choice, tail].concat())).collect()
-        }
+        Some((head, (choices, tail))) => choices
+            .split(',')
+            .flat_map(|choice| expand(&[head, choice, tail].concat()))
+            .collect(),
         None => vec![pattern.replace('_', " ")],
     }
 }
@@ -145,11 +150,18 @@ impl Row {
     }
 
     pub const fn implicit(self, reads: Registers, writes: Registers) -> Row {
-        Row { reads, writes, ..self }
+        Row {
+            reads,
+            writes,
+            ..self
+        }
     }
 
     pub const fn conditional(self) -> Row {
-        Row { reads_flags: true, ..self }
+        Row {
+            reads_flags: true,
+            ..self
+        }
     }
 
     pub const fn flags(self, flags: Flags) -> Row {
@@ -165,27 +177,45 @@ impl Row {
     }
 
     pub const fn post_indexed(self) -> Row {
-        Row { post_indexed: true, ..self }
+        Row {
+            post_indexed: true,
+            ..self
+        }
     }
 
     /// The first form and size that the operands fit.
     pub fn select(&self, isa: &Isa, operands: &[Value]) -> Option<(&'static str, u8)> {
-        let mut forms =
-            self.forms.split('|').map(str::trim_ascii).filter(|form| patterns(form).count() == operands.len());
-        forms.find_map(|form| Some((form, *self.sizes.iter().find(|&&size| fits(isa, form, size, operands))?)))
+        let mut forms = self
+            .forms
+            .split('|')
+            .map(str::trim_ascii)
+            .filter(|form| patterns(form).count() == operands.len());
+        forms.find_map(|form| {
+            Some((
+                form,
+                *self
+                    .sizes
+                    .iter()
+                    .find(|&&size| fits(isa, form, size, operands))?,
+            ))
+        })
     }
 }
 
 pub(crate) fn fits(isa: &Isa, form: &str, size: u8, operands: &[Value]) -> bool {
     let accepts = |pattern: &str, operand: &Value| match (pattern, operand) {
         ("label", operand) => matches!(operand, Value::Label(_)),
-        ("symbol", operand) => matches!(operand, Value::Symbol(symbol) if symbol.modifier.is_empty()),
+        ("symbol", operand) => {
+            matches!(operand, Value::Symbol(symbol) if symbol.modifier.is_empty())
+        }
         _ => match bounds(pattern) {
             Some((low, high)) => operand.is_within(low, high),
             None => (isa.accepts)(pattern, size, operand),
         },
     };
-    patterns(form).zip(operands).all(|(choices, operand)| choices.split('/').any(|pattern| accepts(pattern, operand)))
+    patterns(form)
+        .zip(operands)
+        .all(|(choices, operand)| choices.split('/').any(|pattern| accepts(pattern, operand)))
 }
 
 pub(crate) fn patterns(form: &str) -> impl Iterator<Item = &str> {

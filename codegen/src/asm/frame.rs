@@ -24,13 +24,17 @@ impl Survey {
     pub fn of(isa: &Isa, statements: &[Statement]) -> Survey {
         let instructions = || statements.iter().filter_map(Statement::instruction);
         let calls = || instructions().filter(|instruction| instruction.row.flow == Flow::Call);
-        let written = statements.iter().fold(0, |written, statement| written | statement.written());
+        let written = statements
+            .iter()
+            .fold(0, |written, statement| written | statement.written());
         let used = instructions().fold(written, |used, instruction| used | instruction.used());
         let stack_pointer = 1 << isa.convention.stack_pointer;
         Survey {
             used,
             written,
-            opaque: statements.iter().any(|statement| matches!(statement.kind, Kind::Data { writes: None, .. })),
+            opaque: statements
+                .iter()
+                .any(|statement| matches!(statement.kind, Kind::Data { writes: None, .. })),
             calls: calls().next().is_some(),
             has_subroutines: calls().any(|call| call.label().is_some()),
             uses_stack: used & stack_pointer != 0,
@@ -40,7 +44,12 @@ impl Survey {
 
     /// The registers of the caller that the statements may destroy.
     pub fn endangered(&self, isa: &Isa) -> Registers {
-        isa.convention.preserved & if self.opaque { Registers::MAX } else { self.written }
+        isa.convention.preserved
+            & if self.opaque {
+                Registers::MAX
+            } else {
+                self.written
+            }
     }
 }
 
@@ -59,13 +68,22 @@ impl<'a> Frame<'a> {
     pub fn new(isa: &'a Isa, survey: Survey) -> Self {
         // A block may use the top of the stack as scratch space.
         let reserved = if survey.uses_stack { 16 } else { 0 };
-        Frame { isa, saved: survey.endangered(isa), taken: survey.used, reserved, anchor: None, survey }
+        Frame {
+            isa,
+            saved: survey.endangered(isa),
+            taken: survey.used,
+            reserved,
+            anchor: None,
+            survey,
+        }
     }
 
     /// Claims a register that the block leaves alone.
     pub fn take_register(&mut self) -> Option<u8> {
         let spare = self.isa.convention.spare.iter().copied();
-        let register = spare.filter(|_| !self.survey.opaque).find(|register| self.taken & 1 << register == 0)?;
+        let register = spare
+            .filter(|_| !self.survey.opaque)
+            .find(|register| self.taken & 1 << register == 0)?;
         self.overwrite(register);
         Some(register)
     }
@@ -91,30 +109,49 @@ impl<'a> Frame<'a> {
 
     pub fn enter(&self) -> Vec<Step> {
         let mut steps = Vec::from_iter(self.size().map(|size| Step::MoveStack(-size)));
-        steps.extend(self.slots().map(|(register, offset)| Step::Save(register, offset)));
+        steps.extend(
+            self.slots()
+                .map(|(register, offset)| Step::Save(register, offset)),
+        );
         steps
     }
 
     /// What follows [`Frame::enter`] and any steps that read the arguments.
     pub fn drop_anchor(&self) -> Option<Step> {
-        self.anchor.map(|to| Step::Address { to, from: self.isa.convention.stack_pointer, offset: 0 })
+        self.anchor.map(|to| Step::Address {
+            to,
+            from: self.isa.convention.stack_pointer,
+            offset: 0,
+        })
     }
 
     pub fn leave(&self) -> Vec<Step> {
         let to = self.isa.convention.stack_pointer;
-        let mut steps = Vec::from_iter(self.anchor.map(|from| Step::Address { to, from, offset: 0 }));
-        steps.extend(self.slots().map(|(register, offset)| Step::Restore(register, offset)));
+        let mut steps = Vec::from_iter(self.anchor.map(|from| Step::Address {
+            to,
+            from,
+            offset: 0,
+        }));
+        steps.extend(
+            self.slots()
+                .map(|(register, offset)| Step::Restore(register, offset)),
+        );
         steps.extend(self.size().map(Step::MoveStack));
         steps
     }
 
     /// Whether the instruction returns from the function or ends it by a tail call, so the frame must go first.
     pub fn is_left_by(&self, instruction: &Instruction) -> bool {
-        let link = self.isa.convention.link_register.map_or(0, |link| 1 << link);
+        let link = self
+            .isa
+            .convention
+            .link_register
+            .map_or(0, |link| 1 << link);
         match instruction.row.flow {
             Flow::Return => !self.survey.has_subroutines,
             Flow::Jump => {
-                let needs_frame = instruction.used() & self.saved & !link != 0 || self.survey.moves_stack;
+                let needs_frame =
+                    instruction.used() & self.saved & !link != 0 || self.survey.moves_stack;
                 instruction.label().is_none() && !needs_frame && !self.survey.has_subroutines
             }
             _ => false,
@@ -122,13 +159,19 @@ impl<'a> Frame<'a> {
     }
 
     fn slots(&self) -> impl Iterator<Item = (u8, u32)> {
-        (0..64).filter(|register| self.saved & 1 << register != 0).zip((self.reserved..).step_by(8))
+        (0..64)
+            .filter(|register| self.saved & 1 << register != 0)
+            .zip((self.reserved..).step_by(8))
     }
 
     /// Leaves the stack pointer a multiple of 16, as it is in the body of any function.
     fn size(&self) -> Option<i32> {
         let content = self.reserved + 8 * self.saved.count_ones();
-        let return_address = if self.isa.convention.link_register.is_some() { 0 } else { 8 };
+        let return_address = if self.isa.convention.link_register.is_some() {
+            0
+        } else {
+            8
+        };
         let size = (content + return_address).next_multiple_of(16) - return_address;
         (content > 0 || self.survey.calls).then_some(size as i32)
     }
@@ -148,7 +191,8 @@ impl<'a> Listing<'a> {
     }
 
     pub fn statement(&mut self, statement: Statement<'a>) {
-        self.entries.push((std::mem::take(&mut self.pending), statement));
+        self.entries
+            .push((std::mem::take(&mut self.pending), statement));
     }
 
     pub fn assemble(self, isa: &Isa) -> Result<Code, Fault<'a>> {
@@ -162,13 +206,30 @@ impl<'a> Listing<'a> {
     }
 }
 
-fn encode_steps<'a>(isa: &Isa, steps: &[Step], at: &'a str) -> Result<Option<Statement<'a>>, Fault<'a>> {
+fn encode_steps<'a>(
+    isa: &Isa,
+    steps: &[Step],
+    at: &'a str,
+) -> Result<Option<Statement<'a>>, Fault<'a>> {
     if steps.is_empty() {
         return Ok(None);
     }
-    let text = steps.iter().map(|&step| (isa.step)(step)).collect::<Vec<_>>().join("\n");
+    let text = steps
+        .iter()
+        .map(|&step| (isa.step)(step))
+        .collect::<Vec<_>>()
+        .join("\n");
     // Only the size of a frame can put a step out of its instruction's range.
-    let code = read::read(isa, &text, &[]).ok().and_then(|statements| emit::emit(isa, &statements).ok());
-    let code = code.ok_or_else(|| Fault::new(at, "this block binds too many locals; split it in several"))?;
-    Ok(Some(Statement { text: at, kind: Kind::Data { bytes: code.bytes, writes: None } }))
+    let code = read::read(isa, &text, &[])
+        .ok()
+        .and_then(|statements| emit::emit(isa, &statements).ok());
+    let code = code
+        .ok_or_else(|| Fault::new(at, "this block binds too many locals; split it in several"))?;
+    Ok(Some(Statement {
+        text: at,
+        kind: Kind::Data {
+            bytes: code.bytes,
+            writes: None,
+        },
+    }))
 }

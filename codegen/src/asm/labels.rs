@@ -14,11 +14,15 @@ impl<'a> Labels<'a> {
     /// Takes, for each statement, the label that it defines.
     pub fn collect(statements: impl Iterator<Item = Option<&'a str>>) -> Result<Self, Fault<'a>> {
         let mut definitions = FxHashMap::<_, Vec<_>>::default();
-        for (index, name) in statements.enumerate().filter_map(|(index, name)| Some((index, name?))) {
+        for (index, name) in statements
+            .enumerate()
+            .filter_map(|(index, name)| Some((index, name?)))
+        {
             let places = definitions.entry(name).or_default();
             if !places.is_empty() && !operand::is_digits(name) {
-                let message =
-                    format!("the label `{name}` is defined twice; only a numeric label such as `1:` may repeat");
+                let message = format!(
+                    "the label `{name}` is defined twice; only a numeric label such as `1:` may repeat"
+                );
                 return Err(Fault::new(name, message));
             }
             places.push(index);
@@ -33,10 +37,17 @@ impl<'a> Labels<'a> {
         };
         let places = self.definitions.get(name).map_or(&[][..], Vec::as_slice);
         let (before, after) = places.split_at(places.partition_point(|&place| place < from));
-        let (found, side) = if ahead { (after.first(), "after") } else { (before.last(), "before") };
+        let (found, side) = if ahead {
+            (after.first(), "after")
+        } else {
+            (before.last(), "before")
+        };
         match found {
             Some(&place) => Ok(Some(place)),
-            None => Err(Fault::new(text, format!("`{text}` needs a label `{name}:` {side} it in this block"))),
+            None => Err(Fault::new(
+                text,
+                format!("`{text}` needs a label `{name}:` {side} it in this block"),
+            )),
         }
     }
 }

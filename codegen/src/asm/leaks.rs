@@ -18,7 +18,11 @@ pub(super) fn find<'a>(statements: &[Statement<'a>], bindings: &[AsmBinding]) ->
         };
         Some(Fault::new(statement.text, message))
     };
-    statements.iter().zip(propagate(statements, bindings)).filter_map(fault).collect()
+    statements
+        .iter()
+        .zip(propagate(statements, bindings))
+        .filter_map(fault)
+        .collect()
 }
 
 /// What may be secret before each statement, along any path to it. `None` where no path leads.
@@ -27,11 +31,19 @@ fn propagate(statements: &[Statement], bindings: &[AsmBinding]) -> Vec<Option<Se
     let mut pending = vec![(0, Secrets::default())];
     // A subroutine returns to its caller with whatever it made secret.
     let is_subroutine_call = |statement: &Statement| {
-        statement.instruction().is_some_and(|call| call.row.flow == Flow::Call && call.label().is_some())
+        statement
+            .instruction()
+            .is_some_and(|call| call.row.flow == Flow::Call && call.label().is_some())
     };
-    let everything = Secrets { registers: Registers::MAX, flags: true, memory: true };
+    let everything = Secrets {
+        registers: Registers::MAX,
+        flags: true,
+        memory: true,
+    };
     while let Some((index, arriving)) = pending.pop() {
-        let Some(known) = before.get_mut(index) else { continue };
+        let Some(known) = before.get_mut(index) else {
+            continue;
+        };
         let secrets = known.map_or(arriving, |known| known.union(arriving));
         if known.replace(secrets) == Some(secrets) {
             continue;
@@ -43,7 +55,14 @@ fn propagate(statements: &[Statement], bindings: &[AsmBinding]) -> Vec<Option<Se
         let after = secrets.after(instruction, bindings);
         pending.extend(instruction.label().map(|label| (label, after)));
         if instruction.falls_through() {
-            pending.push((index + 1, if is_subroutine_call(&statements[index]) { everything } else { after }));
+            pending.push((
+                index + 1,
+                if is_subroutine_call(&statements[index]) {
+                    everything
+                } else {
+                    after
+                },
+            ));
         }
     }
     before
@@ -68,9 +87,16 @@ impl Secrets {
 
     fn leak(self, instruction: &Instruction, bindings: &[AsmBinding]) -> Option<&'static str> {
         let row = instruction.row;
-        let memory = instruction.operands.iter().filter(|operand| matches!(operand, Value::Memory(_)));
+        let memory = instruction
+            .operands
+            .iter()
+            .filter(|operand| matches!(operand, Value::Memory(_)));
         let accessed = memory.filter(|_| row.role != Role::Address);
-        if accessed.fold(row.pointers, |pointers, memory| pointers | memory.registers()) & self.registers != 0 {
+        if accessed.fold(row.pointers, |pointers, memory| {
+            pointers | memory.registers()
+        }) & self.registers
+            != 0
+        {
             return Some(
                 "this addresses memory with a secret value, which the cache reveals; index with public data, or \
                  declassify with `:^`",
@@ -85,7 +111,9 @@ impl Secrets {
             Timing::Constant => false,
             Timing::Variable => self.feeds(instruction, bindings),
             Timing::Unknown => {
-                return Some("the timing of this instruction is unknown; move it out of the `#[oblivious]` function");
+                return Some(
+                    "the timing of this instruction is unknown; move it out of the `#[oblivious]` function",
+                );
             }
         };
         reveals.then_some(
@@ -100,7 +128,9 @@ impl Secrets {
             match result {
                 Value::Register(register) if secret => self.registers |= register.bit(),
                 // A narrow write keeps the rest of the register.
-                Value::Register(register) if register.size >= 4 => self.registers &= !register.bit(),
+                Value::Register(register) if register.size >= 4 => {
+                    self.registers &= !register.bit()
+                }
                 Value::Memory(_) => self.memory |= secret,
                 _ => {}
             }
@@ -110,7 +140,11 @@ impl Secrets {
             self.memory |= row.pointers != 0;
         }
         // Once its address is in a register, any load may read a secret local.
-        self.memory |= row.role == Role::Address && instruction.operands.iter().any(|it| is_secret_local(it, bindings));
+        self.memory |= row.role == Role::Address
+            && instruction
+                .operands
+                .iter()
+                .any(|it| is_secret_local(it, bindings));
         self.flags = match row.flags {
             Flags::Kept => self.flags,
             Flags::Merged => self.flags || secret,
@@ -136,7 +170,9 @@ impl Secrets {
             Role::Read | Role::Update | Role::Exchange | Role::Store => 0,
         };
         let is_secret = |operand: &Value| match (row.role, operand) {
-            (Role::Address | Role::Store, Value::Memory(_)) => operand.registers() & self.registers != 0,
+            (Role::Address | Role::Store, Value::Memory(_)) => {
+                operand.registers() & self.registers != 0
+            }
             _ => self.holds(operand, bindings),
         };
         instruction.operands.iter().skip(outputs).any(is_secret)
@@ -154,5 +190,7 @@ impl Secrets {
 }
 
 fn is_secret_local(operand: &Value, bindings: &[AsmBinding]) -> bool {
-    operand.binding().is_some_and(|index| bindings[index].secret)
+    operand
+        .binding()
+        .is_some_and(|index| bindings[index].secret)
 }

@@ -34,8 +34,12 @@ impl Target {
 
 impl Isa {
     fn check(&self, block: &AsmBlock) -> Vec<BodyError> {
-        let assembled = self.statements(block).and_then(|statements| Ok(emit::emit(self, &statements)?));
-        assembled.err().map_or_else(Vec::new, |faults| locate(block, 0, faults))
+        let assembled = self
+            .statements(block)
+            .and_then(|statements| Ok(emit::emit(self, &statements)?));
+        assembled
+            .err()
+            .map_or_else(Vec::new, |faults| locate(block, 0, faults))
     }
 
     /// The block as a C function of one argument: the address to which `offsets` are added, one for each binding.
@@ -83,16 +87,32 @@ impl Isa {
     fn statements<'a>(&'a self, block: &'a AsmBlock) -> Result<Vec<Statement<'a>>, Vec<Fault<'a>>> {
         let statements = read::read(self, &block.text, &block.bindings)?;
         stub::check_stack_pointer(self, &statements)?;
-        let leaks = if block.oblivious { leaks::find(&statements, &block.bindings) } else { Vec::new() };
-        if leaks.is_empty() { Ok(statements) } else { Err(leaks) }
+        let leaks = if block.oblivious {
+            leaks::find(&statements, &block.bindings)
+        } else {
+            Vec::new()
+        };
+        if leaks.is_empty() {
+            Ok(statements)
+        } else {
+            Err(leaks)
+        }
     }
 }
 
 impl Code {
     /// Records a relocation `at` bytes past the present end.
     pub(crate) fn relocate(&mut self, at: usize, kind: u32, symbol: operand::Symbol) {
-        let (offset, target) = ((self.bytes.len() + at) as u32, RelocationTarget::Name(symbol.name.into()));
-        self.relocations.push(Relocation { offset, kind: RelocationKind(kind), target, addend: symbol.addend });
+        let (offset, target) = (
+            (self.bytes.len() + at) as u32,
+            RelocationTarget::Name(symbol.name.into()),
+        );
+        self.relocations.push(Relocation {
+            offset,
+            kind: RelocationKind(kind),
+            target,
+            addend: symbol.addend,
+        });
     }
 
     pub(crate) fn word(&mut self, word: u32) {
@@ -101,7 +121,11 @@ impl Code {
 
     /// Replaces each name that is one of the block's symbols by its reference.
     fn bound_to(mut self, block: &AsmBlock) -> Code {
-        let known: FxHashMap<&str, Ref> = block.symbols.iter().map(|(name, to)| (&**name, *to)).collect();
+        let known: FxHashMap<&str, Ref> = block
+            .symbols
+            .iter()
+            .map(|(name, to)| (&**name, *to))
+            .collect();
         for relocation in &mut self.relocations {
             if let RelocationTarget::Name(name) = &relocation.target
                 && let Some(&reference) = known.get(&**name)
@@ -116,8 +140,16 @@ impl Code {
 /// Turns faults into errors of the block that is instruction `inst`.
 fn locate(block: &AsmBlock, inst: u32, faults: Vec<Fault>) -> Vec<BodyError> {
     let error = |fault: Fault| {
-        let (offset, length) = fault.offset_in(&block.text).map_or((0, 0), |offset| (offset, fault.at.len()));
-        BodyError { inst, offset: offset as u32, length: length as u32, message: fault.message, help: None }
+        let (offset, length) = fault
+            .offset_in(&block.text)
+            .map_or((0, 0), |offset| (offset, fault.at.len()));
+        BodyError {
+            inst,
+            offset: offset as u32,
+            length: length as u32,
+            message: fault.message,
+            help: None,
+        }
     };
     faults.into_iter().map(error).collect()
 }

@@ -19,9 +19,12 @@ impl<'a> Value<'a> {
     pub fn registers(&self) -> Registers {
         match self {
             Value::Register(register) => register.bit(),
-            Value::Memory(Memory { binding: None, base, index, .. }) => {
-                base.map_or(0, Register::bit) | index.map_or(0, Register::bit)
-            }
+            Value::Memory(Memory {
+                binding: None,
+                base,
+                index,
+                ..
+            }) => base.map_or(0, Register::bit) | index.map_or(0, Register::bit),
             _ => 0,
         }
     }
@@ -33,7 +36,11 @@ impl<'a> Value<'a> {
     /// A name with no addend and no modifier.
     pub fn word(&self) -> Option<&'a str> {
         match self {
-            Value::Symbol(Symbol { name, addend: 0, modifier: "" }) => Some(name),
+            Value::Symbol(Symbol {
+                name,
+                addend: 0,
+                modifier: "",
+            }) => Some(name),
             _ => None,
         }
     }
@@ -127,22 +134,33 @@ pub(crate) struct Shift<'a> {
 pub(crate) fn symbol<'a>(text: &'a str, modifier: &'a str) -> Result<Symbol<'a>, Fault<'a>> {
     let (name, rest) = text.split_at(text.find(['+', '-']).unwrap_or(text.len()));
     let name = name.trim();
-    let addend = if rest.is_empty() { Some(0) } else { number(rest).and_then(|addend| i32::try_from(addend).ok()) };
+    let addend = if rest.is_empty() {
+        Some(0)
+    } else {
+        number(rest).and_then(|addend| i32::try_from(addend).ok())
+    };
     match addend {
-        Some(addend) if is_name(name) || numeric_reference(name).is_some() => {
-            Ok(Symbol { name, addend: addend.into(), modifier })
-        }
+        Some(addend) if is_name(name) || numeric_reference(name).is_some() => Ok(Symbol {
+            name,
+            addend: addend.into(),
+            modifier,
+        }),
         _ if text.contains('{') => Err(Fault::new(
             text,
             "a `{name}` is a whole operand, the local's own storage; to reach what a pointer points to, load the \
              pointer into a register first",
         )),
-        _ => Err(Fault::new(text, "expected a register, a number of at most 64 bits, a memory operand or a symbol")),
+        _ => Err(Fault::new(
+            text,
+            "expected a register, a number of at most 64 bits, a memory operand or a symbol",
+        )),
     }
 }
 
 pub(crate) fn is_name(text: &str) -> bool {
-    !text.is_empty() && !text.starts_with(|c: char| c.is_ascii_digit()) && text.chars().all(is_name_character)
+    !text.is_empty()
+        && !text.starts_with(|c: char| c.is_ascii_digit())
+        && text.chars().all(is_name_character)
 }
 
 pub(crate) fn is_name_character(c: char) -> bool {
@@ -168,8 +186,14 @@ pub(crate) fn number(text: &str) -> Option<i128> {
         Some(("0b" | "0B", digits)) => (2, digits),
         _ => (10, magnitude),
     };
-    digits.starts_with(|c: char| c.is_digit(radix)).then_some(())?;
-    let append = |value: u64, c: char| value.checked_mul(radix.into())?.checked_add(c.to_digit(radix)?.into());
+    digits
+        .starts_with(|c: char| c.is_digit(radix))
+        .then_some(())?;
+    let append = |value: u64, c: char| {
+        value
+            .checked_mul(radix.into())?
+            .checked_add(c.to_digit(radix)?.into())
+    };
     let value = i128::from(digits.chars().filter(|&c| c != '_').try_fold(0, append)?);
     Some(if text.starts_with('-') { -value } else { value })
 }
@@ -177,19 +201,29 @@ pub(crate) fn number(text: &str) -> Option<i128> {
 /// The number after `prefix` in a name such as `x12`, if it is below `count`.
 pub(crate) fn numbered(name: &str, prefix: &str, count: u8) -> Option<u8> {
     let (start, digits) = name.split_at_checked(prefix.len())?;
-    let canonical =
-        start.eq_ignore_ascii_case(prefix) && is_digits(digits) && (digits == "0" || !digits.starts_with('0'));
-    digits.parse().ok().filter(|&number| canonical && number < count)
+    let canonical = start.eq_ignore_ascii_case(prefix)
+        && is_digits(digits)
+        && (digits == "0" || !digits.starts_with('0'));
+    digits
+        .parse()
+        .ok()
+        .filter(|&number| canonical && number < count)
 }
 
 /// The position of a word in a list, ignoring case.
 pub(crate) fn position(words: &[&str], word: &str) -> Option<u8> {
-    words.iter().position(|known| known.eq_ignore_ascii_case(word)).map(|index| index as u8)
+    words
+        .iter()
+        .position(|known| known.eq_ignore_ascii_case(word))
+        .map(|index| index as u8)
 }
 
 /// What a table gives for a word, ignoring case.
 pub(crate) fn lookup<T: Copy>(table: &[(&str, T)], word: &str) -> Option<T> {
-    table.iter().find(|(known, _)| known.eq_ignore_ascii_case(word)).map(|&(_, value)| value)
+    table
+        .iter()
+        .find(|(known, _)| known.eq_ignore_ascii_case(word))
+        .map(|&(_, value)| value)
 }
 
 /// Splits at the commas that no bracket encloses, and trims the parts. Blank text has none.

@@ -18,17 +18,38 @@ pub(super) fn read<'a>(
     bindings: &[AsmBinding],
 ) -> Result<Vec<Statement<'a>>, Vec<Fault<'a>>> {
     let pieces = split(text);
-    let labels = Labels::collect(pieces.iter().map(|piece| piece.is_label.then_some(piece.text)))?;
-    let bindings = bindings.iter().enumerate().map(|(index, binding)| (&*binding.name, index)).collect();
-    let reader = Reader { isa, labels, bindings };
+    let labels = Labels::collect(
+        pieces
+            .iter()
+            .map(|piece| piece.is_label.then_some(piece.text)),
+    )?;
+    let bindings = bindings
+        .iter()
+        .enumerate()
+        .map(|(index, binding)| (&*binding.name, index))
+        .collect();
+    let reader = Reader {
+        isa,
+        labels,
+        bindings,
+    };
     let mut statements = Vec::with_capacity(pieces.len());
     let mut faults = Vec::new();
     for (index, piece) in pieces.iter().enumerate() {
         match reader.statement(piece, index) {
-            Ok(kind) => statements.push(Statement { text: piece.text, kind }),
+            Ok(kind) => statements.push(Statement {
+                text: piece.text,
+                kind,
+            }),
             Err(mut fault) => {
-                if piece.comment.starts_with(|c: char| c.is_ascii_digit() || c == '-') {
-                    fault = Fault::new(piece.text, "`#` starts a comment here; write the number without it");
+                if piece
+                    .comment
+                    .starts_with(|c: char| c.is_ascii_digit() || c == '-')
+                {
+                    fault = Fault::new(
+                        piece.text,
+                        "`#` starts a comment here; write the number without it",
+                    );
                 }
                 faults.push(fault);
             }
@@ -37,7 +58,11 @@ pub(super) fn read<'a>(
             break;
         }
     }
-    if faults.is_empty() { Ok(statements) } else { Err(faults) }
+    if faults.is_empty() {
+        Ok(statements)
+    } else {
+        Err(faults)
+    }
 }
 
 /// The text of a label without its colon, or of another statement.
@@ -55,7 +80,11 @@ fn split(text: &str) -> Vec<Piece<'_>> {
         let mut parts = code.split(';').map(str::trim).peekable();
         while let Some(mut text) = parts.next() {
             while let Some((label, rest)) = leading_label(text) {
-                pieces.push(Piece { text: label, is_label: true, comment: "" });
+                pieces.push(Piece {
+                    text: label,
+                    is_label: true,
+                    comment: "",
+                });
                 text = rest.trim_start();
             }
             if !text.is_empty() {
@@ -72,12 +101,17 @@ fn split(text: &str) -> Vec<Piece<'_>> {
 
 fn leading_label(text: &str) -> Option<(&str, &str)> {
     let (name, rest) = first_word(text);
-    let rest = rest.strip_prefix(':').filter(|rest| !rest.starts_with(':'))?;
+    let rest = rest
+        .strip_prefix(':')
+        .filter(|rest| !rest.starts_with(':'))?;
     (operand::is_name(name) || operand::is_digits(name)).then_some((name, rest))
 }
 
 fn first_word(text: &str) -> (&str, &str) {
-    text.split_at(text.find(|c| !operand::is_name_character(c)).unwrap_or(text.len()))
+    text.split_at(
+        text.find(|c| !operand::is_name_character(c))
+            .unwrap_or(text.len()),
+    )
 }
 
 struct Reader<'a, 'b> {
@@ -92,10 +126,15 @@ impl<'a> Reader<'a, '_> {
         if piece.is_label {
             return Ok(Kind::Label(index));
         }
-        if let Some((at, stray)) =
-            piece.text.match_indices(|c: char| !c.is_ascii_graphic() && c != ' ' && c != '\t').next()
+        if let Some((at, stray)) = piece
+            .text
+            .match_indices(|c: char| !c.is_ascii_graphic() && c != ' ' && c != '\t')
+            .next()
         {
-            let message = format!("unexpected character `{}` in assembly", stray.escape_default());
+            let message = format!(
+                "unexpected character `{}` in assembly",
+                stray.escape_default()
+            );
             return Err(Fault::new(&piece.text[at..at + stray.len()], message));
         }
         let (text, clause) = match piece.text.split_once("::") {
@@ -104,7 +143,10 @@ impl<'a> Reader<'a, '_> {
         };
         if text.starts_with('.') {
             let bytes = self.data(text)?;
-            return Ok(Kind::Data { bytes, writes: clause.map(|clause| self.writes(clause)).transpose()? });
+            return Ok(Kind::Data {
+                bytes,
+                writes: clause.map(|clause| self.writes(clause)).transpose()?,
+            });
         }
         if let Some(clause) = clause {
             let message = "an effect clause may only follow a data directive; an instruction's effects come from its \
@@ -123,18 +165,34 @@ impl<'a> Reader<'a, '_> {
             rest = after;
         }
         let Some((mnemonic, rows)) = self.isa.table.get(&name) else {
-            let at = if word.is_empty() { text } else { text[..text.len() - rest.len()].trim_end() };
+            let at = if word.is_empty() {
+                text
+            } else {
+                text[..text.len() - rest.len()].trim_end()
+            };
             return Err(Fault::new(at, self.unknown_mnemonic(name.trim_end())));
         };
-        let operands = operand::split_list(rest).into_iter().map(|operand| match operand {
-            "" => Err(Fault::new(text, "an operand is missing")),
-            _ => self.operand(operand, index),
-        });
+        let operands = operand::split_list(rest)
+            .into_iter()
+            .map(|operand| match operand {
+                "" => Err(Fault::new(text, "an operand is missing")),
+                _ => self.operand(operand, index),
+            });
         let operands = operands.collect::<Result<Vec<_>, _>>()?;
-        match rows.iter().find_map(|&row| Some((row, row.select(self.isa, &operands)?))) {
-            Some((row, (form, size))) => Ok(Instruction { mnemonic, row, form, size, operands }),
+        match rows
+            .iter()
+            .find_map(|&row| Some((row, row.select(self.isa, &operands)?)))
+        {
+            Some((row, (form, size))) => Ok(Instruction {
+                mnemonic,
+                row,
+                form,
+                size,
+                operands,
+            }),
             None => {
-                let message = (self.isa.explain)(mnemonic, &operands).unwrap_or_else(|| list_forms(mnemonic, rows));
+                let message = (self.isa.explain)(mnemonic, &operands)
+                    .unwrap_or_else(|| list_forms(mnemonic, rows));
                 Err(Fault::new(text, message))
             }
         }
@@ -144,8 +202,15 @@ impl<'a> Reader<'a, '_> {
         if name.is_empty() {
             return "expected an instruction, a label or a data directive; a comment starts with `#`".to_owned();
         }
-        let similar = self.isa.table.mnemonics().filter(|known| known.len().abs_diff(name.len()) <= 1);
-        let advice = match similar.filter(|known| strsim::osa_distance(known, name) == 1).min() {
+        let similar = self
+            .isa
+            .table
+            .mnemonics()
+            .filter(|known| known.len().abs_diff(name.len()) <= 1);
+        let advice = match similar
+            .filter(|known| strsim::osa_distance(known, name) == 1)
+            .min()
+        {
             Some(known) => format!("did you mean `{known}`?"),
             None => "write its encoding with `.byte` or `.word`".to_owned(),
         };
@@ -166,10 +231,17 @@ impl<'a> Reader<'a, '_> {
             Some((size, name)) => Value::Memory(self.binding(text, size, name.trim())?),
             None => (self.isa.operand)(text)?,
         };
-        if let Value::Symbol(symbol) | Value::Memory(Memory { symbol: Some(symbol), .. }) = value
+        if let Value::Symbol(symbol)
+        | Value::Memory(Memory {
+            symbol: Some(symbol),
+            ..
+        }) = value
             && self.labels.find(symbol.name, index)?.is_some()
         {
-            return Err(Fault::new(text, "a label can only be the target of a branch, with nothing added to it"));
+            return Err(Fault::new(
+                text,
+                "a label can only be the target of a branch, with nothing added to it",
+            ));
         }
         Ok(value)
     }
@@ -179,31 +251,58 @@ impl<'a> Reader<'a, '_> {
         let size = match size.trim() {
             "" => None,
             size => match (self.isa.operand)(&format!("{size} [{base}]")) {
-                Ok(Value::Memory(Memory { size: Some(size), segment: None, .. })) => Some(size),
-                _ => return Err(Fault::new(text, "a `{name}` is a whole operand; remove what stands before it")),
+                Ok(Value::Memory(Memory {
+                    size: Some(size),
+                    segment: None,
+                    ..
+                })) => Some(size),
+                _ => {
+                    return Err(Fault::new(
+                        text,
+                        "a `{name}` is a whole operand; remove what stands before it",
+                    ));
+                }
             },
         };
         match self.bindings.get(name) {
-            Some(&index) => {
-                Ok(Memory { size, base: (self.isa.register)(base), binding: Some(index), ..Memory::default() })
-            }
-            None => Err(Fault::new(text, format!("`{name}` is not a local variable or a parameter in scope"))),
+            Some(&index) => Ok(Memory {
+                size,
+                base: (self.isa.register)(base),
+                binding: Some(index),
+                ..Memory::default()
+            }),
+            None => Err(Fault::new(
+                text,
+                format!("`{name}` is not a local variable or a parameter in scope"),
+            )),
         }
     }
 
     fn data(&self, text: &'a str) -> Result<Vec<u8>, Fault<'a>> {
         let (directive, values) = first_word(text);
-        let widths = [(".byte", 1), (".word", self.isa.word_size), (".long", 4), (".quad", 8)];
+        let widths = [
+            (".byte", 1),
+            (".word", self.isa.word_size),
+            (".long", 4),
+            (".quad", 8),
+        ];
         let Some(width) = operand::lookup(&widths, directive) else {
-            let message = format!("unknown directive `{directive}`; there are `.byte`, `.word`, `.long` and `.quad`");
+            let message = format!(
+                "unknown directive `{directive}`; there are `.byte`, `.word`, `.long` and `.quad`"
+            );
             return Err(Fault::new(directive, message));
         };
         let (low, high) = (-(1i128 << (8 * width - 1)), (1i128 << (8 * width)) - 1);
         let mut bytes = Vec::new();
         for value in operand::split_list(values) {
-            let Some(number) = operand::number(value).filter(|number| (low..=high).contains(number)) else {
+            let Some(number) =
+                operand::number(value).filter(|number| (low..=high).contains(number))
+            else {
                 let at = if value.is_empty() { text } else { value };
-                return Err(Fault::new(at, format!("a `{directive}` holds a number from {low} to {high}")));
+                return Err(Fault::new(
+                    at,
+                    format!("a `{directive}` holds a number from {low} to {high}"),
+                ));
             };
             bytes.extend(&number.to_le_bytes()[..width]);
         }
@@ -211,10 +310,14 @@ impl<'a> Reader<'a, '_> {
         let message = match bytes.len() {
             0 => format!("`{directive}` needs at least one value"),
             count if count > MAX_DATA_BYTES => {
-                format!("a directive holds at most {MAX_DATA_BYTES} bytes, not {count}; split it in several")
+                format!(
+                    "a directive holds at most {MAX_DATA_BYTES} bytes, not {count}; split it in several"
+                )
             }
             count if count % unit != 0 => {
-                format!("{count} bytes would misalign the instructions that follow; write a multiple of {unit}")
+                format!(
+                    "{count} bytes would misalign the instructions that follow; write a multiple of {unit}"
+                )
             }
             _ => return Ok(bytes),
         };
@@ -233,14 +336,23 @@ impl<'a> Reader<'a, '_> {
                     format!("unknown effect `{attribute}`; the only one is `writes(...)`"),
                 ));
             }
-            let list = after.trim_start().strip_prefix('(').and_then(|list| list.split_once(')'));
+            let list = after
+                .trim_start()
+                .strip_prefix('(')
+                .and_then(|list| list.split_once(')'));
             let Some((list, after)) = list.filter(|_| !attribute.is_empty()) else {
-                return Err(Fault::new(clause, "expected `:: writes(register, ...)`, or `:: writes()` for none"));
+                return Err(Fault::new(
+                    clause,
+                    "expected `:: writes(register, ...)`, or `:: writes()` for none",
+                ));
             };
             for name in operand::split_list(list) {
                 written |= self.whole_register(name).ok_or_else(|| {
                     let example = (self.isa.register_name)(self.isa.convention.spare[0]);
-                    let message = format!("`writes` takes whole {} registers, such as `{example}`", self.isa.name);
+                    let message = format!(
+                        "`writes` takes whole {} registers, such as `{example}`",
+                        self.isa.name
+                    );
                     Fault::new(if name.is_empty() { clause } else { name }, message)
                 })?;
             }
@@ -264,6 +376,11 @@ impl<'a> Reader<'a, '_> {
 
 fn list_forms(mnemonic: &str, rows: &[&Row]) -> String {
     let forms = rows.iter().flat_map(|row| row.forms.split('|'));
-    let forms: Vec<_> = forms.map(|form| format!("`{}`", format!("{mnemonic} {}", form.trim()).trim_end())).collect();
-    format!("these operands fit no form of `{mnemonic}`; write {}", forms.join(" or "))
+    let forms: Vec<_> = forms
+        .map(|form| format!("`{}`", format!("{mnemonic} {}", form.trim()).trim_end()))
+        .collect();
+    format!(
+        "these operands fit no form of `{mnemonic}`; write {}",
+        forms.join(" or ")
+    )
 }

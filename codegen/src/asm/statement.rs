@@ -58,19 +58,34 @@ impl<'a> Instruction<'a> {
             Role::Store => matches!(operand, Value::Memory(_)),
             Role::Atomic => index == 0 || matches!(operand, Value::Memory(_)),
         };
-        self.operands.iter().enumerate().filter(is_result).map(|(_, operand)| operand)
+        self.operands
+            .iter()
+            .enumerate()
+            .filter(is_result)
+            .map(|(_, operand)| operand)
     }
 
     pub fn written(&self) -> Registers {
-        let results = self.results().filter(|result| matches!(result, Value::Register(_)));
-        let updated_base = self.memory().filter(|memory| memory.writeback || self.post_index().is_some());
-        results.fold(self.row.writes, |written, result| written | result.registers())
-            | updated_base.and_then(|memory| memory.base).map_or(0, |base| base.bit())
+        let results = self
+            .results()
+            .filter(|result| matches!(result, Value::Register(_)));
+        let updated_base = self
+            .memory()
+            .filter(|memory| memory.writeback || self.post_index().is_some());
+        results.fold(self.row.writes, |written, result| {
+            written | result.registers()
+        }) | updated_base
+            .and_then(|memory| memory.base)
+            .map_or(0, |base| base.bit())
     }
 
     /// Every register that the instruction reads or writes, named or not.
     pub fn used(&self) -> Registers {
-        self.operands.iter().fold(self.row.reads | self.row.writes, |used, operand| used | operand.registers())
+        self.operands
+            .iter()
+            .fold(self.row.reads | self.row.writes, |used, operand| {
+                used | operand.registers()
+            })
     }
 
     pub fn memory(&self) -> Option<&Memory<'a>> {
@@ -83,7 +98,9 @@ impl<'a> Instruction<'a> {
     /// What is added to the base of the memory operand after the access.
     pub fn post_index(&self) -> Option<i64> {
         match self.operands[..] {
-            [.., Value::Memory(_), Value::Immediate(step)] if self.row.post_indexed => Some(step as i64),
+            [.., Value::Memory(_), Value::Immediate(step)] if self.row.post_indexed => {
+                Some(step as i64)
+            }
             _ => None,
         }
     }
@@ -109,7 +126,10 @@ pub(crate) struct Fault<'a> {
 
 impl<'a> Fault<'a> {
     pub fn new(at: &'a str, message: impl Into<String>) -> Self {
-        Fault { at, message: message.into() }
+        Fault {
+            at,
+            message: message.into(),
+        }
     }
 
     /// Where the fault stands in `text`, if it is about that text.

@@ -8,7 +8,11 @@ use super::operand::Value;
 use super::statement::{Fault, Instruction, Kind, Statement};
 use crate::Code;
 
-pub(super) fn assemble<'a>(isa: &Isa, mut statements: Vec<Statement<'a>>, offsets: &[u32]) -> Result<Code, Fault<'a>> {
+pub(super) fn assemble<'a>(
+    isa: &Isa,
+    mut statements: Vec<Statement<'a>>,
+    offsets: &[u32],
+) -> Result<Code, Fault<'a>> {
     let convention = &isa.convention;
     let mut frame = Frame::new(isa, Survey::of(isa, &statements));
     check_self_contained(isa, &statements, &frame.survey)?;
@@ -24,7 +28,11 @@ pub(super) fn assemble<'a>(isa: &Isa, mut statements: Vec<Statement<'a>>, offset
     listing.steps(frame.enter());
     listing.steps(locals.prepare(isa, offsets));
     listing.steps(frame.drop_anchor());
-    listing.steps(biased.then_some(Step::Address { to: pointer, from: pointer, offset: bias }));
+    listing.steps(biased.then_some(Step::Address {
+        to: pointer,
+        from: pointer,
+        offset: bias,
+    }));
     for statement in statements {
         locals.access(isa, statement, offsets, &mut listing);
     }
@@ -54,24 +62,36 @@ impl Locals {
         offsets: &[u32],
         frame: &mut Frame,
     ) -> Result<Locals, Fault<'a>> {
-        let Some(first) = statements.iter().find(|statement| binding(statement).is_some()).map(|first| first.text)
+        let Some(first) = statements
+            .iter()
+            .find(|statement| binding(statement).is_some())
+            .map(|first| first.text)
         else {
             return Ok(Locals::Unused);
         };
-        let within_reach = statements.iter_mut().all(|statement| match (binding(statement), &mut statement.kind) {
-            (Some(local), Kind::Instruction(instruction)) => {
-                place(isa, instruction, isa.convention.spare[0], offsets[local]);
-                forms::fits(isa, instruction.form, instruction.size, &instruction.operands)
+        let within_reach = statements.iter_mut().all(|statement| {
+            match (binding(statement), &mut statement.kind) {
+                (Some(local), Kind::Instruction(instruction)) => {
+                    place(isa, instruction, isa.convention.spare[0], offsets[local]);
+                    forms::fits(
+                        isa,
+                        instruction.form,
+                        instruction.size,
+                        &instruction.operands,
+                    )
+                }
+                _ => true,
             }
-            _ => true,
         });
         let pointer = isa.convention.frame_pointer;
         let stack_is_fixed = !frame.survey.moves_stack && !frame.survey.has_subroutines;
         match frame.take_register() {
             Some(register) if within_reach => Ok(Locals::Based(register)),
-            register if stack_is_fixed => {
-                Ok(Locals::Listed { table: frame.reserve(offsets.len()), register, spill: frame.reserve(1) })
-            }
+            register if stack_is_fixed => Ok(Locals::Listed {
+                table: frame.reserve(offsets.len()),
+                register,
+                spill: frame.reserve(1),
+            }),
             None if within_reach && frame.survey.used & 1 << pointer == 0 => {
                 frame.overwrite(pointer);
                 Ok(Locals::Based(pointer))
@@ -87,21 +107,48 @@ impl Locals {
     fn prepare(&self, isa: &Isa, offsets: &[u32]) -> Vec<Step> {
         let (from, scratch) = (isa.convention.spare[0], isa.convention.spare[1]);
         match *self {
-            Locals::Based(to) if to != from => vec![Step::Address { to, from, offset: 0 }],
+            Locals::Based(to) if to != from => vec![Step::Address {
+                to,
+                from,
+                offset: 0,
+            }],
             Locals::Based(_) | Locals::Unused => Vec::new(),
             Locals::Listed { table, .. } => (offsets.iter().zip((table..).step_by(8)))
-                .flat_map(|(&offset, entry)| [Step::Address { to: scratch, from, offset }, Step::Save(scratch, entry)])
+                .flat_map(|(&offset, entry)| {
+                    [
+                        Step::Address {
+                            to: scratch,
+                            from,
+                            offset,
+                        },
+                        Step::Save(scratch, entry),
+                    ]
+                })
                 .collect(),
         }
     }
 
-    fn access<'a>(&self, isa: &Isa, mut statement: Statement<'a>, offsets: &[u32], listing: &mut Listing<'a>) {
+    fn access<'a>(
+        &self,
+        isa: &Isa,
+        mut statement: Statement<'a>,
+        offsets: &[u32],
+        listing: &mut Listing<'a>,
+    ) {
         let mut give_back = None;
         match (self, binding(&statement), &mut statement.kind) {
             (&Locals::Based(base), Some(local), Kind::Instruction(instruction)) => {
                 place(isa, instruction, base, offsets[local]);
             }
-            (&Locals::Listed { table, register, spill }, Some(local), Kind::Instruction(instruction)) => {
+            (
+                &Locals::Listed {
+                    table,
+                    register,
+                    spill,
+                },
+                Some(local),
+                Kind::Instruction(instruction),
+            ) => {
                 let base = register.unwrap_or_else(|| {
                     let borrowed = borrowable(isa, instruction);
                     listing.steps([Step::Save(borrowed, spill)]);
@@ -121,11 +168,17 @@ impl Locals {
 fn borrowable(isa: &Isa, instruction: &Instruction) -> u8 {
     // A jump never gives the register back, and the first one may hold an argument for its target.
     let mut spare = isa.convention.spare[1..].iter().copied();
-    spare.find(|register| instruction.used() & 1 << register == 0).expect("no instruction uses every spare register")
+    spare
+        .find(|register| instruction.used() & 1 << register == 0)
+        .expect("no instruction uses every spare register")
 }
 
 fn binding(statement: &Statement) -> Option<usize> {
-    statement.instruction()?.operands.iter().find_map(Value::binding)
+    statement
+        .instruction()?
+        .operands
+        .iter()
+        .find_map(Value::binding)
 }
 
 fn place(isa: &Isa, instruction: &mut Instruction, base: u8, offset: u32) {
@@ -138,11 +191,21 @@ fn place(isa: &Isa, instruction: &mut Instruction, base: u8, offset: u32) {
 }
 
 /// Where the language addresses locals from the stack pointer, a block that binds one may not move it.
-pub(super) fn check_stack_pointer<'a>(isa: &Isa, statements: &[Statement<'a>]) -> Result<(), Fault<'a>> {
-    if isa.convention.bindings_survive_stack_moves || statements.iter().all(|statement| binding(statement).is_none()) {
+pub(super) fn check_stack_pointer<'a>(
+    isa: &Isa,
+    statements: &[Statement<'a>],
+) -> Result<(), Fault<'a>> {
+    if isa.convention.bindings_survive_stack_moves
+        || statements
+            .iter()
+            .all(|statement| binding(statement).is_none())
+    {
         return Ok(());
     }
-    match statements.iter().find(|statement| statement.written() & 1 << isa.convention.stack_pointer != 0) {
+    match statements
+        .iter()
+        .find(|statement| statement.written() & 1 << isa.convention.stack_pointer != 0)
+    {
         Some(statement) => Err(Fault::new(
             statement.text,
             "a block that binds a `{name}` may not move the stack pointer; keep the value in a register, or pass an \
@@ -153,7 +216,11 @@ pub(super) fn check_stack_pointer<'a>(isa: &Isa, statements: &[Statement<'a>]) -
 }
 
 /// Refuses what would need the stub's stack to be the enclosing function's.
-fn check_self_contained<'a>(isa: &Isa, statements: &[Statement<'a>], survey: &Survey) -> Result<(), Fault<'a>> {
+fn check_self_contained<'a>(
+    isa: &Isa,
+    statements: &[Statement<'a>],
+    survey: &Survey,
+) -> Result<(), Fault<'a>> {
     // How far the stack pointer is above where it began, for as long as that is certain.
     let mut height = Some(0);
     for statement in statements {
@@ -162,7 +229,9 @@ fn check_self_contained<'a>(isa: &Isa, statements: &[Statement<'a>], survey: &Su
             continue;
         };
         if instruction.written() & 1 << isa.convention.stack_pointer != 0 {
-            height = height.zip((isa.stack_change)(instruction)).map(|(height, change)| height + change);
+            height = height
+                .zip((isa.stack_change)(instruction))
+                .map(|(height, change)| height + change);
         }
         if height.is_some_and(|height| height > 0) {
             let message = "this takes more from the stack than the block put there; push and pop within one block";

@@ -23,32 +23,60 @@ impl<'a> AssemblyOnly<'a> {
             Inst::Asm(id) => Some((index, &body.asm[id.index()])),
             _ => None,
         };
-        if !body.naked && (body.asm.is_empty() || body.asm.iter().any(|block| !block.bindings.is_empty())) {
+        if !body.naked
+            && (body.asm.is_empty() || body.asm.iter().any(|block| !block.bindings.is_empty()))
+        {
             return None;
         }
-        let ending = if body.naked { None } else { Some(ending(body)?) };
-        Some(AssemblyOnly { blocks: (0..).zip(&body.insts).filter_map(block).collect(), ending })
+        let ending = if body.naked {
+            None
+        } else {
+            Some(ending(body)?)
+        };
+        Some(AssemblyOnly {
+            blocks: (0..).zip(&body.insts).filter_map(block).collect(),
+            ending,
+        })
     }
 
     pub fn assemble(&self, isa: &Isa) -> Result<Code, Vec<BodyError>> {
         let mut statements = Vec::new();
         for &(inst, block) in &self.blocks {
-            let mut more = isa.statements(block).map_err(|faults| locate(block, inst, faults))?;
+            let mut more = isa
+                .statements(block)
+                .map_err(|faults| locate(block, inst, faults))?;
             if let Some(binding) = block.bindings.first() {
-                let message = format!("a naked function has no storage for `{}`; read its register", binding.name);
-                let at = block.text.matches(&format!("{{{}}}", binding.name)).next().unwrap_or_default();
+                let message = format!(
+                    "a naked function has no storage for `{}`; read its register",
+                    binding.name
+                );
+                let at = block
+                    .text
+                    .matches(&format!("{{{}}}", binding.name))
+                    .next()
+                    .unwrap_or_default();
                 return Err(locate(block, inst, vec![Fault::new(at, message)]));
             }
-            more.iter_mut().for_each(|statement| renumber_labels(statement, statements.len()));
+            more.iter_mut()
+                .for_each(|statement| renumber_labels(statement, statements.len()));
             statements.append(&mut more);
         }
         match self.listing(isa, statements).assemble(isa) {
             Ok(mut code) => {
-                self.blocks.iter().take(1).for_each(|&(inst, _)| code.positions.push(0, inst));
-                Ok(self.blocks.iter().fold(code, |code, (_, block)| code.bound_to(block)))
+                self.blocks
+                    .iter()
+                    .take(1)
+                    .for_each(|&(inst, _)| code.positions.push(0, inst));
+                Ok(self
+                    .blocks
+                    .iter()
+                    .fold(code, |code, (_, block)| code.bound_to(block)))
             }
             Err(fault) => {
-                let source = self.blocks.iter().find(|(_, block)| fault.offset_in(&block.text).is_some());
+                let source = self
+                    .blocks
+                    .iter()
+                    .find(|(_, block)| fault.offset_in(&block.text).is_some());
                 let &(inst, block) = source.unwrap_or(&self.blocks[0]);
                 Err(locate(block, inst, vec![fault]))
             }
@@ -69,7 +97,11 @@ impl<'a> AssemblyOnly<'a> {
             frame
         });
         for statement in statements {
-            let left = frame.as_ref().filter(|frame| statement.instruction().is_some_and(|it| frame.is_left_by(it)));
+            let left = frame.as_ref().filter(|frame| {
+                statement
+                    .instruction()
+                    .is_some_and(|it| frame.is_left_by(it))
+            });
             listing.steps(left.into_iter().flat_map(Frame::leave));
             listing.statement(statement);
         }
@@ -81,18 +113,29 @@ impl<'a> AssemblyOnly<'a> {
 
 /// How the body returns, if all it does beside its blocks is to fill slots that nothing reads.
 fn ending(body: &Body) -> Option<&'static [Step]> {
-    let is_slot = |address: mach_lower::ir::Value| matches!(body.insts[address.index()], Inst::SlotAddress(..));
+    let is_slot = |address: mach_lower::ir::Value| {
+        matches!(body.insts[address.index()], Inst::SlotAddress(..))
+    };
     for (index, inst) in body.insts.iter().enumerate() {
         match *inst {
             Inst::Asm(_) | Inst::Nop | Inst::Label(_) | Inst::Param(..) | Inst::Set(..) => {}
             Inst::Const(..) | Inst::SlotAddress(..) => {}
             Inst::Store { address: to, .. } | Inst::Copy { to, .. } if is_slot(to) => {}
             Inst::Jump(target) if body.insts.get(index + 1) == Some(&Inst::Label(target)) => {}
-            Inst::Return(_) if body.insts[index..].iter().any(|inst| matches!(inst, Inst::Asm(_))) => return None,
+            Inst::Return(_)
+                if body.insts[index..]
+                    .iter()
+                    .any(|inst| matches!(inst, Inst::Asm(_))) =>
+            {
+                return None;
+            }
             Inst::Return(None) => return Some(&[Step::Return]),
             Inst::Return(Some(value)) => {
                 use mach_lower::ir::Type::{I8, I16, I32, I64};
-                let is_zero = matches!(body.insts[value.index()], Inst::Const(I8 | I16 | I32 | I64, 0));
+                let is_zero = matches!(
+                    body.insts[value.index()],
+                    Inst::Const(I8 | I16 | I32 | I64, 0)
+                );
                 return is_zero.then_some(&[Step::ZeroResult, Step::Return]);
             }
             _ => return None,
@@ -102,10 +145,20 @@ fn ending(body: &Body) -> Option<&'static [Step]> {
 }
 
 fn never_returns(statements: &[Statement]) -> bool {
-    let leaves = statements.iter().filter_map(Statement::instruction).any(|instruction| {
-        matches!(instruction.row.flow, Flow::Return | Flow::Jump | Flow::Branch) && instruction.label().is_none()
-    });
-    !leaves && statements.last().and_then(Statement::instruction).is_some_and(|last| !last.falls_through())
+    let leaves = statements
+        .iter()
+        .filter_map(Statement::instruction)
+        .any(|instruction| {
+            matches!(
+                instruction.row.flow,
+                Flow::Return | Flow::Jump | Flow::Branch
+            ) && instruction.label().is_none()
+        });
+    !leaves
+        && statements
+            .last()
+            .and_then(Statement::instruction)
+            .is_some_and(|last| !last.falls_through())
 }
 
 /// Keeps the labels of one block apart from those of the blocks before it.

@@ -21,7 +21,11 @@ impl Code {
             bytes: reader.bytes()?.to_vec(),
             relocations: reader.list(Relocation::decode)?,
             positions: Positions::decode(reader)?,
-            frame: if reader.unsigned()? == 0 { None } else { Some(Frame::decode(reader)?) },
+            frame: if reader.unsigned()? == 0 {
+                None
+            } else {
+                Some(Frame::decode(reader)?)
+            },
         };
         reader.0.is_empty().then_some(code)
     }
@@ -82,9 +86,17 @@ impl Frame {
             pointer_set: reader.unsigned()?,
             saved: reader.list(|reader| {
                 let from = reader.unsigned()?;
-                Some(SavedRegister { from, register: reader.unsigned()?.try_into().ok()?, offset: reader.signed()? })
+                Some(SavedRegister {
+                    from,
+                    register: reader.unsigned()?.try_into().ok()?,
+                    offset: reader.signed()?,
+                })
             })?,
-            slots: reader.list(|reader| reader.signed().map(|offset| (offset != 1).then_some(offset)))?,
+            slots: reader.list(|reader| {
+                reader
+                    .signed()
+                    .map(|offset| (offset != 1).then_some(offset))
+            })?,
         })
     }
 }
@@ -146,7 +158,8 @@ impl<'a> Reader<'a> {
     }
 
     fn wide_signed(&mut self) -> Option<i64> {
-        self.wide_unsigned().map(|value| (value >> 1) as i64 ^ -((value & 1) as i64))
+        self.wide_unsigned()
+            .map(|value| (value >> 1) as i64 ^ -((value & 1) as i64))
     }
 
     fn list<T>(&mut self, decode: impl Fn(&mut Self) -> Option<T>) -> Option<Vec<T>> {
@@ -165,21 +178,39 @@ mod tests {
     use super::*;
 
     fn sample() -> (Code, Vec<u8>) {
-        let targets =
-            [RelocationTarget::Ref(ir::Ref(300)), RelocationTarget::Name("main".into()), RelocationTarget::Offset(8)];
-        let relocation = |(target, addend)| Relocation { offset: 129, kind: RelocationKind(283), target, addend };
+        let targets = [
+            RelocationTarget::Ref(ir::Ref(300)),
+            RelocationTarget::Name("main".into()),
+            RelocationTarget::Offset(8),
+        ];
+        let relocation = |(target, addend)| Relocation {
+            offset: 129,
+            kind: RelocationKind(283),
+            target,
+            addend,
+        };
         let mut code = Code {
             bytes: (0..=255).collect(),
-            relocations: targets.into_iter().zip([i64::MIN, -4, i64::MAX]).map(relocation).collect(),
+            relocations: targets
+                .into_iter()
+                .zip([i64::MIN, -4, i64::MAX])
+                .map(relocation)
+                .collect(),
             positions: Positions::default(),
             frame: Some(Frame {
                 record_pushed: 1,
                 pointer_set: 4,
-                saved: vec![SavedRegister { from: 9, register: 72, offset: -16 }],
+                saved: vec![SavedRegister {
+                    from: 9,
+                    register: 72,
+                    offset: -16,
+                }],
                 slots: vec![Some(-4096), None, Some(0)],
             }),
         };
-        [(4, 7), (9, 7), (20, 2), (200, 900)].into_iter().for_each(|(offset, inst)| code.positions.push(offset, inst));
+        [(4, 7), (9, 7), (20, 2), (200, 900)]
+            .into_iter()
+            .for_each(|(offset, inst)| code.positions.push(offset, inst));
         let mut bytes = Vec::new();
         code.encode(&mut bytes);
         (code, bytes)
@@ -190,7 +221,10 @@ mod tests {
         let (code, bytes) = sample();
         let decoded = Code::decode(&bytes).unwrap();
         assert_eq!(decoded, code);
-        assert_eq!(decoded.positions.iter().collect::<Vec<_>>(), [(4, 7), (20, 2), (200, 900)]);
+        assert_eq!(
+            decoded.positions.iter().collect::<Vec<_>>(),
+            [(4, 7), (20, 2), (200, 900)]
+        );
     }
 
     #[test]

@@ -26,13 +26,14 @@ impl Code {
         let start = (self.bytes.len() as u32).next_multiple_of(Code::ALIGN);
         self.bytes.resize(start as usize, 0);
         self.bytes.extend(stub.bytes);
-        self.relocations.extend(stub.relocations.into_iter().map(|mut relocation| {
-            relocation.offset += start;
-            if let RelocationTarget::Offset(offset) = &mut relocation.target {
-                *offset += start;
-            }
-            relocation
-        }));
+        self.relocations
+            .extend(stub.relocations.into_iter().map(|mut relocation| {
+                relocation.offset += start;
+                if let RelocationTarget::Offset(offset) = &mut relocation.target {
+                    *offset += start;
+                }
+                relocation
+            }));
         start
     }
 }

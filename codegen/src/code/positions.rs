@@ -33,7 +33,10 @@ impl Positions {
 
     /// The instruction of the code at `offset`. The prologue has none.
     pub fn inst_at(&self, offset: u32) -> Option<u32> {
-        self.iter().take_while(|&(start, _)| start <= offset).last().map(|(_, inst)| inst)
+        self.iter()
+            .take_while(|&(start, _)| start <= offset)
+            .last()
+            .map(|(_, inst)| inst)
     }
 
     pub(super) fn encode(&self, writer: &mut Writer) {
@@ -43,6 +46,9 @@ impl Positions {
     }
 
     pub(super) fn decode(reader: &mut Reader) -> Option<Positions> {
-        Some(Positions { packed: reader.bytes()?.to_vec(), last: (reader.unsigned()?, reader.unsigned()?) })
+        Some(Positions {
+            packed: reader.bytes()?.to_vec(),
+            last: (reader.unsigned()?, reader.unsigned()?),
+        })
     }
 }

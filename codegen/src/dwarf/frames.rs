@@ -1,6 +1,8 @@
 //! Call frame information: how to find a caller's registers at each instruction.
 
-use gimli::write::{CallFrameInstruction as Rule, CommonInformationEntry, FrameDescriptionEntry, FrameTable};
+use gimli::write::{
+    CallFrameInstruction as Rule, CommonInformationEntry, FrameDescriptionEntry, FrameTable,
+};
 use gimli::{Encoding, Register};
 use mach_lower::ir::SymbolId;
 
@@ -16,8 +18,19 @@ const RECORD: i32 = FRAME_RECORD_SIZE as i32;
 pub(super) fn table(unit: &Unit, symbols: &[SymbolId]) -> FrameTable {
     let unwinding = &unit.target.machine.unwinding;
     let return_address = Register(unwinding.return_address);
-    let mut common = CommonInformationEntry::new(Encoding { version: 1, ..ENCODING }, 1, -8, return_address);
-    common.add_instruction(Rule::Cfa(Register(unwinding.stack_pointer), unwinding.pushed_by_call));
+    let mut common = CommonInformationEntry::new(
+        Encoding {
+            version: 1,
+            ..ENCODING
+        },
+        1,
+        -8,
+        return_address,
+    );
+    common.add_instruction(Rule::Cfa(
+        Register(unwinding.stack_pointer),
+        unwinding.pushed_by_call,
+    ));
     if unwinding.pushed_by_call > 0 {
         common.add_instruction(Rule::Offset(return_address, -unwinding.pushed_by_call));
     }
@@ -37,25 +50,50 @@ pub(super) fn table(unit: &Unit, symbols: &[SymbolId]) -> FrameTable {
 
 fn describe_prologue(entry: &mut FrameDescriptionEntry, frame: &Frame, unwinding: &Unwinding) {
     entry.add_instruction(frame.record_pushed, Rule::CfaOffset(RECORD));
-    entry.add_instruction(frame.record_pushed, Rule::Offset(Register(unwinding.frame_pointer), -RECORD));
-    entry.add_instruction(frame.record_pushed, Rule::Offset(Register(unwinding.return_address), 8 - RECORD));
-    entry.add_instruction(frame.pointer_set, Rule::CfaRegister(Register(unwinding.frame_pointer)));
+    entry.add_instruction(
+        frame.record_pushed,
+        Rule::Offset(Register(unwinding.frame_pointer), -RECORD),
+    );
+    entry.add_instruction(
+        frame.record_pushed,
+        Rule::Offset(Register(unwinding.return_address), 8 - RECORD),
+    );
+    entry.add_instruction(
+        frame.pointer_set,
+        Rule::CfaRegister(Register(unwinding.frame_pointer)),
+    );
     for saved in &frame.saved {
-        entry.add_instruction(saved.from, Rule::Offset(Register(saved.register), saved.offset - RECORD));
+        entry.add_instruction(
+            saved.from,
+            Rule::Offset(Register(saved.register), saved.offset - RECORD),
+        );
     }
 }
 
 /// Cranelift does not report its epilogues, and a debugger that steps through one would lose the caller.
 fn describe_epilogues(entry: &mut FrameDescriptionEntry, code: &Code, unwinding: &Unwinding) {
     let last_steps = unwinding.epilogue.iter().flat_map(|&(bytes, _)| bytes);
-    let epilogue: Vec<u8> = unwinding.restore_frame_pointer.iter().chain(last_steps).copied().collect();
-    for (start, _) in code.bytes.windows(epilogue.len()).enumerate().filter(|&(_, bytes)| bytes == epilogue) {
+    let epilogue: Vec<u8> = unwinding
+        .restore_frame_pointer
+        .iter()
+        .chain(last_steps)
+        .copied()
+        .collect();
+    for (start, _) in code
+        .bytes
+        .windows(epilogue.len())
+        .enumerate()
+        .filter(|&(_, bytes)| bytes == epilogue)
+    {
         let mut offset = (start + unwinding.restore_frame_pointer.len()) as u32;
         entry.add_instruction(offset, Rule::RememberState);
         entry.add_instruction(offset, Rule::Restore(Register(unwinding.frame_pointer)));
         entry.add_instruction(offset, Rule::Restore(Register(unwinding.return_address)));
         for &(bytes, stacked) in unwinding.epilogue {
-            entry.add_instruction(offset, Rule::Cfa(Register(unwinding.stack_pointer), stacked));
+            entry.add_instruction(
+                offset,
+                Rule::Cfa(Register(unwinding.stack_pointer), stacked),
+            );
             offset += bytes.len() as u32;
         }
         entry.add_instruction(offset, Rule::RestoreState);

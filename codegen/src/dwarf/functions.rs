@@ -22,11 +22,26 @@ impl CompilationUnit<'_> {
     pub(super) fn function(&mut self, id: SymbolId, function: &Function) {
         let (symbol, code) = (self.unit.program.symbol(id), &self.unit.code[id.index()]);
         let debug = function.debug.as_ref();
-        let name = debug.map_or(short_name(symbol, &self.unit.program.modules[symbol.module.index()]), |it| &it.name);
-        let entry = self.declaration(self.dwarf.unit.root(), gimli::DW_TAG_subprogram, name, symbol.loc);
+        let name = debug.map_or(
+            short_name(symbol, &self.unit.program.modules[symbol.module.index()]),
+            |it| &it.name,
+        );
+        let entry = self.declaration(
+            self.dwarf.unit.root(),
+            gimli::DW_TAG_subprogram,
+            name,
+            symbol.loc,
+        );
         let mut frame_base = Expression::new();
-        frame_base.op_breg(Register(self.unit.target.machine.unwinding.frame_pointer), 0);
-        self.set(entry, gimli::DW_AT_frame_base, AttributeValue::Exprloc(frame_base));
+        frame_base.op_breg(
+            Register(self.unit.target.machine.unwinding.frame_pointer),
+            0,
+        );
+        self.set(
+            entry,
+            gimli::DW_AT_frame_base,
+            AttributeValue::Exprloc(frame_base),
+        );
         self.set(entry, gimli::DW_AT_external, AttributeValue::FlagPresent);
         self.set(entry, gimli::DW_AT_prototyped, AttributeValue::FlagPresent);
         self.set_type(entry, debug.and_then(|debug| debug.result));
@@ -34,9 +49,17 @@ impl CompilationUnit<'_> {
         self.function_lines(id, function);
 
         let locals = debug.map_or(&[][..], |debug| &debug.locals);
-        locals.iter().filter(|local| local.is_param).for_each(|param| self.local(entry, param, function, code));
+        locals
+            .iter()
+            .filter(|local| local.is_param)
+            .for_each(|param| self.local(entry, param, function, code));
         let mut regions = scopes(locals);
-        regions.extend(function.inlined.iter().map(|call| (call.insts.clone(), Region::Inlined(call))));
+        regions.extend(
+            function
+                .inlined
+                .iter()
+                .map(|call| (call.insts.clone(), Region::Inlined(call))),
+        );
         regions.sort_by_key(|(insts, _)| (insts.start, Reverse(insts.end)));
         let stretches = stretches(code);
         let mut enclosing: Vec<(u32, UnitEntryId)> = Vec::new();
@@ -48,32 +71,61 @@ impl CompilationUnit<'_> {
             while enclosing.pop_if(|(end, _)| *end < insts.end).is_some() {}
             let parent = enclosing.last().map_or(entry, |&(_, parent)| parent);
             let block = self.region(parent, region, function, code);
-            self.set_ranges(block, ranges.into_iter().map(|offsets| addresses(id, offsets)).collect());
+            self.set_ranges(
+                block,
+                ranges
+                    .into_iter()
+                    .map(|offsets| addresses(id, offsets))
+                    .collect(),
+            );
             enclosing.push((insts.end, block));
         }
     }
 
-    fn region(&mut self, parent: UnitEntryId, region: Region, function: &Function, code: &Code) -> UnitEntryId {
+    fn region(
+        &mut self,
+        parent: UnitEntryId,
+        region: Region,
+        function: &Function,
+        code: &Code,
+    ) -> UnitEntryId {
         match region {
             Region::Scope(locals) => {
                 let block = self.dwarf.unit.add(parent, gimli::DW_TAG_lexical_block);
-                locals.into_iter().for_each(|local| self.local(block, local, function, code));
+                locals
+                    .into_iter()
+                    .for_each(|local| self.local(block, local, function, code));
                 block
             }
             Region::Inlined(call) => {
-                let block = self.dwarf.unit.add(parent, gimli::DW_TAG_inlined_subroutine);
+                let block = self
+                    .dwarf
+                    .unit
+                    .add(parent, gimli::DW_TAG_inlined_subroutine);
                 self.set_text(block, gimli::DW_AT_name, &call.callee);
-                self.set_position(block, [gimli::DW_AT_call_file, gimli::DW_AT_call_line], call.call_site);
+                self.set_position(
+                    block,
+                    [gimli::DW_AT_call_file, gimli::DW_AT_call_line],
+                    call.call_site,
+                );
                 block
             }
         }
     }
 
     fn local(&mut self, parent: UnitEntryId, local: &DebugLocal, function: &Function, code: &Code) {
-        let tag = if local.is_param { gimli::DW_TAG_formal_parameter } else { gimli::DW_TAG_variable };
+        let tag = if local.is_param {
+            gimli::DW_TAG_formal_parameter
+        } else {
+            gimli::DW_TAG_variable
+        };
         let entry = self.declaration(parent, tag, &local.name, local.loc);
         self.set_type(entry, Some(local.ty));
-        let Some(&Some(offset)) = code.frame.as_ref().and_then(|frame| frame.slots.get(local.slot.index())) else {
+        let Some(&Some(offset)) = code
+            .frame
+            .as_ref()
+            .and_then(|frame| frame.slots.get(local.slot.index()))
+        else {
             return;
         };
         let align = function.body.slots[local.slot.index()].align;
@@ -83,7 +135,11 @@ impl CompilationUnit<'_> {
             location.op_consts(-i64::from(align));
             location.op(gimli::DW_OP_and);
         }
-        self.set(entry, gimli::DW_AT_location, AttributeValue::Exprloc(location));
+        self.set(
+            entry,
+            gimli::DW_AT_location,
+            AttributeValue::Exprloc(location),
+        );
     }
 }
 
@@ -97,23 +153,40 @@ fn scopes(locals: &[DebugLocal]) -> Vec<(Range<u32>, Region<'_>)> {
         if local.is_param {
             continue;
         }
-        while open.pop_if(|group| groups[*group].0.end < local.scope.end).is_some() {}
+        while open
+            .pop_if(|group| groups[*group].0.end < local.scope.end)
+            .is_some()
+        {}
         match open.last() {
-            Some(&group) if groups[group].0.end == local.scope.end && is_first_of_name => groups[group].1.push(local),
+            Some(&group) if groups[group].0.end == local.scope.end && is_first_of_name => {
+                groups[group].1.push(local)
+            }
             _ => {
                 open.push(groups.len());
                 groups.push((local.scope.clone(), vec![local]));
             }
         }
     }
-    groups.into_iter().map(|(insts, locals)| (insts, Region::Scope(locals))).collect()
+    groups
+        .into_iter()
+        .map(|(insts, locals)| (insts, Region::Scope(locals)))
+        .collect()
 }
 
 /// Each stretch of code with its instruction, by rising instruction.
 fn stretches(code: &Code) -> Vec<(u32, Range<u32>)> {
-    let ends = code.positions.iter().skip(1).map(|(offset, _)| offset).chain([code.bytes.len() as u32]);
-    let mut stretches: Vec<_> =
-        code.positions.iter().zip(ends).map(|((start, inst), end)| (inst, start..end)).collect();
+    let ends = code
+        .positions
+        .iter()
+        .skip(1)
+        .map(|(offset, _)| offset)
+        .chain([code.bytes.len() as u32]);
+    let mut stretches: Vec<_> = code
+        .positions
+        .iter()
+        .zip(ends)
+        .map(|((start, inst), end)| (inst, start..end))
+        .collect();
     stretches.retain(|(_, offsets)| !offsets.is_empty());
     stretches.sort_by_key(|&(inst, _)| inst);
     stretches
@@ -122,7 +195,11 @@ fn stretches(code: &Code) -> Vec<(u32, Range<u32>)> {
 /// The fewest ranges that hold the code of `insts`.
 fn offsets_of(stretches: &[(u32, Range<u32>)], insts: &Range<u32>) -> Vec<Range<u32>> {
     let from = &stretches[stretches.partition_point(|&(inst, _)| inst < insts.start)..];
-    let mut ranges: Vec<_> = from.iter().take_while(|(inst, _)| *inst < insts.end).map(|(_, it)| it.clone()).collect();
+    let mut ranges: Vec<_> = from
+        .iter()
+        .take_while(|(inst, _)| *inst < insts.end)
+        .map(|(_, it)| it.clone())
+        .collect();
     ranges.sort_by_key(|range| range.start);
     ranges.dedup_by(|next, range| {
         let adjoins = range.end == next.start;
@@ -133,5 +210,8 @@ fn offsets_of(stretches: &[(u32, Range<u32>)], insts: &Range<u32>) -> Vec<Range<
 }
 
 fn addresses(id: SymbolId, offsets: Range<u32>) -> gimli::write::Range {
-    gimli::write::Range::StartLength { begin: address(id, offsets.start), length: offsets.len() as u64 }
+    gimli::write::Range::StartLength {
+        begin: address(id, offsets.start),
+        length: offsets.len() as u64,
+    }
 }

@@ -12,26 +12,48 @@ impl CompilationUnit<'_> {
     pub(super) fn open_lines(&mut self, path: &Path) {
         let (folder, name) = split(path);
         let root = self.dwarf.unit.root();
-        self.set(root, gimli::DW_AT_comp_dir, AttributeValue::String(folder.clone()));
-        self.set(root, gimli::DW_AT_name, AttributeValue::String(path.as_os_str().as_encoded_bytes().into()));
+        self.set(
+            root,
+            gimli::DW_AT_comp_dir,
+            AttributeValue::String(folder.clone()),
+        );
+        self.set(
+            root,
+            gimli::DW_AT_name,
+            AttributeValue::String(path.as_os_str().as_encoded_bytes().into()),
+        );
         let (folder, name) = (LineString::String(folder), LineString::String(name));
-        self.dwarf.unit.line_program = LineProgram::new(ENCODING, LineEncoding::default(), folder, None, name, None);
+        self.dwarf.unit.line_program =
+            LineProgram::new(ENCODING, LineEncoding::default(), folder, None, name, None);
     }
 
     pub(super) fn function_lines(&mut self, id: SymbolId, function: &Function) {
         let code = &self.unit.code[id.index()];
-        self.dwarf.unit.line_program.begin_sequence(Some(address(id, 0)));
+        self.dwarf
+            .unit
+            .line_program
+            .begin_sequence(Some(address(id, 0)));
         let mut current = self.line_of(self.unit.program.symbol(id).loc);
-        current.into_iter().for_each(|line| self.row(0, line, false));
+        current
+            .into_iter()
+            .for_each(|line| self.row(0, line, false));
         let (first_statement, mut in_prologue) = (first_statement(function), true);
         for (offset, inst) in code.positions.iter() {
-            let line = function.locs.get(inst as usize).and_then(|&loc| self.line_of(loc));
-            if let Some(line) = line.filter(|&line| inst >= first_statement && (in_prologue || current != Some(line))) {
+            let line = function
+                .locs
+                .get(inst as usize)
+                .and_then(|&loc| self.line_of(loc));
+            if let Some(line) = line
+                .filter(|&line| inst >= first_statement && (in_prologue || current != Some(line)))
+            {
                 self.row(offset, line, in_prologue);
                 (current, in_prologue) = (Some(line), false);
             }
         }
-        self.dwarf.unit.line_program.end_sequence(code.bytes.len() as u64);
+        self.dwarf
+            .unit
+            .line_program
+            .end_sequence(code.bytes.len() as u64);
     }
 
     pub(super) fn line_of(&mut self, loc: Loc) -> Option<(FileId, u64)> {
@@ -47,7 +69,8 @@ impl CompilationUnit<'_> {
     fn row(&mut self, offset: u32, (file, line): (FileId, u64), ends_prologue: bool) {
         let lines = &mut self.dwarf.unit.line_program;
         let row = lines.row();
-        (row.address_offset, row.file, row.line, row.prologue_end) = (offset.into(), file, line, ends_prologue);
+        (row.address_offset, row.file, row.line, row.prologue_end) =
+            (offset.into(), file, line, ends_prologue);
         lines.generate_row();
     }
 }
@@ -56,7 +79,9 @@ impl CompilationUnit<'_> {
 fn first_statement(function: &Function) -> u32 {
     let insts = &function.body.insts;
     let saves_param = |inst: &Inst| match *inst {
-        Inst::Store { value, .. } | Inst::Copy { from: value, .. } => matches!(insts[value.index()], Inst::Param(..)),
+        Inst::Store { value, .. } | Inst::Copy { from: value, .. } => {
+            matches!(insts[value.index()], Inst::Param(..))
+        }
         Inst::Param(..) | Inst::SlotAddress(..) | Inst::Nop => true,
         _ => false,
     };
@@ -66,7 +91,11 @@ fn first_statement(function: &Function) -> u32 {
 /// A path's folder and name, neither of which DWARF allows to be empty.
 fn split(path: &Path) -> (Vec<u8>, Vec<u8>) {
     let bytes = |part: Option<&std::ffi::OsStr>| {
-        part.filter(|part| !part.is_empty()).map_or(b".".into(), |part| part.as_encoded_bytes().into())
+        part.filter(|part| !part.is_empty())
+            .map_or(b".".into(), |part| part.as_encoded_bytes().into())
     };
-    (bytes(path.parent().map(Path::as_os_str)), bytes(path.file_name()))
+    (
+        bytes(path.parent().map(Path::as_os_str)),
+        bytes(path.file_name()),
+    )
 }

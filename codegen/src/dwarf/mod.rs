@@ -8,8 +8,8 @@ mod types;
 use std::collections::BTreeMap;
 
 use gimli::write::{
-    Address, AttributeValue, DwarfUnit, EndianVec, Expression, Range, RangeList, RelocateWriter, Relocation,
-    RelocationTarget, Sections, UnitEntryId,
+    Address, AttributeValue, DwarfUnit, EndianVec, Expression, Range, RangeList, RelocateWriter,
+    Relocation, RelocationTarget, Sections, UnitEntryId,
 };
 use gimli::{DwAt, DwTag, Encoding, Format, LittleEndian, SectionId};
 use mach_lower::ir::{DebugTypeId, Definition, FileId, Loc, Module, Symbol, SymbolId};
@@ -19,21 +19,36 @@ use rustc_hash::FxHashMap;
 use crate::error::Error;
 use crate::link::Unit;
 
-const ENCODING: Encoding = Encoding { format: Format::Dwarf32, version: 4, address_size: 8 };
+const ENCODING: Encoding = Encoding {
+    format: Format::Dwarf32,
+    version: 4,
+    address_size: 8,
+};
 
 /// Describes `symbols`, if the unit asks for that. A relocation names a symbol by its [`SymbolId`].
-pub(crate) fn sections(unit: &Unit, symbols: &[SymbolId]) -> Result<BTreeMap<SectionId, DebugSection>, Error> {
+pub(crate) fn sections(
+    unit: &Unit,
+    symbols: &[SymbolId],
+) -> Result<BTreeMap<SectionId, DebugSection>, Error> {
     let mut modules: BTreeMap<_, Vec<SymbolId>> = BTreeMap::new();
     for &id in symbols.iter().filter(|_| unit.debug_info) {
-        modules.entry(unit.program.symbol(id).module).or_default().push(id);
+        modules
+            .entry(unit.program.symbol(id).module)
+            .or_default()
+            .push(id);
     }
     let describe = |(module, symbols): (mach_lower::ir::ModuleId, Vec<SymbolId>)| {
         CompilationUnit::write(unit, &unit.program.modules[module.index()], &symbols)
     };
     let parts: gimli::write::Result<Vec<_>> = modules.into_par_iter().map(describe).collect();
     let mut merged: BTreeMap<SectionId, DebugSection> = BTreeMap::new();
-    for mut part in parts.map_err(|error| Error::link(format!("cannot write debug information: {error}")))? {
-        let starts: BTreeMap<_, _> = merged.iter().map(|(&id, section)| (id, section.bytes().len())).collect();
+    for mut part in
+        parts.map_err(|error| Error::link(format!("cannot write debug information: {error}")))?
+    {
+        let starts: BTreeMap<_, _> = merged
+            .iter()
+            .map(|(&id, section)| (id, section.bytes().len()))
+            .collect();
         let appended = part.for_each_mut(|id, section| match section.bytes() {
             [] => Ok(()),
             _ => merged.entry(id).or_default().append(section, &starts),
@@ -59,22 +74,36 @@ impl DebugSection {
     }
 
     /// `starts` says where each section of the part's unit begins in the whole.
-    fn append(&mut self, part: &DebugSection, starts: &BTreeMap<SectionId, usize>) -> gimli::write::Result<()> {
+    fn append(
+        &mut self,
+        part: &DebugSection,
+        starts: &BTreeMap<SectionId, usize>,
+    ) -> gimli::write::Result<()> {
         let start = self.bytes().len();
-        self.relocations.extend(part.relocations.iter().map(|&relocation| {
-            let moved = match relocation.target {
-                RelocationTarget::Section(id) => starts.get(&id).map_or(0, |&start| start as i64),
-                RelocationTarget::Symbol(_) => 0,
-            };
-            Relocation { offset: start + relocation.offset, addend: relocation.addend + moved, ..relocation }
-        }));
+        self.relocations
+            .extend(part.relocations.iter().map(|&relocation| {
+                let moved = match relocation.target {
+                    RelocationTarget::Section(id) => {
+                        starts.get(&id).map_or(0, |&start| start as i64)
+                    }
+                    RelocationTarget::Symbol(_) => 0,
+                };
+                Relocation {
+                    offset: start + relocation.offset,
+                    addend: relocation.addend + moved,
+                    ..relocation
+                }
+            }));
         gimli::write::Writer::write(&mut self.writer, part.bytes())
     }
 }
 
 impl Default for DebugSection {
     fn default() -> Self {
-        DebugSection { writer: EndianVec::new(LittleEndian), relocations: Vec::new() }
+        DebugSection {
+            writer: EndianVec::new(LittleEndian),
+            relocations: Vec::new(),
+        }
     }
 }
 
@@ -104,10 +133,19 @@ struct CompilationUnit<'a> {
 }
 
 impl CompilationUnit<'_> {
-    fn write(unit: &Unit, module: &Module, symbols: &[SymbolId]) -> gimli::write::Result<Sections<DebugSection>> {
+    fn write(
+        unit: &Unit,
+        module: &Module,
+        symbols: &[SymbolId],
+    ) -> gimli::write::Result<Sections<DebugSection>> {
         let mut sections = Sections::new(DebugSection::default());
         frames::table(unit, symbols).write_debug_frame(&mut sections.debug_frame)?;
-        let Some(file) = module.file.and_then(|file| unit.program.files.get(file.index())) else { return Ok(sections) };
+        let Some(file) = module
+            .file
+            .and_then(|file| unit.program.files.get(file.index()))
+        else {
+            return Ok(sections);
+        };
         let mut this = CompilationUnit {
             unit,
             dwarf: DwarfUnit::new(ENCODING),
@@ -116,9 +154,17 @@ impl CompilationUnit<'_> {
             pending_types: Vec::new(),
         };
         let root = this.dwarf.unit.root();
-        this.set_text(root, gimli::DW_AT_producer, concat!("mach ", env!("CARGO_PKG_VERSION")));
+        this.set_text(
+            root,
+            gimli::DW_AT_producer,
+            concat!("mach ", env!("CARGO_PKG_VERSION")),
+        );
         // DWARF has no code for Mach, and C's expressions are the nearest that debuggers evaluate.
-        this.set(root, gimli::DW_AT_language, AttributeValue::Language(gimli::DW_LANG_C99));
+        this.set(
+            root,
+            gimli::DW_AT_language,
+            AttributeValue::Language(gimli::DW_LANG_C99),
+        );
         this.open_lines(&file.path);
         let mut ranges = Vec::new();
         for &id in symbols {
@@ -127,15 +173,25 @@ impl CompilationUnit<'_> {
                 Definition::Function(function) => {
                     let length = unit.code[id.index()].bytes.len() as u64;
                     if length > 0 {
-                        ranges.push(Range::StartLength { begin: address(id, 0), length });
+                        ranges.push(Range::StartLength {
+                            begin: address(id, 0),
+                            length,
+                        });
                         this.function(id, function);
                     }
                 }
-                Definition::Data(data) => data.debug_type.into_iter().for_each(|ty| this.global(id, module, ty)),
+                Definition::Data(data) => data
+                    .debug_type
+                    .into_iter()
+                    .for_each(|ty| this.global(id, module, ty)),
                 Definition::Import(_) => {}
             }
         }
-        this.set(root, gimli::DW_AT_low_pc, AttributeValue::Address(Address::Constant(0)));
+        this.set(
+            root,
+            gimli::DW_AT_low_pc,
+            AttributeValue::Address(Address::Constant(0)),
+        );
         this.set_ranges(root, ranges);
         this.finish_types();
         this.dwarf.write(&mut sections)?;
@@ -144,23 +200,42 @@ impl CompilationUnit<'_> {
 
     fn global(&mut self, id: SymbolId, module: &Module, ty: DebugTypeId) {
         let symbol = self.unit.program.symbol(id);
-        let entry =
-            self.declaration(self.dwarf.unit.root(), gimli::DW_TAG_variable, short_name(symbol, module), symbol.loc);
+        let entry = self.declaration(
+            self.dwarf.unit.root(),
+            gimli::DW_TAG_variable,
+            short_name(symbol, module),
+            symbol.loc,
+        );
         let mut location = Expression::new();
         location.op_addr(address(id, 0));
         self.set_type(entry, Some(ty));
         self.set(entry, gimli::DW_AT_external, AttributeValue::FlagPresent);
-        self.set(entry, gimli::DW_AT_location, AttributeValue::Exprloc(location));
+        self.set(
+            entry,
+            gimli::DW_AT_location,
+            AttributeValue::Exprloc(location),
+        );
     }
 
-    fn declaration(&mut self, parent: UnitEntryId, tag: DwTag, name: &str, loc: Loc) -> UnitEntryId {
+    fn declaration(
+        &mut self,
+        parent: UnitEntryId,
+        tag: DwTag,
+        name: &str,
+        loc: Loc,
+    ) -> UnitEntryId {
         let entry = self.dwarf.unit.add(parent, tag);
         self.set_text(entry, gimli::DW_AT_name, name);
         self.set_position(entry, [gimli::DW_AT_decl_file, gimli::DW_AT_decl_line], loc);
         entry
     }
 
-    fn set_position(&mut self, entry: UnitEntryId, [file_attribute, line_attribute]: [DwAt; 2], loc: Loc) {
+    fn set_position(
+        &mut self,
+        entry: UnitEntryId,
+        [file_attribute, line_attribute]: [DwAt; 2],
+        loc: Loc,
+    ) {
         if let Some((file, line)) = self.line_of(loc) {
             self.set(entry, file_attribute, AttributeValue::FileIndex(Some(file)));
             self.set_number(entry, line_attribute, line);
@@ -173,12 +248,20 @@ impl CompilationUnit<'_> {
             self.set_number(entry, gimli::DW_AT_high_pc, length);
         } else if !ranges.is_empty() {
             let list = self.dwarf.unit.ranges.add(RangeList(ranges));
-            self.set(entry, gimli::DW_AT_ranges, AttributeValue::RangeListRef(list));
+            self.set(
+                entry,
+                gimli::DW_AT_ranges,
+                AttributeValue::RangeListRef(list),
+            );
         }
     }
 
     fn set_text(&mut self, entry: UnitEntryId, attribute: DwAt, text: &str) {
-        self.set(entry, attribute, AttributeValue::String(text.bytes().filter(|&byte| byte != 0).collect()));
+        self.set(
+            entry,
+            attribute,
+            AttributeValue::String(text.bytes().filter(|&byte| byte != 0).collect()),
+        );
     }
 
     fn set_number(&mut self, entry: UnitEntryId, attribute: DwAt, number: u64) {
@@ -192,9 +275,16 @@ impl CompilationUnit<'_> {
 
 /// The name without the module's path, since a debugger would read its dots as field accesses.
 fn short_name<'a>(symbol: &'a Symbol, module: &Module) -> &'a str {
-    symbol.name.strip_prefix(&module.name).and_then(|rest| rest.strip_prefix('.')).unwrap_or(&symbol.name)
+    symbol
+        .name
+        .strip_prefix(&module.name)
+        .and_then(|rest| rest.strip_prefix('.'))
+        .unwrap_or(&symbol.name)
 }
 
 fn address(symbol: SymbolId, offset: u32) -> Address {
-    Address::Symbol { symbol: symbol.index(), addend: offset.into() }
+    Address::Symbol {
+        symbol: symbol.index(),
+        addend: offset.into(),
+    }
 }

@@ -15,7 +15,9 @@ impl CompilationUnit<'_> {
                 DebugType::Integer { .. } | DebugType::Float { .. } => gimli::DW_TAG_base_type,
                 DebugType::Pointer(_) | DebugType::Function { .. } => gimli::DW_TAG_pointer_type,
                 DebugType::Array { .. } => gimli::DW_TAG_array_type,
-                DebugType::Record { is_union: false, .. } => gimli::DW_TAG_structure_type,
+                DebugType::Record {
+                    is_union: false, ..
+                } => gimli::DW_TAG_structure_type,
                 DebugType::Record { is_union: true, .. } => gimli::DW_TAG_union_type,
             };
             self.dwarf.unit.add(self.dwarf.unit.root(), tag)
@@ -33,25 +35,50 @@ impl CompilationUnit<'_> {
     fn describe(&mut self, entry: UnitEntryId, ty: &DebugType) {
         match ty {
             DebugType::Integer { name, size, signed } => {
-                self.base_type(entry, name, *size, if *signed { gimli::DW_ATE_signed } else { gimli::DW_ATE_unsigned });
+                self.base_type(
+                    entry,
+                    name,
+                    *size,
+                    if *signed {
+                        gimli::DW_ATE_signed
+                    } else {
+                        gimli::DW_ATE_unsigned
+                    },
+                );
             }
-            DebugType::Float { name, size } => self.base_type(entry, name, *size, gimli::DW_ATE_float),
+            DebugType::Float { name, size } => {
+                self.base_type(entry, name, *size, gimli::DW_ATE_float)
+            }
             DebugType::Pointer(pointee) => {
                 self.set_number(entry, gimli::DW_AT_byte_size, ENCODING.address_size.into());
                 self.set_type(entry, *pointee);
             }
             DebugType::Function { params, result } => {
-                let function = self.dwarf.unit.add(self.dwarf.unit.root(), gimli::DW_TAG_subroutine_type);
+                let function = self
+                    .dwarf
+                    .unit
+                    .add(self.dwarf.unit.root(), gimli::DW_TAG_subroutine_type);
                 self.set_number(entry, gimli::DW_AT_byte_size, ENCODING.address_size.into());
                 self.set(entry, gimli::DW_AT_type, AttributeValue::UnitRef(function));
-                self.set(function, gimli::DW_AT_prototyped, AttributeValue::FlagPresent);
+                self.set(
+                    function,
+                    gimli::DW_AT_prototyped,
+                    AttributeValue::FlagPresent,
+                );
                 self.set_type(function, *result);
                 for &ty in params {
-                    let param = self.dwarf.unit.add(function, gimli::DW_TAG_formal_parameter);
+                    let param = self
+                        .dwarf
+                        .unit
+                        .add(function, gimli::DW_TAG_formal_parameter);
                     self.set_type(param, Some(ty));
                 }
             }
-            DebugType::Array { element, length, is_vector } => {
+            DebugType::Array {
+                element,
+                length,
+                is_vector,
+            } => {
                 self.set_type(entry, Some(*element));
                 if *is_vector {
                     self.set(entry, gimli::DW_AT_GNU_vector, AttributeValue::FlagPresent);
@@ -59,7 +86,9 @@ impl CompilationUnit<'_> {
                 let bounds = self.dwarf.unit.add(entry, gimli::DW_TAG_subrange_type);
                 self.set_number(bounds, gimli::DW_AT_count, *length);
             }
-            DebugType::Record { name, size, fields, .. } => {
+            DebugType::Record {
+                name, size, fields, ..
+            } => {
                 if !name.is_empty() {
                     self.set_text(entry, gimli::DW_AT_name, name);
                 }
@@ -77,6 +106,10 @@ impl CompilationUnit<'_> {
     fn base_type(&mut self, entry: UnitEntryId, name: &str, size: u32, encoding: gimli::DwAte) {
         self.set_text(entry, gimli::DW_AT_name, name);
         self.set_number(entry, gimli::DW_AT_byte_size, size.into());
-        self.set(entry, gimli::DW_AT_encoding, AttributeValue::Encoding(encoding));
+        self.set(
+            entry,
+            gimli::DW_AT_encoding,
+            AttributeValue::Encoding(encoding),
+        );
     }
 }

@@ -2,20 +2,31 @@
 
 use std::io::Cursor;
 
-use ar_archive_writer::{ArchiveKind, DEFAULT_OBJECT_READER, NewArchiveMember, write_archive_to_stream};
+use ar_archive_writer::{
+    ArchiveKind, DEFAULT_OBJECT_READER, NewArchiveMember, write_archive_to_stream,
+};
 
 use super::{LinkInput, Object};
 use crate::error::Error;
 
 pub(super) fn write(objects: Vec<Object>, inputs: &[LinkInput]) -> Result<Vec<u8>, Error> {
     let member = |name, bytes: Vec<u8>| NewArchiveMember::new(bytes, &DEFAULT_OBJECT_READER, name);
-    let mut members: Vec<_> = objects.into_iter().map(|object| member(object.module + ".o", object.bytes)).collect();
+    let mut members: Vec<_> = objects
+        .into_iter()
+        .map(|object| member(object.module + ".o", object.bytes))
+        .collect();
     for input in inputs {
         // Libraries stay apart, as with C: whoever links this one names them too.
         if let LinkInput::Object(path) = input {
-            let bytes =
-                std::fs::read(path).map_err(|error| Error::link(format!("cannot read {}: {error}", path.display())))?;
-            members.push(member(path.file_name().unwrap_or_default().to_string_lossy().into_owned(), bytes));
+            let bytes = std::fs::read(path)
+                .map_err(|error| Error::link(format!("cannot read {}: {error}", path.display())))?;
+            members.push(member(
+                path.file_name()
+                    .unwrap_or_default()
+                    .to_string_lossy()
+                    .into_owned(),
+                bytes,
+            ));
         }
     }
     let mut archive = Cursor::new(Vec::new());

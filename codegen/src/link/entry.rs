@@ -12,13 +12,22 @@ const BODY: &str = "_start.body";
 /// Puts a stub before a `_start` that has a frame, so that its stack is aligned as after a call.
 pub fn align_entry(program: &mut Program, target: &Target) {
     let isa = target.machine.assembler;
-    let framed = program.find(START).filter(|&id| program.function(id).is_some_and(|start| !start.body.naked));
-    let (Some(imitate_call), Some(start)) = (isa.imitate_call, framed) else { return };
+    let framed = program
+        .find(START)
+        .filter(|&id| program.function(id).is_some_and(|start| !start.body.naked));
+    let (Some(imitate_call), Some(start)) = (isa.imitate_call, framed) else {
+        return;
+    };
 
     let mut stub = Builder::new(Arc::default());
     let symbols = vec![(BODY.to_string(), stub.reference(start, Reference::Defined))];
     let text = format!("{imitate_call}; {} {BODY}", isa.call_and_jump.1);
-    stub.asm(AsmBlock { text, bindings: Vec::new(), symbols, oblivious: false });
+    stub.asm(AsmBlock {
+        text,
+        bindings: Vec::new(),
+        symbols,
+        oblivious: false,
+    });
     let mut stub = stub.finish();
     stub.body.naked = true;
 

@@ -66,7 +66,11 @@ impl Unit<'_> {
     }
 
     /// Links with the system's C compiler. `soname` is the name that programs will load the library by.
-    pub fn shared_library(&self, soname: &str, inputs: &[LinkInput]) -> Result<Vec<u8>, Vec<Error>> {
+    pub fn shared_library(
+        &self,
+        soname: &str,
+        inputs: &[LinkInput],
+    ) -> Result<Vec<u8>, Vec<Error>> {
         section::check(self.program)?;
         system::shared_library(self, soname, inputs)
     }
@@ -83,11 +87,16 @@ impl Unit<'_> {
     }
 
     fn definitions(&self) -> impl Iterator<Item = SymbolId> {
-        (0..self.program.symbols.len()).map(SymbolId::new).filter(|&id| is_defined(self.program.symbol(id)))
+        (0..self.program.symbols.len())
+            .map(SymbolId::new)
+            .filter(|&id| is_defined(self.program.symbol(id)))
     }
 
     fn defines(&self, name: &str) -> bool {
-        self.program.symbols.iter().any(|symbol| symbol.name == name && is_defined(symbol))
+        self.program
+            .symbols
+            .iter()
+            .any(|symbol| symbol.name == name && is_defined(symbol))
     }
 
     /// The error for a name that nothing defines, at the first place that uses it.
@@ -95,26 +104,44 @@ impl Unit<'_> {
         let is_named = |symbol: SymbolId| self.program.symbol(symbol).name == name;
         let use_in = |(symbol, code): (&Symbol, &Code)| match &symbol.definition {
             Definition::Function(function) => {
-                let relocation = code.relocations.iter().find(|relocation| match &relocation.target {
-                    RelocationTarget::Ref(reference) => is_named(function.symbols[reference.index()]),
-                    RelocationTarget::Name(other) => **other == *name,
-                    RelocationTarget::Offset(_) => false,
-                })?;
+                let relocation =
+                    code.relocations
+                        .iter()
+                        .find(|relocation| match &relocation.target {
+                            RelocationTarget::Ref(reference) => {
+                                is_named(function.symbols[reference.index()])
+                            }
+                            RelocationTarget::Name(other) => **other == *name,
+                            RelocationTarget::Offset(_) => false,
+                        })?;
                 Some(loc_of(symbol, code, relocation))
             }
-            Definition::Data(data) => {
-                data.pointers.iter().any(|pointer| is_named(pointer.target)).then_some(symbol.loc)
-            }
+            Definition::Data(data) => data
+                .pointers
+                .iter()
+                .any(|pointer| is_named(pointer.target))
+                .then_some(symbol.loc),
             Definition::Import(_) => None,
         };
-        let loc = self.program.symbols.iter().zip(self.code).find_map(use_in).unwrap_or(Loc::NONE);
+        let loc = self
+            .program
+            .symbols
+            .iter()
+            .zip(self.code)
+            .find_map(use_in)
+            .unwrap_or(Loc::NONE);
         let help = if name == MAIN {
             "a program starts at a function marked `#[symbol(\"main\")]`"
         } else {
             "link what defines it, with `-l NAME` (`-l c` for the C library) or a `[link.NAME]` table in mach.toml"
         };
-        let error = Error::link(format!("undefined symbol `{name}`")).at(loc).with_help(help);
-        Error { kind: ErrorKind::UndefinedSymbol, ..error }
+        let error = Error::link(format!("undefined symbol `{name}`"))
+            .at(loc)
+            .with_help(help);
+        Error {
+            kind: ErrorKind::UndefinedSymbol,
+            ..error
+        }
     }
 }
 
@@ -124,7 +151,14 @@ fn is_defined(symbol: &Symbol) -> bool {
 
 /// The source position of the code that has a relocation.
 fn loc_of(symbol: &Symbol, code: &Code, relocation: &Relocation) -> Loc {
-    let Definition::Function(function) = &symbol.definition else { return symbol.loc };
-    let loc = code.positions.inst_at(relocation.offset).and_then(|inst| function.locs.get(inst as usize));
-    loc.copied().filter(|&loc| loc != Loc::NONE).unwrap_or(symbol.loc)
+    let Definition::Function(function) = &symbol.definition else {
+        return symbol.loc;
+    };
+    let loc = code
+        .positions
+        .inst_at(relocation.offset)
+        .and_then(|inst| function.locs.get(inst as usize));
+    loc.copied()
+        .filter(|&loc| loc != Loc::NONE)
+        .unwrap_or(symbol.loc)
 }

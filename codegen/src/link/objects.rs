@@ -33,18 +33,34 @@ pub(super) fn per_module(unit: &Unit) -> Result<Vec<Object>, Error> {
     let mut members = vec![Vec::new(); program.modules.len()];
     let mut crosses = vec![false; program.symbols.len()];
     let mut names = FxHasher::default();
-    for (index, symbol) in program.symbols.iter().enumerate().filter(|(_, symbol)| is_defined(symbol)) {
+    for (index, symbol) in program
+        .symbols
+        .iter()
+        .enumerate()
+        .filter(|(_, symbol)| is_defined(symbol))
+    {
         members[symbol.module.index()].push(SymbolId::new(index));
         symbol.name.hash(&mut names);
         for named in symbol.definition.named_symbols() {
             crosses[named.index()] |= program.symbol(named).module != symbol.module;
         }
     }
-    let plan = Plan { crosses, suffix: names.finish(), ..Plan::new(unit) };
-    let modules = program.modules.par_iter().zip(members).filter(|(_, members)| !members.is_empty());
+    let plan = Plan {
+        crosses,
+        suffix: names.finish(),
+        ..Plan::new(unit)
+    };
+    let modules = program
+        .modules
+        .par_iter()
+        .zip(members)
+        .filter(|(_, members)| !members.is_empty());
     modules
         .map(|(module, members)| {
-            Ok(Object { module: module.name.clone(), bytes: plan.object(&module.name, &members)? })
+            Ok(Object {
+                module: module.name.clone(),
+                bytes: plan.object(&module.name, &members)?,
+            })
         })
         .collect()
 }
@@ -52,7 +68,11 @@ pub(super) fn per_module(unit: &Unit) -> Result<Vec<Object>, Error> {
 /// The program as one object, with `replaced` in the place of one function's code.
 pub(super) fn whole(unit: &Unit, replaced: Option<(SymbolId, &Code)>) -> Result<Vec<u8>, Error> {
     let members: Vec<SymbolId> = unit.definitions().collect();
-    Plan { replaced, ..Plan::new(unit) }.object("mach", &members)
+    Plan {
+        replaced,
+        ..Plan::new(unit)
+    }
+    .object("mach", &members)
 }
 
 /// What the objects of one program share.
@@ -69,40 +89,74 @@ struct Plan<'a> {
 impl<'a> Plan<'a> {
     fn new(unit: &'a Unit) -> Plan<'a> {
         let isa = cranelift(unit.target, Optimization::None, false);
-        Plan { unit, isa, crosses: vec![false; unit.program.symbols.len()], suffix: 0, replaced: None }
+        Plan {
+            unit,
+            isa,
+            crosses: vec![false; unit.program.symbols.len()],
+            suffix: 0,
+            replaced: None,
+        }
     }
 
     fn object(&self, name: &str, members: &[SymbolId]) -> Result<Vec<u8>, Error> {
-        let builder = ObjectBuilder::new(self.isa.clone(), name, default_libcall_names()).map_err(failure)?;
+        let builder =
+            ObjectBuilder::new(self.isa.clone(), name, default_libcall_names()).map_err(failure)?;
         let mut module = ObjectModule::new(builder);
-        let named = members.iter().flat_map(|&id| self.unit.program.symbol(id).definition.named_symbols());
+        let named = members
+            .iter()
+            .flat_map(|&id| self.unit.program.symbol(id).definition.named_symbols());
         let mut declared = FxHashMap::default();
         for id in members.iter().copied().chain(named) {
             if let std::collections::hash_map::Entry::Vacant(entry) = declared.entry(id) {
                 // All start as imports, and those that get contents become definitions.
                 let import = cranelift_module::Linkage::Import;
-                entry.insert(module.declare_data(&self.name(id), import, false, false).map_err(failure)?);
+                entry.insert(
+                    module
+                        .declare_data(&self.name(id), import, false, false)
+                        .map_err(failure)?,
+                );
             }
         }
         let product = module.finish();
-        let symbols = declared.into_iter().map(|(id, declared)| (id, product.data_symbol(declared))).collect();
-        let mut writer = Writer { plan: self, object: product.object, symbols, sections: BTreeMap::new() };
-        writer.object.flags =
-            FileFlags::Elf { os_abi: elf::ELFOSABI_NONE, abi_version: 0, e_flags: self.unit.target.elf_flags };
+        let symbols = declared
+            .into_iter()
+            .map(|(id, declared)| (id, product.data_symbol(declared)))
+            .collect();
+        let mut writer = Writer {
+            plan: self,
+            object: product.object,
+            symbols,
+            sections: BTreeMap::new(),
+        };
+        writer.object.flags = FileFlags::Elf {
+            os_abi: elf::ELFOSABI_NONE,
+            abi_version: 0,
+            e_flags: self.unit.target.elf_flags,
+        };
         writer.describe_symbols();
-        let places: Vec<_> = members.iter().filter_map(|&id| Some((id, writer.define(id)?))).collect();
+        let places: Vec<_> = members
+            .iter()
+            .filter_map(|&id| Some((id, writer.define(id)?)))
+            .collect();
         for &(id, place) in &places {
             writer.relocate(id, place)?;
         }
-        let described: Vec<SymbolId> =
-            members.iter().copied().filter(|&id| self.replaced.is_none_or(|it| it.0 != id)).collect();
+        let described: Vec<SymbolId> = members
+            .iter()
+            .copied()
+            .filter(|&id| self.replaced.is_none_or(|it| it.0 != id))
+            .collect();
         writer.add_debug_info(&described, &places.into_iter().collect())?;
         writer.object.write().map_err(failure)
     }
 
     fn name(&self, id: SymbolId) -> String {
         match self.unit.program.symbol(id) {
-            Symbol { name, linkage: Linkage::Internal, .. } if self.crosses[id.index()] => {
+            Symbol {
+                name,
+                linkage: Linkage::Internal,
+                ..
+            } if self.crosses[id.index()] => {
                 format!("{name}.{:016x}", self.suffix)
             }
             Symbol { name, .. } => name.clone(),
@@ -110,7 +164,9 @@ impl<'a> Plan<'a> {
     }
 
     fn code(&self, id: SymbolId) -> &'a Code {
-        self.replaced.filter(|&(replaced, _)| replaced == id).map_or(&self.unit.code[id.index()], |(_, code)| code)
+        self.replaced
+            .filter(|&(replaced, _)| replaced == id)
+            .map_or(&self.unit.code[id.index()], |(_, code)| code)
     }
 }
 
@@ -127,7 +183,10 @@ type Place = (SectionId, u64);
 impl Writer<'_> {
     fn describe_symbols(&mut self) {
         for (&id, &entry) in &self.symbols {
-            let (symbol, entry) = (self.plan.unit.program.symbol(id), self.object.symbol_mut(entry));
+            let (symbol, entry) = (
+                self.plan.unit.program.symbol(id),
+                self.object.symbol_mut(entry),
+            );
             entry.kind = match &symbol.definition {
                 Definition::Function(_) => SymbolKind::Text,
                 Definition::Data(_) => SymbolKind::Data,
@@ -143,8 +202,16 @@ impl Writer<'_> {
     }
 
     fn define(&mut self, id: SymbolId) -> Option<Place> {
-        let (symbol, code, entry) = (self.plan.unit.program.symbol(id), self.plan.code(id), self.symbols[&id]);
-        let Placement { section, size, align } = placement(symbol, code, true)?;
+        let (symbol, code, entry) = (
+            self.plan.unit.program.symbol(id),
+            self.plan.code(id),
+            self.symbols[&id],
+        );
+        let Placement {
+            section,
+            size,
+            align,
+        } = placement(symbol, code, true)?;
         let kind = match section.class {
             Class::ReadOnly => SectionKind::ReadOnlyData,
             Class::Code => SectionKind::Text,
@@ -152,7 +219,10 @@ impl Writer<'_> {
             Class::Writable => SectionKind::Data,
             Class::Zeroed => SectionKind::UninitializedData,
         };
-        let add = || self.object.add_section(Vec::new(), section.name.into(), kind);
+        let add = || {
+            self.object
+                .add_section(Vec::new(), section.name.into(), kind)
+        };
         let section = *self.sections.entry(section).or_insert_with(add);
         self.object.symbol_mut(entry).weak = symbol.linkage == Linkage::Shared;
         let offset = match &symbol.definition {
@@ -162,7 +232,9 @@ impl Writer<'_> {
                 bytes.resize(size as usize, 0);
                 self.object.add_symbol_data(entry, section, &bytes, align)
             }
-            _ => self.object.add_symbol_data(entry, section, &code.bytes, align),
+            _ => self
+                .object
+                .add_symbol_data(entry, section, &code.bytes, align),
         };
         Some((section, offset))
     }
@@ -172,9 +244,13 @@ impl Writer<'_> {
             Definition::Function(function) => {
                 for relocation in &self.plan.code(id).relocations {
                     let symbol = match &relocation.target {
-                        RelocationTarget::Ref(reference) => self.symbols[&function.symbols[reference.index()]],
+                        RelocationTarget::Ref(reference) => {
+                            self.symbols[&function.symbols[reference.index()]]
+                        }
                         RelocationTarget::Name(name) => self.named(name),
-                        RelocationTarget::Offset(offset) => self.label((section, start + u64::from(*offset))),
+                        RelocationTarget::Offset(offset) => {
+                            self.label((section, start + u64::from(*offset)))
+                        }
                     };
                     let place = (section, start + u64::from(relocation.offset));
                     self.add_relocation(place, relocation.kind, symbol, relocation.addend)?;
@@ -184,7 +260,12 @@ impl Writer<'_> {
                 let kind = self.plan.unit.target.machine.pointer_relocation;
                 for pointer in &data.pointers {
                     let symbol = self.symbols[&pointer.target];
-                    self.add_relocation((section, start + pointer.offset), kind, symbol, pointer.addend)?;
+                    self.add_relocation(
+                        (section, start + pointer.offset),
+                        kind,
+                        symbol,
+                        pointer.addend,
+                    )?;
                 }
             }
             Definition::Import(_) => {}
@@ -192,11 +273,20 @@ impl Writer<'_> {
         Ok(())
     }
 
-    fn add_debug_info(&mut self, symbols: &[SymbolId], places: &FxHashMap<SymbolId, Place>) -> Result<(), Error> {
-        let (debug, machine) = (dwarf::sections(self.plan.unit, symbols)?, self.plan.unit.target.machine);
+    fn add_debug_info(
+        &mut self,
+        symbols: &[SymbolId],
+        places: &FxHashMap<SymbolId, Place>,
+    ) -> Result<(), Error> {
+        let (debug, machine) = (
+            dwarf::sections(self.plan.unit, symbols)?,
+            self.plan.unit.target.machine,
+        );
         let mut added = BTreeMap::new();
         for (id, section) in &debug {
-            let own = self.object.add_section(Vec::new(), id.name().into(), SectionKind::Debug);
+            let own = self
+                .object
+                .add_section(Vec::new(), id.name().into(), SectionKind::Debug);
             self.object.append_section_data(own, section.bytes(), 1);
             added.insert(id, own);
         }
@@ -207,8 +297,15 @@ impl Writer<'_> {
                     gimli::write::RelocationTarget::Symbol(index) => places[&SymbolId::new(index)],
                     gimli::write::RelocationTarget::Section(target) => (added[&target], 0),
                 };
-                let kind = if relocation.size == 8 { machine.pointer_relocation } else { machine.word_relocation };
-                let (place, symbol) = ((added[id], relocation.offset as u64), self.object.section_symbol(target));
+                let kind = if relocation.size == 8 {
+                    machine.pointer_relocation
+                } else {
+                    machine.word_relocation
+                };
+                let (place, symbol) = (
+                    (added[id], relocation.offset as u64),
+                    self.object.section_symbol(target),
+                );
                 self.add_relocation(place, kind, symbol, start as i64 + relocation.addend)?;
             }
         }
@@ -223,11 +320,23 @@ impl Writer<'_> {
         addend: i64,
     ) -> Result<(), Error> {
         let flags = RelocationFlags::Elf { r_type: kind.0 };
-        self.object.add_relocation(section, write::Relocation { offset, symbol, addend, flags }).map_err(failure)
+        self.object
+            .add_relocation(
+                section,
+                write::Relocation {
+                    offset,
+                    symbol,
+                    addend,
+                    flags,
+                },
+            )
+            .map_err(failure)
     }
 
     fn named(&mut self, name: &str) -> write::SymbolId {
-        self.object.symbol_id(name.as_bytes()).unwrap_or_else(|| self.object.add_symbol(undefined(name)))
+        self.object
+            .symbol_id(name.as_bytes())
+            .unwrap_or_else(|| self.object.add_symbol(undefined(name)))
     }
 
     fn label(&mut self, (section, value): Place) -> write::SymbolId {

@@ -15,7 +15,9 @@ pub fn share_exported_variables(program: &mut Program) {
     for symbol in &mut program.symbols {
         if let Definition::Function(function) = &mut symbol.definition {
             let references = function.body.references.iter_mut().zip(&function.symbols);
-            references.filter(|(_, id)| exported[id.index()]).for_each(|(it, _)| *it = Reference::Imported);
+            references
+                .filter(|(_, id)| exported[id.index()])
+                .for_each(|(it, _)| *it = Reference::Imported);
         }
     }
 }
@@ -29,15 +31,22 @@ pub(super) fn dynamic_list(unit: &Unit) -> Option<String> {
             // Inline assembly reaches a variable by its distance.
             if let RelocationTarget::Ref(reference) = relocation.target {
                 let addressing = (unit.target.machine.addressing)(relocation.kind);
-                listed[function.symbols[reference.index()].index()] &= addressing == Addressing::Table;
+                listed[function.symbols[reference.index()].index()] &=
+                    addressing == Addressing::Table;
             }
         }
     }
-    let names = symbols.iter().zip(listed).filter(|(symbol, listed)| *listed && !symbol.name.contains(['"', '\n']));
-    let names: String = names.map(|(symbol, _)| format!("\"{}\";\n", symbol.name)).collect();
+    let names = symbols
+        .iter()
+        .zip(listed)
+        .filter(|(symbol, listed)| *listed && !symbol.name.contains(['"', '\n']));
+    let names: String = names
+        .map(|(symbol, _)| format!("\"{}\";\n", symbol.name))
+        .collect();
     (!names.is_empty()).then(|| format!("{{\n{names}}};\n"))
 }
 
 fn is_exported_variable(symbol: &Symbol) -> bool {
-    symbol.linkage == Linkage::Exported && matches!(&symbol.definition, Definition::Data(data) if data.writable)
+    symbol.linkage == Linkage::Exported
+        && matches!(&symbol.definition, Definition::Data(data) if data.writable)
 }

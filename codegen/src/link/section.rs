@@ -34,15 +34,22 @@ pub(super) struct Placement<'a> {
 }
 
 /// `movable` says that the load address is not known yet.
-pub(super) fn placement<'a>(symbol: &'a Symbol, code: &Code, movable: bool) -> Option<Placement<'a>> {
+pub(super) fn placement<'a>(
+    symbol: &'a Symbol,
+    code: &Code,
+    movable: bool,
+) -> Option<Placement<'a>> {
     let named = symbol.section.as_deref();
     let (class, size, align) = match &symbol.definition {
         Definition::Import(_) => return None,
         Definition::Function(_) => (Class::Code, code.bytes.len() as u64, Code::ALIGN),
         Definition::Data(data) => {
-            let may_be_zeroed = named.is_none_or(|name| name == ".bss" || name.starts_with(".bss."));
+            let may_be_zeroed =
+                named.is_none_or(|name| name == ".bss" || name.starts_with(".bss."));
             let class = match (data.writable, data.pointers.is_empty()) {
-                (true, true) if may_be_zeroed && data.bytes.iter().all(|&byte| byte == 0) => Class::Zeroed,
+                (true, true) if may_be_zeroed && data.bytes.iter().all(|&byte| byte == 0) => {
+                    Class::Zeroed
+                }
                 (true, _) => Class::Writable,
                 (false, false) if movable => Class::Relocated,
                 (false, _) => Class::ReadOnly,
@@ -57,7 +64,11 @@ pub(super) fn placement<'a>(symbol: &'a Symbol, code: &Code, movable: bool) -> O
         Class::Writable => ".data",
         Class::Zeroed => ".bss",
     });
-    Some(Placement { section: Section { class, name }, size, align: align.into() })
+    Some(Placement {
+        section: Section { class, name },
+        size,
+        align: align.into(),
+    })
 }
 
 /// Refuses what no ELF file can hold.
@@ -65,15 +76,32 @@ pub(super) fn check(program: &Program) -> Result<(), Vec<Error>> {
     let mut stored = 0u64;
     for symbol in &program.symbols {
         let refuse = |message: String| Err(vec![Error::link(message).at(symbol.loc)]);
-        for (what, name) in [("symbol", Some(&symbol.name)), ("section", symbol.section.as_ref())] {
+        for (what, name) in [
+            ("symbol", Some(&symbol.name)),
+            ("section", symbol.section.as_ref()),
+        ] {
             if name.is_some_and(|name| name.is_empty() || name.contains('\0')) {
                 return refuse(format!("a {what} name cannot be empty or hold a NUL byte"));
             }
         }
-        if let Some(Placement { section, size, align }) = placement(symbol, &Code::default(), false) {
-            stored = stored.saturating_add(if section.class == Class::Zeroed { 0 } else { size }).saturating_add(align);
+        if let Some(Placement {
+            section,
+            size,
+            align,
+        }) = placement(symbol, &Code::default(), false)
+        {
+            stored = stored
+                .saturating_add(if section.class == Class::Zeroed {
+                    0
+                } else {
+                    size
+                })
+                .saturating_add(align);
             if stored > MAX_FILE_SIZE || size > 1 << 46 {
-                return refuse(format!("`{}` makes the program's data too large to link", symbol.name));
+                return refuse(format!(
+                    "`{}` makes the program's data too large to link",
+                    symbol.name
+                ));
             }
         }
     }

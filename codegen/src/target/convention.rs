@@ -70,14 +70,22 @@ impl Convention {
         mut results: Places,
         classify: impl FnOnce(&Param, &mut Places) -> Passing,
     ) -> Convention {
-        let result = signature.result.as_ref().map(|result| match classify(result, &mut results) {
-            Passing::Pieces(pieces) => Passing::Pieces(pieces),
-            Passing::Stack(_) | Passing::Reference(_) => {
-                results = Places::default();
-                Passing::Reference(Place::Register(0))
-            }
-        });
-        let mut convention = Convention { params: SmallVec::new(), arguments, result, results };
+        let result = signature
+            .result
+            .as_ref()
+            .map(|result| match classify(result, &mut results) {
+                Passing::Pieces(pieces) => Passing::Pieces(pieces),
+                Passing::Stack(_) | Passing::Reference(_) => {
+                    results = Places::default();
+                    Passing::Reference(Place::Register(0))
+                }
+            });
+        let mut convention = Convention {
+            params: SmallVec::new(),
+            arguments,
+            result,
+            results,
+        };
         if convention.returns_in_memory() {
             convention.arguments.register(Type::ADDRESS);
         }
@@ -102,12 +110,20 @@ impl Passing {
 
 impl Places {
     pub fn new(free_integers: u32, free_floats: u32) -> Places {
-        Places { free_integers, free_floats, ..Places::default() }
+        Places {
+            free_integers,
+            free_floats,
+            ..Places::default()
+        }
     }
 
     /// The next register for `ty`, if one is left.
     pub fn register(&mut self, ty: Type) -> Option<Place> {
-        let free = if ty.is_integer() { &mut self.free_integers } else { &mut self.free_floats };
+        let free = if ty.is_integer() {
+            &mut self.free_integers
+        } else {
+            &mut self.free_floats
+        };
         *free = free.checked_sub(1)?;
         self.registers.push(ty);
         Some(Place::Register(self.registers.len() as u8 - 1))
@@ -115,7 +131,8 @@ impl Places {
 
     /// The offset of the next `size` bytes of stack, which come in multiples of eight.
     pub fn stack(&mut self, size: u32, align: u32) -> u32 {
-        let round = |bytes: u32, align: u32| bytes.checked_next_multiple_of(align).unwrap_or(u32::MAX);
+        let round =
+            |bytes: u32, align: u32| bytes.checked_next_multiple_of(align).unwrap_or(u32::MAX);
         let offset = round(self.stack_size, align.max(8));
         self.stack_size = offset.saturating_add(round(size, 8));
         self.stack_align = self.stack_align.max(align);
@@ -124,15 +141,25 @@ impl Places {
 
     /// The next register for `ty`, or else the stack.
     pub fn place(&mut self, ty: Type) -> Place {
-        self.register(ty).unwrap_or_else(|| Place::Stack(self.stack(ty.size(), ty.size())))
+        self.register(ty)
+            .unwrap_or_else(|| Place::Stack(self.stack(ty.size(), ty.size())))
     }
 
     pub fn piece(&mut self, offset: u32, size: u32, carrier: Type) -> Piece {
-        Piece { offset, size, carrier, signed: false, place: self.place(carrier) }
+        Piece {
+            offset,
+            size,
+            carrier,
+            signed: false,
+            place: self.place(carrier),
+        }
     }
 
     pub fn scalar(&mut self, ty: Type, carrier: Type, signed: bool) -> Passing {
-        Passing::Pieces(smallvec![Piece { signed, ..self.piece(0, ty.size(), carrier) }])
+        Passing::Pieces(smallvec![Piece {
+            signed,
+            ..self.piece(0, ty.size(), carrier)
+        }])
     }
 
     /// An aggregate as eight-byte integers.

@@ -14,8 +14,13 @@ use convention::Convention;
 use relocate::{Addressing, Field, RelocationError};
 
 /// Everything that can be built. The first row of an instruction set has its usual ABI.
-pub static TARGETS: &[Target] =
-    &[x86_64::LINUX, aarch64::LINUX, riscv64::LINUX_LP64D, riscv64::LINUX_LP64F, riscv64::LINUX_LP64];
+pub static TARGETS: &[Target] = &[
+    x86_64::LINUX,
+    aarch64::LINUX,
+    riscv64::LINUX_LP64D,
+    riscv64::LINUX_LP64F,
+    riscv64::LINUX_LP64,
+];
 
 #[derive(Debug)]
 pub struct Target {
@@ -44,7 +49,9 @@ pub struct Target {
 impl Target {
     /// Finds a target by its manifest names. Without `abi`, it has the usual one.
     pub fn find(isa: &str, os: &str, abi: Option<&str>) -> Option<&'static Target> {
-        TARGETS.iter().find(|target| target.isa == isa && target.os == os && abi.is_none_or(|abi| target.abi == abi))
+        TARGETS.iter().find(|target| {
+            target.isa == isa && target.os == os && abi.is_none_or(|abi| target.abi == abi)
+        })
     }
 
     /// The target that this compiler itself runs on, if it is one.

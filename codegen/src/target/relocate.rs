@@ -41,14 +41,20 @@ impl Field<'_> {
 
     /// Stores the low `size` bytes of `value`.
     pub fn write(&mut self, size: usize, value: i64) -> Result<(), RelocationError> {
-        self.bytes.get_mut(..size).ok_or(RelocationError::Unsupported)?.copy_from_slice(&value.to_le_bytes()[..size]);
+        self.bytes
+            .get_mut(..size)
+            .ok_or(RelocationError::Unsupported)?
+            .copy_from_slice(&value.to_le_bytes()[..size]);
         Ok(())
     }
 
     /// Replaces the bits under `mask` in the four-byte instruction at `offset`.
     pub fn patch(&mut self, offset: usize, mask: u32, bits: i64) -> Result<(), RelocationError> {
-        let word =
-            self.bytes.get_mut(offset..).and_then(<[u8]>::first_chunk_mut).ok_or(RelocationError::Unsupported)?;
+        let word = self
+            .bytes
+            .get_mut(offset..)
+            .and_then(<[u8]>::first_chunk_mut)
+            .ok_or(RelocationError::Unsupported)?;
         *word = (u32::from_le_bytes(*word) & !mask | bits as u32 & mask).to_le_bytes();
         Ok(())
     }
@@ -56,15 +62,21 @@ impl Field<'_> {
 
 /// Checks that `value` fits in a signed field of `bits` bits.
 pub(super) fn signed(value: i64, bits: u32) -> Result<i64, RelocationError> {
-    matches!(value >> (bits - 1), 0 | -1).then_some(value).ok_or(RelocationError::OutOfRange)
+    matches!(value >> (bits - 1), 0 | -1)
+        .then_some(value)
+        .ok_or(RelocationError::OutOfRange)
 }
 
 /// Checks that `value` fits in four bytes, unsigned.
 pub(super) fn word(value: u64) -> Result<i64, RelocationError> {
-    u32::try_from(value).map(i64::from).map_err(|_| RelocationError::OutOfRange)
+    u32::try_from(value)
+        .map(i64::from)
+        .map_err(|_| RelocationError::OutOfRange)
 }
 
 /// Drops the low `bits` bits of `value`, which must be zero.
 pub(super) fn scaled(value: i64, bits: u32) -> Result<i64, RelocationError> {
-    (value.trailing_zeros() >= bits).then_some(value >> bits).ok_or(RelocationError::Misaligned)
+    (value.trailing_zeros() >= bits)
+        .then_some(value >> bits)
+        .ok_or(RelocationError::Misaligned)
 }

@@ -24,7 +24,13 @@ impl Translator<'_> {
         }
     }
 
-    pub(super) fn binary(&mut self, op: BinaryOp, ty: Type, left: Value, right: Value) -> clif::Value {
+    pub(super) fn binary(
+        &mut self,
+        op: BinaryOp,
+        ty: Type,
+        left: Value,
+        right: Value,
+    ) -> clif::Value {
         match op {
             BinaryOp::SignedDiv | BinaryOp::SignedRem => self.guard_division(ty, Some(left), right),
             BinaryOp::UnsignedDiv | BinaryOp::UnsignedRem => self.guard_division(ty, None, right),
@@ -56,7 +62,13 @@ impl Translator<'_> {
         }
     }
 
-    pub(super) fn compare(&mut self, comparison: Comparison, ty: Type, left: Value, right: Value) -> clif::Value {
+    pub(super) fn compare(
+        &mut self,
+        comparison: Comparison,
+        ty: Type,
+        left: Value,
+        right: Value,
+    ) -> clif::Value {
         let (left, right) = (self.value(left), self.value(right));
         let (integer, float) = match comparison {
             Comparison::Equal => (IntCC::Equal, FloatCC::Equal),
@@ -64,17 +76,31 @@ impl Translator<'_> {
             Comparison::Less => (IntCC::SignedLessThan, FloatCC::LessThan),
             Comparison::LessEqual => (IntCC::SignedLessThanOrEqual, FloatCC::LessThanOrEqual),
             Comparison::Greater => (IntCC::SignedGreaterThan, FloatCC::GreaterThan),
-            Comparison::GreaterEqual => (IntCC::SignedGreaterThanOrEqual, FloatCC::GreaterThanOrEqual),
+            Comparison::GreaterEqual => {
+                (IntCC::SignedGreaterThanOrEqual, FloatCC::GreaterThanOrEqual)
+            }
             Comparison::Below => (IntCC::UnsignedLessThan, FloatCC::LessThan),
             Comparison::BelowEqual => (IntCC::UnsignedLessThanOrEqual, FloatCC::LessThanOrEqual),
             Comparison::Above => (IntCC::UnsignedGreaterThan, FloatCC::GreaterThan),
-            Comparison::AboveEqual => (IntCC::UnsignedGreaterThanOrEqual, FloatCC::GreaterThanOrEqual),
+            Comparison::AboveEqual => (
+                IntCC::UnsignedGreaterThanOrEqual,
+                FloatCC::GreaterThanOrEqual,
+            ),
         };
         let ins = self.builder.ins();
-        if ty.lane().is_float() { ins.fcmp(float, left, right) } else { ins.icmp(integer, left, right) }
+        if ty.lane().is_float() {
+            ins.fcmp(float, left, right)
+        } else {
+            ins.icmp(integer, left, right)
+        }
     }
 
-    pub(super) fn convert(&mut self, conversion: Conversion, to: Type, operand: Value) -> clif::Value {
+    pub(super) fn convert(
+        &mut self,
+        conversion: Conversion,
+        to: Type,
+        operand: Value,
+    ) -> clif::Value {
         let (to, operand) = (clif_type(to), self.value(operand));
         if self.type_of(operand) == to && conversion != Conversion::FloatToSigned {
             return operand;
@@ -99,12 +125,26 @@ impl Translator<'_> {
     }
 
     /// Widens a constant here, since unoptimised code would load it from a pool to do so.
-    pub(super) fn extend(&mut self, to: clif::Type, value: clif::Value, signed: bool) -> clif::Value {
+    pub(super) fn extend(
+        &mut self,
+        to: clif::Type,
+        value: clif::Value,
+        signed: bool,
+    ) -> clif::Value {
         let dfg = &self.builder.func.dfg;
         match dfg.value_def(value).inst().map(|inst| dfg.insts[inst]) {
-            Some(clif::InstructionData::UnaryImm { opcode: clif::Opcode::Iconst, imm }) => {
-                let wide = if signed { imm.sign_extend_from_width(self.type_of(value).bits()) } else { imm };
-                self.builder.ins().iconst(to, wide.zero_extend_from_width(to.bits()))
+            Some(clif::InstructionData::UnaryImm {
+                opcode: clif::Opcode::Iconst,
+                imm,
+            }) => {
+                let wide = if signed {
+                    imm.sign_extend_from_width(self.type_of(value).bits())
+                } else {
+                    imm
+                };
+                self.builder
+                    .ins()
+                    .iconst(to, wide.zero_extend_from_width(to.bits()))
             }
             _ if signed => self.builder.ins().sextend(to, value),
             _ => self.builder.ins().uextend(to, value),
@@ -116,7 +156,15 @@ impl Translator<'_> {
             return value;
         }
         let lanes = MemFlagsData::new().with_endianness(Endianness::Little);
-        self.builder.ins().bitcast(to, if to.is_vector() { lanes } else { MemFlagsData::new() }, value)
+        self.builder.ins().bitcast(
+            to,
+            if to.is_vector() {
+                lanes
+            } else {
+                MemFlagsData::new()
+            },
+            value,
+        )
     }
 
     /// Whether a float is less than 2^63, which a NaN is not.
@@ -144,11 +192,19 @@ impl Translator<'_> {
             let suspect = self.builder.create_block();
             let one = self.constant(ty, 1);
             let successor = self.builder.ins().iadd(divisor, one);
-            let is_ordinary = self.builder.ins().icmp(IntCC::UnsignedGreaterThan, successor, one);
-            self.builder.ins().brif(is_ordinary, divide, &[], suspect, &[]);
+            let is_ordinary = self
+                .builder
+                .ins()
+                .icmp(IntCC::UnsignedGreaterThan, successor, one);
+            self.builder
+                .ins()
+                .brif(is_ordinary, divide, &[], suspect, &[]);
             self.builder.set_cold_block(suspect);
             self.continue_in(suspect);
-            let (dividend, minimum) = (self.value(dividend), self.constant(ty, all_ones(ty) / 2 + 1));
+            let (dividend, minimum) = (
+                self.value(dividend),
+                self.constant(ty, all_ones(ty) / 2 + 1),
+            );
             let unlike_minimum = self.builder.ins().bxor(dividend, minimum);
             let has_result = self.builder.ins().band(unlike_minimum, divisor);
             self.builder.ins().brif(has_result, divide, &[], fault, &[]);
@@ -165,11 +221,17 @@ impl Translator<'_> {
     /// Multiplies the even and the odd bytes as 16-bit lanes.
     fn multiply_bytes(&mut self, left: clif::Value, right: clif::Value) -> clif::Value {
         let [left, right] = [left, right].map(|bytes| self.bitcast(types::I16X8, bytes));
-        let (low, high) = (self.constant(Type::I16x8, 0x00ff), self.constant(Type::I16x8, 0xff00));
+        let (low, high) = (
+            self.constant(Type::I16x8, 0x00ff),
+            self.constant(Type::I16x8, 0xff00),
+        );
         let even = self.builder.ins().imul(left, right);
         let even = self.builder.ins().band(even, low);
         let eight = self.constant(Type::I32, 8);
-        let (left, right) = (self.builder.ins().ushr(left, eight), self.builder.ins().band(right, high));
+        let (left, right) = (
+            self.builder.ins().ushr(left, eight),
+            self.builder.ins().band(right, high),
+        );
         let odd = self.builder.ins().imul(left, right);
         let product = self.builder.ins().bor(even, odd);
         self.bitcast(types::I8X16, product)

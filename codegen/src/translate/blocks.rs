@@ -24,7 +24,9 @@ impl Blocks {
         for &inst in &body.insts {
             match (inst, current) {
                 (Inst::Label(block), _) => current = Some(block),
-                (Inst::Jump(_) | Inst::Branch { .. }, Some(block)) => blocks[block.index()].terminator = Some(inst),
+                (Inst::Jump(_) | Inst::Branch { .. }, Some(block)) => {
+                    blocks[block.index()].terminator = Some(inst)
+                }
                 (Inst::Jump(_) | Inst::Branch { .. }, None) => terminators.push(inst),
                 _ => {}
             }
@@ -62,8 +64,14 @@ impl Translator<'_> {
         if then == otherwise {
             self.jump(then);
         } else {
-            let (condition, if_true, if_false) = (self.value(condition), self.block(then), self.block(otherwise));
-            self.builder.ins().brif(condition, if_true, &[], if_false, &[]);
+            let (condition, if_true, if_false) = (
+                self.value(condition),
+                self.block(then),
+                self.block(otherwise),
+            );
+            self.builder
+                .ins()
+                .brif(condition, if_true, &[], if_false, &[]);
             self.count_edge(then);
         }
         self.count_edge(otherwise);
@@ -85,7 +93,9 @@ impl Translator<'_> {
     }
 
     fn block(&mut self, block: Block) -> clif::Block {
-        *self.blocks.0[block.index()].translated.get_or_insert_with(|| self.builder.create_block())
+        *self.blocks.0[block.index()]
+            .translated
+            .get_or_insert_with(|| self.builder.create_block())
     }
 
     fn count_edge(&mut self, target: Block) {

@@ -35,7 +35,9 @@ impl Name {
             Name::Address(symbol) => (1, symbol.0),
             Name::Stub(stub) => (2, stub as u32),
         };
-        ExternalName::User(function.declare_imported_user_function(UserExternalName { namespace, index }))
+        ExternalName::User(
+            function.declare_imported_user_function(UserExternalName { namespace, index }),
+        )
     }
 
     fn of(name: &UserExternalName) -> Name {
@@ -49,7 +51,9 @@ impl Name {
 
 impl Translation {
     pub fn finish(self, target: &Target, context: &Context) -> Result<Code, BodyError> {
-        let compiled = context.compiled_code().expect("the context has just compiled");
+        let compiled = context
+            .compiled_code()
+            .expect("the context has just compiled");
         let buffer = &compiled.buffer;
         let mut code = Code {
             bytes: buffer.data().to_vec(),
@@ -57,7 +61,11 @@ impl Translation {
             frame: Some(self.frame(target, compiled)),
             ..Code::default()
         };
-        for range in buffer.get_srclocs_sorted().iter().filter(|range| !range.loc.is_default()) {
+        for range in buffer
+            .get_srclocs_sorted()
+            .iter()
+            .filter(|range| !range.loc.is_default())
+        {
             code.positions.push(range.start, range.loc.bits());
         }
         let mut stubs = Vec::with_capacity(self.stubs.len());
@@ -67,9 +75,12 @@ impl Translation {
             stubs.push(start);
         }
         for reloc in buffer.relocs() {
-            let unsupported = || BodyError::limit(format!("it needs {}", reloc.target.display(None)));
+            let unsupported =
+                || BodyError::limit(format!("it needs {}", reloc.target.display(None)));
             let (usage, destination) = match reloc.target {
-                FinalizedRelocTarget::Func(offset) => (Use::Address, RelocationTarget::Offset(offset)),
+                FinalizedRelocTarget::Func(offset) => {
+                    (Use::Address, RelocationTarget::Offset(offset))
+                }
                 FinalizedRelocTarget::ExternalName(ExternalName::User(name)) => {
                     match Name::of(&context.func.params.user_named_funcs()[name]) {
                         Name::Call(symbol) => (Use::Call, RelocationTarget::Ref(symbol)),
@@ -79,12 +90,20 @@ impl Translation {
                 }
                 FinalizedRelocTarget::ExternalName(_) => return Err(unsupported()),
             };
-            let kind = (target.machine.relocation_kind)(reloc.kind, usage).ok_or_else(unsupported)?;
+            let kind =
+                (target.machine.relocation_kind)(reloc.kind, usage).ok_or_else(unsupported)?;
             if let (Use::Call, RelocationTarget::Offset(stub)) = (usage, &destination) {
                 let bytes = &mut code.bytes[reloc.offset as usize..];
                 let value = u64::from(*stub).wrapping_add_signed(reloc.addend);
-                (target.machine.relocate)(kind, Field { bytes, place: reloc.offset.into(), value })
-                    .map_err(|_| BodyError::limit("it is too large"))?;
+                (target.machine.relocate)(
+                    kind,
+                    Field {
+                        bytes,
+                        place: reloc.offset.into(),
+                        value,
+                    },
+                )
+                .map_err(|_| BodyError::limit("it is too large"))?;
             } else {
                 code.relocations.push(Relocation {
                     offset: reloc.offset,
@@ -98,27 +117,52 @@ impl Translation {
     }
 
     fn frame(&self, target: &Target, compiled: &CompiledCode) -> Frame {
-        let layout = compiled.buffer.frame_layout().expect("a compiled function has a frame");
-        assert_eq!(layout.stackslots[outgoing_area()].offset, 0, "stack arguments lie at the stack pointer");
+        let layout = compiled
+            .buffer
+            .frame_layout()
+            .expect("a compiled function has a frame");
+        assert_eq!(
+            layout.stackslots[outgoing_area()].offset,
+            0,
+            "stack arguments lie at the stack pointer"
+        );
         let slot = |home: &Option<Home>| {
             let home = home.filter(|home| home.align <= STACK_ALIGN || home.offset == 0)?;
-            Some((layout.stackslots[home.storage].offset + home.offset) as i32 - layout.frame_to_fp_offset as i32)
+            Some(
+                (layout.stackslots[home.storage].offset + home.offset) as i32
+                    - layout.frame_to_fp_offset as i32,
+            )
         };
-        let mut frame = Frame { slots: self.homes.iter().map(slot).collect(), ..Frame::default() };
+        let mut frame = Frame {
+            slots: self.homes.iter().map(slot).collect(),
+            ..Frame::default()
+        };
         let unwinding = &target.machine.unwinding;
         let mut saved_area = 0;
         for &(from, ref inst) in &compiled.buffer.unwind_info {
             match *inst {
                 UnwindInst::PushFrameRegs { .. } => frame.record_pushed = from,
-                UnwindInst::DefineNewFrame { offset_downward_to_clobbers, .. } => {
+                UnwindInst::DefineNewFrame {
+                    offset_downward_to_clobbers,
+                    ..
+                } => {
                     (frame.pointer_set, saved_area) = (from, -(offset_downward_to_clobbers as i32));
                 }
-                UnwindInst::SaveReg { clobber_offset, reg } => {
+                UnwindInst::SaveReg {
+                    clobber_offset,
+                    reg,
+                } => {
                     let register = match reg.class() {
                         RegClass::Int => (unwinding.integer_register)(reg.hw_enc()),
-                        RegClass::Float | RegClass::Vector => unwinding.first_float_register + u16::from(reg.hw_enc()),
+                        RegClass::Float | RegClass::Vector => {
+                            unwinding.first_float_register + u16::from(reg.hw_enc())
+                        }
                     };
-                    frame.saved.push(SavedRegister { from, register, offset: saved_area + clobber_offset as i32 });
+                    frame.saved.push(SavedRegister {
+                        from,
+                        register,
+                        offset: saved_area + clobber_offset as i32,
+                    });
                 }
                 _ => {}
             }

@@ -50,8 +50,13 @@ impl Forwarding {
 
     /// The size of the recent store that starts where `bytes` do and lies within them.
     pub fn first_store(&self, bytes: Bytes) -> Option<u32> {
-        let starts_there = |it: &Bytes| it.slot == bytes.slot && it.start == bytes.start && it.end <= bytes.end;
-        self.recent.iter().map(|stored| stored.bytes).find(starts_there).map(|it| (it.end - it.start) as u32)
+        let starts_there =
+            |it: &Bytes| it.slot == bytes.slot && it.start == bytes.start && it.end <= bytes.end;
+        self.recent
+            .iter()
+            .map(|stored| stored.bytes)
+            .find(starts_there)
+            .map(|it| (it.end - it.start) as u32)
     }
 }
 
@@ -61,8 +66,9 @@ impl Translator<'_> {
             return;
         }
         let Forwarding { recent, stores, .. } = &mut self.forwarding;
-        recent
-            .retain(|Stored { bytes: it, .. }| it.slot != bytes.slot || it.end <= bytes.start || bytes.end <= it.start);
+        recent.retain(|Stored { bytes: it, .. }| {
+            it.slot != bytes.slot || it.end <= bytes.start || bytes.end <= it.start
+        });
         if recent.len() == MAX_RECENT {
             recent.remove(0);
         }
@@ -72,8 +78,13 @@ impl Translator<'_> {
 
     /// The `ty` that `bytes` hold, if one recent store wrote them all.
     pub(super) fn forwarded(&mut self, bytes: Bytes, ty: Type) -> Option<clif::Value> {
-        let covers = |it: &Bytes| it.slot == bytes.slot && it.start <= bytes.start && bytes.end <= it.end;
-        let stored = *self.forwarding.recent.iter().find(|stored| covers(&stored.bytes))?;
+        let covers =
+            |it: &Bytes| it.slot == bytes.slot && it.start <= bytes.start && bytes.end <= it.end;
+        let stored = *self
+            .forwarding
+            .recent
+            .iter()
+            .find(|stored| covers(&stored.bytes))?;
         let (whole, ty) = (self.type_of(stored.value), clif_type(ty));
         if whole.bytes() == ty.bytes() {
             return Some(self.bitcast(ty, stored.value));
@@ -82,14 +93,19 @@ impl Translator<'_> {
             return None;
         }
         let bits = self.bitcast(whole.as_int(), stored.value);
-        let shifted = self.builder.ins().ushr_imm_u(bits, 8 * (bytes.start - stored.bytes.start));
+        let shifted = self
+            .builder
+            .ins()
+            .ushr_imm_u(bits, 8 * (bytes.start - stored.bytes.start));
         let part = self.builder.ins().ireduce(ty.as_int(), shifted);
         Some(self.bitcast(ty, part))
     }
 
     pub(super) fn drop_unread_slots(&mut self) {
         self.forwarding.observe(outgoing_area());
-        let Forwarding { stores, observed, .. } = &self.forwarding;
+        let Forwarding {
+            stores, observed, ..
+        } = &self.forwarding;
         for &(slot, store) in stores.iter().filter(|(slot, _)| !observed.contains(*slot)) {
             self.builder.func.layout.remove_inst(store);
             self.builder.func.sized_stack_slots[slot].size = 0;

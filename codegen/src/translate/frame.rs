@@ -29,9 +29,18 @@ pub(super) fn outgoing_area() -> clif::StackSlot {
 impl Translator<'_> {
     /// Makes the outgoing area, and one home for all slots that assembly names, so that one address finds them.
     pub(super) fn open_frame(&mut self) -> Result<(), BodyError> {
-        self.storage(SlotLayout { size: 0, align: STACK_ALIGN });
+        self.storage(SlotLayout {
+            size: 0,
+            align: STACK_ALIGN,
+        });
         self.output.homes = vec![None; self.body.slots.len()];
-        let mut bound: Vec<Slot> = self.body.asm.iter().flat_map(|block| &block.bindings).map(|b| b.slot).collect();
+        let mut bound: Vec<Slot> = self
+            .body
+            .asm
+            .iter()
+            .flat_map(|block| &block.bindings)
+            .map(|b| b.slot)
+            .collect();
         if bound.is_empty() {
             return Ok(());
         }
@@ -46,7 +55,10 @@ impl Translator<'_> {
             offsets.push(offset as u32);
             (end, group_align) = (offset + u64::from(size.max(8)), group_align.max(align));
         }
-        let group = self.storage(SlotLayout { size: end.min(u32::MAX.into()) as u32, align: group_align });
+        let group = self.storage(SlotLayout {
+            size: end.min(u32::MAX.into()) as u32,
+            align: group_align,
+        });
         for (slot, offset) in bound.into_iter().zip(offsets) {
             self.output.homes[slot.index()] = Some(Home { offset, ..group });
         }
@@ -54,16 +66,27 @@ impl Translator<'_> {
     }
 
     pub(super) fn check_frame_size(&self) -> Result<(), BodyError> {
-        let size: u64 = self.builder.func.sized_stack_slots.values().map(|slot| u64::from(slot.size)).sum();
-        if size > MAX_FRAME_SIZE || u64::from(self.convention.arguments.stack_size) > MAX_FRAME_SIZE {
+        let size: u64 = self
+            .builder
+            .func
+            .sized_stack_slots
+            .values()
+            .map(|slot| u64::from(slot.size))
+            .sum();
+        if size > MAX_FRAME_SIZE || u64::from(self.convention.arguments.stack_size) > MAX_FRAME_SIZE
+        {
             let help = Some("keep large arrays in a global or in allocated memory".into());
-            return Err(BodyError { help, ..BodyError::limit("its locals and arguments take over 1 GiB of stack") });
+            return Err(BodyError {
+                help,
+                ..BodyError::limit("its locals and arguments take over 1 GiB of stack")
+            });
         }
         Ok(())
     }
 
     pub(super) fn home(&mut self, slot: Slot) -> Home {
-        let home = self.output.homes[slot.index()].unwrap_or_else(|| self.storage(self.body.slots[slot.index()]));
+        let home = self.output.homes[slot.index()]
+            .unwrap_or_else(|| self.storage(self.body.slots[slot.index()]));
         self.output.homes[slot.index()] = Some(home);
         home
     }
@@ -74,7 +97,8 @@ impl Translator<'_> {
     }
 
     pub(super) fn home_address(&mut self, home: Home) -> Address {
-        self.aligned(Address::slot(home.storage), home.align).plus(home.offset)
+        self.aligned(Address::slot(home.storage), home.align)
+            .plus(home.offset)
     }
 
     pub(super) fn temporary(&mut self, layout: SlotLayout) -> Address {
@@ -84,7 +108,9 @@ impl Translator<'_> {
 
     /// Takes storage from the outgoing area, of which `used` bytes are taken.
     pub(super) fn outgoing(&mut self, used: &mut u32, layout: SlotLayout) -> Address {
-        let start = used.checked_next_multiple_of(layout.align.clamp(8, STACK_ALIGN)).unwrap_or(u32::MAX);
+        let start = used
+            .checked_next_multiple_of(layout.align.clamp(8, STACK_ALIGN))
+            .unwrap_or(u32::MAX);
         *used = start.saturating_add(padded_size(layout));
         let area = &mut self.builder.func.sized_stack_slots[outgoing_area()];
         area.size = area.size.max(*used);
@@ -93,8 +119,16 @@ impl Translator<'_> {
 
     fn storage(&mut self, layout: SlotLayout) -> Home {
         let align_shift = layout.align.clamp(1, STACK_ALIGN).ilog2() as u8;
-        let data = StackSlotData::new(StackSlotKind::ExplicitSlot, padded_size(layout), align_shift);
-        Home { storage: self.builder.create_sized_stack_slot(data), align: layout.align, offset: 0 }
+        let data = StackSlotData::new(
+            StackSlotKind::ExplicitSlot,
+            padded_size(layout),
+            align_shift,
+        );
+        Home {
+            storage: self.builder.create_sized_stack_slot(data),
+            align: layout.align,
+            offset: 0,
+        }
     }
 
     fn aligned(&mut self, address: Address, align: u32) -> Address {
@@ -108,5 +142,7 @@ impl Translator<'_> {
 
 /// The size with room to align at run time.
 fn padded_size(layout: SlotLayout) -> u32 {
-    layout.size.saturating_add(layout.align.saturating_sub(STACK_ALIGN))
+    layout
+        .size
+        .saturating_add(layout.align.saturating_sub(STACK_ALIGN))
 }

@@ -29,33 +29,57 @@ enum Base {
 
 impl Address {
     pub fn slot(slot: clif::StackSlot) -> Address {
-        Address { base: Base::Slot(slot), offset: 0, can_fault: false }
+        Address {
+            base: Base::Slot(slot),
+            offset: 0,
+            can_fault: false,
+        }
     }
 
     /// Memory that is known to be there.
     pub fn trusted(pointer: clif::Value) -> Address {
-        Address { base: Base::Pointer(pointer), offset: 0, can_fault: false }
+        Address {
+            base: Base::Pointer(pointer),
+            offset: 0,
+            can_fault: false,
+        }
     }
 
     pub fn plus(self, offset: u32) -> Address {
-        Address { offset: self.offset.wrapping_add_unsigned(offset), ..self }
+        Address {
+            offset: self.offset.wrapping_add_unsigned(offset),
+            ..self
+        }
     }
 
     /// The bytes from `offset` past the address, if they are a slot's.
     fn bytes(self, offset: i32, size: u32) -> Option<Bytes> {
-        let Base::Slot(slot) = self.base else { return None };
+        let Base::Slot(slot) = self.base else {
+            return None;
+        };
         let start = i64::from(self.offset) + i64::from(offset);
-        Some(Bytes { slot, start, end: start + i64::from(size) })
+        Some(Bytes {
+            slot,
+            start,
+            end: start + i64::from(size),
+        })
     }
 
     fn flags(self) -> MemFlagsData {
-        if self.can_fault { MemFlagsData::new() } else { MemFlagsData::new().with_notrap() }
+        if self.can_fault {
+            MemFlagsData::new()
+        } else {
+            MemFlagsData::new().with_notrap()
+        }
     }
 }
 
 impl Translator<'_> {
     pub(super) fn address(&mut self, value: Value) -> Address {
-        self.frame_address(value).unwrap_or_else(|| Address { can_fault: true, ..Address::trusted(self.value(value)) })
+        self.frame_address(value).unwrap_or_else(|| Address {
+            can_fault: true,
+            ..Address::trusted(self.value(value))
+        })
     }
 
     /// The address that `value` is, if it names a slot or an aggregate parameter.
@@ -82,12 +106,17 @@ impl Translator<'_> {
             self.forwarding.observe(bytes.slot);
         }
         let (base, offset) = self.operand(address, offset);
-        self.builder.ins().load(clif_type(ty), address.flags(), base, offset)
+        self.builder
+            .ins()
+            .load(clif_type(ty), address.flags(), base, offset)
     }
 
     pub(super) fn store(&mut self, value: clif::Value, address: Address, offset: i32) {
         let (base, displacement) = self.operand(address, offset);
-        let store = self.builder.ins().store(address.flags(), value, base, displacement);
+        let store = self
+            .builder
+            .ins()
+            .store(address.flags(), value, base, displacement);
         match address.bytes(offset, self.type_of(value).bytes()) {
             Some(bytes) => self.note_store(bytes, value, store),
             None if address.can_fault => self.forwarding.forget(),
@@ -103,7 +132,11 @@ impl Translator<'_> {
     pub(super) fn copy(&mut self, to: Address, from: Address, size: u32) {
         // A load that spans two recent stores stalls, and a small record's fields were likely just written.
         let is_small = self.optimization == Optimization::Speed && size <= INLINE_MOVES * 8;
-        let widest = if is_small { Type::I64 } else { self.widest_move() };
+        let widest = if is_small {
+            Type::I64
+        } else {
+            self.widest_move()
+        };
         if self.optimization == Optimization::Speed && size <= INLINE_MOVES * widest.size() {
             return self.copy_as_stored(to, from, size, widest);
         }
@@ -114,10 +147,16 @@ impl Translator<'_> {
     }
 
     pub(super) fn zero(&mut self, to: Address, size: u32) {
-        let widest = if size > 16 { self.widest_move() } else { Type::I64 };
+        let widest = if size > 16 {
+            self.widest_move()
+        } else {
+            Type::I64
+        };
         let vector = widest.is_vector().then(|| self.constant(widest, 0));
         self.for_each_move([to], size, widest, |this, ty, [to]| {
-            let zero = vector.filter(|_| ty == widest).unwrap_or_else(|| this.constant(ty, 0));
+            let zero = vector
+                .filter(|_| ty == widest)
+                .unwrap_or_else(|| this.constant(ty, 0));
             this.store(zero, to, 0);
         });
     }
@@ -131,33 +170,54 @@ impl Translator<'_> {
                 Some(stored) => Type::integer(stored).unwrap_or(Type::I64x2),
                 None => {
                     let limit = size.min(offset + widest.size());
-                    let gap = (offset + 1..limit).find(|&next| recent(self, next).is_some()).unwrap_or(limit) - offset;
+                    let gap = (offset + 1..limit)
+                        .find(|&next| recent(self, next).is_some())
+                        .unwrap_or(limit)
+                        - offset;
                     widest_within(gap, widest).unwrap_or(Type::I8)
                 }
             };
             parts.push((offset, self.load(ty, from.plus(offset), 0)));
             offset += ty.size();
         }
-        parts.into_iter().for_each(|(offset, value)| self.store(value, to.plus(offset), 0));
+        parts
+            .into_iter()
+            .for_each(|(offset, value)| self.store(value, to.plus(offset), 0));
     }
 
     fn operand(&mut self, address: Address, offset: i32) -> (clif::Value, i32) {
         match address.offset.checked_add(offset) {
-            Some(offset) => (self.compute(Address { offset: 0, ..address }), offset),
+            Some(offset) => (
+                self.compute(Address {
+                    offset: 0,
+                    ..address
+                }),
+                offset,
+            ),
             None => (self.compute(address), offset),
         }
     }
 
     fn compute(&mut self, address: Address) -> clif::Value {
         match address.base {
-            Base::Slot(slot) => self.builder.ins().stack_addr(types::I64, slot, address.offset),
+            Base::Slot(slot) => self
+                .builder
+                .ins()
+                .stack_addr(types::I64, slot, address.offset),
             Base::Pointer(pointer) if address.offset == 0 => pointer,
-            Base::Pointer(pointer) => self.builder.ins().iadd_imm_s(pointer, i64::from(address.offset)),
+            Base::Pointer(pointer) => self
+                .builder
+                .ins()
+                .iadd_imm_s(pointer, i64::from(address.offset)),
         }
     }
 
     fn widest_move(&self) -> Type {
-        if self.target.has_simd { Type::I64x2 } else { Type::I64 }
+        if self.target.has_simd {
+            Type::I64x2
+        } else {
+            Type::I64
+        }
     }
 
     /// Covers `size` bytes from each of `starts` with calls of `step`, in a loop if they are many.
@@ -169,7 +229,8 @@ impl Translator<'_> {
         step: impl Fn(&mut Self, Type, [Address; N]),
     ) {
         let run = |this: &mut Self, starts: [Address; N], size| {
-            moves(size, widest).for_each(|(offset, ty)| step(this, ty, starts.map(|start| start.plus(offset))));
+            moves(size, widest)
+                .for_each(|(offset, ty)| step(this, ty, starts.map(|start| start.plus(offset))));
         };
         if size > INLINE_MOVES * widest.size() {
             let stride = MOVES_PER_ROUND * widest.size();
@@ -191,7 +252,9 @@ impl Translator<'_> {
             let next = self.builder.ins().iadd_imm_u(done, i64::from(stride));
             let looped = self.constant(Type::I64, (size - size % stride).into());
             let more = self.builder.ins().icmp(IntCC::NotEqual, next, looped);
-            self.builder.ins().brif(more, round, &[next.into()], rest, &[]);
+            self.builder
+                .ins()
+                .brif(more, round, &[next.into()], rest, &[]);
             self.builder.seal_block(round);
             self.continue_in(rest);
             (starts, size) = (advance(self, looped), size % stride);
@@ -211,5 +274,7 @@ pub(super) fn moves(size: u32, widest: Type) -> impl Iterator<Item = (u32, Type)
 }
 
 fn widest_within(size: u32, widest: Type) -> Option<Type> {
-    [widest, Type::I64, Type::I32, Type::I16, Type::I8].into_iter().find(|ty| ty.size() <= size)
+    [widest, Type::I64, Type::I32, Type::I16, Type::I8]
+        .into_iter()
+        .find(|ty| ty.size() <= size)
 }

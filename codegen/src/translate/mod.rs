@@ -104,12 +104,20 @@ impl Translator<'_> {
 
     fn instruction(&mut self, inst: Inst) -> Result<Option<clif::Value>, BodyError> {
         match inst {
-            Inst::Label(_) | Inst::Nop | Inst::Const(..) | Inst::SlotAddress(..) | Inst::SymbolAddress(_) => {}
+            Inst::Label(_)
+            | Inst::Nop
+            | Inst::Const(..)
+            | Inst::SlotAddress(..)
+            | Inst::SymbolAddress(_) => {}
             Inst::Param(_, index) => return Ok(self.param(index as usize)),
             Inst::Call(call) => return Ok(self.call(&self.body.calls[call.index()])),
             Inst::Asm(block) => self.assembly(&self.body.asm[block.index()])?,
             Inst::Set(var, value) => self.set(var, value),
-            Inst::Store { value, address, offset } => {
+            Inst::Store {
+                value,
+                address,
+                offset,
+            } => {
                 let (value, address) = (self.value(value), self.address(address));
                 self.store(value, address, offset);
             }
@@ -122,27 +130,50 @@ impl Translator<'_> {
                 self.zero(to, size);
             }
             Inst::Jump(target) => self.jump(target),
-            Inst::Branch { condition, then, otherwise } => self.branch(condition, then, otherwise),
+            Inst::Branch {
+                condition,
+                then,
+                otherwise,
+            } => self.branch(condition, then, otherwise),
             Inst::Return(value) => self.leave(value),
             Inst::Unreachable => self.unreachable(),
             Inst::Get(ty, var) => return Ok(Some(self.get(var, ty))),
-            Inst::Load { ty, address, offset } => {
+            Inst::Load {
+                ty,
+                address,
+                offset,
+            } => {
                 let address = self.address(address);
                 return Ok(Some(self.load(ty, address, offset)));
             }
             Inst::Unary(op, ty, operand) => return Ok(Some(self.unary(op, ty, operand))),
             Inst::Binary(op, ty, left, right) => return Ok(Some(self.binary(op, ty, left, right))),
-            Inst::Compare(comparison, ty, left, right) => return Ok(Some(self.compare(comparison, ty, left, right))),
-            Inst::Convert(conversion, ty, operand) => return Ok(Some(self.convert(conversion, ty, operand))),
-            Inst::Select { condition, then, otherwise, .. } => {
-                let [condition, then, otherwise] = [condition, then, otherwise].map(|value| self.value(value));
+            Inst::Compare(comparison, ty, left, right) => {
+                return Ok(Some(self.compare(comparison, ty, left, right)));
+            }
+            Inst::Convert(conversion, ty, operand) => {
+                return Ok(Some(self.convert(conversion, ty, operand)));
+            }
+            Inst::Select {
+                condition,
+                then,
+                otherwise,
+                ..
+            } => {
+                let [condition, then, otherwise] =
+                    [condition, then, otherwise].map(|value| self.value(value));
                 return Ok(Some(self.builder.ins().select(condition, then, otherwise)));
             }
             Inst::ExtractLane(_, vector, lane) => {
                 let vector = self.value(vector);
                 return Ok(Some(self.builder.ins().extractlane(vector, lane)));
             }
-            Inst::InsertLane { vector, lane, value, .. } => {
+            Inst::InsertLane {
+                vector,
+                lane,
+                value,
+                ..
+            } => {
                 let (vector, value) = (self.value(vector), self.value(value));
                 return Ok(Some(self.builder.ins().insertlane(vector, value, lane)));
             }
@@ -158,7 +189,9 @@ impl Translator<'_> {
             Inst::Const(ty, bits) => self.constant(ty, bits),
             Inst::SymbolAddress(symbol) => self.symbol_address(symbol),
             _ => {
-                let address = self.frame_address(value).expect("an operand is defined before its use");
+                let address = self
+                    .frame_address(value)
+                    .expect("an operand is defined before its use");
                 self.pointer(address)
             }
         }
@@ -166,14 +199,20 @@ impl Translator<'_> {
 
     fn constant(&mut self, ty: Type, bits: u64) -> clif::Value {
         match ty {
-            Type::I8 | Type::I16 | Type::I32 | Type::I64 => {
-                self.builder.ins().iconst(clif_type(ty), (bits & all_ones(ty)) as i64)
-            }
+            Type::I8 | Type::I16 | Type::I32 | Type::I64 => self
+                .builder
+                .ins()
+                .iconst(clif_type(ty), (bits & all_ones(ty)) as i64),
             Type::F32 => self.builder.ins().f32const(Ieee32::with_bits(bits as u32)),
             Type::F64 => self.builder.ins().f64const(Ieee64::with_bits(bits)),
             _ => {
                 let size = ty.lane().size() as usize;
-                let lanes = self.builder.func.dfg.constants.insert(bits.to_le_bytes()[..size].repeat(16 / size).into());
+                let lanes = self
+                    .builder
+                    .func
+                    .dfg
+                    .constants
+                    .insert(bits.to_le_bytes()[..size].repeat(16 / size).into());
                 self.builder.ins().vconst(clif_type(ty), lanes)
             }
         }
@@ -182,7 +221,12 @@ impl Translator<'_> {
     fn symbol_address(&mut self, symbol: Ref) -> clif::Value {
         let global = *self.symbols[symbol.index()].get_or_insert_with(|| {
             let name = Name::Address(symbol).declare(self.builder.func);
-            let data = clif::GlobalValueData::Symbol { name, offset: 0.into(), colocated: true, tls: false };
+            let data = clif::GlobalValueData::Symbol {
+                name,
+                offset: 0.into(),
+                colocated: true,
+                tls: false,
+            };
             self.builder.create_global_value(data)
         });
         self.builder.ins().symbol_value(types::I64, global)

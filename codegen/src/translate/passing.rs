@@ -8,7 +8,9 @@ use smallvec::{SmallVec, smallvec};
 use super::frame::outgoing_area;
 use super::memory::{Address, moves};
 use super::{Translator, clif_type};
-use crate::target::convention::{Convention, FRAME_RECORD_SIZE, Passing, Piece, Place, Places, STACK_ALIGN};
+use crate::target::convention::{
+    Convention, FRAME_RECORD_SIZE, Passing, Piece, Place, Places, STACK_ALIGN,
+};
 
 /// The most fields that are gathered one by one into a register.
 const MAX_GATHERED: usize = 4;
@@ -17,28 +19,49 @@ const MAX_GATHERED: usize = 4;
 pub(super) type Registers = SmallVec<[Option<clif::Value>; 8]>;
 
 pub(super) fn signature(convention: &Convention) -> clif::Signature {
-    let registers = |places: &Places| places.registers.iter().map(|&ty| AbiParam::new(clif_type(ty))).collect();
+    let registers = |places: &Places| {
+        places
+            .registers
+            .iter()
+            .map(|&ty| AbiParam::new(clif_type(ty)))
+            .collect()
+    };
     let mut params: Vec<AbiParam> = registers(&convention.arguments);
     if convention.returns_in_memory() {
         params[0].purpose = ArgumentPurpose::StructReturn;
     }
-    clif::Signature { params, returns: registers(&convention.results), call_conv: CallConv::SystemV }
+    clif::Signature {
+        params,
+        returns: registers(&convention.results),
+        call_conv: CallConv::SystemV,
+    }
 }
 
 pub(super) fn layout(shape: &Shape) -> SlotLayout {
-    SlotLayout { size: shape.size, align: shape.align }
+    SlotLayout {
+        size: shape.size,
+        align: shape.align,
+    }
 }
 
 impl Translator<'_> {
     /// Returns a scalar parameter, or gives an aggregate one its address.
     pub(super) fn param(&mut self, index: usize) -> Option<clif::Value> {
-        let address = match (&self.body.signature.params[index], &self.convention.params[index]) {
+        let address = match (
+            &self.body.signature.params[index],
+            &self.convention.params[index],
+        ) {
             _ if self.aggregate_params[index].is_some() => return None,
             (&Param::Scalar { ty, .. }, passing) => {
-                let (piece, carried) = (passing.only_piece(), self.incoming_piece(passing.only_piece()));
+                let (piece, carried) = (
+                    passing.only_piece(),
+                    self.incoming_piece(passing.only_piece()),
+                );
                 return Some(self.unwrap_scalar(carried, piece.carrier, ty));
             }
-            (Param::Aggregate(_), &Passing::Reference(place)) => Address::trusted(self.incoming(place, Type::ADDRESS)),
+            (Param::Aggregate(_), &Passing::Reference(place)) => {
+                Address::trusted(self.incoming(place, Type::ADDRESS))
+            }
             (Param::Aggregate(shape), &Passing::Stack(offset)) => {
                 let mut address = self.incoming_stack(offset);
                 if shape.align > STACK_ALIGN {
@@ -64,7 +87,10 @@ impl Translator<'_> {
         let mut registers = smallvec![None; self.convention.results.registers.len()];
         match (value, &self.body.signature.result, &self.convention.result) {
             (Some(value), Some(Param::Aggregate(shape)), &Some(Passing::Reference(place))) => {
-                let (to, from) = (Address::trusted(self.incoming(place, Type::ADDRESS)), self.address(value));
+                let (to, from) = (
+                    Address::trusted(self.incoming(place, Type::ADDRESS)),
+                    self.address(value),
+                );
                 self.copy(to, from, shape.size);
             }
             (Some(value), Some(param), Some(Passing::Pieces(pieces))) => {
@@ -77,7 +103,13 @@ impl Translator<'_> {
     }
 
     /// Puts a value that travels in pieces in its places.
-    pub(super) fn send(&mut self, value: Value, param: &Param, pieces: &[Piece], registers: &mut Registers) {
+    pub(super) fn send(
+        &mut self,
+        value: Value,
+        param: &Param,
+        pieces: &[Piece],
+        registers: &mut Registers,
+    ) {
         for &piece in pieces {
             let carried = match param {
                 Param::Scalar { .. } => {
@@ -96,17 +128,30 @@ impl Translator<'_> {
     pub(super) fn put(&mut self, value: clif::Value, place: Place, registers: &mut Registers) {
         match place {
             Place::Register(index) => registers[usize::from(index)] = Some(value),
-            Place::Stack(offset) => self.store(value, Address::slot(outgoing_area()).plus(offset), 0),
+            Place::Stack(offset) => {
+                self.store(value, Address::slot(outgoing_area()).plus(offset), 0)
+            }
         }
     }
 
     /// The value of every register, with zero in those that the convention skips.
-    pub(super) fn fill(&mut self, registers: Registers, places: &Places) -> SmallVec<[clif::Value; 8]> {
+    pub(super) fn fill(
+        &mut self,
+        registers: Registers,
+        places: &Places,
+    ) -> SmallVec<[clif::Value; 8]> {
         let registers = registers.into_iter().zip(&places.registers);
-        registers.map(|(value, &ty)| value.unwrap_or_else(|| self.constant(ty, 0))).collect()
+        registers
+            .map(|(value, &ty)| value.unwrap_or_else(|| self.constant(ty, 0)))
+            .collect()
     }
 
-    pub(super) fn unwrap_scalar(&mut self, carried: clif::Value, carrier: Type, ty: Type) -> clif::Value {
+    pub(super) fn unwrap_scalar(
+        &mut self,
+        carried: clif::Value,
+        carrier: Type,
+        ty: Type,
+    ) -> clif::Value {
         let bits = if carrier.size() > ty.size() {
             self.builder.ins().ireduce(clif_type(ty).as_int(), carried)
         } else {
@@ -122,7 +167,11 @@ impl Translator<'_> {
         }
         let word = self.bitcast(types::I64, carried);
         for (offset, ty) in moves(piece.size, Type::I64) {
-            let shifted = if offset == 0 { word } else { self.builder.ins().ushr_imm_u(word, i64::from(8 * offset)) };
+            let shifted = if offset == 0 {
+                word
+            } else {
+                self.builder.ins().ushr_imm_u(word, i64::from(8 * offset))
+            };
             let part = self.builder.ins().ireduce(clif_type(ty), shifted);
             self.store(part, address.plus(offset), 0);
         }
@@ -131,15 +180,21 @@ impl Translator<'_> {
     /// Reads a record's fields one by one where it can, since a load that spans two recent stores stalls.
     fn load_piece(&mut self, aggregate: Address, shape: &Shape, piece: Piece) -> clif::Value {
         let (address, end) = (aggregate.plus(piece.offset), piece.offset + piece.size);
-        let fields = shape.leaves.iter().filter(|&&(offset, ty)| offset < end && offset + ty.size() > piece.offset);
-        let is_inside = |&(offset, ty): &(u32, Type)| offset >= piece.offset && offset + ty.size() <= end;
+        let fields = shape
+            .leaves
+            .iter()
+            .filter(|&&(offset, ty)| offset < end && offset + ty.size() > piece.offset);
+        let is_inside =
+            |&(offset, ty): &(u32, Type)| offset >= piece.offset && offset + ty.size() <= end;
         let gathers = shape.kind == ShapeKind::Record
             && piece.size <= 8
             && self.recent_store(address, piece.size) != Some(piece.size)
             && fields.clone().all(is_inside)
             && (1..=MAX_GATHERED).contains(&fields.clone().count());
         let parts: SmallVec<[(u32, Type); MAX_GATHERED]> = if gathers {
-            fields.map(|&(offset, ty)| (offset - piece.offset, ty)).collect()
+            fields
+                .map(|&(offset, ty)| (offset - piece.offset, ty))
+                .collect()
         } else {
             moves(piece.size, piece.carrier.max(Type::I64)).collect()
         };
@@ -150,7 +205,11 @@ impl Translator<'_> {
         for (offset, ty) in parts {
             let part = self.load(ty, address.plus(offset), 0);
             let part = self.wrap_scalar(part, Type::I64, false);
-            let part = if offset == 0 { part } else { self.builder.ins().ishl_imm_u(part, i64::from(8 * offset)) };
+            let part = if offset == 0 {
+                part
+            } else {
+                self.builder.ins().ishl_imm_u(part, i64::from(8 * offset))
+            };
             word = Some(word.map_or(part, |word| self.builder.ins().bor(word, part)));
         }
         self.unwrap_scalar(word.expect("a piece has a byte"), Type::I64, piece.carrier)
@@ -180,6 +239,8 @@ impl Translator<'_> {
     }
 
     fn incoming_stack(&mut self, offset: u32) -> Address {
-        Address::trusted(self.builder.ins().get_frame_pointer(types::I64)).plus(FRAME_RECORD_SIZE).plus(offset)
+        Address::trusted(self.builder.ins().get_frame_pointer(types::I64))
+            .plus(FRAME_RECORD_SIZE)
+            .plus(offset)
     }
 }

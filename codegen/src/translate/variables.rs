@@ -31,7 +31,11 @@ impl Translator<'_> {
             self.zero(table, size);
             Variables::Table(table)
         } else {
-            Variables::Values(vars.iter().map(|&ty| self.builder.declare_var(clif_type(ty))).collect())
+            Variables::Values(
+                vars.iter()
+                    .map(|&ty| self.builder.declare_var(clif_type(ty)))
+                    .collect(),
+            )
         };
     }
 

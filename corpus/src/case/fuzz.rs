@@ -67,17 +67,33 @@ fn any_text_is_cases_or_a_problem_on_one_of_its_lines() {
     let mut random = fastrand::Rng::with_seed(5);
     let mut accepted = 0;
     for _ in 0..20_000 {
-        let document = Document::new(Path::new(["a.mach", "a.mach", "a.c"][random.usize(..3)]), &text(&mut random));
-        let beside = (random.u8(..8) == 0).then(|| Document::new(Path::new("a.manifest"), &text(&mut random)));
-        let longest = beside.iter().chain([&document]).map(|document| document.lines.len()).max().unwrap_or(0);
+        let document = Document::new(
+            Path::new(["a.mach", "a.mach", "a.c"][random.usize(..3)]),
+            &text(&mut random),
+        );
+        let beside = (random.u8(..8) == 0)
+            .then(|| Document::new(Path::new("a.manifest"), &text(&mut random)));
+        let longest = beside
+            .iter()
+            .chain([&document])
+            .map(|document| document.lines.len())
+            .max()
+            .unwrap_or(0);
         match parse(document.clone(), beside, &[], &["debug"]) {
             Err(problem) => {
-                assert!(problem.line.is_none_or(|line| line <= longest.max(1)), "{problem:?} in {document:?}")
+                assert!(
+                    problem.line.is_none_or(|line| line <= longest.max(1)),
+                    "{problem:?} in {document:?}"
+                )
             }
             Ok(cases) => {
                 accepted += 1;
                 for (_, file) in cases.iter().flat_map(|case| case.files()) {
-                    assert!(file.path.components().all(|part| matches!(part, std::path::Component::Normal(_))));
+                    assert!(
+                        file.path
+                            .components()
+                            .all(|part| matches!(part, std::path::Component::Normal(_)))
+                    );
                     if Language::of(&file.path) == Language::Mach {
                         assert_keeps_line_numbers(&file.content, &document);
                     }
@@ -91,7 +107,10 @@ fn any_text_is_cases_or_a_problem_on_one_of_its_lines() {
 fn assert_keeps_line_numbers(content: &[u8], document: &Document) {
     let content = crate::document::from_bytes(content);
     for (line, original) in content.lines().zip(document.texts()) {
-        assert!(original.starts_with(line), "{line:?} stands where {original:?} did");
+        assert!(
+            original.starts_with(line),
+            "{line:?} stands where {original:?} did"
+        );
     }
 }
 
@@ -99,7 +118,11 @@ fn text(random: &mut fastrand::Rng) -> Vec<u8> {
     let mut bytes = Vec::new();
     for _ in 0..random.usize(..8) {
         bytes.extend(LINES[random.usize(..LINES.len())].bytes());
-        bytes.extend(if random.u8(..4) == 0 { &b"\r\n"[..] } else { b"\n" });
+        bytes.extend(if random.u8(..4) == 0 {
+            &b"\r\n"[..]
+        } else {
+            b"\n"
+        });
     }
     for _ in 0..random.usize(..3).min(bytes.len()) {
         let at = random.usize(..bytes.len());

@@ -86,19 +86,35 @@ struct FileOutline {
 pub(super) fn outline(document: &Document, body: &[&str]) -> Result<Outline, Problem> {
     let marker = Language::of(&document.path).comment_marker();
     let default_file = |start: usize| {
-        let path = Path::new("src").join(DEFAULT_NAME).with_extension(document.path.extension().unwrap_or_default());
-        FileOutline { path, declared: false, lines: start..start, assignments: Vec::new() }
+        let path = Path::new("src")
+            .join(DEFAULT_NAME)
+            .with_extension(document.path.extension().unwrap_or_default());
+        FileOutline {
+            path,
+            declared: false,
+            lines: start..start,
+            assignments: Vec::new(),
+        }
     };
     let mut outline = Outline::default();
-    let mut module = ModuleOutline { name: DEFAULT_NAME.into(), ..ModuleOutline::default() };
+    let mut module = ModuleOutline {
+        name: DEFAULT_NAME.into(),
+        ..ModuleOutline::default()
+    };
     let mut file = default_file(0);
     for (line, text) in body.iter().enumerate() {
         file.lines.end = line + 1;
-        let Some((word, value)) = comment(text, marker).and_then(word_and_value) else { continue };
+        let Some((word, value)) = comment(text, marker).and_then(word_and_value) else {
+            continue;
+        };
         let refuse = |message: String| document.problem(line, message);
         match (word, value) {
             ("MODULE", Some(value)) => {
-                module.close(std::mem::replace(&mut file, default_file(line + 1)), body, marker);
+                module.close(
+                    std::mem::replace(&mut file, default_file(line + 1)),
+                    body,
+                    marker,
+                );
                 if module.line.is_some() || !module.files.is_empty() {
                     outline.modules.push(module);
                 }
@@ -106,15 +122,22 @@ pub(super) fn outline(document: &Document, body: &[&str]) -> Result<Outline, Pro
             }
             ("FILE", Some(value)) => {
                 let path = file_path(value).map_err(refuse)?;
-                let next = FileOutline { path, declared: true, ..default_file(line + 1) };
+                let next = FileOutline {
+                    path,
+                    declared: true,
+                    ..default_file(line + 1)
+                };
                 module.close(std::mem::replace(&mut file, next), body, marker);
                 let mut others = module.files.iter().map(|other| &other.path);
-                if others.any(|other| other.starts_with(&file.path) || file.path.starts_with(other)) {
+                if others.any(|other| other.starts_with(&file.path) || file.path.starts_with(other))
+                {
                     return Err(refuse(format!("the module already has `{value}`")));
                 }
             }
             _ => {
-                let Some(directive) = directive_named(word).map_err(refuse)? else { continue };
+                let Some(directive) = directive_named(word).map_err(refuse)? else {
+                    continue;
+                };
                 let (scope, assignments) = match (file.declared, module.line) {
                     (true, _) => (Scope::File, &mut file.assignments),
                     (false, Some(_)) => (Scope::Module, &mut module.assignments),
@@ -124,7 +147,12 @@ pub(super) fn outline(document: &Document, body: &[&str]) -> Result<Outline, Pro
                     return Err(refuse(directive.scope.misplaced(word)));
                 }
                 let value = value.map(String::from);
-                assignments.push(Assignment { directive, value, spelling: Spelling::Comment, line });
+                assignments.push(Assignment {
+                    directive,
+                    value,
+                    spelling: Spelling::Comment,
+                    line,
+                });
             }
         }
         outline.directive_lines.push(line);
@@ -156,34 +184,64 @@ impl Outline {
     ) -> Result<Vec<Module>, Problem> {
         let narrow = |wider: &Settings, assignments: &[Assignment]| {
             let mut settings = wider.clone();
-            assignments.iter().try_for_each(|assignment| origin.apply(assignment, &mut settings, words))?;
+            assignments
+                .iter()
+                .try_for_each(|assignment| origin.apply(assignment, &mut settings, words))?;
             Ok::<_, Problem>(settings)
         };
         let mut modules = Vec::new();
         for (index, module) in self.modules.iter().enumerate() {
             let is_built = index + 1 == self.modules.len();
             let entry = settings.entry.clone().filter(|_| is_built);
-            let settings = narrow(&Settings { entry, ..settings.clone() }, &module.assignments)?;
+            let settings = narrow(
+                &Settings {
+                    entry,
+                    ..settings.clone()
+                },
+                &module.assignments,
+            )?;
             let mut files = Vec::new();
             for companion in settings.with.iter().filter(|_| is_built) {
                 let beside = Path::new("src").join(companion.path.file_name().unwrap_or_default());
                 let path = file_path(&companion.written).unwrap_or(beside);
                 let (content, written_in) = (read_bytes(&companion.path)?, companion.path.clone());
                 if module.files.iter().any(|file| file.path == path) {
-                    let message = format!("`with` names `{}`, which the module already has", companion.written);
+                    let message = format!(
+                        "`with` names `{}`, which the module already has",
+                        companion.written
+                    );
                     return Err(Problem::in_file(&origin.document.path, message));
                 }
-                files.push(SourceFile { path, content, written_in, settings: settings.clone() });
+                files.push(SourceFile {
+                    path,
+                    content,
+                    written_in,
+                    settings: settings.clone(),
+                });
             }
             for file in &module.files {
-                let (path, content) = (file.path.clone(), self.content(file, &origin.document, variant));
+                let (path, content) = (
+                    file.path.clone(),
+                    self.content(file, &origin.document, variant),
+                );
                 let settings = narrow(&settings, &file.assignments)?;
-                files.push(SourceFile { path, content, written_in: origin.document.path.clone(), settings });
+                files.push(SourceFile {
+                    path,
+                    content,
+                    written_in: origin.document.path.clone(),
+                    settings,
+                });
             }
-            let entry =
-                entry_of(&files, &settings).map_err(|message| Problem::in_file(&origin.document.path, message))?;
+            let entry = entry_of(&files, &settings)
+                .map_err(|message| Problem::in_file(&origin.document.path, message))?;
             let (name, dependencies) = (module.name.clone(), module.dependencies.clone());
-            modules.push(Module { name, dependencies, files, entry, settings });
+            modules.push(Module {
+                name,
+                dependencies,
+                files,
+                entry,
+                settings,
+            });
         }
         Ok(modules)
     }
@@ -194,18 +252,40 @@ impl Outline {
             Ok(_) => "",
             Err(_) => variant.lines[index].as_deref().unwrap_or(""),
         };
-        let end = file.lines.clone().rfind(|&index| !text(index).is_empty()).map_or(0, |index| index + 1);
-        let padding = if Language::of(&file.path) == Language::Other { 0 } else { file.lines.start };
-        let lines = (file.lines.start..end).flat_map(|index| [text(index), document.lines[index].ending]);
+        let end = file
+            .lines
+            .clone()
+            .rfind(|&index| !text(index).is_empty())
+            .map_or(0, |index| index + 1);
+        let padding = if Language::of(&file.path) == Language::Other {
+            0
+        } else {
+            file.lines.start
+        };
+        let lines =
+            (file.lines.start..end).flat_map(|index| [text(index), document.lines[index].ending]);
         to_bytes(&("\n".repeat(padding) + &lines.collect::<String>()))
     }
 
     /// A module that nothing depends on would never be compiled.
     fn check_use(&self, document: &Document) -> Result<(), Problem> {
-        let is_used = |module: &ModuleOutline| self.modules.iter().any(|user| user.dependencies.contains(&module.name));
-        match self.modules.iter().rev().skip(1).find(|module| !is_used(module)) {
+        let is_used = |module: &ModuleOutline| {
+            self.modules
+                .iter()
+                .any(|user| user.dependencies.contains(&module.name))
+        };
+        match self
+            .modules
+            .iter()
+            .rev()
+            .skip(1)
+            .find(|module| !is_used(module))
+        {
             Some(module) => {
-                let message = format!("only the last module is built, and none depends on `{}`", module.name);
+                let message = format!(
+                    "only the last module is built, and none depends on `{}`",
+                    module.name
+                );
                 Err(document.problem(module.line.unwrap_or(0), message))
             }
             None => Ok(()),
@@ -216,15 +296,19 @@ impl Outline {
 /// Whether the text of a comment is a division or a directive.
 pub(super) fn is_directive(text: &str) -> bool {
     word_and_value(text).is_some_and(|(word, _)| {
-        matches!(word, "FILE" | "MODULE") || directive_named(word).is_ok_and(|found| found.is_some())
+        matches!(word, "FILE" | "MODULE")
+            || directive_named(word).is_ok_and(|found| found.is_some())
     })
 }
 
 /// Splits `WORD` or `WORD: value`.
 fn word_and_value(text: &str) -> Option<(&str, Option<&str>)> {
     let text = text.trim();
-    let (word, value) = text.split_once(':').map_or((text, None), |(word, value)| (word, Some(value.trim())));
-    (!word.is_empty() && word.chars().all(|c| c.is_ascii_uppercase() || c == '_')).then_some((word, value))
+    let (word, value) = text
+        .split_once(':')
+        .map_or((text, None), |(word, value)| (word, Some(value.trim())));
+    (!word.is_empty() && word.chars().all(|c| c.is_ascii_uppercase() || c == '_'))
+        .then_some((word, value))
 }
 
 /// Any other word, such as `TODO`, is prose, unless it looks like a slip of the finger.
@@ -235,52 +319,101 @@ fn directive_named(word: &str) -> Result<Option<&'static Directive>, String> {
     }
     let is_slip = |name: &&str| {
         let only_swapped = name.len() == lower.len() && name.chars().all(|c| lower.contains(c));
-        (name.len() > 5 || only_swapped) && (1..=1 + name.len() / 9).contains(&strsim::osa_distance(name, &lower))
+        (name.len() > 5 || only_swapped)
+            && (1..=1 + name.len() / 9).contains(&strsim::osa_distance(name, &lower))
     };
-    match DIRECTIVES.iter().map(|directive| directive.name).chain(["file", "module"]).find(is_slip) {
-        Some(name) => Err(format!("unknown directive `{word}`; did you mean `{}`?", name.to_uppercase())),
+    match DIRECTIVES
+        .iter()
+        .map(|directive| directive.name)
+        .chain(["file", "module"])
+        .find(is_slip)
+    {
+        Some(name) => Err(format!(
+            "unknown directive `{word}`; did you mean `{}`?",
+            name.to_uppercase()
+        )),
         None => Ok(None),
     }
 }
 
-fn declare_module(text: &str, line: usize, earlier: &[ModuleOutline]) -> Result<ModuleOutline, String> {
-    let (name, list) =
-        text.split_once('(').map_or((text, Some("")), |(name, rest)| (name.trim(), rest.strip_suffix(')')));
-    let is_name =
-        name.starts_with(|c: char| !c.is_ascii_digit()) && name.chars().all(|c| c.is_ascii_alphanumeric() || c == '_');
-    let list = list.filter(|_| is_name).ok_or("expected `MODULE: name` or `MODULE: name(dep, dep)`")?;
+fn declare_module(
+    text: &str,
+    line: usize,
+    earlier: &[ModuleOutline],
+) -> Result<ModuleOutline, String> {
+    let (name, list) = text
+        .split_once('(')
+        .map_or((text, Some("")), |(name, rest)| {
+            (name.trim(), rest.strip_suffix(')'))
+        });
+    let is_name = name.starts_with(|c: char| !c.is_ascii_digit())
+        && name.chars().all(|c| c.is_ascii_alphanumeric() || c == '_');
+    let list = list
+        .filter(|_| is_name)
+        .ok_or("expected `MODULE: name` or `MODULE: name(dep, dep)`")?;
     let is_declared = |name: &str| earlier.iter().any(|module| module.name == name);
-    let dependencies: Vec<String> =
-        list.split(',').map(str::trim).filter(|dep| !dep.is_empty()).map(String::from).collect();
+    let dependencies: Vec<String> = list
+        .split(',')
+        .map(str::trim)
+        .filter(|dep| !dep.is_empty())
+        .map(String::from)
+        .collect();
     if is_declared(name) {
         return Err(format!("there is already a module `{name}`"));
     }
-    match dependencies.iter().find(|dependency| !is_declared(dependency)) {
-        Some(dependency) => Err(format!("no module `{dependency}` is declared before this one")),
-        None => {
-            Ok(ModuleOutline { name: name.to_string(), line: Some(line), dependencies, ..ModuleOutline::default() })
-        }
+    match dependencies
+        .iter()
+        .find(|dependency| !is_declared(dependency))
+    {
+        Some(dependency) => Err(format!(
+            "no module `{dependency}` is declared before this one"
+        )),
+        None => Ok(ModuleOutline {
+            name: name.to_string(),
+            line: Some(line),
+            dependencies,
+            ..ModuleOutline::default()
+        }),
     }
 }
 
 /// The path from the project's root, which it cannot leave.
 fn file_path(written: &str) -> Result<PathBuf, String> {
-    let path: PathBuf = Path::new(written).components().filter(|part| *part != Component::CurDir).collect();
-    if path.file_name().is_none() || path.components().any(|part| !matches!(part, Component::Normal(_))) {
-        return Err(format!("`{written}` is not the path of a file inside the module"));
+    let path: PathBuf = Path::new(written)
+        .components()
+        .filter(|part| *part != Component::CurDir)
+        .collect();
+    if path.file_name().is_none()
+        || path
+            .components()
+            .any(|part| !matches!(part, Component::Normal(_)))
+    {
+        return Err(format!(
+            "`{written}` is not the path of a file inside the module"
+        ));
     }
     let from_root = path == Path::new("mach.toml") || path.starts_with("src");
-    Ok(if from_root { path } else { Path::new("src").join(path) })
+    Ok(if from_root {
+        path
+    } else {
+        Path::new("src").join(path)
+    })
 }
 
 fn entry_of(files: &[SourceFile], settings: &Settings) -> Result<Option<String>, String> {
-    let sources = files.iter().filter(|file| Language::of(&file.path) == Language::Mach);
-    let sources: Vec<&str> = sources.filter_map(|file| file.path.strip_prefix("src").ok()?.to_str()).collect();
+    let sources = files
+        .iter()
+        .filter(|file| Language::of(&file.path) == Language::Mach);
+    let sources: Vec<&str> = sources
+        .filter_map(|file| file.path.strip_prefix("src").ok()?.to_str())
+        .collect();
     match &settings.entry {
         Some(entry) if sources.contains(&entry.as_str()) => Ok(Some(entry.clone())),
         Some(entry) => Err(format!("the entry `{entry}` is not a file of its module")),
         None => {
-            let usual = ["main.mach", "lib.mach"].into_iter().find(|name| sources.contains(name));
+            let usual = ["main.mach", "lib.mach"]
+                .into_iter()
+                .find(|name| sources.contains(name));
             Ok(usual.or(sources.last().copied()).map(String::from))
         }
     }

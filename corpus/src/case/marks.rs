@@ -48,16 +48,30 @@ pub enum Remark {
 impl Mark {
     /// `file` is the one that the mark stands in.
     pub fn matches(&self, diagnostic: &Diagnostic, file: &Path) -> bool {
-        let Some(place) = diagnostic.place.as_ref().filter(|place| place.file == file) else { return false };
-        let fits = |span: &Span| span.column == place.column && span.length.is_none_or(|length| length == place.length);
+        let Some(place) = diagnostic.place.as_ref().filter(|place| place.file == file) else {
+            return false;
+        };
+        let fits = |span: &Span| {
+            span.column == place.column && span.length.is_none_or(|length| length == place.length)
+        };
         let has = |remark: &Remark| match remark {
-            Remark::Note(piece) => diagnostic.notes.iter().any(|note| note.text.contains(piece)),
-            Remark::Help(piece) => diagnostic.help.as_ref().is_some_and(|help| help.contains(piece)),
+            Remark::Note(piece) => diagnostic
+                .notes
+                .iter()
+                .any(|note| note.text.contains(piece)),
+            Remark::Help(piece) => diagnostic
+                .help
+                .as_ref()
+                .is_some_and(|help| help.contains(piece)),
         };
         self.severity == diagnostic.severity
             && self.line + 1 == place.line
             && (self.spans.is_empty() || self.spans.iter().any(fits))
-            && self.pattern.code.as_ref().is_none_or(|code| *code == diagnostic.code)
+            && self
+                .pattern
+                .code
+                .as_ref()
+                .is_none_or(|code| *code == diagnostic.code)
             && diagnostic.message.contains(&self.pattern.piece)
             && self.remarks.iter().all(has)
     }
@@ -68,8 +82,17 @@ impl Mark {
         text.extend(self.spans.first().map(|span| format!(":{}", span.column)));
         text += &format!(": {}", self.severity.name());
         text.extend(self.pattern.code.as_ref().map(|code| format!("[{code}]")));
-        text.extend(Some(&self.pattern.piece).filter(|piece| !piece.is_empty()).map(|piece| format!(": {piece}")));
-        text.extend(self.spans.first().and_then(|span| span.length).map(|length| format!(" (length {length})")));
+        text.extend(
+            Some(&self.pattern.piece)
+                .filter(|piece| !piece.is_empty())
+                .map(|piece| format!(": {piece}")),
+        );
+        text.extend(
+            self.spans
+                .first()
+                .and_then(|span| span.length)
+                .map(|length| format!(" (length {length})")),
+        );
         for remark in &self.remarks {
             text += &match remark {
                 Remark::Note(piece) => format!(" [note] {piece}"),
@@ -84,11 +107,22 @@ impl Mark {
         let place = diagnostic.place.as_ref()?;
         let text = format!("{}: {}", diagnostic.code, diagnostic.headline());
         if place.column <= 1 {
-            return Some(format!("# [{} column 1, length {}] {text}", diagnostic.severity.name(), place.length));
+            return Some(format!(
+                "# [{} column 1, length {}] {text}",
+                diagnostic.severity.name(),
+                place.length
+            ));
         }
-        let blanks = code.chars().map(|c| if c == '\t' { c } else { ' ' }).chain(std::iter::repeat(' '));
+        let blanks = code
+            .chars()
+            .map(|c| if c == '\t' { c } else { ' ' })
+            .chain(std::iter::repeat(' '));
         let indent: String = blanks.take(place.column - 1).collect();
-        Some(format!("#{}{} {text}", indent.strip_prefix(' ').unwrap_or(&indent), "^".repeat(place.length)))
+        Some(format!(
+            "#{}{} {text}",
+            indent.strip_prefix(' ').unwrap_or(&indent),
+            "^".repeat(place.length)
+        ))
     }
 
     fn set_text(&mut self, text: &str) {
@@ -98,23 +132,33 @@ impl Mark {
         let severity = Severity::of_code(word);
         self.severity = severity.unwrap_or(self.severity);
         self.pattern = match severity {
-            Some(_) => Pattern { code: Some(word.to_string()), piece: rest.trim().to_string() },
+            Some(_) => Pattern {
+                code: Some(word.to_string()),
+                piece: rest.trim().to_string(),
+            },
             None if text == "unspecified" => {
                 self.spans.clear();
                 Pattern::default()
             }
-            None => Pattern { code: None, piece: text },
+            None => Pattern {
+                code: None,
+                piece: text,
+            },
         };
     }
 
     /// Reads `error: text` and `error[CODE]: text`, as the compiler prints them, into `text` and `CODE: text`.
     fn take_heading(&mut self, text: &str) -> String {
         for severity in [Severity::Error, Severity::Warning] {
-            let Some(rest) = text.strip_prefix(severity.name()) else { continue };
+            let Some(rest) = text.strip_prefix(severity.name()) else {
+                continue;
+            };
             if let Some(piece) = rest.strip_prefix(':') {
                 self.severity = severity;
                 return piece.trim().to_string();
-            } else if let Some((code, piece)) = rest.strip_prefix('[').and_then(|rest| rest.split_once(']')) {
+            } else if let Some((code, piece)) =
+                rest.strip_prefix('[').and_then(|rest| rest.split_once(']'))
+            {
                 return format!("{code}{piece}");
             }
         }
@@ -128,10 +172,17 @@ pub(super) fn is_mark(text: &str) -> bool {
 }
 
 pub(super) fn parse(document: &Document, body: &[&str]) -> Result<Vec<Mark>, Problem> {
-    let mut reader = Reader { body, marks: Vec::new(), code_line: None, place: None };
+    let mut reader = Reader {
+        body,
+        marks: Vec::new(),
+        code_line: None,
+        place: None,
+    };
     if Language::of(&document.path) == Language::Mach {
         for index in 0..body.len() {
-            reader.line(index).map_err(|message| document.problem(index, message))?;
+            reader
+                .line(index)
+                .map_err(|message| document.problem(index, message))?;
         }
     }
     Ok(reader.marks)
@@ -152,10 +203,12 @@ impl Reader<'_> {
         let Some(text) = comment(line, "#").filter(|text| is_mark(text)) else {
             if comment(line, "#").is_none() && !line.trim().is_empty() {
                 self.code_line = Some(index);
-            } else if self.place.is_some() && comment(line, "#").is_some_and(|text| text.trim_start().starts_with('['))
+            } else if self.place.is_some()
+                && comment(line, "#").is_some_and(|text| text.trim_start().starts_with('['))
             {
                 return Err("expected `[error]`, `[warning]`, `[note]` or `[help]`".into());
-            } else if let Some(text) = comment(line, "#").filter(|text| self.completes_place(index, text))
+            } else if let Some(text) =
+                comment(line, "#").filter(|text| self.completes_place(index, text))
                 && let Some(mark) = self.marks.last_mut()
             {
                 mark.text_lines = index..index + 1;
@@ -171,17 +224,27 @@ impl Reader<'_> {
             if text.trim_start().starts_with('^') {
                 return Err("give each span a comment line of its own".into());
             }
-            let code_line = self.code_line.ok_or("there is no line of code above these carets")?;
+            let code_line = self
+                .code_line
+                .ok_or("there is no line of code above these carets")?;
             let spans = spans_under(self.body[code_line], indent, carets.len() - text.len());
             self.begin(index, Severity::Error, code_line, spans, text);
             return Ok(());
         };
-        let severity = if tag == "warning" { Severity::Warning } else { Severity::Error };
+        let severity = if tag == "warning" {
+            Severity::Warning
+        } else {
+            Severity::Error
+        };
         let piece = readable(text.trim());
         let is_under_bare_place = self.is_under_bare_place(index);
         match (tag, self.place.clone(), self.marks.last_mut()) {
             ("note" | "help", Some(_), Some(mark)) => {
-                mark.remarks.push(if tag == "note" { Remark::Note(piece) } else { Remark::Help(piece) });
+                mark.remarks.push(if tag == "note" {
+                    Remark::Note(piece)
+                } else {
+                    Remark::Help(piece)
+                });
                 mark.text_lines.end = index + 1;
             }
             // Prose, since no mark is above it.
@@ -190,13 +253,19 @@ impl Reader<'_> {
                 if is_under_bare_place {
                     self.marks.pop();
                 }
-                let mut mark = Mark { severity, text_lines: index..index + 1, ..place };
+                let mut mark = Mark {
+                    severity,
+                    text_lines: index..index + 1,
+                    ..place
+                };
                 mark.set_text(text);
                 self.marks.push(mark);
             }
             _ => {
                 let (line, span) = explicit(position)?;
-                let line = line.or(self.code_line).ok_or("there is no line of code above this mark")?;
+                let line = line
+                    .or(self.code_line)
+                    .ok_or("there is no line of code above this mark")?;
                 self.begin(index, severity, line, span.into_iter().collect(), text);
             }
         }
@@ -205,7 +274,10 @@ impl Reader<'_> {
 
     /// Whether the line above gives a place and no text.
     fn is_under_bare_place(&self, index: usize) -> bool {
-        let above = self.marks.last().filter(|mark| mark.place_line + 1 == index && mark.pattern.is_empty());
+        let above = self
+            .marks
+            .last()
+            .filter(|mark| mark.place_line + 1 == index && mark.pattern.is_empty());
         above.is_some_and(|mark| self.body[mark.place_line].trim_end().ends_with(['^', ']']))
     }
 
@@ -214,10 +286,24 @@ impl Reader<'_> {
         self.is_under_bare_place(index) && !text.trim().is_empty() && !layout::is_directive(text)
     }
 
-    fn begin(&mut self, index: usize, severity: Severity, line: usize, spans: Vec<Span>, text: &str) {
+    fn begin(
+        &mut self,
+        index: usize,
+        severity: Severity,
+        line: usize,
+        spans: Vec<Span>,
+        text: &str,
+    ) {
         let (pattern, remarks) = (Pattern::default(), Vec::new());
-        let mut mark =
-            Mark { severity, line, spans, pattern, remarks, place_line: index, text_lines: index..index + 1 };
+        let mut mark = Mark {
+            severity,
+            line,
+            spans,
+            pattern,
+            remarks,
+            place_line: index,
+            text_lines: index..index + 1,
+        };
         self.place = Some(mark.clone());
         mark.set_text(text);
         self.marks.push(mark);
@@ -234,7 +320,9 @@ impl Pattern {
 fn tagged(text: &str) -> Option<(&str, &str, &str)> {
     let (inside, rest) = text.trim_start().strip_prefix('[')?.split_once(']')?;
     let (tag, position) = inside.split_once(' ').unwrap_or((inside, ""));
-    ["error", "warning", "note", "help"].contains(&tag).then_some((tag, position.trim(), rest))
+    ["error", "warning", "note", "help"]
+        .contains(&tag)
+        .then_some((tag, position.trim(), rest))
 }
 
 /// Reads `line 1, column 2, length 3`, of which each part is optional.
@@ -242,12 +330,20 @@ fn explicit(position: &str) -> Result<(Option<usize>, Option<Span>), String> {
     let (mut line, mut column, mut length) = (None, None, None);
     for part in position.split(',').filter(|_| !position.is_empty()) {
         let (name, number) = part.trim().split_once(' ').unwrap_or((part, ""));
-        let number = number.trim().parse::<u32>().ok().filter(|&number| number > 0).map(|number| number as usize);
+        let number = number
+            .trim()
+            .parse::<u32>()
+            .ok()
+            .filter(|&number| number > 0)
+            .map(|number| number as usize);
         match (name, number) {
             ("line", Some(number)) => line = Some(number - 1),
             ("column", Some(_)) => column = number,
             ("length", Some(_)) if column.is_some() => length = number,
-            _ => return Err("expected a place such as `[error line 3, column 17, length 2]`, counted from 1".into()),
+            _ => return Err(
+                "expected a place such as `[error line 3, column 17, length 2]`, counted from 1"
+                    .into(),
+            ),
         }
     }
     Ok((line, column.map(|column| Span { column, length })))
@@ -257,18 +353,33 @@ fn explicit(position: &str) -> Result<(Option<usize>, Option<Span>), String> {
 fn spans_under(code: &str, indent: &str, count: usize) -> Vec<Span> {
     let mut spans: Vec<Span> = Vec::new();
     // A tab before the carets is there for its width, never to count as one character.
-    for width in TAB_WIDTHS.into_iter().filter(|&width| width > 1 || !indent.contains('\t')) {
-        let advance = |at: usize, c: char| if c == '\t' { (at / width + 1) * width } else { at + 1 };
+    for width in TAB_WIDTHS
+        .into_iter()
+        .filter(|&width| width > 1 || !indent.contains('\t'))
+    {
+        let advance = |at: usize, c: char| {
+            if c == '\t' {
+                (at / width + 1) * width
+            } else {
+                at + 1
+            }
+        };
         let start = indent.chars().fold(0, advance);
         let padded = code.chars().chain(std::iter::repeat(' '));
         let offsets = padded.scan(0, |at, c| Some(std::mem::replace(at, advance(*at, c))));
         let offsets: Vec<usize> = offsets.take_while(|&at| at < start + count).collect();
         if let Some(index) = offsets.iter().position(|&at| at == start) {
-            spans.extend([offsets.len() - index, count].map(|length| Span { column: index + 1, length: Some(length) }));
+            spans.extend([offsets.len() - index, count].map(|length| Span {
+                column: index + 1,
+                length: Some(length),
+            }));
         }
     }
     if spans.is_empty() {
-        spans.push(Span { column: indent.chars().count() + 1, length: Some(count) });
+        spans.push(Span {
+            column: indent.chars().count() + 1,
+            length: Some(count),
+        });
     }
     spans
 }

@@ -85,7 +85,11 @@ impl Kind {
 
 impl Case {
     /// Reads a file and the manifest beside it. There are several cases in a multitest.
-    pub fn read(path: &Path, defaults: &[Preset], configuration_words: &[&str]) -> Result<Vec<Case>, Problem> {
+    pub fn read(
+        path: &Path,
+        defaults: &[Preset],
+        configuration_words: &[&str],
+    ) -> Result<Vec<Case>, Problem> {
         let beside = Some(path.with_extension("manifest")).filter(|path| path.exists());
         let beside = beside.map(|path| Document::read(&path)).transpose()?;
         parse(Document::read(path)?, beside, defaults, configuration_words)
@@ -97,7 +101,11 @@ impl Case {
 
     /// The manifest's trailing data, unless the case's section expects something else.
     pub fn data(&self) -> Option<&[String]> {
-        let manifest = self.origin.manifest.as_ref().filter(|_| self.section.follows_manifest())?;
+        let manifest = self
+            .origin
+            .manifest
+            .as_ref()
+            .filter(|_| self.section.follows_manifest())?;
         manifest.data.as_deref()
     }
 
@@ -111,7 +119,9 @@ impl Case {
     }
 
     pub fn files(&self) -> impl Iterator<Item = (&Module, &SourceFile)> {
-        self.modules.iter().flat_map(|module| module.files.iter().map(move |file| (module, file)))
+        self.modules
+            .iter()
+            .flat_map(|module| module.files.iter().map(move |file| (module, file)))
     }
 }
 
@@ -127,10 +137,20 @@ impl Origin {
         }
     }
 
-    fn apply(&self, assignment: &Assignment, settings: &mut Settings, words: &[&str]) -> Result<(), Problem> {
+    fn apply(
+        &self,
+        assignment: &Assignment,
+        settings: &mut Settings,
+        words: &[&str],
+    ) -> Result<(), Problem> {
         let document = self.document_of(assignment);
-        let context = Context { file: &document.path, configuration_words: words };
-        let set = assignment.directive.set(settings, assignment.value.as_deref(), context);
+        let context = Context {
+            file: &document.path,
+            configuration_words: words,
+        };
+        let set = assignment
+            .directive
+            .set(settings, assignment.value.as_deref(), context);
         set.map_err(|message| document.problem(assignment.line, message))
     }
 }
@@ -141,8 +161,12 @@ pub fn read_defaults(path: &Path, configuration_words: &[&str]) -> Result<Vec<Pr
     let mut presets = Vec::new();
     for (line, text) in document.texts().map(str::trim).enumerate() {
         if !text.is_empty() && !text.starts_with('#') {
-            let assignment = Assignment::from_key(line, text).map_err(|message| document.problem(line, message))?;
-            let preset = Preset { file: path.to_path_buf(), assignment };
+            let assignment = Assignment::from_key(line, text)
+                .map_err(|message| document.problem(line, message))?;
+            let preset = Preset {
+                file: path.to_path_buf(),
+                assignment,
+            };
             preset.apply(&mut Settings::default(), configuration_words)?;
             presets.push(preset);
         }
@@ -152,9 +176,24 @@ pub fn read_defaults(path: &Path, configuration_words: &[&str]) -> Result<Vec<Pr
 
 impl Preset {
     fn apply(&self, settings: &mut Settings, configuration_words: &[&str]) -> Result<(), Problem> {
-        let Assignment { directive, value, line, .. } = &self.assignment;
-        let set = directive.set(settings, value.as_deref(), Context { file: &self.file, configuration_words });
-        set.map_err(|message| Problem { line: Some(line + 1), ..Problem::in_file(&self.file, message) })
+        let Assignment {
+            directive,
+            value,
+            line,
+            ..
+        } = &self.assignment;
+        let set = directive.set(
+            settings,
+            value.as_deref(),
+            Context {
+                file: &self.file,
+                configuration_words,
+            },
+        );
+        set.map_err(|message| Problem {
+            line: Some(line + 1),
+            ..Problem::in_file(&self.file, message)
+        })
     }
 }
 
@@ -168,29 +207,66 @@ fn parse(
     let mut body: Vec<&str> = document.texts().collect();
     if let Some(manifest) = &embedded {
         if beside.is_some() {
-            return Err(document.problem(manifest.lines.start, "the case has a `.manifest` file too; keep one of them"));
+            return Err(document.problem(
+                manifest.lines.start,
+                "the case has a `.manifest` file too; keep one of them",
+            ));
         }
         body[manifest.lines.clone()].fill("");
     }
-    let manifest = beside.as_ref().map(Manifest::beside).transpose()?.or(embedded);
+    let manifest = beside
+        .as_ref()
+        .map(Manifest::beside)
+        .transpose()?
+        .or(embedded);
     let outline = layout::outline(&document, &body)?;
     let marks = marks::parse(&document, &body)?;
     let variants = multitest::expand(&document, &body)?;
 
     let keys = manifest.iter().flat_map(|manifest| &manifest.keys);
     let assignments = outline.assignments.iter().chain(keys).cloned().collect();
-    let origin = Arc::new(Origin { document, beside, manifest, assignments, defaults: defaults.to_vec() });
-    let stem = origin.document.path.file_stem().unwrap_or_default().to_string_lossy();
+    let origin = Arc::new(Origin {
+        document,
+        beside,
+        manifest,
+        assignments,
+        defaults: defaults.to_vec(),
+    });
+    let stem = origin
+        .document
+        .path
+        .file_stem()
+        .unwrap_or_default()
+        .to_string_lossy();
     let mut cases = Vec::new();
     for variant in variants {
-        let marks: Vec<Mark> = marks.iter().filter(|mark| variant.keeps(mark.line)).cloned().collect();
+        let marks: Vec<Mark> = marks
+            .iter()
+            .filter(|mark| variant.keeps(mark.line))
+            .cloned()
+            .collect();
         let kind = kind_of(&origin, variant.section, &marks)?;
         let settings = settings_of(&origin, kind, variant.section, configuration_words)?;
         let modules = outline.modules(&origin, &variant, &settings, configuration_words)?;
-        let exchanges = if kind == Kind::Cli { transcript::parse(&origin)? } else { Vec::new() };
-        let name = variant.name.map_or_else(|| stem.to_string(), |section| format!("{stem}/{section}"));
+        let exchanges = if kind == Kind::Cli {
+            transcript::parse(&origin)?
+        } else {
+            Vec::new()
+        };
+        let name = variant
+            .name
+            .map_or_else(|| stem.to_string(), |section| format!("{stem}/{section}"));
         let (section, origin) = (variant.section, origin.clone());
-        cases.push(Case { name, kind, section, settings, modules, marks, exchanges, origin });
+        cases.push(Case {
+            name,
+            kind,
+            section,
+            settings,
+            modules,
+            marks,
+            exchanges,
+            origin,
+        });
     }
     Ok(cases)
 }
@@ -208,7 +284,10 @@ fn kind_of(origin: &Origin, section: Section, marks: &[Mark]) -> Result<Kind, Pr
     let refuse = |message: &str| Err(Problem::in_file(&document.path, message));
     match (kind, error.or(marks.first().filter(|_| kind == Kind::Cli))) {
         (Kind::Run | Kind::Test | Kind::Cli | Kind::Ir, Some(mark)) => {
-            let message = format!("a case of the kind `{}` cannot expect this diagnostic", kind.name());
+            let message = format!(
+                "a case of the kind `{}` cannot expect this diagnostic",
+                kind.name()
+            );
             Err(document.problem(mark.text_lines.start, message))
         }
         (Kind::Error | Kind::Cli | Kind::Ir, _) if section == Section::RuntimeError => {
@@ -221,22 +300,50 @@ fn kind_of(origin: &Origin, section: Section, marks: &[Mark]) -> Result<Kind, Pr
     }
 }
 
-fn settings_of(origin: &Origin, kind: Kind, section: Section, words: &[&str]) -> Result<Settings, Problem> {
+fn settings_of(
+    origin: &Origin,
+    kind: Kind,
+    section: Section,
+    words: &[&str],
+) -> Result<Settings, Problem> {
     let mut settings = Settings::default();
-    for preset in origin.defaults.iter().filter(|preset| preset.assignment.directive.applies_to(kind)) {
+    for preset in origin
+        .defaults
+        .iter()
+        .filter(|preset| preset.assignment.directive.applies_to(kind))
+    {
         preset.apply(&mut settings, words)?;
     }
-    let written_kind = origin.manifest.as_ref().map_or(Kind::Run, |manifest| manifest.kind);
+    let written_kind = origin
+        .manifest
+        .as_ref()
+        .map_or(Kind::Run, |manifest| manifest.kind);
     for (index, assignment) in origin.assignments.iter().enumerate() {
         let name = assignment.directive.name;
-        let refuse = |message: String| Err(origin.document_of(assignment).problem(assignment.line, message));
-        let is_given = |name: &str| origin.assignments[..index].iter().any(|other| other.directive.name == name);
-        let has_data = origin.manifest.as_ref().is_some_and(|manifest| manifest.data.is_some());
+        let refuse = |message: String| {
+            Err(origin
+                .document_of(assignment)
+                .problem(assignment.line, message))
+        };
+        let is_given = |name: &str| {
+            origin.assignments[..index]
+                .iter()
+                .any(|other| other.directive.name == name)
+        };
+        let has_data = origin
+            .manifest
+            .as_ref()
+            .is_some_and(|manifest| manifest.data.is_some());
         if section == Section::Whole && !assignment.directive.applies_to(kind) {
-            return refuse(format!("`{name}` does not apply to a case of the kind `{}`", kind.name()));
+            return refuse(format!(
+                "`{name}` does not apply to a case of the kind `{}`",
+                kind.name()
+            ));
         } else if is_given(name) {
             return refuse(format!("`{name}` is given twice"));
-        } else if (name == "signal" && is_given("exit_code")) || (name == "exit_code" && is_given("signal")) {
+        } else if (name == "signal" && is_given("exit_code"))
+            || (name == "exit_code" && is_given("signal"))
+        {
             return refuse("a program ends with an `exit_code` or by a `signal`, not both".into());
         } else if name == "stdout" && has_data {
             return refuse("the output is given both by `stdout` and as trailing data".into());
@@ -249,12 +356,21 @@ fn settings_of(origin: &Origin, kind: Kind, section: Section, words: &[&str]) ->
 
 /// The text of a line that is only a comment, without its marker.
 fn comment<'a>(line: &'a str, marker: &str) -> Option<&'a str> {
-    line.trim_start().strip_prefix(marker).filter(|rest| !rest.starts_with('['))
+    line.trim_start()
+        .strip_prefix(marker)
+        .filter(|rest| !rest.starts_with('['))
 }
 
 impl Scope {
     fn misplaced(self, name: &str) -> String {
-        let before = if self == Scope::Case { "the first `MODULE` or `FILE`" } else { "the module's first `FILE`" };
-        format!("`{name}` is a directive of the {}; write it before {before}", self.name())
+        let before = if self == Scope::Case {
+            "the first `MODULE` or `FILE`"
+        } else {
+            "the module's first `FILE`"
+        };
+        format!(
+            "`{name}` is a directive of the {}; write it before {before}",
+            self.name()
+        )
     }
 }

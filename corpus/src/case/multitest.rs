@@ -61,22 +61,39 @@ struct Tag<'a> {
 }
 
 pub(super) fn expand(document: &Document, body: &[&str]) -> Result<Vec<Variant>, Problem> {
-    let tags = body.iter().enumerate().map(|(index, line)| tag(line).map_err(|text| document.problem(index, text)));
+    let tags = body
+        .iter()
+        .enumerate()
+        .map(|(index, line)| tag(line).map_err(|text| document.problem(index, text)));
     let tags: Vec<Option<Tag>> = tags.collect::<Result<_, _>>()?;
     let mut sections: Vec<(&str, Section)> = Vec::new();
     for (index, tag) in tags.iter().enumerate() {
-        let Some(Tag { name, outcome: Some(outcome), .. }) = *tag else { continue };
+        let Some(Tag {
+            name,
+            outcome: Some(outcome),
+            ..
+        }) = *tag
+        else {
+            continue;
+        };
         let refuse = |message: String| Err(document.problem(index, message));
         match sections.iter().find(|section| section.0 == name) {
             _ if name == "none" => return refuse("`none` is the case without any section".into()),
-            Some(section) if section.1 != outcome => return refuse(format!("the section `{name}` has two outcomes")),
+            Some(section) if section.1 != outcome => {
+                return refuse(format!("the section `{name}` has two outcomes"));
+            }
             Some(_) => {}
-            None if sections.len() == MAX_SECTIONS => return refuse(format!("more than {MAX_SECTIONS} sections")),
+            None if sections.len() == MAX_SECTIONS => {
+                return refuse(format!("more than {MAX_SECTIONS} sections"));
+            }
             None => sections.push((name, outcome)),
         }
     }
     let is_orphan = |tag: &Tag| sections.iter().all(|section| section.0 != tag.name);
-    if let Some(index) = tags.iter().position(|tag| tag.as_ref().is_some_and(is_orphan)) {
+    if let Some(index) = tags
+        .iter()
+        .position(|tag| tag.as_ref().is_some_and(is_orphan))
+    {
         return Err(document.problem(index, "no line gives the outcome of this section"));
     }
 
@@ -85,26 +102,44 @@ pub(super) fn expand(document: &Document, body: &[&str]) -> Result<Vec<Variant>,
             Some(tag) => (Some(tag.name) == name).then(|| tag.code.to_string()),
             None => Some(line.to_string()),
         });
-        Variant { name: name.map(String::from), section, lines: lines.collect() }
+        Variant {
+            name: name.map(String::from),
+            section,
+            lines: lines.collect(),
+        }
     };
     if sections.is_empty() {
         return Ok(vec![variant(None, Section::Whole)]);
     }
     let sections = [("none", Section::Untagged)].into_iter().chain(sections);
-    Ok(sections.map(|(name, section)| variant(Some(name), section)).collect())
+    Ok(sections
+        .map(|(name, section)| variant(Some(name), section))
+        .collect())
 }
 
 fn tag(line: &str) -> Result<Option<Tag<'_>>, String> {
-    let Some((code, tag)) = line.rsplit_once("##") else { return refuse_single_hash(line).map(|()| None) };
-    let Some((name, outcome)) = tag.split_once(':').map(|(name, outcome)| (name.trim(), outcome.trim())) else {
+    let Some((code, tag)) = line.rsplit_once("##") else {
+        return refuse_single_hash(line).map(|()| None);
+    };
+    let Some((name, outcome)) = tag
+        .split_once(':')
+        .map(|(name, outcome)| (name.trim(), outcome.trim()))
+    else {
         return Ok(None);
     };
     let is_word = |c: char| c.is_alphanumeric() || c == '_' || c == '-';
-    if name.is_empty() || !name.chars().all(is_word) || !outcome.chars().all(|c| is_word(c) || c == ' ') {
+    if name.is_empty()
+        || !name.chars().all(is_word)
+        || !outcome.chars().all(|c| is_word(c) || c == ' ')
+    {
         return Ok(None);
     }
     match OUTCOMES.iter().find(|known| known.0 == outcome) {
-        Some(&(_, outcome)) => Ok(Some(Tag { code: code.trim_end(), name, outcome })),
+        Some(&(_, outcome)) => Ok(Some(Tag {
+            code: code.trim_end(),
+            name,
+            outcome,
+        })),
         // A heading in a comment.
         None if comment(line, "#").is_some() => Ok(None),
         None => Err(unknown("outcome", outcome, OUTCOMES.map(|known| known.0))),
@@ -113,11 +148,21 @@ fn tag(line: &str) -> Result<Option<Tag<'_>>, String> {
 
 /// Taken for prose, a tag with one `#` would let the case pass without its sections.
 fn refuse_single_hash(line: &str) -> Result<(), String> {
-    let Some((_, text)) = line.rsplit_once('#').filter(|_| comment(line, "#").is_none()) else { return Ok(()) };
-    let expects_error = |outcome: &str| outcome.ends_with("error") && OUTCOMES.iter().any(|known| known.0 == outcome);
+    let Some((_, text)) = line
+        .rsplit_once('#')
+        .filter(|_| comment(line, "#").is_none())
+    else {
+        return Ok(());
+    };
+    let expects_error = |outcome: &str| {
+        outcome.ends_with("error") && OUTCOMES.iter().any(|known| known.0 == outcome)
+    };
     match text.trim().split_once(':') {
         Some((name, outcome)) if !name.contains(' ') && expects_error(outcome.trim()) => {
-            Err(format!("a section's tag is written `## {}`; reword the comment if it is no tag", text.trim()))
+            Err(format!(
+                "a section's tag is written `## {}`; reword the comment if it is no tag",
+                text.trim()
+            ))
         }
         _ => Ok(()),
     }

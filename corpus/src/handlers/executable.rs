@@ -4,9 +4,19 @@ use super::{Artifacts, Handler, Step};
 use crate::case::Kind;
 use crate::outcome::{Mismatch, Outcome};
 
-pub const HANDLER: Handler = Handler { step: Step::Link, request: |_, _| {}, judge };
+pub const HANDLER: Handler = Handler {
+    step: Step::Link,
+    request: |_, _| {},
+    judge,
+};
 
 fn judge(artifacts: &Artifacts<'_>) -> Option<Mismatch> {
-    let is_missing = matches!(artifacts.case.kind, Kind::Run | Kind::Test) && artifacts.compiled.program.is_none();
-    is_missing.then(|| Mismatch::new(Outcome::Crash, "the compiler made neither a program nor an error"))
+    let is_missing = matches!(artifacts.case.kind, Kind::Run | Kind::Test)
+        && artifacts.compiled.program.is_none();
+    is_missing.then(|| {
+        Mismatch::new(
+            Outcome::Crash,
+            "the compiler made neither a program nor an error",
+        )
+    })
 }

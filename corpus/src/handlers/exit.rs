@@ -7,7 +7,11 @@ use crate::case::{Case, Kind, Section};
 use crate::outcome::{Fix, Mismatch, Outcome};
 use crate::process::End;
 
-pub const HANDLER: Handler = Handler { step: Step::Run, request: |_, _| {}, judge };
+pub const HANDLER: Handler = Handler {
+    step: Step::Run,
+    request: |_, _| {},
+    judge,
+};
 
 fn judge(artifacts: &Artifacts<'_>) -> Option<Mismatch> {
     let case = artifacts.case;
@@ -22,20 +26,40 @@ fn judge(artifacts: &Artifacts<'_>) -> Option<Mismatch> {
     let (old, wish) = match expected {
         _ if run.end == expected => return None,
         End::Signaled(signal) => ("signal", signal_name(signal)),
-        _ => ("exit_code", format!("exit code {}", case.settings.exit_code.unwrap_or(0))),
+        _ => (
+            "exit_code",
+            format!("exit code {}", case.settings.exit_code.unwrap_or(0)),
+        ),
     };
     let fix = match run.end {
-        End::Exited(status) => Some(Fix::Directive { old, new: "exit_code", value: status.to_string() }),
-        End::Signaled(signal @ 1..32) if old == "signal" => {
-            Some(Fix::Directive { old, new: old, value: signal_name(signal) })
-        }
+        End::Exited(status) => Some(Fix::Directive {
+            old,
+            new: "exit_code",
+            value: status.to_string(),
+        }),
+        End::Signaled(signal @ 1..32) if old == "signal" => Some(Fix::Directive {
+            old,
+            new: old,
+            value: signal_name(signal),
+        }),
         _ => None,
     };
-    let outcome = if run.end == End::Exited(0) { Outcome::MissingRuntimeError } else { Outcome::RuntimeError };
+    let outcome = if run.end == End::Exited(0) {
+        Outcome::MissingRuntimeError
+    } else {
+        Outcome::RuntimeError
+    };
     let reason = format!("expected {wish}, but it {}", run.end);
-    Some(Mismatch::new(outcome, reason).with_text(&run.stderr).with_fix(fix.filter(|_| case.section.is_primary())))
+    Some(
+        Mismatch::new(outcome, reason)
+            .with_text(&run.stderr)
+            .with_fix(fix.filter(|_| case.section.is_primary())),
+    )
 }
 
 pub fn expected_end(case: &Case) -> End {
-    case.settings.signal.map_or(End::Exited(case.settings.exit_code.unwrap_or(0).into()), End::Signaled)
+    case.settings.signal.map_or(
+        End::Exited(case.settings.exit_code.unwrap_or(0).into()),
+        End::Signaled,
+    )
 }

@@ -5,22 +5,43 @@ use crate::case::Kind;
 use crate::document::from_bytes;
 use crate::outcome::{Mismatch, Outcome};
 
-pub const HANDLER: Handler =
-    Handler { step: Step::Lower, request: |case, extras| extras.ir |= case.kind == Kind::Ir, judge };
+pub const HANDLER: Handler = Handler {
+    step: Step::Lower,
+    request: |case, extras| extras.ir |= case.kind == Kind::Ir,
+    judge,
+};
 
 fn judge(artifacts: &Artifacts<'_>) -> Option<Mismatch> {
-    let data = artifacts.case.data().filter(|_| artifacts.case.kind == Kind::Ir)?;
-    let ir: Vec<u8> = artifacts.compiled.ir.iter().flat_map(|dump| &dump.text).copied().collect();
+    let data = artifacts
+        .case
+        .data()
+        .filter(|_| artifacts.case.kind == Kind::Ir)?;
+    let ir: Vec<u8> = artifacts
+        .compiled
+        .ir
+        .iter()
+        .flat_map(|dump| &dump.text)
+        .copied()
+        .collect();
     let text = unindented(from_bytes(&ir).lines());
     let holds = |piece: &&[String]| {
-        let mut runs = piece.split(|line| line.trim() == "...").map(|run| unindented(run.iter().map(String::as_str)));
-        runs.try_fold(text.as_str(), |rest, run| Some(rest.split_once(&run)?.1)).is_some()
+        let mut runs = piece
+            .split(|line| line.trim() == "...")
+            .map(|run| unindented(run.iter().map(String::as_str)));
+        runs.try_fold(text.as_str(), |rest, run| Some(rest.split_once(&run)?.1))
+            .is_some()
     };
-    let missing = data.split(|line| line.trim() == ",").find(|piece| !holds(piece))?;
+    let missing = data
+        .split(|line| line.trim() == ",")
+        .find(|piece| !holds(piece))?;
     let shown = [&super::joined(missing), b"--- the IR is:\n".as_slice(), &ir].concat();
     Some(Mismatch::new(Outcome::WrongOutput, "expected this piece in the IR").with_text(&shown))
 }
 
 fn unindented<'a>(lines: impl Iterator<Item = &'a str>) -> String {
-    lines.map(str::trim).filter(|line| !line.is_empty()).collect::<Vec<_>>().join("\n")
+    lines
+        .map(str::trim)
+        .filter(|line| !line.is_empty())
+        .collect::<Vec<_>>()
+        .join("\n")
 }

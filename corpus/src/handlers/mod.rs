@@ -63,20 +63,34 @@ pub struct Artifacts<'a> {
 /// Whether `lines` are the `expected` ones, among which `...` stands for any lines.
 fn lines_match<'a>(expected: &[&'a str], mut lines: &[&'a str]) -> bool {
     let runs: Vec<&[&str]> = expected.split(|line| *line == "...").collect();
-    let [first, middle @ .., last] = runs.as_slice() else { return expected == lines };
-    match lines.strip_prefix(*first).and_then(|rest| rest.strip_suffix(*last)) {
+    let [first, middle @ .., last] = runs.as_slice() else {
+        return expected == lines;
+    };
+    match lines
+        .strip_prefix(*first)
+        .and_then(|rest| rest.strip_suffix(*last))
+    {
         Some(inner) => lines = inner,
         None => return false,
     }
     middle.iter().filter(|run| !run.is_empty()).all(|run| {
         let start = lines.windows(run.len()).position(|window| window == *run);
-        start.inspect(|start| lines = &lines[start + run.len()..]).is_some()
+        start
+            .inspect(|start| lines = &lines[start + run.len()..])
+            .is_some()
     })
 }
 
 /// The lines of trailing data as a text.
 fn joined<T: AsRef<str>>(lines: &[T]) -> Vec<u8> {
-    lines.iter().flat_map(|line| crate::document::to_bytes(line.as_ref()).into_iter().chain([b'\n'])).collect()
+    lines
+        .iter()
+        .flat_map(|line| {
+            crate::document::to_bytes(line.as_ref())
+                .into_iter()
+                .chain([b'\n'])
+        })
+        .collect()
 }
 
 #[cfg(test)]
@@ -84,9 +98,20 @@ mod tests {
     #[test]
     fn dots_stand_for_any_lines() {
         let matches = |expected: &str, lines: &str| {
-            super::lines_match(&expected.split(' ').collect::<Vec<_>>(), &lines.split(' ').collect::<Vec<_>>())
+            super::lines_match(
+                &expected.split(' ').collect::<Vec<_>>(),
+                &lines.split(' ').collect::<Vec<_>>(),
+            )
         };
-        assert!(matches("a b", "a b") && matches("a ... b", "a b") && matches("... b ... d ...", "a b c d e"));
-        assert!(!matches("a", "a b") && !matches("a ... a", "a") && !matches("... d ... b ...", "a b c d e"));
+        assert!(
+            matches("a b", "a b")
+                && matches("a ... b", "a b")
+                && matches("... b ... d ...", "a b c d e")
+        );
+        assert!(
+            !matches("a", "a b")
+                && !matches("a ... a", "a")
+                && !matches("... d ... b ...", "a b c d e")
+        );
     }
 }

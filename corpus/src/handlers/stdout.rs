@@ -4,13 +4,24 @@ use super::{Artifacts, Handler, Step, exit, joined};
 use crate::case::Kind;
 use crate::outcome::{Fix, Mismatch, Outcome};
 
-pub const HANDLER: Handler = Handler { step: Step::Run, request: |_, _| {}, judge };
+pub const HANDLER: Handler = Handler {
+    step: Step::Run,
+    request: |_, _| {},
+    judge,
+};
 
 fn judge(artifacts: &Artifacts<'_>) -> Option<Mismatch> {
     let case = artifacts.case;
-    let run = artifacts.runs.first().filter(|_| case.kind == Kind::Run && case.section.follows_manifest())?;
-    let from_data = |lines: &[String]| joined(lines.strip_suffix(&[String::new()]).unwrap_or(lines));
-    let expected = case.data().map(from_data).or_else(|| case.settings.stdout.clone())?;
+    let run = artifacts
+        .runs
+        .first()
+        .filter(|_| case.kind == Kind::Run && case.section.follows_manifest())?;
+    let from_data =
+        |lines: &[String]| joined(lines.strip_suffix(&[String::new()]).unwrap_or(lines));
+    let expected = case
+        .data()
+        .map(from_data)
+        .or_else(|| case.settings.stdout.clone())?;
     (run.stdout != expected).then(|| {
         // The output of a program that went wrong is not worth keeping.
         let is_sound = run.end == exit::expected_end(case) && case.section.is_primary();

@@ -6,21 +6,42 @@ use crate::document::{from_bytes, readable};
 use crate::outcome::{Fix, Mismatch, Outcome};
 use crate::process::End;
 
-pub const HANDLER: Handler = Handler { step: Step::Run, request: |_, _| {}, judge };
+pub const HANDLER: Handler = Handler {
+    step: Step::Run,
+    request: |_, _| {},
+    judge,
+};
 
 fn judge(artifacts: &Artifacts<'_>) -> Option<Mismatch> {
     let case = artifacts.case;
-    case.exchanges.iter().zip(&artifacts.runs).find_map(|(exchange, run)| {
-        let [stdout, stderr] =
-            [&run.stdout, &run.stderr].map(|bytes| from_bytes(&artifacts.workspace.stable(bytes, case)));
-        let reply = Reply { end: run.end, stdout: stdout.trim_end().lines().collect(), stderr: readable(&stderr) };
-        let mismatch = reply.compare(exchange)?;
-        let fix =
-            case.data().zip(reply.as_data(exchange)).filter(|_| case.section.is_primary()).map(|(data, lines)| {
-                Fix::Data([&data[..exchange.reply.start], &lines, &data[exchange.reply.end..]].concat())
-            });
-        Some(mismatch.with_fix(fix))
-    })
+    case.exchanges
+        .iter()
+        .zip(&artifacts.runs)
+        .find_map(|(exchange, run)| {
+            let [stdout, stderr] = [&run.stdout, &run.stderr]
+                .map(|bytes| from_bytes(&artifacts.workspace.stable(bytes, case)));
+            let reply = Reply {
+                end: run.end,
+                stdout: stdout.trim_end().lines().collect(),
+                stderr: readable(&stderr),
+            };
+            let mismatch = reply.compare(exchange)?;
+            let fix = case
+                .data()
+                .zip(reply.as_data(exchange))
+                .filter(|_| case.section.is_primary())
+                .map(|(data, lines)| {
+                    Fix::Data(
+                        [
+                            &data[..exchange.reply.start],
+                            &lines,
+                            &data[exchange.reply.end..],
+                        ]
+                        .concat(),
+                    )
+                });
+            Some(mismatch.with_fix(fix))
+        })
 }
 
 struct Reply<'a> {
@@ -33,31 +54,72 @@ impl Reply<'_> {
     fn compare(&self, exchange: &Exchange) -> Option<Mismatch> {
         let command = exchange.words.join(" ");
         if self.end != End::Exited(exchange.status) {
-            let outcome = if self.end == End::Exited(0) { Outcome::MissingRuntimeError } else { Outcome::RuntimeError };
-            let reason = format!("expected `{command}` to exit with {}, but it {}", exchange.status, self.end);
+            let outcome = if self.end == End::Exited(0) {
+                Outcome::MissingRuntimeError
+            } else {
+                Outcome::RuntimeError
+            };
+            let reason = format!(
+                "expected `{command}` to exit with {}, but it {}",
+                exchange.status, self.end
+            );
             return Some(Mismatch::new(outcome, reason).with_text(self.stderr.as_bytes()));
         }
-        if let Some(expected) = exchange.stdout.as_ref().filter(|expected| !self.has_stdout(expected)) {
-            let mismatch = Mismatch::new(Outcome::WrongOutput, format!("expected other output from `{command}`"));
+        if let Some(expected) = exchange
+            .stdout
+            .as_ref()
+            .filter(|expected| !self.has_stdout(expected))
+        {
+            let mismatch = Mismatch::new(
+                Outcome::WrongOutput,
+                format!("expected other output from `{command}`"),
+            );
             return Some(mismatch.with_diff(&joined(expected), &joined(&self.stdout)));
         }
-        let piece = exchange.stderr_pieces.iter().find(|piece| !self.stderr.contains(*piece))?;
+        let piece = exchange
+            .stderr_pieces
+            .iter()
+            .find(|piece| !self.stderr.contains(*piece))?;
         let reason = format!("expected `{piece}` on the stderr of `{command}`");
         Some(Mismatch::new(Outcome::WrongOutput, reason).with_text(self.stderr.as_bytes()))
     }
 
     fn has_stdout(&self, expected: &[String]) -> bool {
         let actual: Vec<&str> = self.stdout.iter().map(|line| line.trim_end()).collect();
-        lines_match(&expected.iter().map(|line| line.trim_end()).collect::<Vec<_>>(), &actual)
+        lines_match(
+            &expected
+                .iter()
+                .map(|line| line.trim_end())
+                .collect::<Vec<_>>(),
+            &actual,
+        )
     }
 
     /// The lines that expect this reply. Which piece of stderr matters is for a person to say.
     fn as_data(&self, exchange: &Exchange) -> Option<Vec<String>> {
-        let (End::Exited(status), Some(expected)) = (self.end, &exchange.stdout) else { return None };
-        let is_special = |line: &str| ["$", "[exit ", "[stderr]"].iter().any(|start| line.starts_with(start));
-        let fresh = self.stdout.iter().map(|&line| if is_special(line) { "..." } else { line }.to_string());
-        let mut lines = if self.has_stdout(expected) { expected.clone() } else { fresh.collect() };
-        lines.extend(exchange.stderr_pieces.iter().map(|piece| format!("[stderr] {piece}")));
+        let (End::Exited(status), Some(expected)) = (self.end, &exchange.stdout) else {
+            return None;
+        };
+        let is_special = |line: &str| {
+            ["$", "[exit ", "[stderr]"]
+                .iter()
+                .any(|start| line.starts_with(start))
+        };
+        let fresh = self
+            .stdout
+            .iter()
+            .map(|&line| if is_special(line) { "..." } else { line }.to_string());
+        let mut lines = if self.has_stdout(expected) {
+            expected.clone()
+        } else {
+            fresh.collect()
+        };
+        lines.extend(
+            exchange
+                .stderr_pieces
+                .iter()
+                .map(|piece| format!("[stderr] {piece}")),
+        );
         lines.extend((status != 0).then(|| format!("[exit {status}]")));
         (status != exchange.status || !self.has_stdout(expected)).then_some(lines)
     }

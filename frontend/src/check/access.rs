@@ -12,19 +12,30 @@ use crate::types::{Kind, TypeId};
 impl Checker<'_> {
     /// `base.name`, whose `span` ends with the name.
     pub fn member_of(&mut self, base: Operand, name: Name, span: Span) -> Operand {
-        let ident = || Ident { name, span: Span { start: span.end - name.as_str().len() as u32, ..span } };
+        let ident = || Ident {
+            name,
+            span: Span {
+                start: span.end - name.as_str().len() as u32,
+                ..span
+            },
+        };
         Operand::Value(match base {
             Operand::Module(module) => {
                 let entity = self.member(module, ident());
                 return self.entity_operand(entity, span);
             }
-            Operand::Field(record, index) => return self.descriptor_member(record, index, ident(), span),
+            Operand::Field(record, index) => {
+                return self.descriptor_member(record, index, ident(), span);
+            }
             Operand::Pack(locals) if name == Name::LEN => {
                 self.measurement(locals.map(|locals| locals.len() as u64), span)
             }
-            Operand::Pack(_) => {
-                self.reject(Code::Pack, ident().span, "a pack has only `.len`", "walk its elements with `$each`")
-            }
+            Operand::Pack(_) => self.reject(
+                Code::Pack,
+                ident().span,
+                "a pack has only `.len`",
+                "walk its elements with `$each`",
+            ),
             Operand::Value(value) => {
                 let record = self.through_pointer(value);
                 let ty = self.types.public(self.at(record).ty);
@@ -32,20 +43,31 @@ impl Checker<'_> {
                     Some(index) => self.field(record, index, span),
                     None => {
                         let is_double = matches!(self.types.kind(ty), Kind::Pointer(_));
-                        self.report_unknown_field(if is_double { self.at(value).ty } else { ty }, ident());
+                        self.report_unknown_field(
+                            if is_double { self.at(value).ty } else { ty },
+                            ident(),
+                        );
                         self.unknown(span)
                     }
                 }
             }
             _ if self.is_unknown(&base) => self.unknown(span),
-            _ => self.reject(Code::WrongKind, ident().span, format!("{} has no members", self.describe(&base)), ""),
+            _ => self.reject(
+                Code::WrongKind,
+                ident().span,
+                format!("{} has no members", self.describe(&base)),
+                "",
+            ),
         })
     }
 
     /// The record that a value is, or points to.
     fn through_pointer(&mut self, value: ExprId) -> ExprId {
         let expr = self.at(value);
-        if matches!(self.types.kind(self.types.public(expr.ty)), Kind::Pointer(_)) {
+        if matches!(
+            self.types.kind(self.types.public(expr.ty)),
+            Kind::Pointer(_)
+        ) {
             self.deref(value, expr.span)
         } else {
             value
@@ -55,25 +77,43 @@ impl Checker<'_> {
     fn field(&mut self, record: ExprId, index: usize, span: Span) -> ExprId {
         let owner = self.at(record).ty;
         let ty = self.fields(self.types.public(owner))[index].ty;
-        self.add(ExprKind::Field(record, index as u32), self.types.secret_if(self.types.is_secret(owner), ty), span)
+        self.add(
+            ExprKind::Field(record, index as u32),
+            self.types.secret_if(self.types.is_secret(owner), ty),
+            span,
+        )
     }
 
     pub fn report_unknown_field(&mut self, ty: TypeId, ident: Ident) {
-        let names: Vec<&str> = self.fields(ty).iter().map(|field| field.name.as_str()).collect();
+        let names: Vec<&str> = self
+            .fields(ty)
+            .iter()
+            .map(|field| field.name.as_str())
+            .collect();
         let help = match self.types.kind(ty) {
             Kind::Unknown => return,
-            Kind::Param(_) => {
-                Some("a generic body is checked for every type, so it knows no field of its parameter".to_string())
+            Kind::Param(_) => Some(
+                "a generic body is checked for every type, so it knows no field of its parameter"
+                    .to_string(),
+            ),
+            Kind::Pointer(_) => {
+                Some("`.` looks through one pointer; read through the others with `@`".to_string())
             }
-            Kind::Pointer(_) => Some("`.` looks through one pointer; read through the others with `@`".to_string()),
             Kind::Array(..) | Kind::Vector(..) if ident.name == Name::LEN => {
                 Some("write `$length_of(...)`".to_string())
             }
-            _ => closest(ident.name.as_str(), names.iter().copied()).map(|name| format!("did you mean `{name}`?")),
+            _ => closest(ident.name.as_str(), names.iter().copied())
+                .map(|name| format!("did you mean `{name}`?")),
         };
-        let listed = (1..=8).contains(&names.len()).then(|| format!("its fields are `{}`", names.join("`, `")));
-        self.error(Code::Field, ident.span, format!("{} has no field `{}`", self.show(ty), ident.name)).help =
-            help.or(listed);
+        let listed = (1..=8)
+            .contains(&names.len())
+            .then(|| format!("its fields are `{}`", names.join("`, `")));
+        self.error(
+            Code::Field,
+            ident.span,
+            format!("{} has no field `{}`", self.show(ty), ident.name),
+        )
+        .help = help.or(listed);
     }
 
     /// `base.[field]`
@@ -82,12 +122,20 @@ impl Checker<'_> {
         let record = self.through_pointer(value);
         let found = self.types.public(self.at(record).ty);
         match self.operand(field) {
-            Operand::Field(owner, index) if owner == found => self.field(record, index as usize, span),
-            descriptor if found == TypeId::UNKNOWN || self.is_unknown(&descriptor) => self.unknown(span),
+            Operand::Field(owner, index) if owner == found => {
+                self.field(record, index as usize, span)
+            }
+            descriptor if found == TypeId::UNKNOWN || self.is_unknown(&descriptor) => {
+                self.unknown(span)
+            }
             Operand::Field(owner, _) => self.reject(
                 Code::Field,
                 span,
-                format!("this field belongs to {}, not to {}", self.show(owner), self.show(found)),
+                format!(
+                    "this field belongs to {}, not to {}",
+                    self.show(owner),
+                    self.show(found)
+                ),
                 "",
             ),
             _ => self.reject(
@@ -105,20 +153,33 @@ impl Checker<'_> {
         Operand::Value(match (base, args) {
             (Operand::Generic(def), _) => return self.instantiate(def, args, span),
             (base, _) if self.is_unknown(&base) => self.unknown(span),
-            (Operand::Value(value), _) if matches!(self.at(value).kind, ExprKind::Function(_)) => self.reject(
+            (Operand::Value(value), _) if matches!(self.at(value).kind, ExprKind::Function(_)) => {
+                self.reject(
+                    Code::TypeArguments,
+                    span,
+                    "this function is not generic, so it takes no type arguments",
+                    "",
+                )
+            }
+            (Operand::Value(value), &[index]) => self.index(value, index, span),
+            (Operand::Value(_), _) => self.reject(
+                Code::Index,
+                span,
+                "an element has one index",
+                "write `a[i][j]` for a nested array",
+            ),
+            (Operand::Pack(_), _) => self.reject(
+                Code::Pack,
+                span,
+                "a pack cannot be indexed",
+                "walk its elements with `$each`",
+            ),
+            _ => self.reject(
                 Code::TypeArguments,
                 span,
-                "this function is not generic, so it takes no type arguments",
+                "this is not generic, so it takes no type arguments",
                 "",
             ),
-            (Operand::Value(value), &[index]) => self.index(value, index, span),
-            (Operand::Value(_), _) => {
-                self.reject(Code::Index, span, "an element has one index", "write `a[i][j]` for a nested array")
-            }
-            (Operand::Pack(_), _) => {
-                self.reject(Code::Pack, span, "a pack cannot be indexed", "walk its elements with `$each`")
-            }
-            _ => self.reject(Code::TypeArguments, span, "this is not generic, so it takes no type arguments", ""),
         })
     }
 
@@ -131,7 +192,10 @@ impl Checker<'_> {
             return self.reject(
                 Code::TypeMismatch,
                 position.span,
-                format!("an index is an integer, but this is {}", self.show(position.ty)),
+                format!(
+                    "an index is an integer, but this is {}",
+                    self.show(position.ty)
+                ),
                 "",
             );
         }
@@ -144,7 +208,9 @@ impl Checker<'_> {
             }
             Kind::Array(element, length) | Kind::Vector(element, length) => {
                 match self.evaluate(index) {
-                    Ok(Const::Int(value)) if !(0..length.into()).contains(&value) && !self.frame.is_tentative => {
+                    Ok(Const::Int(value))
+                        if !(0..length.into()).contains(&value) && !self.frame.is_tentative =>
+                    {
                         let message = format!(
                             "index {value} is out of bounds for {} of length {length}",
                             self.show(container.ty)
@@ -170,9 +236,20 @@ impl Checker<'_> {
                     "cast it, as in `(p::*u8)[i]`",
                 );
             }
-            _ => return self.reject(Code::Index, span, format!("{} has no elements", self.show(container.ty)), ""),
+            _ => {
+                return self.reject(
+                    Code::Index,
+                    span,
+                    format!("{} has no elements", self.show(container.ty)),
+                    "",
+                );
+            }
         };
-        self.add(ExprKind::Index(base, index), self.types.secret_if(is_secret, element), span)
+        self.add(
+            ExprKind::Index(base, index),
+            self.types.secret_if(is_secret, element),
+            span,
+        )
     }
 
     pub fn deref(&mut self, pointer: ExprId, span: Span) -> ExprId {
@@ -183,9 +260,12 @@ impl Checker<'_> {
                 self.add(ExprKind::Unary(UnaryOp::Deref, pointer), pointee, span)
             }
             Kind::Unknown => self.unknown(span),
-            Kind::RawPointer => {
-                self.reject(Code::Operator, span, "a `ptr` has no type to read", "cast it, as in `@(p::*u8)`")
-            }
+            Kind::RawPointer => self.reject(
+                Code::Operator,
+                span,
+                "a `ptr` has no type to read",
+                "cast it, as in `@(p::*u8)`",
+            ),
             _ => self.reject(
                 Code::Operator,
                 span,
@@ -197,13 +277,19 @@ impl Checker<'_> {
 
     /// The expression that a place is a part of: no field, and no element of an array.
     fn root(&self, place: ExprId) -> ExprId {
-        std::iter::successors(Some(place), |&place| self.container(place)).last().unwrap_or(place)
+        std::iter::successors(Some(place), |&place| self.container(place))
+            .last()
+            .unwrap_or(place)
     }
 
     fn container(&self, place: ExprId) -> Option<ExprId> {
         match self.at(place).kind {
             ExprKind::Field(base, _) => Some(base),
-            ExprKind::Index(base, _) if !self.types.is_address(self.types.public(self.at(base).ty)) => Some(base),
+            ExprKind::Index(base, _)
+                if !self.types.is_address(self.types.public(self.at(base).ty)) =>
+            {
+                Some(base)
+            }
             _ => None,
         }
     }
@@ -219,7 +305,10 @@ impl Checker<'_> {
     pub fn address_of(&mut self, operand: syntax::ExprId, span: Span) -> ExprId {
         let place = self.value(operand);
         let root = self.at(self.root(place)).kind;
-        let behind_pointer = matches!(root, ExprKind::Unary(UnaryOp::Deref, _) | ExprKind::Index(..));
+        let behind_pointer = matches!(
+            root,
+            ExprKind::Unary(UnaryOp::Deref, _) | ExprKind::Index(..)
+        );
         if self.is_comptime_binding(operand) && !behind_pointer {
             return self.reject(
                 Code::Address,
@@ -228,9 +317,11 @@ impl Checker<'_> {
                 "copy it into a local",
             );
         }
-        let mut containers = std::iter::successors(self.container(place), |&part| self.container(part));
+        let mut containers =
+            std::iter::successors(self.container(place), |&part| self.container(part));
         if containers.any(|container| self.is_packed(self.types.public(self.at(container).ty))) {
-            let message = "cannot take the address of a field of a `#[packed]` record: it may be misaligned";
+            let message =
+                "cannot take the address of a field of a `#[packed]` record: it may be misaligned";
             return self.reject(Code::Address, span, message, "copy the field into a local");
         }
         match root {
@@ -248,7 +339,11 @@ impl Checker<'_> {
             }
         }
         let ty = self.refuse_opaque(self.at(place).ty, span, "stand behind a pointer");
-        self.add(ExprKind::Unary(UnaryOp::AddressOf, place), self.types.pointer(ty), span)
+        self.add(
+            ExprKind::Unary(UnaryOp::AddressOf, place),
+            self.types.pointer(ty),
+            span,
+        )
     }
 
     pub fn assign(&mut self, target: syntax::ExprId, value: syntax::ExprId, span: Span) -> ExprId {
@@ -269,18 +364,33 @@ impl Checker<'_> {
             ExprKind::Local(id) => {
                 let local = &mut self.frame.body.locals[id.0 as usize];
                 local.assigned = true;
-                if let &mut Local { mutable: false, name, span: declared, .. } = local {
-                    self.error(Code::AssignedVal, place_span, format!("assignment to `{name}`, which is a `val`"))
-                        .related(declared, "declared here")
-                        .help(format!("declare it with `var {name}`"));
+                if let &mut Local {
+                    mutable: false,
+                    name,
+                    span: declared,
+                    ..
+                } = local
+                {
+                    self.error(
+                        Code::AssignedVal,
+                        place_span,
+                        format!("assignment to `{name}`, which is a `val`"),
+                    )
+                    .related(declared, "declared here")
+                    .help(format!("declare it with `var {name}`"));
                 }
             }
             ExprKind::Global(def) => {
                 let decl = self.cx.def(def).decl;
-                let read_only =
-                    decl.decorator("storage").is_some_and(|storage| storage.args.end - storage.args.start > 2);
+                let read_only = decl
+                    .decorator("storage")
+                    .is_some_and(|storage| storage.args.end - storage.args.start > 2);
                 if read_only || matches!(decl.kind, DeclKind::Global(binding) if !binding.mutable) {
-                    let what = if read_only { "\"readonly\" storage" } else { "a module-level `val`" };
+                    let what = if read_only {
+                        "\"readonly\" storage"
+                    } else {
+                        "a module-level `val`"
+                    };
                     self.error(
                         Code::NotAssignable,
                         place_span,

@@ -11,7 +11,12 @@ use crate::typed::{ExprId, ExprKind};
 use crate::types::{Kind, TypeId};
 
 impl Checker<'_> {
-    pub fn aggregate(&mut self, ty: syntax::ExprId, items: &[syntax::ExprId], span: Span) -> ExprId {
+    pub fn aggregate(
+        &mut self,
+        ty: syntax::ExprId,
+        items: &[syntax::ExprId],
+        span: Span,
+    ) -> ExprId {
         let (written, type_span) = (self.ty(ty), self.node(ty).span);
         let ty = self.value_type(written, type_span);
         let public = self.types.public(ty);
@@ -27,15 +32,23 @@ impl Checker<'_> {
                     );
                     self.error(Code::ElementCount, span, message);
                 }
-                let elements: Vec<ExprId> = items.iter().map(|&item| self.value_as(item, element)).collect();
+                let elements: Vec<ExprId> = items
+                    .iter()
+                    .map(|&item| self.value_as(item, element))
+                    .collect();
                 ExprKind::Elements(self.add_list(&elements))
             }
             Kind::Unknown | Kind::Param(_) => {
-                items.iter().for_each(|&item| _ = self.value(self.field_node(item).map_or(item, |(_, value)| value)));
+                items.iter().for_each(|&item| {
+                    _ = self.value(self.field_node(item).map_or(item, |(_, value)| value))
+                });
                 return self.unknown(span);
             }
             _ => {
-                let message = format!("{} is no record, union, array or vector, so it has no literal", self.show(ty));
+                let message = format!(
+                    "{} is no record, union, array or vector, so it has no literal",
+                    self.show(ty)
+                );
                 return self.reject(Code::InvalidType, type_span, message, "");
             }
         };
@@ -50,15 +63,29 @@ impl Checker<'_> {
             let Some((ident, value)) = self.field_node(item) else {
                 let quote = |id| self.quote(self.node(id).span);
                 let help = match self.node(item).kind {
-                    syntax::ExprKind::Assign(name, value) => Some(format!("write `{}: {}`", quote(name), quote(value))),
-                    _ => fields.get(position).map(|field| format!("write `{}: {}`", field.name, quote(item))),
+                    syntax::ExprKind::Assign(name, value) => {
+                        Some(format!("write `{}: {}`", quote(name), quote(value)))
+                    }
+                    _ => fields
+                        .get(position)
+                        .map(|field| format!("write `{}: {}`", field.name, quote(item))),
                 };
-                self.error(Code::Field, span, format!("a literal of {} names each field", self.show(ty))).help = help;
+                self.error(
+                    Code::Field,
+                    span,
+                    format!("a literal of {} names each field", self.show(ty)),
+                )
+                .help = help;
                 break;
             };
-            let in_order =
-                Some(position).filter(|&index| fields.get(index).is_some_and(|field| field.name == ident.name));
-            let Some(index) = in_order.or_else(|| fields.iter().position(|field| field.name == ident.name)) else {
+            let in_order = Some(position).filter(|&index| {
+                fields
+                    .get(index)
+                    .is_some_and(|field| field.name == ident.name)
+            });
+            let Some(index) =
+                in_order.or_else(|| fields.iter().position(|field| field.name == ident.name))
+            else {
                 self.report_unknown_field(ty, ident);
                 continue;
             };
@@ -66,7 +93,10 @@ impl Checker<'_> {
                 self.error(
                     Code::RepeatedField,
                     ident.span,
-                    format!("the field `{}` is given twice, and only the last value counts", ident.name),
+                    format!(
+                        "the field `{}` is given twice, and only the last value counts",
+                        ident.name
+                    ),
                 )
                 .related(first, "first given here");
             }

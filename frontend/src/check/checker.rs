@@ -36,7 +36,12 @@ pub enum Goal {
     Layout(TypeId),
 }
 
-static NO_TREE: Tree = Tree { decls: Vec::new(), exprs: Vec::new(), lists: Vec::new(), incomplete: false };
+static NO_TREE: Tree = Tree {
+    decls: Vec::new(),
+    exprs: Vec::new(),
+    lists: Vec::new(),
+    incomplete: false,
+};
 
 impl<'a> Checker<'a> {
     pub fn new(cx: &'a Context<'a>) -> Checker<'a> {
@@ -52,10 +57,21 @@ impl<'a> Checker<'a> {
     }
 
     /// Runs `work` in the scope of a declaration, with its type parameters bound to `type_args`.
-    pub fn inside<T>(&mut self, def: DefId, type_args: &[TypeId], work: impl FnOnce(&mut Self) -> T) -> T {
+    pub fn inside<T>(
+        &mut self,
+        def: DefId,
+        type_args: &[TypeId],
+        work: impl FnOnce(&mut Self) -> T,
+    ) -> T {
         let def = self.cx.def(def);
         let mut frame = Frame::new(def.module, &self.cx.module(def.module).tree);
-        frame.generics = def.decl.generics().iter().map(|ident| ident.name).zip(type_args.iter().copied()).collect();
+        frame.generics = def
+            .decl
+            .generics()
+            .iter()
+            .map(|ident| ident.name)
+            .zip(type_args.iter().copied())
+            .collect();
         frame.is_template = type_args.iter().any(|&ty| self.types.info(ty).is_generic);
         let outer = std::mem::replace(&mut self.frame, frame);
         let result = work(self);
@@ -81,7 +97,8 @@ impl<'a> Checker<'a> {
             return None;
         }
         if depth >= limits::DEFINITION_DEPTH {
-            let message = format!("more than the limit of {depth} definitions wait for one another here");
+            let message =
+                format!("more than the limit of {depth} definitions wait for one another here");
             self.report_at_goals(Code::Limit, 0, message);
             return None;
         }
@@ -93,35 +110,66 @@ impl<'a> Checker<'a> {
 
     fn report_cycle(&mut self, start: usize) {
         let goals = self.goals_from(start);
-        let mut names: Vec<String> = goals.iter().filter_map(|&goal| self.describe_goal(goal)).collect();
+        let mut names: Vec<String> = goals
+            .iter()
+            .filter_map(|&goal| self.describe_goal(goal))
+            .collect();
         names.dedup();
         if names.len() > 8 {
             names.splice(4..names.len() - 3, ["...".to_string()]);
         }
-        let chain = [&names[..], &names[..names.len().min(1)]].concat().join(" -> ");
+        let chain = [&names[..], &names[..names.len().min(1)]]
+            .concat()
+            .join(" -> ");
         let all = |test: fn(&Goal) -> bool| goals.iter().all(test);
         let (kind, help) = if all(|goal| matches!(goal, Goal::Layout(_))) {
-            ("layout", "a type cannot hold itself by value; put one of these fields behind a pointer")
-        } else if goals.iter().any(|goal| matches!(goal, Goal::Layout(_) | Goal::Fields(_))) {
-            ("layout", "a measurement cannot depend on its own result; write a number in the place of one")
+            (
+                "layout",
+                "a type cannot hold itself by value; put one of these fields behind a pointer",
+            )
+        } else if goals
+            .iter()
+            .any(|goal| matches!(goal, Goal::Layout(_) | Goal::Fields(_)))
+        {
+            (
+                "layout",
+                "a measurement cannot depend on its own result; write a number in the place of one",
+            )
         } else if all(|goal| matches!(goal, Goal::Import(_))) {
             ("import", "import the name from the module that declares it")
         } else if all(|goal| matches!(goal, Goal::Type(_) | Goal::Import(_))) {
-            ("alias", "an alias cannot name itself; a recursive type needs a `rec`")
+            (
+                "alias",
+                "an alias cannot name itself; a recursive type needs a `rec`",
+            )
         } else {
-            ("constant", "give one of them a value that does not depend on the others")
+            (
+                "constant",
+                "give one of them a value that does not depend on the others",
+            )
         };
-        self.report_at_goals(Code::Cycle, start, format!("{kind} cycle: {chain}")).help(help);
+        self.report_at_goals(Code::Cycle, start, format!("{kind} cycle: {chain}"))
+            .help(help);
     }
 
     fn report_at_goals(&mut self, code: Code, start: usize, message: String) -> &mut Diagnostic {
-        let span = self.goals_from(start).into_iter().find_map(|goal| self.def_of_goal(goal));
+        let span = self
+            .goals_from(start)
+            .into_iter()
+            .find_map(|goal| self.def_of_goal(goal));
         let span = span.map(|def| self.cx.def(def).decl.ident.span);
-        self.diagnostics.push_mut(Diagnostic { span, ..Diagnostic::unplaced(code, message) })
+        self.diagnostics.push_mut(Diagnostic {
+            span,
+            ..Diagnostic::unplaced(code, message)
+        })
     }
 
     fn goals_from(&self, start: usize) -> Vec<Goal> {
-        let mut goals: Vec<_> = self.waiting.iter().filter(|&(_, &depth)| depth >= start).collect();
+        let mut goals: Vec<_> = self
+            .waiting
+            .iter()
+            .filter(|&(_, &depth)| depth >= start)
+            .collect();
         goals.sort_by_key(|&(_, &depth)| depth);
         goals.into_iter().map(|(&goal, _)| goal).collect()
     }
@@ -147,7 +195,8 @@ impl<'a> Checker<'a> {
     }
 
     pub fn error(&mut self, code: Code, span: Span, message: impl Into<String>) -> &mut Diagnostic {
-        self.diagnostics.push_mut(Diagnostic::new(code, span, message))
+        self.diagnostics
+            .push_mut(Diagnostic::new(code, span, message))
     }
 
     /// Whether an error is among the diagnostics after the first `count`.
@@ -180,6 +229,10 @@ impl<'a> Checker<'a> {
 
     /// A type for a message, with the noun that it needs if it is none.
     pub fn show(&self, ty: TypeId) -> String {
-        if ty == TypeId::VOID { self.types.show(ty) } else { format!("`{}`", self.types.show(ty)) }
+        if ty == TypeId::VOID {
+            self.types.show(ty)
+        } else {
+            format!("`{}`", self.types.show(ty))
+        }
     }
 }

@@ -31,12 +31,14 @@ impl Checker<'_> {
     }
 
     fn is_assignable(&mut self, from: TypeId, to: TypeId) -> bool {
-        let (from, to) =
-            if self.types.is_secret(to) { (self.types.public(from), self.types.public(to)) } else { (from, to) };
+        let (from, to) = if self.types.is_secret(to) {
+            (self.types.public(from), self.types.public(to))
+        } else {
+            (from, to)
+        };
         match (self.types.kind(from), self.types.kind(to)) {
-            (Kind::RawPointer, &Kind::Pointer(pointee)) | (&Kind::Pointer(pointee), Kind::RawPointer) => {
-                !self.holds_secret(pointee)
-            }
+            (Kind::RawPointer, &Kind::Pointer(pointee))
+            | (&Kind::Pointer(pointee), Kind::RawPointer) => !self.holds_secret(pointee),
             _ => from == to,
         }
     }
@@ -66,7 +68,9 @@ impl Checker<'_> {
             }
             next += 1;
         }
-        parts.iter().for_each(|part| self.frame.body.exprs[part.0 as usize].ty = to);
+        parts
+            .iter()
+            .for_each(|part| self.frame.body.exprs[part.0 as usize].ty = to);
         Ok(())
     }
 
@@ -75,7 +79,12 @@ impl Checker<'_> {
         self.error(
             Code::OutOfRange,
             span,
-            format!("{value} is out of range for `{}` ({}..{})", ty.name(), range.start(), range.end()),
+            format!(
+                "{value} is out of range for `{}` ({}..{})",
+                ty.name(),
+                range.start(),
+                range.end()
+            ),
         );
     }
 
@@ -84,46 +93,69 @@ impl Checker<'_> {
         let (expected, found) = (self.show(to), self.show(expr.ty));
         let (from_public, to_public) = (self.types.public(expr.ty), self.types.public(to));
         if from_public == to_public {
-            let message = format!("a secret {found} cannot go where a public {expected} is expected");
-            self.error(Code::SecretLeak, expr.span, message).help("to disclose it on purpose, strip it with `:^`");
+            let message =
+                format!("a secret {found} cannot go where a public {expected} is expected");
+            self.error(Code::SecretLeak, expr.span, message)
+                .help("to disclose it on purpose, strip it with `:^`");
             return;
         }
         let both_pointers = [from_public, to_public]
             .iter()
             .all(|&ty| matches!(self.types.kind(ty), Kind::Pointer(_) | Kind::RawPointer));
-        if both_pointers && [from_public, to_public].contains(&TypeId::RAW_POINTER) && !self.types.is_secret(expr.ty) {
+        if both_pointers
+            && [from_public, to_public].contains(&TypeId::RAW_POINTER)
+            && !self.types.is_secret(expr.ty)
+        {
             return self.report_weld(expr.ty, to, expr.span);
         }
         let text = self.quote(expr.span);
         let help = match (self.types.kind(from_public), self.types.kind(to_public)) {
-            (Kind::Int(_), Kind::Float(_)) if expr.kind.as_int().is_some() => Some(format!("write `{text}.0`")),
-            (Kind::Int(_), _) if expr.kind.as_int() == Some(0) && self.types.is_address(to_public) => {
+            (Kind::Int(_), Kind::Float(_)) if expr.kind.as_int().is_some() => {
+                Some(format!("write `{text}.0`"))
+            }
+            (Kind::Int(_), _)
+                if expr.kind.as_int() == Some(0) && self.types.is_address(to_public) =>
+            {
                 Some("write `nil`".to_string())
             }
             (Kind::Array(element, _), Kind::Pointer(pointee)) if element == pointee => {
                 Some(format!("write `?{text}[0]`"))
             }
-            (_, &Kind::Pointer(pointee)) if pointee == expr.ty => Some(format!("take its address: `?{text}`")),
+            (_, &Kind::Pointer(pointee)) if pointee == expr.ty => {
+                Some(format!("take its address: `?{text}`"))
+            }
             (&Kind::Pointer(pointee), _) if pointee == to && !expr.is_literal => {
                 Some(format!("read through it: `@{text}`"))
             }
-            (Kind::Named { origin: first, .. }, Kind::Named { origin: second, .. }) if expected == found => {
-                Some(format!("these are two types of one name, from `{}` and `{}`", second.module, first.module))
+            (Kind::Named { origin: first, .. }, Kind::Named { origin: second, .. })
+                if expected == found =>
+            {
+                Some(format!(
+                    "these are two types of one name, from `{}` and `{}`",
+                    second.module, first.module
+                ))
             }
-            _ if both_pointers || from_public.is_numeric() && to_public.is_numeric() => Some(format!(
-                "Mach converts nothing by itself: write `{}`",
-                self.spell_cast(value, &self.types.show(to_public))
-            )),
+            _ if both_pointers || from_public.is_numeric() && to_public.is_numeric() => {
+                Some(format!(
+                    "Mach converts nothing by itself: write `{}`",
+                    self.spell_cast(value, &self.types.show(to_public))
+                ))
+            }
             _ => None,
         };
-        let diagnostic =
-            self.error(Code::TypeMismatch, expr.span, format!("type mismatch: expected {expected}, found {found}"));
+        let diagnostic = self.error(
+            Code::TypeMismatch,
+            expr.span,
+            format!("type mismatch: expected {expected}, found {found}"),
+        );
         diagnostic.label(if expr.ty == TypeId::VOID {
             "this call gives no value".to_string()
         } else {
             format!("this is {found}")
         });
-        diagnostic.related.extend(declared.map(|span| (span, format!("expected {expected} because of this"))));
+        diagnostic
+            .related
+            .extend(declared.map(|span| (span, format!("expected {expected} because of this"))));
         diagnostic.help = help;
     }
 
@@ -131,7 +163,9 @@ impl Checker<'_> {
     pub fn spell_cast(&self, value: ExprId, ty: &str) -> String {
         let (expr, text) = (self.at(value), self.quote(self.at(value).span));
         match expr.kind {
-            ExprKind::Binary(..) | ExprKind::Unary(..) | ExprKind::Assign(..) => format!("({text})::{ty}"),
+            ExprKind::Binary(..) | ExprKind::Unary(..) | ExprKind::Assign(..) => {
+                format!("({text})::{ty}")
+            }
             _ => format!("{text}::{ty}"),
         }
     }

@@ -53,8 +53,13 @@ pub struct Def<'a> {
 
 impl<'a> Context<'a> {
     pub fn new(input: &'a Input, sources: &'a Sources, loaded: &'a Loaded) -> Context<'a> {
-        let mut defs: Vec<Def<'a>> =
-            Vec::with_capacity(loaded.modules.iter().map(|module| module.tree.decls.len()).sum());
+        let mut defs: Vec<Def<'a>> = Vec::with_capacity(
+            loaded
+                .modules
+                .iter()
+                .map(|module| module.tree.decls.len())
+                .sum(),
+        );
         let mut scopes = Vec::with_capacity(loaded.modules.len());
         for (index, module) in loaded.modules.iter().enumerate() {
             let first = defs.len();
@@ -68,16 +73,30 @@ impl<'a> Context<'a> {
                 value: OnceLock::new(),
                 plain: OnceLock::new(),
             }));
-            let mut names = FxHashMap::with_capacity_and_hasher(defs.len() - first, Default::default());
+            let mut names =
+                FxHashMap::with_capacity_and_hasher(defs.len() - first, Default::default());
             for (id, def) in defs.iter_mut().enumerate().skip(first).rev() {
                 if def.decl.ident.name != Name::EMPTY {
                     def.namesake = names.insert(def.decl.ident.name, DefId(id as u32));
                 }
             }
-            scopes.push(Scope { first: DefId(first as u32), names });
+            scopes.push(Scope {
+                first: DefId(first as u32),
+                names,
+            });
         }
         let (types, instances, embedded, unresolved) = Default::default();
-        Context { input, sources, loaded, defs, scopes, types, instances, embedded, unresolved }
+        Context {
+            input,
+            sources,
+            loaded,
+            defs,
+            scopes,
+            types,
+            instances,
+            embedded,
+            unresolved,
+        }
     }
 
     pub fn module(&self, id: ModuleId) -> &'a Module {
@@ -95,16 +114,31 @@ impl<'a> Context<'a> {
 
     pub fn instance(&self, key: &InstanceKey) -> InstanceId {
         InstanceId(self.instances.intern(key, || {
-            (key.clone(), Instance { key: key.clone(), signature: OnceLock::new(), body: OnceLock::new() })
+            (
+                key.clone(),
+                Instance {
+                    key: key.clone(),
+                    signature: OnceLock::new(),
+                    body: OnceLock::new(),
+                },
+            )
         }))
     }
 
     /// The instance of a function or test with these type arguments, and no comptime arguments or pack.
     pub fn generic_instance(&self, def: DefId, type_args: TypeList) -> InstanceId {
-        self.instance(&InstanceKey { def, type_args, comptime_args: Vec::new(), pack: TypeList::new() })
+        self.instance(&InstanceKey {
+            def,
+            type_args,
+            comptime_args: Vec::new(),
+            pack: TypeList::new(),
+        })
     }
 
     pub fn plain_instance(&self, def: DefId) -> InstanceId {
-        *self.def(def).plain.get_or_init(|| self.generic_instance(def, TypeList::new()))
+        *self
+            .def(def)
+            .plain
+            .get_or_init(|| self.generic_instance(def, TypeList::new()))
     }
 }

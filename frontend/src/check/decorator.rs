@@ -34,7 +34,10 @@ struct Rule {
 }
 
 const FUNCTIONS: (&[On], &str) = (&[On::Function], "functions that are not `ext`");
-const SYMBOLS: (&[On], &str) = (&[On::Function, On::ExtFunction, On::Global, On::ExtGlobal], "functions and globals");
+const SYMBOLS: (&[On], &str) = (
+    &[On::Function, On::ExtFunction, On::Global, On::ExtGlobal],
+    "functions and globals",
+);
 const GLOBALS: (&[On], &str) = (&[On::Global], "globals that are not `ext`");
 const TARGET_TYPES: (&[On], &str) = (&[On::BodilessDef], "a `def` without a type");
 #[rustfmt::skip]
@@ -80,23 +83,37 @@ impl Checker<'_> {
         for (index, decorator) in decl.decorators.iter().enumerate() {
             let name = decorator.ident.name.as_str();
             let Some(rule) = RULES.iter().find(|rule| rule.name == name) else {
-                let help =
-                    closest(name, RULES.iter().map(|rule| rule.name)).map(|name| format!("did you mean `{name}`?"));
-                let help = help.or_else(|| (name == "test").then(|| "write `test \"label\" { ... }`".to_string()));
-                self.error(Code::Decorator, decorator.ident.span, format!("unknown decorator `{name}`")).help = help;
+                let help = closest(name, RULES.iter().map(|rule| rule.name))
+                    .map(|name| format!("did you mean `{name}`?"));
+                let help = help.or_else(|| {
+                    (name == "test").then(|| "write `test \"label\" { ... }`".to_string())
+                });
+                self.error(
+                    Code::Decorator,
+                    decorator.ident.span,
+                    format!("unknown decorator `{name}`"),
+                )
+                .help = help;
                 continue;
             };
-            let rival = decl.decorators[..index].iter().find(|earlier| conflict(earlier.ident.name.as_str(), name));
+            let rival = decl.decorators[..index]
+                .iter()
+                .find(|earlier| conflict(earlier.ident.name.as_str(), name));
             // Bindings mark the types of a C library as they do its functions, to no effect.
             let applies = rule.on.0.contains(&on) || name == "library" && decl.is_ext;
             if !applies {
-                self.error(Code::Decorator, decorator.span, format!("`{name}` applies only to {}", rule.on.1));
+                self.error(
+                    Code::Decorator,
+                    decorator.span,
+                    format!("`{name}` applies only to {}", rule.on.1),
+                );
             } else if let Some(rival) = rival {
                 let message = match rival.ident.name.as_str() {
                     other if other == name => format!("`{name}` is given twice"),
                     other => format!("`{other}` and `{name}` exclude each other"),
                 };
-                self.error(Code::Decorator, decorator.span, message).related(rival.span, "the other one");
+                self.error(Code::Decorator, decorator.span, message)
+                    .related(rival.span, "the other one");
             } else if self.check_arguments(decorator, rule) {
                 self.check_subject(decl, decorator);
             }
@@ -113,8 +130,12 @@ impl Checker<'_> {
         };
         if !counts.contains(&args.len()) {
             let takes = super::call::count(*counts.start(), "argument");
-            self.error(Code::Decorator, decorator.span, format!("`{}` takes {takes}, not {}", rule.name, args.len()))
-                .help(usage);
+            self.error(
+                Code::Decorator,
+                decorator.span,
+                format!("`{}` takes {takes}, not {}", rule.name, args.len()),
+            )
+            .help(usage);
             return false;
         }
         for (&arg, kind) in args.iter().zip(rule.args) {
@@ -123,17 +144,30 @@ impl Checker<'_> {
                 (Arg::Alignment, _) => {}
                 (Arg::Integer, _) => _ = self.comptime_int(arg, "this argument"),
                 (_, None) => {
-                    _ = self.error(Code::Decorator, span, "this argument must be a string literal").help(&usage)
+                    _ = self
+                        .error(
+                            Code::Decorator,
+                            span,
+                            "this argument must be a string literal",
+                        )
+                        .help(&usage)
                 }
                 (Arg::OneOf(words), Some(text)) if !words.contains(&text.as_str()) => {
-                    self.error(Code::Decorator, span, format!("`{}` does not know \"{text}\"", rule.name))
-                        .help(format!("it takes \"{}\"", words.join("\", \"")));
+                    self.error(
+                        Code::Decorator,
+                        span,
+                        format!("`{}` does not know \"{text}\"", rule.name),
+                    )
+                    .help(format!("it takes \"{}\"", words.join("\", \"")));
                 }
                 (_, Some(text)) if text.is_empty() || text.contains('\0') => {
                     self.error(
                         Code::Decorator,
                         span,
-                        format!("the argument of `{}` cannot be empty or hold a NUL", rule.name),
+                        format!(
+                            "the argument of `{}` cannot be empty or hold a NUL",
+                            rule.name
+                        ),
                     );
                 }
                 _ => {}
@@ -144,10 +178,16 @@ impl Checker<'_> {
 
     /// What a decorator demands of its declaration, beyond its kind.
     fn check_subject(&mut self, decl: &Decl, decorator: &Decorator) {
-        let DeclKind::Function(function) = &decl.kind else { return };
+        let DeclKind::Function(function) = &decl.kind else {
+            return;
+        };
         let message = match decorator.ident.name.as_str() {
-            "symbol" if function.is_template() => "a function with instances has no single symbol to name",
-            "naked" if matches!(function.body, Body::Absent) => "`naked` applies only to a function with a body",
+            "symbol" if function.is_template() => {
+                "a function with instances has no single symbol to name"
+            }
+            "naked" if matches!(function.body, Body::Absent) => {
+                "`naked` applies only to a function with a body"
+            }
             "stage" if !function.params.is_empty() || function.result.is_some() => {
                 "a `stage` takes no parameters and returns nothing"
             }
@@ -173,9 +213,15 @@ impl Checker<'_> {
 }
 
 fn conflict(first: &str, second: &str) -> bool {
-    const PAIRS: [[&str; 2]; 4] =
-        [["inline", "noinline"], ["naked", "inline"], ["naked", "oblivious"], ["handle", "abi_type"]];
+    const PAIRS: [[&str; 2]; 4] = [
+        ["inline", "noinline"],
+        ["naked", "inline"],
+        ["naked", "oblivious"],
+        ["handle", "abi_type"],
+    ];
     first == second
-        || PAIRS.iter().any(|pair| pair.contains(&first) && pair.contains(&second))
+        || PAIRS
+            .iter()
+            .any(|pair| pair.contains(&first) && pair.contains(&second))
         || SHADER_ROLES.contains(&first) && SHADER_ROLES.contains(&second)
 }

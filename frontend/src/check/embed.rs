@@ -16,8 +16,12 @@ impl Checker<'_> {
         let def = self.cx.def(id);
         let (name, type_span) = (def.decl.ident.name, self.node(binding.ty).span);
         // A malformed decorator is reported with the other decorators.
-        let written = self.decorator_text(def.decl, "embed").filter(|path| !path.is_empty() && !def.decl.is_ext);
-        let Some(written) = written else { return TypeId::UNKNOWN };
+        let written = self
+            .decorator_text(def.decl, "embed")
+            .filter(|path| !path.is_empty() && !def.decl.is_ext);
+        let Some(written) = written else {
+            return TypeId::UNKNOWN;
+        };
         let (element, pinned) = match self.node(binding.ty).kind {
             ExprKind::ArrayType(None, element) => (self.ty(element), None),
             _ => match *self.types.kind(self.ty(binding.ty)) {
@@ -26,25 +30,51 @@ impl Checker<'_> {
                 _ => (TypeId::VOID, None),
             },
         };
-        let path = self.cx.sources.get(embed.span.file).path.with_file_name("").join(&written);
+        let path = self
+            .cx
+            .sources
+            .get(embed.span.file)
+            .path
+            .with_file_name("")
+            .join(&written);
         self.cx.embedded.push(path.clone());
         let (span, message) = if binding.mutable {
-            (embed.span, "`embed` applies only to a `val`: the bytes are read-only".to_string())
+            (
+                embed.span,
+                "`embed` applies only to a `val`: the bytes are read-only".to_string(),
+            )
         } else if let Some(init) = binding.init {
-            (self.node(init).span, "an `embed` declaration has no initializer: the file is its value".to_string())
+            (
+                self.node(init).span,
+                "an `embed` declaration has no initializer: the file is its value".to_string(),
+            )
         } else if element != TypeId::U8 {
-            (type_span, "an `embed` declaration has the type `[_]u8` or `[N]u8`".to_string())
+            (
+                type_span,
+                "an `embed` declaration has the type `[_]u8` or `[N]u8`".to_string(),
+            )
         } else {
             match read(&path) {
-                Err(error) => {
-                    (embed.span, format!("cannot embed `{}` in `{name}`: {}", path.display(), reason(&error)))
-                }
+                Err(error) => (
+                    embed.span,
+                    format!(
+                        "cannot embed `{}` in `{name}`: {}",
+                        path.display(),
+                        reason(&error)
+                    ),
+                ),
                 Ok(bytes) => match pinned.filter(|&length| length as usize != bytes.len()) {
-                    Some(length) => {
-                        (type_span, format!("`{name}` declares {length} bytes, but `{written}` holds {}", bytes.len()))
-                    }
+                    Some(length) => (
+                        type_span,
+                        format!(
+                            "`{name}` declares {length} bytes, but `{written}` holds {}",
+                            bytes.len()
+                        ),
+                    ),
                     None => {
-                        let ty = self.types.intern(Kind::Array(TypeId::U8, bytes.len() as u32));
+                        let ty = self
+                            .types
+                            .intern(Kind::Array(TypeId::U8, bytes.len() as u32));
                         def.value.get_or_init(|| Some(Const::Bytes(bytes.into())));
                         return ty;
                     }
@@ -59,14 +89,25 @@ impl Checker<'_> {
 fn read(path: &Path) -> io::Result<Vec<u8>> {
     let metadata = std::fs::metadata(path)?;
     if !metadata.is_file() {
-        return Err(io::Error::other(if metadata.is_dir() { "it is a directory" } else { "it is not a regular file" }));
+        return Err(io::Error::other(if metadata.is_dir() {
+            "it is a directory"
+        } else {
+            "it is not a regular file"
+        }));
     }
     if metadata.len() > limits::EMBED_SIZE {
-        return Err(io::Error::other(format!("it is larger than the limit of {} MiB", limits::EMBED_SIZE >> 20)));
+        return Err(io::Error::other(format!(
+            "it is larger than the limit of {} MiB",
+            limits::EMBED_SIZE >> 20
+        )));
     }
     std::fs::read(path)
 }
 
 fn reason(error: &io::Error) -> String {
-    if error.kind() == io::ErrorKind::NotFound { "there is no such file".to_string() } else { error.to_string() }
+    if error.kind() == io::ErrorKind::NotFound {
+        "there is no such file".to_string()
+    } else {
+        error.to_string()
+    }
 }

@@ -51,23 +51,39 @@ impl Checker<'_> {
         let text = self.quote(span);
         let (code, help) = match operand {
             Operand::Type(TypeId::UNKNOWN) => return self.unknown(span),
-            Operand::Generic(def) if self.is_function(def) => {
-                (Code::TypeArguments, format!("name an instance, as in `{text}[i64]`"))
-            }
+            Operand::Generic(def) if self.is_function(def) => (
+                Code::TypeArguments,
+                format!("name an instance, as in `{text}[i64]`"),
+            ),
             Operand::Template(..) => (Code::WrongKind, "it can only be called".to_string()),
-            Operand::Module(_) => (Code::WrongKind, format!("name one of its members, as in `{text}.name`")),
-            Operand::Pack(_) => {
-                (Code::Pack, format!("walk it with `$each a in {text}`, or forward it with `{text}...`"))
-            }
-            Operand::Field(..) => {
-                (Code::WrongKind, format!("read `{text}.name` or `{text}.offset`, or the field with `value.[{text}]`"))
-            }
+            Operand::Module(_) => (
+                Code::WrongKind,
+                format!("name one of its members, as in `{text}.name`"),
+            ),
+            Operand::Pack(_) => (
+                Code::Pack,
+                format!("walk it with `$each a in {text}`, or forward it with `{text}...`"),
+            ),
+            Operand::Field(..) => (
+                Code::WrongKind,
+                format!(
+                    "read `{text}.name` or `{text}.offset`, or the field with `value.[{text}]`"
+                ),
+            ),
             Operand::Type(ty) if self.types.is_union(ty).is_some() => {
                 (Code::WrongKind, format!("make one with `{text}{{ ... }}`"))
             }
             _ => (Code::WrongKind, String::new()),
         };
-        self.reject(code, span, format!("expected a value, but `{text}` is {}", self.describe(&operand)), &help)
+        self.reject(
+            code,
+            span,
+            format!(
+                "expected a value, but `{text}` is {}",
+                self.describe(&operand)
+            ),
+            &help,
+        )
     }
 
     pub fn describe(&self, operand: &Operand) -> &'static str {
@@ -75,7 +91,9 @@ impl Checker<'_> {
             Operand::Value(_) => "a value",
             Operand::Type(_) => "a type",
             Operand::Module(_) => "a module",
-            Operand::Generic(def) if self.is_function(*def) => "a generic function without its type arguments",
+            Operand::Generic(def) if self.is_function(*def) => {
+                "a generic function without its type arguments"
+            }
             Operand::Generic(_) => "a generic type",
             Operand::Template(..) => "a function with comptime parameters or a pack",
             Operand::Pack(_) => "a pack",
@@ -96,7 +114,9 @@ impl Checker<'_> {
         Operand::Value(match kind {
             Syntax::Name(name) => return self.name(Ident { name, span }),
             Syntax::Int(value, suffix) => self.int_literal(value.into(), suffix, span),
-            Syntax::Float(value, Some(FloatType::F32)) => self.add_literal(ExprKind::Float(value), TypeId::F32, span),
+            Syntax::Float(value, Some(FloatType::F32)) => {
+                self.add_literal(ExprKind::Float(value), TypeId::F32, span)
+            }
             Syntax::Float(value, _) => self.add_literal(ExprKind::Float(value), TypeId::F64, span),
             Syntax::Nil => self.add_literal(ExprKind::int(0), TypeId::STRING, span),
             Syntax::Str => self.add_string(&self.string_at(span), span),
@@ -106,7 +126,9 @@ impl Checker<'_> {
 
     fn compound(&mut self, id: syntax::ExprId, kind: Syntax, span: Span) -> Operand {
         Operand::Value(match kind {
-            Syntax::Comptime(_) | Syntax::Member(..) if self.is_comptime_path(id) => self.comptime_path(id),
+            Syntax::Comptime(_) | Syntax::Member(..) if self.is_comptime_path(id) => {
+                self.comptime_path(id)
+            }
             Syntax::Member(base, name) => {
                 let base = self.operand(base);
                 return self.member_of(base, name, span);
@@ -133,10 +155,20 @@ impl Checker<'_> {
                 "a pack can be spread only as the whole pack or C-variadic tail of a call",
                 "",
             ),
-            Syntax::Field(..) => self.reject(Code::Field, span, "only a record or union literal names its fields", ""),
+            Syntax::Field(..) => self.reject(
+                Code::Field,
+                span,
+                "only a record or union literal names its fields",
+                "",
+            ),
             Syntax::PointerType(pointee) if self.is_local_name(pointee) => {
                 let help = format!("write `@{}`", self.quote(self.node(pointee).span));
-                self.reject(Code::ForeignSyntax, span, "`*` does not read through a pointer", &help)
+                self.reject(
+                    Code::ForeignSyntax,
+                    span,
+                    "`*` does not read through a pointer",
+                    &help,
+                )
             }
             _ => return Operand::Type(self.type_form(kind, span)),
         })
@@ -144,13 +176,21 @@ impl Checker<'_> {
 
     /// Whether an expression is a local's name and no type's.
     fn is_local_name(&mut self, id: syntax::ExprId) -> bool {
-        let Syntax::Name(name) = self.node(id).kind else { return false };
-        self.frame.lookup(name).is_some() && crate::resolve::builtin_type(name).is_none() && self.lookup(name).is_none()
+        let Syntax::Name(name) = self.node(id).kind else {
+            return false;
+        };
+        self.frame.lookup(name).is_some()
+            && crate::resolve::builtin_type(name).is_none()
+            && self.lookup(name).is_none()
     }
 
     /// An integer that takes the type of its place, and otherwise its suffix's or the first of `i64` and `u64` it fits.
     pub fn int_literal(&mut self, value: i128, suffix: Option<IntType>, span: Span) -> ExprId {
-        let ty = suffix.unwrap_or(if value > i64::MAX.into() { IntType::U64 } else { IntType::I64 });
+        let ty = suffix.unwrap_or(if value > i64::MAX.into() {
+            IntType::U64
+        } else {
+            IntType::I64
+        });
         if !ty.range().contains(&value) {
             self.report_out_of_range(value, ty, span);
             return self.unknown(span);
@@ -161,14 +201,20 @@ impl Checker<'_> {
     pub fn name(&mut self, ident: Ident) -> Operand {
         let span = ident.span;
         Operand::Value(match self.frame.lookup(ident.name) {
-            Some(&Bound::Local(local)) => self.add(ExprKind::Local(local), self.frame.body.local(local).ty, span),
+            Some(&Bound::Local(local)) => self.add(
+                ExprKind::Local(local),
+                self.frame.body.local(local).ty,
+                span,
+            ),
             Some(&Bound::Comptime(value, ty)) => self.add(value, ty, span),
             Some(Bound::Undecided) => self.unknown(span),
             Some(Bound::Pack(locals)) => return Operand::Pack(locals.clone()),
             Some(&Bound::Field(record, index)) => return Operand::Field(record, index),
             Some(&Bound::Element(def, index)) => {
                 let array = self.global(def, span);
-                let Kind::Array(element, _) = *self.types.kind(self.at(array).ty) else { return Operand::Value(array) };
+                let Kind::Array(element, _) = *self.types.kind(self.at(array).ty) else {
+                    return Operand::Value(array);
+                };
                 let index = self.add(ExprKind::int(index.into()), TypeId::U64, span);
                 self.add(ExprKind::Index(array, index), element, span)
             }
@@ -208,7 +254,11 @@ impl Checker<'_> {
         // A type that no value can have is reported once, at the declaration.
         let declared = match self.cx.def(def).decl.kind {
             DeclKind::Global(binding) if !ty.is_basic() => {
-                self.cx.module(self.cx.def(def).module).tree.expr(binding.ty).span
+                self.cx
+                    .module(self.cx.def(def).module)
+                    .tree
+                    .expr(binding.ty)
+                    .span
             }
             _ => span,
         };

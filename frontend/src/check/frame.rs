@@ -106,7 +106,9 @@ impl<'a> Frame<'a> {
     }
 
     pub fn lookup(&self, name: Name) -> Option<&Bound> {
-        self.innermost.get(&name).map(|&index| &self.bindings[index].bound)
+        self.innermost
+            .get(&name)
+            .map(|&index| &self.bindings[index].bound)
     }
 
     pub fn names(&self) -> impl DoubleEndedIterator<Item = Name> {
@@ -114,11 +116,16 @@ impl<'a> Frame<'a> {
     }
 
     pub fn is_pack_element(&self, local: LocalId) -> bool {
-        self.bindings.iter().any(|binding| matches!(&binding.bound, Bound::Pack(Some(all)) if all.contains(&local.0)))
+        self.bindings.iter().any(
+            |binding| matches!(&binding.bound, Bound::Pack(Some(all)) if all.contains(&local.0)),
+        )
     }
 
     pub fn type_param(&self, name: Name) -> Option<TypeId> {
-        self.generics.iter().find(|(param, _)| *param == name).map(|&(_, ty)| ty)
+        self.generics
+            .iter()
+            .find(|(param, _)| *param == name)
+            .map(|&(_, ty)| ty)
     }
 }
 
@@ -138,21 +145,36 @@ impl Checker<'_> {
     }
 
     pub fn bind(&mut self, ident: Ident, bound: Bound) {
-        let shadows = self.frame.innermost.insert(ident.name, self.frame.bindings.len());
+        let shadows = self
+            .frame
+            .innermost
+            .insert(ident.name, self.frame.bindings.len());
         let is_decided = |bound: &Bound| !matches!(bound, Bound::Undecided);
-        if let Some(first) =
-            shadows.filter(|&index| index >= self.frame.scope && is_decided(&self.frame.bindings[index].bound))
-            && is_decided(&bound)
+        if let Some(first) = shadows.filter(|&index| {
+            index >= self.frame.scope && is_decided(&self.frame.bindings[index].bound)
+        }) && is_decided(&bound)
         {
-            self.report_duplicate(ident, self.frame.bindings[first].ident.span, "in this scope");
+            self.report_duplicate(
+                ident,
+                self.frame.bindings[first].ident.span,
+                "in this scope",
+            );
         }
-        self.frame.bindings.push(Binding { ident, bound, shadows });
+        self.frame.bindings.push(Binding {
+            ident,
+            bound,
+            shadows,
+        });
     }
 
     pub fn report_duplicate(&mut self, ident: Ident, first: Span, place: &str) {
-        self.error(Code::Duplicate, ident.span, format!("`{}` is already declared {place}", ident.name))
-            .label("declared again here")
-            .related(first, "first declared here");
+        self.error(
+            Code::Duplicate,
+            ident.span,
+            format!("`{}` is already declared {place}", ident.name),
+        )
+        .label("declared again here")
+        .related(first, "first declared here");
     }
 
     pub fn add_local(&mut self, ident: Ident, ty: TypeId, mutable: bool) -> LocalId {
@@ -169,15 +191,28 @@ impl Checker<'_> {
 
     pub fn add(&mut self, kind: ExprKind, ty: TypeId, span: Span) -> ExprId {
         let ty = self.value_type(ty, span);
-        let kind =
-            if ty == TypeId::UNKNOWN && !matches!(kind, ExprKind::Unknown(_)) { self.unknown_kind() } else { kind };
-        self.frame.body.exprs.push(Expr { kind, ty, span, is_literal: false });
+        let kind = if ty == TypeId::UNKNOWN && !matches!(kind, ExprKind::Unknown(_)) {
+            self.unknown_kind()
+        } else {
+            kind
+        };
+        self.frame.body.exprs.push(Expr {
+            kind,
+            ty,
+            span,
+            is_literal: false,
+        });
         ExprId(self.frame.body.exprs.len() as u32 - 1)
     }
 
     /// Adds an expression that takes the type its place asks for.
     pub fn add_literal(&mut self, kind: ExprKind, ty: TypeId, span: Span) -> ExprId {
-        self.frame.body.exprs.push(Expr { kind, ty, span, is_literal: true });
+        self.frame.body.exprs.push(Expr {
+            kind,
+            ty,
+            span,
+            is_literal: true,
+        });
         ExprId(self.frame.body.exprs.len() as u32 - 1)
     }
 
@@ -187,11 +222,21 @@ impl Checker<'_> {
     }
 
     fn unknown_kind(&self) -> ExprKind {
-        ExprKind::Unknown(if self.frame.is_template { Unknown::Type } else { Unknown::Error })
+        ExprKind::Unknown(if self.frame.is_template {
+            Unknown::Type
+        } else {
+            Unknown::Error
+        })
     }
 
     /// Reports an error, and adds an expression in the place of what was wrong.
-    pub fn reject(&mut self, code: Code, span: Span, message: impl Into<String>, help: &str) -> ExprId {
+    pub fn reject(
+        &mut self,
+        code: Code,
+        span: Span,
+        message: impl Into<String>,
+        help: &str,
+    ) -> ExprId {
         let diagnostic = self.error(code, span, message);
         if !help.is_empty() {
             diagnostic.help(help);
@@ -201,13 +246,20 @@ impl Checker<'_> {
 
     pub fn add_string(&mut self, bytes: &[u8], span: Span) -> ExprId {
         self.frame.body.strings.push(bytes.into());
-        self.add(ExprKind::String(self.frame.body.strings.len() as u32 - 1), TypeId::STRING, span)
+        self.add(
+            ExprKind::String(self.frame.body.strings.len() as u32 - 1),
+            TypeId::STRING,
+            span,
+        )
     }
 
     pub fn add_list(&mut self, items: &[ExprId]) -> List {
         let start = self.frame.body.lists.len() as u32;
         self.frame.body.lists.extend_from_slice(items);
-        List { start, end: start + items.len() as u32 }
+        List {
+            start,
+            end: start + items.len() as u32,
+        }
     }
 
     pub fn at(&self, id: ExprId) -> Expr {

@@ -15,8 +15,14 @@ impl<'a> Checker<'a> {
         let key = &instance.key;
         let signature = self.demand(super::Goal::Signature(id), &instance.signature, |this| {
             let signature = match this.function(key.def) {
-                Some(function) => this.inside(key.def, &key.type_args, |this| this.resolve_signature(function, key)),
-                None => FunctionType { params: TypeList::new(), result: TypeId::I32, c_variadic: false },
+                Some(function) => this.inside(key.def, &key.type_args, |this| {
+                    this.resolve_signature(function, key)
+                }),
+                None => FunctionType {
+                    params: TypeList::new(),
+                    result: TypeId::I32,
+                    c_variadic: false,
+                },
             };
             this.types.intern(Kind::Function(signature))
         });
@@ -24,9 +30,19 @@ impl<'a> Checker<'a> {
     }
 
     fn resolve_signature(&mut self, function: &Function, key: &InstanceKey) -> FunctionType {
-        let passed = function.params.iter().filter(|param| !param.is_comptime || key.comptime_args.is_empty());
-        let params = passed.map(|param| self.ty(param.ty)).chain(key.pack.iter().copied()).collect();
-        FunctionType { params, result: self.result_type(function.result), c_variadic: function.c_variadic }
+        let passed = function
+            .params
+            .iter()
+            .filter(|param| !param.is_comptime || key.comptime_args.is_empty());
+        let params = passed
+            .map(|param| self.ty(param.ty))
+            .chain(key.pack.iter().copied())
+            .collect();
+        FunctionType {
+            params,
+            result: self.result_type(function.result),
+            c_variadic: function.c_variadic,
+        }
     }
 
     pub fn function(&self, def: DefId) -> Option<&'a Function> {
@@ -49,7 +65,9 @@ impl<'a> Checker<'a> {
                     this.function_body(def, function, None)
                 });
             }
-            DeclKind::Function(_) | DeclKind::Test(_) => _ = self.instance_body(self.cx.plain_instance(def)),
+            DeclKind::Function(_) | DeclKind::Test(_) => {
+                _ = self.instance_body(self.cx.plain_instance(def))
+            }
             _ => {}
         }
     }
@@ -59,38 +77,57 @@ impl<'a> Checker<'a> {
         let instance = self.cx.instances.get(id.0);
         let key = &instance.key;
         self.signature(id);
-        let body = self.inside(key.def, &key.type_args, |this| match &this.cx.def(key.def).decl.kind {
-            DeclKind::Function(function) => this.function_body(key.def, function, Some(key)),
-            DeclKind::Test(Some(block)) => {
-                this.frame.result = TypeId::I32;
-                Some(this.finish_body(key.def, block))
+        let body = self.inside(key.def, &key.type_args, |this| {
+            match &this.cx.def(key.def).decl.kind {
+                DeclKind::Function(function) => this.function_body(key.def, function, Some(key)),
+                DeclKind::Test(Some(block)) => {
+                    this.frame.result = TypeId::I32;
+                    Some(this.finish_body(key.def, block))
+                }
+                _ => None,
             }
-            _ => None,
         });
         body.map_or(0, |body| instance.body.get_or_init(|| body).exprs.len())
     }
 
     /// `key` is absent for a template.
-    fn function_body(&mut self, def: DefId, function: &Function, key: Option<&InstanceKey>) -> Option<Body> {
+    fn function_body(
+        &mut self,
+        def: DefId,
+        function: &Function,
+        key: Option<&InstanceKey>,
+    ) -> Option<Body> {
         let mut values = key.map(|key| key.comptime_args.iter());
         for param in &function.params {
             let ty = self.ty(param.ty);
             let ty = self.value_type(ty, self.node(param.ty).span);
             let bound = match param.is_comptime {
-                true => Bound::Comptime(self.comptime_argument(values.as_mut().and_then(Iterator::next)), ty),
+                true => Bound::Comptime(
+                    self.comptime_argument(values.as_mut().and_then(Iterator::next)),
+                    ty,
+                ),
                 false => Bound::Local(self.add_local(param.ident, ty, true)),
             };
             self.bind(param.ident, bound);
         }
         if let Some(pack) = function.pack {
             let first = self.frame.body.locals.len() as u32;
-            key.iter().flat_map(|key| &key.pack).for_each(|&ty| _ = self.add_local(pack, ty, true));
-            self.bind(pack, Bound::Pack(key.map(|key| first..first + key.pack.len() as u32)));
+            key.iter()
+                .flat_map(|key| &key.pack)
+                .for_each(|&ty| _ = self.add_local(pack, ty, true));
+            self.bind(
+                pack,
+                Bound::Pack(key.map(|key| first..first + key.pack.len() as u32)),
+            );
         }
         let result = self.result_type(function.result);
-        self.frame.result = function.result.map_or(result, |node| self.value_type(result, self.node(node).span));
+        self.frame.result = function
+            .result
+            .map_or(result, |node| self.value_type(result, self.node(node).span));
 
-        let syntax::Body::Block(block) = &function.body else { return None };
+        let syntax::Body::Block(block) = &function.body else {
+            return None;
+        };
         let decl = self.cx.def(def).decl;
         self.frame.is_oblivious = decl.decorator("oblivious").is_some();
         let body = self.finish_body(def, block);
@@ -114,15 +151,24 @@ impl<'a> Checker<'a> {
     }
 
     fn finish_body(&mut self, def: DefId, block: &syntax::Block) -> Body {
-        self.frame.body.exprs.reserve((block.span.end - block.span.start) as usize / 5);
+        self.frame
+            .body
+            .exprs
+            .reserve((block.span.end - block.span.start) as usize / 5);
         self.frame.body.stmts = self.block(block);
         let mut body = std::mem::take(&mut self.frame.body);
         body.exprs.shrink_to_fit();
-        let size: u64 =
-            body.locals.iter().filter_map(|local| self.types.known_layout(local.ty)).map(|layout| layout.size).sum();
+        let size: u64 = body
+            .locals
+            .iter()
+            .filter_map(|local| self.types.known_layout(local.ty))
+            .map(|layout| layout.size)
+            .sum();
         if size > limits::FRAME_SIZE {
-            let message =
-                format!("the locals here take {size} bytes, more than the limit of {} MiB", limits::FRAME_SIZE >> 20);
+            let message = format!(
+                "the locals here take {size} bytes, more than the limit of {} MiB",
+                limits::FRAME_SIZE >> 20
+            );
             self.error(Code::Limit, self.cx.def(def).decl.ident.span, message)
                 .help("make the large ones globals, or allocate them");
         }

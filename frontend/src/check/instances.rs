@@ -26,13 +26,27 @@ struct Outcome {
 }
 
 /// `requests` are the instances that the initializers of globals name.
-pub fn check_bodies<'a>(cx: &'a Context<'a>, modules: &[Module], requests: Vec<(InstanceId, Span)>) -> Vec<Diagnostic> {
-    let written: Vec<DefId> = modules.iter().flat_map(|module| module.items.iter().copied()).collect();
+pub fn check_bodies<'a>(
+    cx: &'a Context<'a>,
+    modules: &[Module],
+    requests: Vec<(InstanceId, Span)>,
+) -> Vec<Diagnostic> {
+    let written: Vec<DefId> = modules
+        .iter()
+        .flat_map(|module| module.items.iter().copied())
+        .collect();
     let outcomes = in_parallel(cx, &written, |checker, def| checker.written_body(def));
 
-    let mut rounds = Rounds { cx, requests: FxHashMap::default(), next: Vec::new(), faulty: FxHashSet::default() };
-    let failed =
-        written.iter().zip(&outcomes).filter(|(_, outcome)| outcome.diagnostics.iter().any(Diagnostic::is_error));
+    let mut rounds = Rounds {
+        cx,
+        requests: FxHashMap::default(),
+        next: Vec::new(),
+        faulty: FxHashSet::default(),
+    };
+    let failed = written
+        .iter()
+        .zip(&outcomes)
+        .filter(|(_, outcome)| outcome.diagnostics.iter().any(Diagnostic::is_error));
     rounds.faulty.extend(failed.map(|(&def, _)| def));
     rounds.enter(requests, None);
     let mut diagnostics = Vec::new();
@@ -56,7 +70,10 @@ fn in_parallel<'a, T: Copy + Sync>(
             requests: std::mem::take(&mut checker.requests),
         }
     };
-    jobs.par_iter().with_max_len(32).map_init(|| Checker::new(cx), run).collect()
+    jobs.par_iter()
+        .with_max_len(32)
+        .map_init(|| Checker::new(cx), run)
+        .collect()
 }
 
 struct Rounds<'a> {
@@ -70,7 +87,10 @@ struct Rounds<'a> {
 impl Rounds<'_> {
     fn enter(&mut self, requests: Vec<(InstanceId, Span)>, parent: Option<InstanceId>) {
         for (instance, site) in requests {
-            if !self.faulty.contains(&self.cx.instances.get(instance.0).key.def) {
+            if !self
+                .faulty
+                .contains(&self.cx.instances.get(instance.0).key.def)
+            {
                 self.requests.entry(instance).or_insert_with(|| {
                     self.next.push(instance);
                     Request { site, parent }
@@ -88,7 +108,8 @@ impl Rounds<'_> {
                 return diagnostics.push(self.exceeded(first, format!("{depth} levels")));
             }
             if self.requests.len() > limits::INSTANCES {
-                return diagnostics.push(self.exceeded(first, format!("{} instances", limits::INSTANCES)));
+                return diagnostics
+                    .push(self.exceeded(first, format!("{} instances", limits::INSTANCES)));
             }
             let outcomes = in_parallel(self.cx, &round, |checker, instance| {
                 if size.load(Ordering::Relaxed) <= limits::INSTANCES_SIZE {
@@ -96,13 +117,19 @@ impl Rounds<'_> {
                 }
             });
             if size.load(Ordering::Relaxed) > limits::INSTANCES_SIZE {
-                return diagnostics
-                    .push(self.exceeded(first, format!("{} expressions in all instances", limits::INSTANCES_SIZE)));
+                return diagnostics.push(self.exceeded(
+                    first,
+                    format!("{} expressions in all instances", limits::INSTANCES_SIZE),
+                ));
             }
             for (&instance, outcome) in round.iter().zip(outcomes) {
                 let failed = outcome.diagnostics.iter().any(Diagnostic::is_error);
-                diagnostics
-                    .extend(outcome.diagnostics.into_iter().map(|diagnostic| self.in_instance(diagnostic, instance)));
+                diagnostics.extend(
+                    outcome
+                        .diagnostics
+                        .into_iter()
+                        .map(|diagnostic| self.in_instance(diagnostic, instance)),
+                );
                 if !failed {
                     self.enter(outcome.requests, Some(instance));
                 }
@@ -119,15 +146,22 @@ impl Rounds<'_> {
         let mut chain = self.chain(instance);
         chain.drain(1..chain.len().saturating_sub(1).max(1));
         for instance in chain {
-            diagnostic
-                .related(self.requests[&instance].site, format!("in `{}`, instantiated here", self.spell(instance)));
+            diagnostic.related(
+                self.requests[&instance].site,
+                format!("in `{}`, instantiated here", self.spell(instance)),
+            );
         }
         diagnostic
     }
 
     fn exceeded(&self, instance: InstanceId, limit: String) -> Diagnostic {
-        let first: Vec<String> =
-            self.chain(instance).iter().rev().take(3).map(|&step| format!("`{}`", self.spell(step))).collect();
+        let first: Vec<String> = self
+            .chain(instance)
+            .iter()
+            .rev()
+            .take(3)
+            .map(|&step| format!("`{}`", self.spell(step)))
+            .collect();
         let message = format!("generic instantiation exceeds the limit of {limit}");
         let mut diagnostic = Diagnostic::new(Code::Limit, self.requests[&instance].site, message);
         diagnostic.note(format!("the chain starts {} -> ...", first.join(" -> ")));
@@ -137,10 +171,24 @@ impl Rounds<'_> {
 
     fn spell(&self, instance: InstanceId) -> String {
         let key = &self.cx.instances.get(instance.0).key;
-        let list = |types: &[_]| types.iter().map(|&ty| self.cx.types.show(ty)).collect::<Vec<_>>().join(", ");
+        let list = |types: &[_]| {
+            types
+                .iter()
+                .map(|&ty| self.cx.types.show(ty))
+                .collect::<Vec<_>>()
+                .join(", ")
+        };
         let name = self.cx.def(key.def).decl.ident.name;
-        let type_args = if key.type_args.is_empty() { String::new() } else { format!("[{}]", list(&key.type_args)) };
-        let pack = if key.pack.is_empty() { String::new() } else { format!("(..., {})", list(&key.pack)) };
+        let type_args = if key.type_args.is_empty() {
+            String::new()
+        } else {
+            format!("[{}]", list(&key.type_args))
+        };
+        let pack = if key.pack.is_empty() {
+            String::new()
+        } else {
+            format!("(..., {})", list(&key.pack))
+        };
         format!("{name}{type_args}{pack}")
     }
 }

@@ -14,21 +14,35 @@ use crate::types::TypeId;
 
 impl<'a> Checker<'a> {
     /// Checks the module that will have this `index` in the program, and enters its `items`.
-    pub fn module(&mut self, id: ModuleId, index: usize, items: &mut [Option<Item>]) -> program::Module {
+    pub fn module(
+        &mut self,
+        id: ModuleId,
+        index: usize,
+        items: &mut [Option<Item>],
+    ) -> program::Module {
         let source = self.cx.module(id);
-        let mut module =
-            program::Module { name: source.name, file: source.file, package: source.package, items: Vec::new() };
+        let mut module = program::Module {
+            name: source.name,
+            file: source.file,
+            package: source.package,
+            items: Vec::new(),
+        };
         let mut labels: FxHashMap<Vec<u8>, Span> = FxHashMap::default();
         for def in self.cx.defs_of(id) {
             if self.exists(def) != Some(true) {
                 continue;
             }
             self.check_namesakes(def);
-            let Some(item) = self.inside(def, &[], |this| this.declaration_item(def, index)) else { continue };
+            let Some(item) = self.inside(def, &[], |this| this.declaration_item(def, index)) else {
+                continue;
+            };
             if let ItemKind::Test(label) = &item.kind
                 && let Some(first) = labels.insert(label.clone(), item.span)
             {
-                let message = format!("this module already has a test labelled {}", self.quote(item.span));
+                let message = format!(
+                    "this module already has a test labelled {}",
+                    self.quote(item.span)
+                );
                 self.error(Code::DuplicateLabel, item.span, message)
                     .related(first, "the first test with this label")
                     .help("write a different label for one of them");
@@ -43,10 +57,16 @@ impl<'a> Checker<'a> {
     fn check_namesakes(&mut self, def: DefId) {
         let cx = self.cx;
         let mut later = std::iter::successors(cx.def(def).namesake, |&def| cx.def(def).namesake);
-        let Some(next) = later.find(|&next| self.exists(next) == Some(true)) else { return };
+        let Some(next) = later.find(|&next| self.exists(next) == Some(true)) else {
+            return;
+        };
         let (first, second) = (self.entity(Some(def)), self.entity(Some(next)));
         if first != second && first != Entity::Broken && second != Entity::Broken {
-            self.report_duplicate(cx.def(next).decl.ident, cx.def(def).decl.ident.span, "in this module");
+            self.report_duplicate(
+                cx.def(next).decl.ident,
+                cx.def(def).decl.ident.span,
+                "in this module",
+            );
         }
     }
 
@@ -54,11 +74,18 @@ impl<'a> Checker<'a> {
         let decl = self.cx.def(def).decl;
         self.check_decorators(decl);
         if decl.is_ext && matches!(decl.kind, DeclKind::Import(_) | DeclKind::Test(_)) {
-            self.error(Code::Declaration, decl.ident.span, "an import or a test cannot be `ext`");
+            self.error(
+                Code::Declaration,
+                decl.ident.span,
+                "an import or a test cannot be `ext`",
+            );
         }
         self.check_generics(decl);
         let (kind, is_import) = match &decl.kind {
-            DeclKind::Function(function) => (self.function_item(def, function), matches!(function.body, Body::Absent)),
+            DeclKind::Function(function) => (
+                self.function_item(def, function),
+                matches!(function.body, Body::Absent),
+            ),
             DeclKind::Global(binding) => (self.global_item(def, *binding), decl.is_ext),
             DeclKind::Test(_) => (ItemKind::Test(self.string_at(decl.ident.span)), false),
             _ => {
@@ -66,8 +93,13 @@ impl<'a> Checker<'a> {
                 return None;
             }
         };
-        let symbol = self.decorator_text(decl, "symbol").or_else(|| decl.is_ext.then(|| decl.ident.name.to_string()));
-        let (library, section) = (self.decorator_text(decl, "library"), self.decorator_text(decl, "section"));
+        let symbol = self
+            .decorator_text(decl, "symbol")
+            .or_else(|| decl.is_ext.then(|| decl.ident.name.to_string()));
+        let (library, section) = (
+            self.decorator_text(decl, "library"),
+            self.decorator_text(decl, "section"),
+        );
         let (name, span) = (decl.ident.name, decl.ident.span);
         Some(Item {
             kind,
@@ -92,15 +124,25 @@ impl<'a> Checker<'a> {
                 "`{}` is spelled as a vector type, so no declaration could be reached by that name",
                 ident.name
             );
-            self.error(Code::Declaration, ident.span, message).help("choose another name");
+            self.error(Code::Declaration, ident.span, message)
+                .help("choose another name");
         }
         match decl.kind {
             DeclKind::Import(_) => _ = self.entity(Some(def)),
             DeclKind::If { .. } => _ = self.declaration_choice(def),
             DeclKind::Record { fields, .. } => self.check_record(def, fields),
-            DeclKind::Alias(None) if decl.decorator("handle").or(decl.decorator("abi_type")).is_none() => {
-                self.error(Code::Declaration, ident.span, format!("`def {}` names no type", ident.name))
-                    .help(format!("write `def {}: Type;`", ident.name));
+            DeclKind::Alias(None)
+                if decl
+                    .decorator("handle")
+                    .or(decl.decorator("abi_type"))
+                    .is_none() =>
+            {
+                self.error(
+                    Code::Declaration,
+                    ident.span,
+                    format!("`def {}` names no type", ident.name),
+                )
+                .help(format!("write `def {}: Type;`", ident.name));
             }
             DeclKind::Alias(_) => {
                 let ty = self.declared_type(def);
@@ -140,8 +182,17 @@ impl<'a> Checker<'a> {
         let decl = self.cx.def(def).decl;
         let (name, has_body) = (decl.ident.name, !matches!(function.body, Body::Absent));
         let broken_rule = if decl.is_ext && has_body {
-            Some((format!("`ext fun {name}` is defined elsewhere, so it has no body"), "remove the body, or `ext`"))
-        } else if !has_body && !decl.is_ext && decl.decorator("op").or(decl.decorator("spirv_op")).is_none() {
+            Some((
+                format!("`ext fun {name}` is defined elsewhere, so it has no body"),
+                "remove the body, or `ext`",
+            ))
+        } else if !has_body
+            && !decl.is_ext
+            && decl
+                .decorator("op")
+                .or(decl.decorator("spirv_op"))
+                .is_none()
+        {
             Some((
                 format!("`{name}` has no body"),
                 "give it one, or declare it `ext`; Mach needs no forward declarations",
@@ -153,14 +204,17 @@ impl<'a> Checker<'a> {
             ))
         } else if !function.generics.is_empty() && function.has_comptime_params() {
             Some((
-                format!("`{name}` has both type parameters and comptime parameters, which Mach 4.x does not support"),
+                format!(
+                    "`{name}` has both type parameters and comptime parameters, which Mach 4.x does not support"
+                ),
                 "split it in two",
             ))
         } else {
             None
         };
         if let Some((message, help)) = broken_rule {
-            self.error(Code::Declaration, decl.ident.span, message).help(help);
+            self.error(Code::Declaration, decl.ident.span, message)
+                .help(help);
         }
         let has = |decorator: &str| decl.decorator(decorator).is_some();
         ItemKind::Function(program::Function {
@@ -194,7 +248,9 @@ impl<'a> Checker<'a> {
             _ => {}
         }
         self.check_shader_role(decl, ty);
-        let align = self.alignment(decl).max(self.layout(ty).map_or(1, |layout| layout.align));
+        let align = self
+            .alignment(decl)
+            .max(self.layout(ty).map_or(1, |layout| layout.align));
         ItemKind::Global(Global {
             ty,
             mutable: binding.mutable,
@@ -204,15 +260,21 @@ impl<'a> Checker<'a> {
     }
 
     pub fn report_missing_initializer(&mut self, name: Name, span: Span) {
-        self.error(Code::Declaration, span, format!("`val {name}` needs an initializer"))
-            .help("add `= value`, or write `var` for a variable that starts as zero");
+        self.error(
+            Code::Declaration,
+            span,
+            format!("`val {name}` needs an initializer"),
+        )
+        .help("add `= value`, or write `var` for a variable that starts as zero");
     }
 
     /// What a global holds when the program starts; `None` after an error.
     pub fn global_value(&mut self, id: DefId) -> Option<&'a Const> {
         let (def, ty) = (self.cx.def(id), self.declared_type(id));
         let value = self.demand(Goal::Value(id), &def.value, |this| match def.decl.kind {
-            DeclKind::Global(Binding { init: Some(init), .. }) => this.inside(id, &[], |this| {
+            DeclKind::Global(Binding {
+                init: Some(init), ..
+            }) => this.inside(id, &[], |this| {
                 let reported = this.diagnostics.len();
                 let value = this.value_as(init, ty);
                 let is_sound = ty != TypeId::UNKNOWN && !this.has_errors_since(reported);

@@ -54,31 +54,71 @@ pub fn check(input: &Input, sources: &mut Sources) -> Checked {
 
     let mut checker = Checker::new(&context);
     let live = checker.live_modules();
-    let mut items: Vec<_> = std::iter::repeat_with(|| None).take(context.defs.len()).collect();
-    let modules: Vec<_> = live.iter().enumerate().map(|(index, &id)| checker.module(id, index, &mut items)).collect();
+    let mut items: Vec<_> = std::iter::repeat_with(|| None)
+        .take(context.defs.len())
+        .collect();
+    let modules: Vec<_> = live
+        .iter()
+        .enumerate()
+        .map(|(index, &id)| checker.module(id, index, &mut items))
+        .collect();
     checker.check_symbols(&modules, &items);
     diagnostics.append(&mut checker.diagnostics);
-    diagnostics.extend(instances::check_bodies(&context, &modules, checker.requests));
+    diagnostics.extend(instances::check_bodies(
+        &context,
+        &modules,
+        checker.requests,
+    ));
 
     let tests = collect_tests(&context, &modules, &items);
     let mut diagnostics = report::arrange(diagnostics, &context, &live);
     crate::resolve::suggest(&context, &mut diagnostics);
-    let Context { types, instances, embedded, .. } = context;
+    let Context {
+        types,
+        instances,
+        embedded,
+        ..
+    } = context;
     let mut embedded: Vec<PathBuf> = embedded.into_iter().collect();
     embedded.sort();
     embedded.dedup();
     rayon::spawn(move || drop(loaded));
-    let program = Program { modules, tests, types, simd: input.facts.target.simd, items, instances };
-    Checked { program: Some(program).filter(|_| !diagnostics.iter().any(Diagnostic::is_error)), diagnostics, embedded }
+    let program = Program {
+        modules,
+        tests,
+        types,
+        simd: input.facts.target.simd,
+        items,
+        instances,
+    };
+    Checked {
+        program: Some(program).filter(|_| !diagnostics.iter().any(Diagnostic::is_error)),
+        diagnostics,
+        embedded,
+    }
 }
 
-fn collect_tests(context: &Context<'_>, modules: &[program::Module], items: &[Option<program::Item>]) -> Vec<Test> {
-    let declared = modules.iter().flat_map(|module| module.items.iter().map(move |&def| (module, def)));
+fn collect_tests(
+    context: &Context<'_>,
+    modules: &[program::Module],
+    items: &[Option<program::Item>],
+) -> Vec<Test> {
+    let declared = modules
+        .iter()
+        .flat_map(|module| module.items.iter().map(move |&def| (module, def)));
     let tests = declared.filter_map(|(module, def)| {
         let item = items[def.0 as usize].as_ref()?;
-        let ItemKind::Test(label) = &item.kind else { return None };
+        let ItemKind::Test(label) = &item.kind else {
+            return None;
+        };
         let (span, instance) = (context.def(def).decl.span, context.plain_instance(def));
-        Some(Test { label: label.clone(), module: module.name.to_string(), package: module.package, span, instance })
+        Some(Test {
+            label: label.clone(),
+            module: module.name.to_string(),
+            package: module.package,
+            span,
+            instance,
+        })
     });
     tests.collect()
 }

@@ -11,7 +11,9 @@ impl Checker<'_> {
     pub fn unary(&mut self, op: UnaryOp, operand: syntax::ExprId, span: Span) -> ExprId {
         match (op, self.node(operand).kind) {
             (UnaryOp::AddressOf, _) => return self.address_of(operand, span),
-            (UnaryOp::Negate, syntax::ExprKind::Int(value, suffix)) if suffix.is_none_or(IntType::is_signed) => {
+            (UnaryOp::Negate, syntax::ExprKind::Int(value, suffix))
+                if suffix.is_none_or(IntType::is_signed) =>
+            {
                 return self.int_literal(-i128::from(value), suffix, span);
             }
             _ => {}
@@ -25,7 +27,8 @@ impl Checker<'_> {
         let result = match (op, self.types.kind(ty)) {
             (_, Kind::Unknown) => return self.unknown(span),
             (UnaryOp::Not, Kind::Int(_)) => TypeId::U8,
-            (UnaryOp::Negate, Kind::Int(_) | Kind::Float(_)) | (UnaryOp::Complement, Kind::Int(_)) => ty,
+            (UnaryOp::Negate, Kind::Int(_) | Kind::Float(_))
+            | (UnaryOp::Complement, Kind::Int(_)) => ty,
             (UnaryOp::Complement, Kind::Vector(lane, _)) if lane.is_int() => ty,
             _ => {
                 let takes = match op {
@@ -33,11 +36,19 @@ impl Checker<'_> {
                     UnaryOp::Complement => "an integer or a vector of integers",
                     _ => "an integer",
                 };
-                let help = if op == UnaryOp::Not && self.types.is_address(ty) { "compare it with `nil`" } else { "" };
+                let help = if op == UnaryOp::Not && self.types.is_address(ty) {
+                    "compare it with `nil`"
+                } else {
+                    ""
+                };
                 return self.reject(
                     Code::Operator,
                     span,
-                    format!("`{}` takes {takes}, not {}", op.symbol(), self.show(expr.ty)),
+                    format!(
+                        "`{}` takes {takes}, not {}",
+                        op.symbol(),
+                        self.show(expr.ty)
+                    ),
                     help,
                 );
             }
@@ -48,10 +59,20 @@ impl Checker<'_> {
         if ty != expr.ty {
             self.check_secret_operation(None, ty, span);
         }
-        self.add(ExprKind::Unary(op, operand), self.types.secret_if(ty != expr.ty, result), span)
+        self.add(
+            ExprKind::Unary(op, operand),
+            self.types.secret_if(ty != expr.ty, result),
+            span,
+        )
     }
 
-    pub fn binary(&mut self, op: BinaryOp, left: syntax::ExprId, right: syntax::ExprId, span: Span) -> ExprId {
+    pub fn binary(
+        &mut self,
+        op: BinaryOp,
+        left: syntax::ExprId,
+        right: syntax::ExprId,
+        span: Span,
+    ) -> ExprId {
         let first = self.operand(left);
         if op.is_equality()
             && let Operand::Type(ty) = first
@@ -78,7 +99,12 @@ impl Checker<'_> {
             return self.unknown(span);
         }
         let Some(result) = self.result_of(op, a, b) else {
-            let message = format!("`{}` cannot take {} and {}", op.symbol(), self.show(first.ty), self.show(second.ty));
+            let message = format!(
+                "`{}` cannot take {} and {}",
+                op.symbol(),
+                self.show(first.ty),
+                self.show(second.ty)
+            );
             return self.reject(Code::Operator, span, message, self.operator_help(op, a, b));
         };
         let kind = ExprKind::Binary(op, left, right);
@@ -87,7 +113,13 @@ impl Checker<'_> {
         }
         let is_secret = a != first.ty || b != second.ty;
         if op.is_logical() && a != first.ty {
-            self.report_leak(first.span, &format!("the left operand of `{}`, which branches on it", op.symbol()));
+            self.report_leak(
+                first.span,
+                &format!(
+                    "the left operand of `{}`, which branches on it",
+                    op.symbol()
+                ),
+            );
         } else if is_secret && !op.is_logical() {
             self.check_secret_operation(Some(op), a, span);
         }
@@ -130,12 +162,25 @@ impl Checker<'_> {
             }
         } else if either(|kind| matches!(kind, Kind::Param(_))) {
             "a generic body is checked for every type, so it can only move its parameter's values and compare them with `==`"
-        } else if either(|kind| matches!(kind, Kind::Named { .. } | Kind::Inline { .. } | Kind::Array(..))) {
-            if op.is_equality() { "aggregates have no equality: compare their fields or elements" } else { "" }
+        } else if either(|kind| {
+            matches!(
+                kind,
+                Kind::Named { .. } | Kind::Inline { .. } | Kind::Array(..)
+            )
+        }) {
+            if op.is_equality() {
+                "aggregates have no equality: compare their fields or elements"
+            } else {
+                ""
+            }
         } else if either(|kind| matches!(kind, Kind::Pointer(_) | Kind::RawPointer)) {
             match op {
-                BinaryOp::Add | BinaryOp::Sub => "pointers have no arithmetic: write `?p[i]`, or cast to `u64`",
-                _ if op.is_equality() || op.is_logical() => "a pointer compares with `nil` or another pointer",
+                BinaryOp::Add | BinaryOp::Sub => {
+                    "pointers have no arithmetic: write `?p[i]`, or cast to `u64`"
+                }
+                _ if op.is_equality() || op.is_logical() => {
+                    "a pointer compares with `nil` or another pointer"
+                }
                 _ => "cast the pointer to `u64`",
             }
         } else if a.is_numeric() && b.is_numeric() && (op.is_arithmetic() || op.is_comparison()) {
@@ -147,10 +192,13 @@ impl Checker<'_> {
 
     /// Under `simd = "require"`, refuses a vector operation that would be done lane by lane.
     fn require_instruction(&mut self, op: BinaryOp, ty: TypeId, span: Span) {
-        let Kind::Vector(lane, _) = *self.types.kind(ty) else { return };
+        let Kind::Vector(lane, _) = *self.types.kind(ty) else {
+            return;
+        };
         let target = &self.cx.input.facts.target;
         let width = self.types.layout(lane).size as u32;
-        let lacks_multiply = op == BinaryOp::Mul && lane.is_int() && !target.vector_multiply.contains(&width);
+        let lacks_multiply =
+            op == BinaryOp::Mul && lane.is_int() && !target.vector_multiply.contains(&width);
         if !target.simd || lacks_multiply || !self.types.layout(ty).size.is_multiple_of(16) {
             let message = format!(
                 "`{}` has no instruction for `{}` on the {}-bit lanes of {}",

@@ -11,15 +11,21 @@ use crate::types::{Kind, TypeId};
 
 impl Checker<'_> {
     pub fn report_leak(&mut self, span: Span, place: &str) {
-        self.error(Code::SecretLeak, span, format!("secret value used as {place}"))
-            .help("to disclose it on purpose, strip it with `:^`");
+        self.error(
+            Code::SecretLeak,
+            span,
+            format!("secret value used as {place}"),
+        )
+        .help("to disclose it on purpose, strip it with `:^`");
     }
 
     pub fn report_weld(&mut self, from: TypeId, to: TypeId, span: Span) {
         let (shown_from, shown_to) = (self.show(from), self.show(to));
         let message = match [from, to].contains(&TypeId::RAW_POINTER) {
             true => {
-                format!("a pointer to secret storage does not convert to or from `ptr`: {shown_from} to {shown_to}")
+                format!(
+                    "a pointer to secret storage does not convert to or from `ptr`: {shown_from} to {shown_to}"
+                )
             }
             false => format!("a cast cannot add or drop `^`: {shown_from} to {shown_to}"),
         };
@@ -41,16 +47,26 @@ impl Checker<'_> {
             _ => ty,
         };
         match op {
-            _ if scalar.is_float() => {
-                self.report_leak(span, "an operand of a floating-point operation, whose time varies")
-            }
+            _ if scalar.is_float() => self.report_leak(
+                span,
+                "an operand of a floating-point operation, whose time varies",
+            ),
             Some(op @ (BinaryOp::Mul | BinaryOp::Div | BinaryOp::Rem)) => {
-                self.report_leak(span, &format!("an operand of `{}`, whose time may vary", op.symbol()));
+                self.report_leak(
+                    span,
+                    &format!("an operand of `{}`, whose time may vary", op.symbol()),
+                );
             }
-            _ if self.frame.is_oblivious || self.frame.is_template || self.frame.gate != Gate::Outside => {}
+            _ if self.frame.is_oblivious
+                || self.frame.is_template
+                || self.frame.gate != Gate::Outside => {}
             _ => {
-                self.error(Code::NotOblivious, span, "this computes on a secret outside an `#[oblivious]` function")
-                    .help("put `#[oblivious]` before the function");
+                self.error(
+                    Code::NotOblivious,
+                    span,
+                    "this computes on a secret outside an `#[oblivious]` function",
+                )
+                .help("put `#[oblivious]` before the function");
             }
         }
     }
@@ -74,15 +90,19 @@ impl Checker<'_> {
                 }
                 // The arguments and the generic's own fields say it all, and unlike its instances they are finitely many.
                 (_, Kind::Named { origin, .. }) => {
-                    let generic =
-                        self.record_type(origin.def, self.own_params(origin.def), self.cx.def(origin.def).decl.span);
+                    let generic = self.record_type(
+                        origin.def,
+                        self.own_params(origin.def),
+                        self.cx.def(origin.def).decl.span,
+                    );
                     parts.extend(self.fields(generic).iter().map(|field| field.ty));
                 }
                 _ => {}
             }
             pending.extend(parts.into_iter().filter(|&part| seen.insert(part)));
         }
-        seen.into_iter().for_each(|public| _ = self.types.info(public).holds_secret.set(false));
+        seen.into_iter()
+            .for_each(|public| _ = self.types.info(public).holds_secret.set(false));
         false
     }
 
@@ -91,7 +111,12 @@ impl Checker<'_> {
         self.same_placement(a, b, &mut FxHashSet::default())
     }
 
-    fn same_placement(&mut self, a: TypeId, b: TypeId, assumed: &mut FxHashSet<(TypeId, TypeId)>) -> bool {
+    fn same_placement(
+        &mut self,
+        a: TypeId,
+        b: TypeId,
+        assumed: &mut FxHashSet<(TypeId, TypeId)>,
+    ) -> bool {
         if a == b || !self.holds_secret(a) && !self.holds_secret(b) || !assumed.insert((a, b)) {
             return true;
         }
@@ -105,11 +130,18 @@ impl Checker<'_> {
             | (&Kind::Array(a, _), &Kind::Array(b, _)) => self.same_placement(a, b, assumed),
             _ if self.is_all_secret(a) && self.is_all_secret(b) => true,
             _ if self.types.is_union(a) == Some(false) && self.types.is_union(b) == Some(false) => {
-                let (Some(first), Some(second)) = (self.layout(a), self.layout(b)) else { return false };
+                let (Some(first), Some(second)) = (self.layout(a), self.layout(b)) else {
+                    return false;
+                };
                 let pairs = self.fields(a).iter().zip(self.fields(b));
-                first.offsets.iter().zip(&second.offsets).all(|(x, y)| x == y)
+                first
+                    .offsets
+                    .iter()
+                    .zip(&second.offsets)
+                    .all(|(x, y)| x == y)
                     && pairs.into_iter().all(|(x, y)| {
-                        let mut extent = |ty| self.layout(ty).map(|layout| (layout.size, layout.align));
+                        let mut extent =
+                            |ty| self.layout(ty).map(|layout| (layout.size, layout.align));
                         extent(x.ty) == extent(y.ty) && self.same_placement(x.ty, y.ty, assumed)
                     })
                     && (first.size != second.size || first.offsets.len() == second.offsets.len())
@@ -126,7 +158,10 @@ impl Checker<'_> {
             Kind::Named { .. } | Kind::Inline { .. } => {
                 self.holds_secret(ty)
                     && self.layout(ty).is_some()
-                    && self.fields(ty).iter().all(|field| self.is_all_secret(field.ty))
+                    && self
+                        .fields(ty)
+                        .iter()
+                        .all(|field| self.is_all_secret(field.ty))
             }
             _ => false,
         })

@@ -7,7 +7,9 @@ use crate::syntax::Decl;
 use crate::types::{Kind, Opaque, TypeId};
 
 /// A global has at most one of these decorators.
-pub const SHADER_ROLES: [&str; 6] = ["input", "output", "builtin", "uniform", "storage", "sampler"];
+pub const SHADER_ROLES: [&str; 6] = [
+    "input", "output", "builtin", "uniform", "storage", "sampler",
+];
 
 /// Each `#[builtin]`, and the types that it may have.
 const BUILTINS: [(&str, &[&str]); 8] = [
@@ -23,8 +25,13 @@ const BUILTINS: [(&str, &[&str]); 8] = [
 
 impl Checker<'_> {
     pub fn check_shader_role(&mut self, decl: &Decl, ty: TypeId) {
-        let role = decl.decorators.iter().find(|decorator| SHADER_ROLES.contains(&decorator.ident.name.as_str()));
-        let Some(role) = role.filter(|_| ty != TypeId::UNKNOWN) else { return };
+        let role = decl
+            .decorators
+            .iter()
+            .find(|decorator| SHADER_ROLES.contains(&decorator.ident.name.as_str()));
+        let Some(role) = role.filter(|_| ty != TypeId::UNKNOWN) else {
+            return;
+        };
         let (name, shown) = (role.ident.name.as_str(), self.types.show(ty));
         let message = match (name, self.decorator_text(decl, "builtin")) {
             ("sampler", _) if !matches!(self.types.kind(ty), Kind::Opaque(_, Opaque::Handle)) => {
@@ -34,16 +41,23 @@ impl Checker<'_> {
                 format!("`{name}` binds a `rec`, not `{shown}`")
             }
             ("uniform" | "storage", _) if self.is_packed(ty) => {
-                format!("`{name}` fixes the offsets of its block, so `{shown}` cannot be `#[packed]`")
+                format!(
+                    "`{name}` fixes the offsets of its block, so `{shown}` cannot be `#[packed]`"
+                )
             }
-            ("builtin", Some(builtin)) => match BUILTINS.iter().find(|(known, _)| *known == builtin) {
-                Some((_, types)) if types.contains(&shown.as_str()) => return,
-                Some((_, types)) => format!("the built-in \"{builtin}\" has the type `{}`, not `{shown}`", types[0]),
-                None => format!(
-                    "`builtin` does not know \"{builtin}\"; it takes \"{}\"",
-                    BUILTINS.map(|(known, _)| known).join("\", \"")
-                ),
-            },
+            ("builtin", Some(builtin)) => {
+                match BUILTINS.iter().find(|(known, _)| *known == builtin) {
+                    Some((_, types)) if types.contains(&shown.as_str()) => return,
+                    Some((_, types)) => format!(
+                        "the built-in \"{builtin}\" has the type `{}`, not `{shown}`",
+                        types[0]
+                    ),
+                    None => format!(
+                        "`builtin` does not know \"{builtin}\"; it takes \"{}\"",
+                        BUILTINS.map(|(known, _)| known).join("\", \"")
+                    ),
+                }
+            }
             _ => return,
         };
         self.error(Code::Decorator, role.span, message);

@@ -33,13 +33,23 @@ impl Checker<'_> {
             syntax::StmtKind::Expr(expr) => StmtKind::Expr(self.value(*expr)),
             syntax::StmtKind::Local(ident, binding) => self.local(*ident, binding),
             syntax::StmtKind::Block(block) => StmtKind::Block(self.block(block)),
-            syntax::StmtKind::If(arms) => StmtKind::If(arms.iter().map(|arm| self.arm(arm)).collect()),
+            syntax::StmtKind::If(arms) => {
+                StmtKind::If(arms.iter().map(|arm| self.arm(arm)).collect())
+            }
             syntax::StmtKind::For(arm) => {
-                let inner = Enclosing { own_loop: true, any_loop: true, ..self.frame.enclosing };
+                let inner = Enclosing {
+                    own_loop: true,
+                    any_loop: true,
+                    ..self.frame.enclosing
+                };
                 StmtKind::For(Box::new(self.enclosed(inner, |this| this.arm(arm))))
             }
             syntax::StmtKind::Fin(block) => {
-                let inner = Enclosing { own_loop: false, fin: true, ..self.frame.enclosing };
+                let inner = Enclosing {
+                    own_loop: false,
+                    fin: true,
+                    ..self.frame.enclosing
+                };
                 StmtKind::Fin(self.enclosed(inner, |this| this.block(block)))
             }
             syntax::StmtKind::Return(value) => StmtKind::Return(self.ret(*value, span)),
@@ -61,7 +71,9 @@ impl Checker<'_> {
             self.report_missing_initializer(ident.name, ident.span);
         }
         let local = self.add_local(ident, ty, binding.mutable);
-        if let (Some(ExprKind::Elements(elements)), false) = (init.map(|init| self.at(init).kind), binding.mutable) {
+        if let (Some(ExprKind::Elements(elements)), false) =
+            (init.map(|init| self.at(init).kind), binding.mutable)
+        {
             self.frame.array_literals.insert(local, elements);
         }
         self.bind(ident, Bound::Local(local));
@@ -69,7 +81,10 @@ impl Checker<'_> {
     }
 
     fn arm(&mut self, arm: &syntax::Arm) -> Arm {
-        Arm { condition: arm.condition.map(|condition| self.condition(condition)), body: self.block(&arm.body) }
+        Arm {
+            condition: arm.condition.map(|condition| self.condition(condition)),
+            body: self.block(&arm.body),
+        }
     }
 
     fn condition(&mut self, id: syntax::ExprId) -> ExprId {
@@ -81,10 +96,17 @@ impl Checker<'_> {
             let help = match self.types.kind(ty) {
                 Kind::Vector(..) => Some("reduce the lanes to one integer first".to_string()),
                 Kind::Float(_) => Some(format!("write `{} != 0.0`", self.quote(span))),
-                _ => self.types.is_address(ty).then(|| format!("write `{} != nil`", self.quote(span))),
+                _ => self
+                    .types
+                    .is_address(ty)
+                    .then(|| format!("write `{} != nil`", self.quote(span))),
             };
-            self.error(Code::TypeMismatch, span, format!("a condition is an integer, but this is {}", self.show(ty)))
-                .help = help;
+            self.error(
+                Code::TypeMismatch,
+                span,
+                format!("a condition is an integer, but this is {}", self.show(ty)),
+            )
+            .help = help;
         }
         condition
     }
@@ -104,15 +126,27 @@ impl Checker<'_> {
         let result = self.frame.result;
         let Some(value) = value else {
             if result != TypeId::VOID && result != TypeId::UNKNOWN {
-                self.error(Code::Return, span, format!("this `ret` needs a value of type {}", self.show(result)));
+                self.error(
+                    Code::Return,
+                    span,
+                    format!("this `ret` needs a value of type {}", self.show(result)),
+                );
             }
             return None;
         };
         let value = self.value(value);
         let found = self.at(value);
         if result == TypeId::VOID && found.ty != TypeId::VOID && found.ty != TypeId::UNKNOWN {
-            let help = format!("write `ret;`, or {} after the function's parameters", self.show(found.ty));
-            self.error(Code::Return, found.span, "this function has no result, so its `ret` takes no value").help(help);
+            let help = format!(
+                "write `ret;`, or {} after the function's parameters",
+                self.show(found.ty)
+            );
+            self.error(
+                Code::Return,
+                found.span,
+                "this function has no result, so its `ret` takes no value",
+            )
+            .help(help);
             return None;
         }
         Some(self.coerce(value, result, None))
@@ -121,7 +155,11 @@ impl Checker<'_> {
     fn jump(&mut self, keyword: &str, kind: StmtKind, span: Span) -> StmtKind {
         let enclosing = self.frame.enclosing;
         if !enclosing.own_loop {
-            let problem = if enclosing.any_loop { "cannot leave a `fin` block" } else { "stands outside any `for`" };
+            let problem = if enclosing.any_loop {
+                "cannot leave a `fin` block"
+            } else {
+                "stands outside any `for`"
+            };
             self.error(Code::ControlFlow, span, format!("`{keyword}` {problem}"));
         }
         kind

@@ -8,7 +8,12 @@ use crate::program::{Function, Item, ItemKind, Module};
 
 impl Checker<'_> {
     pub fn check_symbols(&mut self, modules: &[Module], items: &[Option<Item>]) {
-        let items = || modules.iter().flat_map(|module| &module.items).filter_map(|def| items[def.0 as usize].as_ref());
+        let items = || {
+            modules
+                .iter()
+                .flat_map(|module| &module.items)
+                .filter_map(|def| items[def.0 as usize].as_ref())
+        };
         // Each artifact has its own `main`, and a build of several keeps none.
         let one_main = self.cx.loaded.roots.len() == 1;
         let (mut defined, mut pinned) = (FxHashMap::default(), FxHashMap::default());
@@ -17,8 +22,12 @@ impl Checker<'_> {
                 && (one_main || symbol != "main")
                 && let Some(first) = defined.insert(symbol, item.span)
             {
-                self.error(Code::DuplicateSymbol, item.span, format!("the symbol `{symbol}` is defined twice"))
-                    .related(first, "first defined here");
+                self.error(
+                    Code::DuplicateSymbol,
+                    item.span,
+                    format!("the symbol `{symbol}` is defined twice"),
+                )
+                .related(first, "first defined here");
             }
             if let Some(library) = &item.library
                 && let Some((other, first)) = pinned.insert(symbol, (library, item.span))
@@ -27,17 +36,25 @@ impl Checker<'_> {
                 self.error(
                     Code::DuplicateSymbol,
                     item.span,
-                    format!("the import `{symbol}` is attributed to both `{other}` and `{library}`"),
+                    format!(
+                        "the import `{symbol}` is attributed to both `{other}` and `{library}`"
+                    ),
                 )
                 .related(first, format!("attributed to `{other}` here"));
             }
         }
 
-        let mut oblivious =
-            items().filter(|item| matches!(item.kind, ItemKind::Function(Function { oblivious: true, .. })));
+        let mut oblivious = items().filter(|item| {
+            matches!(
+                item.kind,
+                ItemKind::Function(Function {
+                    oblivious: true,
+                    ..
+                })
+            )
+        });
         if let Some(first) = oblivious.next() {
-            let message =
-                "`#[oblivious]` is checked in the source only: the machine code is not verified to take constant time";
+            let message = "`#[oblivious]` is checked in the source only: the machine code is not verified to take constant time";
             let warning = self.error(Code::ObliviousUnverified, first.span, message);
             match oblivious.count() {
                 0 => warning,

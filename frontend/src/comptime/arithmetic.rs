@@ -28,12 +28,22 @@ pub fn integer(op: BinaryOp, a: i128, b: i128) -> Result<i128, &'static str> {
 }
 
 pub fn exact(value: i128) -> Result<i128, &'static str> {
-    if (i64::MIN.into()..=u64::MAX.into()).contains(&value) { Ok(value) } else { Err("this overflows 64 bits") }
+    if (i64::MIN.into()..=u64::MAX.into()).contains(&value) {
+        Ok(value)
+    } else {
+        Err("this overflows 64 bits")
+    }
 }
 
 /// `a op b` with a result of type `ty`.
 pub fn float(op: BinaryOp, a: f64, b: f64, ty: TypeId) -> Const {
-    let round = |value: f64| if ty == TypeId::F32 { f64::from(value as f32) } else { value };
+    let round = |value: f64| {
+        if ty == TypeId::F32 {
+            f64::from(value as f32)
+        } else {
+            value
+        }
+    };
     let value = match op {
         BinaryOp::Add => a + b,
         BinaryOp::Sub => a - b,
@@ -46,7 +56,14 @@ pub fn float(op: BinaryOp, a: f64, b: f64, ty: TypeId) -> Const {
 }
 
 pub fn rounded(value: f64, ty: TypeId) -> Const {
-    Const::Float(if ty == TypeId::F32 { f64::from(value as f32) } else { value }.to_bits())
+    Const::Float(
+        if ty == TypeId::F32 {
+            f64::from(value as f32)
+        } else {
+            value
+        }
+        .to_bits(),
+    )
 }
 
 /// Whether a comparison holds of two values in this order, or in none.
@@ -70,7 +87,14 @@ pub fn convert(value: Const, to: TypeId) -> Option<Const> {
         (Const::Float(bits), None) => rounded(f64::from_bits(bits), to),
         (Const::Float(bits), Some(ty)) => {
             let value = f64::from_bits(bits);
-            let (whole, through) = (value as i128, if ty == IntType::I32 { IntType::I32 } else { IntType::I64 });
+            let (whole, through) = (
+                value as i128,
+                if ty == IntType::I32 {
+                    IntType::I32
+                } else {
+                    IntType::I64
+                },
+            );
             Const::Int(match ty {
                 IntType::U64 if whole > 0 => {
                     if ty.range().contains(&whole) {
@@ -79,7 +103,9 @@ pub fn convert(value: Const, to: TypeId) -> Option<Const> {
                         0
                     }
                 }
-                _ if value.is_nan() || !through.range().contains(&whole) => ty.wrap(*through.range().start()),
+                _ if value.is_nan() || !through.range().contains(&whole) => {
+                    ty.wrap(*through.range().start())
+                }
                 _ => ty.wrap(whole),
             })
         }

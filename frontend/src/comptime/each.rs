@@ -16,12 +16,15 @@ impl Checker<'_> {
         for bound in self.sequence(each.sequence).unwrap_or_default() {
             self.frame.unrolled += 1;
             self.frame.unrolled_bytes += (each.body.span.end - each.body.span.start) as usize;
-            if self.frame.unrolled > limits::UNROLLED || self.frame.unrolled_bytes > limits::UNROLLED_BYTES {
+            if self.frame.unrolled > limits::UNROLLED
+                || self.frame.unrolled_bytes > limits::UNROLLED_BYTES
+            {
                 let (copies, size) = (limits::UNROLLED, limits::UNROLLED_BYTES >> 20);
                 let message = format!(
                     "`$each` unrolls to more than the limit of {copies} copies or {size} MiB of source in one function"
                 );
-                self.error(Code::Limit, self.node(each.sequence).span, message).help("loop at run time with `for`");
+                self.error(Code::Limit, self.node(each.sequence).span, message)
+                    .help("loop at run time with `for`");
             }
             // Later copies would repeat an error.
             if self.has_errors_since(reported) {
@@ -35,7 +38,11 @@ impl Checker<'_> {
             });
             if warned > reported {
                 let repeats = self.diagnostics.split_off(warned);
-                self.diagnostics.extend(repeats.into_iter().filter(|diagnostic| diagnostic.is_error()));
+                self.diagnostics.extend(
+                    repeats
+                        .into_iter()
+                        .filter(|diagnostic| diagnostic.is_error()),
+                );
             }
         }
     }
@@ -50,11 +57,15 @@ impl Checker<'_> {
             return self.field_sequence(ty, node.span);
         }
         match self.operand(id) {
-            Operand::Pack(locals) => return Some(locals?.map(|local| Bound::Local(LocalId(local))).collect()),
+            Operand::Pack(locals) => {
+                return Some(locals?.map(|local| Bound::Local(LocalId(local))).collect());
+            }
             operand if self.is_unknown(&operand) => return None,
             Operand::Value(value) => match self.at(value).kind {
                 typed::ExprKind::Global(def) => return self.array_sequence(def, node.span),
-                typed::ExprKind::Local(local) if let Some(&elements) = self.frame.array_literals.get(&local) => {
+                typed::ExprKind::Local(local)
+                    if let Some(&elements) = self.frame.array_literals.get(&local) =>
+                {
                     return self.constant_elements(self.frame.body.list(elements).to_vec());
                 }
                 _ => {}
@@ -74,13 +85,24 @@ impl Checker<'_> {
             _ if self.types.info(ty).is_generic => return None,
             _ if self.types.is_union(ty) == Some(false) => {
                 self.layout(ty)?;
-                return Some((0..self.fields(ty).len() as u32).map(|index| Bound::Field(ty, index)).collect());
+                return Some(
+                    (0..self.fields(ty).len() as u32)
+                        .map(|index| Bound::Field(ty, index))
+                        .collect(),
+                );
             }
             Kind::Secret(_) => "a secret is not a record, whatever it wraps",
-            _ if self.types.is_union(ty).is_some() => "a union's variants overlap, so they are no sequence of fields",
+            _ if self.types.is_union(ty).is_some() => {
+                "a union's variants overlap, so they are no sequence of fields"
+            }
             _ => "`$is_record` tells whether a type has fields",
         };
-        self.error(Code::Intrinsic, span, format!("`$fields` takes a record, not {}", self.show(ty))).note(note);
+        self.error(
+            Code::Intrinsic,
+            span,
+            format!("`$fields` takes a record, not {}", self.show(ty)),
+        )
+        .note(note);
         None
     }
 
@@ -94,21 +116,41 @@ impl Checker<'_> {
 
     fn array_sequence(&mut self, id: DefId, span: Span) -> Option<Vec<Bound>> {
         let def = self.cx.def(id);
-        let DeclKind::Global(binding) = def.decl.kind else { return None };
-        let is_literal = |init| matches!(self.cx.module(def.module).tree.expr(init).kind, ExprKind::Literal(..));
+        let DeclKind::Global(binding) = def.decl.kind else {
+            return None;
+        };
+        let is_literal = |init| {
+            matches!(
+                self.cx.module(def.module).tree.expr(init).kind,
+                ExprKind::Literal(..)
+            )
+        };
         let has_literal = binding.init.is_some_and(is_literal);
         let problem = match *self.types.kind(self.declared_type(id)) {
             Kind::Array(..) if binding.mutable => "is a `var`, so its elements are not constant",
             Kind::Array(..) if def.module != self.frame.module => "is declared in another module",
-            Kind::Array(element, _) if matches!(self.types.kind(element), Kind::Array(..)) => "has arrays as elements",
+            Kind::Array(element, _) if matches!(self.types.kind(element), Kind::Array(..)) => {
+                "has arrays as elements"
+            }
             Kind::Array(..) if !has_literal => "is not initialized by an array literal",
             Kind::Array(_, length) => {
-                return Some((0..length.min(limits::UNROLLED + 1)).map(|index| Bound::Element(id, index)).collect());
+                return Some(
+                    (0..length.min(limits::UNROLLED + 1))
+                        .map(|index| Bound::Element(id, index))
+                        .collect(),
+                );
             }
             _ => "is not an array",
         };
-        self.error(Code::Each, span, format!("`$each` cannot walk `{}`, which {problem}", def.decl.ident.name))
-            .related(def.decl.ident.span, "declared here");
+        self.error(
+            Code::Each,
+            span,
+            format!(
+                "`$each` cannot walk `{}`, which {problem}",
+                def.decl.ident.name
+            ),
+        )
+        .related(def.decl.ident.span, "declared here");
         None
     }
 }

@@ -20,10 +20,26 @@ impl Checker<'_> {
     pub fn declaration_choice(&mut self, chain: DefId) -> Choice {
         const FAILED: Choice = Choice::Unknown(0, Unknown::Error);
         let def = self.cx.def(chain);
-        let DeclKind::If { conditions, declares } = &def.decl.kind else { return FAILED };
-        let gate = if *declares { Gate::Declaring } else { Gate::Ordinary };
-        let choose = |this: &mut Self| this.inside(chain, &[], |this| this.choose(conditions.iter().copied(), gate));
-        self.demand(Goal::Choice(chain), &def.choice, choose).copied().unwrap_or(FAILED)
+        let DeclKind::If {
+            conditions,
+            declares,
+        } = &def.decl.kind
+        else {
+            return FAILED;
+        };
+        let gate = if *declares {
+            Gate::Declaring
+        } else {
+            Gate::Ordinary
+        };
+        let choose = |this: &mut Self| {
+            this.inside(chain, &[], |this| {
+                this.choose(conditions.iter().copied(), gate)
+            })
+        };
+        self.demand(Goal::Choice(chain), &def.choice, choose)
+            .copied()
+            .unwrap_or(FAILED)
     }
 
     /// An arm is no scope: its locals and `fin`s belong to the block around the `$if`.
@@ -82,8 +98,12 @@ impl Checker<'_> {
     /// An operand that `&&` or `||` skips is not even checked, so one may guard the next.
     fn holds(&mut self, condition: ExprId) -> Result<bool, Unknown> {
         with_stack(|| match self.node(condition).kind {
-            ExprKind::Binary(BinaryOp::And, left, right) => Ok(self.holds(left)? && self.holds(right)?),
-            ExprKind::Binary(BinaryOp::Or, left, right) => Ok(self.holds(left)? || self.holds(right)?),
+            ExprKind::Binary(BinaryOp::And, left, right) => {
+                Ok(self.holds(left)? && self.holds(right)?)
+            }
+            ExprKind::Binary(BinaryOp::Or, left, right) => {
+                Ok(self.holds(left)? || self.holds(right)?)
+            }
             ExprKind::Unary(UnaryOp::Not, operand) => Ok(!self.holds(operand)?),
             _ => Ok(self.exact_int(condition, "the condition of a `$if`")? != 0),
         })
@@ -99,7 +119,11 @@ impl Checker<'_> {
         let (true, ExprKind::Call(_, args)) = (self.is_error_directive(id), node.kind) else {
             let operand = self.operand(id);
             if !self.is_unknown(&operand) {
-                self.error(Code::Intrinsic, node.span, "only `$error(...)` and `$if` stand alone at the top level");
+                self.error(
+                    Code::Intrinsic,
+                    node.span,
+                    "only `$error(...)` and `$if` stand alone at the top level",
+                );
             }
             return false;
         };
@@ -107,13 +131,20 @@ impl Checker<'_> {
             &[message] if matches!(self.node(message).kind, ExprKind::Str) => {
                 // A template's `$error` waits for an instance to reach it.
                 if !self.frame.is_template {
-                    let text: String = crate::source::characters(&self.string_at(self.node(message).span)).collect();
-                    self.error(Code::UserError, node.span, text).label("this `$error` was reached");
+                    let text: String =
+                        crate::source::characters(&self.string_at(self.node(message).span))
+                            .collect();
+                    self.error(Code::UserError, node.span, text)
+                        .label("this `$error` was reached");
                 }
                 true
             }
             _ => {
-                self.error(Code::Intrinsic, node.span, "`$error` takes one string literal");
+                self.error(
+                    Code::Intrinsic,
+                    node.span,
+                    "`$error` takes one string literal",
+                );
                 false
             }
         }

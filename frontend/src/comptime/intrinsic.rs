@@ -30,16 +30,22 @@ impl Checker<'_> {
     pub fn intrinsic(&mut self, name: Name, args: &[syntax::ExprId], span: Span) -> Operand {
         let word = name.as_str();
         let (message, help) = match word {
-            "fields" => {
-                ("`$fields` is a sequence, not a value".to_string(), "walk it with `$each f in $fields(T)`".to_string())
-            }
-            "error" => ("`$error` gives no value".to_string(), "write it as a statement of its own".to_string()),
-            "assert" => {
-                ("Mach has no `$assert`".to_string(), "write `$if (!condition) { $error(\"message\"); }`".to_string())
-            }
+            "fields" => (
+                "`$fields` is a sequence, not a value".to_string(),
+                "walk it with `$each f in $fields(T)`".to_string(),
+            ),
+            "error" => (
+                "`$error` gives no value".to_string(),
+                "write it as a statement of its own".to_string(),
+            ),
+            "assert" => (
+                "Mach has no `$assert`".to_string(),
+                "write `$if (!condition) { $error(\"message\"); }`".to_string(),
+            ),
             _ if !INTRINSICS.contains(&word) => (
                 format!("unknown intrinsic `${word}`"),
-                closest(word, INTRINSICS).map_or(String::new(), |name| format!("did you mean `${name}`?")),
+                closest(word, INTRINSICS)
+                    .map_or(String::new(), |name| format!("did you mean `${name}`?")),
             ),
             _ if self.frame.gate == Gate::Declaring => (
                 format!(
@@ -47,15 +53,25 @@ impl Checker<'_> {
                 ),
                 "ask in a `$if` whose arms declare nothing".to_string(),
             ),
-            "offset_of" if self.frame.gate != Gate::Outside => {
-                ("`$offset_of` cannot be read in the condition of a `$if`".to_string(), String::new())
+            "offset_of" if self.frame.gate != Gate::Outside => (
+                "`$offset_of` cannot be read in the condition of a `$if`".to_string(),
+                String::new(),
+            ),
+            _ => {
+                return self
+                    .type_intrinsic(name, args, span)
+                    .unwrap_or_else(|| Operand::Value(self.unknown(span)));
             }
-            _ => return self.type_intrinsic(name, args, span).unwrap_or_else(|| Operand::Value(self.unknown(span))),
         };
         Operand::Value(self.reject(Code::Intrinsic, span, message, &help))
     }
 
-    fn type_intrinsic(&mut self, name: Name, args: &[syntax::ExprId], span: Span) -> Option<Operand> {
+    fn type_intrinsic(
+        &mut self,
+        name: Name,
+        args: &[syntax::ExprId],
+        span: Span,
+    ) -> Option<Operand> {
         let word = name.as_str();
         if word == "offset_of" {
             return self.offset_of(name, args, span).map(Operand::Value);
@@ -65,7 +81,9 @@ impl Checker<'_> {
         Some(Operand::Value(match word {
             "type_of" => return Some(Operand::Type(ty)),
             "pointee_of" => return self.pointee_of(ty, span).map(Operand::Type),
-            "type_name" if is_generic => self.add(ExprKind::Unknown(Unknown::Type), TypeId::STRING, span),
+            "type_name" if is_generic => {
+                self.add(ExprKind::Unknown(Unknown::Type), TypeId::STRING, span)
+            }
             "type_name" => self.add_string(self.types.show(ty).as_bytes(), span),
             "size_of" | "align_of" | "length_of" if is_generic => self.measurement(None, span),
             "size_of" | "align_of" => {
@@ -74,14 +92,26 @@ impl Checker<'_> {
                     self.value_type(ty, span);
                     return None;
                 }
-                self.measurement(Some(if word == "size_of" { layout.size } else { layout.align.into() }), span)
+                self.measurement(
+                    Some(if word == "size_of" {
+                        layout.size
+                    } else {
+                        layout.align.into()
+                    }),
+                    span,
+                )
             }
             "length_of" => match *self.types.kind(self.types.public(ty)) {
-                Kind::Array(_, length) | Kind::Vector(_, length) => self.measurement(Some(length.into()), span),
+                Kind::Array(_, length) | Kind::Vector(_, length) => {
+                    self.measurement(Some(length.into()), span)
+                }
                 _ => self.reject(
                     Code::Intrinsic,
                     span,
-                    format!("`$length_of` takes an array or a vector, not {}", self.show(ty)),
+                    format!(
+                        "`$length_of` takes an array or a vector, not {}",
+                        self.show(ty)
+                    ),
                     "",
                 ),
             },
@@ -98,16 +128,29 @@ impl Checker<'_> {
     }
 
     /// The one argument of an intrinsic: a type, or a value that stands for its type.
-    pub(super) fn type_argument(&mut self, name: Name, args: &[syntax::ExprId], span: Span) -> Option<TypeId> {
+    pub(super) fn type_argument(
+        &mut self,
+        name: Name,
+        args: &[syntax::ExprId],
+        span: Span,
+    ) -> Option<TypeId> {
         let &[argument] = args else {
-            self.error(Code::Intrinsic, span, format!("`${name}` takes 1 argument, not {}", args.len()));
+            self.error(
+                Code::Intrinsic,
+                span,
+                format!("`${name}` takes 1 argument, not {}", args.len()),
+            );
             return None;
         };
         let node = self.node(argument);
         // A local named `ptr` hides the type only from `$type_of`.
         let is_builtin = matches!(node.kind, syntax::ExprKind::Name(word) if builtin_type(word).is_some())
             && name.as_str() != "type_of";
-        let ty = match if is_builtin { Operand::Type(self.ty(argument)) } else { self.operand(argument) } {
+        let ty = match if is_builtin {
+            Operand::Type(self.ty(argument))
+        } else {
+            self.operand(argument)
+        } {
             Operand::Value(value) if self.at(value).ty != TypeId::VOID => self.at(value).ty,
             operand => self.expect_type(operand, node.span),
         };
@@ -116,7 +159,13 @@ impl Checker<'_> {
 
     fn offset_of(&mut self, name: Name, args: &[syntax::ExprId], span: Span) -> Option<ExprId> {
         let field = args.get(1).map(|&field| self.node(field));
-        let (2, Some(&syntax::Expr { kind: syntax::ExprKind::Name(field), span: field_span })) = (args.len(), field)
+        let (
+            2,
+            Some(&syntax::Expr {
+                kind: syntax::ExprKind::Name(field),
+                span: field_span,
+            }),
+        ) = (args.len(), field)
         else {
             return Some(self.reject(
                 Code::Intrinsic,
@@ -125,12 +174,24 @@ impl Checker<'_> {
                 "",
             ));
         };
-        let ty = self.types.public(self.type_argument(name, &args[..1], span)?);
+        let ty = self
+            .types
+            .public(self.type_argument(name, &args[..1], span)?);
         if self.types.info(ty).is_generic {
             return Some(self.measurement(None, span));
         }
-        let Some(index) = self.fields(ty).iter().position(|candidate| candidate.name == field) else {
-            self.report_unknown_field(ty, Ident { name: field, span: field_span });
+        let Some(index) = self
+            .fields(ty)
+            .iter()
+            .position(|candidate| candidate.name == field)
+        else {
+            self.report_unknown_field(
+                ty,
+                Ident {
+                    name: field,
+                    span: field_span,
+                },
+            );
             return None;
         };
         let offset = self.layout(ty)?.offsets[index];
@@ -145,15 +206,21 @@ impl Checker<'_> {
             Kind::Secret(_) => "a secret is not a pointer, whatever it wraps",
             _ => "`$is_pointer` tells whether a type is a pointer",
         };
-        self.error(Code::Intrinsic, span, format!("`$pointee_of` takes a typed pointer, not {}", self.show(ty)))
-            .note(note);
+        self.error(
+            Code::Intrinsic,
+            span,
+            format!("`$pointee_of` takes a typed pointer, not {}", self.show(ty)),
+        )
+        .note(note);
         None
     }
 
     /// A number that takes its place's type, as a literal does. A template may not know it.
     pub fn measurement(&mut self, value: Option<u64>, span: Span) -> ExprId {
         self.add_literal(
-            value.map_or(ExprKind::Unknown(Unknown::Type), |value| ExprKind::int(value.into())),
+            value.map_or(ExprKind::Unknown(Unknown::Type), |value| {
+                ExprKind::int(value.into())
+            }),
             TypeId::U64,
             span,
         )
@@ -162,28 +229,63 @@ impl Checker<'_> {
     /// The answer to a `question` about types, which only a `$if` may ask. A template may not know it.
     fn answer(&mut self, holds: Option<bool>, question: &str, span: Span) -> ExprId {
         if self.frame.gate == Gate::Outside {
-            return self.reject(Code::Intrinsic, span, format!("{question} can only be the condition of a `$if`"), "");
+            return self.reject(
+                Code::Intrinsic,
+                span,
+                format!("{question} can only be the condition of a `$if`"),
+                "",
+            );
         }
-        self.add(holds.map_or(ExprKind::Unknown(Unknown::Type), |holds| ExprKind::int(holds.into())), TypeId::U8, span)
+        self.add(
+            holds.map_or(ExprKind::Unknown(Unknown::Type), |holds| {
+                ExprKind::int(holds.into())
+            }),
+            TypeId::U8,
+            span,
+        )
     }
 
-    pub fn type_comparison(&mut self, op: BinaryOp, left: TypeId, right: syntax::ExprId, span: Span) -> ExprId {
+    pub fn type_comparison(
+        &mut self,
+        op: BinaryOp,
+        left: TypeId,
+        right: syntax::ExprId,
+        span: Span,
+    ) -> ExprId {
         let right = self.ty(right);
         if left == TypeId::UNKNOWN || right == TypeId::UNKNOWN {
             return self.unknown(span);
         }
         let is_known = !self.types.info(left).is_generic && !self.types.info(right).is_generic;
-        self.answer(is_known.then_some((left == right) == (op == BinaryOp::Equal)), "a comparison of types", span)
+        self.answer(
+            is_known.then_some((left == right) == (op == BinaryOp::Equal)),
+            "a comparison of types",
+            span,
+        )
     }
 
     /// `f.name`, `f.type` or `f.offset` of the field with this `index`.
-    pub fn descriptor_member(&mut self, record: TypeId, index: u32, ident: Ident, span: Span) -> Operand {
+    pub fn descriptor_member(
+        &mut self,
+        record: TypeId,
+        index: u32,
+        ident: Ident,
+        span: Span,
+    ) -> Operand {
         let field = self.fields(record)[index as usize];
         Operand::Value(match ident.name {
             Name::TYPE => return Operand::Type(field.ty),
             Name::NAME => self.add_string(field.name.as_str().as_bytes(), span),
-            Name::OFFSET => self.measurement(Some(self.types.layout(record).offsets[index as usize].into()), span),
-            _ => self.reject(Code::Field, ident.span, "a field descriptor has only `.name`, `.type` and `.offset`", ""),
+            Name::OFFSET => self.measurement(
+                Some(self.types.layout(record).offsets[index as usize].into()),
+                span,
+            ),
+            _ => self.reject(
+                Code::Field,
+                ident.span,
+                "a field descriptor has only `.name`, `.type` and `.offset`",
+                "",
+            ),
         })
     }
 }

@@ -11,12 +11,33 @@ pub const DIALECT_VERSION: &str = "4.26.0";
 
 /// The tags of each family, numbered in this order: modes from 0, the others from 1.
 const TAGS: [(&str, &[&str]); 4] = [
-    ("os", &["linux", "darwin", "windows", "freestanding", "bmos"]),
-    ("arch", &["x86_64", "aarch64", "riscv64", "mos6502", "spirv", "riscv32"]),
-    ("abi", &["sysv", "win64", "aapcs64", "lp64", "lp64f", "lp64d", "ilp32", "ilp32f", "ilp32d"]),
+    (
+        "os",
+        &["linux", "darwin", "windows", "freestanding", "bmos"],
+    ),
+    (
+        "arch",
+        &[
+            "x86_64", "aarch64", "riscv64", "mos6502", "spirv", "riscv32",
+        ],
+    ),
+    (
+        "abi",
+        &[
+            "sysv", "win64", "aapcs64", "lp64", "lp64f", "lp64d", "ilp32", "ilp32f", "ilp32d",
+        ],
+    ),
     ("mode", &["debug", "release"]),
 ];
-const BUILD_FACTS: [&str; 7] = ["os", "arch", "abi", "mode", "pointer_width", "pie", "platform"];
+const BUILD_FACTS: [&str; 7] = [
+    "os",
+    "arch",
+    "abi",
+    "mode",
+    "pointer_width",
+    "pie",
+    "platform",
+];
 
 enum Reading<'a> {
     Int(usize),
@@ -38,19 +59,25 @@ impl Checker<'_> {
             segments.push(name.as_str());
             id = base;
         }
-        let ExprKind::Comptime(root) = self.node(id).kind else { return None };
+        let ExprKind::Comptime(root) = self.node(id).kind else {
+            return None;
+        };
         segments.push(root.as_str());
         segments.reverse();
         Some(segments)
     }
 
     pub fn comptime_path(&mut self, id: syntax::ExprId) -> ExprId {
-        let (span, path) = (self.node(id).span, self.path_segments(id).unwrap_or_default());
+        let (span, path) = (
+            self.node(id).span,
+            self.path_segments(id).unwrap_or_default(),
+        );
         let written = format!("`${}`", path.join("."));
-        let similar = |word: &str, known: &[&'static str]| match closest(word, known.iter().copied()) {
-            Some(name) => format!("did you mean `{name}`?"),
-            None => format!("there are `{}`", known.join("`, `")),
-        };
+        let similar =
+            |word: &str, known: &[&'static str]| match closest(word, known.iter().copied()) {
+                Some(name) => format!("did you mean `{name}`?"),
+                None => format!("there are `{}`", known.join("`, `")),
+            };
         let (message, help) = match (read(&path, self.cx.input), path.as_slice()) {
             (Some(Reading::Int(value)), _) => return self.measurement(Some(value as u64), span),
             (Some(Reading::Text(text)), _) => return self.add_string(text.as_bytes(), span),
@@ -82,38 +109,56 @@ fn read<'a>(path: &[&str], input: &'a Input) -> Option<Reading<'a>> {
         ["mach", "version"] | ["mach", "compiler", "version"] => Reading::Text(DIALECT_VERSION),
         ["mach", "version", part] => component(DIALECT_VERSION, part)?,
         ["mach", "compiler", "name"] => Reading::Text("mach"),
-        ["mach", "build", "timestamp" | "host"] | ["mach", "build", "git", _] | ["mach", "project" | "source", _] => {
-            Reading::Unavailable(RESERVED)
-        }
+        ["mach", "build", "timestamp" | "host"]
+        | ["mach", "build", "git", _]
+        | ["mach", "project" | "source", _] => Reading::Unavailable(RESERVED),
         ["mach", family, name] => tag(family, name)?,
         ["project", "id"] => Reading::Text(&input.packages.first()?.id),
-        ["project", "version", ..] if version.is_none() => Reading::Unavailable("no manifest declares a version"),
+        ["project", "version", ..] if version.is_none() => {
+            Reading::Unavailable("no manifest declares a version")
+        }
         ["project", "version"] => Reading::Text(version?),
         ["project", "version", part] => component(version?, part)?,
         ["project", "target", "os"] => Reading::Text(&target.os),
         ["project", "target", "arch"] => Reading::Text(&target.isa),
         ["project", "target", "abi"] => Reading::Text(&target.abi),
-        ["project", "description"] => Reading::Unavailable("a manifest of Mach 4.x has no such key"),
-        ["project", "deps", ..] => Reading::Unavailable(RESERVED),
-        ["bin" | "project", "name"] => {
-            facts.artifact.as_deref().map_or(Reading::Unavailable("this build has no artifact"), Reading::Text)
+        ["project", "description"] => {
+            Reading::Unavailable("a manifest of Mach 4.x has no such key")
         }
+        ["project", "deps", ..] => Reading::Unavailable(RESERVED),
+        ["bin" | "project", "name"] => facts.artifact.as_deref().map_or(
+            Reading::Unavailable("this build has no artifact"),
+            Reading::Text,
+        ),
         _ => return None,
     })
 }
 
 fn tags(family: &str) -> Option<&'static [&'static str]> {
-    TAGS.iter().find(|(name, _)| *name == family).map(|&(_, tags)| tags)
+    TAGS.iter()
+        .find(|(name, _)| *name == family)
+        .map(|&(_, tags)| tags)
 }
 
 fn tag(family: &str, name: &str) -> Option<Reading<'static>> {
     let name = if name == "sysv64" { "sysv" } else { name };
     let first = usize::from(family != "mode");
-    tags(family)?.iter().position(|&tag| tag == name).map(|index| Reading::Int(first + index))
+    tags(family)?
+        .iter()
+        .position(|&tag| tag == name)
+        .map(|index| Reading::Int(first + index))
 }
 
 fn component(version: &str, part: &str) -> Option<Reading<'static>> {
-    let index = ["major", "minor", "patch"].iter().position(|&name| name == part)?;
-    let number = version.split(['.', '-', '+']).nth(index).and_then(|digits| digits.parse().ok());
-    Some(number.map_or(Reading::Unavailable("the version has no such number"), Reading::Int))
+    let index = ["major", "minor", "patch"]
+        .iter()
+        .position(|&name| name == part)?;
+    let number = version
+        .split(['.', '-', '+'])
+        .nth(index)
+        .and_then(|digits| digits.parse().ok());
+    Some(number.map_or(
+        Reading::Unavailable("the version has no such number"),
+        Reading::Int,
+    ))
 }

@@ -42,12 +42,23 @@ impl Severity {
 
 impl Diagnostic {
     pub fn new(code: Code, span: Span, message: impl Into<String>) -> Diagnostic {
-        Diagnostic { span: Some(span), ..Diagnostic::unplaced(code, message) }
+        Diagnostic {
+            span: Some(span),
+            ..Diagnostic::unplaced(code, message)
+        }
     }
 
     pub fn unplaced(code: Code, message: impl Into<String>) -> Diagnostic {
         let message = message.into();
-        Diagnostic { code, message, span: None, label: None, related: Vec::new(), notes: Vec::new(), help: None }
+        Diagnostic {
+            code,
+            message,
+            span: None,
+            label: None,
+            related: Vec::new(),
+            notes: Vec::new(),
+            help: None,
+        }
     }
 
     pub fn is_error(&self) -> bool {
@@ -79,7 +90,11 @@ impl Diagnostic {
 pub fn closest<'a>(word: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
     let limit = word.len().div_ceil(3).min(3);
     let distance = |candidate: &str| {
-        if candidate.eq_ignore_ascii_case(word) { 0 } else { strsim::osa_distance(word, candidate) }
+        if candidate.eq_ignore_ascii_case(word) {
+            0
+        } else {
+            strsim::osa_distance(word, candidate)
+        }
     };
     candidates
         .into_iter()

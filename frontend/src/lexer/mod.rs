@@ -92,10 +92,25 @@ pub fn tokenize(file: FileId, text: &[u8], diagnostics: &mut Vec<Diagnostic>) ->
                 let length = asm_length(lexer.remainder());
                 lexer.bump(length.unwrap_or(lexer.remainder().len()));
                 if length.is_none() {
-                    let span = Span { file, start: start as u32, end: start as u32 + 1 };
-                    diagnostics.push(Diagnostic::new(Code::Syntax, span, "this `asm` block is never closed"));
+                    let span = Span {
+                        file,
+                        start: start as u32,
+                        end: start as u32 + 1,
+                    };
+                    diagnostics.push(Diagnostic::new(
+                        Code::Syntax,
+                        span,
+                        "this `asm` block is never closed",
+                    ));
                 }
-                (if length.is_some() { TokenKind::AsmBody } else { TokenKind::Invalid }, Name::EMPTY)
+                (
+                    if length.is_some() {
+                        TokenKind::AsmBody
+                    } else {
+                        TokenKind::Invalid
+                    },
+                    Name::EMPTY,
+                )
             }
             Ok(TokenKind::ForeignComment | TokenKind::ConflictMarker) | Err(()) => {
                 let stray = stray::describe(file, text, start);
@@ -111,10 +126,20 @@ pub fn tokenize(file: FileId, text: &[u8], diagnostics: &mut Vec<Diagnostic>) ->
             }
             Ok(kind) => (kind, Name::EMPTY),
         };
-        tokens.push(Token { kind, name, start: start as u32, end: lexer.span().end as u32 });
+        tokens.push(Token {
+            kind,
+            name,
+            start: start as u32,
+            end: lexer.span().end as u32,
+        });
     }
     let end = tokens.last().map_or(0, |token| token.end);
-    tokens.push(Token { kind: TokenKind::End, name: Name::EMPTY, start: end, end });
+    tokens.push(Token {
+        kind: TokenKind::End,
+        name: Name::EMPTY,
+        start: end,
+        end,
+    });
     tokens
 }
 

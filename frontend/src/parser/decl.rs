@@ -5,7 +5,9 @@ use crate::diagnostic::{Code, closest};
 use crate::lexer::TokenKind;
 use crate::name::Name;
 use crate::source::Span;
-use crate::syntax::{Binding, Block, Body, Decl, DeclKind, Decorator, ExprKind, Function, Guard, Ident, List, Param};
+use crate::syntax::{
+    Binding, Block, Body, Decl, DeclKind, Decorator, ExprKind, Function, Guard, Ident, List, Param,
+};
 
 /// The declaration keywords of other languages, with Mach's.
 const FOREIGN_KEYWORDS: &[(&[&str], &str)] = &[
@@ -33,7 +35,10 @@ impl Parser<'_> {
         if token.kind == TokenKind::Semicolon {
             return self.stray_semicolon();
         }
-        let ident = Ident { name: Name::EMPTY, span: self.span_of(token) };
+        let ident = Ident {
+            name: Name::EMPTY,
+            span: self.span_of(token),
+        };
         let mut decl = Decl {
             kind: DeclKind::Broken,
             ident,
@@ -46,7 +51,10 @@ impl Parser<'_> {
         if token.kind == TokenKind::Dollar && self.ahead(1).name == Name::IF {
             let chain = self.tree.decls.len();
             self.tree.decls.push(decl);
-            if self.nested(|parser| parser.declaration_chain(chain)).is_err() {
+            if self
+                .nested(|parser| parser.declaration_chain(chain))
+                .is_err()
+            {
                 self.tree.incomplete = true;
                 self.skip_declaration(first, guard.is_some());
             }
@@ -68,9 +76,15 @@ impl Parser<'_> {
         let mut conditions = Vec::new();
         loop {
             self.at += 2;
-            let condition =
-                if conditions.is_empty() || self.is(TokenKind::OpenParen) { Some(self.condition()?) } else { None };
-            let guard = Guard { chain: chain as u32, arm: conditions.len() as u32 };
+            let condition = if conditions.is_empty() || self.is(TokenKind::OpenParen) {
+                Some(self.condition()?)
+            } else {
+                None
+            };
+            let guard = Guard {
+                chain: chain as u32,
+                arm: conditions.len() as u32,
+            };
             conditions.push(condition);
             self.expect(TokenKind::OpenBrace, "`{`")?;
             while !self.is(TokenKind::CloseBrace) && !self.is(TokenKind::End) {
@@ -82,8 +96,13 @@ impl Parser<'_> {
             }
         }
         let inside = &self.tree.decls[chain + 1..];
-        let declares = inside.iter().any(|decl| !matches!(decl.kind, DeclKind::If { .. } | DeclKind::Directive(_)));
-        self.tree.decls[chain].kind = DeclKind::If { conditions, declares };
+        let declares = inside
+            .iter()
+            .any(|decl| !matches!(decl.kind, DeclKind::If { .. } | DeclKind::Directive(_)));
+        self.tree.decls[chain].kind = DeclKind::If {
+            conditions,
+            declares,
+        };
         Ok(())
     }
 
@@ -108,10 +127,18 @@ impl Parser<'_> {
             _ => decl.ident = self.ident("a name")?,
         }
         match keyword {
-            Name::FUN => self.function(decl.is_ext).map(|function| DeclKind::Function(Box::new(function))),
-            Name::VAL | Name::VAR => self.binding(decl.ident, keyword == Name::VAR).map(DeclKind::Global),
+            Name::FUN => self
+                .function(decl.is_ext)
+                .map(|function| DeclKind::Function(Box::new(function))),
+            Name::VAL | Name::VAR => self
+                .binding(decl.ident, keyword == Name::VAR)
+                .map(DeclKind::Global),
             Name::DEF => {
-                let ty = if self.is(TokenKind::Semicolon) { None } else { Some(self.annotation()?) };
+                let ty = if self.is(TokenKind::Semicolon) {
+                    None
+                } else {
+                    Some(self.annotation()?)
+                };
                 self.semicolon().map(|()| DeclKind::Alias(ty))
             }
             _ => Ok(DeclKind::Record {
@@ -123,8 +150,17 @@ impl Parser<'_> {
     }
 
     fn declaration_keyword(&mut self) -> Parsed<Name> {
-        const KEYWORDS: [Name; 9] =
-            [Name::USE, Name::FWD, Name::FUN, Name::REC, Name::UNI, Name::VAL, Name::VAR, Name::DEF, Name::TEST];
+        const KEYWORDS: [Name; 9] = [
+            Name::USE,
+            Name::FWD,
+            Name::FUN,
+            Name::REC,
+            Name::UNI,
+            Name::VAL,
+            Name::VAR,
+            Name::DEF,
+            Name::TEST,
+        ];
         let token = self.peek();
         let span = self.span_of(token);
         if KEYWORDS.contains(&token.name) {
@@ -137,18 +173,32 @@ impl Parser<'_> {
         }
         let word = token.name.as_str();
         if let Some(mach) = mach_keyword(word) {
-            return Err(self.foreign(span, format!("Mach has no `{word}`"), format!("write `{mach}`")));
+            return Err(self.foreign(
+                span,
+                format!("Mach has no `{word}`"),
+                format!("write `{mach}`"),
+            ));
         }
         if let Some(body) = self.body_ended_early() {
             if !self.has_error_from(body.start) {
                 self.error(Code::Syntax, span, "this stands outside any function")
-                    .related(Span { start: body.end - 1, ..body }, "the one before it ends here");
+                    .related(
+                        Span {
+                            start: body.end - 1,
+                            ..body
+                        },
+                        "the one before it ends here",
+                    );
             }
             return Err(Failed);
         }
         let reported = self.diagnostics.len();
         let failed = self.expected("a declaration");
-        if let Some(diagnostic) = self.diagnostics.get_mut(reported).filter(|error| error.code == Code::Syntax) {
+        if let Some(diagnostic) = self
+            .diagnostics
+            .get_mut(reported)
+            .filter(|error| error.code == Code::Syntax)
+        {
             match closest(word, KEYWORDS.map(Name::as_str)) {
                 Some(keyword) => diagnostic.help(format!("did you mean `{keyword}`?")),
                 None => diagnostic
@@ -162,17 +212,27 @@ impl Parser<'_> {
         let mut decorators = Vec::new();
         while self.is(TokenKind::OpenDecorator) {
             let start = self.bump().start;
-            let ident = self.ident("a decorator's name (a comment that starts with `[` needs a space after `#`)")?;
+            let ident = self.ident(
+                "a decorator's name (a comment that starts with `[` needs a space after `#`)",
+            )?;
             let args = match self.eat(TokenKind::OpenParen) {
                 true => self.comma_list(TokenKind::CloseParen, "`,` or `)`", Self::expr)?,
                 false => List::default(),
             };
             self.expect(TokenKind::CloseBracket, "`]`")?;
-            decorators.push(Decorator { ident, args, span: self.since(start) });
+            decorators.push(Decorator {
+                ident,
+                args,
+                span: self.since(start),
+            });
         }
         if self.is(TokenKind::Backtick) {
-            self.error(Code::RemovedSyntax, self.span_of(self.peek()), "decorators are no longer written in backticks")
-                .help("write `#[name(arguments)]`");
+            self.error(
+                Code::RemovedSyntax,
+                self.span_of(self.peek()),
+                "decorators are no longer written in backticks",
+            )
+            .help("write `#[name(arguments)]`");
             return Err(Failed);
         }
         Ok(decorators.into())
@@ -181,14 +241,22 @@ impl Parser<'_> {
     fn directive(&mut self) -> Parsed<DeclKind> {
         if self.ahead(1).name == Name::EACH {
             let span = self.span_of(self.peek()).to(self.span_of(self.ahead(1)));
-            self.error(Code::Each, span, "`$each` is a statement, so it stands only inside a function");
+            self.error(
+                Code::Each,
+                span,
+                "`$each` is a statement, so it stands only inside a function",
+            );
             return Err(Failed);
         }
         let directive = self.expr()?;
         let node = self.tree.expr(directive);
         if matches!(node.kind, ExprKind::Assign(..)) {
-            self.error(Code::RemovedSyntax, node.span, "attributes are no longer set by assignment")
-                .help("put a decorator such as `#[symbol(\"name\")]` before the declaration");
+            self.error(
+                Code::RemovedSyntax,
+                node.span,
+                "attributes are no longer set by assignment",
+            )
+            .help("put a decorator such as `#[symbol(\"name\")]` before the declaration");
             return Err(Failed);
         }
         self.semicolon().map(|()| DeclKind::Directive(directive))
@@ -196,8 +264,12 @@ impl Parser<'_> {
 
     fn import(&mut self, decl: &mut Decl, keyword: Name) -> Parsed<DeclKind> {
         if keyword == Name::FWD && decl.is_pub {
-            self.error(Code::Declaration, decl.span, "`fwd` is always public, so it takes no `pub`")
-                .help("remove `pub`");
+            self.error(
+                Code::Declaration,
+                decl.span,
+                "`fwd` is always public, so it takes no `pub`",
+            )
+            .help("remove `pub`");
         }
         decl.is_pub = keyword == Name::FWD;
         let mut alias = None;
@@ -208,8 +280,14 @@ impl Parser<'_> {
         let mut path = vec![self.ident("a module path")?];
         while self.eat(TokenKind::Dot) {
             if self.is(TokenKind::Star) || self.is(TokenKind::OpenBrace) {
-                let help = format!("write one `{keyword}` for each name, or import the module and write `module.name`");
-                return Err(self.foreign(self.span_of(self.peek()), "an import names one thing", help));
+                let help = format!(
+                    "write one `{keyword}` for each name, or import the module and write `module.name`"
+                );
+                return Err(self.foreign(
+                    self.span_of(self.peek()),
+                    "an import names one thing",
+                    help,
+                ));
             }
             path.push(self.ident("a name")?);
         }
@@ -227,19 +305,31 @@ impl Parser<'_> {
     /// What follows the name of a `val` or `var`.
     pub(super) fn binding(&mut self, ident: Ident, mutable: bool) -> Parsed<Binding> {
         if self.is(TokenKind::Assign) || self.is(TokenKind::Semicolon) {
-            self.error(Code::Syntax, ident.span, format!("`{}` needs a type: Mach infers none", ident.name))
-                .help(format!("write `{}: Type`", ident.name));
+            self.error(
+                Code::Syntax,
+                ident.span,
+                format!("`{}` needs a type: Mach infers none", ident.name),
+            )
+            .help(format!("write `{}: Type`", ident.name));
             return Err(Failed);
         }
         let ty = self.annotation()?;
-        let init = if self.eat(TokenKind::Assign) { Some(self.expr()?) } else { None };
+        let init = if self.eat(TokenKind::Assign) {
+            Some(self.expr()?)
+        } else {
+            None
+        };
         self.semicolon().map(|()| Binding { mutable, ty, init })
     }
 
     fn generics(&mut self) -> Parsed<Box<[Ident]>> {
         let mut generics = Vec::new();
         if self.is(TokenKind::Less) {
-            return Err(self.foreign(self.span_of(self.peek()), "type parameters do not stand in `<>`", "write `[T]`"));
+            return Err(self.foreign(
+                self.span_of(self.peek()),
+                "type parameters do not stand in `<>`",
+                "write `[T]`",
+            ));
         }
         if self.eat(TokenKind::OpenBracket) {
             while !self.eat(TokenKind::CloseBracket) {
@@ -265,7 +355,11 @@ impl Parser<'_> {
         self.params(&mut function, is_ext)?;
         if self.is(TokenKind::Colon) {
             let help = "write the result type straight after the parameters";
-            self.foreign(self.span_of(self.peek()), "no `:` stands before a result type", help);
+            self.foreign(
+                self.span_of(self.peek()),
+                "no `:` stands before a result type",
+                help,
+            );
             self.bump();
         }
         if self.at_type() {
@@ -289,8 +383,12 @@ impl Parser<'_> {
             }
             if self.eat(TokenKind::Ellipsis) {
                 if !is_ext {
-                    self.error(Code::RemovedSyntax, span, "only an `ext fun` takes a bare, C-variadic `...`")
-                        .help("name it to declare a pack: `va: ...`");
+                    self.error(
+                        Code::RemovedSyntax,
+                        span,
+                        "only an `ext fun` takes a bare, C-variadic `...`",
+                    )
+                    .help("name it to declare a pack: `va: ...`");
                     return Err(Failed);
                 }
                 self.require_fixed_param(params.len(), span)?;
@@ -302,7 +400,11 @@ impl Parser<'_> {
                     self.at += 2;
                     function.pack = Some(ident);
                 } else {
-                    params.push(Param { ident, ty: self.annotation()?, is_comptime });
+                    params.push(Param {
+                        ident,
+                        ty: self.annotation()?,
+                        is_comptime,
+                    });
                 }
             }
             if !self.is(TokenKind::CloseParen) {
@@ -323,5 +425,8 @@ impl Parser<'_> {
 
 /// What Mach calls a declaration keyword of another language.
 pub(super) fn mach_keyword(word: &str) -> Option<&'static str> {
-    FOREIGN_KEYWORDS.iter().find(|(foreign, _)| foreign.contains(&word)).map(|&(_, mach)| mach)
+    FOREIGN_KEYWORDS
+        .iter()
+        .find(|(foreign, _)| foreign.contains(&word))
+        .map(|&(_, mach)| mach)
 }

@@ -67,7 +67,10 @@ impl Parser<'_> {
         if next.start != token.end {
             return Ok(());
         }
-        let ends = matches!(self.ahead(1).kind, TokenKind::Semicolon | TokenKind::CloseParen | TokenKind::CloseBracket);
+        let ends = matches!(
+            self.ahead(1).kind,
+            TokenKind::Semicolon | TokenKind::CloseParen | TokenKind::CloseBracket
+        );
         let operand = match (op, next.kind) {
             (BinaryOp::Equal | BinaryOp::NotEqual, TokenKind::Assign) => "",
             (_, TokenKind::Assign) => "...",
@@ -76,9 +79,16 @@ impl Parser<'_> {
             (BinaryOp::Sub, TokenKind::Greater) => "",
             _ => return Ok(()),
         };
-        let span = Span { file: self.file, start: token.start, end: next.end };
-        let spelled = String::from_utf8_lossy(&self.text[span.start as usize..span.end as usize]).into_owned();
-        let place = String::from_utf8_lossy(self.text[start as usize..token.start as usize].trim_ascii()).into_owned();
+        let span = Span {
+            file: self.file,
+            start: token.start,
+            end: next.end,
+        };
+        let spelled = String::from_utf8_lossy(&self.text[span.start as usize..span.end as usize])
+            .into_owned();
+        let place =
+            String::from_utf8_lossy(self.text[start as usize..token.start as usize].trim_ascii())
+                .into_owned();
         let help = match (operand, op) {
             ("", BinaryOp::Sub) => "write `.`, which looks through one pointer".to_string(),
             ("", _) => format!("write `{}`", op.symbol()),
@@ -96,7 +106,11 @@ impl Parser<'_> {
             TokenKind::Question => UnaryOp::AddressOf,
             TokenKind::At => UnaryOp::Deref,
             TokenKind::Ampersand => {
-                let name = if self.ahead(1).kind == TokenKind::Ident { self.ahead(1).name.as_str() } else { "x" };
+                let name = if self.ahead(1).kind == TokenKind::Ident {
+                    self.ahead(1).name.as_str()
+                } else {
+                    "x"
+                };
                 self.foreign(
                     self.span_of(token),
                     "`&` does not take an address",
@@ -115,28 +129,47 @@ impl Parser<'_> {
         let first = self.peek();
         let mut expr = self.atom()?;
         // Only a name, with members and type arguments, or an array type can head a literal.
-        let mut names_type =
-            braces == Braces::Literal && matches!(first.kind, TokenKind::Ident | TokenKind::OpenBracket);
+        let mut names_type = braces == Braces::Literal
+            && matches!(first.kind, TokenKind::Ident | TokenKind::OpenBracket);
         loop {
             let kind = self.peek().kind;
             let make: fn(&mut Self, ExprId) -> Parsed<ExprKind> = match kind {
                 TokenKind::OpenParen => |parser, callee| {
-                    Ok(ExprKind::Call(callee, parser.comma_list(TokenKind::CloseParen, "`,` or `)`", Self::argument)?))
+                    Ok(ExprKind::Call(
+                        callee,
+                        parser.comma_list(TokenKind::CloseParen, "`,` or `)`", Self::argument)?,
+                    ))
                 },
                 TokenKind::OpenBracket => |parser, base| {
-                    Ok(ExprKind::Brackets(base, parser.comma_list(TokenKind::CloseBracket, "`]`", Self::expr)?))
+                    Ok(ExprKind::Brackets(
+                        base,
+                        parser.comma_list(TokenKind::CloseBracket, "`]`", Self::expr)?,
+                    ))
                 },
                 TokenKind::OpenBrace if names_type => |parser, ty| {
                     Ok(ExprKind::Literal(
                         ty,
-                        parser.comma_list(TokenKind::CloseBrace, "`,` or `}`", Self::literal_item)?,
+                        parser.comma_list(
+                            TokenKind::CloseBrace,
+                            "`,` or `}`",
+                            Self::literal_item,
+                        )?,
                     ))
                 },
                 TokenKind::Dot => Self::member,
                 TokenKind::Convert => |parser, value| Ok(ExprKind::Convert(value, parser.ty()?)),
-                TokenKind::Reinterpret => |parser, value| Ok(ExprKind::Reinterpret(value, parser.ty()?)),
+                TokenKind::Reinterpret => {
+                    |parser, value| Ok(ExprKind::Reinterpret(value, parser.ty()?))
+                }
                 TokenKind::Strip => |parser, value| {
-                    Ok(ExprKind::Strip(value, if parser.is(TokenKind::Ident) { Some(parser.ty()?) } else { None }))
+                    Ok(ExprKind::Strip(
+                        value,
+                        if parser.is(TokenKind::Ident) {
+                            Some(parser.ty()?)
+                        } else {
+                            None
+                        },
+                    ))
                 },
                 _ => return Ok(expr),
             };
@@ -151,7 +184,9 @@ impl Parser<'_> {
     fn member(&mut self, base: ExprId) -> Parsed<ExprKind> {
         if self.eat(TokenKind::OpenBracket) {
             let field = self.expr()?;
-            return self.expect(TokenKind::CloseBracket, "`]`").map(|()| ExprKind::Project(base, field));
+            return self
+                .expect(TokenKind::CloseBracket, "`]`")
+                .map(|()| ExprKind::Project(base, field));
         }
         Ok(ExprKind::Member(base, self.ident("a name after `.`")?.name))
     }
@@ -159,7 +194,11 @@ impl Parser<'_> {
     fn argument(&mut self) -> Parsed<ExprId> {
         let start = self.peek().start;
         let argument = self.expr()?;
-        Ok(if self.eat(TokenKind::Ellipsis) { self.node(ExprKind::Spread(argument), start) } else { argument })
+        Ok(if self.eat(TokenKind::Ellipsis) {
+            self.node(ExprKind::Spread(argument), start)
+        } else {
+            argument
+        })
     }
 
     fn literal_item(&mut self) -> Parsed<ExprId> {
@@ -176,12 +215,15 @@ impl Parser<'_> {
         let (token, next) = (self.peek(), self.ahead(1).kind);
         let kind = match token.kind {
             TokenKind::Ident => match (token.name, next) {
-                (Name::FUN, TokenKind::OpenParen) | (Name::REC | Name::UNI, TokenKind::OpenBrace) => return self.ty(),
+                (Name::FUN, TokenKind::OpenParen)
+                | (Name::REC | Name::UNI, TokenKind::OpenBrace) => return self.ty(),
                 (Name::NIL, _) => self.took(ExprKind::Nil),
                 (name, _) => self.took(ExprKind::Name(name)),
             },
             TokenKind::Number => {
-                match literal::number(self.text_of(token)).map_err(|error| self.malformed(token, error))? {
+                match literal::number(self.text_of(token))
+                    .map_err(|error| self.malformed(token, error))?
+                {
                     Number::Int(value, ty) => self.took(ExprKind::Int(value, ty)),
                     Number::Float(value, ty) => self.took(ExprKind::Float(value, ty)),
                 }
@@ -190,8 +232,12 @@ impl Parser<'_> {
             TokenKind::Char => match self.quoted()?[..] {
                 [byte] => ExprKind::Int(byte.into(), Some(IntType::U8)),
                 _ => {
-                    self.error(Code::BadLiteral, self.span_of(token), "a character literal holds exactly one byte")
-                        .help("a string stands in double quotes");
+                    self.error(
+                        Code::BadLiteral,
+                        self.span_of(token),
+                        "a character literal holds exactly one byte",
+                    )
+                    .help("a string stands in double quotes");
                     return Err(Failed);
                 }
             },
@@ -222,8 +268,19 @@ impl Parser<'_> {
     }
 
     fn malformed(&mut self, token: Token, error: Malformed) -> Failed {
-        let (start, end) = (token.start + error.range.start as u32, token.start + error.range.end as u32);
-        self.error(Code::BadLiteral, Span { file: self.file, start, end }, error.message);
+        let (start, end) = (
+            token.start + error.range.start as u32,
+            token.start + error.range.end as u32,
+        );
+        self.error(
+            Code::BadLiteral,
+            Span {
+                file: self.file,
+                start,
+                end,
+            },
+            error.message,
+        );
         Failed
     }
 }

@@ -20,15 +20,28 @@ use crate::syntax::{Expr, ExprId, ExprKind, Ident, List, Tree};
 pub fn parse(file: FileId, text: &[u8]) -> (Tree, Vec<Diagnostic>) {
     let mut diagnostics = Vec::new();
     let tokens = tokenize(file, text, &mut diagnostics);
-    let mut tree = Tree { exprs: Vec::with_capacity(tokens.len() / 2), ..Tree::default() };
+    let mut tree = Tree {
+        exprs: Vec::with_capacity(tokens.len() / 2),
+        ..Tree::default()
+    };
     // Half of a conflict, or of a file that is no source at all, has nothing more to teach.
-    tree.incomplete =
-        diagnostics.len() >= limits::SYNTAX_ERRORS || diagnostics.iter().any(|d| d.code == Code::ConflictMarker);
+    tree.incomplete = diagnostics.len() >= limits::SYNTAX_ERRORS
+        || diagnostics.iter().any(|d| d.code == Code::ConflictMarker);
     if tree.incomplete {
         return (tree, diagnostics);
     }
-    let mut parser =
-        Parser { file, text, tokens, at: 0, tree, diagnostics, pending: Vec::new(), failures: 0, nesting: 0, depth: 0 };
+    let mut parser = Parser {
+        file,
+        text,
+        tokens,
+        at: 0,
+        tree,
+        diagnostics,
+        pending: Vec::new(),
+        failures: 0,
+        nesting: 0,
+        depth: 0,
+    };
     parser.module();
     parser.tree.exprs.shrink_to_fit();
     parser.tree.incomplete |= parser.diagnostics.len() >= limits::SYNTAX_ERRORS;
@@ -94,17 +107,28 @@ impl Parser<'_> {
     }
 
     fn expect(&mut self, kind: TokenKind, what: &str) -> Parsed<()> {
-        if self.eat(kind) { Ok(()) } else { Err(self.expected(what)) }
+        if self.eat(kind) {
+            Ok(())
+        } else {
+            Err(self.expected(what))
+        }
     }
 
     fn ident(&mut self, what: &str) -> Parsed<Ident> {
         let token = self.peek();
         self.expect(TokenKind::Ident, what)?;
-        Ok(Ident { name: token.name, span: self.span_of(token) })
+        Ok(Ident {
+            name: token.name,
+            span: self.span_of(token),
+        })
     }
 
     fn span_of(&self, token: Token) -> Span {
-        Span { file: self.file, start: token.start, end: token.end }
+        Span {
+            file: self.file,
+            start: token.start,
+            end: token.end,
+        }
     }
 
     fn text_of(&self, token: Token) -> &[u8] {
@@ -113,26 +137,41 @@ impl Parser<'_> {
 
     /// From `start` to the end of the last token taken.
     fn since(&self, start: u32) -> Span {
-        Span { file: self.file, start, end: self.tokens[self.at.saturating_sub(1)].end.max(start) }
+        Span {
+            file: self.file,
+            start,
+            end: self.tokens[self.at.saturating_sub(1)].end.max(start),
+        }
     }
 
     fn node(&mut self, kind: ExprKind, start: u32) -> ExprId {
-        self.tree.exprs.push(Expr { kind, span: self.since(start) });
+        self.tree.exprs.push(Expr {
+            kind,
+            span: self.since(start),
+        });
         ExprId(self.tree.exprs.len() as u32 - 1)
     }
 
     fn error(&mut self, code: Code, span: Span, message: impl Into<String>) -> &mut Diagnostic {
-        self.diagnostics.push_mut(Diagnostic::new(code, span, message))
+        self.diagnostics
+            .push_mut(Diagnostic::new(code, span, message))
     }
 
     /// Parses a construct that may hold another of its kind.
     fn nested<T>(&mut self, parse: impl FnOnce(&mut Self) -> Parsed<T>) -> Parsed<T> {
         if self.nesting >= limits::NESTING {
-            let message = format!("this is nested deeper than the limit of {} levels", limits::NESTING);
+            let message = format!(
+                "this is nested deeper than the limit of {} levels",
+                limits::NESTING
+            );
             return Err(self.give_up(message));
         }
         self.nesting += 1;
-        let parsed = if self.nesting.is_multiple_of(4) { limits::with_stack(|| parse(self)) } else { parse(self) };
+        let parsed = if self.nesting.is_multiple_of(4) {
+            limits::with_stack(|| parse(self))
+        } else {
+            parse(self)
+        };
         self.nesting -= 1;
         parsed
     }
@@ -159,6 +198,9 @@ impl Parser<'_> {
     fn list_from(&mut self, first: usize) -> List {
         let start = self.tree.lists.len() as u32;
         self.tree.lists.extend(self.pending.drain(first..));
-        List { start, end: self.tree.lists.len() as u32 }
+        List {
+            start,
+            end: self.tree.lists.len() as u32,
+        }
     }
 }

@@ -15,14 +15,28 @@ impl Parser<'_> {
             TokenKind::Str => drop(self.quoted()?),
             TokenKind::Invalid => return Err(Failed),
             TokenKind::Ident if self.ahead(1).kind == TokenKind::OpenBrace => {
-                self.later_dialect(decl.ident.span, "a test label must be a string literal: `test name {` is")
-                    .help(format!("in Mach 4.x, write `test \"{}\" {{ ... }}`", label.name));
+                self.later_dialect(
+                    decl.ident.span,
+                    "a test label must be a string literal: `test name {` is",
+                )
+                .help(format!(
+                    "in Mach 4.x, write `test \"{}\" {{ ... }}`",
+                    label.name
+                ));
                 return Err(Failed);
             }
             _ => {
-                let example = if label.kind == TokenKind::Ident { label.name.as_str() } else { "label" };
-                self.error(Code::TestDeclaration, decl.ident.span, "a test label must be a string literal")
-                    .help(format!("write `test \"{example}\" {{ ... }}`"));
+                let example = if label.kind == TokenKind::Ident {
+                    label.name.as_str()
+                } else {
+                    "label"
+                };
+                self.error(
+                    Code::TestDeclaration,
+                    decl.ident.span,
+                    "a test label must be a string literal",
+                )
+                .help(format!("write `test \"{example}\" {{ ... }}`"));
                 return Err(Failed);
             }
         }
@@ -42,7 +56,11 @@ impl Parser<'_> {
     }
 
     fn test_body(&mut self) -> Parsed<Block> {
-        if self.is(TokenKind::Less) { self.statements(TokenKind::Greater) } else { self.block() }
+        if self.is(TokenKind::Less) {
+            self.statements(TokenKind::Greater)
+        } else {
+            self.block()
+        }
     }
 
     pub(super) fn nested_test(&mut self) -> Failed {
@@ -56,13 +74,25 @@ impl Parser<'_> {
     }
 
     pub(super) fn later_dialect(&mut self, span: Span, subject: &str) -> &mut Diagnostic {
-        self.error(Code::Dialect, span, format!("{subject} Mach 5 or later, and this compiler implements Mach 4.x"))
+        self.error(
+            Code::Dialect,
+            span,
+            format!("{subject} Mach 5 or later, and this compiler implements Mach 4.x"),
+        )
     }
 
     /// A file that also has tests with string labels is of this dialect, and its `test name {` a slip.
     pub(super) fn tell_dialect_from_slip(&mut self) {
-        if self.tree.decls.iter().any(|decl| matches!(decl.kind, DeclKind::Test(_))) {
-            let named = self.diagnostics.iter_mut().filter(|d| d.code == Code::Dialect && d.help.is_some());
+        if self
+            .tree
+            .decls
+            .iter()
+            .any(|decl| matches!(decl.kind, DeclKind::Test(_)))
+        {
+            let named = self
+                .diagnostics
+                .iter_mut()
+                .filter(|d| d.code == Code::Dialect && d.help.is_some());
             named.for_each(|diagnostic| diagnostic.code = Code::TestDeclaration);
         }
     }

@@ -11,8 +11,12 @@ impl Parser<'_> {
     /// `: Type`
     pub(super) fn annotation(&mut self) -> Parsed<ExprId> {
         if self.is(TokenKind::Strip) {
-            self.error(Code::Syntax, self.span_of(self.peek()), "`:^` is the operator that strips a secret")
-                .help("put a space between `:` and the `^` of the type");
+            self.error(
+                Code::Syntax,
+                self.span_of(self.peek()),
+                "`:^` is the operator that strips a secret",
+            )
+            .help("put a space between `:` and the `^` of the type");
             return Err(Failed);
         }
         self.expect(TokenKind::Colon, "`:` and a type")?;
@@ -21,29 +25,39 @@ impl Parser<'_> {
 
     pub(super) fn at_type(&self) -> bool {
         use TokenKind as T;
-        matches!(self.peek().kind, T::Ident | T::Star | T::Caret | T::OpenBracket | T::Dollar)
+        matches!(
+            self.peek().kind,
+            T::Ident | T::Star | T::Caret | T::OpenBracket | T::Dollar
+        )
     }
 
     pub(super) fn ty(&mut self) -> Parsed<ExprId> {
         let token = self.peek();
         if !self.at_type() {
             if token.kind == TokenKind::Ampersand {
-                return Err(self.foreign(self.span_of(token), "Mach has no reference types", "write a pointer: `*T`"));
+                return Err(self.foreign(
+                    self.span_of(token),
+                    "Mach has no reference types",
+                    "write a pointer: `*T`",
+                ));
             }
             return Err(self.expected("a type"));
         }
         self.bump();
-        let kind = self.nested(|parser| match (token.kind, token.name, parser.peek().kind) {
-            (TokenKind::Star, ..) => parser.ty().map(ExprKind::PointerType),
-            (TokenKind::Caret, ..) => parser.ty().map(ExprKind::SecretType),
-            (TokenKind::OpenBracket, ..) => parser.array_type(),
-            (TokenKind::Dollar, ..) => parser.type_intrinsic(token.start),
-            (_, Name::FUN, TokenKind::OpenParen) => parser.function_type(),
-            (_, Name::REC | Name::UNI, TokenKind::OpenBrace) => {
-                Ok(ExprKind::RecordType { is_union: token.name == Name::UNI, fields: parser.fields()? })
-            }
-            _ => parser.named_type(token.name, token.start),
-        })?;
+        let kind = self.nested(
+            |parser| match (token.kind, token.name, parser.peek().kind) {
+                (TokenKind::Star, ..) => parser.ty().map(ExprKind::PointerType),
+                (TokenKind::Caret, ..) => parser.ty().map(ExprKind::SecretType),
+                (TokenKind::OpenBracket, ..) => parser.array_type(),
+                (TokenKind::Dollar, ..) => parser.type_intrinsic(token.start),
+                (_, Name::FUN, TokenKind::OpenParen) => parser.function_type(),
+                (_, Name::REC | Name::UNI, TokenKind::OpenBrace) => Ok(ExprKind::RecordType {
+                    is_union: token.name == Name::UNI,
+                    fields: parser.fields()?,
+                }),
+                _ => parser.named_type(token.name, token.start),
+            },
+        )?;
         Ok(self.node(kind, token.start))
     }
 
@@ -57,7 +71,10 @@ impl Parser<'_> {
         if self.is(TokenKind::OpenBracket) {
             let base = self.node(kind, start);
             self.bump();
-            kind = ExprKind::Brackets(base, self.comma_list(TokenKind::CloseBracket, "`,` or `]`", Self::ty)?);
+            kind = ExprKind::Brackets(
+                base,
+                self.comma_list(TokenKind::CloseBracket, "`,` or `]`", Self::ty)?,
+            );
         }
         Ok(kind)
     }
@@ -65,15 +82,23 @@ impl Parser<'_> {
     fn array_type(&mut self) -> Parsed<ExprKind> {
         if self.is(TokenKind::CloseBracket) {
             let help = "write `[N]T` for an array, or pass a pointer `*T` and a length";
-            return Err(self.foreign(self.span_of(self.peek()), "an array type needs a length", help));
+            return Err(self.foreign(
+                self.span_of(self.peek()),
+                "an array type needs a length",
+                help,
+            ));
         }
-        let inferred = self.ahead(1).kind == TokenKind::CloseBracket && self.eat_word(Name::UNDERSCORE);
+        let inferred =
+            self.ahead(1).kind == TokenKind::CloseBracket && self.eat_word(Name::UNDERSCORE);
         let length = if inferred { None } else { Some(self.expr()?) };
         if self.is(TokenKind::Semicolon) {
             let message = "an array's length stands before its element type";
             return Err(self.foreign(self.span_of(self.peek()), message, "write `[N]T`"));
         }
-        self.expect(TokenKind::CloseBracket, "`]` (an array literal starts with its type, as in `[2]i64{1, 2}`)")?;
+        self.expect(
+            TokenKind::CloseBracket,
+            "`]` (an array literal starts with its type, as in `[2]i64{1, 2}`)",
+        )?;
         Ok(ExprKind::ArrayType(length, self.ty()?))
     }
 
@@ -81,7 +106,10 @@ impl Parser<'_> {
         let name = self.ident("a name after `$`")?.name;
         let callee = self.node(ExprKind::Comptime(name), start);
         self.expect(TokenKind::OpenParen, "`(`")?;
-        Ok(ExprKind::Call(callee, self.comma_list(TokenKind::CloseParen, "`)`", Self::expr)?))
+        Ok(ExprKind::Call(
+            callee,
+            self.comma_list(TokenKind::CloseParen, "`)`", Self::expr)?,
+        ))
     }
 
     fn function_type(&mut self) -> Parsed<ExprKind> {
@@ -103,13 +131,25 @@ impl Parser<'_> {
         }
         self.expect(TokenKind::CloseParen, "`)`")?;
         let params = self.list_from(first);
-        let result = if self.at_type() { Some(self.ty()?) } else { None };
-        Ok(ExprKind::FunctionType { params, c_variadic, result })
+        let result = if self.at_type() {
+            Some(self.ty()?)
+        } else {
+            None
+        };
+        Ok(ExprKind::FunctionType {
+            params,
+            c_variadic,
+            result,
+        })
     }
 
     pub(super) fn require_fixed_param(&mut self, fixed: usize, ellipsis: Span) -> Parsed<()> {
         if fixed == 0 {
-            self.error(Code::Declaration, ellipsis, "a C-variadic `...` needs at least one fixed parameter before it");
+            self.error(
+                Code::Declaration,
+                ellipsis,
+                "a C-variadic `...` needs at least one fixed parameter before it",
+            );
             return Err(Failed);
         }
         Ok(())

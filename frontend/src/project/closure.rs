@@ -6,7 +6,8 @@ use rustc_hash::FxHashMap;
 
 use super::schema::Role;
 use super::{
-    DEPENDENCY_FOLDER, Dependency, MANIFEST_FILE, Package, Project, Source, diagnostic, normalize, shell_word,
+    DEPENDENCY_FOLDER, Dependency, MANIFEST_FILE, Package, Project, Source, diagnostic, normalize,
+    shell_word,
 };
 use crate::diagnostic::{Code, Diagnostic};
 use crate::source::{Sources, Span};
@@ -35,7 +36,16 @@ impl Project {
         let before = diagnostics.len();
         let packages = &mut self.packages;
         let ids = FxHashMap::from_iter([(packages[0].id.clone(), (0, None))]);
-        Walk { packages, provide, sources, diagnostics, names: FxHashMap::default(), ids, chain: Vec::new() }.visit(0);
+        Walk {
+            packages,
+            provide,
+            sources,
+            diagnostics,
+            names: FxHashMap::default(),
+            ids,
+            chain: Vec::new(),
+        }
+        .visit(0);
         (diagnostics.len() == before).then_some(())
     }
 }
@@ -43,26 +53,41 @@ impl Project {
 impl Request<'_> {
     /// Where the dependency is on disk for the project at `root`. Nothing is fetched.
     pub fn find(&self, root: &Path) -> Result<PathBuf, Box<Diagnostic>> {
-        let Dependency { name, span, source, .. } = self.dependency;
+        let Dependency {
+            name, span, source, ..
+        } = self.dependency;
         let stores = [root, self.from].map(|root| root.join(DEPENDENCY_FOLDER).join(name));
         let declared = self.declared_folder();
         if declared.as_ref().is_none_or(|folder| !folder.exists())
-            && let Some(folder) = stores.iter().find(|folder| folder.join(MANIFEST_FILE).exists())
+            && let Some(folder) = stores
+                .iter()
+                .find(|folder| folder.join(MANIFEST_FILE).exists())
         {
             return Ok(folder.clone());
         }
         if declared.is_some() {
             return self.local_folder();
         }
-        let is_empty = stores[0].read_dir().map_or(true, |mut entries| entries.next().is_none());
-        let problem = if is_empty { "is missing" } else { "has no manifest" };
+        let is_empty = stores[0]
+            .read_dir()
+            .map_or(true, |mut entries| entries.next().is_none());
+        let problem = if is_empty {
+            "is missing"
+        } else {
+            "has no manifest"
+        };
         let message = format!("the dependency `{name}` {problem}");
         let mut error = diagnostic(Code::Dependency, Some(*span), message);
-        error.label(format!("{source} is expected in `{DEPENDENCY_FOLDER}/{name}`"));
+        error.label(format!(
+            "{source} is expected in `{DEPENDENCY_FOLDER}/{name}`"
+        ));
         if std::env::current_dir().is_ok_and(|current| current.starts_with(root)) {
             error.help("run `mach dep pull`");
         } else {
-            error.help(format!("run `mach dep pull {}`", shell_word(root.as_ref()).display()));
+            error.help(format!(
+                "run `mach dep pull {}`",
+                shell_word(root.as_ref()).display()
+            ));
         }
         Err(error)
     }
@@ -73,9 +98,16 @@ impl Request<'_> {
         if folder.join(MANIFEST_FILE).exists() {
             return Ok(folder);
         }
-        let problem = if folder.is_dir() { "has no `mach.toml`" } else { "is not a folder" };
+        let problem = if folder.is_dir() {
+            "has no `mach.toml`"
+        } else {
+            "is not a folder"
+        };
         let name = &self.dependency.name;
-        let message = format!("the dependency `{name}` is missing: `{}` {problem}", normalize(&folder).display());
+        let message = format!(
+            "the dependency `{name}` is missing: `{}` {problem}",
+            normalize(&folder).display()
+        );
         let mut error = diagnostic(Code::Dependency, Some(self.dependency.span), message);
         error.help("correct its `path`; `mach dep pull` fetches only `git` dependencies");
         Err(error)
@@ -92,7 +124,10 @@ impl Request<'_> {
         match &self.dependency.source {
             Source::Git { url, reference } => {
                 let url = url.trim_end_matches('/');
-                Origin::Git(url.strip_suffix(".git").unwrap_or(url).to_string(), reference.clone())
+                Origin::Git(
+                    url.strip_suffix(".git").unwrap_or(url).to_string(),
+                    reference.clone(),
+                )
             }
             Source::Path(path) => {
                 let folder = self.from.join(path);
@@ -133,12 +168,21 @@ struct Walk<'a, 'p> {
 impl Walk<'_, '_> {
     fn visit(&mut self, package: usize) {
         self.chain.push(package);
-        let Package { id, root, manifest, .. } = &self.packages[package];
+        let Package {
+            id, root, manifest, ..
+        } = &self.packages[package];
         let (id, root) = (id.clone(), root.clone());
         for dependency in &manifest.dependencies.clone() {
-            let request = Request { dependency, from: &root };
+            let request = Request {
+                dependency,
+                from: &root,
+            };
             let description = format!("`{id}` requires {}", dependency.source);
-            let claim = Claim { origin: request.origin(), span: dependency.span, description };
+            let claim = Claim {
+                origin: request.origin(),
+                span: dependency.span,
+                description,
+            };
             if let Err(error) = self.require(&request, claim) {
                 self.diagnostics.push(*error);
             }
@@ -158,31 +202,40 @@ impl Walk<'_, '_> {
             return self.refuse_cycle(0, claim.span);
         }
         if self.chain.len() > MAX_DEPENDENCY_DEPTH {
-            let message = format!("dependencies nest deeper than the limit of {MAX_DEPENDENCY_DEPTH}");
+            let message =
+                format!("dependencies nest deeper than the limit of {MAX_DEPENDENCY_DEPTH}");
             return Err(diagnostic(Code::Limit, Some(claim.span), message));
         }
 
         self.names.insert(name.clone(), (claim.clone(), None));
         let folder = (self.provide)(request)?;
         let manifest = folder.canonicalize().unwrap_or(folder).join(MANIFEST_FILE);
-        let Some(package) = Package::read(&manifest, Role::Dependency, self.sources, self.diagnostics) else {
+        let Some(package) =
+            Package::read(&manifest, Role::Dependency, self.sources, self.diagnostics)
+        else {
             return Ok(());
         };
         if let Some((known, first)) = self.ids.get(&package.id) {
             let is_same = self.packages[*known].root == package.root;
             return match first {
-                Some(first) if !is_same && first.origin != claim.origin => {
-                    Err(conflict(&format!("the project id `{}`", package.id), first, &claim))
-                }
+                Some(first) if !is_same && first.origin != claim.origin => Err(conflict(
+                    &format!("the project id `{}`", package.id),
+                    first,
+                    &claim,
+                )),
                 None if !is_same => {
-                    let message = format!("the dependency `{name}` has the id `{}`, as this project has", package.id);
+                    let message = format!(
+                        "the dependency `{name}` has the id `{}`, as this project has",
+                        package.id
+                    );
                     Err(diagnostic(Code::Dependency, Some(claim.span), message))
                 }
                 _ => self.refuse_cycle(*known, claim.span),
             };
         }
         let index = self.packages.len();
-        self.names.insert(name.clone(), (claim.clone(), Some(index)));
+        self.names
+            .insert(name.clone(), (claim.clone(), Some(index)));
         self.ids.insert(package.id.clone(), (index, Some(claim)));
         self.packages.push(package);
         self.visit(index);
@@ -190,16 +243,30 @@ impl Walk<'_, '_> {
     }
 
     fn refuse_cycle(&self, package: usize, span: Span) -> Result<(), Box<Diagnostic>> {
-        let Some(start) = self.chain.iter().position(|&visited| visited == package) else { return Ok(()) };
-        let cycle = self.chain[start..].iter().chain([&package]).map(|&index| self.packages[index].id.as_str());
-        let message = format!("dependencies form a cycle: {}", cycle.collect::<Vec<_>>().join(" -> "));
+        let Some(start) = self.chain.iter().position(|&visited| visited == package) else {
+            return Ok(());
+        };
+        let cycle = self.chain[start..]
+            .iter()
+            .chain([&package])
+            .map(|&index| self.packages[index].id.as_str());
+        let message = format!(
+            "dependencies form a cycle: {}",
+            cycle.collect::<Vec<_>>().join(" -> ")
+        );
         Err(diagnostic(Code::Dependency, Some(span), message))
     }
 }
 
 fn conflict(what: &str, first: &Claim, second: &Claim) -> Box<Diagnostic> {
-    let mut error = diagnostic(Code::Dependency, Some(second.span), format!("{what} comes from two different sources"));
-    error.label(&second.description).related(first.span, &first.description);
+    let mut error = diagnostic(
+        Code::Dependency,
+        Some(second.span),
+        format!("{what} comes from two different sources"),
+    );
+    error
+        .label(&second.description)
+        .related(first.span, &first.description);
     error.help("a build holds one version of each dependency, so make both agree");
     error
 }

@@ -13,7 +13,11 @@ use crate::source::{FileId, SourceFile, Sources, Span, characters};
 /// How many errors of one file are reported. More mean that it is some other kind of file.
 const MAX_ERRORS: usize = 50;
 
-pub fn load(path: &Path, sources: &mut Sources, diagnostics: &mut Vec<Diagnostic>) -> Option<FileId> {
+pub fn load(
+    path: &Path,
+    sources: &mut Sources,
+    diagnostics: &mut Vec<Diagnostic>,
+) -> Option<FileId> {
     match SourceFile::read(path) {
         Ok(file) => Some(add(file, sources)),
         Err(error) => {
@@ -29,7 +33,10 @@ pub fn add(file: SourceFile, sources: &mut Sources) -> FileId {
     if str::from_utf8(&file.text).is_ok() {
         return sources.add(file);
     }
-    sources.add(SourceFile::new(file.path, characters(&file.text).collect::<String>().into()))
+    sources.add(SourceFile::new(
+        file.path,
+        characters(&file.text).collect::<String>().into(),
+    ))
 }
 
 pub struct Document<'a> {
@@ -39,15 +46,33 @@ pub struct Document<'a> {
 }
 
 impl<'a> Document<'a> {
-    pub fn parse(file: FileId, sources: &'a Sources, diagnostics: &mut Vec<Diagnostic>) -> Option<Document<'a>> {
+    pub fn parse(
+        file: FileId,
+        sources: &'a Sources,
+        diagnostics: &mut Vec<Diagnostic>,
+    ) -> Option<Document<'a>> {
         let text = str::from_utf8(&sources.get(file).text).unwrap_or_default();
-        let root = DeTable::parse(text).map_err(|error| diagnostics.push(syntax_error(file, text, &error))).ok()?;
-        Some(Document { file, root: root.into_inner(), errors: RefCell::default() })
+        let root = DeTable::parse(text)
+            .map_err(|error| diagnostics.push(syntax_error(file, text, &error)))
+            .ok()?;
+        Some(Document {
+            file,
+            root: root.into_inner(),
+            errors: RefCell::default(),
+        })
     }
 
     pub fn root(&self) -> Table<'_> {
         let span = self.span(0..0);
-        Table { document: self, name: "", path: String::new(), span, extent: span, entries: &self.root, keys: &[] }
+        Table {
+            document: self,
+            name: "",
+            path: String::new(),
+            span,
+            extent: span,
+            entries: &self.root,
+            keys: &[],
+        }
     }
 
     /// Runs `read` and forgets the errors that it finds.
@@ -74,7 +99,11 @@ impl<'a> Document<'a> {
     }
 
     fn span(&self, range: Range<usize>) -> Span {
-        Span { file: self.file, start: range.start as u32, end: range.end as u32 }
+        Span {
+            file: self.file,
+            start: range.start as u32,
+            end: range.end as u32,
+        }
     }
 }
 
@@ -101,20 +130,27 @@ impl<'a> Table<'a> {
                 "" => format!("unknown section `{}`", field.key),
                 path => format!("unknown key `{}` in `[{path}]`", field.key),
             };
-            suggest(&mut self.document.error(field.key_span, message), field.key, keys.iter().copied());
+            suggest(
+                &mut self.document.error(field.key_span, message),
+                field.key,
+                keys.iter().copied(),
+            );
         }
         Table { keys, ..self }
     }
 
     /// In the order of the text.
     pub fn fields(&self) -> impl Iterator<Item = Field<'a>> + use<'a> {
-        let mut fields: Vec<Field<'a>> = self.entries.iter().map(|entry| self.field(entry)).collect();
+        let mut fields: Vec<Field<'a>> =
+            self.entries.iter().map(|entry| self.field(entry)).collect();
         fields.sort_by_key(|field| field.key_span);
         fields.into_iter()
     }
 
     pub fn get(&self, key: &str) -> Option<Field<'a>> {
-        self.entries.get_key_value(key).map(|entry| self.field(entry))
+        self.entries
+            .get_key_value(key)
+            .map(|entry| self.field(entry))
     }
 
     /// Like `get`, but absence is an error, whose help shows `example`.
@@ -122,25 +158,40 @@ impl<'a> Table<'a> {
         let field = self.get(key);
         if field.is_none() && !self.has_misspelled(key) {
             let message = format!("`[{}]` is missing the key `{key}`", self.path);
-            self.error(message).help(format!("add a line such as `{key} = {example}`"));
+            self.error(message)
+                .help(format!("add a line such as `{key} = {example}`"));
         }
         field
     }
 
     /// Whether `allow` has already suggested `key`.
     pub fn has_misspelled(&self, key: &str) -> bool {
-        let mut unknown = self.fields().filter(|field| !self.keys.contains(&field.key));
+        let mut unknown = self
+            .fields()
+            .filter(|field| !self.keys.contains(&field.key));
         unknown.any(|field| closest(field.key, self.keys.iter().copied()) == Some(key))
     }
 
     /// The tables `[key.NAME]`.
     pub fn tables(&self, key: &str) -> Vec<Table<'a>> {
-        let Some(section) = self.get(key).and_then(|field| field.table()) else { return Vec::new() };
+        let Some(section) = self.get(key).and_then(|field| field.table()) else {
+            return Vec::new();
+        };
         if let Some(stray) = section.fields().find(|field| !field.value.is_table()) {
-            let message = format!("`{}` must be a table, not {}", stray.path, article(stray.value.type_str()));
-            self.document.error(stray.key_span, message).help(format!("give each {key} a name: `[{key}.NAME]`"));
+            let message = format!(
+                "`{}` must be a table, not {}",
+                stray.path,
+                article(stray.value.type_str())
+            );
+            self.document
+                .error(stray.key_span, message)
+                .help(format!("give each {key} a name: `[{key}.NAME]`"));
         }
-        section.fields().filter(|field| field.value.is_table()).filter_map(|field| field.table()).collect()
+        section
+            .fields()
+            .filter(|field| field.value.is_table())
+            .filter_map(|field| field.table())
+            .collect()
     }
 
     pub fn error(&self, message: String) -> RefMut<'a, Diagnostic> {
@@ -149,13 +200,20 @@ impl<'a> Table<'a> {
 
     fn field(
         &self,
-        (key, value): (&'a toml::Spanned<toml::de::DeString<'a>>, &'a toml::Spanned<DeValue<'a>>),
+        (key, value): (
+            &'a toml::Spanned<toml::de::DeString<'a>>,
+            &'a toml::Spanned<DeValue<'a>>,
+        ),
     ) -> Field<'a> {
         let (document, name) = (self.document, key.get_ref().as_ref());
         Field {
             document,
             key: name,
-            path: if self.path.is_empty() { name.to_string() } else { format!("{}.{name}", self.path) },
+            path: if self.path.is_empty() {
+                name.to_string()
+            } else {
+                format!("{}.{name}", self.path)
+            },
             key_span: document.span(key.span()),
             span: document.span(value.span()),
             value: value.get_ref(),
@@ -178,24 +236,38 @@ impl<'a> Field<'a> {
     pub fn table(&self) -> Option<Table<'a>> {
         let entries = self.typed(self.value.as_table(), "a table")?;
         let (document, path) = (self.document, self.path.clone());
-        Some(Table { document, name: self.key, path, span: self.key_span, extent: self.span, entries, keys: &[] })
+        Some(Table {
+            document,
+            name: self.key,
+            path,
+            span: self.key_span,
+            extent: self.span,
+            entries,
+            keys: &[],
+        })
     }
 
     /// A string that may be empty.
     pub fn text(&self) -> Option<&'a str> {
         let text = self.typed(self.value.as_str(), "a string")?;
-        self.check(!text.contains('\0'), "must not hold a NUL character").map(|()| text)
+        self.check(!text.contains('\0'), "must not hold a NUL character")
+            .map(|()| text)
     }
 
     pub fn string(&self) -> Option<&'a str> {
         let text = self.text()?;
-        self.check(!text.is_empty(), "must not be empty").map(|()| text)
+        self.check(!text.is_empty(), "must not be empty")
+            .map(|()| text)
     }
 
     pub fn one_of(&self, choices: &[&'static str]) -> Option<&'a str> {
         let text = self.text()?;
         if !choices.contains(&text) {
-            suggest(&mut self.error(&format!("cannot be `{text}`")), text, choices.iter().copied());
+            suggest(
+                &mut self.error(&format!("cannot be `{text}`")),
+                text,
+                choices.iter().copied(),
+            );
             return None;
         }
         Some(text)
@@ -208,12 +280,19 @@ impl<'a> Field<'a> {
     pub fn unsigned(&self) -> Option<u64> {
         let integer = self.typed(self.value.as_integer(), "an integer")?;
         let value = u64::from_str_radix(integer.as_str(), integer.radix()).ok();
-        self.check(value.is_some(), "must not be negative or wider than 64 bits").and(value)
+        self.check(
+            value.is_some(),
+            "must not be negative or wider than 64 bits",
+        )
+        .and(value)
     }
 
     /// The elements that `read` accepts.
     pub fn list<T>(&self, read: impl FnMut(Field<'a>) -> Option<T>) -> Vec<T> {
-        let elements = self.typed(self.value.as_array(), "an array").into_iter().flat_map(|array| array.iter());
+        let elements = self
+            .typed(self.value.as_array(), "an array")
+            .into_iter()
+            .flat_map(|array| array.iter());
         let field = |element: &'a toml::Spanned<DeValue<'a>>| Field {
             span: self.document.span(element.span()),
             value: element.get_ref(),
@@ -231,29 +310,53 @@ impl<'a> Field<'a> {
 
     /// Reports "`key` `problem`" at the value.
     pub fn error(&self, problem: &str) -> RefMut<'a, Diagnostic> {
-        self.document.error(self.span, format!("`{}` {problem}", self.path))
+        self.document
+            .error(self.span, format!("`{}` {problem}", self.path))
     }
 
     fn typed<T>(&self, value: Option<T>, expected: &str) -> Option<T> {
         if value.is_none() {
-            self.error(&format!("must be {expected}, not {}", article(self.value.type_str())));
+            self.error(&format!(
+                "must be {expected}, not {}",
+                article(self.value.type_str())
+            ));
         }
         value
     }
 }
 
 fn article(noun: &str) -> String {
-    format!("{} {noun}", if noun.starts_with(['a', 'i']) { "an" } else { "a" })
+    format!(
+        "{} {noun}",
+        if noun.starts_with(['a', 'i']) {
+            "an"
+        } else {
+            "a"
+        }
+    )
 }
 
 /// Names what an editor or a merge left on the line, since the parser only says what it expected.
 fn syntax_error(file: FileId, text: &str, error: &toml::de::Error) -> Diagnostic {
-    let span = |range: Range<usize>| Span { file, start: range.start as u32, end: range.end as u32 };
+    let span = |range: Range<usize>| Span {
+        file,
+        start: range.start as u32,
+        end: range.end as u32,
+    };
     let range = error.span().unwrap_or(0..0);
-    let start = text[..text.floor_char_boundary(range.start)].rfind('\n').map_or(0, |end| end + 1);
+    let start = text[..text.floor_char_boundary(range.start)]
+        .rfind('\n')
+        .map_or(0, |end| end + 1);
     let line = text[start..].lines().next().unwrap_or_default();
-    if ["<<<<<<<", "=======", ">>>>>>>", "|||||||"].iter().any(|marker| line.starts_with(marker)) {
-        let mut error = Diagnostic::new(Code::ConflictMarker, span(start..start + 7), "a merge-conflict marker");
+    if ["<<<<<<<", "=======", ">>>>>>>", "|||||||"]
+        .iter()
+        .any(|marker| line.starts_with(marker))
+    {
+        let mut error = Diagnostic::new(
+            Code::ConflictMarker,
+            span(start..start + 7),
+            "a merge-conflict marker",
+        );
         error.help("resolve the conflict and delete the markers");
         return error;
     }
@@ -264,10 +367,18 @@ fn syntax_error(file: FileId, text: &str, error: &toml::de::Error) -> Diagnostic
         _ => None,
     });
     let Some((at, c, name, help)) = stray else {
-        return Diagnostic::new(Code::ManifestSyntax, span(range), format!("invalid TOML: {}", error.message()));
+        return Diagnostic::new(
+            Code::ManifestSyntax,
+            span(range),
+            format!("invalid TOML: {}", error.message()),
+        );
     };
     let message = format!("invalid TOML: {name} (U+{:04X})", u32::from(c));
-    let mut error = Diagnostic::new(Code::ManifestSyntax, span(start + at..start + at + c.len_utf8()), message);
+    let mut error = Diagnostic::new(
+        Code::ManifestSyntax,
+        span(start + at..start + at + c.len_utf8()),
+        message,
+    );
     error.help(help);
     error
 }

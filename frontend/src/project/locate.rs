@@ -26,37 +26,69 @@ pub enum Layout {
 
 pub fn locate(path: Option<&Path>) -> Result<Search, Box<Diagnostic>> {
     let given = path.unwrap_or(Path::new("."));
-    let unreadable =
-        |error| diagnostic(Code::UnreadableFile, None, format!("cannot open `{}`: {error}", given.display()));
-    let certain = |fallback| Search { owners: Vec::new(), sources: PathBuf::new(), fallback };
+    let unreadable = |error| {
+        diagnostic(
+            Code::UnreadableFile,
+            None,
+            format!("cannot open `{}`: {error}", given.display()),
+        )
+    };
+    let certain = |fallback| Search {
+        owners: Vec::new(),
+        sources: PathBuf::new(),
+        fallback,
+    };
     if given.metadata().map_err(unreadable)?.is_dir() {
         let folder = given.canonicalize().map_err(unreadable)?;
         let (manifest, sources) = (manifest_above(&folder), folder.join("src"));
         if !has_manifest(&folder) && has_sources(&sources, SEARCH_DEPTH) {
-            return Ok(Search { owners: Vec::from_iter(manifest), sources, fallback: Layout::SourceFolder(folder) });
+            return Ok(Search {
+                owners: Vec::from_iter(manifest),
+                sources,
+                fallback: Layout::SourceFolder(folder),
+            });
         }
-        return manifest.or_else(|| source_folder_above(&folder)).map(certain).ok_or_else(|| not_found(&folder));
+        return manifest
+            .or_else(|| source_folder_above(&folder))
+            .map(certain)
+            .ok_or_else(|| not_found(&folder));
     }
 
     // A file keeps its own name, even if it is a link: that name is its module's.
-    let folder = given.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+    let folder = given
+        .parent()
+        .filter(|folder| !folder.as_os_str().is_empty())
+        .unwrap_or(Path::new("."));
     let folder = folder.canonicalize().map_err(unreadable)?;
     let file = folder.join(given.file_name().unwrap_or_default());
     match file.extension().and_then(|extension| extension.to_str()) {
         Some("toml") => Ok(certain(Layout::Manifest(file))),
         Some("mach") => {
-            let owners = manifest_above(&folder).into_iter().chain(source_folder_above(&folder)).collect();
-            Ok(Search { owners, sources: file.clone(), fallback: Layout::LoneFile(file) })
+            let owners = manifest_above(&folder)
+                .into_iter()
+                .chain(source_folder_above(&folder))
+                .collect();
+            Ok(Search {
+                owners,
+                sources: file.clone(),
+                fallback: Layout::LoneFile(file),
+            })
         }
         _ => {
-            let message = format!("`{}` is not a project folder, a manifest or a `.mach` file", given.display());
+            let message = format!(
+                "`{}` is not a project folder, a manifest or a `.mach` file",
+                given.display()
+            );
             Err(diagnostic(Code::UnreadableFile, None, message))
         }
     }
 }
 
 fn manifest_above(folder: &Path) -> Option<Layout> {
-    folder.ancestors().find(|folder| has_manifest(folder)).map(|root| Layout::Manifest(root.join(MANIFEST_FILE)))
+    folder
+        .ancestors()
+        .find(|folder| has_manifest(folder))
+        .map(|root| Layout::Manifest(root.join(MANIFEST_FILE)))
 }
 
 /// A `src` far above may be a home for many projects, as `~/src` is. It counts if it holds sources itself, or if the
@@ -64,7 +96,10 @@ fn manifest_above(folder: &Path) -> Option<Layout> {
 fn source_folder_above(folder: &Path) -> Option<Layout> {
     let src = folder.ancestors().find(|folder| folder.ends_with("src"))?;
     let root = src.parent()?;
-    let is_beside = || std::env::current_dir().is_ok_and(|current| current == root) && has_sources(src, SEARCH_DEPTH);
+    let is_beside = || {
+        std::env::current_dir().is_ok_and(|current| current == root)
+            && has_sources(src, SEARCH_DEPTH)
+    };
     (has_sources(src, 0) || is_beside()).then(|| Layout::SourceFolder(root.to_path_buf()))
 }
 
@@ -74,23 +109,39 @@ fn has_manifest(folder: &Path) -> bool {
 }
 
 fn has_sources(folder: &Path, depth: u32) -> bool {
-    let Ok(entries) = folder.read_dir() else { return false };
+    let Ok(entries) = folder.read_dir() else {
+        return false;
+    };
     let mut folders = Vec::new();
-    for entry in entries.flatten().filter(|entry| !entry.file_name().as_encoded_bytes().starts_with(b".")) {
+    for entry in entries
+        .flatten()
+        .filter(|entry| !entry.file_name().as_encoded_bytes().starts_with(b"."))
+    {
         let path = entry.path();
         if entry.file_type().is_ok_and(|kind| kind.is_dir()) {
             folders.push(path);
-        } else if path.extension().is_some_and(|extension| extension == "mach") {
+        } else if path
+            .extension()
+            .is_some_and(|extension| extension == "mach")
+        {
             return true;
         }
     }
-    depth > 0 && folders.iter().any(|folder| !has_manifest(folder) && has_sources(folder, depth - 1))
+    depth > 0
+        && folders
+            .iter()
+            .any(|folder| !has_manifest(folder) && has_sources(folder, depth - 1))
 }
 
 fn not_found(folder: &Path) -> Box<Diagnostic> {
-    let message = format!("no Mach project in `{}` or any folder above it", folder.display());
+    let message = format!(
+        "no Mach project in `{}` or any folder above it",
+        folder.display()
+    );
     let mut error = diagnostic(Code::UnreadableFile, None, message);
-    error.note(format!("a project is a folder with a `{MANIFEST_FILE}`, or with `.mach` files under `src`"));
+    error.note(format!(
+        "a project is a folder with a `{MANIFEST_FILE}`, or with `.mach` files under `src`"
+    ));
     error.help("name a project or a `.mach` file, or run `mach init` to make one");
     error
 }

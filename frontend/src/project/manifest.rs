@@ -25,7 +25,12 @@ pub struct Manifest {
 
 impl Manifest {
     pub(super) fn conventional(id: String, src: &str) -> Manifest {
-        let profile = |name: &str, optimize| Profile { name: name.into(), optimize, debug: false, require_simd: false };
+        let profile = |name: &str, optimize| Profile {
+            name: name.into(),
+            optimize,
+            debug: false,
+            require_simd: false,
+        };
         Manifest {
             id,
             version: None,
@@ -104,13 +109,28 @@ pub struct Artifact {
 impl Artifact {
     /// An executable if there is a `main.mach`, or else a static library.
     pub(super) fn conventional(manifest: &Manifest, src: &Path) -> Artifact {
-        let entry = ["main.mach", "lib.mach"].into_iter().find(|entry| src.join(entry).is_file());
-        let kind = if entry == Some("main.mach") { ArtifactKind::Bin } else { ArtifactKind::Static };
+        let entry = ["main.mach", "lib.mach"]
+            .into_iter()
+            .find(|entry| src.join(entry).is_file());
+        let kind = if entry == Some("main.mach") {
+            ArtifactKind::Bin
+        } else {
+            ArtifactKind::Static
+        };
         Artifact::undeclared(manifest, &manifest.id, kind, entry.map(PathBuf::from))
     }
 
-    pub(super) fn undeclared(manifest: &Manifest, name: &str, kind: ArtifactKind, entry: Option<PathBuf>) -> Artifact {
-        let out = if kind == ArtifactKind::Bin { format!("bin/{name}") } else { format!("lib/lib{name}.a") };
+    pub(super) fn undeclared(
+        manifest: &Manifest,
+        name: &str,
+        kind: ArtifactKind,
+        entry: Option<PathBuf>,
+    ) -> Artifact {
+        let out = if kind == ArtifactKind::Bin {
+            format!("bin/{name}")
+        } else {
+            format!("lib/lib{name}.a")
+        };
         Artifact {
             name: name.to_string(),
             span: None,
@@ -125,7 +145,9 @@ impl Artifact {
     }
 
     pub fn is_built_for(&self, target: &str) -> bool {
-        self.targets.as_ref().is_none_or(|targets| targets.iter().any(|name| name == target))
+        self.targets
+            .as_ref()
+            .is_none_or(|targets| targets.iter().any(|name| name == target))
     }
 }
 
@@ -178,9 +200,13 @@ pub(super) struct Link {
 
 impl Link {
     pub fn applies_to(&self, tuple: &Tuple) -> bool {
-        [(&self.os, &tuple.os), (&self.isa, &tuple.isa), (&self.abi, &tuple.abi)]
-            .into_iter()
-            .all(|(filter, value)| filter.as_ref().is_none_or(|values| values.contains(value)))
+        [
+            (&self.os, &tuple.os),
+            (&self.isa, &tuple.isa),
+            (&self.abi, &tuple.abi),
+        ]
+        .into_iter()
+        .all(|(filter, value)| filter.as_ref().is_none_or(|values| values.contains(value)))
     }
 }
 

@@ -59,7 +59,11 @@ pub struct Package {
 
 impl Project {
     /// Finds the project that `path` names, or the one around the current folder, and the dependencies on disk.
-    pub fn open(path: Option<&Path>, sources: &mut Sources, diagnostics: &mut Vec<Diagnostic>) -> Option<Project> {
+    pub fn open(
+        path: Option<&Path>,
+        sources: &mut Sources,
+        diagnostics: &mut Vec<Diagnostic>,
+    ) -> Option<Project> {
         let mut project = Project::open_alone(path, sources, diagnostics)?;
         let root = project.root.clone();
         project.resolve(&mut |request| request.find(&root), sources, diagnostics)?;
@@ -72,9 +76,15 @@ impl Project {
         sources: &mut Sources,
         diagnostics: &mut Vec<Diagnostic>,
     ) -> Option<Project> {
-        let search = locate::locate(path).map_err(|error| diagnostics.push(*error)).ok()?;
+        let search = locate::locate(path)
+            .map_err(|error| diagnostics.push(*error))
+            .ok()?;
         let file = matches!(search.fallback, Layout::LoneFile(_)).then(|| search.sources.clone());
-        let project = |package: Package| Project { root: package.root.clone(), packages: vec![package], file };
+        let project = |package: Package| Project {
+            root: package.root.clone(),
+            packages: vec![package],
+            file,
+        };
         for owner in &search.owners {
             let package = Package::open(owner, sources, diagnostics)?;
             if search.sources.starts_with(&package.src) {
@@ -93,8 +103,16 @@ impl Project {
     ) -> Option<Project> {
         let path = self.package().manifest_path.clone()?;
         let file = document::add(SourceFile::new(path.clone(), text), sources);
-        let package = Package::new(&self.root, Some(path), schema::read(file, sources, Role::Root, diagnostics)?);
-        Some(Project { root: self.root.clone(), packages: vec![package], file: None })
+        let package = Package::new(
+            &self.root,
+            Some(path),
+            schema::read(file, sources, Role::Root, diagnostics)?,
+        );
+        Some(Project {
+            root: self.root.clone(),
+            packages: vec![package],
+            file: None,
+        })
     }
 
     pub fn package(&self) -> &Package {
@@ -107,18 +125,30 @@ impl Project {
             let manifest = &package.manifest;
             // A dependency has names of its own for the targets.
             let is_built = |artifact: &&Artifact| {
-                let mut alike = manifest.targets.iter().filter(|theirs| theirs.tuple.is_machine_of(&target.tuple));
+                let mut alike = manifest
+                    .targets
+                    .iter()
+                    .filter(|theirs| theirs.tuple.is_machine_of(&target.tuple));
                 match index {
                     0 => artifact.is_built_for(&target.name),
-                    _ => artifact.targets.is_none() || alike.any(|theirs| artifact.is_built_for(&theirs.name)),
+                    _ => {
+                        artifact.targets.is_none()
+                            || alike.any(|theirs| artifact.is_built_for(&theirs.name))
+                    }
                 }
             };
-            let entries = manifest.artifacts.iter().filter(is_built).filter_map(|artifact| artifact.entry.as_ref());
+            let entries = manifest
+                .artifacts
+                .iter()
+                .filter(is_built)
+                .filter_map(|artifact| artifact.entry.as_ref());
             input::Package {
                 id: package.id.clone(),
                 src: package.src.clone(),
                 entries: entries.map(|entry| package.source_path(entry)).collect(),
-                surface: Some(package.source_path(manifest.module.as_deref().unwrap_or("lib.mach").as_ref())),
+                surface: Some(
+                    package.source_path(manifest.module.as_deref().unwrap_or("lib.mach").as_ref()),
+                ),
             }
         };
         self.packages.iter().enumerate().map(input).collect()
@@ -131,18 +161,35 @@ impl Package {
         normalize(&self.src.join(path))
     }
 
-    fn open(layout: &Layout, sources: &mut Sources, diagnostics: &mut Vec<Diagnostic>) -> Option<Package> {
+    fn open(
+        layout: &Layout,
+        sources: &mut Sources,
+        diagnostics: &mut Vec<Diagnostic>,
+    ) -> Option<Package> {
         match layout {
             Layout::Manifest(path) => Package::read(path, Role::Root, sources, diagnostics),
-            Layout::SourceFolder(root) => Some(Package::conventional(root, root.file_name(), "src")),
-            Layout::LoneFile(file) => Some(Package::conventional(file.parent()?, file.file_stem(), "")),
+            Layout::SourceFolder(root) => {
+                Some(Package::conventional(root, root.file_name(), "src"))
+            }
+            Layout::LoneFile(file) => {
+                Some(Package::conventional(file.parent()?, file.file_stem(), ""))
+            }
         }
     }
 
-    fn read(path: &Path, role: Role, sources: &mut Sources, diagnostics: &mut Vec<Diagnostic>) -> Option<Package> {
+    fn read(
+        path: &Path,
+        role: Role,
+        sources: &mut Sources,
+        diagnostics: &mut Vec<Diagnostic>,
+    ) -> Option<Package> {
         let file = document::load(path, sources, diagnostics)?;
         let manifest = schema::read(file, sources, role, diagnostics)?;
-        Some(Package::new(path.parent()?, Some(path.to_path_buf()), manifest))
+        Some(Package::new(
+            path.parent()?,
+            Some(path.to_path_buf()),
+            manifest,
+        ))
     }
 
     fn conventional(root: &Path, name: Option<&std::ffi::OsStr>, src: &str) -> Package {
@@ -153,15 +200,26 @@ impl Package {
     fn new(root: &Path, manifest_path: Option<PathBuf>, mut manifest: Manifest) -> Package {
         let src = normalize(&root.join(&manifest.src));
         if manifest.artifacts.is_empty() {
-            manifest.artifacts.push(Artifact::conventional(&manifest, &src));
+            manifest
+                .artifacts
+                .push(Artifact::conventional(&manifest, &src));
         }
-        Package { id: manifest.id.clone(), root: root.to_path_buf(), src, manifest_path, manifest }
+        Package {
+            id: manifest.id.clone(),
+            root: root.to_path_buf(),
+            src,
+            manifest_path,
+            manifest,
+        }
     }
 }
 
 /// A project id that `use` can spell, made from the name of a folder or file.
 pub fn identifier_from(name: &str) -> String {
-    let id: String = name.chars().map(|c| if c.is_ascii_alphanumeric() { c } else { '_' }).collect();
+    let id: String = name
+        .chars()
+        .map(|c| if c.is_ascii_alphanumeric() { c } else { '_' })
+        .collect();
     match id.trim_matches('_') {
         "" => "project".to_string(),
         id if id.starts_with(|c: char| c.is_ascii_digit()) => format!("_{id}"),
@@ -185,7 +243,10 @@ pub fn normalize(path: &Path) -> PathBuf {
 
 /// A diagnostic about something that a manifest may have declared.
 pub fn diagnostic(code: Code, span: Option<Span>, message: impl Into<String>) -> Box<Diagnostic> {
-    Box::new(Diagnostic { span, ..Diagnostic::unplaced(code, message) })
+    Box::new(Diagnostic {
+        span,
+        ..Diagnostic::unplaced(code, message)
+    })
 }
 
 /// Says which of `known` was meant, or else lists them.
@@ -199,5 +260,9 @@ fn suggest<'a>(diagnostic: &mut Diagnostic, word: &str, known: impl IntoIterator
 }
 
 fn quoted_list<'a>(words: impl IntoIterator<Item = &'a str>) -> String {
-    words.into_iter().map(|word| format!("`{word}`")).collect::<Vec<_>>().join(", ")
+    words
+        .into_iter()
+        .map(|word| format!("`{word}`"))
+        .collect::<Vec<_>>()
+        .join(", ")
 }

@@ -62,7 +62,11 @@ impl Project {
             let manifest = &package.manifest;
             // A dependency's steps run in its own folder, and write into the project's output.
             let out = if index == 0 { &cell.out } else { &absolute_out };
-            let steps: Vec<BuildStep> = manifest.steps.iter().map(|step| expand(step, package, cell, out)).collect();
+            let steps: Vec<BuildStep> = manifest
+                .steps
+                .iter()
+                .map(|step| expand(step, package, cell, out))
+                .collect();
             refuse_reserved_outputs(&steps, &absolute_out.join("obj").join(&self.package().id))?;
             let ordered = |demanded: &[usize]| {
                 let order = in_order(&manifest.steps, demanded.iter().copied()).unwrap_or_default();
@@ -71,10 +75,14 @@ impl Project {
 
             let mut selected = match index {
                 0 => cell.artifact.links.clone(),
-                _ => (0..manifest.links.len()).filter(|&link| manifest.links[link].export).collect(),
+                _ => (0..manifest.links.len())
+                    .filter(|&link| manifest.links[link].export)
+                    .collect(),
             };
             let mut seen = FxHashSet::default();
-            selected.retain(|&link| seen.insert(link) && manifest.links[link].applies_to(&cell.target.tuple));
+            selected.retain(|&link| {
+                seen.insert(link) && manifest.links[link].applies_to(&cell.target.tuple)
+            });
             let mut demanded = Vec::new();
             for link in selected.into_iter().map(|link| &manifest.links[link]) {
                 let input = match &link.source {
@@ -86,12 +94,24 @@ impl Project {
                         LinkInput::Local(path)
                     }
                 };
-                let (name, library, symbols) = (link.name.clone(), link.library.clone(), link.symbols.clone());
-                requirements.links.push(LinkRequirement { name, span: link.span, input, library, symbols });
+                let (name, library, symbols) = (
+                    link.name.clone(),
+                    link.library.clone(),
+                    link.symbols.clone(),
+                );
+                requirements.links.push(LinkRequirement {
+                    name,
+                    span: link.span,
+                    input,
+                    library,
+                    symbols,
+                });
             }
             requirements.link_steps.extend(ordered(&demanded));
             if index == 0 {
-                requirements.source_steps.extend(ordered(&cell.artifact.needs));
+                requirements
+                    .source_steps
+                    .extend(ordered(&cell.artifact.needs));
             }
         }
         Ok(requirements)
@@ -99,7 +119,10 @@ impl Project {
 }
 
 /// The demanded steps and all that they need, each after its needs. Fails with a cycle, first step repeated last.
-pub(super) fn in_order(steps: &[Step], demanded: impl Iterator<Item = usize>) -> Result<Vec<usize>, Vec<usize>> {
+pub(super) fn in_order(
+    steps: &[Step],
+    demanded: impl Iterator<Item = usize>,
+) -> Result<Vec<usize>, Vec<usize>> {
     #[derive(Clone, Copy, PartialEq)]
     enum State {
         Unseen,
@@ -127,9 +150,15 @@ pub(super) fn in_order(steps: &[Step], demanded: impl Iterator<Item = usize>) ->
                         .collect());
                 }
                 Some((_, State::Done)) => {}
-                None => order.extend(path.pop().map(|(step, _)| step).inspect(|&step| states[step] = State::Done)),
+                None => order.extend(
+                    path.pop()
+                        .map(|(step, _)| step)
+                        .inspect(|&step| states[step] = State::Done),
+                ),
             }
-            let Some((step, followed)) = path.last_mut() else { break };
+            let Some((step, followed)) = path.last_mut() else {
+                break;
+            };
             next = steps[*step].needs.get(*followed).copied();
             *followed += 1;
         }
@@ -146,14 +175,25 @@ fn expand(step: &Step, package: &Package, cell: &Cell, out: &Path) -> BuildStep 
         folder: package.root.clone(),
         command: step.command.command(values),
         inputs: step.inputs.iter().map(|input| input.path(values)).collect(),
-        outputs: step.outputs.iter().map(|output| normalize(&package.root.join(output.path(values)))).collect(),
+        outputs: step
+            .outputs
+            .iter()
+            .map(|output| normalize(&package.root.join(output.path(values))))
+            .collect(),
     }
 }
 
 fn refuse_reserved_outputs(steps: &[BuildStep], reserved: &Path) -> Result<(), Box<Diagnostic>> {
     let inside = |step: &BuildStep| {
-        let path = step.outputs.iter().find(|path| path.starts_with(reserved))?;
-        let message = format!("the step `{}` writes `{}`, among the compiler's own objects", step.name, path.display());
+        let path = step
+            .outputs
+            .iter()
+            .find(|path| path.starts_with(reserved))?;
+        let message = format!(
+            "the step `{}` writes `{}`, among the compiler's own objects",
+            step.name,
+            path.display()
+        );
         let mut error = diagnostic(Code::ManifestKey, Some(step.span), message);
         error.help("write to another folder, such as `{project.out}/vendor`");
         Some(error)

@@ -53,8 +53,14 @@ impl Template {
         while let Some(open) = text.find('{') {
             let end = open + text[open..].find('}').ok_or(Malformed::Unclosed)? + 1;
             let name = &text[open..end];
-            let (_, variable) = VARIABLES.iter().find(|(known, _)| *known == name).ok_or(Malformed::Unknown(name))?;
-            parts.extend([Part::Text(text[..open].to_string()), Part::Variable(*variable)]);
+            let (_, variable) = VARIABLES
+                .iter()
+                .find(|(known, _)| *known == name)
+                .ok_or(Malformed::Unknown(name))?;
+            parts.extend([
+                Part::Text(text[..open].to_string()),
+                Part::Variable(*variable),
+            ]);
             text = &text[end..];
         }
         parts.push(Part::Text(text.to_string()));
@@ -67,7 +73,10 @@ impl Template {
 
     pub fn conventional_out() -> Template {
         let text = |text: &str| Part::Text(text.to_string());
-        let (target, profile) = (Part::Variable(Variable::TargetName), Part::Variable(Variable::ProfileName));
+        let (target, profile) = (
+            Part::Variable(Variable::TargetName),
+            Part::Variable(Variable::ProfileName),
+        );
         Template(vec![text("out/"), target, text("/"), profile])
     }
 
@@ -126,10 +135,17 @@ impl<'a> Values<'a> {
 /// Text as one word of a shell command, in quotes if it needs them.
 pub fn shell_word(text: &OsStr) -> OsString {
     let bytes = text.as_bytes();
-    if !bytes.is_empty() && bytes.iter().all(|byte| byte.is_ascii_alphanumeric() || b"_-+./:,".contains(byte)) {
+    if !bytes.is_empty()
+        && bytes
+            .iter()
+            .all(|byte| byte.is_ascii_alphanumeric() || b"_-+./:,".contains(byte))
+    {
         return text.to_os_string();
     }
-    let escaped = bytes.split(|&byte| byte == b'\'').collect::<Vec<_>>().join(&br"'\''"[..]);
+    let escaped = bytes
+        .split(|&byte| byte == b'\'')
+        .collect::<Vec<_>>()
+        .join(&br"'\''"[..]);
     OsString::from_vec([b"'", escaped.as_slice(), b"'"].concat())
 }
 
@@ -155,22 +171,49 @@ mod tests {
 
     #[test]
     fn a_value_stays_one_word_inside_any_quotes() {
-        let tuple = Tuple { isa: "x86_64".into(), os: "linux".into(), abi: "sysv64".into() };
+        let tuple = Tuple {
+            isa: "x86_64".into(),
+            os: "linux".into(),
+            abi: "sysv64".into(),
+        };
         let target = Target::undeclared("native".into(), &tuple);
         let profile = &Manifest::conventional("demo".into(), "src").profiles[0];
         let out = r#"/a b/it's "$HOME" `x` \ ;é"#;
-        let values = Values { out: Path::new(out), target: &target, profile };
-        for word in ["{project.out}/x", "'{project.out}/x'", "\"{project.out}/x\"", "\"\"'{project.out}'/x"] {
-            let command = Template::parse(&format!("printf '[%s]' \\\" {word}")).unwrap().command(values);
-            let output = std::process::Command::new("sh").arg("-c").arg(command).output().unwrap();
-            assert_eq!(String::from_utf8_lossy(&output.stdout), format!("[\"][{out}/x]"), "{word}");
+        let values = Values {
+            out: Path::new(out),
+            target: &target,
+            profile,
+        };
+        for word in [
+            "{project.out}/x",
+            "'{project.out}/x'",
+            "\"{project.out}/x\"",
+            "\"\"'{project.out}'/x",
+        ] {
+            let command = Template::parse(&format!("printf '[%s]' \\\" {word}"))
+                .unwrap()
+                .command(values);
+            let output = std::process::Command::new("sh")
+                .arg("-c")
+                .arg(command)
+                .output()
+                .unwrap();
+            assert_eq!(
+                String::from_utf8_lossy(&output.stdout),
+                format!("[\"][{out}/x]"),
+                "{word}"
+            );
         }
     }
 
     #[test]
     fn the_fixed_folder_has_whole_components() {
-        let cases =
-            [("out/{target.name}/x", "out/"), ("a/b-{target.os}", "a/"), ("{profile.name}", ""), ("a/b", "a/b")];
+        let cases = [
+            ("out/{target.name}/x", "out/"),
+            ("a/b-{target.os}", "a/"),
+            ("{profile.name}", ""),
+            ("a/b", "a/b"),
+        ];
         for (template, folder) in cases {
             assert_eq!(Template::parse(template).unwrap().fixed_folder(), folder);
         }

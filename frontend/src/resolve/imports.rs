@@ -13,7 +13,9 @@ use crate::syntax::{DeclKind, Ident};
 impl Checker<'_> {
     pub(super) fn import_target(&mut self, id: DefId) -> Entity {
         let def = self.cx.def(id);
-        let DeclKind::Import(path) = &def.decl.kind else { return Entity::Broken };
+        let DeclKind::Import(path) = &def.decl.kind else {
+            return Entity::Broken;
+        };
         let target = self.demand(Goal::Import(id), &def.target, |this| this.follow(id, path));
         target.copied().unwrap_or(Entity::Broken)
     }
@@ -21,7 +23,8 @@ impl Checker<'_> {
     /// The module that the longest prefix of a path names, and the prefix's length.
     pub(super) fn module_prefix(&self, path: &[Ident]) -> Option<(ModuleId, usize)> {
         let names: SmallVec<[Name; 8]> = path.iter().map(|ident| ident.name).collect();
-        module_lengths(names.len()).find_map(|length| Some((*self.cx.loaded.by_path.get(&names[..length])?, length)))
+        module_lengths(names.len())
+            .find_map(|length| Some((*self.cx.loaded.by_path.get(&names[..length])?, length)))
     }
 
     fn follow(&mut self, import: DefId, path: &[Ident]) -> Entity {
@@ -39,7 +42,10 @@ impl Checker<'_> {
         for (index, &ident) in path.iter().enumerate().skip(taken) {
             entity = match entity {
                 Entity::Module(module)
-                    if index + 1 < path.len() && !self.cx.scopes[module.0 as usize].names.contains_key(&ident.name) =>
+                    if index + 1 < path.len()
+                        && !self.cx.scopes[module.0 as usize]
+                            .names
+                            .contains_key(&ident.name) =>
                 {
                     self.report_unknown_module(path);
                     Entity::Broken
@@ -50,7 +56,10 @@ impl Checker<'_> {
                     self.error(
                         Code::WrongKind,
                         before.span,
-                        format!("`{}` is not a module, so no path goes through it", before.name),
+                        format!(
+                            "`{}` is not a module, so no path goes through it",
+                            before.name
+                        ),
                     );
                     Entity::Broken
                 }

@@ -11,8 +11,12 @@ impl<'a> Checker<'a> {
     /// The fields of a record or union; none for other types.
     pub fn fields(&mut self, ty: TypeId) -> &'a [Field] {
         let info = self.types.info(ty);
-        let Kind::Named { origin, args, .. } = &info.kind else { return self.types.fields(ty) };
-        let DeclKind::Record { fields, .. } = self.cx.def(origin.def).decl.kind else { return &[] };
+        let Kind::Named { origin, args, .. } = &info.kind else {
+            return self.types.fields(ty);
+        };
+        let DeclKind::Record { fields, .. } = self.cx.def(origin.def).decl.kind else {
+            return &[];
+        };
         let fields = self.demand(Goal::Fields(ty), &info.fields, |this| {
             this.inside(origin.def, args, |this| this.field_list(fields))
         });
@@ -26,10 +30,19 @@ impl<'a> Checker<'a> {
         let layout = self.demand(Goal::Layout(ty), &info.layout, |this| match info.kind {
             Kind::Array(element, length) => {
                 let element = this.layout(element)?;
-                let size = element.size.saturating_mul(length.into()).min(u64::MAX >> 24);
-                Some(Layout { size, align: element.align, offsets: Box::default() })
+                let size = element
+                    .size
+                    .saturating_mul(length.into())
+                    .min(u64::MAX >> 24);
+                Some(Layout {
+                    size,
+                    align: element.align,
+                    offsets: Box::default(),
+                })
             }
-            Kind::Named { is_union, .. } | Kind::Inline { is_union, .. } => this.record_layout(ty, is_union),
+            Kind::Named { is_union, .. } | Kind::Inline { is_union, .. } => {
+                this.record_layout(ty, is_union)
+            }
             _ => None,
         });
         layout?.as_ref()
@@ -41,7 +54,11 @@ impl<'a> Checker<'a> {
         for field in self.fields(ty) {
             let field = self.layout(field.ty)?;
             let field_align = if is_packed { 1 } else { field.align };
-            let offset = if is_union { 0 } else { size.next_multiple_of(field_align.into()) };
+            let offset = if is_union {
+                0
+            } else {
+                size.next_multiple_of(field_align.into())
+            };
             offsets.push(offset as u32);
             size = size.max(offset + field.size).min(u64::MAX >> 24);
             align = align.max(field_align);
@@ -50,16 +67,29 @@ impl<'a> Checker<'a> {
             let decl = self.cx.def(origin.def).decl;
             align = align.max(self.inside(origin.def, args, |this| this.alignment(decl)));
         }
-        Some(Layout { size: size.next_multiple_of(align.into()), align, offsets: offsets.into() })
+        Some(Layout {
+            size: size.next_multiple_of(align.into()),
+            align,
+            offsets: offsets.into(),
+        })
     }
 
     /// What a declaration's `#[align]` asks for, or 1.
     pub fn alignment(&mut self, decl: &Decl) -> u32 {
-        let Some(&[argument]) = decl.decorator("align").map(|align| self.nodes(align.args)) else { return 1 };
-        let Some(value) = self.comptime_int(argument, "an alignment") else { return 1 };
-        let align = u32::try_from(value).ok().filter(|align| align.is_power_of_two() && *align <= limits::ALIGNMENT);
+        let Some(&[argument]) = decl.decorator("align").map(|align| self.nodes(align.args)) else {
+            return 1;
+        };
+        let Some(value) = self.comptime_int(argument, "an alignment") else {
+            return 1;
+        };
+        let align = u32::try_from(value)
+            .ok()
+            .filter(|align| align.is_power_of_two() && *align <= limits::ALIGNMENT);
         if align.is_none() {
-            let message = format!("an alignment is a power of two up to {}, not {value}", limits::ALIGNMENT);
+            let message = format!(
+                "an alignment is a power of two up to {}, not {value}",
+                limits::ALIGNMENT
+            );
             self.error(Code::Decorator, self.node(argument).span, message);
         }
         align.unwrap_or(1)
@@ -77,7 +107,9 @@ impl<'a> Checker<'a> {
         if self.layout(ty).is_none() {
             return TypeId::UNKNOWN;
         }
-        let Some((flaw, culprit)) = self.flaw(ty) else { return ty };
+        let Some((flaw, culprit)) = self.flaw(ty) else {
+            return ty;
+        };
         if !self.is_plain_record(culprit) {
             self.report_flaw(flaw, culprit, span);
         }
@@ -94,8 +126,21 @@ impl<'a> Checker<'a> {
         if let Some(&known) = info.flaw.get() {
             return known;
         }
-        let inner = limits::with_stack(|| self.held_types(ty).into_iter().find_map(|part| self.flaw(part)));
-        let inner = inner.map(|(flaw, culprit)| (flaw, if self.is_plain_record(ty) { ty } else { culprit }));
+        let inner = limits::with_stack(|| {
+            self.held_types(ty)
+                .into_iter()
+                .find_map(|part| self.flaw(part))
+        });
+        let inner = inner.map(|(flaw, culprit)| {
+            (
+                flaw,
+                if self.is_plain_record(ty) {
+                    ty
+                } else {
+                    culprit
+                },
+            )
+        });
         let found = inner.or_else(|| self.own_flaw(ty).map(|flaw| (flaw, ty)));
         *info.flaw.get_or_init(|| found)
     }
@@ -118,10 +163,19 @@ impl<'a> Checker<'a> {
         if self.types.is_union(ty) != Some(true) {
             return None;
         }
-        let concrete: Vec<TypeId> =
-            self.held_types(ty).into_iter().filter(|&ty| !self.types.info(ty).is_generic).collect();
-        let secret: Vec<TypeId> = concrete.iter().copied().filter(|&variant| self.holds_secret(variant)).collect();
-        let agree = secret.iter().all(|&a| concrete.iter().all(|&b| self.same_secrecy(a, b)));
+        let concrete: Vec<TypeId> = self
+            .held_types(ty)
+            .into_iter()
+            .filter(|&ty| !self.types.info(ty).is_generic)
+            .collect();
+        let secret: Vec<TypeId> = concrete
+            .iter()
+            .copied()
+            .filter(|&variant| self.holds_secret(variant))
+            .collect();
+        let agree = secret
+            .iter()
+            .all(|&a| concrete.iter().all(|&b| self.same_secrecy(a, b)));
         (!agree).then_some(Flaw::MixedUnion)
     }
 
@@ -131,7 +185,11 @@ impl<'a> Checker<'a> {
             if matches!(self.types.kind(ty), Kind::Vector(..)) {
                 return true;
             }
-            pending.extend(self.held_types(ty).into_iter().filter(|&part| seen.insert(part)));
+            pending.extend(
+                self.held_types(ty)
+                    .into_iter()
+                    .filter(|&part| seen.insert(part)),
+            );
         }
         false
     }
@@ -142,17 +200,24 @@ impl<'a> Checker<'a> {
             Flaw::TooLarge => self.error(
                 Code::Limit,
                 span,
-                format!("{ty} is larger than the limit of {} MiB", limits::TYPE_SIZE >> 20),
+                format!(
+                    "{ty} is larger than the limit of {} MiB",
+                    limits::TYPE_SIZE >> 20
+                ),
             ),
-            Flaw::PackedVector => {
-                (self.error(Code::InvalidType, span, format!("{ty} is `#[packed]`, so it cannot hold a vector")))
-                    .help("store the lanes in an array")
-            }
-            Flaw::MixedUnion => {
-                (self.error(Code::SecretWeld, span, format!("the variants of {ty} disagree on secrecy")))
-                    .note("the same bytes could be written as a secret and read as public")
-                    .help("make every variant secret, or none")
-            }
+            Flaw::PackedVector => (self.error(
+                Code::InvalidType,
+                span,
+                format!("{ty} is `#[packed]`, so it cannot hold a vector"),
+            ))
+            .help("store the lanes in an array"),
+            Flaw::MixedUnion => (self.error(
+                Code::SecretWeld,
+                span,
+                format!("the variants of {ty} disagree on secrecy"),
+            ))
+            .note("the same bytes could be written as a secret and read as public")
+            .help("make every variant secret, or none"),
         };
     }
 }

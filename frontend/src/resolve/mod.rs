@@ -29,7 +29,8 @@ pub enum Entity {
 impl Checker<'_> {
     /// What a name means at the top level of the current module.
     pub fn lookup(&mut self, name: Name) -> Option<Entity> {
-        self.declaration(self.frame.module, name, |_| true).map(|found| self.entity(found))
+        self.declaration(self.frame.module, name, |_| true)
+            .map(|found| self.entity(found))
     }
 
     /// What `module.name` means.
@@ -50,7 +51,11 @@ impl Checker<'_> {
                 self.error(
                     Code::Private,
                     ident.span,
-                    format!("`{}` is private to `{}`", ident.name, cx.module(module).name),
+                    format!(
+                        "`{}` is private to `{}`",
+                        ident.name,
+                        cx.module(module).name
+                    ),
                 )
                 .related(decl.ident.span, "declared here")
                 .help(help);
@@ -62,17 +67,28 @@ impl Checker<'_> {
     }
 
     /// The first declaration of a name that exists in this build, or `Some(None)` if a `$if` around one failed.
-    fn declaration(&mut self, module: ModuleId, name: Name, wanted: impl Fn(DefId) -> bool) -> Option<Option<DefId>> {
+    fn declaration(
+        &mut self,
+        module: ModuleId,
+        name: Name,
+        wanted: impl Fn(DefId) -> bool,
+    ) -> Option<Option<DefId>> {
         let cx = self.cx;
         let first = cx.scopes[module.0 as usize].names.get(&name).copied();
-        let mut namesakes = std::iter::successors(first, |&def| cx.def(def).namesake).filter(|&def| wanted(def));
-        namesakes.find_map(|def| self.exists(def).map_or(Some(None), |exists| exists.then_some(Some(def))))
+        let mut namesakes =
+            std::iter::successors(first, |&def| cx.def(def).namesake).filter(|&def| wanted(def));
+        namesakes.find_map(|def| {
+            self.exists(def)
+                .map_or(Some(None), |exists| exists.then_some(Some(def)))
+        })
     }
 
     /// Whether the `$if`s around a declaration choose it; `None` if one of them failed.
     pub fn exists(&mut self, id: DefId) -> Option<bool> {
         let def = self.cx.def(id);
-        let Some(guard) = def.decl.guard else { return Some(true) };
+        let Some(guard) = def.decl.guard else {
+            return Some(true);
+        };
         let chain = DefId(self.cx.scopes[def.module.0 as usize].first.0 + guard.chain);
         if !self.exists(chain)? {
             return Some(false);
@@ -85,7 +101,9 @@ impl Checker<'_> {
     }
 
     pub fn entity(&mut self, found: Option<DefId>) -> Entity {
-        let Some(def) = found else { return Entity::Broken };
+        let Some(def) = found else {
+            return Entity::Broken;
+        };
         match self.cx.def(def).decl.kind {
             DeclKind::Import(_) => self.import_target(def),
             DeclKind::Broken => Entity::Broken,

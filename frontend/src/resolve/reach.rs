@@ -33,8 +33,13 @@ impl Checker<'_> {
         for &root in &cx.loaded.roots {
             self.visit(root, &mut graph, &mut Vec::new());
         }
-        let accepted = cx.loaded.roots.iter().filter(|root| !graph[root.0 as usize].refuses);
-        let mut pending: Vec<ModuleId> = cx.loaded.entries.iter().chain(accepted).copied().collect();
+        let accepted = cx
+            .loaded
+            .roots
+            .iter()
+            .filter(|root| !graph[root.0 as usize].refuses);
+        let mut pending: Vec<ModuleId> =
+            cx.loaded.entries.iter().chain(accepted).copied().collect();
         let mut is_live = vec![false; graph.len()];
         let mut live = Vec::new();
         while let Some(module) = pending.pop() {
@@ -43,7 +48,14 @@ impl Checker<'_> {
                 pending.extend(&graph[module.0 as usize].imports);
             }
         }
-        self.note_left_out(cx.loaded.roots.iter().copied().filter(|root| !is_live[root.0 as usize]).collect());
+        self.note_left_out(
+            cx.loaded
+                .roots
+                .iter()
+                .copied()
+                .filter(|root| !is_live[root.0 as usize])
+                .collect(),
+        );
         live.sort_by_key(|&module| cx.rank(module));
         live
     }
@@ -62,9 +74,17 @@ impl Checker<'_> {
                     graph[index].refuses |= self.inside(def, &[], |this| this.directive(*call));
                 }
                 DeclKind::Import(segments) if self.exists(def) == Some(true) => {
-                    let Some((target, length)) = self.module_prefix(segments) else { continue };
-                    if graph[target.0 as usize].state == State::Open && !graph[index].imports.contains(&target) {
-                        self.report_import_cycle(path, target, segments[0].span.to(segments[length - 1].span));
+                    let Some((target, length)) = self.module_prefix(segments) else {
+                        continue;
+                    };
+                    if graph[target.0 as usize].state == State::Open
+                        && !graph[index].imports.contains(&target)
+                    {
+                        self.report_import_cycle(
+                            path,
+                            target,
+                            segments[0].span.to(segments[length - 1].span),
+                        );
                     }
                     with_stack(|| self.visit(target, graph, path));
                     graph[index].refuses |= graph[target.0 as usize].refuses;
@@ -78,17 +98,29 @@ impl Checker<'_> {
     }
 
     fn report_import_cycle(&mut self, path: &[ModuleId], target: ModuleId, span: Span) {
-        let cycle = path.iter().skip_while(|&&module| module != target).chain([&target]);
-        let names: Vec<String> = cycle.map(|&module| format!("`{}`", self.cx.module(module).name)).collect();
-        self.error(Code::Cycle, span, format!("import cycle: {}", names.join(" -> ")))
-            .help("move what these modules share into one that imports none of them");
+        let cycle = path
+            .iter()
+            .skip_while(|&&module| module != target)
+            .chain([&target]);
+        let names: Vec<String> = cycle
+            .map(|&module| format!("`{}`", self.cx.module(module).name))
+            .collect();
+        self.error(
+            Code::Cycle,
+            span,
+            format!("import cycle: {}", names.join(" -> ")),
+        )
+        .help("move what these modules share into one that imports none of them");
     }
 
     fn note_left_out(&mut self, mut modules: Vec<ModuleId>) {
         const SHOWN: usize = 4;
         modules.sort_by_key(|&module| self.cx.rank(module));
-        let mut names: Vec<String> =
-            modules.iter().take(SHOWN).map(|&id| format!("`{}`", self.cx.module(id).name)).collect();
+        let mut names: Vec<String> = modules
+            .iter()
+            .take(SHOWN)
+            .map(|&id| format!("`{}`", self.cx.module(id).name))
+            .collect();
         let count = match modules.len() {
             0 => return,
             1 => "1 module".to_string(),
@@ -97,7 +129,11 @@ impl Checker<'_> {
         if modules.len() > SHOWN {
             names.push(format!("and {} more", modules.len() - SHOWN));
         }
-        let message = format!("{count} left out, where an `$error` fires for this target: {}", names.join(", "));
-        self.diagnostics.push(Diagnostic::unplaced(Code::LeftOut, message));
+        let message = format!(
+            "{count} left out, where an `$error` fires for this target: {}",
+            names.join(", ")
+        );
+        self.diagnostics
+            .push(Diagnostic::unplaced(Code::LeftOut, message));
     }
 }

@@ -22,17 +22,29 @@ impl Checker<'_> {
             Operand::Type(ty) => return ty,
             Operand::Generic(def) if !self.is_function(def) => {
                 let decl = self.cx.def(def).decl;
-                let params: Vec<&str> = decl.generics().iter().map(|ident| ident.name.as_str()).collect();
+                let params: Vec<&str> = decl
+                    .generics()
+                    .iter()
+                    .map(|ident| ident.name.as_str())
+                    .collect();
                 self.error(
                     Code::TypeArguments,
                     span,
                     format!("`{}` is generic and needs type arguments", decl.ident.name),
                 )
-                .help(format!("write `{}[{}]`", decl.ident.name, params.join(", ")));
+                .help(format!(
+                    "write `{}[{}]`",
+                    decl.ident.name,
+                    params.join(", ")
+                ));
             }
             _ if self.is_unknown(&operand) => {}
             _ => {
-                let message = format!("expected a type, but `{}` is {}", self.quote(span), self.describe(&operand));
+                let message = format!(
+                    "expected a type, but `{}` is {}",
+                    self.quote(span),
+                    self.describe(&operand)
+                );
                 self.error(Code::WrongKind, span, message);
             }
         }
@@ -43,7 +55,10 @@ impl Checker<'_> {
     fn type_operand(&mut self, id: ExprId) -> Operand {
         let node = self.node(id);
         match node.kind {
-            ExprKind::Name(name) => self.type_name(Ident { name, span: node.span }),
+            ExprKind::Name(name) => self.type_name(Ident {
+                name,
+                span: node.span,
+            }),
             ExprKind::Member(base, name) if name != Name::TYPE => {
                 let base = limits::with_stack(|| self.type_operand(base));
                 self.member_of(base, name, node.span)
@@ -57,7 +72,11 @@ impl Checker<'_> {
     }
 
     fn type_name(&mut self, ident: Ident) -> Operand {
-        if let Some(ty) = self.frame.type_param(ident.name).or_else(|| self.builtin(ident)) {
+        if let Some(ty) = self
+            .frame
+            .type_param(ident.name)
+            .or_else(|| self.builtin(ident))
+        {
             return Operand::Type(ty);
         }
         match self.lookup(ident.name) {
@@ -73,9 +92,15 @@ impl Checker<'_> {
     /// The primitive or vector type that a name spells.
     pub fn builtin(&mut self, ident: Ident) -> Option<TypeId> {
         let (lane, lanes) = builtin_type(ident.name)?;
-        let Some(lanes) = lanes else { return Some(lane) };
+        let Some(lanes) = lanes else {
+            return Some(lane);
+        };
         if !(2..=limits::VECTOR_LANES).contains(&lanes) {
-            let message = format!("`{}` is no type: a vector has from 2 to {} lanes", ident.name, limits::VECTOR_LANES);
+            let message = format!(
+                "`{}` is no type: a vector has from 2 to {} lanes",
+                ident.name,
+                limits::VECTOR_LANES
+            );
             self.error(Code::InvalidType, ident.span, message);
             return Some(TypeId::UNKNOWN);
         }
@@ -98,11 +123,26 @@ impl Checker<'_> {
                 let element = self.stored_type(element, "be an element of an array");
                 length.map_or(Kind::Unknown, |length| Kind::Array(element, length))
             }
-            ExprKind::FunctionType { params, c_variadic, result } => {
-                let params = self.nodes(params).iter().map(|&param| self.ty(param)).collect();
-                Kind::Function(FunctionType { params, result: self.result_type(result), c_variadic })
+            ExprKind::FunctionType {
+                params,
+                c_variadic,
+                result,
+            } => {
+                let params = self
+                    .nodes(params)
+                    .iter()
+                    .map(|&param| self.ty(param))
+                    .collect();
+                Kind::Function(FunctionType {
+                    params,
+                    result: self.result_type(result),
+                    c_variadic,
+                })
             }
-            ExprKind::RecordType { is_union, fields } => Kind::Inline { is_union, fields: self.field_list(fields) },
+            ExprKind::RecordType { is_union, fields } => Kind::Inline {
+                is_union,
+                fields: self.field_list(fields),
+            },
             _ => Kind::Unknown,
         };
         self.limit_weight(self.types.intern(kind), span)
@@ -115,7 +155,10 @@ impl Checker<'_> {
         self.error(
             Code::Limit,
             span,
-            format!("spelled in full, this type has more than the limit of {} parts", limits::TYPE_WEIGHT),
+            format!(
+                "spelled in full, this type has more than the limit of {} parts",
+                limits::TYPE_WEIGHT
+            ),
         )
         .note("a generic that names itself with a larger type argument grows without end");
         TypeId::UNKNOWN
@@ -144,22 +187,44 @@ impl Checker<'_> {
     /// A type in a place where one that the target defines cannot `go`.
     pub fn stored_type(&mut self, id: ExprId, go: &str) -> TypeId {
         let ty = self.ty(id);
-        if ty.is_basic() { ty } else { self.refuse_opaque(ty, self.node(id).span, go) }
+        if ty.is_basic() {
+            ty
+        } else {
+            self.refuse_opaque(ty, self.node(id).span, go)
+        }
     }
 
     pub fn refuse_opaque(&mut self, ty: TypeId, span: Span, go: &str) -> TypeId {
-        let Kind::Opaque(origin, opaque) = self.types.kind(self.types.public(ty)) else { return ty };
-        let what = if *opaque == Opaque::Handle { "a handle" } else { "an ABI type" };
-        self.error(Code::InvalidType, span, format!("`{}` is {what}, which cannot {go}", origin.name))
-            .note("the target owns its representation, so a program can only receive it and pass it on");
+        let Kind::Opaque(origin, opaque) = self.types.kind(self.types.public(ty)) else {
+            return ty;
+        };
+        let what = if *opaque == Opaque::Handle {
+            "a handle"
+        } else {
+            "an ABI type"
+        };
+        self.error(
+            Code::InvalidType,
+            span,
+            format!("`{}` is {what}, which cannot {go}", origin.name),
+        )
+        .note(
+            "the target owns its representation, so a program can only receive it and pass it on",
+        );
         TypeId::UNKNOWN
     }
 
     pub fn result_type(&mut self, result: Option<ExprId>) -> TypeId {
-        let Some(result) = result else { return TypeId::VOID };
+        let Some(result) = result else {
+            return TypeId::VOID;
+        };
         let ty = self.ty(result);
         let is_va_list = matches!(self.types.kind(ty), Kind::Opaque(_, Opaque::VaList(_)));
-        if is_va_list { self.refuse_opaque(ty, self.node(result).span, "be returned") } else { ty }
+        if is_va_list {
+            self.refuse_opaque(ty, self.node(result).span, "be returned")
+        } else {
+            ty
+        }
     }
 
     pub(super) fn field_list(&mut self, list: List) -> Box<[Field]> {
@@ -169,7 +234,10 @@ impl Checker<'_> {
             if let Some(first) = spans.insert(ident.name, ident.span) {
                 self.report_duplicate(ident, first, "as a field");
             }
-            Some(Field { name: ident.name, ty: self.stored_type(ty, "be a field") })
+            Some(Field {
+                name: ident.name,
+                ty: self.stored_type(ty, "be a field"),
+            })
         });
         fields.collect()
     }
@@ -177,8 +245,19 @@ impl Checker<'_> {
     /// The two sides of `name: x`.
     pub fn field_node(&self, id: ExprId) -> Option<(Ident, ExprId)> {
         let node = self.node(id);
-        let ExprKind::Field(name, value) = node.kind else { return None };
-        Some((Ident { name, span: Span { end: node.span.start + name.as_str().len() as u32, ..node.span } }, value))
+        let ExprKind::Field(name, value) = node.kind else {
+            return None;
+        };
+        Some((
+            Ident {
+                name,
+                span: Span {
+                    end: node.span.start + name.as_str().len() as u32,
+                    ..node.span
+                },
+            },
+            value,
+        ))
     }
 
     /// The type that an alias or a record without parameters names, or that a global has.
@@ -186,36 +265,61 @@ impl Checker<'_> {
         let def = self.cx.def(id);
         let ty = self.demand(Goal::Type(id), &def.ty, |this| match def.decl.kind {
             DeclKind::Alias(Some(ty)) => this.inside(id, &[], |this| this.ty(ty)),
-            DeclKind::Alias(None) if def.decl.decorator("abi_type").is_some() => this
-                .types
-                .intern(Kind::Opaque(this.origin(id), Opaque::VaList(this.cx.input.facts.target.va_list_size))),
-            DeclKind::Alias(None) if def.decl.decorator("handle").is_some() => {
-                this.types.intern(Kind::Opaque(this.origin(id), Opaque::Handle))
+            DeclKind::Alias(None) if def.decl.decorator("abi_type").is_some() => {
+                this.types.intern(Kind::Opaque(
+                    this.origin(id),
+                    Opaque::VaList(this.cx.input.facts.target.va_list_size),
+                ))
             }
+            DeclKind::Alias(None) if def.decl.decorator("handle").is_some() => this
+                .types
+                .intern(Kind::Opaque(this.origin(id), Opaque::Handle)),
             DeclKind::Record { .. } => this.record_type(id, TypeList::new(), def.decl.ident.span),
-            DeclKind::Global(binding) => this.inside(id, &[], |this| match def.decl.decorator("embed") {
-                Some(embed) => this.embedded_type(id, binding, embed),
-                None if def.decl.decorator("sampler").is_some() => this.ty(binding.ty),
-                None => this.stored_type(binding.ty, "be a global"),
-            }),
+            DeclKind::Global(binding) => {
+                this.inside(id, &[], |this| match def.decl.decorator("embed") {
+                    Some(embed) => this.embedded_type(id, binding, embed),
+                    None if def.decl.decorator("sampler").is_some() => this.ty(binding.ty),
+                    None => this.stored_type(binding.ty, "be a global"),
+                })
+            }
             _ => TypeId::UNKNOWN,
         });
         ty.copied().unwrap_or(TypeId::UNKNOWN)
     }
 
     pub fn record_type(&mut self, id: DefId, args: TypeList, span: Span) -> TypeId {
-        let is_union = matches!(self.cx.def(id).decl.kind, DeclKind::Record { is_union: true, .. });
-        self.limit_weight(self.types.intern(Kind::Named { origin: self.origin(id), is_union, args }), span)
+        let is_union = matches!(
+            self.cx.def(id).decl.kind,
+            DeclKind::Record { is_union: true, .. }
+        );
+        self.limit_weight(
+            self.types.intern(Kind::Named {
+                origin: self.origin(id),
+                is_union,
+                args,
+            }),
+            span,
+        )
     }
 
     /// The type parameters of a declaration, as types.
     pub fn own_params(&self, id: DefId) -> TypeList {
-        self.cx.def(id).decl.generics().iter().map(|ident| self.types.intern(Kind::Param(ident.name))).collect()
+        self.cx
+            .def(id)
+            .decl
+            .generics()
+            .iter()
+            .map(|ident| self.types.intern(Kind::Param(ident.name)))
+            .collect()
     }
 
     fn origin(&self, id: DefId) -> Origin {
         let def = self.cx.def(id);
-        Origin { def: id, module: self.cx.module(def.module).name, name: def.decl.ident.name }
+        Origin {
+            def: id,
+            module: self.cx.module(def.module).name,
+            name: def.decl.ident.name,
+        }
     }
 }
 
@@ -244,8 +348,12 @@ pub fn builtin_type(name: Name) -> Option<(TypeId, Option<u32>)> {
     if !matches!(text.as_bytes(), [b'u' | b'i' | b'f', b'1'..=b'8', ..]) {
         return None;
     }
-    let is_count =
-        |count: &str| !matches!(count.as_bytes(), [] | [b'0', _, ..]) && count.bytes().all(|b| b.is_ascii_digit());
+    let is_count = |count: &str| {
+        !matches!(count.as_bytes(), [] | [b'0', _, ..]) && count.bytes().all(|b| b.is_ascii_digit())
+    };
     let (lane, count) = text.split_once('x').filter(|(_, count)| is_count(count))?;
-    Some((primitive(Name::new(lane))?, Some(count.parse().unwrap_or(u32::MAX))))
+    Some((
+        primitive(Name::new(lane))?,
+        Some(count.parse().unwrap_or(u32::MAX)),
+    ))
 }

@@ -1,14 +1,23 @@
 //! Prints a syntax tree: one indented line for each declaration and statement, expressions in prefix form.
 
-use super::{Arm, Binding, Block, Body, Decl, DeclKind, ExprId, ExprKind, Function, Ident, List, StmtKind, Tree};
+use super::{
+    Arm, Binding, Block, Body, Decl, DeclKind, ExprId, ExprKind, Function, Ident, List, StmtKind,
+    Tree,
+};
 use crate::limits::with_stack;
 use crate::source::{Span, characters};
 
 pub fn dump(tree: &Tree, text: &[u8]) -> String {
-    let mut printer = Printer { tree, text, out: String::new() };
+    let mut printer = Printer {
+        tree,
+        text,
+        out: String::new(),
+    };
     let mut depths: Vec<usize> = Vec::new();
     for decl in &tree.decls {
-        let depth = decl.guard.map_or(0, |guard| depths[guard.chain as usize] + 1);
+        let depth = decl
+            .guard
+            .map_or(0, |guard| depths[guard.chain as usize] + 1);
         depths.push(depth);
         printer.decl(decl, depth);
     }
@@ -23,7 +32,9 @@ struct Printer<'a> {
 
 impl Printer<'_> {
     fn decl(&mut self, decl: &Decl, depth: usize) {
-        let mut head = decl.guard.map_or(String::new(), |guard| format!("arm {}: ", guard.arm));
+        let mut head = decl
+            .guard
+            .map_or(String::new(), |guard| format!("arm {}: ", guard.arm));
         for decorator in &decl.decorators {
             head += &format!("#[{}{}] ", decorator.ident.name, self.list(decorator.args));
         }
@@ -33,13 +44,17 @@ impl Printer<'_> {
         head += &match &decl.kind {
             DeclKind::Import(path) => format!("use {name} = {}", names(path, ".")),
             DeclKind::Function(function) => format!("fun {name}{}", self.signature(function)),
-            DeclKind::Record { is_union, fields, .. } => format!("{} {name}{}", record(*is_union), self.list(*fields)),
+            DeclKind::Record {
+                is_union, fields, ..
+            } => format!("{} {name}{}", record(*is_union), self.list(*fields)),
             DeclKind::Global(binding) => self.binding(decl.ident, binding),
             DeclKind::Alias(ty) => format!("def {name}{}", self.optional(*ty)),
             DeclKind::Test(_) => format!("test {}", self.source(decl.ident.span)),
-            DeclKind::If { conditions, .. } => {
-                conditions.iter().fold("$if".to_string(), |line, &condition| line + &self.optional(condition))
-            }
+            DeclKind::If { conditions, .. } => conditions
+                .iter()
+                .fold("$if".to_string(), |line, &condition| {
+                    line + &self.optional(condition)
+                }),
             DeclKind::Directive(call) => self.expr(*call),
             DeclKind::Broken => format!("broken {name}"),
         };
@@ -57,16 +72,34 @@ impl Printer<'_> {
 
     fn signature(&self, function: &Function) -> String {
         let params = function.params.iter().map(|param| {
-            format!("{}{}: {}", if param.is_comptime { "$" } else { "" }, param.ident.name, self.expr(param.ty))
+            format!(
+                "{}{}: {}",
+                if param.is_comptime { "$" } else { "" },
+                param.ident.name,
+                self.expr(param.ty)
+            )
         });
-        let tail =
-            function.pack.map(|pack| format!("{}: ...", pack.name)).or(function.c_variadic.then(|| "...".into()));
-        format!("({}){}", params.chain(tail).collect::<Vec<_>>().join(", "), self.optional(function.result))
+        let tail = function
+            .pack
+            .map(|pack| format!("{}: ...", pack.name))
+            .or(function.c_variadic.then(|| "...".into()));
+        format!(
+            "({}){}",
+            params.chain(tail).collect::<Vec<_>>().join(", "),
+            self.optional(function.result)
+        )
     }
 
     fn binding(&self, ident: Ident, binding: &Binding) -> String {
-        let init = binding.init.map_or(String::new(), |init| format!(" = {}", self.expr(init)));
-        format!("{} {}: {}{init}", if binding.mutable { "var" } else { "val" }, ident.name, self.expr(binding.ty))
+        let init = binding
+            .init
+            .map_or(String::new(), |init| format!(" = {}", self.expr(init)));
+        format!(
+            "{} {}: {}{init}",
+            if binding.mutable { "var" } else { "val" },
+            ident.name,
+            self.expr(binding.ty)
+        )
     }
 
     fn block(&mut self, block: &Block, depth: usize) {
@@ -79,15 +112,28 @@ impl Printer<'_> {
                 StmtKind::ComptimeIf(arms) => self.arms(["$if", "$or"], arms, depth),
                 StmtKind::For(arm) => self.arms(["for", ""], std::slice::from_ref(arm), depth),
                 StmtKind::Each(each) => {
-                    let head = format!("$each {} in {}", each.variable.name, self.expr(each.sequence));
+                    let head = format!(
+                        "$each {} in {}",
+                        each.variable.name,
+                        self.expr(each.sequence)
+                    );
                     self.headed(&head, &each.body, depth);
                 }
-                StmtKind::Return(value) => self.line(depth, &format!("ret{}", self.optional(*value))),
+                StmtKind::Return(value) => {
+                    self.line(depth, &format!("ret{}", self.optional(*value)))
+                }
                 StmtKind::Break => self.line(depth, "brk"),
                 StmtKind::Continue => self.line(depth, "cnt"),
                 StmtKind::Fin(body) => self.headed("fin", body, depth),
                 StmtKind::Asm(isa, text) => {
-                    self.line(depth, &format!("asm {} {:?}", isa.name, self.source(*text).replace('\r', "")));
+                    self.line(
+                        depth,
+                        &format!(
+                            "asm {} {:?}",
+                            isa.name,
+                            self.source(*text).replace('\r', "")
+                        ),
+                    );
                 }
             }
         }
@@ -95,7 +141,11 @@ impl Printer<'_> {
 
     fn arms(&mut self, keywords: [&str; 2], arms: &[Arm], depth: usize) {
         for (index, arm) in arms.iter().enumerate() {
-            self.headed(&format!("{}{}", keywords[index.min(1)], self.optional(arm.condition)), &arm.body, depth);
+            self.headed(
+                &format!("{}{}", keywords[index.min(1)], self.optional(arm.condition)),
+                &arm.body,
+                depth,
+            );
         }
     }
 
@@ -106,11 +156,16 @@ impl Printer<'_> {
 
     fn expr(&self, id: ExprId) -> String {
         let node = self.tree.expr(id);
-        let form =
-            |head: &str, first: ExprId, rest: String| format!("({head} {}{rest})", with_stack(|| self.expr(first)));
-        let pair = |head: &str, first: ExprId, second: ExprId| form(head, first, self.optional(Some(second)));
+        let form = |head: &str, first: ExprId, rest: String| {
+            format!("({head} {}{rest})", with_stack(|| self.expr(first)))
+        };
+        let pair = |head: &str, first: ExprId, second: ExprId| {
+            form(head, first, self.optional(Some(second)))
+        };
         match node.kind {
-            ExprKind::Int(..) | ExprKind::Float(..) | ExprKind::Str | ExprKind::Nil => self.source(node.span),
+            ExprKind::Int(..) | ExprKind::Float(..) | ExprKind::Str | ExprKind::Nil => {
+                self.source(node.span)
+            }
             ExprKind::Name(name) => name.to_string(),
             ExprKind::Comptime(name) => format!("${name}"),
             ExprKind::Unary(op, operand) => form(op.symbol(), operand, String::new()),
@@ -129,7 +184,11 @@ impl Printer<'_> {
             ExprKind::PointerType(pointee) => form("pointer", pointee, String::new()),
             ExprKind::SecretType(inner) => form("secret", inner, String::new()),
             ExprKind::ArrayType(length, element) => form("array", element, self.optional(length)),
-            ExprKind::FunctionType { params, c_variadic, result } => {
+            ExprKind::FunctionType {
+                params,
+                c_variadic,
+                result,
+            } => {
                 format!(
                     "(fun{}{} ->{})",
                     self.list(params),
@@ -137,16 +196,24 @@ impl Printer<'_> {
                     self.optional(result)
                 )
             }
-            ExprKind::RecordType { is_union, fields } => format!("({}{})", record(is_union), self.list(fields)),
+            ExprKind::RecordType { is_union, fields } => {
+                format!("({}{})", record(is_union), self.list(fields))
+            }
         }
     }
 
     fn optional(&self, id: Option<ExprId>) -> String {
-        id.map_or(String::new(), |id| format!(" {}", with_stack(|| self.expr(id))))
+        id.map_or(String::new(), |id| {
+            format!(" {}", with_stack(|| self.expr(id)))
+        })
     }
 
     fn list(&self, list: List) -> String {
-        self.tree.list(list).iter().map(|&id| self.optional(Some(id))).collect()
+        self.tree
+            .list(list)
+            .iter()
+            .map(|&id| self.optional(Some(id)))
+            .collect()
     }
 
     fn source(&self, span: Span) -> String {
@@ -163,9 +230,17 @@ fn record(is_union: bool) -> &'static str {
 }
 
 fn generics(idents: &[Ident]) -> String {
-    if idents.is_empty() { String::new() } else { format!("[{}]", names(idents, ", ")) }
+    if idents.is_empty() {
+        String::new()
+    } else {
+        format!("[{}]", names(idents, ", "))
+    }
 }
 
 fn names(idents: &[Ident], separator: &str) -> String {
-    idents.iter().map(|ident| ident.name.as_str()).collect::<Vec<_>>().join(separator)
+    idents
+        .iter()
+        .map(|ident| ident.name.as_str())
+        .collect::<Vec<_>>()
+        .join(separator)
 }

@@ -53,7 +53,9 @@ pub struct Decl {
 
 impl Decl {
     pub fn decorator(&self, name: &str) -> Option<&Decorator> {
-        self.decorators.iter().find(|decorator| decorator.ident.name.as_str() == name)
+        self.decorators
+            .iter()
+            .find(|decorator| decorator.ident.name.as_str() == name)
     }
 
     pub fn generics(&self) -> &[Ident] {

@@ -8,7 +8,13 @@ use crate::limits::with_stack;
 impl Types {
     /// The type as a program would write it, with aliases resolved.
     pub fn show(&self, ty: TypeId) -> String {
-        let list = |types: &[TypeId]| types.iter().map(|&ty| self.show(ty)).collect::<Vec<_>>().join(", ");
+        let list = |types: &[TypeId]| {
+            types
+                .iter()
+                .map(|&ty| self.show(ty))
+                .collect::<Vec<_>>()
+                .join(", ")
+        };
         with_stack(|| match self.kind(ty) {
             Kind::Unknown => "?".to_string(),
             Kind::Void => "no value".to_string(),
@@ -34,9 +40,15 @@ impl Types {
                 format!("fun({}{tail}){result}", list(&function.params))
             }
             Kind::Inline { is_union, fields } => {
-                let fields: Vec<String> =
-                    fields.iter().map(|field| format!("{}: {}; ", field.name, self.show(field.ty))).collect();
-                format!("{} {{ {}}}", if *is_union { "uni" } else { "rec" }, fields.concat())
+                let fields: Vec<String> = fields
+                    .iter()
+                    .map(|field| format!("{}: {}; ", field.name, self.show(field.ty)))
+                    .collect();
+                format!(
+                    "{} {{ {}}}",
+                    if *is_union { "uni" } else { "rec" },
+                    fields.concat()
+                )
             }
         })
     }
@@ -56,10 +68,14 @@ impl Types {
                 parts.rotate_right(1);
                 name.write_str(if function.c_variadic { "fnva" } else { "fn" })
             }
-            Kind::Named { origin, .. } | Kind::Opaque(origin, _) => write!(name, "{}.{}", origin.module, origin.name),
+            Kind::Named { origin, .. } | Kind::Opaque(origin, _) => {
+                write!(name, "{}.{}", origin.module, origin.name)
+            }
             Kind::Inline { is_union, fields } => {
                 name.push_str(if *is_union { "uni" } else { "rec" });
-                fields.iter().try_for_each(|field| write!(name, "..{}", field.name))
+                fields
+                    .iter()
+                    .try_for_each(|field| write!(name, "..{}", field.name))
             }
             _ => {
                 parts.clear();

@@ -126,7 +126,11 @@ pub struct Layout {
 
 impl Layout {
     fn plain(size: u64, align: u32) -> Layout {
-        Layout { size, align, offsets: Box::default() }
+        Layout {
+            size,
+            align,
+            offsets: Box::default(),
+        }
     }
 }
 
@@ -159,11 +163,15 @@ pub struct Types {
 
 impl Default for Types {
     fn default() -> Types {
-        let types = Types { table: Interner::default() };
+        let types = Types {
+            table: Interner::default(),
+        };
         let floats = [FloatType::F32, FloatType::F64].map(Kind::Float);
         let numbers = IntType::ALL.map(Kind::Int).into_iter().chain(floats);
-        for kind in
-            [Kind::Unknown, Kind::Void].into_iter().chain(numbers).chain([Kind::RawPointer, Kind::Pointer(TypeId::U8)])
+        for kind in [Kind::Unknown, Kind::Void]
+            .into_iter()
+            .chain(numbers)
+            .chain([Kind::RawPointer, Kind::Pointer(TypeId::U8)])
         {
             types.intern(kind);
         }
@@ -188,7 +196,9 @@ impl Types {
                 is_generic,
                 weight,
                 fields: OnceLock::new(),
-                layout: self.fixed_layout(&kind).map_or_else(OnceLock::new, |layout| OnceLock::from(Some(layout))),
+                layout: self
+                    .fixed_layout(&kind)
+                    .map_or_else(OnceLock::new, |layout| OnceLock::from(Some(layout))),
                 holds_secret: OnceLock::new(),
                 flaw: OnceLock::new(),
                 pointer: OnceLock::new(),
@@ -203,9 +213,10 @@ impl Types {
             Kind::Void | Kind::Param(_) => Layout::plain(0, 1),
             Kind::Int(ty) => Layout::plain(ty.size().into(), ty.size()),
             Kind::Float(FloatType::F32) => Layout::plain(4, 4),
-            Kind::Float(FloatType::F64) | Kind::RawPointer | Kind::Pointer(_) | Kind::Function(_) => {
-                Layout::plain(8, 8)
-            }
+            Kind::Float(FloatType::F64)
+            | Kind::RawPointer
+            | Kind::Pointer(_)
+            | Kind::Function(_) => Layout::plain(8, 8),
             Kind::Opaque(_, Opaque::Handle) => Layout::plain(8, 8),
             Kind::Opaque(_, Opaque::VaList(size)) => Layout::plain(size.into(), 8),
             Kind::Vector(lane, lanes) => {
@@ -226,12 +237,19 @@ impl Types {
     }
 
     pub(crate) fn pointer(&self, pointee: TypeId) -> TypeId {
-        *self.info(pointee).pointer.get_or_init(|| self.intern(Kind::Pointer(pointee)))
+        *self
+            .info(pointee)
+            .pointer
+            .get_or_init(|| self.intern(Kind::Pointer(pointee)))
     }
 
     /// `ty`, made a secret if `is_secret`.
     pub(crate) fn secret_if(&self, is_secret: bool, ty: TypeId) -> TypeId {
-        if is_secret && !self.is_secret(ty) { self.intern(Kind::Secret(ty)) } else { ty }
+        if is_secret && !self.is_secret(ty) {
+            self.intern(Kind::Secret(ty))
+        } else {
+            ty
+        }
     }
 
     pub fn is_secret(&self, ty: TypeId) -> bool {
@@ -251,7 +269,10 @@ impl Types {
 
     /// Whether a value of the type is an address, of data or of code.
     pub fn is_address(&self, ty: TypeId) -> bool {
-        matches!(self.kind(ty), Kind::RawPointer | Kind::Pointer(_) | Kind::Function(_))
+        matches!(
+            self.kind(ty),
+            Kind::RawPointer | Kind::Pointer(_) | Kind::Function(_)
+        )
     }
 
     pub fn is_union(&self, ty: TypeId) -> Option<bool> {
@@ -268,7 +289,8 @@ impl Types {
 
     /// The layout of the type of a value in a checked program.
     pub fn layout(&self, ty: TypeId) -> &Layout {
-        self.known_layout(ty).expect("checking lays out the type of every value")
+        self.known_layout(ty)
+            .expect("checking lays out the type of every value")
     }
 
     /// The fields of a record or union whose layout is known; none for other types.
@@ -285,10 +307,16 @@ impl Kind {
     /// The types that the spelling of this one names.
     pub(crate) fn parts(&self) -> TypeList {
         match self {
-            Kind::Pointer(part) | Kind::Array(part, _) | Kind::Vector(part, _) | Kind::Secret(part) => {
-                [*part].into_iter().collect()
-            }
-            Kind::Function(function) => function.params.iter().copied().chain([function.result]).collect(),
+            Kind::Pointer(part)
+            | Kind::Array(part, _)
+            | Kind::Vector(part, _)
+            | Kind::Secret(part) => [*part].into_iter().collect(),
+            Kind::Function(function) => function
+                .params
+                .iter()
+                .copied()
+                .chain([function.result])
+                .collect(),
             Kind::Named { args, .. } => args.clone(),
             Kind::Inline { fields, .. } => fields.iter().map(|field| field.ty).collect(),
             _ => TypeList::new(),

@@ -15,8 +15,16 @@ pub enum IntType {
 }
 
 impl IntType {
-    pub const ALL: [IntType; 8] =
-        [IntType::U8, IntType::U16, IntType::U32, IntType::U64, IntType::I8, IntType::I16, IntType::I32, IntType::I64];
+    pub const ALL: [IntType; 8] = [
+        IntType::U8,
+        IntType::U16,
+        IntType::U32,
+        IntType::U64,
+        IntType::I8,
+        IntType::I16,
+        IntType::I32,
+        IntType::I64,
+    ];
 
     pub fn name(self) -> &'static str {
         ["u8", "u16", "u32", "u64", "i8", "i16", "i32", "i64"][self as usize]
@@ -37,13 +45,21 @@ impl IntType {
 
     pub fn range(self) -> RangeInclusive<i128> {
         let count = 1i128 << (8 * self.size());
-        if self.is_signed() { -count / 2..=count / 2 - 1 } else { 0..=count - 1 }
+        if self.is_signed() {
+            -count / 2..=count / 2 - 1
+        } else {
+            0..=count - 1
+        }
     }
 
     /// The value of this type with the low bits of `value`.
     pub fn wrap(self, value: i128) -> i128 {
         let unused = 128 - 8 * self.size();
-        if self.is_signed() { value << unused >> unused } else { ((value << unused) as u128 >> unused) as i128 }
+        if self.is_signed() {
+            value << unused >> unused
+        } else {
+            ((value << unused) as u128 >> unused) as i128
+        }
     }
 }
 

@@ -56,12 +56,14 @@ impl Lowerer<'_> {
     fn record(&mut self, ty: TypeId, inits: &[ExprId], to: Address) {
         let layout = self.types.layout(ty);
         // Fields that follow one another from the first byte to the last leave nothing to zero.
-        let covered = inits.iter().fold(0, |end, &init| match self.expr(init).kind {
-            ExprKind::Init(index, value) if layout.offsets[index as usize] == end => {
-                end + self.size_of(self.expr(value).ty)
-            }
-            _ => end,
-        });
+        let covered = inits
+            .iter()
+            .fold(0, |end, &init| match self.expr(init).kind {
+                ExprKind::Init(index, value) if layout.offsets[index as usize] == end => {
+                    end + self.size_of(self.expr(value).ty)
+                }
+                _ => end,
+            });
         if u64::from(covered) != layout.size {
             self.zero(to, ty);
         }

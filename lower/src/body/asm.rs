@@ -47,8 +47,14 @@ impl Lowerer<'_> {
             }
         });
         let bindings = bindings.collect();
-        let oblivious = matches!(&self.item.kind, ItemKind::Function(function) if function.oblivious);
-        let block = AsmBlock { text: asm.text.clone(), bindings, symbols: self.named_symbols(&asm.text), oblivious };
+        let oblivious =
+            matches!(&self.item.kind, ItemKind::Function(function) if function.oblivious);
+        let block = AsmBlock {
+            text: asm.text.clone(),
+            bindings,
+            symbols: self.named_symbols(&asm.text),
+            oblivious,
+        };
         self.ir.loc = loc(asm.span);
         self.ir.asm(block);
     }
@@ -56,10 +62,17 @@ impl Lowerer<'_> {
     /// The operands that are linker names of the program.
     fn named_symbols(&mut self, text: &str) -> Vec<(String, Ref)> {
         let code = text.lines().filter_map(|line| line.split('#').next());
-        let words = code.flat_map(|line| line.split(|c: char| !c.is_ascii_alphanumeric() && !"_.${}".contains(c)));
+        let words = code.flat_map(|line| {
+            line.split(|c: char| !c.is_ascii_alphanumeric() && !"_.${}".contains(c))
+        });
         let mut symbols: Vec<(String, Ref)> = Vec::new();
         for word in words.filter(|word| !word.is_empty()) {
-            if let Some(key) = self.cx.names.find(word).filter(|_| symbols.iter().all(|(known, _)| known != word)) {
+            if let Some(key) = self
+                .cx
+                .names
+                .find(word)
+                .filter(|_| symbols.iter().all(|(known, _)| known != word))
+            {
                 symbols.push((word.to_string(), self.reference(key)));
             }
         }

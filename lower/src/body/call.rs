@@ -14,8 +14,15 @@ use crate::shape;
 
 impl Lowerer<'_> {
     /// Returns a scalar result; an aggregate one goes to `result`.
-    pub fn call(&mut self, id: ExprId, callee: ExprId, args: List, result: Option<Address>) -> Value {
-        let Kind::Function(function) = self.types.kind(self.types.public(self.expr(callee).ty)) else {
+    pub fn call(
+        &mut self,
+        id: ExprId,
+        callee: ExprId,
+        args: List,
+        result: Option<Address>,
+    ) -> Value {
+        let Kind::Function(function) = self.types.kind(self.types.public(self.expr(callee).ty))
+        else {
             unreachable!("checking lets only functions be called");
         };
         let callee = match self.expr(callee).kind {
@@ -27,7 +34,9 @@ impl Lowerer<'_> {
 
         let mut signature = self.cx.signatures.get(self.types, function);
         for &extra in &args[function.params.len()..] {
-            Arc::make_mut(&mut signature).params.push(shape::param(self.types, self.expr(extra).ty));
+            Arc::make_mut(&mut signature)
+                .params
+                .push(shape::param(self.types, self.expr(extra).ty));
         }
         let result = result.map(|address| self.pointer(address));
         self.locate(id);

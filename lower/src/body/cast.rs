@@ -11,19 +11,29 @@ use crate::shape::is_signed;
 impl Lowerer<'_> {
     /// `operand::target`, whose IR type is `to`.
     pub fn convert(&mut self, operand: ExprId, target: TypeId, to: Type) -> Value {
-        let (value, source) = (self.scalar(operand), self.types.public(self.expr(operand).ty));
+        let (value, source) = (
+            self.scalar(operand),
+            self.types.public(self.expr(operand).ty),
+        );
         let (from, signed) = (self.ir.type_of(value), is_signed(self.types, source));
         match (from.is_float(), to.is_float()) {
             (false, false) => self.resize(value, to, signed),
             (false, true) => {
                 let wide = self.resize(value, Type::I64, signed);
-                let conversion =
-                    if source == TypeId::U64 { Conversion::UnsignedToFloat } else { Conversion::SignedToFloat };
+                let conversion = if source == TypeId::U64 {
+                    Conversion::UnsignedToFloat
+                } else {
+                    Conversion::SignedToFloat
+                };
                 self.ir.push(Inst::Convert(conversion, to, wide))
             }
-            (true, false) if self.types.public(target) == TypeId::U64 => self.float_to_unsigned(value, source),
+            (true, false) if self.types.public(target) == TypeId::U64 => {
+                self.float_to_unsigned(value, source)
+            }
             (true, false) => {
-                let wide = self.ir.push(Inst::Convert(Conversion::FloatToSigned, Type::I64, value));
+                let wide = self
+                    .ir
+                    .push(Inst::Convert(Conversion::FloatToSigned, Type::I64, value));
                 if self.types.public(target) == TypeId::I32 {
                     self.narrow_or_minimum(wide)
                 } else {
@@ -39,7 +49,14 @@ impl Lowerer<'_> {
         match self.ir.body().insts[value.index()] {
             Inst::Const(from, bits) if from != to => {
                 let unused = 64 - 8 * from.size();
-                self.ir.constant(to, if signed { ((bits as i64) << unused >> unused) as u64 } else { bits })
+                self.ir.constant(
+                    to,
+                    if signed {
+                        ((bits as i64) << unused >> unused) as u64
+                    } else {
+                        bits
+                    },
+                )
             }
             _ => self.ir.resize(value, to, signed),
         }
@@ -49,7 +66,8 @@ impl Lowerer<'_> {
         if self.ir.type_of(value) == to {
             value
         } else {
-            self.ir.push(Inst::Convert(Conversion::FloatResize, to, value))
+            self.ir
+                .push(Inst::Convert(Conversion::FloatResize, to, value))
         }
     }
 
@@ -57,21 +75,38 @@ impl Lowerer<'_> {
     fn narrow_or_minimum(&mut self, wide: Value) -> Value {
         let narrow = self.ir.resize(wide, Type::I32, true);
         let restored = self.ir.resize(narrow, Type::I64, true);
-        let (condition, minimum) =
-            (self.ir.compare(Comparison::Equal, restored, wide), self.ir.constant(Type::I32, 1 << 31));
-        self.ir.push(Inst::Select { ty: Type::I32, condition, then: narrow, otherwise: minimum })
+        let (condition, minimum) = (
+            self.ir.compare(Comparison::Equal, restored, wide),
+            self.ir.constant(Type::I32, 1 << 31),
+        );
+        self.ir.push(Inst::Select {
+            ty: Type::I32,
+            condition,
+            then: narrow,
+            otherwise: minimum,
+        })
     }
 
     /// The signed conversion covers the lower half of `u64`; the upper half is moved down for it.
     fn float_to_unsigned(&mut self, value: Value, source: TypeId) -> Value {
-        let half = self.ir.constant(self.ir.type_of(value), float_bits(self.types, 2f64.powi(63), source));
+        let half = self.ir.constant(
+            self.ir.type_of(value),
+            float_bits(self.types, 2f64.powi(63), source),
+        );
         let moved = self.ir.binary(BinaryOp::Sub, value, half);
-        let [low, high] =
-            [value, moved].map(|value| self.ir.push(Inst::Convert(Conversion::FloatToSigned, Type::I64, value)));
+        let [low, high] = [value, moved].map(|value| {
+            self.ir
+                .push(Inst::Convert(Conversion::FloatToSigned, Type::I64, value))
+        });
         let top_bit = self.ir.constant(Type::I64, 1 << 63);
         let high = self.ir.binary(BinaryOp::Xor, high, top_bit);
         let condition = self.ir.compare(Comparison::GreaterEqual, value, half);
-        self.ir.push(Inst::Select { ty: Type::I64, condition, then: high, otherwise: low })
+        self.ir.push(Inst::Select {
+            ty: Type::I64,
+            condition,
+            then: high,
+            otherwise: low,
+        })
     }
 
     pub fn reinterpret(&mut self, operand: ExprId, to: Type) -> Value {

@@ -44,7 +44,11 @@ impl<'a> Lowerer<'a> {
     fn chain(&mut self, arms: &'a [Arm]) {
         let done = self.ir.block();
         for (index, arm) in arms.iter().enumerate() {
-            let next = if index + 1 == arms.len() { done } else { self.ir.block() };
+            let next = if index + 1 == arms.len() {
+                done
+            } else {
+                self.ir.block()
+            };
             self.enter(arm, next);
             self.block(&arm.body);
             self.ir.jump(done);
@@ -64,9 +68,15 @@ impl<'a> Lowerer<'a> {
 
     /// Goes on if an arm's condition holds, and to `otherwise` if not.
     fn enter(&mut self, arm: &Arm, otherwise: Block) {
-        let Some(condition) = arm.condition else { return };
+        let Some(condition) = arm.condition else {
+            return;
+        };
         let then = self.ir.block();
-        let skip = if self.is_counted() { self.ir.block() } else { otherwise };
+        let skip = if self.is_counted() {
+            self.ir.block()
+        } else {
+            otherwise
+        };
         self.locate(condition);
         self.branch(condition, then, skip);
         if self.is_counted() {
@@ -85,7 +95,11 @@ impl<'a> Lowerer<'a> {
             ExprKind::Unary(UnaryOp::Not, operand) => self.branch(operand, otherwise, then),
             ExprKind::Binary(op, left, right) if op.is_logical() => {
                 let second = self.ir.block();
-                let (on_true, on_false) = if op == BinaryOp::And { (second, otherwise) } else { (then, second) };
+                let (on_true, on_false) = if op == BinaryOp::And {
+                    (second, otherwise)
+                } else {
+                    (then, second)
+                };
                 with_stack(|| self.branch(left, on_true, on_false));
                 self.ir.start(second);
                 with_stack(|| self.branch(right, then, otherwise));

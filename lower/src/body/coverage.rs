@@ -29,10 +29,22 @@ impl Lowerer<'_> {
 
     /// The function reaches its counters through a pointer of its own, so its code does not depend on where they are.
     fn count(&mut self, probe: impl FnOnce(&Probes) -> Option<usize>) {
-        let Some(offset) = self.counters.as_ref().and_then(probe).map(|index| 8 * index as i32) else { return };
-        let pointer = self.symbol_address(Key::RunnerData(coverage::pointer_name(self.instance).into()));
+        let Some(offset) = self
+            .counters
+            .as_ref()
+            .and_then(probe)
+            .map(|index| 8 * index as i32)
+        else {
+            return;
+        };
+        let pointer = self.symbol_address(Key::RunnerData(
+            coverage::pointer_name(self.instance).into(),
+        ));
         let counters = self.ir.load(Type::ADDRESS, pointer, 0);
-        let (count, one) = (self.ir.load(Type::I64, counters, offset), self.ir.constant(Type::I64, 1));
+        let (count, one) = (
+            self.ir.load(Type::I64, counters, offset),
+            self.ir.constant(Type::I64, 1),
+        );
         let count = self.ir.binary(BinaryOp::Add, count, one);
         self.ir.store(count, counters, offset);
     }

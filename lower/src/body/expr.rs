@@ -14,7 +14,9 @@ impl Lowerer<'_> {
     /// Evaluates an expression of any type for its effects.
     pub fn discard(&mut self, id: ExprId) {
         match self.expr(id).kind {
-            ExprKind::Call(callee, args) if self.expr(id).ty == TypeId::VOID => _ = self.call(id, callee, args, None),
+            ExprKind::Call(callee, args) if self.expr(id).ty == TypeId::VOID => {
+                _ = self.call(id, callee, args, None)
+            }
             _ if self.scalar_type(self.expr(id).ty).is_some() => _ = self.scalar(id),
             _ if self.expr(id).ty == TypeId::VOID => {}
             _ => _ = self.place(id),
@@ -27,7 +29,9 @@ impl Lowerer<'_> {
         let value = match expr.kind {
             ExprKind::Int { bits, .. } => self.ir.constant(ty, bits),
             ExprKind::Float(value) => self.ir.constant(ty, float_bits(self.types, value, expr.ty)),
-            ExprKind::String(index) => self.symbol_address(Key::String(self.body.strings[index as usize].clone())),
+            ExprKind::String(index) => {
+                self.symbol_address(Key::String(self.body.strings[index as usize].clone()))
+            }
             ExprKind::Function(instance) => self.symbol_address(Key::Function(instance)),
             ExprKind::Global(def) if let Some(value) = self.constant_global(def, ty) => value,
             ExprKind::Local(_) | ExprKind::Global(_) => {
@@ -74,11 +78,15 @@ impl Lowerer<'_> {
     /// The value of a `val`, which needs no load.
     fn constant_global(&mut self, def: DefId, ty: Type) -> Option<Value> {
         let item = self.cx.program.item(def);
-        let ItemKind::Global(global) = &item.kind else { return None };
+        let ItemKind::Global(global) = &item.kind else {
+            return None;
+        };
         Some(match global.value {
             _ if global.mutable || item.is_import => return None,
             Const::Int(value) => self.ir.constant(ty, value as u64),
-            Const::Float(bits) => self.ir.constant(ty, float_bits(self.types, f64::from_bits(bits), global.ty)),
+            Const::Float(bits) => self
+                .ir
+                .constant(ty, float_bits(self.types, f64::from_bits(bits), global.ty)),
             Const::Address(ref anchor, 0) => self.symbol_address(self.cx.names.anchor(anchor)),
             _ => return None,
         })
@@ -96,9 +104,11 @@ impl Lowerer<'_> {
             ExprKind::Binary(_, left, right) | ExprKind::Index(left, right) => {
                 self.has_effects(right) || self.has_effects(left)
             }
-            ExprKind::Record(items) | ExprKind::Elements(items) => {
-                self.body.list(items).iter().any(|&item| self.has_effects(item))
-            }
+            ExprKind::Record(items) | ExprKind::Elements(items) => self
+                .body
+                .list(items)
+                .iter()
+                .any(|&item| self.has_effects(item)),
             _ => false,
         })
     }

@@ -55,13 +55,21 @@ impl<'a> Exits<'a> {
     }
 
     pub fn defer(&mut self, body: &'a [Stmt]) {
-        self.fins.push(Fin { body, entry: None, exits: Vec::new() });
+        self.fins.push(Fin {
+            body,
+            entry: None,
+            exits: Vec::new(),
+        });
     }
 }
 
 impl Lowerer<'_> {
     pub fn in_loop(&mut self, done: Block, again: Block, body: impl FnOnce(&mut Self)) {
-        self.exits.loops.push(Loop { done, again, fins: self.exits.fins.len() });
+        self.exits.loops.push(Loop {
+            done,
+            again,
+            fins: self.exits.fins.len(),
+        });
         body(self);
         self.exits.loops.pop();
     }
@@ -108,8 +116,14 @@ impl Lowerer<'_> {
     pub fn leave(&mut self, exit: Exit) {
         let target = self.exits.loops.last().filter(|_| exit != Exit::Return);
         match target {
-            _ if self.exits.fins.len() > target.map_or(0, |target| target.fins) => self.enter_fin(exit),
-            Some(target) => self.ir.jump(if exit == Exit::Break { target.done } else { target.again }),
+            _ if self.exits.fins.len() > target.map_or(0, |target| target.fins) => {
+                self.enter_fin(exit)
+            }
+            Some(target) => self.ir.jump(if exit == Exit::Break {
+                target.done
+            } else {
+                target.again
+            }),
             None => {
                 let result = (self.result != TypeId::VOID).then(|| match self.held_result() {
                     Place::Memory(address) => address.base,
@@ -121,10 +135,13 @@ impl Lowerer<'_> {
     }
 
     fn held_result(&mut self) -> Place {
-        let held = self.exits.result.unwrap_or_else(|| match self.scalar_type(self.result) {
-            Some(ty) => Held::Var(self.ir.var(ty)),
-            None => Held::Slot(self.slot(self.result)),
-        });
+        let held = self
+            .exits
+            .result
+            .unwrap_or_else(|| match self.scalar_type(self.result) {
+                Some(ty) => Held::Var(self.ir.var(ty)),
+                None => Held::Slot(self.slot(self.result)),
+            });
         match *self.exits.result.insert(held) {
             Held::Var(var) => Place::Var(var),
             Held::Slot(slot) => Place::Memory(self.ir.push(Inst::SlotAddress(slot, 0)).into()),
@@ -132,9 +149,14 @@ impl Lowerer<'_> {
     }
 
     fn enter_fin(&mut self, exit: Exit) {
-        let Some(fin) = self.exits.fins.last_mut() else { return };
+        let Some(fin) = self.exits.fins.last_mut() else {
+            return;
+        };
         let block = *fin.entry.get_or_insert_with(|| self.ir.block());
-        let which = *self.exits.which.get_or_insert_with(|| self.ir.var(Type::I32));
+        let which = *self
+            .exits
+            .which
+            .get_or_insert_with(|| self.ir.var(Type::I32));
         if !fin.exits.contains(&exit) {
             fin.exits.push(exit);
         }
@@ -149,8 +171,14 @@ impl Lowerer<'_> {
             if self.ir.is_reachable() {
                 self.enter_fin(Exit::Next);
             }
-            let (Some(Fin { body, entry: Some(block), exits }), Some(which)) =
-                (self.exits.fins.pop(), self.exits.which)
+            let (
+                Some(Fin {
+                    body,
+                    entry: Some(block),
+                    exits,
+                }),
+                Some(which),
+            ) = (self.exits.fins.pop(), self.exits.which)
             else {
                 continue;
             };
@@ -159,13 +187,18 @@ impl Lowerer<'_> {
             self.block(body);
             self.exits.which = Some(which);
             // `Next`, if it occurs, is last, and goes on with what is lowered next.
-            for (index, &exit) in exits.iter().enumerate().filter(|&(_, &exit)| exit != Exit::Next) {
+            for (index, &exit) in exits
+                .iter()
+                .enumerate()
+                .filter(|&(_, &exit)| exit != Exit::Next)
+            {
                 if index + 1 == exits.len() {
                     self.leave(exit);
                     break;
                 }
                 let (taken, other) = (self.ir.block(), self.ir.block());
-                let (current, number) = (self.ir.get(which), self.ir.constant(Type::I32, exit as u64));
+                let (current, number) =
+                    (self.ir.get(which), self.ir.constant(Type::I32, exit as u64));
                 let is_taken = self.ir.compare(Comparison::Equal, current, number);
                 self.ir.branch(is_taken, taken, other);
                 self.ir.start(taken);

@@ -30,7 +30,12 @@ pub struct Locals {
 impl Locals {
     pub fn new(body: &Body, result: TypeId) -> Locals {
         let storage = vec![Storage::Value(Value::default()); body.locals.len()];
-        Locals { storage, debug: Vec::new(), debug_types: vec![result], open: Vec::new() }
+        Locals {
+            storage,
+            debug: Vec::new(),
+            debug_types: vec![result],
+            open: Vec::new(),
+        }
     }
 
     pub fn storage(&self, local: LocalId) -> Storage {
@@ -42,7 +47,9 @@ impl Locals {
     }
 
     pub fn close_scope(&mut self, scope: usize, end: usize) {
-        self.open.drain(scope..).for_each(|index| self.debug[index].scope.end = end as u32);
+        self.open
+            .drain(scope..)
+            .for_each(|index| self.debug[index].scope.end = end as u32);
     }
 
     pub fn into_debug(mut self, end: usize) -> (Vec<DebugLocal>, Vec<TypeId>) {
@@ -108,12 +115,31 @@ impl Lowerer<'_> {
     }
 
     fn show_to_debugger(&mut self, id: LocalId, is_param: bool) {
-        let (true, Storage::Slot(slot)) = (self.cx.options.debug_info, self.locals.storage(id)) else { return };
-        let (local, start) = (self.body.local(id), if is_param { 0 } else { self.ir.body().insts.len() as u32 });
+        let (true, Storage::Slot(slot)) = (self.cx.options.debug_info, self.locals.storage(id))
+        else {
+            return;
+        };
+        let (local, start) = (
+            self.body.local(id),
+            if is_param {
+                0
+            } else {
+                self.ir.body().insts.len() as u32
+            },
+        );
         // The elements of a pack share its name.
-        let namesakes =
-            self.locals.debug.iter().take_while(|_| is_param).filter(|other| other.loc == loc(local.span)).count();
-        let name = if namesakes == 0 { local.name.to_string() } else { format!("{}_{namesakes}", local.name) };
+        let namesakes = self
+            .locals
+            .debug
+            .iter()
+            .take_while(|_| is_param)
+            .filter(|other| other.loc == loc(local.span))
+            .count();
+        let name = if namesakes == 0 {
+            local.name.to_string()
+        } else {
+            format!("{}_{namesakes}", local.name)
+        };
         self.locals.open.push(self.locals.debug.len());
         self.locals.debug_types.push(local.ty);
         self.locals.debug.push(DebugLocal {

@@ -29,7 +29,9 @@ pub(crate) use asm::is_bare;
 pub(crate) fn lower(cx: &Context<'_>, id: InstanceId) -> Unlinked {
     let (instance, signature) = (cx.program.instance(id), cx.program.signature(id));
     let (item, types) = (cx.program.item(instance.key.def), &cx.program.types);
-    let body = instance.body().expect("a function that is no import has a body");
+    let body = instance
+        .body()
+        .expect("a function that is no import has a body");
     let mut lowerer = Lowerer {
         cx,
         types,
@@ -41,7 +43,11 @@ pub(crate) fn lower(cx: &Context<'_>, id: InstanceId) -> Unlinked {
         locals: local::Locals::new(body, signature.result),
         exits: fin::Exits::default(),
         probes: explain::Probes::new(cx, id, body),
-        counters: cx.options.coverage.then(|| Probes::of(cx.program, id)).flatten(),
+        counters: cx
+            .options
+            .coverage
+            .then(|| Probes::of(cx.program, id))
+            .flatten(),
     };
     lowerer.ir.reserve(body.exprs.len() * 3 / 2 + 8);
     lowerer.ir.loc = loc(item.span);
@@ -78,10 +84,15 @@ impl<'a> Lowerer<'a> {
         match &self.item.kind {
             ItemKind::Function(declared) => {
                 // `_start` has no caller whose registers it should keep, and reads the kernel's stack pointer.
-                function.body.naked = declared.naked || is_bare && self.item.symbol.as_deref() == Some("_start");
-                function.inlining = declared
-                    .inline
-                    .map_or(Inlining::Auto, |always| if always { Inlining::Always } else { Inlining::Never });
+                function.body.naked =
+                    declared.naked || is_bare && self.item.symbol.as_deref() == Some("_start");
+                function.inlining = declared.inline.map_or(Inlining::Auto, |always| {
+                    if always {
+                        Inlining::Always
+                    } else {
+                        Inlining::Never
+                    }
+                });
             }
             ItemKind::Test(label) => function.test = Some(label.clone()),
             ItemKind::Global(_) => {}
@@ -92,11 +103,21 @@ impl<'a> Lowerer<'a> {
             let name = function
                 .test
                 .as_deref()
-                .map_or(self.item.name.to_string(), |label| format!("test \"{}\"", label.escape_ascii()));
-            function.debug = Some(DebugFunction { name, result: None, locals });
+                .map_or(self.item.name.to_string(), |label| {
+                    format!("test \"{}\"", label.escape_ascii())
+                });
+            function.debug = Some(DebugFunction {
+                name,
+                result: None,
+                locals,
+            });
             debug_types = types;
         }
-        Unlinked { definition: Definition::Function(Box::new(function)), keys, debug_types }
+        Unlinked {
+            definition: Definition::Function(Box::new(function)),
+            keys,
+            debug_types,
+        }
     }
 
     fn expr(&self, id: ExprId) -> &'a Expr {
@@ -115,7 +136,14 @@ impl<'a> Lowerer<'a> {
     fn reference(&mut self, key: Key) -> ir::Ref {
         let key = self.cx.names.resolve(key);
         let is_foreign = self.cx.names.item(&key).is_some_and(|item| item.is_import);
-        self.ir.reference(key, if is_foreign { Reference::Imported } else { Reference::Defined })
+        self.ir.reference(
+            key,
+            if is_foreign {
+                Reference::Imported
+            } else {
+                Reference::Defined
+            },
+        )
     }
 
     fn symbol_address(&mut self, key: Key) -> Value {

@@ -33,8 +33,10 @@ impl Lowerer<'_> {
         if op.is_logical() {
             return self.logical(op, left, right);
         }
-        let [a, b] = [left, right]
-            .map(|side| Operand { value: self.scalar(side), signed: is_signed(self.types, self.expr(side).ty) });
+        let [a, b] = [left, right].map(|side| Operand {
+            value: self.scalar(side),
+            signed: is_signed(self.types, self.expr(side).ty),
+        });
         self.locate(id);
         let ty = self.ir.type_of(a.value);
         match op {
@@ -42,15 +44,20 @@ impl Lowerer<'_> {
             _ if op.is_shift() => self.shift(op, a, b),
             Op::Rem if ty.is_float() => {
                 let quotient = self.ir.binary(BinaryOp::FloatDiv, a.value, b.value);
-                let whole = self.ir.push(Inst::Unary(ir::UnaryOp::Truncate, ty, quotient));
+                let whole = self
+                    .ir
+                    .push(Inst::Unary(ir::UnaryOp::Truncate, ty, quotient));
                 let product = self.ir.binary(BinaryOp::Mul, whole, b.value);
                 self.ir.binary(BinaryOp::Sub, a.value, product)
             }
             // Signed division is done in 32 bits at least, where the `MIN / -1` of a narrower type does not overflow.
             Op::Div | Op::Rem if a.signed && ty < Type::I32 => {
                 let divisor = self.resize(b.value, ty, b.signed);
-                let [dividend, divisor] = [a.value, divisor].map(|value| self.resize(value, Type::I32, true));
-                let result = self.ir.binary(arithmetic(op, Type::I32, true), dividend, divisor);
+                let [dividend, divisor] =
+                    [a.value, divisor].map(|value| self.resize(value, Type::I32, true));
+                let result = self
+                    .ir
+                    .binary(arithmetic(op, Type::I32, true), dividend, divisor);
                 self.resize(result, ty, true)
             }
             _ => {
@@ -65,7 +72,11 @@ impl Lowerer<'_> {
         let (result, evaluate, done) = (self.ir.var(Type::I8), self.ir.block(), self.ir.block());
         let skipped = self.ir.constant(Type::I8, (op == Op::Or).into());
         self.ir.set(result, skipped);
-        let (then, otherwise) = if op == Op::And { (evaluate, done) } else { (done, evaluate) };
+        let (then, otherwise) = if op == Op::And {
+            (evaluate, done)
+        } else {
+            (done, evaluate)
+        };
         self.branch(left, then, otherwise);
         self.ir.start(evaluate);
         let mut value = self.scalar(right);
@@ -81,7 +92,10 @@ impl Lowerer<'_> {
     fn shift(&mut self, op: Op, a: Operand, count: Operand) -> Value {
         let ty = self.ir.type_of(a.value);
         let wide = ty.max(Type::I32);
-        let (value, count) = (self.resize(a.value, wide, a.signed), self.resize(count.value, wide, false));
+        let (value, count) = (
+            self.resize(a.value, wide, a.signed),
+            self.resize(count.value, wide, false),
+        );
         let shifted = self.ir.binary(arithmetic(op, wide, a.signed), value, count);
         self.resize(shifted, ty, false)
     }
@@ -100,10 +114,13 @@ impl Lowerer<'_> {
         let [first, second] = [a, b].map(|side| self.resize(side.value, ty, side.signed));
         let unsigned = if a.signed { types[1] } else { types[0] };
         if a.signed == b.signed || unsigned != Type::I64 {
-            return self.ir.compare(comparison(op, a.signed || b.signed), first, second);
+            return self
+                .ir
+                .compare(comparison(op, a.signed || b.signed), first, second);
         }
         // No type holds both a negative number and every `u64`, and a negative number is below them all.
-        let is_negative = self.compare_with_zero(Comparison::Less, if a.signed { first } else { second });
+        let is_negative =
+            self.compare_with_zero(Comparison::Less, if a.signed { first } else { second });
         let holds_if_negative = match op {
             Op::Less | Op::LessEqual => a.signed,
             Op::Greater | Op::GreaterEqual => b.signed,
@@ -111,7 +128,12 @@ impl Lowerer<'_> {
         };
         let then = self.ir.constant(Type::I8, holds_if_negative.into());
         let otherwise = self.ir.compare(comparison(op, false), first, second);
-        self.ir.push(Inst::Select { ty: Type::I8, condition: is_negative, then, otherwise })
+        self.ir.push(Inst::Select {
+            ty: Type::I8,
+            condition: is_negative,
+            then,
+            otherwise,
+        })
     }
 }
 

@@ -46,7 +46,10 @@ impl Lowerer<'_> {
             ExprKind::Unary(UnaryOp::Deref, pointer) => self.scalar(pointer).into(),
             ExprKind::Field(record, index) => {
                 let address = with_stack(|| self.address(record));
-                self.displace(address, self.types.layout(self.expr(record).ty).offsets[index as usize].into())
+                self.displace(
+                    address,
+                    self.types.layout(self.expr(record).ty).offsets[index as usize].into(),
+                )
             }
             ExprKind::Index(base, index) => with_stack(|| self.element(base, index, expr.ty)),
             _ if self.scalar_type(expr.ty).is_some() => return Place::Value(self.scalar(id)),
@@ -74,13 +77,20 @@ impl Lowerer<'_> {
     }
 
     fn element(&mut self, base: ExprId, index: ExprId, element: TypeId) -> Address {
-        let start =
-            if self.scalar_type(self.expr(base).ty).is_some() { self.scalar(base).into() } else { self.address(base) };
+        let start = if self.scalar_type(self.expr(base).ty).is_some() {
+            self.scalar(base).into()
+        } else {
+            self.address(base)
+        };
         let (position, stride) = (self.scalar(index), u64::from(self.size_of(element)));
         let signed = is_signed(self.types, self.expr(index).ty);
         if let Inst::Const(ty, bits) = self.ir.body().insts[position.index()] {
             let unused = 64 - 8 * ty.size();
-            let position = if signed { (bits as i64) << unused >> unused } else { bits as i64 };
+            let position = if signed {
+                (bits as i64) << unused >> unused
+            } else {
+                bits as i64
+            };
             return self.displace(start, position.wrapping_mul(stride as i64));
         }
         let mut distance = self.ir.resize(position, Type::ADDRESS, signed);
@@ -93,14 +103,20 @@ impl Lowerer<'_> {
             let amount = self.ir.constant(Type::ADDRESS, amount);
             distance = self.ir.binary(op, distance, amount);
         }
-        Address { base: self.ir.binary(BinaryOp::Add, start.base, distance), offset: start.offset }
+        Address {
+            base: self.ir.binary(BinaryOp::Add, start.base, distance),
+            offset: start.offset,
+        }
     }
 
     pub fn displace(&mut self, address: Address, distance: i64) -> Address {
         let offset = distance.wrapping_add(address.offset.into());
         // Half the range, so that the back end can add the offsets within a value.
         if (-(1 << 28)..1 << 28).contains(&offset) {
-            return Address { base: address.base, offset: offset as i32 };
+            return Address {
+                base: address.base,
+                offset: offset as i32,
+            };
         }
         let offset = self.ir.constant(Type::ADDRESS, offset as u64);
         self.ir.binary(BinaryOp::Add, address.base, offset).into()
@@ -108,11 +124,18 @@ impl Lowerer<'_> {
 
     /// An address as one value.
     pub fn pointer(&mut self, address: Address) -> Value {
-        match (self.ir.body().insts[address.base.index()], u32::try_from(address.offset)) {
+        match (
+            self.ir.body().insts[address.base.index()],
+            u32::try_from(address.offset),
+        ) {
             (_, Ok(0)) => address.base,
-            (Inst::SlotAddress(slot, 0), Ok(offset)) => self.ir.push(Inst::SlotAddress(slot, offset)),
+            (Inst::SlotAddress(slot, 0), Ok(offset)) => {
+                self.ir.push(Inst::SlotAddress(slot, offset))
+            }
             _ => {
-                let offset = self.ir.constant(Type::ADDRESS, i64::from(address.offset) as u64);
+                let offset = self
+                    .ir
+                    .constant(Type::ADDRESS, i64::from(address.offset) as u64);
                 self.ir.binary(BinaryOp::Add, address.base, offset)
             }
         }
@@ -133,9 +156,11 @@ impl Lowerer<'_> {
         match place {
             Place::Value(value) => value,
             Place::Var(var) => self.ir.get(var),
-            Place::Memory(address) => {
-                self.ir.load(self.scalar_type(ty).unwrap_or(Type::ADDRESS), address.base, address.offset)
-            }
+            Place::Memory(address) => self.ir.load(
+                self.scalar_type(ty).unwrap_or(Type::ADDRESS),
+                address.base,
+                address.offset,
+            ),
         }
     }
 

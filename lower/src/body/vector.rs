@@ -21,8 +21,12 @@ impl Lowerer<'_> {
             if !op.is_comparison() {
                 return this.ir.binary(arithmetic(op, ty, signed), a, b);
             }
-            let holds = this.ir.compare(comparison(op, signed || ty.lane().is_float()), a, b);
-            let Some(mask) = Type::integer(ty.size()) else { return holds };
+            let holds = this
+                .ir
+                .compare(comparison(op, signed || ty.lane().is_float()), a, b);
+            let Some(mask) = Type::integer(ty.size()) else {
+                return holds;
+            };
             let one = this.ir.resize(holds, mask, false);
             this.ir.push(Inst::Unary(UnaryOp::Negate, mask, one))
         });
@@ -50,8 +54,15 @@ impl Lowerer<'_> {
         to: Address,
         compute: impl Fn(&mut Self, Type, [Value; N]) -> Value,
     ) {
-        let (lane, size) = (self.scalar_type(self.lane_of(vector)).unwrap_or(Type::I8), self.size_of(vector));
-        let packed = if self.cx.program.simd { size / 16 * 16 } else { 0 };
+        let (lane, size) = (
+            self.scalar_type(self.lane_of(vector)).unwrap_or(Type::I8),
+            self.size_of(vector),
+        );
+        let packed = if self.cx.program.simd {
+            size / 16 * 16
+        } else {
+            0
+        };
         for (ty, range) in [(lane.vector(), 0..packed), (lane, packed..size)] {
             let step = |this: &mut Self, at: &dyn Fn(&mut Self, Address) -> Address| {
                 let values = operands.map(|operand| {
@@ -62,14 +73,15 @@ impl Lowerer<'_> {
                 this.ir.store(result, address.base, address.offset);
             };
             if range.len() as u32 <= UNROLLED_STEPS * ty.size() {
-                range
-                    .step_by(ty.size() as usize)
-                    .for_each(|offset| step(self, &|this, address| this.displace(address, offset.into())));
+                range.step_by(ty.size() as usize).for_each(|offset| {
+                    step(self, &|this, address| this.displace(address, offset.into()))
+                });
                 continue;
             }
-            let [start, end, stride] =
-                [range.start, range.end, ty.size()].map(|bytes| self.ir.constant(Type::ADDRESS, bytes.into()));
-            let (cursor, again, done) = (self.ir.var(Type::ADDRESS), self.ir.block(), self.ir.block());
+            let [start, end, stride] = [range.start, range.end, ty.size()]
+                .map(|bytes| self.ir.constant(Type::ADDRESS, bytes.into()));
+            let (cursor, again, done) =
+                (self.ir.var(Type::ADDRESS), self.ir.block(), self.ir.block());
             self.ir.set(cursor, start);
             self.ir.start(again);
             let offset = self.ir.get(cursor);

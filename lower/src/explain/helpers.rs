@@ -12,10 +12,19 @@ use super::plan::{each_statement, result_of, returned_locals};
 /// The helpers of the modules that hold these of the program's tests. They do not depend on the selection.
 pub(crate) fn helpers(program: &Program, selected: &[usize]) -> FxHashSet<InstanceId> {
     let module_of = |test: &Test| program.item(program.instance(test.instance).key.def).module;
-    let wanted: FxHashSet<usize> = selected.iter().map(|&index| module_of(&program.tests[index])).collect();
-    let groups = program.tests.par_chunk_by(|a, b| a.span.file == b.span.file);
-    let groups = groups.map(|tests| (module_of(&tests[0]), tests)).filter(|(module, _)| wanted.contains(module));
-    groups.flat_map_iter(|(module, tests)| helpers_in(program, &program.modules[module], tests)).collect()
+    let wanted: FxHashSet<usize> = selected
+        .iter()
+        .map(|&index| module_of(&program.tests[index]))
+        .collect();
+    let groups = program
+        .tests
+        .par_chunk_by(|a, b| a.span.file == b.span.file);
+    let groups = groups
+        .map(|tests| (module_of(&tests[0]), tests))
+        .filter(|(module, _)| wanted.contains(module));
+    groups
+        .flat_map_iter(|(module, tests)| helpers_in(program, &program.modules[module], tests))
+        .collect()
 }
 
 /// The private functions of a module whose result becomes that of one of its tests.
@@ -25,8 +34,7 @@ fn helpers_in(program: &Program, module: &Module, tests: &[Test]) -> FxHashSet<I
     let body = |instance| program.instance(instance).body();
     let is_private = |instance| {
         let item = program.item(program.instance(instance).key.def);
-        let is_plain =
-            matches!(&item.kind, ItemKind::Function(it) if it.instance.is_some() && !it.oblivious && !it.naked);
+        let is_plain = matches!(&item.kind, ItemKind::Function(it) if it.instance.is_some() && !it.oblivious && !it.naked);
         is_plain && !item.is_pub && item.symbol.is_none() && item.span.file == module.file
     };
     let mut candidates = FxHashSet::default();
@@ -35,13 +43,21 @@ fn helpers_in(program: &Program, module: &Module, tests: &[Test]) -> FxHashSet<I
         let Some(body) = body(caller) else { continue };
         let returned = returned_locals(body);
         each_statement(&body.stmts, &mut |stmt| {
-            let called = result_of(stmt, body, &returned).and_then(|(_, value)| callee(value, body));
-            pending.extend(called.filter(|&called| is_private(called) && candidates.insert(called)));
+            let called =
+                result_of(stmt, body, &returned).and_then(|(_, value)| callee(value, body));
+            pending
+                .extend(called.filter(|&called| is_private(called) && candidates.insert(called)));
         });
     }
     let mut helpers = candidates.clone();
     for &def in module.items.iter().take_while(|_| !candidates.is_empty()) {
-        let ItemKind::Function(Function { instance: Some(function), .. }) = program.item(def).kind else { continue };
+        let ItemKind::Function(Function {
+            instance: Some(function),
+            ..
+        }) = program.item(def).kind
+        else {
+            continue;
+        };
         for expr in body(function).iter().flat_map(|body| &body.exprs) {
             if let ExprKind::Function(named) = expr.kind
                 && (named == function || !candidates.contains(&function))
@@ -64,7 +80,9 @@ pub(crate) fn key(program: &Program, instance: InstanceId) -> u64 {
 
 /// The function that an expression calls directly.
 pub(super) fn callee(expr: ExprId, body: &Body) -> Option<InstanceId> {
-    let ExprKind::Call(callee, _) = body.expr(expr).kind else { return None };
+    let ExprKind::Call(callee, _) = body.expr(expr).kind else {
+        return None;
+    };
     match body.expr(callee).kind {
         ExprKind::Function(instance) => Some(instance),
         _ => None,

@@ -38,8 +38,16 @@ pub(crate) enum Role {
 
 impl Watch {
     pub fn condition(root: ExprId, body: &Body, types: &Types) -> Watch {
-        let mut chooser = Chooser { body, types, operands: Vec::new() };
-        chooser.visit(Operand { expr: root, is_optional: false, role: Role::Tested(None) });
+        let mut chooser = Chooser {
+            body,
+            types,
+            operands: Vec::new(),
+        };
+        chooser.visit(Operand {
+            expr: root,
+            is_optional: false,
+            role: Role::Tested(None),
+        });
         let mut operands = chooser.operands;
         if operands.len() > MAX_OPERANDS {
             operands.retain(|operand| matches!(operand.role, Role::Tested(_)));
@@ -51,15 +59,29 @@ impl Watch {
     /// The first operand is the result itself.
     pub fn result(root: ExprId, body: &Body, types: &Types) -> Watch {
         let mut watch = Watch::condition(root, body, types);
-        if watch.operands.first().is_none_or(|first| first.expr != root) {
-            watch.operands.insert(0, Operand { expr: root, is_optional: false, role: Role::Hidden });
+        if watch
+            .operands
+            .first()
+            .is_none_or(|first| first.expr != root)
+        {
+            watch.operands.insert(
+                0,
+                Operand {
+                    expr: root,
+                    is_optional: false,
+                    role: Role::Hidden,
+                },
+            );
             watch.operands.truncate(MAX_OPERANDS);
         }
         watch
     }
 
     pub fn flag_words(&self) -> usize {
-        self.operands.iter().rposition(|operand| operand.is_optional).map_or(0, |last| last / 8 + 1)
+        self.operands
+            .iter()
+            .rposition(|operand| operand.is_optional)
+            .map_or(0, |last| last / 8 + 1)
     }
 
     pub fn words(&self) -> usize {
@@ -84,8 +106,13 @@ impl Chooser<'_> {
         }
         let mut is_secret = leads_to_secret(expr.ty, self.types);
         let mut part = |expr, role, is_optional| {
-            is_secret |=
-                with_stack(|| self.visit(Operand { expr, role, is_optional: operand.is_optional || is_optional }));
+            is_secret |= with_stack(|| {
+                self.visit(Operand {
+                    expr,
+                    role,
+                    is_optional: operand.is_optional || is_optional,
+                })
+            });
         };
         match expr.kind {
             ExprKind::Binary(op, left, right) if op.is_logical() => {
@@ -99,13 +126,24 @@ impl Chooser<'_> {
             ExprKind::Unary(UnaryOp::Not, inner) => part(inner, Role::Tested(None), false),
             ExprKind::Call(callee, arguments) => {
                 part(callee, Role::Hidden, false);
-                body.list(arguments).iter().for_each(|&argument| part(argument, Role::Argument, false));
+                body.list(arguments)
+                    .iter()
+                    .for_each(|&argument| part(argument, Role::Argument, false));
             }
             ExprKind::Index(base, index) => {
-                part(base, if body.expr(base).ty == TypeId::STRING { Role::Inner } else { Role::Hidden }, false);
+                part(
+                    base,
+                    if body.expr(base).ty == TypeId::STRING {
+                        Role::Inner
+                    } else {
+                        Role::Hidden
+                    },
+                    false,
+                );
                 part(index, Role::Inner, false);
             }
-            ExprKind::Unary(UnaryOp::Deref | UnaryOp::AddressOf, inner) | ExprKind::Field(inner, _) => {
+            ExprKind::Unary(UnaryOp::Deref | UnaryOp::AddressOf, inner)
+            | ExprKind::Field(inner, _) => {
                 part(inner, Role::Hidden, false);
             }
             ExprKind::Assign(target, value) => {
@@ -123,7 +161,9 @@ impl Chooser<'_> {
                 part(inner, Role::Inner, false);
             }
             ExprKind::Record(list) | ExprKind::Elements(list) => {
-                body.list(list).iter().for_each(|&element| part(element, Role::Inner, false));
+                body.list(list)
+                    .iter()
+                    .for_each(|&element| part(element, Role::Inner, false));
             }
             _ => {}
         }
@@ -161,9 +201,15 @@ impl Chooser<'_> {
 
 /// For `?bytes[3]` of an array of `u8`, how many bytes are left from there.
 pub(super) fn buffer_size(expr: ExprId, body: &Body, types: &Types) -> Option<usize> {
-    let ExprKind::Unary(UnaryOp::AddressOf, element) = body.expr(expr).kind else { return None };
-    let ExprKind::Index(array, index) = body.expr(element).kind else { return None };
-    let Kind::Array(TypeId::U8, length) = *types.kind(body.expr(array).ty) else { return None };
+    let ExprKind::Unary(UnaryOp::AddressOf, element) = body.expr(expr).kind else {
+        return None;
+    };
+    let ExprKind::Index(array, index) = body.expr(element).kind else {
+        return None;
+    };
+    let Kind::Array(TypeId::U8, length) = *types.kind(body.expr(array).ty) else {
+        return None;
+    };
     usize::try_from(i128::from(length) - body.expr(index).kind.as_int()?).ok()
 }
 

@@ -52,13 +52,20 @@ pub(super) struct Point {
 
 impl Plan {
     pub fn new(body: &Body, types: &Types) -> Plan {
-        let mut planner = Planner { body, types, returned: returned_locals(body), plan: Plan::default() };
+        let mut planner = Planner {
+            body,
+            types,
+            returned: returned_locals(body),
+            plan: Plan::default(),
+        };
         planner.block(&body.stmts, &mut Guards::default());
         planner.plan
     }
 
     pub fn before(&self, stmt: &Stmt) -> &[Action] {
-        self.before.get(&address(stmt)).map_or(&[], |actions| actions)
+        self.before
+            .get(&address(stmt))
+            .map_or(&[], |actions| actions)
     }
 
     /// The watch that the value of an expression goes to, and its index there.
@@ -82,7 +89,9 @@ struct Guards<'a> {
 
 impl<'a> Guards<'a> {
     fn extended(&self, arms: &[Arm], owner: &'a Stmt, start: Option<&'a Stmt>) -> Guards<'a> {
-        let own = arms[arms.len().saturating_sub(MAX_GUARDS)..].iter().filter_map(|arm| Some((arm.condition?, owner)));
+        let own = arms[arms.len().saturating_sub(MAX_GUARDS)..]
+            .iter()
+            .filter_map(|arm| Some((arm.condition?, owner)));
         let mut conditions: SmallVec<_> = self.conditions.iter().copied().chain(own).collect();
         conditions.drain(..conditions.len().saturating_sub(MAX_GUARDS));
         Guards { conditions, start }
@@ -107,18 +116,37 @@ impl<'a> Planner<'a> {
                 StmtKind::If(arms) => {
                     for (last, arm) in arms.iter().enumerate() {
                         with_stack(|| {
-                            self.block(&arm.body, &mut guards.extended(&arms[..=last], stmt, arm.body.first()))
+                            self.block(
+                                &arm.body,
+                                &mut guards.extended(&arms[..=last], stmt, arm.body.first()),
+                            )
                         });
                     }
                     // In `if (ok) { ret 0; } ret 1;` the condition leads to the failure by being false.
-                    let leaving = &arms[..arms.iter().take_while(|arm| returned_value(arm).is_some()).count()];
-                    if leaving.iter().filter_map(returned_value).any(|value| self.constant(value) == Some(0)) {
+                    let leaving = &arms[..arms
+                        .iter()
+                        .take_while(|arm| returned_value(arm).is_some())
+                        .count()];
+                    if leaving
+                        .iter()
+                        .filter_map(returned_value)
+                        .any(|value| self.constant(value) == Some(0))
+                    {
                         after_pass = Some(guards.extended(leaving, stmt, stmts.get(index + 1)));
                     }
                 }
                 _ => {
                     if let Some((target, value)) = result_of(stmt, self.body, &self.returned) {
-                        self.point(Point { target, value, span: stmt.span, guards: SmallVec::new() }, stmt, guards);
+                        self.point(
+                            Point {
+                                target,
+                                value,
+                                span: stmt.span,
+                                guards: SmallVec::new(),
+                            },
+                            stmt,
+                            guards,
+                        );
                     }
                 }
             }
@@ -132,27 +160,46 @@ impl<'a> Planner<'a> {
         }
         // An assignment such as `code = step(i)` is on the passing path too, where notes would cost time.
         let kind = self.body.expr(point.value).kind;
-        let counts_failures =
-            matches!(kind, ExprKind::Binary(BinaryOp::Add | BinaryOp::BitOr, _, step) if self.constant(step).is_some());
+        let counts_failures = matches!(kind, ExprKind::Binary(BinaryOp::Add | BinaryOp::BitOr, _, step) if self.constant(step).is_some());
         if point.target.is_none() || constant.is_some() || counts_failures {
-            point.guards =
-                guards.conditions.iter().filter_map(|&(condition, owner)| self.condition(condition, owner)).collect();
+            point.guards = guards
+                .conditions
+                .iter()
+                .filter_map(|&(condition, owner)| self.condition(condition, owner))
+                .collect();
         }
         let start = guards.start.take_if(|_| !point.guards.is_empty());
         for &watch in &point.guards {
             if let Some(start) = start {
-                self.note_before(start, Site { watch: Some(watch), point: None });
+                self.note_before(
+                    start,
+                    Site {
+                        watch: Some(watch),
+                        point: None,
+                    },
+                );
             }
         }
         let number = Some(self.plan.points.len());
         match (constant, self.plan.sites.last_mut()) {
             // The usual `if (...) { ret 1; }` makes one call.
-            (Some(_), Some(last)) if start.is_some_and(|start| std::ptr::eq(start, stmt)) => last.point = number,
-            (Some(_), _) => self.note_before(stmt, Site { watch: None, point: number }),
+            (Some(_), Some(last)) if start.is_some_and(|start| std::ptr::eq(start, stmt)) => {
+                last.point = number
+            }
+            (Some(_), _) => self.note_before(
+                stmt,
+                Site {
+                    watch: None,
+                    point: number,
+                },
+            ),
             (None, _) => {
                 let watch = self.watch(Watch::result(point.value, self.body, self.types), stmt);
                 self.plan.results.insert(point.value, self.plan.sites.len());
-                self.plan.sites.push(Site { watch: Some(watch), point: number });
+                self.plan.sites.push(Site {
+                    watch: Some(watch),
+                    point: number,
+                });
             }
         }
         self.plan.points.push(point);
@@ -168,18 +215,32 @@ impl<'a> Planner<'a> {
 
     fn watch(&mut self, watch: Watch, owner: &Stmt) -> usize {
         let number = self.plan.watches.len();
-        self.plan
-            .operands
-            .extend(watch.operands.iter().enumerate().map(|(index, operand)| (operand.expr, (number, index))));
+        self.plan.operands.extend(
+            watch
+                .operands
+                .iter()
+                .enumerate()
+                .map(|(index, operand)| (operand.expr, (number, index))),
+        );
         if watch.flag_words() > 0 {
-            self.plan.before.entry(address(owner)).or_default().push(Action::ClearFlags { watch: number });
+            self.plan
+                .before
+                .entry(address(owner))
+                .or_default()
+                .push(Action::ClearFlags { watch: number });
         }
         self.plan.watches.push(watch);
         number
     }
 
     fn note_before(&mut self, stmt: &Stmt, site: Site) {
-        self.plan.before.entry(address(stmt)).or_default().push(Action::Note { site: self.plan.sites.len() });
+        self.plan
+            .before
+            .entry(address(stmt))
+            .or_default()
+            .push(Action::Note {
+                site: self.plan.sites.len(),
+            });
         self.plan.sites.push(site);
     }
 
@@ -189,7 +250,11 @@ impl<'a> Planner<'a> {
 }
 
 /// The value that a statement returns, or gives to one of the `returned` locals.
-pub(super) fn result_of(stmt: &Stmt, body: &Body, returned: &[LocalId]) -> Option<(Option<LocalId>, ExprId)> {
+pub(super) fn result_of(
+    stmt: &Stmt,
+    body: &Body,
+    returned: &[LocalId],
+) -> Option<(Option<LocalId>, ExprId)> {
     let (local, value) = match stmt.kind {
         StmtKind::Return(value) => return Some((None, value?)),
         StmtKind::Local(local, value) => (local, value?),
@@ -218,7 +283,9 @@ pub(super) fn each_statement(stmts: &[Stmt], visit: &mut impl FnMut(&Stmt)) {
         match &stmt.kind {
             StmtKind::Block(inner) => each_statement(inner, visit),
             StmtKind::For(arm) => each_statement(&arm.body, visit),
-            StmtKind::If(arms) => arms.iter().for_each(|arm| with_stack(|| each_statement(&arm.body, visit))),
+            StmtKind::If(arms) => arms
+                .iter()
+                .for_each(|arm| with_stack(|| each_statement(&arm.body, visit))),
             _ => visit(stmt),
         }
     }

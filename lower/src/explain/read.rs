@@ -32,14 +32,30 @@ pub enum StepKind {
 }
 
 /// Follows the `result` of a test back through `ret`s, assignments and helpers, as far as the record tells.
-pub fn explain(program: &Program, sources: &Sources, test: InstanceId, result: i32, record: &[u64]) -> Vec<Step> {
+pub fn explain(
+    program: &Program,
+    sources: &Sources,
+    test: InstanceId,
+    result: i32,
+    record: &[u64],
+) -> Vec<Step> {
     let mut notes = Note::read_all(record);
     let (mut steps, mut source) = (Vec::new(), Some((test, None)));
     while let Some((function, target)) = source.take() {
-        let Some(body) = program.instance(function).body() else { break };
+        let Some(body) = program.instance(function).body() else {
+            break;
+        };
         let types = &program.types;
-        let reader = Reader { sources, types, body, plan: Plan::new(body, types), key: key(program, function) };
-        let Some(point) = reader.rewind(&mut notes, target, result) else { break };
+        let reader = Reader {
+            sources,
+            types,
+            body,
+            plan: Plan::new(body, types),
+            key: key(program, function),
+        };
+        let Some(point) = reader.rewind(&mut notes, target, result) else {
+            break;
+        };
         let kind = match target {
             Some(local) => StepKind::Assigned(body.local(local).name),
             None if function == test => StepKind::TestReturned,
@@ -63,21 +79,50 @@ struct Reader<'a> {
 
 impl Reader<'_> {
     /// Drops the notes after the last point that set `target`, if that point accounts for the result.
-    fn rewind(&self, notes: &mut Vec<Note>, target: Option<LocalId>, result: i32) -> Option<&Point> {
-        let point_of = |note| Some(&self.plan.points[self.site(note)?.point?]).filter(|point| point.target == target);
-        let (index, point) = notes.iter().enumerate().rev().find_map(|(index, note)| Some((index, point_of(note)?)))?;
+    fn rewind(
+        &self,
+        notes: &mut Vec<Note>,
+        target: Option<LocalId>,
+        result: i32,
+    ) -> Option<&Point> {
+        let point_of = |note| {
+            Some(&self.plan.points[self.site(note)?.point?]).filter(|point| point.target == target)
+        };
+        let (index, point) = notes
+            .iter()
+            .enumerate()
+            .rev()
+            .find_map(|(index, note)| Some((index, point_of(note)?)))?;
         notes.truncate(index + 1);
-        let constant = self.body.expr(point.value).kind.as_int().map(|value| value as i32);
-        (constant.or(notes[index].values.first().map(|value| value.bits as i32)) == Some(result)).then_some(point)
+        let constant = self
+            .body
+            .expr(point.value)
+            .kind
+            .as_int()
+            .map(|value| value as i32);
+        (constant.or(notes[index].values.first().map(|value| value.bits as i32)) == Some(result))
+            .then_some(point)
     }
 
     fn step(&self, kind: StepKind, point: &Point, notes: &[Note]) -> Step {
-        let mut step = Step { kind, statement: point.span, conditions: Vec::new(), values: Vec::new() };
-        let own = notes.last().and_then(|note| self.site(note)?.watch).filter(|watch| !point.guards.contains(watch));
+        let mut step = Step {
+            kind,
+            statement: point.span,
+            conditions: Vec::new(),
+            values: Vec::new(),
+        };
+        let own = notes
+            .last()
+            .and_then(|note| self.site(note)?.watch)
+            .filter(|watch| !point.guards.contains(watch));
         for &number in point.guards.iter().chain(&own) {
             let watch = &self.plan.watches[number];
-            step.conditions.extend((Some(number) != own).then_some(self.body.expr(watch.root).span));
-            let note = notes.iter().rev().find(|note| self.site(note).is_some_and(|site| site.watch == Some(number)));
+            step.conditions
+                .extend((Some(number) != own).then_some(self.body.expr(watch.root).span));
+            let note = notes.iter().rev().find(|note| {
+                self.site(note)
+                    .is_some_and(|site| site.watch == Some(number))
+            });
             for named in note.into_iter().flat_map(|note| self.values(watch, note)) {
                 if named.0 != named.1 && !step.values.contains(&named) {
                     step.values.push(named);
@@ -88,13 +133,22 @@ impl Reader<'_> {
     }
 
     fn site(&self, note: &Note) -> Option<Site> {
-        self.plan.sites.get(note.site).copied().filter(|_| note.function == self.key)
+        self.plan
+            .sites
+            .get(note.site)
+            .copied()
+            .filter(|_| note.function == self.key)
     }
 
     fn values(&self, watch: &Watch, note: &Note) -> Vec<(String, String)> {
-        let flags: Vec<u8> =
-            note.values.iter().skip(watch.operands.len()).flat_map(|word| word.bits.to_le_bytes()).collect();
-        let has_run = |index: usize, operand: &Operand| !operand.is_optional || flags.get(index) == Some(&1);
+        let flags: Vec<u8> = note
+            .values
+            .iter()
+            .skip(watch.operands.len())
+            .flat_map(|word| word.bits.to_le_bytes())
+            .collect();
+        let has_run =
+            |index: usize, operand: &Operand| !operand.is_optional || flags.get(index) == Some(&1);
         let operands = watch.operands.iter().zip(&note.values).enumerate();
         operands
             .filter(|&(index, (operand, value))| {
@@ -121,12 +175,20 @@ impl Reader<'_> {
                 _ => number.to_string(),
             };
         }
-        match (ty, value.text.as_deref().and_then(|text| self.safe_part(operand.expr, text))) {
+        match (
+            ty,
+            value
+                .text
+                .as_deref()
+                .and_then(|text| self.safe_part(operand.expr, text)),
+        ) {
             (TypeId::F32, _) => format!("{:?}", f32::from_bits(bits as u32)),
             (TypeId::F64, _) => format!("{:?}", f64::from_bits(bits)),
             _ if bits == 0 => "nil".to_owned(),
             // `==` compares the addresses of strings, so equal texts can differ.
-            (_, Some(text)) if peer.is_some_and(|peer| peer != "nil") => format!("{} at {bits:#x}", quoted(text)),
+            (_, Some(text)) if peer.is_some_and(|peer| peer != "nil") => {
+                format!("{} at {bits:#x}", quoted(text))
+            }
             (_, Some(text)) => quoted(text),
             (TypeId::STRING, None) if value.text.is_none() => format!("{bits:#x} (not readable)"),
             _ => format!("{bits:#x}"),
@@ -138,13 +200,18 @@ impl Reader<'_> {
         if let Some(size) = buffer_size(expr, self.body, self.types) {
             return Some(&text[..size.min(text.len())]);
         }
-        let has_secrets = self.body.exprs.iter().any(|expr| leads_to_secret(expr.ty, self.types));
+        let has_secrets = self
+            .body
+            .exprs
+            .iter()
+            .any(|expr| leads_to_secret(expr.ty, self.types));
         (!has_secrets || self.body.strings.iter().any(|literal| **literal == *text)).then_some(text)
     }
 
     /// An expression's source on one line.
     fn text(&self, expr: ExprId) -> String {
-        let text: String = source::characters(self.sources.text(self.body.expr(expr).span)).collect();
+        let text: String =
+            source::characters(self.sources.text(self.body.expr(expr).span)).collect();
         let line = text.lines().map(str::trim).collect::<Vec<_>>().join(" ");
         match line.char_indices().nth(MAX_EXPRESSION) {
             Some((end, _)) => format!("{}...", &line[..end]),
@@ -156,8 +223,15 @@ impl Reader<'_> {
 /// As a string literal. The reporter escapes control characters.
 fn quoted(text: &[u8]) -> String {
     let chunk = |chunk: std::str::Utf8Chunk<'_>| {
-        format!("{}{}", chunk.valid().replace('\\', r"\\").replace('"', "\\\""), chunk.invalid().escape_ascii())
+        format!(
+            "{}{}",
+            chunk.valid().replace('\\', r"\\").replace('"', "\\\""),
+            chunk.invalid().escape_ascii()
+        )
     };
     let more = if text.len() >= MAX_TEXT { "..." } else { "" };
-    format!("\"{}\"{more}", text.utf8_chunks().map(chunk).collect::<String>())
+    format!(
+        "\"{}\"{more}",
+        text.utf8_chunks().map(chunk).collect::<String>()
+    )
 }

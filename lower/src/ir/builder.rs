@@ -6,8 +6,8 @@ use std::sync::Arc;
 use rustc_hash::FxHashMap;
 
 use super::{
-    AsmBlock, AsmId, BinaryOp, Block, Body, Call, CallId, Callee, Comparison, Conversion, Function, Inlining, Inst,
-    Loc, Ref, Reference, Signature, Slot, SlotLayout, SymbolId, Type, Value, Var,
+    AsmBlock, AsmId, BinaryOp, Block, Body, Call, CallId, Callee, Comparison, Conversion, Function,
+    Inlining, Inst, Loc, Ref, Reference, Signature, Slot, SlotLayout, SymbolId, Type, Value, Var,
 };
 
 /// Builds one function, whose symbols are named by keys of type `K` until it is finished.
@@ -35,7 +35,10 @@ impl<K: Clone + Eq + Hash> Builder<K> {
     pub fn new(signature: Arc<Signature>) -> Self {
         Builder {
             loc: Loc::NONE,
-            body: Body { signature, ..Body::default() },
+            body: Body {
+                signature,
+                ..Body::default()
+            },
             locs: Vec::new(),
             keys: Vec::new(),
             refs: FxHashMap::default(),
@@ -85,7 +88,9 @@ impl<K: Clone + Eq + Hash> Builder<K> {
         }
         match inst {
             Inst::Jump(target) => self.target(target),
-            Inst::Branch { then, otherwise, .. } => {
+            Inst::Branch {
+                then, otherwise, ..
+            } => {
                 self.target(then);
                 self.target(otherwise);
             }
@@ -115,7 +120,11 @@ impl<K: Clone + Eq + Hash> Builder<K> {
     }
 
     pub fn branch(&mut self, condition: Value, then: Block, otherwise: Block) {
-        self.push(Inst::Branch { condition, then, otherwise });
+        self.push(Inst::Branch {
+            condition,
+            then,
+            otherwise,
+        });
     }
 
     pub fn param(&mut self, index: usize) -> Value {
@@ -148,11 +157,19 @@ impl<K: Clone + Eq + Hash> Builder<K> {
     }
 
     pub fn load(&mut self, ty: Type, address: Value, offset: i32) -> Value {
-        self.push(Inst::Load { ty, address, offset })
+        self.push(Inst::Load {
+            ty,
+            address,
+            offset,
+        })
     }
 
     pub fn store(&mut self, value: Value, address: Value, offset: i32) {
-        self.push(Inst::Store { value, address, offset });
+        self.push(Inst::Store {
+            value,
+            address,
+            offset,
+        });
     }
 
     pub fn binary(&mut self, op: BinaryOp, left: Value, right: Value) -> Value {
@@ -194,7 +211,12 @@ impl<K: Clone + Eq + Hash> Builder<K> {
         let start = self.body.arguments.len() as u32;
         self.body.arguments.extend_from_slice(arguments);
         let arguments = start..self.body.arguments.len() as u32;
-        self.body.calls.push(Call { callee, signature, arguments, result });
+        self.body.calls.push(Call {
+            callee,
+            signature,
+            arguments,
+            result,
+        });
         self.push(Inst::Call(CallId::new(self.body.calls.len() - 1)))
     }
 
@@ -205,11 +227,17 @@ impl<K: Clone + Eq + Hash> Builder<K> {
 
     /// The type of a value that an instruction of this function gave.
     pub fn type_of(&self, value: Value) -> Type {
-        self.body.type_of(value).expect("an operand is an instruction with a result")
+        self.body
+            .type_of(value)
+            .expect("an operand is an instruction with a result")
     }
 
     fn is_open(&self) -> bool {
-        !self.body.insts.last().is_some_and(|inst| inst.is_terminator())
+        !self
+            .body
+            .insts
+            .last()
+            .is_some_and(|inst| inst.is_terminator())
     }
 
     fn target(&mut self, block: Block) {

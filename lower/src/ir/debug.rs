@@ -15,7 +15,10 @@ pub struct Loc {
 
 impl Loc {
     /// The position of synthesized code.
-    pub const NONE: Loc = Loc { file: FileId(u32::MAX), offset: 0 };
+    pub const NONE: Loc = Loc {
+        file: FileId(u32::MAX),
+        offset: 0,
+    };
 }
 
 #[derive(Clone, Debug)]
@@ -29,8 +32,14 @@ pub struct SourceFile {
 impl SourceFile {
     /// The line of an offset and its column in bytes, both counted from 1.
     pub fn position(&self, offset: u32) -> (u32, u32) {
-        let line = self.line_starts.partition_point(|&start| start <= offset).max(1);
-        (line as u32, offset - self.line_starts.get(line - 1).copied().unwrap_or(0) + 1)
+        let line = self
+            .line_starts
+            .partition_point(|&start| start <= offset)
+            .max(1);
+        (
+            line as u32,
+            offset - self.line_starts.get(line - 1).copied().unwrap_or(0) + 1,
+        )
     }
 }
 

@@ -18,7 +18,10 @@ pub(crate) struct Node {
 const NONE: usize = usize::MAX;
 
 impl Flow {
-    pub fn new<Targets: Iterator<Item = usize>>(count: usize, targets: impl Fn(usize) -> Targets) -> Flow {
+    pub fn new<Targets: Iterator<Item = usize>>(
+        count: usize,
+        targets: impl Fn(usize) -> Targets,
+    ) -> Flow {
         let mut nodes = vec![Node::default(); count];
         for node in 0..count {
             for target in targets(node) {
@@ -58,7 +61,11 @@ impl Dominators {
             subtrees[node] = start..start + sizes[node];
             order[start] = node;
         }
-        Dominators { order, parents, subtrees }
+        Dominators {
+            order,
+            parents,
+            subtrees,
+        }
     }
 
     pub fn is_reachable(&self, node: usize) -> bool {
@@ -77,7 +84,11 @@ impl Dominators {
 
     /// The predecessors that close a loop at `header`.
     pub fn latches(&self, flow: &Flow, header: usize) -> impl Iterator<Item = usize> {
-        flow.nodes[header].predecessors.iter().copied().filter(move |&latch| self.dominates(header, latch))
+        flow.nodes[header]
+            .predecessors
+            .iter()
+            .copied()
+            .filter(move |&latch| self.dominates(header, latch))
     }
 }
 
@@ -99,7 +110,11 @@ fn immediate_dominators(flow: &Flow, search: &Search) -> Vec<usize> {
         forest.ancestors[number] = parent;
         for waiting in std::mem::take(&mut buckets[parent]) {
             let best = forest.best(waiting);
-            immediate[waiting] = if forest.semi[best] < forest.semi[waiting] { best } else { parent };
+            immediate[waiting] = if forest.semi[best] < forest.semi[waiting] {
+                best
+            } else {
+                parent
+            };
         }
     }
     let mut by_node = vec![0; flow.nodes.len()];
@@ -126,7 +141,12 @@ struct Search {
 impl Search {
     fn new(flow: &Flow) -> Search {
         let numbers = vec![NONE; flow.nodes.len()];
-        let mut search = Search { preorder: vec![0], postorder: Vec::new(), numbers, parents: vec![0] };
+        let mut search = Search {
+            preorder: vec![0],
+            postorder: Vec::new(),
+            numbers,
+            parents: vec![0],
+        };
         search.numbers[0] = 0;
         let mut stack = vec![(0, flow.nodes[0].successors.iter())];
         while let Some((node, successors)) = stack.last_mut() {
@@ -158,7 +178,12 @@ struct Forest {
 
 impl Forest {
     fn new(count: usize) -> Forest {
-        Forest { ancestors: vec![NONE; count], labels: (0..count).collect(), semi: (0..count).collect(), path: vec![] }
+        Forest {
+            ancestors: vec![NONE; count],
+            labels: (0..count).collect(),
+            semi: (0..count).collect(),
+            path: vec![],
+        }
     }
 
     /// The node with the smallest semidominator on the path from `number` up to, but without, its root.
@@ -199,14 +224,23 @@ mod tests {
         let mut random = fastrand::Rng::with_seed(1);
         for _ in 0..300 {
             let count = random.usize(2..14);
-            let mut targets = |_| (0..random.usize(..5).min(2)).map(|_| random.usize(1..count)).collect();
+            let mut targets = |_| {
+                (0..random.usize(..5).min(2))
+                    .map(|_| random.usize(1..count))
+                    .collect()
+            };
             let edges: Vec<Vec<usize>> = (0..count).map(&mut targets).collect();
             let flow = Flow::new(count, |node| edges[node].iter().copied());
             let dominators = Dominators::new(&flow);
             for dominator in 0..count {
                 for node in 0..count {
-                    let expected = reaches(&flow, node, None) && !reaches(&flow, node, Some(dominator));
-                    assert_eq!(dominators.dominates(dominator, node), expected, "{dominator}, {node} in {edges:?}");
+                    let expected =
+                        reaches(&flow, node, None) && !reaches(&flow, node, Some(dominator));
+                    assert_eq!(
+                        dominators.dominates(dominator, node),
+                        expected,
+                        "{dominator}, {node} in {edges:?}"
+                    );
                 }
             }
         }

@@ -83,7 +83,10 @@ pub enum Inst {
 
 impl Inst {
     pub fn is_terminator(self) -> bool {
-        matches!(self, Inst::Jump(_) | Inst::Branch { .. } | Inst::Return(_) | Inst::Unreachable)
+        matches!(
+            self,
+            Inst::Jump(_) | Inst::Branch { .. } | Inst::Return(_) | Inst::Unreachable
+        )
     }
 }
 
@@ -119,7 +122,9 @@ impl Type {
 
     /// The integer type of 1, 2, 4 or 8 bytes.
     pub fn integer(size: u32) -> Option<Type> {
-        [Type::I8, Type::I16, Type::I32, Type::I64].into_iter().find(|ty| ty.size() == size)
+        [Type::I8, Type::I16, Type::I32, Type::I64]
+            .into_iter()
+            .find(|ty| ty.size() == size)
     }
 
     pub fn is_integer(self) -> bool {

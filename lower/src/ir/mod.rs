@@ -98,12 +98,17 @@ impl Program {
 
     /// Finds a symbol by its linker name, in linear time.
     pub fn find(&self, name: &str) -> Option<SymbolId> {
-        self.symbols.iter().position(|symbol| symbol.name == name).map(SymbolId::new)
+        self.symbols
+            .iter()
+            .position(|symbol| symbol.name == name)
+            .map(SymbolId::new)
     }
 
     /// The defined functions, in symbol order.
     pub fn functions(&self) -> impl Iterator<Item = (SymbolId, &Function)> {
-        (0..self.symbols.len()).map(SymbolId::new).filter_map(|id| Some((id, self.function(id)?)))
+        (0..self.symbols.len())
+            .map(SymbolId::new)
+            .filter_map(|id| Some((id, self.function(id)?)))
     }
 }
 
@@ -158,7 +163,10 @@ impl Definition {
             Definition::Data(data) => (&[], &data.pointers),
             Definition::Import(_) => (&[], &[]),
         };
-        symbols.iter().copied().chain(pointers.iter().map(|pointer| pointer.target))
+        symbols
+            .iter()
+            .copied()
+            .chain(pointers.iter().map(|pointer| pointer.target))
     }
 }
 

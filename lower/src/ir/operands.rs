@@ -7,7 +7,9 @@ impl Inst {
     pub fn targets(self) -> impl Iterator<Item = Block> {
         match self {
             Inst::Jump(target) => [Some(target), None],
-            Inst::Branch { then, otherwise, .. } => [Some(then), Some(otherwise)],
+            Inst::Branch {
+                then, otherwise, ..
+            } => [Some(then), Some(otherwise)],
             _ => [None, None],
         }
         .into_iter()
@@ -18,9 +20,15 @@ impl Inst {
     pub fn map_targets(self, mut map: impl FnMut(Block) -> Block) -> Inst {
         match self {
             Inst::Jump(target) => Inst::Jump(map(target)),
-            Inst::Branch { condition, then, otherwise } => {
-                Inst::Branch { condition, then: map(then), otherwise: map(otherwise) }
-            }
+            Inst::Branch {
+                condition,
+                then,
+                otherwise,
+            } => Inst::Branch {
+                condition,
+                then: map(then),
+                otherwise: map(otherwise),
+            },
             other => other,
         }
     }
@@ -34,14 +42,33 @@ impl Inst {
             | Inst::Unary(_, _, only)
             | Inst::Convert(_, _, only)
             | Inst::ExtractLane(_, only, _)
-            | Inst::Branch { condition: only, .. }
+            | Inst::Branch {
+                condition: only, ..
+            }
             | Inst::Return(Some(only)) => *only = map(*only),
-            Inst::Store { value: first, address: second, .. }
-            | Inst::Copy { to: first, from: second, .. }
-            | Inst::InsertLane { vector: first, value: second, .. }
+            Inst::Store {
+                value: first,
+                address: second,
+                ..
+            }
+            | Inst::Copy {
+                to: first,
+                from: second,
+                ..
+            }
+            | Inst::InsertLane {
+                vector: first,
+                value: second,
+                ..
+            }
             | Inst::Binary(_, _, first, second)
             | Inst::Compare(_, _, first, second) => (*first, *second) = (map(*first), map(*second)),
-            Inst::Select { condition, then, otherwise, .. } => {
+            Inst::Select {
+                condition,
+                then,
+                otherwise,
+                ..
+            } => {
                 (*condition, *then, *otherwise) = (map(*condition), map(*then), map(*otherwise));
             }
             Inst::Label(_)
@@ -69,7 +96,11 @@ impl Body {
             if let Callee::Indirect(target) = call.callee {
                 visit(target);
             }
-            self.arguments_of(call).iter().copied().chain(call.result).for_each(visit);
+            self.arguments_of(call)
+                .iter()
+                .copied()
+                .chain(call.result)
+                .for_each(visit);
         } else {
             inst.map_operands(|operand| {
                 visit(operand);

@@ -6,8 +6,8 @@ use std::fmt::{self, Debug, Display, Formatter, Write};
 use rayon::prelude::*;
 
 use super::{
-    Callee, Data, Definition, Function, Inlining, Inst, Linkage, Param, Program, Ref, Signature, Symbol, SymbolId,
-    Type, Value,
+    Callee, Data, Definition, Function, Inlining, Inst, Linkage, Param, Program, Ref, Signature,
+    Symbol, SymbolId, Type, Value,
 };
 
 /// The text of each of [`Program::modules`], in their order.
@@ -16,7 +16,14 @@ pub fn print(program: &Program) -> Vec<String> {
     for (index, symbol) in program.symbols.iter().enumerate() {
         members[symbol.module.index()].push(SymbolId::new(index));
     }
-    let texts = members.par_iter().enumerate().map(|(module, members)| ModuleText { program, module, members });
+    let texts = members
+        .par_iter()
+        .enumerate()
+        .map(|(module, members)| ModuleText {
+            program,
+            module,
+            members,
+        });
     texts.map(|text| text.to_string()).collect()
 }
 
@@ -28,7 +35,11 @@ struct ModuleText<'a> {
 
 impl Display for ModuleText<'_> {
     fn fmt(&self, out: &mut Formatter) -> fmt::Result {
-        writeln!(out, "module {}", Name(&self.program.modules[self.module].name))?;
+        writeln!(
+            out,
+            "module {}",
+            Name(&self.program.modules[self.module].name)
+        )?;
         let externs = self.externs();
         if !externs.is_empty() {
             writeln!(out)?;
@@ -40,9 +51,11 @@ impl Display for ModuleText<'_> {
             let symbol = self.program.symbol(id);
             match &symbol.definition {
                 Definition::Data(data) => self.write_data(out, symbol, data)?,
-                Definition::Function(function) => {
-                    FunctionText { program: self.program, function }.write(out, symbol)?
+                Definition::Function(function) => FunctionText {
+                    program: self.program,
+                    function,
                 }
+                .write(out, symbol)?,
                 Definition::Import(_) => {}
             }
         }
@@ -53,18 +66,31 @@ impl Display for ModuleText<'_> {
 impl ModuleText<'_> {
     /// The module's imports, and what it names but does not define.
     fn externs(&self) -> BTreeSet<SymbolId> {
-        let named = self.members.iter().flat_map(|&id| self.program.symbol(id).definition.named_symbols().chain([id]));
+        let named = self.members.iter().flat_map(|&id| {
+            self.program
+                .symbol(id)
+                .definition
+                .named_symbols()
+                .chain([id])
+        });
         named
             .filter(|&id| {
                 let symbol = self.program.symbol(id);
-                symbol.module.index() != self.module || matches!(symbol.definition, Definition::Import(_))
+                symbol.module.index() != self.module
+                    || matches!(symbol.definition, Definition::Import(_))
             })
             .collect()
     }
 
     fn write_data(&self, out: &mut Formatter, symbol: &Symbol, data: &Data) -> fmt::Result {
         let keyword = if data.writable { "var" } else { "val" };
-        write!(out, "\n{keyword} @{} size {} align {}", Name(&symbol.name), data.size, data.align)?;
+        write!(
+            out,
+            "\n{keyword} @{} size {} align {}",
+            Name(&symbol.name),
+            data.size,
+            data.align
+        )?;
         write_placement(out, symbol)?;
         writeln!(out, " {{")?;
         if !data.bytes.is_empty() {
@@ -72,7 +98,12 @@ impl ModuleText<'_> {
         }
         for pointer in &data.pointers {
             let target = Name(&self.program.symbol(pointer.target).name);
-            writeln!(out, "    at {}: @{target}{}", pointer.offset, Offset(pointer.addend))?;
+            writeln!(
+                out,
+                "    at {}: @{target}{}",
+                pointer.offset,
+                Offset(pointer.addend)
+            )?;
         }
         writeln!(out, "}}")
     }
@@ -83,9 +114,15 @@ fn write_extern(out: &mut Formatter, symbol: &Symbol) -> fmt::Result {
     write!(out, "extern ")?;
     match &symbol.definition {
         Definition::Function(function) => write_heading(out, symbol, function)?,
-        Definition::Data(data) => write!(out, "{} @{name}", if data.writable { "var" } else { "val" })?,
+        Definition::Data(data) => {
+            write!(out, "{} @{name}", if data.writable { "var" } else { "val" })?
+        }
         Definition::Import(import) => {
-            write!(out, "{} @{name}", if import.is_function { "fun" } else { "var" })?;
+            write!(
+                out,
+                "{} @{name}",
+                if import.is_function { "fun" } else { "var" }
+            )?;
             if let Some(library) = &import.library {
                 write!(out, " library {}", Quoted(library.as_bytes()))?;
             }
@@ -106,7 +143,10 @@ fn write_placement(out: &mut Formatter, symbol: &Symbol) -> fmt::Result {
     if symbol.linkage != Linkage::Hidden {
         write!(out, " {}", Word(symbol.linkage))?;
     }
-    symbol.section.iter().try_for_each(|section| write!(out, " section {}", Quoted(section.as_bytes())))
+    symbol
+        .section
+        .iter()
+        .try_for_each(|section| write!(out, " section {}", Quoted(section.as_bytes())))
 }
 
 struct FunctionText<'a> {
@@ -125,9 +165,17 @@ impl FunctionText<'_> {
             Inlining::Always => " inline",
             Inlining::Never => " noinline",
         };
-        writeln!(out, "{inlining}{} {{", if body.naked { " naked" } else { "" })?;
+        writeln!(
+            out,
+            "{inlining}{} {{",
+            if body.naked { " naked" } else { "" }
+        )?;
         for (index, slot) in body.slots.iter().enumerate() {
-            writeln!(out, "    slot s{index} size {} align {}", slot.size, slot.align)?;
+            writeln!(
+                out,
+                "    slot s{index} size {} align {}",
+                slot.size, slot.align
+            )?;
         }
         for (index, ty) in body.vars.iter().enumerate() {
             writeln!(out, "    var v{index}: {ty}")?;
@@ -159,23 +207,43 @@ impl FunctionText<'_> {
                 _ if bits < 1 << 16 => write!(out, "const {bits}"),
                 _ => write!(out, "const {bits:#x}"),
             },
-            Inst::SlotAddress(slot, offset) => write!(out, "address s{}{}", slot.0, Offset(offset.into())),
+            Inst::SlotAddress(slot, offset) => {
+                write!(out, "address s{}{}", slot.0, Offset(offset.into()))
+            }
             Inst::SymbolAddress(reference) => write!(out, "address @{}", self.name(reference)),
             Inst::Get(_, var) => write!(out, "get v{}", var.0),
             Inst::Set(var, value) => write!(out, "set v{}, {value}", var.0),
-            Inst::Load { address, offset, .. } => write!(out, "load [{address}{}]", Offset(offset.into())),
-            Inst::Store { value, address, offset } => {
+            Inst::Load {
+                address, offset, ..
+            } => write!(out, "load [{address}{}]", Offset(offset.into())),
+            Inst::Store {
+                value,
+                address,
+                offset,
+            } => {
                 write!(out, "store [{address}{}], {value}", Offset(offset.into()))
             }
             Inst::Copy { to, from, size } => write!(out, "copy [{to}], [{from}], {size}"),
             Inst::Zero { to, size } => write!(out, "zero [{to}], {size}"),
             Inst::Unary(op, _, operand) => write!(out, "{} {operand}", Word(op)),
             Inst::Binary(op, _, left, right) => write!(out, "{} {left}, {right}", Word(op)),
-            Inst::Compare(comparison, _, left, right) => write!(out, "{} {left}, {right}", Word(comparison)),
+            Inst::Compare(comparison, _, left, right) => {
+                write!(out, "{} {left}, {right}", Word(comparison))
+            }
             Inst::Convert(conversion, _, operand) => write!(out, "{} {operand}", Word(conversion)),
-            Inst::Select { condition, then, otherwise, .. } => write!(out, "select {condition}, {then}, {otherwise}"),
+            Inst::Select {
+                condition,
+                then,
+                otherwise,
+                ..
+            } => write!(out, "select {condition}, {then}, {otherwise}"),
             Inst::ExtractLane(_, vector, lane) => write!(out, "extract {vector}[{lane}]"),
-            Inst::InsertLane { vector, lane, value, .. } => write!(out, "insert {vector}[{lane}], {value}"),
+            Inst::InsertLane {
+                vector,
+                lane,
+                value,
+                ..
+            } => write!(out, "insert {vector}[{lane}], {value}"),
             Inst::Call(call) => {
                 let call = &body.calls[call.index()];
                 match call.callee {
@@ -184,15 +252,23 @@ impl FunctionText<'_> {
                     Callee::System(name) => write!(out, "syscall {}", Word(name))?,
                 }
                 write!(out, "({})", List(body.arguments_of(call)))?;
-                call.result.iter().try_for_each(|result| write!(out, " into [{result}]"))
+                call.result
+                    .iter()
+                    .try_for_each(|result| write!(out, " into [{result}]"))
             }
             Inst::Asm(block) => {
                 let block = &body.asm[block.index()];
                 write!(out, "asm {}", Quoted(block.text.as_bytes()))?;
-                block.bindings.iter().try_for_each(|local| write!(out, ", {} = s{}", Name(&local.name), local.slot.0))
+                block.bindings.iter().try_for_each(|local| {
+                    write!(out, ", {} = s{}", Name(&local.name), local.slot.0)
+                })
             }
             Inst::Jump(target) => write!(out, "jump b{}", target.0),
-            Inst::Branch { condition, then, otherwise } => {
+            Inst::Branch {
+                condition,
+                then,
+                otherwise,
+            } => {
                 write!(out, "branch {condition}, b{}, b{}", then.0, otherwise.0)
             }
             Inst::Return(Some(value)) => write!(out, "return {value}"),
@@ -202,7 +278,12 @@ impl FunctionText<'_> {
     }
 
     fn name(&self, reference: Ref) -> Name<'_> {
-        Name(&self.program.symbol(self.function.symbols[reference.index()]).name)
+        Name(
+            &self
+                .program
+                .symbol(self.function.symbols[reference.index()])
+                .name,
+        )
     }
 }
 
@@ -221,7 +302,9 @@ impl Display for Type {
 impl Display for Signature {
     fn fmt(&self, out: &mut Formatter) -> fmt::Result {
         write!(out, "({})", List(&self.params))?;
-        self.result.iter().try_for_each(|result| write!(out, " -> {result}"))
+        self.result
+            .iter()
+            .try_for_each(|result| write!(out, " -> {result}"))
     }
 }
 
@@ -253,10 +336,9 @@ struct List<'a, T>(&'a [T]);
 
 impl<T: Display> Display for List<'_, T> {
     fn fmt(&self, out: &mut Formatter) -> fmt::Result {
-        self.0
-            .iter()
-            .enumerate()
-            .try_for_each(|(index, item)| write!(out, "{}{item}", if index > 0 { ", " } else { "" }))
+        self.0.iter().enumerate().try_for_each(|(index, item)| {
+            write!(out, "{}{item}", if index > 0 { ", " } else { "" })
+        })
     }
 }
 
@@ -264,7 +346,11 @@ struct Offset(i64);
 
 impl Display for Offset {
     fn fmt(&self, out: &mut Formatter) -> fmt::Result {
-        if self.0 == 0 { Ok(()) } else { write!(out, "{:+}", self.0) }
+        if self.0 == 0 {
+            Ok(())
+        } else {
+            write!(out, "{:+}", self.0)
+        }
     }
 }
 
@@ -273,9 +359,16 @@ struct Name<'a>(&'a str);
 
 impl Display for Name<'_> {
     fn fmt(&self, out: &mut Formatter) -> fmt::Result {
-        let plain =
-            !self.0.is_empty() && self.0.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"_.$".contains(&byte));
-        if plain { out.write_str(self.0) } else { Quoted(self.0.as_bytes()).fmt(out) }
+        let plain = !self.0.is_empty()
+            && self
+                .0
+                .bytes()
+                .all(|byte| byte.is_ascii_alphanumeric() || b"_.$".contains(&byte));
+        if plain {
+            out.write_str(self.0)
+        } else {
+            Quoted(self.0.as_bytes()).fmt(out)
+        }
     }
 }
 
@@ -289,7 +382,9 @@ impl Display for Quoted<'_> {
             for character in chunk.valid().chars() {
                 match character {
                     '\'' => out.write_char(character)?,
-                    _ if character.is_ascii() => write!(out, "{}", (character as u8).escape_ascii())?,
+                    _ if character.is_ascii() => {
+                        write!(out, "{}", (character as u8).escape_ascii())?
+                    }
                     _ => write!(out, "{}", character.escape_debug())?,
                 }
             }
@@ -308,19 +403,50 @@ mod tests {
 
     #[test]
     fn a_test_prints_under_its_label_and_as_an_extern_where_it_is_named() {
-        let modules = ["app.main", "runner"].map(|name| Module { name: name.into(), file: None }).into();
-        let mut program = Program { modules, ..Program::default() };
+        let modules = ["app.main", "runner"]
+            .map(|name| Module {
+                name: name.into(),
+                file: None,
+            })
+            .into();
+        let mut program = Program {
+            modules,
+            ..Program::default()
+        };
         let mut add = |name: &str, module, definition| {
             let (name, module) = (name.into(), ModuleId(module));
-            program.add(Symbol { name, module, linkage: Linkage::Hidden, section: None, loc: Loc::NONE, definition })
+            program.add(Symbol {
+                name,
+                module,
+                linkage: Linkage::Hidden,
+                section: None,
+                loc: Loc::NONE,
+                definition,
+            })
         };
         let mut builder = Builder::new(Arc::new(Signature::scalar(&[], Some(Type::I32))));
         let result = builder.constant(Type::I32, 7);
         builder.push(Inst::Return(Some(result)));
-        let test = Function { test: Some(b"it's \"caf\xc3\xa9\"\n\x1b\xff".into()), ..builder.finish() };
+        let test = Function {
+            test: Some(b"it's \"caf\xc3\xa9\"\n\x1b\xff".into()),
+            ..builder.finish()
+        };
         let target = add("app.main.test 0", 0, Definition::Function(Box::new(test)));
-        let pointers = vec![DataPointer { offset: 0, target, addend: 0 }];
-        add("table", 1, Definition::Data(Data { size: 8, align: 8, pointers, ..Data::default() }));
+        let pointers = vec![DataPointer {
+            offset: 0,
+            target,
+            addend: 0,
+        }];
+        add(
+            "table",
+            1,
+            Definition::Data(Data {
+                size: 8,
+                align: 8,
+                pointers,
+                ..Data::default()
+            }),
+        );
 
         let heading = r#"test "it's \"café\"\n\x1b\xff" @"app.main.test 0"() -> i32"#;
         let table = "val @table size 8 align 8 {\n    at 0: @\"app.main.test 0\"\n}";

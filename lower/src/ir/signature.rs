@@ -14,7 +14,11 @@ impl Signature {
     /// A signature of unsigned integers, addresses and floats.
     pub fn scalar(params: &[Type], result: Option<Type>) -> Signature {
         let param = |ty: Type| Param::Scalar { ty, signed: false };
-        Signature { params: params.iter().copied().map(param).collect(), result: result.map(param), fixed_params: None }
+        Signature {
+            params: params.iter().copied().map(param).collect(),
+            result: result.map(param),
+            fixed_params: None,
+        }
     }
 }
 

@@ -20,7 +20,9 @@ pub fn signed(ty: Type, bits: u64) -> i64 {
 /// Whether the operation can fault, given its right operand if that is known.
 pub fn may_fault(op: BinaryOp, ty: Type, right: Option<u64>) -> bool {
     match op {
-        BinaryOp::SignedDiv | BinaryOp::SignedRem => right.is_none_or(|bits| bits == 0 || bits == ones(ty)),
+        BinaryOp::SignedDiv | BinaryOp::SignedRem => {
+            right.is_none_or(|bits| bits == 0 || bits == ones(ty))
+        }
         BinaryOp::UnsignedDiv | BinaryOp::UnsignedRem => right.is_none_or(|bits| bits == 0),
         _ => false,
     }

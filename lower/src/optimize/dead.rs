@@ -10,7 +10,8 @@ use crate::ir::{Inst, Type, Value};
 
 pub fn remove_dead_code(graph: &mut Graph) {
     let usage = slots::usage(graph);
-    let is_unread = |place| private_slot(&usage, place).is_some_and(|slot| !usage[slot.index()].is_read);
+    let is_unread =
+        |place| private_slot(&usage, place).is_some_and(|slot| !usage[slot.index()].is_read);
     let mut marks = Marks {
         live: vec![false; graph.body.insts.len()],
         sets: vec![SmallVec::new(); graph.body.vars.len()],
@@ -20,10 +21,20 @@ pub fn remove_dead_code(graph: &mut Graph) {
         match graph.inst(value) {
             Inst::Set(var, _) => marks.sets[var.index()].push(value),
             Inst::Copy { to, from, .. } if is_unread(Place::new(graph, to, 0, 0)) => {
-                graph.set_inst(value, Inst::Load { ty: Type::I8, address: from, offset: 0 });
+                graph.set_inst(
+                    value,
+                    Inst::Load {
+                        ty: Type::I8,
+                        address: from,
+                        offset: 0,
+                    },
+                );
             }
-            Inst::Store { address: to, .. } | Inst::Zero { to, .. } if is_unread(Place::new(graph, to, 0, 0)) => {}
-            Inst::Binary(op, ty, _, right) if may_fault(op, ty, graph.bits(right)) => marks.pending.push(value),
+            Inst::Store { address: to, .. } | Inst::Zero { to, .. }
+                if is_unread(Place::new(graph, to, 0, 0)) => {}
+            Inst::Binary(op, ty, _, right) if may_fault(op, ty, graph.bits(right)) => {
+                marks.pending.push(value)
+            }
             Inst::Get(..) | Inst::Load { .. } => {}
             inst if is_computation(inst) => {}
             _ => marks.pending.push(value),
@@ -48,8 +59,12 @@ impl Marks {
         while let Some(value) = self.pending.pop() {
             if !std::mem::replace(&mut self.live[value.index()], true) {
                 match graph.inst(value) {
-                    Inst::Get(_, var) => self.pending.extend(std::mem::take(&mut self.sets[var.index()])),
-                    inst => graph.body.for_each_operand(inst, |operand| self.pending.push(operand)),
+                    Inst::Get(_, var) => self
+                        .pending
+                        .extend(std::mem::take(&mut self.sets[var.index()])),
+                    inst => graph
+                        .body
+                        .for_each_operand(inst, |operand| self.pending.push(operand)),
                 }
             }
         }
@@ -65,7 +80,9 @@ impl Marks {
                 Inst::Load { address, .. } => Some((value, Place::new(graph, address, 0, 0).base)),
                 _ => None,
             });
-            let mut loads = loads.filter(|(_, base)| matches!(base, Base::Pointer(_))).peekable();
+            let mut loads = loads
+                .filter(|(_, base)| matches!(base, Base::Pointer(_)))
+                .peekable();
             if loads.peek().is_none() {
                 continue;
             }
@@ -76,7 +93,11 @@ impl Marks {
                     }
                 });
             }
-            self.pending.extend(loads.filter(|&(_, base)| touched.insert((block, base))).map(|(value, _)| value));
+            self.pending.extend(
+                loads
+                    .filter(|&(_, base)| touched.insert((block, base)))
+                    .map(|(value, _)| value),
+            );
         }
         self.spread(graph);
     }

@@ -19,7 +19,9 @@ pub fn is_small(graph: &Graph, block: usize, weight: usize) -> bool {
     let values = &graph.blocks[block];
     values.len() <= MAX_LENGTH
         && graph.weight(values) <= weight
-        && values.iter().all(|&value| !matches!(graph.inst(value), Inst::Asm(_)))
+        && values
+            .iter()
+            .all(|&value| !matches!(graph.inst(value), Inst::Asm(_)))
 }
 
 /// Returns whether there was anything to do.
@@ -29,12 +31,26 @@ pub fn duplicate(graph: &mut Graph, routes: &[Route]) -> bool {
     }
     pass_results_in_variables(graph, routes);
     // Every copy is made before any edge moves, so that each is a copy of the block that its route names.
-    let copies: Vec<Vec<Block>> =
-        routes.iter().map(|route| route.path.iter().map(|&block| copy_block(graph, block)).collect()).collect();
+    let copies: Vec<Vec<Block>> = routes
+        .iter()
+        .map(|route| {
+            route
+                .path
+                .iter()
+                .map(|&block| copy_block(graph, block))
+                .collect()
+        })
+        .collect();
     for (route, copies) in routes.iter().zip(copies) {
         let mut from = route.from;
         for (&original, copy) in route.path.iter().zip(copies) {
-            let redirect = |target: Block| if target.index() == original { copy } else { target };
+            let redirect = |target: Block| {
+                if target.index() == original {
+                    copy
+                } else {
+                    target
+                }
+            };
             graph.set_terminator(from, graph.terminator(from).map_targets(redirect));
             from = copy.index();
         }
@@ -44,12 +60,18 @@ pub fn duplicate(graph: &mut Graph, routes: &[Route]) -> bool {
 
 /// Makes other blocks read the results of the blocks to be copied from variables, which the copies then set too.
 fn pass_results_in_variables(graph: &mut Graph, routes: &[Route]) {
-    let mut copied: Vec<usize> = routes.iter().flat_map(|route| &route.path).copied().collect();
+    let mut copied: Vec<usize> = routes
+        .iter()
+        .flat_map(|route| &route.path)
+        .copied()
+        .collect();
     copied.sort_unstable();
     copied.dedup();
     let mut homes = vec![None; graph.body.insts.len()];
     for &block in &copied {
-        graph.blocks[block].iter().for_each(|value| homes[value.index()] = Some(block));
+        graph.blocks[block]
+            .iter()
+            .for_each(|value| homes[value.index()] = Some(block));
     }
     let mut vars = FxHashMap::<Value, Var>::default();
     for block in 0..graph.blocks.len() {
@@ -74,7 +96,9 @@ fn pass_results_in_variables(graph: &mut Graph, routes: &[Route]) {
     for block in copied {
         for value in std::mem::take(&mut graph.blocks[block]) {
             graph.site = graph.sites[value.index()];
-            let set = vars.get(&value).map(|&var| graph.add(Inst::Set(var, value)));
+            let set = vars
+                .get(&value)
+                .map(|&var| graph.add(Inst::Set(var, value)));
             graph.blocks[block].extend([value].into_iter().chain(set));
         }
     }
@@ -93,7 +117,9 @@ fn copy_block(graph: &mut Graph, block: usize) -> Block {
         };
         graph.site = graph.sites[value.index()];
         let copy = graph.add(inst);
-        graph.map_operands(copy, |_, operand| copies.get(&operand).copied().unwrap_or(operand));
+        graph.map_operands(copy, |_, operand| {
+            copies.get(&operand).copied().unwrap_or(operand)
+        });
         copies.insert(value, copy);
         copy
     });

@@ -3,8 +3,8 @@
 use super::graph::{Graph, Site, is_leaf};
 use crate::ir::flow::Dominators;
 use crate::ir::{
-    BinaryOp, Block, Builder, Callee, DebugFunction, DebugLocal, Definition, Function, InlinedCall, Inst, Program, Ref,
-    Reference, Slot, SymbolId, Type, Value, Var,
+    BinaryOp, Block, Builder, Callee, DebugFunction, DebugLocal, Definition, Function, InlinedCall,
+    Inst, Program, Ref, Reference, Slot, SymbolId, Type, Value, Var,
 };
 
 /// `original` is the function as it was lowered.
@@ -23,13 +23,20 @@ pub fn emit(mut graph: Graph, original: &Function, program: &Program) -> Functio
         sites: Vec::new(),
     };
     emitter.builder.loc = graph.sites[0].loc;
-    emitter.params = (0..graph.body.signature.params.len()).map(|index| emitter.builder.param(index)).collect();
+    emitter.params = (0..graph.body.signature.params.len())
+        .map(|index| emitter.builder.param(index))
+        .collect();
     emitter.sites.resize(emitter.params.len(), graph.sites[0]);
-    order[1..].iter().for_each(|&block| emitter.blocks[block] = emitter.builder.block());
+    order[1..]
+        .iter()
+        .for_each(|&block| emitter.blocks[block] = emitter.builder.block());
     order.iter().for_each(|&block| emitter.emit_block(block));
     Function {
         inlined: emitter.inlined_calls(),
-        debug: original.debug.as_ref().map(|debug| emitter.debug(debug, original.body.insts.len())),
+        debug: original
+            .debug
+            .as_ref()
+            .map(|debug| emitter.debug(debug, original.body.insts.len())),
         inlining: original.inlining,
         test: original.test.clone(),
         ..emitter.builder.finish()
@@ -73,7 +80,12 @@ impl Emitter<'_> {
                 Some(index) if offset == 0 => return self.params[index as usize],
                 Some(index) => {
                     let offset = self.builder.constant(Type::ADDRESS, offset.into());
-                    Inst::Binary(BinaryOp::Add, Type::ADDRESS, self.params[index as usize], offset)
+                    Inst::Binary(
+                        BinaryOp::Add,
+                        Type::ADDRESS,
+                        self.params[index as usize],
+                        offset,
+                    )
                 }
                 None => Inst::SlotAddress(self.slot(slot), offset),
             },
@@ -87,15 +99,26 @@ impl Emitter<'_> {
                     Callee::Indirect(target) => Callee::Indirect(self.operand(target)),
                     system @ Callee::System(_) => system,
                 };
-                let arguments: Vec<_> =
-                    body.arguments_of(call).iter().map(|&argument| self.operand(argument)).collect();
+                let arguments: Vec<_> = body
+                    .arguments_of(call)
+                    .iter()
+                    .map(|&argument| self.operand(argument))
+                    .collect();
                 let result = call.result.map(|result| self.operand(result));
-                return self.builder.call(callee, call.signature.clone(), &arguments, result);
+                return self
+                    .builder
+                    .call(callee, call.signature.clone(), &arguments, result);
             }
             Inst::Asm(block) => {
                 let mut block = body.asm[block.index()].clone();
-                block.bindings.iter_mut().for_each(|binding| binding.slot = self.slot(binding.slot));
-                block.symbols.iter_mut().for_each(|(_, symbol)| *symbol = self.reference(*symbol));
+                block
+                    .bindings
+                    .iter_mut()
+                    .for_each(|binding| binding.slot = self.slot(binding.slot));
+                block
+                    .symbols
+                    .iter_mut()
+                    .for_each(|(_, symbol)| *symbol = self.reference(*symbol));
                 self.builder.asm(block);
                 return Value::new(self.builder.body().insts.len() - 1);
             }
@@ -119,17 +142,29 @@ impl Emitter<'_> {
     }
 
     fn var(&mut self, var: Var) -> Var {
-        *self.vars[var.index()].get_or_insert_with(|| self.builder.var(self.graph.body.vars[var.index()]))
+        *self.vars[var.index()]
+            .get_or_insert_with(|| self.builder.var(self.graph.body.vars[var.index()]))
     }
 
     fn slot(&mut self, slot: Slot) -> Slot {
         let layout = self.graph.body.slots[slot.index()];
-        *self.slots[slot.index()].get_or_insert_with(|| self.builder.slot(layout.size, layout.align))
+        *self.slots[slot.index()]
+            .get_or_insert_with(|| self.builder.slot(layout.size, layout.align))
     }
 
     fn reference(&mut self, symbol: Ref) -> Ref {
-        let is_import = matches!(self.program.symbols[symbol.index()].definition, Definition::Import(_));
-        self.builder.reference(SymbolId(symbol.0), if is_import { Reference::Imported } else { Reference::Defined })
+        let is_import = matches!(
+            self.program.symbols[symbol.index()].definition,
+            Definition::Import(_)
+        );
+        self.builder.reference(
+            SymbolId(symbol.0),
+            if is_import {
+                Reference::Imported
+            } else {
+                Reference::Defined
+            },
+        )
     }
 
     fn inlined_calls(&self) -> Vec<InlinedCall> {
@@ -141,15 +176,26 @@ impl Emitter<'_> {
         for run in self.sites.chunk_by(|one, next| one.frame == next.frame) {
             let end = start + run.len() as u32;
             let mut chain: Vec<_> =
-                std::iter::successors(run[0].frame, |&frame| frames[frame as usize].parent).collect();
+                std::iter::successors(run[0].frame, |&frame| frames[frame as usize].parent)
+                    .collect();
             chain.reverse();
-            open.truncate(open.iter().zip(&chain).take_while(|((old, _), new)| old == *new).count());
+            open.truncate(
+                open.iter()
+                    .zip(&chain)
+                    .take_while(|((old, _), new)| old == *new)
+                    .count(),
+            );
             for &index in &chain[open.len()..] {
                 let frame = &frames[index as usize];
                 open.push((index, calls.len()));
-                calls.push(InlinedCall { insts: start..end, callee: frame.callee.clone(), call_site: frame.call_site });
+                calls.push(InlinedCall {
+                    insts: start..end,
+                    callee: frame.callee.clone(),
+                    call_site: frame.call_site,
+                });
             }
-            open.iter().for_each(|&(_, call)| calls[call].insts.end = end);
+            open.iter()
+                .for_each(|&(_, call)| calls[call].insts.end = end);
             start = end;
         }
         calls
@@ -164,13 +210,29 @@ impl Emitter<'_> {
             starts[site.origin as usize] = starts[site.origin as usize].min(index);
             ends[site.origin as usize + 1] = index + 1;
         }
-        (0..old_length).rev().for_each(|index| starts[index] = starts[index].min(starts[index + 1]));
+        (0..old_length)
+            .rev()
+            .for_each(|index| starts[index] = starts[index].min(starts[index + 1]));
         (0..old_length).for_each(|index| ends[index + 1] = ends[index + 1].max(ends[index]));
-        let locals = debug.locals.iter().filter(|local| !self.graph.roles[local.slot.index()].staging);
+        let locals = debug
+            .locals
+            .iter()
+            .filter(|local| !self.graph.roles[local.slot.index()].staging);
         let locals = locals.filter_map(|local| {
-            let (start, end) = (starts[local.scope.start as usize], ends[local.scope.end as usize]);
-            Some(DebugLocal { slot: self.slots[local.slot.index()]?, scope: start.min(end)..end, ..local.clone() })
+            let (start, end) = (
+                starts[local.scope.start as usize],
+                ends[local.scope.end as usize],
+            );
+            Some(DebugLocal {
+                slot: self.slots[local.slot.index()]?,
+                scope: start.min(end)..end,
+                ..local.clone()
+            })
         });
-        DebugFunction { name: debug.name.clone(), result: debug.result, locals: locals.collect() }
+        DebugFunction {
+            name: debug.name.clone(),
+            result: debug.result,
+            locals: locals.collect(),
+        }
     }
 }

@@ -29,29 +29,76 @@ fn step(graph: &mut Graph, inst: Inst) -> Option<Folded> {
     match inst {
         Inst::Unary(op, ty, operand) if ty.is_integer() => {
             let bits = graph.bits(operand)?;
-            number(graph, ty, if op == UnaryOp::Not { !bits } else { bits.wrapping_neg() })
+            number(
+                graph,
+                ty,
+                if op == UnaryOp::Not {
+                    !bits
+                } else {
+                    bits.wrapping_neg()
+                },
+            )
         }
         Inst::Binary(op, ty, left, right) if ty.is_integer() => binary(graph, op, ty, left, right),
-        Inst::Compare(comparison, ty, left, right) if ty.is_integer() => compare(graph, comparison, ty, left, right),
+        Inst::Compare(comparison, ty, left, right) if ty.is_integer() => {
+            compare(graph, comparison, ty, left, right)
+        }
         Inst::Convert(conversion, ty, operand) => convert(graph, conversion, ty, operand),
-        Inst::Select { ty, condition, then, otherwise } => select(graph, ty, condition, [then, otherwise]),
+        Inst::Select {
+            ty,
+            condition,
+            then,
+            otherwise,
+        } => select(graph, ty, condition, [then, otherwise]),
         Inst::ExtractLane(ty, vector, lane) => match graph.inst(vector) {
             Inst::Const(_, bits) => number(graph, ty, bits),
-            Inst::InsertLane { lane: set, value, .. } if set == lane => Some(Folded::Value(value)),
-            Inst::InsertLane { vector, .. } => Some(Folded::Inst(Inst::ExtractLane(ty, vector, lane))),
+            Inst::InsertLane {
+                lane: set, value, ..
+            } if set == lane => Some(Folded::Value(value)),
+            Inst::InsertLane { vector, .. } => {
+                Some(Folded::Inst(Inst::ExtractLane(ty, vector, lane)))
+            }
             _ => None,
         },
-        Inst::Load { ty, address, offset } => {
-            displace(graph, address, offset).map(|(address, offset)| Folded::Inst(Inst::Load { ty, address, offset }))
-        }
-        Inst::Store { value, address, offset } => displace(graph, address, offset)
-            .map(|(address, offset)| Folded::Inst(Inst::Store { value, address, offset })),
-        Inst::Branch { then, otherwise, .. } if then == otherwise => Some(Folded::Inst(Inst::Jump(then))),
-        Inst::Branch { condition, then, otherwise } => Some(Folded::Inst(match graph.bits(condition) {
+        Inst::Load {
+            ty,
+            address,
+            offset,
+        } => displace(graph, address, offset).map(|(address, offset)| {
+            Folded::Inst(Inst::Load {
+                ty,
+                address,
+                offset,
+            })
+        }),
+        Inst::Store {
+            value,
+            address,
+            offset,
+        } => displace(graph, address, offset).map(|(address, offset)| {
+            Folded::Inst(Inst::Store {
+                value,
+                address,
+                offset,
+            })
+        }),
+        Inst::Branch {
+            then, otherwise, ..
+        } if then == otherwise => Some(Folded::Inst(Inst::Jump(then))),
+        Inst::Branch {
+            condition,
+            then,
+            otherwise,
+        } => Some(Folded::Inst(match graph.bits(condition) {
             Some(bits) => Inst::Jump(if bits == 0 { otherwise } else { then }),
             None => {
-                let (condition, [then, otherwise]) = plainer_test(graph, condition, [then, otherwise])?;
-                Inst::Branch { condition, then, otherwise }
+                let (condition, [then, otherwise]) =
+                    plainer_test(graph, condition, [then, otherwise])?;
+                Inst::Branch {
+                    condition,
+                    then,
+                    otherwise,
+                }
             }
         })),
         _ => None,
@@ -66,21 +113,36 @@ fn binary(graph: &mut Graph, op: BinaryOp, ty: Type, left: Value, right: Value) 
     use BinaryOp::{Add, And, Mul, Or, Sub, Xor};
     let commutes = matches!(op, Add | Mul | And | Or | Xor);
     let bits = match (graph.bits(left), graph.bits(right)) {
-        (Some(left), Some(right)) => return number(graph, ty, constant::binary(op, ty, left, right)?),
-        (Some(_), None) if commutes => return Some(Folded::Inst(Inst::Binary(op, ty, right, left))),
+        (Some(left), Some(right)) => {
+            return number(graph, ty, constant::binary(op, ty, left, right)?);
+        }
+        (Some(_), None) if commutes => {
+            return Some(Folded::Inst(Inst::Binary(op, ty, right, left)));
+        }
         (_, bits) => bits?,
     };
     match (op, graph.inst(left)) {
-        (Add | Or | Xor | BinaryOp::ShiftLeft | BinaryOp::SignedShiftRight | BinaryOp::UnsignedShiftRight, _)
-            if bits == 0 =>
-        {
+        (
+            Add
+            | Or
+            | Xor
+            | BinaryOp::ShiftLeft
+            | BinaryOp::SignedShiftRight
+            | BinaryOp::UnsignedShiftRight,
+            _,
+        ) if bits == 0 => Some(Folded::Value(left)),
+        (Mul | BinaryOp::SignedDiv | BinaryOp::UnsignedDiv, _) if bits == 1 => {
             Some(Folded::Value(left))
         }
-        (Mul | BinaryOp::SignedDiv | BinaryOp::UnsignedDiv, _) if bits == 1 => Some(Folded::Value(left)),
         (Mul, _) if bits == 0 => Some(Folded::Value(right)),
         (And, _) if possible_bits(graph, left, DEPTH) & bits == 0 => number(graph, ty, 0),
         (And, _) if possible_bits(graph, left, DEPTH) & !bits == 0 => Some(Folded::Value(left)),
-        (Sub, _) => Some(Folded::Inst(Inst::Binary(Add, ty, left, graph.constant(ty, bits.wrapping_neg())))),
+        (Sub, _) => Some(Folded::Inst(Inst::Binary(
+            Add,
+            ty,
+            left,
+            graph.constant(ty, bits.wrapping_neg()),
+        ))),
         (Add, Inst::SlotAddress(slot, offset)) => {
             let offset = u32::try_from(bits.wrapping_add(offset.into())).ok()?;
             let inside = offset <= graph.body.slots[slot.index()].size;
@@ -88,34 +150,64 @@ fn binary(graph: &mut Graph, op: BinaryOp, ty: Type, left: Value, right: Value) 
         }
         (_, Inst::Binary(inner, _, operand, first)) if commutes && inner == op => {
             let both = constant::binary(op, ty, graph.bits(first)?, bits)?;
-            Some(Folded::Inst(Inst::Binary(op, ty, operand, graph.constant(ty, both))))
+            Some(Folded::Inst(Inst::Binary(
+                op,
+                ty,
+                operand,
+                graph.constant(ty, both),
+            )))
         }
         _ => None,
     }
 }
 
-fn compare(graph: &mut Graph, comparison: Comparison, ty: Type, left: Value, right: Value) -> Option<Folded> {
+fn compare(
+    graph: &mut Graph,
+    comparison: Comparison,
+    ty: Type,
+    left: Value,
+    right: Value,
+) -> Option<Folded> {
     if left == right {
-        return number(graph, Type::I8, constant::compare(comparison, ty, 0, 0).into());
+        return number(
+            graph,
+            Type::I8,
+            constant::compare(comparison, ty, 0, 0).into(),
+        );
     }
     let is_equality = matches!(comparison, Comparison::Equal | Comparison::NotEqual);
     let bits = match (graph.bits(left), graph.bits(right)) {
         (Some(left), Some(right)) => {
-            return number(graph, Type::I8, constant::compare(comparison, ty, left, right).into());
+            return number(
+                graph,
+                Type::I8,
+                constant::compare(comparison, ty, left, right).into(),
+            );
         }
-        (Some(_), None) if is_equality => return Some(Folded::Inst(Inst::Compare(comparison, ty, right, left))),
+        (Some(_), None) if is_equality => {
+            return Some(Folded::Inst(Inst::Compare(comparison, ty, right, left)));
+        }
         (_, bits) => bits.filter(|_| is_equality)?,
     };
     let wants_equal = comparison == Comparison::Equal;
     match graph.inst(left) {
         Inst::SlotAddress(..) if bits == 0 => number(graph, Type::I8, (!wants_equal).into()),
-        _ if bits & !possible_bits(graph, left, DEPTH) != 0 => number(graph, Type::I8, (!wants_equal).into()),
-        Inst::Compare(..) if wants_equal == (bits == 1) => Some(Folded::Value(left)),
-        Inst::Compare(inner, ty, left, right) if ty.is_integer() => {
-            Some(Folded::Inst(Inst::Compare(constant::opposite(inner), ty, left, right)))
+        _ if bits & !possible_bits(graph, left, DEPTH) != 0 => {
+            number(graph, Type::I8, (!wants_equal).into())
         }
-        Inst::Convert(Conversion::ZeroExtend, _, narrow) if matches!(graph.inst(narrow), Inst::Compare(..)) => {
-            Some(Folded::Inst(Inst::Compare(comparison, Type::I8, narrow, graph.constant(Type::I8, bits))))
+        Inst::Compare(..) if wants_equal == (bits == 1) => Some(Folded::Value(left)),
+        Inst::Compare(inner, ty, left, right) if ty.is_integer() => Some(Folded::Inst(
+            Inst::Compare(constant::opposite(inner), ty, left, right),
+        )),
+        Inst::Convert(Conversion::ZeroExtend, _, narrow)
+            if matches!(graph.inst(narrow), Inst::Compare(..)) =>
+        {
+            Some(Folded::Inst(Inst::Compare(
+                comparison,
+                Type::I8,
+                narrow,
+                graph.constant(Type::I8, bits),
+            )))
         }
         _ => None,
     }
@@ -125,16 +217,26 @@ fn convert(graph: &mut Graph, conversion: Conversion, ty: Type, operand: Value) 
     use Conversion::{Bitcast, Narrow, SignExtend, ZeroExtend};
     let from = graph.type_of(operand);
     match (conversion, graph.inst(operand)) {
-        (Bitcast, Inst::Const(_, bits)) if width(from) == width(ty) || bits == 0 => number(graph, ty, bits),
+        (Bitcast, Inst::Const(_, bits)) if width(from) == width(ty) || bits == 0 => {
+            number(graph, ty, bits)
+        }
         (ZeroExtend | Narrow, Inst::Const(_, bits)) => number(graph, ty, bits),
         (SignExtend, Inst::Const(_, bits)) => number(graph, ty, signed(from, bits) as u64),
-        (Bitcast, Inst::Convert(Bitcast, _, inner)) if graph.type_of(inner) == ty => Some(Folded::Value(inner)),
-        (Bitcast, Inst::Convert(Bitcast, _, inner)) => Some(Folded::Inst(Inst::Convert(Bitcast, ty, inner))),
+        (Bitcast, Inst::Convert(Bitcast, _, inner)) if graph.type_of(inner) == ty => {
+            Some(Folded::Value(inner))
+        }
+        (Bitcast, Inst::Convert(Bitcast, _, inner)) => {
+            Some(Folded::Inst(Inst::Convert(Bitcast, ty, inner)))
+        }
         (ZeroExtend | SignExtend, Inst::Convert(ZeroExtend, _, inner)) => {
             Some(Folded::Inst(Inst::Convert(ZeroExtend, ty, inner)))
         }
         (Conversion::UnsignedToFloat, _) if possible_bits(graph, operand, DEPTH) >> 63 == 0 => {
-            Some(Folded::Inst(Inst::Convert(Conversion::SignedToFloat, ty, operand)))
+            Some(Folded::Inst(Inst::Convert(
+                Conversion::SignedToFloat,
+                ty,
+                operand,
+            )))
         }
         (Narrow, _) => field(graph, operand, 0, ty),
         _ => None,
@@ -151,21 +253,35 @@ fn field(graph: &mut Graph, mut whole: Value, mut shift: u32, ty: Type) -> Optio
             return Some(Folded::Value(whole));
         }
         let wanted = ones(ty) << shift;
-        let count = |count| graph.bits(count).map(|bits| bits as u32 % width(graph.type_of(whole)));
+        let count = |count| {
+            graph
+                .bits(count)
+                .map(|bits| bits as u32 % width(graph.type_of(whole)))
+        };
         (whole, shift) = match graph.inst(whole) {
             Inst::Const(_, bits) => return number(graph, ty, bits >> shift),
             _ if possible_bits(graph, whole, DEPTH) & wanted == 0 => return number(graph, ty, 0),
-            Inst::Convert(Conversion::ZeroExtend | Conversion::SignExtend | Conversion::Narrow, _, inner) => {
-                (inner, shift)
-            }
-            Inst::Binary(BinaryOp::Or, _, left, right) if possible_bits(graph, right, DEPTH) & wanted == 0 => {
+            Inst::Convert(
+                Conversion::ZeroExtend | Conversion::SignExtend | Conversion::Narrow,
+                _,
+                inner,
+            ) => (inner, shift),
+            Inst::Binary(BinaryOp::Or, _, left, right)
+                if possible_bits(graph, right, DEPTH) & wanted == 0 =>
+            {
                 (left, shift)
             }
-            Inst::Binary(BinaryOp::Or, _, left, right) if possible_bits(graph, left, DEPTH) & wanted == 0 => {
+            Inst::Binary(BinaryOp::Or, _, left, right)
+                if possible_bits(graph, left, DEPTH) & wanted == 0 =>
+            {
                 (right, shift)
             }
-            Inst::Binary(BinaryOp::And, _, left, mask) if graph.bits(mask)? & wanted == wanted => (left, shift),
-            Inst::Binary(BinaryOp::ShiftLeft, _, left, by) => (left, shift.checked_sub(count(by)?)?),
+            Inst::Binary(BinaryOp::And, _, left, mask) if graph.bits(mask)? & wanted == wanted => {
+                (left, shift)
+            }
+            Inst::Binary(BinaryOp::ShiftLeft, _, left, by) => {
+                (left, shift.checked_sub(count(by)?)?)
+            }
             Inst::Binary(BinaryOp::UnsignedShiftRight, _, left, by) => (left, shift + count(by)?),
             _ => return None,
         };
@@ -176,7 +292,9 @@ fn field(graph: &mut Graph, mut whole: Value, mut shift: u32, ty: Type) -> Optio
 /// The bits of an integer that may be set.
 pub fn possible_bits(graph: &Graph, value: Value, depth: u32) -> u64 {
     let ty = graph.type_of(value);
-    let Some(depth) = depth.checked_sub(1) else { return ones(ty) };
+    let Some(depth) = depth.checked_sub(1) else {
+        return ones(ty);
+    };
     let of = |operand| possible_bits(graph, operand, depth);
     let possible = match graph.inst(value) {
         Inst::Const(_, bits) => bits,
@@ -184,9 +302,14 @@ pub fn possible_bits(graph: &Graph, value: Value, depth: u32) -> u64 {
         Inst::Convert(Conversion::ZeroExtend | Conversion::Narrow, _, operand) => of(operand),
         Inst::Binary(BinaryOp::And, _, left, right) => of(left) & of(right),
         Inst::Binary(BinaryOp::Or, _, left, right) => of(left) | of(right),
-        Inst::Binary(BinaryOp::UnsignedRem, _, _, right) => u64::MAX.unbounded_shr(of(right).leading_zeros()),
+        Inst::Binary(BinaryOp::UnsignedRem, _, _, right) => {
+            u64::MAX.unbounded_shr(of(right).leading_zeros())
+        }
         Inst::Binary(op @ (BinaryOp::ShiftLeft | BinaryOp::UnsignedShiftRight), _, left, right) => {
-            graph.bits(right).and_then(|count| constant::binary(op, ty, of(left), count)).unwrap_or(u64::MAX)
+            graph
+                .bits(right)
+                .and_then(|count| constant::binary(op, ty, of(left), count))
+                .unwrap_or(u64::MAX)
         }
         _ => u64::MAX,
     };
@@ -201,7 +324,12 @@ fn select(graph: &mut Graph, ty: Type, condition: Value, arms: [Value; 2]) -> Op
         return Some(Folded::Value(arms[0]));
     }
     if let Some((condition, [then, otherwise])) = plainer_test(graph, condition, arms) {
-        return Some(Folded::Inst(Inst::Select { ty, condition, then, otherwise }));
+        return Some(Folded::Inst(Inst::Select {
+            ty,
+            condition,
+            then,
+            otherwise,
+        }));
     }
     let comparison = match arms.map(|arm| graph.bits(arm).filter(|_| ty == Type::I8)) {
         [Some(1), Some(0)] => Comparison::NotEqual,
@@ -209,22 +337,42 @@ fn select(graph: &mut Graph, ty: Type, condition: Value, arms: [Value; 2]) -> Op
         _ => return None,
     };
     let tested = graph.type_of(condition);
-    Some(Folded::Inst(Inst::Compare(comparison, tested, condition, graph.constant(tested, 0))))
+    Some(Folded::Inst(Inst::Compare(
+        comparison,
+        tested,
+        condition,
+        graph.constant(tested, 0),
+    )))
 }
 
 /// A simpler condition that makes the same choice between `arms`, and the arms in the order that it needs.
-fn plainer_test<T>(graph: &Graph, condition: Value, [then, otherwise]: [T; 2]) -> Option<(Value, [T; 2])> {
+fn plainer_test<T>(
+    graph: &Graph,
+    condition: Value,
+    [then, otherwise]: [T; 2],
+) -> Option<(Value, [T; 2])> {
     let is_zero = |value| graph.type_of(value).is_integer() && graph.bits(value) == Some(0);
     match graph.inst(condition) {
-        Inst::Convert(Conversion::ZeroExtend | Conversion::SignExtend, _, tested) => Some((tested, [then, otherwise])),
-        Inst::Compare(Comparison::NotEqual, _, tested, zero) if is_zero(zero) => Some((tested, [then, otherwise])),
-        Inst::Compare(Comparison::Equal, _, tested, zero) if is_zero(zero) => Some((tested, [otherwise, then])),
+        Inst::Convert(Conversion::ZeroExtend | Conversion::SignExtend, _, tested) => {
+            Some((tested, [then, otherwise]))
+        }
+        Inst::Compare(Comparison::NotEqual, _, tested, zero) if is_zero(zero) => {
+            Some((tested, [then, otherwise]))
+        }
+        Inst::Compare(Comparison::Equal, _, tested, zero) if is_zero(zero) => {
+            Some((tested, [otherwise, then]))
+        }
         _ => None,
     }
 }
 
 /// Moves a constant term of an address into the offset of the access.
 fn displace(graph: &Graph, address: Value, offset: i32) -> Option<(Value, i32)> {
-    let Inst::Binary(BinaryOp::Add, _, base, term) = graph.inst(address) else { return None };
-    Some((base, offset.checked_add(i32::try_from(graph.bits(term)? as i64).ok()?)?))
+    let Inst::Binary(BinaryOp::Add, _, base, term) = graph.inst(address) else {
+        return None;
+    };
+    Some((
+        base,
+        offset.checked_add(i32::try_from(graph.bits(term)? as i64).ok()?)?,
+    ))
 }

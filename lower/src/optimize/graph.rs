@@ -6,7 +6,8 @@ use rustc_hash::FxHashMap;
 
 use crate::ir::flow::Flow;
 use crate::ir::{
-    Block, Body, Call, CallId, Callee, Function, Inst, Loc, Param, Ref, Slot, SlotLayout, Type, Value, Var,
+    Block, Body, Call, CallId, Callee, Function, Inst, Loc, Param, Ref, Slot, SlotLayout, Type,
+    Value, Var,
 };
 
 /// A function being optimised.
@@ -58,7 +59,13 @@ pub struct Role {
 impl Graph {
     pub fn new(function: &Function) -> Graph {
         let locs = function.locs.iter().zip(0..);
-        let sites: Vec<_> = locs.map(|(&loc, origin)| Site { loc, frame: None, origin }).collect();
+        let sites: Vec<_> = locs
+            .map(|(&loc, origin)| Site {
+                loc,
+                frame: None,
+                origin,
+            })
+            .collect();
         let mut graph = Graph {
             body: function.body.clone(),
             blocks: vec![Vec::new(); function.body.block_count as usize + 1],
@@ -74,11 +81,18 @@ impl Graph {
                 *reference = global(*reference);
             }
         }
-        for (_, reference) in graph.body.asm.iter_mut().flat_map(|block| &mut block.symbols) {
+        for (_, reference) in graph
+            .body
+            .asm
+            .iter_mut()
+            .flat_map(|block| &mut block.symbols)
+        {
             *reference = global(*reference);
         }
         let params = function.body.signature.params.iter().zip(0..);
-        let homes: Vec<_> = params.map(|(param, index)| graph.home_of(param, index)).collect();
+        let homes: Vec<_> = params
+            .map(|(param, index)| graph.home_of(param, index))
+            .collect();
         let mut current = 0;
         for (index, &inst) in function.body.insts.iter().enumerate() {
             graph.body.insts[index] = match inst {
@@ -87,7 +101,9 @@ impl Graph {
                     continue;
                 }
                 Inst::Nop => continue,
-                Inst::Param(_, param) => homes[param as usize].map_or(inst, |slot| Inst::SlotAddress(slot, 0)),
+                Inst::Param(_, param) => {
+                    homes[param as usize].map_or(inst, |slot| Inst::SlotAddress(slot, 0))
+                }
                 Inst::SymbolAddress(reference) => Inst::SymbolAddress(global(reference)),
                 _ => inst.map_targets(|block| Block(block.0 + 1)),
             };
@@ -97,8 +113,13 @@ impl Graph {
     }
 
     fn home_of(&mut self, param: &Param, index: u32) -> Option<Slot> {
-        let Param::Aggregate(shape) = param else { return None };
-        let slot = self.new_slot(SlotLayout { size: shape.size, align: shape.align });
+        let Param::Aggregate(shape) = param else {
+            return None;
+        };
+        let slot = self.new_slot(SlotLayout {
+            size: shape.size,
+            align: shape.align,
+        });
         self.roles[slot.index()].param = Some(index);
         Some(slot)
     }
@@ -112,7 +133,9 @@ impl Graph {
     }
 
     pub fn type_of(&self, value: Value) -> Type {
-        self.body.type_of(value).expect("an operand is an instruction with a result")
+        self.body
+            .type_of(value)
+            .expect("an operand is an instruction with a result")
     }
 
     /// The bits of a scalar constant.
@@ -165,7 +188,10 @@ impl Graph {
     pub fn new_call(&mut self, call: &Call, arguments: &[Value]) -> Inst {
         let start = self.body.arguments.len() as u32;
         self.body.arguments.extend_from_slice(arguments);
-        self.body.calls.push(Call { arguments: start..self.body.arguments.len() as u32, ..call.clone() });
+        self.body.calls.push(Call {
+            arguments: start..self.body.arguments.len() as u32,
+            ..call.clone()
+        });
         Inst::Call(CallId::new(self.body.calls.len() - 1))
     }
 
@@ -181,12 +207,17 @@ impl Graph {
         for index in self.body.calls[call.index()].arguments.clone() {
             self.body.arguments[index as usize] = map(self, self.body.arguments[index as usize]);
         }
-        self.body.calls[call.index()].result = self.body.calls[call.index()].result.map(|result| map(self, result));
+        self.body.calls[call.index()].result = self.body.calls[call.index()]
+            .result
+            .map(|result| map(self, result));
     }
 
     /// The instructions that blocks list.
     pub fn placed(&self) -> impl Iterator<Item = (Value, Inst)> {
-        self.blocks.iter().flatten().map(|&value| (value, self.inst(value)))
+        self.blocks
+            .iter()
+            .flatten()
+            .map(|&value| (value, self.inst(value)))
     }
 
     pub fn calls(&self) -> impl Iterator<Item = &Call> {
@@ -197,7 +228,9 @@ impl Graph {
     }
 
     pub fn terminator(&self, block: usize) -> Inst {
-        self.blocks[block].last().map_or(Inst::Unreachable, |&last| self.inst(last))
+        self.blocks[block]
+            .last()
+            .map_or(Inst::Unreachable, |&last| self.inst(last))
     }
 
     pub fn set_terminator(&mut self, block: usize, inst: Inst) {
@@ -208,10 +241,14 @@ impl Graph {
 
     /// In normal form, what a block hands to the phis of its successors.
     pub fn phi_inputs(&self, block: usize) -> impl Iterator<Item = (Var, Value)> {
-        self.blocks[block].iter().rev().skip(1).map_while(|&value| match self.inst(value) {
-            Inst::Set(var, assigned) => Some((var, assigned)),
-            _ => None,
-        })
+        self.blocks[block]
+            .iter()
+            .rev()
+            .skip(1)
+            .map_while(|&value| match self.inst(value) {
+                Inst::Set(var, assigned) => Some((var, assigned)),
+                _ => None,
+            })
     }
 
     /// Removes the blocks that nothing reaches, and returns the edges between the others.
@@ -223,16 +260,25 @@ impl Graph {
                 stack.extend(self.terminator(block).targets().map(Block::index));
             }
         }
-        for (block, _) in self.blocks.iter_mut().zip(reached).filter(|(_, reached)| !reached) {
+        for (block, _) in self
+            .blocks
+            .iter_mut()
+            .zip(reached)
+            .filter(|(_, reached)| !reached)
+        {
             block.clear();
         }
-        Flow::new(self.blocks.len(), |block| self.terminator(block).targets().map(Block::index))
+        Flow::new(self.blocks.len(), |block| {
+            self.terminator(block).targets().map(Block::index)
+        })
     }
 
     /// Roughly how many machine instructions these take.
     pub fn weight(&self, values: &[Value]) -> usize {
         let weight = |&value| match self.inst(value) {
-            Inst::Get(..) | Inst::Set(..) | Inst::Jump(_) | Inst::Return(_) | Inst::Unreachable => 0,
+            Inst::Get(..) | Inst::Set(..) | Inst::Jump(_) | Inst::Return(_) | Inst::Unreachable => {
+                0
+            }
             Inst::Call(call) => 2 + self.body.calls[call.index()].arguments.len(),
             _ => 1,
         };
@@ -241,7 +287,10 @@ impl Graph {
 }
 
 pub fn is_leaf(inst: Inst) -> bool {
-    matches!(inst, Inst::Const(..) | Inst::SlotAddress(..) | Inst::SymbolAddress(_) | Inst::Param(..))
+    matches!(
+        inst,
+        Inst::Const(..) | Inst::SlotAddress(..) | Inst::SymbolAddress(_) | Inst::Param(..)
+    )
 }
 
 /// Whether the result depends on the operands alone. A division counts, though it may fault.

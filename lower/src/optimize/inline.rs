@@ -51,14 +51,29 @@ impl Template {
         // Frames count for a little, or a long chain of wrappers would be copied into each of its links.
         let weight = total_weight(graph) + graph.frames.len() / 8;
         let is_forced = function.inlining == Inlining::Always;
-        if weight > if is_forced { function.body.insts.len() + GROWTH } else { USED_ONCE } {
+        if weight
+            > if is_forced {
+                function.body.insts.len() + GROWTH
+            } else {
+                USED_ONCE
+            }
+        {
             return None;
         }
         let usage = slots::usage(graph);
         let slots = usage.iter().zip(&graph.body.slots);
-        let lasting = slots.filter(|(usage, slot)| usage.escapes || (usage.is_read && slot.size > promote::MAX_SIZE));
+        let lasting = slots.filter(|(usage, slot)| {
+            usage.escapes || (usage.is_read && slot.size > promote::MAX_SIZE)
+        });
         let frame = lasting.map(|(_, slot)| u64::from(slot.size)).sum();
-        Some(Template { graph: graph.clone(), name: name.into(), usage, weight, frame, is_forced })
+        Some(Template {
+            graph: graph.clone(),
+            name: name.into(),
+            usage,
+            weight,
+            frame,
+            is_forced,
+        })
     }
 }
 
@@ -69,7 +84,11 @@ impl Inliner<'_> {
             return false;
         }
         let usage = slots::usage(graph);
-        let mut budget = Budget { own: total_weight(graph), gained: 0, frame: 0 };
+        let mut budget = Budget {
+            own: total_weight(graph),
+            gained: 0,
+            frame: 0,
+        };
         let mut changed = false;
         for (mut block, in_loop) in blocks_in_loops_first(graph) {
             for value in std::mem::take(&mut graph.blocks[block]) {
@@ -91,7 +110,9 @@ impl Inliner<'_> {
     }
 
     fn callee(&self, call: &Call) -> Option<(SymbolId, &Template)> {
-        let Callee::Direct(symbol) = call.callee else { return None };
+        let Callee::Direct(symbol) = call.callee else {
+            return None;
+        };
         let template = self.templates[symbol.index()].as_deref()?;
         // An `ext fun` may declare a Mach function with other types, and then only the calling convention joins them.
         (template.graph.body.signature == call.signature).then_some((SymbolId(symbol.0), template))
@@ -141,11 +162,20 @@ fn blocks_in_loops_first(graph: &mut Graph) -> Vec<(usize, bool)> {
     let flow = graph.flow();
     let dominators = Dominators::new(&flow);
     let mut loops_end = 0;
-    let blocks = dominators.order.iter().enumerate().map(|(position, &block)| {
-        loops_end =
-            dominators.latches(&flow, block).map(|latch| dominators.position(latch) + 1).fold(loops_end, usize::max);
-        (block, position < loops_end && !flow.nodes[block].successors.is_empty())
-    });
+    let blocks = dominators
+        .order
+        .iter()
+        .enumerate()
+        .map(|(position, &block)| {
+            loops_end = dominators
+                .latches(&flow, block)
+                .map(|latch| dominators.position(latch) + 1)
+                .fold(loops_end, usize::max);
+            (
+                block,
+                position < loops_end && !flow.nodes[block].successors.is_empty(),
+            )
+        });
     let mut blocks: Vec<_> = blocks.collect();
     blocks.sort_by_key(|&(_, in_loop)| !in_loop);
     blocks

@@ -30,33 +30,57 @@ enum Content {
 
 impl<'a> Memory<'a> {
     pub fn new(graph: &Graph, program: &'a Program) -> Self {
-        Memory { contents: Contents::default(), program, usage: slots::usage(graph) }
+        Memory {
+            contents: Contents::default(),
+            program,
+            usage: slots::usage(graph),
+        }
     }
 
     pub fn is_code(&self, symbol: Ref) -> bool {
-        !matches!(self.program.symbols[symbol.index()].definition, Definition::Data(_))
+        !matches!(
+            self.program.symbols[symbol.index()].definition,
+            Definition::Data(_)
+        )
     }
 
     /// Notes the effects of an instruction and returns what takes its place: itself, a known value, or nothing.
     pub fn run(&mut self, graph: &mut Graph, value: Value) -> Option<Value> {
         match graph.inst(value) {
-            Inst::Load { ty, address, offset } => {
+            Inst::Load {
+                ty,
+                address,
+                offset,
+            } => {
                 let mut place = Place::new(graph, address, offset, ty.size());
                 if let Some(original) = self.original(place)
                     && let Ok(offset) = i32::try_from(original.offset)
                 {
                     place = original;
                     let address = base_address(graph, place.base);
-                    graph.set_inst(value, Inst::Load { ty, address, offset });
+                    graph.set_inst(
+                        value,
+                        Inst::Load {
+                            ty,
+                            address,
+                            offset,
+                        },
+                    );
                 }
                 if let Some(known) = self.load(graph, place, ty) {
                     return Some(known);
                 }
                 self.remember(place, Content::Value(value));
             }
-            Inst::Store { value: stored, address, offset } => {
+            Inst::Store {
+                value: stored,
+                address,
+                offset,
+            } => {
                 let place = Place::new(graph, address, offset, graph.type_of(stored).size());
-                if self.is_private(place) && self.contents.0.contains(&(place, Content::Value(stored))) {
+                if self.is_private(place)
+                    && self.contents.0.contains(&(place, Content::Value(stored)))
+                {
                     return None;
                 }
                 self.write(place, Content::Value(stored));
@@ -64,8 +88,13 @@ impl<'a> Memory<'a> {
             Inst::Copy { size: 0, .. } | Inst::Zero { size: 0, .. } => return None,
             Inst::Zero { to, size } => self.write(Place::new(graph, to, 0, size), Content::Zero),
             Inst::Copy { to, from, size } => {
-                let (target, mut source) = (Place::new(graph, to, 0, size), Place::new(graph, from, 0, size));
-                if let Some(original) = self.original(source).filter(|&original| !self.may_overlap(original, target))
+                let (target, mut source) = (
+                    Place::new(graph, to, 0, size),
+                    Place::new(graph, from, 0, size),
+                );
+                if let Some(original) = self
+                    .original(source)
+                    .filter(|&original| !self.may_overlap(original, target))
                     && let Some(from) = exact_address(graph, original)
                 {
                     source = original;
@@ -93,27 +122,44 @@ impl<'a> Memory<'a> {
 
     /// The place that `place` is an unchanged copy of.
     fn original(&self, place: Place) -> Option<Place> {
-        self.contents.0.iter().find_map(|&(copy, content)| match content {
-            Content::Copy(source) if copy.contains(place) => {
-                Some(Place { base: source.base, offset: source.offset + place.offset - copy.offset, ..place })
-            }
-            _ => None,
-        })
+        self.contents
+            .0
+            .iter()
+            .find_map(|&(copy, content)| match content {
+                Content::Copy(source) if copy.contains(place) => Some(Place {
+                    base: source.base,
+                    offset: source.offset + place.offset - copy.offset,
+                    ..place
+                }),
+                _ => None,
+            })
     }
 
     fn load(&self, graph: &mut Graph, place: Place, ty: Type) -> Option<Value> {
         if let Base::Symbol(symbol) = place.base
             && let symbol = &self.program.symbols[symbol.index()]
-            && let (Definition::Data(data @ Data { writable: false, .. }), None) = (&symbol.definition, &symbol.section)
+            && let (
+                Definition::Data(
+                    data @ Data {
+                        writable: false, ..
+                    },
+                ),
+                None,
+            ) = (&symbol.definition, &symbol.section)
             && let Some(known) = load_constant(graph, data, place, ty)
         {
             return Some(known);
         }
-        self.contents.0.iter().find_map(|&(known, content)| match content {
-            Content::Value(value) if known == place && graph.type_of(value) == ty => Some(value),
-            Content::Zero if known.contains(place) => Some(graph.constant(ty, 0)),
-            _ => None,
-        })
+        self.contents
+            .0
+            .iter()
+            .find_map(|&(known, content)| match content {
+                Content::Value(value) if known == place && graph.type_of(value) == ty => {
+                    Some(value)
+                }
+                Content::Zero if known.contains(place) => Some(graph.constant(ty, 0)),
+                _ => None,
+            })
     }
 
     fn write(&mut self, place: Place, content: Content) {
@@ -136,7 +182,9 @@ impl<'a> Memory<'a> {
 
     fn may_overlap(&self, first: Place, second: Place) -> bool {
         match (first.base, second.base) {
-            (one, other) if one == other => first.offset < second.end() && second.offset < first.end(),
+            (one, other) if one == other => {
+                first.offset < second.end() && second.offset < first.end()
+            }
             (Base::Pointer(_), _) => !self.is_private(second),
             (_, Base::Pointer(_)) => !self.is_private(first),
             // Two imports may be names of one object.
@@ -153,7 +201,9 @@ impl<'a> Memory<'a> {
 impl Contents {
     /// Keeps the facts whose places all pass.
     fn retain_places(&mut self, passes: impl Fn(Place) -> bool) {
-        self.0.retain(|&(place, content)| passes(place) && !matches!(content, Content::Copy(from) if !passes(from)));
+        self.0.retain(|&(place, content)| {
+            passes(place) && !matches!(content, Content::Copy(from) if !passes(from))
+        });
     }
 }
 
@@ -178,10 +228,16 @@ fn load_constant(graph: &mut Graph, data: &Data, place: Place, ty: Type) -> Opti
     if end > data.size || ty.is_vector() || data.pointers.len() > MAX_POINTERS {
         return None;
     }
-    if let Some(pointer) = data.pointers.iter().find(|pointer| pointer.offset < end && start < pointer.offset + 8) {
+    if let Some(pointer) = data
+        .pointers
+        .iter()
+        .find(|pointer| pointer.offset < end && start < pointer.offset + 8)
+    {
         let is_whole = pointer.offset == start && ty == Type::ADDRESS && pointer.addend == 0;
         return is_whole.then(|| graph.leaf(Inst::SymbolAddress(Ref(pointer.target.0))));
     }
-    let bytes = (start..end).rev().map(|at| data.bytes.get(at as usize).copied().unwrap_or(0));
+    let bytes = (start..end)
+        .rev()
+        .map(|at| data.bytes.get(at as usize).copied().unwrap_or(0));
     Some(graph.constant(ty, bytes.fold(0, |bits, byte| bits << 8 | u64::from(byte))))
 }

@@ -44,8 +44,15 @@ pub fn optimize(program: &mut Program) {
     let mut templates = vec![None; program.symbols.len()];
     let mut finished: Vec<Option<Function>> = vec![None; program.symbols.len()];
     for level in &schedule.levels {
-        let inliner = Inliner { program, schedule: &schedule, templates: &templates };
-        let prepared: Vec<_> = level.par_iter().filter_map(|&id| Some((id, prepare_callee(id, &inliner)?))).collect();
+        let inliner = Inliner {
+            program,
+            schedule: &schedule,
+            templates: &templates,
+        };
+        let prepared: Vec<_> = level
+            .par_iter()
+            .filter_map(|&id| Some((id, prepare_callee(id, &inliner)?)))
+            .collect();
         for (id, prepared) in prepared {
             match prepared {
                 Prepared::Template(template) => templates[id.index()] = Some(template),
@@ -55,13 +62,25 @@ pub fn optimize(program: &mut Program) {
     }
 
     // Most small functions are inlined at every call, so a function is finished only once something needs it.
-    let inliner = Inliner { program, schedule: &schedule, templates: &templates };
+    let inliner = Inliner {
+        program,
+        schedule: &schedule,
+        templates: &templates,
+    };
     let needed = prune::reach(&roots, |id| {
-        let function = program.function(id).filter(|function| !may_own_its_frame(&function.body));
-        let new = function.filter(|_| finished[id.index()].is_none()).map(|function| {
-            let template = templates[id.index()].as_ref();
-            finish(template.map_or_else(|| expand(function, &inliner), |it| it.graph.clone()), function, program)
-        });
+        let function = program
+            .function(id)
+            .filter(|function| !may_own_its_frame(&function.body));
+        let new = function
+            .filter(|_| finished[id.index()].is_none())
+            .map(|function| {
+                let template = templates[id.index()].as_ref();
+                finish(
+                    template.map_or_else(|| expand(function, &inliner), |it| it.graph.clone()),
+                    function,
+                    program,
+                )
+            });
         let named = match new.as_ref().or(finished[id.index()].as_ref()) {
             Some(function) => function.symbols.clone(),
             None => program.symbol(id).definition.named_symbols().collect(),
@@ -86,10 +105,12 @@ fn prepare_callee(id: SymbolId, inliner: &Inliner) -> Option<Prepared> {
     let function = inliner.program.function(id)?;
     let mut graph = expand(function, inliner);
     simplify(&mut graph, inliner.program, Reach::Isolated);
-    Some(match Template::new(&graph, function, &inliner.program.symbol(id).name) {
-        Some(template) => Prepared::Template(Box::new(template)),
-        None => Prepared::TooLarge(Box::new(finish(graph, function, inliner.program))),
-    })
+    Some(
+        match Template::new(&graph, function, &inliner.program.symbol(id).name) {
+            Some(template) => Prepared::Template(Box::new(template)),
+            None => Prepared::TooLarge(Box::new(finish(graph, function, inliner.program))),
+        },
+    )
 }
 
 /// The function with its callees inlined.
@@ -97,8 +118,12 @@ fn expand(function: &Function, inliner: &Inliner) -> Graph {
     let mut graph = Graph::new(function);
     clean(&mut graph, inliner.program);
     // Inlining can make an indirect call direct, which gives the second turn something to do.
-    let indirect_calls =
-        |graph: &Graph| graph.calls().filter(|call| matches!(call.callee, Callee::Indirect(_))).count();
+    let indirect_calls = |graph: &Graph| {
+        graph
+            .calls()
+            .filter(|call| matches!(call.callee, Callee::Indirect(_)))
+            .count()
+    };
     for _ in 0..2 {
         if !inliner.inline_calls(&mut graph) {
             break;

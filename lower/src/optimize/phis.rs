@@ -16,9 +16,12 @@ pub fn place(graph: &Graph, flow: &Flow, dominators: &Dominators) -> Vec<Vec<Var
     let frontiers = frontiers(flow, dominators);
     let mut phis = vec![Vec::new(); flow.nodes.len()];
     let mut last_set = vec![None; flow.nodes.len()];
-    for (index, Mentions { mut sets, reads }) in mentions(graph, dominators).into_iter().enumerate() {
+    for (index, Mentions { mut sets, reads }) in mentions(graph, dominators).into_iter().enumerate()
+    {
         let var = Var::new(index);
-        let (Some(&first), false) = (sets.first(), reads.is_empty()) else { continue };
+        let (Some(&first), false) = (sets.first(), reads.is_empty()) else {
+            continue;
+        };
         sets.iter().for_each(|&block| last_set[block] = Some(var));
         let live = short_life(flow, &reads, |block| last_set[block] == Some(var));
         // A variable whose first assignment dominates all its uses is dead outside that part of the tree. Without
@@ -27,7 +30,9 @@ pub fn place(graph: &Graph, flow: &Flow, dominators: &Dominators) -> Vec<Vec<Var
         let is_scoped = reads.iter().chain(&sets[1..]).all(|&block| is_below(block));
         while let Some(block) = sets.pop() {
             for &join in &frontiers[block] {
-                let is_live = live.as_ref().map_or(!is_scoped || is_below(join), |live| live.contains(&join));
+                let is_live = live
+                    .as_ref()
+                    .map_or(!is_scoped || is_below(join), |live| live.contains(&join));
                 if is_live && phis[join].last() != Some(&var) {
                     phis[join].push(var);
                     sets.push(join);
@@ -44,7 +49,11 @@ fn short_life(flow: &Flow, reads: &Blocks, is_set: impl Fn(usize) -> bool) -> Op
     let mut live = reads.clone();
     let mut next = 0;
     while let Some(&block) = live.get(next) {
-        for &from in flow.nodes[block].predecessors.iter().filter(|&&from| !is_set(from)) {
+        for &from in flow.nodes[block]
+            .predecessors
+            .iter()
+            .filter(|&&from| !is_set(from))
+        {
             if live.len() > MAX_SHORT_LIFE {
                 return None;
             }
@@ -71,7 +80,9 @@ fn mentions(graph: &Graph, dominators: &Dominators) -> Vec<Mentions> {
         for &value in &graph.blocks[block] {
             let blocks = match graph.inst(value) {
                 Inst::Set(var, _) => &mut vars[var.index()].sets,
-                Inst::Get(_, var) if vars[var.index()].sets.last() != Some(&block) => &mut vars[var.index()].reads,
+                Inst::Get(_, var) if vars[var.index()].sets.last() != Some(&block) => {
+                    &mut vars[var.index()].reads
+                }
                 _ => continue,
             };
             if blocks.last() != Some(&block) {

@@ -18,7 +18,13 @@ pub fn propagate(graph: &mut Graph, program: &Program) {
     let mut walk = Walk {
         flow: &flow,
         dominators: &dominators,
-        joins: phis.into_iter().map(|vars| Join { vars, ..Join::default() }).collect(),
+        joins: phis
+            .into_iter()
+            .map(|vars| Join {
+                vars,
+                ..Join::default()
+            })
+            .collect(),
         memory: Memory::new(graph, program),
         current: vec![None; graph.body.vars.len()],
         undo: Vec::new(),
@@ -71,9 +77,12 @@ impl Walk<'_> {
     fn visit(&mut self, block: usize) {
         let insts = std::mem::take(&mut self.graph.blocks[block]);
         let predecessors = self.flow.nodes[block].predecessors.iter();
-        let mut later = predecessors.filter(|&&from| self.dominators.position(from) >= self.dominators.position(block));
+        let mut later = predecessors
+            .filter(|&&from| self.dominators.position(from) >= self.dominators.position(block));
         let is_complete = later.clone().next().is_none();
-        if block != 0 && self.joins[block].edges.is_empty() && later.all(|&from| self.dominators.dominates(block, from))
+        if block != 0
+            && self.joins[block].edges.is_empty()
+            && later.all(|&from| self.dominators.dominates(block, from))
         {
             return;
         }
@@ -93,7 +102,10 @@ impl Walk<'_> {
 
     /// `is_complete` says that every edge to the block has been seen.
     fn enter(&mut self, block: usize, is_complete: bool) {
-        while let Some((_, length)) = self.scopes.pop_if(|(outer, _)| !self.dominators.dominates(*outer, block)) {
+        while let Some((_, length)) = self
+            .scopes
+            .pop_if(|(outer, _)| !self.dominators.dominates(*outer, block))
+        {
             for (var, value) in self.undo.drain(length..).rev() {
                 self.current[var.index()] = value;
             }
@@ -103,7 +115,8 @@ impl Walk<'_> {
 
         let mut join = std::mem::take(&mut self.joins[block]);
         for (index, &var) in join.vars.iter().enumerate() {
-            let same = only(join.edges.iter().map(|(_, values)| values[index])).filter(|_| is_complete);
+            let same =
+                only(join.edges.iter().map(|(_, values)| values[index])).filter(|_| is_complete);
             let value = same.unwrap_or_else(|| {
                 let ty = self.graph.body.vars[var.index()];
                 let own = self.graph.new_var(ty);
@@ -116,7 +129,10 @@ impl Walk<'_> {
         self.memory.contents = Contents::default();
         if let ([(from, _)], true) = (&join.edges[..], is_complete) {
             self.memory.contents = std::mem::take(&mut join.contents);
-            if let Inst::Branch { condition, then, .. } = self.graph.terminator(*from) {
+            if let Inst::Branch {
+                condition, then, ..
+            } = self.graph.terminator(*from)
+            {
                 self.learn(condition, then.index() == block);
             }
         }
@@ -132,11 +148,15 @@ impl Walk<'_> {
     fn outcome(&self, condition: Value) -> Option<bool> {
         let known = |value| {
             let &(holds, block) = self.outcomes.get(&value)?;
-            self.dominators.dominates(block, self.block).then_some(holds)
+            self.dominators
+                .dominates(block, self.block)
+                .then_some(holds)
         };
         known(condition).or_else(|| match self.graph.inst(condition) {
             Inst::Compare(comparison, ty, left, right) if ty.is_integer() => {
-                let &(contrary, _) = self.computed.get(&Inst::Compare(opposite(comparison), ty, left, right))?;
+                let &(contrary, _) =
+                    self.computed
+                        .get(&Inst::Compare(opposite(comparison), ty, left, right))?;
                 known(contrary).map(|holds| !holds)
             }
             _ => None,
@@ -150,7 +170,12 @@ impl Walk<'_> {
             let values = join.vars.iter().map(|&var| {
                 let value = self.read(var);
                 match (terminator, self.graph.inst(value)) {
-                    (Inst::Branch { condition, then, .. }, Inst::Compare(..)) if condition == value => {
+                    (
+                        Inst::Branch {
+                            condition, then, ..
+                        },
+                        Inst::Compare(..),
+                    ) if condition == value => {
                         self.graph.constant(Type::I8, (target == then).into())
                     }
                     _ => value,
@@ -171,7 +196,8 @@ impl Walk<'_> {
             return Some(self.graph.leaf(self.graph.inst(value)));
         }
         let replacements = &self.replacements;
-        self.graph.map_operands(value, |_, operand| replacements[operand.index()]);
+        self.graph
+            .map_operands(value, |_, operand| replacements[operand.index()]);
         let inst = match fold(self.graph, self.graph.inst(value)) {
             Folded::Value(other) => return Some(other),
             Folded::Inst(inst) => inst,
@@ -183,9 +209,14 @@ impl Walk<'_> {
                 self.assign(var, assigned);
                 return None;
             }
-            Inst::Branch { condition, then, otherwise } => {
+            Inst::Branch {
+                condition,
+                then,
+                otherwise,
+            } => {
                 if let Some(holds) = self.outcome(condition) {
-                    self.graph.set_inst(value, Inst::Jump(if holds { then } else { otherwise }));
+                    self.graph
+                        .set_inst(value, Inst::Jump(if holds { then } else { otherwise }));
                 }
             }
             Inst::Call(call) => {
@@ -209,11 +240,13 @@ impl Walk<'_> {
     }
 
     fn read(&mut self, var: Var) -> Value {
-        self.current[var.index()].unwrap_or_else(|| self.graph.constant(self.graph.body.vars[var.index()], 0))
+        self.current[var.index()]
+            .unwrap_or_else(|| self.graph.constant(self.graph.body.vars[var.index()], 0))
     }
 
     fn assign(&mut self, var: Var, value: Value) {
-        self.undo.push((var, self.current[var.index()].replace(value)));
+        self.undo
+            .push((var, self.current[var.index()].replace(value)));
     }
 
     /// Writes out the phis, but those of a loop that turned out to leave them unchanged.
@@ -229,7 +262,10 @@ impl Walk<'_> {
         for &block in self.dominators.order.iter().rev() {
             let join = &self.joins[block];
             for &(index, phi) in &join.phis {
-                let inputs = join.edges.iter().map(|(_, values)| resolve(&settled, values[index]));
+                let inputs = join
+                    .edges
+                    .iter()
+                    .map(|(_, values)| resolve(&settled, values[index]));
                 if let Some(same) = only(inputs.filter(|&input| input != phi)) {
                     settled.insert(phi, same);
                 }
@@ -237,10 +273,15 @@ impl Walk<'_> {
         }
         let graph = self.graph;
         for (block, join) in self.joins.iter().enumerate() {
-            let phis = join.phis.iter().filter(|(_, phi)| !settled.contains_key(phi));
+            let phis = join
+                .phis
+                .iter()
+                .filter(|(_, phi)| !settled.contains_key(phi));
             graph.blocks[block].splice(0..0, phis.clone().map(|&(_, phi)| phi));
             for (from, values) in &join.edges {
-                let Some(terminator) = graph.blocks[*from].pop() else { continue };
+                let Some(terminator) = graph.blocks[*from].pop() else {
+                    continue;
+                };
                 graph.site = graph.sites[terminator.index()];
                 for &(index, phi) in phis.clone() {
                     if let Inst::Get(_, var) = graph.inst(phi) {

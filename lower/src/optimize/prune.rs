@@ -11,21 +11,44 @@ use crate::ir::{Definition, Program, SymbolId};
 pub fn roots(program: &Program) -> Vec<bool> {
     let mut roots = vec![true; program.symbols.len()];
     for (index, symbol) in program.symbols.iter().enumerate() {
-        symbol.definition.named_symbols().filter(|id| id.index() != index).for_each(|id| roots[id.index()] = false);
+        symbol
+            .definition
+            .named_symbols()
+            .filter(|id| id.index() != index)
+            .for_each(|id| roots[id.index()] = false);
     }
-    let tests = program.functions().filter(|(_, function)| function.test.is_some()).map(|(id, _)| id);
-    tests.chain(program.roots.iter().copied()).for_each(|id| roots[id.index()] = true);
-    roots.iter_mut().zip(&program.symbols).for_each(|(is_root, symbol)| *is_root |= symbol.section.is_some());
+    let tests = program
+        .functions()
+        .filter(|(_, function)| function.test.is_some())
+        .map(|(id, _)| id);
+    tests
+        .chain(program.roots.iter().copied())
+        .for_each(|id| roots[id.index()] = true);
+    roots
+        .iter_mut()
+        .zip(&program.symbols)
+        .for_each(|(is_root, symbol)| *is_root |= symbol.section.is_some());
     roots
 }
 
 /// Visits the roots and what they lead to, once each and in parallel. A visit gives a result and the symbols named.
-pub fn reach<T: Send + Sync>(roots: &[bool], visit: impl Fn(SymbolId) -> (T, Vec<SymbolId>) + Sync) -> Vec<Option<T>> {
+pub fn reach<T: Send + Sync>(
+    roots: &[bool],
+    visit: impl Fn(SymbolId) -> (T, Vec<SymbolId>) + Sync,
+) -> Vec<Option<T>> {
     let seen = roots.iter().map(|_| AtomicBool::new(false)).collect();
-    let search = Search { seen, results: roots.iter().map(|_| OnceLock::new()).collect(), visit };
+    let search = Search {
+        seen,
+        results: roots.iter().map(|_| OnceLock::new()).collect(),
+        visit,
+    };
     let roots = (0..roots.len()).filter(|&index| roots[index]);
     rayon::scope(|scope| roots.for_each(|index| search.spawn(scope, SymbolId::new(index))));
-    search.results.into_iter().map(OnceLock::into_inner).collect()
+    search
+        .results
+        .into_iter()
+        .map(OnceLock::into_inner)
+        .collect()
 }
 
 struct Search<T, Visit> {
@@ -56,7 +79,10 @@ pub fn keep(program: &mut Program, kept: Vec<bool>) {
     for symbol in &mut program.symbols {
         match &mut symbol.definition {
             Definition::Function(function) => function.symbols.iter_mut().for_each(renumber),
-            Definition::Data(data) => data.pointers.iter_mut().for_each(|pointer| renumber(&mut pointer.target)),
+            Definition::Data(data) => data
+                .pointers
+                .iter_mut()
+                .for_each(|pointer| renumber(&mut pointer.target)),
             Definition::Import(_) => {}
         }
     }
@@ -64,5 +90,8 @@ pub fn keep(program: &mut Program, kept: Vec<bool>) {
 
 /// Where each kept item of a list stands once the others are gone.
 pub fn new_numbers(kept: impl Iterator<Item = bool>) -> Vec<u32> {
-    kept.scan(0, |next, is_kept| Some(std::mem::replace(next, *next + u32::from(is_kept)))).collect()
+    kept.scan(0, |next, is_kept| {
+        Some(std::mem::replace(next, *next + u32::from(is_kept)))
+    })
+    .collect()
 }

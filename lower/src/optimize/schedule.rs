@@ -19,7 +19,11 @@ impl Schedule {
             for inst in &function.body.insts {
                 let named = match *inst {
                     Inst::SymbolAddress(named) => named,
-                    Inst::Call(call) if let Callee::Direct(named) = function.body.calls[call.index()].callee => named,
+                    Inst::Call(call)
+                        if let Callee::Direct(named) = function.body.calls[call.index()].callee =>
+                    {
+                        named
+                    }
                     _ => continue,
                 };
                 uses[function.symbols[named.index()].index()] += 1;
@@ -28,10 +32,14 @@ impl Schedule {
         let mut candidates = vec![false; uses.len()];
         for (id, function) in program.functions() {
             let has_caller = uses[id.index()] > roots[id.index()].into();
-            let is_placed = program.symbol(id).section.is_some() && function.inlining != Inlining::Always;
+            let is_placed =
+                program.symbol(id).section.is_some() && function.inlining != Inlining::Always;
             candidates[id.index()] = has_caller && !is_placed && may_inline(function);
         }
-        Schedule { levels: levels(program, &candidates), uses }
+        Schedule {
+            levels: levels(program, &candidates),
+            uses,
+        }
     }
 
     /// Whether inlining one call leaves the function unused.
@@ -52,14 +60,25 @@ fn may_inline(function: &Function) -> bool {
 
 /// Puts each candidate one level above those that it names. A depth-first search cuts each cycle of recursion at one call.
 fn levels(program: &Program, candidates: &[bool]) -> Vec<Vec<SymbolId>> {
-    let callees = |id| program.symbol(id).definition.named_symbols().filter(|id| candidates[id.index()]);
+    let callees = |id| {
+        program
+            .symbol(id)
+            .definition
+            .named_symbols()
+            .filter(|id| candidates[id.index()])
+    };
     let mut levels: Vec<Vec<SymbolId>> = Vec::new();
     let mut level_of = vec![None; candidates.len()];
     let mut seen = vec![false; candidates.len()];
     // The cut falls on the call back to where the search began, so it begins elsewhere than at an `#[inline]`.
-    let (forced, others): (Vec<_>, Vec<_>) =
-        program.functions().partition(|(_, function)| function.inlining == Inlining::Always);
-    for (start, _) in others.into_iter().chain(forced).filter(|(id, _)| candidates[id.index()]) {
+    let (forced, others): (Vec<_>, Vec<_>) = program
+        .functions()
+        .partition(|(_, function)| function.inlining == Inlining::Always);
+    for (start, _) in others
+        .into_iter()
+        .chain(forced)
+        .filter(|(id, _)| candidates[id.index()])
+    {
         let mut is_new = |id: &SymbolId| !std::mem::replace(&mut seen[id.index()], true);
         let mut stack = Vec::from_iter(is_new(&start).then(|| (start, callees(start))));
         while let Some((id, rest)) = stack.last_mut() {
@@ -67,7 +86,10 @@ fn levels(program: &Program, candidates: &[bool]) -> Vec<Vec<SymbolId>> {
                 stack.push((callee, callees(callee)));
                 continue;
             }
-            let level = callees(*id).filter_map(|callee| level_of[callee.index()]).max().map_or(0, |below| below + 1);
+            let level = callees(*id)
+                .filter_map(|callee| level_of[callee.index()])
+                .max()
+                .map_or(0, |below| below + 1);
             level_of[id.index()] = Some(level);
             levels.resize_with(levels.len().max(level + 1), Vec::new);
             levels[level].push(*id);

@@ -14,7 +14,9 @@ const MAX_PHIS: usize = 32;
 /// Needs the normal form. Returns whether anything changed.
 pub fn convert_branches(graph: &mut Graph) -> bool {
     let flow = graph.flow();
-    let diamonds: Vec<_> = (0..graph.blocks.len()).filter_map(|head| Diamond::find(graph, &flow, head)).collect();
+    let diamonds: Vec<_> = (0..graph.blocks.len())
+        .filter_map(|head| Diamond::find(graph, &flow, head))
+        .collect();
     diamonds.iter().for_each(|diamond| diamond.convert(graph));
     !diamonds.is_empty()
 }
@@ -32,12 +34,22 @@ struct Diamond {
 
 impl Diamond {
     fn find(graph: &Graph, flow: &Flow, head: usize) -> Option<Diamond> {
-        let Inst::Branch { condition, then, otherwise } = graph.terminator(head) else { return None };
+        let Inst::Branch {
+            condition,
+            then,
+            otherwise,
+        } = graph.terminator(head)
+        else {
+            return None;
+        };
         // The block where each way sets the join's phis, and the block that it then goes to.
-        let [(first, join), (second, other)] = [then, otherwise].map(|arm| match graph.terminator(arm.index()) {
-            Inst::Jump(next) if flow.nodes[arm.index()].predecessors.len() == 1 => (arm.index(), next),
-            _ => (head, arm),
-        });
+        let [(first, join), (second, other)] =
+            [then, otherwise].map(|arm| match graph.terminator(arm.index()) {
+                Inst::Jump(next) if flow.nodes[arm.index()].predecessors.len() == 1 => {
+                    (arm.index(), next)
+                }
+                _ => (head, arm),
+            });
         if join != other {
             return None;
         }
@@ -45,27 +57,51 @@ impl Diamond {
         if if_true.len() != if_false.len() {
             return None;
         }
-        let arms = [first, second].into_iter().filter(|&block| block != head).map(|arm| &graph.blocks[arm]);
+        let arms = [first, second]
+            .into_iter()
+            .filter(|&block| block != head)
+            .map(|arm| &graph.blocks[arm]);
         let work = arms.flat_map(|values| &values[..values.len() - if_true.len() - 1]);
         let computations: Vec<Value> = work.copied().take(MAX_WEIGHT + 1).collect();
-        let pair = |&(var, then): &(Var, Value)| Some((var, [then, if_false.iter().find(|set| set.0 == var)?.1]));
+        let pair = |&(var, then): &(Var, Value)| {
+            Some((var, [then, if_false.iter().find(|set| set.0 == var)?.1]))
+        };
         let phis: Vec<_> = if_true.iter().map(pair).collect::<Option<_>>()?;
-        let moves = phis.iter().filter(|(_, [then, otherwise])| then != otherwise);
+        let moves = phis
+            .iter()
+            .filter(|(_, [then, otherwise])| then != otherwise);
         // Only integers have a conditional move.
         let is_cheap = computations.len() + moves.clone().count() <= MAX_WEIGHT
-            && computations.iter().all(|&value| can_speculate(graph, value))
-            && moves.clone().all(|(var, _)| graph.body.vars[var.index()].is_integer());
-        is_cheap.then_some(Diamond { head, condition, join, computations, phis })
+            && computations
+                .iter()
+                .all(|&value| can_speculate(graph, value))
+            && moves
+                .clone()
+                .all(|(var, _)| graph.body.vars[var.index()].is_integer());
+        is_cheap.then_some(Diamond {
+            head,
+            condition,
+            join,
+            computations,
+            phis,
+        })
     }
 
     fn convert(&self, graph: &mut Graph) {
         graph.set_terminator(self.head, Inst::Jump(self.join));
-        let Some(jump) = graph.blocks[self.head].pop() else { return };
+        let Some(jump) = graph.blocks[self.head].pop() else {
+            return;
+        };
         graph.site = graph.sites[jump.index()];
         graph.blocks[self.head].extend(&self.computations);
         for &(var, [then, otherwise]) in &self.phis {
             let ty = graph.type_of(then);
-            let select = graph.add(Inst::Select { ty, condition: self.condition, then, otherwise });
+            let select = graph.add(Inst::Select {
+                ty,
+                condition: self.condition,
+                then,
+                otherwise,
+            });
             let set = graph.add(Inst::Set(var, select));
             graph.blocks[self.head].extend([select, set]);
         }

@@ -21,7 +21,10 @@ pub fn share_variables(graph: &mut Graph) {
     }
     let mut rivals = vec![Vec::new(); graph.blocks.len()];
     for block in 0..graph.blocks.len() {
-        let mut joins: Vec<usize> = graph.phi_inputs(block).map(|(var, _)| homes[var.index()]).collect();
+        let mut joins: Vec<usize> = graph
+            .phi_inputs(block)
+            .map(|(var, _)| homes[var.index()])
+            .collect();
         joins.dedup();
         joins.iter().for_each(|&join| rivals[join].extend(&joins));
     }
@@ -30,7 +33,10 @@ pub fn share_variables(graph: &mut Graph) {
     let mut shared = FxHashMap::default();
     let mut renamed = vec![Var(0); homes.len()];
     for (block, phis) in phis.iter().enumerate().filter(|(_, phis)| !phis.is_empty()) {
-        let taken: FxHashSet<usize> = rivals[block].iter().filter_map(|&rival: &usize| banks[rival]).collect();
+        let taken: FxHashSet<usize> = rivals[block]
+            .iter()
+            .filter_map(|&rival: &usize| banks[rival])
+            .collect();
         banks[block] = (0..).find(|bank| !taken.contains(bank));
         for (index, &(ty, var)) in phis.iter().enumerate() {
             renamed[var.index()] = *shared.entry((banks[block], ty, index)).or_insert(var);
@@ -39,7 +45,9 @@ pub fn share_variables(graph: &mut Graph) {
     for value in graph.blocks.concat() {
         match graph.inst(value) {
             Inst::Get(ty, var) => graph.set_inst(value, Inst::Get(ty, renamed[var.index()])),
-            Inst::Set(var, assigned) => graph.set_inst(value, Inst::Set(renamed[var.index()], assigned)),
+            Inst::Set(var, assigned) => {
+                graph.set_inst(value, Inst::Set(renamed[var.index()], assigned))
+            }
             _ => {}
         }
     }

@@ -22,7 +22,9 @@ impl Place {
     pub fn new(graph: &Graph, address: Value, offset: i32, size: u32) -> Place {
         let (address, term) = match graph.inst(address) {
             Inst::Binary(BinaryOp::Add, _, base, term) => {
-                let term = graph.bits(term).and_then(|bits| i32::try_from(bits as i64).ok());
+                let term = graph
+                    .bits(term)
+                    .and_then(|bits| i32::try_from(bits as i64).ok());
                 term.map_or((address, 0), |term| (base, term))
             }
             _ => (address, 0),
@@ -32,7 +34,11 @@ impl Place {
             Inst::SymbolAddress(symbol) => (Base::Symbol(symbol), 0),
             _ => (Base::Pointer(address), 0),
         };
-        Place { base, offset: i64::from(start) + i64::from(term) + i64::from(offset), size }
+        Place {
+            base,
+            offset: i64::from(start) + i64::from(term) + i64::from(offset),
+            size,
+        }
     }
 
     pub fn end(self) -> i64 {
@@ -45,8 +51,11 @@ impl Place {
 
     /// The slot, if the place lies within one.
     pub fn slot(self, graph: &Graph) -> Option<Slot> {
-        let Base::Slot(slot) = self.base else { return None };
-        (self.offset >= 0 && self.end() <= graph.body.slots[slot.index()].size.into()).then_some(slot)
+        let Base::Slot(slot) = self.base else {
+            return None;
+        };
+        (self.offset >= 0 && self.end() <= graph.body.slots[slot.index()].size.into())
+            .then_some(slot)
     }
 }
 
@@ -67,30 +76,56 @@ pub fn for_each_use(graph: &Graph, inst: Inst, mut visit: impl FnMut(Use)) {
         Param::Scalar { .. } => Use::Value(operand),
     };
     match inst {
-        Inst::Load { ty, address, offset } => visit(Use::Read(place(address, offset, ty.size()))),
-        Inst::Store { value, address, offset } => {
+        Inst::Load {
+            ty,
+            address,
+            offset,
+        } => visit(Use::Read(place(address, offset, ty.size()))),
+        Inst::Store {
+            value,
+            address,
+            offset,
+        } => {
             visit(Use::Value(value));
-            visit(Use::Write(place(address, offset, graph.type_of(value).size())));
+            visit(Use::Write(place(
+                address,
+                offset,
+                graph.type_of(value).size(),
+            )));
         }
         Inst::Copy { to, from, size } => {
             visit(Use::Read(place(from, 0, size)));
             visit(Use::Write(place(to, 0, size)));
         }
         Inst::Zero { to, size } => visit(Use::Write(place(to, 0, size))),
-        Inst::Return(Some(value)) => graph.body.signature.result.iter().for_each(|result| visit(passed(result, value))),
+        Inst::Return(Some(value)) => graph
+            .body
+            .signature
+            .result
+            .iter()
+            .for_each(|result| visit(passed(result, value))),
         Inst::Call(call) => {
             let call = &graph.body.calls[call.index()];
             if let Callee::Indirect(target) = call.callee {
                 visit(Use::Value(target));
             }
-            for (param, &argument) in call.signature.params.iter().zip(graph.body.arguments_of(call)) {
+            for (param, &argument) in call
+                .signature
+                .params
+                .iter()
+                .zip(graph.body.arguments_of(call))
+            {
                 visit(passed(param, argument));
             }
-            if let (Some(Param::Aggregate(shape)), Some(result)) = (&call.signature.result, call.result) {
+            if let (Some(Param::Aggregate(shape)), Some(result)) =
+                (&call.signature.result, call.result)
+            {
                 visit(Use::Write(place(result, 0, shape.size)));
             }
         }
-        _ => graph.body.for_each_operand(inst, |operand| visit(Use::Value(operand))),
+        _ => graph
+            .body
+            .for_each_operand(inst, |operand| visit(Use::Value(operand))),
     }
 }
 
@@ -110,7 +145,10 @@ pub fn usage(graph: &Graph) -> Vec<Usage> {
     }
     for (_, inst) in graph.placed() {
         if let Inst::Asm(block) = inst {
-            graph.body.asm[block.index()].bindings.iter().for_each(|local| slots[local.slot.index()].escapes = true);
+            graph.body.asm[block.index()]
+                .bindings
+                .iter()
+                .for_each(|local| slots[local.slot.index()].escapes = true);
         }
         for_each_use(graph, inst, |operand| match operand {
             Use::Value(value) => {
@@ -122,7 +160,11 @@ pub fn usage(graph: &Graph) -> Vec<Usage> {
                 if let Base::Slot(slot) = place.base {
                     let usage = &mut slots[slot.index()];
                     usage.escapes |= place.slot(graph).is_none();
-                    *(if matches!(operand, Use::Read(_)) { &mut usage.is_read } else { &mut usage.is_written }) = true;
+                    *(if matches!(operand, Use::Read(_)) {
+                        &mut usage.is_read
+                    } else {
+                        &mut usage.is_written
+                    }) = true;
                 }
             }
         });
@@ -133,7 +175,9 @@ pub fn usage(graph: &Graph) -> Vec<Usage> {
 /// The slot that holds a place, if only its own function can reach it.
 pub fn private_slot(usage: &[Usage], place: Place) -> Option<Slot> {
     match place.base {
-        Base::Slot(slot) if usage.get(slot.index()).is_some_and(|usage| !usage.escapes) => Some(slot),
+        Base::Slot(slot) if usage.get(slot.index()).is_some_and(|usage| !usage.escapes) => {
+            Some(slot)
+        }
         _ => None,
     }
 }

@@ -30,7 +30,11 @@ pub fn splice(
         site,
         graph,
     };
-    splice.graph.frames.push(Frame { parent: site.frame, callee: template.name.clone(), call_site: site.loc });
+    splice.graph.frames.push(Frame {
+        parent: site.frame,
+        callee: template.name.clone(),
+        call_site: site.loc,
+    });
     splice.pass_aggregates(block, call, template, usage);
     let after = splice.copy_blocks(call, value);
     let jump = Inst::Jump(splice.blocks[0]);
@@ -59,10 +63,15 @@ struct Splice<'a> {
 impl Splice<'_> {
     /// Copies each aggregate argument, unless nothing can change it while the callee reads it.
     fn pass_aggregates(&mut self, block: usize, call: &Call, template: &Template, usage: &[Usage]) {
-        let result = call.result.map(|result| Place::new(self.graph, result, 0, 0).base);
+        let result = call
+            .result
+            .map(|result| Place::new(self.graph, result, 0, 0).base);
         for (index, role) in self.callee.roles.iter().enumerate() {
             let Some(param) = role.param else { continue };
-            let (from, size) = (self.arguments[param as usize], self.callee.body.slots[index].size);
+            let (from, size) = (
+                self.arguments[param as usize],
+                self.callee.body.slots[index].size,
+            );
             let argument = Place::new(self.graph, from, 0, size);
             let is_only_read = !template.usage[index].escapes && !template.usage[index].is_written;
             match private_slot(usage, argument) {
@@ -81,8 +90,13 @@ impl Splice<'_> {
     /// Returns the block that the callee's returns go to, where `value` reads a scalar result.
     fn copy_blocks(&mut self, call: &Call, value: Value) -> Block {
         let callee = self.callee;
-        let mut new_block =
-            |values: &Vec<Value>| if values.is_empty() { Block(0) } else { self.graph.new_block(vec![]) };
+        let mut new_block = |values: &Vec<Value>| {
+            if values.is_empty() {
+                Block(0)
+            } else {
+                self.graph.new_block(vec![])
+            }
+        };
         self.blocks = callee.blocks.iter().map(&mut new_block).collect();
         let after = self.graph.new_block(Vec::new());
         let result = self.graph.body.type_of(value).map(|ty| {
@@ -95,11 +109,16 @@ impl Splice<'_> {
             for &original in values {
                 let copy = self.value(original);
                 let site = callee.sites[original.index()];
-                let site = Site { loc: site.loc, frame: Some(self.frame(site.frame)), origin: self.site.origin };
+                let site = Site {
+                    loc: site.loc,
+                    frame: Some(self.frame(site.frame)),
+                    origin: self.site.origin,
+                };
                 (self.graph.sites[copy.index()], self.graph.site) = (site, site);
                 let inst = match callee.inst(original) {
                     Inst::Return(returned) => {
-                        let handed = returned.and_then(|returned| self.hand_back(returned, call, result));
+                        let handed =
+                            returned.and_then(|returned| self.hand_back(returned, call, result));
                         self.graph.blocks[self.blocks[index].index()].extend(handed);
                         Inst::Jump(after)
                     }
@@ -119,7 +138,11 @@ impl Splice<'_> {
     fn hand_back(&mut self, returned: Value, call: &Call, result: Option<Var>) -> Option<Value> {
         let from = self.value(returned);
         let inst = match &call.signature.result {
-            Some(Param::Aggregate(shape)) => Inst::Copy { to: call.result?, from, size: shape.size },
+            Some(Param::Aggregate(shape)) => Inst::Copy {
+                to: call.result?,
+                from,
+                size: shape.size,
+            },
             _ => Inst::Set(result?, from),
         };
         Some(self.graph.add(inst))
@@ -132,7 +155,8 @@ impl Splice<'_> {
             Inst::Set(var, value) => Inst::Set(self.var(var), value),
             Inst::Call(call) => {
                 let call = &self.callee.body.calls[call.index()];
-                self.graph.new_call(call, self.callee.body.arguments_of(call))
+                self.graph
+                    .new_call(call, self.callee.body.arguments_of(call))
             }
             other => other.map_targets(|block| self.blocks[block.index()]),
         }
@@ -140,10 +164,16 @@ impl Splice<'_> {
 
     fn map_operands(&mut self, copy: Value) {
         let mut operands = Vec::new();
-        self.graph.body.for_each_operand(self.graph.inst(copy), |operand| operands.push(operand));
-        let operands: Vec<Value> = operands.into_iter().map(|operand| self.value(operand)).collect();
+        self.graph
+            .body
+            .for_each_operand(self.graph.inst(copy), |operand| operands.push(operand));
+        let operands: Vec<Value> = operands
+            .into_iter()
+            .map(|operand| self.value(operand))
+            .collect();
         let mut operands = operands.into_iter();
-        self.graph.map_operands(copy, |_, operand| operands.next().unwrap_or(operand));
+        self.graph
+            .map_operands(copy, |_, operand| operands.next().unwrap_or(operand));
     }
 
     /// The caller's value for one of the callee's. Blocks are in no order, so it may be filled in later.
@@ -158,7 +188,8 @@ impl Splice<'_> {
 
     fn address(&mut self, slot: Slot, offset: u32) -> Value {
         let layout = self.callee.body.slots[slot.index()];
-        let (home, start) = *self.homes[slot.index()].get_or_insert_with(|| (self.graph.new_slot(layout), 0));
+        let (home, start) =
+            *self.homes[slot.index()].get_or_insert_with(|| (self.graph.new_slot(layout), 0));
         self.graph.leaf(Inst::SlotAddress(home, start + offset))
     }
 
@@ -166,17 +197,27 @@ impl Splice<'_> {
     fn frame(&mut self, innermost: Option<u32>) -> u32 {
         let frames = &self.callee.frames;
         let chain = std::iter::successors(innermost, |&frame| frames[frame as usize].parent);
-        let new: Vec<u32> = chain.take_while(|&frame| self.frames[frame as usize].is_none()).collect();
+        let new: Vec<u32> = chain
+            .take_while(|&frame| self.frames[frame as usize].is_none())
+            .collect();
         for index in new.into_iter().rev() {
             let frame = &frames[index as usize];
-            let parent = frame.parent.map_or(Some(self.frame), |parent| self.frames[parent as usize]);
+            let parent = frame
+                .parent
+                .map_or(Some(self.frame), |parent| self.frames[parent as usize]);
             self.frames[index as usize] = Some(self.graph.frames.len() as u32);
-            self.graph.frames.push(Frame { parent, ..frame.clone() });
+            self.graph.frames.push(Frame {
+                parent,
+                ..frame.clone()
+            });
         }
-        innermost.and_then(|frame| self.frames[frame as usize]).unwrap_or(self.frame)
+        innermost
+            .and_then(|frame| self.frames[frame as usize])
+            .unwrap_or(self.frame)
     }
 
     fn var(&mut self, var: Var) -> Var {
-        *self.vars[var.index()].get_or_insert_with(|| self.graph.new_var(self.callee.body.vars[var.index()]))
+        *self.vars[var.index()]
+            .get_or_insert_with(|| self.graph.new_var(self.callee.body.vars[var.index()]))
     }
 }

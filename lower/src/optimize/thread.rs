@@ -19,14 +19,25 @@ pub fn thread_jumps(graph: &mut Graph) -> bool {
     let dominators = Dominators::new(&flow);
     // Copying a loop's header would give the loop a second entry.
     let can_copy: Vec<bool> = (0..graph.blocks.len())
-        .map(|block| is_small(graph, block, MAX_WEIGHT) && dominators.latches(&flow, block).next().is_none())
+        .map(|block| {
+            is_small(graph, block, MAX_WEIGHT) && dominators.latches(&flow, block).next().is_none()
+        })
         .collect();
     let mut routes = Vec::new();
-    for &join in dominators.order.iter().filter(|&&join| flow.nodes[join].predecessors.len() > 1) {
-        let Some(path) = path_to_branch(graph, join, &can_copy) else { continue };
+    for &join in dominators
+        .order
+        .iter()
+        .filter(|&&join| flow.nodes[join].predecessors.len() > 1)
+    {
+        let Some(path) = path_to_branch(graph, join, &can_copy) else {
+            continue;
+        };
         for &from in &flow.nodes[join].predecessors {
             if is_decided(graph, from, &path) {
-                routes.push(Route { from, path: path.clone() });
+                routes.push(Route {
+                    from,
+                    path: path.clone(),
+                });
             }
         }
     }
@@ -50,16 +61,26 @@ fn path_to_branch(graph: &Graph, mut block: usize, can_copy: &[bool]) -> Option<
 fn is_decided(graph: &mut Graph, from: usize, path: &[usize]) -> bool {
     let mut vars: FxHashMap<Var, Value> = graph.phi_inputs(from).collect();
     let mut known = FxHashMap::default();
-    let values: Vec<Value> = path.iter().flat_map(|&block| &graph.blocks[block]).copied().collect();
+    let values: Vec<Value> = path
+        .iter()
+        .flat_map(|&block| &graph.blocks[block])
+        .copied()
+        .collect();
     for value in values {
-        match graph.inst(value).map_operands(|operand| known.get(&operand).copied().unwrap_or(operand)) {
+        match graph
+            .inst(value)
+            .map_operands(|operand| known.get(&operand).copied().unwrap_or(operand))
+        {
             Inst::Get(_, var) => known.extend(vars.get(&var).map(|&assigned| (value, assigned))),
             Inst::Set(var, assigned) => vars.extend([(var, assigned)]),
             branch @ Inst::Branch { .. } => {
                 return match (fold(graph, branch), graph.terminator(from)) {
-                    (Folded::Inst(Inst::Branch { condition, .. }), Inst::Branch { condition: taken, .. }) => {
-                        condition == taken
-                    }
+                    (
+                        Folded::Inst(Inst::Branch { condition, .. }),
+                        Inst::Branch {
+                            condition: taken, ..
+                        },
+                    ) => condition == taken,
                     (folded, _) => matches!(folded, Folded::Inst(Inst::Jump(_))),
                 };
             }

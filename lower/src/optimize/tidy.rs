@@ -8,15 +8,19 @@ const MAX_HOPS: usize = 16;
 
 pub fn tidy_blocks(graph: &mut Graph) {
     for block in 0..graph.blocks.len() {
-        let terminator = match graph.terminator(block).map_targets(|target| destination(graph, target)) {
-            Inst::Branch { then, otherwise, .. } if then == otherwise => Inst::Jump(then),
+        let terminator = match graph
+            .terminator(block)
+            .map_targets(|target| destination(graph, target))
+        {
+            Inst::Branch {
+                then, otherwise, ..
+            } if then == otherwise => Inst::Jump(then),
             other => other,
         };
         graph.set_terminator(block, terminator);
     }
     let flow = graph.flow();
-    let follows =
-        |block: usize| matches!(flow.nodes[block].predecessors[..], [from] if flow.nodes[from].successors.len() == 1);
+    let follows = |block: usize| matches!(flow.nodes[block].predecessors[..], [from] if flow.nodes[from].successors.len() == 1);
     for block in (0..graph.blocks.len()).filter(|&block| !follows(block)) {
         while let Inst::Jump(next) = graph.terminator(block)
             && follows(next.index())
@@ -34,7 +38,12 @@ fn renumber(graph: &mut Graph) {
     let numbers = super::prune::new_numbers(graph.blocks.iter().map(|block| !block.is_empty()));
     graph.blocks.retain(|block| !block.is_empty());
     for block in 0..graph.blocks.len() {
-        graph.set_terminator(block, graph.terminator(block).map_targets(|target| Block(numbers[target.index()])));
+        graph.set_terminator(
+            block,
+            graph
+                .terminator(block)
+                .map_targets(|target| Block(numbers[target.index()])),
+        );
     }
 }
 

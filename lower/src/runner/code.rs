@@ -6,7 +6,8 @@ use std::sync::Arc;
 
 use super::Item;
 use crate::ir::{
-    BinaryOp, Builder, Callee, Comparison, Function, Inst, Reference, Signature, SystemCall, Type, Value, Var,
+    BinaryOp, Builder, Callee, Comparison, Function, Inst, Reference, Signature, SystemCall, Type,
+    Value, Var,
 };
 
 /// One function under construction.
@@ -63,9 +64,14 @@ pub(super) fn signature(arity: usize) -> Arc<Signature> {
 
 impl Code {
     /// Builds a function of `N` words, which returns 0 at its end, and says which item each of its references names.
-    pub fn function<const N: usize>(body: impl for<'c> FnOnce(&'c Code, [Word<'c>; N])) -> (Function, Vec<Item>) {
+    pub fn function<const N: usize>(
+        body: impl for<'c> FnOnce(&'c Code, [Word<'c>; N]),
+    ) -> (Function, Vec<Item>) {
         let code = Code(RefCell::new(Builder::new(signature(N))));
-        body(&code, std::array::from_fn(|index| code.emit(|builder| builder.param(index))));
+        body(
+            &code,
+            std::array::from_fn(|index| code.emit(|builder| builder.param(index))),
+        );
         if code.0.borrow().is_reachable() {
             code.ret(0);
         }
@@ -73,11 +79,17 @@ impl Code {
     }
 
     pub fn word(&self, operand: impl Operand) -> Word<'_> {
-        Word { code: self, value: operand.value(self) }
+        Word {
+            code: self,
+            value: operand.value(self),
+        }
     }
 
     pub fn local(&self, initial: impl Operand) -> Local<'_> {
-        let local = Local { code: self, var: self.0.borrow_mut().var(Type::I64) };
+        let local = Local {
+            code: self,
+            var: self.0.borrow_mut().var(Type::I64),
+        };
         local.set(initial);
         local
     }
@@ -108,9 +120,22 @@ impl Code {
         })
     }
 
-    pub fn select(&self, condition: Word<'_>, then: impl Operand, otherwise: impl Operand) -> Word<'_> {
-        let (condition, then, otherwise) = (condition.value, then.value(self), otherwise.value(self));
-        self.emit(|builder| builder.push(Inst::Select { ty: Type::I64, condition, then, otherwise }))
+    pub fn select(
+        &self,
+        condition: Word<'_>,
+        then: impl Operand,
+        otherwise: impl Operand,
+    ) -> Word<'_> {
+        let (condition, then, otherwise) =
+            (condition.value, then.value(self), otherwise.value(self));
+        self.emit(|builder| {
+            builder.push(Inst::Select {
+                ty: Type::I64,
+                condition,
+                then,
+                otherwise,
+            })
+        })
     }
 
     pub fn ret(&self, result: impl Operand) {
@@ -157,12 +182,18 @@ impl Code {
     }
 
     fn invoke(&self, callee: Callee, arguments: &[&dyn Operand]) -> Word<'_> {
-        let arguments: Vec<Value> = arguments.iter().map(|argument| argument.value(self)).collect();
+        let arguments: Vec<Value> = arguments
+            .iter()
+            .map(|argument| argument.value(self))
+            .collect();
         self.emit(|builder| builder.call(callee, signature(arguments.len()), &arguments, None))
     }
 
     fn emit(&self, build: impl FnOnce(&mut Builder<Item>) -> Value) -> Word<'_> {
-        Word { code: self, value: build(&mut self.0.borrow_mut()) }
+        Word {
+            code: self,
+            value: build(&mut self.0.borrow_mut()),
+        }
     }
 }
 
@@ -174,7 +205,10 @@ impl<'c> Word<'c> {
 
     pub fn put(self, index: i64, operand: impl Operand) {
         let value = operand.value(self.code);
-        self.code.0.borrow_mut().store(value, self.value, 8 * index as i32);
+        self.code
+            .0
+            .borrow_mut()
+            .store(value, self.value, 8 * index as i32);
     }
 
     pub fn load(self, ty: Type, offset: i32) -> Word<'c> {
@@ -196,7 +230,10 @@ impl<'c> Word<'c> {
     }
 
     pub fn clear(self, words: u32) {
-        self.code.0.borrow_mut().push(Inst::Zero { to: self.value, size: 8 * words });
+        self.code.0.borrow_mut().push(Inst::Zero {
+            to: self.value,
+            size: 8 * words,
+        });
     }
 
     pub fn is(self, other: impl Operand) -> Word<'c> {
@@ -223,7 +260,8 @@ impl<'c> Word<'c> {
 
     fn compare(self, comparison: Comparison, other: impl Operand) -> Word<'c> {
         let other = other.value(self.code);
-        self.code.emit(|builder| builder.compare(comparison, self.value, other))
+        self.code
+            .emit(|builder| builder.compare(comparison, self.value, other))
     }
 }
 

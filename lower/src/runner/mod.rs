@@ -14,8 +14,8 @@ use rustc_hash::FxHashMap;
 
 use crate::coverage::Counted;
 use crate::ir::{
-    Data, DataPointer, Definition, Function, Inlining, Linkage, Loc, Module, ModuleId, Program, SignalContext, Symbol,
-    SymbolId,
+    Data, DataPointer, Definition, Function, Inlining, Linkage, Loc, Module, ModuleId, Program,
+    SignalContext, Symbol, SymbolId,
 };
 
 /// What the name of each of the runner's symbols but `main` starts with.
@@ -47,16 +47,27 @@ pub struct TestEntry<'a> {
 impl Suite<'_> {
     /// The bytes that a test shares with `mach test`: its record, then the counters.
     pub fn shared_size(&self) -> usize {
-        let counters = self.counted.last().map_or(0, |last| last.first + last.probes.len());
+        let counters = self
+            .counted
+            .last()
+            .map_or(0, |last| last.first + last.probes.len());
         (8 * (record::WORDS + counters)).next_multiple_of(PAGE_SIZE)
     }
 }
 
 /// Adds the runner to a program that was lowered for its tests.
 pub fn synthesize(program: &mut Program, suite: &Suite<'_>) {
-    program.modules.push(Module { name: "mach.test.runner".to_owned(), file: None });
+    program.modules.push(Module {
+        name: "mach.test.runner".to_owned(),
+        file: None,
+    });
     let module = ModuleId::new(program.modules.len() - 1);
-    let mut runner = Runner { program, suite, module, symbols: FxHashMap::default() };
+    let mut runner = Runner {
+        program,
+        suite,
+        module,
+        symbols: FxHashMap::default(),
+    };
     let main = runner.symbol(Item::Main);
     if !runner.program.roots.contains(&main) {
         runner.program.roots.push(main);
@@ -64,7 +75,10 @@ pub fn synthesize(program: &mut Program, suite: &Suite<'_>) {
     if runner.program.find(NOTE).is_some() {
         runner.symbol(Item::Note);
     }
-    suite.counted.iter().for_each(|counted| runner.point_to_counters(counted));
+    suite
+        .counted
+        .iter()
+        .for_each(|counted| runner.point_to_counters(counted));
 }
 
 /// A symbol of the runner.
@@ -130,29 +144,61 @@ impl Runner<'_> {
         }
         let (name, linkage) = match item {
             Item::Main => (item.name().to_owned(), Linkage::Exported),
-            Item::Text(_) => (format!("{}.{}", item.name(), self.symbols.len()), Linkage::Internal),
+            Item::Text(_) => (
+                format!("{}.{}", item.name(), self.symbols.len()),
+                Linkage::Internal,
+            ),
             _ => (item.name().to_owned(), Linkage::Hidden),
         };
-        let imported = if matches!(item, Item::Main | Item::Note) { self.program.find(&name) } else { None };
+        let imported = if matches!(item, Item::Main | Item::Note) {
+            self.program.find(&name)
+        } else {
+            None
+        };
         let definition = Definition::Data(Data::default());
-        let symbol = Symbol { name, module: self.module, linkage, section: None, loc: Loc::NONE, definition };
+        let symbol = Symbol {
+            name,
+            module: self.module,
+            linkage,
+            section: None,
+            loc: Loc::NONE,
+            definition,
+        };
         let id = imported.unwrap_or_else(|| self.program.add(symbol.clone()));
         self.symbols.insert(item, id);
-        self.program.symbols[id.index()] = Symbol { definition: self.definition(item), ..symbol };
+        self.program.symbols[id.index()] = Symbol {
+            definition: self.definition(item),
+            ..symbol
+        };
         id
     }
 
     fn point_to_counters(&mut self, counted: &Counted) {
         let addend = 8 * (record::WORDS + counted.first) as i64;
-        let pointer = DataPointer { offset: 0, target: self.symbol(Item::Shared), addend };
-        let name = format!("{PREFIX}counters.{}", self.program.symbol(counted.function).name);
+        let pointer = DataPointer {
+            offset: 0,
+            target: self.symbol(Item::Shared),
+            addend,
+        };
+        let name = format!(
+            "{PREFIX}counters.{}",
+            self.program.symbol(counted.function).name
+        );
         let symbol = &mut self.program.symbols[counted.pointer.index()];
-        (symbol.name, symbol.module, symbol.definition) = (name, self.module, constant(vec![0; 8], vec![pointer]));
+        (symbol.name, symbol.module, symbol.definition) =
+            (name, self.module, constant(vec![0; 8], vec![pointer]));
     }
 
     fn definition(&mut self, item: Item) -> Definition {
         let suite = self.suite;
-        let zeroed = |size, align| Definition::Data(Data { size, align, writable: true, ..Data::default() });
+        let zeroed = |size, align| {
+            Definition::Data(Data {
+                size,
+                align,
+                writable: true,
+                ..Data::default()
+            })
+        };
         let (mut function, items) = match item {
             Item::Main => standalone::main(suite),
             Item::Options => standalone::options(),
@@ -166,7 +212,12 @@ impl Runner<'_> {
             Item::IsReadable => crash::is_readable(),
             Item::Note => notes::note(),
             Item::Table => return table(suite),
-            Item::Labels => return constant(suite.tests.iter().flatten().flat_map(label_bytes).collect(), Vec::new()),
+            Item::Labels => {
+                return constant(
+                    suite.tests.iter().flatten().flat_map(label_bytes).collect(),
+                    Vec::new(),
+                );
+            }
             Item::Shared => return zeroed(suite.shared_size() as u64, PAGE_SIZE as u32),
             Item::SignalStack => return zeroed(crash::STACK_SIZE as u64, 16),
             Item::Text(text) => return constant([text.as_bytes(), b"\0"].concat(), Vec::new()),
@@ -183,7 +234,11 @@ fn table(suite: &Suite<'_>) -> Definition {
     for entry in suite.tests.iter().chain([&None]) {
         let mut fields = [0; 6];
         if let Some(entry) = entry {
-            pointers.push(DataPointer { offset: bytes.len() as u64, target: entry.function, addend: 0 });
+            pointers.push(DataPointer {
+                offset: bytes.len() as u64,
+                target: entry.function,
+                addend: 0,
+            });
             let (label, line) = (entry.label.len() as u32, entry.shown.len() as u32 + 1);
             fields = [0, 0, offset, label, offset + label + 1, line];
             offset += label + 1 + line;
@@ -199,5 +254,11 @@ fn label_bytes(entry: &TestEntry<'_>) -> Vec<u8> {
 }
 
 fn constant(bytes: Vec<u8>, pointers: Vec<DataPointer>) -> Definition {
-    Definition::Data(Data { size: bytes.len().max(1) as u64, bytes, align: 8, pointers, ..Data::default() })
+    Definition::Data(Data {
+        size: bytes.len().max(1) as u64,
+        bytes,
+        align: 8,
+        pointers,
+        ..Data::default()
+    })
 }

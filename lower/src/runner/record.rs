@@ -79,11 +79,19 @@ impl Crash {
             stack_pointer: word(STACK_POINTER),
             frame_pointer: word(FRAME_POINTER),
             link_register: word(LINK_REGISTER),
-            stack: record[STACK as usize..].iter().copied().take(word(STACK_COUNT) as usize).collect(),
+            stack: record[STACK as usize..]
+                .iter()
+                .copied()
+                .take(word(STACK_COUNT) as usize)
+                .collect(),
             main: word(MAIN),
-            inner: (0..count.min(INNER_FRAMES)).map(|depth| word(FRAMES + depth)).collect(),
+            inner: (0..count.min(INNER_FRAMES))
+                .map(|depth| word(FRAMES + depth))
+                .collect(),
             omitted: (outer_start - INNER_FRAMES) as u64,
-            outer: (outer_start..count).map(|depth| word(FRAMES + INNER_FRAMES + depth % OUTER_FRAMES)).collect(),
+            outer: (outer_start..count)
+                .map(|depth| word(FRAMES + INNER_FRAMES + depth % OUTER_FRAMES))
+                .collect(),
         })
     }
 }
@@ -111,7 +119,9 @@ impl Note {
     pub fn read_all(record: &[u64]) -> Vec<Note> {
         let count = i64::from(record[NOTE_COUNT as usize] as u32);
         let words = |number: i64| &record[(NOTES + number % NOTE_CAPACITY * NOTE_WORDS) as usize..];
-        ((count - NOTE_CAPACITY).max(0)..count).map(|number| Note::read(words(number))).collect()
+        ((count - NOTE_CAPACITY).max(0)..count)
+            .map(|number| Note::read(words(number)))
+            .collect()
     }
 
     fn read(words: &[u64]) -> Note {
@@ -119,14 +129,24 @@ impl Note {
         let value = |index: usize| {
             let has_bit = |mask_start: i64| site >> (mask_start as usize + index) & 1 == 1;
             let size = TEXT_SIZE as usize / 8;
-            let text = words[NOTE_TEXTS as usize + index * size..][..size].iter().flat_map(|word| word.to_le_bytes());
+            let text = words[NOTE_TEXTS as usize + index * size..][..size]
+                .iter()
+                .flat_map(|word| word.to_le_bytes());
             let text: Vec<u8> = text.collect();
             let is_text = has_bit(SITE_STRINGS) && i64::from(text[0]) != UNREADABLE;
             let text = is_text.then(|| text[1..][..usize::from(text[0])].to_vec());
-            NotedValue { bits: words[NOTE_VALUES as usize + index], is_stored: has_bit(SITE_STORED), text }
+            NotedValue {
+                bits: words[NOTE_VALUES as usize + index],
+                is_stored: has_bit(SITE_STORED),
+                text,
+            }
         };
         let values = (0..site as usize & MAX_VALUES).map(value).collect();
-        Note { function: words[0], site: (site >> SITE_NUMBER) as usize, values }
+        Note {
+            function: words[0],
+            site: (site >> SITE_NUMBER) as usize,
+            values,
+        }
     }
 }
 
@@ -151,6 +171,9 @@ const SITE_NUMBER: i64 = 35;
 impl SiteWord {
     pub fn bits(self) -> u64 {
         let masks = u64::from(self.stored) << SITE_STORED | u64::from(self.strings) << SITE_STRINGS;
-        (self.number as u64) << SITE_NUMBER | masks | u64::from(self.is_result) << SITE_IS_RESULT | self.words as u64
+        (self.number as u64) << SITE_NUMBER
+            | masks
+            | u64::from(self.is_result) << SITE_IS_RESULT
+            | self.words as u64
     }
 }

@@ -37,22 +37,38 @@ const F_SETFL: i64 = 4;
 
 /// Runs tests until the queue ends. Each test's process returns from here too, with its exit status.
 pub(super) fn serve(suite: &Suite<'_>) -> Routine {
-    let (offset, size) = (suite.shared_size() as i64, 8 * (PASSES + suite.tests.len() as i64));
+    let (offset, size) = (
+        suite.shared_size() as i64,
+        8 * (PASSES + suite.tests.len() as i64),
+    );
     Code::function(|c, [file]| {
-        let control = c.system(SystemCall::Mmap, &[&0, &size, &PROT_READ_WRITE, &MAP_SHARED, &file, &offset]);
-        c.when(control.less(0) | c.call(Item::Attach, &[&file]).less(0), || c.ret(2));
+        let control = c.system(
+            SystemCall::Mmap,
+            &[&0, &size, &PROT_READ_WRITE, &MAP_SHARED, &file, &offset],
+        );
+        c.when(
+            control.less(0) | c.call(Item::Attach, &[&file]).less(0),
+            || c.ret(2),
+        );
         c.system(SystemCall::Close, &[&file]);
         c.system(SystemCall::Madvise, &[&control, &size, &MADV_DONTFORK]);
         c.system(SystemCall::Prctl, &[&PR_SET_NAME, &Item::Text("mach-test")]);
         c.system(SystemCall::Prctl, &[&PR_SET_CHILD_SUBREAPER, &1]);
         die_with_parent(c);
-        let server = Server { c, control, scratch: c.buffer(2) };
+        let server = Server {
+            c,
+            control,
+            scratch: c.buffer(2),
+        };
         let log = c.local(control + 8 * PASSES);
         c.forever(|| {
             let job = server.take_job();
             server.run(job);
             let pass = || {
-                log.get().put(0, control.at(NANOSECONDS) << POSITION_BITS | job & 0xffff_ffff);
+                log.get().put(
+                    0,
+                    control.at(NANOSECONDS) << POSITION_BITS | job & 0xffff_ffff,
+                );
                 log.add(8);
                 control.put(PID, 0);
                 control.put(JOB, 0);
@@ -75,7 +91,10 @@ impl<'c> Server<'c> {
     fn take_job(&self) -> Word<'c> {
         let Server { c, control, .. } = *self;
         c.when(control.at(JOB).is(0), || {
-            _ = c.system(SystemCall::Read, &[&control.at(QUEUE_FD), &(control + 8 * JOB), &8])
+            _ = c.system(
+                SystemCall::Read,
+                &[&control.at(QUEUE_FD), &(control + 8 * JOB), &8],
+            )
         });
         control.put(READY, 1);
         c.when(control.at(JOB).is(0), || c.ret(0));
@@ -85,23 +104,45 @@ impl<'c> Server<'c> {
     fn run(&self, job: Word<'c>) {
         let Server { c, control, .. } = *self;
         // What the child needs is read here, where it costs no page fault.
-        let (test, descriptors) = (standalone::row(c, job >> 32).at(0), [control.at(QUEUE_FD), control.at(SOCKET_FD)]);
+        let (test, descriptors) = (
+            standalone::row(c, job >> 32).at(0),
+            [control.at(QUEUE_FD), control.at(SOCKET_FD)],
+        );
         c.word(Item::Shared).clear(record::HEADER_WORDS);
         let started = self.now();
         c.when(control.at(STOP), || c.ret(0));
-        let child = c.system(SystemCall::Clone, &[&(CLONE_PARENT_SETTID | SIGCHLD), &0, &(control + 8 * PID), &0, &0]);
+        let child = c.system(
+            SystemCall::Clone,
+            &[
+                &(CLONE_PARENT_SETTID | SIGCHLD),
+                &0,
+                &(control + 8 * PID),
+                &0,
+                &0,
+            ],
+        );
         c.when(child.is(0), || {
             c.system(SystemCall::Setpgid, &[&0, &0]);
             die_with_parent(c);
-            descriptors.iter().for_each(|descriptor| _ = c.system(SystemCall::Close, &[descriptor]));
+            descriptors
+                .iter()
+                .for_each(|descriptor| _ = c.system(SystemCall::Close, &[descriptor]));
             c.ret(c.call(Item::Enter, &[&test]));
         });
         let wait = || {
             // Orphans of the test come to us, and are reaped on the way.
             let reaped = c.local(0);
-            let reap = || reaped.set(c.system(SystemCall::Wait4, &[&-1, &(control + 8 * STATUS), &WALL, &0]));
+            let reap = || {
+                reaped.set(c.system(
+                    SystemCall::Wait4,
+                    &[&-1, &(control + 8 * STATUS), &WALL, &0],
+                ))
+            };
             control.put(STATUS, 0);
-            c.repeat_while(|| reaped.get().is_not(child) & c.word(-1).less(reaped), reap);
+            c.repeat_while(
+                || reaped.get().is_not(child) & c.word(-1).less(reaped),
+                reap,
+            );
             c.when(reaped.get().less(0), || control.put(STATUS, reaped));
         };
         c.either(child.less(0), || control.put(STATUS, child), wait);
@@ -110,7 +151,11 @@ impl<'c> Server<'c> {
     }
 
     fn passed_in_silence(&self, job: Word<'c>) -> Word<'c> {
-        let Server { c, control, scratch } = *self;
+        let Server {
+            c,
+            control,
+            scratch,
+        } = *self;
         let shared = c.word(Item::Shared);
         scratch.put(0, 0);
         let failed_to_ask = c.system(SystemCall::Ioctl, &[&1, &FIONREAD, &scratch]);
@@ -120,18 +165,27 @@ impl<'c> Server<'c> {
             | shared.at(record::SIGNAL)
             | (shared.at(record::RETURNED) - 1)
             | shared.at(record::RESULT);
-        let overflow = control.at(NANOSECONDS) >> (64 - POSITION_BITS) | (job & 0xffff_ffff) >> POSITION_BITS;
+        let overflow =
+            control.at(NANOSECONDS) >> (64 - POSITION_BITS) | (job & 0xffff_ffff) >> POSITION_BITS;
         (output | failure | overflow | control.at(STRAYS)).is(0)
     }
 
     /// Waits for `mach test` to read the result. If it closes the socket, it is killing our children.
     fn hand_over(&self) {
-        let Server { c, control, scratch } = *self;
+        let Server {
+            c,
+            control,
+            scratch,
+        } = *self;
         c.system(SystemCall::Write, &[&control.at(SOCKET_FD), &scratch, &1]);
-        c.when(c.system(SystemCall::Read, &[&control.at(SOCKET_FD), &scratch, &1]).is_not(1), || {
-            self.reap_all(0);
-            c.ret(0);
-        });
+        c.when(
+            c.system(SystemCall::Read, &[&control.at(SOCKET_FD), &scratch, &1])
+                .is_not(1),
+            || {
+                self.reap_all(0);
+                c.ret(0);
+            },
+        );
     }
 
     /// Gives 0 if a child is still alive.
@@ -145,7 +199,8 @@ impl<'c> Server<'c> {
     }
 
     fn now(&self) -> Word<'c> {
-        self.c.system(SystemCall::ClockGettime, &[&CLOCK_MONOTONIC, &self.scratch]);
+        self.c
+            .system(SystemCall::ClockGettime, &[&CLOCK_MONOTONIC, &self.scratch]);
         self.scratch.at(0) * 1_000_000_000 + self.scratch.at(1)
     }
 }
@@ -155,7 +210,10 @@ pub(super) fn attach(suite: &Suite<'_>) -> Routine {
     let size = suite.shared_size() as i64;
     Code::function(|c, [file]| {
         let flags = MAP_SHARED | MAP_FIXED;
-        let shared = c.system(SystemCall::Mmap, &[&Item::Shared, &size, &PROT_READ_WRITE, &flags, &file, &0]);
+        let shared = c.system(
+            SystemCall::Mmap,
+            &[&Item::Shared, &size, &PROT_READ_WRITE, &flags, &file, &0],
+        );
         c.when(shared.less(0), || c.ret(shared));
         shared.put(record::ATTACHED, 1);
         crash::install(c);
@@ -166,7 +224,9 @@ pub(super) fn attach(suite: &Suite<'_>) -> Routine {
 pub(super) fn enter() -> Routine {
     Code::function(|c, [test]| {
         let (shared, process) = (c.word(Item::Shared), c.local(0));
-        c.when(shared.at(record::ATTACHED), || process.set(c.system(SystemCall::Getpid, &[])));
+        c.when(shared.at(record::ATTACHED), || {
+            process.set(c.system(SystemCall::Getpid, &[]))
+        });
         shared.put(record::PID, process);
         let result = c.call_test(test);
         // A child that the test forked may come back through here too.

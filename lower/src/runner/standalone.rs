@@ -28,22 +28,45 @@ pub(super) fn main(suite: &Suite<'_>) -> Routine {
                 c.ret(c.call(Item::Serve, &[&c.call(Item::Number, &[&argv.at(2)])]))
             });
         });
-        c.when(argc.is(2), || c.when(argv.at(1).byte().is_not(b'-' as i64), || run_one(c, argv, count)));
+        c.when(argc.is(2), || {
+            c.when(argv.at(1).byte().is_not(b'-' as i64), || {
+                run_one(c, argv, count)
+            })
+        });
         let options = |row: Word<'_>| c.call(Item::Options, &[&argc, &argv, &row]);
-        c.when(options(row(c, c.word(count))) & INVALID, || refuse(c, USAGE));
+        c.when(options(row(c, c.word(count))) & INVALID, || {
+            refuse(c, USAGE)
+        });
 
         let status = c.local(0);
         c.count_to(count, |index| {
             let row = row(c, index);
             let options = options(row);
-            c.when(row.at(0).is_not(0) & (options & (FILTERED | MATCHED)).is_not(FILTERED), || {
-                c.when((options & LIST).is(0), || {
-                    let failed = c.call_test(row.at(0)).is_not(0);
-                    status.set(c.select(failed, 1, status));
-                    c.call(Item::Write, &[&1, &c.select(failed, Item::Text("FAIL "), Item::Text("PASS ")), &5]);
-                });
-                c.call(Item::Write, &[&1, &(row.load(Type::I32, 16) + Item::Labels), &row.load(Type::I32, 20)]);
-            });
+            c.when(
+                row.at(0).is_not(0) & (options & (FILTERED | MATCHED)).is_not(FILTERED),
+                || {
+                    c.when((options & LIST).is(0), || {
+                        let failed = c.call_test(row.at(0)).is_not(0);
+                        status.set(c.select(failed, 1, status));
+                        c.call(
+                            Item::Write,
+                            &[
+                                &1,
+                                &c.select(failed, Item::Text("FAIL "), Item::Text("PASS ")),
+                                &5,
+                            ],
+                        );
+                    });
+                    c.call(
+                        Item::Write,
+                        &[
+                            &1,
+                            &(row.load(Type::I32, 16) + Item::Labels),
+                            &row.load(Type::I32, 20),
+                        ],
+                    );
+                },
+            );
         });
         c.ret(status);
     })
@@ -60,7 +83,10 @@ fn run_one(c: &Code, argv: Word<'_>, count: i64) {
     c.when(test.is(0), || refuse(c, BAD_INDEX));
     let variable = c.local(argv + 24);
     let look = || {
-        let path = c.call(Item::After, &[&variable.get().at(0), &Item::Text("MACH_TEST_CHANNEL=")]);
+        let path = c.call(
+            Item::After,
+            &[&variable.get().at(0), &Item::Text("MACH_TEST_CHANNEL=")],
+        );
         c.when(path, || {
             let file = c.system(SystemCall::Openat, &[&AT_FDCWD, &path, &O_RDWR, &0]);
             // With the value gone, no program that the test starts can report for it.
@@ -87,12 +113,16 @@ pub(super) fn options() -> Routine {
         let read = || {
             let argument = next_argument();
             let pattern = c.local(c.call(Item::After, &[&argument, &Item::Text("--filter=")]));
-            c.when(equals(c, argument, "--filter"), || pattern.set(next_argument()));
+            c.when(equals(c, argument, "--filter"), || {
+                pattern.set(next_argument())
+            });
             let filter = || {
                 found.set(found.get() | FILTERED);
                 c.count_to(row.load(Type::I32, 12) + 1, |start| {
                     let rest = row.load(Type::I32, 8) + start + Item::Labels;
-                    found.set(found.get() | c.select(c.call(Item::After, &[&rest, &pattern]), MATCHED, 0));
+                    found.set(
+                        found.get() | c.select(c.call(Item::After, &[&rest, &pattern]), MATCHED, 0),
+                    );
                 });
             };
             c.either(pattern.get(), filter, || {
@@ -109,7 +139,10 @@ pub(super) fn after() -> Routine {
     Code::function(|c, [text, prefix]| {
         let index = c.local(0);
         let step = || {
-            c.when((text + index).byte().is_not((prefix + index).byte()), || c.ret(0));
+            c.when(
+                (text + index).byte().is_not((prefix + index).byte()),
+                || c.ret(0),
+            );
             index.add(1);
         };
         c.repeat_while(|| (prefix + index).byte(), step);
@@ -123,7 +156,9 @@ pub(super) fn number() -> Routine {
         let (cursor, value) = (c.local(text), c.local(0));
         c.forever(|| {
             let digit = cursor.get().byte() - b'0' as i64;
-            c.when(digit.at_least(10) | value.get().at_least(1 << 32), || c.ret(-1));
+            c.when(digit.at_least(10) | value.get().at_least(1 << 32), || {
+                c.ret(-1)
+            });
             value.set(value.get() * 10 + digit);
             cursor.add(1);
             c.when(cursor.get().byte().is(0), || c.ret(value));
@@ -136,8 +171,13 @@ pub(super) fn write() -> Routine {
     Code::function(|c, [file, text, length]| {
         let done = c.local(0);
         let step = || {
-            let written = c.system(SystemCall::Write, &[&file, &(text + done), &(length - done)]);
-            c.when(written.is_not(-EINTR), || c.either(written.less(1), || c.ret(0), || done.add(written)));
+            let written = c.system(
+                SystemCall::Write,
+                &[&file, &(text + done), &(length - done)],
+            );
+            c.when(written.is_not(-EINTR), || {
+                c.either(written.less(1), || c.ret(0), || done.add(written))
+            });
         };
         c.repeat_while(|| done.get().less(length), step);
     })
@@ -149,6 +189,9 @@ fn equals<'c>(c: &'c Code, text: Word<'_>, other: &'static str) -> Word<'c> {
 }
 
 fn refuse(c: &Code, message: &'static str) {
-    c.call(Item::Write, &[&2, &Item::Text(message), &(message.len() as i64)]);
+    c.call(
+        Item::Write,
+        &[&2, &Item::Text(message), &(message.len() as i64)],
+    );
     c.ret(USAGE_STATUS);
 }

@@ -71,25 +71,49 @@ impl FileCoverage {
     /// The first and last line of each run of lines that never ran.
     pub fn missed_lines(&self) -> Vec<(u32, u32)> {
         let lines: Vec<_> = self.lines.iter().collect();
-        let runs = lines.chunk_by(|a, b| (*a.1 == 0) == (*b.1 == 0)).filter(|run| *run[0].1 == 0);
+        let runs = lines
+            .chunk_by(|a, b| (*a.1 == 0) == (*b.1 == 0))
+            .filter(|run| *run[0].1 == 0);
         runs.map(|run| (*run[0].0, *run[run.len() - 1].0)).collect()
     }
 
     fn write_lcov(&self, text: &mut String) -> fmt::Result {
-        let Totals { lines, branches, functions } = self.totals();
-        writeln!(text, "TN:\nSF:{}", escape(self.path.as_os_str().as_encoded_bytes()))?;
-        self.functions.keys().try_for_each(|(line, name)| writeln!(text, "FN:{line},{name}"))?;
-        self.functions.iter().try_for_each(|((_, name), count)| writeln!(text, "FNDA:{count},{name}"))?;
+        let Totals {
+            lines,
+            branches,
+            functions,
+        } = self.totals();
+        writeln!(
+            text,
+            "TN:\nSF:{}",
+            escape(self.path.as_os_str().as_encoded_bytes())
+        )?;
+        self.functions
+            .keys()
+            .try_for_each(|(line, name)| writeln!(text, "FN:{line},{name}"))?;
+        self.functions
+            .iter()
+            .try_for_each(|((_, name), count)| writeln!(text, "FNDA:{count},{name}"))?;
         writeln!(text, "FNF:{}\nFNH:{}", functions.total, functions.covered)?;
         for (block, (&(line, _), counts)) in self.conditions.iter().enumerate() {
             for (branch, count) in counts.iter().enumerate() {
-                let taken = if *counts == [0, 0] { "-".to_owned() } else { count.to_string() };
+                let taken = if *counts == [0, 0] {
+                    "-".to_owned()
+                } else {
+                    count.to_string()
+                };
                 writeln!(text, "BRDA:{line},{block},{branch},{taken}")?;
             }
         }
         writeln!(text, "BRF:{}\nBRH:{}", branches.total, branches.covered)?;
-        self.lines.iter().try_for_each(|(line, count)| writeln!(text, "DA:{line},{count}"))?;
-        writeln!(text, "LF:{}\nLH:{}\nend_of_record", lines.total, lines.covered)
+        self.lines
+            .iter()
+            .try_for_each(|(line, count)| writeln!(text, "DA:{line},{count}"))?;
+        writeln!(
+            text,
+            "LF:{}\nLH:{}\nend_of_record",
+            lines.total, lines.covered
+        )
     }
 }
 
@@ -97,7 +121,11 @@ impl Totals {
     fn of(files: &[FileCoverage]) -> Totals {
         Totals {
             lines: Ratio::of(files.iter().flat_map(|file| file.lines.values())),
-            branches: Ratio::of(files.iter().flat_map(|file| file.conditions.values().flatten())),
+            branches: Ratio::of(
+                files
+                    .iter()
+                    .flat_map(|file| file.conditions.values().flatten()),
+            ),
             functions: Ratio::of(files.iter().flat_map(|file| file.functions.values())),
         }
     }
@@ -117,7 +145,11 @@ impl Ratio {
 
     /// Where there is nothing to cover, all is covered.
     pub fn percent(self) -> f64 {
-        if self.total == 0 { 100.0 } else { (100 * self.covered) as f64 / self.total as f64 }
+        if self.total == 0 {
+            100.0
+        } else {
+            (100 * self.covered) as f64 / self.total as f64
+        }
     }
 }
 
@@ -125,6 +157,8 @@ impl Ratio {
 impl fmt::Display for Ratio {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let tenths = (1000 * self.covered).checked_div(self.total);
-        f.pad(&tenths.map_or("-".to_owned(), |tenths| format!("{}.{}%", tenths / 10, tenths % 10)))
+        f.pad(&tenths.map_or("-".to_owned(), |tenths| {
+            format!("{}.{}%", tenths / 10, tenths % 10)
+        }))
     }
 }

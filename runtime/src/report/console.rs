@@ -44,7 +44,9 @@ struct RunProgress {
 impl Console {
     pub fn new(options: &ReportOptions) -> Console {
         Console {
-            out_palette: Palette { colored: AutoStream::choice(&io::stdout()) != ColorChoice::Never },
+            out_palette: Palette {
+                colored: AutoStream::choice(&io::stdout()) != ColorChoice::Never,
+            },
             err_palette: stderr_palette(),
             is_terminal: io::stdout().is_terminal() && io::stderr().is_terminal(),
             pending: Vec::new(),
@@ -69,7 +71,11 @@ impl Console {
 
     /// GitHub Actions obeys `##[command]` anywhere in a line.
     fn push_prose(&mut self, stream: Stream, text: &str) {
-        if self.is_workflow_log { self.push(stream, &text.replace("##[", r"##\[")) } else { self.push(stream, text) }
+        if self.is_workflow_log {
+            self.push(stream, &text.replace("##[", r"##\["))
+        } else {
+            self.push(stream, text)
+        }
     }
 
     fn push(&mut self, stream: Stream, text: &str) {
@@ -84,12 +90,22 @@ impl Console {
         match (event, &mut self.progress) {
             (Event::RunStarted { tests, .. }, _) if self.wants_progress => {
                 let bar = bar("Testing", tests.len() as u64);
-                self.progress = Some(RunProgress { bar, finished: 0, failed: 0, running: BTreeMap::new() });
+                self.progress = Some(RunProgress {
+                    bar,
+                    finished: 0,
+                    failed: 0,
+                    running: BTreeMap::new(),
+                });
             }
             (Event::TestStarted { position, test }, Some(progress)) => {
                 progress.running.insert(position, text::escape(&test.label));
             }
-            (Event::TestFinished { position, result, .. }, Some(progress)) => {
+            (
+                Event::TestFinished {
+                    position, result, ..
+                },
+                Some(progress),
+            ) => {
                 progress.running.remove(&position);
                 progress.finished += 1;
                 if result.outcome.is_failure() {
@@ -109,22 +125,37 @@ impl Console {
         }
         let write = || {
             pending.iter().try_for_each(|(stream, text)| match stream {
-                Stream::Out => io::stdout().write_all(text.as_bytes()).and_then(|()| io::stdout().flush()),
+                Stream::Out => io::stdout()
+                    .write_all(text.as_bytes())
+                    .and_then(|()| io::stdout().flush()),
                 Stream::Err => io::stderr().write_all(text.as_bytes()),
             })
         };
-        let Some(progress) = &self.progress else { return write() };
-        let failed = if progress.failed > 0 { format!("{} failed  ", progress.failed) } else { String::new() };
+        let Some(progress) = &self.progress else {
+            return write();
+        };
+        let failed = if progress.failed > 0 {
+            format!("{} failed  ", progress.failed)
+        } else {
+            String::new()
+        };
         let oldest = progress.running.values().next().map_or("", String::as_str);
         progress.bar.set_position(progress.finished);
-        progress.bar.set_message(format!("{}{oldest}", self.err_palette.bad(&failed)));
-        if pending.is_empty() { Ok(()) } else { progress.bar.suspend(write) }
+        progress
+            .bar
+            .set_message(format!("{}{oldest}", self.err_palette.bad(&failed)));
+        if pending.is_empty() {
+            Ok(())
+        } else {
+            progress.bar.suspend(write)
+        }
     }
 }
 
 fn has_lost_its_reader(stream: impl AsFd) -> bool {
     let mut waits = [PollFd::new(&stream, PollFlags::empty())];
-    poll(&mut waits, Some(&Timespec::default())).is_ok() && waits[0].revents().contains(PollFlags::ERR)
+    poll(&mut waits, Some(&Timespec::default())).is_ok()
+        && waits[0].revents().contains(PollFlags::ERR)
 }
 
 /// A progress bar for a build.
@@ -153,13 +184,21 @@ impl BuildProgress {
 }
 
 fn bar(verb: &str, length: u64) -> ProgressBar {
-    let template = format!("{} [{{bar:24}}] {{pos}}/{{len}} {{elapsed}}  {{wide_msg}}", stderr_palette().accent(verb));
-    let style = ProgressStyle::with_template(&template).unwrap_or_else(|_| ProgressStyle::default_bar());
-    let bar = ProgressBar::new(length).with_style(style.progress_chars("=> ")).with_finish(ProgressFinish::AndClear);
+    let template = format!(
+        "{} [{{bar:24}}] {{pos}}/{{len}} {{elapsed}}  {{wide_msg}}",
+        stderr_palette().accent(verb)
+    );
+    let style =
+        ProgressStyle::with_template(&template).unwrap_or_else(|_| ProgressStyle::default_bar());
+    let bar = ProgressBar::new(length)
+        .with_style(style.progress_chars("=> "))
+        .with_finish(ProgressFinish::AndClear);
     bar.enable_steady_tick(REDRAW_INTERVAL);
     bar
 }
 
 pub(super) fn stderr_palette() -> Palette {
-    Palette { colored: AutoStream::choice(&io::stderr()) != ColorChoice::Never }
+    Palette {
+        colored: AutoStream::choice(&io::stderr()) != ColorChoice::Never,
+    }
 }

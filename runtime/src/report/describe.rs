@@ -5,7 +5,9 @@ use std::os::unix::ffi::OsStrExt;
 
 use anstyle::{AnsiColor, Style};
 
-use crate::event::{Detail, Frame, Message, Outcome, Output, Place, Severity, SourceLine, Test, TestResult};
+use crate::event::{
+    Detail, Frame, Message, Outcome, Output, Place, Severity, SourceLine, Test, TestResult,
+};
 use crate::text::{self, escape, escape_lines};
 
 /// How many characters of a source line are shown on each side of the start of its marked part.
@@ -44,7 +46,11 @@ impl Palette {
     }
 
     fn paint(self, style: Style, text: &str) -> String {
-        if self.colored && !text.is_empty() { format!("{style}{text}{style:#}") } else { text.to_owned() }
+        if self.colored && !text.is_empty() {
+            format!("{style}{text}{style:#}")
+        } else {
+            text.to_owned()
+        }
     }
 }
 
@@ -54,21 +60,33 @@ pub(crate) fn outcome(outcome: &Outcome) -> String {
         Outcome::Passed => "passed".to_owned(),
         Outcome::Returned(result) => format!("returned {result}"),
         Outcome::Exited(status) => format!("exited with status {status}"),
-        Outcome::Signaled(signal) => format!("killed by {} (signal {signal})", text::signal_name(*signal)),
+        Outcome::Signaled(signal) => {
+            format!("killed by {} (signal {signal})", text::signal_name(*signal))
+        }
         Outcome::TimedOut(limit) => format!("timed out after {}", text::duration(*limit)),
         Outcome::Interrupted => "interrupted while it was running".to_owned(),
-        Outcome::Skipped(reason) | Outcome::NotStarted(reason) | Outcome::Failed(reason) => escape(reason.as_bytes()),
+        Outcome::Skipped(reason) | Outcome::NotStarted(reason) | Outcome::Failed(reason) => {
+            escape(reason.as_bytes())
+        }
     }
 }
 
 /// The line that a failure is best shown on.
 pub(super) fn failing_place<'a>(test: &'a Test, result: &'a TestResult) -> &'a Place {
-    result.messages.iter().find_map(|message| message.place.as_ref()).unwrap_or(&test.place)
+    result
+        .messages
+        .iter()
+        .find_map(|message| message.place.as_ref())
+        .unwrap_or(&test.place)
 }
 
 /// A result's messages, its output and the command that reruns it, as paragraphs.
 pub(super) fn result(result: &TestResult, palette: Palette) -> String {
-    let mut paragraphs: Vec<String> = result.messages.iter().map(|each| message(each, palette)).collect();
+    let mut paragraphs: Vec<String> = result
+        .messages
+        .iter()
+        .map(|each| message(each, palette))
+        .collect();
     if !result.output.shown.is_empty() {
         paragraphs.push(output(&result.output, palette));
     }
@@ -79,22 +97,34 @@ pub(super) fn result(result: &TestResult, palette: Palette) -> String {
 }
 
 pub(super) fn message(message: &Message, palette: Palette) -> String {
-    let place = message.place.as_ref().map(|place| format!("{}: ", palette.strong(&place.to_string())));
+    let place = message
+        .place
+        .as_ref()
+        .map(|place| format!("{}: ", palette.strong(&place.to_string())));
     let severity = match message.severity {
         Severity::Error if place.is_some() => String::new(),
         Severity::Error => palette.bad("error: "),
         Severity::Warning => palette.warn("warning: "),
         Severity::Note => palette.accent("note: "),
     };
-    let mut text = format!("{}{severity}{}\n", place.unwrap_or_default(), escape(message.text.as_bytes()));
+    let mut text = format!(
+        "{}{severity}{}\n",
+        place.unwrap_or_default(),
+        escape(message.text.as_bytes())
+    );
     match &message.detail {
         Detail::None => {}
         Detail::Text(lines) => text += &indent(&escape_lines(lines.as_bytes()), "  "),
-        Detail::Diff(diff) => text += &indent(&colored_diff(&escape_lines(diff.as_bytes()), palette), "  "),
+        Detail::Diff(diff) => {
+            text += &indent(&colored_diff(&escape_lines(diff.as_bytes()), palette), "  ")
+        }
         Detail::Source { lines, values } => {
             text += &source(lines, palette);
             for named in values {
-                let (expression, value) = (escape(named.expression.as_bytes()), escape(named.value.as_bytes()));
+                let (expression, value) = (
+                    escape(named.expression.as_bytes()),
+                    escape(named.value.as_bytes()),
+                );
                 let _ = writeln!(text, "  {expression} = {}", palette.strong(&value));
             }
         }
@@ -107,16 +137,35 @@ pub(super) fn message(message: &Message, palette: Palette) -> String {
 }
 
 pub(super) fn indent(text: &str, prefix: &str) -> String {
-    let line = |line: &str| if line.is_empty() { prefix.trim_end().to_owned() } else { format!("{prefix}{line}") };
+    let line = |line: &str| {
+        if line.is_empty() {
+            prefix.trim_end().to_owned()
+        } else {
+            format!("{prefix}{line}")
+        }
+    };
     text.lines().map(|each| line(each) + "\n").collect()
 }
 
 /// The bar before each line keeps a test's text from passing for ours, or for a command to a CI system.
 fn output(output: &Output, palette: Palette) -> String {
     let bar = format!("  {} ", palette.faint("|"));
-    let mut text = format!("{}\n{}", palette.accent("output:"), indent(&escape_lines(&output.shown), &bar));
-    if let Some(log) = output.log.as_ref().filter(|_| output.total > output.shown.len() as u64) {
-        let _ = writeln!(text, "  {} bytes in all; more is in {}", output.total, escape(log.as_os_str().as_bytes()));
+    let mut text = format!(
+        "{}\n{}",
+        palette.accent("output:"),
+        indent(&escape_lines(&output.shown), &bar)
+    );
+    if let Some(log) = output
+        .log
+        .as_ref()
+        .filter(|_| output.total > output.shown.len() as u64)
+    {
+        let _ = writeln!(
+            text,
+            "  {} bytes in all; more is in {}",
+            output.total,
+            escape(log.as_os_str().as_bytes())
+        );
     }
     text
 }
@@ -132,7 +181,11 @@ fn colored_diff(diff: &str, palette: Palette) -> String {
 }
 
 fn source(lines: &[SourceLine], palette: Palette) -> String {
-    let width = lines.iter().map(|line| line.number.to_string().len()).max().unwrap_or(0);
+    let width = lines
+        .iter()
+        .map(|line| line.number.to_string().len())
+        .max()
+        .unwrap_or(0);
     let gutter = |label: &str| palette.accent(&format!("  {label:>width$} |"));
     let mut text = String::new();
     for (index, line) in lines.iter().enumerate() {
@@ -140,11 +193,20 @@ fn source(lines: &[SourceLine], palette: Palette) -> String {
             let _ = writeln!(text, "{}", palette.accent(&format!("  {:width$} :", "")));
         }
         let [before, marked, after] = visible_parts(line);
-        let _ = writeln!(text, "{} {before}{marked}{after}", gutter(&line.number.to_string()));
+        let _ = writeln!(
+            text,
+            "{} {before}{marked}{after}",
+            gutter(&line.number.to_string())
+        );
         if !marked.is_empty() {
             let columns = |part: &str| unicode_width::UnicodeWidthStr::width(part);
             let carets = palette.bad(&"^".repeat(columns(&marked).max(1)));
-            let _ = writeln!(text, "{} {}{carets}", gutter(""), " ".repeat(columns(&before)));
+            let _ = writeln!(
+                text,
+                "{} {}{carets}",
+                gutter(""),
+                " ".repeat(columns(&before))
+            );
         }
     }
     text
@@ -153,10 +215,18 @@ fn source(lines: &[SourceLine], palette: Palette) -> String {
 /// The text before, in and after the mark, with tabs expanded and a very long line cut.
 fn visible_parts(line: &SourceLine) -> [String; 3] {
     let text = line.text.as_str();
-    let marked = line.marked.clone().filter(|marked| text.get(marked.clone()).is_some()).unwrap_or(0..0);
+    let marked = line
+        .marked
+        .clone()
+        .filter(|marked| text.get(marked.clone()).is_some())
+        .unwrap_or(0..0);
     let start = text.ceil_char_boundary(marked.start.saturating_sub(LINE_REACH));
     let end = text.floor_char_boundary(marked.start + 2 * LINE_REACH);
-    let ranges = [start..marked.start, marked.start..marked.end.min(end), marked.end.min(end)..end];
+    let ranges = [
+        start..marked.start,
+        marked.start..marked.end.min(end),
+        marked.end.min(end)..end,
+    ];
     let mut parts = ranges.map(|range| escape(text[range].replace('\t', "    ").as_bytes()));
     if start > 0 {
         parts[0].insert_str(0, "...");
@@ -168,10 +238,22 @@ fn visible_parts(line: &SourceLine) -> [String; 3] {
 }
 
 fn backtrace(frames: &[Frame], palette: Palette) -> String {
-    let mut text = if frames.is_empty() { String::new() } else { format!("  {}\n", palette.accent("backtrace:")) };
+    let mut text = if frames.is_empty() {
+        String::new()
+    } else {
+        format!("  {}\n", palette.accent("backtrace:"))
+    };
     for run in frames.chunk_by(|a, b| a == b) {
-        let place = run[0].place.as_ref().map(|place| format!(" at {place}")).unwrap_or_default();
-        let repeats = if run.len() > 1 { format!(" ({} times)", run.len()) } else { String::new() };
+        let place = run[0]
+            .place
+            .as_ref()
+            .map(|place| format!(" at {place}"))
+            .unwrap_or_default();
+        let repeats = if run.len() > 1 {
+            format!(" ({} times)", run.len())
+        } else {
+            String::new()
+        };
         let _ = writeln!(
             text,
             "    {}{place}{}",

@@ -47,8 +47,14 @@ impl Sink for ResultLines {
             return Ok(());
         }
         // The details go to stderr, so that a program that reads stdout sees the same lines at any verbosity.
-        let duration = result.map(|result| format!("  {}", text::duration(result.duration))).unwrap_or_default();
-        let details = format!("  {}  {}{duration}", escape(test.module.as_bytes()), test.place);
+        let duration = result
+            .map(|result| format!("  {}", text::duration(result.duration)))
+            .unwrap_or_default();
+        let details = format!(
+            "  {}  {}{duration}",
+            escape(test.module.as_bytes()),
+            test.place
+        );
         if console.is_terminal {
             console.err(&console.err_palette.faint(&details));
             console.out("\n");
@@ -86,22 +92,40 @@ impl Readout {
         let palette = console.err_palette;
         if result.outcome.is_failure() {
             let text = section(&palette.bad("failed:"), test, result, palette);
-            if self.failures_at_once { console.err(&text) } else { self.failures += &text }
+            if self.failures_at_once {
+                console.err(&text)
+            } else {
+                self.failures += &text
+            }
         } else if result.is_flaky() {
             self.remarks += &section(&palette.warn("flaky:"), test, result, palette);
         } else {
-            self.remarks.extend(result.messages.iter().map(|message| describe::message(message, palette)));
+            self.remarks.extend(
+                result
+                    .messages
+                    .iter()
+                    .map(|message| describe::message(message, palette)),
+            );
         }
-        let rank = self.slowest.partition_point(|(duration, _)| *duration >= result.duration);
+        let rank = self
+            .slowest
+            .partition_point(|(duration, _)| *duration >= result.duration);
         if self.verbosity == Verbosity::Verbose && rank < SLOWEST_SHOWN {
-            self.slowest.insert(rank, (result.duration, format!("{}  {}", escape(&test.label), test.place)));
+            self.slowest.insert(
+                rank,
+                (
+                    result.duration,
+                    format!("{}  {}", escape(&test.label), test.place),
+                ),
+            );
             self.slowest.truncate(SLOWEST_SHOWN);
         }
     }
 
     fn close(&mut self, summary: &Summary, console: &mut Console) {
         let palette = console.err_palette;
-        let needs_gap = !self.failures.is_empty() || !self.slowest.is_empty() || console.is_terminal;
+        let needs_gap =
+            !self.failures.is_empty() || !self.slowest.is_empty() || console.is_terminal;
         console.err(&self.remarks);
         console.err(&self.failures);
         if !self.slowest.is_empty() {
@@ -111,7 +135,11 @@ impl Readout {
             console.err(&format!("{:>10}  {name}\n", text::duration(*duration)));
         }
         let counts = format!("{} passed, {} failed", summary.passed, summary.failed);
-        let mut parts = vec![if summary.failed > 0 { palette.bad(&counts) } else { palette.good(&counts) }];
+        let mut parts = vec![if summary.failed > 0 {
+            palette.bad(&counts)
+        } else {
+            palette.good(&counts)
+        }];
         let others = [
             (summary.flaky, "flaky"),
             (summary.skipped, "skipped"),
@@ -119,10 +147,19 @@ impl Readout {
             (summary.unchanged, "unchanged"),
             (summary.filtered_out, "filtered out"),
         ];
-        parts.extend(others.iter().filter(|(count, _)| *count > 0).map(|(count, name)| format!("{count} {name}")));
+        parts.extend(
+            others
+                .iter()
+                .filter(|(count, _)| *count > 0)
+                .map(|(count, name)| format!("{count} {name}")),
+        );
         parts.extend(summary.remarks.iter().cloned());
         let gap = if needs_gap { "\n" } else { "" };
-        console.err(&format!("{gap}{} ({})\n", parts.join(", "), text::duration(summary.duration)));
+        console.err(&format!(
+            "{gap}{} ({})\n",
+            parts.join(", "),
+            text::duration(summary.duration)
+        ));
     }
 }
 
@@ -130,8 +167,14 @@ impl Sink for Readout {
     fn write(&mut self, event: Event<'_>, console: &mut Console) -> io::Result<()> {
         let palette = console.err_palette;
         match event {
-            Event::RunStarted { shuffle_seed: Some(seed), .. } => {
-                console.err(&format!("{} to repeat this order, pass --shuffle={seed}\n", palette.accent("note:")));
+            Event::RunStarted {
+                shuffle_seed: Some(seed),
+                ..
+            } => {
+                console.err(&format!(
+                    "{} to repeat this order, pass --shuffle={seed}\n",
+                    palette.accent("note:")
+                ));
             }
             Event::TestSlow { test, elapsed } => {
                 let (label, elapsed) = (escape(&test.label), text::duration(elapsed));
@@ -142,12 +185,24 @@ impl Sink for Readout {
                 ));
             }
             Event::TestFinished { test, result, .. } => self.finished(test, result, console),
-            Event::Coverage { coverage, lcov, html } => {
-                let [lcov, html] = [lcov, html].map(|path| escape(path.as_os_str().as_encoded_bytes()));
-                self.failures += &format!("\n{}reports: {lcov} {html}\n", coverage_table(coverage, palette));
+            Event::Coverage {
+                coverage,
+                lcov,
+                html,
+            } => {
+                let [lcov, html] =
+                    [lcov, html].map(|path| escape(path.as_os_str().as_encoded_bytes()));
+                self.failures += &format!(
+                    "\n{}reports: {lcov} {html}\n",
+                    coverage_table(coverage, palette)
+                );
             }
-            Event::Notice(message) if self.failures.is_empty() => console.err(&describe::message(message, palette)),
-            Event::Notice(message) => self.failures += &format!("\n{}", describe::message(message, palette)),
+            Event::Notice(message) if self.failures.is_empty() => {
+                console.err(&describe::message(message, palette))
+            }
+            Event::Notice(message) => {
+                self.failures += &format!("\n{}", describe::message(message, palette))
+            }
             Event::RunFinished { summary } => self.close(summary, console),
             _ => {}
         }
@@ -160,21 +215,46 @@ impl Sink for Readout {
 }
 
 fn section(heading: &str, test: &Test, result: &TestResult, palette: Palette) -> String {
-    let attempt = if result.retries > 0 { format!(" on attempt {}", result.retries + 1) } else { String::new() };
-    let (label, outcome) = (palette.strong(&escape(&test.label)), describe::outcome(&result.outcome));
+    let attempt = if result.retries > 0 {
+        format!(" on attempt {}", result.retries + 1)
+    } else {
+        String::new()
+    };
+    let (label, outcome) = (
+        palette.strong(&escape(&test.label)),
+        describe::outcome(&result.outcome),
+    );
     let body = describe::indent(&describe::result(result, palette), "  ");
     let gap = if body.is_empty() { "" } else { "\n" };
-    format!("\n{heading} {label}\n  {}: {outcome}{attempt}\n{gap}{body}", test.place)
+    format!(
+        "\n{heading} {label}\n  {}: {outcome}{attempt}\n{gap}{body}",
+        test.place
+    )
 }
 
 fn coverage_table(coverage: &Coverage, palette: Palette) -> String {
-    let names: Vec<String> = coverage.files.iter().map(|file| escape(file.name.as_bytes())).collect();
-    let width = names.iter().map(|name| name.chars().count()).fold("coverage".len(), usize::max);
+    let names: Vec<String> = coverage
+        .files
+        .iter()
+        .map(|file| escape(file.name.as_bytes()))
+        .collect();
+    let width = names
+        .iter()
+        .map(|name| name.chars().count())
+        .fold("coverage".len(), usize::max);
     let row = |name: &str, totals: Totals| {
-        let cell = |ratio: Ratio| format!("{:>11} {ratio:>6}", format!("{}/{}", ratio.covered, ratio.total));
+        let cell = |ratio: Ratio| {
+            format!(
+                "{:>11} {ratio:>6}",
+                format!("{}/{}", ratio.covered, ratio.total)
+            )
+        };
         format!("{name:width$} {}", totals.columns().map(cell).join(" "))
     };
-    let heading = format!("{:width$} {:>18} {:>18} {:>18}  missed lines", "coverage", "lines", "branches", "functions");
+    let heading = format!(
+        "{:width$} {:>18} {:>18} {:>18}  missed lines",
+        "coverage", "lines", "branches", "functions"
+    );
     let mut table = palette.accent(&heading) + "\n";
     for (name, file) in names.iter().zip(&coverage.files) {
         let run = |(index, &(first, last)): (usize, &(u32, u32))| match index {
@@ -182,8 +262,19 @@ fn coverage_table(coverage: &Coverage, palette: Palette) -> String {
             _ if first == last => first.to_string(),
             _ => format!("{first}-{last}"),
         };
-        let missed: Vec<String> = file.missed_lines().iter().enumerate().take(MISSED_RUNS_SHOWN + 1).map(run).collect();
-        table += format!("{}  {}", row(name, file.totals()), palette.warn(&missed.join(", "))).trim_end();
+        let missed: Vec<String> = file
+            .missed_lines()
+            .iter()
+            .enumerate()
+            .take(MISSED_RUNS_SHOWN + 1)
+            .map(run)
+            .collect();
+        table += format!(
+            "{}  {}",
+            row(name, file.totals()),
+            palette.warn(&missed.join(", "))
+        )
+        .trim_end();
         table += "\n";
     }
     table + &palette.strong(&row("total", coverage.totals())) + "\n"

@@ -41,22 +41,49 @@ struct Identity<'a> {
 impl Sink for Json {
     fn write(&mut self, event: Event<'_>, console: &mut Console) -> io::Result<()> {
         let (name, test, fields) = match event {
-            Event::BuildFailed { errors } => {
-                ("build_failed", None, json!({ "errors": errors.iter().map(message).collect::<Value>() }))
+            Event::BuildFailed { errors } => (
+                "build_failed",
+                None,
+                json!({ "errors": errors.iter().map(message).collect::<Value>() }),
+            ),
+            Event::Discovered { test, selected } => {
+                ("discover_case", Some(test), json!({ "selected": selected }))
             }
-            Event::Discovered { test, selected } => ("discover_case", Some(test), json!({ "selected": selected })),
             Event::Listed { test } => ("case", Some(test), json!({})),
             Event::Built { executable } => ("built", None, json!({ "exe": path(executable) })),
-            Event::RunStarted { tests, executable, shuffle_seed } => {
+            Event::RunStarted {
+                tests,
+                executable,
+                shuffle_seed,
+            } => {
                 self.executable = executable.map(path).unwrap_or_default();
-                ("run_start", None, json!({ "tests": tests.len(), "shuffle_seed": shuffle_seed }))
+                (
+                    "run_start",
+                    None,
+                    json!({ "tests": tests.len(), "shuffle_seed": shuffle_seed }),
+                )
             }
             Event::TestStarted { test, .. } => ("test_start", Some(test), json!({})),
-            Event::TestSlow { test, elapsed } => ("test_slow", Some(test), json!({ "duration_ns": nanos(elapsed) })),
-            Event::TestRetried { test, result, .. } => ("test_retry", Some(test), self.result(result)),
-            Event::TestFinished { test, result, .. } => return self.finished(test, result, console),
-            Event::Coverage { coverage, lcov, html } => {
-                let files = coverage.files.iter().map(|file| json!({ "file": file.name, "totals": file.totals() }));
+            Event::TestSlow { test, elapsed } => (
+                "test_slow",
+                Some(test),
+                json!({ "duration_ns": nanos(elapsed) }),
+            ),
+            Event::TestRetried { test, result, .. } => {
+                ("test_retry", Some(test), self.result(result))
+            }
+            Event::TestFinished { test, result, .. } => {
+                return self.finished(test, result, console);
+            }
+            Event::Coverage {
+                coverage,
+                lcov,
+                html,
+            } => {
+                let files = coverage
+                    .files
+                    .iter()
+                    .map(|file| json!({ "file": file.name, "totals": file.totals() }));
                 let files: Value = files.collect();
                 (
                     "coverage",
@@ -90,13 +117,21 @@ impl Sink for Json {
 
 impl Json {
     pub fn new(started: Instant) -> Json {
-        Json { started, executable: String::new() }
+        Json {
+            started,
+            executable: String::new(),
+        }
     }
 
     fn finished(&self, test: &Test, result: &TestResult, console: &mut Console) -> io::Result<()> {
         let plain = Message::new(Severity::Error, describe::outcome(&result.outcome));
-        let is_unexplained = result.outcome.is_failure() && !result.messages.iter().any(Message::is_error);
-        for each in is_unexplained.then_some(&plain).into_iter().chain(&result.messages) {
+        let is_unexplained =
+            result.outcome.is_failure() && !result.messages.iter().any(Message::is_error);
+        for each in is_unexplained
+            .then_some(&plain)
+            .into_iter()
+            .chain(&result.messages)
+        {
             self.line("test_message", Some(test), message(each), console)?;
         }
         match &result.outcome {
@@ -137,7 +172,13 @@ impl Json {
         fields
     }
 
-    fn line(&self, event: &str, test: Option<&Test>, fields: Value, console: &mut Console) -> io::Result<()> {
+    fn line(
+        &self,
+        event: &str,
+        test: Option<&Test>,
+        fields: Value,
+        console: &mut Console,
+    ) -> io::Result<()> {
         let test = test.map(|test| Identity {
             label: String::from_utf8_lossy(&test.label).into_owned(),
             module: &test.module,
@@ -146,7 +187,13 @@ impl Json {
             index: test.index,
         });
         let elapsed_s = self.started.elapsed().as_micros() as f64 / 1e6;
-        let text = serde_json::to_string(&Line { schema: 1, event, elapsed_s, test, fields })?;
+        let text = serde_json::to_string(&Line {
+            schema: 1,
+            event,
+            elapsed_s,
+            test,
+            fields,
+        })?;
         console.data(&(printable_ascii(text) + "\n"));
         Ok(())
     }
@@ -166,11 +213,15 @@ fn message(message: &Message) -> Value {
     });
     match &message.detail {
         Detail::Source { values, .. } => {
-            fields["values"] =
-                values.iter().map(|it| json!({ "expression": it.expression, "value": it.value })).collect();
+            fields["values"] = values
+                .iter()
+                .map(|it| json!({ "expression": it.expression, "value": it.value }))
+                .collect();
         }
         Detail::Backtrace { frames, .. } => {
-            let frames = frames.iter().map(|it| json!({ "function": it.function, "place": place(it.place.as_ref()) }));
+            let frames = frames
+                .iter()
+                .map(|it| json!({ "function": it.function, "place": place(it.place.as_ref()) }));
             fields["backtrace"] = frames.collect();
         }
         Detail::None | Detail::Text(_) | Detail::Diff(_) => {}
@@ -179,7 +230,10 @@ fn message(message: &Message) -> Value {
 }
 
 fn place(place: Option<&Place>) -> Value {
-    place.map_or(Value::Null, |place| json!({ "file": path(&place.file), "line": place.line }))
+    place.map_or(
+        Value::Null,
+        |place| json!({ "file": path(&place.file), "line": place.line }),
+    )
 }
 
 fn path(path: &Path) -> String {
@@ -195,6 +249,12 @@ fn printable_ascii(json: String) -> String {
     if json.bytes().all(|byte| byte < 0x7f) {
         return json;
     }
-    let unit = |unit: u16| if unit < 0x7f { char::from(unit as u8).to_string() } else { format!("\\u{unit:04x}") };
+    let unit = |unit: u16| {
+        if unit < 0x7f {
+            char::from(unit as u8).to_string()
+        } else {
+            format!("\\u{unit:04x}")
+        }
+    };
     json.encode_utf16().map(unit).collect()
 }

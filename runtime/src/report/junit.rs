@@ -28,7 +28,9 @@ impl Junit {
     pub fn new(name: &str, path: Option<&Path>) -> io::Result<Junit> {
         let create = |path: &Path| {
             let folder = path.parent().map_or(Ok(()), fs::create_dir_all);
-            let file = folder.and_then(|()| File::create(path)).map_err(|error| cannot_write(path, &error))?;
+            let file = folder
+                .and_then(|()| File::create(path))
+                .map_err(|error| cannot_write(path, &error))?;
             io::Result::Ok((path.to_owned(), file))
         };
         Ok(Junit {
@@ -43,20 +45,39 @@ impl Junit {
     fn add(&mut self, module: &str, mut case: TestCase) {
         let module = escape(module.as_bytes());
         case.set_classname(&module);
-        let suite = self.suites.entry(module).or_insert_with_key(|module| TestSuite::new(module));
-        suite.set_time(suite.time.unwrap_or_default() + case.time.unwrap_or_default()).add_test_case(case);
+        let suite = self
+            .suites
+            .entry(module)
+            .or_insert_with_key(|module| TestSuite::new(module));
+        suite
+            .set_time(suite.time.unwrap_or_default() + case.time.unwrap_or_default())
+            .add_test_case(case);
     }
 
     fn finish(&mut self, duration: Duration, console: &mut Console) -> io::Result<()> {
         for test in std::mem::take(&mut self.unfinished).values() {
             let outcome = Outcome::Skipped("not run: the run stopped first".to_owned());
-            self.add(&test.module, case(test, &TestResult { outcome, ..TestResult::default() }, Vec::new()));
+            self.add(
+                &test.module,
+                case(
+                    test,
+                    &TestResult {
+                        outcome,
+                        ..TestResult::default()
+                    },
+                    Vec::new(),
+                ),
+            );
         }
         let mut report = Report::new(&self.name);
-        report.set_time(duration).add_test_suites(std::mem::take(&mut self.suites).into_values());
+        report
+            .set_time(duration)
+            .add_test_suites(std::mem::take(&mut self.suites).into_values());
         let xml = report.to_string().map_err(io::Error::other)?;
         match &mut self.file {
-            Some((path, file)) => file.write_all(xml.as_bytes()).map_err(|error| cannot_write(path, &error))?,
+            Some((path, file)) => file
+                .write_all(xml.as_bytes())
+                .map_err(|error| cannot_write(path, &error))?,
             None => console.data(&xml),
         }
         Ok(())
@@ -68,18 +89,35 @@ impl Sink for Junit {
         match event {
             Event::BuildFailed { errors } => {
                 let mut status = TestCaseStatus::non_success(NonSuccessKind::Error);
-                status.set_message("the build failed").set_description(description(errors));
+                status
+                    .set_message("the build failed")
+                    .set_description(description(errors));
                 self.add("build", TestCase::new("build", status));
                 self.finish(Duration::ZERO, console)?;
             }
-            Event::RunStarted { tests, .. } => self.unfinished = tests.iter().cloned().enumerate().collect(),
-            Event::TestRetried { position, result, .. } => {
-                let mut attempt = TestRerun::new(NonSuccessKind::Failure);
-                attempt.set_message(describe::outcome(&result.outcome)).set_description(description(&result.messages));
-                attempt.set_time(result.duration).set_system_out(xml_text(&result.output.shown));
-                self.failed_attempts.entry(position).or_default().push(attempt);
+            Event::RunStarted { tests, .. } => {
+                self.unfinished = tests.iter().cloned().enumerate().collect()
             }
-            Event::TestFinished { position, test, result } => {
+            Event::TestRetried {
+                position, result, ..
+            } => {
+                let mut attempt = TestRerun::new(NonSuccessKind::Failure);
+                attempt
+                    .set_message(describe::outcome(&result.outcome))
+                    .set_description(description(&result.messages));
+                attempt
+                    .set_time(result.duration)
+                    .set_system_out(xml_text(&result.output.shown));
+                self.failed_attempts
+                    .entry(position)
+                    .or_default()
+                    .push(attempt);
+            }
+            Event::TestFinished {
+                position,
+                test,
+                result,
+            } => {
                 self.unfinished.remove(&position);
                 let attempts = self.failed_attempts.remove(&position).unwrap_or_default();
                 self.add(&test.module, case(test, result, attempts));
@@ -98,14 +136,20 @@ fn case(test: &Test, result: &TestResult, failed_attempts: Vec<TestRerun>) -> Te
         Outcome::NotStarted(_) => TestCaseStatus::non_success(NonSuccessKind::Error),
         _ => TestCaseStatus::non_success(NonSuccessKind::Failure),
     };
-    status.set_message(describe::outcome(&result.outcome)).add_reruns(failed_attempts);
+    status
+        .set_message(describe::outcome(&result.outcome))
+        .add_reruns(failed_attempts);
     if !result.messages.is_empty() {
         status.set_description(description(&result.messages));
     }
     let mut case = TestCase::new(escape(&test.label), status);
     case.set_time(result.duration);
-    case.extra.insert("file".into(), escape(test.place.file.as_os_str().as_encoded_bytes()).into());
-    case.extra.insert("line".into(), test.place.line.to_string().into());
+    case.extra.insert(
+        "file".into(),
+        escape(test.place.file.as_os_str().as_encoded_bytes()).into(),
+    );
+    case.extra
+        .insert("line".into(), test.place.line.to_string().into());
     if !result.output.shown.is_empty() {
         case.set_system_out(xml_text(&result.output.shown));
     }
@@ -113,7 +157,10 @@ fn case(test: &Test, result: &TestResult, failed_attempts: Vec<TestRerun>) -> Te
 }
 
 fn description(messages: &[Message]) -> String {
-    let text: String = messages.iter().map(|message| describe::message(message, Palette::PLAIN)).collect();
+    let text: String = messages
+        .iter()
+        .map(|message| describe::message(message, Palette::PLAIN))
+        .collect();
     xml_text(text.as_bytes())
 }
 
@@ -123,5 +170,8 @@ fn xml_text(bytes: &[u8]) -> String {
 }
 
 fn cannot_write(path: &Path, error: &io::Error) -> io::Error {
-    io::Error::other(format!("cannot write the JUnit report `{}`: {error}", path.display()))
+    io::Error::other(format!(
+        "cannot write the JUnit report `{}`: {error}",
+        path.display()
+    ))
 }

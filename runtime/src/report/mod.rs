@@ -67,7 +67,9 @@ pub fn open(options: &ReportOptions) -> io::Result<Box<dyn Reporter>> {
     let lines = || Box::new(human::ResultLines::new(options.verbosity));
     let mut sinks: Vec<Box<dyn Sink>> = match options.format {
         Format::Human => vec![lines()],
-        Format::Json => vec![Box::new(json::Json::new(options.started.unwrap_or_else(Instant::now)))],
+        Format::Json => vec![Box::new(json::Json::new(
+            options.started.unwrap_or_else(Instant::now),
+        ))],
         Format::Junit => vec![Box::new(junit::Junit::new(&options.name, None)?)],
         Format::Tap => vec![Box::new(tap::Tap::default())],
         Format::Github => vec![lines(), Box::new(github::Annotations)],
@@ -76,12 +78,18 @@ pub fn open(options: &ReportOptions) -> io::Result<Box<dyn Reporter>> {
         sinks.push(Box::new(junit::Junit::new(&options.name, Some(path))?));
     }
     sinks.push(Box::new(human::Readout::new(options)));
-    Ok(Box::new(Reporters { sinks, console: Console::new(options), next: 0, early: BTreeMap::new() }))
+    Ok(Box::new(Reporters {
+        sinks,
+        console: Console::new(options),
+        next: 0,
+        early: BTreeMap::new(),
+    }))
 }
 
 /// Prints a message on stderr, outside any run.
 pub fn print_message(message: &Message) {
-    let _ = io::stderr().write_all(describe::message(message, console::stderr_palette()).as_bytes());
+    let _ =
+        io::stderr().write_all(describe::message(message, console::stderr_palette()).as_bytes());
 }
 
 /// One output format.
@@ -107,7 +115,11 @@ impl Reporter for Reporters {
     fn report(&mut self, event: Event<'_>) -> io::Result<()> {
         self.console.track(event);
         match event {
-            Event::TestFinished { position, test, result } => {
+            Event::TestFinished {
+                position,
+                test,
+                result,
+            } => {
                 self.send(event, |sink| !sink.is_ordered())?;
                 if position != self.next {
                     self.early.insert(position, (test.clone(), result.clone()));
@@ -139,10 +151,21 @@ impl Reporters {
 
     /// Passes on the early results whose turn has come.
     fn release(&mut self, skip_gaps: bool) -> io::Result<()> {
-        while let Some(entry) = self.early.first_entry().filter(|entry| skip_gaps || *entry.key() == self.next) {
+        while let Some(entry) = self
+            .early
+            .first_entry()
+            .filter(|entry| skip_gaps || *entry.key() == self.next)
+        {
             let (position, (test, result)) = entry.remove_entry();
             self.next = position + 1;
-            self.send(Event::TestFinished { position, test: &test, result: &result }, |sink| sink.is_ordered())?;
+            self.send(
+                Event::TestFinished {
+                    position,
+                    test: &test,
+                    result: &result,
+                },
+                |sink| sink.is_ordered(),
+            )?;
         }
         Ok(())
     }

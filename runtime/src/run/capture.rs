@@ -31,12 +31,22 @@ impl<'a> Capture<'a> {
         let (reader, writer) = io::pipe()?;
         command.stdin(Stdio::null());
         match plan.options.capturing {
-            Capturing::Captured => command.stdout(writer.try_clone()?).stderr(writer.try_clone()?),
+            Capturing::Captured => command
+                .stdout(writer.try_clone()?)
+                .stderr(writer.try_clone()?),
             Capturing::Inherited => command,
             Capturing::ToStderr => command.stdout(io::stderr()),
         };
         let log_folder = plan.log_folder;
-        Ok(Capture { log_folder, reader, writer, head: Vec::new(), tail: Vec::new(), total: 0, spill: None })
+        Ok(Capture {
+            log_folder,
+            reader,
+            writer,
+            head: Vec::new(),
+            tail: Vec::new(),
+            total: 0,
+            spill: None,
+        })
     }
 
     pub fn pipe(&self) -> BorrowedFd<'_> {
@@ -62,9 +72,16 @@ impl<'a> Capture<'a> {
         rustix::fs::fcntl_setfl(&self.writer, rustix::fs::OFlags::empty())?;
         let log = log_name.and_then(|name| self.keep_log(name).ok());
         self.discard_spill();
-        let (mut shown, tail) = (std::mem::take(&mut self.head), std::mem::take(&mut self.tail));
+        let (mut shown, tail) = (
+            std::mem::take(&mut self.head),
+            std::mem::take(&mut self.tail),
+        );
         let total = std::mem::take(&mut self.total);
-        shown.extend(gap(total - (shown.len() + tail.len()) as u64).bytes().chain(tail));
+        shown.extend(
+            gap(total - (shown.len() + tail.len()) as u64)
+                .bytes()
+                .chain(tail),
+        );
         Ok(Output { shown, total, log })
     }
 
@@ -74,20 +91,30 @@ impl<'a> Capture<'a> {
             self.spill = self.create_spill().ok();
         }
         let room = LOG_LIMIT.saturating_sub(self.total).min(bytes.len() as u64) as usize;
-        if self.spill.as_mut().is_some_and(|(_, file)| file.write_all(&bytes[..room]).is_err()) {
+        if self
+            .spill
+            .as_mut()
+            .is_some_and(|(_, file)| file.write_all(&bytes[..room]).is_err())
+        {
             self.discard_spill();
         }
         self.total += bytes.len() as u64;
         let (head, rest) = bytes.split_at(bytes.len().min(EXCERPT_SIZE - self.head.len()));
         self.head.extend_from_slice(head);
-        self.tail.extend_from_slice(&rest[rest.len().saturating_sub(EXCERPT_SIZE)..]);
-        self.tail.drain(..self.tail.len().saturating_sub(EXCERPT_SIZE));
+        self.tail
+            .extend_from_slice(&rest[rest.len().saturating_sub(EXCERPT_SIZE)..]);
+        self.tail
+            .drain(..self.tail.len().saturating_sub(EXCERPT_SIZE));
     }
 
     /// Starts a log with the output so far, all of which is still in memory.
     fn create_spill(&self) -> io::Result<(PathBuf, File)> {
         fs::create_dir_all(self.log_folder)?;
-        let path = self.log_folder.join(format!("{}-{}.partial", std::process::id(), self.reader.as_raw_fd()));
+        let path = self.log_folder.join(format!(
+            "{}-{}.partial",
+            std::process::id(),
+            self.reader.as_raw_fd()
+        ));
         let mut file = File::create(&path)?;
         file.write_all(&[&self.head[..], &self.tail].concat())?;
         Ok((path, file))
@@ -116,5 +143,9 @@ impl<'a> Capture<'a> {
 }
 
 fn gap(length: u64) -> String {
-    if length == 0 { String::new() } else { format!("\n[{length} bytes omitted]\n") }
+    if length == 0 {
+        String::new()
+    } else {
+        format!("\n[{length} bytes omitted]\n")
+    }
 }

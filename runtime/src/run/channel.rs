@@ -46,7 +46,11 @@ impl Channel {
     pub fn new(plan: &RunPlan<'_>) -> io::Result<Channel> {
         let control_start = plan.executable.shared_size / 8;
         let memory = SharedWords::new(control_start + PASSES_START + plan.tests.len() + 1)?;
-        Ok(Channel { memory, control_start, passes_read: 0 })
+        Ok(Channel {
+            memory,
+            control_start,
+            passes_read: 0,
+        })
     }
 
     pub fn file(&self) -> BorrowedFd<'_> {
@@ -63,7 +67,10 @@ impl Channel {
 
     /// The position and duration of the next test that the server saw pass in silence.
     pub fn next_pass(&mut self) -> Option<(usize, Duration)> {
-        let entry = self.control().get(PASSES_START + self.passes_read)?.load(Ordering::SeqCst);
+        let entry = self
+            .control()
+            .get(PASSES_START + self.passes_read)?
+            .load(Ordering::SeqCst);
         let position = ((entry % (1 << POSITION_BITS)) as usize).checked_sub(1)?;
         self.passes_read += 1;
         Some((position, Duration::from_nanos(entry >> POSITION_BITS)))
@@ -85,7 +92,8 @@ impl Channel {
 
     /// What the test's body returned, if it did.
     pub fn result(&self) -> Option<i32> {
-        let [returned, result] = [1, 2].map(|word| self.memory.words()[word].load(Ordering::SeqCst));
+        let [returned, result] =
+            [1, 2].map(|word| self.memory.words()[word].load(Ordering::SeqCst));
         (returned == 1).then_some(result as i32)
     }
 
@@ -95,11 +103,16 @@ impl Channel {
     }
 
     pub fn record(&self) -> Vec<u64> {
-        self.memory.words()[..RECORD_WORDS].iter().map(|word| word.load(Ordering::Relaxed)).collect()
+        self.memory.words()[..RECORD_WORDS]
+            .iter()
+            .map(|word| word.load(Ordering::Relaxed))
+            .collect()
     }
 
     pub fn counters(&self) -> impl Iterator<Item = u64> {
-        self.memory.words()[RECORD_WORDS..self.control_start].iter().map(|word| word.load(Ordering::Relaxed))
+        self.memory.words()[RECORD_WORDS..self.control_start]
+            .iter()
+            .map(|word| word.load(Ordering::Relaxed))
     }
 
     fn control(&self) -> &[AtomicU64] {

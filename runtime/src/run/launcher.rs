@@ -41,29 +41,59 @@ struct Process<'a> {
 }
 
 impl<'a> Launcher<'a> {
-    pub fn new(plan: &'a RunPlan<'a>, program: &'a OsString, arguments: &'a [OsString]) -> io::Result<Launcher<'a>> {
+    pub fn new(
+        plan: &'a RunPlan<'a>,
+        program: &'a OsString,
+        arguments: &'a [OsString],
+    ) -> io::Result<Launcher<'a>> {
         let channel = Channel::new(plan)?;
-        Ok(Launcher { plan, program, arguments, channel, process: None, again: None, is_stopped: false })
+        Ok(Launcher {
+            plan,
+            program,
+            arguments,
+            channel,
+            process: None,
+            again: None,
+            is_stopped: false,
+        })
     }
 
     fn spawn(&mut self, position: usize) -> io::Result<Process<'a>> {
         self.channel.reset();
         let mut command = Command::new(self.program);
-        command.args(self.arguments).arg(self.executable()?).arg(self.plan.tests[position].index.to_string());
-        command.env(CHANNEL_VARIABLE, path_of(self.channel.file())).current_dir(self.plan.directory).process_group(0);
+        command
+            .args(self.arguments)
+            .arg(self.executable()?)
+            .arg(self.plan.tests[position].index.to_string());
+        command
+            .env(CHANNEL_VARIABLE, path_of(self.channel.file()))
+            .current_dir(self.plan.directory)
+            .process_group(0);
         let capture = Capture::attach(&mut command, self.plan)?;
         let (started, child) = (Instant::now(), command.spawn()?);
         let pidfd = pidfd_open(Pid::from_child(&child), PidfdFlags::empty()).ok();
-        Ok(Process { position, child, pidfd, capture, started })
+        Ok(Process {
+            position,
+            child,
+            pidfd,
+            capture,
+            started,
+        })
     }
 
     /// The executable's path, unless another run in the same project has replaced the file there.
     fn executable(&self) -> io::Result<PathBuf> {
         let executable = self.plan.executable;
         let ours = executable.file.metadata()?;
-        let is_ours =
-            executable.path.metadata().is_ok_and(|there| (there.dev(), there.ino()) == (ours.dev(), ours.ino()));
-        Ok(if is_ours { executable.path.to_owned() } else { path_of(executable.file.as_fd()) })
+        let is_ours = executable
+            .path
+            .metadata()
+            .is_ok_and(|there| (there.dev(), there.ino()) == (ours.dev(), ours.ino()));
+        Ok(if is_ours {
+            executable.path.to_owned()
+        } else {
+            path_of(executable.file.as_fd())
+        })
     }
 }
 
@@ -73,8 +103,14 @@ impl Worker for Launcher<'_> {
             Some(process) => process,
             None if self.is_stopped => return Ok(Step::Done),
             None => {
-                let next = if self.again.is_some() { self.again.take() } else { queue.take()? };
-                let Some(position) = next else { return Ok(Step::Done) };
+                let next = if self.again.is_some() {
+                    self.again.take()
+                } else {
+                    queue.take()?
+                };
+                let Some(position) = next else {
+                    return Ok(Step::Done);
+                };
                 match self.spawn(position) {
                     Ok(process) => self.process.insert(process),
                     Err(error) => {
@@ -89,14 +125,27 @@ impl Worker for Launcher<'_> {
         };
         process.capture.drain(|| {})?;
         let (position, pid) = (process.position, Pid::from_child(&process.child));
-        let Some(status) = process.child.try_wait()? else { return Ok(Step::Running { position, process: pid }) };
+        let Some(status) = process.child.try_wait()? else {
+            return Ok(Step::Running {
+                position,
+                process: pid,
+            });
+        };
         kill_group(pid);
-        Ok(Step::Ended { position, duration: process.started.elapsed(), ending: Ending::Status(status) })
+        Ok(Step::Ended {
+            position,
+            duration: process.started.elapsed(),
+            ending: Ending::Status(status),
+        })
     }
 
     fn finish(&mut self, log_name: Option<&str>, again: Option<usize>) -> io::Result<Output> {
         self.again = again;
-        self.process.take().map_or(Ok(Output::default()), |mut process| process.capture.finish(log_name))
+        self.process
+            .take()
+            .map_or(Ok(Output::default()), |mut process| {
+                process.capture.finish(log_name)
+            })
     }
 
     fn stop(&mut self) {
@@ -105,7 +154,10 @@ impl Worker for Launcher<'_> {
 
     fn interrupt(&self, group: Pid) {
         // The runner may be a script that waits for the test, which is the one that can say where it is.
-        let test = self.channel.test_process().filter(|&test| getpgid(Some(test)) == Ok(group));
+        let test = self
+            .channel
+            .test_process()
+            .filter(|&test| getpgid(Some(test)) == Ok(group));
         let _ = kill_process(test.unwrap_or(group), STOP_SIGNAL);
     }
 
@@ -117,8 +169,15 @@ impl Worker for Launcher<'_> {
     }
 
     fn descriptors(&self) -> Vec<BorrowedFd<'_>> {
-        let Some(process) = &self.process else { return Vec::new() };
-        process.pidfd.iter().map(AsFd::as_fd).chain([process.capture.pipe()]).collect()
+        let Some(process) = &self.process else {
+            return Vec::new();
+        };
+        process
+            .pidfd
+            .iter()
+            .map(AsFd::as_fd)
+            .chain([process.capture.pipe()])
+            .collect()
     }
 
     fn channel(&self) -> &Channel {

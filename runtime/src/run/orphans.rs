@@ -3,7 +3,9 @@
 use std::fs;
 use std::time::{Duration, Instant};
 
-use rustix::process::{Pid, Signal, WaitOptions, getpid, kill_process, set_child_subreaper, waitpid};
+use rustix::process::{
+    Pid, Signal, WaitOptions, getpid, kill_process, set_child_subreaper, waitpid,
+};
 
 use super::channel;
 
@@ -20,7 +22,9 @@ pub(super) struct Adoption {
 impl Adoption {
     pub fn begin() -> Adoption {
         let _ = set_child_subreaper(Some(getpid()));
-        Adoption { spared: children(std::process::id()).collect() }
+        Adoption {
+            spared: children(std::process::id()).collect(),
+        }
     }
 }
 
@@ -28,24 +32,34 @@ impl Drop for Adoption {
     fn drop(&mut self) {
         let deadline = Instant::now() + SWEEP_LIMIT;
         while Instant::now() < deadline {
-            let strays: Vec<Pid> = children(std::process::id()).filter(|child| !self.spared.contains(child)).collect();
+            let strays: Vec<Pid> = children(std::process::id())
+                .filter(|child| !self.spared.contains(child))
+                .collect();
             if strays.is_empty() {
                 break;
             }
-            strays.iter().for_each(|&stray| _ = kill_process(stray, Signal::KILL));
+            strays
+                .iter()
+                .for_each(|&stray| _ = kill_process(stray, Signal::KILL));
             std::thread::sleep(SWEEP_PAUSE);
-            strays.iter().for_each(|&stray| _ = waitpid(Some(stray), WaitOptions::NOHANG));
+            strays
+                .iter()
+                .for_each(|&stray| _ = waitpid(Some(stray), WaitOptions::NOHANG));
         }
         let _ = set_child_subreaper(None);
     }
 }
 
 pub(super) fn children(parent: u32) -> impl Iterator<Item = Pid> {
-    fs::read_dir("/proc").into_iter().flatten().flatten().filter_map(move |entry| {
-        let pid = channel::pid(entry.file_name().to_str()?.parse().ok()?)?;
-        // The line is `pid (name) state parent ...`, and the name may hold any bytes.
-        let stat = fs::read(entry.path().join("stat")).ok()?;
-        let after_name = str::from_utf8(stat.rsplit(|&byte| byte == b')').next()?).ok()?;
-        (after_name.split_whitespace().nth(1)?.parse() == Ok(parent)).then_some(pid)
-    })
+    fs::read_dir("/proc")
+        .into_iter()
+        .flatten()
+        .flatten()
+        .filter_map(move |entry| {
+            let pid = channel::pid(entry.file_name().to_str()?.parse().ok()?)?;
+            // The line is `pid (name) state parent ...`, and the name may hold any bytes.
+            let stat = fs::read(entry.path().join("stat")).ok()?;
+            let after_name = str::from_utf8(stat.rsplit(|&byte| byte == b')').next()?).ok()?;
+            (after_name.split_whitespace().nth(1)?.parse() == Ok(parent)).then_some(pid)
+        })
 }

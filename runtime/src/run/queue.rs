@@ -21,14 +21,21 @@ impl<'a> Queue<'a> {
     pub fn new(tests: &'a [Test]) -> io::Result<Queue<'a>> {
         let (reader, writer) = io::pipe()?;
         rustix::io::ioctl_fionbio(&writer, true)?;
-        Ok(Queue { tests, written: 0, reader, writer: Some(writer) })
+        Ok(Queue {
+            tests,
+            written: 0,
+            reader,
+            writer: Some(writer),
+        })
     }
 
     /// Writes as many jobs as the pipe takes.
     pub fn refill(&mut self) -> io::Result<()> {
         while let Some(writer) = &mut self.writer {
             let positions = self.written..self.tests.len().min(self.written + JOBS_A_WRITE);
-            let jobs = positions.clone().map(|position| channel::job(position, self.tests[position].index));
+            let jobs = positions
+                .clone()
+                .map(|position| channel::job(position, self.tests[position].index));
             match writer.write_all(&jobs.flat_map(u64::to_ne_bytes).collect::<Vec<u8>>()) {
                 Err(error) if error.kind() == io::ErrorKind::WouldBlock => break,
                 written => written?,

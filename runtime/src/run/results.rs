@@ -43,24 +43,50 @@ struct Progress {
 }
 
 impl<'a> Results<'a> {
-    pub fn new(plan: &'a RunPlan<'a>, inspector: &'a mut dyn Inspector, reporter: &'a mut dyn Reporter) -> Results<'a> {
+    pub fn new(
+        plan: &'a RunPlan<'a>,
+        inspector: &'a mut dyn Inspector,
+        reporter: &'a mut dyn Reporter,
+    ) -> Results<'a> {
         let tests = vec![Progress::default(); plan.tests.len()];
-        Results { is_stopping: false, plan, inspector, reporter, tests, summary: Summary::default(), output_shown: 0 }
+        Results {
+            is_stopping: false,
+            plan,
+            inspector,
+            reporter,
+            tests,
+            summary: Summary::default(),
+            output_shown: 0,
+        }
     }
 
     pub fn started(&mut self, position: usize) -> Result<(), RunError> {
         if std::mem::replace(&mut self.tests[position].is_started, true) {
             return Ok(());
         }
-        self.report(Event::TestStarted { position, test: &self.plan.tests[position] })
+        self.report(Event::TestStarted {
+            position,
+            test: &self.plan.tests[position],
+        })
     }
 
     pub fn passed(&mut self, position: usize, duration: Duration) -> Result<(), RunError> {
-        self.conclude(position, TestResult { duration, ..TestResult::default() })
+        self.conclude(
+            position,
+            TestResult {
+                duration,
+                ..TestResult::default()
+            },
+        )
     }
 
     pub fn ended(&mut self, attempt: Attempt, worker: &mut dyn Worker) -> Result<(), RunError> {
-        let Attempt { position, duration, ending, verdict } = attempt;
+        let Attempt {
+            position,
+            duration,
+            ending,
+            verdict,
+        } = attempt;
         self.started(position)?;
         let (test, options) = (&self.plan.tests[position], self.plan.options);
         let outcome = verdict.unwrap_or_else(|| self.judge(ending, worker.channel()));
@@ -84,7 +110,14 @@ impl<'a> Results<'a> {
         let log_name = failed.then(|| format!("{}.log", test.index));
         let output = worker.finish(log_name.as_deref(), again.then_some(position))?;
         let rerun = failed.then(|| self.inspector.rerun_command(test));
-        let mut result = TestResult { outcome, duration, retries: progress.retries, messages, output, rerun };
+        let mut result = TestResult {
+            outcome,
+            duration,
+            retries: progress.retries,
+            messages,
+            output,
+            rerun,
+        };
         self.output_shown += result.output.shown.len();
         if !failed || self.output_shown > OUTPUT_BUDGET {
             self.output_shown -= result.output.shown.len().saturating_sub(SMALL_EXCERPT);
@@ -98,7 +131,11 @@ impl<'a> Results<'a> {
             return self.conclude(position, result);
         }
         if failed {
-            self.report(Event::TestRetried { position, test, result: &result })?;
+            self.report(Event::TestRetried {
+                position,
+                test,
+                result: &result,
+            })?;
             self.tests[position].retries += 1;
             self.tests[position].failure = Some(Box::new(result));
         }
@@ -112,12 +149,24 @@ impl<'a> Results<'a> {
                 self.conclude(position, *failure)?;
             }
         }
-        let outcomes: Vec<_> = self.tests.into_iter().map(|progress| progress.outcome).collect();
+        let outcomes: Vec<_> = self
+            .tests
+            .into_iter()
+            .map(|progress| progress.outcome)
+            .collect();
         let not_run = outcomes.iter().filter(|outcome| outcome.is_none()).count();
         if not_run > 0 && !self.is_stopping {
             return Err(RunError::Lost(not_run));
         }
-        Ok(Finished { summary: Summary { not_run, duration, ..self.summary }, outcomes, counters })
+        Ok(Finished {
+            summary: Summary {
+                not_run,
+                duration,
+                ..self.summary
+            },
+            outcomes,
+            counters,
+        })
     }
 
     pub fn report(&mut self, event: Event<'_>) -> Result<(), RunError> {
@@ -131,8 +180,12 @@ impl<'a> Results<'a> {
     fn judge(&self, ending: Ending, channel: &Channel) -> Outcome {
         let status = match ending {
             Ending::Status(status) => status,
-            Ending::NotStarted(error) => return Outcome::NotStarted(format!("cannot start a process: {error}")),
-            Ending::Orphaned(status) => return Outcome::Failed(format!("its parent process died ({status})")),
+            Ending::NotStarted(error) => {
+                return Outcome::NotStarted(format!("cannot start a process: {error}"));
+            }
+            Ending::Orphaned(status) => {
+                return Outcome::Failed(format!("its parent process died ({status})"));
+            }
         };
         // The test may return while another of its threads is dying, and a runner may turn a signal into a status.
         if let Some(signal) = channel.signal() {
@@ -145,7 +198,9 @@ impl<'a> Results<'a> {
             (Some(_), Some(result)) => Outcome::Returned(result),
         };
         match outcome {
-            Outcome::Returned(code) | Outcome::Exited(code) if Some(code) == self.plan.options.skip_code => {
+            Outcome::Returned(code) | Outcome::Exited(code)
+                if Some(code) == self.plan.options.skip_code =>
+            {
                 Outcome::Skipped(format!("its result was the skip code {code}"))
             }
             _ => outcome,
@@ -159,7 +214,10 @@ impl<'a> Results<'a> {
                 let text = format!(
                     "`{label}` ended its process with status 0 before it returned, so the rest of it did not run"
                 );
-                vec![Message { place: Some(test.place.clone()), ..Message::new(Severity::Warning, text) }]
+                vec![Message {
+                    place: Some(test.place.clone()),
+                    ..Message::new(Severity::Warning, text)
+                }]
             }
             Outcome::Passed | Outcome::Skipped(_) | Outcome::NotStarted(_) => Vec::new(),
             _ => self.inspector.explain(test, outcome, &channel.record()),
@@ -167,21 +225,39 @@ impl<'a> Results<'a> {
     }
 
     fn conclude(&mut self, position: usize, mut result: TestResult) -> Result<(), RunError> {
-        if self.tests.get(position).is_none_or(|progress| progress.outcome.is_some()) {
+        if self
+            .tests
+            .get(position)
+            .is_none_or(|progress| progress.outcome.is_some())
+        {
             return Ok(());
         }
         self.started(position)?;
         let progress = &mut self.tests[position];
         if let Some(failure) = progress.failure.take().filter(|_| result.is_flaky()) {
-            let text = format!("attempt {} {}", failure.retries + 1, describe_outcome(&failure.outcome));
+            let text = format!(
+                "attempt {} {}",
+                failure.retries + 1,
+                describe_outcome(&failure.outcome)
+            );
             result.messages.push(Message::new(Severity::Note, text));
             result
                 .messages
-                .extend(failure.messages.into_iter().map(|each| Message { severity: Severity::Note, ..each }));
-            result.output = crate::event::Output { log: None, ..failure.output };
+                .extend(failure.messages.into_iter().map(|each| Message {
+                    severity: Severity::Note,
+                    ..each
+                }));
+            result.output = crate::event::Output {
+                log: None,
+                ..failure.output
+            };
         }
         progress.outcome = Some(result.outcome.clone());
         self.summary.count(&result);
-        self.report(Event::TestFinished { position, test: &self.plan.tests[position], result: &result })
+        self.report(Event::TestFinished {
+            position,
+            test: &self.plan.tests[position],
+            result: &result,
+        })
     }
 }

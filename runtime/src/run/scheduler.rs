@@ -17,7 +17,10 @@ use crate::event::{Event, Outcome};
 use crate::report::Reporter;
 
 /// How often silent passes are collected and clocks are read.
-const TICK: Timespec = Timespec { tv_sec: 0, tv_nsec: 10_000_000 };
+const TICK: Timespec = Timespec {
+    tv_sec: 0,
+    tv_nsec: 10_000_000,
+};
 /// How long a test has to record where it is before it is killed, and then its worker to notice.
 const GRACE: Duration = Duration::from_secs(1);
 
@@ -46,7 +49,11 @@ pub fn run(
             Some((program, arguments)) => Box::new(Launcher::new(plan, program, arguments)?),
             None => Box::new(Server::new(plan)?),
         };
-        slots.push(Slot { worker, flight: None, is_done: false });
+        slots.push(Slot {
+            worker,
+            flight: None,
+            is_done: false,
+        });
     }
     scheduler.drive(&mut slots, is_interrupted)?;
 
@@ -83,7 +90,11 @@ struct Flight {
 }
 
 impl Scheduler<'_> {
-    fn drive(&mut self, slots: &mut [Slot<'_>], is_interrupted: &dyn Fn() -> bool) -> Result<(), RunError> {
+    fn drive(
+        &mut self,
+        slots: &mut [Slot<'_>],
+        is_interrupted: &dyn Fn() -> bool,
+    ) -> Result<(), RunError> {
         loop {
             self.is_interrupted |= is_interrupted();
             self.results.is_stopping |= self.is_interrupted;
@@ -95,7 +106,9 @@ impl Scheduler<'_> {
                 }
                 match self.serve(&mut slots[index]) {
                     // With a limit on processes, the workers that did start run all the tests.
-                    Err(RunError::Spawn(_)) if slots.iter().filter(|slot| !slot.is_done).count() > 1 => {
+                    Err(RunError::Spawn(_))
+                        if slots.iter().filter(|slot| !slot.is_done).count() > 1 =>
+                    {
                         slots[index].is_done = true;
                     }
                     served => served?,
@@ -106,7 +119,9 @@ impl Scheduler<'_> {
             }
             self.results.flush()?;
             let descriptors = slots.iter().flat_map(|slot| slot.worker.descriptors());
-            let mut waits: Vec<_> = descriptors.map(|fd| PollFd::from_borrowed_fd(fd, PollFlags::IN)).collect();
+            let mut waits: Vec<_> = descriptors
+                .map(|fd| PollFd::from_borrowed_fd(fd, PollFlags::IN))
+                .collect();
             match poll(&mut waits, Some(&TICK)) {
                 Ok(_) | Err(rustix::io::Errno::INTR) => {}
                 Err(error) => return Err(RunError::System(error.into())),
@@ -119,10 +134,27 @@ impl Scheduler<'_> {
         while !slot.is_done {
             match slot.worker.advance(&mut self.queue)? {
                 Step::Passed { position, duration } => self.results.passed(position, duration)?,
-                Step::Ended { position, duration, ending } => {
-                    let flight = slot.flight.take().filter(|flight| flight.position == position);
-                    let verdict = flight.and_then(|flight| flight.stopped).map(|(outcome, _)| outcome);
-                    self.results.ended(Attempt { position, duration, ending, verdict }, slot.worker.as_mut())?;
+                Step::Ended {
+                    position,
+                    duration,
+                    ending,
+                } => {
+                    let flight = slot
+                        .flight
+                        .take()
+                        .filter(|flight| flight.position == position);
+                    let verdict = flight
+                        .and_then(|flight| flight.stopped)
+                        .map(|(outcome, _)| outcome);
+                    self.results.ended(
+                        Attempt {
+                            position,
+                            duration,
+                            ending,
+                            verdict,
+                        },
+                        slot.worker.as_mut(),
+                    )?;
                     if self.results.is_stopping {
                         break;
                     }
@@ -135,23 +167,41 @@ impl Scheduler<'_> {
         Ok(())
     }
 
-    fn watch(&mut self, slot: &mut Slot<'_>, position: usize, process: Pid) -> Result<(), RunError> {
+    fn watch(
+        &mut self,
+        slot: &mut Slot<'_>,
+        position: usize,
+        process: Pid,
+    ) -> Result<(), RunError> {
         self.results.started(position)?;
         let now = Instant::now();
         slot.flight.take_if(|flight| flight.process != process);
-        let flight =
-            slot.flight.get_or_insert(Flight { position, process, since: now, is_named_slow: false, stopped: None });
+        let flight = slot.flight.get_or_insert(Flight {
+            position,
+            process,
+            since: now,
+            is_named_slow: false,
+            stopped: None,
+        });
         let (elapsed, options) = (now - flight.since, self.plan.options);
         if elapsed >= options.slow_after && !std::mem::replace(&mut flight.is_named_slow, true) {
-            self.results.report(Event::TestSlow { test: &self.plan.tests[position], elapsed: options.slow_after })?;
+            self.results.report(Event::TestSlow {
+                test: &self.plan.tests[position],
+                elapsed: options.slow_after,
+            })?;
         }
         match &flight.stopped {
             Some((_, since)) if now - *since > 3 * GRACE => slot.worker.kill(),
             Some((_, since)) if now - *since > GRACE => kill_group(process),
             Some(_) => {}
             None => {
-                let timed_out = options.timeout.filter(|&limit| elapsed >= limit).map(Outcome::TimedOut);
-                if let Some(outcome) = timed_out.or(self.is_interrupted.then_some(Outcome::Interrupted)) {
+                let timed_out = options
+                    .timeout
+                    .filter(|&limit| elapsed >= limit)
+                    .map(Outcome::TimedOut);
+                if let Some(outcome) =
+                    timed_out.or(self.is_interrupted.then_some(Outcome::Interrupted))
+                {
                     flight.stopped = Some((outcome, now));
                     slot.worker.interrupt(process);
                 }

@@ -44,7 +44,13 @@ pub struct Args {
     kind: Vec<String>,
 
     /// Run these configurations, by name, target or profile; `!NAME` excludes
-    #[arg(short = 'n', long, visible_alias = "named-configuration", value_name = "NAMES", value_delimiter = ',')]
+    #[arg(
+        short = 'n',
+        long,
+        visible_alias = "named-configuration",
+        value_name = "NAMES",
+        value_delimiter = ','
+    )]
     config: Vec<String>,
 
     /// Run this configuration in the place of `-n`'s, against that one's status and results
@@ -83,7 +89,10 @@ pub struct Args {
 }
 
 fn directives() -> String {
-    format!("Directives, as `key=value` in a manifest or `# KEY: value` in a case:\n{}", mach_corpus::directive_help())
+    format!(
+        "Directives, as `key=value` in a manifest or `# KEY: value` in a case:\n{}",
+        mach_corpus::directive_help()
+    )
 }
 
 /// Why the command ends with an error.
@@ -105,14 +114,22 @@ pub fn run(args: Args) -> Status {
     let console = Console::new(args.console);
     match try_run(&args, &console) {
         Ok(status) => return status,
-        Err(Stop::Report(error)) if error.kind() == io::ErrorKind::BrokenPipe => return exit::CLOSED_OUTPUT,
+        Err(Stop::Report(error)) if error.kind() == io::ErrorKind::BrokenPipe => {
+            return exit::CLOSED_OUTPUT;
+        }
         Err(Stop::Report(error)) => print_error(&format!("cannot write the report: {error}")),
         Err(Stop::Unsaved(problem)) => print_error(&describe(&problem, &console)),
         Err(Stop::Problems(problems)) => {
-            problems.iter().for_each(|problem| print_error(&describe(problem, &console)));
-            let errors: Vec<Message> = problems.iter().map(|problem| message(problem, &console)).collect();
+            problems
+                .iter()
+                .for_each(|problem| print_error(&describe(problem, &console)));
+            let errors: Vec<Message> = problems
+                .iter()
+                .map(|problem| message(problem, &console))
+                .collect();
             // The run has failed already, so a report that cannot be written changes nothing.
-            let _ = open_reporter(&args).and_then(|mut it| it.report(Event::BuildFailed { errors: &errors }));
+            let _ = open_reporter(&args)
+                .and_then(|mut it| it.report(Event::BuildFailed { errors: &errors }));
         }
     }
     exit::ERROR
@@ -130,17 +147,27 @@ fn try_run(args: &Args, console: &Console) -> Result<Status, Stop> {
     };
     if args.find_configurations {
         let found = suite.find_configurations(&filters.configurations)?;
-        let width = found.iter().map(|configuration| configuration.name.len()).max().unwrap_or(0);
-        found.iter().for_each(|it| console::print(escape(format!("{:width$}  {it}", it.name).as_bytes()) + "\n"));
+        let width = found
+            .iter()
+            .map(|configuration| configuration.name.len())
+            .max()
+            .unwrap_or(0);
+        found.iter().for_each(|it| {
+            console::print(escape(format!("{:width$}  {it}", it.name).as_bytes()) + "\n")
+        });
         return Ok(exit::SUCCESS);
     }
 
     let interrupts = Interrupts::watch();
-    let compiler = Subprocess::new().map_err(|error| Problem::new(format!("cannot find this program: {error}")))?;
+    let compiler = Subprocess::new()
+        .map_err(|error| Problem::new(format!("cannot find this program: {error}")))?;
     let program = std::env::args_os().next().unwrap_or_else(|| "mach".into());
     let options = Options {
         command: format!("{} corpus", shell_word(program.as_encoded_bytes())),
-        jobs: args.jobs.or(std::thread::available_parallelism().ok()).unwrap_or(NonZeroUsize::MIN),
+        jobs: args
+            .jobs
+            .or(std::thread::available_parallelism().ok())
+            .unwrap_or(NonZeroUsize::MIN),
         timeout: args.timeout,
         approve: args.approve,
         is_interrupted: &|| interrupts.signal().is_some(),
@@ -156,10 +183,19 @@ fn try_run(args: &Args, console: &Console) -> Result<Status, Stop> {
     let plan = Plan::new(&suite, &filters)?;
     let mut reporter = open_reporter(args).map_err(Stop::Report)?;
     if args.list {
-        let listed = plan.tests().iter().try_for_each(|test| reporter.report(Event::Listed { test }));
-        return listed.and_then(|()| reporter.flush()).map(|()| exit::SUCCESS).map_err(Stop::Report);
+        let listed = plan
+            .tests()
+            .iter()
+            .try_for_each(|test| reporter.report(Event::Listed { test }));
+        return listed
+            .and_then(|()| reporter.flush())
+            .map(|()| exit::SUCCESS)
+            .map_err(Stop::Report);
     }
-    let summary = session.run(&plan, reporter.as_mut()).map_err(Stop::Report)?.map_err(Stop::Unsaved)?;
+    let summary = session
+        .run(&plan, reporter.as_mut())
+        .map_err(Stop::Report)?
+        .map_err(Stop::Unsaved)?;
     Ok(match interrupts.signal() {
         Some(signal) => 128 + signal as Status,
         None if summary.failed + summary.not_run > 0 => exit::FAILURE,
@@ -170,10 +206,18 @@ fn try_run(args: &Args, console: &Console) -> Result<Status, Stop> {
 fn read_suite(folder: Option<&Path>, console: &Console) -> Result<Suite, Stop> {
     let (mut sources, mut diagnostics) = (Sources::default(), Vec::new());
     // A `src` inside the suite holds cases, and does not make the suite a project.
-    let start =
-        folder.map(|folder| if folder.join(MANIFEST_FILE).exists() { folder.into() } else { folder.join("..") });
+    let start = folder.map(|folder| {
+        if folder.join(MANIFEST_FILE).exists() {
+            folder.into()
+        } else {
+            folder.join("..")
+        }
+    });
     let project = Project::open_alone(start.as_deref(), &mut sources, &mut diagnostics);
-    let is_broken = project.is_none() && diagnostics.iter().any(|diagnostic| diagnostic.span.is_some());
+    let is_broken = project.is_none()
+        && diagnostics
+            .iter()
+            .any(|diagnostic| diagnostic.span.is_some());
     let folder = match (folder, &project) {
         (Some(folder), _) if !is_broken => folder.to_path_buf(),
         (None, Some(project)) => project.root.join(DEFAULT_FOLDER),
@@ -185,14 +229,25 @@ fn read_suite(folder: Option<&Path>, console: &Console) -> Result<Suite, Stop> {
     };
     let project = project.map(|project| {
         let package = project.package();
-        mach_corpus::Project::new(package.id.clone(), package.root.clone(), package.src.clone())
+        mach_corpus::Project::new(
+            package.id.clone(),
+            package.root.clone(),
+            package.src.clone(),
+        )
     });
-    let isas: Vec<&str> = mach_codegen::TARGETS.iter().map(|target| target.isa).collect();
+    let isas: Vec<&str> = mach_codegen::TARGETS
+        .iter()
+        .map(|target| target.isa)
+        .collect();
     Suite::read(&folder, project, &isas).map_err(Stop::Problems)
 }
 
 fn open_reporter(args: &Args) -> io::Result<Box<dyn Reporter>> {
-    report::open(&ReportOptions { name: "corpus".into(), failures_at_once: true, ..args.report.options(args.console) })
+    report::open(&ReportOptions {
+        name: "corpus".into(),
+        failures_at_once: true,
+        ..args.report.options(args.console)
+    })
 }
 
 fn print_error(text: &str) {
@@ -201,12 +256,24 @@ fn print_error(text: &str) {
 
 fn message(problem: &Problem, console: &Console) -> Message {
     let line = problem.line.unwrap_or(1) as u32;
-    let place = problem.file.as_ref().map(|file| Place { file: console.relative(file).to_path_buf(), line });
-    Message { place, ..Message::new(Severity::Error, &problem.message) }
+    let place = problem.file.as_ref().map(|file| Place {
+        file: console.relative(file).to_path_buf(),
+        line,
+    });
+    Message {
+        place,
+        ..Message::new(Severity::Error, &problem.message)
+    }
 }
 
 fn describe(problem: &Problem, console: &Console) -> String {
-    let line = problem.line.map(|line| format!(":{line}")).unwrap_or_default();
-    let place = problem.file.as_ref().map(|file| format!("{}{line}: ", console.relative(file).display()));
+    let line = problem
+        .line
+        .map(|line| format!(":{line}"))
+        .unwrap_or_default();
+    let place = problem
+        .file
+        .as_ref()
+        .map(|file| format!("{}{line}: ", console.relative(file).display()));
     place.unwrap_or_default() + &problem.message
 }

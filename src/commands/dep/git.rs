@@ -27,12 +27,21 @@ pub struct Error {
 
 impl Error {
     pub fn new(problem: String) -> Error {
-        Error { problem, output: String::new() }
+        Error {
+            problem,
+            output: String::new(),
+        }
     }
 
     pub fn about(self, dependency: &str, span: Option<Span>) -> Box<Diagnostic> {
-        let mut error = diagnostic(Code::Dependency, span, format!("the dependency `{dependency}`: {}", self.problem));
-        error.notes.extend(Some(self.output).filter(|output| !output.is_empty()));
+        let mut error = diagnostic(
+            Code::Dependency,
+            span,
+            format!("the dependency `{dependency}`: {}", self.problem),
+        );
+        error
+            .notes
+            .extend(Some(self.output).filter(|output| !output.is_empty()));
         error
     }
 }
@@ -46,17 +55,27 @@ pub struct Resolved {
 /// `base` is the folder that a relative URL starts from.
 pub fn resolve(base: &Path, url: &str, reference: &str) -> Result<Resolved, Error> {
     if let Some(hash) = literal_commit(reference) {
-        return Ok(Resolved { commit: hash.to_ascii_lowercase(), is_branch: false });
+        return Ok(Resolved {
+            commit: hash.to_ascii_lowercase(),
+            is_branch: false,
+        });
     }
     let listing = list_remote(base, url)?;
     let find = |name: String, is_branch| {
-        let (hash, _) =
-            listing.lines().filter_map(|line| line.split_once('\t')).find(|it| it.1 == name && is_hash(it.0))?;
-        Some(Resolved { commit: hash.to_string(), is_branch })
+        let (hash, _) = listing
+            .lines()
+            .filter_map(|line| line.split_once('\t'))
+            .find(|it| it.1 == name && is_hash(it.0))?;
+        Some(Resolved {
+            commit: hash.to_string(),
+            is_branch,
+        })
     };
     let branch = |name: &str| find(format!("refs/heads/{name}"), true);
-    let tag =
-        |name: &str| find(format!("refs/tags/{name}^{{}}"), false).or_else(|| find(format!("refs/tags/{name}"), false));
+    let tag = |name: &str| {
+        find(format!("refs/tags/{name}^{{}}"), false)
+            .or_else(|| find(format!("refs/tags/{name}"), false))
+    };
     let found = match reference.split_once('/') {
         _ if reference.is_empty() => find("HEAD".into(), true),
         Some(("branch", name)) => branch(name),
@@ -69,7 +88,10 @@ pub fn resolve(base: &Path, url: &str, reference: &str) -> Result<Resolved, Erro
 /// Such as `branch/main`.
 pub fn default_branch(base: &Path, url: &str) -> Result<String, Error> {
     let listing = list_remote(base, url)?;
-    let branch = listing.lines().find_map(|line| line.strip_prefix("ref: refs/heads/")?.strip_suffix("\tHEAD"));
+    let branch = listing.lines().find_map(|line| {
+        line.strip_prefix("ref: refs/heads/")?
+            .strip_suffix("\tHEAD")
+    });
     branch
         .map(|name| format!("branch/{name}"))
         .ok_or_else(|| Error::new(format!("`{url}` has no default branch; give `--ref`")))
@@ -89,28 +111,60 @@ impl<'a> Checkout<'a> {
 
     pub fn clone_into(folder: PathBuf, base: &'a Path, url: &str) -> Result<Checkout<'a>, Error> {
         let mut command = git(base);
-        command.args(["clone", "--quiet", "--no-checkout", "--origin", "origin", "--", url]).arg(&folder);
+        command
+            .args([
+                "clone",
+                "--quiet",
+                "--no-checkout",
+                "--origin",
+                "origin",
+                "--",
+                url,
+            ])
+            .arg(&folder);
         run(&mut command, &format!("clone `{url}`"))?;
         Ok(Checkout { folder, base })
     }
 
     /// The full hash of `HEAD` or of a hash, if the repository has that commit.
     pub fn commit(&self, revision: &str) -> Result<Option<String>, Error> {
-        let mut command = self.git(["rev-parse", "--quiet", "--verify", &format!("{revision}^{{commit}}")]);
-        let output = command.output().map_err(|error| cannot_start("read the checkout", &error))?;
-        Ok(output.status.success().then(|| String::from_utf8_lossy(&output.stdout).trim().to_string()))
+        let mut command = self.git([
+            "rev-parse",
+            "--quiet",
+            "--verify",
+            &format!("{revision}^{{commit}}"),
+        ]);
+        let output = command
+            .output()
+            .map_err(|error| cannot_start("read the checkout", &error))?;
+        Ok(output
+            .status
+            .success()
+            .then(|| String::from_utf8_lossy(&output.stdout).trim().to_string()))
     }
 
     /// Detaches `HEAD` at a commit, fetching it if need be, and gives its full hash. Local changes are never lost.
     pub fn switch(&self, url: &str, hash: &str) -> Result<String, Error> {
         let mut commit = self.commit(hash)?;
         if commit.is_none() {
-            let everything = ["+refs/heads/*:refs/remotes/origin/*", "+refs/tags/*:refs/tags/*"];
-            run(self.git(["fetch", "--quiet", "--", url]).args(everything), &format!("fetch `{url}`"))?;
+            let everything = [
+                "+refs/heads/*:refs/remotes/origin/*",
+                "+refs/tags/*:refs/tags/*",
+            ];
+            run(
+                self.git(["fetch", "--quiet", "--", url]).args(everything),
+                &format!("fetch `{url}`"),
+            )?;
             commit = self.commit(hash)?;
         }
         // A server may still have a commit that no ref leads to.
-        if commit.is_none() && run(&mut self.git(["fetch", "--quiet", "--", url, hash]), "fetch").is_ok() {
+        if commit.is_none()
+            && run(
+                &mut self.git(["fetch", "--quiet", "--", url, hash]),
+                "fetch",
+            )
+            .is_ok()
+        {
             commit = self.commit(hash)?;
         }
         let commit = commit.ok_or_else(|| Error::new(format!("`{url}` has no commit {hash}")))?;
@@ -124,7 +178,10 @@ impl<'a> Checkout<'a> {
     /// Names the repository outright, so that a damaged one never lets git act on the project's own.
     fn git(&self, arguments: impl IntoIterator<Item = impl AsRef<OsStr>>) -> Command {
         let mut command = git(self.base);
-        command.env("GIT_DIR", self.folder.join(".git")).env("GIT_WORK_TREE", &self.folder).args(arguments);
+        command
+            .env("GIT_DIR", self.folder.join(".git"))
+            .env("GIT_WORK_TREE", &self.folder)
+            .args(arguments);
         command
     }
 }
@@ -142,13 +199,19 @@ fn is_hash(text: &str) -> bool {
 }
 
 fn list_remote(base: &Path, url: &str) -> Result<String, Error> {
-    run(git(base).args(["ls-remote", "--symref", "--", url]), &format!("reach `{url}`"))
+    run(
+        git(base).args(["ls-remote", "--symref", "--", url]),
+        &format!("reach `{url}`"),
+    )
 }
 
 fn git(base: &Path) -> Command {
     let mut command = Command::new("git");
     // An `ext::` URL is a command line, which no manifest may run.
-    command.args(["-c", "protocol.ext.allow=never"]).current_dir(base).stdin(Stdio::null());
+    command
+        .args(["-c", "protocol.ext.allow=never"])
+        .current_dir(base)
+        .stdin(Stdio::null());
     for variable in REPOSITORY_VARIABLES {
         command.env_remove(variable);
     }
@@ -156,14 +219,21 @@ fn git(base: &Path) -> Command {
 }
 
 fn run(command: &mut Command, action: &str) -> Result<String, Error> {
-    let output = command.output().map_err(|error| cannot_start(action, &error))?;
+    let output = command
+        .output()
+        .map_err(|error| cannot_start(action, &error))?;
     if !output.status.success() {
         let printed = String::from_utf8_lossy(&output.stderr).trim().to_string();
-        return Err(Error { problem: format!("git cannot {action}"), output: printed });
+        return Err(Error {
+            problem: format!("git cannot {action}"),
+            output: printed,
+        });
     }
     Ok(String::from_utf8_lossy(&output.stdout).into_owned())
 }
 
 fn cannot_start(action: &str, error: &std::io::Error) -> Error {
-    Error::new(format!("`git` is needed to {action}, and cannot be run: {error}"))
+    Error::new(format!(
+        "`git` is needed to {action}, and cannot be run: {error}"
+    ))
 }

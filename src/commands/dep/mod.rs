@@ -82,24 +82,43 @@ pub fn run(args: Args) -> Status {
 }
 
 fn act(session: &mut Session, action: Action) -> Result<(), Failed> {
-    let path = if let Action::Pull { path } | Action::Sync { path } = &action { path.as_deref() } else { None };
+    let path = if let Action::Pull { path } | Action::Sync { path } = &action {
+        path.as_deref()
+    } else {
+        None
+    };
     let root = open(session, path)?.root;
     // The manifest is read again under the lock, since the run that held it may have changed it.
     let held = File::open(&root).and_then(|folder| {
-        driver::lock(&folder, &session.console, "another `mach dep` in this project").map(|()| folder)
+        driver::lock(
+            &folder,
+            &session.console,
+            "another `mach dep` in this project",
+        )
+        .map(|()| folder)
     });
     let _held = session.accept(held.map_err(|error| driver::unwritable(&root, &error)))?;
     let mut project = open(session, path)?;
-    let lock = Lock::read(&root.join(LOCK_FILE), &mut session.sources, &mut session.diagnostics).ok_or(Failed)?;
+    let lock = Lock::read(
+        &root.join(LOCK_FILE),
+        &mut session.sources,
+        &mut session.diagnostics,
+    )
+    .ok_or(Failed)?;
     let new_lock = match action {
         Action::Pull { .. } => pull(session, &mut project, &lock, Advance::Nothing)?,
         Action::Sync { .. } => {
-            session.console.status("note: `mach dep sync` is now `mach dep pull`");
+            session
+                .console
+                .status("note: `mach dep sync` is now `mach dep pull`");
             pull(session, &mut project, &lock, Advance::Nothing)?
         }
-        Action::Update { name, .. } => {
-            pull(session, &mut project, &lock, name.as_deref().map_or(Advance::All, Advance::One))?
-        }
+        Action::Update { name, .. } => pull(
+            session,
+            &mut project,
+            &lock,
+            name.as_deref().map_or(Advance::All, Advance::One),
+        )?,
         Action::Add(addition) => add(session, &project, &lock, addition)?,
         Action::Remove { name, purge } => return remove(session, &project, &lock, &name, purge),
         Action::List => return session.accept(list(&project, &lock)),
@@ -109,23 +128,48 @@ fn act(session: &mut Session, action: Action) -> Result<(), Failed> {
 
 fn open(session: &mut Session, path: Option<&Path>) -> Result<Project, Failed> {
     let project = session.open_alone(path)?;
-    let named = path.filter(|path| path.is_dir()).and_then(|path| path.canonicalize().ok());
+    let named = path
+        .filter(|path| path.is_dir())
+        .and_then(|path| path.canonicalize().ok());
     let folder = match named {
         Some(named) if named != project.root => named,
         _ if project.package().manifest_path.is_none() => project.root,
         _ => return Ok(project),
     };
-    let mut error = diagnostic(Code::UnreadableFile, None, format!("`{}` has no `mach.toml`", folder.display()));
+    let mut error = diagnostic(
+        Code::UnreadableFile,
+        None,
+        format!("`{}` has no `mach.toml`", folder.display()),
+    );
     error.help("dependencies are declared in a manifest, which `mach init` writes");
     session.accept(Err(error))
 }
 
 /// The manifest changes only once the dependency has arrived.
-fn add(session: &mut Session, project: &Project, lock: &Lock, addition: Addition) -> Result<Lock, Failed> {
-    let Addition { name, git, reference, path } = addition;
-    let existing = project.package().manifest.dependencies.iter().find(|dependency| dependency.name == name);
+fn add(
+    session: &mut Session,
+    project: &Project,
+    lock: &Lock,
+    addition: Addition,
+) -> Result<Lock, Failed> {
+    let Addition {
+        name,
+        git,
+        reference,
+        path,
+    } = addition;
+    let existing = project
+        .package()
+        .manifest
+        .dependencies
+        .iter()
+        .find(|dependency| dependency.name == name);
     if existing.is_some() || !is_dependency_name(&name) {
-        let problem = if existing.is_some() { "is already a dependency" } else { "cannot be the name of a dependency" };
+        let problem = if existing.is_some() {
+            "is already a dependency"
+        } else {
+            "cannot be the name of a dependency"
+        };
         return session.accept(Err(diagnostic(
             Code::Dependency,
             existing.map(|it| it.span),
@@ -134,9 +178,16 @@ fn add(session: &mut Session, project: &Project, lock: &Lock, addition: Addition
     }
     let source = match (git, path.unwrap_or_default()) {
         (Some(url), _) => {
-            let url = if Path::new(&url).exists() { from_root(project, url) } else { url };
+            let url = if Path::new(&url).exists() {
+                from_root(project, url)
+            } else {
+                url
+            };
             let reference = reference.map_or_else(|| git::default_branch(&project.root, &url), Ok);
-            Source::Git { reference: session.accept(reference.map_err(|error| error.about(&name, None)))?, url }
+            Source::Git {
+                reference: session.accept(reference.map_err(|error| error.about(&name, None)))?,
+                url,
+            }
         }
         (None, path) => Source::Path(from_root(project, path)),
     };
@@ -154,17 +205,27 @@ fn from_root(project: &Project, path: String) -> String {
     match std::env::current_dir() {
         Ok(current) if current != project.root && Path::new(&path).is_relative() => {
             let path = mach_frontend::project::normalize(&current.join(path));
-            pull::relative(&path, &project.root).to_string_lossy().into_owned()
+            pull::relative(&path, &project.root)
+                .to_string_lossy()
+                .into_owned()
         }
         _ => path,
     }
 }
 
-fn remove(session: &mut Session, project: &Project, lock: &Lock, name: &str, purge: bool) -> Result<(), Failed> {
+fn remove(
+    session: &mut Session,
+    project: &Project,
+    lock: &Lock,
+    name: &str,
+    purge: bool,
+) -> Result<(), Failed> {
     let dependencies = &project.package().manifest.dependencies;
-    let dependency = dependencies.iter().find(|dependency| dependency.name == name);
-    let dependency =
-        session.accept(dependency.ok_or_else(|| unknown(name, dependencies.iter().map(|it| &*it.name))))?;
+    let dependency = dependencies
+        .iter()
+        .find(|dependency| dependency.name == name);
+    let dependency = session
+        .accept(dependency.ok_or_else(|| unknown(name, dependencies.iter().map(|it| &*it.name))))?;
     let folder = project.root.join(DEPENDENCY_FOLDER).join(name);
     if purge {
         session.accept(clean::require_inside(&project.root, &folder))?;
@@ -179,13 +240,26 @@ fn remove(session: &mut Session, project: &Project, lock: &Lock, name: &str, pur
         required.push(request.dependency.name.clone());
         request.find(&project.root)
     };
-    let is_complete = edited.resolve(&mut find, &mut session.sources, &mut Vec::new()).is_some();
+    let is_complete = edited
+        .resolve(&mut find, &mut session.sources, &mut Vec::new())
+        .is_some();
     let is_required = |name: &str| required.iter().any(|required| required == name);
-    let pins = lock.pins.iter().filter(|pin| is_required(&pin.name) || (!is_complete && pin.name != name));
+    let pins = lock
+        .pins
+        .iter()
+        .filter(|pin| is_required(&pin.name) || (!is_complete && pin.name != name));
     session.accept(text.save())?;
-    session.accept(save(&project.root, lock, &Lock { pins: pins.cloned().collect() }))?;
+    session.accept(save(
+        &project.root,
+        lock,
+        &Lock {
+            pins: pins.cloned().collect(),
+        },
+    ))?;
     if is_required(name) {
-        print_line(&format!("removed {name} from the manifest; it stays on disk, since a dependency requires it"));
+        print_line(&format!(
+            "removed {name} from the manifest; it stays on disk, since a dependency requires it"
+        ));
         return Ok(());
     }
     if purge {
@@ -200,23 +274,42 @@ fn list(project: &Project, lock: &Lock) -> Result<(), Box<Diagnostic>> {
         let name = &dependency.name;
         let line = match &dependency.source {
             Source::Path(path) => {
-                let is_there = Request { dependency, from: &project.root }.find(&project.root).is_ok();
-                format!("{name}  path  {path}  -  -  {}", if is_there { "path" } else { "missing" })
+                let is_there = Request {
+                    dependency,
+                    from: &project.root,
+                }
+                .find(&project.root)
+                .is_ok();
+                format!(
+                    "{name}  path  {path}  -  -  {}",
+                    if is_there { "path" } else { "missing" }
+                )
             }
             Source::Git { url, reference } => {
                 let pin = lock.get(name);
-                let checkout = git::Checkout::at(project.root.join(DEPENDENCY_FOLDER).join(name), &project.root);
-                let head = checkout.as_ref().map(|checkout| checkout.commit("HEAD")).transpose();
+                let checkout = git::Checkout::at(
+                    project.root.join(DEPENDENCY_FOLDER).join(name),
+                    &project.root,
+                );
+                let head = checkout
+                    .as_ref()
+                    .map(|checkout| checkout.commit("HEAD"))
+                    .transpose();
                 let head = head.map_err(|error| error.about(name, Some(dependency.span)))?;
                 let state = match (head, pin) {
                     (None, _) => "missing",
-                    (Some(Some(head)), Some(pin)) if pin.is_for(url, reference) && head.starts_with(&pin.commit) => {
+                    (Some(Some(head)), Some(pin))
+                        if pin.is_for(url, reference) && head.starts_with(&pin.commit) =>
+                    {
                         "synced"
                     }
                     _ => "drifted",
                 };
                 let reference = if reference.is_empty() { "-" } else { reference };
-                format!("{name}  git  {url}  {reference}  {}  {state}", pin.map_or("-", |pin| git::short(&pin.commit)))
+                format!(
+                    "{name}  git  {url}  {reference}  {}  {state}",
+                    pin.map_or("-", |pin| git::short(&pin.commit))
+                )
             }
         };
         print_line(&line);
@@ -233,7 +326,11 @@ fn save(root: &Path, old: &Lock, new: &Lock) -> Result<(), Box<Diagnostic>> {
 }
 
 fn unknown<'a>(name: &str, known: impl Iterator<Item = &'a str>) -> Box<Diagnostic> {
-    let mut error = diagnostic(Code::Dependency, None, format!("the project has no dependency named `{name}`"));
+    let mut error = diagnostic(
+        Code::Dependency,
+        None,
+        format!("the project has no dependency named `{name}`"),
+    );
     error.help = closest(name, known).map(|meant| format!("did you mean `{meant}`?"));
     error
 }

@@ -18,8 +18,18 @@ pub enum Advance<'a> {
 }
 
 /// Gives the lock that describes the result.
-pub fn pull(session: &mut Session, project: &mut Project, lock: &Lock, advance: Advance<'_>) -> Result<Lock, Failed> {
-    let mut pull = Pull { store: project.root.join(DEPENDENCY_FOLDER), lock, advance, pins: Vec::new() };
+pub fn pull(
+    session: &mut Session,
+    project: &mut Project,
+    lock: &Lock,
+    advance: Advance<'_>,
+) -> Result<Lock, Failed> {
+    let mut pull = Pull {
+        store: project.root.join(DEPENDENCY_FOLDER),
+        lock,
+        advance,
+        pins: Vec::new(),
+    };
     let mut names = Vec::new();
     let mut provide = |request: &Request<'_>| {
         names.push(request.dependency.name.clone());
@@ -28,7 +38,9 @@ pub fn pull(session: &mut Session, project: &mut Project, lock: &Lock, advance: 
             Source::Path(path) => pull.link(request, Path::new(path).is_absolute()),
         }
     };
-    project.resolve(&mut provide, &mut session.sources, &mut session.diagnostics).ok_or(Failed)?;
+    project
+        .resolve(&mut provide, &mut session.sources, &mut session.diagnostics)
+        .ok_or(Failed)?;
     match advance {
         Advance::One(name) if !names.iter().any(|known| known == name) => {
             session.accept(Err(super::unknown(name, names.iter().map(String::as_str))))
@@ -45,17 +57,28 @@ struct Pull<'a> {
 }
 
 impl Pull<'_> {
-    fn fetch(&mut self, request: &Request<'_>, url: &str, reference: &str) -> Result<PathBuf, Box<Diagnostic>> {
+    fn fetch(
+        &mut self,
+        request: &Request<'_>,
+        url: &str,
+        reference: &str,
+    ) -> Result<PathBuf, Box<Diagnostic>> {
         let name = &request.dependency.name;
         let blame = |error: git::Error| error.about(name, Some(request.dependency.span));
         let folder = self.store.join(name);
         let old = self.lock.get(name);
-        let pinned = old.filter(|pin| pin.is_for(url, reference)).map(|pin| pin.commit.clone());
+        let pinned = old
+            .filter(|pin| pin.is_for(url, reference))
+            .map(|pin| pin.commit.clone());
         let wanted = match pinned.clone() {
-            Some(pinned) if self.advance != Advance::All && self.advance != Advance::One(name) => pinned,
+            Some(pinned) if self.advance != Advance::All && self.advance != Advance::One(name) => {
+                pinned
+            }
             pinned => {
                 let resolved = git::resolve(request.from, url, reference).map_err(blame)?;
-                pinned.filter(|_| !resolved.is_branch).unwrap_or(resolved.commit)
+                pinned
+                    .filter(|_| !resolved.is_branch)
+                    .unwrap_or(resolved.commit)
             }
         };
 
@@ -69,38 +92,69 @@ impl Pull<'_> {
                 Some(head) if head.starts_with(&wanted) => (head, None),
                 head => {
                     let commit = checkout.switch(url, &wanted).map_err(blame)?;
-                    let verb = if pinned.as_ref() == Some(&wanted) { "repaired the drift of" } else { "updated" };
-                    let news =
-                        format!("{verb} {name} ({} -> {})", short(head.as_deref().unwrap_or("?")), short(&commit));
+                    let verb = if pinned.as_ref() == Some(&wanted) {
+                        "repaired the drift of"
+                    } else {
+                        "updated"
+                    };
+                    let news = format!(
+                        "{verb} {name} ({} -> {})",
+                        short(head.as_deref().unwrap_or("?")),
+                        short(&commit)
+                    );
                     (commit, Some(news))
                 }
             },
         };
         match old {
             Some(old) if old.reference != reference => {
-                print_line(&format!("re-resolved {name} (manifest ref changed: {} → {reference})", old.reference));
+                print_line(&format!(
+                    "re-resolved {name} (manifest ref changed: {} → {reference})",
+                    old.reference
+                ));
             }
             Some(old) if old.url != url => {
-                print_line(&format!("re-resolved {name} (manifest url changed: {} → {url})", old.url));
+                print_line(&format!(
+                    "re-resolved {name} (manifest url changed: {} → {url})",
+                    old.url
+                ));
             }
             _ => {}
         }
         news.iter().for_each(|news| print_line(news));
-        self.pins.push(Pin { name: name.clone(), url: url.into(), reference: reference.into(), commit });
+        self.pins.push(Pin {
+            name: name.clone(),
+            url: url.into(),
+            reference: reference.into(),
+            commit,
+        });
         Ok(folder)
     }
 
     /// The clone is made aside and then renamed, so a checkout under its own name is always whole.
-    fn clone_fresh(&self, request: &Request<'_>, url: &str, hash: &str) -> Result<String, Box<Diagnostic>> {
+    fn clone_fresh(
+        &self,
+        request: &Request<'_>,
+        url: &str,
+        hash: &str,
+    ) -> Result<String, Box<Diagnostic>> {
         let name = &request.dependency.name;
-        let folder = self.vacate(request, "has no `.git`; declare it with `path` if its files are vendored")?;
+        let folder = self.vacate(
+            request,
+            "has no `.git`; declare it with `path` if its files are vendored",
+        )?;
         let aside = self.store.join(format!(".{name}.tmp"));
         super::clean::remove(&aside)?;
-        let cloned = Checkout::clone_into(aside.clone(), request.from, url).and_then(|it| it.switch(url, hash));
-        let placed = cloned.map_err(|error| error.about(name, Some(request.dependency.span))).and_then(|commit| {
-            remove_placeholder(&folder);
-            std::fs::rename(&aside, &folder).map(|()| commit).map_err(|error| unwritable(&folder, &error))
-        });
+        let cloned = Checkout::clone_into(aside.clone(), request.from, url)
+            .and_then(|it| it.switch(url, hash));
+        let placed = cloned
+            .map_err(|error| error.about(name, Some(request.dependency.span)))
+            .and_then(|commit| {
+                remove_placeholder(&folder);
+                std::fs::rename(&aside, &folder)
+                    .map(|()| commit)
+                    .map_err(|error| unwritable(&folder, &error))
+            });
         super::clean::remove(&aside)?;
         placed
     }
@@ -108,15 +162,34 @@ impl Pull<'_> {
     fn link(&self, request: &Request<'_>, is_absolute: bool) -> Result<PathBuf, Box<Diagnostic>> {
         let source = request.local_folder()?;
         let source = source.canonicalize().unwrap_or(source);
-        if self.store.join(&request.dependency.name).canonicalize().is_ok_and(|linked| linked == source) {
+        if self
+            .store
+            .join(&request.dependency.name)
+            .canonicalize()
+            .is_ok_and(|linked| linked == source)
+        {
             return Ok(source);
         }
-        let link = self.vacate(request, "is in the way of a link to its `path`; move or delete it")?;
-        let store = self.store.canonicalize().map_err(|error| unwritable(&self.store, &error))?;
-        let target = if is_absolute { source.clone() } else { relative(&source, &store) };
+        let link = self.vacate(
+            request,
+            "is in the way of a link to its `path`; move or delete it",
+        )?;
+        let store = self
+            .store
+            .canonicalize()
+            .map_err(|error| unwritable(&self.store, &error))?;
+        let target = if is_absolute {
+            source.clone()
+        } else {
+            relative(&source, &store)
+        };
         remove_placeholder(&link);
         std::os::unix::fs::symlink(&target, &link).map_err(|error| unwritable(&link, &error))?;
-        print_line(&format!("linked {} to {}", request.dependency.name, target.display()));
+        print_line(&format!(
+            "linked {} to {}",
+            request.dependency.name,
+            target.display()
+        ));
         Ok(source)
     }
 
@@ -125,23 +198,47 @@ impl Pull<'_> {
         std::fs::create_dir_all(&self.store).map_err(|error| unwritable(&self.store, &error))?;
         let name = &request.dependency.name;
         let place = self.store.join(name);
-        if place.is_symlink() || !place.exists() || place.read_dir().is_ok_and(|mut entries| entries.next().is_none()) {
+        if place.is_symlink()
+            || !place.exists()
+            || place
+                .read_dir()
+                .is_ok_and(|mut entries| entries.next().is_none())
+        {
             return Ok(place);
         }
         let message = format!("`{DEPENDENCY_FOLDER}/{name}` is not empty and {problem}");
-        Err(diagnostic(Code::Dependency, Some(request.dependency.span), message))
+        Err(diagnostic(
+            Code::Dependency,
+            Some(request.dependency.span),
+            message,
+        ))
     }
 }
 
 /// Removes a link or an empty folder. If that fails, so will what takes its place.
 fn remove_placeholder(path: &Path) {
-    let _ = if path.is_symlink() { std::fs::remove_file(path) } else { std::fs::remove_dir(path) };
+    let _ = if path.is_symlink() {
+        std::fs::remove_file(path)
+    } else {
+        std::fs::remove_dir(path)
+    };
 }
 
 /// How to reach `path` from `folder`. Both are absolute and normal.
 pub fn relative(path: &Path, folder: &Path) -> PathBuf {
-    let shared = path.components().zip(folder.components()).take_while(|(a, b)| a == b).count();
-    let up = folder.components().skip(shared).map(|_| Component::ParentDir);
+    let shared = path
+        .components()
+        .zip(folder.components())
+        .take_while(|(a, b)| a == b)
+        .count();
+    let up = folder
+        .components()
+        .skip(shared)
+        .map(|_| Component::ParentDir);
     let way: PathBuf = up.chain(path.components().skip(shared)).collect();
-    if way.as_os_str().is_empty() { PathBuf::from(".") } else { way }
+    if way.as_os_str().is_empty() {
+        PathBuf::from(".")
+    } else {
+        way
+    }
 }

@@ -173,9 +173,19 @@ enum FormatName {
 impl Args {
     /// Sorts the operands, which the parser has put in `path` and among the link inputs.
     pub fn take_places(&mut self) -> Result<(), String> {
-        let operands: Vec<PathBuf> = self.path.take().into_iter().chain(self.build.inputs.drain(..)).collect();
+        let operands: Vec<PathBuf> = self
+            .path
+            .take()
+            .into_iter()
+            .chain(self.build.inputs.drain(..))
+            .collect();
         for operand in operands {
-            let is_project = || operand.is_dir() || operand.extension().is_some_and(|it| it == "mach" || it == "toml");
+            let is_project = || {
+                operand.is_dir()
+                    || operand
+                        .extension()
+                        .is_some_and(|it| it == "mach" || it == "toml")
+            };
             match (parse_place(&operand), &self.path) {
                 (Some(place), _) => self.places.push(place),
                 (None, None) => self.path = Some(operand),
@@ -203,16 +213,29 @@ impl Args {
             FormatName::Human => Capturing::Inherited,
             _ => Capturing::ToStderr,
         };
-        let default_jobs = || std::thread::available_parallelism().ok().filter(|_| !run.no_capture);
+        let default_jobs = || {
+            std::thread::available_parallelism()
+                .ok()
+                .filter(|_| !run.no_capture)
+        };
         Ok(RunOptions {
-            jobs: self.build.jobs.or_else(default_jobs).unwrap_or(NonZeroUsize::MIN),
+            jobs: self
+                .build
+                .jobs
+                .or_else(default_jobs)
+                .unwrap_or(NonZeroUsize::MIN),
             timeout: run.timeout,
             slow_after: run.slow_after,
             fail_fast: run.fail_fast,
             retries: run.retries,
             repeat: run.repeat,
             capturing,
-            runner: run.runner.as_deref().map(runner_words).transpose()?.unwrap_or_default(),
+            runner: run
+                .runner
+                .as_deref()
+                .map(runner_words)
+                .transpose()?
+                .unwrap_or_default(),
             skip_code: run.skip_code,
         })
     }
@@ -240,15 +263,26 @@ impl ReportArgs {
             _ => Verbosity::Verbose,
         };
         let (junit, started) = (self.junit.clone(), Some(Instant::now()));
-        ReportOptions { format, verbosity, junit, progress: !console.quiet, started, ..ReportOptions::default() }
+        ReportOptions {
+            format,
+            verbosity,
+            junit,
+            progress: !console.quiet,
+            started,
+            ..ReportOptions::default()
+        }
     }
 }
 
 /// `FILE.mach:LINE`, with or without a column.
 fn parse_place(operand: &Path) -> Option<(PathBuf, u32)> {
     let (file, position) = operand.file_name()?.to_str()?.rsplit_once(".mach:")?;
-    let numbers: Vec<u32> = position.split(':').map(|number| number.parse().ok()).collect::<Option<_>>()?;
-    (numbers.len() <= 2 && !operand.exists()).then(|| (operand.with_file_name(format!("{file}.mach")), numbers[0]))
+    let numbers: Vec<u32> = position
+        .split(':')
+        .map(|number| number.parse().ok())
+        .collect::<Option<_>>()?;
+    (numbers.len() <= 2 && !operand.exists())
+        .then(|| (operand.with_file_name(format!("{file}.mach")), numbers[0]))
 }
 
 /// A program, or else a program and its arguments. Tests run in another folder, so the program is made absolute.
@@ -256,31 +290,62 @@ fn runner_words(command: &OsStr) -> Result<Vec<OsString>, String> {
     let with_arguments = || {
         let words = shlex::bytes::split(command.as_bytes())?;
         let mut words = words.iter().map(|word| OsStr::from_bytes(word));
-        Some([find_program(words.next()?)?].into_iter().chain(words.map(OsStr::to_owned)).collect())
+        Some(
+            [find_program(words.next()?)?]
+                .into_iter()
+                .chain(words.map(OsStr::to_owned))
+                .collect(),
+        )
     };
-    let words = find_program(command).map(|program| vec![program]).or_else(with_arguments);
-    words.ok_or_else(|| format!("cannot run `--runner {}`: there is no such executable", command.display()))
+    let words = find_program(command)
+        .map(|program| vec![program])
+        .or_else(with_arguments);
+    words.ok_or_else(|| {
+        format!(
+            "cannot run `--runner {}`: there is no such executable",
+            command.display()
+        )
+    })
 }
 
 fn find_program(name: &OsStr) -> Option<OsString> {
-    let search_path = if name.as_bytes().contains(&b'/') { OsString::new() } else { std::env::var_os("PATH")? };
-    let is_program = |path: &Path| path.metadata().is_ok_and(|it| it.is_file() && it.permissions().mode() & 0o111 != 0);
-    let found = std::env::split_paths(&search_path).map(|folder| folder.join(name)).find(|path| is_program(path))?;
+    let search_path = if name.as_bytes().contains(&b'/') {
+        OsString::new()
+    } else {
+        std::env::var_os("PATH")?
+    };
+    let is_program = |path: &Path| {
+        path.metadata()
+            .is_ok_and(|it| it.is_file() && it.permissions().mode() & 0o111 != 0)
+    };
+    let found = std::env::split_paths(&search_path)
+        .map(|folder| folder.join(name))
+        .find(|path| is_program(path))?;
     std::path::absolute(found).ok().map(OsString::from)
 }
 
 /// Someone who takes `--junit` for a switch gives it the file that they meant to test.
 fn report_file(path: PathBuf) -> Result<PathBuf, &'static str> {
-    let is_source =
-        path.extension().is_some_and(|extension| ["mach", "toml", "lock"].iter().any(|it| extension == *it));
-    if is_source && path.exists() { Err("the report would replace a source file") } else { Ok(path) }
+    let is_source = path
+        .extension()
+        .is_some_and(|extension| ["mach", "toml", "lock"].iter().any(|it| extension == *it));
+    if is_source && path.exists() {
+        Err("the report would replace a source file")
+    } else {
+        Ok(path)
+    }
 }
 
 fn parse_percent(text: &str) -> Result<f64, &'static str> {
     let percent = text.strip_suffix('%').unwrap_or(text).parse().ok();
-    percent.filter(|percent| (0.0..=100.0).contains(percent)).ok_or("write a number from 0 to 100")
+    percent
+        .filter(|percent| (0.0..=100.0).contains(percent))
+        .ok_or("write a number from 0 to 100")
 }
 
 fn parse_skip_code(text: &str) -> Result<i32, &'static str> {
-    text.parse().ok().filter(|&code| code != 0).ok_or("write an `i32` other than 0, which is a pass")
+    text.parse()
+        .ok()
+        .filter(|&code| code != 0)
+        .ok_or("write an `i32` other than 0, which is a pass")
 }

@@ -44,14 +44,35 @@ pub fn build(
 ) -> Result<Built, Failed> {
     let selected = in_collection_order(order);
     suite.plan.output = output(args, suite, selected.len());
-    let goal = Goal::Tests(selected.iter().map(|&index| checked.origins[index]).collect());
-    let options = Options { goal, coverage: args.measures_coverage(), ..suite.plan.lower_options() };
+    let goal = Goal::Tests(
+        selected
+            .iter()
+            .map(|&index| checked.origins[index])
+            .collect(),
+    );
+    let options = Options {
+        goal,
+        coverage: args.measures_coverage(),
+        ..suite.plan.lower_options()
+    };
     let mut lowered = session.lower(&checked.program, &options)?;
-    let counted = if options.coverage { coverage::lay_out(&checked.program, &lowered) } else { Vec::new() };
+    let counted = if options.coverage {
+        coverage::lay_out(&checked.program, &lowered)
+    } else {
+        Vec::new()
+    };
     // Counters do not change what a test does, so they are no part of its fingerprint.
     let plain = options
         .coverage
-        .then(|| session.lower(&checked.program, &Options { coverage: false, ..options }))
+        .then(|| {
+            session.lower(
+                &checked.program,
+                &Options {
+                    coverage: false,
+                    ..options
+                },
+            )
+        })
         .transpose()?;
     let plain = plain.as_ref().unwrap_or(&lowered);
     let reach = Reach::new(&plain.program, &plain.tests);
@@ -59,21 +80,46 @@ pub fn build(
     let mut entries: Vec<Option<TestEntry<'_>>> = suite.tests.iter().map(|_| None).collect();
     for (&index, &function) in selected.iter().zip(&lowered.tests) {
         let label = &suite.tests[index].label;
-        entries[index] = Some(TestEntry { function, label, shown: text::escape(label) });
+        entries[index] = Some(TestEntry {
+            function,
+            label,
+            shown: text::escape(label),
+        });
     }
-    let runner =
-        runner::Suite { tests: &entries, counted: &counted, signal_context: suite.plan.machine.signal_context };
+    let runner = runner::Suite {
+        tests: &entries,
+        counted: &counted,
+        signal_context: suite.plan.machine.signal_context,
+    };
     runner::synthesize(&mut lowered.program, &runner);
     let linked = session.emit(&suite.plan, &mut lowered.program)?;
     let mut fingerprints = vec![0; suite.tests.len()];
-    for (&index, fingerprint) in selected.iter().zip(reach.fingerprints(&suite.plan, args, &linked)) {
+    for (&index, fingerprint) in selected
+        .iter()
+        .zip(reach.fingerprints(&suite.plan, args, &linked))
+    {
         fingerprints[index] = fingerprint;
     }
-    let file =
-        session.accept(linked.file.try_clone().map_err(|error| driver::unwritable(&suite.plan.output, &error)))?;
+    let file = session.accept(
+        linked
+            .file
+            .try_clone()
+            .map_err(|error| driver::unwritable(&suite.plan.output, &error)),
+    )?;
     let shared_size = runner.shared_size();
-    let compiled = Some(Compiled { checked, linked, program: lowered.program, counted });
-    Ok(Built { file, selected, shared_size, fingerprints, compiled })
+    let compiled = Some(Compiled {
+        checked,
+        linked,
+        program: lowered.program,
+        counted,
+    });
+    Ok(Built {
+        file,
+        selected,
+        shared_size,
+        fingerprints,
+        compiled,
+    })
 }
 
 /// So that the same tests make the same file, however they were chosen.
@@ -87,7 +133,9 @@ pub fn in_collection_order(order: &[usize]) -> Vec<usize> {
 pub fn output(args: &Args, suite: &Suite, selected: usize) -> PathBuf {
     let is_partial = selected < suite.tests.len() || (suite.project.file.is_some() && !args.no_run);
     if is_partial && args.build.output.is_none() {
-        return suite.folder().join(format!("{}-selected", suite.plan.artifact));
+        return suite
+            .folder()
+            .join(format!("{}-selected", suite.plan.artifact));
     }
     suite.plan.output.clone()
 }

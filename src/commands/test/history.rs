@@ -18,7 +18,12 @@ impl Suite {
     }
 
     /// Updates both files, and gives a warning for each that cannot be written. `fingerprints` is by index.
-    pub fn remember(&self, tests: &[Test], outcomes: &[Option<Outcome>], fingerprints: &[u128]) -> Vec<Message> {
+    pub fn remember(
+        &self,
+        tests: &[Test],
+        outcomes: &[Option<Outcome>],
+        fingerprints: &[u128],
+    ) -> Vec<Message> {
         // Read only now, since another run may have ended in the meantime.
         let (mut failures, mut passes) = (self.failures(), self.passes());
         let (mut new_failures, mut new_passes) = (false, false);
@@ -33,7 +38,10 @@ impl Suite {
         ];
         let write = |(path, bytes): (PathBuf, Vec<u8>)| {
             let error = driver::write_atomic(&path, &bytes).err()?;
-            Some(Message::new(Severity::Warning, driver::unwritable(&path, &error).message))
+            Some(Message::new(
+                Severity::Warning,
+                driver::unwritable(&path, &error).message,
+            ))
         };
         changed.into_iter().flatten().filter_map(write).collect()
     }

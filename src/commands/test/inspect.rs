@@ -40,7 +40,9 @@ impl<'a> Explainer<'a> {
         built: &'a Built,
         rebuilt: &'a OnceCell<Rebuilt>,
     ) -> Explainer<'a> {
-        let project = session.console.relative(suite.project.file.as_ref().unwrap_or(&suite.project.root));
+        let project = session
+            .console
+            .relative(suite.project.file.as_ref().unwrap_or(&suite.project.root));
         let reader = move || {
             let (session, compiled) = match &built.compiled {
                 Some(compiled) => (session, compiled),
@@ -49,8 +51,13 @@ impl<'a> Explainer<'a> {
                     .as_ref()
                     .map(|(session, compiled)| (session, compiled))?,
             };
-            let tracer: Lazy<'a, _> = LazyCell::new(Box::new(move || Tracer::new(session, suite, compiled)));
-            Some(Reader { session, checked: &compiled.checked, tracer })
+            let tracer: Lazy<'a, _> =
+                LazyCell::new(Box::new(move || Tracer::new(session, suite, compiled)));
+            Some(Reader {
+                session,
+                checked: &compiled.checked,
+                tracer,
+            })
         };
         Explainer {
             reader: LazyCell::new(Box::new(reader)),
@@ -64,7 +71,10 @@ impl Inspector for Explainer<'_> {
         match &*self.reader {
             Some(reader) => reader.explain(test, outcome, record),
             None => {
-                vec![Message::new(Severity::Note, "the sources changed during the run, so they cannot explain this")]
+                vec![Message::new(
+                    Severity::Note,
+                    "the sources changed during the run, so they cannot explain this",
+                )]
             }
         }
     }
@@ -77,7 +87,10 @@ impl Inspector for Explainer<'_> {
 fn rebuild(args: &Args, ran: &Built) -> Rebuilt {
     let mut session = Session::new(&args.build);
     let mut suite = Suite::open(&mut session, args).ok()?;
-    let checked = suite.check(&mut session, args).ok().filter(|_| suite.tests.len() == ran.fingerprints.len())?;
+    let checked = suite
+        .check(&mut session, args)
+        .ok()
+        .filter(|_| suite.tests.len() == ran.fingerprints.len())?;
     let built = executable::build(&mut session, args, &mut suite, checked, &ran.selected).ok()?;
     (content(&built.file)? == content(&ran.file)?).then_some((session, built.compiled?))
 }
@@ -95,7 +108,8 @@ impl Reader<'_> {
             (&Outcome::Returned(result), _) => {
                 let Checked { program, origins } = self.checked;
                 let instance = program.tests[origins[test.index]].instance;
-                let steps = explain::explain(program, &self.session.sources, instance, result, record);
+                let steps =
+                    explain::explain(program, &self.session.sources, instance, result, record);
                 steps.into_iter().map(|step| self.describe(step)).collect()
             }
             (_, Some(crash)) => vec![self.tracer.explain(test, outcome, &crash)],
@@ -110,22 +124,53 @@ impl Reader<'_> {
             StepKind::HelperReturned(name) => format!("`{name}` returned here"),
             StepKind::Assigned(name) => format!("`{name}` was set here"),
         };
-        let (statement, file) = (step.statement, self.session.sources.get(step.statement.file));
-        let lines_of = |span: &Span| (file.line(span.start)..=file.line(span.end.saturating_sub(1))).take(MAX_LINES);
-        let numbers: BTreeSet<u32> = step.conditions.iter().chain([&statement]).flat_map(lines_of).collect();
-        let lines =
-            numbers.into_iter().map(|number| source_line(file, number, statement.start..statement.end)).collect();
-        let values = step.values.into_iter().map(|(expression, value)| NamedValue { expression, value }).collect();
+        let (statement, file) = (
+            step.statement,
+            self.session.sources.get(step.statement.file),
+        );
+        let lines_of = |span: &Span| {
+            (file.line(span.start)..=file.line(span.end.saturating_sub(1))).take(MAX_LINES)
+        };
+        let numbers: BTreeSet<u32> = step
+            .conditions
+            .iter()
+            .chain([&statement])
+            .flat_map(lines_of)
+            .collect();
+        let lines = numbers
+            .into_iter()
+            .map(|number| source_line(file, number, statement.start..statement.end))
+            .collect();
+        let values = step
+            .values
+            .into_iter()
+            .map(|(expression, value)| NamedValue { expression, value })
+            .collect();
         let place = Some(suite::place(self.session, statement.file, statement.start));
-        Message { severity: Severity::Error, text, place, detail: Detail::Source { lines, values } }
+        Message {
+            severity: Severity::Error,
+            text,
+            place,
+            detail: Detail::Source { lines, values },
+        }
     }
 }
 
 /// A line of a file, with the part of it marked that is within a range of the file's bytes.
 pub fn source_line(file: &SourceFile, number: u32, marked: std::ops::Range<u32>) -> SourceLine {
-    let (text, start) = (file.line_text(number), file.line_starts[number as usize - 1]);
-    let decoded =
-        |end: u32| source::characters(&text[..text.len().min(end.saturating_sub(start) as usize)]).collect::<String>();
-    let marked = Some(decoded(marked.start).len()..decoded(marked.end).len()).filter(|marked| !marked.is_empty());
-    SourceLine { number, text: decoded(u32::MAX), marked }
+    let (text, start) = (
+        file.line_text(number),
+        file.line_starts[number as usize - 1],
+    );
+    let decoded = |end: u32| {
+        source::characters(&text[..text.len().min(end.saturating_sub(start) as usize)])
+            .collect::<String>()
+    };
+    let marked = Some(decoded(marked.start).len()..decoded(marked.end).len())
+        .filter(|marked| !marked.is_empty());
+    SourceLine {
+        number,
+        text: decoded(u32::MAX),
+        marked,
+    }
 }

@@ -35,9 +35,11 @@ impl Key {
     /// Absent where a build has inputs or effects that a record does not cover.
     pub fn new(session: &Session, args: &Args, suite: &Suite) -> Option<Key> {
         let (flags, needs) = (&args.build, &suite.plan.requirements);
-        let is_foreign = !(needs.links.is_empty() && flags.inputs.is_empty() && flags.libraries.is_empty());
+        let is_foreign =
+            !(needs.links.is_empty() && flags.inputs.is_empty() && flags.libraries.is_empty());
         let has_steps = !(needs.source_steps.is_empty() && needs.link_steps.is_empty());
-        let wants_more = flags.emit_ir || flags.emit_ast || flags.verify_ir || args.measures_coverage();
+        let wants_more =
+            flags.emit_ir || flags.emit_ast || flags.verify_ir || args.measures_coverage();
         if is_foreign
             || has_steps
             || wants_more
@@ -49,7 +51,11 @@ impl Key {
             return None;
         }
         let (files, diagnostics) = (session.sources.files().len(), session.diagnostics.len());
-        Some(Key { digest: Key::digest(session, args, suite, files)?, files, diagnostics })
+        Some(Key {
+            digest: Key::digest(session, args, suite, files)?,
+            files,
+            diagnostics,
+        })
     }
 
     fn digest(session: &Session, args: &Args, suite: &Suite, files: usize) -> Option<u128> {
@@ -62,32 +68,73 @@ impl Key {
             .try_for_each(|package| mach_frontend::source_files(&package.src, &mut listing))
             .ok()?;
         let listing: Vec<&OsStr> = listing.iter().map(|path| path.as_os_str()).collect();
-        let manifests: Vec<_> = session.sources.files()[..files].iter().map(|file| (&file.path, &file.text)).collect();
-        let flags = (format!("{:?}", plan.input), plan.debug_info, &args.run.runner);
+        let manifests: Vec<_> = session.sources.files()[..files]
+            .iter()
+            .map(|file| (&file.path, &file.text))
+            .collect();
+        let flags = (
+            format!("{:?}", plan.input),
+            plan.debug_info,
+            &args.run.runner,
+        );
         // Places and diagnostics are kept as they are shown.
         let console = &args.build.console;
-        let shown = (std::env::current_dir().ok()?, console.quiet, console.color as u8, console.message_format as u8);
-        Some(digest(&(compiler_id(), listing, manifests, flags, shown, session.console.stderr_has_color())))
+        let shown = (
+            std::env::current_dir().ok()?,
+            console.quiet,
+            console.color as u8,
+            console.message_format as u8,
+        );
+        Some(digest(&(
+            compiler_id(),
+            listing,
+            manifests,
+            flags,
+            shown,
+            session.console.stderr_has_color(),
+        )))
     }
 
     /// Leaves the record of a build, if all that went into it can be vouched for.
     pub fn save(&self, session: &Session, args: &Args, suite: &Suite, built: &Built) -> Option<()> {
         Key::digest(session, args, suite, self.files).filter(|&now| now == self.digest)?;
         let mut record = Writer(self.digest.to_le_bytes().into());
-        record
-            .list(&session.sources.files()[self.files..], |record, file| record.file(&file.path, xxh3_128(&file.text)));
-        record.list(&embedded(session, built)?, |record, (path, digest)| record.file(path, *digest));
+        record.list(&session.sources.files()[self.files..], |record, file| {
+            record.file(&file.path, xxh3_128(&file.text))
+        });
+        record.list(&embedded(session, built)?, |record, (path, digest)| {
+            record.file(path, *digest)
+        });
         record.list(&suite.tests, |record, test| {
             record.bytes(&test.label);
             record.bytes(test.module.as_bytes());
             record.bytes(test.place.file.as_os_str().as_bytes());
-            record.0.extend([test.place.line, test.last_line].map(u32::to_le_bytes).as_flattened());
-            record.0.extend(built.fingerprints[test.index].to_le_bytes());
+            record.0.extend(
+                [test.place.line, test.last_line]
+                    .map(u32::to_le_bytes)
+                    .as_flattened(),
+            );
+            record
+                .0
+                .extend(built.fingerprints[test.index].to_le_bytes());
         });
-        record.bytes(session.console.text(&session.diagnostics[self.diagnostics..], &session.sources).as_bytes());
-        record.0.extend([selection(&built.selected), content(&built.file)?].map(u128::to_le_bytes).as_flattened());
+        record.bytes(
+            session
+                .console
+                .text(&session.diagnostics[self.diagnostics..], &session.sources)
+                .as_bytes(),
+        );
+        record.0.extend(
+            [selection(&built.selected), content(&built.file)?]
+                .map(u128::to_le_bytes)
+                .as_flattened(),
+        );
         record.length(built.shared_size);
-        driver::write_atomic(&path(suite), &[HEADER, &xxh3_128(&record.0).to_le_bytes(), &record.0].concat()).ok()
+        driver::write_atomic(
+            &path(suite),
+            &[HEADER, &xxh3_128(&record.0).to_le_bytes(), &record.0].concat(),
+        )
+        .ok()
     }
 
     /// The last build, if its inputs are still the same.
@@ -107,11 +154,25 @@ impl Key {
         for index in 0..record.length()? {
             let (label, module, file) = (record.bytes()?.to_vec(), record.text()?, record.path()?);
             let [line, last_line] = [record.array()?, record.array()?].map(u32::from_le_bytes);
-            tests.push(Test { label, module, place: Place { file, line }, last_line, index });
+            tests.push(Test {
+                label,
+                module,
+                place: Place { file, line },
+                last_line,
+                index,
+            });
             fingerprints.push(record.digest()?);
         }
-        let (diagnostics, selection, executable) = (record.text()?, record.digest()?, record.digest()?);
-        Some(LastBuild { tests, diagnostics, fingerprints, selection, executable, shared_size: record.length()? })
+        let (diagnostics, selection, executable) =
+            (record.text()?, record.digest()?, record.digest()?);
+        Some(LastBuild {
+            tests,
+            diagnostics,
+            fingerprints,
+            selection,
+            executable,
+            shared_size: record.length()?,
+        })
     }
 }
 
@@ -130,34 +191,58 @@ impl LastBuild {
     pub fn executable(self, args: &Args, suite: &mut Suite, order: &[usize]) -> Option<Built> {
         let selected = executable::in_collection_order(order);
         let output = executable::output(args, suite, selected.len());
-        let is_runnable = output.metadata().is_ok_and(|it| it.is_file() && it.permissions().mode() & 0o100 != 0);
+        let is_runnable = output
+            .metadata()
+            .is_ok_and(|it| it.is_file() && it.permissions().mode() & 0o100 != 0);
         if selection(&selected) != self.selection || !is_runnable {
             return None;
         }
-        let file = File::open(&output).ok().filter(|file| content(file) == Some(self.executable))?;
+        let file = File::open(&output)
+            .ok()
+            .filter(|file| content(file) == Some(self.executable))?;
         suite.plan.output = output;
-        Some(Built { file, selected, shared_size: self.shared_size, fingerprints: self.fingerprints, compiled: None })
+        Some(Built {
+            file,
+            selected,
+            shared_size: self.shared_size,
+            fingerprints: self.fingerprints,
+            compiled: None,
+        })
     }
 }
 
 /// The digest of an open file.
 pub fn content(mut file: &File) -> Option<u128> {
     let mut bytes = Vec::new();
-    file.rewind().and_then(|()| file.read_to_end(&mut bytes)).ok()?;
+    file.rewind()
+        .and_then(|()| file.read_to_end(&mut bytes))
+        .ok()?;
     Some(xxh3_128(&bytes))
 }
 
 /// The embedded files and their digests. One that changed since it was read is in no global, and gives `None`.
 fn embedded<'a>(session: &'a Session, built: &Built) -> Option<Vec<(&'a Path, u128)>> {
     let program = &built.compiled.as_ref()?.checked.program;
-    let items = program.modules.iter().filter(|_| !session.embedded.is_empty()).flat_map(|module| &module.items);
+    let items = program
+        .modules
+        .iter()
+        .filter(|_| !session.embedded.is_empty())
+        .flat_map(|module| &module.items);
     let values = items.filter_map(|&def| match &program.item(def).kind {
-        ItemKind::Global(Global { value: Const::Bytes(bytes), .. }) => Some(xxh3_128(bytes)),
+        ItemKind::Global(Global {
+            value: Const::Bytes(bytes),
+            ..
+        }) => Some(xxh3_128(bytes)),
         _ => None,
     });
     let values: FxHashSet<u128> = values.collect();
-    let digest = |path: &Path| Some(xxh3_128(&read_regular(path)?)).filter(|digest| values.contains(digest));
-    session.embedded.iter().map(|path| Some((path.as_path(), digest(path)?))).collect()
+    let digest =
+        |path: &Path| Some(xxh3_128(&read_regular(path)?)).filter(|digest| values.contains(digest));
+    session
+        .embedded
+        .iter()
+        .map(|path| Some((path.as_path(), digest(path)?)))
+        .collect()
 }
 
 fn read_source(path: &Path) -> Option<Vec<u8>> {

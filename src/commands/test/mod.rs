@@ -65,7 +65,11 @@ enum Subject {
 
 impl Subject {
     fn built(&self) -> Option<&Built> {
-        if let Subject::Built(built) = self { Some(built) } else { None }
+        if let Subject::Built(built) = self {
+            Some(built)
+        } else {
+            None
+        }
     }
 }
 
@@ -78,22 +82,51 @@ enum Stop {
 }
 
 impl<'a> Round<'a> {
-    fn new(args: &'a Args, session: &'a mut Session, options: &'a RunOptions) -> Result<Round<'a>, Stop> {
+    fn new(
+        args: &'a Args,
+        session: &'a mut Session,
+        options: &'a RunOptions,
+    ) -> Result<Round<'a>, Stop> {
         let mut report = args.report.options(args.build.console);
         if args.list || args.no_run {
             // Only JSON can describe anything but a run.
-            let format = if report.format == Format::Json { Format::Json } else { Format::Human };
-            report = ReportOptions { format, junit: None, ..report };
+            let format = if report.format == Format::Json {
+                Format::Json
+            } else {
+                Format::Human
+            };
+            report = ReportOptions {
+                format,
+                junit: None,
+                ..report
+            };
         }
         let path = args.path.clone().unwrap_or_else(|| ".".into());
-        report.name = path.canonicalize().unwrap_or(path).file_stem().unwrap_or_default().to_string_lossy().into();
+        report.name = path
+            .canonicalize()
+            .unwrap_or(path)
+            .file_stem()
+            .unwrap_or_default()
+            .to_string_lossy()
+            .into();
         let reporter = report::open(&report).map_err(|error| Stop::Refused(error.to_string()))?;
         let progress = BuildProgress::new(&report);
         if let Some(bar) = progress.clone() {
-            session.on_progress(Box::new(move |now| bar.set(now.stage, now.done as u64, now.total as u64)));
+            session.on_progress(Box::new(move |now| {
+                bar.set(now.stage, now.done as u64, now.total as u64)
+            }));
         }
         let only_changed = args.select.changed;
-        Ok(Round { args, session, options, only_changed, watched: None, format: report.format, reporter, progress })
+        Ok(Round {
+            args,
+            session,
+            options,
+            only_changed,
+            watched: None,
+            format: report.format,
+            reporter,
+            progress,
+        })
     }
 
     fn test(&mut self) -> Result<Status, Stop> {
@@ -105,13 +138,30 @@ impl<'a> Round<'a> {
 
     fn test_suite(&mut self, suite: &mut Suite) -> Result<Status, Stop> {
         let key = Key::new(self.session, self.args, suite);
-        if let Some((order, built)) = key.as_ref().map(|key| self.reuse(key, suite)).transpose()?.flatten() {
+        if let Some((order, built)) = key
+            .as_ref()
+            .map(|key| self.reuse(key, suite))
+            .transpose()?
+            .flatten()
+        {
             return self.run(suite, &order, &Subject::Built(built.into()));
         }
         let checked = suite.check(self.session, self.args);
         if let Some(inputs) = &mut self.watched {
-            inputs.add(self.session.sources.files().iter().map(|file| file.path.clone()));
-            inputs.add(self.session.embedded.iter().cloned().chain(driver::step_inputs(&suite.plan)));
+            inputs.add(
+                self.session
+                    .sources
+                    .files()
+                    .iter()
+                    .map(|file| file.path.clone()),
+            );
+            inputs.add(
+                self.session
+                    .embedded
+                    .iter()
+                    .cloned()
+                    .chain(driver::step_inputs(&suite.plan)),
+            );
         }
         let checked = checked?;
         if self.args.no_run {
@@ -126,23 +176,33 @@ impl<'a> Round<'a> {
             key.and_then(|key| key.save(self.session, self.args, suite, &built));
             Subject::Built(built.into())
         };
-        let status =
-            if self.args.list { self.list(suite, &order, &subject) } else { self.run(suite, &order, &subject) };
+        let status = if self.args.list {
+            self.list(suite, &order, &subject)
+        } else {
+            self.run(suite, &order, &subject)
+        };
         self.discard(subject);
         status
     }
 
     /// The selection and the last build's executable, if a build would only make that again.
     fn reuse(&mut self, key: &Key, suite: &mut Suite) -> Result<Option<(Vec<usize>, Built)>, Stop> {
-        let Some(mut last) = key.load(suite) else { return Ok(None) };
+        let Some(mut last) = key.load(suite) else {
+            return Ok(None);
+        };
         suite.tests = std::mem::take(&mut last.tests);
         let (order, failures) = (suite.select(self.session, self.args)?, suite.failures());
         // A test that failed will most likely need the program again, to be explained.
-        if order.iter().any(|&index| failures.contains(&suite.tests[index])) {
+        if order
+            .iter()
+            .any(|&index| failures.contains(&suite.tests[index]))
+        {
             return Ok(None);
         }
         let diagnostics = std::mem::take(&mut last.diagnostics);
-        let Some(built) = last.executable(self.args, suite, &order) else { return Ok(None) };
+        let Some(built) = last.executable(self.args, suite, &order) else {
+            return Ok(None);
+        };
         self.progress.take().inspect(BuildProgress::erase);
         self.session.report();
         let _ = io::stderr().write_all(diagnostics.as_bytes());
@@ -159,10 +219,21 @@ impl<'a> Round<'a> {
     fn list(&mut self, suite: &Suite, order: &[usize], subject: &Subject) -> Result<Status, Stop> {
         let listed = self.schedule(suite, order, subject.built());
         self.end_build();
-        listed.iter().try_for_each(|&index| self.reporter.report(Event::Listed { test: &suite.tests[index] }))?;
+        listed.iter().try_for_each(|&index| {
+            self.reporter.report(Event::Listed {
+                test: &suite.tests[index],
+            })
+        })?;
         self.reporter.flush()?;
-        let notice = self.nothing_selected(suite).filter(|_| order.is_empty()).inspect(report::print_message);
-        Ok(if notice.is_some_and(|notice| notice.is_error()) { exit::ERROR } else { exit::SUCCESS })
+        let notice = self
+            .nothing_selected(suite)
+            .filter(|_| order.is_empty())
+            .inspect(report::print_message);
+        Ok(if notice.is_some_and(|notice| notice.is_error()) {
+            exit::ERROR
+        } else {
+            exit::SUCCESS
+        })
     }
 
     fn build_only(&mut self, suite: &mut Suite, checked: Checked) -> Result<Status, Stop> {
@@ -171,7 +242,9 @@ impl<'a> Round<'a> {
         self.discard(built);
         self.end_build();
         if self.format == Format::Json {
-            self.reporter.report(Event::Built { executable: self.session.console.relative(&suite.plan.output) })?;
+            self.reporter.report(Event::Built {
+                executable: self.session.console.relative(&suite.plan.output),
+            })?;
             self.reporter.flush()?;
         } else {
             console::print([suite.plan.output.as_os_str().as_encoded_bytes(), b"\n"].concat());
@@ -182,7 +255,9 @@ impl<'a> Round<'a> {
     fn nothing_selected(&self, suite: &Suite) -> Option<Message> {
         let text = match suite.tests.len() {
             0 => "no tests were found".to_owned(),
-            _ if self.args.select.failed => "no tests were selected: none of them failed last time".to_owned(),
+            _ if self.args.select.failed => {
+                "no tests were selected: none of them failed last time".to_owned()
+            }
             collected => format!("no tests were selected, of the {collected} collected"),
         };
         match self.args.select.no_tests {
@@ -201,10 +276,18 @@ impl<'a> Round<'a> {
 
     fn stopped(&mut self, stop: Stop) -> Status {
         let message = |error: &Diagnostic| Message {
-            place: error.span.map(|span| suite::place(self.session, span.file, span.start)),
+            place: error
+                .span
+                .map(|span| suite::place(self.session, span.file, span.start)),
             ..Message::new(Severity::Error, &error.message)
         };
-        let errors: Vec<Message> = self.session.diagnostics.iter().filter(|it| it.is_error()).map(message).collect();
+        let errors: Vec<Message> = self
+            .session
+            .diagnostics
+            .iter()
+            .filter(|it| it.is_error())
+            .map(message)
+            .collect();
         self.end_build();
         // The run has failed already, so a report that cannot be written changes nothing.
         let _ = match stop {
@@ -236,7 +319,9 @@ impl From<Failed> for Stop {
 impl From<RunError> for Stop {
     fn from(error: RunError) -> Stop {
         match error {
-            RunError::Report(error) if error.kind() == io::ErrorKind::BrokenPipe => Stop::ReaderGone,
+            RunError::Report(error) if error.kind() == io::ErrorKind::BrokenPipe => {
+                Stop::ReaderGone
+            }
             _ => Stop::Refused(error.to_string()),
         }
     }

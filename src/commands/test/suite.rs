@@ -32,8 +32,16 @@ impl Suite {
         let project = open(session, args)?;
         let plan = session.plan_tests(&project, args.select.include_deps)?;
         let any_seed = || RandomState::new().hash_one(()) % 1_000_000_000;
-        let shuffle_seed = args.select.shuffle.map(|seed| seed.unwrap_or_else(any_seed));
-        Ok(Suite { project, plan, tests: Vec::new(), shuffle_seed })
+        let shuffle_seed = args
+            .select
+            .shuffle
+            .map(|seed| seed.unwrap_or_else(any_seed));
+        Ok(Suite {
+            project,
+            plan,
+            tests: Vec::new(),
+            shuffle_seed,
+        })
     }
 
     /// Checks the sources and collects the tests.
@@ -41,16 +49,33 @@ impl Suite {
         let (project, program) = (&self.project, session.check(&self.plan)?);
         let is_collected = |origin: &usize| {
             let test = &program.tests[*origin];
-            let is_in_scope =
-                || project.file.as_ref().is_none_or(|file| session.sources.get(test.span.file).path == *file);
-            if test.package == 0 { is_in_scope() } else { args.select.include_deps }
+            let is_in_scope = || {
+                project
+                    .file
+                    .as_ref()
+                    .is_none_or(|file| session.sources.get(test.span.file).path == *file)
+            };
+            if test.package == 0 {
+                is_in_scope()
+            } else {
+                args.select.include_deps
+            }
         };
         let origins: Vec<usize> = (0..program.tests.len()).filter(is_collected).collect();
         let describe = |(index, &origin): (usize, &usize)| {
             let test = &program.tests[origin];
             let place = place(session, test.span.file, test.span.start);
-            let last_line = session.sources.get(test.span.file).line(test.span.end.saturating_sub(1));
-            Test { label: test.label.clone(), module: test.module.clone(), place, last_line, index }
+            let last_line = session
+                .sources
+                .get(test.span.file)
+                .line(test.span.end.saturating_sub(1));
+            Test {
+                label: test.label.clone(),
+                module: test.module.clone(),
+                place,
+                last_line,
+                index,
+            }
         };
         self.tests = origins.iter().enumerate().map(describe).collect();
         Ok(Checked { program, origins })
@@ -59,8 +84,12 @@ impl Suite {
     /// The indices of the tests that the flags select, in the order to run them.
     pub fn select(&self, session: &mut Session, args: &Args) -> Result<Vec<usize>, Failed> {
         let flags = &args.select;
-        let bytes =
-            |patterns: &[std::ffi::OsString]| patterns.iter().map(|it| it.as_encoded_bytes().to_vec()).collect();
+        let bytes = |patterns: &[std::ffi::OsString]| {
+            patterns
+                .iter()
+                .map(|it| it.as_encoded_bytes().to_vec())
+                .collect()
+        };
         let mut selection = Selection {
             filters: bytes(&flags.filters),
             skips: bytes(&flags.skips),
@@ -71,12 +100,20 @@ impl Suite {
         };
         for (file, line) in &args.places {
             let test = self.test_in(session, file)?;
-            selection.places.push((test.map_or(file, |test| &test.place.file).clone(), *line));
+            selection
+                .places
+                .push((test.map_or(file, |test| &test.place.file).clone(), *line));
         }
         for module in &flags.modules {
             let is_file = module.ends_with(".mach") && Path::new(module).is_file();
-            let test = if is_file { self.test_in(session, Path::new(module))? } else { None };
-            selection.modules.push(test.map_or(module, |test| &test.module).clone());
+            let test = if is_file {
+                self.test_in(session, Path::new(module))?
+            } else {
+                None
+            };
+            selection
+                .modules
+                .push(test.map_or(module, |test| &test.module).clone());
         }
         let mut order = selection.apply(&self.tests);
         if flags.failed {
@@ -93,11 +130,24 @@ impl Suite {
 
     /// Any test of a file, however the user spells its path.
     fn test_in(&self, session: &mut Session, file: &Path) -> Result<Option<&Test>, Failed> {
-        let unreadable =
-            |error| diagnostic(Code::UnreadableFile, None, format!("cannot read `{}`: {error}", file.display()));
+        let unreadable = |error| {
+            diagnostic(
+                Code::UnreadableFile,
+                None,
+                format!("cannot read `{}`: {error}", file.display()),
+            )
+        };
         let real = session.accept(file.canonicalize().map_err(unreadable))?;
-        let mut firsts = self.tests.chunk_by(|a, b| a.module == b.module).map(|tests| &tests[0]);
-        Ok(firsts.find(|test| test.place.file.canonicalize().is_ok_and(|path| path == real)))
+        let mut firsts = self
+            .tests
+            .chunk_by(|a, b| a.module == b.module)
+            .map(|tests| &tests[0]);
+        Ok(firsts.find(|test| {
+            test.place
+                .file
+                .canonicalize()
+                .is_ok_and(|path| path == real)
+        }))
     }
 }
 
@@ -115,5 +165,8 @@ pub fn open(session: &mut Session, args: &Args) -> Result<Project, Failed> {
 
 pub fn place(session: &Session, file: FileId, offset: u32) -> Place {
     let source = session.sources.get(file);
-    Place { file: session.console.relative(&source.path).to_owned(), line: source.line(offset) }
+    Place {
+        file: session.console.relative(&source.path).to_owned(),
+        line: source.line(offset),
+    }
 }

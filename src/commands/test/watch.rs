@@ -42,7 +42,9 @@ pub fn run(args: &Args, options: &RunOptions) -> Status {
             return status;
         }
         alarm.watch(&inputs);
-        session.console.status("watching for changes; press Ctrl-C to stop");
+        session
+            .console
+            .status("watching for changes; press Ctrl-C to stop");
         drop(session);
         inputs.wait_for_change(&alarm);
     }
@@ -81,11 +83,14 @@ impl Inputs {
         let now = Instant::now();
         let last = self.last_compared.get().unwrap_or(now);
         let is_due = now - last >= POLL_INTERVAL && self.changed_at.get().is_none();
-        self.last_compared.set(Some(if is_due { now } else { last }));
+        self.last_compared
+            .set(Some(if is_due { now } else { last }));
         if is_due && self.stamps() != self.seen {
             self.changed_at.set(Some(now));
         }
-        self.changed_at.get().is_some_and(|changed| now - changed >= PATIENCE)
+        self.changed_at
+            .get()
+            .is_some_and(|changed| now - changed >= PATIENCE)
     }
 
     /// Stamps the files before the round reads them, so that a save during the round is not lost.
@@ -96,9 +101,15 @@ impl Inputs {
             // A single file's folder may be anything, and only what the file imports matters.
             let packages = project.packages.iter().filter(|_| project.file.is_none());
             self.source_folders = packages.map(|package| package.src.clone()).collect();
-            self.files.extend(project.file.into_iter().chain([project.root.join("mach.toml")]));
+            self.files.extend(
+                project
+                    .file
+                    .into_iter()
+                    .chain([project.root.join("mach.toml")]),
+            );
         }
-        self.files.extend(session.sources.files().iter().map(|file| file.path.clone()));
+        self.files
+            .extend(session.sources.files().iter().map(|file| file.path.clone()));
         self.seen = self.stamps();
         self.last_compared.set(None);
         self.changed_at.set(None);
@@ -125,12 +136,18 @@ impl Inputs {
             // A folder that cannot be read is a build error, and its files going missing is the change.
             let _ = mach_frontend::source_files(folder, &mut files);
         }
-        files.into_iter().map(|file| (stamp(&file), file)).map(|(stamp, file)| (file, stamp)).collect()
+        files
+            .into_iter()
+            .map(|file| (stamp(&file), file))
+            .map(|(stamp, file)| (file, stamp))
+            .collect()
     }
 }
 
 fn stamp(file: &Path) -> Option<(u64, u64, i64, i64)> {
-    file.metadata().ok().map(|it| (it.ino(), it.size(), it.ctime(), it.ctime_nsec()))
+    file.metadata()
+        .ok()
+        .map(|it| (it.ino(), it.size(), it.ctime(), it.ctime_nsec()))
 }
 
 /// Wakes us when something is written in a folder that holds an input.
@@ -152,13 +169,25 @@ impl Alarm {
                 let _ = bell.try_send(());
             }
         };
-        Alarm { watcher: notify::recommended_watcher(handler).ok(), rings, _sender: sender }
+        Alarm {
+            watcher: notify::recommended_watcher(handler).ok(),
+            rings,
+            _sender: sender,
+        }
     }
 
     fn watch(&mut self, inputs: &Inputs) {
-        let Some(watcher) = &mut self.watcher else { return };
-        let folders: BTreeSet<&Path> = inputs.seen.keys().filter_map(|file| file.parent()).collect();
-        folders.into_iter().for_each(|folder| _ = watcher.watch(folder, RecursiveMode::NonRecursive));
+        let Some(watcher) = &mut self.watcher else {
+            return;
+        };
+        let folders: BTreeSet<&Path> = inputs
+            .seen
+            .keys()
+            .filter_map(|file| file.parent())
+            .collect();
+        folders
+            .into_iter()
+            .for_each(|folder| _ = watcher.watch(folder, RecursiveMode::NonRecursive));
     }
 
     fn wait(&self) {

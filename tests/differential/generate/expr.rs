@@ -16,7 +16,9 @@ enum Access {
 
 impl Generator {
     pub(super) fn expr(&mut self, ty: Ty, depth: u32) -> Expr {
-        let Some(depth) = depth.checked_sub(1).filter(|_| !self.one_in(5)) else { return self.atom(ty) };
+        let Some(depth) = depth.checked_sub(1).filter(|_| !self.one_in(5)) else {
+            return self.atom(ty);
+        };
         match (self.random.usize(..12), ty) {
             (0, _) => {
                 let operands = [self.test(depth), self.expr(ty, depth), self.expr(ty, depth)];
@@ -29,7 +31,9 @@ impl Generator {
             (6.., _) if let Some(&Aggregate::Vector(lane, count)) = self.program.aggregate(ty) => {
                 self.vector(ty, lane, count, depth)
             }
-            (..6, _) if self.scalar_count(ty) <= 16 => self.literal(ty, |this, member| this.expr(member, depth.min(1))),
+            (..6, _) if self.scalar_count(ty) <= 16 => {
+                self.literal(ty, |this, member| this.expr(member, depth.min(1)))
+            }
             _ => self.atom(ty),
         }
     }
@@ -54,18 +58,45 @@ impl Generator {
         let other = Ty::Scalar(self.integer());
         let (op, types) = match self.random.usize(..15) {
             0 => (Op::Unary(self.pick(&["-", "~"])), vec![ty]),
-            1 => (Op::Divide { op: self.pick(&["/", "%"]), complement: self.one_in(3) }, vec![ty, ty]),
+            1 => (
+                Op::Divide {
+                    op: self.pick(&["/", "%"]),
+                    complement: self.one_in(3),
+                },
+                vec![ty, ty],
+            ),
             2 => {
-                let sign = if matches!(scalar, Scalar::Signed(_)) { self.pick(&[1, 1, -1]) } else { 1 };
-                (Op::DivideBy(self.pick(&["/", "%"]), sign * self.pick(&[2, 3, 7, 8, 10, 64, 127])), vec![ty])
+                let sign = if matches!(scalar, Scalar::Signed(_)) {
+                    self.pick(&[1, 1, -1])
+                } else {
+                    1
+                };
+                (
+                    Op::DivideBy(
+                        self.pick(&["/", "%"]),
+                        sign * self.pick(&[2, 3, 7, 8, 10, 64, 127]),
+                    ),
+                    vec![ty],
+                )
             }
-            3 | 4 => (Op::Shift(self.pick(&["<<", ">>"])), vec![ty, self.pick(&[ty, other])]),
+            3 | 4 => (
+                Op::Shift(self.pick(&["<<", ">>"])),
+                vec![ty, self.pick(&[ty, other])],
+            ),
             5 | 6 => (Op::Cast, vec![other]),
             // What a float out of range gives as a `u64` is not specified.
-            7 if scalar != Scalar::Unsigned(64) => (Op::Cast, vec![Ty::Scalar(Scalar::Float(self.pick(&[32, 64])))]),
-            8 if scalar.bits() >= 32 => (Op::Bitcast, vec![Ty::Scalar(Scalar::Float(scalar.bits()))]),
+            7 if scalar != Scalar::Unsigned(64) => (
+                Op::Cast,
+                vec![Ty::Scalar(Scalar::Float(self.pick(&[32, 64])))],
+            ),
+            8 if scalar.bits() >= 32 => {
+                (Op::Bitcast, vec![Ty::Scalar(Scalar::Float(scalar.bits()))])
+            }
             9 => return Expr::new(ty, Op::Cast, [self.test(depth)]),
-            _ => (Op::Binary(self.pick(&["+", "-", "*", "&", "|", "^"])), vec![ty, self.pick(&[ty, ty, ty, other])]),
+            _ => (
+                Op::Binary(self.pick(&["+", "-", "*", "&", "|", "^"])),
+                vec![ty, self.pick(&[ty, ty, ty, other])],
+            ),
         };
         self.apply(ty, op, &types, depth)
     }
@@ -75,7 +106,10 @@ impl Generator {
         let (op, types) = match self.random.usize(..10) {
             0 => (Op::Unary("-"), vec![ty]),
             1 | 2 => (Op::Cast, vec![Ty::Scalar(self.scalar())]),
-            3 => (Op::Bitcast, vec![Ty::Scalar(Scalar::Unsigned(scalar.bits()))]),
+            3 => (
+                Op::Bitcast,
+                vec![Ty::Scalar(Scalar::Unsigned(scalar.bits()))],
+            ),
             _ => (Op::Binary(self.pick(&["+", "-", "*", "/"])), vec![ty, ty]),
         };
         self.apply(ty, op, &types, depth)
@@ -83,15 +117,25 @@ impl Generator {
 
     fn vector(&mut self, ty: Ty, lane: Scalar, count: usize, depth: u32) -> Expr {
         let has_this_mask = |(_, aggregate): &(usize, &Aggregate)| matches!(**aggregate, Aggregate::Vector(other, lanes) if lanes == count && Scalar::Unsigned(other.bits()) == lane);
-        let compared: Vec<_> =
-            self.program.aggregates.iter().enumerate().filter(has_this_mask).map(|(index, _)| index).collect();
+        let compared: Vec<_> = self
+            .program
+            .aggregates
+            .iter()
+            .enumerate()
+            .filter(has_this_mask)
+            .map(|(index, _)| index)
+            .collect();
         let (op, types) = match self.random.usize(..6) {
             _ if lane.is_float() => (Op::Binary(self.pick(&["+", "-", "*", "/"])), vec![ty, ty]),
             0 => (Op::Unary("~"), vec![ty]),
-            1 | 2 if !compared.is_empty() => {
-                (Op::Compare(self.pick(&COMPARISONS)), vec![Ty::Aggregate(self.pick(&compared)); 2])
-            }
-            _ => (Op::Binary(self.pick(&["+", "-", "*", "&", "|", "^"])), vec![ty, ty]),
+            1 | 2 if !compared.is_empty() => (
+                Op::Compare(self.pick(&COMPARISONS)),
+                vec![Ty::Aggregate(self.pick(&compared)); 2],
+            ),
+            _ => (
+                Op::Binary(self.pick(&["+", "-", "*", "&", "|", "^"])),
+                vec![ty, ty],
+            ),
         };
         self.apply(ty, op, &types, depth)
     }
@@ -99,7 +143,11 @@ impl Generator {
     /// A `u8` that is 0 or 1.
     pub(super) fn test(&mut self, depth: u32) -> Expr {
         let left = self.scalar();
-        let right = if left.is_float() { Scalar::Float(self.pick(&[32, 64])) } else { self.integer() };
+        let right = if left.is_float() {
+            Scalar::Float(self.pick(&[32, 64]))
+        } else {
+            self.integer()
+        };
         let (op, types) = match self.random.usize(..8) {
             0 | 1 if depth > 0 => {
                 let op = Op::Logical(self.pick(&["&&", "||"]));
@@ -107,19 +155,31 @@ impl Generator {
             }
             2 => (Op::Unary("!"), vec![Ty::Scalar(self.integer())]),
             3 => (Op::Logical(self.pick(&["&&", "||"])), vec![BOOL, BOOL]),
-            _ => (Op::Compare(self.pick(&COMPARISONS)), [left, self.pick(&[left, right])].map(Ty::Scalar).into()),
+            _ => (
+                Op::Compare(self.pick(&COMPARISONS)),
+                [left, self.pick(&[left, right])].map(Ty::Scalar).into(),
+            ),
         };
         self.apply(BOOL, op, &types, depth.saturating_sub(1))
     }
 
     fn apply(&mut self, ty: Ty, op: Op, types: &[Ty], depth: u32) -> Expr {
-        Expr::new(ty, op, types.iter().map(|&operand| self.expr(operand, depth)).collect::<Vec<_>>())
+        Expr::new(
+            ty,
+            op,
+            types
+                .iter()
+                .map(|&operand| self.expr(operand, depth))
+                .collect::<Vec<_>>(),
+        )
     }
 
     /// A call that gives a `ty`, or a member of whose result is one.
     fn pure_call(&mut self, ty: Ty, depth: u32) -> Option<Expr> {
         let result = |index: usize| self.program.functions[index].result.ty;
-        let fits = |&index: &usize| self.callees[index].is_pure && self.holds(result(index), ty, Access::Read);
+        let fits = |&index: &usize| {
+            self.callees[index].is_pure && self.holds(result(index), ty, Access::Read)
+        };
         let callees: Vec<_> = (0..self.callees.len()).filter(fits).collect();
         let callee = self.random.choice(callees)?;
         let mut value = self.call(callee, depth)?;
@@ -132,7 +192,8 @@ impl Generator {
     /// Now and then, a call that may have effects if the current function may.
     pub(super) fn any_call(&mut self, ty: Ty) -> Option<Expr> {
         let fits = |&index: &usize| {
-            self.program.functions[index].result.ty == ty && (self.callees[index].is_pure || !self.current.is_pure)
+            self.program.functions[index].result.ty == ty
+                && (self.callees[index].is_pure || !self.current.is_pure)
         };
         let callees: Vec<_> = (0..self.callees.len()).filter(fits).collect();
         let callee = self.random.choice(callees).filter(|_| !self.one_in(3))?;
@@ -147,19 +208,38 @@ impl Generator {
         }
         self.current.cost += cost;
         let function = &self.program.functions[callee];
-        let (name, ty, params) = (function.name.clone(), function.result.ty, function.params.clone());
+        let (name, ty, params) = (
+            function.name.clone(),
+            function.result.ty,
+            function.params.clone(),
+        );
         let depth = if params.len() > 4 { 0 } else { depth };
         let arguments = params.iter().map(|param| match param.is_pointer {
-            true => Some(Expr::new(param.ty, Op::Address, [self.place(param.ty, Access::Address)?])),
+            true => Some(Expr::new(
+                param.ty,
+                Op::Address,
+                [self.place(param.ty, Access::Address)?],
+            )),
             false => Some(self.expr(param.ty, depth)),
         });
         let arguments: Vec<Expr> = arguments.collect::<Option<_>>()?;
-        Some(Expr::new(ty, Op::Call { name, is_indirect: self.one_in(6) }, arguments))
+        Some(Expr::new(
+            ty,
+            Op::Call {
+                name,
+                is_indirect: self.one_in(6),
+            },
+            arguments,
+        ))
     }
 
     pub(super) fn writable_place(&mut self) -> Option<Expr> {
-        let types: Vec<Ty> =
-            self.scope.iter().filter(|variable| variable.is_mutable).map(|variable| variable.root.ty).collect();
+        let types: Vec<Ty> = self
+            .scope
+            .iter()
+            .filter(|variable| variable.is_mutable)
+            .map(|variable| variable.root.ty)
+            .collect();
         let mut ty = self.recent(&types)?;
         while !self.one_in(3)
             && let Some(member) = self.random.choice(self.program.members(ty))
@@ -170,12 +250,19 @@ impl Generator {
     }
 
     fn place(&mut self, ty: Ty, access: Access) -> Option<Expr> {
-        let usable = self.scope.iter().filter(|variable| variable.is_mutable || access == Access::Read);
-        let roots = usable.map(|variable| &variable.root).filter(|root| self.holds(root.ty, ty, access));
+        let usable = self
+            .scope
+            .iter()
+            .filter(|variable| variable.is_mutable || access == Access::Read);
+        let roots = usable
+            .map(|variable| &variable.root)
+            .filter(|root| self.holds(root.ty, ty, access));
         let mut place = self.recent(&roots.cloned().collect::<Vec<_>>())?;
         while place.ty != ty {
             place = match self.program.aggregate(place.ty).cloned() {
-                Some(Aggregate::Array(element, length)) if self.one_in(3) => self.element(place, element, length),
+                Some(Aggregate::Array(element, length)) if self.one_in(3) => {
+                    self.element(place, element, length)
+                }
                 _ => self.member_towards(place, ty, access),
             };
         }
@@ -195,7 +282,9 @@ impl Generator {
 
     fn member_towards(&mut self, whole: Expr, ty: Ty, access: Access) -> Expr {
         let members = self.program.members(whole.ty).into_iter().enumerate();
-        let members: Vec<_> = members.filter(|&(_, member)| self.holds(member, ty, access)).collect();
+        let members: Vec<_> = members
+            .filter(|&(_, member)| self.holds(member, ty, access))
+            .collect();
         let (index, member) = self.pick(&members);
         Expr::new(member, Op::Member(index), [whole])
     }
@@ -207,7 +296,9 @@ impl Generator {
             _ if whole == ty => true,
             None => false,
             Some(Aggregate::Union(_) | Aggregate::Vector(..)) if access == Access::Address => false,
-            Some(Aggregate::Record(fields) | Aggregate::Union(fields)) => fields.iter().copied().any(holds),
+            Some(Aggregate::Record(fields) | Aggregate::Union(fields)) => {
+                fields.iter().copied().any(holds)
+            }
             Some(&Aggregate::Array(element, _)) => holds(element),
             Some(&Aggregate::Vector(lane, _)) => holds(Ty::Scalar(lane)),
         }

@@ -23,10 +23,18 @@ static f64 opaque64(f64 value) { return value; }
 pub fn unit(programs: &[Program]) -> String {
     let (mut text, mut main) = (String::from(PRELUDE), String::new());
     for (number, program) in programs.iter().enumerate() {
-        let mut printer = Printer { program, number, text, scopes: Vec::new(), temporaries: Default::default() };
+        let mut printer = Printer {
+            program,
+            number,
+            text,
+            scopes: Vec::new(),
+            temporaries: Default::default(),
+        };
         printer.program();
         text = printer.text;
-        main += &format!("    checksum = 0; run{number}(); printf(\"%llu\\n\", (unsigned long long)checksum);\n");
+        main += &format!(
+            "    checksum = 0; run{number}(); printf(\"%llu\\n\", (unsigned long long)checksum);\n"
+        );
     }
     format!("{text}int main(void) {{\n{main}}}\n")
 }
@@ -60,9 +68,17 @@ impl<'a> Printer<'a> {
                 Aggregate::Array(..) | Aggregate::Vector(..) => {
                     format!("{} e[{}];", self.ty(members[0]), members.len())
                 }
-                _ => members.iter().zip(0..).map(|(&field, at)| format!("{} m{at}; ", self.ty(field))).collect(),
+                _ => members
+                    .iter()
+                    .zip(0..)
+                    .map(|(&field, at)| format!("{} m{at}; ", self.ty(field)))
+                    .collect(),
             };
-            let keyword = if program.is_union(ty) { "union" } else { "struct" };
+            let keyword = if program.is_union(ty) {
+                "union"
+            } else {
+                "struct"
+            };
             self.line(format!("typedef {keyword} {{ {fields} }} {};", self.ty(ty)));
         }
         let mut setup = String::new();
@@ -70,17 +86,36 @@ impl<'a> Printer<'a> {
             self.line(format!("static {} {};", self.ty(value.ty), self.name(name)));
             setup += &format!("{} = {};\n", self.name(name), self.expr(value));
         }
-        program.functions.iter().for_each(|function| self.function(function));
+        program
+            .functions
+            .iter()
+            .for_each(|function| self.function(function));
         let entry = self.name(&program.functions[program.functions.len() - 1].name);
-        self.line(format!("static void run{}(void) {{\n{setup}{entry}();\n}}", self.number));
+        self.line(format!(
+            "static void run{}(void) {{\n{setup}{entry}();\n}}",
+            self.number
+        ));
     }
 
     fn function(&mut self, function: &'a Function) {
         let params = function.params.iter().map(|param| {
-            format!("{} {}{}", self.ty(param.ty), if param.is_pointer { "*" } else { "" }, self.name(&param.name))
+            format!(
+                "{} {}{}",
+                self.ty(param.ty),
+                if param.is_pointer { "*" } else { "" },
+                self.name(&param.name)
+            )
         });
-        self.line(format!("static {} {}({}) {{", self.ty(function.result.ty), self.name(&function.name), list(params)));
-        self.scopes = vec![Scope { fins: Vec::new(), is_loop: false }];
+        self.line(format!(
+            "static {} {}({}) {{",
+            self.ty(function.result.ty),
+            self.name(&function.name),
+            list(params)
+        ));
+        self.scopes = vec![Scope {
+            fins: Vec::new(),
+            is_loop: false,
+        }];
         function.body.iter().for_each(|stmt| self.stmt(stmt));
         self.ret(&function.result);
         self.line("}");
@@ -88,7 +123,10 @@ impl<'a> Printer<'a> {
 
     fn block(&mut self, block: &'a [Stmt], is_loop: bool) {
         self.line("{");
-        self.scopes.push(Scope { fins: Vec::new(), is_loop });
+        self.scopes.push(Scope {
+            fins: Vec::new(),
+            is_loop,
+        });
         block.iter().for_each(|stmt| self.stmt(stmt));
         self.run_fins(self.scopes.len() - 1);
         self.scopes.pop();
@@ -97,27 +135,43 @@ impl<'a> Printer<'a> {
 
     /// Leaves the scopes from the innermost to the one at `depth`.
     fn run_fins(&mut self, depth: usize) {
-        let fins: Vec<&[Stmt]> = self.scopes[depth..].iter().flat_map(|scope| scope.fins.clone()).collect();
-        fins.into_iter().rev().for_each(|fin| self.block(fin, false));
+        let fins: Vec<&[Stmt]> = self.scopes[depth..]
+            .iter()
+            .flat_map(|scope| scope.fins.clone())
+            .collect();
+        fins.into_iter()
+            .rev()
+            .for_each(|fin| self.block(fin, false));
     }
 
     fn ret(&mut self, value: &Expr) {
-        self.line(format!("{{ {} result = {};", self.ty(value.ty), self.expr(value)));
+        self.line(format!(
+            "{{ {} result = {};",
+            self.ty(value.ty),
+            self.expr(value)
+        ));
         self.run_fins(0);
         self.line("return result; }");
     }
 
     fn stmt(&mut self, stmt: &'a Stmt) {
         match stmt {
-            Stmt::Declare { name, ty, value, .. } => {
+            Stmt::Declare {
+                name, ty, value, ..
+            } => {
                 let name = self.name(name);
-                let start =
-                    value.as_ref().map_or(format!("; CLEAR({name})"), |value| format!(" = {}", self.expr(value)));
+                let start = value.as_ref().map_or(format!("; CLEAR({name})"), |value| {
+                    format!(" = {}", self.expr(value))
+                });
                 self.line(format!("{} {name}{start};", self.ty(*ty)));
             }
             Stmt::Assign { place, value } => {
                 let stored = self.stored(value, is_in_union(self.program, place));
-                self.line(format!("{{ {} value = {stored}; {} = value; }}", self.ty(value.ty), self.expr(place)));
+                self.line(format!(
+                    "{{ {} value = {stored}; {} = value; }}",
+                    self.ty(value.ty),
+                    self.expr(place)
+                ));
             }
             Stmt::Mix(value) => self.line(format!("mix({});", self.expr(&as_integer(value)))),
             Stmt::If { arms, otherwise } => {
@@ -128,9 +182,24 @@ impl<'a> Printer<'a> {
                 }
                 self.block(otherwise, false);
             }
-            Stmt::Loop { counter, turns, body } => {
-                let (counter, mask) = (self.name(counter), if matches!(turns.op, Op::Const(_)) { "" } else { " & 3" });
-                self.line(format!("{} {counter} = {}{mask};", self.ty(turns.ty), self.expr(turns)));
+            Stmt::Loop {
+                counter,
+                turns,
+                body,
+            } => {
+                let (counter, mask) = (
+                    self.name(counter),
+                    if matches!(turns.op, Op::Const(_)) {
+                        ""
+                    } else {
+                        " & 3"
+                    },
+                );
+                self.line(format!(
+                    "{} {counter} = {}{mask};",
+                    self.ty(turns.ty),
+                    self.expr(turns)
+                ));
                 self.line(format!("while ({counter} > 0) {{ {counter}--;"));
                 self.block(body, true);
                 self.line("}");
@@ -138,7 +207,11 @@ impl<'a> Printer<'a> {
             Stmt::Fin(body) => self.scopes.last_mut().unwrap().fins.push(body),
             Stmt::Break | Stmt::Continue => {
                 self.run_fins(self.scopes.iter().rposition(|scope| scope.is_loop).unwrap());
-                self.line(if matches!(stmt, Stmt::Break) { "break;" } else { "continue;" });
+                self.line(if matches!(stmt, Stmt::Break) {
+                    "break;"
+                } else {
+                    "continue;"
+                });
             }
             Stmt::Return(value) => self.ret(value),
         }
@@ -154,7 +227,11 @@ impl<'a> Printer<'a> {
             Op::Literal(members) => {
                 let (name, in_union) = (self.temporary(), self.program.is_union(expr.ty));
                 let set = |(&index, value)| {
-                    format!("{name}{} = {}; ", self.member(expr.ty, index), self.stored(value, in_union))
+                    format!(
+                        "{name}{} = {}; ",
+                        self.member(expr.ty, index),
+                        self.stored(value, in_union)
+                    )
                 };
                 let sets: String = members.iter().zip(&expr.operands).map(set).collect();
                 format!("({{ {ty} {name}; CLEAR({name}); {sets}{name}; }})")
@@ -165,13 +242,19 @@ impl<'a> Printer<'a> {
             &Op::Member(index) => operand(0) + &self.member(expr.operands[0].ty, index),
             &Op::Index { from_end, .. } => {
                 let length = self.program.members(expr.operands[0].ty).len();
-                let start = if from_end { format!("{} - ", length - 1) } else { String::new() };
+                let start = if from_end {
+                    format!("{} - ", length - 1)
+                } else {
+                    String::new()
+                };
                 format!("{}.e[{start}{} % {length}]", operand(0), operand(1))
             }
             Op::Pick => format!("({} ? {} : {})", operand(0), operand(1), operand(2)),
             Op::Call { name, .. } => format!("{}({})", self.name(name), list(operands())),
             op => match (expr.ty, expr.operands[0].ty) {
-                (Ty::Scalar(to), Ty::Scalar(from)) => operation(op, to, from, &operands().collect::<Vec<_>>()),
+                (Ty::Scalar(to), Ty::Scalar(from)) => {
+                    operation(op, to, from, &operands().collect::<Vec<_>>())
+                }
                 _ => self.lanewise(expr),
             },
         }
@@ -189,17 +272,31 @@ impl<'a> Printer<'a> {
             text += &format!("{} {name} = {}; ", self.ty(operand.ty), self.expr(operand));
             lanes.push(format!("{name}.e[i]"));
         }
-        let sign = if matches!(expr.op, Op::Compare(_)) { "-" } else { "" };
+        let sign = if matches!(expr.op, Op::Compare(_)) {
+            "-"
+        } else {
+            ""
+        };
         let (ty, lane) = (self.ty(expr.ty), operation(&expr.op, to, from, &lanes));
-        format!("({{ {text}{ty} lanes; for (int i = 0; i < {count}; i++) lanes.e[i] = {sign}{lane}; lanes; }})")
+        format!(
+            "({{ {text}{ty} lanes; for (int i = 0; i < {count}; i++) lanes.e[i] = {sign}{lane}; lanes; }})"
+        )
     }
 
     fn stored(&self, value: &Expr, in_union: bool) -> String {
-        if in_union { tamed(value.ty, self.expr(value)) } else { self.expr(value) }
+        if in_union {
+            tamed(value.ty, self.expr(value))
+        } else {
+            self.expr(value)
+        }
     }
 
     fn member(&self, whole: Ty, index: usize) -> String {
-        if self.program.has_fields(whole) { format!(".m{index}") } else { format!(".e[{index}]") }
+        if self.program.has_fields(whole) {
+            format!(".m{index}")
+        } else {
+            format!(".e[{index}]")
+        }
     }
 
     fn ty(&self, ty: Ty) -> String {
@@ -224,10 +321,18 @@ fn operation(op: &Op, to: Scalar, from: Scalar, operands: &[String]) -> String {
     let value = match *op {
         Op::Unary(op) if op == "!" || from.is_float() => format!("{op}{left}"),
         Op::Unary(op) => format!("{op}(u64){left}"),
-        Op::Binary(op) if from.is_float() => format!("opaque{0}({left}) {op} opaque{0}({right})", from.bits()),
+        Op::Binary(op) if from.is_float() => {
+            format!("opaque{0}({left}) {op} opaque{0}({right})", from.bits())
+        }
         Op::Binary(op) => format!("(u64){left} {op} (u64){right}"),
-        Op::Divide { op, complement: false } => format!("{left} {op} ({ty})(({right} & 63) + 1)"),
-        Op::Divide { op, complement: true } => format!("{left} {op} ({ty})(~({right} & 63) - 1)"),
+        Op::Divide {
+            op,
+            complement: false,
+        } => format!("{left} {op} ({ty})(({right} & 63) + 1)"),
+        Op::Divide {
+            op,
+            complement: true,
+        } => format!("{left} {op} ({ty})(~({right} & 63) - 1)"),
         Op::DivideBy(op, divisor) => format!("{left} {op} ({ty}){divisor}"),
         Op::Shift(op) => {
             let widen = if op == "<<" { "(u64)" } else { "" };
@@ -240,7 +345,10 @@ fn operation(op: &Op, to: Scalar, from: Scalar, operands: &[String]) -> String {
         Op::Cast => left.clone(),
         Op::Bitcast => {
             let value = tamed(Ty::Scalar(from), left.clone());
-            format!("(union {{ {} from; {ty} to; }}){{ {value} }}.to", from.name())
+            format!(
+                "(union {{ {} from; {ty} to; }}){{ {value} }}.to",
+                from.name()
+            )
         }
         _ => unreachable!("the other operations apply to every type"),
     };

@@ -27,7 +27,11 @@ fn is_in_union(program: &Program, place: &Expr) -> bool {
 /// The integer with the bits of a scalar, or the scalar itself.
 fn as_integer(value: &Expr) -> Expr {
     match value.ty {
-        Ty::Scalar(Scalar::Float(bits)) => Expr::new(Ty::Scalar(Scalar::Unsigned(bits)), Op::Bitcast, [value.clone()]),
+        Ty::Scalar(Scalar::Float(bits)) => Expr::new(
+            Ty::Scalar(Scalar::Unsigned(bits)),
+            Op::Bitcast,
+            [value.clone()],
+        ),
         _ => value.clone(),
     }
 }

@@ -35,15 +35,27 @@ impl Subject {
 
 /// A block that binds `a`, which is public, and `b`, which is secret.
 fn block(text: &str, oblivious: bool) -> AsmBlock {
-    let binding = |name: &str, index| AsmBinding { name: name.to_owned(), slot: Slot(index), secret: index == 1 };
-    AsmBlock { text: text.to_owned(), bindings: vec![binding("a", 0), binding("b", 1)], symbols: Vec::new(), oblivious }
+    let binding = |name: &str, index| AsmBinding {
+        name: name.to_owned(),
+        slot: Slot(index),
+        secret: index == 1,
+    };
+    AsmBlock {
+        text: text.to_owned(),
+        bindings: vec![binding("a", 0), binding("b", 1)],
+        symbols: Vec::new(),
+        oblivious,
+    }
 }
 
 #[test]
 fn every_target_assembles_its_own_routines() {
     for target in crate::TARGETS {
         let isa = target.machine.assembler;
-        assert_ne!(isa.system_call(SystemCall::Read), isa.system_call(SystemCall::Write));
+        assert_ne!(
+            isa.system_call(SystemCall::Read),
+            isa.system_call(SystemCall::Write)
+        );
         assert_eq!(isa.raise_sigfpe().relocations, []);
         assert_eq!(isa.start().relocations.len(), 1);
         assert_eq!(isa.call_then_jump("first", "then").relocations.len(), 2);

@@ -47,16 +47,32 @@ pub(super) fn trailers(image: &Image) -> Result<Vec<Trailer>, Vec<Error>> {
     let symbols: Vec<SymbolId> = unit.definitions().collect();
     for (id, section) in dwarf::sections(unit, &symbols).map_err(|error| vec![error])? {
         let (mut bytes, relocations) = section.into_parts();
-        for Relocation { offset, size, target, addend, .. } in relocations {
+        for Relocation {
+            offset,
+            size,
+            target,
+            addend,
+            ..
+        } in relocations
+        {
             let start = match target {
                 RelocationTarget::Symbol(index) => image.layout.address(SymbolId::new(index)),
                 RelocationTarget::Section(_) => 0,
             };
             let size = usize::from(size);
-            bytes[offset..][..size].copy_from_slice(&start.wrapping_add_signed(addend).to_le_bytes()[..size]);
+            bytes[offset..][..size]
+                .copy_from_slice(&start.wrapping_add_signed(addend).to_le_bytes()[..size]);
         }
-        let header = Header { kind: elf::SHT_PROGBITS, align: 1, ..Header::default() };
-        trailers.push(Trailer { name: id.name(), bytes, header });
+        let header = Header {
+            kind: elf::SHT_PROGBITS,
+            align: 1,
+            ..Header::default()
+        };
+        trailers.push(Trailer {
+            name: id.name(),
+            bytes,
+            header,
+        });
     }
     Ok(trailers)
 }
@@ -69,20 +85,48 @@ pub(super) fn finish(image: &Image, mut file: Vec<u8>, trailers: Vec<Trailer>) -
     for section in &image.layout.sections {
         let offset = (section.addresses.start - image.layout.base).min(file.len() as u64);
         let header = loaded_header(section, image.dynamic.as_ref().map(|_| strings));
-        table.push(&section.name, offset, section.addresses.end - section.addresses.start, header);
+        table.push(
+            &section.name,
+            offset,
+            section.addresses.end - section.addresses.start,
+            header,
+        );
     }
     let append = |file: &mut Vec<u8>, bytes: &[u8]| {
         file.resize(file.len().next_multiple_of(8), 0);
         file.extend_from_slice(bytes);
         (file.len() - bytes.len()) as u64
     };
-    file.reserve(trailers.iter().map(|trailer| trailer.bytes.len() + 8).sum::<usize>() + 4096);
-    for Trailer { name, bytes, header } in trailers {
+    file.reserve(
+        trailers
+            .iter()
+            .map(|trailer| trailer.bytes.len() + 8)
+            .sum::<usize>()
+            + 4096,
+    );
+    for Trailer {
+        name,
+        bytes,
+        header,
+    } in trailers
+    {
         table.push(name, append(&mut file, &bytes), bytes.len() as u64, header);
     }
     const NAMES: &str = ".shstrtab";
-    let (offset, size) = (file.len().next_multiple_of(8), table.names.len() + NAMES.len() + 1);
-    table.push(NAMES, offset as u64, size as u64, Header { kind: elf::SHT_STRTAB, align: 1, ..Header::default() });
+    let (offset, size) = (
+        file.len().next_multiple_of(8),
+        table.names.len() + NAMES.len() + 1,
+    );
+    table.push(
+        NAMES,
+        offset as u64,
+        size as u64,
+        Header {
+            kind: elf::SHT_STRTAB,
+            align: 1,
+            ..Header::default()
+        },
+    );
     append(&mut file, &table.names);
     let section_headers = append(&mut file, object::bytes_of_slice(&table.headers));
 
@@ -93,7 +137,12 @@ pub(super) fn finish(image: &Image, mut file: Vec<u8>, trailers: Vec<Trailer>) -
     file
 }
 
-fn file_header(image: &Image, segments: usize, section_headers: u64, sections: usize) -> FileHeader {
+fn file_header(
+    image: &Image,
+    segments: usize,
+    section_headers: u64,
+    sections: usize,
+) -> FileHeader {
     let target = image.symbols.unit.target;
     let half = |value: usize| U16::new(LE, value as u16);
     FileHeader {
@@ -106,7 +155,14 @@ fn file_header(image: &Image, segments: usize, section_headers: u64, sections: u
             abi_version: 0,
             padding: [0; 7],
         },
-        e_type: U16::new(LE, if image.dynamic.is_some() { elf::ET_DYN } else { elf::ET_EXEC }),
+        e_type: U16::new(
+            LE,
+            if image.dynamic.is_some() {
+                elf::ET_DYN
+            } else {
+                elf::ET_EXEC
+            },
+        ),
         e_machine: U16::new(LE, target.machine.elf_machine),
         e_version: U32::new(LE, elf::EV_CURRENT.into()),
         e_entry: U64::new(LE, image.layout.address(image.entry)),
@@ -146,14 +202,38 @@ fn program_headers(image: &Image) -> Vec<ProgramHeader> {
         headers.push(header(elf::PT_LOAD, flags, start, sizes, segment.align));
     }
     if let Some(dynamic) = &image.dynamic {
-        headers.push(header(elf::PT_DYNAMIC, elf::PF_W, layout.address(dynamic.table), [DYNAMIC_SIZE; 2], 8));
+        headers.push(header(
+            elf::PT_DYNAMIC,
+            elf::PF_W,
+            layout.address(dynamic.table),
+            [DYNAMIC_SIZE; 2],
+            8,
+        ));
     }
-    if let Some(constants) = layout.segment(Class::Relocated).map(|segment| &segment.addresses) {
-        headers.push(header(elf::PT_GNU_RELRO, 0, constants.start, [constants.end - constants.start; 2], 1));
+    if let Some(constants) = layout
+        .segment(Class::Relocated)
+        .map(|segment| &segment.addresses)
+    {
+        headers.push(header(
+            elf::PT_GNU_RELRO,
+            0,
+            constants.start,
+            [constants.end - constants.start; 2],
+            1,
+        ));
     }
     headers.push(header(elf::PT_GNU_STACK, elf::PF_W, 0, [0; 2], 16));
     let own_size = ((headers.len() + 1) * size_of::<ProgramHeader>()) as u64;
-    headers.insert(0, header(elf::PT_PHDR, 0, layout.base + size_of::<FileHeader>() as u64, [own_size; 2], 8));
+    headers.insert(
+        0,
+        header(
+            elf::PT_PHDR,
+            0,
+            layout.base + size_of::<FileHeader>() as u64,
+            [own_size; 2],
+            8,
+        ),
+    );
     headers
 }
 
@@ -171,7 +251,15 @@ fn loaded_header(section: &OutputSection, strings: Option<u32>) -> Header {
         _ => (elf::SHT_PROGBITS, 0, 0),
     };
     let (address, align) = (section.addresses.start, section.align);
-    Header { kind, flags: elf::SHF_ALLOC | flags, address, link, info: 0, align, entry_size }
+    Header {
+        kind,
+        flags: elf::SHF_ALLOC | flags,
+        address,
+        link,
+        info: 0,
+        align,
+        entry_size,
+    }
 }
 
 /// The symbol table follows the null section and the loaded ones, and its strings follow it.
@@ -185,11 +273,17 @@ fn symbol_table(image: &Image) -> [Trailer; 2] {
     for (index, section) in (1..).zip(&image.layout.sections) {
         for &(id, size) in &section.members {
             let (symbol, _) = image.symbols.get(id);
-            let kind = if let Definition::Function(_) = symbol.definition { elf::STT_FUNC } else { elf::STT_OBJECT };
+            let kind = if let Definition::Function(_) = symbol.definition {
+                elf::STT_FUNC
+            } else {
+                elf::STT_OBJECT
+            };
             let (binding, list) = match symbol.linkage {
                 Linkage::Internal if kind == elf::STT_OBJECT => continue,
                 Linkage::Internal => (elf::STB_LOCAL, &mut locals),
-                Linkage::Shared | Linkage::Hidden | Linkage::Exported => (elf::STB_GLOBAL, &mut globals),
+                Linkage::Shared | Linkage::Hidden | Linkage::Exported => {
+                    (elf::STB_GLOBAL, &mut globals)
+                }
             };
             list.push(Sym {
                 st_name: add_string(&mut strings, &symbol.name),
@@ -209,13 +303,25 @@ fn symbol_table(image: &Image) -> [Trailer; 2] {
         entry_size: size_of::<Sym>() as u64,
         ..Header::default()
     };
-    let bytes = [object::bytes_of_slice(&locals), object::bytes_of_slice(&globals)].concat();
+    let bytes = [
+        object::bytes_of_slice(&locals),
+        object::bytes_of_slice(&globals),
+    ]
+    .concat();
     [
-        Trailer { name: ".symtab", bytes, header },
+        Trailer {
+            name: ".symtab",
+            bytes,
+            header,
+        },
         Trailer {
             name: ".strtab",
             bytes: strings,
-            header: Header { kind: elf::SHT_STRTAB, align: 1, ..Header::default() },
+            header: Header {
+                kind: elf::SHT_STRTAB,
+                align: 1,
+                ..Header::default()
+            },
         },
     ]
 }

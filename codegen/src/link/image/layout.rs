@@ -49,26 +49,42 @@ impl Layout {
         let mut groups: BTreeMap<Section, Vec<(SymbolId, Placement)>> = BTreeMap::new();
         for (id, symbol, code) in symbols.iter() {
             if let Some(placement) = placement(symbol, code, pie) {
-                groups.entry(placement.section).or_default().push((id, placement));
+                groups
+                    .entry(placement.section)
+                    .or_default()
+                    .push((id, placement));
             }
         }
         let page = symbols.unit.target.machine.page_size;
         let base = if pie { 0 } else { FIXED_BASE };
         let mut end = base + HEADERS_SIZE;
         let mut segments = Vec::new();
-        let mut segment = Segment { class: Class::ReadOnly, addresses: base..end, stored_end: end, align: page };
+        let mut segment = Segment {
+            class: Class::ReadOnly,
+            addresses: base..end,
+            stored_end: end,
+            align: page,
+        };
         let (mut sections, mut addresses) = (Vec::new(), vec![0; symbols.count()]);
         for (Section { class, name }, mut members) in groups {
             if class.min(Class::Writable) != segment.class {
                 end = end.next_multiple_of(page);
-                let next =
-                    Segment { class: class.min(Class::Writable), addresses: end..end, stored_end: end, align: page };
+                let next = Segment {
+                    class: class.min(Class::Writable),
+                    addresses: end..end,
+                    stored_end: end,
+                    align: page,
+                };
                 segments.push(std::mem::replace(&mut segment, next));
             }
             if class == Class::Zeroed {
                 members.sort_by_key(|(_, placement)| placement.size.max(LARGE));
             }
-            let align = members.iter().map(|(_, placement)| placement.align).max().unwrap_or(1);
+            let align = members
+                .iter()
+                .map(|(_, placement)| placement.align)
+                .max()
+                .unwrap_or(1);
             end = end.next_multiple_of(align);
             let start = end;
             for &(id, Placement { size, align, .. }) in &members {
@@ -76,15 +92,35 @@ impl Layout {
                 end = (addresses[id.index()] + size).min(1 << 62);
             }
             segment.addresses.end = end;
-            segment.stored_end = if class == Class::Zeroed { segment.stored_end } else { end };
+            segment.stored_end = if class == Class::Zeroed {
+                segment.stored_end
+            } else {
+                end
+            };
             segment.align = if pie { segment.align.max(align) } else { page };
-            let members = members.into_iter().map(|(id, placement)| (id, placement.size)).collect();
-            sections.push(OutputSection { class, name: name.to_owned(), addresses: start..end, align, members });
+            let members = members
+                .into_iter()
+                .map(|(id, placement)| (id, placement.size))
+                .collect();
+            sections.push(OutputSection {
+                class,
+                name: name.to_owned(),
+                addresses: start..end,
+                align,
+                members,
+            });
         }
         segments.push(segment);
-        let layout = Layout { base, sections, segments, addresses };
+        let layout = Layout {
+            base,
+            sections,
+            segments,
+            addresses,
+        };
         if layout.file_size() > MAX_FILE_SIZE || layout.sections.len() > MAX_SECTIONS {
-            return Err(vec![Error::link("the program is too large to link, or has too many sections")]);
+            return Err(vec![Error::link(
+                "the program is too large to link, or has too many sections",
+            )]);
         }
         Ok(layout)
     }
@@ -95,7 +131,9 @@ impl Layout {
 
     /// The size of the part of the file that is loaded.
     pub fn file_size(&self) -> u64 {
-        self.segments.last().map_or(0, |segment| segment.stored_end - self.base)
+        self.segments
+            .last()
+            .map_or(0, |segment| segment.stored_end - self.base)
     }
 
     pub fn segment(&self, class: Class) -> Option<&Segment> {

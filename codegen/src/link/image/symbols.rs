@@ -2,7 +2,9 @@
 
 use std::sync::{Arc, OnceLock};
 
-use mach_lower::ir::{Builder, Data, Definition, Function, Linkage, Loc, ModuleId, Symbol, SymbolId};
+use mach_lower::ir::{
+    Builder, Data, Definition, Function, Linkage, Loc, ModuleId, Symbol, SymbolId,
+};
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
@@ -18,7 +20,11 @@ pub(super) struct Symbols<'a> {
 
 impl<'a> Symbols<'a> {
     pub fn new(unit: Unit<'a>) -> Self {
-        Symbols { unit, added: Vec::new(), by_name: OnceLock::new() }
+        Symbols {
+            unit,
+            added: Vec::new(),
+            by_name: OnceLock::new(),
+        }
     }
 
     pub fn count(&self) -> usize {
@@ -26,11 +32,16 @@ impl<'a> Symbols<'a> {
     }
 
     pub fn iter(&self) -> impl Iterator<Item = (SymbolId, &Symbol, &Code)> {
-        (0..self.count()).map(SymbolId::new).map(|id| (id, self.get(id).0, self.get(id).1))
+        (0..self.count())
+            .map(SymbolId::new)
+            .map(|id| (id, self.get(id).0, self.get(id).1))
     }
 
     pub fn par_ids(&self) -> impl ParallelIterator<Item = SymbolId> {
-        (0..self.count()).into_par_iter().with_min_len(256).map(SymbolId::new)
+        (0..self.count())
+            .into_par_iter()
+            .with_min_len(256)
+            .map(SymbolId::new)
     }
 
     pub fn get(&self, id: SymbolId) -> (&Symbol, &Code) {
@@ -43,17 +54,35 @@ impl<'a> Symbols<'a> {
     pub fn find(&self, name: &str) -> Option<SymbolId> {
         let program = &self.unit.program.symbols;
         let by_name = self.by_name.get_or_init(|| {
-            let named = |(_, symbol): &(usize, &Symbol)| is_defined(symbol) && symbol.linkage != Linkage::Internal;
-            program.iter().enumerate().filter(named).map(|(index, it)| (&*it.name, SymbolId::new(index))).collect()
+            let named = |(_, symbol): &(usize, &Symbol)| {
+                is_defined(symbol) && symbol.linkage != Linkage::Internal
+            };
+            program
+                .iter()
+                .enumerate()
+                .filter(named)
+                .map(|(index, it)| (&*it.name, SymbolId::new(index)))
+                .collect()
         });
-        let added = || self.added.iter().position(|(symbol, _)| symbol.name == name);
-        by_name.get(name).copied().or_else(|| Some(SymbolId::new(program.len() + added()?)))
+        let added = || {
+            self.added
+                .iter()
+                .position(|(symbol, _)| symbol.name == name)
+        };
+        by_name
+            .get(name)
+            .copied()
+            .or_else(|| Some(SymbolId::new(program.len() + added()?)))
     }
 
     /// The symbol that defines `id`, or the name that nothing defines.
     pub fn definition(&self, id: SymbolId) -> Result<SymbolId, &str> {
         let (symbol, _) = self.get(id);
-        if is_defined(symbol) { Ok(id) } else { self.find(&symbol.name).ok_or(&symbol.name) }
+        if is_defined(symbol) {
+            Ok(id)
+        } else {
+            self.find(&symbol.name).ok_or(&symbol.name)
+        }
     }
 
     /// The symbol that a relocation of `function`, which is `id`, counts from.
@@ -64,7 +93,9 @@ impl<'a> Symbols<'a> {
         target: &'s RelocationTarget,
     ) -> Result<SymbolId, &'s str> {
         match target {
-            RelocationTarget::Ref(reference) => self.definition(function.symbols[reference.index()]),
+            RelocationTarget::Ref(reference) => {
+                self.definition(function.symbols[reference.index()])
+            }
             RelocationTarget::Name(name) => self.find(name).ok_or(name),
             RelocationTarget::Offset(_) => Ok(id),
         }
@@ -72,20 +103,40 @@ impl<'a> Symbols<'a> {
 
     /// Adds code that names other symbols by name only.
     pub fn add_stub(&mut self, name: &str, code: Code) -> SymbolId {
-        self.add_function(name, Builder::<SymbolId>::new(Arc::default()).finish(), code)
+        self.add_function(
+            name,
+            Builder::<SymbolId>::new(Arc::default()).finish(),
+            code,
+        )
     }
 
     pub fn add_function(&mut self, name: &str, function: Function, code: Code) -> SymbolId {
-        self.add(name, Linkage::Hidden, None, Definition::Function(Box::new(function)), code)
+        self.add(
+            name,
+            Linkage::Hidden,
+            None,
+            Definition::Function(Box::new(function)),
+            code,
+        )
     }
 
     pub fn add_data(&mut self, section: Option<&str>, data: Data) -> SymbolId {
-        self.add("", Linkage::Internal, section, Definition::Data(data), Code::default())
+        self.add(
+            "",
+            Linkage::Internal,
+            section,
+            Definition::Data(data),
+            Code::default(),
+        )
     }
 
     /// Sets the contents of data that [`Symbols::add_data`] made room for.
     pub fn fill(&mut self, id: SymbolId, bytes: Vec<u8>) {
-        if let Definition::Data(data) = &mut self.added[id.index() - self.unit.program.symbols.len()].0.definition {
+        if let Definition::Data(data) = &mut self.added
+            [id.index() - self.unit.program.symbols.len()]
+        .0
+        .definition
+        {
             data.bytes = bytes;
         }
     }
@@ -99,8 +150,17 @@ impl<'a> Symbols<'a> {
         code: Code,
     ) -> SymbolId {
         let (name, section) = (name.to_owned(), section.map(str::to_owned));
-        self.added
-            .push((Symbol { name, module: ModuleId::default(), linkage, section, loc: Loc::NONE, definition }, code));
+        self.added.push((
+            Symbol {
+                name,
+                module: ModuleId::default(),
+                linkage,
+                section,
+                loc: Loc::NONE,
+                definition,
+            },
+            code,
+        ));
         SymbolId::new(self.count() - 1)
     }
 }

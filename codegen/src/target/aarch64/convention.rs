@@ -11,7 +11,12 @@ pub(super) fn aapcs64(signature: &Signature) -> Convention {
     let mut convention = Convention::with_result(signature, places(), places(), classify);
     // The address of a result travels in x8, which is no argument register.
     convention.arguments.free_integers = REGISTERS;
-    convention.params.extend(signature.params.iter().map(|param| classify(param, &mut convention.arguments)));
+    convention.params.extend(
+        signature
+            .params
+            .iter()
+            .map(|param| classify(param, &mut convention.arguments)),
+    );
     convention
 }
 
@@ -24,7 +29,11 @@ fn classify(param: &Param, places: &mut Places) -> Passing {
     if let Some(member) = homogeneous_member(shape) {
         if shape.size / member.size() <= places.free_floats {
             let offsets = (0..shape.size).step_by(member.size() as usize);
-            return Passing::Pieces(offsets.map(|offset| places.piece(offset, member.size(), member)).collect());
+            return Passing::Pieces(
+                offsets
+                    .map(|offset| places.piece(offset, member.size(), member))
+                    .collect(),
+            );
         }
         places.free_floats = 0;
     } else if shape.size > 16 {
@@ -44,11 +53,14 @@ fn classify(param: &Param, places: &mut Places) -> Passing {
 /// The member type of an aggregate that is one to four floats of one type, or vectors of one size, and no padding.
 fn homogeneous_member(shape: &Shape) -> Option<Type> {
     if shape.kind == ShapeKind::Vector {
-        return [Type::F64, Type::I8x16].into_iter().find(|ty| ty.size() == shape.size);
+        return [Type::F64, Type::I8x16]
+            .into_iter()
+            .find(|ty| ty.size() == shape.size);
     }
     let &(_, member) = shape.leaves.first()?;
     let size = member.size();
-    let is_member = |&(offset, ty): &(u32, Type)| !ty.is_integer() && ty.size() == size && offset % size == 0;
+    let is_member =
+        |&(offset, ty): &(u32, Type)| !ty.is_integer() && ty.size() == size && offset % size == 0;
     let is_filled = |offset| shape.leaves.iter().any(|leaf| leaf.0 == offset);
     (shape.size <= 4 * size
         && shape.leaves.iter().all(is_member)

@@ -30,8 +30,10 @@ pub(super) fn apply(kind: RelocationKind, mut field: Field) -> Result<(), Reloca
     let (value, distance) = (field.value as i64, field.distance());
     let words = |bits| signed(scaled(distance, 2)?, bits);
     let page_offset = |scale| Ok((0xfff << 10, scaled(value & 0xfff, scale)? << 10));
-    let adr =
-        |immediate| signed(immediate, 21).map(|bits| (0x60ff_ffe0, (bits & 3) << 29 | (bits >> 2 & 0x7_ffff) << 5));
+    let adr = |immediate| {
+        signed(immediate, 21)
+            .map(|bits| (0x60ff_ffe0, (bits & 3) << 29 | (bits >> 2 & 0x7_ffff) << 5))
+    };
     let (mask, bits) = match kind.0 {
         elf::R_AARCH64_ABS64 => return field.write(8, value),
         elf::R_AARCH64_ABS32 => return field.write(4, word(field.value)?),

@@ -12,33 +12,49 @@ pub(super) fn system_v(signature: &Signature) -> Convention {
         Param::Scalar { ty, signed } => places.scalar(ty, ty, signed),
         Param::Aggregate(ref shape) => aggregate(shape, places),
     };
-    let mut convention = Convention::with_result(signature, Places::new(6, FLOAT_REGISTERS), Places::new(2, 2), result);
+    let mut convention = Convention::with_result(
+        signature,
+        Places::new(6, FLOAT_REGISTERS),
+        Places::new(2, 2),
+        result,
+    );
     let places = &mut convention.arguments;
-    convention.params.extend(signature.params.iter().map(|param| match *param {
-        // The ABI leaves the upper bits open, but Clang's code relies on 32 of them.
-        Param::Scalar { ty, signed } => places.scalar(ty, ty.max(Type::I32), signed),
-        Param::Aggregate(ref shape) => aggregate(shape, places),
-    }));
+    convention
+        .params
+        .extend(signature.params.iter().map(|param| match *param {
+            // The ABI leaves the upper bits open, but Clang's code relies on 32 of them.
+            Param::Scalar { ty, signed } => places.scalar(ty, ty.max(Type::I32), signed),
+            Param::Aggregate(ref shape) => aggregate(shape, places),
+        }));
     convention
 }
 
 /// Tells a variadic callee in `al` how many vector registers hold arguments, and moves stack arguments that need
 /// more than the stack's alignment to where they have it.
 pub(super) fn call_stub(convention: &Convention) -> Vec<u8> {
-    let Places { stack_size, stack_align, free_floats, .. } = convention.arguments;
+    let Places {
+        stack_size,
+        stack_align,
+        free_floats,
+        ..
+    } = convention.arguments;
     let set_al = [0xb0, (FLOAT_REGISTERS - free_floats) as u8];
     let with = |opcode: &[u8], operand: u32| [opcode, &operand.to_le_bytes()].concat();
     if stack_align <= STACK_ALIGN {
-        return [&set_al[..], &with(&[0xff, 0xa4, 0x24], stack_size.wrapping_add(8))].concat(); // jmp [rsp + callee]
+        return [
+            &set_al[..],
+            &with(&[0xff, 0xa4, 0x24], stack_size.wrapping_add(8)),
+        ]
+        .concat(); // jmp [rsp + callee]
     }
     [
-        &[0x55, 0x48, 0x89, 0xe5][..],                          // push rbp; mov rbp, rsp
-        &with(&[0x48, 0x81, 0xec], stack_size),                 // sub rsp, size
+        &[0x55, 0x48, 0x89, 0xe5][..],          // push rbp; mov rbp, rsp
+        &with(&[0x48, 0x81, 0xec], stack_size), // sub rsp, size
         &with(&[0x48, 0x81, 0xe4], stack_align.wrapping_neg()), // and rsp, -align
-        &with(&[0x41, 0xbb], stack_size),                       // mov r11d, size
-        &[0x4a, 0x8b, 0x44, 0x1d, 0x08],                        // 1: mov rax, [rbp + r11 + 8]
-        &[0x4a, 0x89, 0x44, 0x1c, 0xf8],                        // mov [rsp + r11 - 8], rax
-        &[0x41, 0x83, 0xeb, 0x08, 0x75, 0xf0],                  // sub r11d, 8; jnz 1b
+        &with(&[0x41, 0xbb], stack_size),       // mov r11d, size
+        &[0x4a, 0x8b, 0x44, 0x1d, 0x08],        // 1: mov rax, [rbp + r11 + 8]
+        &[0x4a, 0x89, 0x44, 0x1c, 0xf8],        // mov [rsp + r11 - 8], rax
+        &[0x41, 0x83, 0xeb, 0x08, 0x75, 0xf0],  // sub r11d, 8; jnz 1b
         &set_al,
         &with(&[0xff, 0x95], stack_size.wrapping_add(16)), // call [rbp + callee]
         &[0xc9, 0xc3],                                     // leave; ret
@@ -49,13 +65,17 @@ pub(super) fn call_stub(convention: &Convention) -> Vec<u8> {
 /// An aggregate goes in registers as a whole or not at all.
 fn aggregate(shape: &Shape, places: &mut Places) -> Passing {
     let fits = |parts: &SmallVec<[(u32, Type); 2]>| {
-        let integers = parts.iter().filter(|(_, carrier)| carrier.is_integer()).count() as u32;
+        let integers = parts
+            .iter()
+            .filter(|(_, carrier)| carrier.is_integer())
+            .count() as u32;
         integers <= places.free_integers && parts.len() as u32 - integers <= places.free_floats
     };
     match classify(shape).filter(fits) {
         Some(parts) => {
-            let piece =
-                |(offset, carrier): (u32, Type)| places.piece(offset, carrier.size().min(shape.size - offset), carrier);
+            let piece = |(offset, carrier): (u32, Type)| {
+                places.piece(offset, carrier.size().min(shape.size - offset), carrier)
+            };
             Passing::Pieces(parts.into_iter().map(piece).collect())
         }
         None => Passing::Stack(places.stack(shape.size, shape.align)),
@@ -73,26 +93,44 @@ enum Class {
 
 /// The offset and carrier of each register's part, or `None` for the memory class.
 fn classify(shape: &Shape) -> Option<SmallVec<[(u32, Type); 2]>> {
-    if shape.size > 16 || shape.leaves.iter().any(|&(offset, ty)| offset % ty.size() != 0) {
+    if shape.size > 16
+        || shape
+            .leaves
+            .iter()
+            .any(|&(offset, ty)| offset % ty.size() != 0)
+    {
         return None;
     }
     let mut classes = [Class::Padding; 2];
     for &(offset, ty) in &shape.leaves {
         let class = &mut classes[offset as usize / 8];
-        *class = (*class).max(if ty.is_integer() { Class::Integer } else { Class::Sse });
+        *class = (*class).max(if ty.is_integer() {
+            Class::Integer
+        } else {
+            Class::Sse
+        });
         if ty.is_vector() {
             classes[1] = classes[1].max(Class::SseUp);
         }
     }
     match (shape.kind, shape.size, classes) {
-        (ShapeKind::Vector, 16, _) | (_, _, [Class::Sse, Class::SseUp]) => return Some(smallvec![(0, Type::I8x16)]),
+        (ShapeKind::Vector, 16, _) | (_, _, [Class::Sse, Class::SseUp]) => {
+            return Some(smallvec![(0, Type::I8x16)]);
+        }
         (ShapeKind::Vector, 8, _) => return Some(smallvec![(0, Type::F64)]),
         _ => {}
     }
     let part = |(offset, class)| match class {
         Class::Padding => None,
         Class::Integer => Some((offset, Type::I64)),
-        Class::Sse | Class::SseUp => Some((offset, if shape.size - offset == 4 { Type::F32 } else { Type::F64 })),
+        Class::Sse | Class::SseUp => Some((
+            offset,
+            if shape.size - offset == 4 {
+                Type::F32
+            } else {
+                Type::F64
+            },
+        )),
     };
     Some([0, 8].into_iter().zip(classes).filter_map(part).collect())
 }

@@ -18,7 +18,12 @@ pub(super) const LINUX: Target = Target {
     has_simd: true,
     vector_multiply: &[2],
     va_list_size: 8,
-    signal_context: SignalContext { program_counter: 168, stack_pointer: 160, frame_pointer: 120, link_register: None },
+    signal_context: SignalContext {
+        program_counter: 168,
+        stack_pointer: 160,
+        frame_pointer: 120,
+        link_register: None,
+    },
     frame_record: 0,
     cross_compiler: "x86_64-linux-gnu-gcc",
     elf_flags: 0,
@@ -43,7 +48,10 @@ static MACHINE: Machine = Machine {
         frame_pointer: 6,
         return_address: 16,
         integer_register: |encoding| {
-            [0, 2, 1, 3, 7, 6, 4, 5].get(encoding as usize).copied().unwrap_or(encoding.into())
+            [0, 2, 1, 3, 7, 6, 4, 5]
+                .get(encoding as usize)
+                .copied()
+                .unwrap_or(encoding.into())
         },
         first_float_register: 17,
         pushed_by_call: 8,

@@ -29,7 +29,11 @@ pub fn promote_slots(graph: &mut Graph, reach: Reach) -> bool {
     }
     let pieces = pieces::divide(graph, &chosen);
     rewrite::rewrite(graph, &pieces);
-    graph.roles.iter_mut().zip(chosen).for_each(|(role, is_chosen)| role.staging |= is_chosen);
+    graph
+        .roles
+        .iter_mut()
+        .zip(chosen)
+        .for_each(|(role, is_chosen)| role.staging |= is_chosen);
     true
 }
 
@@ -47,7 +51,10 @@ fn choose(graph: &Graph, reach: Reach) -> Vec<bool> {
     let usage = slots::usage(graph);
     let is_eligible = |index: usize| {
         let usage = usage[index];
-        usage.is_read && !usage.escapes && !graph.roles[index].staging && graph.body.slots[index].size <= MAX_SIZE
+        usage.is_read
+            && !usage.escapes
+            && !graph.roles[index].staging
+            && graph.body.slots[index].size <= MAX_SIZE
     };
     let mut chosen: Vec<bool> = (0..usage.len()).map(is_eligible).collect();
     if !chosen.contains(&true) {
@@ -55,23 +62,39 @@ fn choose(graph: &Graph, reach: Reach) -> Vec<bool> {
     }
     let mut traffic = vec![Traffic::default(); usage.len()];
     for (_, inst) in graph.placed() {
-        let is_chosen = |address| Place::new(graph, address, 0, 0).slot(graph).is_some_and(|slot| chosen[slot.index()]);
+        let is_chosen = |address| {
+            Place::new(graph, address, 0, 0)
+                .slot(graph)
+                .is_some_and(|slot| chosen[slot.index()])
+        };
         for_each_use(graph, inst, |operand| {
-            let (Use::Read(place) | Use::Write(place)) = operand else { return };
-            let Some(slot) = place.slot(graph) else { return };
+            let (Use::Read(place) | Use::Write(place)) = operand else {
+                return;
+            };
+            let Some(slot) = place.slot(graph) else {
+                return;
+            };
             let (traffic, size) = (&mut traffic[slot.index()], u64::from(place.size));
             match inst {
                 Inst::Load { .. } | Inst::Store { .. } => traffic.saved += 16,
                 Inst::Zero { .. } => traffic.saved += size,
-                Inst::Copy { to, from, .. } if is_chosen(to) && is_chosen(from) => traffic.saved += size,
+                Inst::Copy { to, from, .. } if is_chosen(to) && is_chosen(from) => {
+                    traffic.saved += size
+                }
                 Inst::Copy { .. } => {}
                 _ => traffic.staged += size,
             }
-            traffic.is_moved |= !matches!(inst, Inst::Load { .. } | Inst::Store { .. } | Inst::Zero { .. });
+            traffic.is_moved |= !matches!(
+                inst,
+                Inst::Load { .. } | Inst::Store { .. } | Inst::Zero { .. }
+            );
         });
     }
     for (index, traffic) in traffic.into_iter().enumerate() {
-        let (size, is_param) = (graph.body.slots[index].size, graph.roles[index].param.is_some());
+        let (size, is_param) = (
+            graph.body.slots[index].size,
+            graph.roles[index].param.is_some(),
+        );
         chosen[index] &= match reach {
             Reach::Isolated => !traffic.is_moved && !is_param,
             // Reading a large parameter where it lies costs no more than loading it at the entry.

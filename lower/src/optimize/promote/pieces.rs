@@ -24,7 +24,12 @@ impl Piece {
 pub fn divide(graph: &mut Graph, chosen: &[bool]) -> Vec<Option<Vec<Piece>>> {
     let mut patterns = vec![Pattern::default(); chosen.len()];
     let mut links = vec![Vec::new(); chosen.len()];
-    let chosen_slot = |place: Place| place.slot(graph).map(|slot| slot.index()).filter(|&slot| chosen[slot]);
+    let chosen_slot = |place: Place| {
+        place
+            .slot(graph)
+            .map(|slot| slot.index())
+            .filter(|&slot| chosen[slot])
+    };
     for (_, inst) in graph.placed() {
         let scalar = match inst {
             Inst::Load { ty, .. } => Some(ty),
@@ -43,8 +48,18 @@ pub fn divide(graph: &mut Graph, chosen: &[bool]) -> Vec<Option<Vec<Piece>>> {
             && let (Some(target), Some(source)) = (chosen_slot(to), chosen_slot(from))
         {
             let (to, from) = (to.offset as u32, from.offset as u32);
-            links[source].push(Link { from, other: target, to, size });
-            links[target].push(Link { from: to, other: source, to: from, size });
+            links[source].push(Link {
+                from,
+                other: target,
+                to,
+                size,
+            });
+            links[target].push(Link {
+                from: to,
+                other: source,
+                to: from,
+                size,
+            });
         }
     }
     // A pattern only gains bits, so each slot is taken up a bounded number of times.
@@ -57,7 +72,9 @@ pub fn divide(graph: &mut Graph, chosen: &[bool]) -> Vec<Option<Vec<Piece>>> {
             }
         }
     }
-    let pieces = |slot: usize| chosen[slot].then(|| patterns[slot].pieces(graph.body.slots[slot].size, graph));
+    let pieces = |slot: usize| {
+        chosen[slot].then(|| patterns[slot].pieces(graph.body.slots[slot].size, graph))
+    };
     (0..chosen.len()).map(pieces).collect()
 }
 
@@ -101,7 +118,9 @@ impl Pattern {
     }
 
     fn merge(self, source: Pattern, link: &Link) -> Pattern {
-        let moved = |bits: u128, within: u128| (bits.unbounded_shr(link.from) & within).unbounded_shl(link.to);
+        let moved = |bits: u128, within: u128| {
+            (bits.unbounded_shr(link.from) & within).unbounded_shl(link.to)
+        };
         let all = span(0, link.size);
         Pattern {
             integers: self.integers | moved(source.integers, all),
@@ -117,7 +136,11 @@ impl Pattern {
         let mut offset = 0;
         while offset < size {
             let ty = self.type_at(offset, size - offset);
-            pieces.push(Piece { offset, ty, var: graph.new_var(ty) });
+            pieces.push(Piece {
+                offset,
+                ty,
+                var: graph.new_var(ty),
+            });
             offset += ty.size();
         }
         pieces
@@ -135,8 +158,10 @@ impl Pattern {
         let accessed = 1 + self.joined.unbounded_shr(offset + 1).trailing_ones();
         // A tag takes the padding behind it along, which would otherwise be up to three more pieces to move.
         let fits = |size: u32| {
-            let is_widened =
-                accessed <= 2 && offset.is_multiple_of(size) && size > accessed && is_padding(accessed, size);
+            let is_widened = accessed <= 2
+                && offset.is_multiple_of(size)
+                && size > accessed
+                && is_padding(accessed, size);
             size <= room && (size <= accessed || is_widened)
         };
         match [8, 4, 2].into_iter().find(|&size| fits(size)).unwrap_or(1) {

@@ -11,7 +11,11 @@ const REGISTER_PAIR: u32 = 16;
 
 /// `pieces` has an entry for each slot to promote.
 pub fn rewrite(graph: &mut Graph, pieces: &[Option<Vec<Piece>>]) {
-    let mut rewriter = Rewriter { graph, pieces, out: Vec::new() };
+    let mut rewriter = Rewriter {
+        graph,
+        pieces,
+        out: Vec::new(),
+    };
     rewriter.load_params();
     for block in 0..rewriter.graph.blocks.len() {
         for value in std::mem::take(&mut rewriter.graph.blocks[block]) {
@@ -42,7 +46,11 @@ impl<'a> Rewriter<'a> {
         for (index, pieces) in self.pieces.iter().enumerate() {
             if let (Some(pieces), Some(_)) = (pieces, self.graph.roles[index].param) {
                 let home = self.graph.leaf(Inst::SlotAddress(Slot::new(index), 0));
-                self.copy(Side::Pieces(pieces, 0), Side::Memory(home, 0), self.graph.body.slots[index].size);
+                self.copy(
+                    Side::Pieces(pieces, 0),
+                    Side::Memory(home, 0),
+                    self.graph.body.slots[index].size,
+                );
             }
         }
     }
@@ -50,17 +58,27 @@ impl<'a> Rewriter<'a> {
     fn rewrite(&mut self, value: Value) {
         self.graph.site = self.graph.sites[value.index()];
         match self.graph.inst(value) {
-            Inst::Load { ty, address, offset } if let from @ Side::Pieces(..) = self.side(address, offset) => {
+            Inst::Load {
+                ty,
+                address,
+                offset,
+            } if let from @ Side::Pieces(..) = self.side(address, offset) => {
                 // The load's users keep their operand, which now reads a variable that the next walk removes.
                 let (loaded, var) = (self.read(from, 0, ty), self.graph.new_var(ty));
                 self.push(Inst::Set(var, loaded));
                 self.graph.set_inst(value, Inst::Get(ty, var));
                 self.out.push(value);
             }
-            Inst::Store { value, address, offset } if let to @ Side::Pieces(..) = self.side(address, offset) => {
+            Inst::Store {
+                value,
+                address,
+                offset,
+            } if let to @ Side::Pieces(..) = self.side(address, offset) => {
                 self.write(to, 0, value);
             }
-            Inst::Zero { to, size } if let to @ Side::Pieces(..) = self.side(to, 0) => self.copy(to, Side::Zero, size),
+            Inst::Zero { to, size } if let to @ Side::Pieces(..) = self.side(to, 0) => {
+                self.copy(to, Side::Zero, size)
+            }
             Inst::Copy { to, from, size } => match (self.side(to, 0), self.side(from, 0)) {
                 (Side::Memory(..), Side::Memory(..)) => self.out.push(value),
                 (to, from) => self.copy(to, from, size),
@@ -79,7 +97,9 @@ impl<'a> Rewriter<'a> {
             Use::Value(_) => {}
         });
         for place in arguments {
-            let Some((pieces, memory)) = self.both_sides(place) else { continue };
+            let Some((pieces, memory)) = self.both_sides(place) else {
+                continue;
+            };
             if place.size > REGISTER_PAIR {
                 self.copy(memory, pieces, place.size);
                 continue;
@@ -108,12 +128,19 @@ impl<'a> Rewriter<'a> {
     fn both_sides(&mut self, place: Place) -> Option<(Side<'a>, Side<'a>)> {
         let slot = place.slot(self.graph)?;
         let pieces = Side::Pieces(self.pieces[slot.index()].as_ref()?, place.offset as u32);
-        Some((pieces, Side::Memory(self.graph.leaf(Inst::SlotAddress(slot, 0)), place.offset as i32)))
+        Some((
+            pieces,
+            Side::Memory(
+                self.graph.leaf(Inst::SlotAddress(slot, 0)),
+                place.offset as i32,
+            ),
+        ))
     }
 
     fn side(&mut self, address: Value, offset: i32) -> Side<'a> {
         let place = Place::new(self.graph, address, offset, 0);
-        self.both_sides(place).map_or(Side::Memory(address, offset), |(pieces, _)| pieces)
+        self.both_sides(place)
+            .map_or(Side::Memory(address, offset), |(pieces, _)| pieces)
     }
 
     fn copy(&mut self, to: Side, from: Side, size: u32) {
@@ -132,7 +159,13 @@ impl<'a> Rewriter<'a> {
     fn read(&mut self, side: Side, at: u32, ty: Type) -> Value {
         let (pieces, start) = match side {
             Side::Zero => return self.graph.constant(ty, 0),
-            Side::Memory(address, offset) => return self.push(Inst::Load { ty, address, offset: offset + at as i32 }),
+            Side::Memory(address, offset) => {
+                return self.push(Inst::Load {
+                    ty,
+                    address,
+                    offset: offset + at as i32,
+                });
+            }
             Side::Pieces(pieces, start) => (pieces, start + at),
         };
         if let Some(piece) = holder(pieces, start, ty.size()) {
@@ -151,7 +184,11 @@ impl<'a> Rewriter<'a> {
         let (pieces, start) = match side {
             Side::Zero => return,
             Side::Memory(address, offset) => {
-                self.push(Inst::Store { value, address, offset: offset + at as i32 });
+                self.push(Inst::Store {
+                    value,
+                    address,
+                    offset: offset + at as i32,
+                });
                 return;
             }
             Side::Pieces(pieces, start) => (pieces, start + at),
@@ -185,7 +222,11 @@ impl<'a> Rewriter<'a> {
         }
         let bits = self.bitcast(whole, widest_integer(whole_type.size()));
         let shifted = self.with_constant(BinaryOp::UnsignedShiftRight, bits, u64::from(8 * offset));
-        let narrow = self.push(Inst::Convert(Conversion::Narrow, widest_integer(ty.size()), shifted));
+        let narrow = self.push(Inst::Convert(
+            Conversion::Narrow,
+            widest_integer(ty.size()),
+            shifted,
+        ));
         self.bitcast(narrow, ty)
     }
 
@@ -194,10 +235,18 @@ impl<'a> Rewriter<'a> {
         let (whole_type, ty) = (self.graph.type_of(whole), self.graph.type_of(value));
         let merged = if whole_type.is_vector() {
             let vector = self.bitcast(whole, ty.vector());
-            self.push(Inst::InsertLane { ty: ty.vector(), vector, lane: (offset / ty.size()) as u8, value })
+            self.push(Inst::InsertLane {
+                ty: ty.vector(),
+                vector,
+                lane: (offset / ty.size()) as u8,
+                value,
+            })
         } else {
             let wide = widest_integer(whole_type.size());
-            let (old, new) = (self.bitcast(whole, wide), self.bitcast(value, widest_integer(ty.size())));
+            let (old, new) = (
+                self.bitcast(whole, wide),
+                self.bitcast(value, widest_integer(ty.size())),
+            );
             let rest = self.with_constant(BinaryOp::And, old, !(ones(ty) << (8 * offset)));
             let new = self.push(Inst::Convert(Conversion::ZeroExtend, wide, new));
             let new = self.with_constant(BinaryOp::ShiftLeft, new, u64::from(8 * offset));
@@ -213,7 +262,11 @@ impl<'a> Rewriter<'a> {
     }
 
     fn bitcast(&mut self, value: Value, ty: Type) -> Value {
-        if self.graph.type_of(value) == ty { value } else { self.push(Inst::Convert(Conversion::Bitcast, ty, value)) }
+        if self.graph.type_of(value) == ty {
+            value
+        } else {
+            self.push(Inst::Convert(Conversion::Bitcast, ty, value))
+        }
     }
 
     fn push(&mut self, inst: Inst) -> Value {
@@ -226,10 +279,19 @@ impl<'a> Rewriter<'a> {
 impl Side<'_> {
     /// The type of the longest run from `at`, of at most `room` bytes, that lies in one piece.
     fn chunk(self, at: u32, room: u32) -> Option<Type> {
-        let Side::Pieces(pieces, start) = self else { return None };
+        let Side::Pieces(pieces, start) = self else {
+            return None;
+        };
         let piece = piece_at(pieces, start + at);
-        let (inside, room) = (start + at - piece.offset, room.min(piece.end() - start - at));
-        Some(if room == piece.ty.size() { piece.ty } else { aligned_integer(inside, room) })
+        let (inside, room) = (
+            start + at - piece.offset,
+            room.min(piece.end() - start - at),
+        );
+        Some(if room == piece.ty.size() {
+            piece.ty
+        } else {
+            aligned_integer(inside, room)
+        })
     }
 }
 
@@ -249,8 +311,14 @@ fn parts(pieces: &[Piece], start: u32, size: u32) -> Vec<(u32, Type)> {
     let mut parts = Vec::new();
     let mut at = 0;
     while at < size {
-        let longest = Side::Pieces(pieces, start).chunk(at, size - at).unwrap_or(Type::I8);
-        let ty = if at.is_multiple_of(longest.size()) { longest } else { aligned_integer(at, longest.size()) };
+        let longest = Side::Pieces(pieces, start)
+            .chunk(at, size - at)
+            .unwrap_or(Type::I8);
+        let ty = if at.is_multiple_of(longest.size()) {
+            longest
+        } else {
+            aligned_integer(at, longest.size())
+        };
         parts.push((at, ty));
         at += ty.size();
     }
@@ -263,5 +331,8 @@ fn aligned_integer(offset: u32, room: u32) -> Type {
 }
 
 fn widest_integer(room: u32) -> Type {
-    [Type::I64, Type::I32, Type::I16].into_iter().find(|ty| ty.size() <= room).unwrap_or(Type::I8)
+    [Type::I64, Type::I32, Type::I16]
+        .into_iter()
+        .find(|ty| ty.size() <= room)
+        .unwrap_or(Type::I8)
 }

@@ -23,7 +23,9 @@ const PRESERVED: Registers = range(19, LINK) | range(VECTOR + 8, VECTOR + 15);
 
 pub(super) static ISA: Isa = Isa {
     name: "aarch64",
-    table: LazyLock::new(|| Table::new(&[table::INTEGER, table::MEMORY, table::CONTROL, table::FLOAT])),
+    table: LazyLock::new(|| {
+        Table::new(&[table::INTEGER, table::MEMORY, table::CONTROL, table::FLOAT])
+    }),
     prefixes: &[],
     word_size: 4,
     instruction_unit: 4,
@@ -39,7 +41,10 @@ pub(super) static ISA: Isa = Isa {
         frame_pointer: 29,
         link_register: Some(LINK),
         preserved: PRESERVED,
-        spare: &[0, 17, 16, 15, 14, 13, 12, 11, 10, 9, 8, 7, 6, 5, 4, 3, 2, 1, 28, 27, 26, 25, 24, 23, 22, 21, 20, 19],
+        spare: &[
+            0, 17, 16, 15, 14, 13, 12, 11, 10, 9, 8, 7, 6, 5, 4, 3, 2, 1, 28, 27, 26, 25, 24, 23,
+            22, 21, 20, 19,
+        ],
         frame_pointer_bias: 0,
         bindings_survive_stack_moves: false,
     },
@@ -61,10 +66,17 @@ fn step(step: Step) -> String {
         Step::MoveStack(bytes) => format!("add sp, sp, {bytes}"),
         Step::Save(register, offset) => format!("str {}, [sp, {offset}]", name(register)),
         Step::Restore(register, offset) => format!("ldr {}, [sp, {offset}]", name(register)),
-        Step::Address { to, from, offset: offset @ ..4096 } => format!("add {}, {}, {offset}", name(to), name(from)),
+        Step::Address {
+            to,
+            from,
+            offset: offset @ ..4096,
+        } => format!("add {}, {}, {offset}", name(to), name(from)),
         Step::Address { to, from, offset } => {
             let (to, low, high) = (name(to), offset & 0xffff, offset >> 16);
-            format!("movz {to}, {low}; movk {to}, {high}, lsl 16; add {to}, {}, {to}", name(from))
+            format!(
+                "movz {to}, {low}; movk {to}, {high}, lsl 16; add {to}, {}, {to}",
+                name(from)
+            )
         }
         Step::ZeroResult => "mov x0, 0".to_owned(),
         Step::Return => "ret".to_owned(),
@@ -73,9 +85,17 @@ fn step(step: Step) -> String {
 
 fn stack_change(instruction: &Instruction) -> Option<i64> {
     match (instruction.mnemonic, &instruction.operands[..]) {
-        (mnemonic @ ("add" | "sub"), &[_, from, Value::Immediate(bytes)]) if from.registers() == 1 << SP => {
-            Some(if mnemonic == "add" { bytes as i64 } else { -bytes as i64 })
+        (mnemonic @ ("add" | "sub"), &[_, from, Value::Immediate(bytes)])
+            if from.registers() == 1 << SP =>
+        {
+            Some(if mnemonic == "add" {
+                bytes as i64
+            } else {
+                -bytes as i64
+            })
         }
-        _ => instruction.post_index().or(instruction.memory().map(|memory| memory.displacement)),
+        _ => instruction
+            .post_index()
+            .or(instruction.memory().map(|memory| memory.displacement)),
     }
 }

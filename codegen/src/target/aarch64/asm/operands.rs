@@ -2,12 +2,15 @@
 
 use super::system_registers::{PSTATE_BITS, PSTATE_MASKS, selector};
 use super::{LINK, SP};
-use crate::asm::operand::{self, Class, Memory, Register, Shift, Symbol, Value, lookup, numbered, position};
+use crate::asm::operand::{
+    self, Class, Memory, Register, Shift, Symbol, Value, lookup, numbered, position,
+};
 use crate::asm::statement::Fault;
 
 const NAMES: [&str; 32] = [
-    "x0", "x1", "x2", "x3", "x4", "x5", "x6", "x7", "x8", "x9", "x10", "x11", "x12", "x13", "x14", "x15", "x16", "x17",
-    "x18", "x19", "x20", "x21", "x22", "x23", "x24", "x25", "x26", "x27", "x28", "x29", "x30", "sp",
+    "x0", "x1", "x2", "x3", "x4", "x5", "x6", "x7", "x8", "x9", "x10", "x11", "x12", "x13", "x14",
+    "x15", "x16", "x17", "x18", "x19", "x20", "x21", "x22", "x23", "x24", "x25", "x26", "x27",
+    "x28", "x29", "x30", "sp",
 ];
 const SHIFTS: [&str; 6] = ["lsl", "lsr", "asr", "uxtw", "sxtw", "sxtx"];
 
@@ -35,16 +38,30 @@ pub(super) fn register(name: &str) -> Option<Register<'_>> {
     ];
     let (class, number, size) = (banks.into_iter())
         .find_map(|(prefix, class, size)| {
-            Some((class, numbered(name, prefix, if class == Vector { 32 } else { 31 })?, size))
+            Some((
+                class,
+                numbered(name, prefix, if class == Vector { 32 } else { 31 })?,
+                size,
+            ))
         })
         .or_else(|| lookup(&special, name))?;
-    Some(Register { name, class, number, size })
+    Some(Register {
+        name,
+        class,
+        number,
+        size,
+    })
 }
 
 /// The four bits of a condition.
 pub(super) fn condition(name: &str) -> Option<u8> {
-    position(&["eq", "ne", "cs", "cc", "mi", "pl", "vs", "vc", "hi", "ls", "ge", "lt", "gt", "le"], name)
-        .or_else(|| lookup(&[("hs", 2), ("lo", 3)], name))
+    position(
+        &[
+            "eq", "ne", "cs", "cc", "mi", "pl", "vs", "vc", "hi", "ls", "ge", "lt", "gt", "le",
+        ],
+        name,
+    )
+    .or_else(|| lookup(&[("hs", 2), ("lo", 3)], name))
 }
 
 /// The four bits of a barrier's option: who observes it, and which accesses it orders.
@@ -62,46 +79,89 @@ pub(super) fn operand(text: &str) -> Result<Value<'_>, Fault<'_>> {
     if let Some(rest) = text.strip_prefix('[') {
         return address(text, rest).map(Value::Memory);
     }
-    shift(text).map_or_else(|| symbol(text).map(Value::Symbol), |shift| Ok(Value::Shift(shift)))
+    shift(text).map_or_else(
+        || symbol(text).map(Value::Symbol),
+        |shift| Ok(Value::Shift(shift)),
+    )
 }
 
 fn shift(text: &str) -> Option<Shift<'_>> {
     let (kind, amount) = text.split_once([' ', '\t']).unwrap_or((text, ""));
     let kind = SHIFTS[usize::from(position(&SHIFTS, kind)?)];
-    let amount = if amount.is_empty() && kind.contains("xt") { 0 } else { operand::number(amount.trim())? };
-    Some(Shift { kind, amount: amount.try_into().ok()? })
+    let amount = if amount.is_empty() && kind.contains("xt") {
+        0
+    } else {
+        operand::number(amount.trim())?
+    };
+    Some(Shift {
+        kind,
+        amount: amount.try_into().ok()?,
+    })
 }
 
 fn symbol(text: &str) -> Result<Symbol<'_>, Fault<'_>> {
     match text.strip_prefix(':').and_then(|rest| rest.split_once(':')) {
         Some((modifier @ ("lo12" | "got" | "got_lo12"), name)) => operand::symbol(name, modifier),
-        Some(_) => Err(Fault::new(text, "the modifiers of a symbol are `:lo12:`, `:got:` and `:got_lo12:`")),
+        Some(_) => Err(Fault::new(
+            text,
+            "the modifiers of a symbol are `:lo12:`, `:got:` and `:got_lo12:`",
+        )),
         None => operand::symbol(text, ""),
     }
 }
 
 /// Reads what follows the opening bracket of `whole`.
 fn address<'a>(whole: &'a str, rest: &'a str) -> Result<Memory<'a>, Fault<'a>> {
-    let malformed =
-        || Fault::new(whole, "expected `[base]`, `[base, offset]`, `[base, offset]!` or `[base, index, lsl n]`");
+    let malformed = || {
+        Fault::new(
+            whole,
+            "expected `[base]`, `[base, offset]`, `[base, offset]!` or `[base, index, lsl n]`",
+        )
+    };
     let writeback = rest.ends_with('!');
-    let inside = rest.strip_suffix('!').unwrap_or(rest).trim_end().strip_suffix(']').ok_or_else(malformed)?;
+    let inside = rest
+        .strip_suffix('!')
+        .unwrap_or(rest)
+        .trim_end()
+        .strip_suffix(']')
+        .ok_or_else(malformed)?;
     let parts = operand::split_list(inside);
     let (&base, offset) = parts.split_first().ok_or_else(malformed)?;
-    let Some(base) = register(base).filter(|base| base.class == Class::General && base.size == 8) else {
-        return Err(operand::symbol(base, "")
-            .err()
-            .unwrap_or_else(|| Fault::new(whole, "the base of an address is an `x` register or `sp`")));
+    let Some(base) = register(base).filter(|base| base.class == Class::General && base.size == 8)
+    else {
+        return Err(operand::symbol(base, "").err().unwrap_or_else(|| {
+            Fault::new(whole, "the base of an address is an `x` register or `sp`")
+        }));
     };
-    let memory = Memory { base: Some(base), writeback, ..Memory::default() };
-    match (offset, offset.first().and_then(|first| operand::number(first))) {
-        ([_], Some(number)) => Ok(Memory { displacement: number.try_into().map_err(|_| malformed())?, ..memory }),
+    let memory = Memory {
+        base: Some(base),
+        writeback,
+        ..Memory::default()
+    };
+    match (
+        offset,
+        offset.first().and_then(|first| operand::number(first)),
+    ) {
+        ([_], Some(number)) => Ok(Memory {
+            displacement: number.try_into().map_err(|_| malformed())?,
+            ..memory
+        }),
         _ if writeback => Err(malformed()),
         ([], _) => Ok(memory),
-        ([part], _) if part.starts_with(':') => Ok(Memory { symbol: Some(symbol(part)?), ..memory }),
+        ([part], _) if part.starts_with(':') => Ok(Memory {
+            symbol: Some(symbol(part)?),
+            ..memory
+        }),
         ([index, scale @ ..], _) if scale.len() <= 1 => {
-            let scale = scale.first().map(|scale| shift(scale).ok_or_else(malformed)).transpose()?;
-            Ok(Memory { index: Some(register(index).ok_or_else(malformed)?), scale, ..memory })
+            let scale = scale
+                .first()
+                .map(|scale| shift(scale).ok_or_else(malformed))
+                .transpose()?;
+            Ok(Memory {
+                index: Some(register(index).ok_or_else(malformed)?),
+                scale,
+                ..memory
+            })
         }
         _ => Err(malformed()),
     }
@@ -117,12 +177,16 @@ pub(super) fn accepts(pattern: &str, size: u8, value: &Value) -> bool {
             "w" => is_integer(register, 4),
             "reg-or-sp" => register.class == Class::General && register.size == size,
             "float" => {
-                register.class == Class::Vector && register.size == size && !register.name.starts_with(['v', 'V'])
+                register.class == Class::Vector
+                    && register.size == size
+                    && !register.name.starts_with(['v', 'V'])
             }
             _ => false,
         },
         Value::Immediate(number) => match pattern {
-            "imm12" => [0xfff_i128, 0xff_f000].iter().any(|field| number.abs() & !field == 0),
+            "imm12" => [0xfff_i128, 0xff_f000]
+                .iter()
+                .any(|field| number.abs() & !field == 0),
             "bit" => (0..bits.into()).contains(&number),
             "bitmask" => unsigned(number, bits).is_some_and(|value| bitmask(value, bits).is_some()),
             "imm" => unsigned(number, bits).is_some(),
@@ -152,7 +216,8 @@ pub(super) fn accepts(pattern: &str, size: u8, value: &Value) -> bool {
 
 fn is_integer(register: Register, size: u8) -> bool {
     register.size == size
-        && (register.class == Class::Zero || register.class == Class::General && register.number != SP)
+        && (register.class == Class::Zero
+            || register.class == Class::General && register.number != SP)
 }
 
 fn is_pair_offset(offset: i128, size: u8) -> bool {
@@ -164,13 +229,19 @@ fn accepts_address(pattern: &str, size: u8, memory: &Memory) -> bool {
     match (pattern, memory.index, memory.symbol) {
         ("[base]", None, None) => offset == 0 && !memory.writeback,
         ("pair-address", None, None) => is_pair_offset(offset.into(), size),
-        ("address", None, None) => (-256..256).contains(&offset) || !memory.writeback && is_scaled(offset, size),
+        ("address", None, None) => {
+            (-256..256).contains(&offset) || !memory.writeback && is_scaled(offset, size)
+        }
         ("address", None, Some(symbol)) => symbol.modifier == "lo12",
         ("got-address", None, Some(symbol)) => symbol.modifier == "got_lo12" && symbol.addend == 0,
         ("address", Some(index), None) => {
-            let Shift { kind, amount } = memory.scale.unwrap_or(Shift { kind: "lsl", amount: 0 });
+            let Shift { kind, amount } = memory.scale.unwrap_or(Shift {
+                kind: "lsl",
+                amount: 0,
+            });
             let width = lookup(&[("lsl", 8), ("sxtx", 8), ("uxtw", 4), ("sxtw", 4)], kind);
-            width.is_some_and(|width| is_integer(index, width)) && [0, size.ilog2()].contains(&amount.into())
+            width.is_some_and(|width| is_integer(index, width))
+                && [0, size.ilog2()].contains(&amount.into())
         }
         _ => false,
     }
@@ -183,27 +254,43 @@ pub(super) fn is_scaled(offset: i64, size: u8) -> bool {
 
 /// The bits of a number that a register of this width can hold.
 pub(super) fn unsigned(number: i128, bits: u32) -> Option<u64> {
-    (-(1i128 << (bits - 1))..1 << bits).contains(&number).then_some(number as u64 & u64::MAX >> (64 - bits))
+    (-(1i128 << (bits - 1))..1 << bits)
+        .contains(&number)
+        .then_some(number as u64 & u64::MAX >> (64 - bits))
 }
 
 /// The fields `N:immr:imms` of a value that repeats a rotated run of ones.
 pub(super) fn bitmask(value: u64, bits: u32) -> Option<u32> {
-    let value = if bits == 32 { value | value << 32 } else { value };
-    let period = [2, 4, 8, 16, 32, 64].into_iter().find(|&period| value.rotate_left(period) == value)?;
+    let value = if bits == 32 {
+        value | value << 32
+    } else {
+        value
+    };
+    let period = [2, 4, 8, 16, 32, 64]
+        .into_iter()
+        .find(|&period| value.rotate_left(period) == value)?;
     let ones = value.count_ones() * period / 64;
     let is_run = |rotation: &u32| value.rotate_left(*rotation).trailing_ones() == ones;
-    let rotation = (0..period).find(is_run).filter(|_| (1..period).contains(&ones))?;
+    let rotation = (0..period)
+        .find(is_run)
+        .filter(|_| (1..period).contains(&ones))?;
     Some(u32::from(period == 64) << 12 | rotation << 6 | (!(2 * period - 1) | (ones - 1)) & 0x3f)
 }
 
 pub(super) fn explain(mnemonic: &str, operands: &[Value]) -> Option<String> {
     let message = match (mnemonic, operands) {
         ("msr", [field, Value::Immediate(_)]) => match field.word() {
-            Some(field) if lookup(PSTATE_MASKS, field).is_some() => "this field takes a mask from 0 to 15",
+            Some(field) if lookup(PSTATE_MASKS, field).is_some() => {
+                "this field takes a mask from 0 to 15"
+            }
             Some(field) if lookup(PSTATE_BITS, field).is_some() => "this field takes 0 or 1",
-            _ => "a number can be written to `daifset`, `daifclr`, `spsel`, `pan`, `uao`, `ssbs`, `dit` or `tco`",
+            _ => {
+                "a number can be written to `daifset`, `daifclr`, `spsel`, `pan`, `uao`, `ssbs`, `dit` or `tco`"
+            }
         },
-        ("mrs", [_, Value::Symbol(name)]) | ("msr", [Value::Symbol(name), _]) if selector(name.name).is_none() => {
+        ("mrs", [_, Value::Symbol(name)]) | ("msr", [Value::Symbol(name), _])
+            if selector(name.name).is_none() =>
+        {
             "unknown system register; write its encoding as `s<op0>_<op1>_c<CRn>_c<CRm>_<op2>`, with `op0` 2 or 3, \
              `op1` and `op2` up to 7, and `CRn` and `CRm` up to 15"
         }
@@ -212,14 +299,22 @@ pub(super) fn explain(mnemonic: &str, operands: &[Value]) -> Option<String> {
         {
             "the number must fit 12 bits, shifted by 0 or 12; put a larger one in a register"
         }
-        ("and" | "orr" | "eor" | "ands" | "tst", [Value::Register(first), .., last @ Value::Immediate(_)])
-            if !accepts("bitmask", first.size.min(8), last) =>
-        {
+        (
+            "and" | "orr" | "eor" | "ands" | "tst",
+            [Value::Register(first), .., last @ Value::Immediate(_)],
+        ) if !accepts("bitmask", first.size.min(8), last) => {
             "the number must be a repeated run of ones; put any other in a register"
         }
-        ("ldr" | "str", [_, Value::Memory(Memory { displacement: ..-256 | 256.., .. })]) => {
-            "the offset must be from -256 to 255, or up to 4095 times the size of the access"
-        }
+        (
+            "ldr" | "str",
+            [
+                _,
+                Value::Memory(Memory {
+                    displacement: ..-256 | 256..,
+                    ..
+                }),
+            ],
+        ) => "the offset must be from -256 to 255, or up to 4095 times the size of the access",
         _ => return None,
     };
     Some(message.to_owned())

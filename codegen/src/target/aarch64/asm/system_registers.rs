@@ -16,8 +16,14 @@ pub(super) fn selector(name: &str) -> Option<u32> {
 pub(super) const PSTATE_MASKS: &[(&str, (u32, u32))] = &[("daifset", (3, 6)), ("daifclr", (3, 7))];
 
 /// The same for the fields of one bit.
-pub(super) const PSTATE_BITS: &[(&str, (u32, u32))] =
-    &[("spsel", (0, 5)), ("pan", (0, 4)), ("uao", (0, 3)), ("ssbs", (3, 1)), ("dit", (3, 2)), ("tco", (3, 4))];
+pub(super) const PSTATE_BITS: &[(&str, (u32, u32))] = &[
+    ("spsel", (0, 5)),
+    ("pan", (0, 4)),
+    ("uao", (0, 3)),
+    ("ssbs", (3, 1)),
+    ("dit", (3, 2)),
+    ("tco", (3, 4)),
+];
 
 pub(super) const NAMED: &[(&str, &str)] = &[
     ("midr_el1", "s3_0_c0_c0_0"),

@@ -28,11 +28,25 @@ pub(super) const INTEGER: &[Row] = &[
         "add sub",
         "reg, reg, reg | reg, reg, reg, shift | reg-or-sp, reg-or-sp, imm12/reg | reg-or-sp, reg-or-sp, 0..4095, lsl12",
     ),
-    integer("adds subs", "reg, reg, reg | reg, reg, reg, shift | reg, reg-or-sp, imm12").flags(Flags::Replaced),
-    row("cmp cmn", "reg, reg | reg, reg, shift | reg-or-sp, imm12", Read).sizes(BOTH).flags(Flags::Replaced),
-    row("tst", "reg, reg/bitmask", Read).sizes(BOTH).flags(Flags::Replaced),
+    integer(
+        "adds subs",
+        "reg, reg, reg | reg, reg, reg, shift | reg, reg-or-sp, imm12",
+    )
+    .flags(Flags::Replaced),
+    row(
+        "cmp cmn",
+        "reg, reg | reg, reg, shift | reg-or-sp, imm12",
+        Read,
+    )
+    .sizes(BOTH)
+    .flags(Flags::Replaced),
+    row("tst", "reg, reg/bitmask", Read)
+        .sizes(BOTH)
+        .flags(Flags::Replaced),
     integer("adc sbc", THREE).conditional(),
-    integer("adcs sbcs", THREE).conditional().flags(Flags::Replaced),
+    integer("adcs sbcs", THREE)
+        .conditional()
+        .flags(Flags::Replaced),
     integer("and orr eor bic orn eon", LOGICAL),
     integer("and orr eor", "reg-or-sp, reg, bitmask"),
     integer("ands bics", LOGICAL).flags(Flags::Replaced),
@@ -52,7 +66,12 @@ pub(super) const INTEGER: &[Row] = &[
 ];
 
 /// The size of a single access is that of the memory it touches.
-const fn access(mnemonics: &'static str, forms: &'static str, sizes: &'static [u8], role: Role) -> Row {
+const fn access(
+    mnemonics: &'static str,
+    forms: &'static str,
+    sizes: &'static [u8],
+    role: Role,
+) -> Row {
     row(mnemonics, forms, role).sizes(sizes).post_indexed()
 }
 
@@ -81,7 +100,13 @@ pub(super) const MEMORY: &[Row] = &[
     row("stlr{b,h}", "w, [base]", Store),
     row("stxr stlxr", "w/x, reg, [base]", Atomic).sizes(BOTH),
     row("{stxr,stlxr}{b,h}", "w, w, [base]", Atomic),
-    row("{cas,swp,ldadd,ldclr,ldeor,ldset}{,a,l,al}", "reg, reg, [base]", Exchange).sizes(BOTH).timing(Timing::Unknown),
+    row(
+        "{cas,swp,ldadd,ldclr,ldeor,ldset}{,a,l,al}",
+        "reg, reg, [base]",
+        Exchange,
+    )
+    .sizes(BOTH)
+    .timing(Timing::Unknown),
     row("dmb dsb", "barrier", Read),
     row("isb clrex", "", Read),
 ];
@@ -89,20 +114,43 @@ pub(super) const MEMORY: &[Row] = &[
 pub(super) const CONTROL: &[Row] = &[
     row("b", "label/symbol", Read).flow(Flow::Jump),
     row("br", "x", Read).flow(Flow::Jump),
-    row("bl", "label/symbol", Read).flow(Flow::Call).implicit(0, CLOBBERED_BY_CALL),
-    row("blr", "x", Read).flow(Flow::Call).implicit(0, CLOBBERED_BY_CALL),
+    row("bl", "label/symbol", Read)
+        .flow(Flow::Call)
+        .implicit(0, CLOBBERED_BY_CALL),
+    row("blr", "x", Read)
+        .flow(Flow::Call)
+        .implicit(0, CLOBBERED_BY_CALL),
     row("ret", " | x", Read).flow(Flow::Return),
-    row("b.{eq,ne,cs,hs,cc,lo,mi,pl,vs,vc,hi,ls,ge,lt,gt,le}", "label/symbol", Read).flow(Flow::Branch).conditional(),
-    row("cbz cbnz", "reg, label/symbol", Read).sizes(BOTH).flow(Flow::Branch),
-    row("tbz tbnz", "reg, bit, label/symbol", Read).sizes(BOTH).flow(Flow::Branch),
-    row("svc", "0..65535", Read).implicit(range(0, 8), range(0, 1)).flags(Flags::Merged),
-    row("hvc smc", "0..65535", Read).implicit(range(0, 17), range(0, 17)).flags(Flags::Unknown),
+    row(
+        "b.{eq,ne,cs,hs,cc,lo,mi,pl,vs,vc,hi,ls,ge,lt,gt,le}",
+        "label/symbol",
+        Read,
+    )
+    .flow(Flow::Branch)
+    .conditional(),
+    row("cbz cbnz", "reg, label/symbol", Read)
+        .sizes(BOTH)
+        .flow(Flow::Branch),
+    row("tbz tbnz", "reg, bit, label/symbol", Read)
+        .sizes(BOTH)
+        .flow(Flow::Branch),
+    row("svc", "0..65535", Read)
+        .implicit(range(0, 8), range(0, 1))
+        .flags(Flags::Merged),
+    row("hvc smc", "0..65535", Read)
+        .implicit(range(0, 17), range(0, 17))
+        .flags(Flags::Unknown),
     row("brk hlt udf", "0..65535", Read).flow(Flow::Stop),
     row("eret", "", Read).flow(Flow::Stop),
     row("nop yield wfi wfe sev sevl", "", Read),
     // The flags are a system register too.
     row("mrs", "x, system-register", Write).conditional(),
-    row("msr", "system-register, x | pstate-mask, 0..15 | pstate-bit, 0..1", Read).flags(Flags::Merged),
+    row(
+        "msr",
+        "system-register, x | pstate-mask, 0..15 | pstate-bit, 0..1",
+        Read,
+    )
+    .flags(Flags::Merged),
 ];
 
 const fn float(mnemonics: &'static str, forms: &'static str) -> Row {
@@ -115,5 +163,8 @@ pub(super) const FLOAT: &[Row] = &[
     float("fsqrt fabs fneg", "float, float"),
     float("scvtf ucvtf", "float, w/x"),
     float("fcvtzs fcvtzu", "w/x, float"),
-    row("fcmp", "float, float", Read).sizes(BOTH).flags(Flags::Replaced).timing(Timing::Variable),
+    row("fcmp", "float, float", Read)
+        .sizes(BOTH)
+        .flags(Flags::Replaced)
+        .timing(Timing::Variable),
 ];

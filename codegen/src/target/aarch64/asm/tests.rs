@@ -20,7 +20,10 @@ const OPERANDS: &str = "x0; x9; X18; fp; lr; xzr; sp; w0; w11; w30; wzr; wsp; d0
 
 static SUBJECT: LazyLock<Subject> = LazyLock::new(|| Subject {
     isa: &super::ISA,
-    operands: NAMED.iter().fold(OPERANDS.to_owned(), |all, (name, _)| all + ";" + name).leak(),
+    operands: NAMED
+        .iter()
+        .fold(OPERANDS.to_owned(), |all, (name, _)| all + ";" + name)
+        .leak(),
     assembler: &["aarch64-linux-gnu-as", "-march=armv8.5-a+memtag"],
     preamble: "",
     translate,
@@ -28,28 +31,48 @@ static SUBJECT: LazyLock<Subject> = LazyLock::new(|| Subject {
 
 fn translate(mnemonic: &str, size: u8, operands: &[&str]) -> Option<String> {
     let has_only_w = ["ldrb", "ldrh", "strb", "strh", "stxr", "stlxr"].contains(&mnemonic);
-    if let Some(first) =
-        operands.first().and_then(|first| register(first)).filter(|first| has_only_w && first.size == 8)
+    if let Some(first) = operands
+        .first()
+        .and_then(|first| register(first))
+        .filter(|first| has_only_w && first.size == 8)
     {
-        let narrow = if first.number == 31 { "wzr".to_owned() } else { format!("w{}", first.number) };
+        let narrow = if first.number == 31 {
+            "wzr".to_owned()
+        } else {
+            format!("w{}", first.number)
+        };
         return translate(mnemonic, size, &[&[&*narrow], &operands[1..]].concat());
     }
     let line = format!("{mnemonic} {}", operands.join(", "));
     let last = operands.last().copied().unwrap_or_default();
     let takes_label = super::ISA.table.get(mnemonic)?.1[0].forms.contains("label");
     if takes_label && number(&last[..1]).is_none() && !["b", "bl", "adr"].contains(&mnemonic) {
-        let opposite =
-            [("cbz", "cbnz"), ("cbnz", "cbz"), ("tbz", "tbnz"), ("tbnz", "tbz"), ("b.eq", "b.ne"), ("b.le", "b.gt")];
+        let opposite = [
+            ("cbz", "cbnz"),
+            ("cbnz", "cbz"),
+            ("tbz", "tbnz"),
+            ("tbnz", "tbz"),
+            ("b.eq", "b.ne"),
+            ("b.le", "b.gt"),
+        ];
         let opposite = opposite.iter().find(|(from, _)| *from == mnemonic)?.1;
-        let tested: String = operands[..operands.len() - 1].iter().map(|operand| format!("{operand}, ")).collect();
-        return last.starts_with("target").then(|| format!("{opposite} {tested}5f; b {last}; 5:"));
+        let tested: String = operands[..operands.len() - 1]
+            .iter()
+            .map(|operand| format!("{operand}, "))
+            .collect();
+        return last
+            .starts_with("target")
+            .then(|| format!("{opposite} {tested}5f; b {last}; 5:"));
     }
     let bits = 8 * u32::from(size.min(8));
     match number(last).and_then(|value| unsigned(value, bits)) {
-        Some(0x1234_5678) if mnemonic == "mov" => {
-            Some(format!("movz {0}, 0x5678; movk {0}, 0x1234, lsl 16", operands[0]))
+        Some(0x1234_5678) if mnemonic == "mov" => Some(format!(
+            "movz {0}, 0x5678; movk {0}, 0x1234, lsl 16",
+            operands[0]
+        )),
+        Some(value) if mnemonic == "mov" && value > 0xffff && bitmask(value, bits).is_none() => {
+            None
         }
-        Some(value) if mnemonic == "mov" && value > 0xffff && bitmask(value, bits).is_none() => None,
         _ if (takes_label || mnemonic == "adrp")
             && !last.contains("target")
             && !last.contains("data")

@@ -20,7 +20,11 @@ const ADDIW: u32 = 0x1b;
 const CSRRS: u32 = 0x2073;
 const SLLI: u32 = 0x1013;
 
-pub(super) fn encode(instruction: &Instruction, reach: Reach, code: &mut Code) -> Result<(), String> {
+pub(super) fn encode(
+    instruction: &Instruction,
+    reach: Reach,
+    code: &mut Code,
+) -> Result<(), String> {
     let (mnemonic, operands) = (instruction.mnemonic, &instruction.operands[..]);
     let number = |index: usize| match operands.get(index) {
         Some(Value::Register(register)) => u32::from(register.number),
@@ -29,19 +33,30 @@ pub(super) fn encode(instruction: &Instruction, reach: Reach, code: &mut Code) -
     };
     match (mnemonic, operands) {
         ("call" | "tail", &[Value::Symbol(symbol)]) => {
-            let (scratch, link) = if mnemonic == "call" { (RA, RA) } else { (T1, 0) };
+            let (scratch, link) = if mnemonic == "call" {
+                (RA, RA)
+            } else {
+                (T1, 0)
+            };
             code.relocate(0, elf::R_RISCV_CALL_PLT, symbol);
             code.word(AUIPC | u32::from(scratch) << 7);
             code.word(immediate_type(JALR, link.into(), scratch.into(), 0));
         }
         // `%pcrel_hi` takes the whole address, which leaves nothing for `%pcrel_lo` to add wherever it stands.
-        ("la" | "lla" | "auipc", &[_, Value::Symbol(symbol)]) => load_address(number(0), symbol, code),
+        ("la" | "lla" | "auipc", &[_, Value::Symbol(symbol)]) => {
+            load_address(number(0), symbol, code)
+        }
         ("li", &[_, Value::Immediate(value)]) => load_immediate(number(0), value as i64, code),
         ("j", [target]) => jump(0, target, reach.distance, code)?,
         ("jal", [target]) => jump(RA.into(), target, reach.distance, code)?,
         ("jal", [_, target]) => jump(number(0), target, reach.distance, code)?,
         (_, [.., target]) if instruction.row.flow == Flow::Branch => {
-            branch(comparison(mnemonic, number(0), number(1)), target, reach, code)?;
+            branch(
+                comparison(mnemonic, number(0), number(1)),
+                target,
+                reach,
+                code,
+            )?;
         }
         ("pause", _) => code.word(0x0100_000f),
         ("fence.tso", _) => code.word(0x8330_000f),
@@ -51,15 +66,27 @@ pub(super) fn encode(instruction: &Instruction, reach: Reach, code: &mut Code) -
         ("rdtime", _) => code.word(immediate_type(CSRRS, number(0), 0, 0xc01)),
         ("rdinstret", _) => code.word(immediate_type(CSRRS, number(0), 0, 0xc02)),
         ("fence", [before, after]) => {
-            code.word(0x0f | fence_set(before).unwrap_or_default() << 24 | fence_set(after).unwrap_or_default() << 20);
+            code.word(
+                0x0f | fence_set(before).unwrap_or_default() << 24
+                    | fence_set(after).unwrap_or_default() << 20,
+            );
         }
         _ => {
-            let is_csr = |index| mnemonic.starts_with("csr") && index == usize::from(mnemonic.starts_with("csrr"));
-            let written = operands.iter().enumerate().map(|(index, operand)| match csr(operand) {
-                Some(address) if is_csr(index) => address.to_string(),
-                _ => write(operand),
-            });
-            code.bytes.extend(engine::encode(asm_rs::Arch::Rv64, mnemonic, &written.collect::<Vec<_>>())?);
+            let is_csr = |index| {
+                mnemonic.starts_with("csr") && index == usize::from(mnemonic.starts_with("csrr"))
+            };
+            let written = operands
+                .iter()
+                .enumerate()
+                .map(|(index, operand)| match csr(operand) {
+                    Some(address) if is_csr(index) => address.to_string(),
+                    _ => write(operand),
+                });
+            code.bytes.extend(engine::encode(
+                asm_rs::Arch::Rv64,
+                mnemonic,
+                &written.collect::<Vec<_>>(),
+            )?);
         }
     }
     Ok(())
@@ -72,8 +99,16 @@ fn immediate_type(opcode: u32, to: u32, from: u32, immediate: i64) -> u32 {
 fn load_address(to: u32, symbol: Symbol, code: &mut Code) {
     let offset = code.bytes.len() as u32;
     code.relocate(0, elf::R_RISCV_PCREL_HI20, symbol);
-    let (kind, target) = (RelocationKind(elf::R_RISCV_PCREL_LO12_I), RelocationTarget::Offset(offset));
-    code.relocations.push(Relocation { offset: offset + 4, kind, target, addend: 0 });
+    let (kind, target) = (
+        RelocationKind(elf::R_RISCV_PCREL_LO12_I),
+        RelocationTarget::Offset(offset),
+    );
+    code.relocations.push(Relocation {
+        offset: offset + 4,
+        kind,
+        target,
+        addend: 0,
+    });
     code.word(AUIPC | to << 7);
     code.word(immediate_type(ADDI, to, to, 0));
 }
@@ -96,23 +131,46 @@ fn load_immediate(to: u32, value: i64, code: &mut Code) {
         code.word(immediate_type(SLLI, to, to, shift.into()));
     }
     if low != 0 {
-        code.word(immediate_type(if fits_word { ADDIW } else { ADDI }, to, to, low));
+        code.word(immediate_type(
+            if fits_word { ADDIW } else { ADDI },
+            to,
+            to,
+            low,
+        ));
     }
 }
 
 /// A conditional branch without its distance.
 fn comparison(mnemonic: &str, left: u32, right: u32) -> u32 {
     let name = mnemonic[1..].trim_end_matches('z');
-    let direct = lookup(&[("eq", 0), ("ne", 1), ("lt", 4), ("ge", 5), ("ltu", 6), ("geu", 7)], name);
-    let swapped = || lookup(&[("gt", 4), ("le", 5), ("gtu", 6), ("leu", 7)], name).unwrap_or_default();
-    let (function, left, right) = direct.map_or_else(|| (swapped(), right, left), |function| (function, left, right));
+    let direct = lookup(
+        &[
+            ("eq", 0),
+            ("ne", 1),
+            ("lt", 4),
+            ("ge", 5),
+            ("ltu", 6),
+            ("geu", 7),
+        ],
+        name,
+    );
+    let swapped =
+        || lookup(&[("gt", 4), ("le", 5), ("gtu", 6), ("leu", 7)], name).unwrap_or_default();
+    let (function, left, right) = direct.map_or_else(
+        || (swapped(), right, left),
+        |function| (function, left, right),
+    );
     0x63 | function << 12 | left << 15 | right << 20
 }
 
 /// A target out of a branch's reach gets the opposite branch around a jump.
 fn branch(opcode: u32, target: &Value, reach: Reach, code: &mut Code) -> Result<(), String> {
-    let distance_bits = |distance| scatter(distance, &[(12, 1, 31), (5, 6, 25), (1, 4, 8), (11, 1, 7)]);
-    if matches!(target, Value::Label(_)) && reach.may_shorten && (-4096..4096).contains(&reach.distance) {
+    let distance_bits =
+        |distance| scatter(distance, &[(12, 1, 31), (5, 6, 25), (1, 4, 8), (11, 1, 7)]);
+    if matches!(target, Value::Label(_))
+        && reach.may_shorten
+        && (-4096..4096).contains(&reach.distance)
+    {
         code.word(opcode | distance_bits(reach.distance));
         return Ok(());
     }
@@ -129,22 +187,36 @@ fn jump(link: u32, target: &Value, distance: i64, code: &mut Code) -> Result<(),
         _ if (-1 << 20..1 << 20).contains(&distance) => distance,
         _ => return Err("the label is more than 1 MiB away; split the block".to_owned()),
     };
-    code.word(JAL | link << 7 | scatter(distance, &[(20, 1, 31), (1, 10, 21), (11, 1, 20), (12, 8, 12)]));
+    code.word(
+        JAL | link << 7
+            | scatter(
+                distance,
+                &[(20, 1, 31), (1, 10, 21), (11, 1, 20), (12, 8, 12)],
+            ),
+    );
     Ok(())
 }
 
 /// Moves each run of bits, given as its first bit and its length, to a place in an instruction.
 fn scatter(distance: i64, runs: &[(u32, u32, u32)]) -> u32 {
-    runs.iter().fold(0, |word, &(from, count, to)| word | ((distance >> from) as u32 & ((1 << count) - 1)) << to)
+    runs.iter().fold(0, |word, &(from, count, to)| {
+        word | ((distance >> from) as u32 & ((1 << count) - 1)) << to
+    })
 }
 
 fn write(operand: &Value) -> String {
     match *operand {
-        Value::Register(register) if register.class == Class::Vector => format!("f{}", register.number),
+        Value::Register(register) if register.class == Class::Vector => {
+            format!("f{}", register.number)
+        }
         Value::Register(register) => register_name(register.number).to_owned(),
         Value::Immediate(number) => number.to_string(),
         Value::Memory(memory) => {
-            format!("{}({})", memory.displacement, register_name(memory.base.map_or(0, |base| base.number)))
+            format!(
+                "{}({})",
+                memory.displacement,
+                register_name(memory.base.map_or(0, |base| base.number))
+            )
         }
         Value::Symbol(_) => "0".to_owned(),
         Value::Label(_) | Value::Shift(_) => unreachable!("no form of the table has these here"),

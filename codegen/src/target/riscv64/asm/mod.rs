@@ -24,7 +24,9 @@ const PRESERVED: Registers = set(&[RA]) | SAVED | SAVED << VECTOR;
 
 pub(super) static ISA: Isa = Isa {
     name: "riscv64",
-    table: LazyLock::new(|| Table::new(&[table::INTEGER, table::CONTROL, table::SYSTEM, table::FLOAT])),
+    table: LazyLock::new(|| {
+        Table::new(&[table::INTEGER, table::CONTROL, table::SYSTEM, table::FLOAT])
+    }),
     prefixes: &[],
     word_size: 4,
     instruction_unit: 4,
@@ -40,7 +42,10 @@ pub(super) static ISA: Isa = Isa {
         frame_pointer: 8,
         link_register: Some(RA),
         preserved: PRESERVED,
-        spare: &[10, 31, 30, 29, 28, 7, 6, 5, 17, 16, 15, 14, 13, 12, 11, 27, 26, 25, 24, 23, 22, 21, 20, 19, 18, 9],
+        spare: &[
+            10, 31, 30, 29, 28, 7, 6, 5, 17, 16, 15, 14, 13, 12, 11, 27, 26, 25, 24, 23, 22, 21,
+            20, 19, 18, 9,
+        ],
         // Cranelift points `s0` at the frame record, and the psABI just past it.
         frame_pointer_bias: 16,
         bindings_survive_stack_moves: false,
@@ -64,8 +69,14 @@ fn step(step: Step) -> String {
         Step::MoveStack(bytes) => format!("addi sp, sp, {bytes}"),
         Step::Save(register, offset) => access("sd", register, offset),
         Step::Restore(register, offset) => access("ld", register, offset),
-        Step::Address { to, from, offset: offset @ ..2048 } => format!("addi {}, {}, {offset}", name(to), name(from)),
-        Step::Address { to, from, offset } => format!("li {0}, {offset}; add {0}, {0}, {1}", name(to), name(from)),
+        Step::Address {
+            to,
+            from,
+            offset: offset @ ..2048,
+        } => format!("addi {}, {}, {offset}", name(to), name(from)),
+        Step::Address { to, from, offset } => {
+            format!("li {0}, {offset}; add {0}, {0}, {1}", name(to), name(from))
+        }
         Step::ZeroResult => "li a0, 0".to_owned(),
         Step::Return => "ret".to_owned(),
     }
@@ -73,7 +84,9 @@ fn step(step: Step) -> String {
 
 fn stack_change(instruction: &Instruction) -> Option<i64> {
     match (instruction.mnemonic, &instruction.operands[..]) {
-        ("addi", &[_, from, Value::Immediate(bytes)]) if from.registers() == 1 << SP => Some(bytes as i64),
+        ("addi", &[_, from, Value::Immediate(bytes)]) if from.registers() == 1 << SP => {
+            Some(bytes as i64)
+        }
         _ => None,
     }
 }

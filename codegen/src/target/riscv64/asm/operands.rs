@@ -1,15 +1,19 @@
 //! The operands of RISC-V: their syntax, and the patterns of the table that they fit.
 
-use crate::asm::operand::{self, Class, Memory, Register, Symbol, Value, lookup, numbered, position};
+use crate::asm::operand::{
+    self, Class, Memory, Register, Symbol, Value, lookup, numbered, position,
+};
 use crate::asm::statement::Fault;
 
 const NAMES: [&str; 32] = [
-    "zero", "ra", "sp", "gp", "tp", "t0", "t1", "t2", "s0", "s1", "a0", "a1", "a2", "a3", "a4", "a5", "a6", "a7", "s2",
-    "s3", "s4", "s5", "s6", "s7", "s8", "s9", "s10", "s11", "t3", "t4", "t5", "t6",
+    "zero", "ra", "sp", "gp", "tp", "t0", "t1", "t2", "s0", "s1", "a0", "a1", "a2", "a3", "a4",
+    "a5", "a6", "a7", "s2", "s3", "s4", "s5", "s6", "s7", "s8", "s9", "s10", "s11", "t3", "t4",
+    "t5", "t6",
 ];
 const FLOAT_NAMES: [&str; 32] = [
-    "ft0", "ft1", "ft2", "ft3", "ft4", "ft5", "ft6", "ft7", "fs0", "fs1", "fa0", "fa1", "fa2", "fa3", "fa4", "fa5",
-    "fa6", "fa7", "fs2", "fs3", "fs4", "fs5", "fs6", "fs7", "fs8", "fs9", "fs10", "fs11", "ft8", "ft9", "ft10", "ft11",
+    "ft0", "ft1", "ft2", "ft3", "ft4", "ft5", "ft6", "ft7", "fs0", "fs1", "fa0", "fa1", "fa2",
+    "fa3", "fa4", "fa5", "fa6", "fa7", "fs2", "fs3", "fs4", "fs5", "fs6", "fs7", "fs8", "fs9",
+    "fs10", "fs11", "ft8", "ft9", "ft10", "ft11",
 ];
 
 /// Runs of control and status registers, each with the address of its first.
@@ -19,7 +23,18 @@ pub(super) const CSRS: &[(u32, &[&str])] = &[
     (0x104, &["sie", "stvec", "scounteren"]),
     (0x140, &["sscratch", "sepc", "scause", "stval", "sip"]),
     (0x180, &["satp"]),
-    (0x300, &["mstatus", "misa", "medeleg", "mideleg", "mie", "mtvec", "mcounteren"]),
+    (
+        0x300,
+        &[
+            "mstatus",
+            "misa",
+            "medeleg",
+            "mideleg",
+            "mie",
+            "mtvec",
+            "mcounteren",
+        ],
+    ),
     (0x340, &["mscratch", "mepc", "mcause", "mtval", "mip"]),
     (0x3a0, &["pmpcfg0"]),
     (0x3b0, &["pmpaddr0"]),
@@ -34,13 +49,28 @@ pub(super) fn register_name(number: u8) -> &'static str {
 }
 
 pub(super) fn register(name: &str) -> Option<Register<'_>> {
-    match position(&NAMES, name).or_else(|| numbered(name, "x", 32)).or_else(|| lookup(&[("fp", 8)], name)) {
-        Some(number) => {
-            Some(Register { name, class: if number == 0 { Class::Zero } else { Class::General }, number, size: 8 })
-        }
+    match position(&NAMES, name)
+        .or_else(|| numbered(name, "x", 32))
+        .or_else(|| lookup(&[("fp", 8)], name))
+    {
+        Some(number) => Some(Register {
+            name,
+            class: if number == 0 {
+                Class::Zero
+            } else {
+                Class::General
+            },
+            number,
+            size: 8,
+        }),
         None => {
             let number = position(&FLOAT_NAMES, name).or_else(|| numbered(name, "f", 32))?;
-            Some(Register { name, class: Class::Vector, number, size: 16 })
+            Some(Register {
+                name,
+                class: Class::Vector,
+                number,
+                size: 16,
+            })
         }
     }
 }
@@ -49,7 +79,9 @@ pub(super) fn register(name: &str) -> Option<Register<'_>> {
 pub(super) fn csr(value: &Value) -> Option<u32> {
     match *value {
         Value::Immediate(address @ 0..4096) => Some(address as u32),
-        _ => CSRS.iter().find_map(|(first, names)| Some(first + u32::from(position(names, value.word()?)?))),
+        _ => CSRS
+            .iter()
+            .find_map(|(first, names)| Some(first + u32::from(position(names, value.word()?)?))),
     }
 }
 
@@ -65,7 +97,10 @@ pub(super) fn fence_set(value: &Value) -> Option<u32> {
 }
 
 pub(super) fn operand(text: &str) -> Result<Value<'_>, Fault<'_>> {
-    let Some((before, inside)) = text.strip_suffix(')').and_then(|text| text.rsplit_once('(')) else {
+    let Some((before, inside)) = text
+        .strip_suffix(')')
+        .and_then(|text| text.rsplit_once('('))
+    else {
         return operand::symbol(text, "").map(Value::Symbol);
     };
     let before = before.trim();
@@ -73,17 +108,33 @@ pub(super) fn operand(text: &str) -> Result<Value<'_>, Fault<'_>> {
         return modified(text).map(Value::Symbol);
     }
     let Some(base) = register(inside.trim()).filter(|base| base.class != Class::Vector) else {
-        let fault = operand::symbol(inside, "").err().filter(|_| inside.contains('{'));
-        return Err(
-            fault.unwrap_or_else(|| Fault::new(text, "expected `offset(base)`, with an integer register as the base"))
-        );
+        let fault = operand::symbol(inside, "")
+            .err()
+            .filter(|_| inside.contains('{'));
+        return Err(fault.unwrap_or_else(|| {
+            Fault::new(
+                text,
+                "expected `offset(base)`, with an integer register as the base",
+            )
+        }));
     };
-    let memory = Memory { base: Some(base), ..Memory::default() };
-    Ok(Value::Memory(match operand::number(before).and_then(|offset| i64::try_from(offset).ok()) {
-        Some(displacement) => Memory { displacement, ..memory },
-        None if before.is_empty() => memory,
-        None => Memory { symbol: Some(modified(before)?), ..memory },
-    }))
+    let memory = Memory {
+        base: Some(base),
+        ..Memory::default()
+    };
+    Ok(Value::Memory(
+        match operand::number(before).and_then(|offset| i64::try_from(offset).ok()) {
+            Some(displacement) => Memory {
+                displacement,
+                ..memory
+            },
+            None if before.is_empty() => memory,
+            None => Memory {
+                symbol: Some(modified(before)?),
+                ..memory
+            },
+        },
+    ))
 }
 
 fn modified(text: &str) -> Result<Symbol<'_>, Fault<'_>> {
@@ -106,7 +157,8 @@ pub(super) fn accepts(pattern: &str, _size: u8, value: &Value) -> bool {
         ("iorw", _) => fence_set(value).is_some(),
         ("(base)", Value::Memory(memory)) => memory.displacement == 0 && memory.symbol.is_none(),
         ("offset(base)", Value::Memory(memory)) => {
-            (-2048..2048).contains(&memory.displacement) && memory.symbol.is_none_or(|low| low.modifier == "%pcrel_lo")
+            (-2048..2048).contains(&memory.displacement)
+                && memory.symbol.is_none_or(|low| low.modifier == "%pcrel_lo")
         }
         (_, Value::Symbol(symbol)) => symbol.modifier == pattern,
         _ => false,
@@ -121,9 +173,13 @@ pub(super) fn explain(mnemonic: &str, operands: &[Value]) -> Option<String> {
         {
             "unknown control and status register; write its address, a number from 0 to 0xfff"
         }
-        [.., Value::Memory(Memory { displacement: ..-2048 | 2048.., .. })] => {
-            "the offset must be from -2048 to 2047; add a larger one to the base first"
-        }
+        [
+            ..,
+            Value::Memory(Memory {
+                displacement: ..-2048 | 2048..,
+                ..
+            }),
+        ] => "the offset must be from -2048 to 2047; add a larger one to the base first",
         _ => return None,
     };
     Some(message.to_owned())

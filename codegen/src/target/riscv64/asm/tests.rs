@@ -12,8 +12,16 @@ const OPERANDS: &str = "zero; ra; sp; fp; a0; t2; s11; x31; ft0; fa5; fs11; f31;
 
 static SUBJECT: LazyLock<Subject> = LazyLock::new(|| Subject {
     isa: &super::ISA,
-    operands: CSRS.iter().flat_map(|(_, names)| *names).fold(OPERANDS.to_owned(), |all, name| all + ";" + name).leak(),
-    assembler: &["riscv64-linux-gnu-as", "-march=rv64g_zihintpause", "-mno-relax"],
+    operands: CSRS
+        .iter()
+        .flat_map(|(_, names)| *names)
+        .fold(OPERANDS.to_owned(), |all, name| all + ";" + name)
+        .leak(),
+    assembler: &[
+        "riscv64-linux-gnu-as",
+        "-march=rv64g_zihintpause",
+        "-mno-relax",
+    ],
     preamble: "",
     translate: |mnemonic, _, operands| match (mnemonic, operands) {
         // GNU as adds an instruction here that does nothing.

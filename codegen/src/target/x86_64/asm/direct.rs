@@ -8,12 +8,28 @@ use crate::asm::statement::Instruction;
 /// The bytes of the instruction, if it is one of those.
 pub(super) fn encode(instruction: &Instruction) -> Option<Vec<u8>> {
     let (mnemonic, wide) = (instruction.mnemonic, instruction.size == 8);
-    let two_byte = |prefix, opcode, field, operand| Some(TwoByte { prefix, wide: false, opcode, field }.with(operand));
+    let two_byte = |prefix, opcode, field, operand| {
+        Some(
+            TwoByte {
+                prefix,
+                wide: false,
+                opcode,
+                field,
+            }
+            .with(operand),
+        )
+    };
     match (mnemonic, &instruction.operands[..]) {
         ("mov" | "movabs", &[Value::Register(to), Value::Immediate(number)]) if wide => {
-            let (rex, low, number) = (0x48 | to.number >> 3, to.number & 7, signed(number, 8)? as i64);
+            let (rex, low, number) = (
+                0x48 | to.number >> 3,
+                to.number & 7,
+                signed(number, 8)? as i64,
+            );
             Some(match i32::try_from(number) {
-                Ok(short) if mnemonic == "mov" => [&[rex, 0xc7, 0xc0 | low][..], &short.to_le_bytes()].concat(),
+                Ok(short) if mnemonic == "mov" => {
+                    [&[rex, 0xc7, 0xc0 | low][..], &short.to_le_bytes()].concat()
+                }
                 _ => [&[rex, 0xb8 | low][..], &number.to_le_bytes()].concat(),
             })
         }
@@ -24,28 +40,63 @@ pub(super) fn encode(instruction: &Instruction) -> Option<Vec<u8>> {
             two_byte(None, 0x20, control.number, general)
         }
         ("mov", [Value::Register(to), Value::Register(from)]) if from.class == Class::Segment => {
-            let prefixes = [(to.size == 2).then_some(0x66), (to.number >= 8).then_some(0x41)];
-            Some(prefixes.into_iter().flatten().chain([0x8c, 0xc0 | from.number << 3 | to.number & 7]).collect())
+            let prefixes = [
+                (to.size == 2).then_some(0x66),
+                (to.number >= 8).then_some(0x41),
+            ];
+            Some(
+                prefixes
+                    .into_iter()
+                    .flatten()
+                    .chain([0x8c, 0xc0 | from.number << 3 | to.number & 7])
+                    .collect(),
+            )
         }
         // The one-byte form is a `nop`, which would leave the high half of `rax` as it was.
         (
             "xchg",
-            [Value::Register(Register { number: 0, size: 4, .. }), Value::Register(Register { number: 0, .. })],
+            [
+                Value::Register(Register {
+                    number: 0, size: 4, ..
+                }),
+                Value::Register(Register { number: 0, .. }),
+            ],
         ) => Some(vec![0x87, 0xc0]),
         ("cvtsi2ss" | "cvtsi2sd", [Value::Register(to), from]) => {
             let prefix = Some(if mnemonic == "cvtsi2ss" { 0xf3 } else { 0xf2 });
-            Some(TwoByte { prefix, wide, opcode: 0x2a, field: to.number }.with(from))
+            Some(
+                TwoByte {
+                    prefix,
+                    wide,
+                    opcode: 0x2a,
+                    field: to.number,
+                }
+                .with(from),
+            )
         }
-        ("movq", [Value::Register(to), from @ Value::Memory(_)]) => two_byte(Some(0xf3), 0x7e, to.number, from),
-        ("movq", [to @ Value::Memory(_), Value::Register(from)]) => two_byte(Some(0x66), 0xd6, from.number, to),
+        ("movq", [Value::Register(to), from @ Value::Memory(_)]) => {
+            two_byte(Some(0xf3), 0x7e, to.number, from)
+        }
+        ("movq", [to @ Value::Memory(_), Value::Register(from)]) => {
+            two_byte(Some(0x66), 0xd6, from.number, to)
+        }
         ("pmovmskb", [Value::Register(to), from]) => two_byte(Some(0x66), 0xd7, to.number, from),
         ("movmskpd", [Value::Register(to), from]) => two_byte(Some(0x66), 0x50, to.number, from),
         ("movmskps", [Value::Register(to), from]) => two_byte(None, 0x50, to.number, from),
-        (_, [target @ Value::Register(register), Value::Immediate(count)]) if register.class == Class::Vector => {
+        (_, [target @ Value::Register(register), Value::Immediate(count)])
+            if register.class == Class::Vector =>
+        {
             let (shift, lane) = mnemonic.split_at_checked(4)?;
-            let field = lookup(&[("psrl", 2), ("psra", 4), ("psll", 6)], shift)? + u8::from(lane == "dq");
+            let field =
+                lookup(&[("psrl", 2), ("psra", 4), ("psll", 6)], shift)? + u8::from(lane == "dq");
             let opcode = lookup(&[("w", 0x71), ("d", 0x72), ("q", 0x73), ("dq", 0x73)], lane)?;
-            Some([two_byte(Some(0x66), opcode, field, target)?, vec![*count as u8]].concat())
+            Some(
+                [
+                    two_byte(Some(0x66), opcode, field, target)?,
+                    vec![*count as u8],
+                ]
+                .concat(),
+            )
         }
         (_, [operand @ Value::Memory(_)]) => {
             let (opcode, field) = lookup(MEMORY_ONLY, mnemonic)?;
@@ -78,17 +129,30 @@ impl TwoByte {
     fn with(&self, operand: &Value) -> Vec<u8> {
         let (segment, extensions, mut rest) = match operand {
             Value::Memory(memory) => {
-                let high = |register: Option<Register>| register.map_or(0, |register| register.number >> 3);
+                let high = |register: Option<Register>| {
+                    register.map_or(0, |register| register.number >> 3)
+                };
                 let segment = memory.segment.map(|segment| 0x60 + segment.number);
-                (segment, high(memory.index) << 1 | high(memory.base), address(memory))
+                (
+                    segment,
+                    high(memory.index) << 1 | high(memory.base),
+                    address(memory),
+                )
             }
-            Value::Register(register) => (None, register.number >> 3, vec![0xc0 | register.number & 7]),
+            Value::Register(register) => {
+                (None, register.number >> 3, vec![0xc0 | register.number & 7])
+            }
             _ => unreachable!("the operand of a ModR/M byte is a register or memory"),
         };
         rest[0] |= (self.field & 7) << 3;
         let rex = u8::from(self.wide) << 3 | self.field >> 3 << 2 | extensions;
         let prefixes = [segment, self.prefix, (rex != 0).then_some(0x40 | rex)];
-        prefixes.into_iter().flatten().chain([0x0f, self.opcode]).chain(rest).collect()
+        prefixes
+            .into_iter()
+            .flatten()
+            .chain([0x0f, self.opcode])
+            .chain(rest)
+            .collect()
     }
 }
 
@@ -109,9 +173,14 @@ fn address(memory: &Memory) -> Vec<u8> {
     let mut bytes = match (base, memory.index) {
         (Some(base), None) if base != HAS_SIB => vec![mode | base],
         (_, index) => {
-            let (scale, index) =
-                (memory.scale.map_or(0, |scale| scale.amount), index.map_or(4, |index| index.number & 7));
-            vec![mode | HAS_SIB, scale << 6 | index << 3 | base.unwrap_or(NO_BASE)]
+            let (scale, index) = (
+                memory.scale.map_or(0, |scale| scale.amount),
+                index.map_or(4, |index| index.number & 7),
+            );
+            vec![
+                mode | HAS_SIB,
+                scale << 6 | index << 3 | base.unwrap_or(NO_BASE),
+            ]
         }
     };
     bytes.extend(&memory.displacement.to_le_bytes()[..length]);

@@ -17,14 +17,26 @@ pub(super) const MARK: i32 = 0x7a6b_5c4d;
 /// In the order that other assemblers write them.
 const PREFIXES: [u8; 6] = [0x64, 0x65, 0x66, 0xf2, 0xf3, 0xf0];
 
-pub(super) fn encode(instruction: &Instruction, reach: Reach, code: &mut Code) -> Result<(), String> {
+pub(super) fn encode(
+    instruction: &Instruction,
+    reach: Reach,
+    code: &mut Code,
+) -> Result<(), String> {
     if let [target @ (Value::Label(_) | Value::Symbol(_))] = &instruction.operands[..] {
         branch(instruction, target, reach, code);
         return Ok(());
     }
     let mut bytes = direct::encode(instruction).map_or_else(|| through_engine(instruction), Ok)?;
-    if let Some(&Memory { symbol: Some(symbol), displacement, .. }) = instruction.memory() {
-        let at = bytes.windows(4).position(|field| field == MARK.to_le_bytes()).ok_or("a symbol cannot stand here")?;
+    if let Some(&Memory {
+        symbol: Some(symbol),
+        displacement,
+        ..
+    }) = instruction.memory()
+    {
+        let at = bytes
+            .windows(4)
+            .position(|field| field == MARK.to_le_bytes())
+            .ok_or("a symbol cannot stand here")?;
         bytes[at..at + 4].fill(0);
         // The processor counts from the end of the instruction, the linker from the field.
         let addend = displacement - (bytes.len() - at) as i64;
@@ -36,20 +48,34 @@ pub(super) fn encode(instruction: &Instruction, reach: Reach, code: &mut Code) -
 
 fn through_engine(instruction: &Instruction) -> Result<Vec<u8>, String> {
     let operands = patterns(instruction.form).zip(&instruction.operands);
-    let mut operands: Vec<_> = operands.map(|(pattern, operand)| write(pattern, instruction.size, operand)).collect();
-    if let ("test" | "lock xchg", [_, Value::Memory(_)]) = (instruction.mnemonic, &instruction.operands[..]) {
+    let mut operands: Vec<_> = operands
+        .map(|(pattern, operand)| write(pattern, instruction.size, operand))
+        .collect();
+    if let ("test" | "lock xchg", [_, Value::Memory(_)]) =
+        (instruction.mnemonic, &instruction.operands[..])
+    {
         operands.reverse();
     }
     let is_high_byte = |operand: &String| ["ah", "ch", "dh", "bh"].contains(&&**operand);
     let conflict = || "`ah`, `bh`, `ch` and `dh` cannot share an instruction with a register that only x86-64 has";
     let has_high_byte = operands.iter().any(is_high_byte);
     let encoded = engine::encode(asm_rs::Arch::X86_64, instruction.mnemonic, &operands);
-    let mut bytes = encoded.map_err(|message| if has_high_byte { conflict().to_owned() } else { message })?;
+    let mut bytes = encoded.map_err(|message| {
+        if has_high_byte {
+            conflict().to_owned()
+        } else {
+            message
+        }
+    })?;
     let order = |byte: &u8| PREFIXES.iter().position(|prefix| prefix == byte);
     let prefixes = bytes.iter().map_while(order).count();
     bytes[..prefixes].sort_by_key(order);
     // With a REX prefix, their numbers would mean other registers.
-    if has_high_byte && bytes[prefixes] & 0xf0 == 0x40 { Err(conflict().to_owned()) } else { Ok(bytes) }
+    if has_high_byte && bytes[prefixes] & 0xf0 == 0x40 {
+        Err(conflict().to_owned())
+    } else {
+        Ok(bytes)
+    }
 }
 
 fn branch(instruction: &Instruction, target: &Value, reach: Reach, code: &mut Code) {
@@ -62,10 +88,23 @@ fn branch(instruction: &Instruction, target: &Value, reach: Reach, code: &mut Co
         }
     };
     if let Value::Symbol(symbol) = *target {
-        let kind = if symbol.addend == 0 { elf::R_X86_64_PLT32 } else { elf::R_X86_64_PC32 };
-        code.relocate(near.len(), kind, Symbol { addend: symbol.addend - 4, ..symbol });
+        let kind = if symbol.addend == 0 {
+            elf::R_X86_64_PLT32
+        } else {
+            elf::R_X86_64_PC32
+        };
+        code.relocate(
+            near.len(),
+            kind,
+            Symbol {
+                addend: symbol.addend - 4,
+                ..symbol
+            },
+        );
         code.bytes.extend(near.iter().chain(&[0; 4]));
-    } else if let (Some(short), Ok(distance), true) = (short, i8::try_from(reach.distance - 2), reach.may_shorten) {
+    } else if let (Some(short), Ok(distance), true) =
+        (short, i8::try_from(reach.distance - 2), reach.may_shorten)
+    {
         code.bytes.extend([short, distance as u8]);
     } else {
         code.bytes.extend(near);
@@ -93,31 +132,48 @@ fn condition(name: &str) -> u8 {
         ("g", 15),
     ];
     let positive = name.trim_start_matches('n');
-    lookup(&CODES, positive).expect("the table lists only these conditions") ^ u8::from(positive != name)
+    lookup(&CODES, positive).expect("the table lists only these conditions")
+        ^ u8::from(positive != name)
 }
 
 fn write(pattern: &str, size: u8, operand: &Value) -> String {
     match *operand {
         Value::Register(_) if pattern.starts_with("cl/") => "cl".to_owned(),
         Value::Register(register) => register.name.to_ascii_lowercase(),
-        Value::Immediate(number) if pattern.contains("imm") => signed(number, size).unwrap_or(number).to_string(),
+        Value::Immediate(number) if pattern.contains("imm") => {
+            signed(number, size).unwrap_or(number).to_string()
+        }
         Value::Immediate(number) => number.to_string(),
         Value::Memory(memory) => {
-            let size = memory.size.or((!pattern.contains("address")).then_some(size));
+            let size = memory
+                .size
+                .or((!pattern.contains("address")).then_some(size));
             let keyword = SIZES.iter().find(|&&(_, bytes)| Some(bytes) == size);
-            let keyword = keyword.map(|(keyword, _)| format!("{keyword} ptr ")).unwrap_or_default();
-            let segment = memory.segment.map(|segment| format!("{}:", segment.name)).unwrap_or_default();
+            let keyword = keyword
+                .map(|(keyword, _)| format!("{keyword} ptr "))
+                .unwrap_or_default();
+            let segment = memory
+                .segment
+                .map(|segment| format!("{}:", segment.name))
+                .unwrap_or_default();
             format!("{keyword}{segment}[{}]", write_address(&memory)).to_ascii_lowercase()
         }
-        Value::Symbol(_) | Value::Label(_) | Value::Shift(_) => unreachable!("only branches take these"),
+        Value::Symbol(_) | Value::Label(_) | Value::Shift(_) => {
+            unreachable!("only branches take these")
+        }
     }
 }
 
 fn write_address(memory: &Memory) -> String {
-    let (displacement, factor) = (memory.displacement, 1 << memory.scale.map_or(0, |scale| scale.amount));
+    let (displacement, factor) = (
+        memory.displacement,
+        1 << memory.scale.map_or(0, |scale| scale.amount),
+    );
     match (memory.base, memory.index) {
         _ if memory.symbol.is_some() => format!("rip+{MARK}"),
-        (Some(base), Some(index)) => format!("{}+{}*{factor}{displacement:+}", base.name, index.name),
+        (Some(base), Some(index)) => {
+            format!("{}+{}*{factor}{displacement:+}", base.name, index.name)
+        }
         (Some(base), None) => format!("{}{displacement:+}", base.name),
         (None, Some(index)) => format!("{}*{factor}{displacement:+}", index.name),
         (None, None) => displacement.to_string(),

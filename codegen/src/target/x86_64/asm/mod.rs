@@ -29,7 +29,9 @@ const PRESERVED: Registers = set(&[RBX, RBP]) | range(12, 15);
 
 pub(super) static ISA: Isa = Isa {
     name: "x86_64",
-    table: LazyLock::new(|| Table::new(&[table::INTEGER, table::CONTROL, table::SYSTEM, table::SSE])),
+    table: LazyLock::new(|| {
+        Table::new(&[table::INTEGER, table::CONTROL, table::SYSTEM, table::SSE])
+    }),
     prefixes: &["lock", "rep", "repe", "repne"],
     word_size: 2,
     instruction_unit: 1,
@@ -50,7 +52,12 @@ pub(super) static ISA: Isa = Isa {
         bindings_survive_stack_moves: true,
     },
     step,
-    system_call: |call| format!("mov r10, rcx; mov eax, {}; syscall; ret", system_call_number(call)),
+    system_call: |call| {
+        format!(
+            "mov r10, rcx; mov eax, {}; syscall; ret",
+            system_call_number(call)
+        )
+    },
     raise_sigfpe: "xor ecx, ecx; div ecx; ud2",
     start: "xor ebp, ebp; mov rdi, [rsp]; lea rsi, [rsp + 8]; call main; mov edi, eax; mov eax, 231; syscall; hlt",
     imitate_call: Some("push 0"),
@@ -63,7 +70,9 @@ fn step(step: Step) -> String {
         Step::MoveStack(bytes) => format!("lea rsp, [rsp{bytes:+}]"),
         Step::Save(register, offset) => format!("mov [rsp+{offset}], {}", name(register)),
         Step::Restore(register, offset) => format!("mov {}, [rsp+{offset}]", name(register)),
-        Step::Address { to, from, offset } => format!("lea {}, [{}+{offset}]", name(to), name(from)),
+        Step::Address { to, from, offset } => {
+            format!("lea {}, [{}+{offset}]", name(to), name(from))
+        }
         Step::ZeroResult => "mov eax, 0".to_owned(),
         Step::Return => "ret".to_owned(),
     }

@@ -1,11 +1,15 @@
 //! The operands of x86-64: their syntax, and the patterns of the table that they fit.
 
 use super::{RCX, RSP};
-use crate::asm::operand::{self, Class, Memory, Register, Shift, Value, lookup, numbered, position};
+use crate::asm::operand::{
+    self, Class, Memory, Register, Shift, Value, lookup, numbered, position,
+};
 use crate::asm::statement::Fault;
 
-const QUAD: [&str; 16] =
-    ["rax", "rcx", "rdx", "rbx", "rsp", "rbp", "rsi", "rdi", "r8", "r9", "r10", "r11", "r12", "r13", "r14", "r15"];
+const QUAD: [&str; 16] = [
+    "rax", "rcx", "rdx", "rbx", "rsp", "rbp", "rsi", "rdi", "r8", "r9", "r10", "r11", "r12", "r13",
+    "r14", "r15",
+];
 pub(super) const SEGMENTS: [&str; 6] = ["es", "cs", "ss", "ds", "fs", "gs"];
 pub(super) const SIZES: [(&str, u8); 4] = [("byte", 1), ("word", 2), ("dword", 4), ("qword", 8)];
 
@@ -24,24 +28,47 @@ pub(super) fn register(name: &str) -> Option<Register<'_>> {
     let extended = || {
         let (stem, suffix) = name.split_at_checked(name.len().checked_sub(1)?)?;
         let number = numbered(stem, "r", 16).filter(|&number| number >= 8)?;
-        Some((Class::General, number, lookup(&[("d", 4), ("w", 2), ("b", 1)], suffix)?))
+        Some((
+            Class::General,
+            number,
+            lookup(&[("d", 4), ("w", 2), ("b", 1)], suffix)?,
+        ))
     };
     let (class, number, size) = (LEGACY.iter())
         .find_map(|&(names, size)| Some((Class::General, position(names, name)?, size)))
         .or_else(extended)
         .or_else(|| Some((Class::Vector, numbered(name, "xmm", 16)?, 16)))
-        .or_else(|| Some((Class::Control, numbered(name, "cr", 9).filter(|n| matches!(n, 0 | 2..=4 | 8))?, 8)))
+        .or_else(|| {
+            Some((
+                Class::Control,
+                numbered(name, "cr", 9).filter(|n| matches!(n, 0 | 2..=4 | 8))?,
+                8,
+            ))
+        })
         .or_else(|| Some((Class::Segment, position(&SEGMENTS, name)?, 2)))?;
-    Some(Register { name, class, number, size })
+    Some(Register {
+        name,
+        class,
+        number,
+        size,
+    })
 }
 
 pub(super) fn operand(text: &str) -> Result<Value<'_>, Fault<'_>> {
     let first_word = text.split([' ', '\t', '[']).next().unwrap_or_default();
     let size = lookup(&SIZES, first_word).filter(|_| first_word != text);
-    let rest = if size.is_some() { text[first_word.len()..].trim_start() } else { text };
-    let Some((before, inside)) = rest.strip_suffix(']').and_then(|rest| rest.split_once('[')) else {
+    let rest = if size.is_some() {
+        text[first_word.len()..].trim_start()
+    } else {
+        text
+    };
+    let Some((before, inside)) = rest.strip_suffix(']').and_then(|rest| rest.split_once('['))
+    else {
         if size.is_some() {
-            return Err(Fault::new(text, format!("`{first_word}` may only stand before a memory operand; remove it")));
+            return Err(Fault::new(
+                text,
+                format!("`{first_word}` may only stand before a memory operand; remove it"),
+            ));
         }
         if text.starts_with(['%', '$']) {
             return Err(Fault::new(
@@ -54,16 +81,25 @@ pub(super) fn operand(text: &str) -> Result<Value<'_>, Fault<'_>> {
     let (segment, inside) = match (before.trim().strip_suffix(':'), inside.split_once(':')) {
         (Some(segment), _) => (Some(segment), inside),
         (None, _) if !before.is_empty() => {
-            return Err(Fault::new(before.trim(), "only `byte`, `word`, `dword` or `qword` may stand before `[`"));
+            return Err(Fault::new(
+                before.trim(),
+                "only `byte`, `word`, `dword` or `qword` may stand before `[`",
+            ));
         }
         (None, Some((segment, inside))) => (Some(segment), inside),
         (None, None) => (None, inside),
     };
     let segment = segment.map(|name| {
-        let segment = register(name.trim()).filter(|found| found.class == Class::Segment && found.number >= 4);
-        segment.ok_or_else(|| Fault::new(text, "only `fs` and `gs` can be the segment of an address"))
+        let segment = register(name.trim())
+            .filter(|found| found.class == Class::Segment && found.number >= 4);
+        segment
+            .ok_or_else(|| Fault::new(text, "only `fs` and `gs` can be the segment of an address"))
     });
-    Ok(Value::Memory(Memory { size, segment: segment.transpose()?, ..address(text, inside)? }))
+    Ok(Value::Memory(Memory {
+        size,
+        segment: segment.transpose()?,
+        ..address(text, inside)?
+    }))
 }
 
 /// Reads the sum between the brackets of `whole`.
@@ -108,23 +144,39 @@ fn address<'a>(whole: &'a str, mut rest: &'a str) -> Result<Memory<'a>, Fault<'a
         return refuse("`rip` can only be the base of a symbol");
     }
     match signed(displacement, 8).and_then(|displacement| i32::try_from(displacement).ok()) {
-        Some(displacement) => Ok(Memory { displacement: displacement.into(), ..memory }),
-        None => refuse("a displacement must fit a signed 32-bit number; load a larger address into a register"),
+        Some(displacement) => Ok(Memory {
+            displacement: displacement.into(),
+            ..memory
+        }),
+        None => refuse(
+            "a displacement must fit a signed 32-bit number; load a larger address into a register",
+        ),
     }
 }
 
 fn scaled_register(term: &str) -> Result<Option<(Register<'_>, Option<Shift<'_>>)>, Fault<'_>> {
-    let (name, factor) = match term.split_once('*').map(|(left, right)| (left.trim(), right.trim())) {
+    let (name, factor) = match term
+        .split_once('*')
+        .map(|(left, right)| (left.trim(), right.trim()))
+    {
         Some((left, right)) if operand::number(left).is_some() => (right, Some(left)),
         Some((left, right)) => (left, Some(right)),
         None => (term, None),
     };
-    let Some(register) = register(name) else { return Ok(None) };
+    let Some(register) = register(name) else {
+        return Ok(None);
+    };
     if register.class != Class::General || register.size != 8 {
-        return Err(Fault::new(name, "an address takes 64-bit general registers"));
+        return Err(Fault::new(
+            name,
+            "an address takes 64-bit general registers",
+        ));
     }
     let scale = factor.map(|factor| match operand::number(factor) {
-        Some(factor @ (1 | 2 | 4 | 8)) => Ok(Shift { kind: "*", amount: factor.ilog2() as u8 }),
+        Some(factor @ (1 | 2 | 4 | 8)) => Ok(Shift {
+            kind: "*",
+            amount: factor.ilog2() as u8,
+        }),
         _ => Err(Fault::new(term, "an index is scaled by 1, 2, 4 or 8")),
     });
     Ok(Some((register, scale.transpose()?)))
@@ -133,7 +185,9 @@ fn scaled_register(term: &str) -> Result<Option<(Register<'_>, Option<Shift<'_>>
 /// The value that `size` bytes of `number` have as a signed integer, if they hold all of it.
 pub(super) fn signed(number: i128, size: u8) -> Option<i128> {
     let bits = 8 * u32::from(size);
-    (-(1 << (bits - 1))..1 << bits).contains(&number).then(|| number << (128 - bits) >> (128 - bits))
+    (-(1 << (bits - 1))..1 << bits)
+        .contains(&number)
+        .then(|| number << (128 - bits) >> (128 - bits))
 }
 
 pub(super) fn accepts(pattern: &str, size: u8, value: &Value) -> bool {
@@ -142,20 +196,25 @@ pub(super) fn accepts(pattern: &str, size: u8, value: &Value) -> bool {
         Value::Register(register) => match (pattern, register.class) {
             ("reg", Class::General) => register.size == size,
             ("xmm", Class::Vector) | ("cr", Class::Control) | ("segment", Class::Segment) => true,
-            (_, Class::General) => stated("reg") == Some(register.size) || register.name.eq_ignore_ascii_case(pattern),
+            (_, Class::General) => {
+                stated("reg") == Some(register.size) || register.name.eq_ignore_ascii_case(pattern)
+            }
             _ => false,
         },
         Value::Memory(memory) => {
             i32::try_from(memory.displacement).is_ok()
                 && match pattern {
                     "mem" => memory.size.is_none_or(|stated| stated == size),
-                    "pointer" => memory.size.is_none_or(|stated| stated == 8) && memory.symbol.is_none(),
+                    "pointer" => {
+                        memory.size.is_none_or(|stated| stated == 8) && memory.symbol.is_none()
+                    }
                     "address" => memory.size.is_none(),
                     _ => memory.size.is_some() && memory.size == stated("mem"),
                 }
         }
-        Value::Immediate(number) => signed(number, size)
-            .is_some_and(|number| pattern == "imm64" || pattern == "imm" && i32::try_from(number).is_ok()),
+        Value::Immediate(number) => signed(number, size).is_some_and(|number| {
+            pattern == "imm64" || pattern == "imm" && i32::try_from(number).is_ok()
+        }),
         Value::Symbol(_) | Value::Label(_) | Value::Shift(_) => false,
     }
 }
@@ -167,42 +226,74 @@ pub(super) fn explain(mnemonic: &str, operands: &[Value]) -> Option<String> {
         _ => None,
     };
     let is = |value: &Value, class| matches!(value, Value::Register(register) if register.class == class);
-    let is_shift = ["sh", "sa", "ro", "rc"].iter().any(|stem| mnemonic.starts_with(stem));
+    let is_shift = ["sh", "sa", "ro", "rc"]
+        .iter()
+        .any(|stem| mnemonic.starts_with(stem));
     let message = match (mnemonic, operands) {
-        ("movzx" | "movsx" | "movsxd", [Value::Register(_), Value::Memory(Memory { size: None, .. })]) => {
+        (
+            "movzx" | "movsx" | "movsxd",
+            [Value::Register(_), Value::Memory(Memory { size: None, .. })],
+        ) => {
             "the source of an extending move must state its width: write `byte`, `word` or `dword` before it"
         }
-        ("movzx" | "movsx", [to @ Value::Register(_), from]) if size(to).is_some() && size(from) >= size(to) => {
+        ("movzx" | "movsx", [to @ Value::Register(_), from])
+            if size(to).is_some() && size(from) >= size(to) =>
+        {
             "the source of an extending move must be narrower than its destination; write `mov`"
         }
-        ("movzx", [_, from]) if size(from) == Some(4) => "a 32-bit `mov` already zero-extends; write that",
-        ("call" | "jmp", [Value::Memory(Memory { symbol: Some(_), .. })]) => {
+        ("movzx", [_, from]) if size(from) == Some(4) => {
+            "a 32-bit `mov` already zero-extends; write that"
+        }
+        (
+            "call" | "jmp",
+            [
+                Value::Memory(Memory {
+                    symbol: Some(_), ..
+                }),
+            ],
+        ) => {
             "cannot transfer through `[symbol]`; name the symbol alone, or load the pointer into a register first"
         }
-        ("call" | "jmp" | "push" | "pop", [operand]) if size(operand).is_some_and(|size| size != 8) => {
+        ("call" | "jmp" | "push" | "pop", [operand])
+            if size(operand).is_some_and(|size| size != 8) =>
+        {
             "this operand is always 64 bits wide; write a 64-bit register or `qword`"
         }
         ("lidt" | "lgdt" | "sidt" | "sgdt", [Value::Memory(_)]) => {
             "a pseudo-descriptor is ten bytes, which no size keyword names; remove it"
         }
-        ("mov", [to, _]) if is(to, Class::Segment) => "a segment register can be read with `mov`, but not written",
+        ("mov", [to, _]) if is(to, Class::Segment) => {
+            "a segment register can be read with `mov`, but not written"
+        }
         ("mov", [to, from]) if is(to, Class::Control) || is(from, Class::Control) => {
             "a control register is moved to or from a 64-bit general register"
         }
         (_, [_, Value::Register(count)]) if is_shift && (count.number, count.size) != (RCX, 1) => {
             "the count of a shift is a number or `cl`"
         }
-        (_, [Value::Memory(_), Value::Memory(_)]) => "only one operand can be in memory; go through a register",
+        (_, [Value::Memory(_), Value::Memory(_)]) => {
+            "only one operand can be in memory; go through a register"
+        }
         ("in" | "out" | "movzx" | "movsx" | "movsxd", _) => return None,
-        (_, [left, right]) if !is_shift && size(left).zip(size(right)).is_some_and(|(left, right)| left != right) => {
+        (_, [left, right])
+            if !is_shift
+                && size(left)
+                    .zip(size(right))
+                    .is_some_and(|(left, right)| left != right) =>
+        {
             "the operands have different widths; make them agree, or extend with `movzx` or `movsx`"
         }
         (
             "mov" | "add" | "sub" | "and" | "or" | "xor" | "cmp" | "test",
             [Value::Register(_) | Value::Memory(_), Value::Immediate(_)],
-        ) => "the number does not fit the operand; only `mov` into a 64-bit register takes more than 32 signed bits",
+        ) => {
+            "the number does not fit the operand; only `mov` into a 64-bit register takes more than 32 signed bits"
+        }
         _ => {
-            let name = operands.iter().find_map(Value::word).filter(|_| operands.len() > 1)?;
+            let name = operands
+                .iter()
+                .find_map(Value::word)
+                .filter(|_| operands.len() > 1)?;
             return Some(format!(
                 "`{name}` is not a register; write `{{{name}}}` for a local or `[{name}]` for a symbol"
             ));

@@ -28,16 +28,23 @@ fn translate(mnemonic: &str, size: u8, operands: &[&str]) -> Option<String> {
         return translate(mnemonic, size, &[shifted, "cl"]);
     }
     let is_sized = rows.iter().all(|row| !row.forms.contains("address"));
-    let keyword = super::operands::SIZES.iter().find(|&&(_, bytes)| bytes == size && is_sized);
+    let keyword = super::operands::SIZES
+        .iter()
+        .find(|&&(_, bytes)| bytes == size && is_sized);
     let operand = |operand: &&str| {
         let operand = operand.replace("[data", "[rip+data");
         match (operand.split_once(' '), keyword) {
             (Some((keyword, address)), _) => format!("{keyword} ptr {address}"),
-            (None, Some((keyword, _))) if operand.contains('[') => format!("{keyword} ptr {operand}"),
+            (None, Some((keyword, _))) if operand.contains('[') => {
+                format!("{keyword} ptr {operand}")
+            }
             (None, _) => operand,
         }
     };
-    Some(format!("{mnemonic} {}", operands.iter().map(operand).collect::<Vec<_>>().join(", ")))
+    Some(format!(
+        "{mnemonic} {}",
+        operands.iter().map(operand).collect::<Vec<_>>().join(", ")
+    ))
 }
 
 #[test]

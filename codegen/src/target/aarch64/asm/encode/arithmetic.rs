@@ -5,7 +5,12 @@ use super::super::operands::{bitmask, condition, unsigned};
 use super::{field, wide};
 use crate::asm::operand::{Class, Register, Value, lookup, position};
 
-const SUMS: &[(&str, u32)] = &[("add", 0), ("adds", 0x2000_0000), ("sub", 0x4000_0000), ("subs", 0x6000_0000)];
+const SUMS: &[(&str, u32)] = &[
+    ("add", 0),
+    ("adds", 0x2000_0000),
+    ("sub", 0x4000_0000),
+    ("subs", 0x6000_0000),
+];
 
 const LOGICAL: &[(&str, u32)] = &[
     ("and", 0),
@@ -67,28 +72,54 @@ pub(super) fn encode(mnemonic: &str, operands: &[Value]) -> Option<u32> {
     let wide = wide(operands);
     let bits = if wide == 0 { 32 } else { 64 };
     let [first, second, third, fourth] = [0, 1, 2, 3].map(|index| field(operands, index));
-    let zero = Value::Register(Register { name: "", class: Class::Zero, number: 31, size: bits as u8 / 8 });
-    let with_zero = |alias, at| encode(alias, &[&operands[..at], &[zero], &operands[at..]].concat());
-    let has_stack_pointer = operands.iter().any(|operand| operand.registers() == 1 << SP);
+    let zero = Value::Register(Register {
+        name: "",
+        class: Class::Zero,
+        number: 31,
+        size: bits as u8 / 8,
+    });
+    let with_zero =
+        |alias, at| encode(alias, &[&operands[..at], &[zero], &operands[at..]].concat());
+    let has_stack_pointer = operands
+        .iter()
+        .any(|operand| operand.registers() == 1 << SP);
     let is_float = |operand: &Value| matches!(operand, Value::Register(register) if register.class == Class::Vector);
-    let double = u32::from(
-        operands.iter().any(|it| matches!(it, Value::Register(Register { class: Class::Vector, size: 8, .. }))),
-    ) << 22;
+    let double = u32::from(operands.iter().any(|it| {
+        matches!(
+            it,
+            Value::Register(Register {
+                class: Class::Vector,
+                size: 8,
+                ..
+            })
+        )
+    })) << 22;
     let condition = || Some(u32::from(condition(operands.last()?.word()?)?) << 12);
     let shift = match operands.last() {
-        Some(Value::Shift(shift)) => {
-            (u32::from(position(&["lsl", "lsr", "asr"], shift.kind)?), u32::from(shift.amount))
-        }
+        Some(Value::Shift(shift)) => (
+            u32::from(position(&["lsl", "lsr", "asr"], shift.kind)?),
+            u32::from(shift.amount),
+        ),
         _ => (0, 0),
     };
     let two = second << 5 | first;
     let shifted = shift.0 << 22 | third << 16 | shift.1 << 10 | two;
-    let bit_field = |opcode: u32, rotation: u32, top: u32| opcode | wide >> 9 | rotation << 16 | top << 10 | two;
-    let word = match (mnemonic, operands, lookup(SUMS, mnemonic), lookup(LOGICAL, mnemonic)) {
+    let bit_field = |opcode: u32, rotation: u32, top: u32| {
+        opcode | wide >> 9 | rotation << 16 | top << 10 | two
+    };
+    let word = match (
+        mnemonic,
+        operands,
+        lookup(SUMS, mnemonic),
+        lookup(LOGICAL, mnemonic),
+    ) {
         (_, &[_, _, Value::Immediate(number), ..], Some(opcode), _) => {
             let magnitude = number.unsigned_abs() as u32;
-            let immediate =
-                if magnitude > 0xfff { 1 << 12 | magnitude >> 12 } else { (shift.1 / 12) << 12 | magnitude };
+            let immediate = if magnitude > 0xfff {
+                1 << 12 | magnitude >> 12
+            } else {
+                (shift.1 / 12) << 12 | magnitude
+            };
             0x1100_0000 | (opcode ^ u32::from(number < 0) << 30) | immediate << 10 | two
         }
         (_, _, Some(opcode), _) if has_stack_pointer => 0x0b20_4000 | opcode | wide >> 18 | shifted,
@@ -105,11 +136,19 @@ pub(super) fn encode(mnemonic: &str, operands: &[Value]) -> Option<u32> {
         ("mov", ..) if has_stack_pointer => 0x1100_0000 | two,
         ("mov", ..) => with_zero("orr", 1)?,
         ("movn" | "movz" | "movk", ..) => {
-            lookup(&[("movn", 0x1280_0000), ("movz", 0x5280_0000), ("movk", 0x7280_0000)], mnemonic)?
-                | (shift.1 / 16) << 21
+            lookup(
+                &[
+                    ("movn", 0x1280_0000),
+                    ("movz", 0x5280_0000),
+                    ("movk", 0x7280_0000),
+                ],
+                mnemonic,
+            )? | (shift.1 / 16) << 21
                 | two
         }
-        ("lsl", [_, _, Value::Immediate(_)], ..) => bit_field(0x5300_0000, (bits - third) % bits, bits - 1 - third),
+        ("lsl", [_, _, Value::Immediate(_)], ..) => {
+            bit_field(0x5300_0000, (bits - third) % bits, bits - 1 - third)
+        }
         ("lsr", [_, _, Value::Immediate(_)], ..) => bit_field(0x5300_0000, third, bits - 1),
         ("asr", [_, _, Value::Immediate(_)], ..) => bit_field(0x1300_0000, third, bits - 1),
         ("ror", [_, _, Value::Immediate(_)], ..) => bit_field(0x1380_0000, second, third),
@@ -136,11 +175,15 @@ pub(super) fn move_immediate(value: u64, bits: u32) -> impl Iterator<Item = u32>
             .filter(|&(_, half)| half != 0)
             .map(|(at, half)| at << 21 | half << 5)
     };
-    let single = |opcode: u32, value| (halves(value).count() <= 1).then(|| opcode | halves(value).sum::<u32>());
+    let single = |opcode: u32, value| {
+        (halves(value).count() <= 1).then(|| opcode | halves(value).sum::<u32>())
+    };
     let one = single(0x5280_0000, value)
         .or_else(|| single(0x1280_0000, !value))
         .or_else(|| Some(0x3200_03e0 | bitmask(value, bits)? << 10));
-    let several =
-        halves(value).enumerate().map(|(index, half)| half | if index == 0 { 0x5280_0000 } else { 0x7280_0000 });
-    one.into_iter().chain(several.filter(move |_| one.is_none()))
+    let several = halves(value)
+        .enumerate()
+        .map(|(index, half)| half | if index == 0 { 0x5280_0000 } else { 0x7280_0000 });
+    one.into_iter()
+        .chain(several.filter(move |_| one.is_none()))
 }

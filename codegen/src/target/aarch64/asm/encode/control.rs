@@ -32,11 +32,17 @@ const SIMPLE: &[(&str, u32)] = &[
 ];
 
 /// The last word of the instruction, if it is one of these.
-pub(super) fn encode(instruction: &Instruction, distance: i64, code: &mut Code) -> Result<Option<u32>, String> {
+pub(super) fn encode(
+    instruction: &Instruction,
+    distance: i64,
+    code: &mut Code,
+) -> Result<Option<u32>, String> {
     let (mnemonic, operands) = (instruction.mnemonic, &instruction.operands[..]);
     let (first, second) = (field(operands, 0), field(operands, 1));
     Ok(Some(match (mnemonic, operands) {
-        (_, [.., target @ (Value::Label(_) | Value::Symbol(_))]) if instruction.row.flow != Flow::Next => {
+        (_, [.., target @ (Value::Label(_) | Value::Symbol(_))])
+            if instruction.row.flow != Flow::Next =>
+        {
             let tested_bit = second >> 5 << 31 | (second & 31) << 19;
             let opcode = match mnemonic {
                 "b" => 0x1400_0000,
@@ -49,28 +55,45 @@ pub(super) fn encode(instruction: &Instruction, distance: i64, code: &mut Code) 
             };
             branch(opcode, target, distance, code)?
         }
-        ("adr", &[_, Value::Symbol(symbol)]) => {
-            relocated(0x1000_0000 | first, elf::R_AARCH64_ADR_PREL_LO21, symbol, code)
-        }
+        ("adr", &[_, Value::Symbol(symbol)]) => relocated(
+            0x1000_0000 | first,
+            elf::R_AARCH64_ADR_PREL_LO21,
+            symbol,
+            code,
+        ),
         ("adr", _) => 0x1000_0000 | words(distance, 19)? << 5 | first,
         ("adrp", &[_, Value::Symbol(symbol)]) => {
-            let kind =
-                if symbol.modifier == "got" { elf::R_AARCH64_ADR_GOT_PAGE } else { elf::R_AARCH64_ADR_PREL_PG_HI21 };
+            let kind = if symbol.modifier == "got" {
+                elf::R_AARCH64_ADR_GOT_PAGE
+            } else {
+                elf::R_AARCH64_ADR_PREL_PG_HI21
+            };
             relocated(0x9000_0000 | first, kind, symbol, code)
         }
-        ("add", &[_, _, Value::Symbol(symbol)]) => {
-            relocated(0x9100_0000 | second << 5 | first, elf::R_AARCH64_ADD_ABS_LO12_NC, symbol, code)
+        ("add", &[_, _, Value::Symbol(symbol)]) => relocated(
+            0x9100_0000 | second << 5 | first,
+            elf::R_AARCH64_ADD_ABS_LO12_NC,
+            symbol,
+            code,
+        ),
+        ("mrs", [_, Value::Symbol(name)]) => {
+            0xd520_0000 | selector(name.name).unwrap_or_default() << 5 | first
         }
-        ("mrs", [_, Value::Symbol(name)]) => 0xd520_0000 | selector(name.name).unwrap_or_default() << 5 | first,
         ("msr", [Value::Symbol(name), Value::Register(_)]) => {
             0xd500_0000 | selector(name.name).unwrap_or_default() << 5 | second
         }
         ("msr", [Value::Symbol(name), _]) => {
-            let (op1, op2) = lookup(PSTATE_MASKS, name.name).or(lookup(PSTATE_BITS, name.name)).unwrap_or_default();
+            let (op1, op2) = lookup(PSTATE_MASKS, name.name)
+                .or(lookup(PSTATE_BITS, name.name))
+                .unwrap_or_default();
             0xd500_401f | op1 << 16 | second << 8 | op2 << 5
         }
-        ("dmb", [Value::Symbol(option)]) => 0xd503_30bf | barrier(option.name).unwrap_or_default() << 8,
-        ("dsb", [Value::Symbol(option)]) => 0xd503_309f | barrier(option.name).unwrap_or_default() << 8,
+        ("dmb", [Value::Symbol(option)]) => {
+            0xd503_30bf | barrier(option.name).unwrap_or_default() << 8
+        }
+        ("dsb", [Value::Symbol(option)]) => {
+            0xd503_309f | barrier(option.name).unwrap_or_default() << 8
+        }
         ("udf", _) => first,
         ("ret", []) => 0xd65f_03c0,
         _ => return Ok(lookup(SIMPLE, mnemonic).map(|opcode| opcode | first << 5)),
@@ -91,7 +114,9 @@ fn branch(opcode: u32, target: &Value, distance: i64, code: &mut Code) -> Result
         _ => (19, 5, 1),
     };
     Ok(match *target {
-        Value::Symbol(symbol) if opcode == 0x9400_0000 => relocated(opcode, elf::R_AARCH64_CALL26, symbol, code),
+        Value::Symbol(symbol) if opcode == 0x9400_0000 => {
+            relocated(opcode, elf::R_AARCH64_CALL26, symbol, code)
+        }
         Value::Symbol(symbol) => {
             if inverse != 0 {
                 code.word(opcode ^ inverse | 2 << shift);
@@ -106,6 +131,8 @@ fn words(distance: i64, bits: u32) -> Result<u32, String> {
     let limit = 2i64 << bits;
     match (-limit..limit).contains(&distance) {
         true => Ok((distance >> 2) as u32 & ((1 << bits) - 1)),
-        false => Err(format!("the label is more than {limit} bytes away; branch to a nearer `b`")),
+        false => Err(format!(
+            "the label is more than {limit} bytes away; branch to a nearer `b`"
+        )),
     }
 }

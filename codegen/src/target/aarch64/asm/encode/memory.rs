@@ -27,19 +27,39 @@ const ATOMIC: &[(&str, u32)] = &[
 ];
 
 pub(super) fn encode(instruction: &Instruction, memory: &Memory, code: &mut Code) -> u32 {
-    let (mnemonic, operands, size) = (instruction.mnemonic, &instruction.operands[..], instruction.size);
+    let (mnemonic, operands, size) = (
+        instruction.mnemonic,
+        &instruction.operands[..],
+        instruction.size,
+    );
     let (first, second) = (field(operands, 0), field(operands, 1));
     let base = memory.base.map_or(0, |base| u32::from(base.number) << 5);
-    let with_suffix =
-        |table: &[(&str, u32)]| table.iter().find_map(|&(stem, opcode)| Some((opcode, mnemonic.strip_prefix(stem)?)));
-    let is_vector = matches!(operands[0], Value::Register(register) if register.class == Class::Vector);
+    let with_suffix = |table: &[(&str, u32)]| {
+        table
+            .iter()
+            .find_map(|&(stem, opcode)| Some((opcode, mnemonic.strip_prefix(stem)?)))
+    };
+    let is_vector =
+        matches!(operands[0], Value::Register(register) if register.class == Class::Vector);
     if let Some((opcode, suffix)) = with_suffix(EXCLUSIVE) {
-        let registers = if operands.len() == 3 { first << 16 | second } else { first };
-        return opcode | lookup(&[("b", 0), ("h", 1)], suffix).unwrap_or(size.ilog2()) << 30 | base | registers;
+        let registers = if operands.len() == 3 {
+            first << 16 | second
+        } else {
+            first
+        };
+        return opcode
+            | lookup(&[("b", 0), ("h", 1)], suffix).unwrap_or(size.ilog2()) << 30
+            | base
+            | registers;
     }
     if let Some((opcode, suffix)) = with_suffix(ATOMIC) {
-        let (acquire, release) = if mnemonic.starts_with("cas") { (22, 15) } else { (23, 22) };
-        let ordering = u32::from(suffix.contains('a')) << acquire | u32::from(suffix.contains('l')) << release;
+        let (acquire, release) = if mnemonic.starts_with("cas") {
+            (22, 15)
+        } else {
+            (23, 22)
+        };
+        let ordering =
+            u32::from(suffix.contains('a')) << acquire | u32::from(suffix.contains('l')) << release;
         return opcode | size.ilog2() << 30 | ordering | first << 16 | base | second;
     }
     let common = u32::from(is_vector) << 26 | base | first;
@@ -51,7 +71,13 @@ pub(super) fn encode(instruction: &Instruction, memory: &Memory, code: &mut Code
             None => (2 + u32::from(memory.writeback), memory.displacement),
         };
         let offset = (offset / i64::from(size)) as u32 & 0x7f;
-        return 0x2800_0000 | width << 30 | mode << 23 | load << 22 | offset << 15 | second << 10 | common;
+        return 0x2800_0000
+            | width << 30
+            | mode << 23
+            | load << 22
+            | offset << 15
+            | second << 10
+            | common;
     }
     let operation = match operands[0] {
         Value::Register(to) if mnemonic.starts_with("ldrs") => 2 + u32::from(to.size == 4),
@@ -60,7 +86,11 @@ pub(super) fn encode(instruction: &Instruction, memory: &Memory, code: &mut Code
     if let Some(symbol) = memory.symbol {
         code.relocate(0, low_relocation(symbol, size), symbol);
     }
-    0x3800_0000 | (size.ilog2() & 3) << 30 | operation << 22 | addressing(instruction, memory) | common
+    0x3800_0000
+        | (size.ilog2() & 3) << 30
+        | operation << 22
+        | addressing(instruction, memory)
+        | common
 }
 
 fn addressing(instruction: &Instruction, memory: &Memory) -> u32 {
@@ -69,12 +99,19 @@ fn addressing(instruction: &Instruction, memory: &Memory) -> u32 {
     match (instruction.post_index(), memory.index) {
         (Some(step), _) => unscaled(step, 1),
         (None, Some(index)) => {
-            let (kind, amount) = memory.scale.map_or(("lsl", 0), |scale| (scale.kind, scale.amount));
+            let (kind, amount) = memory
+                .scale
+                .map_or(("lsl", 0), |scale| (scale.kind, scale.amount));
             let extension = lookup(&[("uxtw", 2), ("sxtw", 6), ("sxtx", 7)], kind).unwrap_or(3);
-            0x0020_0800 | u32::from(index.number) << 16 | extension << 13 | u32::from(amount != 0) << 12
+            0x0020_0800
+                | u32::from(index.number) << 16
+                | extension << 13
+                | u32::from(amount != 0) << 12
         }
         _ if memory.writeback => unscaled(offset, 3),
-        _ if is_scaled(offset, instruction.size) => 1 << 24 | ((offset / i64::from(instruction.size)) as u32) << 10,
+        _ if is_scaled(offset, instruction.size) => {
+            1 << 24 | ((offset / i64::from(instruction.size)) as u32) << 10
+        }
         _ => unscaled(offset, 0),
     }
 }

@@ -10,7 +10,11 @@ use crate::asm::isa::Reach;
 use crate::asm::operand::{Class, Value};
 use crate::asm::statement::Instruction;
 
-pub(super) fn encode(instruction: &Instruction, reach: Reach, code: &mut Code) -> Result<(), String> {
+pub(super) fn encode(
+    instruction: &Instruction,
+    reach: Reach,
+    code: &mut Code,
+) -> Result<(), String> {
     let (mnemonic, operands) = (instruction.mnemonic, &instruction.operands[..]);
     if let ("mov", &[_, Value::Immediate(value)]) = (mnemonic, operands) {
         let bits = 8 * u32::from(instruction.size);
@@ -21,7 +25,8 @@ pub(super) fn encode(instruction: &Instruction, reach: Reach, code: &mut Code) -
     }
     let word = match instruction.memory() {
         Some(memory) => Some(memory::encode(instruction, memory, code)),
-        None => control::encode(instruction, reach.distance, code)?.or_else(|| arithmetic::encode(mnemonic, operands)),
+        None => control::encode(instruction, reach.distance, code)?
+            .or_else(|| arithmetic::encode(mnemonic, operands)),
     };
     code.word(word.ok_or_else(|| format!("`{mnemonic}` has no encoding with these operands"))?);
     Ok(())
