@@ -11,6 +11,7 @@ mod intern;
 mod lexer;
 pub mod limits;
 mod load;
+pub mod machine;
 mod name;
 mod outline;
 mod parser;

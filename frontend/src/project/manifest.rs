@@ -3,6 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use super::template::Template;
+use crate::machine::Machine;
 use crate::source::Span;
 
 /// Every list is in the order of declaration. A `span` is that of a table's name, and absent for a conventional one.
@@ -70,7 +71,22 @@ pub struct Tuple {
     pub abi: String,
 }
 
+impl From<Machine> for Tuple {
+    fn from(machine: Machine) -> Tuple {
+        Tuple {
+            isa: machine.isa.name().into(),
+            os: machine.system.name().into(),
+            abi: machine.abi.name().into(),
+        }
+    }
+}
+
 impl Tuple {
+    /// The three words as enums. A tuple that was read from a manifest always has them.
+    pub fn parse(&self) -> Option<Machine> {
+        Machine::from_names(&self.isa, &self.os, &self.abi)
+    }
+
     /// Such as `linux-x86_64`.
     pub fn machine(&self) -> String {
         format!("{}-{}", self.os, self.isa)
