@@ -6,6 +6,7 @@
 mod check;
 mod comptime;
 pub mod diagnostic;
+mod files;
 pub mod input;
 mod intern;
 mod lexer;
@@ -23,9 +24,9 @@ mod syntax;
 pub mod typed;
 pub mod types;
 
-pub use check::{Checked, check};
+pub use check::{Analysis, Checked, Options, analyze, check};
 pub use comptime::DIALECT_VERSION;
-pub use load::source_files;
+pub use files::{Consulted, source_files};
 pub use name::Name;
 pub use outline::{Outline, outline};
 pub use program::{Program, Test};

@@ -10,6 +10,7 @@ use rayon::prelude::*;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::diagnostic::{Code, Diagnostic};
+use crate::files::Disk;
 use crate::input::{Input, Roots};
 use crate::name::Name;
 use crate::parser::parse;
@@ -38,9 +39,10 @@ pub struct Loaded {
     pub diagnostics: Vec<Diagnostic>,
 }
 
-pub fn load(input: &Input, sources: &mut Sources) -> Loaded {
+pub fn load(input: &Input, disk: &Disk, sources: &mut Sources) -> Loaded {
     let mut loader = Loader {
         input,
+        disk,
         loaded: Loaded::default(),
         queue: Vec::new(),
         absent: FxHashSet::default(),
@@ -62,6 +64,7 @@ pub fn load(input: &Input, sources: &mut Sources) -> Loaded {
 
 struct Loader<'a> {
     input: &'a Input,
+    disk: &'a Disk,
     loaded: Loaded,
     /// The modules that have an id and are not parsed yet, in the order of their ids.
     queue: Vec<Queued>,
@@ -80,7 +83,7 @@ impl Loader<'_> {
     fn walk(&mut self, packages: usize) {
         for (index, package) in self.input.packages.iter().enumerate().take(packages) {
             let mut files = Vec::new();
-            if let Err((path, error)) = source_files(&package.src, &mut files) {
+            if let Err((path, error)) = self.disk.list(&package.src, &mut files) {
                 self.loaded.diagnostics.push(unreadable(&path, &error));
             }
             files.iter().for_each(|file| _ = self.request(index, file));
@@ -120,7 +123,7 @@ impl Loader<'_> {
         let first_file = sources.files().len();
         let queue = std::mem::take(&mut self.queue);
         let parsed: Vec<_> = (queue.par_iter().with_max_len(1).enumerate())
-            .map(|(index, queued)| match SourceFile::read(&queued.path) {
+            .map(|(index, queued)| match self.disk.source(&queued.path) {
                 Ok(file) => {
                     let parsed = parse(FileId((first_file + index) as u32), &file.text);
                     (file, parsed)
@@ -187,7 +190,7 @@ impl Loader<'_> {
                     .with_extension("mach"),
             ),
         };
-        let Some(file) = file.filter(|file| file.is_file()) else {
+        let Some(file) = file.filter(|file| self.disk.probe(file)) else {
             return false;
         };
         let module = self.request(index, &file);
@@ -208,59 +211,6 @@ pub fn dotted(path: &[Name]) -> String {
         .map(|name| name.as_str())
         .collect::<Vec<_>>()
         .join(".")
-}
-
-/// Collects the `.mach` files below a folder, in order, without editors' leftovers.
-///
-/// A linked folder is entered last, and only if nothing else led to it.
-pub fn source_files(root: &Path, files: &mut Vec<PathBuf>) -> Result<(), (PathBuf, io::Error)> {
-    let mut entered: Vec<PathBuf> = Vec::new();
-    let mut links = std::collections::VecDeque::from([root.to_path_buf()]);
-    while let Some(link) = links.pop_front() {
-        let real = link.canonicalize().map_err(|error| (link.clone(), error))?;
-        if entered
-            .iter()
-            .any(|known| real.starts_with(known) || known.starts_with(&real))
-        {
-            continue;
-        }
-        entered.push(real);
-        let mut folders = vec![link];
-        while let Some(folder) = folders.pop() {
-            let entries =
-                std::fs::read_dir(&folder).and_then(Iterator::collect::<io::Result<Vec<_>>>);
-            let mut entries = entries.map_err(|error| (folder.clone(), error))?;
-            entries.sort_by_cached_key(std::fs::DirEntry::file_name);
-            for entry in entries
-                .iter()
-                .filter(|entry| !entry.file_name().as_encoded_bytes().starts_with(b"."))
-            {
-                let (path, Ok(kind)) = (entry.path(), entry.file_type()) else {
-                    continue;
-                };
-                if (kind.is_dir() || kind.is_symlink()) && belongs_to_another_project(&path) {
-                    continue;
-                } else if kind.is_dir() {
-                    folders.push(path);
-                } else if kind.is_symlink() && path.is_dir() {
-                    links.push_back(path);
-                } else if path
-                    .extension()
-                    .is_some_and(|extension| extension == "mach")
-                    && (kind.is_file() || path.is_file())
-                {
-                    files.push(path);
-                }
-            }
-        }
-    }
-    Ok(())
-}
-
-/// A source folder may be the project's root, which holds dependencies and perhaps other projects.
-fn belongs_to_another_project(folder: &Path) -> bool {
-    folder.join("mach.toml").exists()
-        || folder.ends_with("dep") && folder.with_file_name("mach.toml").exists()
 }
 
 fn unreadable(path: &Path, error: &io::Error) -> Diagnostic {

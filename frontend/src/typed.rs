@@ -48,8 +48,16 @@ pub struct Local {
     pub assigned: bool,
 }
 
+/// A statement of one [`Body`]. They are numbered from 0 in source order, each before those inside it.
+///
+/// Each copy that `$each` makes of a statement has its own id.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct StmtId(pub u32);
+cranelift_entity::entity_impl!(StmtId);
+
 #[derive(Debug)]
 pub struct Stmt {
+    pub id: StmtId,
     pub kind: StmtKind,
     pub span: Span,
 }

@@ -6,6 +6,7 @@ use std::sync::OnceLock;
 use rustc_hash::FxHashMap;
 
 use crate::comptime::Choice;
+use crate::files::Disk;
 use crate::input::Input;
 use crate::load::{Loaded, Module, ModuleId};
 use crate::name::Name;
@@ -17,6 +18,7 @@ use crate::types::{TypeId, TypeList, Types};
 
 pub struct Context<'a> {
     pub input: &'a Input,
+    pub disk: &'a Disk,
     pub sources: &'a Sources,
     pub loaded: &'a Loaded,
     /// The declarations of all modules, module after module.
@@ -52,7 +54,12 @@ pub struct Def<'a> {
 }
 
 impl<'a> Context<'a> {
-    pub fn new(input: &'a Input, sources: &'a Sources, loaded: &'a Loaded) -> Context<'a> {
+    pub fn new(
+        input: &'a Input,
+        disk: &'a Disk,
+        sources: &'a Sources,
+        loaded: &'a Loaded,
+    ) -> Context<'a> {
         let mut defs: Vec<Def<'a>> = Vec::with_capacity(
             loaded
                 .modules
@@ -88,6 +95,7 @@ impl<'a> Context<'a> {
         let (types, instances, embedded, unresolved) = Default::default();
         Context {
             input,
+            disk,
             sources,
             loaded,
             defs,

@@ -54,13 +54,13 @@ impl Checker<'_> {
                 "an `embed` declaration has the type `[_]u8` or `[N]u8`".to_string(),
             )
         } else {
-            match read(&path) {
+            match self.cx.disk.read(&path, limits::EMBED_SIZE) {
                 Err(error) => (
                     embed.span,
                     format!(
                         "cannot embed `{}` in `{name}`: {}",
                         path.display(),
-                        reason(&error)
+                        reason(&error, &path)
                     ),
                 ),
                 Ok(bytes) => match pinned.filter(|&length| length as usize != bytes.len()) {
@@ -86,27 +86,11 @@ impl Checker<'_> {
     }
 }
 
-fn read(path: &Path) -> io::Result<Vec<u8>> {
-    let metadata = std::fs::metadata(path)?;
-    if !metadata.is_file() {
-        return Err(io::Error::other(if metadata.is_dir() {
-            "it is a directory"
-        } else {
-            "it is not a regular file"
-        }));
-    }
-    if metadata.len() > limits::EMBED_SIZE {
-        return Err(io::Error::other(format!(
-            "it is larger than the limit of {} MiB",
-            limits::EMBED_SIZE >> 20
-        )));
-    }
-    std::fs::read(path)
-}
-
-fn reason(error: &io::Error) -> String {
+fn reason(error: &io::Error, path: &Path) -> String {
     if error.kind() == io::ErrorKind::NotFound {
         "there is no such file".to_string()
+    } else if crate::files::is_folder(path) {
+        "it is a directory".to_string()
     } else {
         error.to_string()
     }

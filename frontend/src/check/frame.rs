@@ -34,6 +34,8 @@ pub struct Frame<'a> {
     pub enclosing: Enclosing,
     /// How many copies of `$each` bodies there are.
     pub unrolled: u32,
+    /// How many statements have an id.
+    pub statements: u32,
     /// How much source those copies come to.
     pub unrolled_bytes: usize,
     bindings: Vec<Binding>,
@@ -98,6 +100,7 @@ impl<'a> Frame<'a> {
             gate: Gate::Outside,
             enclosing: Enclosing::default(),
             unrolled: 0,
+            statements: 0,
             unrolled_bytes: 0,
             bindings: Vec::new(),
             innermost: FxHashMap::default(),

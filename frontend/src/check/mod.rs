@@ -33,6 +33,7 @@ pub(crate) use expr::Operand;
 pub(crate) use frame::{Bound, Frame, Gate};
 
 use crate::diagnostic::Diagnostic;
+use crate::files::{Consulted, Disk};
 use crate::input::Input;
 use crate::load::{ModuleId, load};
 use crate::program::{self, ItemKind, Program, Test};
@@ -48,12 +49,35 @@ pub struct Checked {
 
 /// Loads and checks a program on the current rayon pool. The result is the same for any number of threads.
 pub fn check(input: &Input, sources: &mut Sources) -> Checked {
-    let mut loaded = load(input, sources);
+    analyze(input, &Options::default(), sources).checked
+}
+
+/// What [`analyze`] takes beside the [`Input`]. Start from the default and set fields.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Options {
+    /// The entry files, absolute, of the artifacts that are not built for the target.
+    pub other_entries: Vec<PathBuf>,
+}
+
+/// The result of [`analyze`].
+#[non_exhaustive]
+pub struct Analysis {
+    /// What [`check`] returns.
+    pub checked: Checked,
+    /// Every path that the result depends on, also after an error.
+    pub consulted: Consulted,
+}
+
+/// As [`check`], with options, and with the paths that it read.
+pub fn analyze(input: &Input, options: &Options, sources: &mut Sources) -> Analysis {
+    let disk = Disk::default();
+    let mut loaded = load(input, &disk, sources);
     let mut diagnostics = std::mem::take(&mut loaded.diagnostics);
-    let context = Context::new(input, sources, &loaded);
+    let context = Context::new(input, &disk, sources, &loaded);
 
     let mut checker = Checker::new(&context);
-    let live = checker.live_modules();
+    let live = checker.live_modules(&options.other_entries);
     let mut items: Vec<_> = std::iter::repeat_with(|| None)
         .take(context.defs.len())
         .collect();
@@ -91,10 +115,14 @@ pub fn check(input: &Input, sources: &mut Sources) -> Checked {
         items,
         instances,
     };
-    Checked {
+    let checked = Checked {
         program: Some(program).filter(|_| !diagnostics.iter().any(Diagnostic::is_error)),
         diagnostics,
         embedded,
+    };
+    Analysis {
+        checked,
+        consulted: disk.into_consulted(),
     }
 }
 

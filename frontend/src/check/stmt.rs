@@ -6,7 +6,7 @@ use crate::diagnostic::Code;
 use crate::limits::with_stack;
 use crate::source::Span;
 use crate::syntax::{self, Binding, Ident};
-use crate::typed::{Arm, ExprId, ExprKind, Stmt, StmtKind};
+use crate::typed::{Arm, ExprId, ExprKind, Stmt, StmtId, StmtKind};
 use crate::types::{Kind, TypeId};
 
 impl Checker<'_> {
@@ -23,13 +23,19 @@ impl Checker<'_> {
 
     fn stmt(&mut self, stmt: &syntax::Stmt, into: &mut Vec<Stmt>) {
         let span = stmt.span;
-        let kind = match &stmt.kind {
+        match &stmt.kind {
             syntax::StmtKind::ComptimeIf(arms) => return self.comptime_if(arms, into),
             syntax::StmtKind::Each(each) => return self.each(each, into),
             syntax::StmtKind::Expr(call) if self.is_error_directive(*call) => {
                 self.directive(*call);
                 return;
             }
+            _ => {}
+        }
+        let id = StmtId(self.frame.statements);
+        self.frame.statements += 1;
+        let kind = match &stmt.kind {
+            syntax::StmtKind::ComptimeIf(_) | syntax::StmtKind::Each(_) => return,
             syntax::StmtKind::Expr(expr) => StmtKind::Expr(self.value(*expr)),
             syntax::StmtKind::Local(ident, binding) => self.local(*ident, binding),
             syntax::StmtKind::Block(block) => StmtKind::Block(self.block(block)),
@@ -57,7 +63,7 @@ impl Checker<'_> {
             syntax::StmtKind::Continue => self.jump("cnt", StmtKind::Continue, span),
             syntax::StmtKind::Asm(isa, text) => StmtKind::Asm(Box::new(self.asm(*isa, *text))),
         };
-        into.push(Stmt { kind, span });
+        into.push(Stmt { id, kind, span });
     }
 
     fn local(&mut self, ident: Ident, binding: &Binding) -> StmtKind {

@@ -27,17 +27,18 @@ impl Checker<'_> {
     /// The roots and all they import, in program order.
     ///
     /// A root that no entry reaches and that refuses this target with an `$error` is left out.
-    pub fn live_modules(&mut self) -> Vec<ModuleId> {
+    pub fn live_modules(&mut self, other_entries: &[std::path::PathBuf]) -> Vec<ModuleId> {
         let cx = self.cx;
         let mut graph = vec![Node::default(); cx.loaded.modules.len()];
         for &root in &cx.loaded.roots {
             self.visit(root, &mut graph, &mut Vec::new());
         }
+        let is_foreign = self.reached_from(other_entries);
         let accepted = cx
             .loaded
             .roots
             .iter()
-            .filter(|root| !graph[root.0 as usize].refuses);
+            .filter(|root| !graph[root.0 as usize].refuses && !is_foreign[root.0 as usize]);
         let mut pending: Vec<ModuleId> =
             cx.loaded.entries.iter().chain(accepted).copied().collect();
         let mut is_live = vec![false; graph.len()];
@@ -58,6 +59,26 @@ impl Checker<'_> {
         );
         live.sort_by_key(|&module| cx.rank(module));
         live
+    }
+
+    /// For each module, whether these files import it, in any arm of any `$if`.
+    fn reached_from(&self, files: &[std::path::PathBuf]) -> Vec<bool> {
+        let modules = &self.cx.loaded.modules;
+        let mut reached = vec![false; modules.len()];
+        let mut pending: Vec<usize> = (0..modules.len())
+            .filter(|&index| files.contains(&self.cx.sources.get(modules[index].file).path))
+            .collect();
+        while let Some(index) = pending.pop() {
+            if std::mem::replace(&mut reached[index], true) {
+                continue;
+            }
+            for decl in &modules[index].tree.decls {
+                if let DeclKind::Import(path) = &decl.kind {
+                    pending.extend(self.module_prefix(path).map(|(id, _)| id.0 as usize));
+                }
+            }
+        }
+        reached
     }
 
     fn visit(&mut self, module: ModuleId, graph: &mut [Node], path: &mut Vec<ModuleId>) {

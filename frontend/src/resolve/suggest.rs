@@ -4,7 +4,7 @@ use rustc_hash::FxHashMap;
 
 use crate::check::{Checker, Context};
 use crate::diagnostic::{Code, Diagnostic, closest};
-use crate::load::{ModuleId, dotted, source_files};
+use crate::load::{ModuleId, dotted};
 use crate::name::Name;
 use crate::source::Span;
 use crate::syntax::{DeclKind, Ident};
@@ -196,7 +196,7 @@ impl Checker<'_> {
             Some(package) => {
                 let mut files = Vec::new();
                 // A folder that cannot be read offers no suggestion.
-                let _ = source_files(&package.src, &mut files);
+                let _ = self.cx.disk.list(&package.src, &mut files);
                 let stems = files.iter().filter_map(|file| {
                     Some(file.strip_prefix(&package.src).ok()?.with_extension(""))
                 });
