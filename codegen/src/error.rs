@@ -60,16 +60,32 @@ pub struct BodyError {
     pub help: Option<String>,
 }
 
-impl BodyError {
-    pub const WHOLE_FUNCTION: u32 = u32::MAX;
+/// A limit of the code generator that a function exceeds. `docs/limits.md` states each.
+#[derive(Clone, Copy, Debug, thiserror::Error)]
+pub(crate) enum Limit {
+    #[error("it is too large")]
+    CodeSize,
+    #[error("its locals and arguments take over 1 GiB of stack")]
+    FrameSize,
+}
 
-    pub(crate) fn limit(message: impl Into<String>) -> BodyError {
+impl From<Limit> for BodyError {
+    fn from(limit: Limit) -> BodyError {
+        let help = match limit {
+            Limit::CodeSize => "split it into several functions",
+            Limit::FrameSize => "keep large arrays in a global or in allocated memory",
+        };
         BodyError {
             inst: BodyError::WHOLE_FUNCTION,
-            message: message.into(),
+            message: limit.to_string(),
+            help: Some(help.into()),
             ..BodyError::default()
         }
     }
+}
+
+impl BodyError {
+    pub const WHOLE_FUNCTION: u32 = u32::MAX;
 
     /// Compiling stops at one error, and [`Target::check_assembly`](crate::Target::check_assembly) lists them all.
     pub(crate) fn first(errors: Vec<BodyError>) -> BodyError {

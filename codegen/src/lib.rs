@@ -2,6 +2,7 @@
 
 mod asm;
 mod backend;
+mod barriers;
 mod code;
 mod dwarf;
 mod error;
@@ -17,4 +18,4 @@ pub use code::{
 pub use error::{BodyError, Error, ErrorKind};
 pub use link::{LinkInput, LinkOptions, Object, Unit, align_entry, share_exported_variables};
 pub use symbolize::{SourceFrame, SourcePosition, Symbolizer};
-pub use target::{TARGETS, Target};
+pub use target::{Abi, InstructionSet, System, TARGETS, Target};

@@ -1,11 +1,11 @@
-//! Damaged programs get diagnostics, and whatever still checks compiles to valid IR. Nothing panics.
+//! Damaged programs get diagnostics, and whatever still checks compiles to machine code. Nothing panics.
 //!
 //! `MACH_FUZZ_CASES` and `MACH_FUZZ_SEED` choose a longer or another run.
 
 use std::path::{Path, PathBuf};
 use std::sync::LazyLock;
 
-use mach_codegen::{Backend, Optimization, Target};
+use mach_codegen::{Backend, ErrorKind, Optimization, Target};
 use mach_frontend::diagnostic::{Style, render};
 use mach_frontend::input::{Facts, Input, Package, Roots, TargetFacts};
 use mach_frontend::source::Sources;
@@ -155,14 +155,23 @@ fn compile(source: &[u8]) {
         )
         .program;
         ir::verify(&lowered).unwrap();
+        generate_code(&lowered, machine, Optimization::None);
+
         mach_lower::optimize::optimize(&mut lowered);
         ir::verify(&lowered).unwrap();
-        let backend = Backend::new(machine, Optimization::None);
-        // An error in assembly is a fine result.
-        lowered
-            .functions()
-            .filter(|_| !debug_info)
-            .for_each(|(_, function)| drop(backend.compile(&function.body)));
+        generate_code(&lowered, machine, Optimization::Speed);
+    }
+}
+
+/// A failure inside Cranelift, or of its checks, is a panic. An error in assembly is a fine result,
+/// and no source of this size comes near a limit of the code generator.
+fn generate_code(program: &ir::Program, target: &'static Target, optimization: Optimization) {
+    let backend = Backend::verifying(target, optimization);
+    for (id, function) in program.functions() {
+        if let Err(error) = backend.compile(&function.body) {
+            let error = error.locate(program.symbol(id));
+            assert_eq!(error.kind, ErrorKind::Assembly, "{error}");
+        }
     }
 }
 

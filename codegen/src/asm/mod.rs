@@ -2,6 +2,7 @@
 //!
 //! Nothing here knows an instruction set. Each target supplies an [`Isa`].
 
+mod bound;
 mod emit;
 pub(crate) mod engine;
 pub(crate) mod forms;
@@ -18,10 +19,11 @@ pub(crate) mod system_calls;
 pub(crate) mod tests;
 mod whole;
 
-use mach_lower::ir::{AsmBlock, Body, Ref, SystemCall};
+use mach_lower::ir::{AsmBlock, Body, Inst, Ref, SystemCall};
 use rustc_hash::FxHashMap;
 
 use crate::{BodyError, Code, Relocation, RelocationKind, RelocationTarget, Target};
+pub(crate) use bound::BoundSlots;
 pub(crate) use isa::Isa;
 use statement::{Fault, Statement};
 
@@ -29,6 +31,26 @@ impl Target {
     /// Every error in a block that does not depend on the function around it. Their `inst` is zero.
     pub fn check_assembly(&self, block: &AsmBlock) -> Vec<BodyError> {
         self.machine.assembler.check(block)
+    }
+
+    /// The errors that compiling `body` would find in its assembly, without running Cranelift.
+    pub fn check_function_assembly(&self, body: &Body) -> Vec<BodyError> {
+        let assembler = self.machine.assembler;
+        if let Some(code) = assembler.whole_function(body) {
+            return code.err().unwrap_or_default();
+        }
+
+        let bound = BoundSlots::of(body);
+        let mut errors = Vec::new();
+        for (inst, instruction) in (0..).zip(&body.insts) {
+            if let Inst::Asm(id) = *instruction
+                && let block = &body.asm[id.index()]
+                && let Err(faults) = assembler.stub(block, &bound.offsets_for(block))
+            {
+                errors.extend(faults.into_iter().map(|error| BodyError { inst, ..error }));
+            }
+        }
+        errors
     }
 }
 
@@ -78,7 +100,8 @@ impl Isa {
         self.routine(&format!("{call} {first}; {jump} {then}"))
     }
 
-    fn routine(&self, text: &str) -> Code {
+    /// Assembles text that the compiler itself wrote.
+    pub fn routine(&self, text: &str) -> Code {
         read::read(self, text, &[])
             .and_then(|statements| Ok(emit::emit(self, &statements)?))
             .expect("a target's own routines assemble")

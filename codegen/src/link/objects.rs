@@ -17,7 +17,7 @@ use rustc_hash::{FxHashMap, FxHasher};
 
 use super::section::{Class, Placement, Section, placement};
 use super::{Unit, is_defined};
-use crate::backend::{Optimization, cranelift};
+use crate::backend::Backend;
 use crate::code::{Code, RelocationKind, RelocationTarget};
 use crate::dwarf;
 use crate::error::Error;
@@ -88,7 +88,7 @@ struct Plan<'a> {
 
 impl<'a> Plan<'a> {
     fn new(unit: &'a Unit) -> Plan<'a> {
-        let isa = cranelift(unit.target, Optimization::None, false);
+        let isa = Backend::object_isa(unit.target);
         Plan {
             unit,
             isa,

@@ -2,15 +2,20 @@
 
 mod aarch64;
 pub(crate) mod convention;
+mod names;
 pub(crate) mod relocate;
 mod riscv64;
 mod x86_64;
 
 use cranelift_codegen::binemit::Reloc;
 use mach_lower::ir;
+use target_lexicon::{
+    Architecture, BinaryFormat, Environment, OperatingSystem, Riscv64Architecture, Triple, Vendor,
+};
 
 use crate::code::RelocationKind;
 use convention::Convention;
+pub use names::{Abi, InstructionSet, System};
 use relocate::{Addressing, Field, RelocationError};
 
 /// Everything that can be built. The first row of an instruction set has its usual ABI.
@@ -22,13 +27,22 @@ pub static TARGETS: &[Target] = &[
     riscv64::LINUX_LP64,
 ];
 
+/// A machine, an operating system and a calling convention that programs can be built for.
 #[derive(Debug)]
 pub struct Target {
-    /// The instruction set as a manifest names it, and likewise `os` and `abi`.
+    /// The family of processors.
+    pub instruction_set: InstructionSet,
+    /// The operating system.
+    pub system: System,
+    /// The C calling convention.
+    pub calling_convention: Abi,
+    /// The name of `instruction_set`.
     pub isa: &'static str,
+    /// The name of `system`.
     pub os: &'static str,
+    /// The name of `calling_convention`.
     pub abi: &'static str,
-    /// In the spelling of `target-lexicon`.
+    /// [`Target::triple`] as text.
     pub triple: &'static str,
     /// Whether the baseline processor has 128-bit vector registers.
     pub has_simd: bool,
@@ -36,11 +50,13 @@ pub struct Target {
     pub vector_multiply: &'static [u32],
     /// The bytes of a `va_list` parameter: 8 for a pointer, more for an aggregate aligned to 8.
     pub va_list_size: u32,
+    /// Where a signal handler finds the interrupted registers.
     pub signal_context: ir::SignalContext,
     /// The offset from the frame pointer of the caller's frame pointer. The return address follows it.
     pub frame_record: i32,
     /// The C compiler that links for this target from another.
     pub cross_compiler: &'static str,
+    pub(crate) parsed_triple: &'static Triple,
     pub(crate) elf_flags: u32,
     pub(crate) convention: fn(&ir::Signature) -> Convention,
     pub(crate) machine: &'static Machine,
@@ -54,14 +70,57 @@ impl Target {
         })
     }
 
+    /// The target that a triple means, with the usual ABI. The vendor makes no difference.
+    pub fn from_triple(triple: &Triple) -> Option<&'static Target> {
+        // Any other environment has another C library or another size of pointers.
+        let is_gnu = matches!(triple.environment, Environment::Gnu | Environment::Unknown);
+        if !is_gnu || triple.binary_format != BinaryFormat::Elf {
+            return None;
+        }
+        TARGETS.iter().find(|target| target.runs_on(triple))
+    }
+
+    /// [`Target::from_triple`] for text such as `x86_64-unknown-linux-gnu`.
+    pub fn parse_triple(text: &str) -> Option<&'static Target> {
+        Target::from_triple(&text.parse().ok()?)
+    }
+
     /// The target that this compiler itself runs on, if it is one.
     pub fn host() -> Option<&'static Target> {
-        Target::find(std::env::consts::ARCH, std::env::consts::OS, None)
+        TARGETS.iter().find(|target| target.is_native())
+    }
+
+    /// The target's triple. The ABIs of one instruction set share it.
+    pub fn triple(&self) -> &'static Triple {
+        self.parsed_triple
     }
 
     /// Whether the target's programs run where this compiler does.
     pub fn is_native(&self) -> bool {
-        Target::host().is_some_and(|host| host.isa == self.isa && host.os == self.os)
+        self.runs_on(&Triple::host())
+    }
+
+    fn runs_on(&self, machine: &Triple) -> bool {
+        // Linux on RISC-V implies the extensions G and C, so GNU's triples leave them out.
+        let architecture = match machine.architecture {
+            Architecture::Riscv64(Riscv64Architecture::Riscv64) => {
+                Architecture::Riscv64(Riscv64Architecture::Riscv64gc)
+            }
+            other => other,
+        };
+        architecture == self.triple().architecture
+            && machine.operating_system == self.triple().operating_system
+    }
+}
+
+/// The triple of GNU/Linux on an architecture.
+const fn linux_triple(architecture: Architecture) -> Triple {
+    Triple {
+        architecture,
+        vendor: Vendor::Unknown,
+        operating_system: OperatingSystem::Linux,
+        environment: Environment::Gnu,
+        binary_format: BinaryFormat::Elf,
     }
 }
 
@@ -87,6 +146,9 @@ pub(crate) struct Machine {
     ///
     /// That code finds the callee's address in the eight bytes after the convention's stack arguments.
     pub call_stub: Option<fn(&Convention) -> Vec<u8>>,
+    /// Assembly that touches so many pages below the frame pointer, where Cranelift's probes are not
+    /// used. It may change only the registers that carry no argument and that a callee need not keep.
+    pub probe_stack: Option<fn(u32) -> String>,
     pub unwinding: Unwinding,
 }
 
@@ -111,4 +173,38 @@ pub(crate) struct Unwinding {
     pub restore_frame_pointer: &'static [u8],
     /// The instructions that follow those, each with the bytes of the frame that are on the stack before it.
     pub epilogue: &'static [(&'static [u8], i32)],
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_names_of_a_target_agree_with_its_parts() {
+        for target in TARGETS {
+            assert_eq!(target.isa, target.instruction_set.name());
+            assert_eq!(target.os, target.system.name());
+            assert_eq!(target.abi, target.calling_convention.name());
+            assert_eq!(target.triple, target.triple().to_string());
+        }
+    }
+
+    #[test]
+    fn a_triple_finds_the_usual_abi_of_its_machine() {
+        for (triple, abi) in [
+            ("x86_64-unknown-linux-gnu", Some(Abi::Sysv64)),
+            ("x86_64-pc-linux-gnu", Some(Abi::Sysv64)),
+            ("aarch64-linux-gnu", Some(Abi::Aapcs64)),
+            ("riscv64-linux-gnu", Some(Abi::Lp64d)),
+            ("riscv64gc-unknown-linux-gnu", Some(Abi::Lp64d)),
+            ("riscv64imac-unknown-linux-gnu", None),
+            ("aarch64_be-unknown-linux-gnu", None),
+            ("x86_64-unknown-linux-gnux32", None),
+            ("x86_64-pc-windows-gnu", None),
+            ("native", None),
+        ] {
+            let found = Target::parse_triple(triple).map(|target| target.calling_convention);
+            assert_eq!(found, abi, "{triple}");
+        }
+    }
 }

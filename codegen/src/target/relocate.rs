@@ -29,14 +29,14 @@ pub(crate) struct Field<'a> {
     /// From the field to the end of its code.
     pub bytes: &'a mut [u8],
     /// The address of the field.
-    pub place: u64,
+    pub address: u64,
     /// The address of the target plus the addend.
     pub value: u64,
 }
 
 impl Field<'_> {
     pub fn distance(&self) -> i64 {
-        self.value.wrapping_sub(self.place) as i64
+        self.value.wrapping_sub(self.address) as i64
     }
 
     /// Stores the low `size` bytes of `value`.

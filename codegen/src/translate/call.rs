@@ -64,7 +64,7 @@ impl<'a> Translator<'a> {
                 }
             };
             let from = self.address(argument);
-            self.copy(copy, from, shape.size);
+            self.copy_apart(copy, from, shape.size);
         }
         let arguments = self.fill(registers, &convention.arguments);
         self.forwarding.forget();
@@ -191,8 +191,8 @@ impl<'a> Translator<'a> {
 
     /// Each use has a stub of its own, so that a fault inside one has the line of that use.
     fn stub(&mut self, code: Code, signature: clif::Signature) -> clif::FuncRef {
-        self.output.stubs.push((self.builder.srcloc().bits(), code));
-        self.import(Name::Stub(self.output.stubs.len() - 1), signature)
+        let stub = self.output.stubs.push((self.builder.srcloc().bits(), code));
+        self.import(Name::Stub(stub), signature)
     }
 
     fn import(&mut self, name: Name, signature: clif::Signature) -> clif::FuncRef {

@@ -6,7 +6,8 @@ use mach_lower::ir::{Slot, SlotLayout};
 
 use super::Translator;
 use super::memory::Address;
-use crate::error::BodyError;
+use crate::asm::BoundSlots;
+use crate::error::{BodyError, Limit};
 use crate::target::convention::STACK_ALIGN;
 
 /// Keeps every offset into a frame well within 32 signed bits.
@@ -34,32 +35,13 @@ impl Translator<'_> {
             align: STACK_ALIGN,
         });
         self.output.homes = vec![None; self.body.slots.len()];
-        let mut bound: Vec<Slot> = self
-            .body
-            .asm
-            .iter()
-            .flat_map(|block| &block.bindings)
-            .map(|b| b.slot)
-            .collect();
-        if bound.is_empty() {
+
+        let bound = BoundSlots::of(self.body);
+        if bound.offsets.is_empty() {
             return Ok(());
         }
-        bound.sort_unstable_by_key(|&slot| (self.body.slots[slot.index()].size, slot));
-        bound.dedup();
-        let (mut end, mut group_align) = (0u64, 1);
-        let mut offsets = Vec::new();
-        for slot in &bound {
-            let SlotLayout { size, align } = self.body.slots[slot.index()];
-            // Assembly commonly moves a whole register to or from a narrower local.
-            let offset = end.next_multiple_of(align.max(8).into());
-            offsets.push(offset as u32);
-            (end, group_align) = (offset + u64::from(size.max(8)), group_align.max(align));
-        }
-        let group = self.storage(SlotLayout {
-            size: end.min(u32::MAX.into()) as u32,
-            align: group_align,
-        });
-        for (slot, offset) in bound.into_iter().zip(offsets) {
+        let group = self.storage(bound.layout);
+        for (slot, offset) in bound.offsets {
             self.output.homes[slot.index()] = Some(Home { offset, ..group });
         }
         self.check_frame_size()
@@ -75,11 +57,7 @@ impl Translator<'_> {
             .sum();
         if size > MAX_FRAME_SIZE || u64::from(self.convention.arguments.stack_size) > MAX_FRAME_SIZE
         {
-            let help = Some("keep large arrays in a global or in allocated memory".into());
-            return Err(BodyError {
-                help,
-                ..BodyError::limit("its locals and arguments take over 1 GiB of stack")
-            });
+            return Err(Limit::FrameSize.into());
         }
         Ok(())
     }

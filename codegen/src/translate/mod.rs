@@ -5,11 +5,13 @@
 mod arithmetic;
 mod blocks;
 mod call;
+mod copy;
 mod finish;
 mod forwarding;
 mod frame;
 mod memory;
 mod passing;
+mod probe;
 mod variables;
 
 use cranelift_codegen::ir::immediates::{Ieee32, Ieee64};

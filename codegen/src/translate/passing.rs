@@ -5,8 +5,9 @@ use cranelift_codegen::isa::CallConv;
 use mach_lower::ir::{Param, Shape, ShapeKind, SlotLayout, Type, Value};
 use smallvec::{SmallVec, smallvec};
 
+use super::copy::moves;
 use super::frame::outgoing_area;
-use super::memory::{Address, moves};
+use super::memory::Address;
 use super::{Translator, clif_type};
 use crate::target::convention::{
     Convention, FRAME_RECORD_SIZE, Passing, Piece, Place, Places, STACK_ALIGN,
@@ -66,7 +67,7 @@ impl Translator<'_> {
                 let mut address = self.incoming_stack(offset);
                 if shape.align > STACK_ALIGN {
                     let unaligned = std::mem::replace(&mut address, self.temporary(layout(shape)));
-                    self.copy(address, unaligned, shape.size);
+                    self.copy_apart(address, unaligned, shape.size);
                 }
                 address
             }

@@ -1,5 +1,6 @@
 //! Builds programs in IR and runs them, for every target and optimization.
 
+mod accesses;
 mod arithmetic;
 mod linking;
 mod memory;
@@ -44,6 +45,12 @@ fn has_emulator(target: &Target) -> bool {
     let found = std::env::split_paths(&std::env::var_os("PATH").unwrap_or_default())
         .any(|it| it.join(&emulator).is_file());
     if !found {
+        let in_ci = std::env::var_os("CI").is_some();
+        assert!(
+            !in_ci,
+            "`{emulator}` is not installed, and CI skips nothing"
+        );
+
         // The test harness would capture `eprintln!`.
         let note = format!("skipped {}: `{emulator}` is not installed\n", target.isa);
         std::io::stderr().write_all(note.as_bytes()).unwrap();
@@ -57,7 +64,7 @@ impl Config {
     }
 
     fn try_compile(self, program: &Program) -> Result<Vec<Code>, mach_codegen::Error> {
-        let backend = Backend::new(self.target, self.optimization);
+        let backend = Backend::verifying(self.target, self.optimization);
         let compile = |symbol: &Symbol| match &symbol.definition {
             Definition::Function(function) => backend
                 .compile(&function.body)

@@ -19,6 +19,11 @@ pub(crate) fn agrees_with_gnu_as(subject: &Subject) {
         .output()
         .is_err()
     {
+        assert!(
+            std::env::var_os("CI").is_none(),
+            "{} is not installed, and CI skips nothing",
+            subject.assembler[0]
+        );
         let _ = writeln!(
             std::io::stderr(),
             "skipped: {} is not installed",

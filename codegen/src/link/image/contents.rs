@@ -91,7 +91,7 @@ fn write_code(
             bytes: place
                 .get_mut(relocation.offset as usize..)
                 .unwrap_or_default(),
-            place: image.layout.address(id) + u64::from(source.offset),
+            address: image.layout.address(id) + u64::from(source.offset),
             value: start.wrapping_add_signed(source.addend),
         };
         let applied = if addressing == Addressing::Absolute && image.dynamic.is_some() {

@@ -6,14 +6,19 @@ mod relocate;
 
 use mach_lower::ir::SignalContext;
 use object::elf;
+use target_lexicon::{Aarch64Architecture, Architecture, Triple};
 
-use super::{Machine, Target, Unwinding};
+use super::{Abi, InstructionSet, Machine, System, Target, Unwinding, linux_triple};
 use crate::code::RelocationKind;
 
 pub(super) const LINUX: Target = Target {
-    isa: "aarch64",
-    os: "linux",
-    abi: "aapcs64",
+    instruction_set: InstructionSet::Aarch64,
+    system: System::Linux,
+    calling_convention: Abi::Aapcs64,
+    isa: InstructionSet::Aarch64.name(),
+    os: System::Linux.name(),
+    abi: Abi::Aapcs64.name(),
+    parsed_triple: &TRIPLE,
     triple: "aarch64-unknown-linux-gnu",
     has_simd: true,
     vector_multiply: &[1, 2, 4],
@@ -31,6 +36,8 @@ pub(super) const LINUX: Target = Target {
     machine: &MACHINE,
 };
 
+static TRIPLE: Triple = linux_triple(Architecture::Aarch64(Aarch64Architecture::Aarch64));
+
 static MACHINE: Machine = Machine {
     assembler: &asm::ISA,
     features: &[],
@@ -43,6 +50,7 @@ static MACHINE: Machine = Machine {
     addressing: relocate::addressing,
     relocate: relocate::apply,
     call_stub: None,
+    probe_stack: Some(asm::probe_stack),
     unwinding: Unwinding {
         stack_pointer: 31,
         frame_pointer: 29,

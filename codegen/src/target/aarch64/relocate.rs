@@ -43,7 +43,7 @@ pub(super) fn apply(kind: RelocationKind, mut field: Field) -> Result<(), Reloca
         elf::R_AARCH64_TSTBR14 => (0x3fff << 5, words(14)? << 5),
         elf::R_AARCH64_ADR_PREL_LO21 => adr(distance)?,
         elf::R_AARCH64_ADR_PREL_PG_HI21 | elf::R_AARCH64_ADR_GOT_PAGE => {
-            adr((value >> 12) - (field.place >> 12) as i64)?
+            adr((value >> 12) - (field.address >> 12) as i64)?
         }
         elf::R_AARCH64_ADD_ABS_LO12_NC | elf::R_AARCH64_LDST8_ABS_LO12_NC => page_offset(0)?,
         elf::R_AARCH64_LDST16_ABS_LO12_NC => page_offset(1)?,

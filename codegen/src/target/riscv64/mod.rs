@@ -6,14 +6,19 @@ mod relocate;
 
 use mach_lower::ir::SignalContext;
 use object::elf;
+use target_lexicon::{Architecture, Riscv64Architecture, Triple};
 
-use super::{Machine, Target, Unwinding};
+use super::{Abi, InstructionSet, Machine, System, Target, Unwinding, linux_triple};
 use crate::code::RelocationKind;
 
 pub(super) const LINUX_LP64D: Target = Target {
-    isa: "riscv64",
-    os: "linux",
-    abi: "lp64d",
+    instruction_set: InstructionSet::Riscv64,
+    system: System::Linux,
+    calling_convention: Abi::Lp64d,
+    isa: InstructionSet::Riscv64.name(),
+    os: System::Linux.name(),
+    abi: Abi::Lp64d.name(),
+    parsed_triple: &TRIPLE,
     triple: "riscv64gc-unknown-linux-gnu",
     has_simd: false,
     vector_multiply: &[],
@@ -33,18 +38,22 @@ pub(super) const LINUX_LP64D: Target = Target {
 };
 
 pub(super) const LINUX_LP64F: Target = Target {
-    abi: "lp64f",
+    calling_convention: Abi::Lp64f,
+    abi: Abi::Lp64f.name(),
     elf_flags: elf::EF_RISCV_RVC | elf::EF_RISCV_FLOAT_ABI_SINGLE,
     convention: convention::lp64::<4>,
     ..LINUX_LP64D
 };
 
 pub(super) const LINUX_LP64: Target = Target {
-    abi: "lp64",
+    calling_convention: Abi::Lp64,
+    abi: Abi::Lp64.name(),
     elf_flags: elf::EF_RISCV_RVC | elf::EF_RISCV_FLOAT_ABI_SOFT,
     convention: convention::lp64::<0>,
     ..LINUX_LP64D
 };
+
+static TRIPLE: Triple = linux_triple(Architecture::Riscv64(Riscv64Architecture::Riscv64gc));
 
 static MACHINE: Machine = Machine {
     assembler: &asm::ISA,
@@ -58,6 +67,7 @@ static MACHINE: Machine = Machine {
     addressing: relocate::addressing,
     relocate: relocate::apply,
     call_stub: None,
+    probe_stack: Some(asm::probe_stack),
     unwinding: Unwinding {
         stack_pointer: 2,
         frame_pointer: 8,

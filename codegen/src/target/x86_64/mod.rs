@@ -6,14 +6,19 @@ mod relocate;
 
 use mach_lower::ir::SignalContext;
 use object::elf;
+use target_lexicon::{Architecture, Triple};
 
-use super::{Machine, Target, Unwinding};
+use super::{Abi, InstructionSet, Machine, System, Target, Unwinding, linux_triple};
 use crate::code::RelocationKind;
 
 pub(super) const LINUX: Target = Target {
-    isa: "x86_64",
-    os: "linux",
-    abi: "sysv64",
+    instruction_set: InstructionSet::X86_64,
+    system: System::Linux,
+    calling_convention: Abi::Sysv64,
+    isa: InstructionSet::X86_64.name(),
+    os: System::Linux.name(),
+    abi: Abi::Sysv64.name(),
+    parsed_triple: &TRIPLE,
     triple: "x86_64-unknown-linux-gnu",
     has_simd: true,
     vector_multiply: &[2],
@@ -31,6 +36,8 @@ pub(super) const LINUX: Target = Target {
     machine: &MACHINE,
 };
 
+static TRIPLE: Triple = linux_triple(Architecture::X86_64);
+
 static MACHINE: Machine = Machine {
     assembler: &asm::ISA,
     features: &[],
@@ -43,6 +50,7 @@ static MACHINE: Machine = Machine {
     addressing: relocate::addressing,
     relocate: relocate::apply,
     call_stub: Some(convention::call_stub),
+    probe_stack: None,
     unwinding: Unwinding {
         stack_pointer: 7,
         frame_pointer: 6,

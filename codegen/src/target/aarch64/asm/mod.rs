@@ -57,6 +57,15 @@ pub(super) static ISA: Isa = Isa {
     call_and_jump: ("bl", "b"),
 };
 
+pub(super) fn probe_stack(pages: u32) -> String {
+    let (low, high) = (pages & 0xffff, pages >> 16);
+    format!(
+        "movz x16, {low}; movk x16, {high}, lsl 16
+         1: sub sp, sp, 4096; str xzr, [sp]; sub x16, x16, 1; cbnz x16, 1b
+         mov sp, x29"
+    )
+}
+
 fn step(step: Step) -> String {
     let name = |register: u8| match register.checked_sub(VECTOR) {
         Some(number) => format!("d{number}"),

@@ -59,6 +59,14 @@ pub(super) static ISA: Isa = Isa {
     call_and_jump: ("call", "tail"),
 };
 
+pub(super) fn probe_stack(pages: u32) -> String {
+    format!(
+        "li t0, {pages}; li t1, 4096
+         1: sub sp, sp, t1; sd zero, 0(sp); addi t0, t0, -1; bnez t0, 1b
+         mv sp, s0"
+    )
+}
+
 fn step(step: Step) -> String {
     let name = operands::register_name;
     let access = |mnemonic, register: u8, offset| match register.checked_sub(VECTOR) {
