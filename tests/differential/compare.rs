@@ -3,22 +3,8 @@
 use std::fmt::{self, Display};
 
 use crate::print;
-use crate::program::Program;
+use crate::program::{Dialect, Program};
 use crate::support::{Project, run};
-
-const MANIFEST: &str = r#"
-project = { id = "random", version = "0.1.0", src = "src", out = "out/{target.name}/{profile.name}" }
-
-[target]
-x86_64 = { isa = "x86_64", os = "linux", abi = "sysv64" }
-aarch64 = { isa = "aarch64", os = "linux", abi = "aapcs64" }
-riscv64 = { isa = "riscv64", os = "linux", abi = "lp64" }
-
-[profile]
-debug = { opt = 0, debug = false, simd = "scalarize" }
-release = { opt = 2, debug = false, simd = "scalarize" }
-symbols = { opt = 2, debug = true, simd = "scalarize" }
-"#;
 
 /// With debug information every local starts in memory, so the optimiser meets other code.
 const PROFILES: [&str; 3] = ["debug", "release", "symbols"];
@@ -79,13 +65,20 @@ impl Compilers {
 
 /// A project with a module for each program, whose test expects its checksum.
 pub fn project(programs: &[Program], checksums: &[u64]) -> Project {
-    let project = Project::new(&[("mach.toml", MANIFEST)]);
+    let manifest = match programs[0].dialect {
+        Dialect::Four => include_str!("mach4.toml"),
+        Dialect::Seven => include_str!("mach7.toml"),
+    };
+    let project = Project::new(&[("mach.toml", manifest)]);
+
+    // Mach 7 collects only the tests of modules that the entry reaches.
+    let mut entry = String::new();
     for (index, (program, &expected)) in programs.iter().zip(checksums).enumerate() {
-        project.write(
-            format!("src/p{index}.mach"),
-            print::mach::module(program, expected),
-        );
+        let module = print::mach::module(program, expected);
+        project.write(format!("src/p{index}.mach"), module);
+        entry += &format!("use random.p{index};\n");
     }
+    project.write("src/lib.mach", entry);
     project
 }
 
@@ -103,6 +96,7 @@ pub fn checksums(programs: &[Program]) -> Result<Vec<u64>, String> {
         "-o",
         "twins",
         "twins.c",
+        "-lm",
     ]));
     if built.code != Some(0) {
         return Err(built.stderr);

@@ -18,13 +18,18 @@ mod support;
 use std::path::Path;
 
 use compare::{Compilers, Verdict};
-use program::Program;
+use generate::generate;
+use program::{Dialect, Program};
 
 /// How many programs share one run of each compiler.
 const BATCH: u64 = 50;
 
 #[test]
-fn debug_and_release_agree_with_gcc() {
+fn mach_4_agrees_with_gcc() {
+    agrees_with_gcc(Dialect::Four);
+}
+
+fn agrees_with_gcc(dialect: Dialect) {
     if !support::has_tool("gcc") {
         return;
     }
@@ -32,27 +37,27 @@ fn debug_and_release_agree_with_gcc() {
         mach: setting("MACH", support::MACH),
         target: setting("TARGET", "native"),
     };
-    let number = |name, default| {
-        setting(name, default)
-            .parse::<u64>()
-            .expect("a count or a seed is a number")
+    let number = |name, default| -> u64 {
+        let text = setting(name, default);
+        text.parse().expect("a count or a seed is a number")
     };
     let (first, count) = (number("SEED", "0"), number("COUNT", "24"));
+
     for start in (first..first + count).step_by(BATCH as usize) {
-        let programs: Vec<Program> = (start..(start + BATCH).min(first + count))
-            .map(generate::generate)
-            .collect();
+        let seeds = start..(start + BATCH).min(first + count);
+        let programs: Vec<Program> = seeds.clone().map(|seed| generate(seed, dialect)).collect();
         let verdict = compilers.compare(&programs);
-        if verdict != Verdict::Agree {
-            let mut alone = programs.into_iter().zip(start..).map(|(program, seed)| {
-                let verdict = compilers.compare(std::slice::from_ref(&program));
-                (program, seed, verdict)
-            });
-            match alone.find(|(_, _, verdict)| *verdict != Verdict::Agree) {
-                Some((program, seed, verdict)) => report(&compilers, program, seed, &verdict),
-                None => panic!("the programs from seed {start} fail only together: {verdict}"),
+        if verdict == Verdict::Agree {
+            continue;
+        }
+
+        for (program, seed) in programs.into_iter().zip(seeds) {
+            let alone = compilers.compare(std::slice::from_ref(&program));
+            if alone != Verdict::Agree {
+                report(&compilers, program, seed, &alone);
             }
         }
+        panic!("the programs from seed {start} fail only together: {verdict}");
     }
     println!("{count} programs agree");
 }
@@ -84,8 +89,12 @@ fn report(compilers: &Compilers, program: Program, seed: u64, verdict: &Verdict)
 #[test]
 fn release_code_is_the_same_for_any_number_of_jobs() {
     let executable = |jobs: u32| {
-        let project =
-            compare::project(&(0..8).map(generate::generate).collect::<Vec<_>>(), &[0; 8]);
+        let project = compare::project(
+            &(0..8)
+                .map(|seed| generate(seed, Dialect::Four))
+                .collect::<Vec<_>>(),
+            &[0; 8],
+        );
         let built = project
             .mach(&format!("test --no-run --profile release --jobs {jobs}"))
             .exits(0);
@@ -98,7 +107,10 @@ fn release_code_is_the_same_for_any_number_of_jobs() {
 fn the_shrinker_keeps_only_what_the_failure_needs() {
     let text = |program: &Program| print::mach::module(program, 0);
     let fails = |program: &Program| text(program).contains("fin {");
-    let program = (0..).map(generate::generate).find(fails).unwrap();
+    let program = (0..)
+        .map(|seed| generate(seed, Dialect::Four))
+        .find(fails)
+        .unwrap();
     let (before, after) = (text(&program), text(&shrink::shrink(program, fails)));
     assert_eq!(after.matches("fin {").count(), 1, "{after}");
     assert!(after.len() * 4 < before.len(), "{after}");

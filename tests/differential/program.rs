@@ -1,15 +1,24 @@
 //! A program that prints both as Mach and as C.
 //!
-//! Expressions have no effects, so C's open order of evaluation does not matter. Each guard against undefined
-//! behaviour is part of the operation that needs it, so no shrinking can remove one.
+//! Each guard against undefined behaviour is part of the operation that needs it, so no shrinking
+//! can remove one.
 
 #[derive(Clone, Default)]
 pub struct Program {
+    pub dialect: Dialect,
     /// Each names only those before it.
     pub aggregates: Vec<Aggregate>,
     pub globals: Vec<(String, Expr)>,
-    /// Each calls only those before it. The last takes no arguments and is the entry.
+    /// Each calls only itself and those before it. The last takes no arguments and is the entry.
     pub functions: Vec<Function>,
+}
+
+/// The major version of Mach that a program is written in.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub enum Dialect {
+    #[default]
+    Four,
+    Seven,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -27,7 +36,8 @@ pub enum Scalar {
     Float(u32),
 }
 
-pub const BOOL: Ty = Ty::Scalar(Scalar::Unsigned(8));
+pub const U1: Ty = Ty::Scalar(Scalar::Unsigned(1));
+pub const U8: Ty = Ty::Scalar(Scalar::Unsigned(8));
 
 #[derive(Clone, PartialEq)]
 pub enum Aggregate {
@@ -36,15 +46,26 @@ pub enum Aggregate {
     Union(Vec<Ty>),
     Array(Ty, usize),
     Vector(Scalar, usize),
+    Tag {
+        discriminator: Scalar,
+        payloads: Vec<Option<Ty>>,
+    },
 }
 
 #[derive(Clone)]
 pub struct Function {
     pub name: String,
-    pub decorator: Option<&'static str>,
+    pub inlining: Inlining,
     pub params: Vec<Param>,
     pub body: Vec<Stmt>,
     pub result: Expr,
+}
+
+#[derive(Clone, Copy)]
+pub enum Inlining {
+    Default,
+    Always,
+    Never,
 }
 
 #[derive(Clone)]
@@ -64,10 +85,21 @@ pub enum Stmt {
         value: Option<Expr>,
         is_mutable: bool,
     },
-    /// The value may be a call with effects.
+    /// Declares a pointer to a place, which then has two names.
+    Alias {
+        name: String,
+        place: Expr,
+    },
     Assign {
         place: Expr,
         value: Expr,
+    },
+    /// If `tag` holds `case`, copies its payload to `target`, then stores `update` as the payload.
+    Unpack {
+        tag: Expr,
+        case: usize,
+        target: Expr,
+        update: Option<Expr>,
     },
     /// Stirs a scalar into the checksum.
     Mix(Expr),
@@ -97,32 +129,40 @@ pub struct Expr {
 #[derive(Clone, PartialEq)]
 pub enum Op {
     /// An integer's value, or a float's in eighths.
-    Const(i64),
+    Const(i128),
     /// A value for each of these members; the others are zero.
     Literal(Vec<usize>),
+    /// A tag of this case, with its payload as the operand.
+    Case(usize),
+    /// Whether a tag holds this case.
+    Selects(usize),
     Var(String),
-    /// What a pointer parameter points to.
+    /// What a pointer parameter or an alias points to.
     Deref(String),
     /// An argument for a pointer parameter.
     Address,
     /// A field, an element or a lane.
     Member(usize),
-    /// An element at an unsigned operand modulo the length, converted to this type. With `from_end`, the index is
-    /// not positive and applies to a pointer to the last element.
+    /// An element at an unsigned operand modulo the length, converted to this type. With
+    /// `from_end`, the index is not positive and applies to a pointer to the last element.
     Index {
         ty: Scalar,
         from_end: bool,
     },
+    /// The elements of an array from this one on, as a shorter array. Mach 7 has ranges for that;
+    /// Mach 4 casts a pointer.
+    Range(usize),
     Unary(&'static str),
-    /// `+ - * & | ^`, and `/` on floats. An integer's right operand may have another type.
+    /// `+ - * & | ^`, and `/ %` on floats. In Mach 4 an integer's right operand may have another
+    /// type.
     Binary(&'static str),
     /// `/` or `%` by a divisor that is made to be 1 to 64, or its complement less one.
     Divide {
         op: &'static str,
         complement: bool,
     },
-    /// `/` or `%` by a constant that is neither 0 nor -1.
-    DivideBy(&'static str, i64),
+    /// `/` or `%` by a constant that is neither 0 nor -1, in every lane of a vector.
+    DivideBy(&'static str, i128),
     Shift(&'static str),
     Compare(&'static str),
     /// `&&` or `||`.
@@ -131,9 +171,15 @@ pub enum Op {
     Bitcast,
     /// A generic function that returns its second or third argument.
     Pick,
+    /// An assignment of the second operand to the first, used as a value.
+    Assign,
+    /// A generic function that stores its second argument through its first, and returns what
+    /// was there.
+    Exchange,
     Call {
         name: String,
         is_indirect: bool,
+        has_effects: bool,
     },
 }
 
@@ -145,18 +191,30 @@ impl Program {
         }
     }
 
-    /// The type of each field, element or lane.
+    /// The type of each field, element or lane. A tag has none, since a payload needs a guard.
     pub fn members(&self, ty: Ty) -> Vec<Ty> {
         match self.aggregate(ty) {
-            None => Vec::new(),
+            None | Some(Aggregate::Tag { .. }) => Vec::new(),
             Some(Aggregate::Record(fields) | Aggregate::Union(fields)) => fields.clone(),
             Some(&Aggregate::Array(element, length)) => vec![element; length],
             Some(&Aggregate::Vector(lane, count)) => vec![Ty::Scalar(lane); count],
         }
     }
 
+    /// The payload of each case of a tag; no cases for another type.
+    pub fn payloads(&self, ty: Ty) -> Vec<Option<Ty>> {
+        match self.aggregate(ty) {
+            Some(Aggregate::Tag { payloads, .. }) => payloads.clone(),
+            _ => Vec::new(),
+        }
+    }
+
     pub fn is_union(&self, ty: Ty) -> bool {
         matches!(self.aggregate(ty), Some(Aggregate::Union(_)))
+    }
+
+    pub fn is_vector(&self, ty: Ty) -> bool {
+        matches!(self.aggregate(ty), Some(Aggregate::Vector(..)))
     }
 
     pub fn has_fields(&self, ty: Ty) -> bool {
@@ -166,25 +224,34 @@ impl Program {
         )
     }
 
+    /// Whether an argument of this type is read at the call, after the later arguments have run.
+    pub fn is_copied_at_the_call(&self, ty: Ty) -> bool {
+        self.dialect == Dialect::Four && matches!(ty, Ty::Aggregate(_)) && !self.is_vector(ty)
+    }
+
     /// The simplest value of a type.
     pub fn zero(&self, ty: Ty) -> Expr {
-        let members = if self.has_fields(ty) {
-            self.members(ty)[..1].into()
-        } else {
-            self.members(ty)
+        let (op, parts) = match self.aggregate(ty) {
+            None => (Op::Const(0), Vec::new()),
+            Some(Aggregate::Tag { payloads, .. }) => (Op::Case(0), Vec::from_iter(payloads[0])),
+            Some(Aggregate::Record(fields) | Aggregate::Union(fields)) => {
+                (Op::Literal(vec![0]), vec![fields[0]])
+            }
+            Some(&(Aggregate::Array(_, count) | Aggregate::Vector(_, count))) => {
+                (Op::Literal((0..count).collect()), self.members(ty))
+            }
         };
-        let op = if members.is_empty() {
-            Op::Const(0)
-        } else {
-            Op::Literal((0..members.len()).collect())
-        };
-        Expr {
-            ty,
-            op,
-            operands: members
-                .into_iter()
-                .map(|member| self.zero(member))
-                .collect(),
+        let operands: Vec<Expr> = parts.into_iter().map(|part| self.zero(part)).collect();
+        Expr::new(ty, op, operands)
+    }
+}
+
+impl Dialect {
+    /// The type of a comparison.
+    pub fn truth(self) -> Ty {
+        match self {
+            Dialect::Four => U8,
+            Dialect::Seven => U1,
         }
     }
 }
@@ -197,6 +264,10 @@ impl Scalar {
 
     pub fn is_float(self) -> bool {
         matches!(self, Scalar::Float(_))
+    }
+
+    pub fn is_signed(self) -> bool {
+        matches!(self, Scalar::Signed(_))
     }
 
     /// The name in Mach, which the twin's prelude defines too.
@@ -221,6 +292,33 @@ impl Expr {
             ty,
             op,
             operands: operands.into(),
+        }
+    }
+
+    /// Whether it writes to memory, so that the order of evaluation around it matters.
+    pub fn has_effects(&self) -> bool {
+        match self.op {
+            Op::Assign | Op::Exchange => true,
+            Op::Call {
+                has_effects: true, ..
+            } => true,
+            _ => self.operands.iter().any(Expr::has_effects),
+        }
+    }
+
+    pub fn is_place(&self) -> bool {
+        match self.op {
+            Op::Var(_) | Op::Deref(_) => true,
+            Op::Member(_) | Op::Index { .. } | Op::Range(_) => self.operands[0].is_place(),
+            _ => false,
+        }
+    }
+
+    /// Whether the compiler's front end may work out its value.
+    pub fn is_constant(&self) -> bool {
+        match self.op {
+            Op::Var(_) | Op::Deref(_) | Op::Pick | Op::Call { .. } => false,
+            _ => self.operands.iter().all(Expr::is_constant),
         }
     }
 }

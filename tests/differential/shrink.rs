@@ -68,36 +68,41 @@ impl Editor<'_> {
     }
 
     fn block(&mut self, block: &mut Vec<Stmt>) -> bool {
-        if self.scale == Scale::Statements {
-            let mut length = block.len();
-            while length > 0 {
-                if let Some(end) = (length..=block.len())
-                    .rev()
-                    .step_by(length)
-                    .find(|_| self.is_due())
-                {
+        if self.scale == Scale::Statements && (self.remove_run(block) || self.unwrap_arm(block)) {
+            return true;
+        }
+        block.iter_mut().any(|stmt| self.stmt(stmt))
+    }
+
+    /// Removes a run of statements: the whole block first, then halves, quarters and so on.
+    fn remove_run(&mut self, block: &mut Vec<Stmt>) -> bool {
+        let mut length = block.len();
+        while length > 0 {
+            for end in (length..=block.len()).rev().step_by(length) {
+                if self.is_due() {
                     block.drain(end - length..end);
                     return true;
                 }
-                length /= 2;
             }
-            for index in 0..block.len() {
-                let Stmt::If { arms, otherwise } = &block[index] else {
-                    continue;
-                };
-                let arm = arms
-                    .iter()
-                    .map(|(_, body)| body)
-                    .chain([otherwise])
-                    .find(|_| self.is_due())
-                    .cloned();
-                if let Some(arm) = arm {
-                    block.splice(index..=index, arm);
-                    return true;
-                }
+            length /= 2;
+        }
+        false
+    }
+
+    /// Replaces an `if` by the statements of one of its arms.
+    fn unwrap_arm(&mut self, block: &mut Vec<Stmt>) -> bool {
+        for index in 0..block.len() {
+            let Stmt::If { arms, otherwise } = &block[index] else {
+                continue;
+            };
+            let bodies = arms.iter().map(|(_, body)| body).chain([otherwise]);
+            let due = bodies.into_iter().find(|_| self.is_due()).cloned();
+            if let Some(body) = due {
+                block.splice(index..=index, body);
+                return true;
             }
         }
-        block.iter_mut().any(|stmt| self.stmt(stmt))
+        false
     }
 
     fn stmt(&mut self, stmt: &mut Stmt) -> bool {
@@ -107,7 +112,9 @@ impl Editor<'_> {
             }
             | Stmt::Mix(value)
             | Stmt::Return(value) => self.value(value),
+            Stmt::Alias { place, .. } => self.place(place),
             Stmt::Assign { place, value } => self.value(value) || self.place(place),
+            Stmt::Unpack { update, .. } => update.iter_mut().any(|update| self.value(update)),
             Stmt::If { arms, otherwise } => {
                 arms.iter_mut()
                     .any(|(condition, body)| self.value(condition) || self.block(body))
@@ -123,9 +130,11 @@ impl Editor<'_> {
             _ if self.scale != Scale::Expressions => return false,
             Op::Const(_) => return false,
             Op::Address => return self.place(&mut expr.operands[0]),
-            Op::Literal(_) => return expr.operands.iter_mut().any(|operand| self.value(operand)),
+            Op::Literal(_) | Op::Case(_) => return self.operands(expr),
             _ => {}
         }
+
+        // The whole may become zero, or one of its operands.
         let parts = expr
             .operands
             .iter()
@@ -138,13 +147,18 @@ impl Editor<'_> {
             *expr = simpler;
             return true;
         }
+
         match expr.op {
-            Op::Index { .. } => self.place(expr),
-            _ => expr.operands.iter_mut().any(|operand| self.value(operand)),
+            Op::Index { .. } | Op::Range(_) | Op::Selects(_) | Op::Assign => self.place(expr),
+            _ => self.operands(expr),
         }
     }
 
-    /// A place must stay one, so only its indices can change.
+    fn operands(&mut self, expr: &mut Expr) -> bool {
+        expr.operands.iter_mut().any(|operand| self.value(operand))
+    }
+
+    /// The first operand is a place and must stay one, so only the others can change.
     fn place(&mut self, expr: &mut Expr) -> bool {
         match &mut expr.operands[..] {
             [] => false,

@@ -1,36 +1,35 @@
-//! Random expressions, places and calls.
+//! Random expressions.
 
-use super::{Generator, MAX_COST};
-use crate::program::{Aggregate, BOOL, Expr, Op, Scalar, Ty};
+use super::Generator;
+use super::place::Access;
+use crate::program::{Aggregate, Expr, Op, Scalar, Ty, U1};
 
 const COMPARISONS: [&str; 6] = ["==", "!=", "<", "<=", ">", ">="];
-
-/// What a place is wanted for.
-#[derive(Clone, Copy, PartialEq)]
-enum Access {
-    Read,
-    Write,
-    /// A pointer into a union could leave a NaN's bits there, so none is made.
-    Address,
-}
+const INTEGER_OPERATORS: [&str; 6] = ["+", "-", "*", "&", "|", "^"];
 
 impl Generator {
     pub(super) fn expr(&mut self, ty: Ty, depth: u32) -> Expr {
-        let Some(depth) = depth.checked_sub(1).filter(|_| !self.one_in(5)) else {
+        if depth == 0 || self.one_in(5) {
             return self.atom(ty);
-        };
-        match (self.random.usize(..12), ty) {
+        }
+        let depth = depth - 1;
+
+        let truth = self.program.dialect.truth();
+        match (self.random.usize(..13), ty) {
             (0, _) => {
                 let operands = [self.test(depth), self.expr(ty, depth), self.expr(ty, depth)];
                 Expr::new(ty, Op::Pick, operands)
             }
-            (1 | 2, _) if let Some(call) = self.pure_call(ty, depth) => call,
+            (1 | 2, _) if let Some(call) = self.call_for(ty, depth) => call,
+            (12, _) if let Some(effect) = self.effect(ty, depth.min(1)) => effect,
+            (_, U1) => self.bit(depth),
             (_, Ty::Scalar(scalar)) if scalar.is_float() => self.float(scalar, depth),
-            (3, BOOL) => self.test(depth),
+            (3, _) if ty == truth => self.test(depth),
             (_, Ty::Scalar(scalar)) => self.arithmetic(scalar, depth),
             (6.., _) if let Some(&Aggregate::Vector(lane, count)) = self.program.aggregate(ty) => {
                 self.vector(ty, lane, count, depth)
             }
+            (6..9, _) if let Some(range) = self.range(ty) => range,
             (..6, _) if self.scalar_count(ty) <= 16 => {
                 self.literal(ty, |this, member| this.expr(member, depth.min(1)))
             }
@@ -38,275 +37,184 @@ impl Generator {
         }
     }
 
-    fn atom(&mut self, ty: Ty) -> Expr {
-        if matches!(ty, Ty::Scalar(_)) && self.one_in(4) {
+    pub(super) fn atom(&mut self, ty: Ty) -> Expr {
+        let is_scalar = matches!(ty, Ty::Scalar(_));
+        if is_scalar && self.one_in(4) {
             return self.constant(ty);
         }
         if let Some(place) = self.place(ty, Access::Read) {
             return place;
         }
+
         // Another scalar, converted, keeps the value out of the reach of constant folding.
-        let other = Ty::Scalar(self.integer());
+        let other = Ty::Scalar(self.machine_integer());
         match self.place(other, Access::Read) {
-            Some(place) if matches!(ty, Ty::Scalar(_)) => Expr::new(ty, Op::Cast, [place]),
+            Some(place) if is_scalar => Expr::new(ty, Op::Cast, [place]),
             _ => self.constant(ty),
         }
     }
 
+    fn range(&mut self, ty: Ty) -> Option<Expr> {
+        let mut ranges = self.ranges();
+        ranges.retain(|&(part, _)| part == ty);
+        let (_, whole) = self.random.choice(ranges)?;
+        let array = self.place(whole, Access::Address)?;
+        Some(self.range_of(array, ty))
+    }
+
     fn arithmetic(&mut self, scalar: Scalar, depth: u32) -> Expr {
-        let ty = Ty::Scalar(scalar);
+        let (ty, bits) = (Ty::Scalar(scalar), scalar.bits());
         let other = Ty::Scalar(self.integer());
         let (op, types) = match self.random.usize(..15) {
             0 => (Op::Unary(self.pick(&["-", "~"])), vec![ty]),
-            1 => (
-                Op::Divide {
-                    op: self.pick(&["/", "%"]),
-                    complement: self.one_in(3),
-                },
-                vec![ty, ty],
-            ),
-            2 => {
-                let sign = if matches!(scalar, Scalar::Signed(_)) {
-                    self.pick(&[1, 1, -1])
-                } else {
-                    1
-                };
-                (
-                    Op::DivideBy(
-                        self.pick(&["/", "%"]),
-                        sign * self.pick(&[2, 3, 7, 8, 10, 64, 127]),
-                    ),
-                    vec![ty],
-                )
+            1 => {
+                let (op, complement) = (self.pick(&["/", "%"]), self.one_in(3));
+                (Op::Divide { op, complement }, vec![ty, ty])
             }
-            3 | 4 => (
-                Op::Shift(self.pick(&["<<", ">>"])),
-                vec![ty, self.pick(&[ty, other])],
-            ),
+            2 => {
+                let op = self.pick(&["/", "%"]);
+                (Op::DivideBy(op, self.divisor(scalar)), vec![ty])
+            }
+            3 | 4 => return self.shift(scalar, depth),
             5 | 6 => (Op::Cast, vec![other]),
-            // What a float out of range gives as a `u64` is not specified.
-            7 if scalar != Scalar::Unsigned(64) => (
-                Op::Cast,
-                vec![Ty::Scalar(Scalar::Float(self.pick(&[32, 64])))],
-            ),
-            8 if scalar.bits() >= 32 => {
-                (Op::Bitcast, vec![Ty::Scalar(Scalar::Float(scalar.bits()))])
+            7 if bits <= 128 => (Op::Cast, vec![Ty::Scalar(self.float_type())]),
+            8 if self.float_widths().contains(&bits) => {
+                (Op::Bitcast, vec![Ty::Scalar(Scalar::Float(bits))])
             }
             9 => return Expr::new(ty, Op::Cast, [self.test(depth)]),
-            _ => (
-                Op::Binary(self.pick(&["+", "-", "*", "&", "|", "^"])),
-                vec![ty, self.pick(&[ty, ty, ty, other])],
-            ),
+            _ => {
+                let is_mixed = !self.is_mach_7() && self.one_in(4);
+                let right = if is_mixed { other } else { ty };
+                (Op::Binary(self.pick(&INTEGER_OPERATORS)), vec![ty, right])
+            }
         };
         self.apply(ty, op, &types, depth)
     }
 
+    fn divisor(&mut self, scalar: Scalar) -> i128 {
+        let magnitude = self.pick(&[2, 3, 7, 8, 10, 64, 127]);
+        if scalar.is_signed() && self.one_in(3) {
+            -magnitude
+        } else {
+            magnitude
+        }
+    }
+
+    fn shift(&mut self, scalar: Scalar, depth: u32) -> Expr {
+        let ty = Ty::Scalar(scalar);
+        let value = self.expr(ty, depth);
+        let other = self.integer();
+        let counter = self.pick(&[scalar, other]);
+        let count_type = Ty::Scalar(counter);
+        let mut count = self.expr(count_type, depth);
+
+        // Most random counts are far past the width, where a shift that saturates shows little.
+        if self.is_mach_7() && !self.one_in(4) {
+            let largest = if counter.bits() == 8 { 127 } else { u32::MAX };
+            let mask = (2 * scalar.bits() - 1).min(largest);
+            let constant = |value: u32| Expr::new(count_type, Op::Const(value.into()), []);
+            count = if self.one_in(3) {
+                constant(self.random.u32(..=mask / 2))
+            } else {
+                Expr::new(count_type, Op::Binary("&"), [count, constant(mask)])
+            };
+        }
+        Expr::new(ty, Op::Shift(self.pick(&["<<", ">>"])), [value, count])
+    }
+
     fn float(&mut self, scalar: Scalar, depth: u32) -> Expr {
         let ty = Ty::Scalar(scalar);
-        let (op, types) = match self.random.usize(..10) {
+        let (op, types) = match self.random.usize(..11) {
             0 => (Op::Unary("-"), vec![ty]),
-            1 | 2 => (Op::Cast, vec![Ty::Scalar(self.scalar())]),
-            3 => (
-                Op::Bitcast,
-                vec![Ty::Scalar(Scalar::Unsigned(scalar.bits()))],
-            ),
-            _ => (Op::Binary(self.pick(&["+", "-", "*", "/"])), vec![ty, ty]),
+            1 | 2 => match self.scalar() {
+                source if source.bits() <= 128 => (Op::Cast, vec![Ty::Scalar(source)]),
+                _ => return self.atom(ty),
+            },
+            3 => {
+                let bits = Ty::Scalar(Scalar::Unsigned(scalar.bits()));
+                (Op::Bitcast, vec![bits])
+            }
+            _ => {
+                let op = self.pick(&["+", "-", "*", "/", "%"]);
+                (Op::Binary(op), vec![ty, ty])
+            }
         };
         self.apply(ty, op, &types, depth)
     }
 
     fn vector(&mut self, ty: Ty, lane: Scalar, count: usize, depth: u32) -> Expr {
-        let has_this_mask = |(_, aggregate): &(usize, &Aggregate)| matches!(**aggregate, Aggregate::Vector(other, lanes) if lanes == count && Scalar::Unsigned(other.bits()) == lane);
-        let compared: Vec<_> = self
-            .program
-            .aggregates
-            .iter()
-            .enumerate()
-            .filter(has_this_mask)
-            .map(|(index, _)| index)
-            .collect();
-        let (op, types) = match self.random.usize(..6) {
+        // The vectors of as many lanes, and those of them whose comparison gives a `ty`.
+        let (mut converted, mut compared) = (Vec::new(), Vec::new());
+        for other in self.aggregate_types() {
+            if let Some(&Aggregate::Vector(other_lane, lanes)) = self.program.aggregate(other)
+                && lanes == count
+            {
+                converted.push(other);
+                if Scalar::Unsigned(other_lane.bits()) == lane {
+                    compared.push(other);
+                }
+            }
+        }
+
+        let choices = if self.is_mach_7() { 9 } else { 6 };
+        let (op, types) = match self.random.usize(..choices) {
+            6 => (Op::Cast, vec![self.pick(&converted)]),
             _ if lane.is_float() => (Op::Binary(self.pick(&["+", "-", "*", "/"])), vec![ty, ty]),
             0 => (Op::Unary("~"), vec![ty]),
             1 | 2 if !compared.is_empty() => (
                 Op::Compare(self.pick(&COMPARISONS)),
-                vec![Ty::Aggregate(self.pick(&compared)); 2],
+                vec![self.pick(&compared); 2],
             ),
-            _ => (
-                Op::Binary(self.pick(&["+", "-", "*", "&", "|", "^"])),
-                vec![ty, ty],
-            ),
+            7 => (Op::Shift(self.pick(&["<<", ">>"])), vec![ty, ty]),
+            8 => (Op::DivideBy("/", self.divisor(lane)), vec![ty]),
+            _ => (Op::Binary(self.pick(&INTEGER_OPERATORS)), vec![ty, ty]),
         };
         self.apply(ty, op, &types, depth)
     }
 
-    /// A `u8` that is 0 or 1.
-    pub(super) fn test(&mut self, depth: u32) -> Expr {
-        let left = self.scalar();
-        let right = if left.is_float() {
-            Scalar::Float(self.pick(&[32, 64]))
-        } else {
-            self.integer()
+    /// A `u1` of Mach 7.
+    fn bit(&mut self, depth: u32) -> Expr {
+        let (op, types) = match self.random.usize(..5) {
+            0 => (Op::Cast, vec![Ty::Scalar(self.integer())]),
+            1 => (Op::Binary(self.pick(&["&", "|", "^"])), vec![U1, U1]),
+            _ => return self.test(depth),
         };
-        let (op, types) = match self.random.usize(..8) {
+        self.apply(U1, op, &types, depth)
+    }
+
+    /// A truth value that is 0 or 1.
+    pub(super) fn test(&mut self, depth: u32) -> Expr {
+        let truth = self.program.dialect.truth();
+        let (op, types) = match self.random.usize(..9) {
             0 | 1 if depth > 0 => {
                 let op = Op::Logical(self.pick(&["&&", "||"]));
-                return Expr::new(BOOL, op, [self.test(depth - 1), self.test(depth - 1)]);
+                return Expr::new(truth, op, [self.test(depth - 1), self.test(depth - 1)]);
             }
+            2 if self.is_mach_7() => (Op::Unary("!"), vec![truth]),
             2 => (Op::Unary("!"), vec![Ty::Scalar(self.integer())]),
-            3 => (Op::Logical(self.pick(&["&&", "||"])), vec![BOOL, BOOL]),
-            _ => (
-                Op::Compare(self.pick(&COMPARISONS)),
-                [left, self.pick(&[left, right])].map(Ty::Scalar).into(),
-            ),
-        };
-        self.apply(BOOL, op, &types, depth.saturating_sub(1))
-    }
-
-    fn apply(&mut self, ty: Ty, op: Op, types: &[Ty], depth: u32) -> Expr {
-        Expr::new(
-            ty,
-            op,
-            types
-                .iter()
-                .map(|&operand| self.expr(operand, depth))
-                .collect::<Vec<_>>(),
-        )
-    }
-
-    /// A call that gives a `ty`, or a member of whose result is one.
-    fn pure_call(&mut self, ty: Ty, depth: u32) -> Option<Expr> {
-        let result = |index: usize| self.program.functions[index].result.ty;
-        let fits = |&index: &usize| {
-            self.callees[index].is_pure && self.holds(result(index), ty, Access::Read)
-        };
-        let callees: Vec<_> = (0..self.callees.len()).filter(fits).collect();
-        let callee = self.random.choice(callees)?;
-        let mut value = self.call(callee, depth)?;
-        while value.ty != ty {
-            value = self.member_towards(value, ty, Access::Read);
-        }
-        Some(value)
-    }
-
-    /// Now and then, a call that may have effects if the current function may.
-    pub(super) fn any_call(&mut self, ty: Ty) -> Option<Expr> {
-        let fits = |&index: &usize| {
-            self.program.functions[index].result.ty == ty
-                && (self.callees[index].is_pure || !self.current.is_pure)
-        };
-        let callees: Vec<_> = (0..self.callees.len()).filter(fits).collect();
-        let callee = self.random.choice(callees).filter(|_| !self.one_in(3))?;
-        self.call(callee, 2)
-    }
-
-    /// `None` if the call would cost too much, or a pointer parameter has nothing to point to.
-    pub(super) fn call(&mut self, callee: usize, depth: u32) -> Option<Expr> {
-        let cost = self.repeats * self.callees[callee].cost;
-        if self.current.cost + cost > MAX_COST {
-            return None;
-        }
-        self.current.cost += cost;
-        let function = &self.program.functions[callee];
-        let (name, ty, params) = (
-            function.name.clone(),
-            function.result.ty,
-            function.params.clone(),
-        );
-        let depth = if params.len() > 4 { 0 } else { depth };
-        let arguments = params.iter().map(|param| match param.is_pointer {
-            true => Some(Expr::new(
-                param.ty,
-                Op::Address,
-                [self.place(param.ty, Access::Address)?],
-            )),
-            false => Some(self.expr(param.ty, depth)),
-        });
-        let arguments: Vec<Expr> = arguments.collect::<Option<_>>()?;
-        Some(Expr::new(
-            ty,
-            Op::Call {
-                name,
-                is_indirect: self.one_in(6),
-            },
-            arguments,
-        ))
-    }
-
-    pub(super) fn writable_place(&mut self) -> Option<Expr> {
-        let types: Vec<Ty> = self
-            .scope
-            .iter()
-            .filter(|variable| variable.is_mutable)
-            .map(|variable| variable.root.ty)
-            .collect();
-        let mut ty = self.recent(&types)?;
-        while !self.one_in(3)
-            && let Some(member) = self.random.choice(self.program.members(ty))
-        {
-            ty = member;
-        }
-        self.place(ty, Access::Write)
-    }
-
-    fn place(&mut self, ty: Ty, access: Access) -> Option<Expr> {
-        let usable = self
-            .scope
-            .iter()
-            .filter(|variable| variable.is_mutable || access == Access::Read);
-        let roots = usable
-            .map(|variable| &variable.root)
-            .filter(|root| self.holds(root.ty, ty, access));
-        let mut place = self.recent(&roots.cloned().collect::<Vec<_>>())?;
-        while place.ty != ty {
-            place = match self.program.aggregate(place.ty).cloned() {
-                Some(Aggregate::Array(element, length)) if self.one_in(3) => {
-                    self.element(place, element, length)
-                }
-                _ => self.member_towards(place, ty, access),
-            };
-        }
-        Some(place)
-    }
-
-    fn element(&mut self, array: Expr, element: Ty, length: usize) -> Expr {
-        let ty = match self.integer() {
-            Scalar::Signed(8) if length > 127 => Scalar::Unsigned(8),
-            other => other,
-        };
-        let from_end = matches!(ty, Scalar::Signed(_)) && self.one_in(3);
-        let index = Ty::Scalar(Scalar::Unsigned(ty.bits()));
-        let index = self.atom(index);
-        Expr::new(element, Op::Index { ty, from_end }, [array, index])
-    }
-
-    fn member_towards(&mut self, whole: Expr, ty: Ty, access: Access) -> Expr {
-        let members = self.program.members(whole.ty).into_iter().enumerate();
-        let members: Vec<_> = members
-            .filter(|&(_, member)| self.holds(member, ty, access))
-            .collect();
-        let (index, member) = self.pick(&members);
-        Expr::new(member, Op::Member(index), [whole])
-    }
-
-    /// Whether a `whole` is or contains a `ty` that allows the access.
-    fn holds(&self, whole: Ty, ty: Ty, access: Access) -> bool {
-        let holds = |member| self.holds(member, ty, access);
-        match self.program.aggregate(whole) {
-            _ if whole == ty => true,
-            None => false,
-            Some(Aggregate::Union(_) | Aggregate::Vector(..)) if access == Access::Address => false,
-            Some(Aggregate::Record(fields) | Aggregate::Union(fields)) => {
-                fields.iter().copied().any(holds)
+            3 => (Op::Logical(self.pick(&["&&", "||"])), vec![truth, truth]),
+            4 if let Some((tag, case)) = self.tag_place(Access::Read) => {
+                return Expr::new(truth, Op::Selects(case), [tag]);
             }
-            Some(&Aggregate::Array(element, _)) => holds(element),
-            Some(&Aggregate::Vector(lane, _)) => holds(Ty::Scalar(lane)),
-        }
+            _ => (Op::Compare(self.pick(&COMPARISONS)), self.compared_types()),
+        };
+        self.apply(truth, op, &types, depth.saturating_sub(1))
     }
 
-    /// Favours the later choices, which are the locals.
-    fn recent<T: Clone>(&mut self, choices: &[T]) -> Option<T> {
-        let first = self.random.choice(0..choices.len())?;
-        Some(self.pick(&choices[first..]))
+    fn compared_types(&mut self) -> Vec<Ty> {
+        let left = self.scalar();
+        let right = match left {
+            _ if self.random.bool() => left,
+            Scalar::Unsigned(1) => left,
+            Scalar::Float(_) => self.float_type(),
+            _ => self.integer(),
+        };
+        vec![Ty::Scalar(left), Ty::Scalar(right)]
+    }
+
+    /// An operation on random operands of these types.
+    fn apply(&mut self, ty: Ty, op: Op, types: &[Ty], depth: u32) -> Expr {
+        let operands: Vec<Expr> = types.iter().map(|&ty| self.expr(ty, depth)).collect();
+        Expr::new(ty, op, operands)
     }
 }

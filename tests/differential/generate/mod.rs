@@ -1,34 +1,37 @@
 //! Makes a well-typed program from a seed.
 
+mod call;
 mod expr;
+mod place;
+mod stmt;
 mod types;
 
 use fastrand::Rng;
 
-use crate::program::{Expr, Function, Op, Param, Program, Scalar, Stmt, Ty};
+use crate::program::{Dialect, Expr, Function, Inlining, Op, Param, Program, Stmt, Ty, U8};
+use stmt::Nest;
 
 /// Roughly the most statements that one call of a function runs, beside its own.
 const MAX_COST: usize = 5000;
 
-pub fn generate(seed: u64) -> Program {
+/// A recursive function calls itself at most this many levels deep.
+const MAX_RECURSION: usize = 3;
+
+pub fn generate(seed: u64, dialect: Dialect) -> Program {
     let mut generator = Generator {
         random: Rng::with_seed(seed),
         ..Generator::default()
     };
+    generator.program.dialect = dialect;
+
     generator.add_aggregates();
     for _ in 0..generator.random.usize(3..8) {
-        let (name, ty) = (generator.name("g"), generator.ty());
-        let value = generator.constant(ty);
-        generator.scope.push(Variable {
-            root: Expr::new(ty, Op::Var(name.clone()), []),
-            is_mutable: true,
-        });
-        generator.program.globals.push((name, value));
+        generator.add_global();
     }
     for _ in 0..generator.random.usize(2..7) {
-        generator.add_function(false);
+        generator.add_function();
     }
-    generator.add_function(true);
+    generator.add_entry();
     generator.program
 }
 
@@ -36,7 +39,7 @@ pub fn generate(seed: u64) -> Program {
 struct Generator {
     random: Rng,
     program: Program,
-    /// Parallel to the program's functions.
+    /// One for each of the program's functions.
     callees: Vec<Callee>,
     /// The globals, then the variables of the open blocks.
     scope: Vec<Variable>,
@@ -45,233 +48,141 @@ struct Generator {
     current: Callee,
     /// How often the current statement may run in one call.
     repeats: usize,
+    /// The variable that the current statement named last. Writes and pointers favour it, since
+    /// a value that changes while it is in use is what shows a fault.
+    last_named: Option<Variable>,
 }
 
-#[derive(Clone, Copy, Default)]
+/// What a caller must know of a function.
+#[derive(Clone, Default)]
 struct Callee {
-    /// It writes only to its own variables, so an expression may call it.
+    name: String,
+    params: Vec<Param>,
+    result: Option<Ty>,
+    /// It writes only to its own variables.
     is_pure: bool,
+    /// Its first parameter says how many more levels it may call itself.
+    is_recursive: bool,
     cost: usize,
 }
 
+#[derive(Clone)]
 struct Variable {
     root: Expr,
     is_mutable: bool,
 }
 
-/// Where a statement stands.
-#[derive(Clone, Copy)]
-struct Nest {
-    depth: u32,
-    in_loop: bool,
-    /// The function's result, unless a `fin` forbids returning.
-    returns: Option<Ty>,
-}
-
 impl Generator {
-    fn add_function(&mut self, is_entry: bool) {
-        let globals = self.scope.len();
+    fn add_global(&mut self) {
+        let (name, ty) = (self.name("g"), self.ty());
+        let value = self.constant(ty);
+        self.bring_into_scope(Expr::new(ty, Op::Var(name.clone()), []), true);
+        self.program.globals.push((name, value));
+    }
+
+    fn add_function(&mut self) {
+        let (is_pure, is_recursive) = (self.random.bool(), self.one_in(4));
+        let ty = self.begin_function(is_pure);
+
+        if is_recursive {
+            self.current.is_recursive = true;
+            self.repeats = MAX_RECURSION + 1;
+            self.add_param(U8, false, false);
+        }
+        for _ in 0..self.pick(&[1, 1, 2, 2, 3, 4, 7, 14]) {
+            // A repeated type lets two arguments be one place.
+            let ty = match self.current.params.last().map(|param| param.ty) {
+                Some(previous) if self.one_in(4) => previous,
+                _ => self.ty(),
+            };
+            let is_pointer = self.one_in(4);
+            self.add_param(ty, is_pointer, !(is_pointer && is_pure));
+        }
+
+        let nest = Nest::function(Some(ty));
+        let length = self.pick(&[0, 1, 2, 3, 5, 8]);
+        let mut body = self.stmts(length / 2, nest);
+        if is_recursive {
+            body.extend(self.recursion(ty));
+        }
+        body.extend(self.stmts(length - length / 2, nest));
+        self.end_function(ty, body);
+    }
+
+    /// The entry calls every function, then stirs every variable into the checksum.
+    fn add_entry(&mut self) {
+        let ty = self.begin_function(false);
+        let mut body = self.stmts(8, Nest::function(None));
+
+        for callee in self.callees.clone() {
+            self.last_named = None;
+            if let Some(call) = self.call(&callee, 1) {
+                body.push(self.declare(call.ty, Some(call)));
+            }
+        }
+        for variable in self.scope.clone() {
+            self.mix_parts(variable.root, &mut body);
+        }
+        self.end_function(ty, body);
+    }
+
+    /// Returns the type of the result.
+    fn begin_function(&mut self, is_pure: bool) -> Ty {
+        let ty = self.ty();
         self.current = Callee {
-            is_pure: !is_entry && self.random.bool(),
-            cost: 0,
+            name: self.name("f"),
+            result: Some(ty),
+            is_pure,
+            ..Callee::default()
         };
         self.repeats = 1;
-        self.scope
-            .iter_mut()
-            .for_each(|global| global.is_mutable = !self.current.is_pure);
-        let count = if is_entry {
-            0
-        } else {
-            self.pick(&[1, 1, 2, 2, 3, 4, 7, 14])
-        };
-        let params = (0..count).map(|_| self.param()).collect();
-        let ty = self.ty();
-        let nest = Nest {
-            depth: 0,
-            in_loop: false,
-            returns: (!is_entry).then_some(ty),
-        };
-        let length = if is_entry {
-            8
-        } else {
-            self.pick(&[0, 1, 2, 3, 5, 8])
-        };
-        let mut body: Vec<Stmt> = (0..length).map(|_| self.stmt(nest)).collect();
-        if is_entry {
-            for callee in 0..self.callees.len() {
-                let call = self.call(callee, 1);
-                body.extend(call.map(|call| self.declare(call.ty, Some(call))));
-            }
-            let roots: Vec<Expr> = self
-                .scope
-                .iter()
-                .map(|variable| variable.root.clone())
-                .collect();
-            roots
-                .into_iter()
-                .for_each(|root| self.mix_parts(root, &mut body));
+        for global in &mut self.scope {
+            global.is_mutable = !is_pure;
         }
+        ty
+    }
+
+    fn end_function(&mut self, ty: Ty, body: Vec<Stmt>) {
+        self.last_named = None;
         let result = self.expr(ty, 3);
-        let decorator = self.pick(&[None, None, Some("inline"), Some("noinline")]);
-        let name = self.name("f");
+        let inlining = match self.random.usize(..4) {
+            0 => Inlining::Always,
+            1 => Inlining::Never,
+            _ => Inlining::Default,
+        };
+
         self.program.functions.push(Function {
-            name,
-            decorator,
-            params,
+            name: self.current.name.clone(),
+            inlining,
+            params: self.current.params.clone(),
             body,
             result,
         });
-        self.callees.push(self.current);
-        self.scope.truncate(globals);
+        self.callees.push(std::mem::take(&mut self.current));
+        self.scope.truncate(self.program.globals.len());
     }
 
-    fn param(&mut self) -> Param {
-        let (name, ty, is_pointer) = (self.name("p"), self.ty(), self.one_in(4));
+    fn add_param(&mut self, ty: Ty, is_pointer: bool, is_mutable: bool) {
+        let name = self.name("p");
         let op = if is_pointer {
             Op::Deref(name.clone())
         } else {
             Op::Var(name.clone())
         };
-        self.scope.push(Variable {
-            root: Expr::new(ty, op, []),
-            is_mutable: !(is_pointer && self.current.is_pure),
-        });
-        Param {
+        self.bring_into_scope(Expr::new(ty, op, []), is_mutable);
+        self.current.params.push(Param {
             name,
             ty,
             is_pointer,
-        }
-    }
-
-    /// Stirs the scalars of a value into the checksum, or a sample of a long array's.
-    fn mix_parts(&mut self, whole: Expr, body: &mut Vec<Stmt>) {
-        let mut members: Vec<_> = self
-            .program
-            .members(whole.ty)
-            .into_iter()
-            .enumerate()
-            .collect();
-        if members.is_empty() {
-            return body.push(Stmt::Mix(whole));
-        }
-        self.random.shuffle(&mut members);
-        for (index, ty) in members.into_iter().take(4) {
-            self.mix_parts(Expr::new(ty, Op::Member(index), [whole.clone()]), body);
-        }
-    }
-
-    fn block(&mut self, nest: Nest) -> Vec<Stmt> {
-        let (outer, nest) = (
-            self.scope.len(),
-            Nest {
-                depth: nest.depth + 1,
-                ..nest
-            },
-        );
-        let mut block: Vec<Stmt> = (0..self.random.usize(..4))
-            .map(|_| self.stmt(nest))
-            .collect();
-        match (self.random.usize(..10), nest.returns) {
-            (0, _) if nest.in_loop => block.push(Stmt::Break),
-            (1, _) if nest.in_loop => block.push(Stmt::Continue),
-            (2 | 3, Some(ty)) => block.push(Stmt::Return(self.expr(ty, 2))),
-            _ => {}
-        }
-        self.scope.truncate(outer);
-        block
-    }
-
-    fn stmt(&mut self, nest: Nest) -> Stmt {
-        self.current.cost += self.repeats;
-        let may_nest = nest.depth < 3;
-        match self.random.usize(..16) {
-            0..=2 if may_nest => {
-                let arms = (0..self.pick(&[1, 1, 1, 2, 3]))
-                    .map(|_| (self.condition(), self.block(nest)))
-                    .collect();
-                Stmt::If {
-                    arms,
-                    otherwise: if self.random.bool() {
-                        self.block(nest)
-                    } else {
-                        Vec::new()
-                    },
-                }
-            }
-            3 | 4 if may_nest => self.looping(nest),
-            5 if may_nest => Stmt::Fin(self.block(Nest {
-                in_loop: false,
-                returns: None,
-                ..nest
-            })),
-            6 | 7 if !self.current.is_pure => {
-                let ty = Ty::Scalar(self.scalar());
-                Stmt::Mix(self.expr(ty, 3))
-            }
-            8..=12 if let Some(place) = self.writable_place() => {
-                let value = self
-                    .any_call(place.ty)
-                    .unwrap_or_else(|| self.expr(place.ty, 3));
-                Stmt::Assign { place, value }
-            }
-            _ => {
-                let ty = self.ty();
-                let value = (!self.one_in(4))
-                    .then(|| self.any_call(ty).unwrap_or_else(|| self.expr(ty, 3)));
-                self.declare(ty, value)
-            }
-        }
-    }
-
-    fn declare(&mut self, ty: Ty, value: Option<Expr>) -> Stmt {
-        let (name, is_mutable) = (self.name("v"), value.is_none() || !self.one_in(4));
-        self.scope.push(Variable {
-            root: Expr::new(ty, Op::Var(name.clone()), []),
-            is_mutable,
         });
-        Stmt::Declare {
-            name,
-            ty,
-            value,
-            is_mutable,
-        }
     }
 
-    fn looping(&mut self, nest: Nest) -> Stmt {
-        let (counter, ty) = (self.name("n"), Ty::Scalar(self.integer()));
-        let turns = match self.expr(ty, 1) {
-            turns if self.random.bool() && !matches!(turns.op, Op::Const(_)) => turns,
-            _ => Expr::new(ty, Op::Const(self.random.i64(0..5)), []),
-        };
-        self.scope.push(Variable {
-            root: Expr::new(ty, Op::Var(counter.clone()), []),
-            is_mutable: false,
-        });
-        self.repeats *= 4;
-        let body = self.block(Nest {
-            in_loop: true,
-            ..nest
-        });
-        self.repeats /= 4;
-        self.scope.pop();
-        Stmt::Loop {
-            counter,
-            turns,
-            body,
-        }
+    fn bring_into_scope(&mut self, root: Expr, is_mutable: bool) {
+        self.scope.push(Variable { root, is_mutable });
     }
 
-    fn condition(&mut self) -> Expr {
-        let ty = if self.one_in(4) {
-            self.integer()
-        } else {
-            Scalar::Unsigned(8)
-        };
-        if ty == Scalar::Unsigned(8) && !self.one_in(4) {
-            self.test(2)
-        } else {
-            self.expr(Ty::Scalar(ty), 1)
-        }
+    fn is_mach_7(&self) -> bool {
+        self.program.dialect == Dialect::Seven
     }
 
     fn name(&mut self, prefix: &str) -> String {
