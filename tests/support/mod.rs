@@ -8,7 +8,12 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
-pub const MACH: &str = env!("CARGO_BIN_EXE_mach");
+/// The binary under test: the one that Cargo builds, unless `MACH_UNDER_TEST` has the absolute
+/// path of another.
+pub const MACH: &str = match option_env!("MACH_UNDER_TEST") {
+    Some(path) => path,
+    None => env!("CARGO_BIN_EXE_mach"),
+};
 
 /// A folder that is deleted at the end of the test.
 pub struct Project {
@@ -29,9 +34,9 @@ impl Project {
             _folder: folder,
         };
         std::fs::create_dir_all(&project.root).unwrap();
-        files
-            .iter()
-            .for_each(|(path, text)| project.write(path, text));
+        for (path, text) in files {
+            project.write(path, text);
+        }
         project
     }
 
@@ -185,8 +190,12 @@ pub fn has_tool(name: &str) -> bool {
     found
 }
 
-/// Says why the current test is skipped, past the harness's capture.
+/// Says why the current test is skipped, past the harness's capture. CI must run every test, so
+/// there it fails.
 pub fn skip(reason: &str) {
+    let is_ci = std::env::var_os("CI").is_some();
+    assert!(!is_ci, "a test may not be skipped in CI: {reason}");
+
     let test = std::thread::current()
         .name()
         .unwrap_or("a test")
