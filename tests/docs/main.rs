@@ -38,46 +38,30 @@ fn the_manual_names_every_flag_and_no_other() {
         "dep remove",
         "dep update",
     ];
-    let real = flags(
-        &commands
-            .map(|command| project.mach(&format!("{command} --help")).exits(0).stdout)
-            .join("\n"),
-    );
-    let documented = flags(
-        &pages()
-            .iter()
-            .map(|page| page.text.as_str())
-            .collect::<String>(),
-    );
-    assert_eq!(
-        real.difference(&documented).collect::<Vec<_>>(),
-        [""; 0],
-        "undocumented flags"
-    );
+    let help = commands.map(|command| project.mach(&format!("{command} --help")).exits(0).stdout);
+    let real = flags(&help.join("\n"));
+    let pages = pages();
 
-    // Lines about Cargo, gdb and the benchmark have those programs' flags, and some of the reference's are refused.
-    let is_ours = |line: &&str| {
-        !["cargo ", "gdb ", "refused"]
-            .iter()
-            .any(|word| line.contains(word))
-    };
-    for page in pages()
-        .iter()
-        .filter(|page| !["performance.md", "compatibility.md"].contains(&page.name()))
-    {
-        let named = flags(
-            &page
-                .text
-                .lines()
-                .filter(is_ours)
-                .collect::<Vec<_>>()
-                .join("\n"),
-        );
-        let unknown: Vec<_> = named
-            .difference(&real)
-            .filter(|flag| *flag != "--serve")
-            .collect();
-        assert!(unknown.is_empty(), "{} names {unknown:?}", page.name());
+    let documented: BTreeSet<String> = pages.iter().flat_map(|page| flags(&page.text)).collect();
+    let undocumented = Vec::from_iter(real.difference(&documented));
+    assert!(undocumented.is_empty(), "undocumented: {undocumented:?}");
+
+    // Some pages and lines are about other programs, or about flags that are refused.
+    let other_pages = ["performance.md", "compatibility.md", "CONTRIBUTING.md"];
+    let other_lines = ["cargo ", "gdb ", "refused"];
+    for page in &pages {
+        if other_pages.contains(&page.name()) {
+            continue;
+        }
+        for line in page.text.lines() {
+            if other_lines.iter().any(|word| line.contains(word)) {
+                continue;
+            }
+            for flag in flags(line) {
+                let is_known = real.contains(&flag) || flag == "--serve";
+                assert!(is_known, "{} names {flag}", page.name());
+            }
+        }
     }
 }
 
@@ -100,14 +84,12 @@ fn every_link_leads_somewhere_and_the_readme_leads_to_every_page() {
             );
         }
     }
+
     let (readme, manual) = pages.split_first().unwrap();
-    manual.iter().for_each(|page| {
-        assert!(
-            readme.links().any(|link| link.ends_with(page.name())),
-            "{}",
-            page.name()
-        )
-    });
+    for page in manual {
+        let is_linked = readme.links().any(|link| link.ends_with(page.name()));
+        assert!(is_linked, "the README does not lead to {}", page.name());
+    }
 }
 
 #[test]

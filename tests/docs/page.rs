@@ -7,14 +7,14 @@ pub struct Page {
     pub text: String,
 }
 
-/// The README, then the manual.
+/// The README, the contributors' page, then the manual.
 pub fn pages() -> Vec<Page> {
     let root = Path::new(env!("CARGO_MANIFEST_DIR"));
     let manual = std::fs::read_dir(root.join("docs"))
         .unwrap()
         .map(|entry| entry.unwrap().path());
     let manual = manual.filter(|path| path.extension().is_some_and(|extension| extension == "md"));
-    [root.join("README.md")]
+    [root.join("README.md"), root.join("CONTRIBUTING.md")]
         .into_iter()
         .chain(manual)
         .map(Page::read)
