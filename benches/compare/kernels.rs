@@ -14,6 +14,7 @@ pub fn compare(wanted: &str, options: &Options, scratch: &Path) -> Result<()> {
     let gcc = measure::ask("gcc", &["--version"])
         .ok_or("the kernels' twins need gcc, which is not installed")?;
     println!("{gcc}; user CPU time");
+
     let columns: Vec<&str> = options.binaries().map(|(name, _)| name).collect();
     let mut rows = vec![table::row(
         "Kernel",
@@ -31,6 +32,8 @@ pub fn compare(wanted: &str, options: &Options, scratch: &Path) -> Result<()> {
                 &scratch.join(format!("{name}-{index}")),
             )?);
         }
+
+        // The twin runs first, and every later run must print its checksum.
         let mut checksum = None;
         let samples = measure::medians(options.runs, &executables, |executable| {
             let run = measure::run(&mut Command::new(executable))?.success()?;
@@ -43,6 +46,7 @@ pub fn compare(wanted: &str, options: &Options, scratch: &Path) -> Result<()> {
             }
             Ok(run.sample)
         })?;
+
         let mut cells = vec![format!("{:.3} s", samples[0].user_seconds)];
         for (sample, sum) in samples[1..].iter().zip(&mut logarithms) {
             let ratio = sample.user_seconds / samples[0].user_seconds;
@@ -52,6 +56,7 @@ pub fn compare(wanted: &str, options: &Options, scratch: &Path) -> Result<()> {
         rows.push(table::row(name, cells));
     }
     table::print(&rows);
+
     let means: Vec<f64> = logarithms
         .iter()
         .map(|sum| (sum / names.len() as f64).exp())
@@ -76,13 +81,13 @@ fn names(sources: &Path, wanted: &str) -> Result<Vec<String>> {
     let mut names = Vec::new();
     for entry in fs::read_dir(sources)? {
         let file = entry?.file_name();
-        names.extend(
-            file.to_string_lossy()
-                .strip_suffix(".c")
-                .filter(|name| name.contains(wanted))
-                .map(String::from),
-        );
+        if let Some(name) = file.to_string_lossy().strip_suffix(".c")
+            && name.contains(wanted)
+        {
+            names.push(name.to_string());
+        }
     }
+
     names.sort();
     if names.is_empty() {
         Err(format!("no kernel's name contains {wanted:?}").into())

@@ -13,8 +13,8 @@ use clap::Parser;
 
 type Result<T> = std::result::Result<T, Box<dyn std::error::Error>>;
 
-/// Times mach beside Zig, Go and Rust on one generated test suite, beside a second mach on any project, or beside
-/// gcc on ten kernels.
+/// Times mach beside Zig, Go and Rust on one generated test suite, beside a second mach on any
+/// project, or beside gcc on ten kernels.
 #[derive(Parser)]
 #[command(bin_name = "cargo bench --bench compare --")]
 struct Options {
@@ -36,7 +36,8 @@ struct Options {
     /// The test to run after the edit; by default the first of that file
     #[arg(long, value_name = "PATTERN", requires = "project")]
     filter: Option<String>,
-    /// Time the release code of the kernels, or of those whose name contains NAME, instead of the suite
+    /// Time the release code of the kernels, or of those whose name contains NAME, instead of the
+    /// suite
     #[arg(long, value_name = "NAME", num_args = 0..=1, default_missing_value = "")]
     #[arg(conflicts_with_all = ["tenfold", "modules", "peers"])]
     kernels: Option<String>,

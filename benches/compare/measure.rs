@@ -33,6 +33,7 @@ pub fn run(command: &mut Command) -> Result<Run> {
         .stdin(Stdio::null())
         .stdout(log.try_clone()?)
         .stderr(log.try_clone()?);
+
     let start = Instant::now();
     let used = command
         .spawn()
@@ -43,6 +44,7 @@ pub fn run(command: &mut Command) -> Result<Run> {
         user_seconds: used.rusage.utime.as_secs_f64(),
         mebibytes: used.rusage.maxrss as f64 / f64::from(1 << 20),
     };
+
     let mut output = Vec::new();
     log.rewind()?;
     log.read_to_end(&mut output)?;
@@ -71,8 +73,8 @@ impl Run {
     }
 }
 
-/// Takes one sample of each contestant in turn, `runs` times over, so that a change of load falls on all alike.
-/// Returns the medians.
+/// Takes one sample of each contestant in turn, `runs` times over, so that a change of load falls
+/// on all alike. Returns the medians.
 pub fn medians<T>(
     runs: u32,
     contestants: &[T],
@@ -84,6 +86,7 @@ pub fn medians<T>(
             samples.push(sample(contestant)?);
         }
     }
+
     let median = |samples: &[Sample], part: fn(&Sample) -> f64| {
         let mut values: Vec<f64> = samples.iter().map(part).collect();
         values.sort_by(f64::total_cmp);
@@ -104,9 +107,10 @@ pub fn ask(program: impl AsRef<Path>, arguments: &[&str]) -> Option<String> {
         .env("GOTOOLCHAIN", "local")
         .output()
         .ok()?;
-    let text = String::from_utf8(output.stdout)
-        .ok()
-        .filter(|_| output.status.success())?;
+    if !output.status.success() {
+        return None;
+    }
+    let text = String::from_utf8(output.stdout).ok()?;
     text.lines().next().map(String::from)
 }
 

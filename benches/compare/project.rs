@@ -9,7 +9,8 @@ use mach_frontend::source::decode;
 use crate::measure::{self, Sample};
 use crate::{Options, Result, table};
 
-/// A project's tests may fail and still take their time; any other status means that the work was not done.
+/// A project's tests may fail and still take their time; any other status means that the work was
+/// not done.
 const TESTS_RAN: &[i32] = &[0, 1];
 
 pub fn compare(project: &Path, options: &Options, scratch: &Path) -> Result<()> {
@@ -25,6 +26,7 @@ pub fn compare(project: &Path, options: &Options, scratch: &Path) -> Result<()> 
     let out = setting("out")
         .and_then(|out| out.split('/').next())
         .unwrap_or("out");
+
     let mut edit = Edit::choose(
         project,
         &project.join(setting("src").unwrap_or("src")),
@@ -62,6 +64,7 @@ pub fn compare(project: &Path, options: &Options, scratch: &Path) -> Result<()> 
             })?
             .sample)
     };
+
     let mut results = Vec::new();
     for arguments in [&["build"][..], &["test", "--list"], &["test"]] {
         let cold = measure::medians(options.runs, &copies, |(binary, to)| {
@@ -69,17 +72,25 @@ pub fn compare(project: &Path, options: &Options, scratch: &Path) -> Result<()> 
         })?;
         results.push((format!("cold `mach {}`", arguments.join(" ")), cold));
     }
+
+    // One run that is not timed fills the caches, as they are when a user edits.
     let filter = edit.filter.clone();
     let filtered = ["test", "--filter", &filter];
-    copies
-        .iter()
-        .try_for_each(|(binary, to)| mach(binary, &source.place_in(to), &filtered).map(drop))?;
+    for (binary, to) in &copies {
+        mach(binary, &source.place_in(to), &filtered)?;
+    }
     let edited = measure::medians(options.runs, &copies, |(binary, to)| {
         edit.apply(&source.place_in(to))?;
         mach(binary, &source.place_in(to), &filtered)
     })?;
     results.push(("one function edited, `mach test --filter`".into(), edited));
 
+    print_results(options, results);
+    Ok(())
+}
+
+/// Each kind of work has a sample for each binary.
+fn print_results(options: &Options, results: Vec<(String, Vec<Sample>)>) {
     let ratios = options
         .second
         .iter()
@@ -102,7 +113,6 @@ pub fn compare(project: &Path, options: &Options, scratch: &Path) -> Result<()> 
         ));
     }
     table::print(&rows);
-    Ok(())
 }
 
 /// What a copy of the project takes.
@@ -115,7 +125,8 @@ struct Source {
 }
 
 impl Source {
-    /// The copy lies as deep in `folder` as the project does in the file system, so `../library` can lie beside it.
+    /// The copy lies as deep in `folder` as the project does in the file system, so `../library`
+    /// can lie beside it.
     fn place_in(&self, folder: &Path) -> PathBuf {
         folder.join(self.root.components().skip(1).collect::<PathBuf>())
     }

@@ -1,4 +1,5 @@
-//! Runs a batch of programs: the twins give the checksums, and each Mach module has a test that expects its own.
+//! Runs a batch of programs: the twins give the checksums, and each Mach module has a test that
+//! expects its own.
 
 use std::fmt::{self, Display};
 
@@ -115,7 +116,8 @@ pub fn checksums(programs: &[Program]) -> Result<Vec<u64>, String> {
 }
 
 impl Verdict {
-    /// Whether both are failures of one kind: the same profile, and both wrong code or both a failed build.
+    /// Whether both are failures of one kind: the same profile, and both wrong code or both a
+    /// failed build.
     pub fn is_like(&self, other: &Verdict) -> bool {
         match (self, other) {
             (

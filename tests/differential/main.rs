@@ -1,4 +1,5 @@
-//! Compiles random programs in debug and in release, and compares what they compute with their C twins under gcc.
+//! Compiles random programs in debug and in release, and compares what they compute with their C
+//! twins under gcc.
 //!
 //! | Variable | Default | Meaning |
 //! |---|---|---|

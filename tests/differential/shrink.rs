@@ -54,7 +54,8 @@ fn edited(original: &Program, scale: Scale, skip: usize) -> Option<Program> {
     Some(program)
 }
 
-/// Counts down through the possible edits. Each method returns whether it made the one that was due.
+/// Counts down through the possible edits. Each method returns whether it made the one that was
+/// due.
 struct Editor<'a> {
     original: &'a Program,
     scale: Scale,

@@ -87,7 +87,8 @@ fn measure_suite(tools: &[Tool], modules: u32, runs: u32) -> Result<[Vec<Sample>
         is_broken: false,
     };
 
-    // A first run, whose last test is wrong, shows that a tool runs the tests, and compiles its standard library.
+    // A first run, whose last test is wrong, shows that a tool runs the tests, and compiles its
+    // standard library.
     for tool in tools {
         tool.language.write_suite(
             &tool.root,

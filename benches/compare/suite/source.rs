@@ -1,5 +1,5 @@
-//! The suite's text in each language. Every function has a record, an array, a loop and branches, and its own
-//! constants and operators.
+//! The suite's text in each language. Every function has a record, an array, a loop and branches,
+//! and its own constants and operators.
 
 use std::path::Path;
 
@@ -21,7 +21,8 @@ pub enum Language {
 
 #[derive(Clone, Copy)]
 pub struct Version {
-    /// Changes a constant, but not the result, of the first function of each module that is written.
+    /// Changes a constant, but not the result, of the first function of each module that is
+    /// written.
     pub revision: u64,
     /// The last test of the suite expects a wrong result.
     pub is_broken: bool,

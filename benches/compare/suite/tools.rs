@@ -1,4 +1,5 @@
-//! Finds each tool, behind any launcher that would add its own start-up time, and knows its test command.
+//! Finds each tool, behind any launcher that would add its own start-up time, and knows its test
+//! command.
 
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
@@ -66,7 +67,8 @@ pub fn installed(options: &Options, scratch: &Path) -> Vec<Tool> {
     binaries.chain(peers).collect()
 }
 
-/// The tool and its version. What it compiles of its standard library goes to `shared`, which stays warm.
+/// The tool and its version. What it compiles of its standard library goes to `shared`, which stays
+/// warm.
 fn find(peer: Peer, root: PathBuf, shared: &Path) -> Option<(Tool, String)> {
     let cargo = Tool {
         name: "cargo test",

@@ -35,7 +35,8 @@ impl Printer<'_> {
             }),
             (Op::Exchange, _) => self.call(expr, |arguments| {
                 let (place, value, old) = (&arguments[0], &arguments[1], self.temporary());
-                format!("({{ {ty} {old} = *{place}; __builtin_memmove({place}, &{value}, sizeof {old}); {old}; }})")
+                let store = format!("__builtin_memmove({place}, &{value}, sizeof {old})");
+                format!("({{ {ty} {old} = *{place}; {store}; {old}; }})")
             }),
             (Op::Call { name, .. }, _) => self.call(expr, |arguments| {
                 format!("{}({})", self.name(name), list(arguments))
