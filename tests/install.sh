@@ -33,7 +33,7 @@ works git
 version=$(cd "$checkout" && cargo pkgid -p mach | sed 's/.*[#@]//')
 mkdir "$work/crates"
 patches=()
-for crate in mach mach-{frontend,lower,codegen,runtime,corpus}; do
+for crate in mach mach-{frontend,lower,codegen,runtime,protocol,shell,corpus}; do
     tar -xmzf "$CARGO_TARGET_DIR/package/$crate-$version.crate" -C "$work/crates"
     [[ $crate == mach ]] || patches+=(--config "patch.crates-io.$crate.path='$work/crates/$crate-$version'")
 done

@@ -5,6 +5,7 @@
 pub mod coverage;
 pub mod event;
 pub mod history;
+pub mod process;
 pub mod report;
 pub mod run;
 pub mod select;

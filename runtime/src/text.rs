@@ -40,12 +40,12 @@ fn is_control(c: char) -> bool {
         || matches!(c, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}' | '\u{fffe}' | '\u{ffff}')
 }
 
-/// One word of a command line for a POSIX shell. A word with control characters needs the `$'...'` form.
+/// One word of a command line for a person to read and paste into a POSIX shell.
+///
+/// A word with control characters takes the `$'...'` form, so that a terminal does not act on them.
 pub fn shell_word(bytes: &[u8]) -> String {
-    let is_plain = |byte: &u8| byte.is_ascii_alphanumeric() || b"_-+=/.,:@".contains(byte);
-    match str::from_utf8(bytes) {
-        Ok(word) if !word.is_empty() && bytes.iter().all(is_plain) => word.to_owned(),
-        Ok(word) if !word.contains(is_control) => format!("'{}'", word.replace('\'', r"'\''")),
+    match String::from_utf8(mach_shell::word(bytes)) {
+        Ok(word) if !word.contains(is_control) => word,
         _ => format!("$'{}'", bytes.escape_ascii()),
     }
 }

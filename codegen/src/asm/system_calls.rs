@@ -23,5 +23,8 @@ pub(crate) fn generic_number(call: SystemCall) -> u32 {
         SystemCall::Mprotect => 226,
         SystemCall::Madvise => 233,
         SystemCall::Wait4 => 260,
+        SystemCall::RtSigprocmask => 135,
+        SystemCall::Execve => 221,
+        SystemCall::ProcessVmReadv => 270,
     }
 }

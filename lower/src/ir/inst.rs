@@ -264,6 +264,9 @@ pub enum SystemCall {
     RtSigaction,
     Sigaltstack,
     ExitGroup,
+    Execve,
+    RtSigprocmask,
+    ProcessVmReadv,
 }
 
 /// Where a signal handler finds the interrupted registers: byte offsets in the target's `ucontext_t`.

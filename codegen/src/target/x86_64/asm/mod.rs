@@ -109,5 +109,8 @@ fn system_call_number(call: SystemCall) -> u32 {
         SystemCall::ClockGettime => 228,
         SystemCall::ExitGroup => 231,
         SystemCall::Openat => 257,
+        SystemCall::RtSigprocmask => 14,
+        SystemCall::Execve => 59,
+        SystemCall::ProcessVmReadv => 310,
     }
 }

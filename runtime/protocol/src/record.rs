@@ -1,0 +1,67 @@
+//! The record that a test leaves: whether it began, its result, and what explains a failure.
+
+/// The length of the record, in words. The coverage counters follow it.
+pub const WORDS: usize = 8192;
+
+/// Where the record holds its [token](crate::launch::TOKEN_LENGTH). It is first, so that the
+/// executable can read it from the file before it maps anything.
+pub const TOKEN: usize = 0;
+
+/// A single word of the record. Its value is its index.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Field {
+    /// The index of the test plus one, set just before its body is called.
+    Began = TOKEN as isize + (crate::launch::TOKEN_LENGTH / crate::WORD_SIZE) as isize,
+    /// The process that runs the test. No other process writes to the record.
+    Process,
+    /// 1 once the body has returned.
+    Returned,
+    /// The 32 bits that the body returned.
+    Result,
+    /// How many notes were ever written. The ring keeps the last [`NOTE_CAPACITY`].
+    NoteCount,
+    /// The fatal signal that the process caught, on any of its threads.
+    Signal,
+    /// How many frames the signal handler walked.
+    FrameCount,
+    /// How many words of the stack the signal handler copied.
+    StackCount,
+    /// The link register at the signal, on a target that has one.
+    LinkRegister,
+    /// 1 once the executable has mapped the record.
+    Attached,
+    /// The signal's `si_code`.
+    SignalCode,
+    /// The signal's `si_addr`.
+    FaultAddress,
+    /// The program counter at the signal.
+    ProgramCounter,
+    /// The stack pointer at the signal.
+    StackPointer,
+    /// The frame pointer at the signal.
+    FramePointer,
+    /// The address of `main`, which tells where the executable was loaded.
+    Main,
+}
+
+/// The words that are zeroed before each test.
+pub const HEADER: core::ops::Range<usize> = Field::Began as usize..Field::Attached as usize;
+
+/// Where the return addresses start: those of the innermost frames, then a ring of those further out.
+pub const FRAMES: usize = Field::Main as usize + 1;
+/// How many of the innermost frames are kept.
+pub const INNER_FRAMES: usize = 32;
+/// How many of the outermost frames are kept. A power of two.
+pub const OUTER_FRAMES: usize = 16;
+
+/// Where the ring of [notes](crate::note) starts.
+pub const NOTES: usize = FRAMES + INNER_FRAMES + OUTER_FRAMES;
+/// How many notes the ring holds. A power of two.
+pub const NOTE_CAPACITY: usize = 16;
+
+/// Where the copy of the top of the stack starts. It replaces the notes, which explain no crash.
+pub const STACK: usize = NOTES;
+/// How many words of the stack fit.
+pub const STACK_WORDS: usize = WORDS - STACK;
+
+const _: () = assert!(NOTES + NOTE_CAPACITY * crate::note::WORDS <= WORDS);
