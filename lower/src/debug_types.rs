@@ -5,6 +5,7 @@ use rustc_hash::FxHashMap;
 
 use crate::ir::{DebugField, DebugType, DebugTypeId, Definition};
 
+/// Numbers the types that symbols have, and at the end describes those and all that they name.
 pub(crate) struct DebugTypes<'a> {
     types: &'a Types,
     /// The source type of each id.
@@ -31,11 +32,9 @@ impl<'a> DebugTypes<'a> {
             Definition::Function(function) => {
                 if let Some(debug) = &mut function.debug {
                     debug.result = self.optional(first);
-                    debug
-                        .locals
-                        .iter_mut()
-                        .zip(rest)
-                        .for_each(|(local, &ty)| local.ty = self.id(ty));
+                    for (local, &ty) in debug.locals.iter_mut().zip(rest) {
+                        local.ty = self.id(ty);
+                    }
                 }
             }
             Definition::Import(_) => {}
@@ -43,6 +42,7 @@ impl<'a> DebugTypes<'a> {
     }
 
     pub fn finish(mut self) -> Vec<DebugType> {
+        // Describing a type numbers the types inside it, which makes `named` longer.
         let mut described = Vec::new();
         while let Some(&ty) = self.named.get(described.len()) {
             described.push(self.describe(ty));
@@ -63,11 +63,13 @@ impl<'a> DebugTypes<'a> {
     }
 
     fn describe(&mut self, ty: TypeId) -> DebugType {
-        let (types, name) = (self.types, self.types.show(ty));
+        let types = self.types;
+        let name = types.show(ty);
         // A type that only pointers lead to may never have been laid out.
         let (size, offsets) = types
             .known_layout(ty)
             .map_or((0, &[][..]), |layout| (layout.size, &layout.offsets));
+
         match types.kind(ty) {
             Kind::Int(int) => DebugType::Integer {
                 name,

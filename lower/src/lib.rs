@@ -1,6 +1,9 @@
 //! Lowers a typed Mach program to a flat IR and synthesizes the test runner.
+//!
+//! [`lower`] makes an [`ir::Program`], and [`optimize::optimize`] improves it for a release build.
 
 mod body;
+mod context;
 pub mod coverage;
 mod data;
 mod debug_types;
@@ -8,8 +11,10 @@ pub mod explain;
 pub mod ir;
 mod linkage;
 pub mod optimize;
+mod options;
 mod reach;
 pub mod runner;
 mod shape;
 
-pub use reach::{Goal, Lowered, Options, lower};
+pub use options::{Goal, Options};
+pub use reach::{Lowered, lower};

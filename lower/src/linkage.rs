@@ -1,13 +1,14 @@
 //! What identifies a symbol, what the linker calls it, and which definition an import means.
 
 use std::fmt::Write;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
-use mach_frontend::program::{Anchor, Const, DefId, Global, InstanceId, Item, ItemKind, Program};
+use mach_frontend::program::{Anchor, Const, DefId, InstanceId, Item, ItemKind, Program};
 use rustc_hash::FxHashMap;
 
 use crate::ir::Linkage;
 
+/// What identifies a symbol until it has a number.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Key {
     Function(InstanceId),
@@ -19,81 +20,65 @@ pub(crate) enum Key {
     RunnerData(Arc<str>),
 }
 
+/// Relates keys, declarations and linker names.
 pub(crate) struct Names<'a> {
     program: &'a Program,
     /// For each linker name that a declaration fixes: its definition, or else its first import.
     fixed: FxHashMap<&'a str, DefId>,
-    /// For an embedded file, the first with the same bytes and placement in its module.
-    same_file: FxHashMap<DefId, DefId>,
-    /// `main` is the runner's. The project's own keeps its body under its mangled name, for code that calls it.
+    /// The other declarations, by dotted path. Few programs spell one, so this is made on first
+    /// use.
+    by_path: OnceLock<FxHashMap<String, DefId>>,
+    /// For each embedded file, the first in the program with the same bytes and placement.
+    first_embeds: FxHashMap<DefId, DefId>,
+    /// `main` is the runner's. The project's own then goes by its mangled name.
     runner_has_main: bool,
 }
 
 impl<'a> Names<'a> {
     pub fn new(program: &'a Program, runner_has_main: bool) -> Names<'a> {
-        let mut fixed: FxHashMap<&str, DefId> = FxHashMap::default();
-        let (mut files, mut same_file) = (FxHashMap::default(), FxHashMap::default());
-        for &def in program.modules.iter().flat_map(|module| &module.items) {
-            let item = program.item(def);
-            if let (
-                ItemKind::Global(Global {
-                    value: Const::Bytes(bytes),
-                    align,
-                    mutable: false,
-                    ..
-                }),
-                None,
-            ) = (&item.kind, &item.symbol)
-            {
-                same_file.insert(
-                    def,
-                    *files
-                        .entry((item.module, &item.section, align, bytes))
-                        .or_insert(def),
-                );
-            }
-            let Some(symbol) = &item.symbol else { continue };
-            let known = fixed.entry(symbol).or_insert(def);
-            let rank = |item: &Item| (!item.is_import, item.library.is_some());
-            if rank(item) > rank(program.item(*known)) {
-                *known = def;
-            }
-        }
         Names {
             program,
-            fixed,
-            same_file,
+            fixed: fixed_names(program),
+            by_path: OnceLock::new(),
+            first_embeds: shared_embeds(program),
             runner_has_main,
         }
     }
 
-    /// The symbol with a linker name that a declaration fixes, or with the mangled name of a plain function or global.
+    /// The symbol with this linker name, if it is a global or a function that is not a template.
     pub fn find(&self, name: &str) -> Option<Key> {
         if self.runner_has_main && name == "main" {
             return Some(Key::RunnerFunction(name.into()));
         }
-        let mangled = || {
-            let (module, name) = name.rsplit_once('.')?;
-            let module = self
-                .program
-                .modules
-                .iter()
-                .find(|candidate| candidate.name.as_str() == module)?;
-            module.items.iter().copied().find(|&def| {
-                self.program.item(def).name.as_str() == name
-                    && self.program.item(def).symbol.is_none()
-            })
+
+        // A definition, under either kind of name, comes before an import.
+        let def = match self.fixed.get(name) {
+            Some(&def) if !self.program.item(def).is_import => def,
+            import => self.find_mangled(name).or(import.copied())?,
         };
-        let fixed = self.fixed.get(name).copied();
-        self.key_of(
-            fixed
-                .filter(|&def| !self.program.item(def).is_import)
-                .or_else(mangled)
-                .or(fixed)?,
-        )
+        self.key_of(def)
     }
 
-    /// The symbol of a global or of a function that is no template.
+    fn find_mangled(&self, name: &str) -> Option<DefId> {
+        if !name.contains('.') {
+            return None;
+        }
+        let by_path = self.by_path.get_or_init(|| {
+            let mut by_path = FxHashMap::default();
+            for (def, item) in items(self.program) {
+                if item.symbol.is_none() {
+                    let module = self.program.modules[item.module].name;
+                    by_path
+                        .entry(format!("{module}.{}", item.name))
+                        .or_insert(def);
+                }
+            }
+            by_path
+        });
+        by_path.get(name).copied()
+    }
+
+    /// The symbol of a global or of a function that is not a template.
     pub fn key_of(&self, def: DefId) -> Option<Key> {
         match &self.program.item(def).kind {
             ItemKind::Function(function) => function.instance.map(Key::Function),
@@ -105,10 +90,11 @@ impl<'a> Names<'a> {
     /// The one key of all declarations of the same linker symbol.
     pub fn resolve(&self, key: Key) -> Key {
         if let Key::Global(def) = key
-            && let Some(&first) = self.same_file.get(&def)
+            && let Some(&first) = self.first_embeds.get(&def)
         {
             return Key::Global(first);
         }
+
         let import = self.item(&key).filter(|item| item.is_import);
         import
             .and_then(|item| self.find(item.symbol.as_deref()?))
@@ -134,36 +120,33 @@ impl<'a> Names<'a> {
     }
 
     pub fn is_import(&self, key: &Key) -> bool {
-        self.item(key)
-            .map_or(!matches!(key, Key::String(_)), |item| item.is_import)
+        match self.item(key) {
+            Some(item) => item.is_import,
+            None => !matches!(key, Key::String(_)),
+        }
     }
 
     pub fn linkage(&self, key: &Key) -> Linkage {
-        match (key, self.item(key)) {
-            (Key::String(_), _) => Linkage::Internal,
-            (
-                _,
-                Some(Item {
-                    kind: ItemKind::Function(function),
-                    ..
-                }),
-            ) if function.instance.is_none() => Linkage::Shared,
-            (
-                _,
-                Some(Item {
-                    kind: ItemKind::Test(_),
-                    ..
-                }),
-            ) => Linkage::Hidden,
-            (_, Some(item)) if !item.is_pub && self.fixed_name(item).is_none() => Linkage::Hidden,
-            _ => Linkage::Exported,
+        let Some(item) = self.item(key) else {
+            return match key {
+                Key::String(_) => Linkage::Internal,
+                _ => Linkage::Exported,
+            };
+        };
+
+        match &item.kind {
+            ItemKind::Function(function) if function.instance.is_none() => Linkage::Shared,
+            ItemKind::Test(_) => Linkage::Hidden,
+            _ if item.is_pub || self.fixed_name(item).is_some() => Linkage::Exported,
+            _ => Linkage::Hidden,
         }
     }
 
     fn fixed_name(&self, item: &'a Item) -> Option<&'a str> {
-        item.symbol
-            .as_deref()
-            .filter(|&symbol| !(self.runner_has_main && symbol == "main"))
+        match item.symbol.as_deref() {
+            Some("main") if self.runner_has_main => None,
+            name => name,
+        }
     }
 
     /// The dotted path, then a `$` before each type argument, comptime argument and pack element.
@@ -176,25 +159,33 @@ impl<'a> Names<'a> {
         if let Some(name) = self.fixed_name(item) {
             return name.to_string();
         }
+
         let module = self.program.modules[item.module].name;
         let mut name = match &item.kind {
             ItemKind::Test(label) => format!("{module}.\"{}\"", quoted(label)),
             _ => [module.as_str(), item.name.as_str()].join("."),
         };
         if let &Key::Function(instance) = key {
-            let key = &self.program.instance(instance).key;
-            key.type_args
-                .iter()
-                .for_each(|&ty| self.program.types.mangle(ty, 1, &mut name));
-            key.comptime_args
-                .iter()
-                .for_each(|value| self.mangle_value(value, &mut name));
-            name.push_str(if key.pack.is_empty() { "" } else { "$pack" });
-            key.pack
-                .iter()
-                .for_each(|&ty| self.program.types.mangle(ty, 1, &mut name));
+            self.mangle_arguments(instance, &mut name);
         }
         name
+    }
+
+    fn mangle_arguments(&self, instance: InstanceId, name: &mut String) {
+        let key = &self.program.instance(instance).key;
+        for &ty in key.type_args.iter() {
+            self.program.types.mangle(ty, 1, name);
+        }
+        for value in &key.comptime_args {
+            self.mangle_value(value, name);
+        }
+
+        if !key.pack.is_empty() {
+            name.push_str("$pack");
+        }
+        for &ty in key.pack.iter() {
+            self.program.types.mangle(ty, 1, name);
+        }
     }
 
     fn mangle_value(&self, value: &Const, name: &mut String) {
@@ -210,6 +201,44 @@ impl<'a> Names<'a> {
             _ => Ok(()),
         };
     }
+}
+
+fn items(program: &Program) -> impl Iterator<Item = (DefId, &Item)> {
+    let defs = program.modules.iter().flat_map(|module| &module.items);
+    defs.map(|&def| (def, program.item(def)))
+}
+
+fn fixed_names(program: &Program) -> FxHashMap<&str, DefId> {
+    // A definition is best, and next an import that says which library it comes from.
+    let rank = |item: &Item| (!item.is_import, item.library.is_some());
+
+    let mut fixed = FxHashMap::default();
+    for (def, item) in items(program) {
+        if let Some(symbol) = item.symbol.as_deref() {
+            let best = fixed.entry(symbol).or_insert(def);
+            if rank(item) > rank(program.item(*best)) {
+                *best = def;
+            }
+        }
+    }
+    fixed
+}
+
+fn shared_embeds(program: &Program) -> FxHashMap<DefId, DefId> {
+    let mut by_content = FxHashMap::default();
+    let mut first_embeds = FxHashMap::default();
+    for (def, item) in items(program) {
+        // One with a fixed linker name needs a symbol of its own.
+        if let ItemKind::Global(global) = &item.kind
+            && let Const::Bytes(bytes) = &global.value
+            && !global.mutable
+            && item.symbol.is_none()
+        {
+            let content = (&item.section, global.align, bytes);
+            first_embeds.insert(def, *by_content.entry(content).or_insert(def));
+        }
+    }
+    first_embeds
 }
 
 /// Text for a linker name, in which `@` would start a symbol version.

@@ -1,39 +1,26 @@
-//! Lowers what a goal reaches, in rounds: each round's symbols in parallel, then what they name for the next.
+//! Lowers the symbols that a goal reaches.
 //!
-//! Symbols are numbered between rounds, in the order in which they are named, so threads never decide an order.
+//! The work goes in rounds. The symbols of one round are lowered in parallel, and the symbols that
+//! they name make up the next round. Symbols are numbered between rounds, in the order in which
+//! they are named, so the numbers do not depend on the threads.
 
 use mach_frontend::program::{InstanceId, ItemKind, Program};
-use mach_frontend::source::{Sources, Span};
+use mach_frontend::source::Sources;
 use mach_frontend::types::TypeId;
 use rayon::prelude::*;
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use crate::context::{Context, Unlinked, loc};
 use crate::debug_types::DebugTypes;
 use crate::ir::{self, Definition, FileId, Loc, ModuleId, SymbolId};
 use crate::linkage::{Key, Names};
+use crate::options::{Goal, Options};
 use crate::shape::Signatures;
 use crate::{body, data, explain};
 
-#[derive(Clone, Debug, Default)]
-pub enum Goal {
-    /// `main`, `_start`, and whatever else `#[symbol]` or `#[section]` offers to the linker.
-    #[default]
-    Executable,
-    /// Every function that is no template, and every global.
-    Library,
-    /// Like an executable, with these of [`Program::tests`] and with `main` left to the runner.
-    Tests(Vec<usize>),
-}
-
-#[derive(Clone, Debug, Default)]
-pub struct Options {
-    pub goal: Goal,
-    pub debug_info: bool,
-    /// Count the statements and branches that the project's own modules run.
-    pub coverage: bool,
-}
-
+/// A program in IR, and where its functions came from.
 pub struct Lowered {
+    /// The symbols that the goal reaches.
     pub program: ir::Program,
     /// The function of each test of the goal.
     pub tests: Vec<SymbolId>,
@@ -41,89 +28,84 @@ pub struct Lowered {
     pub instances: Vec<(SymbolId, InstanceId)>,
 }
 
-/// What lowering any one symbol may read.
-pub(crate) struct Context<'a> {
-    pub program: &'a Program,
-    pub options: &'a Options,
-    pub names: Names<'a>,
-    pub signatures: Signatures,
-    /// The functions that explain a failure as a test does.
-    pub helpers: FxHashSet<InstanceId>,
-}
-
-/// A definition that still names its symbols by key and its debug types by source type.
-pub(crate) struct Unlinked {
-    pub definition: Definition,
-    /// In the order of [`Definition::named_symbols`].
-    pub keys: Vec<Key>,
-    /// A function's result and then its locals, or a global's own.
-    pub debug_types: Vec<TypeId>,
-}
-
+/// Lowers what [`Options::goal`] reaches of a program that has no errors.
 pub fn lower(program: &Program, sources: &Sources, options: &Options) -> Lowered {
-    let names = Names::new(program, matches!(options.goal, Goal::Tests(_)));
-    let helpers = match &options.goal {
-        Goal::Tests(tests) => explain::helpers(program, tests),
-        Goal::Executable | Goal::Library => FxHashSet::default(),
+    let (tests, helpers) = match &options.goal {
+        Goal::Tests(tests) => (&tests[..], explain::helpers(program, tests)),
+        Goal::Executable | Goal::Library => (&[][..], FxHashSet::default()),
     };
     let cx = Context {
         program,
         options,
-        names,
+        names: Names::new(program, matches!(options.goal, Goal::Tests(_))),
         signatures: Signatures::default(),
         helpers,
     };
-    let mut table = Table::default();
+
+    let mut numbering = Numbering::default();
     let mut lowered = Lowered {
         program: empty_program(program, sources),
         tests: Vec::new(),
         instances: Vec::new(),
     };
-    if let Goal::Tests(tests) = &options.goal {
-        lowered.tests = tests
-            .iter()
-            .map(|&test| table.id(Key::Function(program.tests[test].instance), ModuleId(0)))
-            .collect();
+    for &test in tests {
+        let key = Key::Function(program.tests[test].instance);
+        lowered.tests.push(numbering.id(key, ModuleId(0)));
     }
-    lowered.program.roots = roots(&cx)
-        .map(|(key, module)| table.id(key, module))
-        .collect();
+    for (key, module) in roots(&cx) {
+        lowered.program.roots.push(numbering.id(key, module));
+    }
 
-    let (mut debug_types, mut taken) = (DebugTypes::new(&program.types), FxHashSet::default());
-    while lowered.program.symbols.len() < table.keys.len() {
-        let round = &table.keys[lowered.program.symbols.len()..];
-        let round: Vec<_> = round
+    lower_in_rounds(&cx, numbering, &mut lowered);
+    lowered
+}
+
+/// Lowers each symbol that has a number, which numbers more, until none is left.
+fn lower_in_rounds(cx: &Context<'_>, mut numbering: Numbering, lowered: &mut Lowered) {
+    let mut debug_types = DebugTypes::new(&cx.program.types);
+    let mut linker_names = FxHashSet::default();
+
+    while lowered.program.symbols.len() < numbering.keys.len() {
+        let round: Vec<_> = numbering.keys[lowered.program.symbols.len()..]
             .par_iter()
             .with_max_len(16)
-            .map(|(key, user)| symbol(&cx, key, *user))
+            .map(|(key, user)| lower_symbol(cx, key, *user))
             .collect();
+
         for (mut symbol, keys, types) in round {
             let id = SymbolId::new(lowered.program.symbols.len());
-            let ids = keys.into_iter().map(|key| table.id(key, symbol.module));
-            match &mut symbol.definition {
-                Definition::Function(function) => function.symbols = ids.collect(),
-                Definition::Data(data) => data
-                    .pointers
-                    .iter_mut()
-                    .zip(ids)
-                    .for_each(|(pointer, id)| pointer.target = id),
-                Definition::Import(_) => {}
-            }
+            let named = keys.into_iter().map(|key| numbering.id(key, symbol.module));
+            fill_in_symbols(&mut symbol.definition, named);
             debug_types.attach(&mut symbol.definition, &types);
-            // Only a file with a dot in its name can give a second symbol the same mangled name.
-            if symbol.linkage == ir::Linkage::Internal || !taken.insert(symbol.name.clone()) {
+
+            // Strings all have one name. Otherwise a name repeats only if a file has a dot in its
+            // name, so that two paths are spelled alike.
+            if symbol.linkage == ir::Linkage::Internal || !linker_names.insert(symbol.name.clone())
+            {
                 symbol.name = format!("{}.{}", symbol.name, id.0);
             }
-            if let (Key::Function(instance), Definition::Function(_)) =
-                (&table.keys[id.index()].0, &symbol.definition)
+
+            if let Key::Function(instance) = numbering.keys[id.index()].0
+                && matches!(symbol.definition, Definition::Function(_))
             {
-                lowered.instances.push((id, *instance));
+                lowered.instances.push((id, instance));
             }
             lowered.program.symbols.push(symbol);
         }
     }
     lowered.program.debug_types = debug_types.finish();
-    lowered
+}
+
+fn fill_in_symbols(definition: &mut Definition, named: impl Iterator<Item = SymbolId>) {
+    match definition {
+        Definition::Function(function) => function.symbols = named.collect(),
+        Definition::Data(data) => {
+            for (pointer, id) in data.pointers.iter_mut().zip(named) {
+                pointer.target = id;
+            }
+        }
+        Definition::Import(_) => {}
+    }
 }
 
 fn empty_program(program: &Program, sources: &Sources) -> ir::Program {
@@ -142,74 +124,71 @@ fn empty_program(program: &Program, sources: &Sources) -> ir::Program {
     }
 }
 
-fn roots<'a>(cx: &'a Context<'a>) -> impl Iterator<Item = (Key, ModuleId)> + 'a {
-    let defs = cx.program.modules.iter().flat_map(|module| &module.items);
-    defs.filter_map(|&def| {
+/// The symbols that code outside the program may name, each with its module.
+fn roots(cx: &Context<'_>) -> Vec<(Key, ModuleId)> {
+    let is_library = matches!(cx.options.goal, Goal::Library);
+    let mut roots = Vec::new();
+    for &def in cx.program.modules.iter().flat_map(|module| &module.items) {
         let item = cx.program.item(def);
-        let is_root = matches!(cx.options.goal, Goal::Library)
-            || item.symbol.is_some()
-            || item.section.is_some();
+        let is_root = is_library || item.symbol.is_some() || item.section.is_some();
         if !is_root || item.is_import || matches!(item.kind, ItemKind::Test(_)) {
-            return None;
+            continue;
         }
-        let key = item
-            .symbol
-            .as_deref()
-            .map_or_else(|| cx.names.key_of(def), |symbol| cx.names.find(symbol));
-        Some((key?, ModuleId::new(item.module)))
-    })
+
+        let key = match &item.symbol {
+            Some(symbol) => cx.names.find(symbol),
+            // A library exports each public name, even that of a file which is embedded twice.
+            None if is_library && item.is_pub => cx.names.key_of(def),
+            None => cx.names.key_of(def).map(|key| cx.names.resolve(key)),
+        };
+        if let Some(key) = key {
+            roots.push((key, ModuleId::new(item.module)));
+        }
+    }
+    roots
 }
 
-/// A symbol, the keys of those it names, and its debug types. `user` is the module that first named it.
-fn symbol(cx: &Context<'_>, key: &Key, user: ModuleId) -> (ir::Symbol, Vec<Key>, Vec<TypeId>) {
-    let plain = |definition| Unlinked {
-        definition,
-        keys: Vec::new(),
-        debug_types: Vec::new(),
-    };
+/// Returns the symbol, the keys of those that it names, and its debug types. `user` is the module
+/// that first named it, which gets a symbol that has no declaration.
+fn lower_symbol(
+    cx: &Context<'_>,
+    key: &Key,
+    user: ModuleId,
+) -> (ir::Symbol, Vec<Key>, Vec<TypeId>) {
     let item = cx.names.item(key);
-    let Unlinked {
-        definition,
-        keys,
-        debug_types,
-    } = match key {
-        _ if cx.names.is_import(key) => plain(Definition::Import(ir::Import {
+    let unlinked = match key {
+        _ if cx.names.is_import(key) => Unlinked::from(Definition::Import(ir::Import {
             is_function: !matches!(key, Key::Global(_) | Key::RunnerData(_)),
             library: item.and_then(|item| item.library.clone()),
         })),
         &Key::Function(instance) => body::lower(cx, instance),
         &Key::Global(def) => data::global(cx, def),
-        Key::String(bytes) => plain(data::string(bytes)),
+        Key::String(bytes) => data::string(bytes).into(),
         Key::RunnerFunction(_) | Key::RunnerData(_) => {
             unreachable!("the runner's symbols are imports here")
         }
     };
+
     let symbol = ir::Symbol {
         name: cx.names.linker_name(key),
         module: item.map_or(user, |item| ModuleId::new(item.module)),
         linkage: cx.names.linkage(key),
         section: item.and_then(|item| item.section.clone()),
         loc: item.map_or(Loc::NONE, |item| loc(item.span)),
-        definition,
+        definition: unlinked.definition,
     };
-    (symbol, keys, debug_types)
+    (symbol, unlinked.keys, unlinked.debug_types)
 }
 
-pub(crate) fn loc(span: Span) -> Loc {
-    Loc {
-        file: FileId(span.file.0),
-        offset: span.start,
-    }
-}
-
-/// The symbols named so far, by id, each with the module that first named it.
+/// Gives each symbol its id when it is first named.
 #[derive(Default)]
-struct Table {
+struct Numbering {
+    /// By id, each key and the module that first named it.
     keys: Vec<(Key, ModuleId)>,
     ids: FxHashMap<Key, SymbolId>,
 }
 
-impl Table {
+impl Numbering {
     fn id(&mut self, key: Key, user: ModuleId) -> SymbolId {
         *self.ids.entry(key).or_insert_with_key(|key| {
             self.keys.push((key.clone(), user));

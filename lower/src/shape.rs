@@ -1,14 +1,16 @@
 //! How source types look in the IR: as one value, or as an aggregate in memory.
 
+use std::hash::Hash;
 use std::sync::{Arc, PoisonError, RwLock};
 
 use mach_frontend::limits::with_stack;
 use mach_frontend::types::{FloatType, FunctionType, Kind, Opaque, TypeId, Types};
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::ir::{Param, Shape, ShapeKind, Signature, Type};
 
-/// The type of the value that holds a `ty`; `None` for an aggregate or a vector, which live in memory, and for no value.
+/// The type of the value that holds a `ty`. It is `None` for an aggregate or a vector, which live
+/// in memory, and for the result of a function that returns nothing.
 pub(crate) fn scalar(types: &Types, ty: TypeId) -> Option<Type> {
     if let Some(int) = ty.as_int() {
         return Type::integer(int.size());
@@ -29,92 +31,143 @@ pub(crate) fn is_signed(types: &Types, ty: TypeId) -> bool {
     types.public(ty).as_int().is_some_and(|int| int.is_signed())
 }
 
-/// The signature of each function type, made once.
+/// How each function is called and each aggregate is passed, worked out once.
 #[derive(Default)]
-pub(crate) struct Signatures(RwLock<FxHashMap<FunctionType, Arc<Signature>>>);
+pub(crate) struct Signatures {
+    functions: RwLock<FxHashMap<FunctionType, Arc<Signature>>>,
+    aggregates: RwLock<FxHashMap<TypeId, Shape>>,
+}
 
 impl Signatures {
     pub fn get(&self, types: &Types, function: &FunctionType) -> Arc<Signature> {
-        if let Some(known) = self
-            .0
-            .read()
-            .unwrap_or_else(PoisonError::into_inner)
-            .get(function)
-        {
-            return known.clone();
+        remembered(&self.functions, function, || {
+            let param = |ty| self.param(types, ty);
+            Arc::new(Signature {
+                params: function.params.iter().copied().map(param).collect(),
+                result: (function.result != TypeId::VOID).then(|| param(function.result)),
+                fixed_params: function.c_variadic.then_some(function.params.len() as u32),
+            })
+        })
+    }
+
+    pub fn param(&self, types: &Types, ty: TypeId) -> Param {
+        match scalar(types, ty) {
+            Some(scalar) => Param::Scalar {
+                ty: scalar,
+                signed: is_signed(types, ty),
+            },
+            None => Param::Aggregate(remembered(&self.aggregates, &ty, || shape(types, ty))),
         }
-        let signature = Arc::new(Signature {
-            params: function.params.iter().map(|&ty| param(types, ty)).collect(),
-            result: (function.result != TypeId::VOID).then(|| param(types, function.result)),
-            fixed_params: function.c_variadic.then_some(function.params.len() as u32),
-        });
-        self.0
-            .write()
-            .unwrap_or_else(PoisonError::into_inner)
-            .insert(function.clone(), signature.clone());
-        signature
     }
 }
 
-pub(crate) fn param(types: &Types, ty: TypeId) -> Param {
-    if let Some(scalar) = scalar(types, ty) {
-        return Param::Scalar {
-            ty: scalar,
-            signed: is_signed(types, ty),
-        };
+/// The entry for `key`, made if it is missing. Two threads may both make it, with equal results.
+fn remembered<K: Clone + Eq + Hash, V: Clone>(
+    table: &RwLock<FxHashMap<K, V>>,
+    key: &K,
+    make: impl FnOnce() -> V,
+) -> V {
+    if let Some(known) = table
+        .read()
+        .unwrap_or_else(PoisonError::into_inner)
+        .get(key)
+    {
+        return known.clone();
     }
+    let value = make();
+    let mut table = table.write().unwrap_or_else(PoisonError::into_inner);
+    table.insert(key.clone(), value.clone());
+    value
+}
+
+fn shape(types: &Types, ty: TypeId) -> Shape {
     let layout = types.layout(ty);
-    let members = types
+    let field_aligns = types
         .fields(ty)
         .iter()
-        .map(|field| types.layout(field.ty).align)
-        .max();
-    let member_align = members.map_or(layout.align, |align| align.min(layout.align));
-    let mut shape = Shape {
+        .map(|field| types.layout(field.ty).align);
+    let member_align = field_aligns.max().unwrap_or(layout.align).min(layout.align);
+
+    let mut finder = LeafFinder {
+        types,
+        visited: FxHashSet::default(),
+        leaves: Vec::new(),
+        has_union: false,
+    };
+    if layout.size <= Shape::MAX_DESCRIBED.into() {
+        finder.visit(ty, 0);
+    }
+
+    let kind = match types.kind(types.public(ty)) {
+        Kind::Vector(..) => ShapeKind::Vector,
+        _ if finder.has_union => ShapeKind::Union,
+        _ => ShapeKind::Record,
+    };
+    Shape {
         size: layout.size as u32,
         align: layout.align,
         member_align,
-        kind: ShapeKind::Record,
-        leaves: Vec::new(),
-    };
-    if shape.size <= Shape::MAX_DESCRIBED {
-        describe(types, ty, 0, &mut shape);
+        kind,
+        leaves: finder.leaves,
     }
-    if matches!(types.kind(types.public(ty)), Kind::Vector(..)) {
-        shape.kind = ShapeKind::Vector;
-    }
-    Param::Aggregate(shape)
 }
 
-/// Adds the leaves of a `ty` at `offset`.
-fn describe(types: &Types, ty: TypeId, offset: u32, shape: &mut Shape) {
-    let (ty, layout) = (types.public(ty), types.layout(ty));
-    let kind = types.kind(ty);
-    // No convention takes a union or a vector apart as it does a record.
-    if types.is_union(ty) == Some(true) || matches!(kind, Kind::Vector(..)) {
-        shape.kind = ShapeKind::Union;
-    }
-    with_stack(|| match (kind, scalar(types, ty)) {
-        _ if layout.size == 0 => {}
-        (_, Some(leaf)) if shape.leaves.contains(&(offset, leaf)) => {}
-        (_, Some(leaf)) => shape.leaves.push((offset, leaf)),
-        (&Kind::Vector(lane, _), _) if layout.size == 16 => shape
-            .leaves
-            .extend(scalar(types, lane).map(|lane| (offset, lane.vector()))),
-        (Kind::Vector(..), _) if layout.size == 8 => shape.leaves.push((offset, Type::F64)),
-        (&Kind::Array(element, length) | &Kind::Vector(element, length), _) => {
-            let stride = layout.size as u32 / length;
-            (0..length).for_each(|index| describe(types, element, offset + index * stride, shape));
+/// Finds the scalars and vectors inside a small aggregate.
+struct LeafFinder<'a> {
+    types: &'a Types,
+    /// Unions of unions reach one type at one offset by exponentially many paths.
+    visited: FxHashSet<(TypeId, u32)>,
+    leaves: Vec<(u32, Type)>,
+    has_union: bool,
+}
+
+impl LeafFinder<'_> {
+    /// Adds the leaves of a `ty` that lies at `offset`.
+    fn visit(&mut self, ty: TypeId, offset: u32) {
+        let types = self.types;
+        let layout = types.layout(ty);
+        let ty = types.public(ty);
+        let kind = types.kind(ty);
+
+        // No convention takes a union or a vector apart as it does a record.
+        if types.is_union(ty) == Some(true) || matches!(kind, Kind::Vector(..)) {
+            self.has_union = true;
         }
-        (Kind::Opaque(..), _) => shape.leaves.extend(
-            (0..layout.size as u32)
-                .step_by(8)
-                .map(|word| (offset + word, Type::I64)),
-        ),
-        _ => types
-            .fields(ty)
-            .iter()
-            .zip(&layout.offsets)
-            .for_each(|(field, &at)| describe(types, field.ty, offset + at, shape)),
-    });
+        if layout.size == 0 || !self.visited.insert((ty, offset)) {
+            return;
+        }
+
+        match (kind, scalar(types, ty)) {
+            (_, Some(leaf)) => self.add(offset, leaf),
+            (&Kind::Vector(lane, _), _) if layout.size == 16 => {
+                if let Some(lane) = scalar(types, lane) {
+                    self.add(offset, lane.vector());
+                }
+            }
+            // The conventions pass a vector of eight bytes where they pass an `f64`.
+            (Kind::Vector(..), _) if layout.size == 8 => self.add(offset, Type::F64),
+            (&Kind::Array(element, length) | &Kind::Vector(element, length), _) => {
+                let stride = layout.size as u32 / length;
+                for index in 0..length {
+                    with_stack(|| self.visit(element, offset + index * stride));
+                }
+            }
+            (Kind::Opaque(..), _) => {
+                for word in (0..layout.size as u32).step_by(8) {
+                    self.add(offset + word, Type::I64);
+                }
+            }
+            _ => {
+                for (field, &at) in types.fields(ty).iter().zip(&layout.offsets) {
+                    with_stack(|| self.visit(field.ty, offset + at));
+                }
+            }
+        }
+    }
+
+    fn add(&mut self, offset: u32, leaf: Type) {
+        if !self.leaves.contains(&(offset, leaf)) {
+            self.leaves.push((offset, leaf));
+        }
+    }
 }

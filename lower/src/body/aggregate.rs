@@ -3,24 +3,37 @@
 use mach_frontend::limits::with_stack;
 use mach_frontend::typed::{ExprId, ExprKind, UnaryOp};
 use mach_frontend::types::TypeId;
+use smallvec::SmallVec;
 
 use super::Lowerer;
 use super::place::{Address, Place};
 use crate::data::float_bits;
 use crate::linkage::Key;
 
-/// An array of more plain numbers than this is copied from read-only data, not stored one by one.
+/// An array of more number literals than this is copied from read-only data.
 const STORED_ELEMENTS: usize = 16;
 
 impl Lowerer<'_> {
-    /// Evaluates an expression of any type into memory that the expression cannot name.
+    /// Evaluates an expression of any type into memory that the expression cannot read or write.
     pub fn build(&mut self, id: ExprId, to: Address) {
-        let expr = self.expr(id);
-        if self.scalar_type(expr.ty).is_some() {
+        if self.is_scalar(id) {
             let value = self.scalar(id);
-            return self.store(Place::Memory(to), value);
+            self.store(Place::Memory(to), value);
+        } else {
+            with_stack(|| self.freeing_slots(|this| this.build_aggregate(id, to)));
         }
-        with_stack(|| match expr.kind {
+    }
+
+    /// Evaluates an expression into a new temporary, where nothing that runs later can change it.
+    pub fn snapshot(&mut self, id: ExprId) -> Address {
+        let temporary = self.temporary(self.expr(id).ty);
+        self.build(id, temporary);
+        temporary
+    }
+
+    fn build_aggregate(&mut self, id: ExprId, to: Address) {
+        let expr = self.expr(id);
+        match expr.kind {
             ExprKind::Call(callee, args) => _ = self.call(id, callee, args, Some(to)),
             ExprKind::Record(inits) => self.record(expr.ty, self.body.list(inits), to),
             ExprKind::Elements(items) => self.elements(expr.ty, self.body.list(items), to),
@@ -31,47 +44,31 @@ impl Lowerer<'_> {
                 self.locate(id);
                 self.copy(to, from, expr.ty);
             }
-        });
-    }
-
-    /// Returns the address of the target. The value is complete before any of the target changes.
-    pub fn assign_aggregate(&mut self, target: ExprId, value: ExprId) -> Address {
-        let from = self.settled(value, target);
-        let to = self.address(target);
-        self.locate(target);
-        self.copy(to, from, self.expr(target).ty);
-        to
-    }
-
-    /// The address of the value that `id` has now, even after `next` is evaluated.
-    pub fn settled(&mut self, id: ExprId, next: ExprId) -> Address {
-        if !self.has_effects(next) {
-            return with_stack(|| self.address(id));
         }
-        let temporary = self.temporary(self.expr(id).ty);
-        self.build(id, temporary);
-        temporary
     }
 
     fn record(&mut self, ty: TypeId, inits: &[ExprId], to: Address) {
         let layout = self.types.layout(ty);
+        let fields = inits.iter().filter_map(|&init| match self.expr(init).kind {
+            ExprKind::Init(index, value) => Some((layout.offsets[index as usize], value)),
+            _ => None,
+        });
+        let fields: SmallVec<[(u32, ExprId); 8]> = fields.collect();
+
         // Fields that follow one another from the first byte to the last leave nothing to zero.
-        let covered = inits
-            .iter()
-            .fold(0, |end, &init| match self.expr(init).kind {
-                ExprKind::Init(index, value) if layout.offsets[index as usize] == end => {
-                    end + self.size_of(self.expr(value).ty)
-                }
-                _ => end,
-            });
-        if u64::from(covered) != layout.size {
-            self.zero(to, ty);
-        }
-        for &init in inits {
-            if let ExprKind::Init(index, value) = self.expr(init).kind {
-                let field = self.displace(to, layout.offsets[index as usize].into());
-                self.build(value, field);
+        let mut covered = 0;
+        for &(offset, value) in &fields {
+            if offset == covered {
+                covered += self.size_of(self.expr(value).ty);
             }
+        }
+        if covered != self.size_of(ty) {
+            self.zero(to, self.size_of(ty));
+        }
+
+        for (offset, value) in fields {
+            let field = self.displace(to, offset.into());
+            self.build(value, field);
         }
     }
 
@@ -83,6 +80,7 @@ impl Lowerer<'_> {
             let from = self.symbol_address(Key::String(bytes.into()));
             return self.copy(to, from.into(), ty);
         }
+
         for (index, &item) in items.iter().enumerate() {
             let element = self.displace(to, (index * stride) as i64);
             self.build(item, element);

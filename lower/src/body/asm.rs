@@ -2,26 +2,26 @@
 
 use mach_frontend::program::ItemKind;
 use mach_frontend::typed::{Asm, Stmt, StmtKind};
+use rustc_hash::FxHashSet;
 
 use super::Lowerer;
 use super::local::Storage;
+use crate::context::loc;
 use crate::ir::{AsmBinding, AsmBlock, Ref};
-use crate::reach::loc;
 
-/// Whether a body is assembly alone, which names no local. Such a function gets no frame.
+/// Whether a body is assembly alone and names no local. Such a function gets no frame.
 pub fn is_bare(stmts: &[Stmt]) -> bool {
-    fn only_bare(stmts: &[Stmt], found: &mut bool) -> bool {
-        stmts.iter().all(|stmt| match &stmt.kind {
-            StmtKind::Block(inner) => only_bare(inner, found),
-            StmtKind::Asm(asm) => {
-                *found = true;
-                asm.bindings.is_empty()
-            }
-            _ => false,
-        })
-    }
-    let mut found = false;
-    only_bare(stmts, &mut found) && found
+    count_bare_blocks(stmts).is_some_and(|count| count > 0)
+}
+
+/// `None` if there is any statement other than assembly that names no local.
+fn count_bare_blocks(stmts: &[Stmt]) -> Option<usize> {
+    let count = |stmt: &Stmt| match &stmt.kind {
+        StmtKind::Block(inner) => count_bare_blocks(inner),
+        StmtKind::Asm(asm) if asm.bindings.is_empty() => Some(1),
+        _ => None,
+    };
+    stmts.iter().map(count).sum()
 }
 
 impl Lowerer<'_> {
@@ -47,6 +47,7 @@ impl Lowerer<'_> {
             }
         });
         let bindings = bindings.collect();
+
         let oblivious =
             matches!(&self.item.kind, ItemKind::Function(function) if function.oblivious);
         let block = AsmBlock {
@@ -65,13 +66,13 @@ impl Lowerer<'_> {
         let words = code.flat_map(|line| {
             line.split(|c: char| !c.is_ascii_alphanumeric() && !"_.${}".contains(c))
         });
-        let mut symbols: Vec<(String, Ref)> = Vec::new();
-        for word in words.filter(|word| !word.is_empty()) {
-            if let Some(key) = self
-                .cx
-                .names
-                .find(word)
-                .filter(|_| symbols.iter().all(|(known, _)| known != word))
+
+        let mut seen = FxHashSet::default();
+        let mut symbols = Vec::new();
+        for word in words {
+            if !word.is_empty()
+                && seen.insert(word)
+                && let Some(key) = self.cx.names.find(word)
             {
                 symbols.push((word.to_string(), self.reference(key)));
             }

@@ -1,4 +1,4 @@
-//! Calls. Arguments run left to right, and the call itself copies the aggregates among them.
+//! Calls. The callee is evaluated first, and then the arguments from left to right.
 
 use std::sync::Arc;
 
@@ -10,7 +10,6 @@ use super::Lowerer;
 use super::place::Address;
 use crate::ir::{Callee, Value};
 use crate::linkage::Key;
-use crate::shape;
 
 impl Lowerer<'_> {
     /// Returns a scalar result; an aggregate one goes to `result`.
@@ -25,27 +24,62 @@ impl Lowerer<'_> {
         else {
             unreachable!("checking lets only functions be called");
         };
+
         let callee = match self.expr(callee).kind {
             ExprKind::Function(instance) => Callee::Direct(self.reference(Key::Function(instance))),
             _ => Callee::Indirect(self.scalar(callee)),
         };
         let args = self.body.list(args);
-        let values: SmallVec<[Value; 8]> = args.iter().map(|&arg| self.operand(arg)).collect();
+        let values = self.arguments(args);
 
+        // The signature of a C-variadic call lists the extra arguments too.
         let mut signature = self.cx.signatures.get(self.types, function);
         for &extra in &args[function.params.len()..] {
-            Arc::make_mut(&mut signature)
-                .params
-                .push(shape::param(self.types, self.expr(extra).ty));
+            let param = self.cx.signatures.param(self.types, self.expr(extra).ty);
+            Arc::make_mut(&mut signature).params.push(param);
         }
+
         let result = result.map(|address| self.pointer(address));
         self.locate(id);
         self.ir.call(callee, signature, &values, result)
     }
 
+    /// The call copies an aggregate from its address. So one that a later argument might change is
+    /// put in a temporary first.
+    fn arguments(&mut self, args: &[ExprId]) -> SmallVec<[Value; 8]> {
+        let last_with_effects = if args.iter().any(|&arg| self.could_change_too_soon(arg)) {
+            args.iter().rposition(|&arg| self.has_effects(arg))
+        } else {
+            None
+        };
+
+        let mut values = SmallVec::new();
+        for (index, &arg) in args.iter().enumerate() {
+            if last_with_effects > Some(index) && self.could_change_too_soon(arg) {
+                let copy = self.snapshot(arg);
+                values.push(self.pointer(copy));
+            } else {
+                values.push(self.operand(arg));
+            }
+        }
+        values
+    }
+
+    /// Whether an argument must keep its value, but lies in memory that the program can write.
+    ///
+    /// A record, union or array variable need not keep it: Mach 4 reads that when the call is made.
+    fn could_change_too_soon(&self, arg: ExprId) -> bool {
+        if self.is_scalar(arg) {
+            return false;
+        }
+        let ty = self.types.public(self.expr(arg).ty);
+        let is_vector = matches!(self.types.kind(ty), Kind::Vector(..));
+        self.is_borrowed_value(arg) || (is_vector && self.owner(arg).is_some())
+    }
+
     /// A scalar's value, or an aggregate's address.
     pub fn operand(&mut self, id: ExprId) -> Value {
-        if self.scalar_type(self.expr(id).ty).is_some() {
+        if self.is_scalar(id) {
             return self.scalar(id);
         }
         let address = self.address(id);

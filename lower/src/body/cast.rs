@@ -11,11 +11,12 @@ use crate::shape::is_signed;
 impl Lowerer<'_> {
     /// `operand::target`, whose IR type is `to`.
     pub fn convert(&mut self, operand: ExprId, target: TypeId, to: Type) -> Value {
-        let (value, source) = (
-            self.scalar(operand),
-            self.types.public(self.expr(operand).ty),
-        );
-        let (from, signed) = (self.ir.type_of(value), is_signed(self.types, source));
+        let value = self.scalar(operand);
+        let from = self.ir.type_of(value);
+        let source = self.types.public(self.expr(operand).ty);
+        let target = self.types.public(target);
+        let signed = is_signed(self.types, source);
+
         match (from.is_float(), to.is_float()) {
             (false, false) => self.resize(value, to, signed),
             (false, true) => {
@@ -27,14 +28,10 @@ impl Lowerer<'_> {
                 };
                 self.ir.push(Inst::Convert(conversion, to, wide))
             }
-            (true, false) if self.types.public(target) == TypeId::U64 => {
-                self.float_to_unsigned(value, source)
-            }
+            (true, false) if target == TypeId::U64 => self.float_to_unsigned(value, source),
             (true, false) => {
-                let wide = self
-                    .ir
-                    .push(Inst::Convert(Conversion::FloatToSigned, Type::I64, value));
-                if self.types.public(target) == TypeId::I32 {
+                let wide = self.float_to_signed(value);
+                if target == TypeId::I32 {
                     self.narrow_or_minimum(wide)
                 } else {
                     self.resize(wide, to, true)
@@ -47,17 +44,10 @@ impl Lowerer<'_> {
     /// Brings an integer to another width; a constant stays one.
     pub fn resize(&mut self, value: Value, to: Type, signed: bool) -> Value {
         match self.ir.body().insts[value.index()] {
-            Inst::Const(from, bits) if from != to => {
-                let unused = 64 - 8 * from.size();
-                self.ir.constant(
-                    to,
-                    if signed {
-                        ((bits as i64) << unused >> unused) as u64
-                    } else {
-                        bits
-                    },
-                )
+            Inst::Const(from, bits) if from != to && signed => {
+                self.ir.constant(to, from.sign_extend(bits) as u64)
             }
+            Inst::Const(from, bits) if from != to => self.ir.constant(to, bits),
             _ => self.ir.resize(value, to, signed),
         }
     }
@@ -75,40 +65,33 @@ impl Lowerer<'_> {
     fn narrow_or_minimum(&mut self, wide: Value) -> Value {
         let narrow = self.ir.resize(wide, Type::I32, true);
         let restored = self.ir.resize(narrow, Type::I64, true);
-        let (condition, minimum) = (
-            self.ir.compare(Comparison::Equal, restored, wide),
-            self.ir.constant(Type::I32, 1 << 31),
-        );
-        self.ir.push(Inst::Select {
-            ty: Type::I32,
-            condition,
-            then: narrow,
-            otherwise: minimum,
-        })
+        let fits = self.ir.compare(Comparison::Equal, restored, wide);
+        let minimum = self.ir.constant(Type::I32, 1 << 31);
+        self.ir.select(fits, narrow, minimum)
     }
 
-    /// The signed conversion covers the lower half of `u64`; the upper half is moved down for it.
+    fn float_to_signed(&mut self, value: Value) -> Value {
+        self.ir
+            .push(Inst::Convert(Conversion::FloatToSigned, Type::I64, value))
+    }
+
+    /// The signed conversion covers the lower half of `u64`. For the upper half, 2^63 is
+    /// subtracted before it and put back after it.
     fn float_to_unsigned(&mut self, value: Value, source: TypeId) -> Value {
-        let half = self.ir.constant(
-            self.ir.type_of(value),
-            float_bits(self.types, 2f64.powi(63), source),
-        );
+        let half = float_bits(self.types, 2f64.powi(63), source);
+        let half = self.ir.constant(self.ir.type_of(value), half);
         let moved = self.ir.binary(BinaryOp::Sub, value, half);
-        let [low, high] = [value, moved].map(|value| {
-            self.ir
-                .push(Inst::Convert(Conversion::FloatToSigned, Type::I64, value))
-        });
+
+        let low = self.float_to_signed(value);
+        let high = self.float_to_signed(moved);
         let top_bit = self.ir.constant(Type::I64, 1 << 63);
         let high = self.ir.binary(BinaryOp::Xor, high, top_bit);
-        let condition = self.ir.compare(Comparison::GreaterEqual, value, half);
-        self.ir.push(Inst::Select {
-            ty: Type::I64,
-            condition,
-            then: high,
-            otherwise: low,
-        })
+
+        let is_high = self.ir.compare(Comparison::GreaterEqual, value, half);
+        self.ir.select(is_high, high, low)
     }
 
+    /// `operand:~T`, where `T` is a scalar whose IR type is `to`.
     pub fn reinterpret(&mut self, operand: ExprId, to: Type) -> Value {
         match self.scalar_type(self.expr(operand).ty) {
             Some(from) if from == to => self.scalar(operand),

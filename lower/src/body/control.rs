@@ -5,20 +5,25 @@ use mach_frontend::typed::{Arm, BinaryOp, ExprId, ExprKind, Stmt, StmtKind, Unar
 
 use super::Lowerer;
 use super::fin::Exit;
+use crate::context::loc;
 use crate::ir::{Block, Inst};
-use crate::reach::loc;
 
 impl<'a> Lowerer<'a> {
     pub fn block(&mut self, stmts: &'a [Stmt]) {
-        let (scope, fins) = (self.locals.open_scope(), self.exits.pending());
+        let scope = self.locals.open_scope();
+        let outer_fins = self.exits.pending();
+
+        // The `fin` bodies may name the block's locals, whose slots are therefore freed after them.
         with_stack(|| {
-            for stmt in stmts {
-                if !self.ir.is_reachable() {
-                    break;
+            self.freeing_slots(|this| {
+                for stmt in stmts {
+                    if !this.ir.is_reachable() {
+                        break;
+                    }
+                    this.stmt(stmt);
                 }
-                self.stmt(stmt);
-            }
-            self.run_fins(fins);
+                this.run_fins(outer_fins);
+            });
         });
         self.locals.close_scope(scope, self.ir.body().insts.len());
     }
@@ -27,12 +32,13 @@ impl<'a> Lowerer<'a> {
         self.ir.loc = loc(stmt.span);
         self.count_statement(stmt);
         self.probe_statement(stmt);
+
         match &stmt.kind {
             StmtKind::Local(local, init) => self.declare(*local, *init),
-            StmtKind::Expr(expr) => self.discard(*expr),
+            StmtKind::Expr(expr) => self.freeing_slots(|this| this.discard(*expr)),
             StmtKind::Block(stmts) => self.block(stmts),
-            StmtKind::If(arms) => self.chain(arms),
-            StmtKind::For(arm) => self.repeat(arm),
+            StmtKind::If(arms) => self.if_chain(arms),
+            StmtKind::For(arm) => self.for_loop(arm),
             StmtKind::Return(value) => self.ret(*value),
             StmtKind::Break => self.leave(Exit::Break),
             StmtKind::Continue => self.leave(Exit::Continue),
@@ -41,7 +47,7 @@ impl<'a> Lowerer<'a> {
         }
     }
 
-    fn chain(&mut self, arms: &'a [Arm]) {
+    fn if_chain(&mut self, arms: &'a [Arm]) {
         let done = self.ir.block();
         for (index, arm) in arms.iter().enumerate() {
             let next = if index + 1 == arms.len() {
@@ -56,11 +62,15 @@ impl<'a> Lowerer<'a> {
         }
     }
 
-    fn repeat(&mut self, arm: &'a Arm) {
-        let (test, done, head) = (self.ir.block(), self.ir.block(), self.ir.loc);
+    fn for_loop(&mut self, arm: &'a Arm) {
+        let (test, done) = (self.ir.block(), self.ir.block());
+        let head = self.ir.loc;
+
         self.ir.start(test);
         self.enter(arm, done);
         self.in_loop(done, test, |this| this.block(&arm.body));
+
+        // The jump back belongs to the line of the `for`, not to the last statement of its body.
         self.ir.loc = head;
         self.ir.jump(test);
         self.ir.start(done);
@@ -90,6 +100,7 @@ impl<'a> Lowerer<'a> {
         }
     }
 
+    /// Goes to `then` or to `otherwise`. `&&`, `||` and `!` become jumps, and have no value.
     pub fn branch(&mut self, condition: ExprId, then: Block, otherwise: Block) {
         match self.expr(condition).kind {
             ExprKind::Unary(UnaryOp::Not, operand) => self.branch(operand, otherwise, then),

@@ -5,10 +5,10 @@ use mach_frontend::typed::{Body, ExprId, Stmt};
 use mach_frontend::types::TypeId;
 
 use super::Lowerer;
+use crate::context::Context;
 use crate::explain::{self, Action, Plan};
 use crate::ir::{Callee, Inst, Slot, Type, Value};
 use crate::linkage::Key;
-use crate::reach::Context;
 use crate::runner::{self, record::SiteWord};
 
 pub struct Probes {

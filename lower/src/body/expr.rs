@@ -13,16 +13,17 @@ use crate::linkage::Key;
 impl Lowerer<'_> {
     /// Evaluates an expression of any type for its effects.
     pub fn discard(&mut self, id: ExprId) {
-        match self.expr(id).kind {
-            ExprKind::Call(callee, args) if self.expr(id).ty == TypeId::VOID => {
-                _ = self.call(id, callee, args, None)
-            }
-            _ if self.scalar_type(self.expr(id).ty).is_some() => _ = self.scalar(id),
-            _ if self.expr(id).ty == TypeId::VOID => {}
-            _ => _ = self.place(id),
+        let expr = self.expr(id);
+        if self.is_scalar(id) {
+            self.scalar(id);
+        } else if expr.ty != TypeId::VOID {
+            self.place(id);
+        } else if let ExprKind::Call(callee, args) = expr.kind {
+            self.call(id, callee, args, None);
         }
     }
 
+    /// Evaluates an expression whose type is an integer, a float or an address.
     pub fn scalar(&mut self, id: ExprId) -> Value {
         let expr = self.expr(id);
         let ty = self.scalar_type(expr.ty).unwrap_or(Type::ADDRESS);
@@ -38,7 +39,7 @@ impl Lowerer<'_> {
                 let place = self.place(id);
                 self.load(place, expr.ty)
             }
-            _ => with_stack(|| self.compound_scalar(id, ty)),
+            _ => with_stack(|| self.freeing_slots(|this| this.compound_scalar(id, ty))),
         };
         self.probe_value(id, value);
         value
@@ -46,15 +47,7 @@ impl Lowerer<'_> {
 
     fn compound_scalar(&mut self, id: ExprId, ty: Type) -> Value {
         match self.expr(id).kind {
-            ExprKind::Unary(UnaryOp::AddressOf, function)
-                if matches!(self.expr(function).kind, ExprKind::Function(_)) =>
-            {
-                self.scalar(function)
-            }
-            ExprKind::Unary(UnaryOp::AddressOf, place) => {
-                let address = self.address(place);
-                self.pointer(address)
-            }
+            ExprKind::Unary(UnaryOp::AddressOf, operand) => self.address_of(operand),
             ExprKind::Unary(UnaryOp::Deref, _) | ExprKind::Field(..) | ExprKind::Index(..) => {
                 let place = self.place(id);
                 self.locate(id);
@@ -63,7 +56,8 @@ impl Lowerer<'_> {
             ExprKind::Unary(op, operand) => self.unary(op, operand),
             ExprKind::Binary(op, left, right) => self.binary(id, op, left, right),
             ExprKind::Assign(target, value) => {
-                let (value, place) = (self.scalar(value), self.place(target));
+                let value = self.scalar(value);
+                let place = self.place(target);
                 self.locate(id);
                 self.store(place, value);
                 value
@@ -71,8 +65,20 @@ impl Lowerer<'_> {
             ExprKind::Call(callee, args) => self.call(id, callee, args, None),
             ExprKind::Convert(operand) => self.convert(operand, self.expr(id).ty, ty),
             ExprKind::Reinterpret(operand) => self.reinterpret(operand, ty),
-            kind => unreachable!("{kind:?} is no scalar of a checked program"),
+            kind => unreachable!("{kind:?} is not a scalar of a checked program"),
         }
+    }
+
+    fn address_of(&mut self, operand: ExprId) -> Value {
+        if let ExprKind::Function(_) = self.expr(operand).kind {
+            return self.scalar(operand);
+        }
+        let address = match self.owner(operand) {
+            Some(_) => self.address(operand),
+            // `?f().x` points into a temporary, and the program may keep that pointer.
+            None => self.keeping_temporaries(|this| this.address(operand)),
+        };
+        self.pointer(address)
     }
 
     /// The value of a `val`, which needs no load.
@@ -81,35 +87,20 @@ impl Lowerer<'_> {
         let ItemKind::Global(global) = &item.kind else {
             return None;
         };
-        Some(match global.value {
-            _ if global.mutable || item.is_import => return None,
-            Const::Int(value) => self.ir.constant(ty, value as u64),
-            Const::Float(bits) => self
-                .ir
-                .constant(ty, float_bits(self.types, f64::from_bits(bits), global.ty)),
-            Const::Address(ref anchor, 0) => self.symbol_address(self.cx.names.anchor(anchor)),
-            _ => return None,
-        })
-    }
+        if global.mutable || item.is_import {
+            return None;
+        }
 
-    /// Whether evaluating an expression may write memory or a local.
-    pub fn has_effects(&self, id: ExprId) -> bool {
-        with_stack(|| match self.expr(id).kind {
-            ExprKind::Call(..) | ExprKind::Assign(..) => true,
-            ExprKind::Unary(_, operand)
-            | ExprKind::Field(operand, _)
-            | ExprKind::Convert(operand)
-            | ExprKind::Reinterpret(operand)
-            | ExprKind::Init(_, operand) => self.has_effects(operand),
-            ExprKind::Binary(_, left, right) | ExprKind::Index(left, right) => {
-                self.has_effects(right) || self.has_effects(left)
+        match global.value {
+            Const::Int(value) => Some(self.ir.constant(ty, value as u64)),
+            Const::Float(bits) => {
+                let bits = float_bits(self.types, f64::from_bits(bits), global.ty);
+                Some(self.ir.constant(ty, bits))
             }
-            ExprKind::Record(items) | ExprKind::Elements(items) => self
-                .body
-                .list(items)
-                .iter()
-                .any(|&item| self.has_effects(item)),
-            _ => false,
-        })
+            Const::Address(ref anchor, 0) => {
+                Some(self.symbol_address(self.cx.names.anchor(anchor)))
+            }
+            _ => None,
+        }
     }
 }

@@ -1,7 +1,8 @@
 //! Leaving blocks, loops and the function, through the `fin` blocks on the way.
 //!
-//! A `fin` body is lowered once, at the end of its block. Each way out notes where it is going and jumps there, so
-//! the code is linear in the source however many ways there are.
+//! A `fin` body is lowered once, at the end of its block. Each way out notes in a variable where it
+//! is going and jumps to that body, after which a test of the variable sends it on. So the code is
+//! linear in the source, however many ways out there are.
 
 use mach_frontend::typed::{ExprId, Stmt};
 use mach_frontend::types::TypeId;
@@ -33,6 +34,7 @@ struct Fin<'a> {
     body: &'a [Stmt],
     /// Its first block, once something jumps there.
     entry: Option<Block>,
+    /// The ways out that pass through it. `Next`, if it is there, is last.
     exits: Vec<Exit>,
 }
 
@@ -50,8 +52,13 @@ enum Held {
 }
 
 impl<'a> Exits<'a> {
+    /// How many `fin` blocks a `ret` here would run.
     pub fn pending(&self) -> usize {
         self.fins.len()
+    }
+
+    pub fn is_in_loop(&self) -> bool {
+        !self.loops.is_empty()
     }
 
     pub fn defer(&mut self, body: &'a [Stmt]) {
@@ -85,6 +92,7 @@ impl Lowerer<'_> {
                 self.ir.push(Inst::Return(Some(result)));
                 return;
             }
+            // The result is put aside, where the `fin` blocks cannot change it.
             Some(value) => match self.held_result() {
                 Place::Memory(address) => self.build(value, address),
                 place => {
@@ -102,64 +110,68 @@ impl Lowerer<'_> {
         if !self.ir.is_reachable() {
             return;
         }
-        let result = (self.result != TypeId::VOID).then(|| match self.scalar_type(self.result) {
-            Some(ty) => self.ir.constant(ty, 0),
+        let result = match self.scalar_type(self.result) {
+            Some(ty) => Some(self.ir.constant(ty, 0)),
+            None if self.result == TypeId::VOID => None,
             None => {
                 let address = self.temporary(self.result);
-                self.zero(address, self.result);
-                address.base
+                self.zero(address, self.size_of(self.result));
+                Some(address.base)
             }
-        });
+        };
         self.ir.push(Inst::Return(result));
     }
 
+    /// Takes the next step of an exit: into the innermost `fin` on its way, or else to its end.
     pub fn leave(&mut self, exit: Exit) {
-        let target = self.exits.loops.last().filter(|_| exit != Exit::Return);
-        match target {
-            _ if self.exits.fins.len() > target.map_or(0, |target| target.fins) => {
-                self.enter_fin(exit)
-            }
-            Some(target) => self.ir.jump(if exit == Exit::Break {
-                target.done
-            } else {
-                target.again
-            }),
+        let left_loop = match exit {
+            Exit::Return => None,
+            _ => self.exits.loops.last(),
+        };
+        let outer_fins = left_loop.map_or(0, |left| left.fins);
+        if self.exits.fins.len() > outer_fins {
+            return self.enter_fin(exit);
+        }
+
+        match left_loop {
+            Some(left) if exit == Exit::Break => self.ir.jump(left.done),
+            Some(left) => self.ir.jump(left.again),
+            None if self.result == TypeId::VOID => _ = self.ir.push(Inst::Return(None)),
             None => {
-                let result = (self.result != TypeId::VOID).then(|| match self.held_result() {
+                let result = match self.held_result() {
                     Place::Memory(address) => address.base,
                     place => self.load(place, self.result),
-                });
-                self.ir.push(Inst::Return(result));
+                };
+                self.ir.push(Inst::Return(Some(result)));
             }
         }
     }
 
     fn held_result(&mut self) -> Place {
-        let held = self
-            .exits
-            .result
-            .unwrap_or_else(|| match self.scalar_type(self.result) {
-                Some(ty) => Held::Var(self.ir.var(ty)),
-                None => Held::Slot(self.slot(self.result)),
-            });
-        match *self.exits.result.insert(held) {
+        let held = match (self.exits.result, self.scalar_type(self.result)) {
+            (Some(held), _) => held,
+            (None, Some(ty)) => Held::Var(self.ir.var(ty)),
+            (None, None) => Held::Slot(self.lasting_slot(self.result)),
+        };
+        self.exits.result = Some(held);
+
+        match held {
             Held::Var(var) => Place::Var(var),
-            Held::Slot(slot) => Place::Memory(self.ir.push(Inst::SlotAddress(slot, 0)).into()),
+            Held::Slot(slot) => Place::Memory(self.slot_address(slot)),
         }
     }
 
     fn enter_fin(&mut self, exit: Exit) {
-        let Some(fin) = self.exits.fins.last_mut() else {
+        let Exits { fins, which, .. } = &mut self.exits;
+        let Some(fin) = fins.last_mut() else {
             return;
         };
         let block = *fin.entry.get_or_insert_with(|| self.ir.block());
-        let which = *self
-            .exits
-            .which
-            .get_or_insert_with(|| self.ir.var(Type::I32));
+        let which = *which.get_or_insert_with(|| self.ir.var(Type::I32));
         if !fin.exits.contains(&exit) {
             fin.exits.push(exit);
         }
+
         let number = self.ir.constant(Type::I32, exit as u64);
         self.ir.set(which, number);
         self.ir.jump(block);
@@ -171,40 +183,42 @@ impl Lowerer<'_> {
             if self.ir.is_reachable() {
                 self.enter_fin(Exit::Next);
             }
-            let (
-                Some(Fin {
-                    body,
-                    entry: Some(block),
-                    exits,
-                }),
-                Some(which),
-            ) = (self.exits.fins.pop(), self.exits.which)
-            else {
+            let Some(fin) = self.exits.fins.pop() else {
+                return;
+            };
+            // Nothing enters the `fin` of a block that ends in an endless loop.
+            let (Some(entry), Some(which)) = (fin.entry, self.exits.which) else {
                 continue;
             };
-            self.ir.start(block);
+
+            self.ir.start(entry);
             self.exits.which = None;
-            self.block(body);
+            self.block(fin.body);
             self.exits.which = Some(which);
-            // `Next`, if it occurs, is last, and goes on with what is lowered next.
-            for (index, &exit) in exits
-                .iter()
-                .enumerate()
-                .filter(|&(_, &exit)| exit != Exit::Next)
-            {
-                if index + 1 == exits.len() {
-                    self.leave(exit);
-                    break;
-                }
-                let (taken, other) = (self.ir.block(), self.ir.block());
-                let (current, number) =
-                    (self.ir.get(which), self.ir.constant(Type::I32, exit as u64));
-                let is_taken = self.ir.compare(Comparison::Equal, current, number);
-                self.ir.branch(is_taken, taken, other);
-                self.ir.start(taken);
-                self.leave(exit);
-                self.ir.start(other);
-            }
+            self.resume(&fin.exits, which);
+        }
+    }
+
+    /// After a `fin` body, goes on with whichever of `exits` is under way.
+    fn resume(&mut self, exits: &[Exit], which: Var) {
+        let Some((&last, others)) = exits.split_last() else {
+            return;
+        };
+        for &exit in others {
+            let (taken, other) = (self.ir.block(), self.ir.block());
+            let current = self.ir.get(which);
+            let number = self.ir.constant(Type::I32, exit as u64);
+            let is_taken = self.ir.compare(Comparison::Equal, current, number);
+            self.ir.branch(is_taken, taken, other);
+
+            self.ir.start(taken);
+            self.leave(exit);
+            self.ir.start(other);
+        }
+
+        // The last needs no test, and `Next` just runs into what is lowered next.
+        if last != Exit::Next {
+            self.leave(last);
         }
     }
 }

@@ -4,9 +4,10 @@ use mach_frontend::typed::{Body, ExprId, LocalId};
 use mach_frontend::types::TypeId;
 
 use super::Lowerer;
+use super::assign::Assignee;
 use super::place::{Address, Place};
-use crate::ir::{DebugLocal, DebugTypeId, Inst, Slot, Value, Var};
-use crate::reach::loc;
+use crate::context::loc;
+use crate::ir::{DebugLocal, DebugTypeId, Slot, Value, Var};
 
 #[derive(Clone, Copy)]
 pub enum Storage {
@@ -23,7 +24,7 @@ pub struct Locals {
     debug: Vec<DebugLocal>,
     /// The function's result, then the type of each of `debug`.
     debug_types: Vec<TypeId>,
-    /// Those of `debug` that are in scope.
+    /// The indices of those of `debug` that are in scope.
     open: Vec<usize>,
 }
 
@@ -47,9 +48,9 @@ impl Locals {
     }
 
     pub fn close_scope(&mut self, scope: usize, end: usize) {
-        self.open
-            .drain(scope..)
-            .for_each(|index| self.debug[index].scope.end = end as u32);
+        for index in self.open.drain(scope..) {
+            self.debug[index].scope.end = end as u32;
+        }
     }
 
     pub fn into_debug(mut self, end: usize) -> (Vec<DebugLocal>, Vec<TypeId>) {
@@ -59,39 +60,56 @@ impl Locals {
 }
 
 impl Lowerer<'_> {
-    pub fn receive(&mut self, param: LocalId) {
-        let (local, incoming) = (self.body.local(param), self.ir.param(param.0 as usize));
-        if self.scalar_type(local.ty).is_some() {
-            self.bind_scalar(param, incoming);
-        } else if local.addressed || self.cx.options.debug_info {
-            let own = self.bind_slot(param);
-            self.copy(own, incoming.into(), local.ty);
-        } else {
-            self.locals.storage[param.0 as usize] = Storage::Passed(incoming);
+    /// Gives each of the function's `count` parameters its storage.
+    pub fn receive_params(&mut self, count: u32) {
+        let mut pack_index = 0;
+        for id in (0..count).map(LocalId) {
+            let local = self.body.local(id);
+            let incoming = self.ir.param(id.0 as usize);
+            if self.scalar_type(local.ty).is_some() {
+                self.bind_scalar(id, incoming);
+            } else if local.addressed || self.cx.options.debug_info {
+                let own = self.bind_slot(id);
+                self.copy(own, incoming.into(), local.ty);
+            } else {
+                self.locals.storage[id.0 as usize] = Storage::Passed(incoming);
+            }
+
+            // The elements of a pack follow one another, and all have the pack's declaration.
+            let continues_pack = id.0 > 0 && self.body.local(LocalId(id.0 - 1)).span == local.span;
+            pack_index = if continues_pack { pack_index + 1 } else { 0 };
+            self.show_to_debugger(id, Some(pack_index));
         }
-        self.show_to_debugger(param, true);
     }
 
     pub fn declare(&mut self, id: LocalId, init: Option<ExprId>) {
-        let ty = self.body.local(id).ty;
-        match (self.scalar_type(ty), init) {
-            (Some(scalar), _) => {
-                let value = match init {
-                    Some(init) => self.scalar(init),
-                    None => self.ir.constant(scalar, 0),
-                };
-                self.bind_scalar(id, value);
-            }
-            (None, Some(init)) => {
-                let address = self.bind_slot(id);
-                self.build(init, address);
-            }
-            (None, None) => {
-                let address = self.bind_slot(id);
-                self.zero(address, ty);
+        let local = self.body.local(id);
+        if let Some(scalar) = self.scalar_type(local.ty) {
+            let value = match init {
+                Some(init) => self.scalar(init),
+                None => self.ir.constant(scalar, 0),
+            };
+            self.bind_scalar(id, value);
+        } else {
+            let address = self.bind_slot(id);
+            match init {
+                Some(init) if self.may_read_previous_turn(id, init) => {
+                    let local = Assignee::Local(id, address);
+                    self.freeing_slots(|this| this.assign_aggregate(local, init));
+                }
+                Some(init) => self.build(init, address),
+                None => self.zero(address, self.size_of(local.ty)),
             }
         }
-        self.show_to_debugger(id, false);
+        self.show_to_debugger(id, None);
+    }
+
+    /// In a loop, an initializer can reach its own local through a pointer from the turn before.
+    fn may_read_previous_turn(&self, id: LocalId, init: ExprId) -> bool {
+        self.body.local(id).addressed
+            && self.exits.is_in_loop()
+            && !self.is_constant(init)
+            && !self.writes_result_last(init)
     }
 
     fn bind_scalar(&mut self, id: LocalId, value: Value) {
@@ -109,41 +127,42 @@ impl Lowerer<'_> {
     }
 
     fn bind_slot(&mut self, id: LocalId) -> Address {
-        let slot = self.slot(self.body.local(id).ty);
+        let local = self.body.local(id);
+        let slot = if local.addressed {
+            self.lasting_slot(local.ty)
+        } else {
+            self.scoped_slot(local.ty)
+        };
         self.locals.storage[id.0 as usize] = Storage::Slot(slot);
-        self.ir.push(Inst::SlotAddress(slot, 0)).into()
+        self.slot_address(slot)
     }
 
-    fn show_to_debugger(&mut self, id: LocalId, is_param: bool) {
-        let (true, Storage::Slot(slot)) = (self.cx.options.debug_info, self.locals.storage(id))
-        else {
+    /// Only a parameter has a `pack_index`, which is 0 unless it is a later element of a pack.
+    fn show_to_debugger(&mut self, id: LocalId, pack_index: Option<u32>) {
+        if !self.cx.options.debug_info {
+            return;
+        }
+        let Storage::Slot(slot) = self.locals.storage(id) else {
             return;
         };
-        let (local, start) = (
-            self.body.local(id),
-            if is_param {
-                0
-            } else {
-                self.ir.body().insts.len() as u32
-            },
-        );
-        // The elements of a pack share its name.
-        let namesakes = self
-            .locals
-            .debug
-            .iter()
-            .take_while(|_| is_param)
-            .filter(|other| other.loc == loc(local.span))
-            .count();
-        let name = if namesakes == 0 {
-            local.name.to_string()
-        } else {
-            format!("{}_{namesakes}", local.name)
+
+        let local = self.body.local(id);
+        let name = match pack_index {
+            None | Some(0) => local.name.to_string(),
+            Some(index) => format!("{}_{index}", local.name),
         };
+        let is_param = pack_index.is_some();
+        let start = if is_param {
+            0
+        } else {
+            self.ir.body().insts.len() as u32
+        };
+
         self.locals.open.push(self.locals.debug.len());
         self.locals.debug_types.push(local.ty);
         self.locals.debug.push(DebugLocal {
             name,
+            // Filled in once the types of all symbols are numbered.
             ty: DebugTypeId::default(),
             slot,
             is_param,

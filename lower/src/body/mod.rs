@@ -1,37 +1,48 @@
 //! Lowers one function or test.
+//!
+//! An expression is lowered in one of three ways. [`Lowerer::scalar`] gives the value of a number
+//! or an address. [`Lowerer::build`] writes a value of any type to memory. [`Lowerer::place`] finds
+//! where a value already is, without copying it, so its caller must use it before anything else
+//! can change it.
 
 mod aggregate;
 mod asm;
+mod assign;
 mod call;
 mod cast;
 mod control;
 mod coverage;
+mod effects;
 mod explain;
 mod expr;
 mod fin;
 mod local;
 mod operator;
 mod place;
+mod slots;
 mod vector;
 
 use mach_frontend::program::{InstanceId, Item, ItemKind};
-use mach_frontend::typed::{Body, Expr, ExprId, LocalId};
+use mach_frontend::typed::{Body, Expr, ExprId};
 use mach_frontend::types::{TypeId, Types};
 
+use crate::context::{Context, Unlinked, loc};
 use crate::coverage::Probes;
 use crate::ir::{self, Builder, DebugFunction, Definition, Inlining, Inst, Reference, Type, Value};
 use crate::linkage::Key;
-use crate::reach::{Context, Unlinked, loc};
 use crate::shape;
 
 pub(crate) use asm::is_bare;
 
 pub(crate) fn lower(cx: &Context<'_>, id: InstanceId) -> Unlinked {
-    let (instance, signature) = (cx.program.instance(id), cx.program.signature(id));
-    let (item, types) = (cx.program.item(instance.key.def), &cx.program.types);
+    let instance = cx.program.instance(id);
+    let signature = cx.program.signature(id);
+    let item = cx.program.item(instance.key.def);
+    let types = &cx.program.types;
     let body = instance
         .body()
-        .expect("a function that is no import has a body");
+        .expect("a function that is not an import has a body");
+
     let mut lowerer = Lowerer {
         cx,
         types,
@@ -41,6 +52,7 @@ pub(crate) fn lower(cx: &Context<'_>, id: InstanceId) -> Unlinked {
         ir: Builder::new(cx.signatures.get(types, signature)),
         result: signature.result,
         locals: local::Locals::new(body, signature.result),
+        slots: slots::Slots::default(),
         exits: fin::Exits::default(),
         probes: explain::Probes::new(cx, id, body),
         counters: cx
@@ -51,19 +63,23 @@ pub(crate) fn lower(cx: &Context<'_>, id: InstanceId) -> Unlinked {
     };
     lowerer.ir.reserve(body.exprs.len() * 3 / 2 + 8);
     lowerer.ir.loc = loc(item.span);
+
     let is_bare = asm::is_bare(&body.stmts);
     if is_bare {
         lowerer.bare_assembly(&body.stmts);
     } else {
-        (0..signature.params.len()).for_each(|index| lowerer.receive(LocalId(index as u32)));
+        lowerer.receive_params(signature.params.len() as u32);
         lowerer.count_entry();
         lowerer.block(&body.stmts);
     }
+
+    // The final return belongs to the closing brace.
     lowerer.ir.loc.offset = item.extent.end - 1;
     lowerer.fall_off_end();
     lowerer.finish(is_bare)
 }
 
+/// The state of lowering one body. Each file of this folder adds the methods for its subject.
 struct Lowerer<'a> {
     cx: &'a Context<'a>,
     types: &'a Types,
@@ -73,6 +89,7 @@ struct Lowerer<'a> {
     ir: Builder<Key>,
     result: TypeId,
     locals: local::Locals,
+    slots: slots::Slots,
     exits: fin::Exits<'a>,
     probes: Option<Box<explain::Probes>>,
     counters: Option<Probes>,
@@ -83,29 +100,27 @@ impl<'a> Lowerer<'a> {
         let (mut function, keys) = self.ir.finish_with_keys();
         match &self.item.kind {
             ItemKind::Function(declared) => {
-                // `_start` has no caller whose registers it should keep, and reads the kernel's stack pointer.
-                function.body.naked =
-                    declared.naked || is_bare && self.item.symbol.as_deref() == Some("_start");
-                function.inlining = declared.inline.map_or(Inlining::Auto, |always| {
-                    if always {
-                        Inlining::Always
-                    } else {
-                        Inlining::Never
-                    }
-                });
+                // `_start` has no caller whose registers it should keep, and it reads the kernel's
+                // stack pointer.
+                let is_entry_point = self.item.symbol.as_deref() == Some("_start");
+                function.body.naked = declared.naked || (is_bare && is_entry_point);
+                function.inlining = match declared.inline {
+                    None => Inlining::Auto,
+                    Some(true) => Inlining::Always,
+                    Some(false) => Inlining::Never,
+                };
             }
             ItemKind::Test(label) => function.test = Some(label.clone()),
             ItemKind::Global(_) => {}
         }
+
         let mut debug_types = Vec::new();
         if self.cx.options.debug_info {
             let (locals, types) = self.locals.into_debug(function.body.insts.len());
-            let name = function
-                .test
-                .as_deref()
-                .map_or(self.item.name.to_string(), |label| {
-                    format!("test \"{}\"", label.escape_ascii())
-                });
+            let name = match &function.test {
+                Some(label) => format!("test \"{}\"", label.escape_ascii()),
+                None => self.item.name.to_string(),
+            };
             function.debug = Some(DebugFunction {
                 name,
                 result: None,
@@ -113,6 +128,7 @@ impl<'a> Lowerer<'a> {
             });
             debug_types = types;
         }
+
         Unlinked {
             definition: Definition::Function(Box::new(function)),
             keys,
@@ -129,21 +145,21 @@ impl<'a> Lowerer<'a> {
         shape::scalar(self.types, ty)
     }
 
+    fn is_scalar(&self, id: ExprId) -> bool {
+        self.scalar_type(self.expr(id).ty).is_some()
+    }
+
     fn size_of(&self, ty: TypeId) -> u32 {
         self.types.layout(ty).size as u32
     }
 
     fn reference(&mut self, key: Key) -> ir::Ref {
         let key = self.cx.names.resolve(key);
-        let is_foreign = self.cx.names.item(&key).is_some_and(|item| item.is_import);
-        self.ir.reference(
-            key,
-            if is_foreign {
-                Reference::Imported
-            } else {
-                Reference::Defined
-            },
-        )
+        let reference = match self.cx.names.item(&key) {
+            Some(item) if item.is_import => Reference::Imported,
+            _ => Reference::Defined,
+        };
+        self.ir.reference(key, reference)
     }
 
     fn symbol_address(&mut self, key: Key) -> Value {

@@ -37,11 +37,13 @@ impl Lowerer<'_> {
             value: self.scalar(side),
             signed: is_signed(self.types, self.expr(side).ty),
         });
+
         self.locate(id);
         let ty = self.ir.type_of(a.value);
         match op {
             _ if op.is_comparison() => self.compare(op, a, b),
             _ if op.is_shift() => self.shift(op, a, b),
+            // `a - trunc(a / b) * b`, which needs no math library.
             Op::Rem if ty.is_float() => {
                 let quotient = self.ir.binary(BinaryOp::FloatDiv, a.value, b.value);
                 let whole = self
@@ -50,7 +52,7 @@ impl Lowerer<'_> {
                 let product = self.ir.binary(BinaryOp::Mul, whole, b.value);
                 self.ir.binary(BinaryOp::Sub, a.value, product)
             }
-            // Signed division is done in 32 bits at least, where the `MIN / -1` of a narrower type does not overflow.
+            // A narrow signed division is done in 32 bits, where its `MIN / -1` does not overflow.
             Op::Div | Op::Rem if a.signed && ty < Type::I32 => {
                 let divisor = self.resize(b.value, ty, b.signed);
                 let [dividend, divisor] =
@@ -67,7 +69,7 @@ impl Lowerer<'_> {
         }
     }
 
-    /// The right operand may be a secret, so nothing branches on it.
+    /// `&&` or `||` as a value. The right operand may be a secret, so nothing branches on it.
     fn logical(&mut self, op: Op, left: ExprId, right: ExprId) -> Value {
         let (result, evaluate, done) = (self.ir.var(Type::I8), self.ir.block(), self.ir.block());
         let skipped = self.ir.constant(Type::I8, (op == Op::Or).into());
@@ -78,12 +80,14 @@ impl Lowerer<'_> {
             (done, evaluate)
         };
         self.branch(left, then, otherwise);
+
         self.ir.start(evaluate);
         let mut value = self.scalar(right);
         if !matches!(self.ir.body().insts[value.index()], Inst::Compare(..)) {
             value = self.compare_with_zero(Comparison::NotEqual, value);
         }
         self.ir.set(result, value);
+
         self.ir.start(done);
         self.ir.get(result)
     }
@@ -92,10 +96,8 @@ impl Lowerer<'_> {
     fn shift(&mut self, op: Op, a: Operand, count: Operand) -> Value {
         let ty = self.ir.type_of(a.value);
         let wide = ty.max(Type::I32);
-        let (value, count) = (
-            self.resize(a.value, wide, a.signed),
-            self.resize(count.value, wide, false),
-        );
+        let value = self.resize(a.value, wide, a.signed);
+        let count = self.resize(count.value, wide, false);
         let shifted = self.ir.binary(arithmetic(op, wide, a.signed), value, count);
         self.resize(shifted, ty, false)
     }
@@ -108,6 +110,8 @@ impl Lowerer<'_> {
             let [a, b] = [a, b].map(|side| self.resize_float(side.value, ty));
             return self.ir.compare(comparison(op, true), a, b);
         }
+
+        // `i64` holds the values of a signed type and of any unsigned type but `u64`.
         if a.signed != b.signed {
             ty = Type::I64;
         }
@@ -118,7 +122,8 @@ impl Lowerer<'_> {
                 .ir
                 .compare(comparison(op, a.signed || b.signed), first, second);
         }
-        // No type holds both a negative number and every `u64`, and a negative number is below them all.
+
+        // Against a `u64`, a negative number is always the smaller, and any other is unsigned.
         let is_negative =
             self.compare_with_zero(Comparison::Less, if a.signed { first } else { second });
         let holds_if_negative = match op {
@@ -128,12 +133,7 @@ impl Lowerer<'_> {
         };
         let then = self.ir.constant(Type::I8, holds_if_negative.into());
         let otherwise = self.ir.compare(comparison(op, false), first, second);
-        self.ir.push(Inst::Select {
-            ty: Type::I8,
-            condition: is_negative,
-            then,
-            otherwise,
-        })
+        self.ir.select(is_negative, then, otherwise)
     }
 }
 

@@ -5,12 +5,18 @@ use mach_frontend::typed::{ExprId, ExprKind, UnaryOp};
 use mach_frontend::types::TypeId;
 
 use super::Lowerer;
+use super::assign::Assignee;
 use super::local::Storage;
-use crate::ir::{BinaryOp, Inst, Slot, Type, Value, Var};
+use crate::context::loc;
+use crate::ir::{BinaryOp, Inst, Type, Value, Var};
 use crate::linkage::Key;
-use crate::reach::loc;
 use crate::shape::is_signed;
 
+/// Offsets stay within this of zero, so that the back end can add an offset within a value to one
+/// and still have an `i32`.
+const MAX_OFFSET: i64 = 1 << 28;
+
+/// Where a value is.
 #[derive(Clone, Copy)]
 pub enum Place {
     /// A scalar that can only be read.
@@ -19,6 +25,7 @@ pub enum Place {
     Memory(Address),
 }
 
+/// A pointer plus a constant, which a load or a store adds for free.
 #[derive(Clone, Copy)]
 pub struct Address {
     pub base: Value,
@@ -32,34 +39,29 @@ impl From<Value> for Address {
 }
 
 impl Lowerer<'_> {
-    /// The place of a variable, field, element or pointee. Any other aggregate is built in a temporary.
+    /// The place of a variable, field, element or pointee. The value of an assignment is in its
+    /// target, and that of a cast in its operand. Any other aggregate is built in a temporary.
     pub fn place(&mut self, id: ExprId) -> Place {
         let expr = self.expr(id);
         Place::Memory(match expr.kind {
             ExprKind::Local(local) => match self.locals.storage(local) {
                 Storage::Value(value) => return Place::Value(value),
                 Storage::Var(var) => return Place::Var(var),
-                Storage::Slot(slot) => self.ir.push(Inst::SlotAddress(slot, 0)).into(),
+                Storage::Slot(slot) => self.slot_address(slot),
                 Storage::Passed(address) => address.into(),
             },
             ExprKind::Global(def) => self.symbol_address(Key::Global(def)).into(),
             ExprKind::Unary(UnaryOp::Deref, pointer) => self.scalar(pointer).into(),
             ExprKind::Field(record, index) => {
                 let address = with_stack(|| self.address(record));
-                self.displace(
-                    address,
-                    self.types.layout(self.expr(record).ty).offsets[index as usize].into(),
-                )
+                let offsets = &self.types.layout(self.expr(record).ty).offsets;
+                self.displace(address, offsets[index as usize].into())
             }
             ExprKind::Index(base, index) => with_stack(|| self.element(base, index, expr.ty)),
-            _ if self.scalar_type(expr.ty).is_some() => return Place::Value(self.scalar(id)),
-            ExprKind::Assign(target, value) => self.assign_aggregate(target, value),
+            _ if self.is_scalar(id) => return Place::Value(self.scalar(id)),
+            ExprKind::Assign(target, value) => self.assign_aggregate(Assignee::Expr(target), value),
             ExprKind::Reinterpret(operand) => with_stack(|| self.address(operand)),
-            _ => {
-                let temporary = self.temporary(expr.ty);
-                self.build(id, temporary);
-                temporary
-            }
+            _ => self.snapshot(id),
         })
     }
 
@@ -69,7 +71,8 @@ impl Lowerer<'_> {
             Place::Memory(address) => address,
             place => {
                 let ty = self.expr(id).ty;
-                let (value, temporary) = (self.load(place, ty), self.temporary(ty));
+                let value = self.load(place, ty);
+                let temporary = self.temporary(ty);
                 self.store(Place::Memory(temporary), value);
                 temporary
             }
@@ -77,22 +80,26 @@ impl Lowerer<'_> {
     }
 
     fn element(&mut self, base: ExprId, index: ExprId, element: TypeId) -> Address {
-        let start = if self.scalar_type(self.expr(base).ty).is_some() {
+        let start = if self.is_scalar(base) {
             self.scalar(base).into()
+        } else if self.has_effects(index) && self.is_borrowed_value(base) {
+            self.snapshot(base)
         } else {
             self.address(base)
         };
-        let (position, stride) = (self.scalar(index), u64::from(self.size_of(element)));
+
+        let position = self.scalar(index);
+        let stride = u64::from(self.size_of(element));
         let signed = is_signed(self.types, self.expr(index).ty);
         if let Inst::Const(ty, bits) = self.ir.body().insts[position.index()] {
-            let unused = 64 - 8 * ty.size();
             let position = if signed {
-                (bits as i64) << unused >> unused
+                ty.sign_extend(bits)
             } else {
                 bits as i64
             };
             return self.displace(start, position.wrapping_mul(stride as i64));
         }
+
         let mut distance = self.ir.resize(position, Type::ADDRESS, signed);
         if stride != 1 {
             let (op, amount) = if stride.is_power_of_two() {
@@ -109,10 +116,10 @@ impl Lowerer<'_> {
         }
     }
 
+    /// The address `distance` bytes further on.
     pub fn displace(&mut self, address: Address, distance: i64) -> Address {
         let offset = distance.wrapping_add(address.offset.into());
-        // Half the range, so that the back end can add the offsets within a value.
-        if (-(1 << 28)..1 << 28).contains(&offset) {
+        if (-MAX_OFFSET..MAX_OFFSET).contains(&offset) {
             return Address {
                 base: address.base,
                 offset: offset as i32,
@@ -124,31 +131,18 @@ impl Lowerer<'_> {
 
     /// An address as one value.
     pub fn pointer(&mut self, address: Address) -> Value {
-        match (
-            self.ir.body().insts[address.base.index()],
-            u32::try_from(address.offset),
-        ) {
-            (_, Ok(0)) => address.base,
-            (Inst::SlotAddress(slot, 0), Ok(offset)) => {
-                self.ir.push(Inst::SlotAddress(slot, offset))
-            }
-            _ => {
-                let offset = self
-                    .ir
-                    .constant(Type::ADDRESS, i64::from(address.offset) as u64);
-                self.ir.binary(BinaryOp::Add, address.base, offset)
-            }
+        if address.offset == 0 {
+            return address.base;
         }
-    }
+        if let Inst::SlotAddress(slot, 0) = self.ir.body().insts[address.base.index()]
+            && let Ok(offset) = u32::try_from(address.offset)
+        {
+            return self.ir.push(Inst::SlotAddress(slot, offset));
+        }
 
-    pub fn slot(&mut self, ty: TypeId) -> Slot {
-        let layout = self.types.layout(ty);
-        self.ir.slot(layout.size as u32, layout.align)
-    }
-
-    pub fn temporary(&mut self, ty: TypeId) -> Address {
-        let slot = self.slot(ty);
-        self.ir.push(Inst::SlotAddress(slot, 0)).into()
+        let offset = i64::from(address.offset) as u64;
+        let offset = self.ir.constant(Type::ADDRESS, offset);
+        self.ir.binary(BinaryOp::Add, address.base, offset)
     }
 
     /// Reads a scalar.
@@ -156,11 +150,10 @@ impl Lowerer<'_> {
         match place {
             Place::Value(value) => value,
             Place::Var(var) => self.ir.get(var),
-            Place::Memory(address) => self.ir.load(
-                self.scalar_type(ty).unwrap_or(Type::ADDRESS),
-                address.base,
-                address.offset,
-            ),
+            Place::Memory(address) => {
+                let ty = self.scalar_type(ty).unwrap_or(Type::ADDRESS);
+                self.ir.load(ty, address.base, address.offset)
+            }
         }
     }
 
@@ -172,13 +165,14 @@ impl Lowerer<'_> {
         }
     }
 
+    /// Copies a `ty`. The two may overlap.
     pub fn copy(&mut self, to: Address, from: Address, ty: TypeId) {
         let (to, from, size) = (self.pointer(to), self.pointer(from), self.size_of(ty));
         self.ir.push(Inst::Copy { to, from, size });
     }
 
-    pub fn zero(&mut self, to: Address, ty: TypeId) {
-        let (to, size) = (self.pointer(to), self.size_of(ty));
+    pub fn zero(&mut self, to: Address, size: u32) {
+        let to = self.pointer(to);
         self.ir.push(Inst::Zero { to, size });
     }
 

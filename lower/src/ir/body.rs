@@ -1,4 +1,5 @@
-//! A function's instructions and the tables they index. A body holds no symbol identity and no source position.
+//! A function's instructions and the tables they index. A body holds no symbol identity and no
+//! source position.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -9,7 +10,8 @@ use super::{Inst, Param, Ref, Signature, Slot, SystemCall, Type, Value};
 pub struct Body {
     pub signature: Arc<Signature>,
     pub insts: Vec<Inst>,
-    /// Every [`Block`](super::Block) is below this. A block that nothing jumps to may have no label.
+    /// Every [`Block`](super::Block) is below this. A block that nothing jumps to may have no
+    /// label.
     pub block_count: u32,
     pub vars: Vec<Type>,
     pub slots: Vec<SlotLayout>,
@@ -73,7 +75,8 @@ pub struct Call {
     pub signature: Arc<Signature>,
     /// A range of [`Body::arguments`]. The call copies an aggregate from the address given for it.
     pub arguments: Range<u32>,
-    /// Where an aggregate result goes: memory that the callee does not otherwise read or write.
+    /// Where an aggregate result goes. A function of the program writes it only as it returns. For
+    /// any other callee, it is memory that the callee cannot otherwise reach.
     pub result: Option<Value>,
 }
 
@@ -86,7 +89,8 @@ pub enum Callee {
 
 /// The text of an `asm` statement, for the program's target.
 ///
-/// The location of its instruction is the first byte of `text`, so an offset into `text` adds to it.
+/// The location of its instruction is the first byte of `text`, so an offset into `text` adds to
+/// it.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct AsmBlock {
     /// What stands between the braces, comments included, byte offsets unchanged.

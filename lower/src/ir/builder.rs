@@ -156,6 +156,13 @@ impl<K: Clone + Eq + Hash> Builder<K> {
         Slot::new(self.body.slots.len() - 1)
     }
 
+    /// Makes a slot large and aligned enough for `layout` too.
+    pub(crate) fn grow_slot(&mut self, slot: Slot, layout: SlotLayout) {
+        let slot = &mut self.body.slots[slot.index()];
+        slot.size = slot.size.max(layout.size);
+        slot.align = slot.align.max(layout.align);
+    }
+
     pub fn load(&mut self, ty: Type, address: Value, offset: i32) -> Value {
         self.push(Inst::Load {
             ty,
@@ -178,6 +185,16 @@ impl<K: Clone + Eq + Hash> Builder<K> {
 
     pub fn compare(&mut self, comparison: Comparison, left: Value, right: Value) -> Value {
         self.push(Inst::Compare(comparison, self.type_of(left), left, right))
+    }
+
+    /// `then` if the integer `condition` is not zero, and else `otherwise`.
+    pub fn select(&mut self, condition: Value, then: Value, otherwise: Value) -> Value {
+        self.push(Inst::Select {
+            ty: self.type_of(then),
+            condition,
+            then,
+            otherwise,
+        })
     }
 
     /// Brings an integer to another width.

@@ -7,11 +7,13 @@ use super::{AsmId, Block, CallId, Ref, Slot, Value, Var};
 /// Addresses are `I64`. Memory accesses need no alignment, and one that faults raises its signal.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Inst {
-    /// Starts a block. The entry block has no label, and every block ends in exactly one terminator.
+    /// Starts a block. The entry block has no label, and every block ends in exactly one
+    /// terminator.
     Label(Block),
     /// Does nothing: what a pass leaves in the place of a removed instruction.
     Nop,
-    /// A parameter; in the entry block only. An aggregate's value is the address of the function's own copy.
+    /// A parameter; in the entry block only. An aggregate's value is the address of the function's
+    /// own copy.
     Param(Type, u32),
     /// The bits of a scalar, zero-extended. For a vector, the bits of every lane.
     Const(Type, u64),
@@ -31,7 +33,7 @@ pub enum Inst {
         address: Value,
         offset: i32,
     },
-    /// Copies between two ranges that are the same or do not overlap.
+    /// Copies as `memmove` does: the two ranges may overlap in any way.
     Copy {
         to: Value,
         from: Value,
@@ -44,7 +46,8 @@ pub enum Inst {
     Unary(UnaryOp, Type, Value),
     /// Both operands have the result's type.
     Binary(BinaryOp, Type, Value, Value),
-    /// Compares two operands of the given type. Scalars give an `I8` of 0 or 1, vectors a [`Type::mask`].
+    /// Compares two operands of the given type. Scalars give an `I8` of 0 or 1, vectors a
+    /// [`Type::mask`].
     Compare(Comparison, Type, Value, Value),
     /// Converts to the given type.
     Convert(Conversion, Type, Value),
@@ -165,6 +168,12 @@ impl Type {
         }
     }
 
+    /// Reads the bits of an integer constant of this type as a signed number.
+    pub(crate) fn sign_extend(self, bits: u64) -> i64 {
+        let unused = 64 - 8 * self.lane().size();
+        (bits << unused) as i64 >> unused
+    }
+
     /// What comparing two values of this type gives. A vector's lanes are all ones or all zeros.
     pub fn mask(self) -> Type {
         match self {
@@ -185,13 +194,15 @@ pub enum UnaryOp {
     Truncate,
 }
 
-/// Integer arithmetic wraps. `Add`, `Sub`, `Mul`, `FloatDiv` and the bitwise operations take vectors too.
+/// Integer arithmetic wraps. `Add`, `Sub`, `Mul`, `FloatDiv` and the bitwise operations take
+/// vectors too.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum BinaryOp {
     Add,
     Sub,
     Mul,
-    /// The four integer divisions raise `SIGFPE` for a zero divisor, the signed ones for `MIN / -1` too.
+    /// The four integer divisions raise `SIGFPE` for a zero divisor, the signed ones for `MIN / -1`
+    /// too.
     SignedDiv,
     UnsignedDiv,
     SignedRem,
@@ -206,7 +217,8 @@ pub enum BinaryOp {
     UnsignedShiftRight,
 }
 
-/// Floats use the first six, which are false for a NaN except `NotEqual`. For integers those six are signed.
+/// Floats use the first six, which are false for a NaN except `NotEqual`. For integers those six
+/// are signed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Comparison {
     Equal,
@@ -241,7 +253,8 @@ pub enum Conversion {
 
 /// The Linux system calls that synthesized code makes, by a name that holds on every target.
 ///
-/// Each takes `I64` arguments in the order of the kernel's generic interface, and returns the kernel's raw `I64`.
+/// Each takes `I64` arguments in the order of the kernel's generic interface, and returns the
+/// kernel's raw `I64`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum SystemCall {
     Read,
@@ -269,7 +282,8 @@ pub enum SystemCall {
     ProcessVmReadv,
 }
 
-/// Where a signal handler finds the interrupted registers: byte offsets in the target's `ucontext_t`.
+/// Where a signal handler finds the interrupted registers: byte offsets in the target's
+/// `ucontext_t`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct SignalContext {
     pub program_counter: i32,

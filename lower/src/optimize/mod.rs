@@ -1,7 +1,9 @@
-//! The passes of a release build: those that Cranelift, which sees one function and no stack slots, cannot do.
+//! The passes of a release build: those that Cranelift, which sees one function and no stack slots,
+//! cannot do.
 //!
-//! Functions are taken callees first. Each pass is linear in the size of a function and runs a bounded number of
-//! times. No pass removes a store that another function or thread could see, or the fault of an access or a division.
+//! Functions are taken callees first. Each pass is linear in the size of a function and runs a
+//! bounded number of times. No pass removes a store that another function or thread could see, or
+//! the fault of an access or a division.
 
 mod constant;
 mod dead;
@@ -32,10 +34,13 @@ use inline::{Inliner, Template};
 use promote::Reach;
 use schedule::Schedule;
 
+pub(crate) use promote::MAX_SIZE as MAX_PROMOTED_SIZE;
+
 /// How often promotion and jump threading, which each make work for the other, may run.
 const ROUNDS: usize = 3;
 
-/// Optimises every function and drops the symbols that nothing needs any more, which renumbers the others.
+/// Optimises every function and drops the symbols that nothing needs any more, which renumbers the
+/// others.
 ///
 /// The result does not depend on the number of threads.
 pub fn optimize(program: &mut Program) {
@@ -61,7 +66,8 @@ pub fn optimize(program: &mut Program) {
         }
     }
 
-    // Most small functions are inlined at every call, so a function is finished only once something needs it.
+    // Most small functions are inlined at every call, so a function is finished only once something
+    // needs it.
     let inliner = Inliner {
         program,
         schedule: &schedule,

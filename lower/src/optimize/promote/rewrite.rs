@@ -6,7 +6,8 @@ use super::super::slots::{Place, Use, for_each_use};
 use super::pieces::Piece;
 use crate::ir::{BinaryOp, Conversion, Inst, Slot, Type, Value};
 
-/// The largest aggregate that the conventions pass in registers, which they load from memory a word at a time.
+/// The largest aggregate that the conventions pass in registers, which they load from memory a word
+/// at a time.
 const REGISTER_PAIR: u32 = 16;
 
 /// `pieces` has an entry for each slot to promote.
@@ -63,7 +64,8 @@ impl<'a> Rewriter<'a> {
                 address,
                 offset,
             } if let from @ Side::Pieces(..) = self.side(address, offset) => {
-                // The load's users keep their operand, which now reads a variable that the next walk removes.
+                // The load's users keep their operand, which now reads a variable that the next
+                // walk removes.
                 let (loaded, var) = (self.read(from, 0, ty), self.graph.new_var(ty));
                 self.push(Inst::Set(var, loaded));
                 self.graph.set_inst(value, Inst::Get(ty, var));
@@ -88,7 +90,8 @@ impl<'a> Rewriter<'a> {
         }
     }
 
-    /// Stores aggregate arguments in their slots before an instruction, and loads an aggregate result after it.
+    /// Stores aggregate arguments in their slots before an instruction, and loads an aggregate
+    /// result after it.
     fn stage(&mut self, value: Value, inst: Inst) {
         let (mut arguments, mut result) = (Vec::new(), None);
         for_each_use(self.graph, inst, |operand| match operand {
@@ -143,16 +146,21 @@ impl<'a> Rewriter<'a> {
             .map_or(Side::Memory(address, offset), |(pieces, _)| pieces)
     }
 
+    /// Reads all of `from` before it writes any of `to`, since the two may overlap.
     fn copy(&mut self, to: Side, from: Side, size: u32) {
+        let mut chunks = Vec::new();
         let mut at = 0;
         while at < size {
             let ty = match (to.chunk(at, size - at), from.chunk(at, size - at)) {
                 (Some(first), Some(second)) if second.size() < first.size() => second,
                 (first, second) => first.or(second).unwrap_or(Type::I8),
             };
-            let chunk = self.read(from, at, ty);
-            self.write(to, at, chunk);
+            chunks.push((at, self.read(from, at, ty)));
             at += ty.size();
+        }
+
+        for (at, chunk) in chunks {
+            self.write(to, at, chunk);
         }
     }
 
@@ -230,7 +238,8 @@ impl<'a> Rewriter<'a> {
         self.bitcast(narrow, ty)
     }
 
-    /// `whole` with the smaller `value` at byte `offset`. Within a vector, the offset is a multiple of its size.
+    /// `whole` with the smaller `value` at byte `offset`. Within a vector, the offset is a multiple
+    /// of its size.
     fn insert(&mut self, whole: Value, offset: u32, value: Value) -> Value {
         let (whole_type, ty) = (self.graph.type_of(whole), self.graph.type_of(value));
         let merged = if whole_type.is_vector() {
