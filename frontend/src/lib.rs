@@ -6,6 +6,7 @@
 mod check;
 mod comptime;
 pub mod diagnostic;
+pub mod dialect;
 mod files;
 pub mod input;
 mod intern;
@@ -26,6 +27,7 @@ pub mod types;
 
 pub use check::{Analysis, Checked, Options, analyze, check};
 pub use comptime::DIALECT_VERSION;
+pub use dialect::Dialect;
 pub use files::{Consulted, source_files};
 pub use name::Name;
 pub use outline::{Outline, outline};

@@ -1,8 +1,13 @@
-//! Source files, positions in them, and the one place where saved text is decoded.
+//! Source files and positions in them.
 
-use std::io::{self, Read};
+mod encoding;
+
+use std::io;
+use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
+
+pub use encoding::{Decoded, Encoding, characters, decode};
 
 /// The largest source file or manifest, in bytes.
 pub const MAX_FILE_SIZE: u64 = 32 << 20;
@@ -14,11 +19,13 @@ pub struct Sources {
 }
 
 impl Sources {
+    /// Adds a file, which gets the next id.
     pub fn add(&mut self, file: SourceFile) -> FileId {
         self.files.push(file);
         FileId(self.files.len() as u32 - 1)
     }
 
+    /// The file with an id that [`Sources::add`] gave.
     pub fn get(&self, id: FileId) -> &SourceFile {
         &self.files[id.0 as usize]
     }
@@ -28,26 +35,43 @@ impl Sources {
         &self.files
     }
 
+    /// The bytes that a span covers, or none if it lies outside its file.
     pub fn text(&self, span: Span) -> &[u8] {
-        self.get(span.file)
-            .text
-            .get(span.start as usize..span.end as usize)
-            .unwrap_or_default()
+        let text = &self.get(span.file).text;
+        text.get(span.range()).unwrap_or_default()
     }
 }
 
+/// The position of a file in [`Sources::files`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct FileId(pub u32);
 
 /// A range of bytes of a file's decoded text.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Span {
+    /// The file that holds the bytes.
     pub file: FileId,
+    /// The offset of the first byte.
     pub start: u32,
+    /// The offset after the last byte.
     pub end: u32,
 }
 
 impl Span {
+    /// The span of these offsets in a file.
+    pub fn new(file: FileId, offsets: Range<usize>) -> Span {
+        Span {
+            file,
+            start: offsets.start as u32,
+            end: offsets.end as u32,
+        }
+    }
+
+    /// The offsets, as an index into the file's text.
+    pub fn range(self) -> Range<usize> {
+        self.start as usize..self.end as usize
+    }
+
     /// From the start of this span to the end of `last`.
     pub fn to(self, last: Span) -> Span {
         Span {
@@ -57,9 +81,10 @@ impl Span {
     }
 }
 
+/// A decoded file and where its lines start.
 #[derive(Debug)]
 pub struct SourceFile {
-    /// Absolute.
+    /// The absolute path.
     pub path: PathBuf,
     /// UTF-8, except that bytes of other encodings are kept as they are.
     pub text: Vec<u8>,
@@ -70,34 +95,23 @@ pub struct SourceFile {
 impl SourceFile {
     /// Reads and decodes a file.
     pub fn read(path: &Path) -> io::Result<SourceFile> {
-        // Opening a pipe would wait for a writer.
-        let metadata = std::fs::metadata(path)?;
-        if !metadata.is_file() {
-            return Err(io::Error::other("it is not a regular file"));
-        }
-        if metadata.len() > MAX_FILE_SIZE {
-            return Err(io::Error::other(format!(
-                "it is larger than the limit of {} MiB",
-                MAX_FILE_SIZE >> 20
-            )));
-        }
-        let mut bytes = Vec::with_capacity(metadata.len() as usize + 1);
-        std::fs::File::open(path)?
-            .take(MAX_FILE_SIZE)
-            .read_to_end(&mut bytes)?;
-        let mut text = decode(bytes);
+        let mut text = decode(crate::files::read(path, MAX_FILE_SIZE)?);
+
         // With CR alone as its line end, a file that starts with a comment would be nothing else.
         if memchr::memchr(b'\n', &text).is_none() {
-            text.iter_mut()
-                .filter(|byte| **byte == b'\r')
-                .for_each(|byte| *byte = b'\n');
+            for byte in &mut text {
+                if *byte == b'\r' {
+                    *byte = b'\n';
+                }
+            }
         }
         Ok(SourceFile::new(path.to_path_buf(), text))
     }
 
+    /// A file with this text, which is already decoded.
     pub fn new(path: PathBuf, text: Vec<u8>) -> SourceFile {
-        let breaks = memchr::memchr_iter(b'\n', &text).map(|offset| offset as u32 + 1);
-        let line_starts = std::iter::once(0).chain(breaks).collect();
+        let after_breaks = memchr::memchr_iter(b'\n', &text).map(|offset| offset as u32 + 1);
+        let line_starts = std::iter::once(0).chain(after_breaks).collect();
         SourceFile {
             path,
             text,
@@ -111,51 +125,29 @@ impl SourceFile {
     }
 
     /// The line of an offset and its column in characters, both counted from 1.
+    ///
+    /// This reads the line up to the offset. Where the column is not needed, call [`Self::line`].
     pub fn position(&self, offset: u32) -> (u32, u32) {
         let line = self.line(offset);
         let start = self.line_starts[line as usize - 1] as usize;
         let before = &self.text[start..(offset as usize).min(self.text.len())];
-        (line, characters(before).count() as u32 + 1)
+
+        // Counting in a `str` is many times faster than decoding each character.
+        let column = match str::from_utf8(before) {
+            Ok(valid) => valid.chars().count(),
+            Err(_) => characters(before).count(),
+        };
+        (line, column as u32 + 1)
     }
 
     /// The text of a line, counted from 1, without its line break.
     pub fn line_text(&self, line: u32) -> &[u8] {
-        let offset = |line: usize| {
-            self.line_starts
-                .get(line)
-                .map_or(self.text.len(), |&start| start as usize)
+        let start_of = |index: u32| match self.line_starts.get(index as usize) {
+            Some(&start) => start as usize,
+            None => self.text.len(),
         };
-        let text = &self.text[offset((line as usize).saturating_sub(1))..offset(line as usize)];
+        let text = &self.text[start_of(line.saturating_sub(1))..start_of(line)];
         let text = text.strip_suffix(b"\n").unwrap_or(text);
         text.strip_suffix(b"\r").unwrap_or(text)
     }
-}
-
-/// Drops a byte-order mark, and turns the UTF-16 that one announces into UTF-8.
-pub fn decode(mut bytes: Vec<u8>) -> Vec<u8> {
-    let from_utf16 = |rest: &[u8], unit: fn([u8; 2]) -> u16| {
-        let units = rest
-            .chunks(2)
-            .map(|pair| pair.try_into().map_or(0xFFFD, unit));
-        let text: String = char::decode_utf16(units)
-            .map(|c| c.unwrap_or(char::REPLACEMENT_CHARACTER))
-            .collect();
-        text.into_bytes()
-    };
-    match bytes.as_slice() {
-        [0xFF, 0xFE, rest @ ..] => from_utf16(rest, u16::from_le_bytes),
-        [0xFE, 0xFF, rest @ ..] => from_utf16(rest, u16::from_be_bytes),
-        [0xEF, 0xBB, 0xBF, ..] => bytes.split_off(3),
-        _ => bytes,
-    }
-}
-
-/// The characters of decoded text. A byte that is not UTF-8 is read as Latin-1.
-pub fn characters(text: &[u8]) -> impl Iterator<Item = char> {
-    text.utf8_chunks().flat_map(|chunk| {
-        chunk
-            .valid()
-            .chars()
-            .chain(chunk.invalid().iter().map(|&byte| char::from(byte)))
-    })
 }
