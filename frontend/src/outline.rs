@@ -7,8 +7,11 @@ use crate::syntax::{Arm, Block, Body, DeclKind, StmtKind, Tree};
 /// Byte offsets in the file. What is under a `$if` in the function is left out.
 #[derive(Debug, Default)]
 pub struct Outline {
+    /// The function's name.
     pub name: u32,
+    /// The start of each statement that is not just a block.
     pub statements: Vec<u32>,
+    /// The start of each condition of an `if`, `or` or `for`.
     pub conditions: Vec<u32>,
 }
 

@@ -2,14 +2,17 @@
 
 use super::Severity;
 
+/// Declares [`Code`] from lines of the form `Name = "id", "title";`.
 macro_rules! codes {
     ($($name:ident = $id:literal, $title:literal;)*) => {
+        /// The kind of a diagnostic.
         #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
         pub enum Code {
             $(#[doc = $title] $name,)*
         }
 
         impl Code {
+            /// Every code.
             pub const ALL: &[Code] = &[$(Code::$name,)*];
 
             /// Such as `E0201`. The letter gives the severity.
@@ -19,6 +22,7 @@ macro_rules! codes {
                 }
             }
 
+            /// What the code means, as the manual lists it.
             pub fn title(self) -> &'static str {
                 match self {
                     $(Code::$name => $title,)*
@@ -29,6 +33,7 @@ macro_rules! codes {
 }
 
 impl Code {
+    /// The severity of every diagnostic with this code.
     pub fn severity(self) -> Severity {
         match self.id().as_bytes()[0] {
             b'E' => Severity::Error,

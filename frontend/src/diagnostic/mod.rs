@@ -1,6 +1,7 @@
 //! Errors, warnings and notes as values.
 
 mod code;
+mod excerpt;
 mod render;
 
 pub use code::Code;
@@ -8,9 +9,12 @@ pub use render::{Style, render};
 
 use crate::source::Span;
 
+/// Something to tell the user about their project.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Diagnostic {
+    /// The kind, which also gives the severity.
     pub code: Code,
+    /// What is wrong, in one line.
     pub message: String,
     /// Absent when the cause is in no file.
     pub span: Option<Span>,
@@ -18,19 +22,25 @@ pub struct Diagnostic {
     pub label: Option<String>,
     /// Other places that explain it.
     pub related: Vec<(Span, String)>,
+    /// Background that helps to understand it.
     pub notes: Vec<String>,
     /// What to do about it.
     pub help: Option<String>,
 }
 
+/// How serious a diagnostic is. Only an error stops a build.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Severity {
+    /// Information.
     Note,
+    /// Probably a mistake.
     Warning,
+    /// Certainly a mistake.
     Error,
 }
 
 impl Severity {
+    /// The word that starts a rendered diagnostic.
     pub fn name(self) -> &'static str {
         match self {
             Severity::Note => "note",
@@ -41,6 +51,7 @@ impl Severity {
 }
 
 impl Diagnostic {
+    /// A diagnostic about a place in a file.
     pub fn new(code: Code, span: Span, message: impl Into<String>) -> Diagnostic {
         Diagnostic {
             span: Some(span),
@@ -48,6 +59,7 @@ impl Diagnostic {
         }
     }
 
+    /// A diagnostic whose cause is in no file.
     pub fn unplaced(code: Code, message: impl Into<String>) -> Diagnostic {
         let message = message.into();
         Diagnostic {
@@ -61,25 +73,30 @@ impl Diagnostic {
         }
     }
 
+    /// Whether it stops the build.
     pub fn is_error(&self) -> bool {
         self.code.severity() == Severity::Error
     }
 
+    /// Sets what is written under the span.
     pub fn label(&mut self, text: impl Into<String>) -> &mut Diagnostic {
         self.label = Some(text.into());
         self
     }
 
+    /// Adds another place, with what is written under it.
     pub fn related(&mut self, span: Span, text: impl Into<String>) -> &mut Diagnostic {
         self.related.push((span, text.into()));
         self
     }
 
+    /// Adds a note.
     pub fn note(&mut self, text: impl Into<String>) -> &mut Diagnostic {
         self.notes.push(text.into());
         self
     }
 
+    /// Sets what to do about it.
     pub fn help(&mut self, text: impl Into<String>) -> &mut Diagnostic {
         self.help = Some(text.into());
         self
@@ -88,6 +105,12 @@ impl Diagnostic {
 
 /// The most suitable of `candidates` for a misspelled `word`, if one is close.
 pub fn closest<'a>(word: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
+    // Comparing two words takes the product of their lengths.
+    const LONGEST_WORD: usize = 256;
+    if word.len() > LONGEST_WORD {
+        return None;
+    }
+
     let limit = word.len().div_ceil(3).min(3);
     let distance = |candidate: &str| {
         if candidate.eq_ignore_ascii_case(word) {
@@ -96,6 +119,7 @@ pub fn closest<'a>(word: &str, candidates: impl IntoIterator<Item = &'a str>) ->
             strsim::osa_distance(word, candidate)
         }
     };
+
     candidates
         .into_iter()
         .filter(|candidate| *candidate != word && candidate.len().abs_diff(word.len()) <= limit)

@@ -1,15 +1,22 @@
 //! The operators, their spelling and their precedence.
 
+/// An operator before its operand.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum UnaryOp {
+    /// `-`
     Negate,
+    /// `!`
     Not,
+    /// `~`
     Complement,
+    /// `?`
     AddressOf,
+    /// `@`
     Deref,
 }
 
 impl UnaryOp {
+    /// The operator as it is written.
     pub fn symbol(self) -> &'static str {
         match self {
             UnaryOp::Negate => "-",
@@ -21,29 +28,49 @@ impl UnaryOp {
     }
 }
 
+/// An operator between two operands, other than assignment.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum BinaryOp {
+    /// `*`
     Mul,
+    /// `/`
     Div,
+    /// `%`
     Rem,
+    /// `+`
     Add,
+    /// `-`
     Sub,
+    /// `<<`
     ShiftLeft,
+    /// `>>`
     ShiftRight,
+    /// `<`
     Less,
+    /// `<=`
     LessEqual,
+    /// `>`
     Greater,
+    /// `>=`
     GreaterEqual,
+    /// `==`
     Equal,
+    /// `!=`
     NotEqual,
+    /// `&`
     BitAnd,
+    /// `^`
     BitXor,
+    /// `|`
     BitOr,
+    /// `&&`
     And,
+    /// `||`
     Or,
 }
 
 impl BinaryOp {
+    /// The operator as it is written.
     pub fn symbol(self) -> &'static str {
         self.row().0
     }
@@ -53,18 +80,22 @@ impl BinaryOp {
         self.row().1
     }
 
+    /// `<`, `<=`, `>`, `>=`, `==` or `!=`.
     pub fn is_comparison(self) -> bool {
         matches!(self.precedence(), 7 | 8)
     }
 
+    /// `==` or `!=`.
     pub fn is_equality(self) -> bool {
         matches!(self, BinaryOp::Equal | BinaryOp::NotEqual)
     }
 
+    /// `&&` or `||`.
     pub fn is_logical(self) -> bool {
         matches!(self, BinaryOp::And | BinaryOp::Or)
     }
 
+    /// `<<` or `>>`.
     pub fn is_shift(self) -> bool {
         matches!(self, BinaryOp::ShiftLeft | BinaryOp::ShiftRight)
     }
@@ -74,6 +105,7 @@ impl BinaryOp {
         self.precedence() >= 10
     }
 
+    /// The symbol and the precedence.
     fn row(self) -> (&'static str, u8) {
         match self {
             BinaryOp::Mul => ("*", 11),
