@@ -4,9 +4,11 @@ mod argument_files;
 mod cache;
 mod commands;
 mod console;
+mod dependencies;
 mod driver;
 mod exit;
 mod flags;
+mod scaffold;
 
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;

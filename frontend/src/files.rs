@@ -1,7 +1,7 @@
 //! The front end's one door to the disk. No other file of this crate opens, lists or probes a path.
 //!
-//! Checking goes through a [`Disk`], which remembers what it was asked, so that a watcher or a cache
-//! knows every path that the result depends on.
+//! Checking goes through a [`Disk`], which remembers what it was asked, so that a watcher or a
+//! cache knows every path that the result depends on.
 
 use std::collections::{BTreeSet, VecDeque};
 use std::fs::{self, DirEntry, File};
@@ -86,9 +86,14 @@ pub(crate) fn read(path: &Path, limit: u64) -> io::Result<Vec<u8>> {
     Ok(bytes)
 }
 
-/// Whether anything is at `path`. Like the two below, it follows links.
+/// Whether anything is at `path`. Like `is_file` and `is_folder`, it follows links.
 pub(crate) fn exists(path: &Path) -> bool {
     path.exists()
+}
+
+/// Whether a folder lists `path`, which a link that leads nowhere is too.
+pub(crate) fn is_listed(path: &Path) -> bool {
+    path.symlink_metadata().is_ok()
 }
 
 pub(crate) fn is_file(path: &Path) -> bool {
@@ -128,7 +133,8 @@ pub fn source_files(root: &Path, files: &mut Vec<PathBuf>) -> Result<(), (PathBu
     Ok(())
 }
 
-/// Adds the sources below `root` to `files`, and the linked folders to `links` without entering them.
+/// Adds the sources below `root` to `files`, and the linked folders to `links` without entering
+/// them.
 fn walk(
     root: PathBuf,
     files: &mut Vec<PathBuf>,

@@ -23,7 +23,7 @@ use crate::console::{self, Console};
 use crate::exit::{self, Status};
 use crate::flags::BuildFlags;
 pub use emit::Linked;
-pub use files::{lock, unwritable, write_atomic, write_user_file};
+pub use files::{unwritable, write_atomic, write_user_file};
 pub use plan::{Plan, Product, machine_of};
 pub use steps::step_inputs;
 pub use timings::Progress;
@@ -120,7 +120,8 @@ impl Session {
             .report(&std::mem::take(&mut self.diagnostics), &self.sources);
     }
 
-    /// Prints the diagnostics, and gives the status of a command for which a failure is the user's mistake.
+    /// Prints the diagnostics, and gives the status of a command for which a failure is the user's
+    /// mistake.
     pub fn conclude(&mut self, result: Result<(), Failed>) -> Status {
         self.report();
         if result.is_ok() {
@@ -146,7 +147,8 @@ impl Session {
     }
 }
 
-/// Makes this thread one of a pool's, so `--jobs 1` starts no thread and a failure to start one only costs time.
+/// Makes this thread one of a pool's, so `--jobs 1` starts no thread and a failure to start one
+/// only costs time.
 fn start_threads(jobs: Option<NonZeroUsize>) {
     static POOL: OnceLock<Option<rayon::ThreadPool>> = OnceLock::new();
     POOL.get_or_init(|| {

@@ -5,7 +5,7 @@ use std::os::unix::fs::{PermissionsExt, symlink};
 use crate::support::{MACH, Project, has_tool, run};
 use crate::{as_people_save_it, header, project};
 
-fn git(project: &Project, folder: &str, line: &str) -> String {
+pub fn git(project: &Project, folder: &str, line: &str) -> String {
     let mut command = project.command("git");
     command.args([
         "-c",
@@ -27,7 +27,7 @@ fn git(project: &Project, folder: &str, line: &str) -> String {
 }
 
 /// Commits a release of the library `../ID` on its branch `trunk`, and gives the commit.
-fn publish(project: &Project, id: &str, version: u32, tables: &str) -> String {
+pub fn publish(project: &Project, id: &str, version: u32, tables: &str) -> String {
     let folder = format!("../{id}");
     project.write(format!("{folder}/mach.toml"), header(id) + tables);
     project.write(format!("{folder}/src/lib.mach"), format!("# {version}"));
@@ -42,21 +42,21 @@ fn publish(project: &Project, id: &str, version: u32, tables: &str) -> String {
     git(project, &folder, "rev-parse HEAD")
 }
 
-fn by_git(project: &Project, id: &str, reference: &str) -> String {
+pub fn by_git(project: &Project, id: &str, reference: &str) -> String {
     format!(
         "[dep.{id}]\ngit = \"{}\"\nref = \"{reference}\"\n",
         project.root().with_file_name(id).display()
     )
 }
 
-fn require(project: &Project, id: &str, reference: &str) {
+pub fn require(project: &Project, id: &str, reference: &str) {
     project.write(
         "mach.toml",
         header("demo") + &by_git(project, id, reference),
     );
 }
 
-fn version(project: &Project, id: &str) -> String {
+pub fn version(project: &Project, id: &str) -> String {
     project.read(format!("dep/{id}/src/lib.mach"))
 }
 
@@ -340,14 +340,42 @@ fn remove_keeps_every_comment() {
         project.mach("dep remove a").exits(0);
         assert_eq!(project.read("mach.toml"), header("demo") + after + other);
     }
-    let inline = format!(
-        "dep = {{ a = {{ path = \"a\" }}, b = {{ path = \"b\" }} }}\n{}",
-        header("demo")
+}
+
+#[test]
+fn dependencies_in_one_inline_table_are_edited_in_place() {
+    let project = project("");
+    for name in ["a", "b", "c"] {
+        project.write(format!("../{name}/mach.toml"), header(name));
+    }
+    let (a, b, c) = (
+        r#"a = { path = "../a" }"#,
+        r#"b = { path = "../b" }"#,
+        r#"c = { path = "../c" }"#,
     );
-    let project = Project::new(&[("mach.toml", &inline)]);
-    project
-        .mach("dep remove a")
-        .exits(1)
-        .stderr_has("one inline table");
-    assert_eq!(project.read("mach.toml"), inline);
+    let manifest = |entries: &str| format!("dep = {{{entries}}} # café\n{}", header("demo"));
+    for (before, command, after) in [
+        (format!(" {a}, {b} "), "remove a", format!(" {b} ")),
+        (format!(" {a}, {b} "), "remove b", format!(" {a} ")),
+        (format!(" {a} "), "add c --path ../c", format!(" {a}, {c} ")),
+        (String::new(), "add c --path ../c", format!(" {c} ")),
+        (
+            format!(r#" a.git = "u", a.ref = "r", {b} "#),
+            "remove a",
+            format!(" {b} "),
+        ),
+        (
+            format!("\n  {a}, # first\n  {b},\n"),
+            "remove b",
+            format!("\n  {a}, # first\n  \n"),
+        ),
+    ] {
+        let saved = as_people_save_it(&manifest(&before));
+        for ((form, before), (_, after)) in saved.iter().zip(as_people_save_it(&manifest(&after))) {
+            project.write("mach.toml", before);
+            project.mach(&format!("dep {command}")).exits(0);
+            let edited = std::fs::read(project.path("mach.toml")).unwrap();
+            assert!(edited == after, "{form}: {}", project.read("mach.toml"));
+        }
+    }
 }

@@ -26,6 +26,15 @@ fn a_new_project_builds_runs_and_passes_with_no_other_tool() {
 }
 
 #[test]
+fn force_does_not_write_through_a_link() {
+    let folder = Project::new(&[("../other/mach.toml", "# another project's")]);
+    std::os::unix::fs::symlink("../other/mach.toml", folder.path("mach.toml")).unwrap();
+    folder.mach("init --force").exits(1).stderr_has("is a link");
+    assert_eq!(folder.read("mach.toml"), "# another project's");
+    assert!(!folder.path("src").exists());
+}
+
+#[test]
 fn nothing_is_replaced_without_force() {
     let folder = Project::new(&[("src/lib.mach", "# mine"), (".gitignore", "mine")]);
     folder

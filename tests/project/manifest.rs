@@ -251,6 +251,12 @@ fn an_undeclared_name_in_an_artifact_is_only_a_warning() {
 }
 
 #[test]
+fn a_project_may_name_the_oldest_compiler_that_builds_it() {
+    project("mach = \"4.18.0\"\n").mach("check").exits(0);
+    refused("mach = \"banana\"\n", "6:8", &["must be a version"]);
+}
+
+#[test]
 fn an_earlier_dialect_gets_one_message() {
     refused(
         "dep = \"dep\"\n[bin.demo]\nentry = \"main.mach\"\n[deps.std]\n",

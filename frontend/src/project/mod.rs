@@ -6,6 +6,7 @@ mod document;
 mod locate;
 mod lock;
 mod manifest;
+mod names;
 mod requirements;
 mod schema;
 mod select;
@@ -13,11 +14,13 @@ mod template;
 
 use std::path::{Component, Path, PathBuf};
 
+use rustc_hash::FxHashSet;
+
 pub use closure::{MAX_DEPENDENCY_DEPTH, Request};
 pub use lock::{Lock, Pin, dependency_table};
 pub use manifest::{Artifact, ArtifactKind, Dependency, Manifest, Profile, Source, Target, Tuple};
+pub use names::{identifier_from, is_dependency_name, is_identifier};
 pub use requirements::{BuildStep, LinkInput, LinkRequirement, Requirements};
-pub use schema::{is_dependency_name, is_identifier};
 pub use select::{Cell, Selection};
 pub use template::shell_word;
 
@@ -58,7 +61,8 @@ pub struct Package {
 }
 
 impl Project {
-    /// Finds the project that `path` names, or the one around the current folder, and the dependencies on disk.
+    /// Finds the project that `path` names, or the one around the current folder, and the
+    /// dependencies on disk.
     pub fn open(
         path: Option<&Path>,
         sources: &mut Sources,
@@ -122,36 +126,52 @@ impl Project {
     /// The packages as a compilation for `target` sees them.
     pub fn inputs(&self, target: &Target) -> Vec<input::Package> {
         let input = |(index, package): (usize, &Package)| {
-            let manifest = &package.manifest;
-            // A dependency has names of its own for the targets.
-            let is_built = |artifact: &&Artifact| {
-                let mut alike = manifest
-                    .targets
-                    .iter()
-                    .filter(|theirs| theirs.tuple.is_machine_of(&target.tuple));
-                match index {
-                    0 => artifact.is_built_for(&target.name),
-                    _ => {
-                        artifact.targets.is_none()
-                            || alike.any(|theirs| artifact.is_built_for(&theirs.name))
-                    }
-                }
-            };
-            let entries = manifest
-                .artifacts
-                .iter()
-                .filter(is_built)
-                .filter_map(|artifact| artifact.entry.as_ref());
+            let surface = package.manifest.module.as_deref().unwrap_or("lib.mach");
             input::Package {
                 id: package.id.clone(),
                 src: package.src.clone(),
-                entries: entries.map(|entry| package.source_path(entry)).collect(),
-                surface: Some(
-                    package.source_path(manifest.module.as_deref().unwrap_or("lib.mach").as_ref()),
-                ),
+                entries: self.entries(index, target).0,
+                surface: Some(package.source_path(surface.as_ref())),
             }
         };
         self.packages.iter().enumerate().map(input).collect()
+    }
+
+    /// The entry files, in any package, that only artifacts of other targets have. Absolute.
+    pub fn foreign_entries(&self, target: &Target) -> Vec<PathBuf> {
+        let packages = 0..self.packages.len();
+        packages
+            .flat_map(|index| self.entries(index, target).1)
+            .collect()
+    }
+
+    /// The entry files of a package's artifacts: those that are built for `target`, and the rest.
+    fn entries(&self, index: usize, target: &Target) -> (Vec<PathBuf>, Vec<PathBuf>) {
+        let package = &self.packages[index];
+        // A dependency has names of its own for the targets.
+        let names: FxHashSet<&str> = if index == 0 {
+            [target.name.as_str()].into_iter().collect()
+        } else {
+            let theirs = package.manifest.targets.iter();
+            theirs
+                .filter(|theirs| theirs.tuple.is_machine_of(&target.tuple))
+                .map(|theirs| theirs.name.as_str())
+                .collect()
+        };
+
+        let (mut built, mut foreign) = (Vec::new(), Vec::new());
+        for artifact in &package.manifest.artifacts {
+            let entry = artifact.entry.as_ref().map(|it| package.source_path(it));
+            match &artifact.targets {
+                Some(listed) if !listed.iter().any(|name| names.contains(name.as_str())) => {
+                    foreign.extend(entry);
+                }
+                _ => built.extend(entry),
+            }
+        }
+        let shared: FxHashSet<&PathBuf> = built.iter().collect();
+        foreign.retain(|entry| !shared.contains(entry));
+        (built, foreign)
     }
 }
 
@@ -211,19 +231,6 @@ impl Package {
             manifest_path,
             manifest,
         }
-    }
-}
-
-/// A project id that `use` can spell, made from the name of a folder or file.
-pub fn identifier_from(name: &str) -> String {
-    let id: String = name
-        .chars()
-        .map(|c| if c.is_ascii_alphanumeric() { c } else { '_' })
-        .collect();
-    match id.trim_matches('_') {
-        "" => "project".to_string(),
-        id if id.starts_with(|c: char| c.is_ascii_digit()) => format!("_{id}"),
-        id => id.to_string(),
     }
 }
 

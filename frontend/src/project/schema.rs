@@ -6,6 +6,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::document::{Document, Field, Table};
 use super::manifest::{Link, LinkSource, Step};
+use super::names::{is_dependency_name, is_identifier};
 use super::template::{Malformed, Template, VARIABLES};
 use super::{
     Artifact, ArtifactKind, Dependency, Manifest, Profile, Source, Target, Tuple, dialect, suggest,
@@ -22,7 +23,8 @@ const ABIS: &[&str] = &[
     "mos6502",
 ];
 
-/// The manifest being built must spell every key. A dependency's need only be right in what it exports.
+/// The manifest being built must spell every key. A dependency's need only be right in what it
+/// exports.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Role {
     Root,
@@ -109,19 +111,6 @@ pub fn read(
     document.finish(reader.manifest(&root), diagnostics)
 }
 
-/// Whether a name can be a project's id or a step's name.
-pub fn is_identifier(name: &str) -> bool {
-    !name.is_empty()
-        && name
-            .bytes()
-            .all(|byte| byte.is_ascii_alphanumeric() || byte == b'_' || byte == b'-')
-}
-
-/// Whether a name is safe as a folder under `dep`, and cannot be taken for an option.
-pub fn is_dependency_name(name: &str) -> bool {
-    !name.starts_with('-') && name.split('.').all(is_identifier)
-}
-
 struct Reader<'a> {
     role: Role,
     targets: Section<'a>,
@@ -186,7 +175,7 @@ impl<'a> Reader<'a> {
             return None;
         };
         let table = project.table()?.allow(match self.role {
-            Role::Root => &["id", "version", "src", "out", "module"],
+            Role::Root => &["id", "version", "src", "out", "module", "mach"],
             Role::Dependency => &[
                 "id",
                 "version",
@@ -224,6 +213,14 @@ impl<'a> Reader<'a> {
                     )
                     .map(|()| out)
             });
+        // The oldest compiler that can build the project, which every 4.x is to us.
+        if let Some(field) = table.get("mach")
+            && self.role == Role::Root
+            && let Some(text) = field.text()
+        {
+            let is_version = text.is_empty() || semver::Version::parse(text).is_ok();
+            field.check(is_version, "must be a version such as \"4.18.0\"");
+        }
         let module = table.get("module").and_then(|field| source_file(&field));
         let conventional = Manifest::conventional(id?.to_string(), src.unwrap_or("src"));
         Some(Manifest {
@@ -568,7 +565,8 @@ impl<'a> Section<'a> {
         self.find(&reference, Code::ManifestKey)
     }
 
-    /// For a name in an artifact's lists. The reference compiler passes over an undeclared one, so manifests have them.
+    /// For a name in an artifact's lists. The reference compiler passes over an undeclared one, so
+    /// manifests have them.
     fn offered(&self, reference: Field<'a>) -> Option<usize> {
         self.find(&reference, Code::ProjectWarning)
     }

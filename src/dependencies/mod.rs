@@ -1,0 +1,17 @@
+//! Fetches, pins, adds and removes a project's dependencies. [`Manager`] is the way in.
+//!
+//! A build uses none of this: it reads what is under `dep/`, and never runs git.
+
+mod git;
+mod list;
+mod lock_file;
+mod manager;
+mod news;
+mod pull;
+mod store;
+mod toml_file;
+
+pub use list::{Listed, State};
+pub use manager::{Feedback, Leftover, Manager, NewSource};
+pub use news::{Change, News, Transition};
+pub use pull::Advance;
