@@ -1,14 +1,8 @@
-//! The `mach` command.
+//! The `mach` command. It turns arguments into the options of the library, and prints the results.
 
-mod argument_files;
-mod cache;
 mod commands;
-mod console;
-mod dependencies;
-mod driver;
-mod exit;
-mod flags;
-mod scaffold;
+
+use commands::{console, exit, flags};
 
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;

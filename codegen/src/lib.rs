@@ -6,16 +6,20 @@ mod barriers;
 mod code;
 mod dwarf;
 mod error;
+mod file_references;
 mod link;
 mod symbolize;
 mod target;
 mod translate;
+mod unwind;
 
 pub use backend::{Backend, Optimization};
 pub use code::{
     Code, Frame, Positions, Relocation, RelocationKind, RelocationTarget, SavedRegister,
 };
 pub use error::{BodyError, Error, ErrorKind};
+pub use file_references::{FileReference, file_references};
 pub use link::{LinkInput, LinkOptions, Object, Unit, align_entry, share_exported_variables};
 pub use symbolize::{SourceFrame, SourcePosition, Symbolizer};
 pub use target::{Abi, InstructionSet, System, TARGETS, Target};
+pub use unwind::{StoppedThread, unwind};

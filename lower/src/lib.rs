@@ -8,6 +8,7 @@ pub mod coverage;
 mod data;
 mod debug_types;
 pub mod explain;
+pub mod fingerprints;
 pub mod ir;
 mod linkage;
 pub mod optimize;

@@ -2,13 +2,13 @@
 
 use std::path::PathBuf;
 
+use mach::driver::{BuildPlan, Failed, Session};
 use mach_frontend::project::{Cell, LinkInput, Project};
 use mach_lower::ir;
 
-use crate::console;
-use crate::driver::{Failed, Plan, Product, Session};
-use crate::exit::Status;
-use crate::flags::BuildFlags;
+use super::console::{self, Console};
+use super::exit::Status;
+use super::flags::BuildFlags;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -23,127 +23,110 @@ pub struct Args {
     build: BuildFlags,
 }
 
-pub fn run(mut args: Args) -> Status {
-    args.build.timings |= args.build.console.verbose > 0;
-    let mut session = Session::new(&args.build);
+pub fn run(args: Args) -> Status {
+    let console = Console::new(args.build.console);
+    let mut session = console.session(args.build.options());
     let result = session.open(args.path.as_deref()).and_then(|project| {
         let cells = session.cells(&project)?;
-        each_cell(&mut session, &cells, |session, cell| {
-            build(session, &project, cell, &args)
+        each_cell(&mut session, &args.build, &cells, |session, cell| {
+            let plan = session.plan_artifact(&project, cell)?;
+            if args.explain {
+                explain(&console, &plan, &project, cell);
+                return Ok(());
+            }
+
+            let built = session.build(&plan)?;
+            if args.build.console.verbose > 1 {
+                list_modules(&console, &built.ir);
+            }
+            if args.build.console.verbose > 0 {
+                console.status(&format!(
+                    "built {}",
+                    console.relative(&plan.output).display()
+                ));
+            }
+            // Freeing it takes time and gains nothing, unless another build follows.
+            if cells.len() == 1 {
+                std::mem::forget(built);
+            }
+            Ok(())
         })
     });
-    session.conclude(result)
+    console.conclude(&mut session, result)
 }
 
 /// Tries every cell, even after one has failed, and reports on each under its own heading.
 pub fn each_cell(
     session: &mut Session,
+    flags: &BuildFlags,
     cells: &[Cell],
     mut work: impl FnMut(&mut Session, &Cell) -> Result<(), Failed>,
 ) -> Result<(), Failed> {
+    let console = Console::new(flags.console);
+    console.flush(session);
+
     let mut outcome = Ok(());
     for cell in cells {
-        session.report();
         if cells.len() > 1 {
-            session.console.status(&format!(
-                "{} ({}, {})",
-                cell.artifact.name, cell.target.name, cell.profile.name
-            ));
+            let (target, profile) = (&cell.target.name, &cell.profile.name);
+            console.status(&format!("{} ({target}, {profile})", cell.artifact.name));
         }
         outcome = work(session, cell).and(outcome);
-        session.report();
-        session.report_timings();
+
+        console.flush(session);
+        if flags.timings || flags.console.verbose > 0 {
+            console::print_timings(session);
+        }
     }
     outcome
 }
 
-fn build(session: &mut Session, project: &Project, cell: &Cell, args: &Args) -> Result<(), Failed> {
-    let plan = session.plan_artifact(project, cell)?;
-    if args.explain {
-        explain(session, &plan, project, cell);
-        return Ok(());
-    }
-    let program = session.check(&plan)?;
-    let mut lowered = session.lower(&program, &plan.lower_options())?;
-    let linked = match plan.product {
-        Product::Objects => session
-            .emit_objects(&plan, &mut lowered.program)
-            .map(|()| None)?,
-        _ => Some(session.emit(&plan, &mut lowered.program)?),
-    };
-    let verbosity = args.build.console.verbose;
-    if verbosity > 1 {
-        list_modules(session, &lowered.program);
-    }
-    if verbosity > 0 {
-        session.console.status(&format!(
-            "built {}",
-            session.console.relative(&plan.output).display()
-        ));
-    }
-    // Freeing them takes time and gains nothing, unless another build follows.
-    if project.package().manifest.artifacts.len() == 1 && !args.build.all_targets {
-        std::mem::forget((program, lowered, linked));
-    }
-    Ok(())
-}
-
-fn list_modules(session: &Session, program: &ir::Program) {
+fn list_modules(console: &Console, program: &ir::Program) {
     let mut sizes = vec![(0, 0); program.modules.len()];
     for (id, function) in program.functions() {
         let (functions, instructions) = &mut sizes[program.symbol(id).module.index()];
         *functions += 1;
         *instructions += function.body.insts.len();
     }
+
     for (module, (functions, instructions)) in program.modules.iter().zip(sizes) {
-        session.console.status(&format!(
-            "{functions:>6} functions {instructions:>8} instructions  {}",
-            module.name
+        let name = &module.name;
+        console.status(&format!(
+            "{functions:>6} functions {instructions:>8} instructions  {name}"
         ));
     }
 }
 
-fn explain(session: &Session, plan: &Plan, project: &Project, cell: &Cell) {
-    let shown = |path| session.console.relative(path).display().to_string();
+fn explain(console: &Console, plan: &BuildPlan, project: &Project, cell: &Cell) {
+    let shown = |path| console.relative(path).display().to_string();
     let row = |name: &str, value: String| console::print_line(&format!("  {name:<11}{value}"));
     console::print_line(&plan.artifact);
-    let tuple = &plan.target.tuple;
+
+    let (target, tuple) = (&plan.target.name, &plan.target.tuple);
     row(
         "target",
-        format!("{} ({}, {})", plan.target.name, tuple.machine(), tuple.abi),
+        format!("{target} ({}, {})", tuple.machine(), tuple.abi),
     );
-    let optimization = if plan.release {
-        "optimised"
-    } else {
-        "not optimised"
-    };
+
+    let not = if plan.release { "" } else { "not " };
+    let dwarf = if plan.debug_info { ", DWARF" } else { "" };
     row(
         "profile",
-        format!(
-            "{} ({optimization}{})",
-            plan.profile.name,
-            if plan.debug_info { ", DWARF" } else { "" }
-        ),
+        format!("{} ({not}optimised{dwarf})", plan.profile.name),
     );
+
     let package = project.package();
-    let entry = cell
-        .artifact
-        .entry
-        .as_ref()
-        .map_or(package.src.clone(), |entry| package.source_path(entry));
+    let entry = match &cell.artifact.entry {
+        Some(entry) => package.source_path(entry),
+        None => package.src.clone(),
+    };
     row("entry", shown(&entry));
+
     for dependency in &project.packages[1..] {
-        row(
-            "dependency",
-            format!("{} ({})", dependency.id, shown(&dependency.root)),
-        );
+        let folder = shown(&dependency.root);
+        row("dependency", format!("{} ({folder})", dependency.id));
     }
-    for step in plan
-        .requirements
-        .source_steps
-        .iter()
-        .chain(&plan.requirements.link_steps)
-    {
+    for step in plan.steps() {
         row("step", format!("{}: {}", step.name, step.command.display()));
     }
     for link in &plan.requirements.links {

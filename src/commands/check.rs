@@ -2,13 +2,14 @@
 
 use std::path::PathBuf;
 
-use mach_frontend::diagnostic::Code;
+use mach::driver::{Failed, Session};
+use mach_frontend::diagnostic::{Code, Diagnostic};
 use mach_frontend::project::diagnostic;
 
 use super::build::each_cell;
-use crate::driver::Session;
-use crate::exit::Status;
-use crate::flags::BuildFlags;
+use super::console::Console;
+use super::exit::Status;
+use super::flags::BuildFlags;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -19,31 +20,37 @@ pub struct Args {
     build: BuildFlags,
 }
 
-pub fn run(mut args: Args) -> Status {
-    args.build.timings |= args.build.console.verbose > 0;
-    let mut session = Session::new(&args.build);
-    let outputs = [
-        (args.build.emit_ir, "--emit-ir"),
-        (args.build.emit.is_some(), "--emit"),
-    ];
-    let result = match outputs.into_iter().find(|(is_given, _)| *is_given) {
-        Some((_, flag)) => {
-            let message =
-                format!("`{flag}` needs `mach build`, since `mach check` generates no code");
-            session.accept(Err(diagnostic(Code::Unsupported, None, message)))
+pub fn run(args: Args) -> Status {
+    let console = Console::new(args.build.console);
+    let mut session = console.session(args.build.options());
+    let result = check(&mut session, &args);
+    console.conclude(&mut session, result)
+}
+
+fn check(session: &mut Session, args: &Args) -> Result<(), Failed> {
+    session.accept(refuse_outputs(&args.build))?;
+    let project = session.open(args.path.as_deref())?;
+    let cells = session.whole_cells(&project)?;
+
+    each_cell(session, &args.build, &cells, |session, cell| {
+        let plan = session.plan_check(&project, cell)?;
+        let program = session.check(&plan)?;
+        // Freeing it takes time and gains nothing, unless another check follows.
+        if cells.len() == 1 {
+            std::mem::forget(program);
         }
-        None => session.open(args.path.as_deref()).and_then(|project| {
-            let cells = session.whole_cells(&project)?;
-            each_cell(&mut session, &cells, |session, cell| {
-                let plan = session.plan_check(&project, cell)?;
-                let program = session.check(&plan)?;
-                if cells.len() == 1 {
-                    // Freeing it takes time and gains nothing.
-                    std::mem::forget(program);
-                }
-                Ok(())
-            })
-        }),
+        Ok(())
+    })
+}
+
+fn refuse_outputs(flags: &BuildFlags) -> Result<(), Box<Diagnostic>> {
+    let flag = if flags.emit_ir {
+        "--emit-ir"
+    } else if flags.emit.is_some() {
+        "--emit"
+    } else {
+        return Ok(());
     };
-    session.conclude(result)
+    let message = format!("`{flag}` needs `mach build`, since `mach check` generates no code");
+    Err(diagnostic(Code::Unsupported, None, message))
 }

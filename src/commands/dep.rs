@@ -6,10 +6,10 @@ use clap::{ArgGroup, Subcommand};
 use mach_frontend::source::Sources;
 
 use crate::console::{Console, print_line};
-use crate::dependencies::{Advance, Feedback, Leftover, Manager, NewSource, News};
-use crate::driver::Failed;
 use crate::exit::{self, Status};
 use crate::flags::ConsoleFlags;
+use mach::dependencies::{Advance, Feedback, Leftover, Manager, NewSource, News};
+use mach::driver::Failed;
 
 #[derive(clap::Args)]
 pub struct Args {

@@ -7,7 +7,7 @@ use mach_frontend::source::Sources;
 use crate::console::{Console, print_line};
 use crate::exit::{self, Status};
 use crate::flags::ConsoleFlags;
-use crate::scaffold::Scaffold;
+use mach::scaffold::Scaffold;
 
 #[derive(clap::Args)]
 pub struct Args {

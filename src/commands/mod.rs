@@ -1,10 +1,14 @@
 //! Reads the command line and runs the command that it names.
 
+mod argument_files;
 mod build;
 mod check;
 mod clean;
+pub mod console;
 mod corpus;
 mod dep;
+pub mod exit;
+pub mod flags;
 mod info;
 mod init;
 mod run;
@@ -17,9 +21,9 @@ use clap::{CommandFactory, Parser};
 use mach_frontend::diagnostic::{Code, Diagnostic};
 use mach_frontend::source::Sources;
 
-use crate::console::{self, Console};
-use crate::exit::{self, Status};
-use crate::flags::ConsoleFlags;
+use console::Console;
+use exit::Status;
+use flags::ConsoleFlags;
 
 /// A compiler and test runner for the Mach 4.x systems language
 #[derive(Parser)]
@@ -54,7 +58,7 @@ enum Command {
 }
 
 pub fn run(typed: Vec<OsString>) -> Status {
-    let arguments = match crate::argument_files::expand(&typed) {
+    let arguments = match argument_files::expand(&typed) {
         Ok(arguments) => arguments,
         Err(error) => return refuse(*error, &typed),
     };
@@ -83,7 +87,7 @@ pub fn run(typed: Vec<OsString>) -> Status {
             if !error.use_stderr() {
                 return exit::SUCCESS;
             }
-            if let Some(note) = crate::argument_files::note_on_blanks(&typed, &arguments) {
+            if let Some(note) = argument_files::note_on_blanks(&typed, &arguments) {
                 let _ = writeln!(std::io::stderr(), "note: {note}");
             }
             usage_status(&arguments)

@@ -3,14 +3,15 @@
 use std::ffi::OsString;
 use std::os::unix::process::{CommandExt, ExitStatusExt};
 use std::path::PathBuf;
-use std::process::Command;
+use std::process::{Command, ExitStatus};
 
+use mach::driver::{Failed, Session, machine_of};
 use mach_frontend::diagnostic::{Code, Diagnostic};
 use mach_frontend::project::{ArtifactKind, Cell, diagnostic};
 
-use crate::driver::{Failed, Session, machine_of};
-use crate::exit::Status;
-use crate::flags::BuildFlags;
+use super::console::Console;
+use super::exit::{self, Status};
+use super::flags::BuildFlags;
 
 /// What a shell gives for a command that it cannot start.
 const CANNOT_START: Status = 127;
@@ -33,43 +34,51 @@ pub struct Args {
 }
 
 pub fn run(args: Args) -> Status {
-    let mut session = Session::new(&args.build);
+    let console = Console::new(args.build.console);
+    let mut session = console.session(args.build.options());
     let (executable, is_native) = match find(&mut session, &args) {
         Ok(found) => found,
-        Err(failed) => return session.conclude(Err(failed)),
+        Err(failed) => return console.conclude(&mut session, Err(failed)),
     };
-    session.report();
+    console.flush(&mut session);
+
     let program = args.runner.as_deref().unwrap_or(executable.as_os_str());
     let mut command = Command::new(program);
-    command
-        .args(args.runner.is_some().then_some(&executable))
-        .args(&args.arguments);
+    if args.runner.is_some() {
+        command.arg(&executable);
+    }
+    command.args(&args.arguments);
 
-    // Where the kernel rejects a file, `exec` would go on to try it as a shell script.
-    let error = if is_native || args.runner.is_some() {
-        command.exec()
-    } else {
-        match command.status() {
-            Ok(status) => {
-                return status
-                    .code()
-                    .or(status.signal().map(|signal| 128 + signal))
-                    .unwrap_or(1) as Status;
-            }
+    // The kernel may have an emulator for another machine's file. If it has none, `exec` would go on
+    // to try the file as a shell script, so such a file is started as a child.
+    let is_foreign = !is_native && args.runner.is_none();
+    let cause = if is_foreign {
+        match mach_runtime::process::status(&mut command) {
+            Ok(status) => return as_a_shell_shows(status),
             Err(error) => error,
         }
+    } else {
+        command.exec()
     };
-    let mut error = diagnostic(
-        Code::UnreadableFile,
-        None,
-        format!("cannot run `{}`: {error}", program.display()),
-    );
-    if !is_native && args.runner.is_none() {
-        error.help("it is built for another machine: name an emulator with `--runner`, such as `qemu-aarch64`");
+
+    let message = format!("cannot run `{}`: {cause}", program.display());
+    let mut error = diagnostic(Code::UnreadableFile, None, message);
+    if is_foreign {
+        error.help(
+            "it is built for another machine: \
+             name an emulator with `--runner`, such as `qemu-aarch64`",
+        );
     }
-    session.diagnostics.push(*error);
-    session.report();
+    console.report(&[*error], &session.sources);
     CANNOT_START
+}
+
+fn as_a_shell_shows(status: ExitStatus) -> Status {
+    match (status.code(), status.signal()) {
+        (Some(code), _) => code as Status,
+        (None, Some(signal)) => exit::for_signal(signal),
+        (None, None) => exit::FAILURE,
+    }
 }
 
 /// The executable, and whether it is for this machine.
@@ -83,7 +92,7 @@ fn find(session: &mut Session, args: &Args) -> Result<(PathBuf, bool), Failed> {
     if !executable.is_file() {
         let message = format!(
             "`{}` has not been built",
-            session.console.relative(&executable).display()
+            session.relative(&executable).display()
         );
         let mut error = diagnostic(Code::UnreadableFile, None, message);
         error.help(

@@ -6,41 +6,31 @@ use mach_frontend::diagnostic::Diagnostic;
 use mach_frontend::source::SourceFile;
 use mach_lower::ir;
 
-use super::Plan;
-use super::files::{Mode, write_output};
+use super::BuildPlan;
+use super::output::Mode;
 
-pub fn syntax(plan: &Plan, files: &[SourceFile]) -> Result<(), Box<Diagnostic>> {
+pub fn syntax(plan: &BuildPlan, files: &[SourceFile]) -> Result<(), Box<Diagnostic>> {
     for file in files {
-        // One source folder may lie inside another, as `dep` does inside `src = "."`.
-        let owners = plan
-            .input
-            .packages
-            .iter()
-            .filter_map(|it| Some((file.path.strip_prefix(&it.src).ok()?, &it.id)));
-        if let Some((module, id)) = owners.min_by_key(|(module, _)| module.as_os_str().len()) {
-            let path = plan
-                .out_dir
-                .join("ast")
-                .join(id)
-                .join(module)
-                .with_extension("ast");
-            write_output(
-                &path,
-                mach_frontend::dump_syntax(file).as_bytes(),
-                Mode::Data,
-            )?;
-        }
+        // One source folder may lie inside another, as `dep` does inside `src = "."`. The innermost
+        // one owns the file.
+        let packages = plan.input.packages.iter();
+        let owner = packages
+            .filter_map(|package| Some((file.path.strip_prefix(&package.src).ok()?, &package.id)))
+            .min_by_key(|(module, _)| module.as_os_str().len());
+        let Some((module, id)) = owner else { continue };
+
+        let path = plan.out.join("ast").join(id).join(module);
+        let text = mach_frontend::dump_syntax(file);
+        plan.out
+            .write(&path.with_extension("ast"), text.as_bytes(), Mode::Data)?;
     }
     Ok(())
 }
 
-pub fn ir(plan: &Plan, program: &ir::Program) -> Result<(), Box<Diagnostic>> {
+pub fn ir(plan: &BuildPlan, program: &ir::Program) -> Result<(), Box<Diagnostic>> {
     for (module, text) in program.modules.iter().zip(ir::print(program)) {
-        write_output(
-            &module_file(&plan.out_dir.join("ir"), &module.name, "ir"),
-            text.as_bytes(),
-            Mode::Data,
-        )?;
+        let path = module_file(&plan.out.join("ir"), &module.name, "ir");
+        plan.out.write(&path, text.as_bytes(), Mode::Data)?;
     }
     Ok(())
 }

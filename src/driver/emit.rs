@@ -1,74 +1,107 @@
 //! The back half of a build: from IR to the file on disk.
 
 use std::fs::File;
+use std::path::PathBuf;
 
-use mach_codegen::{
-    Code as MachineCode, ErrorKind, LinkInput, LinkOptions, Optimization, Symbolizer, Unit,
-};
+use mach_codegen::{ErrorKind, LinkInput, LinkOptions, Optimization, Symbolizer, Unit};
+use mach_frontend::Program;
 use mach_frontend::diagnostic::{Code, Diagnostic};
 use mach_frontend::source::{FileId, Span};
 use mach_lower::ir;
 
-use super::files::{Mode, write_output};
-use super::plan::Product;
-use super::{Failed, Plan, Session, dump, libraries};
-use crate::cache;
+use super::cache::{self, CodeSettings};
+use super::output::Mode;
+use super::{BuildPlan, Failed, Product, Session, Stage, dump, pattern};
+
+/// All that a build of one artifact made. Freeing it takes a while, so the caller decides whether to.
+pub struct Built {
+    /// The checked sources.
+    pub program: Program,
+    /// The IR that was compiled.
+    pub ir: ir::Program,
+    /// Absent if only objects were written.
+    pub linked: Option<Linked>,
+}
 
 /// The file that this run wrote to the plan's output.
 pub struct Linked {
     /// Read-only, and unaffected by another run that replaces the output.
     pub file: File,
-    /// The foreign files that went into it.
+    /// The foreign files that the linker was given.
     pub inputs: Vec<LinkInput>,
     image: Vec<u8>,
-    code: Vec<MachineCode>,
+    code: Vec<mach_codegen::Code>,
 }
 
 impl Linked {
-    /// Explains addresses of the executable. `program` is as `emit` left it.
-    pub fn symbolizer<'a>(&'a self, plan: &Plan, program: &'a ir::Program) -> Symbolizer<'a> {
+    /// Explains addresses of the executable. `program` is as [`Session::emit`] left it.
+    pub fn symbolizer<'a>(&'a self, plan: &BuildPlan, program: &'a ir::Program) -> Symbolizer<'a> {
         Symbolizer::new(unit(plan, program, &self.code), &self.image)
     }
 }
 
 impl Session {
+    /// Runs every stage of an artifact's plan.
+    pub fn build(&mut self, plan: &BuildPlan) -> Result<Built, Failed> {
+        let program = self.check(plan)?;
+        let mut ir = self.lower(&program, &plan.lower_options()).program;
+
+        let linked = if plan.product == Product::Objects {
+            let code = self.compile(plan, &mut ir)?;
+            self.write_objects(plan, unit(plan, &ir, &code))?;
+            None
+        } else {
+            Some(self.emit(plan, &mut ir)?)
+        };
+        Ok(Built {
+            program,
+            ir,
+            linked,
+        })
+    }
+
     /// Optimises, compiles and links a program, and replaces the plan's output with the result.
-    pub fn emit(&mut self, plan: &Plan, program: &mut ir::Program) -> Result<Linked, Failed> {
+    pub fn emit(&mut self, plan: &BuildPlan, program: &mut ir::Program) -> Result<Linked, Failed> {
         let code = self.compile(plan, program)?;
         // Held until the linker has read what the steps made.
         let _steps = self.run_steps(plan, &plan.requirements.link_steps)?;
-        self.timings.start("link");
-        let inputs =
-            libraries::resolve(plan, &self.flags, program).map_err(|errors| self.fail(errors))?;
+
+        self.start_stage(Stage::Link);
+        let inputs = self.find_foreign_inputs(plan, program)?;
         let unit = unit(plan, program, &code);
-        let count = inputs.len();
         let (image, mode) = match plan.product {
             Product::Archive => (unit.archive(&inputs), Mode::Data),
             Product::SharedLibrary => {
-                let name = plan
-                    .output
-                    .file_name()
-                    .unwrap_or_default()
-                    .to_string_lossy();
-                (unit.shared_library(&name, &inputs), Mode::Executable)
+                let name = plan.output.file_name().unwrap_or_default();
+                let image = unit.shared_library(&name.to_string_lossy(), &inputs);
+                (image, Mode::Executable)
             }
-            _ => (
-                unit.executable(&LinkOptions {
-                    pie: self.flags.pie,
+            Product::Executable | Product::Tests | Product::Objects => {
+                let options = LinkOptions {
+                    pie: self.options.pie,
                     inputs: inputs.clone(),
-                }),
-                Mode::Executable,
-            ),
+                };
+                (unit.executable(&options), Mode::Executable)
+            }
         };
-        let image = self.accept_code(image)?;
-        self.timings.finish(count, "foreign input");
-        if plan.product != Product::Executable {
+        let image = self.accept_codegen(image)?;
+        self.finish_stage(inputs.len());
+
+        if matches!(plan.product, Product::Archive | Product::SharedLibrary) {
             self.write_objects(plan, unit)?;
         }
 
-        self.timings.start("write");
-        let file = self.accept(write_output(&plan.output, &image, mode))?;
-        self.timings.finish(image.len(), "byte");
+        self.start_stage(Stage::Write);
+        let is_named = plan.product != Product::Tests || self.options.output.path.is_some();
+        let file = if is_named {
+            let read = || self.files_read(plan, &inputs);
+            plan.out.write_named(&plan.output, &image, mode, read)
+        } else {
+            plan.out.write(&plan.output, &image, mode)
+        };
+        let file = self.accept(file)?;
+        self.finish_stage(image.len());
+
         Ok(Linked {
             file,
             inputs,
@@ -77,85 +110,90 @@ impl Session {
         })
     }
 
-    /// Like `emit`, but writes an object for each module and links nothing.
-    pub fn emit_objects(&mut self, plan: &Plan, program: &mut ir::Program) -> Result<(), Failed> {
-        let code = self.compile(plan, program)?;
-        self.write_objects(plan, unit(plan, program, &code))
-    }
-
-    fn write_objects(&mut self, plan: &Plan, unit: Unit<'_>) -> Result<(), Failed> {
-        self.timings.start("objects");
-        let objects = self.accept_code(unit.objects())?;
-        for object in &objects {
-            let path = dump::module_file(&plan.object_dir(), &object.module, "o");
-            self.accept(write_output(&path, &object.bytes, Mode::Data))?;
-        }
-        self.timings.finish(objects.len(), "object");
-        Ok(())
-    }
-
-    fn compile(
+    /// Optimises a program if the plan says so, and gives the machine code of each symbol.
+    pub fn compile(
         &mut self,
-        plan: &Plan,
+        plan: &BuildPlan,
         program: &mut ir::Program,
-    ) -> Result<Vec<MachineCode>, Failed> {
+    ) -> Result<Vec<mach_codegen::Code>, Failed> {
         self.verify(program, "lowering");
+        let mut optimization = Optimization::None;
         if plan.release {
-            self.timings.start("optimize");
+            optimization = Optimization::Speed;
+            self.start_stage(Stage::Optimize);
             mach_lower::optimize::optimize(program);
-            self.timings.finish(program.functions().count(), "function");
+            self.finish_stage(program.functions().count());
             self.verify(program, "optimising");
         }
+
         mach_codegen::align_entry(program, plan.machine);
         if plan.product == Product::SharedLibrary {
             mach_codegen::share_exported_variables(program);
         }
-        if self.flags.emit_ir {
+        if self.options.output.ir {
             self.accept(dump::ir(plan, program))?;
         }
-        self.timings.start("codegen");
-        let optimization = if plan.release {
-            Optimization::Speed
-        } else {
-            Optimization::None
-        };
-        let compiled = self.accept_code(cache::compile(
-            program,
-            plan.machine,
+
+        self.start_stage(Stage::Codegen);
+        let settings = CodeSettings {
+            target: plan.machine,
             optimization,
-            &plan.out_dir,
-        ))?;
-        self.timings.finish(compiled.fresh, "new function");
+            verify: self.options.verify,
+        };
+        let compiled = self.accept_codegen(cache::compile(program, settings, &plan.out))?;
+        self.finish_stage(compiled.fresh);
         Ok(compiled.code)
     }
 
-    /// Invalid IR is the compiler's own bug.
-    fn verify(&mut self, program: &ir::Program, stage: &str) {
-        if self.flags.verify_ir {
-            self.timings.start("verify");
-            ir::verify(program)
-                .unwrap_or_else(|error| panic!("the IR is invalid after {stage}: {error}"));
-            self.timings.finish(program.symbols.len(), "symbol");
+    fn write_objects(&mut self, plan: &BuildPlan, unit: Unit<'_>) -> Result<(), Failed> {
+        self.start_stage(Stage::Objects);
+        let objects = self.accept_codegen(unit.objects())?;
+        for object in &objects {
+            let path = dump::module_file(&plan.object_folder(), &object.module, "o");
+            self.accept(plan.out.write(&path, &object.bytes, Mode::Data))?;
         }
+        self.finish_stage(objects.len());
+        Ok(())
     }
 
-    fn accept_code<T>(&mut self, result: Result<T, Vec<mach_codegen::Error>>) -> Result<T, Failed> {
+    /// Every file that went into the build, so that its output replaces none of them.
+    fn files_read(&self, plan: &BuildPlan, foreign: &[LinkInput]) -> Vec<PathBuf> {
+        let mut files = self.embedded.clone();
+        files.extend(self.sources.files().iter().map(|file| file.path.clone()));
+        files.extend(foreign.iter().map(|input| input.path().to_owned()));
+        for step in plan.steps() {
+            for input in &step.inputs {
+                files.extend(pattern::matches(&step.folder, input));
+            }
+        }
+        files
+    }
+
+    /// Invalid IR is the compiler's own bug, so it ends the process as an internal error.
+    fn verify(&mut self, program: &ir::Program, after: &str) {
+        if !self.options.verify {
+            return;
+        }
+        self.start_stage(Stage::Verify);
+        if let Err(error) = ir::verify(program) {
+            panic!("the IR is invalid after {after}: {error}");
+        }
+        self.finish_stage(program.symbols.len());
+    }
+
+    pub(super) fn accept_codegen<T>(
+        &mut self,
+        result: Result<T, Vec<mach_codegen::Error>>,
+    ) -> Result<T, Failed> {
         result.map_err(|errors| self.fail(errors.into_iter().map(diagnostic).collect()))
-    }
-
-    pub(super) fn fail(&mut self, errors: Vec<Diagnostic>) -> Failed {
-        // Each instance of a generic function, and each inlined copy, repeats an error in its assembly.
-        let mut seen = rustc_hash::FxHashSet::default();
-        self.diagnostics.extend(
-            errors
-                .into_iter()
-                .filter(|error| seen.insert((error.span, error.message.clone()))),
-        );
-        Failed
     }
 }
 
-fn unit<'a>(plan: &Plan, program: &'a ir::Program, code: &'a [MachineCode]) -> Unit<'a> {
+fn unit<'a>(
+    plan: &BuildPlan,
+    program: &'a ir::Program,
+    code: &'a [mach_codegen::Code],
+) -> Unit<'a> {
     Unit {
         target: plan.machine,
         program,
@@ -177,8 +215,12 @@ fn diagnostic(error: mach_codegen::Error) -> Diagnostic {
     }
 }
 
+/// The source range of `length` bytes at a position of the IR.
 pub(super) fn span(loc: ir::Loc, length: u32) -> Option<Span> {
-    (loc != ir::Loc::NONE).then(|| Span {
+    if loc == ir::Loc::NONE {
+        return None;
+    }
+    Some(Span {
         file: FileId(loc.file.0),
         start: loc.offset,
         end: loc.offset + length.max(1),

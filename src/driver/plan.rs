@@ -1,4 +1,4 @@
-//! Turns a project and the flags into plans, and refuses by name what cannot be built.
+//! Turns a project and the options into plans, and refuses by name what cannot be built.
 
 use std::path::{Path, PathBuf};
 
@@ -6,71 +6,93 @@ use mach_codegen::TARGETS;
 use mach_frontend::diagnostic::{Code, Diagnostic};
 use mach_frontend::input::{Facts, Input, Roots, TargetFacts};
 use mach_frontend::project::{
-    ArtifactKind, Cell, LOCK_FILE, Profile, Project, Requirements, Selection, Target, Tuple,
-    diagnostic, normalize,
+    ArtifactKind, BuildStep, Cell, LOCK_FILE, Profile, Project, Requirements, Selection, Target,
+    Tuple, diagnostic, normalize,
 };
-use mach_lower::{Goal, Options};
+use mach_lower::Goal;
 
-use super::{Failed, Session};
-use crate::flags::Emit;
+use super::{Failed, OutputFolder, Session};
 
 /// All that is decided about one output before any source is read.
-pub struct Plan {
+pub struct BuildPlan {
     /// The project's root.
     pub root: PathBuf,
+    /// The name of the artifact.
     pub artifact: String,
+    /// The target as the manifest declares it.
     pub target: Target,
+    /// The target as the code generator knows it.
     pub machine: &'static mach_codegen::Target,
+    /// The profile as the manifest declares it.
     pub profile: Profile,
+    /// Whether to optimise, by the profile and the options together.
     pub release: bool,
+    /// Whether to write DWARF, by the profile and the options together.
     pub debug_info: bool,
-    /// `{project.out}`, absolute.
-    pub out_dir: PathBuf,
-    /// Absolute. For objects, the folder that holds them.
+    /// `{project.out}`.
+    pub out: OutputFolder,
+    /// Where the product goes, absolute. For objects, the folder that holds them.
     pub output: PathBuf,
+    /// The kind of output.
     pub product: Product,
+    /// What the front end reads.
     pub input: Input,
+    /// How the front end treats it.
+    pub check_options: mach_frontend::Options,
+    /// The link inputs and build steps that the manifests ask for.
     pub requirements: Requirements,
 }
 
+/// What a build makes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Product {
+    /// A program.
     Executable,
+    /// A program whose `main` runs tests.
+    Tests,
+    /// A static library.
     Archive,
+    /// A library that is loaded at run time.
     SharedLibrary,
+    /// An object for each module.
     Objects,
 }
 
-impl Plan {
-    /// Whether this machine can run the output.
-    pub fn is_host(&self) -> bool {
-        self.machine.is_native()
-    }
-
+impl BuildPlan {
     /// Where each module's object goes.
-    pub fn object_dir(&self) -> PathBuf {
-        self.out_dir.join("obj")
+    pub fn object_folder(&self) -> PathBuf {
+        self.out.join("obj")
     }
 
-    pub fn lower_options(&self) -> Options {
-        let goal = if self.product == Product::Executable {
-            Goal::Executable
-        } else {
-            Goal::Library
+    /// Every build step, in the order in which they run.
+    pub fn steps(&self) -> impl Iterator<Item = &BuildStep> {
+        let requirements = &self.requirements;
+        requirements
+            .source_steps
+            .iter()
+            .chain(&requirements.link_steps)
+    }
+
+    /// How to lower the artifact. A test build replaces the goal with its tests.
+    pub fn lower_options(&self) -> mach_lower::Options {
+        let goal = match self.product {
+            Product::Executable | Product::Tests => Goal::Executable,
+            Product::Archive | Product::SharedLibrary | Product::Objects => Goal::Library,
         };
-        Options {
+        mach_lower::Options {
             goal,
             debug_info: self.debug_info,
-            ..Options::default()
+            ..mach_lower::Options::default()
         }
     }
 }
 
 impl Session {
-    /// The artifacts that the flags select.
+    /// The artifacts that the options select, each with its target and profile.
     pub fn cells(&mut self, project: &Project) -> Result<Vec<Cell>, Failed> {
         let cells = self.select(|selection, warnings| project.cells(selection, warnings))?;
-        if self.flags.output.is_some() && cells.len() > 1 {
+
+        if self.options.output.path.is_some() && cells.len() > 1 {
             let names: Vec<String> = cells
                 .iter()
                 .map(|cell| format!("`{}`", cell.artifact.name))
@@ -91,87 +113,87 @@ impl Session {
         self.select(|selection, warnings| project.whole_cells(selection, warnings))
     }
 
-    /// Every folder that a build of the project may write to, relative to its root.
+    /// `{project.out}` of every target and profile, relative to the project's root.
     pub fn output_folders(&mut self, project: &Project) -> Result<Vec<PathBuf>, Failed> {
         self.select(|selection, _| Ok(project.output_folders(selection)))
     }
 
     /// Where an artifact goes, absolute.
     pub fn output(&self, project: &Project, cell: &Cell) -> PathBuf {
-        project
-            .root
-            .join(self.flags.output.clone().unwrap_or_else(|| cell.output()))
+        match &self.options.output.path {
+            Some(path) => project.root.join(path),
+            None => project.root.join(cell.output()),
+        }
     }
 
-    pub fn plan_artifact(&mut self, project: &Project, cell: &Cell) -> Result<Plan, Failed> {
+    /// A plan to build one artifact.
+    pub fn plan_artifact(&mut self, project: &Project, cell: &Cell) -> Result<BuildPlan, Failed> {
         let mut plan = self.plan(project, cell, entry(project, cell))?;
-        plan.product = match cell.artifact.kind {
-            _ if self.flags.emit == Some(Emit::Obj) => Product::Objects,
-            ArtifactKind::Bin => Product::Executable,
-            ArtifactKind::Static => Product::Archive,
-            ArtifactKind::Shared => Product::SharedLibrary,
-        };
-        plan.output = if plan.product == Product::Objects {
-            plan.object_dir()
-        } else {
-            self.output(project, cell)
-        };
-        if plan.product == Product::Objects && self.flags.output.is_some() {
-            let message = "`-o` names a linked file, and `--emit obj` links none: the objects are written under `obj/`";
-            self.diagnostics
-                .push(Diagnostic::unplaced(Code::ProjectWarning, message));
+
+        if self.options.output.objects_only {
+            plan.product = Product::Objects;
+            plan.output = plan.object_folder();
+            if self.options.output.path.is_some() {
+                let message = "`-o` names a linked file, and `--emit obj` links none: \
+                               the objects are written under `obj/`";
+                self.diagnostics
+                    .push(Diagnostic::unplaced(Code::ProjectWarning, message));
+            }
         }
-        self.accept(refuse_to_overwrite(project, &plan.output))?;
+        self.accept(refuse_to_overwrite_source(project, &plan.output))?;
         Ok(plan)
     }
 
     /// A plan to check all the project's sources, or the one file or artifact that the user named.
-    pub fn plan_check(&mut self, project: &Project, cell: &Cell) -> Result<Plan, Failed> {
-        let is_named =
-            self.flags.bin.is_some() || self.flags.lib.is_some() || project.file.is_some();
-        self.plan(
-            project,
-            cell,
-            if is_named {
-                entry(project, cell)
-            } else {
-                Ok(Roots::Project)
-            },
-        )
+    pub fn plan_check(&mut self, project: &Project, cell: &Cell) -> Result<BuildPlan, Failed> {
+        let choice = &self.options.choice;
+        let is_named = choice.bin.is_some() || choice.lib.is_some() || project.file.is_some();
+        let roots = if is_named {
+            entry(project, cell)
+        } else {
+            Ok(Roots::Project)
+        };
+        self.plan(project, cell, roots)
     }
 
-    pub fn plan_tests(&mut self, project: &Project, include_deps: bool) -> Result<Plan, Failed> {
-        if self.flags.all_targets {
-            let mut error = diagnostic(
-                Code::Unsupported,
-                None,
-                "`--all-targets` is not implemented for `mach test`",
-            );
+    /// A plan to build the executable that holds a project's tests.
+    pub(super) fn plan_tests(
+        &mut self,
+        project: &Project,
+        include_dependencies: bool,
+    ) -> Result<BuildPlan, Failed> {
+        if self.options.choice.all_targets {
+            let message = "`--all-targets` is not implemented for `mach test`";
+            let mut error = diagnostic(Code::Unsupported, None, message);
             error.help("run it once for each `--target NAME`");
             return self.accept(Err(error));
         }
+
         let cell = self.whole_cells(project)?.swap_remove(0);
         let roots = match &project.file {
             Some(file) => Roots::Files(vec![file.clone()]),
-            None if include_deps => Roots::Everything,
+            None if include_dependencies => Roots::Everything,
             None => Roots::Project,
         };
         let mut plan = self.plan(project, &cell, Ok(roots))?;
-        plan.output = match &self.flags.output {
-            Some(output) => project.root.join(output),
-            None => plan.out_dir.join("test").join(&plan.artifact),
-        };
-        self.accept(refuse_to_overwrite(project, &plan.output))?;
+
+        plan.product = Product::Tests;
+        if self.options.output.path.is_none() {
+            plan.output = plan.out.join("test").join(&plan.artifact);
+        }
+        self.accept(refuse_to_overwrite_source(project, &plan.output))?;
         Ok(plan)
     }
 
+    /// An error in `roots` is reported only after those of the target and the source folder, which
+    /// would explain it.
     fn plan(
         &mut self,
         project: &Project,
         cell: &Cell,
         roots: Result<Roots, Box<Diagnostic>>,
-    ) -> Result<Plan, Failed> {
-        if self.flags.emit_asm {
+    ) -> Result<BuildPlan, Failed> {
+        if self.options.output.assembly {
             let mut error = diagnostic(Code::Unsupported, None, "`--emit-asm` is not implemented");
             error.help("use `--emit-ir`, or run `objdump -d` on the output");
             return self.accept(Err(error));
@@ -180,74 +202,69 @@ impl Session {
         self.accept(require_source_folder(project))?;
         let roots = self.accept(roots)?;
         let requirements = self.accept(project.requirements(cell))?;
-        let Cell {
-            artifact,
-            target,
-            profile,
-            out,
-        } = cell.clone();
-        let release = self.flags.opt.map_or(profile.optimize, |level| level > 0);
-        let Tuple { isa, os, abi } = target.tuple.clone();
-        let (simd, va_list_size) = (machine.has_simd, machine.va_list_size);
+
+        let release = self.options.optimize.unwrap_or(cell.profile.optimize);
         let facts = Facts {
-            target: TargetFacts {
-                isa,
-                os,
-                abi,
-                platform: target.platform.clone(),
-                simd,
-                vector_multiply: machine.vector_multiply.to_vec(),
-                va_list_size,
-            },
+            target: target_facts(&cell.target, machine),
             release,
-            pie: self.flags.pie,
-            require_simd: profile.require_simd,
+            pie: self.options.pie,
+            require_simd: cell.profile.require_simd,
             project_version: project.package().manifest.version.clone(),
-            artifact: Some(artifact.name.clone()),
+            artifact: Some(cell.artifact.name.clone()),
         };
-        Ok(Plan {
+        let mut check_options = mach_frontend::Options::default();
+        check_options.other_entries = project.foreign_entries(&cell.target);
+
+        Ok(BuildPlan {
             root: project.root.clone(),
-            artifact: artifact.name,
+            artifact: cell.artifact.name.clone(),
+            target: cell.target.clone(),
             machine,
+            profile: cell.profile.clone(),
             release,
-            debug_info: self.flags.debug_info || profile.debug,
-            profile,
-            out_dir: normalize(&project.root.join(out)),
-            output: PathBuf::new(),
-            product: Product::Executable,
+            debug_info: self.options.debug_info || cell.profile.debug,
+            out: OutputFolder::new(normalize(&project.root.join(&cell.out))),
+            output: self.output(project, cell),
+            product: match cell.artifact.kind {
+                ArtifactKind::Bin => Product::Executable,
+                ArtifactKind::Static => Product::Archive,
+                ArtifactKind::Shared => Product::SharedLibrary,
+            },
             input: Input {
-                packages: project.inputs(&target),
+                packages: project.inputs(&cell.target),
                 roots,
                 facts,
             },
-            target,
+            check_options,
             requirements,
         })
     }
 
+    /// Calls `select` with the options' choice and the machines that can be built for.
     fn select<T>(
         &mut self,
         select: impl FnOnce(Selection<'_>, &mut Vec<Diagnostic>) -> Result<T, Box<Diagnostic>>,
     ) -> Result<T, Failed> {
-        let tuple = |row: &mach_codegen::Target| Tuple {
-            isa: row.isa.into(),
-            os: row.os.into(),
-            abi: row.abi.into(),
-        };
-        let mut buildable: Vec<Tuple> = TARGETS.iter().map(tuple).collect();
+        // A machine with several ABIs is listed once, with its usual one.
+        let mut buildable: Vec<Tuple> = TARGETS.iter().map(tuple_of).collect();
         buildable.dedup_by(|later, first| later.is_machine_of(first));
-        let unknown = || Tuple {
-            isa: std::env::consts::ARCH.into(),
-            os: std::env::consts::OS.into(),
-            abi: String::new(),
+        let host = match mach_codegen::Target::host() {
+            Some(host) => tuple_of(host),
+            None => Tuple {
+                isa: std::env::consts::ARCH.into(),
+                os: std::env::consts::OS.into(),
+                abi: String::new(),
+            },
         };
+
+        let choice = &self.options.choice;
         let selection = Selection {
-            target: self.flags.target.as_deref(),
-            all_targets: self.flags.all_targets,
-            profile: self.flags.profile.as_deref(),
-            bin: self.flags.bin.as_deref(),
-            lib: self.flags.lib.as_deref(),
-            host: &mach_codegen::Target::host().map_or_else(unknown, tuple),
+            target: choice.target.as_deref(),
+            all_targets: choice.all_targets,
+            profile: choice.profile.as_deref(),
+            bin: choice.bin.as_deref(),
+            lib: choice.lib.as_deref(),
+            host: &host,
             buildable: &buildable,
         };
         let selected = select(selection, &mut self.diagnostics);
@@ -258,13 +275,11 @@ impl Session {
 /// The code generator's description of a declared target.
 pub fn machine_of(target: &Target) -> Result<&'static mach_codegen::Target, Box<Diagnostic>> {
     let Tuple { isa, os, abi } = &target.tuple;
-    let refuse = |what: String| {
-        diagnostic(
-            Code::Unsupported,
-            target.span,
-            format!("cannot build the target `{}`: {what}", target.name),
-        )
+    let refuse = |reason: String| {
+        let message = format!("cannot build the target `{}`: {reason}", target.name);
+        diagnostic(Code::Unsupported, target.span, message)
     };
+
     let Some(machine) = mach_codegen::Target::find(isa, os, Some(abi)) else {
         let mut error = refuse(match mach_codegen::Target::find(isa, os, None) {
             Some(_) => format!("the ABI `{abi}` is not implemented on {os}-{isa}"),
@@ -277,6 +292,7 @@ pub fn machine_of(target: &Target) -> Result<&'static mach_codegen::Target, Box<
         error.note(format!("this compiler builds for {}", known.join(", ")));
         return Err(error);
     };
+
     match (&target.object_format, target.base) {
         (Some(format), _) if format != "elf" => {
             Err(refuse(format!("`of = \"{format}\"` is not implemented")))
@@ -286,23 +302,39 @@ pub fn machine_of(target: &Target) -> Result<&'static mach_codegen::Target, Box<
     }
 }
 
+fn tuple_of(machine: &mach_codegen::Target) -> Tuple {
+    Tuple {
+        isa: machine.isa.into(),
+        os: machine.os.into(),
+        abi: machine.abi.into(),
+    }
+}
+
+fn target_facts(target: &Target, machine: &mach_codegen::Target) -> TargetFacts {
+    let Tuple { isa, os, abi } = target.tuple.clone();
+    TargetFacts {
+        isa,
+        os,
+        abi,
+        platform: target.platform.clone(),
+        simd: machine.has_simd,
+        vector_multiply: machine.vector_multiply.to_vec(),
+        va_list_size: machine.va_list_size,
+    }
+}
+
+/// The modules that an artifact starts from.
 fn entry(project: &Project, cell: &Cell) -> Result<Roots, Box<Diagnostic>> {
     let Some(entry) = &cell.artifact.entry else {
         return Ok(Roots::Project);
     };
     let path = project.package().source_path(entry);
+
     // A step may yet write it.
     if !path.exists() && project.requirements(cell)?.source_steps.is_empty() {
-        let message = format!(
-            "the entry of `{}` does not exist: `{}`",
-            cell.artifact.name,
-            path.display()
-        );
-        return Err(diagnostic(
-            Code::UnreadableFile,
-            cell.artifact.entry_span,
-            message,
-        ));
+        let (name, span) = (&cell.artifact.name, cell.artifact.entry_span);
+        let message = format!("the entry of `{name}` does not exist: `{}`", path.display());
+        return Err(diagnostic(Code::UnreadableFile, span, message));
     }
     Ok(Roots::Files(vec![path]))
 }
@@ -312,26 +344,22 @@ fn require_source_folder(project: &Project) -> Result<(), Box<Diagnostic>> {
     if package.src.is_dir() {
         return Ok(());
     }
-    let message = format!(
-        "the source folder `{}` does not exist",
-        package.src.display()
-    );
-    Err(diagnostic(
-        Code::UnreadableFile,
-        package.manifest.src_span,
-        message,
-    ))
+    let (folder, span) = (package.src.display(), package.manifest.src_span);
+    let message = format!("the source folder `{folder}` does not exist");
+    Err(diagnostic(Code::UnreadableFile, span, message))
 }
 
-fn refuse_to_overwrite(project: &Project, output: &Path) -> Result<(), Box<Diagnostic>> {
+/// The other inputs of a build are known only later, and are guarded when the output is written.
+fn refuse_to_overwrite_source(project: &Project, output: &Path) -> Result<(), Box<Diagnostic>> {
     let is_source = output
         .extension()
         .is_some_and(|extension| extension == "mach" || extension == "toml");
-    if (is_source || normalize(output) == project.root.join(LOCK_FILE)) && output.exists() {
-        let message = format!(
-            "the output `{}` would replace a source file",
-            output.display()
-        );
+    let is_lock = output.ends_with(LOCK_FILE);
+    let is_in_repository = normalize(output).starts_with(project.root.join(".git"));
+
+    if (is_source || is_lock || is_in_repository) && output.exists() {
+        let output = output.display();
+        let message = format!("the output `{output}` would replace a source file");
         return Err(diagnostic(Code::Output, None, message));
     }
     Ok(())

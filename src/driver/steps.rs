@@ -1,222 +1,237 @@
-//! Runs `[step.*]` commands, and skips those whose command, inputs and outputs are as they last left them.
+//! Runs `[step.*]` commands, and skips those whose command, inputs and outputs have not changed.
 
+use std::ffi::OsStr;
 use std::fs::File;
 use std::io;
+use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
-use std::process::Command;
+use std::process::{Command, ExitStatus};
 
-use glob::{MatchOptions, Pattern};
 use mach_frontend::diagnostic::{Code, Diagnostic};
 use mach_frontend::project::{BuildStep, diagnostic};
+use rustc_hash::FxHashSet;
 
-use super::files::{Mode, lock, unwritable, write_output};
-use super::{Failed, Plan, Session};
+use super::output::{Mode, lock, unwritable, walk};
+use super::{BuildPlan, Failed, Progress, Session, Stage, pattern};
 
 const STAMP_VERSION: &[u8] = b"mach step 1";
 
 /// While it lives, no other run changes the steps' outputs.
-pub(super) struct Turn(File);
+pub(super) struct StepLock(File);
 
-impl Drop for Turn {
+impl Drop for StepLock {
     /// Closing is not enough if a step left a server running that still has the file.
     fn drop(&mut self) {
         let _ = self.0.unlock();
     }
 }
 
+/// Each message continues "the step `NAME` ...".
+#[derive(Debug, thiserror::Error)]
+enum StepError {
+    #[error("has the input `{}`, which matches no file", .0.display())]
+    NoInput(PathBuf),
+    #[error("cannot read its input {0}")]
+    UnreadableInput(UnreadableFile),
+    #[error("cannot be started: {0}")]
+    NotStarted(io::Error),
+    #[error("failed ({0})")]
+    Failed(ExitStatus),
+    #[error("did not write its output {0}")]
+    NoOutput(UnreadableFile),
+}
+
+#[derive(Debug, thiserror::Error)]
+#[error("`{}`: {cause}", path.display())]
+struct UnreadableFile {
+    path: PathBuf,
+    cause: io::Error,
+}
+
 impl Session {
+    /// Brings the outputs of these steps up to date, in order.
     pub(super) fn run_steps(
         &mut self,
-        plan: &Plan,
+        plan: &BuildPlan,
         steps: &[BuildStep],
-    ) -> Result<Option<Turn>, Failed> {
+    ) -> Result<Option<StepLock>, Failed> {
         if steps.is_empty() {
             return Ok(None);
         }
-        self.timings.start("steps");
-        let folder = plan.out_dir.join(".steps");
-        let open = || {
-            std::fs::create_dir_all(&folder)?;
-            let file = File::options()
-                .read(true)
-                .append(true)
-                .create(true)
-                .open(folder.join("lock"))?;
-            lock(&file, &self.console, "the build steps of another run").map(|()| Turn(file))
-        };
-        let held = self.accept(open().map_err(|error| unwritable(&folder, &error)))?;
+        self.start_stage(Stage::Steps);
+        let lock = self.accept(self.lock_steps(plan))?;
+
         for step in steps {
-            let stamp = folder.join(format!("{}.{}", step.package, step.name));
-            self.accept(self.run_step(plan, step, &stamp, &held.0))?;
+            self.watch(|inputs| inputs.add_step(step));
+            let result = self.update_step(plan, step, &lock);
+            self.watch(|inputs| inputs.step_ended(step, result.is_ok()));
+            self.accept(result)?;
         }
-        self.timings.finish(steps.len(), "step");
-        Ok(Some(held))
+        self.finish_stage(steps.len());
+        Ok(Some(lock))
     }
 
-    fn run_step(
+    fn lock_steps(&self, plan: &BuildPlan) -> Result<StepLock, Box<Diagnostic>> {
+        let folder = plan.out.join(".steps");
+        let open = || {
+            std::fs::create_dir_all(&folder)?;
+            let mut options = File::options();
+            options.read(true).append(true).create(true);
+            let file = options.open(folder.join("lock"))?;
+            lock(&file, || self.announce(Progress::WaitingForSteps))?;
+            Ok(StepLock(file))
+        };
+        open().map_err(|error| unwritable(&folder, &error))
+    }
+
+    /// Runs a step, unless its stamp shows that all is as its last run left it.
+    fn update_step(
         &self,
-        plan: &Plan,
+        plan: &BuildPlan,
         step: &BuildStep,
-        stamp: &Path,
-        lock: &File,
+        lock: &StepLock,
     ) -> Result<(), Box<Diagnostic>> {
-        let mut inputs = blake3::Hasher::new();
-        let tuple = &plan.target.tuple;
-        let environment = [
-            ("MACH_TARGET_ISA", &tuple.isa),
-            ("MACH_TARGET_OS", &tuple.os),
-            ("MACH_TARGET_ABI", &tuple.abi),
-        ];
-        for text in [STAMP_VERSION, step.command.as_encoded_bytes()]
-            .into_iter()
-            .chain(environment.map(|it| it.1.as_bytes()))
-        {
-            inputs.update(text).update(b"\0");
-        }
-        for pattern in &step.inputs {
-            let files = matches(&step.folder, pattern);
-            if files.is_empty() {
-                return Err(failure(
-                    step,
-                    &format!(
-                        "has the input `{}`, which matches no file",
-                        pattern.display()
-                    ),
-                ));
-            }
-            hash_files(&mut inputs, &files)
-                .map_err(|error| failure(step, &format!("cannot read its input {error}")))?;
-        }
-        let fingerprint =
-            || hash_files(&mut inputs.clone(), &step.outputs).map(|hash| hash.to_hex().to_string());
-        if fingerprint()
-            .is_ok_and(|now| std::fs::read(stamp).is_ok_and(|then| then == now.as_bytes()))
+        let stamp_path = stamp_path(plan.out.path(), step);
+        let inputs = hash_inputs(plan, step).map_err(|error| failure(step, error))?;
+        if let (Ok(now), Ok(then)) = (stamp(&inputs, step), std::fs::read(&stamp_path))
+            && now.as_bytes() == then
         {
             return Ok(());
         }
 
         // A step that is cut short must not pass for done.
-        write_output(stamp, b"", Mode::Data)?;
-        for folder in step.outputs.iter().filter_map(|output| output.parent()) {
-            std::fs::create_dir_all(folder).map_err(|error| unwritable(folder, &error))?;
+        plan.out.write(&stamp_path, b"", Mode::Data)?;
+        self.announce(Progress::Step(step));
+
+        // What appears in the output folder is the step's, whether or not its `out` names it.
+        let before = walk(plan.out.path());
+        let result = run_command(plan, step, lock);
+        let before: FxHashSet<&Path> = before.iter().map(|entry| entry.path.as_path()).collect();
+        for entry in walk(plan.out.path()) {
+            if !before.contains(entry.path.as_path()) {
+                // Without the entry the file is only not cleaned.
+                let _ = plan.out.enter(&entry.path);
+            }
         }
-        if self.flags.console.verbose > 0 {
-            self.console
-                .status(&format!("step {}: {}", step.name, step.command.display()));
-        }
-        // With the lock as its empty stdin, a step that outlives a killed build keeps the next one waiting.
-        let status = lock.try_clone().and_then(|lock| {
-            let mut shell = Command::new("/bin/sh");
-            shell
-                .arg("-c")
-                .arg("--")
-                .arg(&step.command)
-                .current_dir(&step.folder)
-                .envs(environment);
-            shell.stdin(lock).stdout(io::stderr()).status()
-        });
-        match status {
-            Ok(status) if status.success() => {}
-            Ok(status) => return Err(failure(step, &format!("failed ({status})"))),
-            Err(error) => return Err(failure(step, &format!("cannot be started: {error}"))),
-        }
-        let fingerprint = fingerprint()
-            .map_err(|error| failure(step, &format!("did not write its output {error}")))?;
-        write_output(stamp, fingerprint.as_bytes(), Mode::Data).map(drop)
+        result?;
+
+        let stamp =
+            stamp(&inputs, step).map_err(|error| failure(step, StepError::NoOutput(error)))?;
+        plan.out.write(&stamp_path, stamp.as_bytes(), Mode::Data)?;
+        Ok(())
     }
 }
 
-fn failure(step: &BuildStep, problem: &str) -> Box<Diagnostic> {
-    let mut error = diagnostic(
-        Code::BuildStep,
-        Some(step.span),
-        format!("the step `{}` {problem}", step.name),
-    );
-    error.note(format!("its command is: {}", step.command.display()));
-    error
+/// Where the digest of a step's last successful run is kept.
+pub(super) fn stamp_path(out: &Path, step: &BuildStep) -> PathBuf {
+    out.join(format!(".steps/{}.{}", step.package, step.name))
 }
 
-/// Adds the name and content of each file. A folder counts by being there.
-fn hash_files(hasher: &mut blake3::Hasher, files: &[PathBuf]) -> Result<blake3::Hash, String> {
+/// Runs a step under the supervisor, which ends it and all that it started if we are killed.
+fn run_command(plan: &BuildPlan, step: &BuildStep, lock: &StepLock) -> Result<(), Box<Diagnostic>> {
+    for folder in step.outputs.iter().filter_map(|output| output.parent()) {
+        std::fs::create_dir_all(folder).map_err(|error| unwritable(folder, &error))?;
+    }
+
+    // With the lock as its empty stdin, a step that is still dying keeps the next build waiting.
+    let status = lock.0.try_clone().and_then(|stdin| {
+        let mut shell = Command::new("/bin/sh");
+        shell
+            .args(["-c", "--"])
+            .arg(&step.command)
+            .current_dir(&step.folder)
+            .envs(target_variables(plan))
+            .stdin(stdin)
+            .stdout(io::stderr());
+        mach_runtime::process::status(&mut shell)
+    });
+    match status {
+        Ok(status) if status.success() => Ok(()),
+        Ok(status) => Err(failure(step, StepError::Failed(status))),
+        Err(error) => Err(failure(step, StepError::NotStarted(error))),
+    }
+}
+
+fn target_variables(plan: &BuildPlan) -> [(&'static str, &str); 3] {
+    let tuple = &plan.target.tuple;
+    [
+        ("MACH_TARGET_ISA", &tuple.isa),
+        ("MACH_TARGET_OS", &tuple.os),
+        ("MACH_TARGET_ABI", &tuple.abi),
+    ]
+}
+
+/// Hashes the command, the environment that it is known to read, and the files of its `in`.
+fn hash_inputs(plan: &BuildPlan, step: &BuildStep) -> Result<blake3::Hasher, StepError> {
+    let mut hasher = blake3::Hasher::new();
+    let mut add = |text: &[u8]| {
+        hasher.update(text).update(b"\0");
+    };
+    add(STAMP_VERSION);
+    add(step.command.as_bytes());
+    for (_, value) in target_variables(plan) {
+        add(value.as_bytes());
+    }
+    for value in variables_in(&step.command).filter_map(std::env::var_os) {
+        add(value.as_bytes());
+    }
+
+    for pattern in &step.inputs {
+        let files = pattern::matches(&step.folder, pattern);
+        if files.is_empty() {
+            return Err(StepError::NoInput(pattern.clone()));
+        }
+        hash_files(&mut hasher, &files).map_err(StepError::UnreadableInput)?;
+    }
+    Ok(hasher)
+}
+
+/// The `NAME` of each `$NAME` in a command. A step sets its own working folder, so ours is left out.
+fn variables_in(command: &OsStr) -> impl Iterator<Item = &OsStr> {
+    let after_dollars = command.as_bytes().split(|&byte| byte == b'$').skip(1);
+    after_dollars
+        .filter_map(|text| {
+            text.split(|&byte| !byte.is_ascii_alphanumeric() && byte != b'_')
+                .next()
+        })
+        .filter(|name| !name.is_empty() && *name != b"PWD")
+        .map(OsStr::from_bytes)
+}
+
+/// The digest of a step's inputs together with its outputs as they are now.
+fn stamp(inputs: &blake3::Hasher, step: &BuildStep) -> Result<String, UnreadableFile> {
+    let mut hasher = inputs.clone();
+    hash_files(&mut hasher, &step.outputs)?;
+    Ok(hasher.finalize().to_hex().to_string())
+}
+
+/// Adds the name and content of each file.
+fn hash_files(hasher: &mut blake3::Hasher, files: &[PathBuf]) -> Result<(), UnreadableFile> {
     for path in files {
-        let mut content = blake3::Hasher::new();
-        let read = path.metadata().and_then(|it| {
-            if it.is_file() {
-                content.update_reader(File::open(path)?).map(drop)
-            } else {
-                Ok(())
-            }
-        });
-        read.map_err(|error| format!("`{}`: {error}", path.display()))?;
+        let content = hash_content(path).map_err(|cause| UnreadableFile {
+            path: path.clone(),
+            cause,
+        })?;
         hasher
-            .update(path.as_os_str().as_encoded_bytes())
+            .update(path.as_os_str().as_bytes())
             .update(b"\0")
-            .update(content.finalize().as_bytes());
+            .update(content.as_bytes());
+    }
+    Ok(())
+}
+
+/// A folder counts by being there.
+fn hash_content(path: &Path) -> io::Result<blake3::Hash> {
+    let mut hasher = blake3::Hasher::new();
+    if path.metadata()?.is_file() {
+        hasher.update_reader(File::open(path)?)?;
     }
     Ok(hasher.finalize())
 }
 
-/// The files that a plan's steps read.
-pub fn step_inputs(plan: &Plan) -> impl Iterator<Item = PathBuf> {
-    let steps = plan
-        .requirements
-        .source_steps
-        .iter()
-        .chain(&plan.requirements.link_steps);
-    steps.flat_map(|step| {
-        step.inputs
-            .iter()
-            .flat_map(|pattern| matches(&step.folder, pattern))
-    })
-}
-
-/// The files that a pattern names, sorted. Only `*` and `**` are special, and `**` follows no link, so it ends.
-fn matches(folder: &Path, pattern: &Path) -> Vec<PathBuf> {
-    let mut paths = vec![folder.to_path_buf()];
-    for component in pattern.components() {
-        let text = component.as_os_str().to_string_lossy();
-        paths = match text.as_ref() {
-            "**" => paths.into_iter().flat_map(tree).collect(),
-            text if text.contains('*') => {
-                let pieces: Vec<String> = text.split('*').map(Pattern::escape).collect();
-                let pattern =
-                    Pattern::new(&pieces.join("*").replace("**", "*")).unwrap_or_default();
-                let options = MatchOptions {
-                    require_literal_leading_dot: true,
-                    ..MatchOptions::new()
-                };
-                let entries = paths
-                    .iter()
-                    .flat_map(|folder| folder.read_dir().into_iter().flatten().flatten());
-                let named = entries.filter(|entry| {
-                    pattern.matches_with(&entry.file_name().to_string_lossy(), options)
-                });
-                named.map(|entry| entry.path()).collect()
-            }
-            _ => paths.into_iter().map(|path| path.join(component)).collect(),
-        };
-    }
-    paths.retain(|path| path.is_file());
-    paths.sort();
-    paths.dedup();
-    paths
-}
-
-/// A folder and all that is below it, hidden entries aside.
-fn tree(folder: PathBuf) -> Vec<PathBuf> {
-    let (mut found, mut pending) = (vec![folder.clone()], vec![folder]);
-    while let Some(folder) = pending.pop() {
-        let entries = folder.read_dir().into_iter().flatten().flatten();
-        for entry in entries.filter(|entry| !entry.file_name().as_encoded_bytes().starts_with(b"."))
-        {
-            pending.extend(
-                entry
-                    .file_type()
-                    .is_ok_and(|kind| kind.is_dir())
-                    .then(|| entry.path()),
-            );
-            found.push(entry.path());
-        }
-    }
-    found
+fn failure(step: &BuildStep, error: StepError) -> Box<Diagnostic> {
+    let message = format!("the step `{}` {error}", step.name);
+    let mut diagnostic = diagnostic(Code::BuildStep, Some(step.span), message);
+    diagnostic.note(format!("its command is: {}", step.command.display()));
+    diagnostic
 }

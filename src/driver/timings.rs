@@ -1,89 +1,124 @@
-//! Which stage a build is in, and how long each one took.
+//! The stages of a build, and how long each one took.
 
 use std::time::{Duration, Instant};
 
-const STAGES: [&str; 6] = ["check", "lower", "optimize", "codegen", "link", "write"];
-
-/// A stage has started, and `done` of the `total` lie before it.
-#[derive(Clone, Copy, Debug)]
-pub struct Progress {
-    pub stage: &'static str,
-    pub done: usize,
-    pub total: usize,
+/// A part of a build.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Stage {
+    /// Reading the manifests.
+    Project,
+    /// Running build steps.
+    Steps,
+    /// Reading and checking the sources.
+    Check,
+    /// Checking inline assembly.
+    Assembly,
+    /// Making IR.
+    Lower,
+    /// Checking the IR's invariants.
+    Verify,
+    /// Optimising the IR.
+    Optimize,
+    /// Making machine code.
+    Codegen,
+    /// Linking.
+    Link,
+    /// Writing an object for each module.
+    Objects,
+    /// Writing the linked file.
+    Write,
 }
 
+impl Stage {
+    /// The stages by which progress is measured, in their order.
+    pub const MILESTONES: [Stage; 6] = [
+        Stage::Check,
+        Stage::Lower,
+        Stage::Optimize,
+        Stage::Codegen,
+        Stage::Link,
+        Stage::Write,
+    ];
+
+    /// One lower-case word.
+    pub fn name(self) -> &'static str {
+        self.words().0
+    }
+
+    /// What the stage counts, in the singular.
+    pub fn unit(self) -> &'static str {
+        self.words().1
+    }
+
+    fn words(self) -> (&'static str, &'static str) {
+        match self {
+            Stage::Project => ("project", "package"),
+            Stage::Steps => ("steps", "step"),
+            Stage::Check => ("check", "module"),
+            Stage::Assembly => ("assembly", "error"),
+            Stage::Lower => ("lower", "function"),
+            Stage::Verify => ("verify", "symbol"),
+            Stage::Optimize => ("optimize", "function"),
+            Stage::Codegen => ("codegen", "new function"),
+            Stage::Link => ("link", "foreign input"),
+            Stage::Objects => ("objects", "object"),
+            Stage::Write => ("write", "byte"),
+        }
+    }
+}
+
+/// Where the time of a build went.
+#[derive(Clone, Debug)]
 pub struct Timings {
-    pub listener: Option<Box<dyn Fn(Progress) + Sync>>,
+    /// In the order in which they ran.
+    pub stages: Vec<StageTime>,
+    /// Includes the time between the stages.
+    pub total: Duration,
+}
+
+/// One stage that ran to its end.
+#[derive(Clone, Copy, Debug)]
+pub struct StageTime {
+    /// Which stage it was.
+    pub stage: Stage,
+    /// How long it took.
+    pub time: Duration,
+    /// How many of its [`Stage::unit`] it dealt with.
+    pub count: usize,
+}
+
+pub(super) struct Stopwatch {
     since: Instant,
-    current: (&'static str, Instant),
-    rows: Vec<Row>,
+    running: Option<(Stage, Instant)>,
+    finished: Vec<StageTime>,
 }
 
-struct Row {
-    stage: &'static str,
-    time: Duration,
-    count: usize,
-    noun: &'static str,
-}
+impl Stopwatch {
+    pub fn new() -> Stopwatch {
+        Stopwatch {
+            since: Instant::now(),
+            running: None,
+            finished: Vec::new(),
+        }
+    }
 
-impl Timings {
-    pub fn new() -> Timings {
-        let now = Instant::now();
+    pub fn start(&mut self, stage: Stage) {
+        self.running = Some((stage, Instant::now()));
+    }
+
+    pub fn finish(&mut self, count: usize) {
+        if let Some((stage, started)) = self.running.take() {
+            let time = started.elapsed();
+            self.finished.push(StageTime { stage, time, count });
+        }
+    }
+
+    /// Gives the times so far, and starts afresh.
+    pub fn take(&mut self) -> Timings {
+        let old = std::mem::replace(self, Stopwatch::new());
         Timings {
-            listener: None,
-            since: now,
-            current: ("", now),
-            rows: Vec::new(),
+            stages: old.finished,
+            total: old.since.elapsed(),
         }
-    }
-
-    pub fn start(&mut self, stage: &'static str) {
-        if let (Some(listener), Some(done)) = (
-            &self.listener,
-            STAGES.iter().position(|&known| known == stage),
-        ) {
-            listener(Progress {
-                stage,
-                done,
-                total: STAGES.len(),
-            });
-        }
-        self.current = (stage, Instant::now());
-    }
-
-    /// Ends the current stage, which dealt with `count` of `noun`.
-    pub fn finish(&mut self, count: usize, noun: &'static str) {
-        self.rows.push(Row {
-            stage: self.current.0,
-            time: self.current.1.elapsed(),
-            count,
-            noun,
-        });
-    }
-
-    /// A line for each stage since the last table, and one for the whole.
-    pub fn take_table(&mut self) -> Vec<String> {
-        let total = std::mem::replace(&mut self.since, Instant::now()).elapsed();
-        let columns = |stage: &str, time: Duration| {
-            format!("{stage:<9}{:>10.2} ms", time.as_secs_f64() * 1e3)
-        };
-        let line = |Row {
-                        stage,
-                        time,
-                        count,
-                        noun,
-                    }| {
-            let share = 100.0 * time.as_secs_f64() / total.as_secs_f64().max(f64::MIN_POSITIVE);
-            format!(
-                "{} {share:>3.0}%  {count} {noun}{}",
-                columns(stage, time),
-                if count == 1 { "" } else { "s" }
-            )
-        };
-        self.rows
-            .drain(..)
-            .map(line)
-            .chain([columns("total", total)])
-            .collect()
     }
 }

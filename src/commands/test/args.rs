@@ -1,20 +1,22 @@
 //! The command line of `mach test`.
 
 use std::ffi::{OsStr, OsString};
+use std::hash::{BuildHasher, RandomState};
 use std::num::{NonZeroU32, NonZeroUsize};
-use std::os::unix::ffi::OsStrExt;
-use std::os::unix::fs::PermissionsExt;
+use std::os::unix::ffi::{OsStrExt, OsStringExt};
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 use clap::builder::{PathBufValueParser, TypedValueParser};
 use clap::{ValueEnum, ValueHint};
+use mach::driver::find_program;
+use mach::driver::testing::{CoverageOptions, NoTests, SelectOptions, TestOptions};
 use mach_runtime::report::{Format, ReportOptions, Verbosity};
 use mach_runtime::run::{Capturing, RunOptions};
-use mach_runtime::select::Partition;
+use mach_runtime::select::{Partition, Selection};
 use mach_runtime::text::parse_duration;
 
-use crate::flags::{BuildFlags, Color, ConsoleFlags};
+use crate::commands::flags::{BuildFlags, Color, ConsoleFlags};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -22,10 +24,6 @@ pub struct Args {
     /// Any number of tests may be named as FILE:LINE, in its place or after it
     #[arg(value_hint = ValueHint::AnyPath)]
     pub path: Option<PathBuf>,
-
-    /// The operands of the form FILE:LINE, once `take_places` has found them.
-    #[arg(skip)]
-    pub places: Vec<(PathBuf, u32)>,
 
     /// Print the labels of the selected tests; the project is checked and nothing is compiled
     #[arg(long, conflicts_with = "no_run")]
@@ -101,11 +99,11 @@ pub struct SelectArgs {
 
     /// What to do if no test is selected
     #[arg(long, value_name = "ACTION", default_value = "warn")]
-    pub no_tests: NoTests,
+    no_tests: NoTestsName,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
-pub enum NoTests {
+enum NoTestsName {
     Pass,
     Warn,
     Fail,
@@ -170,74 +168,115 @@ enum FormatName {
     Github,
 }
 
+/// A mistake on the command line that the parser cannot see.
+#[derive(Debug, thiserror::Error)]
+pub enum UsageError {
+    #[error("`mach test` takes one project, not `{}` and `{}`", .0.display(), .1.display())]
+    TwoProjects(PathBuf, PathBuf),
+    #[error("cannot run `--runner {}`: there is no such executable", .0.display())]
+    NoSuchRunner(OsString),
+}
+
 impl Args {
+    /// The options for the library. Afterwards `path` and the link inputs hold no `FILE:LINE`.
+    pub fn take_options(&mut self) -> Result<TestOptions, UsageError> {
+        let places = self.take_places()?;
+        let mut select = self.select.options(places);
+        select.failures_first = self.watch;
+
+        let minimum = self.coverage_min;
+        let measures_coverage = self.coverage || minimum.is_some();
+        Ok(TestOptions {
+            path: self.path.clone(),
+            select,
+            run: self.run_options()?,
+            coverage: measures_coverage.then_some(CoverageOptions { minimum }),
+        })
+    }
+
     /// Sorts the operands, which the parser has put in `path` and among the link inputs.
-    pub fn take_places(&mut self) -> Result<(), String> {
-        let operands: Vec<PathBuf> = self
-            .path
-            .take()
-            .into_iter()
-            .chain(self.build.inputs.drain(..))
-            .collect();
-        for operand in operands {
-            let is_project = || {
-                operand.is_dir()
-                    || operand
-                        .extension()
-                        .is_some_and(|it| it == "mach" || it == "toml")
-            };
+    fn take_places(&mut self) -> Result<Vec<(PathBuf, u32)>, UsageError> {
+        let first = self.path.take();
+        let others = std::mem::take(&mut self.build.inputs);
+
+        let mut places = Vec::new();
+        for operand in first.into_iter().chain(others) {
             match (parse_place(&operand), &self.path) {
-                (Some(place), _) => self.places.push(place),
+                (Some(place), _) => places.push(place),
                 (None, None) => self.path = Some(operand),
-                (None, Some(first)) if is_project() => {
-                    return Err(format!(
-                        "`mach test` takes one project, not `{}` and `{}`",
-                        first.display(),
-                        operand.display()
-                    ));
+                (None, Some(first)) if names_a_project(&operand) => {
+                    return Err(UsageError::TwoProjects(first.clone(), operand));
                 }
                 (None, Some(_)) => self.build.inputs.push(operand),
             }
         }
-        Ok(())
+        Ok(places)
     }
 
-    pub fn measures_coverage(&self) -> bool {
-        self.coverage || self.coverage_min.is_some()
-    }
-
-    pub fn run_options(&self) -> Result<RunOptions, String> {
+    fn run_options(&self) -> Result<RunOptions, UsageError> {
         let run = &self.run;
         let capturing = match self.report.format {
             _ if !run.no_capture => Capturing::Captured,
             FormatName::Human => Capturing::Inherited,
             _ => Capturing::ToStderr,
         };
-        let default_jobs = || {
-            std::thread::available_parallelism()
-                .ok()
-                .filter(|_| !run.no_capture)
+        let jobs = match self.build.jobs {
+            Some(jobs) => jobs,
+            // Output that is not captured would be mixed up.
+            None if run.no_capture => NonZeroUsize::MIN,
+            None => std::thread::available_parallelism().unwrap_or(NonZeroUsize::MIN),
         };
+        let runner = match &run.runner {
+            Some(command) => {
+                runner_words(command).ok_or_else(|| UsageError::NoSuchRunner(command.clone()))?
+            }
+            None => Vec::new(),
+        };
+
         Ok(RunOptions {
-            jobs: self
-                .build
-                .jobs
-                .or_else(default_jobs)
-                .unwrap_or(NonZeroUsize::MIN),
+            jobs,
             timeout: run.timeout,
             slow_after: run.slow_after,
             fail_fast: run.fail_fast,
             retries: run.retries,
             repeat: run.repeat,
             capturing,
-            runner: run
-                .runner
-                .as_deref()
-                .map(runner_words)
-                .transpose()?
-                .unwrap_or_default(),
+            runner,
             skip_code: run.skip_code,
         })
+    }
+}
+
+impl SelectArgs {
+    fn options(&self, places: Vec<(PathBuf, u32)>) -> SelectOptions {
+        let as_bytes = |pattern: &OsString| pattern.as_bytes().to_vec();
+        let tests = Selection {
+            filters: self.filters.iter().map(as_bytes).collect(),
+            skips: self.skips.iter().map(as_bytes).collect(),
+            exact: self.exact,
+            modules: self.modules.clone(),
+            places,
+            partition: self.partition,
+            shuffle_seed: self.shuffle_seed(),
+        };
+        SelectOptions {
+            tests,
+            include_dependencies: self.include_deps,
+            only_failed: self.failed,
+            only_changed: self.changed,
+            failures_first: false,
+            no_tests: match self.no_tests {
+                NoTestsName::Pass => NoTests::Pass,
+                NoTestsName::Warn => NoTests::Warn,
+                NoTestsName::Fail => NoTests::Fail,
+            },
+        }
+    }
+
+    /// The seed that was given. For a bare `--shuffle` it is a new one, short enough to type.
+    pub fn shuffle_seed(&self) -> Option<u64> {
+        let any_seed = || RandomState::new().hash_one(()) % 1_000_000_000;
+        Some(self.shuffle?.unwrap_or_else(any_seed))
     }
 }
 
@@ -276,52 +315,33 @@ impl ReportArgs {
 
 /// `FILE.mach:LINE`, with or without a column.
 fn parse_place(operand: &Path) -> Option<(PathBuf, u32)> {
-    let (file, position) = operand.file_name()?.to_str()?.rsplit_once(".mach:")?;
+    let (stem, position) = operand.file_name()?.to_str()?.rsplit_once(".mach:")?;
     let numbers: Vec<u32> = position
         .split(':')
         .map(|number| number.parse().ok())
         .collect::<Option<_>>()?;
-    (numbers.len() <= 2 && !operand.exists())
-        .then(|| (operand.with_file_name(format!("{file}.mach")), numbers[0]))
+    if numbers.len() > 2 || operand.exists() {
+        return None;
+    }
+    Some((operand.with_file_name(format!("{stem}.mach")), numbers[0]))
 }
 
-/// A program, or else a program and its arguments. Tests run in another folder, so the program is made absolute.
-fn runner_words(command: &OsStr) -> Result<Vec<OsString>, String> {
-    let with_arguments = || {
-        let words = shlex::bytes::split(command.as_bytes())?;
-        let mut words = words.iter().map(|word| OsStr::from_bytes(word));
-        Some(
-            [find_program(words.next()?)?]
-                .into_iter()
-                .chain(words.map(OsStr::to_owned))
-                .collect(),
-        )
-    };
-    let words = find_program(command)
-        .map(|program| vec![program])
-        .or_else(with_arguments);
-    words.ok_or_else(|| {
-        format!(
-            "cannot run `--runner {}`: there is no such executable",
-            command.display()
-        )
-    })
+fn names_a_project(operand: &Path) -> bool {
+    let extension = operand.extension().unwrap_or_default();
+    operand.is_dir() || extension == "mach" || extension == "toml"
 }
 
-fn find_program(name: &OsStr) -> Option<OsString> {
-    let search_path = if name.as_bytes().contains(&b'/') {
-        OsString::new()
-    } else {
-        std::env::var_os("PATH")?
-    };
-    let is_program = |path: &Path| {
-        path.metadata()
-            .is_ok_and(|it| it.is_file() && it.permissions().mode() & 0o111 != 0)
-    };
-    let found = std::env::split_paths(&search_path)
-        .map(|folder| folder.join(name))
-        .find(|path| is_program(path))?;
-    std::path::absolute(found).ok().map(OsString::from)
+/// A program, or else a program and its arguments. Tests run in another folder, so the program's path
+/// is made absolute.
+fn runner_words(command: &OsStr) -> Option<Vec<OsString>> {
+    if let Some(program) = find_program(command) {
+        return Some(vec![program.into()]);
+    }
+    let words = shlex::bytes::split(command.as_bytes())?;
+    let mut words: Vec<OsString> = words.into_iter().map(OsString::from_vec).collect();
+    let program = words.first_mut()?;
+    *program = find_program(program)?.into();
+    Some(words)
 }
 
 /// Someone who takes `--junit` for a switch gives it the file that they meant to test.

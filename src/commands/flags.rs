@@ -4,6 +4,7 @@ use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
 use clap::{ArgAction, Args, ValueEnum, ValueHint};
+use mach::driver::{BuildOptions, Choice, ForeignOptions, OutputOptions};
 
 /// What `build`, `check`, `run` and `test` all take.
 #[derive(Args, Clone, Debug, Default)]
@@ -13,7 +14,7 @@ pub struct BuildFlags {
     #[arg(value_name = "INPUT", help_heading = None, value_hint = ValueHint::FilePath)]
     pub inputs: Vec<PathBuf>,
 
-    /// Build for this `[target.NAME]` [default: the one that matches this machine]
+    /// Build for this `[target.NAME]` or triple [default: the one that matches this machine]
     #[arg(long, value_name = "NAME")]
     pub target: Option<String>,
 
@@ -90,6 +91,38 @@ pub struct BuildFlags {
 
     #[command(flatten)]
     pub console: ConsoleFlags,
+}
+
+impl BuildFlags {
+    /// The part of the flags that is for the library. The rest is about printing.
+    pub fn options(&self) -> BuildOptions {
+        BuildOptions {
+            choice: Choice {
+                target: self.target.clone(),
+                all_targets: self.all_targets,
+                profile: self.profile.clone(),
+                bin: self.bin.clone(),
+                lib: self.lib.clone(),
+            },
+            optimize: self.opt.map(|level| level > 0),
+            debug_info: self.debug_info,
+            pie: self.pie,
+            foreign: ForeignOptions {
+                files: self.inputs.clone(),
+                libraries: self.libraries.clone(),
+                folders: self.library_dirs.clone(),
+            },
+            output: OutputOptions {
+                path: self.output.clone(),
+                objects_only: self.emit == Some(Emit::Obj),
+                ir: self.emit_ir,
+                syntax: self.emit_ast,
+                assembly: self.emit_asm,
+            },
+            verify: self.verify_ir,
+            jobs: self.jobs,
+        }
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]

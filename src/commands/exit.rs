@@ -13,6 +13,11 @@ pub const ERROR: Status = 2;
 /// What a shell shows for a death by `SIGPIPE`.
 pub const CLOSED_OUTPUT: Status = 141;
 
+/// What a shell shows for a death by this signal.
+pub fn for_signal(signal: i32) -> Status {
+    (128 + signal) as Status
+}
+
 /// Ends the process without running destructors, since freeing a large program takes time and gains nothing.
 pub fn now(status: Status) -> ! {
     std::process::exit(status.into())

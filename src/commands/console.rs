@@ -2,14 +2,17 @@
 
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
-use mach_frontend::diagnostic::{self, Diagnostic, Style};
+use mach::driver::{BuildOptions, Failed, Progress, Session, StageTime, relative_to};
+use mach_frontend::diagnostic::{self, Code, Diagnostic, Style};
 use mach_frontend::source::{Sources, Span};
 use serde_json::{Value, json};
 
-use crate::exit;
-use crate::flags::{Color, ConsoleFlags, MessageFormat};
+use super::exit::{self, Status};
+use super::flags::{Color, ConsoleFlags, MessageFormat};
 
+#[derive(Clone)]
 pub struct Console {
     flags: ConsoleFlags,
     /// Paths below the current folder are shown relative to it.
@@ -24,24 +27,51 @@ impl Console {
         }
     }
 
-    /// Prints diagnostics on stderr.
-    pub fn report(&self, diagnostics: &[Diagnostic], sources: &Sources) {
-        let _ = io::stderr().write_all(self.text(diagnostics, sources).as_bytes());
+    /// A session that says what it waits for and, if asked to say more, which steps it runs.
+    pub fn session(&self, options: BuildOptions) -> Session {
+        let console = self.clone();
+        let mut session = Session::new(options);
+        session.on_progress(move |progress| match progress {
+            Progress::WaitingForSteps => {
+                console.status("waiting for the build steps of another run")
+            }
+            Progress::Step(step) if console.flags.verbose > 0 => {
+                console.status(&format!("step {}: {}", step.name, step.command.display()));
+            }
+            Progress::Step(_) | Progress::Stage(_) => {}
+        });
+        session
     }
 
-    /// What `report` prints.
-    pub fn text(&self, diagnostics: &[Diagnostic], sources: &Sources) -> String {
+    /// Prints a session's diagnostics so far, and takes them out of it.
+    pub fn flush(&self, session: &mut Session) {
+        self.report(&std::mem::take(&mut session.diagnostics), &session.sources);
+    }
+
+    /// Prints the diagnostics, and gives the status of a command whose failure is the user's mistake.
+    pub fn conclude(&self, session: &mut Session, result: Result<(), Failed>) -> Status {
+        self.flush(session);
+        match result {
+            Ok(()) => exit::SUCCESS,
+            Err(Failed) => exit::FAILURE,
+        }
+    }
+
+    /// Prints diagnostics on stderr.
+    pub fn report(&self, diagnostics: &[Diagnostic], sources: &Sources) {
         let mut text = String::new();
-        for diagnostic in diagnostics
-            .iter()
-            .filter(|diagnostic| diagnostic.is_error() || !self.flags.quiet)
-        {
+        for diagnostic in diagnostics {
+            // No test is left out of a run without a word.
+            let is_essential = diagnostic.is_error() || diagnostic.code == Code::LeftOut;
+            if self.flags.quiet && !is_essential {
+                continue;
+            }
             text += &match self.flags.message_format {
                 MessageFormat::Human => self.render(diagnostic, sources, self.stderr_has_color()),
                 MessageFormat::Json => format!("{}\n", self.json(diagnostic, sources)),
             };
         }
-        text
+        let _ = io::stderr().write_all(text.as_bytes());
     }
 
     /// Prints a line on stderr that says what happened, unless only errors or only JSON are wanted there.
@@ -73,11 +103,7 @@ impl Console {
 
     /// A path as the user would write it from the current folder.
     pub fn relative<'a>(&self, path: &'a Path) -> &'a Path {
-        match path.strip_prefix(&self.current_dir) {
-            Ok(rest) if rest.as_os_str().is_empty() => Path::new("."),
-            Ok(rest) => rest,
-            Err(_) => path,
-        }
+        relative_to(&self.current_dir, path)
     }
 
     pub fn stderr_has_color(&self) -> bool {
@@ -100,6 +126,22 @@ impl Console {
             },
         )
     }
+}
+
+/// Prints on stderr the time of each stage since the last call, and that of the whole.
+pub fn print_timings(session: &mut Session) {
+    let timings = session.take_timings();
+    let columns =
+        |name: &str, time: Duration| format!("{name:<9}{:>10.2} ms", time.as_secs_f64() * 1e3);
+
+    let total = timings.total.as_secs_f64().max(f64::MIN_POSITIVE);
+    for StageTime { stage, time, count } in timings.stages {
+        let share = 100.0 * time.as_secs_f64() / total;
+        let (start, unit) = (columns(stage.name(), time), stage.unit());
+        let plural = if count == 1 { "" } else { "s" };
+        print_error_line(&format!("{start} {share:>3.0}%  {count} {unit}{plural}"));
+    }
+    print_error_line(&columns("total", timings.total));
 }
 
 /// Writes a command's result on stdout. The process ends if that fails, quietly if the reader went away.

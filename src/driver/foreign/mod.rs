@@ -1,0 +1,100 @@
+//! Finds the files that other compilers made and a build links.
+
+mod attribution;
+mod closure;
+mod search;
+
+use std::path::PathBuf;
+
+use mach_codegen::LinkInput;
+use mach_frontend::diagnostic::{Code, Diagnostic};
+use mach_frontend::project::{self, LinkRequirement, diagnostic};
+use mach_frontend::source::Span;
+use mach_lower::ir;
+
+use super::{BuildPlan, Failed, Product, Session};
+pub use closure::ForeignFiles;
+use search::Search;
+
+/// A link input, with what the manifest or the options say of it.
+struct Library<'a> {
+    /// What `#[library]` calls it. A file that the options give by path has no name.
+    name: &'a str,
+    span: Option<Span>,
+    /// The imports that the manifest says it provides.
+    symbols: &'a [String],
+    input: LinkInput,
+}
+
+impl Session {
+    /// The manifests' link inputs, then those of the options, each once.
+    pub(super) fn find_foreign_inputs(
+        &mut self,
+        plan: &BuildPlan,
+        program: &ir::Program,
+    ) -> Result<Vec<LinkInput>, Failed> {
+        let options = self.options.foreign.clone();
+        let mut search = Search::new(plan, &options.folders);
+
+        let (mut libraries, mut errors) = (Vec::new(), Vec::new());
+        let mut add = |name, span, symbols, path: Result<PathBuf, Box<Diagnostic>>| match path
+            .and_then(search::classify)
+        {
+            Ok(input) => libraries.push(Library {
+                name,
+                span,
+                symbols,
+                input,
+            }),
+            Err(error) => errors.push(Diagnostic { span, ..*error }),
+        };
+        for link in &plan.requirements.links {
+            let path = find_declared(&mut search, link);
+            add(&link.library, Some(link.span), &link.symbols, path);
+        }
+        for path in &options.files {
+            add("", None, &[], search.file(path));
+        }
+        for name in &options.libraries {
+            add(name, None, &[], search.library(name));
+        }
+
+        // An archive leaves its imports to whoever links it.
+        if errors.is_empty() && plan.product != Product::Archive {
+            errors = attribution::check(&libraries, program);
+        }
+        let mut inputs: Vec<LinkInput> = Vec::new();
+        for library in libraries {
+            if !inputs.contains(&library.input) {
+                inputs.push(library.input);
+            }
+        }
+
+        // A missing or broken input matters most, since mending it must start a round.
+        self.watch(|watched| {
+            watched.add_files(&search.tried);
+            for (folder, pattern) in &search.listed {
+                watched.add_pattern(folder, pattern);
+            }
+            watched.add_files(ForeignFiles::of(plan, &inputs).consulted());
+        });
+        if !errors.is_empty() {
+            return Err(self.fail(errors));
+        }
+        Ok(inputs)
+    }
+}
+
+fn find_declared(
+    search: &mut Search<'_>,
+    link: &LinkRequirement,
+) -> Result<PathBuf, Box<Diagnostic>> {
+    match &link.input {
+        project::LinkInput::System(name) => search.library(name),
+        project::LinkInput::Local(path) => search.declared_file(path),
+        project::LinkInput::Framework(name) => {
+            let message = format!("cannot link the framework `{name}`: only darwin has frameworks");
+            Err(diagnostic(Code::Unsupported, None, message))
+        }
+    }
+}

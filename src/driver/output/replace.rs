@@ -1,0 +1,115 @@
+//! Writes files so that no crash, full disk or second run ever leaves half of one.
+
+use std::fs::{File, TryLockError};
+use std::io::{self, Read, Seek, Write};
+use std::os::unix::fs::{OpenOptionsExt, PermissionsExt};
+use std::path::Path;
+
+use mach_frontend::diagnostic::{Code, Diagnostic};
+use mach_frontend::project::diagnostic;
+
+/// A file that is being written has a name between these two, beside its place.
+pub const TEMPORARY_PREFIX: &str = ".mach-";
+pub const TEMPORARY_SUFFIX: &str = ".tmp";
+
+/// The permissions of a new file, before the user's mask.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Mode {
+    Data = 0o666,
+    Executable = 0o777,
+}
+
+/// Replaces a file in one step, and makes its folder if need be.
+///
+/// The result reads these very bytes, whatever another process puts at `path` later.
+pub fn replace(path: &Path, bytes: &[u8], mode: Mode) -> io::Result<File> {
+    if let Ok(metadata) = path.metadata() {
+        if !metadata.is_file() {
+            return Err(io::Error::other("it exists and is not a regular file"));
+        }
+        // Reading is cheaper than writing, and tools that watch the file are spared a change.
+        let has_mode = mode == Mode::Data || metadata.permissions().mode() & 0o100 != 0;
+        if has_mode
+            && metadata.len() == bytes.len() as u64
+            && let Ok(Some(file)) = open_if_equal(path, bytes)
+        {
+            return Ok(file);
+        }
+    }
+
+    let folder = match path.parent() {
+        Some(folder) if !folder.as_os_str().is_empty() => folder,
+        _ => Path::new("."),
+    };
+    std::fs::create_dir_all(folder)?;
+
+    let create = |path: &Path| {
+        let mut options = File::options();
+        options.write(true).create_new(true).mode(mode as u32);
+        options.open(path)
+    };
+    let (mut writer, temporary) = tempfile::Builder::new()
+        .prefix(TEMPORARY_PREFIX)
+        .suffix(TEMPORARY_SUFFIX)
+        .make_in(folder, create)?
+        .into_parts();
+    writer.write_all(bytes)?;
+
+    // A file that is open for writing cannot be executed.
+    drop(writer);
+    let reader = File::open(&temporary)?;
+    temporary.persist(path)?;
+    Ok(reader)
+}
+
+fn open_if_equal(path: &Path, bytes: &[u8]) -> io::Result<Option<File>> {
+    let mut file = File::open(path)?;
+    let mut buffer = [0; 1 << 16];
+    for expected in bytes.chunks(buffer.len()) {
+        let actual = &mut buffer[..expected.len()];
+        file.read_exact(actual)?;
+        if actual != expected {
+            return Ok(None);
+        }
+    }
+
+    let is_at_end = file.read(&mut buffer)? == 0;
+    file.rewind()?;
+    Ok(is_at_end.then_some(file))
+}
+
+/// Replaces a file that the user keeps: through a link, with its permissions, and on the disk before
+/// it counts.
+pub fn write_user_file(path: &Path, bytes: &[u8]) -> Result<(), Box<Diagnostic>> {
+    mach_runtime::user_file::replace(path, bytes).map_err(|error| unwritable(path, &error))
+}
+
+/// The diagnostic for a failed write, with advice for the common causes.
+pub fn unwritable(path: &Path, error: &io::Error) -> Box<Diagnostic> {
+    let message = format!("cannot write `{}`: {error}", path.display());
+    let mut diagnostic = diagnostic(Code::Output, None, message);
+    match error.kind() {
+        io::ErrorKind::StorageFull | io::ErrorKind::QuotaExceeded => {
+            diagnostic.help("the disk is full: free some space and run the command again");
+        }
+        io::ErrorKind::PermissionDenied | io::ErrorKind::ReadOnlyFilesystem => {
+            diagnostic.help("the folder is read-only for this user: make it writable");
+        }
+        _ => {}
+    }
+    diagnostic
+}
+
+/// Waits until no other process holds `file`, and calls `on_wait` first if one does.
+///
+/// The kernel lets go of a lock when its holders end, however they end.
+pub fn lock(file: &File, on_wait: impl FnOnce()) -> io::Result<()> {
+    match file.try_lock() {
+        Err(TryLockError::WouldBlock) => {
+            on_wait();
+            file.lock()
+        }
+        // Some network file systems have no locks, which is no reason to refuse all work there.
+        Err(TryLockError::Error(_)) | Ok(()) => Ok(()),
+    }
+}

@@ -1,0 +1,206 @@
+//! One run of the compiler, and its first stages: open, check and lower.
+
+use std::num::NonZeroUsize;
+use std::path::{Path, PathBuf};
+use std::sync::OnceLock;
+
+use mach_frontend::Program;
+use mach_frontend::diagnostic::Diagnostic;
+use mach_frontend::project::{BuildStep, Project};
+use mach_frontend::source::Sources;
+use mach_lower::Lowered;
+use rustc_hash::FxHashSet;
+
+use super::timings::{Stage, Stopwatch, Timings};
+use super::{BuildOptions, BuildPlan, WatchedInputs, assembly, dump};
+
+/// The stack of each worker thread, which is what the main thread usually has.
+const STACK_SIZE: usize = 8 << 20;
+
+/// One run of the compiler. A stage that fails has said why in `diagnostics`.
+pub struct Session {
+    /// Every manifest and source that was read.
+    pub sources: Sources,
+    /// The errors, warnings and notes that the caller has not taken yet.
+    pub diagnostics: Vec<Diagnostic>,
+    /// If set, it is told of every path that the build reads or looks for.
+    pub watched: Option<WatchedInputs>,
+    pub(super) options: BuildOptions,
+    /// The files that `#[embed]` read.
+    pub(super) embedded: Vec<PathBuf>,
+    /// Where an import looked for a module and found none.
+    pub(super) absent_modules: Vec<PathBuf>,
+    pub(super) current_folder: PathBuf,
+    stopwatch: Stopwatch,
+    listeners: Vec<Listener>,
+}
+
+type Listener = Box<dyn Fn(Progress<'_>)>;
+
+/// A stage failed, and the session's diagnostics say why.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Failed;
+
+/// What a build is about to do.
+#[derive(Clone, Copy, Debug)]
+pub enum Progress<'a> {
+    /// Start this stage.
+    Stage(Stage),
+    /// Wait until another run has finished its build steps.
+    WaitingForSteps,
+    /// Run the command of this step.
+    Step(&'a BuildStep),
+}
+
+impl Session {
+    /// A session that has read nothing yet.
+    pub fn new(options: BuildOptions) -> Session {
+        Session {
+            sources: Sources::default(),
+            diagnostics: Vec::new(),
+            watched: None,
+            options,
+            embedded: Vec::new(),
+            absent_modules: Vec::new(),
+            current_folder: std::env::current_dir().unwrap_or_default(),
+            stopwatch: Stopwatch::new(),
+            listeners: Vec::new(),
+        }
+    }
+
+    /// Finds the project and its dependencies. Without a path, it is the one around the current folder.
+    pub fn open(&mut self, path: Option<&Path>) -> Result<Project, Failed> {
+        self.start_stage(Stage::Project);
+        self.watch(|inputs| inputs.add_project(path));
+        let project =
+            Project::open(path, &mut self.sources, &mut self.diagnostics).ok_or(Failed)?;
+        self.finish_stage(project.packages.len());
+        Ok(project)
+    }
+
+    /// Finds the project without its dependencies, for a command that compiles nothing.
+    pub fn open_alone(&mut self, path: Option<&Path>) -> Result<Project, Failed> {
+        Project::open_alone(path, &mut self.sources, &mut self.diagnostics).ok_or(Failed)
+    }
+
+    /// Runs the steps that sources may depend on, then reads and checks the sources.
+    pub fn check(&mut self, plan: &BuildPlan) -> Result<Program, Failed> {
+        start_threads(self.options.jobs);
+        let _steps = self.run_steps(plan, &plan.requirements.source_steps)?;
+
+        self.start_stage(Stage::Check);
+        let first_module = self.sources.files().len();
+        let analysis = mach_frontend::analyze(&plan.input, &plan.check_options, &mut self.sources);
+        self.finish_stage(self.sources.files().len() - first_module);
+
+        let (checked, consulted) = (analysis.checked, analysis.consulted);
+        self.watch(|inputs| inputs.add_files(consulted.read.iter().chain(&consulted.absent)));
+        self.diagnostics.extend(checked.diagnostics);
+        self.embedded.extend(checked.embedded);
+        self.absent_modules.extend(consulted.absent);
+        if self.options.output.syntax {
+            self.accept(dump::syntax(plan, &self.sources.files()[first_module..]))?;
+        }
+        let program = checked.program.ok_or(Failed)?;
+
+        self.start_stage(Stage::Assembly);
+        let errors = assembly::check(&program, plan.machine);
+        self.finish_stage(errors.len());
+        if !errors.is_empty() {
+            return Err(self.fail(errors));
+        }
+        Ok(program)
+    }
+
+    /// Turns what the goal of `options` reaches into IR.
+    pub fn lower(&mut self, program: &Program, options: &mach_lower::Options) -> Lowered {
+        self.start_stage(Stage::Lower);
+        let lowered = mach_lower::lower(program, &self.sources, options);
+        self.finish_stage(lowered.program.functions().count());
+        lowered
+    }
+
+    /// Keeps the error of a result as a diagnostic.
+    pub fn accept<T>(&mut self, result: Result<T, Box<Diagnostic>>) -> Result<T, Failed> {
+        result.map_err(|error| {
+            self.diagnostics.push(*error);
+            Failed
+        })
+    }
+
+    /// Adds a listener, which is called on the session's own thread.
+    pub fn on_progress(&mut self, listener: impl Fn(Progress<'_>) + 'static) {
+        self.listeners.push(Box::new(listener));
+    }
+
+    /// The time of each stage since this was last called.
+    pub fn take_timings(&mut self) -> Timings {
+        self.stopwatch.take()
+    }
+
+    /// A path as the user would write it from the current folder.
+    pub fn relative<'a>(&self, path: &'a Path) -> &'a Path {
+        relative_to(&self.current_folder, path)
+    }
+
+    /// Keeps these errors, each once.
+    pub(super) fn fail(&mut self, errors: Vec<Diagnostic>) -> Failed {
+        // Each instance of a generic function, and each inlined copy, repeats an error in its assembly.
+        let mut seen = FxHashSet::default();
+        for error in errors {
+            if seen.insert((error.span, error.message.clone())) {
+                self.diagnostics.push(error);
+            }
+        }
+        Failed
+    }
+
+    /// Calls `note` only if inputs are watched.
+    pub(super) fn watch(&mut self, note: impl FnOnce(&mut WatchedInputs)) {
+        if let Some(inputs) = &mut self.watched {
+            note(inputs);
+        }
+    }
+
+    pub(super) fn announce(&self, progress: Progress<'_>) {
+        for listener in &self.listeners {
+            listener(progress);
+        }
+    }
+
+    pub(super) fn start_stage(&mut self, stage: Stage) {
+        self.announce(Progress::Stage(stage));
+        self.stopwatch.start(stage);
+    }
+
+    /// `count` is in the [`Stage::unit`] of the current stage.
+    pub(super) fn finish_stage(&mut self, count: usize) {
+        self.stopwatch.finish(count);
+    }
+}
+
+/// A path that is below `base` without that prefix, and any other path as it is.
+pub fn relative_to<'a>(base: &Path, path: &'a Path) -> &'a Path {
+    match path.strip_prefix(base) {
+        Ok(rest) if rest.as_os_str().is_empty() => Path::new("."),
+        Ok(rest) => rest,
+        Err(_) => path,
+    }
+}
+
+/// Makes this thread a member of a pool. So one job starts no thread, and a thread that cannot be
+/// started only costs time.
+fn start_threads(jobs: Option<NonZeroUsize>) {
+    static POOL: OnceLock<Option<rayon::ThreadPool>> = OnceLock::new();
+    POOL.get_or_init(|| {
+        let processors = std::thread::available_parallelism().map_or(1, NonZeroUsize::get);
+        // The jobs also count test processes, which may well outnumber the processors.
+        let threads = jobs.map_or(processors, |jobs| jobs.get().min(4 * processors));
+        rayon::ThreadPoolBuilder::new()
+            .num_threads(threads)
+            .stack_size(STACK_SIZE)
+            .use_current_thread()
+            .build()
+            .ok()
+    });
+}

@@ -1,0 +1,174 @@
+//! Says why a test crashed, and where it was.
+
+use std::path::Path;
+
+use mach_codegen::{SourceFrame, SourcePosition, StoppedThread, Symbolizer};
+use mach_frontend::source::SourceFile;
+use mach_lower::runner::record::Crash;
+use mach_lower::runner::{PREFIX, TEST_CALLER};
+use mach_runtime::event::{Detail, Frame, Message, Outcome, Place, Severity, Test};
+use mach_runtime::text::signal_name;
+use rustc_hash::{FxHashMap, FxHashSet};
+use rustix::process::Signal;
+
+use super::executable::CompiledTests;
+use super::explain::source_line;
+use super::suite::Suite;
+use crate::driver::Session;
+
+/// A fault this close to zero is a field or an element behind a nil pointer.
+const NIL_REACH: u64 = 1 << 16;
+/// How far below the stack pointer a function may probe its new frame.
+const PROBE_REACH: u64 = 1 << 20;
+/// How far above the stack pointer its first store may be.
+const STORE_REACH: u64 = 1 << 16;
+// Values of `si_code`.
+const SEGV_ACCERR: i32 = 2;
+const SI_KERNEL: i32 = 0x80;
+
+pub(super) struct Tracer<'a> {
+    session: &'a Session,
+    source_folder: &'a Path,
+    files: FxHashMap<&'a Path, &'a SourceFile>,
+    symbolizer: Symbolizer<'a>,
+    /// The address that the linker gave to `main`.
+    main: Option<u64>,
+    has_foreign_code: bool,
+    /// The linker names of the tests.
+    tests: FxHashSet<&'a str>,
+}
+
+impl<'a> Tracer<'a> {
+    pub fn new(
+        session: &'a Session,
+        suite: &'a Suite<'a>,
+        compiled: &'a CompiledTests,
+    ) -> Tracer<'a> {
+        let symbolizer = compiled.linked.symbolizer(&suite.plan, &compiled.ir);
+        let files = session.sources.files().iter();
+        let tests = (compiled.ir.functions())
+            .filter(|(_, function)| function.test.is_some())
+            .map(|(id, _)| compiled.ir.symbol(id).name.as_str());
+        Tracer {
+            session,
+            source_folder: &suite.project.package().src,
+            files: files.map(|file| (file.path.as_path(), file)).collect(),
+            main: symbolizer.address_of("main"),
+            symbolizer,
+            has_foreign_code: !compiled.linked.inputs.is_empty(),
+            tests: tests.collect(),
+        }
+    }
+
+    pub fn explain(&self, test: &Test, outcome: &Outcome, crash: &Crash) -> Message {
+        let text = match outcome {
+            Outcome::TimedOut(_) | Outcome::Interrupted => {
+                "the test was here when it was stopped".to_owned()
+            }
+            _ => cause(crash),
+        };
+        let frames = self.frames(crash);
+
+        // The project's own line says more than one deep in a library.
+        let positions = || frames.iter().filter_map(|frame| frame.position.as_ref());
+        let position = positions()
+            .find(|at| at.file.starts_with(self.source_folder))
+            .or(positions().next());
+        let line = position.and_then(|at| {
+            let file = self.files.get(at.file.as_path())?;
+            Some(source_line(file, at.line, 0..0))
+        });
+
+        Message {
+            severity: Severity::Error,
+            text,
+            place: position.map(|at| self.place(at)),
+            detail: Detail::Backtrace {
+                line,
+                frames: frames.iter().map(|it| self.describe(it, test)).collect(),
+            },
+        }
+    }
+
+    /// From the innermost frame out to the test, without the runner's.
+    fn frames(&self, crash: &Crash) -> Vec<SourceFrame> {
+        let thread = StoppedThread {
+            load_offset: self.main.map_or(0, |main| crash.main.wrapping_sub(main)),
+            program_counter: crash.program_counter,
+            stack_pointer: crash.stack_pointer,
+            link_register: crash.link_register,
+            stack: &crash.stack,
+            inner: &crash.inner,
+            omitted: crash.omitted,
+            outer: &crash.outer,
+        };
+        let anchor = self.has_foreign_code.then_some(TEST_CALLER);
+        let mut frames = mach_codegen::unwind(&self.symbolizer, thread, anchor);
+
+        if let Some(test) = frames.iter().position(|frame| self.is_test(frame)) {
+            frames.truncate(test + 1);
+        }
+        frames.retain(|frame| !frame.function.starts_with(PREFIX));
+        frames
+    }
+
+    fn describe(&self, frame: &SourceFrame, test: &Test) -> Frame {
+        let function = if self.is_test(frame) {
+            format!("test \"{}\"", String::from_utf8_lossy(&test.label))
+        } else {
+            frame.function.clone()
+        };
+        Frame {
+            function,
+            place: frame.position.as_ref().map(|at| self.place(at)),
+        }
+    }
+
+    fn is_test(&self, frame: &SourceFrame) -> bool {
+        self.tests.contains(frame.function.as_str())
+    }
+
+    fn place(&self, position: &SourcePosition) -> Place {
+        Place {
+            file: self.session.relative(&position.file).into(),
+            line: position.line,
+        }
+    }
+}
+
+fn cause(crash: &Crash) -> String {
+    let (address, stack) = (crash.fault_address, crash.stack_pointer);
+    let frame_end = crash
+        .frame_pointer
+        .clamp(stack, stack.saturating_add(STORE_REACH))
+        .saturating_add(16);
+    match (Signal::from_named_raw(crash.signal), crash.code) {
+        (Some(Signal::FPE), _) => {
+            "integer division by zero, or of the smallest value by -1".to_owned()
+        }
+        (_, ..=0) => format!("{} was sent to the test", signal_name(crash.signal)),
+        (Some(Signal::SEGV), SI_KERNEL) => {
+            "bad address: no memory can be there, or the instruction is not allowed".to_owned()
+        }
+        (Some(Signal::SEGV), _)
+            if (stack.saturating_sub(PROBE_REACH)..frame_end).contains(&address) =>
+        {
+            "stack overflow".to_owned()
+        }
+        (Some(Signal::SEGV), code) => {
+            let reason = match address {
+                0 if crash.program_counter == 0 => "a call through a nil function pointer",
+                _ if crash.program_counter == address => "a jump to where there is no code",
+                ..NIL_REACH => "a nil pointer was followed",
+                _ if code == SEGV_ACCERR => "the memory there is read-only or protected",
+                _ => "no memory is mapped there",
+            };
+            format!("bad address {address:#x}: {reason}")
+        }
+        (Some(Signal::BUS), _) => {
+            format!("bad address {address:#x}: it is misaligned, or past the end of a mapped file")
+        }
+        (Some(Signal::ILL), _) => "illegal instruction".to_owned(),
+        _ => "a trap instruction was reached".to_owned(),
+    }
+}

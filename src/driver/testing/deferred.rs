@@ -1,0 +1,211 @@
+//! Explains failures after a run whose build was skipped.
+//!
+//! Only the program can explain a failure, and building it in the middle of the run would stall the
+//! other tests and their timeouts. So the runtime gets a placeholder, the results that carry one are
+//! held back, and they are completed and reported once the run is over.
+
+use std::io;
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+use mach_runtime::event::{Event, Message, Outcome, Severity, Test, TestResult};
+use mach_runtime::report::Reporter;
+use rustc_hash::FxHashMap;
+
+use super::executable::{CompiledTests, TestExecutable};
+use super::explain::Explainer;
+use super::last_build::content;
+use super::suite::{Suite, TestProgram};
+use crate::driver::Session;
+
+/// The text of a placeholder. It is shown only if the build does not give the same executable.
+const UNEXPLAINED: &str = "the sources changed during the run, so they cannot explain this";
+
+#[derive(Default)]
+pub(super) struct Deferred(Mutex<Backlog>);
+
+#[derive(Default)]
+struct Backlog {
+    failures: Vec<Failure>,
+    /// For the index of each test that has failed, the place of its latest failure in `failures`.
+    latest: FxHashMap<usize, usize>,
+    held: Vec<HeldResult>,
+}
+
+/// What the runtime asked us to explain.
+struct Failure {
+    outcome: Outcome,
+    /// Without the zeros at its end, which are most of it.
+    record: Vec<u64>,
+    record_length: usize,
+}
+
+struct HeldResult {
+    position: usize,
+    test: Test,
+    result: TestResult,
+    /// The test was started again after this attempt.
+    is_retried: bool,
+    /// The place in `failures` of what the result's placeholder stands for.
+    failure: usize,
+}
+
+impl Deferred {
+    /// Keeps a failure, and gives a placeholder for its explanation.
+    pub fn postpone(&self, test: &Test, outcome: &Outcome, record: &[u64]) -> Vec<Message> {
+        let used = record
+            .iter()
+            .rposition(|&word| word != 0)
+            .map_or(0, |last| last + 1);
+        let mut backlog = self.backlog();
+        let place = backlog.failures.len();
+        backlog.latest.insert(test.index, place);
+        backlog.failures.push(Failure {
+            outcome: outcome.clone(),
+            record: record[..used].to_vec(),
+            record_length: record.len(),
+        });
+        vec![Message::new(Severity::Error, UNEXPLAINED)]
+    }
+
+    /// A reporter that holds back the results of tests that have failed, and passes on all else.
+    pub fn in_front_of<'a>(&'a self, reporter: &'a mut dyn Reporter) -> impl Reporter {
+        Holder {
+            deferred: self,
+            reporter,
+        }
+    }
+
+    /// Builds the program if any result was held back, and reports those with their explanations.
+    pub fn explain_and_report(
+        &self,
+        session: &Session,
+        suite: &Suite<'_>,
+        ran: &TestExecutable,
+        reporter: &mut dyn Reporter,
+    ) -> io::Result<()> {
+        let Backlog { failures, held, .. } = std::mem::take(&mut *self.backlog());
+        if held.is_empty() {
+            return Ok(());
+        }
+
+        let mut session = Session::new(session.options.clone());
+        let rebuilt = rebuild(&mut session, suite, ran);
+        let explainer = rebuilt
+            .as_ref()
+            .map(|(program, compiled)| Explainer::new(&session, suite, program, compiled));
+
+        for mut held in held {
+            let Failure {
+                outcome,
+                record,
+                record_length,
+            } = &failures[held.failure];
+            let explanation = match &explainer {
+                Some(explainer) => {
+                    let mut record = record.clone();
+                    record.resize(*record_length, 0);
+                    explainer.explain(&held.test, outcome, &record)
+                }
+                None => vec![Message::new(Severity::Note, UNEXPLAINED)],
+            };
+            replace_placeholder(&mut held.result.messages, explanation);
+            reporter.report(held.event())?;
+        }
+        Ok(())
+    }
+
+    fn backlog(&self) -> MutexGuard<'_, Backlog> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+/// Builds the tests again. The result is absent unless it is byte for byte the executable that ran.
+fn rebuild(
+    session: &mut Session,
+    suite: &Suite<'_>,
+    ran: &TestExecutable,
+) -> Option<(TestProgram, CompiledTests)> {
+    let mut again = Suite::open(session, suite.options).ok()?;
+    let program = again.collect(session).ok()?;
+    if again.tests.len() != suite.tests.len() {
+        return None;
+    }
+
+    let built = again.build(session, &program, &ran.tests).ok()?;
+    if content(&built.file)? != content(&ran.file)? {
+        return None;
+    }
+    Some((program, built.compiled?))
+}
+
+fn replace_placeholder(messages: &mut Vec<Message>, mut explanation: Vec<Message>) {
+    let Some(at) = messages.iter().position(|it| it.text == UNEXPLAINED) else {
+        return;
+    };
+    // The runtime turns the messages of a failure that was followed by a pass into notes.
+    if messages[at].severity == Severity::Note {
+        for message in &mut explanation {
+            message.severity = Severity::Note;
+        }
+    }
+    messages.splice(at..=at, explanation);
+}
+
+impl HeldResult {
+    fn event(&self) -> Event<'_> {
+        let (position, test, result) = (self.position, &self.test, &self.result);
+        if self.is_retried {
+            Event::TestRetried {
+                position,
+                test,
+                result,
+            }
+        } else {
+            Event::TestFinished {
+                position,
+                test,
+                result,
+            }
+        }
+    }
+}
+
+struct Holder<'a> {
+    deferred: &'a Deferred,
+    reporter: &'a mut dyn Reporter,
+}
+
+impl Reporter for Holder<'_> {
+    fn report(&mut self, event: Event<'_>) -> io::Result<()> {
+        let (Event::TestFinished {
+            position,
+            test,
+            result,
+        }
+        | Event::TestRetried {
+            position,
+            test,
+            result,
+        }) = event
+        else {
+            return self.reporter.report(event);
+        };
+
+        let mut backlog = self.deferred.backlog();
+        let Some(&failure) = backlog.latest.get(&test.index) else {
+            return self.reporter.report(event);
+        };
+        backlog.held.push(HeldResult {
+            position,
+            test: test.clone(),
+            result: result.clone(),
+            is_retried: matches!(event, Event::TestRetried { .. }),
+            failure,
+        });
+        Ok(())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.reporter.flush()
+    }
+}

@@ -1,0 +1,120 @@
+//! Builds the executable that holds some of a suite's tests and the runner.
+
+use std::fs::File;
+use std::path::PathBuf;
+
+use mach_lower::coverage::{self, Counted};
+use mach_lower::fingerprints::Fingerprints;
+use mach_lower::runner::{self, TestEntry};
+use mach_lower::{Goal, ir};
+use mach_runtime::text;
+
+use super::fingerprint::TestFingerprints;
+use super::suite::{Suite, TestProgram};
+use crate::driver::{Failed, Linked, Session, unwritable};
+
+pub(super) struct TestExecutable {
+    /// Open for reading. This is what runs, whatever is at its path by then.
+    pub file: File,
+    /// The indices of the tests that it holds, rising.
+    pub tests: Vec<usize>,
+    /// How many bytes a test shares with us.
+    pub shared_size: usize,
+    pub fingerprints: TestFingerprints,
+    /// Absent if the file is that of the last build.
+    pub compiled: Option<CompiledTests>,
+}
+
+/// What the executable was made from, which explains its crashes and its counters.
+pub(super) struct CompiledTests {
+    pub linked: Linked,
+    pub ir: ir::Program,
+    /// Empty unless coverage is measured.
+    pub counted: Vec<Counted>,
+}
+
+impl Suite<'_> {
+    /// Builds the selected tests into the file that suits them, which the plan's output then names.
+    pub(super) fn build(
+        &mut self,
+        session: &mut Session,
+        program: &TestProgram,
+        selected: &[usize],
+    ) -> Result<TestExecutable, Failed> {
+        self.plan.output = self.output_for(session, selected.len());
+        self.build_in_place(session, program, selected)
+    }
+
+    /// Compiles only what the selected tests reach, and writes the plan's output.
+    pub(super) fn build_in_place(
+        &self,
+        session: &mut Session,
+        program: &TestProgram,
+        selected: &[usize],
+    ) -> Result<TestExecutable, Failed> {
+        let tests = in_collection_order(selected);
+        let origins = tests.iter().map(|&index| program.origins[index]);
+        let mut options = mach_lower::Options {
+            goal: Goal::Tests(origins.collect()),
+            ..self.plan.lower_options()
+        };
+        let mut lowered = session.lower(&program.program, &options);
+
+        // Counters do not change what a test does, so they are no part of its fingerprint.
+        let reached = Fingerprints::new(&lowered.program, &lowered.tests);
+        let mut counted = Vec::new();
+        if self.options.coverage.is_some() {
+            options.coverage = true;
+            lowered = session.lower(&program.program, &options);
+            counted = coverage::lay_out(&program.program, &lowered);
+        }
+
+        let mut entries: Vec<Option<TestEntry<'_>>> = self.tests.iter().map(|_| None).collect();
+        for (&index, &function) in tests.iter().zip(&lowered.tests) {
+            let label = &self.tests[index].label;
+            entries[index] = Some(TestEntry {
+                function,
+                label,
+                shown: text::escape(label),
+            });
+        }
+        let runner = runner::Suite {
+            tests: &entries,
+            counted: &counted,
+            signal_context: self.plan.machine.signal_context,
+        };
+        runner::synthesize(&mut lowered.program, &runner);
+
+        let linked = session.emit(&self.plan, &mut lowered.program)?;
+        let file = linked.file.try_clone();
+        let file = session.accept(file.map_err(|error| unwritable(&self.plan.output, &error)))?;
+        Ok(TestExecutable {
+            file,
+            shared_size: runner.shared_size(),
+            fingerprints: self.fingerprints(session, &tests, &reached, &linked),
+            tests,
+            compiled: Some(CompiledTests {
+                linked,
+                ir: lowered.program,
+                counted,
+            }),
+        })
+    }
+
+    /// An executable of a few tests does not replace the one of all, whose path `--no-run` prints.
+    pub(super) fn output_for(&self, session: &Session, selected: usize) -> PathBuf {
+        let is_partial = selected < self.tests.len() || self.project.file.is_some();
+        if is_partial && session.options.output.path.is_none() {
+            let name = format!("{}-selected", self.plan.artifact);
+            return self.folder().join(name);
+        }
+        self.plan.output.clone()
+    }
+}
+
+/// So that the same tests make the same file, however they were chosen.
+pub(super) fn in_collection_order(selected: &[usize]) -> Vec<usize> {
+    let mut tests = selected.to_vec();
+    tests.sort_unstable();
+    tests
+}

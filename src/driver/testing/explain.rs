@@ -1,0 +1,114 @@
+//! Explains a failure from the record that the test left, the program and its sources.
+
+use std::cell::OnceCell;
+use std::collections::BTreeSet;
+use std::ops::Range;
+
+use mach_frontend::source::{self, SourceFile};
+use mach_lower::explain::{self, Step, StepKind};
+use mach_lower::runner::record::Crash;
+use mach_runtime::event::{Detail, Message, NamedValue, Outcome, Severity, SourceLine, Test};
+
+use super::backtrace::Tracer;
+use super::executable::CompiledTests;
+use super::suite::{Suite, TestProgram, place};
+use crate::driver::Session;
+
+/// How many lines of one condition or statement are shown.
+const MAX_LINES: usize = 6;
+
+pub(super) struct Explainer<'a> {
+    session: &'a Session,
+    suite: &'a Suite<'a>,
+    program: &'a TestProgram,
+    compiled: &'a CompiledTests,
+    /// Made for the first crash, since it reads the executable's whole symbol table.
+    tracer: OnceCell<Tracer<'a>>,
+}
+
+impl<'a> Explainer<'a> {
+    pub fn new(
+        session: &'a Session,
+        suite: &'a Suite<'a>,
+        program: &'a TestProgram,
+        compiled: &'a CompiledTests,
+    ) -> Explainer<'a> {
+        Explainer {
+            session,
+            suite,
+            program,
+            compiled,
+            tracer: OnceCell::new(),
+        }
+    }
+
+    pub fn explain(&self, test: &Test, outcome: &Outcome, record: &[u64]) -> Vec<Message> {
+        if let &Outcome::Returned(result) = outcome {
+            let TestProgram { program, origins } = self.program;
+            let instance = program.tests[origins[test.index]].instance;
+            let steps = explain::explain(program, &self.session.sources, instance, result, record);
+            return steps.into_iter().map(|step| self.describe(step)).collect();
+        }
+
+        let Some(crash) = Crash::read(record) else {
+            return Vec::new();
+        };
+        let new_tracer = || Tracer::new(self.session, self.suite, self.compiled);
+        vec![
+            self.tracer
+                .get_or_init(new_tracer)
+                .explain(test, outcome, &crash),
+        ]
+    }
+
+    /// Shows a statement under the conditions that led to it, with the values that they read.
+    fn describe(&self, step: Step) -> Message {
+        let text = match step.kind {
+            StepKind::TestReturned => "the test ended here".to_owned(),
+            StepKind::HelperReturned(name) => format!("`{name}` returned here"),
+            StepKind::Assigned(name) => format!("`{name}` was set here"),
+        };
+
+        let statement = step.statement;
+        let file = self.session.sources.get(statement.file);
+        let mut numbers = BTreeSet::new();
+        for span in step.conditions.iter().chain([&statement]) {
+            let (first, last) = (file.line(span.start), file.line(span.end.saturating_sub(1)));
+            numbers.extend((first..=last).take(MAX_LINES));
+        }
+        let lines = numbers
+            .into_iter()
+            .map(|number| source_line(file, number, statement.start..statement.end))
+            .collect();
+
+        let values = step
+            .values
+            .into_iter()
+            .map(|(expression, value)| NamedValue { expression, value })
+            .collect();
+        Message {
+            severity: Severity::Error,
+            text,
+            place: Some(place(self.session, statement.file, statement.start)),
+            detail: Detail::Source { lines, values },
+        }
+    }
+}
+
+/// A line of a file. The part of it that lies within `marked`, a range of the file, is marked.
+pub(super) fn source_line(file: &SourceFile, number: u32, marked: Range<u32>) -> SourceLine {
+    let text = file.line_text(number);
+    let line_start = file.line_starts[number as usize - 1];
+    // Decoding may change the length of the text, so offsets are measured after it.
+    let decoded_up_to = |offset: u32| {
+        let length = text.len().min(offset.saturating_sub(line_start) as usize);
+        source::characters(&text[..length]).collect::<String>()
+    };
+
+    let marked = decoded_up_to(marked.start).len()..decoded_up_to(marked.end).len();
+    SourceLine {
+        number,
+        text: decoded_up_to(u32::MAX),
+        marked: (!marked.is_empty()).then_some(marked),
+    }
+}

@@ -1,0 +1,145 @@
+//! Takes a suite as far as a command needs: checked for a list, or built for a run.
+
+use std::path::Path;
+
+use mach_runtime::event::{Message, Severity};
+
+use super::executable::TestExecutable;
+use super::last_build::BuildKey;
+use super::suite::{Suite, TestProgram};
+use crate::driver::{Failed, Session};
+
+/// The tests to run or list, and what was made for them. Freeing it takes a while.
+pub struct Prepared {
+    /// The indices of the tests that are to run, in order.
+    pub due: Vec<usize>,
+    /// Remarks on the selection. An error among them fails the command.
+    pub notices: Vec<Message>,
+    /// How many tests were selected, including those that are not due because they have not changed.
+    pub(super) selected: usize,
+    /// Absent if the build was skipped.
+    pub(super) program: Option<TestProgram>,
+    /// Absent if no test is selected, or if a list needs none.
+    pub(super) executable: Option<TestExecutable>,
+}
+
+impl Prepared {
+    /// Whether the last build's executable is used again, since none of its inputs has changed.
+    pub fn build_was_skipped(&self) -> bool {
+        self.program.is_none()
+    }
+}
+
+impl Suite<'_> {
+    /// Collects and selects the tests, and builds an executable of the selected ones.
+    pub fn prepare(&mut self, session: &mut Session) -> Result<Prepared, Failed> {
+        let key = BuildKey::new(session, self);
+        if let Some(key) = &key
+            && let Some((selected, executable)) = key.reuse(session, self)?
+        {
+            return Ok(self.schedule(session, selected, None, Some(executable)));
+        }
+
+        let program = self.collect(session)?;
+        let selected = self.select(session)?;
+        if selected.is_empty() {
+            return Ok(self.schedule(session, selected, Some(program), None));
+        }
+        let executable = self.build(session, &program, &selected)?;
+        if let Some(key) = key {
+            key.save(session, self, &program, &executable);
+        }
+        Ok(self.schedule(session, selected, Some(program), Some(executable)))
+    }
+
+    /// Like [`Suite::prepare`], but builds only if that is the way to tell which tests have changed.
+    pub fn prepare_list(&mut self, session: &mut Session) -> Result<Prepared, Failed> {
+        let program = self.collect(session)?;
+        let selected = self.select(session)?;
+
+        let mut executable = None;
+        if self.options.skips_unchanged() && !selected.is_empty() {
+            executable = Some(self.build(session, &program, &selected)?);
+        }
+        Ok(self.schedule(session, selected, Some(program), executable))
+    }
+
+    /// Builds an executable of all the tests, whatever is selected, and gives its path.
+    pub fn build_all(&mut self, session: &mut Session) -> Result<(&Path, Prepared), Failed> {
+        let program = self.collect(session)?;
+        let all: Vec<usize> = (0..self.tests.len()).collect();
+        let executable = self.build_in_place(session, &program, &all)?;
+
+        let prepared = Prepared {
+            selected: all.len(),
+            due: all,
+            notices: Vec::new(),
+            program: Some(program),
+            executable: Some(executable),
+        };
+        Ok((&self.plan.output, prepared))
+    }
+
+    /// Decides which of the selected tests are due, and in what order.
+    fn schedule(
+        &self,
+        session: &Session,
+        selected: Vec<usize>,
+        program: Option<TestProgram>,
+        executable: Option<TestExecutable>,
+    ) -> Prepared {
+        let mut prepared = Prepared {
+            selected: selected.len(),
+            due: selected,
+            notices: Vec::new(),
+            program,
+            executable,
+        };
+        if prepared.due.is_empty() {
+            prepared.notices.extend(self.nothing_selected());
+        } else if self.options.select.only_changed {
+            let caveat = self.drop_unchanged(session, &mut prepared);
+            prepared.notices.extend(caveat);
+        }
+
+        if self.options.select.failures_first {
+            let failures = self.failures();
+            let has_failed = |index: usize| failures.contains(&self.tests[index]);
+            prepared.due.sort_by_cached_key(|&index| !has_failed(index));
+        }
+        prepared
+    }
+
+    /// Leaves out the tests that passed as they are now. Gives a remark if that has a limit.
+    fn drop_unchanged(&self, session: &Session, prepared: &mut Prepared) -> Option<Message> {
+        if self.options.coverage.is_some() {
+            let text = "unchanged tests run too, since coverage needs the counts of every test";
+            return Some(Message::new(Severity::Note, text));
+        }
+        let fingerprints = &prepared.executable.as_ref()?.fingerprints;
+        if let Some(file) = &fingerprints.unaccounted {
+            let file = session.relative(file).display();
+            let text = format!("every test counts as changed, since `{file}` cannot be followed");
+            return Some(Message::new(Severity::Note, text));
+        }
+
+        let passes = self.passes();
+        let mut unsure = 0;
+        prepared.due.retain(|&index| {
+            let fingerprint = fingerprints.tests[index];
+            let is_unchanged = passes.contains(&self.tests[index], fingerprint.digest);
+            unsure += usize::from(is_unchanged && fingerprint.leaves_program);
+            !is_unchanged
+        });
+
+        // Under watch the remark would follow every save.
+        if unsure == 0 || session.watched.is_some() {
+            return None;
+        }
+        let text = format!(
+            "{unsure} of the tests left out can reach the system or foreign code; \
+             `--changed` does not see the files and variables that they read as they run"
+        );
+        Some(Message::new(Severity::Note, text))
+    }
+}
