@@ -18,7 +18,10 @@ fn with_out(out: &str) -> Project {
 #[test]
 fn clean_removes_the_fixed_part_of_the_output_path() {
     let project = with_out("build/mach/{target.name}-{profile.name}");
-    project.write("build/mach/old/x", "");
+    project.mach("build").exits(0);
+    // The folder of a target that the manifest no longer has.
+    let folder = |name: &str| project.path("build/mach").join(name);
+    std::fs::rename(folder("native-debug"), folder("old")).unwrap();
     project.write("build/other", "kept");
     project
         .mach("clean")
@@ -34,18 +37,15 @@ fn clean_removes_the_fixed_part_of_the_output_path() {
 #[test]
 fn clean_removes_each_output_folder_where_they_share_one_with_sources() {
     let project = with_out("{profile.name}");
-    project.write("release/x", "");
+    project.mach("build --profile release").exits(0);
     project
         .mach("clean")
         .exits(0)
         .stdout_is("removed release\n");
     assert!(project.path("src/main.mach").exists());
 
-    let bare = Project::new(&[
-        ("src/lib.mach", ""),
-        ("out/native/debug/x", ""),
-        ("out/other", "kept"),
-    ]);
+    let bare = Project::new(&[("src/lib.mach", ""), ("out/other", "kept")]);
+    bare.mach("build").exits(0);
     bare.mach("clean")
         .exits(0)
         .stdout_is("removed out/native/debug\n");
@@ -81,11 +81,14 @@ fn clean_refuses_sources_and_the_outside() {
 fn clean_follows_no_link() {
     let project = with_out("out/{profile.name}");
     symlink("../outside", project.path("out")).unwrap();
-    project.mach("clean").exits(0);
-    project.write("out/x", "");
-    symlink("../../outside", project.path("out/debug")).unwrap();
-    project.mach("clean").exits(0);
-    assert!(project.path("../outside/debug/kept").exists() && !project.path("out").exists());
+    project.mach("clean").exits(0).stderr_has("kept out,");
+    std::fs::remove_file(project.path("out")).unwrap();
+
+    project.mach("build --profile release").exits(0);
+    symlink("../../outside/debug", project.path("out/debug")).unwrap();
+    project.mach("build").exits(0);
+    project.mach("clean").stdout_is("removed out/release\n");
+    assert!(project.path("out/debug/kept").exists());
 
     let project = with_out("link/debug");
     symlink("../outside", project.path("link")).unwrap();

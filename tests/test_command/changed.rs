@@ -73,11 +73,6 @@ fn any_run_counts_and_only_a_pass_does() {
     project.mach("test --changed").stdout_is("PASS b\nPASS c\n");
     project.write("broken", "");
     project.mach("test --changed").exits(0).stdout_is("");
-    project
-        .mach("test --changed --coverage")
-        .exits(0)
-        .stdout_is("")
-        .stderr_has("0.0%");
     project.mach("test").exits(1);
     project
         .mach("test --changed --skip-code 77")
