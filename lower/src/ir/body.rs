@@ -6,19 +6,27 @@ use std::sync::Arc;
 
 use super::{Inst, Param, Ref, Signature, Slot, SystemCall, Type, Value};
 
+/// A function's code, apart from which symbols it names and where it stands in the source.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Body {
+    /// How the function is called.
     pub signature: Arc<Signature>,
+    /// The blocks, one after another. The first is the entry.
     pub insts: Vec<Inst>,
     /// Every [`Block`](super::Block) is below this. A block that nothing jumps to may have no
     /// label.
     pub block_count: u32,
+    /// The type of each [`Var`](super::Var).
     pub vars: Vec<Type>,
+    /// The size and alignment of each [`Slot`].
     pub slots: Vec<SlotLayout>,
+    /// What kind of symbol each [`Ref`] names.
     pub references: Vec<Reference>,
+    /// The details of each [`Inst::Call`].
     pub calls: Vec<Call>,
     /// The arguments of all calls.
     pub arguments: Vec<Value>,
+    /// The details of each [`Inst::Asm`].
     pub asm: Vec<AsmBlock>,
     /// `#[naked]`: the function is its assembly blocks and nothing else, not even a return.
     pub naked: bool,
@@ -48,6 +56,7 @@ impl Body {
         }
     }
 
+    /// The arguments of one of this body's calls.
     pub fn arguments_of(&self, call: &Call) -> &[Value] {
         &self.arguments[call.arguments.start as usize..call.arguments.end as usize]
     }
@@ -56,7 +65,9 @@ impl Body {
 /// Uninitialised storage in the frame. The alignment may exceed the stack's.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct SlotLayout {
+    /// In bytes. It may be zero.
     pub size: u32,
+    /// In bytes: a power of two.
     pub align: u32,
 }
 
@@ -69,9 +80,12 @@ pub enum Reference {
     Imported,
 }
 
+/// What is called, with what, and where the result goes.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Call {
+    /// What is called.
     pub callee: Callee,
+    /// The signature as the caller declares it, with any C-variadic arguments.
     pub signature: Arc<Signature>,
     /// A range of [`Body::arguments`]. The call copies an aggregate from the address given for it.
     pub arguments: Range<u32>,
@@ -80,10 +94,14 @@ pub struct Call {
     pub result: Option<Value>,
 }
 
+/// What a call goes to.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Callee {
+    /// A function that is known by its symbol.
     Direct(Ref),
+    /// The function at this address.
     Indirect(Value),
+    /// The kernel.
     System(SystemCall),
 }
 
@@ -103,10 +121,13 @@ pub struct AsmBlock {
     pub oblivious: bool,
 }
 
+/// A local that an assembly block names as `{name}`.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct AsmBinding {
+    /// The name, without its braces.
     pub name: String,
     /// The local's storage.
     pub slot: Slot,
+    /// Whether the local's type is secret.
     pub secret: bool,
 }

@@ -24,6 +24,7 @@ pub struct Builder<K = SymbolId> {
 }
 
 impl Builder<SymbolId> {
+    /// Returns the function. A last block that has not ended gets [`Inst::Unreachable`].
     pub fn finish(self) -> Function {
         let (mut function, symbols) = self.finish_with_keys();
         function.symbols = symbols;
@@ -32,6 +33,7 @@ impl Builder<SymbolId> {
 }
 
 impl<K: Clone + Eq + Hash> Builder<K> {
+    /// Starts a function, at its entry block.
     pub fn new(signature: Arc<Signature>) -> Self {
         Builder {
             loc: Loc::NONE,
@@ -71,6 +73,7 @@ impl<K: Clone + Eq + Hash> Builder<K> {
         self.locs.reserve_exact(insts);
     }
 
+    /// What has been built so far.
     pub fn body(&self) -> &Body {
         &self.body
     }
@@ -100,6 +103,7 @@ impl<K: Clone + Eq + Hash> Builder<K> {
         self.append(inst)
     }
 
+    /// A new block, to jump to and to [`start`](Self::start) later.
     pub fn block(&mut self) -> Block {
         self.targeted.push(false);
         Block::new(self.targeted.len() - 1)
@@ -119,6 +123,7 @@ impl<K: Clone + Eq + Hash> Builder<K> {
         }
     }
 
+    /// Ends the current block: goes to `then` if the integer `condition` is not zero.
     pub fn branch(&mut self, condition: Value, then: Block, otherwise: Block) {
         self.push(Inst::Branch {
             condition,
@@ -127,6 +132,7 @@ impl<K: Clone + Eq + Hash> Builder<K> {
         });
     }
 
+    /// Reads a parameter. Only the entry block may.
     pub fn param(&mut self, index: usize) -> Value {
         let ty = self.body.signature.params[index].value_type();
         self.push(Inst::Param(ty, index as u32))
@@ -138,19 +144,23 @@ impl<K: Clone + Eq + Hash> Builder<K> {
         self.push(Inst::Const(ty, bits << unused >> unused))
     }
 
+    /// A new variable, which is zero until it is set.
     pub fn var(&mut self, ty: Type) -> Var {
         self.body.vars.push(ty);
         Var::new(self.body.vars.len() - 1)
     }
 
+    /// Reads a variable.
     pub fn get(&mut self, var: Var) -> Value {
         self.push(Inst::Get(self.body.vars[var.index()], var))
     }
 
+    /// Assigns to a variable.
     pub fn set(&mut self, var: Var, value: Value) {
         self.push(Inst::Set(var, value));
     }
 
+    /// A new slot of the frame. `align` is a power of two.
     pub fn slot(&mut self, size: u32, align: u32) -> Slot {
         self.body.slots.push(SlotLayout { size, align });
         Slot::new(self.body.slots.len() - 1)
@@ -163,6 +173,7 @@ impl<K: Clone + Eq + Hash> Builder<K> {
         slot.align = slot.align.max(layout.align);
     }
 
+    /// Reads a `ty` from `offset` bytes past `address`.
     pub fn load(&mut self, ty: Type, address: Value, offset: i32) -> Value {
         self.push(Inst::Load {
             ty,
@@ -171,6 +182,7 @@ impl<K: Clone + Eq + Hash> Builder<K> {
         })
     }
 
+    /// Writes `value` to `offset` bytes past `address`.
     pub fn store(&mut self, value: Value, address: Value, offset: i32) {
         self.push(Inst::Store {
             value,
@@ -179,10 +191,12 @@ impl<K: Clone + Eq + Hash> Builder<K> {
         });
     }
 
+    /// Applies an operator to two values of one type.
     pub fn binary(&mut self, op: BinaryOp, left: Value, right: Value) -> Value {
         self.push(Inst::Binary(op, self.type_of(left), left, right))
     }
 
+    /// Compares two values of one type.
     pub fn compare(&mut self, comparison: Comparison, left: Value, right: Value) -> Value {
         self.push(Inst::Compare(comparison, self.type_of(left), left, right))
     }
@@ -209,6 +223,7 @@ impl<K: Clone + Eq + Hash> Builder<K> {
         self.push(Inst::Convert(conversion, to, value))
     }
 
+    /// The body's number for a symbol. Equal keys get the same number.
     pub fn reference(&mut self, key: K, reference: Reference) -> Ref {
         *self.refs.entry(key).or_insert_with_key(|key| {
             self.keys.push(key.clone());
@@ -237,6 +252,7 @@ impl<K: Clone + Eq + Hash> Builder<K> {
         self.push(Inst::Call(CallId::new(self.body.calls.len() - 1)))
     }
 
+    /// Runs a block of assembly.
     pub fn asm(&mut self, block: AsmBlock) {
         self.body.asm.push(block);
         self.push(Inst::Asm(AsmId::new(self.body.asm.len() - 1)));

@@ -35,7 +35,8 @@ impl Flow {
 
 /// Which nodes lie on every path from the entry to another.
 pub(crate) struct Dominators {
-    /// The reachable nodes in a preorder of the dominator tree, in which only the edges that close a cycle go back.
+    /// The reachable nodes in a preorder of the dominator tree, in which only the edges that close
+    /// a cycle go back.
     pub order: Vec<usize>,
     /// The immediate dominator of each reachable node. The entry is its own.
     pub parents: Vec<usize>,
@@ -47,10 +48,14 @@ impl Dominators {
     pub fn new(flow: &Flow) -> Dominators {
         let search = Search::new(flow);
         let parents = immediate_dominators(flow, &search);
+
+        // The size of each subtree, from the leaves up.
         let mut sizes = vec![1; flow.nodes.len()];
         for &node in search.postorder.iter().filter(|&&node| node != 0) {
             sizes[parents[node]] += sizes[node];
         }
+
+        // Each node takes the next free positions within the subtree of its parent.
         let mut order = vec![0; search.postorder.len()];
         let mut subtrees = vec![0..0; flow.nodes.len()];
         let mut next_child = vec![0; flow.nodes.len()];
@@ -92,13 +97,16 @@ impl Dominators {
     }
 }
 
-/// Lengauer and Tarjan's algorithm with path compression, which stays near linear on long chains of branches.
+/// Lengauer and Tarjan's algorithm with path compression, which stays near linear on long chains of
+/// branches.
 fn immediate_dominators(flow: &Flow, search: &Search) -> Vec<usize> {
     let count = search.preorder.len();
     let mut forest = Forest::new(count);
     let mut immediate = vec![0; count];
     let mut buckets = vec![SmallVec::<[usize; 2]>::new(); count];
+
     for number in (1..count).rev() {
+        // The semidominator: the earliest node with a path to this one through later nodes only.
         for &predecessor in &flow.nodes[search.preorder[number]].predecessors {
             if search.numbers[predecessor] != NONE {
                 let best = forest.best(search.numbers[predecessor]);
@@ -106,6 +114,8 @@ fn immediate_dominators(flow: &Flow, search: &Search) -> Vec<usize> {
             }
         }
         buckets[forest.semi[number]].push(number);
+
+        // Of the nodes whose semidominator is the parent, enough is known by this point.
         let parent = search.parents[number];
         forest.ancestors[number] = parent;
         for waiting in std::mem::take(&mut buckets[parent]) {
@@ -117,6 +127,8 @@ fn immediate_dominators(flow: &Flow, search: &Search) -> Vec<usize> {
             };
         }
     }
+
+    // A node that was given another in the place of its semidominator has that one's dominator.
     let mut by_node = vec![0; flow.nodes.len()];
     for number in 1..count {
         if immediate[number] != forest.semi[number] {
@@ -127,8 +139,8 @@ fn immediate_dominators(flow: &Flow, search: &Search) -> Vec<usize> {
     by_node
 }
 
-/// A depth-first search of the reachable nodes. It takes a node's last successor first, so that reverse postorder
-/// follows the source.
+/// A depth-first search of the reachable nodes. It takes a node's last successor first, so that
+/// reverse postorder follows the source.
 struct Search {
     preorder: Vec<usize>,
     postorder: Vec<usize>,
@@ -148,6 +160,7 @@ impl Search {
             parents: vec![0],
         };
         search.numbers[0] = 0;
+
         let mut stack = vec![(0, flow.nodes[0].successors.iter())];
         while let Some((node, successors)) = stack.last_mut() {
             match successors.next_back() {
@@ -170,9 +183,13 @@ impl Search {
 
 /// The part of the search tree that has been processed, indexed by depth-first number.
 struct Forest {
+    /// Where the path to the root goes next, once compressed. A root has `NONE`.
     ancestors: Vec<usize>,
+    /// The best node of the part of the path that compression has skipped.
     labels: Vec<usize>,
+    /// The semidominator of each node.
     semi: Vec<usize>,
+    /// Scratch space for [`Forest::best`].
     path: Vec<usize>,
 }
 
@@ -186,13 +203,15 @@ impl Forest {
         }
     }
 
-    /// The node with the smallest semidominator on the path from `number` up to, but without, its root.
+    /// The node with the smallest semidominator on the path from `number` up to, but without, its
+    /// root.
     fn best(&mut self, number: usize) -> usize {
         let mut at = number;
         while self.ancestors[at] != NONE && self.ancestors[self.ancestors[at]] != NONE {
             self.path.push(at);
             at = self.ancestors[at];
         }
+
         while let Some(at) = self.path.pop() {
             let ancestor = self.ancestors[at];
             if self.semi[self.labels[ancestor]] < self.semi[self.labels[at]] {

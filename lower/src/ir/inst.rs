@@ -19,30 +19,47 @@ pub enum Inst {
     Const(Type, u64),
     /// The address of a stack slot plus an offset.
     SlotAddress(Slot, u32),
+    /// The address of a function or of data.
     SymbolAddress(Ref),
     /// Reads a variable, which is zero where nothing has set it.
     Get(Type, Var),
+    /// Assigns to a variable.
     Set(Var, Value),
+    /// Reads memory.
     Load {
+        /// The type of the result.
         ty: Type,
+        /// Where to read, before `offset` is added.
         address: Value,
+        /// In bytes.
         offset: i32,
     },
+    /// Writes memory.
     Store {
+        /// What to write.
         value: Value,
+        /// Where to write, before `offset` is added.
         address: Value,
+        /// In bytes.
         offset: i32,
     },
     /// Copies as `memmove` does: the two ranges may overlap in any way.
     Copy {
+        /// The address to write to.
         to: Value,
+        /// The address to read from.
         from: Value,
+        /// In bytes.
         size: u32,
     },
+    /// Fills memory with zeros.
     Zero {
+        /// The address of the first byte.
         to: Value,
+        /// In bytes.
         size: u32,
     },
+    /// The operand has the result's type.
     Unary(UnaryOp, Type, Value),
     /// Both operands have the result's type.
     Binary(BinaryOp, Type, Value, Value),
@@ -53,29 +70,41 @@ pub enum Inst {
     Convert(Conversion, Type, Value),
     /// `then` if the integer `condition` is not zero.
     Select {
+        /// The type of both choices and of the result.
         ty: Type,
+        /// An integer of any width.
         condition: Value,
+        /// The result if the condition is not zero.
         then: Value,
+        /// The result if it is zero.
         otherwise: Value,
     },
     /// The lane with this index of a vector. The type is the lane's.
     ExtractLane(Type, Value, u8),
     /// `vector`, which has type `ty`, with one lane replaced by `value`.
     InsertLane {
+        /// The type of the vector and of the result.
         ty: Type,
+        /// Gives the other lanes.
         vector: Value,
+        /// The index of the lane to replace.
         lane: u8,
+        /// The new lane.
         value: Value,
     },
     /// Has a value if the callee returns a scalar.
     Call(CallId),
     /// Runs a block of inline assembly, which may read and write any memory.
     Asm(AsmId),
+    /// Goes to a block.
     Jump(Block),
     /// Goes to `then` if the integer `condition` is not zero.
     Branch {
+        /// An integer of any width.
         condition: Value,
+        /// Where to go if the condition is not zero.
         then: Block,
+        /// Where to go if it is zero.
         otherwise: Block,
     },
     /// An aggregate is returned by its address, and copied from there.
@@ -85,6 +114,7 @@ pub enum Inst {
 }
 
 impl Inst {
+    /// Whether the instruction ends its block.
     pub fn is_terminator(self) -> bool {
         matches!(
             self,
@@ -96,23 +126,38 @@ impl Inst {
 /// The type of a value. The vector types occur only for a target with 128-bit registers.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Type {
+    /// An integer of 8 bits. An integer has no sign: the instructions that care say which they
+    /// mean.
     I8,
+    /// An integer of 16 bits.
     I16,
+    /// An integer of 32 bits.
     I32,
+    /// An integer of 64 bits, or an address.
     I64,
+    /// An IEEE 754 float of 32 bits.
     F32,
+    /// An IEEE 754 float of 64 bits.
     F64,
+    /// Sixteen lanes of `I8`.
     I8x16,
+    /// Eight lanes of `I16`.
     I16x8,
+    /// Four lanes of `I32`.
     I32x4,
+    /// Two lanes of `I64`.
     I64x2,
+    /// Four lanes of `F32`.
     F32x4,
+    /// Two lanes of `F64`.
     F64x2,
 }
 
 impl Type {
+    /// The type of an address, on every target.
     pub const ADDRESS: Type = Type::I64;
 
+    /// In bytes.
     pub fn size(self) -> u32 {
         match self {
             Type::I8 => 1,
@@ -130,14 +175,17 @@ impl Type {
             .find(|ty| ty.size() == size)
     }
 
+    /// Whether this is a scalar integer.
     pub fn is_integer(self) -> bool {
         self <= Type::I64
     }
 
+    /// Whether this is a scalar float.
     pub fn is_float(self) -> bool {
         matches!(self, Type::F32 | Type::F64)
     }
 
+    /// Whether this has lanes.
     pub fn is_vector(self) -> bool {
         self >= Type::I8x16
     }
@@ -185,10 +233,12 @@ impl Type {
     }
 }
 
+/// An operator on one value.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum UnaryOp {
     /// Wraps on integers, and flips the sign bit of floats.
     Negate,
+    /// Flips every bit.
     Not,
     /// Rounds a float towards zero. Exact below 2^63 in magnitude.
     Truncate,
@@ -198,22 +248,34 @@ pub enum UnaryOp {
 /// vectors too.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum BinaryOp {
+    /// `a + b`.
     Add,
+    /// `a - b`.
     Sub,
+    /// `a * b`.
     Mul,
     /// The four integer divisions raise `SIGFPE` for a zero divisor, the signed ones for `MIN / -1`
     /// too.
     SignedDiv,
+    /// The quotient of unsigned integers.
     UnsignedDiv,
+    /// The remainder, which has the sign of the dividend.
     SignedRem,
+    /// The remainder of unsigned integers.
     UnsignedRem,
+    /// The quotient of floats, which never faults.
     FloatDiv,
+    /// `a & b`.
     And,
+    /// `a | b`.
     Or,
+    /// `a ^ b`.
     Xor,
     /// The three shifts take their count modulo the width of the type.
     ShiftLeft,
+    /// Fills with copies of the sign bit.
     SignedShiftRight,
+    /// Fills with zeros.
     UnsignedShiftRight,
 }
 
@@ -221,21 +283,34 @@ pub enum BinaryOp {
 /// are signed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Comparison {
+    /// `a == b`.
     Equal,
+    /// `a != b`.
     NotEqual,
+    /// `a < b`, signed.
     Less,
+    /// `a <= b`, signed.
     LessEqual,
+    /// `a > b`, signed.
     Greater,
+    /// `a >= b`, signed.
     GreaterEqual,
+    /// `a < b`, unsigned.
     Below,
+    /// `a <= b`, unsigned.
     BelowEqual,
+    /// `a > b`, unsigned.
     Above,
+    /// `a >= b`, unsigned.
     AboveEqual,
 }
 
+/// A way to turn a value into one of another type.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Conversion {
+    /// To a wider integer, filled with zeros.
     ZeroExtend,
+    /// To a wider integer, filled with copies of the sign bit.
     SignExtend,
     /// To a narrower integer.
     Narrow,
@@ -256,6 +331,7 @@ pub enum Conversion {
 /// Each takes `I64` arguments in the order of the kernel's generic interface, and returns the
 /// kernel's raw `I64`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[allow(missing_docs, reason = "each is named after its manual page")]
 pub enum SystemCall {
     Read,
     Write,
@@ -286,8 +362,11 @@ pub enum SystemCall {
 /// `ucontext_t`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct SignalContext {
+    /// The address of the interrupted instruction.
     pub program_counter: i32,
+    /// The stack pointer.
     pub stack_pointer: i32,
+    /// The frame pointer.
     pub frame_pointer: i32,
     /// On targets whose calls leave the return address in a register.
     pub link_register: Option<i32>,

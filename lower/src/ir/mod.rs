@@ -1,7 +1,7 @@
 //! The IR: a table of symbols, each a function, a piece of data or an import.
 //!
-//! Scalars are SSA [`Value`]s and mutable [`Var`]iables. Records, unions, arrays and vectors live in memory and
-//! are named by their address.
+//! Scalars are SSA [`Value`]s and mutable [`Var`]iables. Records, unions, arrays and vectors live
+//! in memory and are named by their address.
 
 mod body;
 mod builder;
@@ -13,6 +13,8 @@ mod print;
 mod signature;
 mod verify;
 
+use cranelift_entity::EntityRef;
+
 pub use body::{AsmBinding, AsmBlock, Body, Call, Callee, Reference, SlotLayout};
 pub use builder::Builder;
 pub use debug::{DebugField, DebugFunction, DebugLocal, DebugType, InlinedCall, Loc, SourceFile};
@@ -21,19 +23,25 @@ pub use print::print;
 pub use signature::{Param, Shape, ShapeKind, Signature};
 pub use verify::{VerifyError, verify};
 
+/// Declares index types. Each is an entity, so it can be the key of a `SecondaryMap`.
 macro_rules! indices {
     ($($(#[$doc:meta])* $name:ident,)*) => {$(
         $(#[$doc])*
         #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
         pub struct $name(pub u32);
 
+        cranelift_entity::entity_impl!($name);
+
+        // These spare a caller the import of `EntityRef`.
         impl $name {
+            /// The id of the entry at `index`.
             pub fn new(index: usize) -> Self {
-                Self(index as u32)
+                EntityRef::new(index)
             }
 
+            /// The position of the entry in its table.
             pub fn index(self) -> usize {
-                self.0 as usize
+                EntityRef::index(self)
             }
         }
     )*};
@@ -64,20 +72,25 @@ indices! {
     AsmId,
 }
 
-/// Everything that one link needs. The order of every table is independent of the number of threads.
+/// Everything that one link needs. The order of every table is independent of the number of
+/// threads.
 #[derive(Clone, Debug, Default)]
 pub struct Program {
+    /// Every module, whether it has symbols or not.
     pub modules: Vec<Module>,
+    /// The functions, data and imports of all modules.
     pub symbols: Vec<Symbol>,
-    /// What code outside the program may name: its entry points, or all that a library offers. The optimiser keeps
-    /// these, and every symbol that no other symbol names.
+    /// What code outside the program may name: its entry points, or all that a library offers. The
+    /// optimiser keeps these, and every symbol that no other symbol names.
     pub roots: Vec<SymbolId>,
+    /// The source files that positions refer to.
     pub files: Vec<SourceFile>,
     /// Empty unless debug information was asked for.
     pub debug_types: Vec<DebugType>,
 }
 
 impl Program {
+    /// The symbol with this id.
     pub fn symbol(&self, id: SymbolId) -> &Symbol {
         &self.symbols[id.index()]
     }
@@ -121,16 +134,20 @@ pub struct Module {
     pub file: Option<FileId>,
 }
 
+/// Something that has an address and a linker name.
 #[derive(Clone, Debug)]
 pub struct Symbol {
     /// The linker name, unique in the program.
     pub name: String,
+    /// The module whose text and object hold it.
     pub module: ModuleId,
+    /// Who may name it.
     pub linkage: Linkage,
     /// The section that `#[section]` names.
     pub section: Option<String>,
     /// The declaration, if the symbol has one.
     pub loc: Loc,
+    /// What it is.
     pub definition: Definition,
 }
 
@@ -139,7 +156,8 @@ pub struct Symbol {
 pub enum Linkage {
     /// Nobody: string literals and the like, whose names mean nothing in another program.
     Internal,
-    /// Nobody, but a library of another program may hold the same definition: instances of generics.
+    /// Nobody, but a library of another program may hold the same definition: instances of
+    /// generics.
     Shared,
     /// Other objects of the same link.
     Hidden,
@@ -147,9 +165,12 @@ pub enum Linkage {
     Exported,
 }
 
+/// What stands behind a symbol.
 #[derive(Clone, Debug)]
 pub enum Definition {
+    /// Code.
     Function(Box<Function>),
+    /// A global, a string or a table.
     Data(Data),
     /// Defined by no module of the program.
     Import(Import),
@@ -170,52 +191,72 @@ impl Definition {
     }
 }
 
+/// A symbol that the linker must find elsewhere.
 #[derive(Clone, Debug)]
 pub struct Import {
+    /// Whether it was declared as a function.
     pub is_function: bool,
     /// The library that `#[library]` names.
     pub library: Option<String>,
 }
 
+/// A body, and what ties it to the rest of the program and to the source.
 #[derive(Clone, Debug)]
 pub struct Function {
-    /// All that the machine code depends on. Equal bodies compile to equal code, wherever they stand.
+    /// All that the machine code depends on. Equal bodies compile to equal code, wherever they
+    /// stand.
     pub body: Body,
     /// What each [`Ref`] of the body names.
     pub symbols: Vec<SymbolId>,
     /// The source position of each instruction.
     pub locs: Vec<Loc>,
-    /// The runs of instructions that came from other functions, outer calls before the calls inside them.
+    /// The runs of instructions that came from other functions, outer calls before the calls inside
+    /// them.
     pub inlined: Vec<InlinedCall>,
+    /// Whether callers may take it in.
     pub inlining: Inlining,
     /// The label, if the function is a test.
     pub test: Option<Vec<u8>>,
+    /// Present if debug information was asked for.
     pub debug: Option<DebugFunction>,
 }
 
+/// What a function's decorators say about inlining it.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Inlining {
+    /// The optimiser decides.
     #[default]
     Auto,
+    /// `#[inline]`: whatever its size.
     Always,
+    /// `#[noinline]` or `#[scalar]`.
     Never,
 }
 
+/// Memory that has its first value before the program starts.
 #[derive(Clone, Debug, Default)]
 pub struct Data {
     /// The first bytes; the rest, up to `size`, are zero.
     pub bytes: Vec<u8>,
+    /// In bytes.
     pub size: u64,
+    /// In bytes: a power of two.
     pub align: u32,
+    /// Whether the program may change it.
     pub writable: bool,
+    /// The addresses in it, which the linker fills in.
     pub pointers: Vec<DataPointer>,
+    /// Present for a global if debug information was asked for.
     pub debug_type: Option<DebugTypeId>,
 }
 
 /// Eight bytes of a [`Data`] that hold the address of a symbol plus an addend.
 #[derive(Clone, Copy, Debug)]
 pub struct DataPointer {
+    /// In bytes from the start of the data.
     pub offset: u64,
+    /// The symbol that it points into.
     pub target: SymbolId,
+    /// In bytes from the start of that symbol.
     pub addend: i64,
 }

@@ -33,7 +33,8 @@ impl Inst {
         }
     }
 
-    /// Replaces each operand that the instruction itself holds. Those of a call are in [`Body::calls`].
+    /// Replaces each operand that the instruction itself holds. Those of a call are in
+    /// [`Body::calls`].
     pub fn map_operands(mut self, mut map: impl FnMut(Value) -> Value) -> Inst {
         match &mut self {
             Inst::Set(_, only)

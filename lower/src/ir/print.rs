@@ -38,8 +38,9 @@ impl Display for ModuleText<'_> {
         writeln!(
             out,
             "module {}",
-            Name(&self.program.modules[self.module].name)
+            LinkerName(&self.program.modules[self.module].name)
         )?;
+
         let externs = self.externs();
         if !externs.is_empty() {
             writeln!(out)?;
@@ -47,6 +48,7 @@ impl Display for ModuleText<'_> {
         for id in externs {
             write_extern(out, self.program.symbol(id))?;
         }
+
         for &id in self.members {
             let symbol = self.program.symbol(id);
             match &symbol.definition {
@@ -87,17 +89,18 @@ impl ModuleText<'_> {
         write!(
             out,
             "\n{keyword} @{} size {} align {}",
-            Name(&symbol.name),
+            LinkerName(&symbol.name),
             data.size,
             data.align
         )?;
         write_placement(out, symbol)?;
         writeln!(out, " {{")?;
+
         if !data.bytes.is_empty() {
             writeln!(out, "    {}", Quoted(&data.bytes))?;
         }
         for pointer in &data.pointers {
-            let target = Name(&self.program.symbol(pointer.target).name);
+            let target = LinkerName(&self.program.symbol(pointer.target).name);
             writeln!(
                 out,
                 "    at {}: @{target}{}",
@@ -110,7 +113,7 @@ impl ModuleText<'_> {
 }
 
 fn write_extern(out: &mut Formatter, symbol: &Symbol) -> fmt::Result {
-    let name = Name(&symbol.name);
+    let name = LinkerName(&symbol.name);
     write!(out, "extern ")?;
     match &symbol.definition {
         Definition::Function(function) => write_heading(out, symbol, function)?,
@@ -136,17 +139,22 @@ fn write_heading(out: &mut Formatter, symbol: &Symbol, function: &Function) -> f
         Some(label) => write!(out, "test {}", Quoted(label))?,
         None => write!(out, "fun")?,
     }
-    write!(out, " @{}{}", Name(&symbol.name), function.body.signature)
+    write!(
+        out,
+        " @{}{}",
+        LinkerName(&symbol.name),
+        function.body.signature
+    )
 }
 
 fn write_placement(out: &mut Formatter, symbol: &Symbol) -> fmt::Result {
     if symbol.linkage != Linkage::Hidden {
         write!(out, " {}", Word(symbol.linkage))?;
     }
-    symbol
-        .section
-        .iter()
-        .try_for_each(|section| write!(out, " section {}", Quoted(section.as_bytes())))
+    if let Some(section) = &symbol.section {
+        write!(out, " section {}", Quoted(section.as_bytes()))?;
+    }
+    Ok(())
 }
 
 struct FunctionText<'a> {
@@ -170,6 +178,7 @@ impl FunctionText<'_> {
             "{inlining}{} {{",
             if body.naked { " naked" } else { "" }
         )?;
+
         for (index, slot) in body.slots.iter().enumerate() {
             writeln!(
                 out,
@@ -180,6 +189,7 @@ impl FunctionText<'_> {
         for (index, ty) in body.vars.iter().enumerate() {
             writeln!(out, "    var v{index}: {ty}")?;
         }
+
         for (index, &inst) in body.insts.iter().enumerate() {
             match inst {
                 Inst::Nop => continue,
@@ -251,17 +261,19 @@ impl FunctionText<'_> {
                     Callee::Indirect(target) => write!(out, "call {target}")?,
                     Callee::System(name) => write!(out, "syscall {}", Word(name))?,
                 }
-                write!(out, "({})", List(body.arguments_of(call)))?;
-                call.result
-                    .iter()
-                    .try_for_each(|result| write!(out, " into [{result}]"))
+                write!(out, "({})", Commas(body.arguments_of(call)))?;
+                if let Some(result) = call.result {
+                    write!(out, " into [{result}]")?;
+                }
+                Ok(())
             }
             Inst::Asm(block) => {
                 let block = &body.asm[block.index()];
                 write!(out, "asm {}", Quoted(block.text.as_bytes()))?;
-                block.bindings.iter().try_for_each(|local| {
-                    write!(out, ", {} = s{}", Name(&local.name), local.slot.0)
-                })
+                for local in &block.bindings {
+                    write!(out, ", {} = s{}", LinkerName(&local.name), local.slot.0)?;
+                }
+                Ok(())
             }
             Inst::Jump(target) => write!(out, "jump b{}", target.0),
             Inst::Branch {
@@ -277,13 +289,9 @@ impl FunctionText<'_> {
         }
     }
 
-    fn name(&self, reference: Ref) -> Name<'_> {
-        Name(
-            &self
-                .program
-                .symbol(self.function.symbols[reference.index()])
-                .name,
-        )
+    fn name(&self, reference: Ref) -> LinkerName<'_> {
+        let symbol = self.function.symbols[reference.index()];
+        LinkerName(&self.program.symbol(symbol).name)
     }
 }
 
@@ -301,10 +309,11 @@ impl Display for Type {
 
 impl Display for Signature {
     fn fmt(&self, out: &mut Formatter) -> fmt::Result {
-        write!(out, "({})", List(&self.params))?;
-        self.result
-            .iter()
-            .try_for_each(|result| write!(out, " -> {result}"))
+        write!(out, "({})", Commas(&self.params))?;
+        if let Some(result) = &self.result {
+            write!(out, " -> {result}")?;
+        }
+        Ok(())
     }
 }
 
@@ -332,16 +341,20 @@ impl<T: Debug> Display for Word<T> {
     }
 }
 
-struct List<'a, T>(&'a [T]);
+/// Items with commas between them.
+struct Commas<'a, T>(&'a [T]);
 
-impl<T: Display> Display for List<'_, T> {
+impl<T: Display> Display for Commas<'_, T> {
     fn fmt(&self, out: &mut Formatter) -> fmt::Result {
-        self.0.iter().enumerate().try_for_each(|(index, item)| {
-            write!(out, "{}{item}", if index > 0 { ", " } else { "" })
-        })
+        for (index, item) in self.0.iter().enumerate() {
+            let separator = if index > 0 { ", " } else { "" };
+            write!(out, "{separator}{item}")?;
+        }
+        Ok(())
     }
 }
 
+/// A distance with its sign, or nothing for zero.
 struct Offset(i64);
 
 impl Display for Offset {
@@ -355,9 +368,9 @@ impl Display for Offset {
 }
 
 /// A linker name, quoted unless it is a plain dotted word.
-struct Name<'a>(&'a str);
+struct LinkerName<'a>(&'a str);
 
-impl Display for Name<'_> {
+impl Display for LinkerName<'_> {
     fn fmt(&self, out: &mut Formatter) -> fmt::Result {
         let plain = !self.0.is_empty()
             && self

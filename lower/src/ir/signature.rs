@@ -1,10 +1,14 @@
-//! What a calling convention needs to know of a function. Every function follows the target's C convention.
+//! What a calling convention needs to know of a function. Every function follows the target's C
+//! convention.
 
 use super::Type;
 
+/// The parameters and the result of a function or of one call.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Signature {
+    /// In order.
     pub params: Vec<Param>,
+    /// `None` if the function returns nothing.
     pub result: Option<Param>,
     /// For a call of a C-variadic function, how many of `params` are its declared ones.
     pub fixed_params: Option<u32>,
@@ -22,10 +26,16 @@ impl Signature {
     }
 }
 
+/// How a parameter or a result is passed.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Param {
-    /// `signed` says how a convention extends a narrow integer.
-    Scalar { ty: Type, signed: bool },
+    /// An integer, a float or an address.
+    Scalar {
+        /// Its type.
+        ty: Type,
+        /// Says how a convention extends a narrow integer.
+        signed: bool,
+    },
     /// Passed by value; in the IR, the operand is its address.
     Aggregate(Shape),
 }
@@ -43,13 +53,17 @@ impl Param {
 /// The layout of an aggregate. Its size may be zero.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Shape {
+    /// In bytes.
     pub size: u32,
+    /// In bytes: a power of two.
     pub align: u32,
-    /// The largest alignment of a direct member, which an `#[align]` on the aggregate itself does not raise.
+    /// The largest alignment of a direct member, which an `#[align]` on the aggregate itself does
+    /// not raise.
     pub member_align: u32,
+    /// What the conventions take it for.
     pub kind: ShapeKind,
-    /// The offset and type of each scalar and 128-bit vector inside, in declaration order; a union's overlap.
-    /// Empty above [`Shape::MAX_DESCRIBED`] bytes.
+    /// The offset and type of each scalar and 128-bit vector inside, in declaration order; a
+    /// union's overlap. Empty above [`Shape::MAX_DESCRIBED`] bytes.
     pub leaves: Vec<(u32, Type)>,
 }
 
@@ -58,11 +72,13 @@ impl Shape {
     pub const MAX_DESCRIBED: u32 = 64;
 }
 
+/// The kinds of aggregate that the conventions tell apart.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum ShapeKind {
     /// A record or an array with no union inside.
     Record,
     /// A union, or an aggregate with one inside.
     Union,
+    /// A vector of any length.
     Vector,
 }

@@ -12,11 +12,6 @@ pub fn width(ty: Type) -> u32 {
     8 * ty.lane().size()
 }
 
-pub fn signed(ty: Type, bits: u64) -> i64 {
-    let unused = 64 - width(ty);
-    (bits << unused) as i64 >> unused
-}
-
 /// Whether the operation can fault, given its right operand if that is known.
 pub fn may_fault(op: BinaryOp, ty: Type, right: Option<u64>) -> bool {
     match op {
@@ -28,32 +23,33 @@ pub fn may_fault(op: BinaryOp, ty: Type, right: Option<u64>) -> bool {
     }
 }
 
-/// The result, with any bits above the type's; `None` if the operation has to run.
+/// `None` if the operation has to run. The bits above the width of the type are not cleared.
 pub fn binary(op: BinaryOp, ty: Type, left: u64, right: u64) -> Option<u64> {
     if may_fault(op, ty, Some(right)) {
         return None;
     }
+
     let count = right as u32 % width(ty);
     Some(match op {
         BinaryOp::Add => left.wrapping_add(right),
         BinaryOp::Sub => left.wrapping_sub(right),
         BinaryOp::Mul => left.wrapping_mul(right),
-        BinaryOp::SignedDiv => (signed(ty, left) / signed(ty, right)) as u64,
+        BinaryOp::SignedDiv => (ty.sign_extend(left) / ty.sign_extend(right)) as u64,
         BinaryOp::UnsignedDiv => left / right,
-        BinaryOp::SignedRem => (signed(ty, left) % signed(ty, right)) as u64,
+        BinaryOp::SignedRem => (ty.sign_extend(left) % ty.sign_extend(right)) as u64,
         BinaryOp::UnsignedRem => left % right,
         BinaryOp::FloatDiv => return None,
         BinaryOp::And => left & right,
         BinaryOp::Or => left | right,
         BinaryOp::Xor => left ^ right,
         BinaryOp::ShiftLeft => left << count,
-        BinaryOp::SignedShiftRight => (signed(ty, left) >> count) as u64,
+        BinaryOp::SignedShiftRight => (ty.sign_extend(left) >> count) as u64,
         BinaryOp::UnsignedShiftRight => left >> count,
     })
 }
 
 pub fn compare(comparison: Comparison, ty: Type, left: u64, right: u64) -> bool {
-    let order = signed(ty, left).cmp(&signed(ty, right));
+    let order = ty.sign_extend(left).cmp(&ty.sign_extend(right));
     match comparison {
         Comparison::Equal => left == right,
         Comparison::NotEqual => left != right,

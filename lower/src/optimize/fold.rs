@@ -2,15 +2,18 @@
 //!
 //! Only the rules that open the way for another pass are here; Cranelift knows the rest of algebra.
 
-use super::constant::{self, ones, signed, width};
+use super::access::split_constant_term;
+use super::constant::{self, ones, width};
 use super::graph::Graph;
-use crate::ir::{BinaryOp, Comparison, Conversion, Inst, Type, UnaryOp, Value};
+use crate::ir::{BinaryOp, Block, Comparison, Conversion, Inst, Type, UnaryOp, Value};
 
 /// How many instructions deep a rule looks into an operand.
 const DEPTH: u32 = 8;
 
 pub enum Folded {
+    /// The instruction is not needed, since this has its result.
     Value(Value),
+    /// An instruction with the same result and effect, which may be the one that was given.
     Inst(Inst),
 }
 
@@ -25,19 +28,17 @@ pub fn fold(graph: &mut Graph, mut inst: Inst) -> Folded {
     Folded::Inst(inst)
 }
 
+/// Applies one rule, if any fits.
 fn step(graph: &mut Graph, inst: Inst) -> Option<Folded> {
     match inst {
         Inst::Unary(op, ty, operand) if ty.is_integer() => {
             let bits = graph.bits(operand)?;
-            number(
-                graph,
-                ty,
-                if op == UnaryOp::Not {
-                    !bits
-                } else {
-                    bits.wrapping_neg()
-                },
-            )
+            let result = if op == UnaryOp::Not {
+                !bits
+            } else {
+                bits.wrapping_neg()
+            };
+            number(graph, ty, result)
         }
         Inst::Binary(op, ty, left, right) if ty.is_integer() => binary(graph, op, ty, left, right),
         Inst::Compare(comparison, ty, left, right) if ty.is_integer() => {
@@ -55,107 +56,107 @@ fn step(graph: &mut Graph, inst: Inst) -> Option<Folded> {
             Inst::InsertLane {
                 lane: set, value, ..
             } if set == lane => Some(Folded::Value(value)),
-            Inst::InsertLane { vector, .. } => {
-                Some(Folded::Inst(Inst::ExtractLane(ty, vector, lane)))
-            }
+            Inst::InsertLane { vector, .. } => simpler(Inst::ExtractLane(ty, vector, lane)),
             _ => None,
         },
         Inst::Load {
             ty,
             address,
             offset,
-        } => displace(graph, address, offset).map(|(address, offset)| {
-            Folded::Inst(Inst::Load {
+        } => {
+            let (address, offset) = displace(graph, address, offset)?;
+            simpler(Inst::Load {
                 ty,
                 address,
                 offset,
             })
-        }),
+        }
         Inst::Store {
             value,
             address,
             offset,
-        } => displace(graph, address, offset).map(|(address, offset)| {
-            Folded::Inst(Inst::Store {
+        } => {
+            let (address, offset) = displace(graph, address, offset)?;
+            simpler(Inst::Store {
                 value,
                 address,
                 offset,
             })
-        }),
-        Inst::Branch {
-            then, otherwise, ..
-        } if then == otherwise => Some(Folded::Inst(Inst::Jump(then))),
+        }
         Inst::Branch {
             condition,
             then,
             otherwise,
-        } => Some(Folded::Inst(match graph.bits(condition) {
-            Some(bits) => Inst::Jump(if bits == 0 { otherwise } else { then }),
-            None => {
-                let (condition, [then, otherwise]) =
-                    plainer_test(graph, condition, [then, otherwise])?;
-                Inst::Branch {
-                    condition,
-                    then,
-                    otherwise,
-                }
-            }
-        })),
+        } => branch(graph, condition, [then, otherwise]),
         _ => None,
     }
+}
+
+fn simpler(inst: Inst) -> Option<Folded> {
+    Some(Folded::Inst(inst))
+}
+
+fn truth(graph: &mut Graph, holds: bool) -> Option<Folded> {
+    number(graph, Type::I8, holds.into())
 }
 
 fn number(graph: &mut Graph, ty: Type, bits: u64) -> Option<Folded> {
     Some(Folded::Value(graph.constant(ty, bits)))
 }
 
+fn branch(graph: &Graph, condition: Value, arms: [Block; 2]) -> Option<Folded> {
+    if arms[0] == arms[1] {
+        return simpler(Inst::Jump(arms[0]));
+    }
+    if let Some(bits) = graph.bits(condition) {
+        return simpler(Inst::Jump(arms[usize::from(bits == 0)]));
+    }
+    let (condition, [then, otherwise]) = plainer_test(graph, condition, arms)?;
+    simpler(Inst::Branch {
+        condition,
+        then,
+        otherwise,
+    })
+}
+
 fn binary(graph: &mut Graph, op: BinaryOp, ty: Type, left: Value, right: Value) -> Option<Folded> {
-    use BinaryOp::{Add, And, Mul, Or, Sub, Xor};
+    use BinaryOp::{Add, And, Mul, Or, ShiftLeft, SignedDiv, SignedShiftRight, Sub};
+    use BinaryOp::{UnsignedDiv, UnsignedShiftRight, Xor};
+
+    // The rules below all have a constant on the right.
     let commutes = matches!(op, Add | Mul | And | Or | Xor);
     let bits = match (graph.bits(left), graph.bits(right)) {
         (Some(left), Some(right)) => {
             return number(graph, ty, constant::binary(op, ty, left, right)?);
         }
-        (Some(_), None) if commutes => {
-            return Some(Folded::Inst(Inst::Binary(op, ty, right, left)));
-        }
+        (Some(_), None) if commutes => return simpler(Inst::Binary(op, ty, right, left)),
         (_, bits) => bits?,
     };
+
+    let changes_nothing = match op {
+        Add | Or | Xor | ShiftLeft | SignedShiftRight | UnsignedShiftRight => bits == 0,
+        Mul | SignedDiv | UnsignedDiv => bits == 1,
+        _ => false,
+    };
     match (op, graph.inst(left)) {
-        (
-            Add
-            | Or
-            | Xor
-            | BinaryOp::ShiftLeft
-            | BinaryOp::SignedShiftRight
-            | BinaryOp::UnsignedShiftRight,
-            _,
-        ) if bits == 0 => Some(Folded::Value(left)),
-        (Mul | BinaryOp::SignedDiv | BinaryOp::UnsignedDiv, _) if bits == 1 => {
-            Some(Folded::Value(left))
-        }
+        _ if changes_nothing => Some(Folded::Value(left)),
         (Mul, _) if bits == 0 => Some(Folded::Value(right)),
         (And, _) if possible_bits(graph, left, DEPTH) & bits == 0 => number(graph, ty, 0),
         (And, _) if possible_bits(graph, left, DEPTH) & !bits == 0 => Some(Folded::Value(left)),
-        (Sub, _) => Some(Folded::Inst(Inst::Binary(
-            Add,
-            ty,
-            left,
-            graph.constant(ty, bits.wrapping_neg()),
-        ))),
+        // `x - c` is `x + -c`, so that the rules for sums apply.
+        (Sub, _) => {
+            let negated = graph.constant(ty, bits.wrapping_neg());
+            simpler(Inst::Binary(Add, ty, left, negated))
+        }
         (Add, Inst::SlotAddress(slot, offset)) => {
             let offset = u32::try_from(bits.wrapping_add(offset.into())).ok()?;
             let inside = offset <= graph.body.slots[slot.index()].size;
             inside.then(|| Folded::Value(graph.leaf(Inst::SlotAddress(slot, offset))))
         }
+        // `(x + a) + b` is `x + (a + b)`.
         (_, Inst::Binary(inner, _, operand, first)) if commutes && inner == op => {
             let both = constant::binary(op, ty, graph.bits(first)?, bits)?;
-            Some(Folded::Inst(Inst::Binary(
-                op,
-                ty,
-                operand,
-                graph.constant(ty, both),
-            )))
+            simpler(Inst::Binary(op, ty, operand, graph.constant(ty, both)))
         }
         _ => None,
     }
@@ -169,45 +170,36 @@ fn compare(
     right: Value,
 ) -> Option<Folded> {
     if left == right {
-        return number(
-            graph,
-            Type::I8,
-            constant::compare(comparison, ty, 0, 0).into(),
-        );
+        return truth(graph, constant::compare(comparison, ty, 0, 0));
     }
+
+    // The rules below all test for equality with a constant on the right.
     let is_equality = matches!(comparison, Comparison::Equal | Comparison::NotEqual);
     let bits = match (graph.bits(left), graph.bits(right)) {
         (Some(left), Some(right)) => {
-            return number(
-                graph,
-                Type::I8,
-                constant::compare(comparison, ty, left, right).into(),
-            );
+            return truth(graph, constant::compare(comparison, ty, left, right));
         }
         (Some(_), None) if is_equality => {
-            return Some(Folded::Inst(Inst::Compare(comparison, ty, right, left)));
+            return simpler(Inst::Compare(comparison, ty, right, left));
         }
-        (_, bits) => bits.filter(|_| is_equality)?,
+        (None, Some(bits)) if is_equality => bits,
+        _ => return None,
     };
+
     let wants_equal = comparison == Comparison::Equal;
     match graph.inst(left) {
-        Inst::SlotAddress(..) if bits == 0 => number(graph, Type::I8, (!wants_equal).into()),
-        _ if bits & !possible_bits(graph, left, DEPTH) != 0 => {
-            number(graph, Type::I8, (!wants_equal).into())
-        }
+        Inst::SlotAddress(..) if bits == 0 => truth(graph, !wants_equal),
+        _ if bits & !possible_bits(graph, left, DEPTH) != 0 => truth(graph, !wants_equal),
+        // A comparison is 0 or 1, so testing it gives either itself or its opposite.
         Inst::Compare(..) if wants_equal == (bits == 1) => Some(Folded::Value(left)),
-        Inst::Compare(inner, ty, left, right) if ty.is_integer() => Some(Folded::Inst(
-            Inst::Compare(constant::opposite(inner), ty, left, right),
-        )),
+        Inst::Compare(inner, ty, left, right) if ty.is_integer() => {
+            simpler(Inst::Compare(constant::opposite(inner), ty, left, right))
+        }
         Inst::Convert(Conversion::ZeroExtend, _, narrow)
             if matches!(graph.inst(narrow), Inst::Compare(..)) =>
         {
-            Some(Folded::Inst(Inst::Compare(
-                comparison,
-                Type::I8,
-                narrow,
-                graph.constant(Type::I8, bits),
-            )))
+            let bits = graph.constant(Type::I8, bits);
+            simpler(Inst::Compare(comparison, Type::I8, narrow, bits))
         }
         _ => None,
     }
@@ -221,29 +213,25 @@ fn convert(graph: &mut Graph, conversion: Conversion, ty: Type, operand: Value) 
             number(graph, ty, bits)
         }
         (ZeroExtend | Narrow, Inst::Const(_, bits)) => number(graph, ty, bits),
-        (SignExtend, Inst::Const(_, bits)) => number(graph, ty, signed(from, bits) as u64),
+        (SignExtend, Inst::Const(_, bits)) => number(graph, ty, from.sign_extend(bits) as u64),
         (Bitcast, Inst::Convert(Bitcast, _, inner)) if graph.type_of(inner) == ty => {
             Some(Folded::Value(inner))
         }
-        (Bitcast, Inst::Convert(Bitcast, _, inner)) => {
-            Some(Folded::Inst(Inst::Convert(Bitcast, ty, inner)))
-        }
+        (Bitcast, Inst::Convert(Bitcast, _, inner)) => simpler(Inst::Convert(Bitcast, ty, inner)),
         (ZeroExtend | SignExtend, Inst::Convert(ZeroExtend, _, inner)) => {
-            Some(Folded::Inst(Inst::Convert(ZeroExtend, ty, inner)))
+            simpler(Inst::Convert(ZeroExtend, ty, inner))
         }
+        // The signed conversion is one instruction on every target.
         (Conversion::UnsignedToFloat, _) if possible_bits(graph, operand, DEPTH) >> 63 == 0 => {
-            Some(Folded::Inst(Inst::Convert(
-                Conversion::SignedToFloat,
-                ty,
-                operand,
-            )))
+            simpler(Inst::Convert(Conversion::SignedToFloat, ty, operand))
         }
         (Narrow, _) => field(graph, operand, 0, ty),
         _ => None,
     }
 }
 
-/// Finds the integer that was put at bit `shift` of `whole`, as promotion does for the members of a union.
+/// Finds the integer that was put at bit `shift` of `whole`, as promotion does for the members of a
+/// union.
 fn field(graph: &mut Graph, mut whole: Value, mut shift: u32, ty: Type) -> Option<Folded> {
     for _ in 0..2 * DEPTH {
         if shift + width(ty) > width(graph.type_of(whole)) {
@@ -252,6 +240,8 @@ fn field(graph: &mut Graph, mut whole: Value, mut shift: u32, ty: Type) -> Optio
         if graph.type_of(whole) == ty {
             return Some(Folded::Value(whole));
         }
+
+        // Step to the operand that the wanted bits come from.
         let wanted = ones(ty) << shift;
         let count = |count| {
             graph
@@ -290,7 +280,7 @@ fn field(graph: &mut Graph, mut whole: Value, mut shift: u32, ty: Type) -> Optio
 }
 
 /// The bits of an integer that may be set.
-pub fn possible_bits(graph: &Graph, value: Value, depth: u32) -> u64 {
+fn possible_bits(graph: &Graph, value: Value, depth: u32) -> u64 {
     let ty = graph.type_of(value);
     let Some(depth) = depth.checked_sub(1) else {
         return ones(ty);
@@ -324,28 +314,27 @@ fn select(graph: &mut Graph, ty: Type, condition: Value, arms: [Value; 2]) -> Op
         return Some(Folded::Value(arms[0]));
     }
     if let Some((condition, [then, otherwise])) = plainer_test(graph, condition, arms) {
-        return Some(Folded::Inst(Inst::Select {
+        return simpler(Inst::Select {
             ty,
             condition,
             then,
             otherwise,
-        }));
+        });
     }
-    let comparison = match arms.map(|arm| graph.bits(arm).filter(|_| ty == Type::I8)) {
-        [Some(1), Some(0)] => Comparison::NotEqual,
-        [Some(0), Some(1)] => Comparison::Equal,
+
+    // A choice between 1 and 0 is a comparison.
+    let comparison = match (ty, arms.map(|arm| graph.bits(arm))) {
+        (Type::I8, [Some(1), Some(0)]) => Comparison::NotEqual,
+        (Type::I8, [Some(0), Some(1)]) => Comparison::Equal,
         _ => return None,
     };
     let tested = graph.type_of(condition);
-    Some(Folded::Inst(Inst::Compare(
-        comparison,
-        tested,
-        condition,
-        graph.constant(tested, 0),
-    )))
+    let zero = graph.constant(tested, 0);
+    simpler(Inst::Compare(comparison, tested, condition, zero))
 }
 
-/// A simpler condition that makes the same choice between `arms`, and the arms in the order that it needs.
+/// A simpler condition that makes the same choice between `arms`, and the arms in the order that it
+/// needs.
 fn plainer_test<T>(
     graph: &Graph,
     condition: Value,
@@ -368,11 +357,6 @@ fn plainer_test<T>(
 
 /// Moves a constant term of an address into the offset of the access.
 fn displace(graph: &Graph, address: Value, offset: i32) -> Option<(Value, i32)> {
-    let Inst::Binary(BinaryOp::Add, _, base, term) = graph.inst(address) else {
-        return None;
-    };
-    Some((
-        base,
-        offset.checked_add(i32::try_from(graph.bits(term)? as i64).ok()?)?,
-    ))
+    let (base, term) = split_constant_term(graph, address)?;
+    Some((base, offset.checked_add(term)?))
 }

@@ -12,87 +12,98 @@ use crate::ir::{
 
 /// A function being optimised.
 ///
-/// Variables may be read and set anywhere, so a pass can copy blocks without repairing SSA. In *normal form* each
-/// variable is a phi: one `Get` at the head of a block, and a `Set` at the end of each of that block's predecessors.
+/// Variables may be read and set anywhere, so a pass can copy blocks without repairing SSA. In
+/// *normal form* each variable is a phi: one `Get` at the head of a block, and a `Set` at the end
+/// of each of that block's predecessors.
 #[derive(Clone)]
 pub struct Graph {
-    /// `insts` is the pool, in no order and with no labels. A [`Ref`] is the number of a symbol of the program.
+    /// `insts` is the pool, in no order and with no labels. A [`Ref`] is the number of a symbol of
+    /// the program.
     pub body: Body,
     /// Block 0 is the entry. Each ends in a terminator, or is empty because it was removed.
     pub blocks: Vec<Vec<Value>>,
     /// Where each instruction of the pool came from.
-    pub sites: Vec<Site>,
-    /// The site given to new instructions.
-    pub site: Site,
-    pub frames: Vec<Frame>,
+    pub origins: Vec<Origin>,
+    /// The origin given to new instructions.
+    pub origin: Origin,
+    /// The calls that were inlined, each after the one that it lay in.
+    pub expansions: Vec<Expansion>,
     /// Parallel to `body.slots`.
     pub roles: Vec<Role>,
     /// Constants, addresses and parameters, which exist once each and stand in no block.
     leaves: FxHashMap<Inst, Value>,
 }
 
+/// Where an instruction came from, for backtraces and for the debugger.
 #[derive(Clone, Copy)]
-pub struct Site {
+pub struct Origin {
     pub loc: Loc,
-    /// The innermost inlined call: an index of [`Graph::frames`].
-    pub frame: Option<u32>,
-    /// The index, in the function as it was lowered, of the instruction or of the call that brought it in.
-    pub origin: u32,
+    /// The innermost inlined call: an index of [`Graph::expansions`].
+    pub expansion: Option<u32>,
+    /// The index, in the function as it was lowered, of the instruction or of the call that brought
+    /// it in.
+    pub lowered: u32,
 }
 
 /// A call that was inlined.
 #[derive(Clone)]
-pub struct Frame {
+pub struct Expansion {
+    /// The inlined call that this one lay in.
     pub parent: Option<u32>,
     pub callee: Arc<str>,
     pub call_site: Loc,
 }
 
+/// What is special about a slot.
 #[derive(Clone, Copy, Default)]
 pub struct Role {
     /// The slot stands for the memory of this aggregate parameter.
     pub param: Option<u32>,
-    /// The contents live in variables, and pass through the slot only on their way to and from calls.
+    /// The contents live in variables, and pass through the slot only on their way to and from
+    /// calls.
     pub staging: bool,
 }
 
 impl Graph {
     pub fn new(function: &Function) -> Graph {
         let locs = function.locs.iter().zip(0..);
-        let sites: Vec<_> = locs
-            .map(|(&loc, origin)| Site {
+        let origins: Vec<_> = locs
+            .map(|(&loc, lowered)| Origin {
                 loc,
-                frame: None,
-                origin,
+                expansion: None,
+                lowered,
             })
             .collect();
         let mut graph = Graph {
             body: function.body.clone(),
             blocks: vec![Vec::new(); function.body.block_count as usize + 1],
-            site: sites[0],
-            sites,
-            frames: Vec::new(),
+            origin: origins[0],
+            origins,
+            expansions: Vec::new(),
             roles: vec![Role::default(); function.body.slots.len()],
             leaves: FxHashMap::default(),
         };
+
+        // Symbols go by their number in the program, which holds in a caller too.
         let global = |reference: Ref| Ref(function.symbols[reference.index()].0);
         for call in &mut graph.body.calls {
             if let Callee::Direct(reference) = &mut call.callee {
                 *reference = global(*reference);
             }
         }
-        for (_, reference) in graph
-            .body
-            .asm
-            .iter_mut()
-            .flat_map(|block| &mut block.symbols)
-        {
-            *reference = global(*reference);
+        for block in &mut graph.body.asm {
+            for (_, reference) in &mut block.symbols {
+                *reference = global(*reference);
+            }
         }
+
+        // An aggregate parameter becomes a slot, so that the passes treat it as they do a local.
         let params = function.body.signature.params.iter().zip(0..);
         let homes: Vec<_> = params
             .map(|(param, index)| graph.home_of(param, index))
             .collect();
+
+        // Each block gets the next higher number, since the entry has none in the IR.
         let mut current = 0;
         for (index, &inst) in function.body.insts.iter().enumerate() {
             graph.body.insts[index] = match inst {
@@ -149,7 +160,7 @@ impl Graph {
     /// Adds an instruction to the pool. It runs once a block lists it.
     pub fn add(&mut self, inst: Inst) -> Value {
         self.body.insts.push(inst);
-        self.sites.push(self.site);
+        self.origins.push(self.origin);
         Value::new(self.body.insts.len() - 1)
     }
 
@@ -201,6 +212,7 @@ impl Graph {
             let mapped = self.inst(value).map_operands(|operand| map(self, operand));
             return self.set_inst(value, mapped);
         };
+
         if let Callee::Indirect(target) = self.body.calls[call.index()].callee {
             self.body.calls[call.index()].callee = Callee::Indirect(map(self, target));
         }
@@ -260,13 +272,11 @@ impl Graph {
                 stack.extend(self.terminator(block).targets().map(Block::index));
             }
         }
-        for (block, _) in self
-            .blocks
-            .iter_mut()
-            .zip(reached)
-            .filter(|(_, reached)| !reached)
-        {
-            block.clear();
+
+        for (block, is_reached) in self.blocks.iter_mut().zip(reached) {
+            if !is_reached {
+                block.clear();
+            }
         }
         Flow::new(self.blocks.len(), |block| {
             self.terminator(block).targets().map(Block::index)
@@ -286,6 +296,7 @@ impl Graph {
     }
 }
 
+/// Whether an instruction has no operand and the same result wherever it runs.
 pub fn is_leaf(inst: Inst) -> bool {
     matches!(
         inst,

@@ -2,15 +2,16 @@
 
 use std::sync::Arc;
 
+use super::access::{self, Usage};
 use super::graph::Graph;
 use super::promote;
 use super::schedule::Schedule;
-use super::slots::{self, Usage};
 use super::splice::splice;
 use crate::ir::flow::Dominators;
-use crate::ir::{Call, Callee, Function, Inlining, Inst, Program, SymbolId};
+use crate::ir::{Call, Callee, Function, Inlining, Inst, Program, Slot, SymbolId};
 
-/// How much more than its call a callee may weigh: anywhere, in a loop, and where that is its only use.
+/// How much more than its call a callee may weigh: anywhere, in a loop, and where that is its only
+/// use.
 const SMALL: usize = 20;
 const IN_LOOP: usize = 120;
 const USED_ONCE: usize = 200;
@@ -18,8 +19,8 @@ const USED_ONCE: usize = 200;
 /// What an argument adds to that allowance when inlining is likely to make use of it.
 const ARGUMENT_BONUS: usize = 10;
 
-/// The weight that a caller may gain beside doubling its own. An `#[inline]` function that has itself gained more
-/// than `GROWTH` stays a call, since a chain of them can double at each link.
+/// The weight that a caller may gain beside doubling its own. An `#[inline]` function that has
+/// itself gained more than `GROWTH` stays a call, since a chain of them can double at each link.
 const GROWTH: usize = 1000;
 const FORCED_GROWTH: usize = 20_000;
 
@@ -30,48 +31,56 @@ pub struct Inliner<'a> {
     pub program: &'a Program,
     pub schedule: &'a Schedule,
     /// By symbol, for the functions that are done.
-    pub templates: &'a [Option<Box<Template>>],
+    pub inlinables: &'a [Option<Box<Inlinable>>],
 }
 
 /// A function in the form in which callers take it in.
 #[derive(Clone)]
-pub struct Template {
+pub struct Inlinable {
     pub graph: Graph,
     pub name: Arc<str>,
     pub usage: Vec<Usage>,
+    /// The slot and the index of each aggregate parameter.
+    pub aggregate_params: Vec<(Slot, u32)>,
     weight: usize,
     /// The size of the slots that will stay in memory.
-    frame: u64,
+    frame_size: u64,
+    /// It is `#[inline]`.
     is_forced: bool,
 }
 
-impl Template {
+impl Inlinable {
     /// `None` if the function is too large for any call to inline.
-    pub fn new(graph: &Graph, function: &Function, name: &str) -> Option<Template> {
-        // Frames count for a little, or a long chain of wrappers would be copied into each of its links.
-        let weight = total_weight(graph) + graph.frames.len() / 8;
+    pub fn new(graph: &Graph, function: &Function, name: &str) -> Option<Inlinable> {
+        // Inlined calls count for a little, or a long chain of wrappers would be copied into each
+        // of its links.
+        let weight = total_weight(graph) + graph.expansions.len() / 8;
         let is_forced = function.inlining == Inlining::Always;
-        if weight
-            > if is_forced {
-                function.body.insts.len() + GROWTH
-            } else {
-                USED_ONCE
-            }
-        {
+        let limit = if is_forced {
+            function.body.insts.len() + GROWTH
+        } else {
+            USED_ONCE
+        };
+        if weight > limit {
             return None;
         }
-        let usage = slots::usage(graph);
+
+        let usage = access::usage(graph);
         let slots = usage.iter().zip(&graph.body.slots);
         let lasting = slots.filter(|(usage, slot)| {
             usage.escapes || (usage.is_read && slot.size > promote::MAX_SIZE)
         });
-        let frame = lasting.map(|(_, slot)| u64::from(slot.size)).sum();
-        Some(Template {
+        let frame_size = lasting.map(|(_, slot)| u64::from(slot.size)).sum();
+
+        let roles = graph.roles.iter().enumerate();
+        let params = roles.filter_map(|(slot, role)| Some((Slot::new(slot), role.param?)));
+        Some(Inlinable {
+            aggregate_params: params.collect(),
             graph: graph.clone(),
             name: name.into(),
             usage,
             weight,
-            frame,
+            frame_size,
             is_forced,
         })
     }
@@ -83,23 +92,25 @@ impl Inliner<'_> {
         if graph.calls().all(|call| self.callee(call).is_none()) {
             return false;
         }
-        let usage = slots::usage(graph);
+
+        let usage = access::usage(graph);
         let mut budget = Budget {
             own: total_weight(graph),
             gained: 0,
             frame: 0,
         };
+
         let mut changed = false;
         for (mut block, in_loop) in blocks_in_loops_first(graph) {
             for value in std::mem::take(&mut graph.blocks[block]) {
                 if let Inst::Call(call) = graph.inst(value)
                     && let call = graph.body.calls[call.index()].clone()
-                    && let Some((id, template)) = self.callee(&call)
-                    && let cost = template.weight.saturating_sub(graph.weight(&[value]))
-                    && (template.is_forced || cost <= self.allowance(graph, &call, id, in_loop))
-                    && budget.take(template, cost)
+                    && let Some((id, inlinable)) = self.callee(&call)
+                    && let cost = inlinable.weight.saturating_sub(graph.weight(&[value]))
+                    && (inlinable.is_forced || cost <= self.allowance(graph, &call, id, in_loop))
+                    && budget.take(inlinable, cost)
                 {
-                    block = splice(graph, block, value, &call, template, &usage);
+                    block = splice(graph, block, value, &call, inlinable, &usage);
                     changed = true;
                 } else {
                     graph.blocks[block].push(value);
@@ -109,43 +120,54 @@ impl Inliner<'_> {
         changed
     }
 
-    fn callee(&self, call: &Call) -> Option<(SymbolId, &Template)> {
+    fn callee(&self, call: &Call) -> Option<(SymbolId, &Inlinable)> {
         let Callee::Direct(symbol) = call.callee else {
             return None;
         };
-        let template = self.templates[symbol.index()].as_deref()?;
-        // An `ext fun` may declare a Mach function with other types, and then only the calling convention joins them.
-        (template.graph.body.signature == call.signature).then_some((SymbolId(symbol.0), template))
+        let inlinable = self.inlinables[symbol.index()].as_deref()?;
+        // An `ext fun` may declare a Mach function with other types, and then only the calling
+        // convention joins them.
+        (inlinable.graph.body.signature == call.signature)
+            .then_some((SymbolId(symbol.0), inlinable))
     }
 
+    /// How much more than the call its callee may weigh.
     fn allowance(&self, graph: &Graph, call: &Call, callee: SymbolId, in_loop: bool) -> usize {
         if self.schedule.is_used_once(callee) {
             return USED_ONCE;
         }
+
+        // Inlining may let a slot be promoted, or a function pointer be called directly.
         let arguments = graph.body.arguments_of(call).iter().chain(&call.result);
         let useful = arguments.filter(|&&argument| match graph.inst(argument) {
             Inst::SlotAddress(..) => true,
-            Inst::SymbolAddress(symbol) => self.templates[symbol.index()].is_some(),
+            Inst::SymbolAddress(symbol) => self.inlinables[symbol.index()].is_some(),
             _ => false,
         });
-        (if in_loop { IN_LOOP } else { SMALL }) + ARGUMENT_BONUS * useful.count()
+        let base = if in_loop { IN_LOOP } else { SMALL };
+        base + ARGUMENT_BONUS * useful.count()
     }
 }
 
 /// What one caller has gained so far.
 struct Budget {
+    /// Its weight before inlining.
     own: usize,
     gained: usize,
+    /// The bytes that its frame has gained.
     frame: u64,
 }
 
 impl Budget {
-    fn take(&mut self, template: &Template, cost: usize) -> bool {
-        let (gained, frame) = (self.gained + cost, self.frame + template.frame);
-        let fits = match template.is_forced {
-            true => cost <= SMALL || gained <= self.own + FORCED_GROWTH,
-            false => frame <= FRAME_GROWTH && (cost <= SMALL / 2 || gained <= self.own + GROWTH),
+    fn take(&mut self, inlinable: &Inlinable, cost: usize) -> bool {
+        let gained = self.gained + cost;
+        let frame = self.frame + inlinable.frame_size;
+        let fits = if inlinable.is_forced {
+            cost <= SMALL || gained <= self.own + FORCED_GROWTH
+        } else {
+            frame <= FRAME_GROWTH && (cost <= SMALL / 2 || gained <= self.own + GROWTH)
         };
+
         if fits {
             (self.gained, self.frame) = (gained, frame);
         }
@@ -157,26 +179,23 @@ fn total_weight(graph: &Graph) -> usize {
     graph.blocks.iter().map(|block| graph.weight(block)).sum()
 }
 
-/// Each block, and whether it lies between a loop's header and one of its latches. Those get the budget first.
+/// Each block, and whether it lies between a loop's header and one of its latches. Those get the
+/// budget first.
 fn blocks_in_loops_first(graph: &mut Graph) -> Vec<(usize, bool)> {
     let flow = graph.flow();
     let dominators = Dominators::new(&flow);
+
+    let mut blocks = Vec::new();
+    // The position just past the last latch of the loops that have begun.
     let mut loops_end = 0;
-    let blocks = dominators
-        .order
-        .iter()
-        .enumerate()
-        .map(|(position, &block)| {
-            loops_end = dominators
-                .latches(&flow, block)
-                .map(|latch| dominators.position(latch) + 1)
-                .fold(loops_end, usize::max);
-            (
-                block,
-                position < loops_end && !flow.nodes[block].successors.is_empty(),
-            )
-        });
-    let mut blocks: Vec<_> = blocks.collect();
+    for (position, &block) in dominators.order.iter().enumerate() {
+        for latch in dominators.latches(&flow, block) {
+            loops_end = loops_end.max(dominators.position(latch) + 1);
+        }
+        let returns = flow.nodes[block].successors.is_empty();
+        blocks.push((block, position < loops_end && !returns));
+    }
+
     blocks.sort_by_key(|&(_, in_loop)| !in_loop);
     blocks
 }

@@ -1,10 +1,22 @@
-//! The passes of a release build: those that Cranelift, which sees one function and no stack slots,
-//! cannot do.
+//! The passes of a release build: those that Cranelift cannot do, since it sees one function at a
+//! time and does not look into stack slots.
 //!
-//! Functions are taken callees first. Each pass is linear in the size of a function and runs a
-//! bounded number of times. No pass removes a store that another function or thread could see, or
-//! the fault of an access or a division.
+//! Functions are taken callees first. Each becomes a [`Graph`], and goes through these steps:
+//!
+//! | Step | Passes |
+//! |---|---|
+//! | [`expand`] | [`inline`] |
+//! | [`simplify`] | [`thread`] and [`promote`], in turns |
+//! | [`finish`] | [`select`], [`rotate`], [`share`], and [`emit`] back to IR |
+//! | [`clean`], after each of them | [`propagate`], [`dead`], [`tidy`] |
+//!
+//! At the end, [`prune`] drops the symbols that are left unused.
+//!
+//! Each pass is linear in the size of a function and runs a bounded number of times. No pass
+//! removes a store that another function or thread could see, or the fault of an access or of a
+//! division.
 
+mod access;
 mod constant;
 mod dead;
 mod duplicate;
@@ -21,8 +33,9 @@ mod rotate;
 mod schedule;
 mod select;
 mod share;
-mod slots;
 mod splice;
+#[cfg(test)]
+mod tests;
 mod thread;
 mod tidy;
 
@@ -30,8 +43,9 @@ use rayon::prelude::*;
 
 use crate::ir::{Body, Callee, Definition, Function, Program, SymbolId};
 use graph::Graph;
-use inline::{Inliner, Template};
-use promote::Reach;
+use inline::{Inlinable, Inliner};
+use phis::TooManyPhis;
+use promote::Candidates;
 use schedule::Schedule;
 
 pub(crate) use promote::MAX_SIZE as MAX_PROMOTED_SIZE;
@@ -39,60 +53,33 @@ pub(crate) use promote::MAX_SIZE as MAX_PROMOTED_SIZE;
 /// How often promotion and jump threading, which each make work for the other, may run.
 const ROUNDS: usize = 3;
 
-/// Optimises every function and drops the symbols that nothing needs any more, which renumbers the
-/// others.
+/// Optimises every function, and drops the symbols that nothing needs any more. That renumbers the
+/// other symbols.
 ///
 /// The result does not depend on the number of threads.
 pub fn optimize(program: &mut Program) {
     let roots = prune::roots(program);
     let schedule = Schedule::new(program, &roots);
-    let mut templates = vec![None; program.symbols.len()];
-    let mut finished: Vec<Option<Function>> = vec![None; program.symbols.len()];
-    for level in &schedule.levels {
-        let inliner = Inliner {
-            program,
-            schedule: &schedule,
-            templates: &templates,
-        };
-        let prepared: Vec<_> = level
-            .par_iter()
-            .filter_map(|&id| Some((id, prepare_callee(id, &inliner)?)))
-            .collect();
-        for (id, prepared) in prepared {
-            match prepared {
-                Prepared::Template(template) => templates[id.index()] = Some(template),
-                Prepared::TooLarge(function) => finished[id.index()] = Some(*function),
-            }
-        }
-    }
+    let (inlinables, finished) = prepare_callees(program, &schedule);
 
-    // Most small functions are inlined at every call, so a function is finished only once something
-    // needs it.
+    // Most small functions are inlined at every call, so one is finished only if it is still named.
     let inliner = Inliner {
         program,
         schedule: &schedule,
-        templates: &templates,
+        inlinables: &inlinables,
     };
-    let needed = prune::reach(&roots, |id| {
-        let function = program
-            .function(id)
-            .filter(|function| !may_own_its_frame(&function.body));
-        let new = function
-            .filter(|_| finished[id.index()].is_none())
-            .map(|function| {
-                let template = templates[id.index()].as_ref();
-                finish(
-                    template.map_or_else(|| expand(function, &inliner), |it| it.graph.clone()),
-                    function,
-                    program,
-                )
-            });
-        let named = match new.as_ref().or(finished[id.index()].as_ref()) {
+    let needed = prune::visit_reachable(&roots, |id| {
+        if let Some(function) = &finished[id.index()] {
+            return (None, function.symbols.clone());
+        }
+        let function = optimize_function(id, &inliner);
+        let named = match &function {
             Some(function) => function.symbols.clone(),
             None => program.symbol(id).definition.named_symbols().collect(),
         };
-        (new, named)
+        (function, named)
     });
+
     let kept = needed.iter().map(Option::is_some).collect();
     for ((symbol, early), late) in program.symbols.iter_mut().zip(finished).zip(needed) {
         if let Some(function) = late.flatten().or(early) {
@@ -102,75 +89,138 @@ pub fn optimize(program: &mut Program) {
     prune::keep(program, kept);
 }
 
+/// Simplifies the functions that callers may want to inline. Returns, by symbol, those that came
+/// out small enough, and the finished form of those that did not.
+fn prepare_callees(
+    program: &Program,
+    schedule: &Schedule,
+) -> (Vec<Option<Box<Inlinable>>>, Vec<Option<Function>>) {
+    let mut inlinables = vec![None; program.symbols.len()];
+    let mut finished = vec![None; program.symbols.len()];
+    for level in &schedule.levels {
+        let inliner = Inliner {
+            program,
+            schedule,
+            inlinables: &inlinables,
+        };
+        let prepared: Vec<_> = level
+            .par_iter()
+            .filter_map(|&id| Some((id, prepare_callee(id, &inliner)?)))
+            .collect();
+
+        for (id, prepared) in prepared {
+            match prepared {
+                Prepared::Inlinable(inlinable) => inlinables[id.index()] = Some(inlinable),
+                Prepared::TooLarge(function) => finished[id.index()] = Some(*function),
+            }
+        }
+    }
+    (inlinables, finished)
+}
+
 enum Prepared {
-    Template(Box<Template>),
+    Inlinable(Box<Inlinable>),
     TooLarge(Box<Function>),
 }
 
 fn prepare_callee(id: SymbolId, inliner: &Inliner) -> Option<Prepared> {
-    let function = inliner.program.function(id)?;
-    let mut graph = expand(function, inliner);
-    simplify(&mut graph, inliner.program, Reach::Isolated);
+    let program = inliner.program;
+    let function = program.function(id)?;
+    let mut graph = expand(function, inliner).ok()?;
+    simplify(&mut graph, program, Candidates::Isolated).ok()?;
+
     Some(
-        match Template::new(&graph, function, &inliner.program.symbol(id).name) {
-            Some(template) => Prepared::Template(Box::new(template)),
-            None => Prepared::TooLarge(Box::new(finish(graph, function, inliner.program))),
+        match Inlinable::new(&graph, function, &program.symbol(id).name) {
+            Some(inlinable) => Prepared::Inlinable(Box::new(inlinable)),
+            None => Prepared::TooLarge(Box::new(finish(graph, function, program).ok()?)),
         },
     )
 }
 
+/// `None` if the symbol stays as it was lowered.
+fn optimize_function(id: SymbolId, inliner: &Inliner) -> Option<Function> {
+    let function = inliner.program.function(id)?;
+    if may_own_its_frame(&function.body) {
+        return None;
+    }
+
+    let graph = match &inliner.inlinables[id.index()] {
+        Some(inlinable) => inlinable.graph.clone(),
+        None => expand(function, inliner).ok()?,
+    };
+    finish(graph, function, inliner.program).ok()
+}
+
+/// Whether the back end may give the body no prologue. It decides that from the exact instructions,
+/// so they must not change.
+fn may_own_its_frame(body: &Body) -> bool {
+    body.naked || (!body.asm.is_empty() && body.asm.iter().all(|block| block.bindings.is_empty()))
+}
+
 /// The function with its callees inlined.
-fn expand(function: &Function, inliner: &Inliner) -> Graph {
-    let mut graph = Graph::new(function);
-    clean(&mut graph, inliner.program);
-    // Inlining can make an indirect call direct, which gives the second turn something to do.
+fn expand(function: &Function, inliner: &Inliner) -> Result<Graph, TooManyPhis> {
     let indirect_calls = |graph: &Graph| {
-        graph
-            .calls()
+        let calls = graph.calls();
+        calls
             .filter(|call| matches!(call.callee, Callee::Indirect(_)))
             .count()
     };
+
+    let mut graph = Graph::new(function);
+    clean(&mut graph, inliner.program)?;
+
+    // Inlining can make an indirect call direct, which gives a second turn something to do.
     for _ in 0..2 {
         if !inliner.inline_calls(&mut graph) {
             break;
         }
         let before = indirect_calls(&graph);
-        clean(&mut graph, inliner.program);
+        clean(&mut graph, inliner.program)?;
         if indirect_calls(&graph) == before {
             break;
         }
     }
-    graph
+    Ok(graph)
 }
 
-fn finish(mut graph: Graph, function: &Function, program: &Program) -> Function {
-    simplify(&mut graph, program, Reach::All);
-    let converted = select::convert_branches(&mut graph);
-    if rotate::rotate_loops(&mut graph) || converted {
-        clean(&mut graph, program);
-    }
-    share::share_variables(&mut graph);
-    emit::emit(graph, function, program)
-}
-
-/// Whether the body may get no prologue, which its exact instructions decide.
-fn may_own_its_frame(body: &Body) -> bool {
-    body.naked || (!body.asm.is_empty() && body.asm.iter().all(|block| block.bindings.is_empty()))
-}
-
-fn simplify(graph: &mut Graph, program: &Program, reach: Reach) {
+fn simplify(
+    graph: &mut Graph,
+    program: &Program,
+    candidates: Candidates,
+) -> Result<(), TooManyPhis> {
     for _ in 0..ROUNDS {
         let threaded = thread::thread_jumps(graph);
-        if !promote::promote_slots(graph, reach) && !threaded {
+        let promoted = promote::promote_slots(graph, candidates);
+        if !threaded && !promoted {
             break;
         }
-        clean(graph, program);
+        clean(graph, program)?;
     }
+    Ok(())
+}
+
+/// `original` is the function as it was lowered.
+fn finish(
+    mut graph: Graph,
+    original: &Function,
+    program: &Program,
+) -> Result<Function, TooManyPhis> {
+    simplify(&mut graph, program, Candidates::All)?;
+
+    let converted = select::convert_branches(&mut graph);
+    let rotated = rotate::rotate_loops(&mut graph);
+    if converted || rotated {
+        clean(&mut graph, program)?;
+    }
+
+    share::share_variables(&mut graph);
+    Ok(emit::emit(graph, original, program))
 }
 
 /// Brings a graph to its normal form.
-fn clean(graph: &mut Graph, program: &Program) {
-    propagate::propagate(graph, program);
+fn clean(graph: &mut Graph, program: &Program) -> Result<(), TooManyPhis> {
+    propagate::propagate(graph, program)?;
     dead::remove_dead_code(graph);
     tidy::tidy_blocks(graph);
+    Ok(())
 }

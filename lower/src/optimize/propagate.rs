@@ -1,20 +1,22 @@
-//! One walk down the dominator tree that replaces variables by values, folds constants and branches, and reuses
-//! results that are known already. It leaves every variable a phi.
+//! One walk down the dominator tree that replaces variables by values, folds constants and
+//! branches, and reuses results that are known already. It leaves every variable a phi.
 
+use cranelift_entity::SecondaryMap;
 use rustc_hash::FxHashMap;
 
 use super::constant::opposite;
 use super::fold::{Folded, fold};
 use super::graph::{Graph, is_computation, is_leaf};
 use super::memory::{Contents, Memory};
-use super::phis;
+use super::phis::{self, TooManyPhis};
 use crate::ir::flow::{Dominators, Flow};
 use crate::ir::{Callee, Inst, Program, Type, Value, Var};
 
-pub fn propagate(graph: &mut Graph, program: &Program) {
+pub fn propagate(graph: &mut Graph, program: &Program) -> Result<(), TooManyPhis> {
     let flow = graph.flow();
     let dominators = Dominators::new(&flow);
-    let phis = phis::place(graph, &flow, &dominators);
+    let phis = phis::find(graph, &flow, &dominators)?;
+
     let mut walk = Walk {
         flow: &flow,
         dominators: &dominators,
@@ -26,7 +28,7 @@ pub fn propagate(graph: &mut Graph, program: &Program) {
             })
             .collect(),
         memory: Memory::new(graph, program),
-        current: vec![None; graph.body.vars.len()],
+        current: SecondaryMap::with_capacity(graph.body.vars.len()),
         undo: Vec::new(),
         scopes: Vec::new(),
         replacements: (0..graph.body.insts.len()).map(Value::new).collect(),
@@ -39,6 +41,7 @@ pub fn propagate(graph: &mut Graph, program: &Program) {
         walk.visit(block);
     }
     walk.connect_phis();
+    Ok(())
 }
 
 struct Walk<'a> {
@@ -49,7 +52,8 @@ struct Walk<'a> {
     memory: Memory<'a>,
     block: usize,
     /// The value of each variable at this point.
-    current: Vec<Option<Value>>,
+    current: SecondaryMap<Var, Option<Value>>,
+    /// The value that each assignment replaced, to put back when the walk leaves its block.
     undo: Vec<(Var, Option<Value>)>,
     /// The dominators of this block, each with the length that `undo` had before it.
     scopes: Vec<(usize, usize)>,
@@ -64,6 +68,7 @@ struct Walk<'a> {
 /// What reaches the start of a block.
 #[derive(Default)]
 struct Join {
+    /// The variables that may need a phi here.
     vars: Vec<Var>,
     /// The predecessors that can get here, each with its value of each of `vars`.
     edges: Vec<(usize, Vec<Value>)>,
@@ -76,17 +81,22 @@ struct Join {
 impl Walk<'_> {
     fn visit(&mut self, block: usize) {
         let insts = std::mem::take(&mut self.graph.blocks[block]);
+
+        // The predecessors that the walk has not been to yet.
+        let position = |block| self.dominators.position(block);
         let predecessors = self.flow.nodes[block].predecessors.iter();
-        let mut later = predecessors
-            .filter(|&&from| self.dominators.position(from) >= self.dominators.position(block));
+        let mut later = predecessors.filter(|&&from| position(from) >= position(block));
         let is_complete = later.clone().next().is_none();
+
+        // Folded branches may have left no way in, other than round a loop that starts here.
         if block != 0
             && self.joins[block].edges.is_empty()
             && later.all(|&from| self.dominators.dominates(block, from))
         {
             return;
         }
-        self.graph.site = self.graph.sites[insts[0].index()];
+
+        self.graph.origin = self.graph.origins[insts[0].index()];
         self.enter(block, is_complete);
         let mut kept = Vec::with_capacity(insts.len());
         for value in insts {
@@ -102,12 +112,13 @@ impl Walk<'_> {
 
     /// `is_complete` says that every edge to the block has been seen.
     fn enter(&mut self, block: usize, is_complete: bool) {
+        // Take back the assignments of the blocks that do not dominate this one.
         while let Some((_, length)) = self
             .scopes
             .pop_if(|(outer, _)| !self.dominators.dominates(*outer, block))
         {
             for (var, value) in self.undo.drain(length..).rev() {
-                self.current[var.index()] = value;
+                self.current[var] = value;
             }
         }
         self.scopes.push((block, self.undo.len()));
@@ -115,17 +126,21 @@ impl Walk<'_> {
 
         let mut join = std::mem::take(&mut self.joins[block]);
         for (index, &var) in join.vars.iter().enumerate() {
-            let same =
-                only(join.edges.iter().map(|(_, values)| values[index])).filter(|_| is_complete);
-            let value = same.unwrap_or_else(|| {
-                let ty = self.graph.body.vars[var.index()];
-                let own = self.graph.new_var(ty);
-                let phi = self.graph.add(Inst::Get(ty, own));
-                join.phis.push((index, phi));
-                phi
-            });
+            let same = only(join.edges.iter().map(|(_, values)| values[index]));
+            let value = match same {
+                Some(same) if is_complete => same,
+                _ => {
+                    let ty = self.graph.body.vars[var.index()];
+                    let own = self.graph.new_var(ty);
+                    let phi = self.graph.add(Inst::Get(ty, own));
+                    join.phis.push((index, phi));
+                    phi
+                }
+            };
             self.assign(var, value);
         }
+
+        // What is known of memory and of a condition carries over only if there is one way in.
         self.memory.contents = Contents::default();
         if let ([(from, _)], true) = (&join.edges[..], is_complete) {
             self.memory.contents = std::mem::take(&mut join.contents);
@@ -145,6 +160,7 @@ impl Walk<'_> {
         }
     }
 
+    /// Whether a condition holds here, if a branch on it or on its opposite has settled that.
     fn outcome(&self, condition: Value) -> Option<bool> {
         let known = |value| {
             let &(holds, block) = self.outcomes.get(&value)?;
@@ -163,19 +179,20 @@ impl Walk<'_> {
         })
     }
 
+    /// Hands the values of the variables to the successors.
     fn leave(&mut self) {
         let terminator = self.graph.terminator(self.block);
         for target in terminator.targets() {
             let mut join = std::mem::take(&mut self.joins[target.index()]);
             let values = join.vars.iter().map(|&var| {
                 let value = self.read(var);
-                match (terminator, self.graph.inst(value)) {
-                    (
-                        Inst::Branch {
-                            condition, then, ..
-                        },
-                        Inst::Compare(..),
-                    ) if condition == value => {
+                match terminator {
+                    // On an edge of a branch, the comparison that it tested is a constant.
+                    Inst::Branch {
+                        condition, then, ..
+                    } if condition == value
+                        && matches!(self.graph.inst(value), Inst::Compare(..)) =>
+                    {
                         self.graph.constant(Type::I8, (target == then).into())
                     }
                     _ => value,
@@ -190,11 +207,13 @@ impl Walk<'_> {
         }
     }
 
-    /// What takes the place of an instruction: itself if it stays, and nothing if it has neither result nor effect.
+    /// What takes the place of an instruction: itself if it stays, and nothing if it has neither
+    /// result nor effect.
     fn simplify(&mut self, value: Value) -> Option<Value> {
         if is_leaf(self.graph.inst(value)) {
             return Some(self.graph.leaf(self.graph.inst(value)));
         }
+
         let replacements = &self.replacements;
         self.graph
             .map_operands(value, |_, operand| replacements[operand.index()]);
@@ -203,6 +222,7 @@ impl Walk<'_> {
             Folded::Inst(inst) => inst,
         };
         self.graph.set_inst(value, inst);
+
         match inst {
             Inst::Get(_, var) => return Some(self.read(var)),
             Inst::Set(var, assigned) => {
@@ -222,11 +242,12 @@ impl Walk<'_> {
             Inst::Call(call) => {
                 if let Callee::Indirect(target) = self.graph.body.calls[call.index()].callee
                     && let Inst::SymbolAddress(symbol) = self.graph.inst(target)
-                    && self.memory.is_code(symbol)
+                    && self.memory.may_be_function(symbol)
                 {
                     self.graph.body.calls[call.index()].callee = Callee::Direct(symbol);
                 }
             }
+            // The same computation in a dominating block has the result already.
             _ if is_computation(inst) => {
                 let latest = self.computed.entry(inst).or_insert((value, self.block));
                 if !self.dominators.dominates(latest.1, self.block) {
@@ -240,50 +261,31 @@ impl Walk<'_> {
     }
 
     fn read(&mut self, var: Var) -> Value {
-        self.current[var.index()]
+        self.current[var]
             .unwrap_or_else(|| self.graph.constant(self.graph.body.vars[var.index()], 0))
     }
 
     fn assign(&mut self, var: Var, value: Value) {
-        self.undo
-            .push((var, self.current[var.index()].replace(value)));
+        self.undo.push((var, self.current[var].replace(value)));
     }
 
-    /// Writes out the phis, but those of a loop that turned out to leave them unchanged.
+    /// Writes out the phis, except those of a loop that turned out to leave them unchanged.
     fn connect_phis(self) {
-        let mut settled = FxHashMap::default();
-        let resolve = |settled: &FxHashMap<Value, Value>, mut value| {
-            while let Some(&other) = settled.get(&value) {
-                value = other;
-            }
-            value
-        };
-        // Inner loops come later in the order, and must be settled before the loops around them.
-        for &block in self.dominators.order.iter().rev() {
-            let join = &self.joins[block];
-            for &(index, phi) in &join.phis {
-                let inputs = join
-                    .edges
-                    .iter()
-                    .map(|(_, values)| resolve(&settled, values[index]));
-                if let Some(same) = only(inputs.filter(|&input| input != phi)) {
-                    settled.insert(phi, same);
-                }
-            }
-        }
+        let mut settled = self.settle_phis();
         let graph = self.graph;
+
         for (block, join) in self.joins.iter().enumerate() {
-            let phis = join
-                .phis
-                .iter()
-                .filter(|(_, phi)| !settled.contains_key(phi));
-            graph.blocks[block].splice(0..0, phis.clone().map(|&(_, phi)| phi));
+            let mut phis = join.phis.clone();
+            phis.retain(|(_, phi)| !settled.0.contains_key(phi));
+            graph.blocks[block].splice(0..0, phis.iter().map(|&(_, phi)| phi));
+
+            // Each predecessor sets the phis just before its terminator.
             for (from, values) in &join.edges {
                 let Some(terminator) = graph.blocks[*from].pop() else {
                     continue;
                 };
-                graph.site = graph.sites[terminator.index()];
-                for &(index, phi) in phis.clone() {
+                graph.origin = graph.origins[terminator.index()];
+                for &(index, phi) in &phis {
                     if let Inst::Get(_, var) = graph.inst(phi) {
                         let set = graph.add(Inst::Set(var, values[index]));
                         graph.blocks[*from].push(set);
@@ -292,11 +294,50 @@ impl Walk<'_> {
                 graph.blocks[*from].push(terminator);
             }
         }
-        if !settled.is_empty() {
+
+        if !settled.0.is_empty() {
             for value in graph.blocks.concat() {
-                graph.map_operands(value, |_, operand| resolve(&settled, operand));
+                graph.map_operands(value, |_, operand| settled.resolve(operand));
             }
         }
+    }
+
+    fn settle_phis(&self) -> Settled {
+        let mut settled = Settled::default();
+        // Inner loops come later in the order, and must be settled before the loops around them.
+        for &block in self.dominators.order.iter().rev() {
+            let join = &self.joins[block];
+            for &(index, phi) in &join.phis {
+                let inputs = join
+                    .edges
+                    .iter()
+                    .map(|(_, values)| settled.resolve(values[index]));
+                if let Some(same) = only(inputs.filter(|&input| input != phi)) {
+                    settled.0.insert(phi, same);
+                }
+            }
+        }
+        settled
+    }
+}
+
+/// The phis that have only one input other than themselves, each with that input.
+#[derive(Default)]
+struct Settled(FxHashMap<Value, Value>);
+
+impl Settled {
+    /// The value that stands for `value`: itself, unless it is a settled phi.
+    fn resolve(&mut self, mut value: Value) -> Value {
+        let mut end = value;
+        while let Some(&next) = self.0.get(&end) {
+            end = next;
+        }
+
+        // Loops in a row make a long chain, which must be followed only once.
+        while let Some(next) = self.0.get_mut(&value) {
+            value = std::mem::replace(next, end);
+        }
+        end
     }
 }
 

@@ -17,7 +17,9 @@ pub fn convert_branches(graph: &mut Graph) -> bool {
     let diamonds: Vec<_> = (0..graph.blocks.len())
         .filter_map(|head| Diamond::find(graph, &flow, head))
         .collect();
-    diamonds.iter().for_each(|diamond| diamond.convert(graph));
+    for diamond in &diamonds {
+        diamond.convert(graph);
+    }
     !diamonds.is_empty()
 }
 
@@ -42,6 +44,7 @@ impl Diamond {
         else {
             return None;
         };
+
         // The block where each way sets the join's phis, and the block that it then goes to.
         let [(first, join), (second, other)] =
             [then, otherwise].map(|arm| match graph.terminator(arm.index()) {
@@ -53,31 +56,37 @@ impl Diamond {
         if join != other {
             return None;
         }
-        let (if_true, if_false) = (assignments(graph, first)?, assignments(graph, second)?);
+
+        let if_true = assignments(graph, first)?;
+        let if_false = assignments(graph, second)?;
         if if_true.len() != if_false.len() {
             return None;
         }
-        let arms = [first, second]
-            .into_iter()
-            .filter(|&block| block != head)
-            .map(|arm| &graph.blocks[arm]);
-        let work = arms.flat_map(|values| &values[..values.len() - if_true.len() - 1]);
-        let computations: Vec<Value> = work.copied().take(MAX_WEIGHT + 1).collect();
-        let pair = |&(var, then): &(Var, Value)| {
-            Some((var, [then, if_false.iter().find(|set| set.0 == var)?.1]))
-        };
-        let phis: Vec<_> = if_true.iter().map(pair).collect::<Option<_>>()?;
-        let moves = phis
+        let mut phis = Vec::new();
+        for &(var, then) in &if_true {
+            let &(_, otherwise) = if_false.iter().find(|(other, _)| *other == var)?;
+            phis.push((var, [then, otherwise]));
+        }
+
+        // An arm is its computations, then its assignments, then its jump.
+        let mut computations: Vec<Value> = Vec::new();
+        for arm in [first, second] {
+            if arm != head {
+                let values = &graph.blocks[arm];
+                let work = &values[..values.len() - phis.len() - 1];
+                computations.extend(work.iter().take(MAX_WEIGHT + 1));
+            }
+        }
+
+        // Only integers have a conditional move.
+        let mut moves = phis
             .iter()
             .filter(|(_, [then, otherwise])| then != otherwise);
-        // Only integers have a conditional move.
         let is_cheap = computations.len() + moves.clone().count() <= MAX_WEIGHT
             && computations
                 .iter()
                 .all(|&value| can_speculate(graph, value))
-            && moves
-                .clone()
-                .all(|(var, _)| graph.body.vars[var.index()].is_integer());
+            && moves.all(|(var, _)| graph.body.vars[var.index()].is_integer());
         is_cheap.then_some(Diamond {
             head,
             condition,
@@ -92,7 +101,8 @@ impl Diamond {
         let Some(jump) = graph.blocks[self.head].pop() else {
             return;
         };
-        graph.site = graph.sites[jump.index()];
+
+        graph.origin = graph.origins[jump.index()];
         graph.blocks[self.head].extend(&self.computations);
         for &(var, [then, otherwise]) in &self.phis {
             let ty = graph.type_of(then);

@@ -1,88 +1,101 @@
 //! Puts a copy of a function's body in the place of a call.
 
-use super::graph::{Frame, Graph, Site, is_leaf};
-use super::inline::Template;
-use super::slots::{Place, Usage, private_slot};
+use super::graph::{Expansion, Graph, Origin, is_leaf};
+use super::inline::Inlinable;
+use rustc_hash::FxHashMap;
+
+use super::access::{Region, Usage, private_slot};
 use crate::ir::{Block, Call, Inst, Param, Slot, Value, Var};
 
-/// Ends `block` with the callee's body and returns the open block that follows it. `value` is the call's instruction,
-/// and `usage` that of the caller's slots.
+/// Ends `block` with the callee's body and returns the open block that follows it. `value` is the
+/// call's instruction, and `usage` that of the caller's slots.
 pub fn splice(
     graph: &mut Graph,
     block: usize,
     value: Value,
     call: &Call,
-    template: &Template,
+    inlinable: &Inlinable,
     usage: &[Usage],
 ) -> usize {
-    let callee = &template.graph;
-    let site = graph.sites[value.index()];
-    graph.site = site;
+    let callee = &inlinable.graph;
+    let origin = graph.origins[value.index()];
+    graph.origin = origin;
+
     let mut splice = Splice {
         callee,
         arguments: graph.body.arguments_of(call).to_owned(),
-        homes: vec![None; callee.body.slots.len()],
-        values: vec![None; callee.body.insts.len()],
-        vars: vec![None; callee.body.vars.len()],
+        homes: FxHashMap::default(),
+        values: FxHashMap::default(),
+        vars: FxHashMap::default(),
         blocks: Vec::new(),
-        frames: vec![None; callee.frames.len()],
-        frame: graph.frames.len() as u32,
-        site,
+        expansions: FxHashMap::default(),
+        expansion: graph.expansions.len() as u32,
+        origin,
         graph,
     };
-    splice.graph.frames.push(Frame {
-        parent: site.frame,
-        callee: template.name.clone(),
-        call_site: site.loc,
+    splice.graph.expansions.push(Expansion {
+        parent: origin.expansion,
+        callee: inlinable.name.clone(),
+        call_site: origin.loc,
     });
-    splice.pass_aggregates(block, call, template, usage);
+
+    splice.pass_aggregates(block, call, inlinable, usage);
     let after = splice.copy_blocks(call, value);
+
     let jump = Inst::Jump(splice.blocks[0]);
-    graph.site = site;
+    graph.origin = origin;
     let jump = graph.add(jump);
     graph.blocks[block].push(jump);
     after.index()
 }
 
 /// What stands in the caller for each part of the callee.
+///
+/// The callee's tables still hold all that its own passes removed, so these are hash maps: the cost
+/// of a call must follow what is left.
 struct Splice<'a> {
     graph: &'a mut Graph,
     callee: &'a Graph,
     arguments: Vec<Value>,
     /// The caller's slot, and the offset in it, for each slot.
-    homes: Vec<Option<(Slot, u32)>>,
-    values: Vec<Option<Value>>,
-    vars: Vec<Option<Var>>,
+    homes: FxHashMap<Slot, (Slot, u32)>,
+    values: FxHashMap<Value, Value>,
+    vars: FxHashMap<Var, Var>,
     blocks: Vec<Block>,
-    frames: Vec<Option<u32>>,
-    /// The frame of this call.
-    frame: u32,
-    site: Site,
+    expansions: FxHashMap<u32, u32>,
+    /// The expansion of this call.
+    expansion: u32,
+    origin: Origin,
 }
 
 impl Splice<'_> {
     /// Copies each aggregate argument, unless nothing can change it while the callee reads it.
-    fn pass_aggregates(&mut self, block: usize, call: &Call, template: &Template, usage: &[Usage]) {
+    fn pass_aggregates(
+        &mut self,
+        block: usize,
+        call: &Call,
+        inlinable: &Inlinable,
+        usage: &[Usage],
+    ) {
         let result = call
             .result
-            .map(|result| Place::new(self.graph, result, 0, 0).base);
-        for (index, role) in self.callee.roles.iter().enumerate() {
-            let Some(param) = role.param else { continue };
-            let (from, size) = (
-                self.arguments[param as usize],
-                self.callee.body.slots[index].size,
-            );
-            let argument = Place::new(self.graph, from, 0, size);
-            let is_only_read = !template.usage[index].escapes && !template.usage[index].is_written;
-            match private_slot(usage, argument) {
-                Some(slot) if is_only_read && result != Some(argument.base) => {
-                    self.homes[index] = Some((slot, argument.offset as u32));
-                }
-                _ => {
-                    let to = self.address(Slot::new(index), 0);
-                    let copy = self.graph.add(Inst::Copy { to, from, size });
-                    self.graph.blocks[block].push(copy);
-                }
+            .map(|result| Region::new(self.graph, result, 0, 0).base);
+        for &(slot, param) in &inlinable.aggregate_params {
+            let from = self.arguments[param as usize];
+            let size = self.callee.body.slots[slot.index()].size;
+            let argument = Region::new(self.graph, from, 0, size);
+            let inside = inlinable.usage[slot.index()];
+
+            if let Some(home) = private_slot(usage, argument)
+                && !inside.escapes
+                && !inside.is_written
+                && result != Some(argument.base)
+            {
+                self.homes.insert(slot, (home, argument.offset as u32));
+            } else {
+                let to = self.address(slot, 0);
+                let copy = self.graph.add(Inst::Copy { to, from, size });
+                self.graph.blocks[block].push(copy);
             }
         }
     }
@@ -90,14 +103,16 @@ impl Splice<'_> {
     /// Returns the block that the callee's returns go to, where `value` reads a scalar result.
     fn copy_blocks(&mut self, call: &Call, value: Value) -> Block {
         let callee = self.callee;
-        let mut new_block = |values: &Vec<Value>| {
-            if values.is_empty() {
+        for values in &callee.blocks {
+            // Nothing jumps to a removed block, so any number will do for it.
+            let block = if values.is_empty() {
                 Block(0)
             } else {
-                self.graph.new_block(vec![])
-            }
-        };
-        self.blocks = callee.blocks.iter().map(&mut new_block).collect();
+                self.graph.new_block(Vec::new())
+            };
+            self.blocks.push(block);
+        }
+
         let after = self.graph.new_block(Vec::new());
         let result = self.graph.body.type_of(value).map(|ty| {
             let var = self.graph.new_var(ty);
@@ -105,33 +120,36 @@ impl Splice<'_> {
             self.graph.blocks[after.index()].push(value);
             var
         });
+
         for (index, values) in callee.blocks.iter().enumerate() {
+            let block = self.blocks[index].index();
             for &original in values {
                 let copy = self.value(original);
-                let site = callee.sites[original.index()];
-                let site = Site {
-                    loc: site.loc,
-                    frame: Some(self.frame(site.frame)),
-                    origin: self.site.origin,
-                };
-                (self.graph.sites[copy.index()], self.graph.site) = (site, site);
-                let inst = match callee.inst(original) {
-                    Inst::Return(returned) => {
-                        let handed =
-                            returned.and_then(|returned| self.hand_back(returned, call, result));
-                        self.graph.blocks[self.blocks[index].index()].extend(handed);
-                        Inst::Jump(after)
-                    }
-                    other => self.inst(other),
-                };
-                self.graph.set_inst(copy, inst);
-                if !matches!(callee.inst(original), Inst::Return(_)) {
+                self.graph.origin = self.origin_of(original);
+                self.graph.origins[copy.index()] = self.graph.origin;
+
+                if let Inst::Return(returned) = callee.inst(original) {
+                    let handed = returned.and_then(|it| self.hand_back(it, call, result));
+                    self.graph.blocks[block].extend(handed);
+                    self.graph.set_inst(copy, Inst::Jump(after));
+                } else {
+                    let inst = self.inst(callee.inst(original));
+                    self.graph.set_inst(copy, inst);
                     self.map_operands(copy);
                 }
-                self.graph.blocks[self.blocks[index].index()].push(copy);
+                self.graph.blocks[block].push(copy);
             }
         }
         after
+    }
+
+    fn origin_of(&mut self, original: Value) -> Origin {
+        let inner = self.callee.origins[original.index()];
+        Origin {
+            loc: inner.loc,
+            expansion: Some(self.expansion(inner.expansion)),
+            lowered: self.origin.lowered,
+        }
     }
 
     /// The instruction that gives the caller a result.
@@ -148,7 +166,8 @@ impl Splice<'_> {
         Some(self.graph.add(inst))
     }
 
-    /// An instruction with the caller's variables, blocks and calls, and still the callee's operands.
+    /// An instruction with the caller's variables, blocks and calls, and still the callee's
+    /// operands.
     fn inst(&mut self, inst: Inst) -> Inst {
         match inst {
             Inst::Get(ty, var) => Inst::Get(ty, self.var(var)),
@@ -163,6 +182,7 @@ impl Splice<'_> {
     }
 
     fn map_operands(&mut self, copy: Value) {
+        // Finding an operand may add to the graph, so all are found before any is replaced.
         let mut operands = Vec::new();
         self.graph
             .body
@@ -176,48 +196,57 @@ impl Splice<'_> {
             .map_operands(copy, |_, operand| operands.next().unwrap_or(operand));
     }
 
-    /// The caller's value for one of the callee's. Blocks are in no order, so it may be filled in later.
+    /// The caller's value for one of the callee's. Blocks are in no order, so it may be filled in
+    /// later.
     fn value(&mut self, original: Value) -> Value {
         match self.callee.inst(original) {
             Inst::Param(_, index) => self.arguments[index as usize],
             Inst::SlotAddress(slot, offset) => self.address(slot, offset),
             inst if is_leaf(inst) => self.graph.leaf(inst),
-            _ => *self.values[original.index()].get_or_insert_with(|| self.graph.add(Inst::Nop)),
+            _ => *self
+                .values
+                .entry(original)
+                .or_insert_with(|| self.graph.add(Inst::Nop)),
         }
     }
 
     fn address(&mut self, slot: Slot, offset: u32) -> Value {
         let layout = self.callee.body.slots[slot.index()];
-        let (home, start) =
-            *self.homes[slot.index()].get_or_insert_with(|| (self.graph.new_slot(layout), 0));
+        let (home, start) = *self
+            .homes
+            .entry(slot)
+            .or_insert_with(|| (self.graph.new_slot(layout), 0));
         self.graph.leaf(Inst::SlotAddress(home, start + offset))
     }
 
-    /// Only the frames that still hold an instruction come along.
-    fn frame(&mut self, innermost: Option<u32>) -> u32 {
-        let frames = &self.callee.frames;
-        let chain = std::iter::successors(innermost, |&frame| frames[frame as usize].parent);
+    /// The caller's number for one of the callee's inlined calls, or for this call itself. Only
+    /// those that still hold an instruction are asked for, and so copied.
+    fn expansion(&mut self, innermost: Option<u32>) -> u32 {
+        let theirs = &self.callee.expansions;
+        let chain = std::iter::successors(innermost, |&index| theirs[index as usize].parent);
         let new: Vec<u32> = chain
-            .take_while(|&frame| self.frames[frame as usize].is_none())
+            .take_while(|index| !self.expansions.contains_key(index))
             .collect();
+
         for index in new.into_iter().rev() {
-            let frame = &frames[index as usize];
-            let parent = frame
+            let expansion = &theirs[index as usize];
+            let parent = expansion
                 .parent
-                .map_or(Some(self.frame), |parent| self.frames[parent as usize]);
-            self.frames[index as usize] = Some(self.graph.frames.len() as u32);
-            self.graph.frames.push(Frame {
-                parent,
-                ..frame.clone()
+                .map_or(self.expansion, |parent| self.expansions[&parent]);
+            self.expansions
+                .insert(index, self.graph.expansions.len() as u32);
+            self.graph.expansions.push(Expansion {
+                parent: Some(parent),
+                ..expansion.clone()
             });
         }
-        innermost
-            .and_then(|frame| self.frames[frame as usize])
-            .unwrap_or(self.frame)
+        innermost.map_or(self.expansion, |index| self.expansions[&index])
     }
 
     fn var(&mut self, var: Var) -> Var {
-        *self.vars[var.index()]
-            .get_or_insert_with(|| self.graph.new_var(self.callee.body.vars[var.index()]))
+        *self
+            .vars
+            .entry(var)
+            .or_insert_with(|| self.graph.new_var(self.callee.body.vars[var.index()]))
     }
 }

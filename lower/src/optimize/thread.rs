@@ -1,5 +1,5 @@
-//! Sends an edge straight to the arm of a later branch that it is sure to take, as the `ret err(..)` of an inlined
-//! function is sure to fail its caller's test.
+//! Sends an edge straight to the arm of a later branch that it is sure to take, as the `ret
+//! err(..)` of an inlined function is sure to fail its caller's test.
 
 use rustc_hash::FxHashMap;
 
@@ -17,18 +17,19 @@ const MAX_WEIGHT: usize = 8;
 pub fn thread_jumps(graph: &mut Graph) -> bool {
     let flow = graph.flow();
     let dominators = Dominators::new(&flow);
+
     // Copying a loop's header would give the loop a second entry.
     let can_copy: Vec<bool> = (0..graph.blocks.len())
         .map(|block| {
             is_small(graph, block, MAX_WEIGHT) && dominators.latches(&flow, block).next().is_none()
         })
         .collect();
+
     let mut routes = Vec::new();
-    for &join in dominators
-        .order
-        .iter()
-        .filter(|&&join| flow.nodes[join].predecessors.len() > 1)
-    {
+    for &join in &dominators.order {
+        if flow.nodes[join].predecessors.len() < 2 {
+            continue;
+        }
         let Some(path) = path_to_branch(graph, join, &can_copy) else {
             continue;
         };
@@ -44,6 +45,7 @@ pub fn thread_jumps(graph: &mut Graph) -> bool {
     duplicate(graph, &routes)
 }
 
+/// The blocks that run from `block` to the next branch, if all can be copied.
 fn path_to_branch(graph: &Graph, mut block: usize, can_copy: &[bool]) -> Option<Vec<usize>> {
     let mut path = Vec::new();
     while can_copy[block] && path.len() < MAX_PATH {
@@ -57,31 +59,36 @@ fn path_to_branch(graph: &Graph, mut block: usize, can_copy: &[bool]) -> Option<
     None
 }
 
-/// Runs the path with the values that `from` hands it, and says whether that settles the branch at its end.
+/// Runs the path with the values that `from` hands it, and says whether that settles the branch at
+/// its end.
 fn is_decided(graph: &mut Graph, from: usize, path: &[usize]) -> bool {
     let mut vars: FxHashMap<Var, Value> = graph.phi_inputs(from).collect();
+    // What each instruction of the path comes to on this edge.
     let mut known = FxHashMap::default();
     let values: Vec<Value> = path
         .iter()
         .flat_map(|&block| &graph.blocks[block])
         .copied()
         .collect();
+
     for value in values {
-        match graph
-            .inst(value)
-            .map_operands(|operand| known.get(&operand).copied().unwrap_or(operand))
-        {
-            Inst::Get(_, var) => known.extend(vars.get(&var).map(|&assigned| (value, assigned))),
-            Inst::Set(var, assigned) => vars.extend([(var, assigned)]),
+        let on_this_edge = |operand| known.get(&operand).copied().unwrap_or(operand);
+        match graph.inst(value).map_operands(on_this_edge) {
+            Inst::Get(_, var) => {
+                if let Some(&assigned) = vars.get(&var) {
+                    known.insert(value, assigned);
+                }
+            }
+            Inst::Set(var, assigned) => _ = vars.insert(var, assigned),
             branch @ Inst::Branch { .. } => {
-                return match (fold(graph, branch), graph.terminator(from)) {
-                    (
-                        Folded::Inst(Inst::Branch { condition, .. }),
-                        Inst::Branch {
-                            condition: taken, ..
-                        },
-                    ) => condition == taken,
-                    (folded, _) => matches!(folded, Folded::Inst(Inst::Jump(_))),
+                return match fold(graph, branch) {
+                    Folded::Inst(Inst::Jump(_)) => true,
+                    // The edge itself may come from a test of the same condition.
+                    Folded::Inst(Inst::Branch { condition, .. }) => matches!(
+                        graph.terminator(from),
+                        Inst::Branch { condition: tested, .. } if tested == condition
+                    ),
+                    _ => false,
                 };
             }
             inst if is_computation(inst) && inst != graph.inst(value) => {

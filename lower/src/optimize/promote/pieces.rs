@@ -1,12 +1,13 @@
 //! Divides a slot into the pieces that become variables.
 //!
-//! Any division gives correct code. A good one makes each access, and each piece of the slots that this one is
-//! copied to and from, exactly one piece.
+//! Any division gives correct code. A good one makes each access, and each piece of the slots that
+//! this one is copied to and from, exactly one piece.
 
+use super::super::access::{Region, Use, for_each_use};
 use super::super::graph::Graph;
-use super::super::slots::{Place, Use, for_each_use};
 use crate::ir::{Inst, Type, Var};
 
+/// The bytes of a slot that one variable holds.
 #[derive(Clone, Copy)]
 pub struct Piece {
     pub offset: u32,
@@ -24,12 +25,14 @@ impl Piece {
 pub fn divide(graph: &mut Graph, chosen: &[bool]) -> Vec<Option<Vec<Piece>>> {
     let mut patterns = vec![Pattern::default(); chosen.len()];
     let mut links = vec![Vec::new(); chosen.len()];
-    let chosen_slot = |place: Place| {
-        place
+    let chosen_slot = |region: Region| {
+        region
             .slot(graph)
             .map(|slot| slot.index())
             .filter(|&slot| chosen[slot])
     };
+
+    // First, what the accesses of each slot say about it.
     for (_, inst) in graph.placed() {
         let scalar = match inst {
             Inst::Load { ty, .. } => Some(ty),
@@ -37,14 +40,15 @@ pub fn divide(graph: &mut Graph, chosen: &[bool]) -> Vec<Option<Vec<Piece>>> {
             _ => None,
         };
         for_each_use(graph, inst, |operand| {
-            if let Use::Read(place) | Use::Write(place) = operand
-                && let Some(slot) = chosen_slot(place)
+            if let Use::Read(region) | Use::Write(region) = operand
+                && let Some(slot) = chosen_slot(region)
             {
-                patterns[slot].note(place.offset as u32, place.size, scalar);
+                patterns[slot].note(region.offset as u32, region.size, scalar);
             }
         });
+
         if let Inst::Copy { to, from, size } = inst
-            && let [to, from] = [to, from].map(|address| Place::new(graph, address, 0, size))
+            && let [to, from] = [to, from].map(|address| Region::new(graph, address, 0, size))
             && let (Some(target), Some(source)) = (chosen_slot(to), chosen_slot(from))
         {
             let (to, from) = (to.offset as u32, from.offset as u32);
@@ -62,7 +66,9 @@ pub fn divide(graph: &mut Graph, chosen: &[bool]) -> Vec<Option<Vec<Piece>>> {
             });
         }
     }
-    // A pattern only gains bits, so each slot is taken up a bounded number of times.
+
+    // Then, each pattern spreads along the copies. A pattern only gains bits, so each slot is taken
+    // up a bounded number of times.
     let mut pending: Vec<usize> = (0..chosen.len()).filter(|&slot| chosen[slot]).collect();
     while let Some(slot) = pending.pop() {
         for link in &links[slot] {
@@ -72,6 +78,7 @@ pub fn divide(graph: &mut Graph, chosen: &[bool]) -> Vec<Option<Vec<Piece>>> {
             }
         }
     }
+
     let pieces = |slot: usize| {
         chosen[slot].then(|| patterns[slot].pieces(graph.body.slots[slot].size, graph))
     };
@@ -81,8 +88,10 @@ pub fn divide(graph: &mut Graph, chosen: &[bool]) -> Vec<Option<Vec<Piece>>> {
 /// A copy between the slot that has this link and another.
 #[derive(Clone)]
 struct Link {
+    /// The offset in this slot.
     from: u32,
     other: usize,
+    /// The offset in the other slot.
     to: u32,
     size: u32,
 }
@@ -100,6 +109,7 @@ struct Pattern {
     edges: u128,
 }
 
+/// The bits of `size` bytes from `offset`.
 fn span(offset: u32, size: u32) -> u128 {
     u128::MAX.unbounded_shr(128 - size).unbounded_shl(offset)
 }
@@ -117,6 +127,7 @@ impl Pattern {
         }
     }
 
+    /// Adds what is known of the bytes of `source` that `link` copies.
     fn merge(self, source: Pattern, link: &Link) -> Pattern {
         let moved = |bits: u128, within: u128| {
             (bits.unbounded_shr(link.from) & within).unbounded_shl(link.to)
@@ -125,6 +136,7 @@ impl Pattern {
         Pattern {
             integers: self.integers | moved(source.integers, all),
             floats: self.floats | moved(source.floats, all),
+            // Only a vector whose 16 bytes are all copied.
             vectors: self.vectors | moved(source.vectors, all >> 15),
             joined: self.joined | moved(source.joined, all & !1),
             edges: self.edges | moved(source.edges, all),
@@ -151,12 +163,16 @@ impl Pattern {
         if self.vectors & span(offset, 1) != 0 && room >= 16 {
             return Type::I64x2;
         }
+
         let is_padding = |from: u32, to: u32| {
             (self.integers | self.floats | self.joined) & span(offset + from, to - from) == 0
                 && self.edges & span(offset + from + 1, (to - from).saturating_sub(1)) == 0
         };
+        // How many bytes from here on loads and stores hold together.
         let accessed = 1 + self.joined.unbounded_shr(offset + 1).trailing_ones();
-        // A tag takes the padding behind it along, which would otherwise be up to three more pieces to move.
+
+        // A tag takes the padding behind it along, which would otherwise be up to three more pieces
+        // to move.
         let fits = |size: u32| {
             let is_widened = accessed <= 2
                 && offset.is_multiple_of(size)
@@ -164,6 +180,7 @@ impl Pattern {
                 && is_padding(accessed, size);
             size <= room && (size <= accessed || is_widened)
         };
+
         match [8, 4, 2].into_iter().find(|&size| fits(size)).unwrap_or(1) {
             8 if self.is_float(offset, 8) && accessed == 8 => Type::F64,
             4 if self.is_float(offset, 4) => Type::F32,

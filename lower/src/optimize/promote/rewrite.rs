@@ -1,8 +1,8 @@
 //! Rewrites the accesses of promoted slots as reads and writes of their pieces.
 
+use super::super::access::{Region, Use, for_each_use};
 use super::super::constant::ones;
 use super::super::graph::Graph;
-use super::super::slots::{Place, Use, for_each_use};
 use super::pieces::Piece;
 use crate::ir::{BinaryOp, Conversion, Inst, Slot, Type, Value};
 
@@ -18,6 +18,7 @@ pub fn rewrite(graph: &mut Graph, pieces: &[Option<Vec<Piece>>]) {
         out: Vec::new(),
     };
     rewriter.load_params();
+
     for block in 0..rewriter.graph.blocks.len() {
         for value in std::mem::take(&mut rewriter.graph.blocks[block]) {
             rewriter.rewrite(value);
@@ -42,8 +43,9 @@ enum Side<'a> {
 }
 
 impl<'a> Rewriter<'a> {
+    /// Fills the pieces of promoted parameters, at the start of the entry block.
     fn load_params(&mut self) {
-        self.graph.site = self.graph.sites[0];
+        self.graph.origin = self.graph.origins[0];
         for (index, pieces) in self.pieces.iter().enumerate() {
             if let (Some(pieces), Some(_)) = (pieces, self.graph.roles[index].param) {
                 let home = self.graph.leaf(Inst::SlotAddress(Slot::new(index), 0));
@@ -57,7 +59,7 @@ impl<'a> Rewriter<'a> {
     }
 
     fn rewrite(&mut self, value: Value) {
-        self.graph.site = self.graph.sites[value.index()];
+        self.graph.origin = self.graph.origins[value.index()];
         match self.graph.inst(value) {
             Inst::Load {
                 ty,
@@ -95,54 +97,56 @@ impl<'a> Rewriter<'a> {
     fn stage(&mut self, value: Value, inst: Inst) {
         let (mut arguments, mut result) = (Vec::new(), None);
         for_each_use(self.graph, inst, |operand| match operand {
-            Use::Read(place) => arguments.push(place),
-            Use::Write(place) => result = Some(place),
+            Use::Read(region) => arguments.push(region),
+            Use::Write(region) => result = Some(region),
             Use::Value(_) => {}
         });
-        for place in arguments {
-            let Some((pieces, memory)) = self.both_sides(place) else {
+
+        for region in arguments {
+            let Some((pieces, memory)) = self.both_sides(region) else {
                 continue;
             };
-            if place.size > REGISTER_PAIR {
-                self.copy(memory, pieces, place.size);
+            if region.size > REGISTER_PAIR {
+                self.copy(memory, pieces, region.size);
                 continue;
             }
             // A load that spans two recent stores stalls, so each word is put together first.
             let mut at = 0;
-            while at < place.size {
-                let ty = match pieces.chunk(at, place.size - at) {
+            while at < region.size {
+                let ty = match pieces.chunk(at, region.size - at) {
                     Some(ty) if ty.size() >= 8 => ty,
-                    _ => widest_integer(place.size - at),
+                    _ => widest_integer(region.size - at),
                 };
                 let word = self.read(pieces, at, ty);
                 self.write(memory, at, word);
                 at += ty.size();
             }
         }
+
         self.out.push(value);
-        if let Some(place) = result
-            && let Some((pieces, memory)) = self.both_sides(place)
+        if let Some(region) = result
+            && let Some((pieces, memory)) = self.both_sides(region)
         {
-            self.copy(pieces, memory, place.size);
+            self.copy(pieces, memory, region.size);
         }
     }
 
-    /// The variables and the memory of a place in a promoted slot.
-    fn both_sides(&mut self, place: Place) -> Option<(Side<'a>, Side<'a>)> {
-        let slot = place.slot(self.graph)?;
-        let pieces = Side::Pieces(self.pieces[slot.index()].as_ref()?, place.offset as u32);
+    /// The variables and the memory of a region in a promoted slot.
+    fn both_sides(&mut self, region: Region) -> Option<(Side<'a>, Side<'a>)> {
+        let slot = region.slot(self.graph)?;
+        let pieces = Side::Pieces(self.pieces[slot.index()].as_ref()?, region.offset as u32);
         Some((
             pieces,
             Side::Memory(
                 self.graph.leaf(Inst::SlotAddress(slot, 0)),
-                place.offset as i32,
+                region.offset as i32,
             ),
         ))
     }
 
     fn side(&mut self, address: Value, offset: i32) -> Side<'a> {
-        let place = Place::new(self.graph, address, offset, 0);
-        self.both_sides(place)
+        let region = Region::new(self.graph, address, offset, 0);
+        self.both_sides(region)
             .map_or(Side::Memory(address, offset), |(pieces, _)| pieces)
     }
 
@@ -164,6 +168,7 @@ impl<'a> Rewriter<'a> {
         }
     }
 
+    /// The `ty` that lies `at` bytes into a side.
     fn read(&mut self, side: Side, at: u32, ty: Type) -> Value {
         let (pieces, start) = match side {
             Side::Zero => return self.graph.constant(ty, 0),
@@ -176,10 +181,13 @@ impl<'a> Rewriter<'a> {
             }
             Side::Pieces(pieces, start) => (pieces, start + at),
         };
+
         if let Some(piece) = holder(pieces, start, ty.size()) {
             let whole = self.push(Inst::Get(piece.ty, piece.var));
             return self.extract(whole, start - piece.offset, ty);
         }
+
+        // The value spans several pieces, so it is put together from parts.
         let mut whole = self.graph.constant(ty, 0);
         for (offset, part) in parts(pieces, start, ty.size()) {
             let part = self.read(side, at + offset, part);
@@ -188,6 +196,7 @@ impl<'a> Rewriter<'a> {
         whole
     }
 
+    /// Puts `value` at `at` bytes into a side.
     fn write(&mut self, side: Side, at: u32, value: Value) {
         let (pieces, start) = match side {
             Side::Zero => return,
@@ -201,6 +210,7 @@ impl<'a> Rewriter<'a> {
             }
             Side::Pieces(pieces, start) => (pieces, start + at),
         };
+
         let size = self.graph.type_of(value).size();
         if let Some(piece) = holder(pieces, start, size) {
             let whole = if size == piece.ty.size() {
@@ -212,6 +222,8 @@ impl<'a> Rewriter<'a> {
             self.push(Inst::Set(piece.var, whole));
             return;
         }
+
+        // The value spans several pieces, so it is taken apart.
         for (offset, part) in parts(pieces, start, size) {
             let part = self.extract(value, offset, part);
             self.write(side, at + offset, part);
@@ -228,6 +240,7 @@ impl<'a> Rewriter<'a> {
             let vector = self.bitcast(whole, ty.vector());
             return self.push(Inst::ExtractLane(ty, vector, (offset / ty.size()) as u8));
         }
+
         let bits = self.bitcast(whole, widest_integer(whole_type.size()));
         let shifted = self.with_constant(BinaryOp::UnsignedShiftRight, bits, u64::from(8 * offset));
         let narrow = self.push(Inst::Convert(
@@ -252,10 +265,8 @@ impl<'a> Rewriter<'a> {
             })
         } else {
             let wide = widest_integer(whole_type.size());
-            let (old, new) = (
-                self.bitcast(whole, wide),
-                self.bitcast(value, widest_integer(ty.size())),
-            );
+            let old = self.bitcast(whole, wide);
+            let new = self.bitcast(value, widest_integer(ty.size()));
             let rest = self.with_constant(BinaryOp::And, old, !(ones(ty) << (8 * offset)));
             let new = self.push(Inst::Convert(Conversion::ZeroExtend, wide, new));
             let new = self.with_constant(BinaryOp::ShiftLeft, new, u64::from(8 * offset));
@@ -292,10 +303,8 @@ impl Side<'_> {
             return None;
         };
         let piece = piece_at(pieces, start + at);
-        let (inside, room) = (
-            start + at - piece.offset,
-            room.min(piece.end() - start - at),
-        );
+        let inside = start + at - piece.offset;
+        let room = room.min(piece.end() - start - at);
         Some(if room == piece.ty.size() {
             piece.ty
         } else {

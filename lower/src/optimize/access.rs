@@ -5,7 +5,7 @@ use crate::ir::{BinaryOp, Callee, Inst, Param, Ref, Slot, Value};
 
 /// A range of bytes at a constant distance from something.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub struct Place {
+pub struct Region {
     pub base: Base,
     pub offset: i64,
     pub size: u32,
@@ -15,26 +15,19 @@ pub struct Place {
 pub enum Base {
     Slot(Slot),
     Symbol(Ref),
+    /// Any other address, which may point anywhere but into a private slot.
     Pointer(Value),
 }
 
-impl Place {
-    pub fn new(graph: &Graph, address: Value, offset: i32, size: u32) -> Place {
-        let (address, term) = match graph.inst(address) {
-            Inst::Binary(BinaryOp::Add, _, base, term) => {
-                let term = graph
-                    .bits(term)
-                    .and_then(|bits| i32::try_from(bits as i64).ok());
-                term.map_or((address, 0), |term| (base, term))
-            }
-            _ => (address, 0),
-        };
+impl Region {
+    pub fn new(graph: &Graph, address: Value, offset: i32, size: u32) -> Region {
+        let (address, term) = split_constant_term(graph, address).unwrap_or((address, 0));
         let (base, start) = match graph.inst(address) {
             Inst::SlotAddress(slot, start) => (Base::Slot(slot), start),
             Inst::SymbolAddress(symbol) => (Base::Symbol(symbol), 0),
             _ => (Base::Pointer(address), 0),
         };
-        Place {
+        Region {
             base,
             offset: i64::from(start) + i64::from(term) + i64::from(offset),
             size,
@@ -45,11 +38,11 @@ impl Place {
         self.offset + i64::from(self.size)
     }
 
-    pub fn contains(self, inner: Place) -> bool {
+    pub fn contains(self, inner: Region) -> bool {
         self.base == inner.base && self.offset <= inner.offset && inner.end() <= self.end()
     }
 
-    /// The slot, if the place lies within one.
+    /// The slot, if the region lies within one.
     pub fn slot(self, graph: &Graph) -> Option<Slot> {
         let Base::Slot(slot) = self.base else {
             return None;
@@ -59,68 +52,69 @@ impl Place {
     }
 }
 
+/// If an address is a sum with a small constant, the other operand and that constant.
+pub fn split_constant_term(graph: &Graph, address: Value) -> Option<(Value, i32)> {
+    let Inst::Binary(BinaryOp::Add, _, base, term) = graph.inst(address) else {
+        return None;
+    };
+    Some((base, i32::try_from(graph.bits(term)? as i64).ok()?))
+}
+
 /// What an instruction does with an operand.
 #[derive(Clone, Copy)]
 pub enum Use {
-    Read(Place),
-    Write(Place),
+    Read(Region),
+    Write(Region),
     /// It takes the operand as a number, so an address goes out of sight.
     Value(Value),
 }
 
 /// Visits the use of each operand, reads before writes.
 pub fn for_each_use(graph: &Graph, inst: Inst, mut visit: impl FnMut(Use)) {
-    let place = |address, offset, size| Place::new(graph, address, offset, size);
+    let region = |address, offset, size| Region::new(graph, address, offset, size);
     let passed = |param: &Param, operand| match param {
-        Param::Aggregate(shape) => Use::Read(place(operand, 0, shape.size)),
+        Param::Aggregate(shape) => Use::Read(region(operand, 0, shape.size)),
         Param::Scalar { .. } => Use::Value(operand),
     };
+
     match inst {
         Inst::Load {
             ty,
             address,
             offset,
-        } => visit(Use::Read(place(address, offset, ty.size()))),
+        } => visit(Use::Read(region(address, offset, ty.size()))),
         Inst::Store {
             value,
             address,
             offset,
         } => {
             visit(Use::Value(value));
-            visit(Use::Write(place(
-                address,
-                offset,
-                graph.type_of(value).size(),
-            )));
+            let size = graph.type_of(value).size();
+            visit(Use::Write(region(address, offset, size)));
         }
         Inst::Copy { to, from, size } => {
-            visit(Use::Read(place(from, 0, size)));
-            visit(Use::Write(place(to, 0, size)));
+            visit(Use::Read(region(from, 0, size)));
+            visit(Use::Write(region(to, 0, size)));
         }
-        Inst::Zero { to, size } => visit(Use::Write(place(to, 0, size))),
-        Inst::Return(Some(value)) => graph
-            .body
-            .signature
-            .result
-            .iter()
-            .for_each(|result| visit(passed(result, value))),
+        Inst::Zero { to, size } => visit(Use::Write(region(to, 0, size))),
+        Inst::Return(Some(value)) => {
+            if let Some(result) = &graph.body.signature.result {
+                visit(passed(result, value));
+            }
+        }
         Inst::Call(call) => {
             let call = &graph.body.calls[call.index()];
             if let Callee::Indirect(target) = call.callee {
                 visit(Use::Value(target));
             }
-            for (param, &argument) in call
-                .signature
-                .params
-                .iter()
-                .zip(graph.body.arguments_of(call))
-            {
+            let arguments = graph.body.arguments_of(call);
+            for (param, &argument) in call.signature.params.iter().zip(arguments) {
                 visit(passed(param, argument));
             }
             if let (Some(Param::Aggregate(shape)), Some(result)) =
                 (&call.signature.result, call.result)
             {
-                visit(Use::Write(place(result, 0, shape.size)));
+                visit(Use::Write(region(result, 0, shape.size)));
             }
         }
         _ => graph
@@ -129,6 +123,7 @@ pub fn for_each_use(graph: &Graph, inst: Inst, mut visit: impl FnMut(Use)) {
     }
 }
 
+/// What a whole function does with one slot. A slot that does not escape is *private*.
 #[derive(Clone, Copy, Default)]
 pub struct Usage {
     /// Its address goes somewhere, so any access through a pointer and any call may touch it.
@@ -143,12 +138,12 @@ pub fn usage(graph: &Graph) -> Vec<Usage> {
     if slots.is_empty() {
         return slots;
     }
+
     for (_, inst) in graph.placed() {
         if let Inst::Asm(block) = inst {
-            graph.body.asm[block.index()]
-                .bindings
-                .iter()
-                .for_each(|local| slots[local.slot.index()].escapes = true);
+            for local in &graph.body.asm[block.index()].bindings {
+                slots[local.slot.index()].escapes = true;
+            }
         }
         for_each_use(graph, inst, |operand| match operand {
             Use::Value(value) => {
@@ -156,15 +151,13 @@ pub fn usage(graph: &Graph) -> Vec<Usage> {
                     slots[slot.index()].escapes = true;
                 }
             }
-            Use::Read(place) | Use::Write(place) => {
-                if let Base::Slot(slot) = place.base {
+            Use::Read(region) | Use::Write(region) => {
+                if let Base::Slot(slot) = region.base {
                     let usage = &mut slots[slot.index()];
-                    usage.escapes |= place.slot(graph).is_none();
-                    *(if matches!(operand, Use::Read(_)) {
-                        &mut usage.is_read
-                    } else {
-                        &mut usage.is_written
-                    }) = true;
+                    // An access past the end of a slot might reach anything.
+                    usage.escapes |= region.slot(graph).is_none();
+                    usage.is_read |= matches!(operand, Use::Read(_));
+                    usage.is_written |= matches!(operand, Use::Write(_));
                 }
             }
         });
@@ -172,9 +165,9 @@ pub fn usage(graph: &Graph) -> Vec<Usage> {
     slots
 }
 
-/// The slot that holds a place, if only its own function can reach it.
-pub fn private_slot(usage: &[Usage], place: Place) -> Option<Slot> {
-    match place.base {
+/// The slot that holds a region, if only its own function can reach it.
+pub fn private_slot(usage: &[Usage], region: Region) -> Option<Slot> {
+    match region.base {
         Base::Slot(slot) if usage.get(slot.index()).is_some_and(|usage| !usage.escapes) => {
             Some(slot)
         }

@@ -1,4 +1,7 @@
-//! Checks the rules of the IR: table bounds, block structure, dominance, operand types and call signatures.
+//! Checks the rules of the IR: table bounds, block structure, dominance, operand types and call
+//! signatures.
+
+mod types;
 
 use std::fmt::{self, Display};
 
@@ -6,12 +9,10 @@ use rayon::prelude::*;
 use rustc_hash::FxHashSet;
 
 use super::flow::{Dominators, Flow};
-use super::{
-    BinaryOp, Body, Call, Callee, Comparison, Conversion, Data, Definition, Function, Inst, Param,
-    Program, Ref, Symbol, Type, UnaryOp, Value,
-};
+use super::{Body, Callee, Data, Definition, Function, Inst, Program, Ref, Symbol};
 
-/// Returns the first broken rule in symbol order. One is always a fault of the compiler, never of the program.
+/// Returns the first broken rule in symbol order. One is always a fault of the compiler, never of
+/// the program.
 pub fn verify(program: &Program) -> Result<(), VerifyError> {
     let mut names = FxHashSet::default();
     if let Some(symbol) = program
@@ -24,20 +25,21 @@ pub fn verify(program: &Program) -> Result<(), VerifyError> {
             message: "two symbols have this name".into(),
         });
     }
+
     let error = program.symbols.par_iter().find_map_first(|symbol| {
-        check_symbol(program, symbol)
-            .err()
-            .map(|message| VerifyError {
-                symbol: symbol.name.clone(),
-                message,
-            })
+        let message = check_symbol(program, symbol).err()?;
+        let symbol = symbol.name.clone();
+        Some(VerifyError { symbol, message })
     });
     error.map_or(Ok(()), Err)
 }
 
+/// A rule of the IR that a symbol breaks.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct VerifyError {
+    /// The symbol's linker name.
     pub symbol: String,
+    /// The rule, after the instruction that breaks it if there is one.
     pub message: String,
 }
 
@@ -70,6 +72,7 @@ fn check_symbol(program: &Program, symbol: &Symbol) -> Checked {
         named.all(|id| id.index() < program.symbols.len()),
         "it names a symbol that does not exist",
     )?;
+
     match &symbol.definition {
         Definition::Function(function) => Verifier {
             program,
@@ -106,6 +109,7 @@ struct Verifier<'a> {
 }
 
 impl Verifier<'_> {
+    /// Each step relies on the steps before it, so that none can index outside a table.
     fn check(&self) -> Checked {
         self.check_tables()?;
         self.check_blocks()?;
@@ -115,13 +119,10 @@ impl Verifier<'_> {
     }
 
     fn each_inst(&self, mut check: impl FnMut(usize, Inst) -> Checked) -> Checked {
-        self.body
-            .insts
-            .iter()
-            .enumerate()
-            .try_for_each(|(index, &inst)| {
-                check(index, inst).map_err(|message| format!("at %{index}, {inst:?}: {message}"))
-            })
+        for (index, &inst) in self.body.insts.iter().enumerate() {
+            check(index, inst).map_err(|message| format!("at %{index}, {inst:?}: {message}"))?;
+        }
+        Ok(())
     }
 
     fn check_tables(&self) -> Checked {
@@ -138,6 +139,7 @@ impl Verifier<'_> {
             body.slots.iter().all(|slot| slot.align.is_power_of_two()),
             "a slot's alignment is not a power of two",
         )?;
+
         let locals = function.debug.iter().flat_map(|debug| &debug.locals);
         require(
             locals
@@ -145,6 +147,7 @@ impl Verifier<'_> {
                 .all(|local| local.slot.index() < body.slots.len()),
             "a local's slot does not exist",
         )?;
+
         let mut runs = function
             .inlined
             .iter()
@@ -163,6 +166,7 @@ impl Verifier<'_> {
             insts.last().is_some_and(|inst| inst.is_terminator()),
             "the last block has no terminator",
         )?;
+
         let mut placed = vec![false; self.body.block_count as usize];
         let mut in_entry = true;
         self.each_inst(|index, inst| {
@@ -175,12 +179,14 @@ impl Verifier<'_> {
                 )?;
                 return require(!follows_terminator, "a label must follow a terminator");
             };
+
             require(follows_terminator, "a label may only follow a terminator")?;
             let seen = placed
                 .get_mut(block.index())
                 .ok_or("the block does not exist")?;
             require(!std::mem::replace(seen, true), "the block has two labels")
         })?;
+
         self.each_inst(|_, inst| {
             require(
                 inst.targets()
@@ -232,10 +238,12 @@ impl Verifier<'_> {
             node_of.push(node);
             ends[node] = inst;
         }
+
         let flow = Flow::new(ends.len(), |node| {
             ends[node].targets().map(|block| block.index() + 1)
         });
         let dominators = Dominators::new(&flow);
+
         self.each_inst(|index, inst| {
             let mut checked = Ok(());
             self.body.for_each_operand(inst, |operand| {
@@ -253,181 +261,13 @@ impl Verifier<'_> {
             checked
         })
     }
-
-    fn check_types(&self, inst: Inst) -> Checked {
-        let body = self.body;
-        match inst {
-            Inst::Param(ty, index) => require(
-                body.signature.params[index as usize].value_type() == ty,
-                "the signature has another type",
-            ),
-            Inst::Const(ty, bits) => require(
-                bits.checked_shr(8 * ty.lane().size()).unwrap_or(0) == 0,
-                "the bits are not zero-extended",
-            ),
-            Inst::Get(ty, var) => require(
-                body.vars[var.index()] == ty,
-                "the variable has another type",
-            ),
-            Inst::Set(var, value) => self.expect(&[value], body.vars[var.index()]),
-            Inst::Load { address, .. }
-            | Inst::Store { address, .. }
-            | Inst::Zero { to: address, .. } => self.expect(&[address], Type::ADDRESS),
-            Inst::Copy { to, from, .. } => self.expect(&[to, from], Type::ADDRESS),
-            Inst::Unary(op, ty, operand) => {
-                require(
-                    op != UnaryOp::Truncate || ty.lane().is_float(),
-                    "the operation needs a float",
-                )?;
-                self.expect(&[operand], ty)
-            }
-            Inst::Binary(op, ty, left, right) => {
-                require(takes(op, ty), "the operation does not take this type")?;
-                self.expect(&[left, right], ty)
-            }
-            Inst::Compare(comparison, ty, left, right) => {
-                use Comparison::{Above, AboveEqual, Below, BelowEqual};
-                let unsigned = matches!(comparison, Below | BelowEqual | Above | AboveEqual);
-                require(
-                    !unsigned || ty.lane().is_integer(),
-                    "the comparison needs integers",
-                )?;
-                self.expect(&[left, right], ty)
-            }
-            Inst::Convert(conversion, to, operand) => {
-                let holds = body
-                    .type_of(operand)
-                    .is_some_and(|from| converts(conversion, from, to));
-                require(holds, "the conversion does not take these types")
-            }
-            Inst::Select {
-                ty,
-                condition,
-                then,
-                otherwise,
-            } => {
-                self.expect_condition(condition)?;
-                self.expect(&[then, otherwise], ty)
-            }
-            Inst::ExtractLane(ty, vector, lane) => {
-                require(
-                    u32::from(lane) < 16 / ty.size() && !ty.is_vector(),
-                    "there is no such lane",
-                )?;
-                self.expect(&[vector], ty.vector())
-            }
-            Inst::InsertLane {
-                ty,
-                vector,
-                lane,
-                value,
-            } => {
-                require(
-                    u32::from(lane) < 16 / ty.lane().size() && ty.is_vector(),
-                    "there is no such lane",
-                )?;
-                self.expect(&[vector], ty)?;
-                self.expect(&[value], ty.lane())
-            }
-            Inst::Call(call) => self.check_call(&body.calls[call.index()]),
-            Inst::Branch { condition, .. } => self.expect_condition(condition),
-            Inst::Return(value) => match (value, &body.signature.result) {
-                (Some(value), Some(result)) => self.expect(&[value], result.value_type()),
-                (None, None) => Ok(()),
-                _ => require(body.naked, "the signature has another result"),
-            },
-            Inst::Label(_)
-            | Inst::Nop
-            | Inst::SlotAddress(..)
-            | Inst::SymbolAddress(_)
-            | Inst::Asm(_)
-            | Inst::Jump(_)
-            | Inst::Unreachable => Ok(()),
-        }
-    }
-
-    /// A call may disagree with its callee's definition, as an `ext fun` that names a Mach function may.
-    fn check_call(&self, call: &Call) -> Checked {
-        let (arguments, params) = (self.body.arguments_of(call), &call.signature.params);
-        require(
-            arguments.len() == params.len(),
-            "arguments and parameters differ in number",
-        )?;
-        require(
-            call.signature.fixed_params.unwrap_or(0) as usize <= params.len(),
-            "fixed arguments are missing",
-        )?;
-        arguments
-            .iter()
-            .zip(params)
-            .try_for_each(|(&argument, param)| self.expect(&[argument], param.value_type()))?;
-        let returns_aggregate = matches!(call.signature.result, Some(Param::Aggregate(_)));
-        require(
-            call.result.is_some() == returns_aggregate,
-            "exactly an aggregate result needs a place",
-        )?;
-        self.expect(call.result.as_slice(), Type::ADDRESS)?;
-        match call.callee {
-            Callee::Indirect(target) => self.expect(&[target], Type::ADDRESS),
-            Callee::System(_) => self.expect(arguments, Type::I64),
-            Callee::Direct(reference) => {
-                let callee = self
-                    .program
-                    .symbol(self.function.symbols[reference.index()]);
-                require(
-                    !matches!(callee.definition, Definition::Data(_)),
-                    "the callee is data",
-                )
-            }
-        }
-    }
-
-    fn expect(&self, operands: &[Value], ty: Type) -> Checked {
-        match operands
-            .iter()
-            .find(|&&operand| self.body.type_of(operand) != Some(ty))
-        {
-            Some(operand) => Err(format!("{operand} is not of type {ty}")),
-            None => Ok(()),
-        }
-    }
-
-    fn expect_condition(&self, condition: Value) -> Checked {
-        require(
-            self.body.type_of(condition).is_some_and(Type::is_integer),
-            "the condition is not an integer",
-        )
-    }
-}
-
-fn takes(op: BinaryOp, ty: Type) -> bool {
-    match op {
-        BinaryOp::Add | BinaryOp::Sub | BinaryOp::Mul => true,
-        BinaryOp::FloatDiv => ty.lane().is_float(),
-        BinaryOp::And | BinaryOp::Or | BinaryOp::Xor => !ty.is_float(),
-        _ => ty.is_integer(),
-    }
-}
-
-fn converts(conversion: Conversion, from: Type, to: Type) -> bool {
-    let integers = from.is_integer() && to.is_integer();
-    match conversion {
-        Conversion::ZeroExtend | Conversion::SignExtend => integers && from.size() < to.size(),
-        Conversion::Narrow => integers && from.size() > to.size(),
-        Conversion::SignedToFloat | Conversion::UnsignedToFloat => {
-            from == Type::I64 && to.is_float()
-        }
-        Conversion::FloatToSigned => from.is_float() && to == Type::I64,
-        Conversion::FloatResize => from.is_float() && to.is_float() && from != to,
-        Conversion::Bitcast => from.size() == to.size() && from != to,
-    }
 }
 
 #[cfg(test)]
 mod tests {
     use std::sync::Arc;
 
-    use super::super::{Block, Loc, Signature, Var};
+    use super::super::{Block, Conversion, Loc, Signature, Type, Value, Var};
     use super::*;
 
     /// What the verifier says of a `fun(i32) i32` with two blocks to label.
