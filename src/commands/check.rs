@@ -35,6 +35,8 @@ fn check(session: &mut Session, args: &Args) -> Result<(), Failed> {
     each_cell(session, &args.build, &cells, |session, cell| {
         let plan = session.plan_check(&project, cell)?;
         let program = session.check(&plan)?;
+        session.dry_run(&plan, &program)?;
+
         // Freeing it takes time and gains nothing, unless another check follows.
         if cells.len() == 1 {
             std::mem::forget(program);

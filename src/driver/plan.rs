@@ -153,7 +153,17 @@ impl Session {
         } else {
             Ok(Roots::Project)
         };
-        self.plan(project, cell, roots)
+        let mut plan = self.plan(project, cell, roots)?;
+
+        // A library keeps every function, and so reaches all that an executable beside it does.
+        let mut artifacts = project.package().manifest.artifacts.iter();
+        let has_library = artifacts.any(|artifact| {
+            artifact.kind != ArtifactKind::Bin && artifact.is_built_for(&cell.target.name)
+        });
+        if has_library && !is_named {
+            plan.product = Product::Archive;
+        }
+        Ok(plan)
     }
 
     /// A plan to build the executable that holds a project's tests.

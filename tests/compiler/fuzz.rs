@@ -2,17 +2,20 @@
 //!
 //! `MACH_FUZZ_CASES` and `MACH_FUZZ_SEED` choose a longer or another run.
 
+use std::num::{NonZeroU32, NonZeroUsize};
 use std::path::{Path, PathBuf};
 use std::sync::LazyLock;
+use std::time::Duration;
 
-use mach_codegen::{Backend, ErrorKind, Optimization, Target};
-use mach_frontend::diagnostic::{Style, render};
-use mach_frontend::input::{Facts, Input, Package, Roots, TargetFacts};
-use mach_frontend::source::Sources;
-use mach_lower::{Goal, Options, ir};
+use mach::driver::testing::{Suite, TestOptions};
+use mach::driver::{BuildOptions, Failed, Session};
+use mach_frontend::diagnostic::{Code, Style, render};
+use mach_runtime::run::{Capturing, RunOptions};
 use proptest::prelude::*;
 use proptest::sample::Index;
 use proptest::test_runner::{Config, RngSeed};
+
+use crate::support::Project;
 
 const VOCABULARY: &str = "( ) { } [ ] #[ ; : , . ... ? @ $ ` :: :~ :^ + - * / % & | ^ ~ = == ! != < <= << > >> && || // /* \" ' \\ \
     asm brk cnt def ext fin for fun fwd if nil or pub rec ret test uni use val var $if $or $each in $fields $size_of $type_of \
@@ -83,96 +86,89 @@ fn mutate(seed: Index, edits: &[(u8, Index, Index)]) -> String {
     text.concat()
 }
 
+/// Builds a source as a library and as tests, at both levels of optimisation and with every check of
+/// the compiler's own invariants. A failure of one of those, or inside Cranelift, is a panic.
 fn compile(source: &[u8]) {
-    let folder = tempfile::tempdir().unwrap();
-    let (file, support) = (
-        folder.path().join("main.mach"),
-        Path::new(env!("CARGO_MANIFEST_DIR")).join("corpus/support"),
-    );
-    std::fs::write(&file, source).unwrap();
-    let package = |id: &str, src: &Path| Package {
-        id: id.into(),
-        src: src.into(),
-        entries: Vec::new(),
-        surface: None,
-    };
-    let machine = Target::host().unwrap();
-    let target = TargetFacts {
-        isa: machine.isa.into(),
-        os: machine.os.into(),
-        abi: machine.abi.into(),
-        platform: String::new(),
-        simd: machine.has_simd,
-        vector_multiply: machine.vector_multiply.into(),
-        va_list_size: machine.va_list_size,
-    };
-    let facts = Facts {
-        target,
-        release: false,
-        pie: false,
-        require_simd: false,
-        project_version: None,
-        artifact: None,
-    };
-    let input = Input {
-        packages: vec![package("main", folder.path()), package("support", &support)],
-        roots: Roots::Files(vec![file]),
-        facts,
-    };
+    let project = project(source);
+    for optimize in [false, true] {
+        let mut options = BuildOptions {
+            optimize: Some(optimize),
+            debug_info: !optimize,
+            verify: true,
+            ..BuildOptions::default()
+        };
+        options.output.syntax = !optimize;
+        let mut session = Session::new(options);
 
-    let mut sources = Sources::default();
-    let checked = mach_frontend::check(&input, &mut sources);
-    mach_frontend::dump_syntax(&sources.files()[0]);
-    for diagnostic in checked.diagnostics.iter().take(3) {
-        assert!(
-            render(
-                diagnostic,
-                &sources,
-                Style {
-                    color: false,
-                    base: folder.path()
-                }
-            )
-            .contains(diagnostic.code.id())
-        );
-    }
-    let Some(program) = checked.program else {
-        return;
-    };
-    for goal in [
-        Goal::Library,
-        Goal::Tests((0..program.tests.len()).collect()),
-    ] {
-        let debug_info = matches!(goal, Goal::Library);
-        let mut lowered = mach_lower::lower(
-            &program,
-            &sources,
-            &Options {
-                goal,
-                debug_info,
-                coverage: false,
-            },
-        )
-        .program;
-        ir::verify(&lowered).unwrap();
-        generate_code(&lowered, machine, Optimization::None);
-
-        mach_lower::optimize::optimize(&mut lowered);
-        ir::verify(&lowered).unwrap();
-        generate_code(&lowered, machine, Optimization::Speed);
+        let built = build(&mut session, project.root());
+        let style = Style {
+            color: false,
+            base: project.root(),
+        };
+        for diagnostic in session.diagnostics.iter().take(3) {
+            let report = render(diagnostic, &session.sources, style);
+            assert!(report.contains(diagnostic.code.id()));
+        }
+        if built.is_err() {
+            return;
+        }
     }
 }
 
-/// A failure inside Cranelift, or of its checks, is a panic. An error in assembly is a fine result,
-/// and no source of this size comes near a limit of the code generator.
-fn generate_code(program: &ir::Program, target: &'static Target, optimization: Optimization) {
-    let backend = Backend::verifying(target, optimization);
-    for (id, function) in program.functions() {
-        if let Err(error) = backend.compile(&function.body) {
-            let error = error.locate(program.symbol(id));
-            assert_eq!(error.kind, ErrorKind::Assembly, "{error}");
-        }
+/// A library of one module, with the corpus's support modules as a dependency.
+fn project(source: &[u8]) -> Project {
+    let manifest = |id: &str, src: &str| {
+        format!("[project]\nid = '{id}'\nversion = '0'\nsrc = '{src}'\nout = 'out'\n")
+    };
+    let support = concat!(env!("CARGO_MANIFEST_DIR"), "/corpus/support");
+
+    let project = Project::new(&[]);
+    project.write(
+        "mach.toml",
+        manifest("main", "src") + "[dep.support]\npath = 'support'\n",
+    );
+    project.write("support/mach.toml", manifest("support", support));
+    project.write("src/lib.mach", source);
+    project
+}
+
+fn build(session: &mut Session, root: &Path) -> Result<(), Failed> {
+    let project = session.open(Some(root)).expect("the manifests are valid");
+    let cells = session.cells(&project).expect("there is a library");
+    let plan = session
+        .plan_artifact(&project, &cells[0])
+        .expect("it has a plan");
+    let program = session.check(&plan)?;
+
+    // An error in assembly is a fine result, and no source of this size nears a limit of the backend.
+    let mut lowered = session.lower(&program, &plan.lower_options());
+    if session.compile(&plan, &mut lowered.program).is_err() {
+        let mut errors = session.diagnostics.iter().filter(|it| it.is_error());
+        assert_eq!(errors.find(|error| error.code != Code::Assembly), None);
+        return Err(Failed);
     }
+
+    if !program.tests.is_empty() {
+        let options = test_options(root);
+        Suite::open(session, &options)?.build_all(session)?;
+    }
+    Ok(())
+}
+
+/// The tests are built and never run, since a damaged program may do anything.
+fn test_options(root: &Path) -> TestOptions {
+    let run = RunOptions {
+        jobs: NonZeroUsize::MIN,
+        timeout: None,
+        slow_after: Duration::MAX,
+        fail_fast: false,
+        retries: 0,
+        repeat: NonZeroU32::MIN,
+        capturing: Capturing::Captured,
+        runner: Vec::new(),
+        skip_code: None,
+    };
+    TestOptions::new(Some(root.to_owned()), run)
 }
 
 fn config() -> Config {

@@ -56,6 +56,16 @@ pub struct CoverageOptions {
 }
 
 impl TestOptions {
+    /// Every test of the project, without coverage.
+    pub fn new(path: Option<PathBuf>, run: RunOptions) -> TestOptions {
+        TestOptions {
+            path,
+            select: SelectOptions::default(),
+            run,
+            coverage: None,
+        }
+    }
+
     /// Whether tests that have not changed are left out. Coverage needs the counts of every test.
     pub(super) fn skips_unchanged(&self) -> bool {
         self.select.only_changed && self.coverage.is_none()
