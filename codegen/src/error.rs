@@ -1,6 +1,11 @@
 //! What can go wrong after checking: inline assembly, limits of the machine, and linking.
 
+use std::io;
+use std::path::PathBuf;
+
 use mach_lower::ir::{Definition, Loc, Symbol};
+
+use crate::target::relocate::RelocationError;
 
 /// An error to show the user.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -24,26 +29,93 @@ pub enum ErrorKind {
     Link,
 }
 
-impl Error {
-    pub(crate) fn link(message: impl Into<String>) -> Error {
+/// Why a file cannot be made from compiled code.
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum LinkError {
+    #[error("undefined symbol `{0}`")]
+    Undefined(String),
+    #[error("a symbol name cannot be empty or hold a NUL byte")]
+    SymbolName,
+    #[error("a section name cannot be empty or hold a NUL byte")]
+    SectionName,
+    #[error("`{0}` makes the program's data too large to link")]
+    DataTooLarge(String),
+    #[error("`{0}` lies beyond the limit of 2 GiB for a program's code and globals together")]
+    GlobalOutOfReach(String),
+    #[error("the program is too large to link, or has too many sections")]
+    ImageTooLarge,
+    #[error("`{from}` cannot refer to `{to}`: {reason}")]
+    Relocation {
+        from: String,
+        to: String,
+        reason: RelocationError,
+    },
+    #[error("cannot run `{command}`: {source}")]
+    NoLinker { command: String, source: io::Error },
+    #[error("linking with `{command}` failed:\n{output}")]
+    LinkerFailed { command: String, output: String },
+    #[error("cannot read {}: {source}", path.display())]
+    Read { path: PathBuf, source: io::Error },
+    #[error("cannot {action}: {source}")]
+    Io {
+        action: &'static str,
+        source: io::Error,
+    },
+    #[error("cannot write an object: {0}")]
+    Module(Box<cranelift_module::ModuleError>),
+    #[error("cannot write an object: {0}")]
+    Object(#[from] object::write::Error),
+    #[error("cannot write debug information: {0}")]
+    DebugInfo(#[from] gimli::write::Error),
+}
+
+impl LinkError {
+    /// The error as the user sees it, at a place in the sources.
+    pub fn at(self, loc: Loc) -> Error {
+        let kind = match self {
+            LinkError::Undefined(_) => ErrorKind::UndefinedSymbol,
+            _ => ErrorKind::Link,
+        };
         Error {
-            kind: ErrorKind::Link,
-            message: message.into(),
-            loc: Loc::NONE,
+            kind,
+            message: self.to_string(),
+            loc,
             length: 0,
-            help: None,
+            help: self.help().map(String::from),
         }
     }
 
-    pub(crate) fn at(self, loc: Loc) -> Error {
-        Error { loc, ..self }
+    fn help(&self) -> Option<&'static str> {
+        Some(match self {
+            LinkError::Undefined(name) if name == "main" => {
+                "a program starts at a function marked `#[symbol(\"main\")]`"
+            }
+            LinkError::Undefined(_) => {
+                "link what defines it, with `-l NAME` (`-l c` for the C library) or a \
+                 `[link.NAME]` table in mach.toml"
+            }
+            LinkError::DataTooLarge(_) | LinkError::GlobalOutOfReach(_) => {
+                "globals may take 2 GiB together; allocate the largest at run time"
+            }
+            LinkError::NoLinker { .. } => {
+                "shared libraries, and programs with foreign inputs, are linked by a C compiler: \
+                 install it"
+            }
+            _ => return None,
+        })
     }
+}
 
-    pub(crate) fn with_help(self, help: impl Into<String>) -> Error {
-        Error {
-            help: Some(help.into()),
-            ..self
-        }
+impl From<cranelift_module::ModuleError> for LinkError {
+    fn from(error: cranelift_module::ModuleError) -> LinkError {
+        LinkError::Module(Box::new(error))
+    }
+}
+
+/// Lets `?` report an error that no source text is at fault for.
+impl From<LinkError> for Vec<Error> {
+    fn from(error: LinkError) -> Vec<Error> {
+        vec![error.at(Loc::NONE)]
     }
 }
 
@@ -87,7 +159,8 @@ impl From<Limit> for BodyError {
 impl BodyError {
     pub const WHOLE_FUNCTION: u32 = u32::MAX;
 
-    /// Compiling stops at one error, and [`Target::check_assembly`](crate::Target::check_assembly) lists them all.
+    /// Compiling stops at one error, and [`Target::check_assembly`](crate::Target::check_assembly)
+    /// lists them all.
     pub(crate) fn first(errors: Vec<BodyError>) -> BodyError {
         errors.into_iter().next().unwrap_or_default()
     }

@@ -11,6 +11,7 @@ mod link;
 mod symbolize;
 mod target;
 mod translate;
+mod unit;
 mod unwind;
 
 pub use backend::{Backend, Optimization};
@@ -19,7 +20,10 @@ pub use code::{
 };
 pub use error::{BodyError, Error, ErrorKind};
 pub use file_references::{FileReference, file_references};
-pub use link::{LinkInput, LinkOptions, Object, Unit, align_entry, share_exported_variables};
+pub use link::{
+    LinkInput, LinkOptions, Object, align_entry, check_symbols, share_exported_variables,
+};
 pub use symbolize::{SourceFrame, SourcePosition, Symbolizer};
 pub use target::{Abi, InstructionSet, System, TARGETS, Target};
+pub use unit::Unit;
 pub use unwind::{StoppedThread, unwind};

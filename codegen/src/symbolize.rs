@@ -8,7 +8,7 @@ use object::read::elf::ElfFile64;
 use object::{LittleEndian, Object, ObjectSymbol, SymbolKind};
 use rustc_hash::FxHashMap;
 
-use crate::link::Unit;
+use crate::unit::Unit;
 
 /// Knows the functions of one executable, by the addresses that they were linked at.
 pub struct Symbolizer<'a> {
@@ -39,7 +39,8 @@ pub struct SourcePosition {
 }
 
 impl<'a> Symbolizer<'a> {
-    /// Reads the symbol table of an executable that was linked from `unit`. Other bytes give no frames.
+    /// Reads the symbol table of an executable that was linked from `unit`. Other bytes give no
+    /// frames.
     pub fn new(unit: Unit<'a>, executable: &[u8]) -> Symbolizer<'a> {
         let ids: FxHashMap<&str, SymbolId> = unit
             .program
@@ -114,7 +115,8 @@ impl<'a> Symbolizer<'a> {
         frames
     }
 
-    /// Whether the function at `address` is only assembly, and so has no link in the chain of frame pointers.
+    /// Whether the function at `address` is only assembly, and so has no link in the chain of frame
+    /// pointers.
     pub fn is_frameless(&self, address: u64) -> bool {
         let symbol = self
             .function_at(address)

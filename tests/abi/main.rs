@@ -1,8 +1,10 @@
-//! Mach and C in one program. Generated signatures check each calling convention against gcc, in both directions.
+//! Mach and C in one program. Generated signatures check each calling convention against gcc, in
+//! both directions.
 
 mod linking;
 mod signatures;
 mod source;
+mod startup;
 #[path = "../support/mod.rs"]
 mod support;
 

@@ -1,5 +1,6 @@
 //! Building for another machine, and running its tests under qemu.
 
+mod machine;
 #[path = "../support/mod.rs"]
 mod support;
 
@@ -8,7 +9,8 @@ use support::{Project, has_tool, run};
 
 const PASSING: &str = "test \"one\" { ret 0; }\ntest \"two\" { ret 0; }\n";
 
-/// A project that declares each target under the name of its ABI, this machine's last, and some that cannot be built.
+/// A project that declares each target under the name of its ABI, this machine's last, and some
+/// that cannot be built.
 fn project(source: &str) -> Project {
     let mut targets: Vec<_> = TARGETS
         .iter()

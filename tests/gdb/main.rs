@@ -1,7 +1,8 @@
-//! Debug information, as the real gdb shows it.
+//! Debug information, as the real gdb shows it. `tools.rs` has the other readers of our files.
 
 #[path = "../support/mod.rs"]
 mod support;
+mod tools;
 
 use mach_codegen::{TARGETS, Target};
 use support::{MACH, Output, Project, has_tool, run};
@@ -180,7 +181,8 @@ fn a_release_build_has_lines() {
     }
 }
 
-/// Each target's program runs under qemu, whose gdb stub listens on a socket in the project's folder.
+/// Each target's program runs under qemu, whose gdb stub listens on a socket in the project's
+/// folder.
 #[test]
 fn other_targets() {
     for target in TARGETS

@@ -37,12 +37,21 @@ pub(crate) struct Isa {
     /// The text of one step of a stub's own code. No step changes the flags.
     pub step: fn(Step) -> String,
     pub system_call: fn(SystemCall) -> String,
+    /// Text that raises `SIGFPE` in the calling thread.
     pub raise_sigfpe: &'static str,
+    /// The text of an entry point that calls `main` and exits with its result.
     pub start: &'static str,
     /// What a call does to the stack, if anything.
     pub imitate_call: Option<&'static str>,
-    /// The mnemonics that call a symbol and jump to one.
-    pub call_and_jump: (&'static str, &'static str),
+    /// Text that makes the stack pointer the first argument of a call.
+    pub pass_stack_pointer: &'static str,
+    /// Text that pushes a copy of the memory that the second and third arguments give, as address
+    /// and size, with `memcpy`. It then clears the registers that an entry point may look at.
+    pub copy_to_stack: &'static str,
+    /// The mnemonic that calls a symbol.
+    pub call: &'static str,
+    /// The mnemonic that jumps to a symbol.
+    pub jump: &'static str,
 }
 
 impl fmt::Debug for Isa {
@@ -58,7 +67,8 @@ pub(crate) struct Convention {
     pub link_register: Option<u8>,
     /// What a function must leave as it found it, the frame pointer and the link register included.
     pub preserved: Registers,
-    /// The registers that a stub may take for itself, cheapest first. The first holds a function's first argument.
+    /// The registers that a stub may take for itself, cheapest first. The first holds a function's
+    /// first argument.
     pub spare: &'static [u8],
     /// What to add to Cranelift's frame pointer to get the one that the platform's ABI describes.
     pub frame_pointer_bias: u32,

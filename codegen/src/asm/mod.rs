@@ -1,4 +1,5 @@
-//! Inline assembly: reads a block's text, checks it, and assembles it into code that a function can call.
+//! Inline assembly: reads a block's text, checks it, and assembles it into code that a function can
+//! call.
 //!
 //! Nothing here knows an instruction set. Each target supplies an [`Isa`].
 
@@ -64,22 +65,25 @@ impl Isa {
             .map_or_else(Vec::new, |faults| locate(block, 0, faults))
     }
 
-    /// The block as a C function of one argument: the address to which `offsets` are added, one for each binding.
+    /// The block as a C function of one argument: the address to which `offsets` are added, one for
+    /// each binding.
     ///
     /// The `inst` of an error is left for the caller to set.
     pub fn stub(&self, block: &AsmBlock, offsets: &[u32]) -> Result<Code, Vec<BodyError>> {
         self.statements(block)
             .and_then(|statements| Ok(stub::assemble(self, statements, offsets)?))
-            .map(|code| code.bound_to(block))
+            .map(|code| code.bound_to([block]))
             .map_err(|faults| locate(block, 0, faults))
     }
 
-    /// The whole of a function that is naked or holds nothing but assembly without bindings. `None` for any other.
+    /// The whole of a function that is naked or holds nothing but assembly without bindings. `None`
+    /// for any other.
     pub fn whole_function(&self, body: &Body) -> Option<Result<Code, Vec<BodyError>>> {
         Some(whole::AssemblyOnly::recognise(body)?.assemble(self))
     }
 
-    /// A C function of up to six integers that makes the system call and returns the kernel's result.
+    /// A C function of up to six integers that makes the system call and returns the kernel's
+    /// result.
     pub fn system_call(&self, call: SystemCall) -> Code {
         self.routine(&(self.system_call)(call))
     }
@@ -94,10 +98,24 @@ impl Isa {
         self.routine(self.start)
     }
 
-    /// An entry point that calls `first`, then jumps to `then` with the stack pointer that the kernel gave.
+    /// An entry point that calls `first` with the stack pointer that the kernel gave, and then
+    /// jumps to `then` with the same stack.
     pub fn call_then_jump(&self, first: &str, then: &str) -> Code {
-        let (call, jump) = self.call_and_jump;
-        self.routine(&format!("{call} {first}; {jump} {then}"))
+        let Isa {
+            pass_stack_pointer,
+            call,
+            jump,
+            ..
+        } = self;
+        self.routine(&format!(
+            "{pass_stack_pointer}; {call} {first}; {jump} {then}"
+        ))
+    }
+
+    /// A C function `(unused, address, size)` that jumps to `entry` with a copy of that memory at
+    /// the stack pointer.
+    pub fn enter_with_stack(&self, entry: &str) -> Code {
+        self.routine(&format!("{}; {} {entry}", self.copy_to_stack, self.jump))
     }
 
     /// Assembles text that the compiler itself wrote.
@@ -142,11 +160,11 @@ impl Code {
         self.bytes.extend(word.to_le_bytes());
     }
 
-    /// Replaces each name that is one of the block's symbols by its reference.
-    fn bound_to(mut self, block: &AsmBlock) -> Code {
-        let known: FxHashMap<&str, Ref> = block
-            .symbols
-            .iter()
+    /// Replaces each name that is a symbol of one of the blocks by its reference.
+    fn bound_to<'a>(mut self, blocks: impl IntoIterator<Item = &'a AsmBlock>) -> Code {
+        let known: FxHashMap<&str, Ref> = blocks
+            .into_iter()
+            .flat_map(|block| &block.symbols)
             .map(|(name, to)| (&**name, *to))
             .collect();
         for relocation in &mut self.relocations {

@@ -1,4 +1,5 @@
-//! Functions that are nothing but assembly, and so find the registers and the stack as their caller left them.
+//! Functions that are nothing but assembly, and so find the registers and the stack as their caller
+//! left them.
 
 use mach_lower::ir::{AsmBlock, Body, Inst};
 
@@ -63,14 +64,10 @@ impl<'a> AssemblyOnly<'a> {
         }
         match self.listing(isa, statements).assemble(isa) {
             Ok(mut code) => {
-                self.blocks
-                    .iter()
-                    .take(1)
-                    .for_each(|&(inst, _)| code.positions.push(0, inst));
-                Ok(self
-                    .blocks
-                    .iter()
-                    .fold(code, |code, (_, block)| code.bound_to(block)))
+                if let Some(&(inst, _)) = self.blocks.first() {
+                    code.positions.push(0, inst);
+                }
+                Ok(code.bound_to(self.blocks.iter().map(|&(_, block)| block)))
             }
             Err(fault) => {
                 let source = self

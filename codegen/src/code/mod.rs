@@ -7,7 +7,8 @@ use mach_lower::ir;
 
 pub use positions::Positions;
 
-/// One function with the stubs that it calls. It names symbols as its body does, so equal bodies share it.
+/// One function with the stubs that it calls. It names symbols as its body does, so equal bodies
+/// share it.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Code {
     pub bytes: Vec<u8>,
@@ -36,6 +37,15 @@ impl Code {
             }));
         start
     }
+
+    /// Makes the relocations that name `from` name `to` instead.
+    pub(crate) fn rename(&mut self, from: &str, to: &str) {
+        for relocation in &mut self.relocations {
+            if matches!(&relocation.target, RelocationTarget::Name(name) if **name == *from) {
+                relocation.target = RelocationTarget::Name(to.into());
+            }
+        }
+    }
 }
 
 /// A field of the code that the linker fills in.
@@ -56,7 +66,8 @@ pub enum RelocationTarget {
     Ref(ir::Ref),
     /// A linker name that the body's references do not list.
     Name(Box<str>),
-    /// A place in the same code. The low half of a RISC-V address names the `auipc` of its high half this way.
+    /// A place in the same code. The low half of a RISC-V address names the `auipc` of its high
+    /// half this way.
     Offset(u32),
 }
 

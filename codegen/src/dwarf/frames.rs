@@ -8,9 +8,9 @@ use mach_lower::ir::SymbolId;
 
 use super::{ENCODING, address};
 use crate::code::{Code, Frame};
-use crate::link::Unit;
 use crate::target::Unwinding;
 use crate::target::convention::FRAME_RECORD_SIZE;
+use crate::unit::Unit;
 
 /// The caller's stack pointer, from which DWARF counts, lies this far above the frame pointer.
 const RECORD: i32 = FRAME_RECORD_SIZE as i32;
@@ -70,7 +70,8 @@ fn describe_prologue(entry: &mut FrameDescriptionEntry, frame: &Frame, unwinding
     }
 }
 
-/// Cranelift does not report its epilogues, and a debugger that steps through one would lose the caller.
+/// Cranelift does not report its epilogues, and a debugger that steps through one would lose the
+/// caller.
 fn describe_epilogues(entry: &mut FrameDescriptionEntry, code: &Code, unwinding: &Unwinding) {
     let last_steps = unwinding.epilogue.iter().flat_map(|&(bytes, _)| bytes);
     let epilogue: Vec<u8> = unwinding

@@ -12,6 +12,10 @@ use super::{CompilationUnit, address, short_name};
 use crate::code::Code;
 use crate::target::convention::STACK_ALIGN;
 
+/// Bounds how deep one block of the source nests in DWARF. Each level lists all the code inside it,
+/// so without a bound the cost would be quadratic in the locals of a block.
+const MAX_SPLITS: u32 = 32;
+
 /// What a run of instructions is.
 enum Region<'a> {
     Scope(Vec<&'a DebugLocal>),
@@ -143,34 +147,56 @@ impl CompilationUnit<'_> {
     }
 }
 
-/// Groups the locals whose scopes end together, as those of one block do. One that hides another starts a new group.
-fn scopes(locals: &[DebugLocal]) -> Vec<(Range<u32>, Region<'_>)> {
-    let mut groups: Vec<(Range<u32>, Vec<&DebugLocal>)> = Vec::new();
+/// The locals of one `DW_TAG_lexical_block`.
+struct Scope<'a> {
+    insts: Range<u32>,
+    locals: Vec<&'a DebugLocal>,
+    /// How many scopes around this one stand for the same block of the source.
+    splits: u32,
+}
+
+/// Groups the locals whose scopes end together, as those of one block do.
+///
+/// A local that may hide another starts a new group, so that the name means the outer one until
+/// then.
+fn scopes<'a>(locals: &'a [DebugLocal]) -> Vec<(Range<u32>, Region<'a>)> {
+    let mut scopes: Vec<Scope> = Vec::new();
+    // The indices of the scopes around the current local, outermost first.
     let mut open: Vec<usize> = Vec::new();
     let mut names = FxHashSet::default();
     for local in locals {
-        let is_first_of_name = names.insert(&local.name);
+        let may_hide = !names.insert(&local.name);
         if local.is_param {
             continue;
         }
+
         while open
-            .pop_if(|group| groups[*group].0.end < local.scope.end)
-            .is_some()
-        {}
-        match open.last() {
-            Some(&group) if groups[group].0.end == local.scope.end && is_first_of_name => {
-                groups[group].1.push(local)
-            }
-            _ => {
-                open.push(groups.len());
-                groups.push((local.scope.clone(), vec![local]));
-            }
+            .last()
+            .is_some_and(|&it| scopes[it].insts.end < local.scope.end)
+        {
+            open.pop();
         }
+        let mut splits = 0;
+        if let Some(innermost) = open.last().map(|&it| &mut scopes[it])
+            && innermost.insts.end == local.scope.end
+        {
+            if !may_hide || innermost.splits == MAX_SPLITS {
+                innermost.locals.push(local);
+                continue;
+            }
+            splits = innermost.splits + 1;
+        }
+
+        open.push(scopes.len());
+        scopes.push(Scope {
+            insts: local.scope.clone(),
+            locals: vec![local],
+            splits,
+        });
     }
-    groups
-        .into_iter()
-        .map(|(insts, locals)| (insts, Region::Scope(locals)))
-        .collect()
+
+    let region = |scope: Scope<'a>| (scope.insts, Region::Scope(scope.locals));
+    scopes.into_iter().map(region).collect()
 }
 
 /// Each stretch of code with its instruction, by rising instruction.

@@ -12,12 +12,12 @@ use gimli::write::{
     Relocation, RelocationTarget, Sections, UnitEntryId,
 };
 use gimli::{DwAt, DwTag, Encoding, Format, LittleEndian, SectionId};
-use mach_lower::ir::{DebugTypeId, Definition, FileId, Loc, Module, Symbol, SymbolId};
+use mach_lower::ir::{DebugTypeId, Definition, FileId, Loc, Module, ModuleId, Symbol, SymbolId};
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
-use crate::error::Error;
-use crate::link::Unit;
+use crate::error::LinkError;
+use crate::unit::Unit;
 
 const ENCODING: Encoding = Encoding {
     format: Format::Dwarf32,
@@ -29,35 +29,36 @@ const ENCODING: Encoding = Encoding {
 pub(crate) fn sections(
     unit: &Unit,
     symbols: &[SymbolId],
-) -> Result<BTreeMap<SectionId, DebugSection>, Error> {
-    let mut modules: BTreeMap<_, Vec<SymbolId>> = BTreeMap::new();
-    for &id in symbols.iter().filter(|_| unit.debug_info) {
-        modules
-            .entry(unit.program.symbol(id).module)
-            .or_default()
-            .push(id);
+) -> Result<BTreeMap<SectionId, DebugSection>, LinkError> {
+    let mut merged: BTreeMap<SectionId, DebugSection> = BTreeMap::new();
+    if !unit.debug_info {
+        return Ok(merged);
     }
-    let describe = |(module, symbols): (mach_lower::ir::ModuleId, Vec<SymbolId>)| {
+
+    let mut modules: BTreeMap<ModuleId, Vec<SymbolId>> = BTreeMap::new();
+    for &id in symbols {
+        let module = unit.program.symbol(id).module;
+        modules.entry(module).or_default().push(id);
+    }
+    let describe = |(module, symbols): (ModuleId, Vec<SymbolId>)| {
         CompilationUnit::write(unit, &unit.program.modules[module.index()], &symbols)
     };
     let parts: gimli::write::Result<Vec<_>> = modules.into_par_iter().map(describe).collect();
-    let mut merged: BTreeMap<SectionId, DebugSection> = BTreeMap::new();
-    for mut part in
-        parts.map_err(|error| Error::link(format!("cannot write debug information: {error}")))?
-    {
+
+    for mut part in parts? {
         let starts: BTreeMap<_, _> = merged
             .iter()
             .map(|(&id, section)| (id, section.bytes().len()))
             .collect();
-        let appended = part.for_each_mut(|id, section| match section.bytes() {
+        part.for_each_mut(|id, section| match section.bytes() {
             [] => Ok(()),
             _ => merged.entry(id).or_default().append(section, &starts),
-        });
-        appended.map_err(|error| Error::link(error.to_string()))?;
+        })?;
     }
     Ok(merged)
 }
 
+/// The bytes of one section, with the places that are to hold an address or an offset.
 #[derive(Clone)]
 pub(crate) struct DebugSection {
     writer: EndianVec<LittleEndian>,
@@ -80,20 +81,17 @@ impl DebugSection {
         starts: &BTreeMap<SectionId, usize>,
     ) -> gimli::write::Result<()> {
         let start = self.bytes().len();
-        self.relocations
-            .extend(part.relocations.iter().map(|&relocation| {
-                let moved = match relocation.target {
-                    RelocationTarget::Section(id) => {
-                        starts.get(&id).map_or(0, |&start| start as i64)
-                    }
-                    RelocationTarget::Symbol(_) => 0,
-                };
-                Relocation {
-                    offset: start + relocation.offset,
-                    addend: relocation.addend + moved,
-                    ..relocation
-                }
-            }));
+        for &relocation in &part.relocations {
+            let moved = match relocation.target {
+                RelocationTarget::Section(id) => starts.get(&id).copied().unwrap_or(0),
+                RelocationTarget::Symbol(_) => 0,
+            };
+            self.relocations.push(Relocation {
+                offset: start + relocation.offset,
+                addend: relocation.addend + moved as i64,
+                ..relocation
+            });
+        }
         gimli::write::Writer::write(&mut self.writer, part.bytes())
     }
 }
@@ -140,12 +138,13 @@ impl CompilationUnit<'_> {
     ) -> gimli::write::Result<Sections<DebugSection>> {
         let mut sections = Sections::new(DebugSection::default());
         frames::table(unit, symbols).write_debug_frame(&mut sections.debug_frame)?;
-        let Some(file) = module
-            .file
-            .and_then(|file| unit.program.files.get(file.index()))
-        else {
+
+        // Synthesized code has frames to unwind, but no source to show.
+        let files = &unit.program.files;
+        let Some(file) = module.file.and_then(|file| files.get(file.index())) else {
             return Ok(sections);
         };
+
         let mut this = CompilationUnit {
             unit,
             dwarf: DwarfUnit::new(ENCODING),
@@ -153,49 +152,46 @@ impl CompilationUnit<'_> {
             types: FxHashMap::default(),
             pending_types: Vec::new(),
         };
-        let root = this.dwarf.unit.root();
-        this.set_text(
-            root,
-            gimli::DW_AT_producer,
-            concat!("mach ", env!("CARGO_PKG_VERSION")),
-        );
-        // DWARF has no code for Mach, and C's expressions are the nearest that debuggers evaluate.
-        this.set(
-            root,
-            gimli::DW_AT_language,
-            AttributeValue::Language(gimli::DW_LANG_C99),
-        );
         this.open_lines(&file.path);
+
         let mut ranges = Vec::new();
         for &id in symbols {
-            let symbol = unit.program.symbol(id);
-            match &symbol.definition {
-                Definition::Function(function) => {
-                    let length = unit.code[id.index()].bytes.len() as u64;
-                    if length > 0 {
-                        ranges.push(Range::StartLength {
-                            begin: address(id, 0),
-                            length,
-                        });
-                        this.function(id, function);
+            let length = unit.code[id.index()].bytes.len() as u64;
+            match &unit.program.symbol(id).definition {
+                Definition::Function(function) if length > 0 => {
+                    let begin = address(id, 0);
+                    ranges.push(Range::StartLength { begin, length });
+                    this.function(id, function);
+                }
+                Definition::Data(data) => {
+                    if let Some(ty) = data.debug_type {
+                        this.global(id, module, ty);
                     }
                 }
-                Definition::Data(data) => data
-                    .debug_type
-                    .into_iter()
-                    .for_each(|ty| this.global(id, module, ty)),
-                Definition::Import(_) => {}
+                Definition::Function(_) | Definition::Import(_) => {}
             }
         }
-        this.set(
-            root,
-            gimli::DW_AT_low_pc,
-            AttributeValue::Address(Address::Constant(0)),
-        );
-        this.set_ranges(root, ranges);
+
+        this.describe_root(ranges);
         this.finish_types();
         this.dwarf.write(&mut sections)?;
         Ok(sections)
+    }
+
+    fn describe_root(&mut self, ranges: Vec<Range>) {
+        let root = self.dwarf.unit.root();
+        let producer = concat!("mach ", env!("CARGO_PKG_VERSION"));
+        self.set_text(root, gimli::DW_AT_producer, producer);
+
+        // DWARF has no code for Mach, and C's expressions are the nearest that debuggers evaluate.
+        let language = AttributeValue::Language(gimli::DW_LANG_C99);
+        self.set(root, gimli::DW_AT_language, language);
+
+        // Every list of ranges in the unit counts from the root's low address, and ours hold whole
+        // addresses. So that address stays zero, and even a single function is given as a list.
+        let zero = AttributeValue::Address(Address::Constant(0));
+        self.set(root, gimli::DW_AT_low_pc, zero);
+        self.set_range_list(root, ranges);
     }
 
     fn global(&mut self, id: SymbolId, module: &Module, ty: DebugTypeId) {
@@ -246,7 +242,13 @@ impl CompilationUnit<'_> {
         if let [Range::StartLength { begin, length }] = ranges[..] {
             self.set(entry, gimli::DW_AT_low_pc, AttributeValue::Address(begin));
             self.set_number(entry, gimli::DW_AT_high_pc, length);
-        } else if !ranges.is_empty() {
+        } else {
+            self.set_range_list(entry, ranges);
+        }
+    }
+
+    fn set_range_list(&mut self, entry: UnitEntryId, ranges: Vec<Range>) {
+        if !ranges.is_empty() {
             let list = self.dwarf.unit.ranges.add(RangeList(ranges));
             self.set(
                 entry,

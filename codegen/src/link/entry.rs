@@ -1,4 +1,5 @@
-//! Lets an ordinary function be the entry point, although the kernel does not call it as a function expects.
+//! Lets an ordinary function be the entry point, although the kernel does not call it as a function
+//! expects.
 
 use std::sync::Arc;
 
@@ -21,7 +22,7 @@ pub fn align_entry(program: &mut Program, target: &Target) {
 
     let mut stub = Builder::new(Arc::default());
     let symbols = vec![(BODY.to_string(), stub.reference(start, Reference::Defined))];
-    let text = format!("{imitate_call}; {} {BODY}", isa.call_and_jump.1);
+    let text = format!("{imitate_call}; {} {BODY}", isa.jump);
     stub.asm(AsmBlock {
         text,
         bindings: Vec::new(),

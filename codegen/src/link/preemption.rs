@@ -1,13 +1,14 @@
 //! Lets a C program take over a shared library's exported variables.
 //!
-//! An executable that names such a variable may get a copy of it from the dynamic loader, and the library must then
-//! use that copy too. So the library finds these variables as it finds imports, and all else by its distance.
+//! An executable that names such a variable may get a copy of it from the dynamic loader, and the
+//! library must then use that copy too. So the library finds these variables as it finds imports,
+//! and all else by its distance.
 
 use mach_lower::ir::{Definition, Linkage, Program, Reference, Symbol};
 
-use super::Unit;
 use crate::code::RelocationTarget;
 use crate::target::relocate::Addressing;
+use crate::unit::Unit;
 
 /// Prepares a program that will be a shared library. Call it just before compiling.
 pub fn share_exported_variables(program: &mut Program) {

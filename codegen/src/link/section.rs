@@ -3,10 +3,13 @@
 use mach_lower::ir::{Definition, Program, Symbol};
 
 use crate::code::Code;
-use crate::error::Error;
+use crate::error::{Error, LinkError};
 
 /// Relative addresses reach no further, and a file is built in memory.
 pub(super) const MAX_FILE_SIZE: u64 = 1 << 31;
+
+/// Half the address space of a process.
+const MAX_ZEROED_SIZE: u64 = 1 << 46;
 
 /// What a section holds, in the order of an executable's addresses.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -71,38 +74,28 @@ pub(super) fn placement<'a>(
     })
 }
 
-/// Refuses what no ELF file can hold.
-pub(super) fn check(program: &Program) -> Result<(), Vec<Error>> {
+/// Refuses the names and the amounts of data that no ELF file can hold. Every link does this first.
+pub fn check_symbols(program: &Program) -> Result<(), Vec<Error>> {
+    let is_invalid = |name: &str| name.is_empty() || name.contains('\0');
     let mut stored = 0u64;
     for symbol in &program.symbols {
-        let refuse = |message: String| Err(vec![Error::link(message).at(symbol.loc)]);
-        for (what, name) in [
-            ("symbol", Some(&symbol.name)),
-            ("section", symbol.section.as_ref()),
-        ] {
-            if name.is_some_and(|name| name.is_empty() || name.contains('\0')) {
-                return refuse(format!("a {what} name cannot be empty or hold a NUL byte"));
-            }
+        let refuse = |error: LinkError| Err(vec![error.at(symbol.loc)]);
+        if is_invalid(&symbol.name) {
+            return refuse(LinkError::SymbolName);
         }
-        if let Some(Placement {
-            section,
-            size,
-            align,
-        }) = placement(symbol, &Code::default(), false)
-        {
-            stored = stored
-                .saturating_add(if section.class == Class::Zeroed {
-                    0
-                } else {
-                    size
-                })
-                .saturating_add(align);
-            if stored > MAX_FILE_SIZE || size > 1 << 46 {
-                return refuse(format!(
-                    "`{}` makes the program's data too large to link",
-                    symbol.name
-                ));
-            }
+        if symbol.section.as_deref().is_some_and(is_invalid) {
+            return refuse(LinkError::SectionName);
+        }
+
+        let Some(placement) = placement(symbol, &Code::default(), false) else {
+            continue;
+        };
+        if placement.section.class != Class::Zeroed {
+            stored = stored.saturating_add(placement.size);
+        }
+        stored = stored.saturating_add(placement.align);
+        if stored > MAX_FILE_SIZE || placement.size > MAX_ZEROED_SIZE {
+            return refuse(LinkError::DataTooLarge(symbol.name.clone()));
         }
     }
     Ok(())

@@ -52,11 +52,14 @@ pub struct Target {
     pub va_list_size: u32,
     /// Where a signal handler finds the interrupted registers.
     pub signal_context: ir::SignalContext,
-    /// The offset from the frame pointer of the caller's frame pointer. The return address follows it.
+    /// The offset from the frame pointer of the caller's frame pointer. The return address follows
+    /// it.
     pub frame_record: i32,
     /// The C compiler that links for this target from another.
     pub cross_compiler: &'static str,
     pub(crate) parsed_triple: &'static Triple,
+    /// What the C compiler must be told to link for this ABI.
+    pub(crate) compiler_flags: &'static [&'static str],
     pub(crate) elf_flags: u32,
     pub(crate) convention: fn(&ir::Signature) -> Convention,
     pub(crate) machine: &'static Machine,
@@ -131,6 +134,10 @@ pub(crate) struct Machine {
     /// The Cranelift settings that make up the baseline processor.
     pub features: &'static [&'static str],
     pub elf_machine: u16,
+    /// The section that tells tools which extensions the code may use, if the ABI has one.
+    pub attributes: Option<Attributes>,
+    /// What the C compiler must be told when the program has a `_start` of its own.
+    pub own_start_flags: &'static [&'static str],
     /// The largest page that a kernel may use.
     pub page_size: u64,
     /// The relocation of an eight-byte pointer.
@@ -139,17 +146,31 @@ pub(crate) struct Machine {
     pub load_relocation: RelocationKind,
     /// The relocation of a four-byte offset into debug information.
     pub word_relocation: RelocationKind,
+    /// The ELF type of a relocation that Cranelift made.
     pub relocation_kind: fn(Reloc, Use) -> Option<RelocationKind>,
+    /// The name under which cranelift-object writes an ELF type, if it has one.
+    pub cranelift_relocation: fn(RelocationKind) -> Option<Reloc>,
     pub addressing: fn(RelocationKind) -> Addressing,
     pub relocate: fn(RelocationKind, Field) -> Result<(), RelocationError>,
-    /// Makes the code that a call of C goes through, if it is variadic or has an argument aligned beyond the stack.
+    /// Makes the code that a call of C goes through, if it is variadic or has an argument aligned
+    /// beyond the stack.
     ///
-    /// That code finds the callee's address in the eight bytes after the convention's stack arguments.
+    /// That code finds the callee's address in the eight bytes after the convention's stack
+    /// arguments.
     pub call_stub: Option<fn(&Convention) -> Vec<u8>>,
-    /// Assembly that touches so many pages below the frame pointer, where Cranelift's probes are not
-    /// used. It may change only the registers that carry no argument and that a callee need not keep.
+    /// Assembly that touches so many pages below the frame pointer, where Cranelift's probes are
+    /// not used. It may change only the registers that carry no argument and that a callee need not
+    /// keep.
     pub probe_stack: Option<fn(u32) -> String>,
     pub unwinding: Unwinding,
+}
+
+/// A section of build attributes.
+#[derive(Debug)]
+pub(crate) struct Attributes {
+    pub section_name: &'static str,
+    pub section_type: u32,
+    pub contents: fn() -> Vec<u8>,
 }
 
 /// What code does with a symbol.
@@ -171,7 +192,8 @@ pub(crate) struct Unwinding {
     /// How many bytes a call pushes.
     pub pushed_by_call: i32,
     pub restore_frame_pointer: &'static [u8],
-    /// The instructions that follow those, each with the bytes of the frame that are on the stack before it.
+    /// The instructions that follow those, each with the bytes of the frame that are on the stack
+    /// before it.
     pub epilogue: &'static [(&'static [u8], i32)],
 }
 

@@ -5,41 +5,45 @@ use rayon::prelude::*;
 
 use super::Image;
 use crate::code::{Code, Relocation, RelocationTarget};
-use crate::error::Error;
-use crate::link::loc_of;
-use crate::link::section::Class;
+use crate::error::{Error, LinkError};
+use crate::link::section::{Class, MAX_FILE_SIZE};
+use crate::link::undefined::CodeLocations;
 use crate::target::relocate::{Addressing, Field, RelocationError};
 
 /// The loaded part of the file, with room for the headers.
 pub(super) fn write(image: &Image) -> Result<Vec<u8>, Vec<Error>> {
     let layout = &image.layout;
     let mut file = vec![0; layout.file_size() as usize];
-    let (mut rest, mut position) = (&mut file[..], layout.base);
-    let mut places = Vec::with_capacity(image.symbols.count());
-    for section in layout
-        .sections
-        .iter()
-        .filter(|section| section.class != Class::Zeroed)
-    {
+
+    // Each symbol gets its own part of the file, so that threads can fill them in.
+    let mut parts = Vec::with_capacity(image.symbols.count());
+    let mut rest = &mut file[..];
+    let mut rest_address = layout.base;
+    for section in &layout.sections {
+        if section.class == Class::Zeroed {
+            continue;
+        }
         for &(id, size) in &section.members {
-            let (place, after) =
-                rest[(layout.address(id) - position) as usize..].split_at_mut(size as usize);
-            (rest, position) = (after, layout.address(id) + size);
-            places.push((id, place));
+            let padding = (layout.address(id) - rest_address) as usize;
+            let (part, after) = rest[padding..].split_at_mut(size as usize);
+            parts.push((id, part));
+            rest = after;
+            rest_address = layout.address(id) + size;
         }
     }
-    let fill = |(id, place): (SymbolId, &mut [u8])| {
+
+    let fill = |(id, part): (SymbolId, &mut [u8])| {
         let (symbol, code) = image.symbols.get(id);
         match &symbol.definition {
             Definition::Function(function) => {
-                return write_code(image, id, function, code, place).err();
+                return write_code(image, id, function, code, part).err();
             }
-            Definition::Data(data) => write_data(image, data, place),
+            Definition::Data(data) => write_data(image, data, part),
             Definition::Import(_) => {}
         }
         None
     };
-    let errors: Vec<Error> = places
+    let errors: Vec<Error> = parts
         .into_par_iter()
         .with_min_len(256)
         .filter_map(fill)
@@ -51,8 +55,8 @@ pub(super) fn write(image: &Image) -> Result<Vec<u8>, Vec<Error>> {
     }
 }
 
-fn write_data(image: &Image, data: &Data, place: &mut [u8]) {
-    place[..data.bytes.len()].copy_from_slice(&data.bytes);
+fn write_data(image: &Image, data: &Data, part: &mut [u8]) {
+    part[..data.bytes.len()].copy_from_slice(&data.bytes);
     for pointer in &data.pointers {
         let target = image
             .symbols
@@ -62,7 +66,7 @@ fn write_data(image: &Image, data: &Data, place: &mut [u8]) {
             .layout
             .address(target)
             .wrapping_add_signed(pointer.addend);
-        place[pointer.offset as usize..][..8].copy_from_slice(&address.to_le_bytes());
+        part[pointer.offset as usize..][..8].copy_from_slice(&address.to_le_bytes());
     }
 }
 
@@ -71,9 +75,9 @@ fn write_code(
     id: SymbolId,
     function: &Function,
     code: &Code,
-    place: &mut [u8],
+    part: &mut [u8],
 ) -> Result<(), Error> {
-    place.copy_from_slice(&code.bytes);
+    part.copy_from_slice(&code.bytes);
     let machine = image.symbols.unit.target.machine;
     for relocation in &code.relocations {
         let source = source_of(code, relocation, (machine.addressing)(relocation.kind));
@@ -88,7 +92,7 @@ fn write_code(
             RelocationTarget::Ref(_) | RelocationTarget::Name(_) => image.layout.address(target),
         };
         let field = Field {
-            bytes: place
+            bytes: part
                 .get_mut(relocation.offset as usize..)
                 .unwrap_or_default(),
             address: image.layout.address(id) + u64::from(source.offset),
@@ -99,19 +103,35 @@ fn write_code(
         } else {
             (machine.relocate)(relocation.kind, field)
         };
-        applied.map_err(|reason| {
-            let (symbol, target) = (image.symbols.get(id).0, image.symbols.get(target).0);
-            Error::link(format!(
-                "`{}` cannot refer to `{}`: {reason}",
-                symbol.name, target.name
-            ))
-            .at(loc_of(symbol, code, relocation))
-        })?;
+        if let Err(reason) = applied {
+            let locations = CodeLocations::new(image.symbols.get(id).0, function, code);
+            return Err(explain(image, id, target, reason).at(locations.at(relocation.offset)));
+        }
     }
     Ok(())
 }
 
-/// The relocation that gives `relocation` its value and place, which is itself unless it is half of a pair.
+/// Why the code of `from` cannot refer to `to`.
+fn explain(image: &Image, from: SymbolId, to: SymbolId, reason: RelocationError) -> LinkError {
+    let name = |id| image.symbols.get(id).0.name.clone();
+
+    // Anything nearer is out of reach only for an instruction of short range, in assembly.
+    let distance = image
+        .layout
+        .address(to)
+        .abs_diff(image.layout.address(from));
+    if reason == RelocationError::OutOfRange && distance >= MAX_FILE_SIZE / 2 {
+        return LinkError::GlobalOutOfReach(name(to));
+    }
+    LinkError::Relocation {
+        from: name(from),
+        to: name(to),
+        reason,
+    }
+}
+
+/// The relocation that gives `relocation` its value and address, which is itself unless it is half
+/// of a pair.
 fn source_of<'a>(
     code: &'a Code,
     relocation: &'a Relocation,

@@ -1,140 +1,98 @@
-//! The ELF structures around an executable's contents: headers, the symbol table and debug information.
+//! The ELF headers around an executable's contents.
 //!
-//! `object`'s writer sorts every name to share suffixes, which would take longer than the rest of the link.
+//! `object`'s writer sorts every name to share suffixes, which would take longer than the rest of
+//! the link.
 
-use gimli::write::{Relocation, RelocationTarget};
-use mach_lower::ir::{Definition, Linkage, SymbolId};
-use object::{LittleEndian as LE, U16, U32, U64, bytes_of, elf};
+use object::{LittleEndian as LE, U16, U32, U64, bytes_of, bytes_of_slice, elf};
 
-use super::Image;
 use super::layout::OutputSection;
-use super::pie::{DYNAMIC_SECTION, DYNAMIC_SIZE, RELOCATION_SECTION, RELOCATION_SIZE};
-use crate::dwarf;
-use crate::error::Error;
+use super::trailers::Trailer;
+use super::{Image, pie};
 use crate::link::section::Class;
 
 type FileHeader = elf::FileHeader64<LE>;
 type ProgramHeader = elf::ProgramHeader64<LE>;
 type SectionHeader = elf::SectionHeader64<LE>;
-type Sym = elf::Sym64<LE>;
 
 /// Four loaded segments, the headers' own, the stack's, and two for position independence.
 const MAX_PROGRAM_HEADERS: usize = 8;
 pub(super) const HEADERS_SIZE: u64 =
     (size_of::<FileHeader>() + MAX_PROGRAM_HEADERS * size_of::<ProgramHeader>()) as u64;
 
-/// A section that is not loaded.
-pub(super) struct Trailer {
-    name: &'static str,
-    bytes: Vec<u8>,
-    header: Header,
-}
+const SECTION_NAMES: &str = ".shstrtab";
 
+/// The fields of a section's header that do not depend on where it lies in the file.
 #[derive(Clone, Copy, Default)]
-struct Header {
-    kind: u32,
-    flags: u32,
-    address: u64,
-    link: u32,
-    info: u32,
-    align: u64,
-    entry_size: u64,
+pub(super) struct Header {
+    pub kind: u32,
+    pub flags: u32,
+    pub address: u64,
+    pub link: u32,
+    pub info: u32,
+    pub align: u64,
+    pub entry_size: u64,
 }
 
-pub(super) fn trailers(image: &Image) -> Result<Vec<Trailer>, Vec<Error>> {
-    let mut trailers = Vec::from(symbol_table(image));
-    let unit = &image.symbols.unit;
-    let symbols: Vec<SymbolId> = unit.definitions().collect();
-    for (id, section) in dwarf::sections(unit, &symbols).map_err(|error| vec![error])? {
-        let (mut bytes, relocations) = section.into_parts();
-        for Relocation {
-            offset,
-            size,
-            target,
-            addend,
-            ..
-        } in relocations
-        {
-            let start = match target {
-                RelocationTarget::Symbol(index) => image.layout.address(SymbolId::new(index)),
-                RelocationTarget::Section(_) => 0,
-            };
-            let size = usize::from(size);
-            bytes[offset..][..size]
-                .copy_from_slice(&start.wrapping_add_signed(addend).to_le_bytes()[..size]);
-        }
-        let header = Header {
-            kind: elf::SHT_PROGBITS,
+impl Header {
+    /// The header of plain bytes that are not loaded.
+    pub fn unaligned(kind: u32) -> Header {
+        Header {
+            kind,
             align: 1,
             ..Header::default()
-        };
-        trailers.push(Trailer {
-            name: id.name(),
-            bytes,
-            header,
-        });
+        }
     }
-    Ok(trailers)
 }
 
-/// Appends the trailers and section headers to the loaded part of the file, and fills in its first bytes.
+/// Appends the trailers and section headers to the loaded part of the file, and fills in its first
+/// bytes.
 pub(super) fn finish(image: &Image, mut file: Vec<u8>, trailers: Vec<Trailer>) -> Vec<u8> {
     let mut table = SectionTable::default();
     table.push("", 0, 0, Header::default());
-    let strings = strings_index(image);
     for section in &image.layout.sections {
+        // Zeroed data starts beyond the end of the file.
         let offset = (section.addresses.start - image.layout.base).min(file.len() as u64);
-        let header = loaded_header(section, image.dynamic.as_ref().map(|_| strings));
+        let size = section.addresses.end - section.addresses.start;
+        table.push(&section.name, offset, size, loaded_header(image, section));
+    }
+
+    let trailer_size: usize = trailers.iter().map(|it| it.bytes.len() + 8).sum();
+    file.reserve(trailer_size + 4096);
+    for trailer in trailers {
+        let offset = append(&mut file, &trailer.bytes);
         table.push(
-            &section.name,
+            trailer.name,
             offset,
-            section.addresses.end - section.addresses.start,
-            header,
+            trailer.bytes.len() as u64,
+            trailer.header,
         );
     }
-    let append = |file: &mut Vec<u8>, bytes: &[u8]| {
-        file.resize(file.len().next_multiple_of(8), 0);
-        file.extend_from_slice(bytes);
-        (file.len() - bytes.len()) as u64
-    };
-    file.reserve(
-        trailers
-            .iter()
-            .map(|trailer| trailer.bytes.len() + 8)
-            .sum::<usize>()
-            + 4096,
-    );
-    for Trailer {
-        name,
-        bytes,
-        header,
-    } in trailers
-    {
-        table.push(name, append(&mut file, &bytes), bytes.len() as u64, header);
-    }
-    const NAMES: &str = ".shstrtab";
-    let (offset, size) = (
-        file.len().next_multiple_of(8),
-        table.names.len() + NAMES.len() + 1,
-    );
+
+    // The table of names holds its own name too.
+    let offset = file.len().next_multiple_of(8) as u64;
+    let size = (table.names.len() + SECTION_NAMES.len() + 1) as u64;
     table.push(
-        NAMES,
-        offset as u64,
-        size as u64,
-        Header {
-            kind: elf::SHT_STRTAB,
-            align: 1,
-            ..Header::default()
-        },
+        SECTION_NAMES,
+        offset,
+        size,
+        Header::unaligned(elf::SHT_STRTAB),
     );
     append(&mut file, &table.names);
-    let section_headers = append(&mut file, object::bytes_of_slice(&table.headers));
+    let section_headers = append(&mut file, bytes_of_slice(&table.headers));
 
     let segments = program_headers(image);
     let header = file_header(image, segments.len(), section_headers, table.headers.len());
-    let headers = [bytes_of(&header), object::bytes_of_slice(&segments)].concat();
+    let headers = [bytes_of(&header), bytes_of_slice(&segments)].concat();
     file[..headers.len()].copy_from_slice(&headers);
     file
+}
+
+/// Appends `bytes` at the next multiple of eight, and returns that offset.
+fn append(file: &mut Vec<u8>, bytes: &[u8]) -> u64 {
+    let offset = file.len().next_multiple_of(8);
+    file.resize(offset, 0);
+    file.extend_from_slice(bytes);
+    offset as u64
 }
 
 fn file_header(
@@ -145,6 +103,11 @@ fn file_header(
 ) -> FileHeader {
     let target = image.symbols.unit.target;
     let half = |value: usize| U16::new(LE, value as u16);
+    let kind = match image.dynamic {
+        Some(_) => elf::ET_DYN,
+        None => elf::ET_EXEC,
+    };
+
     FileHeader {
         e_ident: elf::Ident {
             magic: elf::ELFMAG,
@@ -155,14 +118,7 @@ fn file_header(
             abi_version: 0,
             padding: [0; 7],
         },
-        e_type: U16::new(
-            LE,
-            if image.dynamic.is_some() {
-                elf::ET_DYN
-            } else {
-                elf::ET_EXEC
-            },
-        ),
+        e_type: U16::new(LE, kind),
         e_machine: U16::new(LE, target.machine.elf_machine),
         e_version: U32::new(LE, elf::EV_CURRENT.into()),
         e_entry: U64::new(LE, image.layout.address(image.entry)),
@@ -190,6 +146,7 @@ fn program_headers(image: &Image) -> Vec<ProgramHeader> {
         p_memsz: U64::new(LE, size),
         p_align: U64::new(LE, align),
     };
+
     let mut headers = Vec::new();
     for segment in &layout.segments {
         let start = segment.addresses.start;
@@ -201,129 +158,74 @@ fn program_headers(image: &Image) -> Vec<ProgramHeader> {
         };
         headers.push(header(elf::PT_LOAD, flags, start, sizes, segment.align));
     }
+
     if let Some(dynamic) = &image.dynamic {
-        headers.push(header(
-            elf::PT_DYNAMIC,
-            elf::PF_W,
-            layout.address(dynamic.table),
-            [DYNAMIC_SIZE; 2],
-            8,
-        ));
+        let start = layout.address(dynamic.table);
+        let sizes = [pie::DYNAMIC_SIZE; 2];
+        headers.push(header(elf::PT_DYNAMIC, elf::PF_W, start, sizes, 8));
     }
-    if let Some(constants) = layout
-        .segment(Class::Relocated)
-        .map(|segment| &segment.addresses)
-    {
-        headers.push(header(
-            elf::PT_GNU_RELRO,
-            0,
-            constants.start,
-            [constants.end - constants.start; 2],
-            1,
-        ));
+    if let Some(constants) = layout.segment(Class::Relocated) {
+        let start = constants.addresses.start;
+        let sizes = [constants.addresses.end - start; 2];
+        headers.push(header(elf::PT_GNU_RELRO, 0, start, sizes, 1));
     }
     headers.push(header(elf::PT_GNU_STACK, elf::PF_W, 0, [0; 2], 16));
-    let own_size = ((headers.len() + 1) * size_of::<ProgramHeader>()) as u64;
-    headers.insert(
-        0,
-        header(
-            elf::PT_PHDR,
-            0,
-            layout.base + size_of::<FileHeader>() as u64,
-            [own_size; 2],
-            8,
-        ),
-    );
+
+    // The entry that describes this table must come first.
+    let start = layout.base + size_of::<FileHeader>() as u64;
+    let size = ((headers.len() + 1) * size_of::<ProgramHeader>()) as u64;
+    headers.insert(0, header(elf::PT_PHDR, 0, start, [size; 2], 8));
     headers
 }
 
-/// `strings` is the string table's index if the executable is position-independent.
-fn loaded_header(section: &OutputSection, strings: Option<u32>) -> Header {
+fn loaded_header(image: &Image, section: &OutputSection) -> Header {
     let flags = match section.class {
         Class::ReadOnly => 0,
         Class::Code => elf::SHF_EXECINSTR,
         Class::Relocated | Class::Writable | Class::Zeroed => elf::SHF_WRITE,
     };
-    let (kind, link, entry_size) = match (&*section.name, strings) {
-        _ if section.class == Class::Zeroed => (elf::SHT_NOBITS, 0, 0),
-        (DYNAMIC_SECTION, Some(strings)) => (elf::SHT_DYNAMIC, strings, 16),
-        (RELOCATION_SECTION, Some(_)) => (elf::SHT_RELA, 0, RELOCATION_SIZE),
-        _ => (elf::SHT_PROGBITS, 0, 0),
-    };
-    let (address, align) = (section.addresses.start, section.align);
-    Header {
-        kind,
+    let mut header = Header {
+        kind: elf::SHT_PROGBITS,
         flags: elf::SHF_ALLOC | flags,
-        address,
-        link,
-        info: 0,
-        align,
-        entry_size,
-    }
-}
-
-/// The symbol table follows the null section and the loaded ones, and its strings follow it.
-fn strings_index(image: &Image) -> u32 {
-    image.layout.sections.len() as u32 + 2
-}
-
-/// Every symbol but unnamed data, such as string literals.
-fn symbol_table(image: &Image) -> [Trailer; 2] {
-    let (mut locals, mut globals, mut strings) = (vec![Sym::default()], Vec::new(), vec![0]);
-    for (index, section) in (1..).zip(&image.layout.sections) {
-        for &(id, size) in &section.members {
-            let (symbol, _) = image.symbols.get(id);
-            let kind = if let Definition::Function(_) = symbol.definition {
-                elf::STT_FUNC
-            } else {
-                elf::STT_OBJECT
-            };
-            let (binding, list) = match symbol.linkage {
-                Linkage::Internal if kind == elf::STT_OBJECT => continue,
-                Linkage::Internal => (elf::STB_LOCAL, &mut locals),
-                Linkage::Shared | Linkage::Hidden | Linkage::Exported => {
-                    (elf::STB_GLOBAL, &mut globals)
-                }
-            };
-            list.push(Sym {
-                st_name: add_string(&mut strings, &symbol.name),
-                st_info: binding << 4 | kind,
-                st_other: elf::STV_DEFAULT,
-                st_shndx: U16::new(LE, index),
-                st_value: U64::new(LE, image.layout.address(id)),
-                st_size: U64::new(LE, size),
-            });
-        }
-    }
-    let header = Header {
-        kind: elf::SHT_SYMTAB,
-        link: strings_index(image),
-        info: locals.len() as u32,
-        align: 8,
-        entry_size: size_of::<Sym>() as u64,
+        address: section.addresses.start,
+        align: section.align,
         ..Header::default()
     };
-    let bytes = [
-        object::bytes_of_slice(&locals),
-        object::bytes_of_slice(&globals),
-    ]
-    .concat();
-    [
-        Trailer {
-            name: ".symtab",
-            bytes,
-            header,
-        },
-        Trailer {
-            name: ".strtab",
-            bytes: strings,
-            header: Header {
-                kind: elf::SHT_STRTAB,
-                align: 1,
-                ..Header::default()
-            },
-        },
-    ]
+    if section.class == Class::Zeroed {
+        header.kind = elf::SHT_NOBITS;
+        return header;
+    }
+    if image.dynamic.is_none() {
+        return header;
+    }
+
+    // The tables of a position-independent executable name one another by section number.
+    let number = |name: &str| {
+        let index = image.layout.sections.iter().position(|it| it.name == name);
+        index.map_or(0, |index| index as u32 + 1)
+    };
+    match section.name.as_str() {
+        pie::DYNAMIC_SECTION => {
+            header.kind = elf::SHT_DYNAMIC;
+            header.link = number(pie::STRING_SECTION);
+            header.entry_size = pie::DYNAMIC_ENTRY_SIZE;
+        }
+        pie::RELOCATION_SECTION => {
+            header.kind = elf::SHT_RELA;
+            header.link = number(pie::SYMBOL_SECTION);
+            header.entry_size = pie::RELOCATION_SIZE;
+        }
+        pie::SYMBOL_SECTION => {
+            header.kind = elf::SHT_DYNSYM;
+            header.link = number(pie::STRING_SECTION);
+            header.entry_size = pie::SYMBOL_SIZE;
+            // The number of local symbols, which the null entry counts as.
+            header.info = 1;
+        }
+        pie::STRING_SECTION => header.kind = elf::SHT_STRTAB,
+        _ => {}
+    }
+    header
 }
 
 #[derive(Default)]
@@ -349,7 +251,8 @@ impl SectionTable {
     }
 }
 
-fn add_string(strings: &mut Vec<u8>, text: &str) -> U32<LE> {
+/// Appends to a string table, and returns the offset there.
+pub(super) fn add_string(strings: &mut Vec<u8>, text: &str) -> U32<LE> {
     let offset = strings.len() as u32;
     strings.extend_from_slice(text.as_bytes());
     strings.push(0);

@@ -1,4 +1,5 @@
-//! Gives every symbol an address. A byte's place in the file is its distance from the first address.
+//! Gives every symbol an address. A byte's place in the file is its distance from the first
+//! address.
 
 use std::collections::BTreeMap;
 use std::ops::Range;
@@ -7,7 +8,7 @@ use mach_lower::ir::SymbolId;
 
 use super::elf::HEADERS_SIZE;
 use super::symbols::Symbols;
-use crate::error::Error;
+use crate::error::LinkError;
 use crate::link::section::{Class, MAX_FILE_SIZE, Placement, Section, placement};
 
 /// The first address of an executable that is not position-independent.
@@ -44,85 +45,95 @@ pub(super) struct Segment {
     pub align: u64,
 }
 
+impl Segment {
+    fn new(class: Class, addresses: Range<u64>, align: u64) -> Segment {
+        Segment {
+            class,
+            stored_end: addresses.end,
+            addresses,
+            align,
+        }
+    }
+}
+
 impl Layout {
-    pub fn new(symbols: &Symbols, pie: bool) -> Result<Layout, Vec<Error>> {
+    pub fn new(symbols: &Symbols, pie: bool) -> Result<Layout, LinkError> {
         let mut groups: BTreeMap<Section, Vec<(SymbolId, Placement)>> = BTreeMap::new();
         for (id, symbol, code) in symbols.iter() {
             if let Some(placement) = placement(symbol, code, pie) {
-                groups
-                    .entry(placement.section)
-                    .or_default()
-                    .push((id, placement));
+                let members = groups.entry(placement.section).or_default();
+                members.push((id, placement));
             }
         }
+
         let page = symbols.unit.target.machine.page_size;
         let base = if pie { 0 } else { FIXED_BASE };
-        let mut end = base + HEADERS_SIZE;
-        let mut segments = Vec::new();
-        let mut segment = Segment {
-            class: Class::ReadOnly,
-            addresses: base..end,
-            stored_end: end,
-            align: page,
-        };
-        let (mut sections, mut addresses) = (Vec::new(), vec![0; symbols.count()]);
-        for (Section { class, name }, mut members) in groups {
-            if class.min(Class::Writable) != segment.class {
-                end = end.next_multiple_of(page);
-                let next = Segment {
-                    class: class.min(Class::Writable),
-                    addresses: end..end,
-                    stored_end: end,
-                    align: page,
-                };
-                segments.push(std::mem::replace(&mut segment, next));
-            }
-            if class == Class::Zeroed {
-                members.sort_by_key(|(_, placement)| placement.size.max(LARGE));
-            }
-            let align = members
-                .iter()
-                .map(|(_, placement)| placement.align)
-                .max()
-                .unwrap_or(1);
-            end = end.next_multiple_of(align);
-            let start = end;
-            for &(id, Placement { size, align, .. }) in &members {
-                addresses[id.index()] = end.next_multiple_of(align);
-                end = (addresses[id.index()] + size).min(1 << 62);
-            }
-            segment.addresses.end = end;
-            segment.stored_end = if class == Class::Zeroed {
-                segment.stored_end
-            } else {
-                end
-            };
-            segment.align = if pie { segment.align.max(align) } else { page };
-            let members = members
-                .into_iter()
-                .map(|(id, placement)| (id, placement.size))
-                .collect();
-            sections.push(OutputSection {
-                class,
-                name: name.to_owned(),
-                addresses: start..end,
-                align,
-                members,
-            });
-        }
-        segments.push(segment);
-        let layout = Layout {
+        let mut layout = Layout {
             base,
-            sections,
-            segments,
-            addresses,
+            sections: Vec::new(),
+            segments: Vec::new(),
+            addresses: vec![0; symbols.count()],
         };
+
+        // The headers open the first segment.
+        let mut segment = Segment::new(Class::ReadOnly, base..base + HEADERS_SIZE, page);
+        for (section, members) in groups {
+            // Zeroed data is the end of the writable segment, which the file leaves out.
+            let class = section.class.min(Class::Writable);
+            if class != segment.class {
+                let start = segment.addresses.end.next_multiple_of(page);
+                layout.segments.push(segment);
+                segment = Segment::new(class, start..start, page);
+            }
+
+            let section = layout.arrange(section, members, segment.addresses.end);
+            segment.addresses.end = section.addresses.end;
+            if section.class != Class::Zeroed {
+                segment.stored_end = section.addresses.end;
+            }
+            if pie {
+                // The kernel chooses a load address that is a multiple of this.
+                segment.align = segment.align.max(section.align);
+            }
+            layout.sections.push(section);
+        }
+        layout.segments.push(segment);
+
         if layout.file_size() > MAX_FILE_SIZE || layout.sections.len() > MAX_SECTIONS {
-            return Err(vec![Error::link(
-                "the program is too large to link, or has too many sections",
-            )]);
+            return Err(LinkError::ImageTooLarge);
         }
         Ok(layout)
+    }
+
+    /// Gives the members of a section their addresses, at `from` or above.
+    fn arrange(
+        &mut self,
+        section: Section,
+        mut members: Vec<(SymbolId, Placement)>,
+        from: u64,
+    ) -> OutputSection {
+        if section.class == Class::Zeroed {
+            members.sort_by_key(|(_, placement)| placement.size.max(LARGE));
+        }
+        let aligns = members.iter().map(|(_, placement)| placement.align);
+        let align = aligns.max().unwrap_or(1);
+
+        let start = from.next_multiple_of(align);
+        let mut end = start;
+        for &(id, placement) in &members {
+            let address = end.next_multiple_of(placement.align);
+            self.addresses[id.index()] = address;
+            // No code reaches this far, and the bound keeps the sums from overflowing.
+            end = (address + placement.size).min(1 << 62);
+        }
+
+        OutputSection {
+            class: section.class,
+            name: section.name.to_owned(),
+            addresses: start..end,
+            align,
+            members: members.iter().map(|(id, it)| (*id, it.size)).collect(),
+        }
     }
 
     pub fn address(&self, symbol: SymbolId) -> u64 {

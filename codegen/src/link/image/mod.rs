@@ -5,39 +5,72 @@ mod elf;
 mod layout;
 mod pie;
 mod symbols;
+mod trailers;
 
 use mach_lower::ir::{Data, DataPointer, Definition, SymbolId};
 use rayon::prelude::*;
 
-use super::{START, Unit};
+use super::amended::MAIN_WRAPPER;
+use super::section::{Class, placement};
+use super::{MAIN, START, constructors, undefined};
 use crate::code::RelocationTarget;
 use crate::error::Error;
 use crate::target::relocate::Addressing;
+use crate::unit::Unit;
 use layout::Layout;
 use symbols::Symbols;
 
 pub(super) fn link(unit: Unit, pie: bool) -> Result<Vec<u8>, Vec<Error>> {
     let mut symbols = Symbols::new(unit);
     let own_start = symbols.find(START);
-    let start =
-        own_start.unwrap_or_else(|| symbols.add_stub(START, unit.target.machine.assembler.start()));
+    let start = own_start.unwrap_or_else(|| add_start(&mut symbols));
+    let mut entry = symbols.find(constructors::ENTRY).unwrap_or(start);
+
     let table = OffsetTable::add(&mut symbols)?;
-    let dynamic = pie
-        .then(|| pie::Dynamic::add(&mut symbols, own_start.is_none()))
-        .transpose()?;
+    ensure_data_section(&mut symbols);
+    let dynamic = pie.then(|| pie::Dynamic::add(&mut symbols, entry, own_start.is_none()));
+
     let layout = Layout::new(&symbols, pie)?;
     if let Some(dynamic) = &dynamic {
         dynamic.fill(&mut symbols, &layout);
+        entry = dynamic.entry;
     }
+
     let image = Image {
-        entry: dynamic.as_ref().map_or(start, |dynamic| dynamic.entry),
+        entry,
         symbols,
         layout,
         table,
         dynamic,
     };
-    let (file, trailers) = rayon::join(|| contents::write(&image), || elf::trailers(&image));
+    let (file, trailers) = rayon::join(|| contents::write(&image), || trailers::all(&image));
     Ok(elf::finish(&image, file?, trailers?))
+}
+
+/// Adds the entry point of a program that has none.
+fn add_start(symbols: &mut Symbols) -> SymbolId {
+    let mut code = symbols.unit.target.machine.assembler.start();
+    if symbols.find(MAIN_WRAPPER).is_some() {
+        code.rename(MAIN, MAIN_WRAPPER);
+    }
+    symbols.add_stub(START, code)
+}
+
+/// valgrind reads an executable's symbols only once it has seen a writable part of the file mapped.
+fn ensure_data_section(symbols: &mut Symbols) {
+    let has_one = symbols.iter().any(|(_, symbol, code)| {
+        placement(symbol, code, false)
+            .is_some_and(|it| it.section.class == Class::Writable && it.size > 0)
+    });
+    if !has_one {
+        let filler = Data {
+            size: 8,
+            align: 8,
+            writable: true,
+            ..Data::default()
+        };
+        symbols.add_data(Some(".data"), filler);
+    }
 }
 
 /// An executable whose every symbol has an address.
@@ -50,7 +83,8 @@ struct Image<'a> {
     dynamic: Option<pie::Dynamic>,
 }
 
-/// The global offset table: the addresses of the symbols that code was compiled to find in another library.
+/// The global offset table: the addresses of the symbols that code was compiled to find in another
+/// library.
 struct OffsetTable {
     symbol: SymbolId,
     /// Sorted.
@@ -66,17 +100,21 @@ impl OffsetTable {
             .collect();
         needs.sort_unstable();
         needs.dedup();
-        let (mut entries, mut errors) = (Vec::new(), Vec::new());
+
+        let mut entries = Vec::new();
+        let mut missing = Vec::new();
         for need in needs {
             match need {
                 Need::Entry(symbol) => entries.push(symbol),
-                Need::Definition(name) => errors.push(symbols.unit.undefined(name)),
+                Need::Definition(name) => missing.push(name),
             }
         }
-        if !errors.is_empty() {
+        if !missing.is_empty() {
+            let mut errors = undefined::errors(&symbols.unit, &missing);
             errors.sort_by_key(|error| (error.loc.file, error.loc.offset));
             return Err(errors);
         }
+
         let pointers = (0..)
             .step_by(8)
             .zip(&entries)
@@ -110,30 +148,32 @@ enum Need<'a> {
 }
 
 fn needs_of<'a>(symbols: &'a Symbols, id: SymbolId) -> Vec<Need<'a>> {
+    let addressing = symbols.unit.target.machine.addressing;
     let (symbol, code) = symbols.get(id);
+    let mut needs = Vec::new();
     match &symbol.definition {
         Definition::Function(function) => {
-            let named = code
-                .relocations
-                .iter()
-                .filter(|it| !matches!(it.target, RelocationTarget::Offset(_)));
-            let needs = named.filter_map(|relocation| {
-                match symbols.resolve(function, id, &relocation.target) {
-                    Ok(target) => {
-                        let addressing = (symbols.unit.target.machine.addressing)(relocation.kind);
-                        (addressing == Addressing::Table).then_some(Need::Entry(target))
-                    }
-                    Err(name) => Some(Need::Definition(name)),
+            for relocation in &code.relocations {
+                if let RelocationTarget::Offset(_) = relocation.target {
+                    continue;
                 }
-            });
-            needs.collect()
+                match symbols.resolve(function, id, &relocation.target) {
+                    Ok(target) if addressing(relocation.kind) == Addressing::Table => {
+                        needs.push(Need::Entry(target));
+                    }
+                    Ok(_) => {}
+                    Err(name) => needs.push(Need::Definition(name)),
+                }
+            }
         }
-        Definition::Data(data) => data
-            .pointers
-            .iter()
-            .filter_map(|it| symbols.definition(it.target).err())
-            .map(Need::Definition)
-            .collect(),
-        Definition::Import(_) => Vec::new(),
+        Definition::Data(data) => {
+            for pointer in &data.pointers {
+                if let Err(name) = symbols.definition(pointer.target) {
+                    needs.push(Need::Definition(name));
+                }
+            }
+        }
+        Definition::Import(_) => {}
     }
+    needs
 }

@@ -1,15 +1,14 @@
 //! The symbols of a link: the program's, then the few that the linker adds.
 
-use std::sync::{Arc, OnceLock};
+use std::sync::OnceLock;
 
-use mach_lower::ir::{
-    Builder, Data, Definition, Function, Linkage, Loc, ModuleId, Symbol, SymbolId,
-};
+use mach_lower::ir::{Data, Definition, Function, Linkage, Loc, ModuleId, Symbol, SymbolId};
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
 use crate::code::{Code, RelocationTarget};
-use crate::link::{Unit, is_defined};
+use crate::link::amended::empty_function;
+use crate::unit::{Unit, is_defined};
 
 pub(super) struct Symbols<'a> {
     pub unit: Unit<'a>,
@@ -51,28 +50,22 @@ impl<'a> Symbols<'a> {
         }
     }
 
+    /// The definition with this name, unless it is internal.
     pub fn find(&self, name: &str) -> Option<SymbolId> {
-        let program = &self.unit.program.symbols;
+        let program = self.unit.program;
         let by_name = self.by_name.get_or_init(|| {
-            let named = |(_, symbol): &(usize, &Symbol)| {
-                is_defined(symbol) && symbol.linkage != Linkage::Internal
-            };
-            program
-                .iter()
-                .enumerate()
-                .filter(named)
-                .map(|(index, it)| (&*it.name, SymbolId::new(index)))
+            let definitions = self.unit.definitions();
+            definitions
+                .filter(|&id| program.symbol(id).linkage != Linkage::Internal)
+                .map(|id| (program.symbol(id).name.as_str(), id))
                 .collect()
         });
-        let added = || {
-            self.added
-                .iter()
-                .position(|(symbol, _)| symbol.name == name)
-        };
-        by_name
-            .get(name)
-            .copied()
-            .or_else(|| Some(SymbolId::new(program.len() + added()?)))
+        if let Some(&id) = by_name.get(name) {
+            return Some(id);
+        }
+
+        let added = self.added.iter().position(|(it, _)| it.name == name)?;
+        Some(SymbolId::new(program.symbols.len() + added))
     }
 
     /// The symbol that defines `id`, or the name that nothing defines.
@@ -103,11 +96,7 @@ impl<'a> Symbols<'a> {
 
     /// Adds code that names other symbols by name only.
     pub fn add_stub(&mut self, name: &str, code: Code) -> SymbolId {
-        self.add_function(
-            name,
-            Builder::<SymbolId>::new(Arc::default()).finish(),
-            code,
-        )
+        self.add_function(name, empty_function(), code)
     }
 
     pub fn add_function(&mut self, name: &str, function: Function, code: Code) -> SymbolId {
@@ -132,11 +121,8 @@ impl<'a> Symbols<'a> {
 
     /// Sets the contents of data that [`Symbols::add_data`] made room for.
     pub fn fill(&mut self, id: SymbolId, bytes: Vec<u8>) {
-        if let Definition::Data(data) = &mut self.added
-            [id.index() - self.unit.program.symbols.len()]
-        .0
-        .definition
-        {
+        let (symbol, _) = &mut self.added[id.index() - self.unit.program.symbols.len()];
+        if let Definition::Data(data) = &mut symbol.definition {
             data.bytes = bytes;
         }
     }

@@ -18,6 +18,17 @@ pub(super) fn kind(reloc: Reloc, _: Use) -> Option<RelocationKind> {
     }))
 }
 
+pub(super) fn cranelift_name(kind: RelocationKind) -> Option<Reloc> {
+    Some(match kind.0 {
+        elf::R_AARCH64_CALL26 => Reloc::Arm64Call,
+        elf::R_AARCH64_ADR_PREL_PG_HI21 => Reloc::Aarch64AdrPrelPgHi21,
+        elf::R_AARCH64_ADD_ABS_LO12_NC => Reloc::Aarch64AddAbsLo12Nc,
+        elf::R_AARCH64_ADR_GOT_PAGE => Reloc::Aarch64AdrGotPage21,
+        elf::R_AARCH64_LD64_GOT_LO12_NC => Reloc::Aarch64Ld64GotLo12Nc,
+        _ => return None,
+    })
+}
+
 pub(super) fn addressing(kind: RelocationKind) -> Addressing {
     match kind.0 {
         elf::R_AARCH64_ABS64 | elf::R_AARCH64_ABS32 => Addressing::Absolute,

@@ -17,6 +17,16 @@ pub(super) fn kind(reloc: Reloc, _: Use) -> Option<RelocationKind> {
     }))
 }
 
+pub(super) fn cranelift_name(kind: RelocationKind) -> Option<Reloc> {
+    Some(match kind.0 {
+        elf::R_RISCV_CALL_PLT => Reloc::RiscvCallPlt,
+        elf::R_RISCV_PCREL_HI20 => Reloc::RiscvPCRelHi20,
+        elf::R_RISCV_PCREL_LO12_I => Reloc::RiscvPCRelLo12I,
+        elf::R_RISCV_GOT_HI20 => Reloc::RiscvGotHi20,
+        _ => return None,
+    })
+}
+
 pub(super) fn addressing(kind: RelocationKind) -> Addressing {
     match kind.0 {
         elf::R_RISCV_64

@@ -16,6 +16,15 @@ pub(super) fn kind(reloc: Reloc, usage: Use) -> Option<RelocationKind> {
     }))
 }
 
+pub(super) fn cranelift_name(kind: RelocationKind) -> Option<Reloc> {
+    Some(match kind.0 {
+        elf::R_X86_64_PLT32 => Reloc::X86CallPLTRel4,
+        elf::R_X86_64_PC32 => Reloc::X86PCRel4,
+        elf::R_X86_64_GOTPCREL => Reloc::X86GOTPCRel4,
+        _ => return None,
+    })
+}
+
 pub(super) fn addressing(kind: RelocationKind) -> Addressing {
     match kind.0 {
         elf::R_X86_64_64 | elf::R_X86_64_32 | elf::R_X86_64_32S => Addressing::Absolute,

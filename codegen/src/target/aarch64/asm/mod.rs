@@ -50,11 +50,16 @@ pub(super) static ISA: Isa = Isa {
     },
     step,
     system_call: |call| format!("mov x8, {}; svc 0; ret", generic_number(call)),
-    // tkill(gettid(), SIGFPE). If the signal is blocked, ignored or handled, the trap after it still ends the thread.
+    // tkill(gettid(), SIGFPE). If the signal is blocked, ignored or handled, the trap after it
+    // still ends the thread.
     raise_sigfpe: "mov x8, 178; svc 0; mov x1, 8; mov x8, 130; svc 0; brk 1",
     start: "mov x29, 0; ldr x0, [sp]; add x1, sp, 8; bl main; mov x8, 94; svc 0; brk 1",
     imitate_call: None,
-    call_and_jump: ("bl", "b"),
+    pass_stack_pointer: "mov x0, sp",
+    copy_to_stack: "mov x0, sp; sub x0, x0, x2; lsr x0, x0, 4; lsl x0, x0, 4; mov sp, x0; bl memcpy
+        mov x29, 0; mov x30, 0; mov x0, 0",
+    call: "bl",
+    jump: "b",
 };
 
 pub(super) fn probe_stack(pages: u32) -> String {

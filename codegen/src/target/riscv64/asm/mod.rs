@@ -52,11 +52,16 @@ pub(super) static ISA: Isa = Isa {
     },
     step,
     system_call: |call| format!("li a7, {}; ecall; ret", generic_number(call)),
-    // tkill(gettid(), SIGFPE). If the signal is blocked, ignored or handled, the trap after it still ends the thread.
+    // tkill(gettid(), SIGFPE). If the signal is blocked, ignored or handled, the trap after it
+    // still ends the thread.
     raise_sigfpe: "li a7, 178; ecall; li a1, 8; li a7, 130; ecall; ebreak",
     start: "li s0, 0; ld a0, 0(sp); addi a1, sp, 8; call main; li a7, 94; ecall; ebreak",
     imitate_call: None,
-    call_and_jump: ("call", "tail"),
+    pass_stack_pointer: "mv a0, sp",
+    copy_to_stack: "sub sp, sp, a2; andi sp, sp, -16; mv a0, sp; call memcpy
+        li s0, 0; li ra, 0; li a0, 0",
+    call: "call",
+    jump: "tail",
 };
 
 pub(super) fn probe_stack(pages: u32) -> String {

@@ -61,7 +61,11 @@ pub(super) static ISA: Isa = Isa {
     raise_sigfpe: "xor ecx, ecx; div ecx; ud2",
     start: "xor ebp, ebp; mov rdi, [rsp]; lea rsi, [rsp + 8]; call main; mov edi, eax; mov eax, 231; syscall; hlt",
     imitate_call: Some("push 0"),
-    call_and_jump: ("call", "jmp"),
+    pass_stack_pointer: "mov rdi, rsp",
+    copy_to_stack: "sub rsp, rdx; and rsp, -16; mov rdi, rsp; call memcpy
+        xor ebp, ebp; xor edx, edx",
+    call: "call",
+    jump: "jmp",
 };
 
 fn step(step: Step) -> String {
