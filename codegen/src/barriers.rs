@@ -5,8 +5,9 @@
 //! changes nothing. The manual promises otherwise, and our own optimiser has already removed the
 //! accesses that may go.
 //!
-//! Cranelift has no volatile access, and ignores its setting `enable_alias_analysis`. But it forgets
-//! all it knows of memory at a `sequence_point`, so one stands before each access while it optimises.
+//! Cranelift has no volatile access, and ignores its setting `enable_alias_analysis`. But it
+//! forgets all it knows of memory at a `sequence_point`, so one stands before each access while it
+//! optimises.
 
 use cranelift_codegen::cursor::{Cursor, FuncCursor};
 use cranelift_codegen::ir::{Function, InstBuilder, Opcode};

@@ -11,21 +11,28 @@ use crate::target::relocate::RelocationError;
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("{message}")]
 pub struct Error {
+    /// Which stage found it.
     pub kind: ErrorKind,
+    /// What is wrong.
     pub message: String,
     /// [`Loc::NONE`] if no source text is at fault.
     pub loc: Loc,
     /// How many bytes from `loc` are at fault, or 0 if only the start is known.
     pub length: u32,
+    /// What the user can do about it.
     pub help: Option<String>,
 }
 
+/// The kinds of [`Error`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum ErrorKind {
+    /// A block of inline assembly is not accepted.
     Assembly,
     /// A function exceeds what the code generator can do.
     Limit,
+    /// Nothing in the link defines a name.
     UndefinedSymbol,
+    /// A file cannot be made for any other reason.
     Link,
 }
 
@@ -127,8 +134,11 @@ pub struct BodyError {
     pub inst: u32,
     /// Into the text of the assembly block.
     pub offset: u32,
+    /// How many bytes from `offset` are at fault.
     pub length: u32,
+    /// What is wrong.
     pub message: String,
+    /// What the user can do about it.
     pub help: Option<String>,
 }
 
@@ -157,6 +167,7 @@ impl From<Limit> for BodyError {
 }
 
 impl BodyError {
+    /// The `inst` of an error that no single instruction is at fault for.
     pub const WHOLE_FUNCTION: u32 = u32::MAX;
 
     /// Compiling stops at one error, and [`Target::check_assembly`](crate::Target::check_assembly)
@@ -167,45 +178,30 @@ impl BodyError {
 
     /// Places the error in `symbol`, the function that has the body.
     pub fn locate(self, symbol: &Symbol) -> Error {
-        let BodyError {
-            inst,
-            offset,
-            length,
-            message,
-            help,
-        } = self;
         let block = match &symbol.definition {
-            Definition::Function(function) => function.locs.get(inst as usize),
+            Definition::Function(function) => function.locs.get(self.inst as usize),
             Definition::Data(_) | Definition::Import(_) => None,
         };
-        match block {
-            Some(&block) => {
-                let loc = if block == Loc::NONE {
-                    block
-                } else {
-                    Loc {
-                        offset: block.offset + offset,
-                        ..block
-                    }
-                };
-                Error {
-                    kind: ErrorKind::Assembly,
-                    message,
-                    loc,
-                    length,
-                    help,
-                }
-            }
-            None => {
-                let message = format!("cannot compile `{}`: {message}", symbol.name);
-                Error {
-                    kind: ErrorKind::Limit,
-                    message,
-                    loc: symbol.loc,
-                    length: 0,
-                    help,
-                }
-            }
+        let Some(&block) = block else {
+            return Error {
+                kind: ErrorKind::Limit,
+                message: format!("cannot compile `{}`: {}", symbol.name, self.message),
+                loc: symbol.loc,
+                length: 0,
+                help: self.help,
+            };
+        };
+
+        let mut loc = block;
+        if loc != Loc::NONE {
+            loc.offset += self.offset;
+        }
+        Error {
+            kind: ErrorKind::Assembly,
+            message: self.message,
+            loc,
+            length: self.length,
+            help: self.help,
         }
     }
 }

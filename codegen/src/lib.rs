@@ -1,4 +1,9 @@
 //! Turns Mach IR into machine code, objects and executables with Cranelift.
+//!
+//! A [`Backend`] compiles one body to [`Code`]. A [`Unit`] is a program with all its code, from
+//! which files are linked, and a [`Symbolizer`] finds the source of an address in such a file.
+
+#![warn(missing_docs)]
 
 mod asm;
 mod backend;
@@ -16,7 +21,7 @@ mod unwind;
 
 pub use backend::{Backend, Optimization};
 pub use code::{
-    Code, Frame, Positions, Relocation, RelocationKind, RelocationTarget, SavedRegister,
+    Code, FrameLayout, Positions, Relocation, RelocationKind, RelocationTarget, SavedRegister,
 };
 pub use error::{BodyError, Error, ErrorKind};
 pub use file_references::{FileReference, file_references};
@@ -27,3 +32,6 @@ pub use symbolize::{SourceFrame, SourcePosition, Symbolizer};
 pub use target::{Abi, InstructionSet, System, TARGETS, Target};
 pub use unit::Unit;
 pub use unwind::{StoppedThread, unwind};
+
+/// Another name for [`FrameLayout`].
+pub type Frame = FrameLayout;

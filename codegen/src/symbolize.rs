@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::path::PathBuf;
 
-use mach_lower::ir::{Callee, Definition, Inst, Loc, SymbolId};
+use mach_lower::ir::{Callee, Definition, Function, Inst, Loc, SymbolId};
 use object::read::elf::ElfFile64;
 use object::{LittleEndian, Object, ObjectSymbol, SymbolKind};
 use rustc_hash::FxHashMap;
@@ -24,17 +24,23 @@ struct LinkedFunction {
     symbol: Option<SymbolId>,
 }
 
+/// A function that is running at an address, perhaps inlined into another.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct SourceFrame {
     /// The linker name.
     pub function: String,
+    /// Absent for foreign and synthesized code.
     pub position: Option<SourcePosition>,
 }
 
+/// A place in a source file.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct SourcePosition {
+    /// Absolute.
     pub file: PathBuf,
+    /// Counted from 1.
     pub line: u32,
+    /// In bytes, counted from 1.
     pub column: u32,
 }
 
@@ -47,30 +53,30 @@ impl<'a> Symbolizer<'a> {
             .functions()
             .map(|(id, _)| (&*unit.program.symbol(id).name, id))
             .collect();
+
+        let mut functions = Vec::new();
         let file = ElfFile64::<LittleEndian>::parse(executable);
-        let symbols = file
-            .iter()
-            .flat_map(|file| file.symbols())
-            .filter(|symbol| symbol.kind() == SymbolKind::Text);
-        let function = |symbol: object::read::elf::ElfSymbol64<LittleEndian>| {
-            let name = symbol.name().ok().filter(|_| symbol.size() > 0)?;
+        for symbol in file.iter().flat_map(|file| file.symbols()) {
+            if symbol.kind() != SymbolKind::Text || symbol.size() == 0 {
+                continue;
+            }
+            let Ok(name) = symbol.name() else { continue };
+
             // A foreign object may have a static function of the same name.
-            let own = ids
-                .get(name)
-                .copied()
-                .filter(|id| unit.code[id.index()].bytes.len() as u64 == symbol.size());
-            let addresses = symbol.address()..symbol.address().saturating_add(symbol.size());
-            Some(LinkedFunction {
-                addresses,
+            let has_its_size =
+                |id: &SymbolId| unit.code[id.index()].bytes.len() as u64 == symbol.size();
+            functions.push(LinkedFunction {
+                addresses: symbol.address()..symbol.address().saturating_add(symbol.size()),
                 name: name.to_owned(),
-                symbol: own,
-            })
-        };
-        let mut functions: Vec<LinkedFunction> = symbols.filter_map(function).collect();
+                symbol: ids.get(name).copied().filter(has_its_size),
+            });
+        }
+
         functions.sort_by_key(|function| function.addresses.start);
         Symbolizer { unit, functions }
     }
 
+    /// Where the function with this linker name starts.
     pub fn address_of(&self, name: &str) -> Option<u64> {
         self.functions
             .iter()
@@ -85,30 +91,28 @@ impl<'a> Symbolizer<'a> {
         let Some(linked) = self.function_at(address) else {
             return Vec::new();
         };
-        let (mut frames, mut loc) = (Vec::new(), Loc::NONE);
-        if let Some(id) = linked.symbol
-            && let symbol = self.unit.program.symbol(id)
-            && let Definition::Function(function) = &symbol.definition
+        let Some((function, inst)) = self.instruction_at(address) else {
+            let declaration = linked.symbol.map(|id| self.unit.program.symbol(id).loc);
+            return vec![self.frame(&linked.name, declaration.unwrap_or(Loc::NONE))];
+        };
+
+        let mut loc = function
+            .locs
+            .get(inst as usize)
+            .copied()
+            .unwrap_or(Loc::NONE);
+        if loc == Loc::NONE
+            && let Some(id) = linked.symbol
         {
-            loc = symbol.loc;
-            let offset = (address - linked.addresses.start) as u32;
-            if let Some(inst) = self.unit.code[id.index()].positions.inst_at(offset) {
-                loc = function
-                    .locs
-                    .get(inst as usize)
-                    .copied()
-                    .filter(|&own| own != Loc::NONE)
-                    .unwrap_or(loc);
-                for call in function
-                    .inlined
-                    .iter()
-                    .rev()
-                    .filter(|call| call.insts.contains(&inst))
-                {
-                    frames.push(
-                        self.frame(&call.callee, std::mem::replace(&mut loc, call.call_site)),
-                    );
-                }
+            loc = self.unit.program.symbol(id).loc;
+        }
+
+        // Each inlined callee stands at `loc`, and its caller at the place of the call.
+        let mut frames = Vec::new();
+        for call in function.inlined.iter().rev() {
+            if call.insts.contains(&inst) {
+                frames.push(self.frame(&call.callee, loc));
+                loc = call.call_site;
             }
         }
         frames.push(self.frame(&linked.name, loc));
@@ -126,22 +130,23 @@ impl<'a> Symbolizer<'a> {
 
     /// Whether the code at `address` is a direct call of a function that another object defines.
     pub fn calls_foreign(&self, address: u64) -> bool {
-        let callee = || {
-            let linked = self.function_at(address)?;
-            let (id, offset) = (linked.symbol?, (address - linked.addresses.start) as u32);
-            let (function, inst) = (
-                self.unit.program.function(id)?,
-                self.unit.code[id.index()].positions.inst_at(offset)?,
-            );
-            let Inst::Call(call) = function.body.insts.get(inst as usize)? else {
-                return None;
-            };
-            let Callee::Direct(callee) = function.body.calls[call.index()].callee else {
-                return None;
-            };
-            Some(self.unit.program.symbol(function.symbols[callee.index()]))
-        };
-        callee().is_some_and(|callee| matches!(callee.definition, Definition::Import(_)))
+        if let Some((function, inst)) = self.instruction_at(address)
+            && let Some(Inst::Call(call)) = function.body.insts.get(inst as usize)
+            && let Callee::Direct(callee) = function.body.calls[call.index()].callee
+        {
+            let callee = self.unit.program.symbol(function.symbols[callee.index()]);
+            return matches!(callee.definition, Definition::Import(_));
+        }
+        false
+    }
+
+    /// The function of the program and the index of the IR instruction that `address` belongs to.
+    fn instruction_at(&self, address: u64) -> Option<(&'a Function, u32)> {
+        let linked = self.function_at(address)?;
+        let id = linked.symbol?;
+        let offset = (address - linked.addresses.start) as u32;
+        let inst = self.unit.code[id.index()].positions.inst_at(offset)?;
+        Some((self.unit.program.function(id)?, inst))
     }
 
     fn function_at(&self, address: u64) -> Option<&LinkedFunction> {

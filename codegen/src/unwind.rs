@@ -29,8 +29,8 @@ pub struct StoppedThread<'a> {
 /// The frames of a stopped thread, innermost first.
 ///
 /// Foreign code may keep no frame pointers, and so break the chain. If the program has any, give as
-/// `anchor` the name of one of our functions that is on the stack below it, and the frames between the
-/// two are recovered.
+/// `anchor` the name of one of our functions that is on the stack below it, and the frames between
+/// the two are recovered.
 pub fn unwind(
     symbolizer: &Symbolizer<'_>,
     thread: StoppedThread<'_>,
@@ -74,7 +74,8 @@ impl Unwinder<'_> {
         let mut frames = Vec::new();
         for &address in return_addresses {
             let call = self.frames_at(address.wrapping_sub(1));
-            // The start of a function is no return address: a new thread's stack holds its entry there.
+            // The start of a function is no return address: a new thread's stack holds its entry
+            // there.
             if call.is_empty() && self.frames_at(address).is_empty() {
                 frames.push(unplaced(format!("{address:#x}")));
             }
@@ -83,8 +84,8 @@ impl Unwinder<'_> {
         frames
     }
 
-    /// Where the innermost function has no frame, the chain starts at its caller's caller. The missing
-    /// return address is then in the link register, or near the top of the stack.
+    /// Where the innermost function has no frame, the chain starts at its caller's caller. The
+    /// missing return address is then in the link register, or near the top of the stack.
     fn unchained_return_address(&self, is_foreign: bool) -> Option<u64> {
         let thread = &self.thread;
         let candidates = if thread.link_register == 0 {
@@ -110,8 +111,8 @@ impl Unwinder<'_> {
         (!is_in_chain).then_some(*address)
     }
 
-    /// Follows our frame pointers the other way: from `anchor` inwards, through the copy of the stack,
-    /// up to a call that leaves the program. Gives the return addresses, innermost first.
+    /// Follows our frame pointers the other way: from `anchor` inwards, through the copy of the
+    /// stack, up to a call that leaves the program. Gives the return addresses, innermost first.
     fn callers_of_foreign_code(&self, anchor: &str) -> Option<Vec<u64>> {
         let stack = self.thread.stack;
         let call_at = |index: usize| self.linked(stack[index]).wrapping_sub(1);

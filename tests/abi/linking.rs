@@ -51,10 +51,10 @@ fn c_works_under_a_start_of_the_programs_own() {
     let thread_local =
         "#include <unistd.h>\n__thread int status = 7; void leave(void) { _exit(status); }";
     let library = "#include <stdlib.h>\nvoid leave(void) { exit(atoi(\"7\")); }";
-    for (c, flag) in [(thread_local, ""), (library, ""), (library, "--pie")]
-        .into_iter()
-        .filter(|_| has_tool("cc"))
-    {
+    if !has_tool("cc") {
+        return;
+    }
+    for (c, flag) in [(thread_local, ""), (library, ""), (library, "--pie")] {
         let project = project("bin", mach, c);
         run(project.command("cc").args(["-c", "peer.c"])).exits(0);
         project.mach(&format!("build . {flag} peer.o")).exits(0);

@@ -8,7 +8,8 @@ const SCALARS: [&str; 10] = [
 const PROMOTED: [&str; 5] = ["i32", "u32", "i64", "u64", "f64"];
 const FLOATS: [&str; 2] = ["f32", "f64"];
 
-/// The first four fill a register. The others are aligned otherwise than in C, so no record holds one.
+/// The first four fill a register. The others are aligned otherwise than in C, so no record holds
+/// one.
 pub const VECTORS: [(&str, u32); 6] = [
     ("f32", 4),
     ("f64", 2),
@@ -56,7 +57,8 @@ impl Suite {
             &mut Rng::with_seed(seed),
         );
         for _ in 0..cases {
-            // A run of one kind of scalar uses up its registers, so that what follows is split or on the stack.
+            // A run of one kind of scalar uses up its registers, so that what follows is split or
+            // on the stack.
             let run = if rng.u8(..3) == 0 {
                 rng.usize(4..10)
             } else {
@@ -139,7 +141,8 @@ impl Suite {
             0..4 => Type::Scalar(pick(rng, scalars)),
             4 => vector(rng, &VECTORS),
             5 => {
-                // A record alone in another passes on its alignment, which AAPCS64 otherwise ignores.
+                // A record alone in another passes on its alignment, which AAPCS64 otherwise
+                // ignores.
                 let fields = vec![(self.record(rng, 0, true), None)];
                 self.records.push(Record {
                     is_union: false,

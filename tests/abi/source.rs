@@ -1,7 +1,8 @@
 //! The two halves of the test program. Statements are spelled alike in both languages.
 //!
-//! A callee checks its arguments, overwrites them and returns a known result. Its caller checks the result, and that
-//! its own copies of the arguments are intact. `wrong` prints each value that differs.
+//! A callee checks its arguments, overwrites them and returns a known result. Its caller checks the
+//! result, and that its own copies of the arguments are intact. `wrong` prints each value that
+//! differs.
 
 use crate::signatures::{Case, Record, Suite, Type, VECTORS};
 

@@ -1,4 +1,5 @@
-//! Damaged programs get diagnostics, and whatever still checks compiles to machine code. Nothing panics.
+//! Damaged programs get diagnostics, and whatever still checks compiles to machine code. Nothing
+//! panics.
 //!
 //! `MACH_FUZZ_CASES` and `MACH_FUZZ_SEED` choose a longer or another run.
 

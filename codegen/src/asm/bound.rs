@@ -1,4 +1,5 @@
-//! Lays the locals that a function's assembly names side by side, so that one address finds them all.
+//! Lays the locals that a function's assembly names side by side, so that one address finds them
+//! all.
 
 use mach_lower::ir::{AsmBlock, Body, Slot, SlotLayout};
 use rustc_hash::FxHashMap;

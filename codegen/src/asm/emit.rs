@@ -2,7 +2,7 @@
 
 use rustc_hash::FxHashMap;
 
-use super::Isa;
+use super::Assembler;
 use super::isa::Reach;
 use super::statement::{Fault, Kind, Statement};
 use crate::Code;
@@ -10,14 +10,15 @@ use crate::Code;
 /// After this many layouts every branch takes its longest form, which bounds the work for any text.
 const SHORTENING_PASSES: usize = 8;
 
-pub(super) fn emit<'a>(isa: &Isa, statements: &[Statement<'a>]) -> Result<Code, Fault<'a>> {
+pub(super) fn emit<'a>(isa: &Assembler, statements: &[Statement<'a>]) -> Result<Code, Fault<'a>> {
     let labels: FxHashMap<usize, usize> = (statements.iter().enumerate())
         .filter_map(|(index, statement)| match statement.kind {
             Kind::Label(label) => Some((label, index)),
             _ => None,
         })
         .collect();
-    // Distances come from the layout before. They start at zero and only grow, so the layouts converge.
+    // Distances come from the layout before. They start at zero and only grow, so the layouts
+    // converge.
     let mut previous = vec![0; statements.len()];
     let mut pass = 0;
     loop {
@@ -37,7 +38,7 @@ pub(super) fn emit<'a>(isa: &Isa, statements: &[Statement<'a>]) -> Result<Code, 
                         may_shorten: pass < SHORTENING_PASSES,
                     };
                     (isa.encode)(instruction, reach, &mut code)
-                        .map_err(|message| Fault::new(statement.text, message))?;
+                        .map_err(|error| Fault::new(statement.text, error.to_string()))?;
                 }
             }
         }

@@ -1,10 +1,11 @@
-//! The table of what an instruction set accepts: mnemonics, the forms of their operands, and their effects.
+//! The table of what an instruction set accepts: mnemonics, the forms of their operands, and their
+//! effects.
 
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
-use super::Isa;
-use super::operand::{Registers, Value};
+use super::Assembler;
+use super::operand::{Operand, Registers};
 
 pub(crate) struct Table {
     rows: FxHashMap<String, SmallVec<[&'static Row; 2]>>,
@@ -33,6 +34,7 @@ impl Table {
     }
 }
 
+/// The mnemonics that a word of [`Row::mnemonics`] stands for.
 fn expand(pattern: &str) -> Vec<String> {
     let braces = pattern
         .split_once('{')
@@ -49,9 +51,11 @@ fn expand(pattern: &str) -> Vec<String> {
 /// Mnemonics that take the same operands and have the same effects.
 #[derive(Clone, Copy)]
 pub(crate) struct Row {
-    /// Separated by spaces. `a{b,c}` stands for `ab` and `ac`, and `_` for the space after a prefix.
+    /// Separated by spaces. `a{b,c}` stands for `ab` and `ac`, and `_` for the space after a
+    /// prefix.
     mnemonics: &'static str,
-    /// Forms separated by ` | `, each a list of patterns separated by `, `. A pattern may list choices with `/`.
+    /// Forms separated by ` | `, each a list of patterns separated by `, `. A pattern may list
+    /// choices with `/`.
     pub forms: &'static str,
     /// The operand sizes that the forms exist at. The first that fits is taken.
     pub sizes: &'static [u8],
@@ -184,29 +188,27 @@ impl Row {
     }
 
     /// The first form and size that the operands fit.
-    pub fn select(&self, isa: &Isa, operands: &[Value]) -> Option<(&'static str, u8)> {
-        let mut forms = self
-            .forms
-            .split('|')
-            .map(str::trim_ascii)
-            .filter(|form| patterns(form).count() == operands.len());
-        forms.find_map(|form| {
-            Some((
-                form,
-                *self
-                    .sizes
-                    .iter()
-                    .find(|&&size| fits(isa, form, size, operands))?,
-            ))
-        })
+    pub fn select(&self, isa: &Assembler, operands: &[Operand]) -> Option<(&'static str, u8)> {
+        for form in self.forms.split('|').map(str::trim_ascii) {
+            if patterns(form).count() != operands.len() {
+                continue;
+            }
+            for &size in self.sizes {
+                if fits(isa, form, size, operands) {
+                    return Some((form, size));
+                }
+            }
+        }
+        None
     }
 }
 
-pub(crate) fn fits(isa: &Isa, form: &str, size: u8, operands: &[Value]) -> bool {
-    let accepts = |pattern: &str, operand: &Value| match (pattern, operand) {
-        ("label", operand) => matches!(operand, Value::Label(_)),
+/// Whether each operand fits its pattern of `form`, at this operand size.
+pub(crate) fn fits(isa: &Assembler, form: &str, size: u8, operands: &[Operand]) -> bool {
+    let accepts = |pattern: &str, operand: &Operand| match (pattern, operand) {
+        ("label", operand) => matches!(operand, Operand::Label(_)),
         ("symbol", operand) => {
-            matches!(operand, Value::Symbol(symbol) if symbol.modifier.is_empty())
+            matches!(operand, Operand::Symbol(symbol) if symbol.modifier.is_empty())
         }
         _ => match bounds(pattern) {
             Some((low, high)) => operand.is_within(low, high),

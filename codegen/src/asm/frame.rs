@@ -1,10 +1,11 @@
-//! The code around a block that makes it a function: what it saves, and how it gets back to its caller.
+//! The code around a block that makes it a function: what it saves, and how it gets back to its
+//! caller.
 
 use super::forms::Flow;
 use super::isa::Step;
 use super::operand::Registers;
 use super::statement::{Fault, Instruction, Kind, Statement};
-use super::{Isa, emit, read};
+use super::{Assembler, emit, read};
 use crate::Code;
 
 /// What a run of statements does to the machine, taken as a whole.
@@ -21,7 +22,7 @@ pub(super) struct Survey {
 }
 
 impl Survey {
-    pub fn of(isa: &Isa, statements: &[Statement]) -> Survey {
+    pub fn of(isa: &Assembler, statements: &[Statement]) -> Survey {
         let instructions = || statements.iter().filter_map(Statement::instruction);
         let calls = || instructions().filter(|instruction| instruction.row.flow == Flow::Call);
         let written = statements
@@ -43,20 +44,21 @@ impl Survey {
     }
 
     /// The registers of the caller that the statements may destroy.
-    pub fn endangered(&self, isa: &Isa) -> Registers {
-        isa.convention.preserved
-            & if self.opaque {
-                Registers::MAX
-            } else {
-                self.written
-            }
+    pub fn endangered(&self, isa: &Assembler) -> Registers {
+        if self.opaque {
+            return isa.convention.preserved;
+        }
+        isa.convention.preserved & self.written
     }
 }
 
-pub(super) struct Frame<'a> {
-    isa: &'a Isa,
+/// The stack space and the registers that a stub takes for itself.
+pub(super) struct StubFrame<'a> {
+    isa: &'a Assembler,
     pub survey: Survey,
+    /// What the stub must restore before it returns.
     saved: Registers,
+    /// What the block or the stub uses already.
     taken: Registers,
     /// The bytes at the bottom of the frame, below the saved registers.
     reserved: u32,
@@ -64,11 +66,11 @@ pub(super) struct Frame<'a> {
     anchor: Option<u8>,
 }
 
-impl<'a> Frame<'a> {
-    pub fn new(isa: &'a Isa, survey: Survey) -> Self {
+impl<'a> StubFrame<'a> {
+    pub fn new(isa: &'a Assembler, survey: Survey) -> Self {
         // A block may use the top of the stack as scratch space.
         let reserved = if survey.uses_stack { 16 } else { 0 };
-        Frame {
+        StubFrame {
             isa,
             saved: survey.endangered(isa),
             taken: survey.used,
@@ -80,10 +82,11 @@ impl<'a> Frame<'a> {
 
     /// Claims a register that the block leaves alone.
     pub fn take_register(&mut self) -> Option<u8> {
-        let spare = self.isa.convention.spare.iter().copied();
-        let register = spare
-            .filter(|_| !self.survey.opaque)
-            .find(|register| self.taken & 1 << register == 0)?;
+        if self.survey.opaque {
+            return None;
+        }
+        let mut spare = self.isa.convention.spare.iter().copied();
+        let register = spare.find(|register| self.taken & 1 << register == 0)?;
         self.overwrite(register);
         Some(register)
     }
@@ -100,7 +103,8 @@ impl<'a> Frame<'a> {
         offset
     }
 
-    /// Makes [`Frame::leave`] undo whatever the block does to the stack pointer, if a register is left for that.
+    /// Makes [`StubFrame::leave`] undo whatever the block does to the stack pointer, if a register
+    /// is left for that.
     pub fn anchor(&mut self) {
         if self.survey.moves_stack {
             self.anchor = self.take_register();
@@ -116,7 +120,7 @@ impl<'a> Frame<'a> {
         steps
     }
 
-    /// What follows [`Frame::enter`] and any steps that read the arguments.
+    /// What follows [`StubFrame::enter`] and any steps that read the arguments.
     pub fn drop_anchor(&self) -> Option<Step> {
         self.anchor.map(|to| Step::Address {
             to,
@@ -140,7 +144,8 @@ impl<'a> Frame<'a> {
         steps
     }
 
-    /// Whether the instruction returns from the function or ends it by a tail call, so the frame must go first.
+    /// Whether the instruction returns from the function or ends it by a tail call, so the frame
+    /// must go first.
     pub fn is_left_by(&self, instruction: &Instruction) -> bool {
         let link = self
             .isa
@@ -158,6 +163,7 @@ impl<'a> Frame<'a> {
         }
     }
 
+    /// Each saved register with its offset from the stack pointer.
     fn slots(&self) -> impl Iterator<Item = (u8, u32)> {
         (0..64)
             .filter(|register| self.saved & 1 << register != 0)
@@ -195,7 +201,7 @@ impl<'a> Listing<'a> {
             .push((std::mem::take(&mut self.pending), statement));
     }
 
-    pub fn assemble(self, isa: &Isa) -> Result<Code, Fault<'a>> {
+    pub fn assemble(self, isa: &Assembler) -> Result<Code, Fault<'a>> {
         let mut statements = Vec::new();
         for (steps, statement) in self.entries {
             statements.extend(encode_steps(isa, &steps, statement.text)?);
@@ -207,7 +213,7 @@ impl<'a> Listing<'a> {
 }
 
 fn encode_steps<'a>(
-    isa: &Isa,
+    isa: &Assembler,
     steps: &[Step],
     at: &'a str,
 ) -> Result<Option<Statement<'a>>, Fault<'a>> {

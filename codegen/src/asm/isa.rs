@@ -5,13 +5,14 @@ use std::sync::LazyLock;
 
 use mach_lower::ir::SystemCall;
 
+use super::EncodeError;
 use super::forms::Table;
-use super::operand::{Register, Registers, Value};
+use super::operand::{Operand, Register, Registers};
 use super::statement::{Fault, Instruction};
 use crate::Code;
 
 /// One instruction set with its C calling convention. Registers are numbered as in [`Registers`].
-pub(crate) struct Isa {
+pub(crate) struct Assembler {
     pub name: &'static str,
     pub table: LazyLock<Table>,
     /// Words that form one mnemonic with the word after them.
@@ -25,15 +26,15 @@ pub(crate) struct Isa {
     /// The name of a general register at its full width.
     pub register_name: fn(u8) -> &'static str,
     /// Reads an operand that is neither a register nor a number.
-    pub operand: for<'a> fn(&'a str) -> Result<Value<'a>, Fault<'a>>,
+    pub operand: for<'a> fn(&'a str) -> Result<Operand<'a>, Fault<'a>>,
     /// Whether a value fits a pattern of the table, in an instruction of the given operand size.
-    pub accepts: fn(&str, u8, &Value) -> bool,
+    pub accepts: fn(&str, u8, &Operand) -> bool,
     /// A better message than the list of forms, for operands that fit none.
-    pub explain: fn(&str, &[Value]) -> Option<String>,
-    pub encode: fn(&Instruction, Reach, &mut Code) -> Result<(), String>,
+    pub explain: fn(&str, &[Operand]) -> Option<String>,
+    pub encode: fn(&Instruction, Reach, &mut Code) -> Result<(), EncodeError>,
     /// How far an instruction that writes the stack pointer moves it, if that is a constant.
     pub stack_change: fn(&Instruction) -> Option<i64>,
-    pub convention: Convention,
+    pub convention: RegisterRoles,
     /// The text of one step of a stub's own code. No step changes the flags.
     pub step: fn(Step) -> String,
     pub system_call: fn(SystemCall) -> String,
@@ -54,13 +55,13 @@ pub(crate) struct Isa {
     pub jump: &'static str,
 }
 
-impl fmt::Debug for Isa {
+impl fmt::Debug for Assembler {
     fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
         formatter.write_str(self.name)
     }
 }
 
-pub(crate) struct Convention {
+pub(crate) struct RegisterRoles {
     pub stack_pointer: u8,
     pub frame_pointer: u8,
     /// Where a call leaves the return address, if not on the stack.

@@ -21,7 +21,8 @@ impl<'a> Labels<'a> {
             let places = definitions.entry(name).or_default();
             if !places.is_empty() && !operand::is_digits(name) {
                 let message = format!(
-                    "the label `{name}` is defined twice; only a numeric label such as `1:` may repeat"
+                    "the label `{name}` is defined twice; only a numeric label such as `1:` may \
+                     repeat"
                 );
                 return Err(Fault::new(name, message));
             }

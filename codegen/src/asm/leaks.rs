@@ -1,9 +1,10 @@
-//! Finds where a block of an `#[oblivious]` function lets a secret decide a branch, an address or a duration.
+//! Finds where a block of an `#[oblivious]` function lets a secret decide a branch, an address or a
+//! duration.
 
 use mach_lower::ir::AsmBinding;
 
 use super::forms::{Flags, Flow, Role, Timing};
-use super::operand::{Class, Registers, Value};
+use super::operand::{Operand, RegisterClass, Registers};
 use super::statement::{Fault, Instruction, Kind, Statement};
 
 pub(super) fn find<'a>(statements: &[Statement<'a>], bindings: &[AsmBinding]) -> Vec<Fault<'a>> {
@@ -11,8 +12,8 @@ pub(super) fn find<'a>(statements: &[Statement<'a>], bindings: &[AsmBinding]) ->
         let message = match &statement.kind {
             Kind::Label(_) => return None,
             Kind::Data { .. } => {
-                "an `#[oblivious]` function cannot hold a data directive, whose bytes could be any instruction; write \
-                 a mnemonic"
+                "an `#[oblivious]` function cannot hold a data directive, whose bytes could be \
+                 any instruction; write a mnemonic"
             }
             Kind::Instruction(instruction) => secrets?.leak(instruction, bindings)?,
         };
@@ -40,6 +41,8 @@ fn propagate(statements: &[Statement], bindings: &[AsmBinding]) -> Vec<Option<Se
         flags: true,
         memory: true,
     };
+
+    // Secrets are only ever added, so each statement is visited a bounded number of times.
     while let Some((index, arriving)) = pending.pop() {
         let Some(known) = before.get_mut(index) else {
             continue;
@@ -55,14 +58,8 @@ fn propagate(statements: &[Statement], bindings: &[AsmBinding]) -> Vec<Option<Se
         let after = secrets.after(instruction, bindings);
         pending.extend(instruction.label().map(|label| (label, after)));
         if instruction.falls_through() {
-            pending.push((
-                index + 1,
-                if is_subroutine_call(&statements[index]) {
-                    everything
-                } else {
-                    after
-                },
-            ));
+            let is_call = is_subroutine_call(&statements[index]);
+            pending.push((index + 1, if is_call { everything } else { after }));
         }
     }
     before
@@ -85,53 +82,58 @@ impl Secrets {
         }
     }
 
+    /// The message, if the instruction reveals one of these secrets.
     fn leak(self, instruction: &Instruction, bindings: &[AsmBinding]) -> Option<&'static str> {
         let row = instruction.row;
-        let memory = instruction
-            .operands
-            .iter()
-            .filter(|operand| matches!(operand, Value::Memory(_)));
-        let accessed = memory.filter(|_| row.role != Role::Address);
-        if accessed.fold(row.pointers, |pointers, memory| {
-            pointers | memory.registers()
-        }) & self.registers
-            != 0
-        {
+        let mut pointers = row.pointers;
+        for operand in &instruction.operands {
+            // Taking an address touches no memory.
+            if matches!(operand, Operand::Memory(_)) && row.role != Role::Address {
+                pointers |= operand.registers();
+            }
+        }
+        if pointers & self.registers != 0 {
             return Some(
-                "this addresses memory with a secret value, which the cache reveals; index with public data, or \
-                 declassify with `:^`",
+                "this addresses memory with a secret value, which the cache reveals; index with \
+                 public data, or declassify with `:^`",
             );
         }
+
         if row.flow != Flow::Next && self.feeds(instruction, bindings) {
             return Some(
-                "this branches on a secret value, which its timing reveals; select without a branch, or declassify with `:^`",
+                "this branches on a secret value, which its timing reveals; select without a \
+                 branch, or declassify with `:^`",
             );
         }
+
         let reveals = match row.timing {
             Timing::Constant => false,
             Timing::Variable => self.feeds(instruction, bindings),
             Timing::Unknown => {
                 return Some(
-                    "the timing of this instruction is unknown; move it out of the `#[oblivious]` function",
+                    "the timing of this instruction is unknown; move it out of the \
+                     `#[oblivious]` function",
                 );
             }
         };
         reveals.then_some(
-            "this is a variable-latency operation on a secret value; use a constant-time sequence, or declassify with `:^`",
+            "this is a variable-latency operation on a secret value; use a constant-time \
+             sequence, or declassify with `:^`",
         )
     }
 
+    /// What may be secret once the instruction has run.
     fn after(mut self, instruction: &Instruction, bindings: &[AsmBinding]) -> Secrets {
         let row = instruction.row;
         let secret = self.feeds(instruction, bindings);
         for result in instruction.results() {
             match result {
-                Value::Register(register) if secret => self.registers |= register.bit(),
+                Operand::Register(register) if secret => self.registers |= register.bit(),
                 // A narrow write keeps the rest of the register.
-                Value::Register(register) if register.size >= 4 => {
+                Operand::Register(register) if register.size >= 4 => {
                     self.registers &= !register.bit()
                 }
-                Value::Memory(_) => self.memory |= secret,
+                Operand::Memory(_) => self.memory |= secret,
                 _ => {}
             }
         }
@@ -145,6 +147,7 @@ impl Secrets {
                 .operands
                 .iter()
                 .any(|it| is_secret_local(it, bindings));
+
         self.flags = match row.flags {
             Flags::Kept => self.flags,
             Flags::Merged => self.flags || secret,
@@ -157,20 +160,23 @@ impl Secrets {
     /// Whether a secret is among the instruction's inputs.
     fn feeds(self, instruction: &Instruction, bindings: &[AsmBinding]) -> bool {
         let row = instruction.row;
-        if let ("xor" | "sub", [Value::Register(left), Value::Register(right)]) =
+
+        // These give zero, whatever the register held.
+        if let ("xor" | "sub", [Operand::Register(left), Operand::Register(right)]) =
             (instruction.mnemonic, &instruction.operands[..])
-            && left.class == Class::General
+            && left.class == RegisterClass::General
             && left.name.eq_ignore_ascii_case(right.name)
         {
             return false;
         }
+
         let outputs = match row.role {
             Role::Write | Role::Atomic | Role::Address => 1,
             Role::WritePair => 2,
             Role::Read | Role::Update | Role::Exchange | Role::Store => 0,
         };
-        let is_secret = |operand: &Value| match (row.role, operand) {
-            (Role::Address | Role::Store, Value::Memory(_)) => {
+        let is_secret = |operand: &Operand| match (row.role, operand) {
+            (Role::Address | Role::Store, Operand::Memory(_)) => {
                 operand.registers() & self.registers != 0
             }
             _ => self.holds(operand, bindings),
@@ -181,15 +187,15 @@ impl Secrets {
             || row.pointers != 0 && self.memory
     }
 
-    fn holds(self, operand: &Value, bindings: &[AsmBinding]) -> bool {
+    fn holds(self, operand: &Operand, bindings: &[AsmBinding]) -> bool {
         match operand {
-            Value::Memory(_) => self.memory || is_secret_local(operand, bindings),
+            Operand::Memory(_) => self.memory || is_secret_local(operand, bindings),
             _ => operand.registers() & self.registers != 0,
         }
     }
 }
 
-fn is_secret_local(operand: &Value, bindings: &[AsmBinding]) -> bool {
+fn is_secret_local(operand: &Operand, bindings: &[AsmBinding]) -> bool {
     operand
         .binding()
         .is_some_and(|index| bindings[index].secret)

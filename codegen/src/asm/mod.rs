@@ -1,11 +1,12 @@
 //! Inline assembly: reads a block's text, checks it, and assembles it into code that a function can
 //! call.
 //!
-//! Nothing here knows an instruction set. Each target supplies an [`Isa`].
+//! Nothing here knows an instruction set. Each target supplies an [`Assembler`].
 
 mod bound;
 mod emit;
 pub(crate) mod engine;
+mod error;
 pub(crate) mod forms;
 mod frame;
 pub(crate) mod isa;
@@ -25,7 +26,8 @@ use rustc_hash::FxHashMap;
 
 use crate::{BodyError, Code, Relocation, RelocationKind, RelocationTarget, Target};
 pub(crate) use bound::BoundSlots;
-pub(crate) use isa::Isa;
+pub(crate) use error::EncodeError;
+pub(crate) use isa::Assembler;
 use statement::{Fault, Statement};
 
 impl Target {
@@ -55,7 +57,7 @@ impl Target {
     }
 }
 
-impl Isa {
+impl Assembler {
     fn check(&self, block: &AsmBlock) -> Vec<BodyError> {
         let assembled = self
             .statements(block)
@@ -101,7 +103,7 @@ impl Isa {
     /// An entry point that calls `first` with the stack pointer that the kernel gave, and then
     /// jumps to `then` with the same stack.
     pub fn call_then_jump(&self, first: &str, then: &str) -> Code {
-        let Isa {
+        let Assembler {
             pass_stack_pointer,
             call,
             jump,
@@ -144,10 +146,8 @@ impl Isa {
 impl Code {
     /// Records a relocation `at` bytes past the present end.
     pub(crate) fn relocate(&mut self, at: usize, kind: u32, symbol: operand::Symbol) {
-        let (offset, target) = (
-            (self.bytes.len() + at) as u32,
-            RelocationTarget::Name(symbol.name.into()),
-        );
+        let offset = (self.bytes.len() + at) as u32;
+        let target = RelocationTarget::Name(symbol.name.into());
         self.relocations.push(Relocation {
             offset,
             kind: RelocationKind(kind),

@@ -3,7 +3,7 @@
 use super::statement::Fault;
 
 #[derive(Clone, Copy, Debug)]
-pub(crate) enum Value<'a> {
+pub(crate) enum Operand<'a> {
     Register(Register<'a>),
     Immediate(i128),
     Memory(Memory<'a>),
@@ -14,12 +14,12 @@ pub(crate) enum Value<'a> {
     Shift(Shift<'a>),
 }
 
-impl<'a> Value<'a> {
+impl<'a> Operand<'a> {
     /// The registers that the operand names, those of an address included.
     pub fn registers(&self) -> Registers {
         match self {
-            Value::Register(register) => register.bit(),
-            Value::Memory(Memory {
+            Operand::Register(register) => register.bit(),
+            Operand::Memory(Memory {
                 binding: None,
                 base,
                 index,
@@ -29,14 +29,18 @@ impl<'a> Value<'a> {
         }
     }
 
+    pub fn is_register_of(&self, class: RegisterClass) -> bool {
+        matches!(self, Operand::Register(register) if register.class == class)
+    }
+
     pub fn is_within(&self, low: i128, high: i128) -> bool {
-        matches!(self, Value::Immediate(number) if (low..=high).contains(number))
+        matches!(self, Operand::Immediate(number) if (low..=high).contains(number))
     }
 
     /// A name with no addend and no modifier.
     pub fn word(&self) -> Option<&'a str> {
         match self {
-            Value::Symbol(Symbol {
+            Operand::Symbol(Symbol {
                 name,
                 addend: 0,
                 modifier: "",
@@ -47,13 +51,14 @@ impl<'a> Value<'a> {
 
     pub fn binding(&self) -> Option<usize> {
         match self {
-            Value::Memory(memory) => memory.binding,
+            Operand::Memory(memory) => memory.binding,
             _ => None,
         }
     }
 }
 
-/// A set of registers: bit `n` is general register `n`, and bit [`VECTOR`] + `n` is vector register `n`.
+/// A set of registers: bit `n` is general register `n`, and bit [`VECTOR`] + `n` is vector register
+/// `n`.
 pub(crate) type Registers = u64;
 
 pub(crate) const VECTOR: u8 = 32;
@@ -73,14 +78,14 @@ pub(crate) const fn range(first: u8, last: u8) -> Registers {
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Register<'a> {
     pub name: &'a str,
-    pub class: Class,
+    pub class: RegisterClass,
     pub number: u8,
     /// In bytes.
     pub size: u8,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Class {
+pub(crate) enum RegisterClass {
     General,
     Vector,
     /// Reads as zero and ignores writes.
@@ -92,9 +97,9 @@ pub(crate) enum Class {
 impl Register<'_> {
     pub fn bit(self) -> Registers {
         match self.class {
-            Class::General => 1 << self.number,
-            Class::Vector => 1 << (VECTOR + self.number),
-            Class::Zero | Class::Control | Class::Segment => 0,
+            RegisterClass::General => 1 << self.number,
+            RegisterClass::Vector => 1 << (VECTOR + self.number),
+            RegisterClass::Zero | RegisterClass::Control | RegisterClass::Segment => 0,
         }
     }
 }
@@ -147,8 +152,8 @@ pub(crate) fn symbol<'a>(text: &'a str, modifier: &'a str) -> Result<Symbol<'a>,
         }),
         _ if text.contains('{') => Err(Fault::new(
             text,
-            "a `{name}` is a whole operand, the local's own storage; to reach what a pointer points to, load the \
-             pointer into a register first",
+            "a `{name}` is a whole operand, the local's own storage; to reach what a pointer \
+             points to, load the pointer into a register first",
         )),
         _ => Err(Fault::new(
             text,
@@ -186,9 +191,10 @@ pub(crate) fn number(text: &str) -> Option<i128> {
         Some(("0b" | "0B", digits)) => (2, digits),
         _ => (10, magnitude),
     };
-    digits
-        .starts_with(|c: char| c.is_digit(radix))
-        .then_some(())?;
+    if !digits.starts_with(|c: char| c.is_digit(radix)) {
+        return None;
+    }
+
     let append = |value: u64, c: char| {
         value
             .checked_mul(radix.into())?

@@ -3,17 +3,17 @@
 use mach_lower::ir::AsmBinding;
 use rustc_hash::FxHashMap;
 
-use super::Isa;
+use super::Assembler;
 use super::forms::Row;
 use super::labels::Labels;
-use super::operand::{self, Class, Memory, Registers, Value};
+use super::operand::{self, Memory, Operand, RegisterClass, Registers};
 use super::statement::{Fault, Instruction, Kind, Statement};
 
 const MAX_DATA_BYTES: usize = 256;
 const MAX_FAULTS: usize = 20;
 
 pub(super) fn read<'a>(
-    isa: &'a Isa,
+    isa: &'a Assembler,
     text: &'a str,
     bindings: &[AsmBinding],
 ) -> Result<Vec<Statement<'a>>, Vec<Fault<'a>>> {
@@ -28,20 +28,22 @@ pub(super) fn read<'a>(
         .enumerate()
         .map(|(index, binding)| (&*binding.name, index))
         .collect();
-    let reader = Reader {
+    let parser = StatementParser {
         isa,
         labels,
         bindings,
     };
+
     let mut statements = Vec::with_capacity(pieces.len());
     let mut faults = Vec::new();
     for (index, piece) in pieces.iter().enumerate() {
-        match reader.statement(piece, index) {
+        match parser.statement(piece, index) {
             Ok(kind) => statements.push(Statement {
                 text: piece.text,
                 kind,
             }),
             Err(mut fault) => {
+                // `add x0, x0, #1` fails for want of an operand, which hides the real cause.
                 if piece
                     .comment
                     .starts_with(|c: char| c.is_ascii_digit() || c == '-')
@@ -66,21 +68,21 @@ pub(super) fn read<'a>(
 }
 
 /// The text of a label without its colon, or of another statement.
-struct Piece<'a> {
+struct StatementText<'a> {
     text: &'a str,
     is_label: bool,
     /// What follows a `#` directly after the statement.
     comment: &'a str,
 }
 
-fn split(text: &str) -> Vec<Piece<'_>> {
+fn split(text: &str) -> Vec<StatementText<'_>> {
     let mut pieces = Vec::new();
     for line in text.lines() {
         let (code, comment) = line.split_once('#').unwrap_or((line, ""));
         let mut parts = code.split(';').map(str::trim).peekable();
         while let Some(mut text) = parts.next() {
             while let Some((label, rest)) = leading_label(text) {
-                pieces.push(Piece {
+                pieces.push(StatementText {
                     text: label,
                     is_label: true,
                     comment: "",
@@ -88,7 +90,7 @@ fn split(text: &str) -> Vec<Piece<'_>> {
                 text = rest.trim_start();
             }
             if !text.is_empty() {
-                pieces.push(Piece {
+                pieces.push(StatementText {
                     text,
                     is_label: false,
                     comment: if parts.peek().is_none() { comment } else { "" },
@@ -114,15 +116,15 @@ fn first_word(text: &str) -> (&str, &str) {
     )
 }
 
-struct Reader<'a, 'b> {
-    isa: &'a Isa,
+struct StatementParser<'a, 'b> {
+    isa: &'a Assembler,
     labels: Labels<'a>,
     bindings: FxHashMap<&'b str, usize>,
 }
 
-impl<'a> Reader<'a, '_> {
+impl<'a> StatementParser<'a, '_> {
     /// A label's number is the index of the statement that defines it.
-    fn statement(&self, piece: &Piece<'a>, index: usize) -> Result<Kind<'a>, Fault<'a>> {
+    fn statement(&self, piece: &StatementText<'a>, index: usize) -> Result<Kind<'a>, Fault<'a>> {
         if piece.is_label {
             return Ok(Kind::Label(index));
         }
@@ -137,6 +139,7 @@ impl<'a> Reader<'a, '_> {
             );
             return Err(Fault::new(&piece.text[at..at + stray.len()], message));
         }
+
         let (text, clause) = match piece.text.split_once("::") {
             Some((text, _)) => (text.trim_end(), Some(&piece.text[text.len()..])),
             None => (piece.text, None),
@@ -149,8 +152,8 @@ impl<'a> Reader<'a, '_> {
             });
         }
         if let Some(clause) = clause {
-            let message = "an effect clause may only follow a data directive; an instruction's effects come from its \
-                           mnemonic, so remove it";
+            let message = "an effect clause may only follow a data directive; an instruction's \
+                effects come from its mnemonic, so remove it";
             return Err(Fault::new(clause, message));
         }
         self.instruction(text, index).map(Kind::Instruction)
@@ -172,6 +175,7 @@ impl<'a> Reader<'a, '_> {
             };
             return Err(Fault::new(at, self.unknown_mnemonic(name.trim_end())));
         };
+
         let operands = operand::split_list(rest)
             .into_iter()
             .map(|operand| match operand {
@@ -179,6 +183,7 @@ impl<'a> Reader<'a, '_> {
                 _ => self.operand(operand, index),
             });
         let operands = operands.collect::<Result<Vec<_>, _>>()?;
+
         match rows
             .iter()
             .find_map(|&row| Some((row, row.select(self.isa, &operands)?)))
@@ -200,7 +205,9 @@ impl<'a> Reader<'a, '_> {
 
     fn unknown_mnemonic(&self, name: &str) -> String {
         if name.is_empty() {
-            return "expected an instruction, a label or a data directive; a comment starts with `#`".to_owned();
+            return "expected an instruction, a label or a data directive; a comment starts with \
+                `#`"
+            .to_owned();
         }
         let similar = self
             .isa
@@ -217,22 +224,23 @@ impl<'a> Reader<'a, '_> {
         format!("unknown {} instruction `{name}`; {advice}", self.isa.name)
     }
 
-    fn operand(&self, text: &'a str, index: usize) -> Result<Value<'a>, Fault<'a>> {
+    fn operand(&self, text: &'a str, index: usize) -> Result<Operand<'a>, Fault<'a>> {
         if let Some(register) = (self.isa.register)(text) {
-            return Ok(Value::Register(register));
+            return Ok(Operand::Register(register));
         }
         if let Some(number) = operand::number(text) {
-            return Ok(Value::Immediate(number));
+            return Ok(Operand::Immediate(number));
         }
         if let Some(label) = self.labels.find(text, index)? {
-            return Ok(Value::Label(label));
+            return Ok(Operand::Label(label));
         }
+
         let value = match text.strip_suffix('}').and_then(|text| text.split_once('{')) {
-            Some((size, name)) => Value::Memory(self.binding(text, size, name.trim())?),
+            Some((size, name)) => Operand::Memory(self.binding(text, size, name.trim())?),
             None => (self.isa.operand)(text)?,
         };
-        if let Value::Symbol(symbol)
-        | Value::Memory(Memory {
+        if let Operand::Symbol(symbol)
+        | Operand::Memory(Memory {
             symbol: Some(symbol),
             ..
         }) = value
@@ -251,7 +259,7 @@ impl<'a> Reader<'a, '_> {
         let size = match size.trim() {
             "" => None,
             size => match (self.isa.operand)(&format!("{size} [{base}]")) {
-                Ok(Value::Memory(Memory {
+                Ok(Operand::Memory(Memory {
                     size: Some(size),
                     segment: None,
                     ..
@@ -292,6 +300,7 @@ impl<'a> Reader<'a, '_> {
             );
             return Err(Fault::new(directive, message));
         };
+
         let (low, high) = (-(1i128 << (8 * width - 1)), (1i128 << (8 * width)) - 1);
         let mut bytes = Vec::new();
         for value in operand::split_list(values) {
@@ -306,17 +315,20 @@ impl<'a> Reader<'a, '_> {
             };
             bytes.extend(&number.to_le_bytes()[..width]);
         }
+
         let unit = self.isa.instruction_unit;
         let message = match bytes.len() {
             0 => format!("`{directive}` needs at least one value"),
             count if count > MAX_DATA_BYTES => {
                 format!(
-                    "a directive holds at most {MAX_DATA_BYTES} bytes, not {count}; split it in several"
+                    "a directive holds at most {MAX_DATA_BYTES} bytes, not {count}; split it in \
+                     several"
                 )
             }
             count if count % unit != 0 => {
                 format!(
-                    "{count} bytes would misalign the instructions that follow; write a multiple of {unit}"
+                    "{count} bytes would misalign the instructions that follow; write a \
+                     multiple of {unit}"
                 )
             }
             _ => return Ok(bytes),
@@ -340,12 +352,13 @@ impl<'a> Reader<'a, '_> {
                 .trim_start()
                 .strip_prefix('(')
                 .and_then(|list| list.split_once(')'));
-            let Some((list, after)) = list.filter(|_| !attribute.is_empty()) else {
+            let (Some((list, after)), "writes") = (list, attribute) else {
                 return Err(Fault::new(
                     clause,
                     "expected `:: writes(register, ...)`, or `:: writes()` for none",
                 ));
             };
+
             for name in operand::split_list(list) {
                 written |= self.whole_register(name).ok_or_else(|| {
                     let example = (self.isa.register_name)(self.isa.convention.spare[0]);
@@ -366,9 +379,9 @@ impl<'a> Reader<'a, '_> {
     fn whole_register(&self, name: &str) -> Option<Registers> {
         let register = (self.isa.register)(name)?;
         let is_whole = match register.class {
-            Class::General | Class::Zero => register.size == 8,
-            Class::Vector => register.size == 16,
-            Class::Control | Class::Segment => false,
+            RegisterClass::General | RegisterClass::Zero => register.size == 8,
+            RegisterClass::Vector => register.size == 16,
+            RegisterClass::Control | RegisterClass::Segment => false,
         };
         is_whole.then(|| register.bit())
     }

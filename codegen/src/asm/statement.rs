@@ -1,7 +1,7 @@
 //! A block once it is read: labels, instructions and data, each with the text it came from.
 
 use super::forms::{Flow, Role, Row};
-use super::operand::{Memory, Registers, Value};
+use super::operand::{Memory, Operand, Registers};
 
 pub(crate) struct Statement<'a> {
     pub text: &'a str,
@@ -45,18 +45,18 @@ pub(crate) struct Instruction<'a> {
     pub form: &'static str,
     /// The operand size, in bytes.
     pub size: u8,
-    pub operands: Vec<Value<'a>>,
+    pub operands: Vec<Operand<'a>>,
 }
 
 impl<'a> Instruction<'a> {
     /// The operands that receive a result.
-    pub fn results(&self) -> impl Iterator<Item = &Value<'a>> {
-        let is_result = |&(index, operand): &(usize, &Value)| match self.row.role {
+    pub fn results(&self) -> impl Iterator<Item = &Operand<'a>> {
+        let is_result = |&(index, operand): &(usize, &Operand)| match self.row.role {
             Role::Read => false,
             Role::Write | Role::Update | Role::Address => index == 0,
             Role::WritePair | Role::Exchange => index < 2,
-            Role::Store => matches!(operand, Value::Memory(_)),
-            Role::Atomic => index == 0 || matches!(operand, Value::Memory(_)),
+            Role::Store => matches!(operand, Operand::Memory(_)),
+            Role::Atomic => index == 0 || matches!(operand, Operand::Memory(_)),
         };
         self.operands
             .iter()
@@ -66,17 +66,20 @@ impl<'a> Instruction<'a> {
     }
 
     pub fn written(&self) -> Registers {
-        let results = self
-            .results()
-            .filter(|result| matches!(result, Value::Register(_)));
-        let updated_base = self
-            .memory()
-            .filter(|memory| memory.writeback || self.post_index().is_some());
-        results.fold(self.row.writes, |written, result| {
-            written | result.registers()
-        }) | updated_base
-            .and_then(|memory| memory.base)
-            .map_or(0, |base| base.bit())
+        let mut written = self.row.writes;
+        for result in self.results() {
+            if let Operand::Register(register) = result {
+                written |= register.bit();
+            }
+        }
+
+        if let Some(memory) = self.memory()
+            && let Some(base) = memory.base
+            && (memory.writeback || self.post_index().is_some())
+        {
+            written |= base.bit();
+        }
+        written
     }
 
     /// Every register that the instruction reads or writes, named or not.
@@ -90,7 +93,7 @@ impl<'a> Instruction<'a> {
 
     pub fn memory(&self) -> Option<&Memory<'a>> {
         self.operands.iter().find_map(|operand| match operand {
-            Value::Memory(memory) => Some(memory),
+            Operand::Memory(memory) => Some(memory),
             _ => None,
         })
     }
@@ -98,7 +101,7 @@ impl<'a> Instruction<'a> {
     /// What is added to the base of the memory operand after the access.
     pub fn post_index(&self) -> Option<i64> {
         match self.operands[..] {
-            [.., Value::Memory(_), Value::Immediate(step)] if self.row.post_indexed => {
+            [.., Operand::Memory(_), Operand::Immediate(step)] if self.row.post_indexed => {
                 Some(step as i64)
             }
             _ => None,
@@ -107,7 +110,7 @@ impl<'a> Instruction<'a> {
 
     pub fn label(&self) -> Option<usize> {
         match self.operands.last() {
-            Some(&Value::Label(label)) => Some(label),
+            Some(&Operand::Label(label)) => Some(label),
             _ => None,
         }
     }

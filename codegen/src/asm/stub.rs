@@ -1,23 +1,26 @@
-//! A block as a function of its own, which reaches the enclosing function's locals through its one argument.
+//! A block as a function of its own, which reaches the enclosing function's locals through its one
+//! argument.
 
-use super::Isa;
+use super::Assembler;
 use super::forms::{self, Flow};
-use super::frame::{Frame, Listing, Survey};
+use super::frame::{Listing, StubFrame, Survey};
 use super::isa::Step;
-use super::operand::Value;
+use super::operand::Operand;
 use super::statement::{Fault, Instruction, Kind, Statement};
 use crate::Code;
 
 pub(super) fn assemble<'a>(
-    isa: &Isa,
+    isa: &Assembler,
     mut statements: Vec<Statement<'a>>,
     offsets: &[u32],
 ) -> Result<Code, Fault<'a>> {
     let convention = &isa.convention;
-    let mut frame = Frame::new(isa, Survey::of(isa, &statements));
+    let mut frame = StubFrame::new(isa, Survey::of(isa, &statements));
     check_self_contained(isa, &statements, &frame.survey)?;
     let locals = Locals::plan(isa, &mut statements, offsets, &mut frame)?;
     frame.anchor();
+
+    // A block that reads the frame pointer sees it where the platform's ABI puts it.
     let (pointer, bias) = (convention.frame_pointer, convention.frame_pointer_bias);
     let biased = bias != 0 && frame.survey.used & 1 << pointer != 0;
     if biased {
@@ -46,8 +49,9 @@ enum Locals {
     Unused,
     /// At their offsets from a register that holds the argument throughout.
     Based(u8),
-    /// Through a table of their addresses in the frame, for offsets that an instruction cannot hold or when no
-    /// register is free. Without a `register`, each access borrows one and keeps its value in the word at `spill`.
+    /// Through a table of their addresses in the frame, for offsets that an instruction cannot hold
+    /// or when no register is free. Without a `register`, each access borrows one and keeps its
+    /// value in the word at `spill`.
     Listed {
         table: u32,
         register: Option<u8>,
@@ -57,10 +61,10 @@ enum Locals {
 
 impl Locals {
     fn plan<'a>(
-        isa: &Isa,
+        isa: &Assembler,
         statements: &mut [Statement<'a>],
         offsets: &[u32],
-        frame: &mut Frame,
+        frame: &mut StubFrame,
     ) -> Result<Locals, Fault<'a>> {
         let Some(first) = statements
             .iter()
@@ -69,10 +73,12 @@ impl Locals {
         else {
             return Ok(Locals::Unused);
         };
+
+        // Try each access with its real offset, to see whether the instruction can hold that.
         let within_reach = statements.iter_mut().all(|statement| {
             match (binding(statement), &mut statement.kind) {
                 (Some(local), Kind::Instruction(instruction)) => {
-                    place(isa, instruction, isa.convention.spare[0], offsets[local]);
+                    address_local(isa, instruction, isa.convention.spare[0], offsets[local]);
                     forms::fits(
                         isa,
                         instruction.form,
@@ -83,6 +89,7 @@ impl Locals {
                 _ => true,
             }
         });
+
         let pointer = isa.convention.frame_pointer;
         let stack_is_fixed = !frame.survey.moves_stack && !frame.survey.has_subroutines;
         match frame.take_register() {
@@ -98,13 +105,13 @@ impl Locals {
             }
             _ => Err(Fault::new(
                 first,
-                "this block moves the stack pointer or calls a label, and leaves no register from which to reach its \
-                 locals; free one, or split the block",
+                "this block moves the stack pointer or calls a label, and leaves no register \
+                 from which to reach its locals; free one, or split the block",
             )),
         }
     }
 
-    fn prepare(&self, isa: &Isa, offsets: &[u32]) -> Vec<Step> {
+    fn prepare(&self, isa: &Assembler, offsets: &[u32]) -> Vec<Step> {
         let (from, scratch) = (isa.convention.spare[0], isa.convention.spare[1]);
         match *self {
             Locals::Based(to) if to != from => vec![Step::Address {
@@ -130,7 +137,7 @@ impl Locals {
 
     fn access<'a>(
         &self,
-        isa: &Isa,
+        isa: &Assembler,
         mut statement: Statement<'a>,
         offsets: &[u32],
         listing: &mut Listing<'a>,
@@ -138,7 +145,7 @@ impl Locals {
         let mut give_back = None;
         match (self, binding(&statement), &mut statement.kind) {
             (&Locals::Based(base), Some(local), Kind::Instruction(instruction)) => {
-                place(isa, instruction, base, offsets[local]);
+                address_local(isa, instruction, base, offsets[local]);
             }
             (
                 &Locals::Listed {
@@ -156,7 +163,7 @@ impl Locals {
                     borrowed
                 });
                 listing.steps([Step::Restore(base, table + 8 * local as u32)]);
-                place(isa, instruction, base, 0);
+                address_local(isa, instruction, base, 0);
             }
             _ => {}
         }
@@ -165,7 +172,7 @@ impl Locals {
     }
 }
 
-fn borrowable(isa: &Isa, instruction: &Instruction) -> u8 {
+fn borrowable(isa: &Assembler, instruction: &Instruction) -> u8 {
     // A jump never gives the register back, and the first one may hold an argument for its target.
     let mut spare = isa.convention.spare[1..].iter().copied();
     spare
@@ -178,21 +185,23 @@ fn binding(statement: &Statement) -> Option<usize> {
         .instruction()?
         .operands
         .iter()
-        .find_map(Value::binding)
+        .find_map(Operand::binding)
 }
 
-fn place(isa: &Isa, instruction: &mut Instruction, base: u8, offset: u32) {
+/// Makes the instruction's `{name}` mean the memory at `offset` from the register `base`.
+fn address_local(isa: &Assembler, instruction: &mut Instruction, base: u8, offset: u32) {
     for operand in &mut instruction.operands {
-        if let Value::Memory(memory) = operand {
+        if let Operand::Memory(memory) = operand {
             memory.base = (isa.register)((isa.register_name)(base));
             memory.displacement = offset.into();
         }
     }
 }
 
-/// Where the language addresses locals from the stack pointer, a block that binds one may not move it.
+/// Where the language addresses locals from the stack pointer, a block that binds one may not move
+/// it.
 pub(super) fn check_stack_pointer<'a>(
-    isa: &Isa,
+    isa: &Assembler,
     statements: &[Statement<'a>],
 ) -> Result<(), Fault<'a>> {
     if isa.convention.bindings_survive_stack_moves
@@ -208,8 +217,8 @@ pub(super) fn check_stack_pointer<'a>(
     {
         Some(statement) => Err(Fault::new(
             statement.text,
-            "a block that binds a `{name}` may not move the stack pointer; keep the value in a register, or pass an \
-             address to a block without bindings",
+            "a block that binds a `{name}` may not move the stack pointer; keep the value in a \
+             register, or pass an address to a block without bindings",
         )),
         None => Ok(()),
     }
@@ -217,7 +226,7 @@ pub(super) fn check_stack_pointer<'a>(
 
 /// Refuses what would need the stub's stack to be the enclosing function's.
 fn check_self_contained<'a>(
-    isa: &Isa,
+    isa: &Assembler,
     statements: &[Statement<'a>],
     survey: &Survey,
 ) -> Result<(), Fault<'a>> {
@@ -234,13 +243,14 @@ fn check_self_contained<'a>(
                 .map(|(height, change)| height + change);
         }
         if height.is_some_and(|height| height > 0) {
-            let message = "this takes more from the stack than the block put there; push and pop within one block";
+            let message = "this takes more from the stack than the block put there; push and \
+                pop within one block";
             return Err(Fault::new(statement.text, message));
         }
         let switched_stacks = survey.moves_stack && height != Some(0);
         if instruction.row.flow == Flow::Return && !survey.has_subroutines && !switched_stacks {
-            let message = "a block cannot return from a function that has a frame; use a `ret` statement after the \
-                           block, or make the function `#[naked]`";
+            let message = "a block cannot return from a function that has a frame; use a `ret` \
+                statement after the block, or make the function `#[naked]`";
             return Err(Fault::new(statement.text, message));
         }
     }

@@ -1,4 +1,5 @@
-//! The system call numbers of Linux's generic interface, which every instruction set newer than x86 uses.
+//! The system call numbers of Linux's generic interface, which every instruction set newer than x86
+//! uses.
 
 use mach_lower::ir::SystemCall;
 

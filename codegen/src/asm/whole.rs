@@ -4,11 +4,11 @@
 use mach_lower::ir::{AsmBlock, Body, Inst};
 
 use super::forms::Flow;
-use super::frame::{Frame, Listing, Survey};
+use super::frame::{Listing, StubFrame, Survey};
 use super::isa::Step;
-use super::operand::Value;
+use super::operand::Operand;
 use super::statement::{Fault, Kind, Statement};
-use super::{Isa, locate};
+use super::{Assembler, locate};
 use crate::{BodyError, Code};
 
 pub(super) struct AssemblyOnly<'a> {
@@ -40,7 +40,7 @@ impl<'a> AssemblyOnly<'a> {
         })
     }
 
-    pub fn assemble(&self, isa: &Isa) -> Result<Code, Vec<BodyError>> {
+    pub fn assemble(&self, isa: &Assembler) -> Result<Code, Vec<BodyError>> {
         let mut statements = Vec::new();
         for &(inst, block) in &self.blocks {
             let mut more = isa
@@ -58,10 +58,13 @@ impl<'a> AssemblyOnly<'a> {
                     .unwrap_or_default();
                 return Err(locate(block, inst, vec![Fault::new(at, message)]));
             }
-            more.iter_mut()
-                .for_each(|statement| renumber_labels(statement, statements.len()));
+
+            for statement in &mut more {
+                renumber_labels(statement, statements.len());
+            }
             statements.append(&mut more);
         }
+
         match self.listing(isa, statements).assemble(isa) {
             Ok(mut code) => {
                 if let Some(&(inst, _)) = self.blocks.first() {
@@ -80,29 +83,30 @@ impl<'a> AssemblyOnly<'a> {
         }
     }
 
-    fn listing<'s>(&self, isa: &Isa, statements: Vec<Statement<'s>>) -> Listing<'s> {
+    fn listing<'s>(&self, isa: &Assembler, statements: Vec<Statement<'s>>) -> Listing<'s> {
         let survey = Survey::of(isa, &statements);
         // A block that handles the stack pointer itself aligns it for its own calls.
         let needs_frame = survey.endangered(isa) != 0 || survey.calls && !survey.uses_stack;
         let wants_entry_stack = survey.uses_stack && never_returns(&statements);
+
         let mut listing = Listing::default();
         let frame = (self.ending.is_some() && needs_frame && !wants_entry_stack).then(|| {
-            let mut frame = Frame::new(isa, survey);
+            let mut frame = StubFrame::new(isa, survey);
             frame.anchor();
             listing.steps(frame.enter());
             listing.steps(frame.drop_anchor());
             frame
         });
+
         for statement in statements {
-            let left = frame.as_ref().filter(|frame| {
-                statement
-                    .instruction()
-                    .is_some_and(|it| frame.is_left_by(it))
-            });
-            listing.steps(left.into_iter().flat_map(Frame::leave));
+            if let (Some(frame), Some(instruction)) = (&frame, statement.instruction())
+                && frame.is_left_by(instruction)
+            {
+                listing.steps(frame.leave());
+            }
             listing.statement(statement);
         }
-        listing.steps(frame.iter().flat_map(Frame::leave));
+        listing.steps(frame.iter().flat_map(StubFrame::leave));
         listing.steps(self.ending.into_iter().flatten().copied());
         listing
     }
@@ -141,6 +145,7 @@ fn ending(body: &Body) -> Option<&'static [Step]> {
     None
 }
 
+/// Whether the statements end in a trap, with no way out before it.
 fn never_returns(statements: &[Statement]) -> bool {
     let leaves = statements
         .iter()
@@ -163,7 +168,7 @@ fn renumber_labels(statement: &mut Statement, first: usize) {
     match &mut statement.kind {
         Kind::Label(label) => *label += first,
         Kind::Instruction(instruction) => {
-            if let Some(Value::Label(label)) = instruction.operands.last_mut() {
+            if let Some(Operand::Label(label)) = instruction.operands.last_mut() {
                 *label += first;
             }
         }

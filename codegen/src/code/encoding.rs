@@ -1,181 +1,84 @@
-//! The bytes that stand for a [`Code`] in a build cache: its fields in order, numbers in LEB128.
+//! The bytes that stand for a [`Code`] in a build cache, in postcard's format.
 
-use mach_lower::ir;
-
-use super::{Code, Frame, Positions, Relocation, RelocationKind, RelocationTarget, SavedRegister};
+use super::Code;
 
 impl Code {
     /// Appends the encoding to `out`. Only the same build of the compiler reads it.
     pub fn encode(&self, out: &mut Vec<u8>) {
-        let writer = &mut Writer(out);
-        writer.bytes(&self.bytes);
-        writer.list(&self.relocations, Relocation::encode);
-        self.positions.encode(writer);
-        writer.list(self.frame.as_slice(), Frame::encode);
+        append(self, out);
     }
 
-    /// Reads exactly what [`Code::encode`] appended, or gives `None` if the bytes have another shape.
+    /// Reads exactly what [`Code::encode`] appended, or gives `None` if the bytes have another
+    /// shape.
     pub fn decode(bytes: &[u8]) -> Option<Code> {
-        let reader = &mut Reader(bytes);
-        let code = Code {
-            bytes: reader.bytes()?.to_vec(),
-            relocations: reader.list(Relocation::decode)?,
-            positions: Positions::decode(reader)?,
-            frame: if reader.unsigned()? == 0 {
-                None
-            } else {
-                Some(Frame::decode(reader)?)
-            },
-        };
-        reader.0.is_empty().then_some(code)
+        let (code, rest) = postcard::take_from_bytes(bytes).ok()?;
+        rest.is_empty().then_some(code)
     }
 }
 
-impl Relocation {
-    fn encode(&self, writer: &mut Writer) {
-        writer.unsigned(self.offset);
-        writer.unsigned(self.kind.0);
-        match &self.target {
-            RelocationTarget::Ref(reference) => {
-                writer.unsigned(0u32);
-                writer.unsigned(reference.0);
-            }
-            RelocationTarget::Name(name) => {
-                writer.unsigned(1u32);
-                writer.bytes(name.as_bytes());
-            }
-            RelocationTarget::Offset(offset) => {
-                writer.unsigned(2u32);
-                writer.unsigned(*offset);
-            }
-        }
-        writer.signed(self.addend);
+pub(super) fn append(value: &impl serde::Serialize, out: &mut Vec<u8>) {
+    postcard::serialize_with_flavor(value, Appender(out)).expect("a vector takes any bytes");
+}
+
+/// Lets postcard write to the end of a borrowed vector, which is faster than through `io::Write`.
+struct Appender<'a>(&'a mut Vec<u8>);
+
+impl postcard::ser_flavors::Flavor for Appender<'_> {
+    type Output = ();
+
+    #[inline]
+    fn try_push(&mut self, byte: u8) -> postcard::Result<()> {
+        self.0.push(byte);
+        Ok(())
     }
 
-    fn decode(reader: &mut Reader) -> Option<Relocation> {
-        Some(Relocation {
-            offset: reader.unsigned()?,
-            kind: RelocationKind(reader.unsigned()?),
-            target: match reader.unsigned()? {
-                0 => RelocationTarget::Ref(ir::Ref(reader.unsigned()?)),
-                1 => RelocationTarget::Name(str::from_utf8(reader.bytes()?).ok()?.into()),
-                2 => RelocationTarget::Offset(reader.unsigned()?),
-                _ => return None,
-            },
-            addend: reader.wide_signed()?,
-        })
+    #[inline]
+    fn try_extend(&mut self, bytes: &[u8]) -> postcard::Result<()> {
+        // Most numbers take one byte, for which a general copy is slow.
+        match bytes {
+            [byte] => self.0.push(*byte),
+            _ => self.0.extend_from_slice(bytes),
+        }
+        Ok(())
+    }
+
+    fn finalize(self) -> postcard::Result<()> {
+        Ok(())
     }
 }
 
-impl Frame {
-    fn encode(&self, writer: &mut Writer) {
-        writer.unsigned(self.record_pushed);
-        writer.unsigned(self.pointer_set);
-        writer.list(&self.saved, |saved, writer| {
-            writer.unsigned(saved.from);
-            writer.unsigned(saved.register);
-            writer.signed(saved.offset);
-        });
-        // Slots lie at or below the frame pointer, which leaves 1 to mean none.
-        writer.list(&self.slots, |slot, writer| writer.signed(slot.unwrap_or(1)));
+/// Stores a `Vec<u8>` in one copy, where serde would go through it byte by byte.
+pub(super) mod bytes {
+    use serde::{Deserialize, Deserializer, Serializer};
+
+    pub fn serialize<S: Serializer>(bytes: &[u8], serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.serialize_bytes(bytes)
     }
 
-    fn decode(reader: &mut Reader) -> Option<Frame> {
-        Some(Frame {
-            record_pushed: reader.unsigned()?,
-            pointer_set: reader.unsigned()?,
-            saved: reader.list(|reader| {
-                let from = reader.unsigned()?;
-                Some(SavedRegister {
-                    from,
-                    register: reader.unsigned()?.try_into().ok()?,
-                    offset: reader.signed()?,
-                })
-            })?,
-            slots: reader.list(|reader| {
-                reader
-                    .signed()
-                    .map(|offset| (offset != 1).then_some(offset))
-            })?,
-        })
+    pub fn deserialize<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<u8>, D::Error> {
+        <&[u8]>::deserialize(deserializer).map(<[u8]>::to_vec)
     }
 }
 
-pub(super) struct Writer<'a>(pub &'a mut Vec<u8>);
+/// Stores a `Ref` as its number, since the IR knows nothing of serde.
+pub(super) mod reference {
+    use mach_lower::ir::Ref;
+    use serde::{Deserialize, Deserializer, Serializer};
 
-impl Writer<'_> {
-    pub fn unsigned(&mut self, value: impl Into<u64>) {
-        let mut value = value.into();
-        while value >= 0x80 {
-            self.0.push(value as u8 | 0x80);
-            value >>= 7;
-        }
-        self.0.push(value as u8);
+    pub fn serialize<S: Serializer>(reference: &Ref, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.serialize_u32(reference.0)
     }
 
-    pub fn signed(&mut self, value: impl Into<i64>) {
-        let value = value.into();
-        self.unsigned((value << 1 ^ value >> 63) as u64);
-    }
-
-    pub fn bytes(&mut self, bytes: &[u8]) {
-        self.unsigned(bytes.len() as u64);
-        self.0.extend_from_slice(bytes);
-    }
-
-    fn list<T>(&mut self, items: &[T], encode: impl Fn(&T, &mut Self)) {
-        self.unsigned(items.len() as u64);
-        items.iter().for_each(|item| encode(item, self));
-    }
-}
-
-pub(super) struct Reader<'a>(pub &'a [u8]);
-
-impl<'a> Reader<'a> {
-    pub fn unsigned(&mut self) -> Option<u32> {
-        self.wide_unsigned()?.try_into().ok()
-    }
-
-    pub fn signed(&mut self) -> Option<i32> {
-        self.wide_signed()?.try_into().ok()
-    }
-
-    pub fn bytes(&mut self) -> Option<&'a [u8]> {
-        let length = self.unsigned()?;
-        self.0.split_off(..length as usize)
-    }
-
-    fn wide_unsigned(&mut self) -> Option<u64> {
-        let mut value = 0;
-        for shift in (0..64).step_by(7) {
-            let byte = *self.0.split_off_first()?;
-            value |= u64::from(byte & 0x7f) << shift;
-            if byte < 0x80 {
-                return Some(value);
-            }
-        }
-        None
-    }
-
-    fn wide_signed(&mut self) -> Option<i64> {
-        self.wide_unsigned()
-            .map(|value| (value >> 1) as i64 ^ -((value & 1) as i64))
-    }
-
-    fn list<T>(&mut self, decode: impl Fn(&mut Self) -> Option<T>) -> Option<Vec<T>> {
-        let count = self.unsigned()? as usize;
-        // An item takes a byte at least, which bounds what a damaged count can reserve.
-        let mut items = Vec::with_capacity(count.min(self.0.len()));
-        for _ in 0..count {
-            items.push(decode(self)?);
-        }
-        Some(items)
+    pub fn deserialize<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Ref, D::Error> {
+        u32::deserialize(deserializer).map(Ref)
     }
 }
 
 #[cfg(test)]
 mod tests {
-    use super::*;
+    use mach_lower::ir;
+
+    use crate::code::*;
 
     fn sample() -> (Code, Vec<u8>) {
         let targets = [
@@ -197,7 +100,7 @@ mod tests {
                 .map(relocation)
                 .collect(),
             positions: Positions::default(),
-            frame: Some(Frame {
+            frame: Some(FrameLayout {
                 record_pushed: 1,
                 pointer_set: 4,
                 saved: vec![SavedRegister {

@@ -4,18 +4,23 @@ mod encoding;
 mod positions;
 
 use mach_lower::ir;
+use serde::{Deserialize, Serialize};
 
 pub use positions::Positions;
 
 /// One function with the stubs that it calls. It names symbols as its body does, so equal bodies
 /// share it.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Code {
+    /// The instructions and constants, without the addresses that a linker fills in.
+    #[serde(with = "encoding::bytes")]
     pub bytes: Vec<u8>,
+    /// Where those addresses go.
     pub relocations: Vec<Relocation>,
+    /// Which instruction of the IR each stretch of the code came from.
     pub positions: Positions,
     /// Absent for a function that is only assembly.
-    pub frame: Option<Frame>,
+    pub frame: Option<FrameLayout>,
 }
 
 impl Code {
@@ -27,14 +32,14 @@ impl Code {
         let start = (self.bytes.len() as u32).next_multiple_of(Code::ALIGN);
         self.bytes.resize(start as usize, 0);
         self.bytes.extend(stub.bytes);
-        self.relocations
-            .extend(stub.relocations.into_iter().map(|mut relocation| {
-                relocation.offset += start;
-                if let RelocationTarget::Offset(offset) = &mut relocation.target {
-                    *offset += start;
-                }
-                relocation
-            }));
+
+        for mut relocation in stub.relocations {
+            relocation.offset += start;
+            if let RelocationTarget::Offset(offset) = &mut relocation.target {
+                *offset += start;
+            }
+            self.relocations.push(relocation);
+        }
         start
     }
 
@@ -49,21 +54,27 @@ impl Code {
 }
 
 /// A field of the code that the linker fills in.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Relocation {
+    /// From the start of the code.
     pub offset: u32,
+    /// How the field is computed and stored.
     pub kind: RelocationKind,
+    /// Whose address the field holds.
     pub target: RelocationTarget,
+    /// What is added to that address.
     pub addend: i64,
 }
 
 /// An ELF relocation type of the target, one of the `R_*` constants of `object::elf`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct RelocationKind(pub u32);
 
-#[derive(Clone, Debug, PartialEq, Eq)]
+/// What a relocation refers to.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum RelocationTarget {
-    Ref(ir::Ref),
+    /// A symbol that the body names.
+    Ref(#[serde(with = "encoding::reference")] ir::Ref),
     /// A linker name that the body's references do not list.
     Name(Box<str>),
     /// A place in the same code. The low half of a RISC-V address names the `auipc` of its high
@@ -72,12 +83,13 @@ pub enum RelocationTarget {
 }
 
 /// What a debugger needs to know of a function's stack frame.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub struct Frame {
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct FrameLayout {
     /// The code offset from which the frame record is on the stack.
     pub record_pushed: u32,
     /// The code offset from which the frame pointer points at it.
     pub pointer_set: u32,
+    /// The registers that the function keeps for its caller.
     pub saved: Vec<SavedRegister>,
     /// The offset of each [`ir::Slot`] from the frame pointer, if the code uses it.
     ///
@@ -86,7 +98,7 @@ pub struct Frame {
 }
 
 /// A callee-saved register that the prologue stores.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct SavedRegister {
     /// The code offset from which it is stored.
     pub from: u32,

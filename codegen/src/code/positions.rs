@@ -1,32 +1,48 @@
 //! Which IR instruction each stretch of machine code came from.
 
-use super::encoding::{Reader, Writer};
+use serde::{Deserialize, Serialize};
+
+use super::encoding;
 
 /// Pairs of a code offset and an instruction index, by rising offset. Each holds until the next.
 ///
-/// Most builds never read them, so they stay packed as differences.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
+/// Most builds never read them, so they stay packed.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Positions {
+    /// The [`Difference`] of each pair from the one before.
+    #[serde(with = "encoding::bytes")]
     packed: Vec<u8>,
     last: (u32, u32),
 }
 
+/// Of the offset and of the instruction. Most take one byte each.
+type Difference = (u32, i32);
+
 impl Positions {
+    /// Says that the code from `offset` on came from the instruction `inst`.
     pub fn push(&mut self, offset: u32, inst: u32) {
-        if self.packed.is_empty() || inst != self.last.1 {
-            let mut writer = Writer(&mut self.packed);
-            writer.unsigned(offset.wrapping_sub(self.last.0));
-            writer.signed(inst.wrapping_sub(self.last.1) as i32);
-            self.last = (offset, inst);
+        let (last_offset, last_inst) = self.last;
+        if inst == last_inst && !self.packed.is_empty() {
+            return;
         }
+
+        let difference: Difference = (
+            offset.wrapping_sub(last_offset),
+            inst.wrapping_sub(last_inst) as i32,
+        );
+        encoding::append(&difference, &mut self.packed);
+        self.last = (offset, inst);
     }
 
+    /// Each offset at which the instruction changes, with that instruction.
     pub fn iter(&self) -> impl Iterator<Item = (u32, u32)> {
-        let mut reader = Reader(&self.packed);
+        let mut rest = &self.packed[..];
         let (mut offset, mut inst) = (0u32, 0u32);
         std::iter::from_fn(move || {
-            offset = offset.wrapping_add(reader.unsigned()?);
-            inst = inst.wrapping_add_signed(reader.signed()?);
+            let (difference, after): (Difference, _) = postcard::take_from_bytes(rest).ok()?;
+            rest = after;
+            offset = offset.wrapping_add(difference.0);
+            inst = inst.wrapping_add_signed(difference.1);
             Some((offset, inst))
         })
     }
@@ -37,18 +53,5 @@ impl Positions {
             .take_while(|&(start, _)| start <= offset)
             .last()
             .map(|(_, inst)| inst)
-    }
-
-    pub(super) fn encode(&self, writer: &mut Writer) {
-        writer.bytes(&self.packed);
-        writer.unsigned(self.last.0);
-        writer.unsigned(self.last.1);
-    }
-
-    pub(super) fn decode(reader: &mut Reader) -> Option<Positions> {
-        Some(Positions {
-            packed: reader.bytes()?.to_vec(),
-            last: (reader.unsigned()?, reader.unsigned()?),
-        })
     }
 }

@@ -7,7 +7,7 @@ use gimli::{Encoding, Register};
 use mach_lower::ir::SymbolId;
 
 use super::{ENCODING, address};
-use crate::code::{Code, Frame};
+use crate::code::{Code, FrameLayout};
 use crate::target::Unwinding;
 use crate::target::convention::FRAME_RECORD_SIZE;
 use crate::unit::Unit;
@@ -18,6 +18,8 @@ const RECORD: i32 = FRAME_RECORD_SIZE as i32;
 pub(super) fn table(unit: &Unit, symbols: &[SymbolId]) -> FrameTable {
     let unwinding = &unit.target.machine.unwinding;
     let return_address = Register(unwinding.return_address);
+
+    // The rules that hold at the first instruction of any function.
     let mut common = CommonInformationEntry::new(
         Encoding {
             version: 1,
@@ -34,6 +36,7 @@ pub(super) fn table(unit: &Unit, symbols: &[SymbolId]) -> FrameTable {
     if unwinding.pushed_by_call > 0 {
         common.add_instruction(Rule::Offset(return_address, -unwinding.pushed_by_call));
     }
+
     let mut table = FrameTable::default();
     let common = table.add_cie(common);
     for &id in symbols {
@@ -48,7 +51,11 @@ pub(super) fn table(unit: &Unit, symbols: &[SymbolId]) -> FrameTable {
     table
 }
 
-fn describe_prologue(entry: &mut FrameDescriptionEntry, frame: &Frame, unwinding: &Unwinding) {
+fn describe_prologue(
+    entry: &mut FrameDescriptionEntry,
+    frame: &FrameLayout,
+    unwinding: &Unwinding,
+) {
     entry.add_instruction(frame.record_pushed, Rule::CfaOffset(RECORD));
     entry.add_instruction(
         frame.record_pushed,
@@ -80,12 +87,13 @@ fn describe_epilogues(entry: &mut FrameDescriptionEntry, code: &Code, unwinding:
         .chain(last_steps)
         .copied()
         .collect();
-    for (start, _) in code
-        .bytes
-        .windows(epilogue.len())
-        .enumerate()
-        .filter(|&(_, bytes)| bytes == epilogue)
-    {
+
+    for (start, bytes) in code.bytes.windows(epilogue.len()).enumerate() {
+        if bytes != epilogue {
+            continue;
+        }
+
+        // The rules of the body hold again for the code after the return.
         let mut offset = (start + unwinding.restore_frame_pointer.len()) as u32;
         entry.add_instruction(offset, Rule::RememberState);
         entry.add_instruction(offset, Rule::Restore(Register(unwinding.frame_pointer)));

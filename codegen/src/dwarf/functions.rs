@@ -36,6 +36,8 @@ impl CompilationUnit<'_> {
             name,
             symbol.loc,
         );
+
+        // Locals are found from the frame pointer.
         let mut frame_base = Expression::new();
         frame_base.op_breg(
             Register(self.unit.target.machine.unwinding.frame_pointer),
@@ -53,10 +55,23 @@ impl CompilationUnit<'_> {
         self.function_lines(id, function);
 
         let locals = debug.map_or(&[][..], |debug| &debug.locals);
-        locals
-            .iter()
-            .filter(|local| local.is_param)
-            .for_each(|param| self.local(entry, param, function, code));
+        for local in locals {
+            if local.is_param {
+                self.local(entry, local, function, code);
+            }
+        }
+        self.nest_regions(entry, id, function, locals);
+    }
+
+    /// Describes the scopes and inlined calls of a function, each inside the one that encloses it.
+    fn nest_regions(
+        &mut self,
+        entry: UnitEntryId,
+        id: SymbolId,
+        function: &Function,
+        locals: &[DebugLocal],
+    ) {
+        let code = &self.unit.code[id.index()];
         let mut regions = scopes(locals);
         regions.extend(
             function
@@ -64,14 +79,18 @@ impl CompilationUnit<'_> {
                 .iter()
                 .map(|call| (call.insts.clone(), Region::Inlined(call))),
         );
+        // A region comes before those inside it.
         regions.sort_by_key(|(insts, _)| (insts.start, Reverse(insts.end)));
+
         let stretches = stretches(code);
+        // The entries of the open regions, each with the instruction at which it ends.
         let mut enclosing: Vec<(u32, UnitEntryId)> = Vec::new();
         for (insts, region) in regions {
             let ranges = offsets_of(&stretches, &insts);
             if ranges.is_empty() {
                 continue;
             }
+
             while enclosing.pop_if(|(end, _)| *end < insts.end).is_some() {}
             let parent = enclosing.last().map_or(entry, |&(_, parent)| parent);
             let block = self.region(parent, region, function, code);
@@ -96,9 +115,9 @@ impl CompilationUnit<'_> {
         match region {
             Region::Scope(locals) => {
                 let block = self.dwarf.unit.add(parent, gimli::DW_TAG_lexical_block);
-                locals
-                    .into_iter()
-                    .for_each(|local| self.local(block, local, function, code));
+                for local in locals {
+                    self.local(block, local, function, code);
+                }
                 block
             }
             Region::Inlined(call) => {
@@ -125,6 +144,8 @@ impl CompilationUnit<'_> {
         };
         let entry = self.declaration(parent, tag, &local.name, local.loc);
         self.set_type(entry, Some(local.ty));
+
+        // Without a location, a debugger says that the local is optimised out.
         let Some(&Some(offset)) = code
             .frame
             .as_ref()
@@ -132,6 +153,8 @@ impl CompilationUnit<'_> {
         else {
             return;
         };
+
+        // The expression rounds up to the alignment, as the code does.
         let align = function.body.slots[local.slot.index()].align;
         let mut location = Expression::new();
         location.op_fbreg(i64::from(offset) + i64::from(align.saturating_sub(STACK_ALIGN)));
@@ -229,7 +252,9 @@ fn offsets_of(stretches: &[(u32, Range<u32>)], insts: &Range<u32>) -> Vec<Range<
     ranges.sort_by_key(|range| range.start);
     ranges.dedup_by(|next, range| {
         let adjoins = range.end == next.start;
-        range.end = if adjoins { next.end } else { range.end };
+        if adjoins {
+            range.end = next.end;
+        }
         adjoins
     });
     ranges

@@ -29,31 +29,31 @@ impl CompilationUnit<'_> {
 
     pub(super) fn function_lines(&mut self, id: SymbolId, function: &Function) {
         let code = &self.unit.code[id.index()];
-        self.dwarf
-            .unit
-            .line_program
-            .begin_sequence(Some(address(id, 0)));
+        let lines = &mut self.dwarf.unit.line_program;
+        lines.begin_sequence(Some(address(id, 0)));
+
+        // The prologue has the line of the declaration.
         let mut current = self.line_of(self.unit.program.symbol(id).loc);
-        current
-            .into_iter()
-            .for_each(|line| self.row(0, line, false));
-        let (first_statement, mut in_prologue) = (first_statement(function), true);
+        if let Some(line) = current {
+            self.row(0, line, false);
+        }
+
+        let first_statement = first_statement(function);
+        let mut in_prologue = true;
         for (offset, inst) in code.positions.iter() {
-            let line = function
-                .locs
-                .get(inst as usize)
-                .and_then(|&loc| self.line_of(loc));
-            if let Some(line) = line
-                .filter(|&line| inst >= first_statement && (in_prologue || current != Some(line)))
-            {
+            let loc = function.locs.get(inst as usize);
+            let Some(line) = loc.and_then(|&loc| self.line_of(loc)) else {
+                continue;
+            };
+            if inst >= first_statement && (in_prologue || current != Some(line)) {
                 self.row(offset, line, in_prologue);
-                (current, in_prologue) = (Some(line), false);
+                current = Some(line);
+                in_prologue = false;
             }
         }
-        self.dwarf
-            .unit
-            .line_program
-            .end_sequence(code.bytes.len() as u64);
+
+        let lines = &mut self.dwarf.unit.line_program;
+        lines.end_sequence(code.bytes.len() as u64);
     }
 
     pub(super) fn line_of(&mut self, loc: Loc) -> Option<(FileId, u64)> {
@@ -69,13 +69,16 @@ impl CompilationUnit<'_> {
     fn row(&mut self, offset: u32, (file, line): (FileId, u64), ends_prologue: bool) {
         let lines = &mut self.dwarf.unit.line_program;
         let row = lines.row();
-        (row.address_offset, row.file, row.line, row.prologue_end) =
-            (offset.into(), file, line, ends_prologue);
+        row.address_offset = offset.into();
+        row.file = file;
+        row.line = line;
+        row.prologue_end = ends_prologue;
         lines.generate_row();
     }
 }
 
-/// The instruction after those that put the parameters in their slots, where a breakpoint on the function belongs.
+/// The instruction after those that put the parameters in their slots, where a breakpoint on the
+/// function belongs.
 fn first_statement(function: &Function) -> u32 {
     let insts = &function.body.insts;
     let saves_param = |inst: &Inst| match *inst {

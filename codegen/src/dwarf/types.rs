@@ -25,7 +25,8 @@ impl CompilationUnit<'_> {
         self.set(entry, gimli::DW_AT_type, AttributeValue::UnitRef(described));
     }
 
-    /// Works from a list, since types may refer to each other in cycles and in chains of any length.
+    /// Works from a list, since types may refer to each other in cycles and in chains of any
+    /// length.
     pub(super) fn finish_types(&mut self) {
         while let Some(ty) = self.pending_types.pop() {
             self.describe(self.types[&ty], &self.unit.program.debug_types[ty.index()]);
@@ -35,16 +36,12 @@ impl CompilationUnit<'_> {
     fn describe(&mut self, entry: UnitEntryId, ty: &DebugType) {
         match ty {
             DebugType::Integer { name, size, signed } => {
-                self.base_type(
-                    entry,
-                    name,
-                    *size,
-                    if *signed {
-                        gimli::DW_ATE_signed
-                    } else {
-                        gimli::DW_ATE_unsigned
-                    },
-                );
+                let encoding = if *signed {
+                    gimli::DW_ATE_signed
+                } else {
+                    gimli::DW_ATE_unsigned
+                };
+                self.base_type(entry, name, *size, encoding);
             }
             DebugType::Float { name, size } => {
                 self.base_type(entry, name, *size, gimli::DW_ATE_float)

@@ -13,12 +13,12 @@ const BODY: &str = "_start.body";
 /// Puts a stub before a `_start` that has a frame, so that its stack is aligned as after a call.
 pub fn align_entry(program: &mut Program, target: &Target) {
     let isa = target.machine.assembler;
-    let framed = program
-        .find(START)
-        .filter(|&id| program.function(id).is_some_and(|start| !start.body.naked));
-    let (Some(imitate_call), Some(start)) = (isa.imitate_call, framed) else {
+    let (Some(imitate_call), Some(start)) = (isa.imitate_call, program.find(START)) else {
         return;
     };
+    if program.function(start).is_none_or(|start| start.body.naked) {
+        return;
+    }
 
     let mut stub = Builder::new(Arc::default());
     let symbols = vec![(BODY.to_string(), stub.reference(start, Reference::Defined))];
@@ -32,6 +32,7 @@ pub fn align_entry(program: &mut Program, target: &Target) {
     let mut stub = stub.finish();
     stub.body.naked = true;
 
+    // The stub takes over the name and the linkage.
     let body = &mut program.symbols[start.index()];
     let entry = Symbol {
         name: std::mem::replace(&mut body.name, BODY.to_string()),

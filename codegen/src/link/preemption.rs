@@ -15,10 +15,11 @@ pub fn share_exported_variables(program: &mut Program) {
     let exported: Vec<bool> = program.symbols.iter().map(is_exported_variable).collect();
     for symbol in &mut program.symbols {
         if let Definition::Function(function) = &mut symbol.definition {
-            let references = function.body.references.iter_mut().zip(&function.symbols);
-            references
-                .filter(|(_, id)| exported[id.index()])
-                .for_each(|(it, _)| *it = Reference::Imported);
+            for (reference, id) in function.body.references.iter_mut().zip(&function.symbols) {
+                if exported[id.index()] {
+                    *reference = Reference::Imported;
+                }
+            }
         }
     }
 }
@@ -37,13 +38,14 @@ pub(super) fn dynamic_list(unit: &Unit) -> Option<String> {
             }
         }
     }
-    let names = symbols
-        .iter()
-        .zip(listed)
-        .filter(|(symbol, listed)| *listed && !symbol.name.contains(['"', '\n']));
-    let names: String = names
-        .map(|(symbol, _)| format!("\"{}\";\n", symbol.name))
-        .collect();
+
+    let mut names = String::new();
+    for (symbol, is_listed) in symbols.iter().zip(listed) {
+        // The list's syntax has no escapes.
+        if is_listed && !symbol.name.contains(['"', '\n']) {
+            names += &format!("\"{}\";\n", symbol.name);
+        }
+    }
     (!names.is_empty()).then(|| format!("{{\n{names}}};\n"))
 }
 

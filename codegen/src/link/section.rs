@@ -1,6 +1,6 @@
 //! Which section a symbol belongs in.
 
-use mach_lower::ir::{Definition, Program, Symbol};
+use mach_lower::ir::{Data, Definition, Program, Symbol};
 
 use crate::code::Code;
 use crate::error::{Error, LinkError};
@@ -13,7 +13,7 @@ const MAX_ZEROED_SIZE: u64 = 1 << 46;
 
 /// What a section holds, in the order of an executable's addresses.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Class {
+pub(super) enum SectionClass {
     ReadOnly,
     Code,
     /// Read-only once its pointers are adjusted to the load address.
@@ -24,7 +24,7 @@ pub(super) enum Class {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct Section<'a> {
-    pub class: Class,
+    pub class: SectionClass,
     pub name: &'a str,
 }
 
@@ -45,33 +45,45 @@ pub(super) fn placement<'a>(
     let named = symbol.section.as_deref();
     let (class, size, align) = match &symbol.definition {
         Definition::Import(_) => return None,
-        Definition::Function(_) => (Class::Code, code.bytes.len() as u64, Code::ALIGN),
-        Definition::Data(data) => {
-            let may_be_zeroed =
-                named.is_none_or(|name| name == ".bss" || name.starts_with(".bss."));
-            let class = match (data.writable, data.pointers.is_empty()) {
-                (true, true) if may_be_zeroed && data.bytes.iter().all(|&byte| byte == 0) => {
-                    Class::Zeroed
-                }
-                (true, _) => Class::Writable,
-                (false, false) if movable => Class::Relocated,
-                (false, _) => Class::ReadOnly,
-            };
-            (class, data.size, data.align.max(1))
-        }
+        Definition::Function(_) => (SectionClass::Code, code.bytes.len() as u64, Code::ALIGN),
+        Definition::Data(data) => (
+            data_class(data, named, movable),
+            data.size,
+            data.align.max(1),
+        ),
     };
+
     let name = named.unwrap_or(match class {
-        Class::ReadOnly => ".rodata",
-        Class::Code => ".text",
-        Class::Relocated => ".data.rel.ro",
-        Class::Writable => ".data",
-        Class::Zeroed => ".bss",
+        SectionClass::ReadOnly => ".rodata",
+        SectionClass::Code => ".text",
+        SectionClass::Relocated => ".data.rel.ro",
+        SectionClass::Writable => ".data",
+        SectionClass::Zeroed => ".bss",
     });
     Some(Placement {
         section: Section { class, name },
         size,
         align: align.into(),
     })
+}
+
+fn data_class(data: &Data, section: Option<&str>, movable: bool) -> SectionClass {
+    let has_pointers = !data.pointers.is_empty();
+    if !data.writable {
+        return if has_pointers && movable {
+            SectionClass::Relocated
+        } else {
+            SectionClass::ReadOnly
+        };
+    }
+
+    // Other linkers take a named section for zeroed data only if its name says so.
+    let may_be_zeroed = section.is_none_or(|name| name == ".bss" || name.starts_with(".bss."));
+    if may_be_zeroed && !has_pointers && data.bytes.iter().all(|&byte| byte == 0) {
+        SectionClass::Zeroed
+    } else {
+        SectionClass::Writable
+    }
 }
 
 /// Refuses the names and the amounts of data that no ELF file can hold. Every link does this first.
@@ -90,7 +102,7 @@ pub fn check_symbols(program: &Program) -> Result<(), Vec<Error>> {
         let Some(placement) = placement(symbol, &Code::default(), false) else {
             continue;
         };
-        if placement.section.class != Class::Zeroed {
+        if placement.section.class != SectionClass::Zeroed {
             stored = stored.saturating_add(placement.size);
         }
         stored = stored.saturating_add(placement.align);

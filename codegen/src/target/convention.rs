@@ -1,24 +1,27 @@
-//! Where a call's arguments and result travel, in terms that every target's C convention can be put in.
+//! Where a call's arguments and result travel, in terms that every target's C convention can be put
+//! in.
 //!
-//! Cranelift sees only the registers. Stack arguments are plain stores at the stack pointer and plain loads above
-//! the frame record, so an aggregate of any size needs no help from it.
+//! Cranelift sees only the registers. Stack arguments are plain stores at the stack pointer and
+//! plain loads above the frame record, so an aggregate of any size needs no help from it.
 
 use mach_lower::ir::{Param, Shape, Signature, Type};
 use smallvec::{SmallVec, smallvec};
 
-/// What the stack pointer is aligned to on every target. Storage that needs more is aligned at run time.
+/// What the stack pointer is aligned to on every target. Storage that needs more is aligned at run
+/// time.
 pub(crate) const STACK_ALIGN: u32 = 16;
 
 /// Stack arguments begin this far above the frame pointer.
 pub(crate) const FRAME_RECORD_SIZE: u32 = 16;
 
+/// How the arguments and the result of one signature travel.
 #[derive(Debug, Default)]
 pub(crate) struct Convention {
     pub params: SmallVec<[Passing; 6]>,
-    pub arguments: Places,
+    pub arguments: ArgumentSpace,
     /// `Reference` means that the caller passes the address where the result goes.
     pub result: Option<Passing>,
-    pub results: Places,
+    pub results: ArgumentSpace,
 }
 
 /// How one value travels.
@@ -29,9 +32,10 @@ pub(crate) enum Passing {
     /// An aggregate that is copied to this offset among the stack arguments.
     Stack(u32),
     /// The address of a copy that the caller makes.
-    Reference(Place),
+    Reference(ArgumentLocation),
 }
 
+/// The part of a value that one register or stack word carries.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Piece {
     /// Within the value.
@@ -41,19 +45,19 @@ pub(crate) struct Piece {
     pub carrier: Type,
     /// Whether a wider carrier repeats the sign of a scalar.
     pub signed: bool,
-    pub place: Place,
+    pub location: ArgumentLocation,
 }
 
 #[derive(Clone, Copy, Debug)]
-pub(crate) enum Place {
-    /// Indexes [`Places::registers`].
+pub(crate) enum ArgumentLocation {
+    /// Indexes [`ArgumentSpace::registers`].
     Register(u8),
     Stack(u32),
 }
 
 /// The registers and stack bytes handed out so far, in one direction.
 #[derive(Debug, Default)]
-pub(crate) struct Places {
+pub(crate) struct ArgumentSpace {
     /// Integer types take the next integer register, the others the next floating-point one.
     pub registers: SmallVec<[Type; 16]>,
     pub stack_size: u32,
@@ -63,23 +67,24 @@ pub(crate) struct Places {
 }
 
 impl Convention {
-    /// Starts with the result of `signature`, which `classify` places or refuses to return in registers.
+    /// Starts with the result of `signature`, which `classify` places or refuses to return in
+    /// registers.
     pub fn with_result(
         signature: &Signature,
-        arguments: Places,
-        mut results: Places,
-        classify: impl FnOnce(&Param, &mut Places) -> Passing,
+        arguments: ArgumentSpace,
+        mut results: ArgumentSpace,
+        classify: impl FnOnce(&Param, &mut ArgumentSpace) -> Passing,
     ) -> Convention {
-        let result = signature
+        let mut result = signature
             .result
             .as_ref()
-            .map(|result| match classify(result, &mut results) {
-                Passing::Pieces(pieces) => Passing::Pieces(pieces),
-                Passing::Stack(_) | Passing::Reference(_) => {
-                    results = Places::default();
-                    Passing::Reference(Place::Register(0))
-                }
-            });
+            .map(|it| classify(it, &mut results));
+        if let Some(Passing::Stack(_) | Passing::Reference(_)) = result {
+            // The caller passes the address of the result, as a hidden first argument.
+            results = ArgumentSpace::default();
+            result = Some(Passing::Reference(ArgumentLocation::Register(0)));
+        }
+
         let mut convention = Convention {
             params: SmallVec::new(),
             arguments,
@@ -108,17 +113,17 @@ impl Passing {
     }
 }
 
-impl Places {
-    pub fn new(free_integers: u32, free_floats: u32) -> Places {
-        Places {
+impl ArgumentSpace {
+    pub fn new(free_integers: u32, free_floats: u32) -> ArgumentSpace {
+        ArgumentSpace {
             free_integers,
             free_floats,
-            ..Places::default()
+            ..ArgumentSpace::default()
         }
     }
 
     /// The next register for `ty`, if one is left.
-    pub fn register(&mut self, ty: Type) -> Option<Place> {
+    pub fn register(&mut self, ty: Type) -> Option<ArgumentLocation> {
         let free = if ty.is_integer() {
             &mut self.free_integers
         } else {
@@ -126,7 +131,7 @@ impl Places {
         };
         *free = free.checked_sub(1)?;
         self.registers.push(ty);
-        Some(Place::Register(self.registers.len() as u8 - 1))
+        Some(ArgumentLocation::Register(self.registers.len() as u8 - 1))
     }
 
     /// The offset of the next `size` bytes of stack, which come in multiples of eight.
@@ -140,9 +145,9 @@ impl Places {
     }
 
     /// The next register for `ty`, or else the stack.
-    pub fn place(&mut self, ty: Type) -> Place {
+    pub fn locate(&mut self, ty: Type) -> ArgumentLocation {
         self.register(ty)
-            .unwrap_or_else(|| Place::Stack(self.stack(ty.size(), ty.size())))
+            .unwrap_or_else(|| ArgumentLocation::Stack(self.stack(ty.size(), ty.size())))
     }
 
     pub fn piece(&mut self, offset: u32, size: u32, carrier: Type) -> Piece {
@@ -151,7 +156,7 @@ impl Places {
             size,
             carrier,
             signed: false,
-            place: self.place(carrier),
+            location: self.locate(carrier),
         }
     }
 

@@ -130,7 +130,7 @@ const fn linux_triple(architecture: Architecture) -> Triple {
 /// What the targets of one instruction set share.
 #[derive(Debug)]
 pub(crate) struct Machine {
-    pub assembler: &'static crate::asm::Isa,
+    pub assembler: &'static crate::asm::Assembler,
     /// The Cranelift settings that make up the baseline processor.
     pub features: &'static [&'static str],
     pub elf_machine: u16,

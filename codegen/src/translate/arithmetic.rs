@@ -1,4 +1,5 @@
-//! Operators and conversions. Nothing here may make Cranelift call a library function, since there is no libc.
+//! Operators and conversions. Nothing here may make Cranelift call a library function, since there
+//! is no libc.
 
 use cranelift_codegen::ir::condcodes::{FloatCC, IntCC};
 use cranelift_codegen::ir::{self as clif, Endianness, InstBuilder, MemFlagsData, types};
@@ -14,6 +15,8 @@ impl Translator<'_> {
             UnaryOp::Negate => self.builder.ins().ineg(operand),
             UnaryOp::Not => self.builder.ins().bnot(operand),
             UnaryOp::Truncate => {
+                // The baseline processors cannot round, so go through an integer. A float too large
+                // for one is whole already, and the sign is restored for the sake of -0.0.
                 let magnitude = self.builder.ins().fabs(operand);
                 let in_range = self.is_below_integer_limit(magnitude);
                 let integer = self.builder.ins().fcvt_to_sint_sat(types::I64, operand);
@@ -36,10 +39,12 @@ impl Translator<'_> {
             BinaryOp::UnsignedDiv | BinaryOp::UnsignedRem => self.guard_division(ty, None, right),
             _ => {}
         }
+
         let (left, right) = (self.value(left), self.value(right));
         if (op, ty) == (BinaryOp::Mul, Type::I8x16) && !self.target.vector_multiply.contains(&1) {
             return self.multiply_bytes(left, right);
         }
+
         let (ins, float) = (self.builder.ins(), ty.lane().is_float());
         match op {
             BinaryOp::Add if float => ins.fadd(left, right),
@@ -155,16 +160,13 @@ impl Translator<'_> {
         if self.type_of(value) == to {
             return value;
         }
-        let lanes = MemFlagsData::new().with_endianness(Endianness::Little);
-        self.builder.ins().bitcast(
-            to,
-            if to.is_vector() {
-                lanes
-            } else {
-                MemFlagsData::new()
-            },
-            value,
-        )
+
+        // Cranelift wants to be told the order of a vector's lanes.
+        let mut flags = MemFlagsData::new();
+        if to.is_vector() {
+            flags.set_endianness(Endianness::Little);
+        }
+        self.builder.ins().bitcast(to, flags, value)
     }
 
     /// Whether a float is less than 2^63, which a NaN is not.
@@ -177,7 +179,8 @@ impl Translator<'_> {
         self.builder.ins().fcmp(FloatCC::LessThan, float, limit)
     }
 
-    /// Raises `SIGFPE` where a division has no result. Cranelift's own checks would raise `SIGILL`, or nothing.
+    /// Raises `SIGFPE` where a division has no result. Cranelift's own checks would raise `SIGILL`,
+    /// or nothing.
     fn guard_division(&mut self, ty: Type, signed_dividend: Option<Value>, divisor: Value) {
         if let Inst::Const(_, bits) = self.body.insts[divisor.index()]
             && bits != 0
@@ -185,6 +188,7 @@ impl Translator<'_> {
         {
             return;
         }
+
         let divisor = self.value(divisor);
         let [fault, divide] = [(); 2].map(|()| self.builder.create_block());
         if let Some(dividend) = signed_dividend {
@@ -199,18 +203,19 @@ impl Translator<'_> {
             self.builder
                 .ins()
                 .brif(is_ordinary, divide, &[], suspect, &[]);
+
+            // Here the divisor is 0 or -1, so the `band` is zero for 0 and for MIN / -1.
             self.builder.set_cold_block(suspect);
             self.continue_in(suspect);
-            let (dividend, minimum) = (
-                self.value(dividend),
-                self.constant(ty, all_ones(ty) / 2 + 1),
-            );
+            let dividend = self.value(dividend);
+            let minimum = self.constant(ty, all_ones(ty) / 2 + 1);
             let unlike_minimum = self.builder.ins().bxor(dividend, minimum);
             let has_result = self.builder.ins().band(unlike_minimum, divisor);
             self.builder.ins().brif(has_result, divide, &[], fault, &[]);
         } else {
             self.builder.ins().brif(divisor, divide, &[], fault, &[]);
         }
+
         self.builder.set_cold_block(fault);
         self.continue_in(fault);
         self.call_stub(self.target.machine.assembler.raise_sigfpe(), &[]);
@@ -221,18 +226,17 @@ impl Translator<'_> {
     /// Multiplies the even and the odd bytes as 16-bit lanes.
     fn multiply_bytes(&mut self, left: clif::Value, right: clif::Value) -> clif::Value {
         let [left, right] = [left, right].map(|bytes| self.bitcast(types::I16X8, bytes));
-        let (low, high) = (
-            self.constant(Type::I16x8, 0x00ff),
-            self.constant(Type::I16x8, 0xff00),
-        );
+        let low = self.constant(Type::I16x8, 0x00ff);
+        let high = self.constant(Type::I16x8, 0xff00);
+
         let even = self.builder.ins().imul(left, right);
         let even = self.builder.ins().band(even, low);
+
         let eight = self.constant(Type::I32, 8);
-        let (left, right) = (
-            self.builder.ins().ushr(left, eight),
-            self.builder.ins().band(right, high),
-        );
+        let left = self.builder.ins().ushr(left, eight);
+        let right = self.builder.ins().band(right, high);
         let odd = self.builder.ins().imul(left, right);
+
         let product = self.builder.ins().bor(even, odd);
         self.bitcast(types::I8X16, product)
     }

@@ -1,4 +1,5 @@
-//! Control flow. Blocks that nothing reaches are left out, and the others are sealed at their last predecessor.
+//! Control flow. Blocks that nothing reaches are left out, and the others are sealed at their last
+//! predecessor.
 
 use cranelift_codegen::ir::{self as clif, InstBuilder, TrapCode};
 use mach_lower::ir::{Block, Body, Inst, Value};
@@ -19,6 +20,8 @@ struct BlockState {
 impl Blocks {
     pub fn new(body: &Body) -> Blocks {
         let mut blocks = vec![BlockState::default(); body.block_count as usize];
+
+        // The entry block has no label. Its terminator starts the search below.
         let mut terminators = Vec::new();
         let mut current = None;
         for &inst in &body.insts {
@@ -31,6 +34,8 @@ impl Blocks {
                 _ => {}
             }
         }
+
+        // A terminator is taken from its block at the first visit, so each edge counts once.
         while let Some(terminator) = terminators.pop() {
             for target in terminator.targets() {
                 let state = &mut blocks[target.index()];
@@ -64,11 +69,9 @@ impl Translator<'_> {
         if then == otherwise {
             self.jump(then);
         } else {
-            let (condition, if_true, if_false) = (
-                self.value(condition),
-                self.block(then),
-                self.block(otherwise),
-            );
+            let condition = self.value(condition);
+            let if_true = self.block(then);
+            let if_false = self.block(otherwise);
             self.builder
                 .ins()
                 .brif(condition, if_true, &[], if_false, &[]);

@@ -10,102 +10,111 @@ use smallvec::{SmallVec, smallvec};
 use super::Translator;
 use super::finish::Name;
 use super::frame::Home;
+use super::memory::Address;
 use super::passing::{layout, signature};
 use crate::code::Code;
 use crate::error::BodyError;
-use crate::target::convention::{Convention, Passing, Piece, Place, STACK_ALIGN};
+use crate::target::convention::{ArgumentLocation, Convention, Passing, Piece, STACK_ALIGN};
 
 impl<'a> Translator<'a> {
+    /// Gives the result if it is a scalar.
     pub(super) fn call(&mut self, call: &'a Call) -> Option<clif::Value> {
         let convention = (self.target.convention)(&call.signature);
-        let mut used = 0;
-        let stack = self.outgoing(
-            &mut used,
-            SlotLayout {
-                size: convention.arguments.stack_size,
-                align: STACK_ALIGN,
-            },
-        );
-        let call_stub = self
-            .target
-            .machine
-            .call_stub
-            .filter(|_| may_need_stub(self.body, call));
-        let stub_callee =
-            call_stub.map(|_| self.outgoing(&mut used, SlotLayout { size: 8, align: 8 }));
 
-        let mut registers = smallvec![None; convention.arguments.registers.len()];
-        if let (Some(Param::Aggregate(shape)), true) =
-            (&call.signature.result, convention.returns_in_memory())
-        {
-            let address = match call.result {
-                Some(result) => self.address(result),
-                None => self.outgoing(&mut used, layout(shape)),
-            };
-            registers[0] = Some(self.pointer(address));
-        }
-        let params = call.signature.params.iter().zip(&convention.params);
-        for (&argument, (param, passing)) in self.body.arguments_of(call).iter().zip(params) {
-            let Param::Aggregate(shape) = param else {
-                self.send(argument, param, &[passing.only_piece()], &mut registers);
-                continue;
-            };
-            let copy = match *passing {
-                Passing::Pieces(ref pieces) => {
-                    self.send(argument, param, pieces, &mut registers);
-                    continue;
-                }
-                Passing::Stack(offset) => stack.plus(offset),
-                Passing::Reference(place) => {
-                    let copy = self.outgoing(&mut used, layout(shape));
-                    let pointer = self.pointer(copy);
-                    self.put(pointer, place, &mut registers);
-                    copy
-                }
-            };
-            let from = self.address(argument);
-            self.copy_apart(copy, from, shape.size);
-        }
-        let arguments = self.fill(registers, &convention.arguments);
+        // The outgoing area holds the stack arguments, then the callee's address if a stub makes
+        // the call, then the copies that are passed by reference.
+        let mut used = 0;
+        let stack_arguments = SlotLayout {
+            size: convention.arguments.stack_size,
+            align: STACK_ALIGN,
+        };
+        let stack = self.outgoing(&mut used, stack_arguments);
+        let through_stub = match self.target.machine.call_stub {
+            Some(make_stub) if may_need_stub(self.body, call) => {
+                let callee = self.outgoing(&mut used, SlotLayout { size: 8, align: 8 });
+                Some((make_stub, callee))
+            }
+            _ => None,
+        };
+
+        let arguments = self.pass_arguments(call, &convention, stack, &mut used);
         self.forwarding.forget();
 
-        let function = match (call.callee, call_stub.zip(stub_callee)) {
-            (Callee::System(call), _) => self.stub(
-                self.target.machine.assembler.system_call(call),
-                signature(&convention),
-            ),
+        let function = match (call.callee, through_stub) {
+            (Callee::System(call), _) => {
+                let code = self.target.machine.assembler.system_call(call);
+                self.stub(code, signature(&convention))
+            }
             (Callee::Direct(symbol), None) => self.callee(symbol, &call.signature, &convention),
             (Callee::Indirect(pointer), None) => {
-                let (signature, pointer) = (
-                    self.builder.import_signature(signature(&convention)),
-                    self.value(pointer),
-                );
+                let signature = self.builder.import_signature(signature(&convention));
+                let pointer = self.value(pointer);
                 let inst = self
                     .builder
                     .ins()
                     .call_indirect(signature, pointer, &arguments);
                 return self.receive(inst, call, &convention);
             }
-            (callee, Some((stub, address))) => {
+            (callee, Some((make_stub, callee_address))) => {
                 let pointer = match callee {
                     Callee::Direct(symbol) => self.symbol_address(symbol),
                     Callee::Indirect(pointer) => self.value(pointer),
                     Callee::System(_) => unreachable!("matched above"),
                 };
-                self.store(pointer, address, 0);
-                self.stub(
-                    Code {
-                        bytes: stub(&convention),
-                        ..Code::default()
-                    },
-                    signature(&convention),
-                )
+                self.store(pointer, callee_address, 0);
+                let code = Code {
+                    bytes: make_stub(&convention),
+                    ..Code::default()
+                };
+                self.stub(code, signature(&convention))
             }
         };
         let inst = self.builder.ins().call(function, &arguments);
         self.receive(inst, call, &convention)
     }
 
+    /// Stores the arguments that travel in memory, and gives the values of the argument registers.
+    fn pass_arguments(
+        &mut self,
+        call: &Call,
+        convention: &Convention,
+        stack: Address,
+        used: &mut u32,
+    ) -> SmallVec<[clif::Value; 8]> {
+        let mut registers = smallvec![None; convention.arguments.registers.len()];
+        if let Some(Param::Aggregate(shape)) = &call.signature.result
+            && convention.returns_in_memory()
+        {
+            // The callee needs somewhere to write even a result that nobody wants.
+            let address = match call.result {
+                Some(result) => self.address(result),
+                None => self.outgoing(used, layout(shape)),
+            };
+            registers[0] = Some(self.pointer(address));
+        }
+
+        let params = call.signature.params.iter().zip(&convention.params);
+        for (&argument, (param, passing)) in self.body.arguments_of(call).iter().zip(params) {
+            match (param, passing) {
+                (_, Passing::Pieces(pieces)) => self.send(argument, param, pieces, &mut registers),
+                (Param::Aggregate(shape), &Passing::Stack(offset)) => {
+                    let from = self.address(argument);
+                    self.copy_apart(stack.plus(offset), from, shape.size);
+                }
+                (Param::Aggregate(shape), &Passing::Reference(location)) => {
+                    let copy = self.outgoing(used, layout(shape));
+                    let pointer = self.pointer(copy);
+                    self.put(pointer, location, &mut registers);
+                    let from = self.address(argument);
+                    self.copy_apart(copy, from, shape.size);
+                }
+                (Param::Scalar { .. }, _) => unreachable!("a scalar is one piece"),
+            }
+        }
+        self.fill(registers, &convention.arguments)
+    }
+
+    /// Calls the block as a stub, with the address from which it finds its locals.
     pub(super) fn assembly(&mut self, block: &AsmBlock) -> Result<(), BodyError> {
         let homes: Vec<Home> = block
             .bindings
@@ -113,6 +122,7 @@ impl<'a> Translator<'a> {
             .map(|binding| self.home(binding.slot))
             .collect();
         let offsets: Vec<u32> = homes.iter().map(|home| home.offset).collect();
+
         let stub = self
             .target
             .machine
@@ -122,6 +132,7 @@ impl<'a> Translator<'a> {
                 inst: self.builder.srcloc().bits(),
                 ..BodyError::first(errors)
             })?;
+
         let base = homes.first().map(|&home| {
             let address = self.home_address(Home { offset: 0, ..home });
             self.pointer(address)
@@ -159,17 +170,18 @@ impl<'a> Translator<'a> {
             return None;
         };
         let results: SmallVec<[clif::Value; 4]> = self.builder.inst_results(inst).into();
-        let carried = |piece: Piece| match piece.place {
-            Place::Register(index) => results[usize::from(index)],
-            Place::Stack(_) => unreachable!("a result in pieces is in registers"),
+        let carried = |piece: Piece| match piece.location {
+            ArgumentLocation::Register(index) => results[usize::from(index)],
+            ArgumentLocation::Stack(_) => unreachable!("a result in pieces is in registers"),
         };
         if let Some(Param::Scalar { ty, .. }) = call.signature.result {
             return Some(self.unwrap_scalar(carried(pieces[0]), pieces[0].carrier, ty));
         }
+
         let address = self.address(call.result?);
-        pieces
-            .iter()
-            .for_each(|&piece| self.store_piece(carried(piece), address, piece));
+        for &piece in pieces {
+            self.store_piece(carried(piece), address, piece);
+        }
         None
     }
 
@@ -196,10 +208,8 @@ impl<'a> Translator<'a> {
     }
 
     fn import(&mut self, name: Name, signature: clif::Signature) -> clif::FuncRef {
-        let (name, signature) = (
-            name.declare(self.builder.func),
-            self.builder.import_signature(signature),
-        );
+        let name = name.declare(self.builder.func);
+        let signature = self.builder.import_signature(signature);
         self.builder.import_function(ExtFuncData {
             name,
             signature,
@@ -224,9 +234,13 @@ pub(crate) fn takes_imported_address(body: &Body) -> bool {
     body.references.contains(&Reference::Imported) && body.insts.iter().any(takes_one)
 }
 
-/// A Mach callee needs none, since it aligns its own copy of an argument.
+/// Whether the call is variadic, or gives C an argument aligned beyond the stack. A Mach callee
+/// aligns its own copy of such an argument.
 fn may_need_stub(body: &Body, call: &Call) -> bool {
-    let is_own = matches!(call.callee, Callee::Direct(symbol) if body.references[symbol.index()] == Reference::Defined);
+    let is_own = match call.callee {
+        Callee::Direct(symbol) => body.references[symbol.index()] == Reference::Defined,
+        Callee::Indirect(_) | Callee::System(_) => false,
+    };
     let is_overaligned =
         |param: &Param| matches!(param, Param::Aggregate(shape) if shape.align > STACK_ALIGN);
     call.signature.fixed_params.is_some()

@@ -8,7 +8,7 @@ use mach_lower::ir::Ref;
 
 use super::frame::{Home, outgoing_area};
 use super::probe::Probe;
-use crate::code::{Code, Frame, Relocation, RelocationTarget, SavedRegister};
+use crate::code::{Code, FrameLayout, Relocation, RelocationTarget, SavedRegister};
 use crate::error::{BodyError, Limit};
 use crate::target::convention::STACK_ALIGN;
 use crate::target::relocate::Field;
@@ -119,10 +119,10 @@ impl Translation {
         Ok(code)
     }
 
-    fn frame(&self, target: &Target, compiled: &CompiledCode) -> Frame {
-        let mut frame = Frame {
+    fn frame(&self, target: &Target, compiled: &CompiledCode) -> FrameLayout {
+        let mut frame = FrameLayout {
             slots: self.slot_offsets(compiled),
-            ..Frame::default()
+            ..FrameLayout::default()
         };
 
         let unwinding = &target.machine.unwinding;
@@ -159,7 +159,7 @@ impl Translation {
         frame
     }
 
-    /// The value of [`Frame::slots`].
+    /// The value of [`FrameLayout::slots`].
     fn slot_offsets(&self, compiled: &CompiledCode) -> Vec<Option<i32>> {
         let layout = compiled
             .buffer

@@ -1,11 +1,11 @@
 //! Keeps small aggregates out of memory in optimised code.
 //!
-//! The IR passes an aggregate by address, so one that travels in registers is stored in a slot just before a call or
-//! a return, and loaded just after. Such a load takes the stored value instead, and a slot that is then never read
-//! is dropped with its stores.
+//! The IR passes an aggregate by address, so one that travels in registers is stored in a slot just
+//! before a call or a return, and loaded just after. Such a load takes the stored value instead,
+//! and a slot that is then never read is dropped with its stores.
 
-use cranelift_codegen::entity::EntitySet;
 use cranelift_codegen::ir::{self as clif, InstBuilder};
+use cranelift_entity::EntitySet;
 use mach_lower::ir::Type;
 use smallvec::SmallVec;
 
@@ -31,6 +31,7 @@ struct Stored {
     value: clif::Value,
 }
 
+/// A range of one slot.
 #[derive(Clone, Copy)]
 pub(super) struct Bytes {
     pub slot: clif::StackSlot,
@@ -65,10 +66,13 @@ impl Translator<'_> {
         if self.optimization == Optimization::None {
             return;
         }
+
+        // The store outdates whatever it overlaps.
         let Forwarding { recent, stores, .. } = &mut self.forwarding;
         recent.retain(|Stored { bytes: it, .. }| {
             it.slot != bytes.slot || it.end <= bytes.start || bytes.end <= it.start
         });
+
         if recent.len() == MAX_RECENT {
             recent.remove(0);
         }
@@ -85,6 +89,7 @@ impl Translator<'_> {
             .recent
             .iter()
             .find(|stored| covers(&stored.bytes))?;
+
         let (whole, ty) = (self.type_of(stored.value), clif_type(ty));
         if whole.bytes() == ty.bytes() {
             return Some(self.bitcast(ty, stored.value));
@@ -92,6 +97,8 @@ impl Translator<'_> {
         if whole.is_vector() {
             return None;
         }
+
+        // Every target is little-endian, so later bytes are higher bits.
         let bits = self.bitcast(whole.as_int(), stored.value);
         let shifted = self
             .builder
@@ -101,16 +108,26 @@ impl Translator<'_> {
         Some(self.bitcast(ty, part))
     }
 
+    /// Removes the slots that are never loaded from and whose address is never taken.
     pub(super) fn drop_unread_slots(&mut self) {
+        // A callee reads the outgoing area.
         self.forwarding.observe(outgoing_area());
         let Forwarding {
             stores, observed, ..
         } = &self.forwarding;
-        for &(slot, store) in stores.iter().filter(|(slot, _)| !observed.contains(*slot)) {
-            self.builder.func.layout.remove_inst(store);
-            self.builder.func.sized_stack_slots[slot].size = 0;
+        if stores.is_empty() {
+            return;
         }
-        for home in self.output.homes.iter_mut().filter(|_| !stores.is_empty()) {
+
+        for &(slot, store) in stores {
+            if !observed.contains(slot) {
+                self.builder.func.layout.remove_inst(store);
+                self.builder.func.sized_stack_slots[slot].size = 0;
+            }
+        }
+
+        // A debugger must not be told of storage that is gone.
+        for home in &mut self.output.homes {
             home.take_if(|home| !observed.contains(home.storage));
         }
     }

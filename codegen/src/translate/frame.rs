@@ -1,7 +1,7 @@
 //! The stack frame: the outgoing area, and a home for each slot that the code uses.
 
-use cranelift_codegen::entity::EntityRef;
 use cranelift_codegen::ir::{self as clif, InstBuilder, StackSlotData, StackSlotKind};
+use cranelift_entity::EntityRef;
 use mach_lower::ir::{Slot, SlotLayout};
 
 use super::Translator;
@@ -21,14 +21,15 @@ pub(super) struct Home {
     pub offset: u32,
 }
 
-/// The first Cranelift slot, which lies at the stack pointer since Cranelift is never given a stack argument.
-/// It holds a call's stack arguments, then the copies of those passed by reference.
+/// The first Cranelift slot, which lies at the stack pointer since Cranelift is never given a stack
+/// argument. It holds a call's stack arguments, then the copies of those passed by reference.
 pub(super) fn outgoing_area() -> clif::StackSlot {
     clif::StackSlot::new(0)
 }
 
 impl Translator<'_> {
-    /// Makes the outgoing area, and one home for all slots that assembly names, so that one address finds them.
+    /// Makes the outgoing area, and one home for all slots that assembly names, so that one address
+    /// finds them.
     pub(super) fn open_frame(&mut self) -> Result<(), BodyError> {
         self.storage(SlotLayout {
             size: 0,
@@ -48,15 +49,10 @@ impl Translator<'_> {
     }
 
     pub(super) fn check_frame_size(&self) -> Result<(), BodyError> {
-        let size: u64 = self
-            .builder
-            .func
-            .sized_stack_slots
-            .values()
-            .map(|slot| u64::from(slot.size))
-            .sum();
-        if size > MAX_FRAME_SIZE || u64::from(self.convention.arguments.stack_size) > MAX_FRAME_SIZE
-        {
+        let slots = self.builder.func.sized_stack_slots.values();
+        let locals: u64 = slots.map(|slot| u64::from(slot.size)).sum();
+        let parameters = u64::from(self.convention.arguments.stack_size);
+        if locals.max(parameters) > MAX_FRAME_SIZE {
             return Err(Limit::FrameSize.into());
         }
         Ok(())
@@ -109,6 +105,7 @@ impl Translator<'_> {
         }
     }
 
+    /// The first multiple of `align` from an address that has the stack's alignment.
     fn aligned(&mut self, address: Address, align: u32) -> Address {
         if align <= STACK_ALIGN {
             return address;

@@ -1,6 +1,7 @@
 //! Translates a body to Cranelift's IR in one pass.
 //!
-//! Constants and addresses are made anew at each use, so that they fold into instructions and never hold a register.
+//! Constants and addresses are made anew at each use, so that they fold into instructions and never
+//! hold a register.
 
 mod arithmetic;
 mod blocks;
@@ -32,6 +33,7 @@ use forwarding::Forwarding;
 use memory::Address;
 use variables::Variables;
 
+/// Fills the empty `function` with the code of `body`.
 pub(crate) fn translate(
     body: &Body,
     target: &Target,
@@ -42,11 +44,13 @@ pub(crate) fn translate(
 ) -> Result<Translation, BodyError> {
     let convention = (target.convention)(&body.signature);
     function.signature = passing::signature(&convention);
+
     let mut builder = FunctionBuilder::new(function, context);
     let entry = builder.create_block();
     builder.append_block_params_for_function_params(entry);
     builder.switch_to_block(entry);
     builder.seal_block(entry);
+
     let mut translator = Translator {
         body,
         target,
@@ -63,6 +67,7 @@ pub(crate) fn translate(
         output: Translation::default(),
         builder,
     };
+
     translator.open_frame()?;
     translator.declare_variables();
     translator.instructions()?;
@@ -81,8 +86,11 @@ struct Translator<'a> {
     entry: clif::Block,
     blocks: Blocks,
     variables: Variables,
+    /// The result of each instruction so far. Constants and addresses have none here.
     values: Vec<Option<clif::Value>>,
+    /// The address of each aggregate parameter.
     aggregate_params: Vec<Option<Address>>,
+    /// Each symbol whose address was taken.
     symbols: Vec<Option<clif::GlobalValue>>,
     /// Each symbol as a callee, with the signature of its last call.
     callees: Vec<Option<(clif::FuncRef, &'a mach_lower::ir::Signature)>>,
@@ -104,6 +112,7 @@ impl Translator<'_> {
         Ok(())
     }
 
+    /// Gives the result of an instruction that has one.
     fn instruction(&mut self, inst: Inst) -> Result<Option<clif::Value>, BodyError> {
         match inst {
             Inst::Label(_)

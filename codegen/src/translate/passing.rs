@@ -1,4 +1,5 @@
-//! Moves values to and from the places of a convention: the function's own parameters and result, and the pieces.
+//! Moves values to and from where a convention has them: the function's own parameters and result,
+//! and the pieces.
 
 use cranelift_codegen::ir::{self as clif, AbiParam, ArgumentPurpose, InstBuilder, types};
 use cranelift_codegen::isa::CallConv;
@@ -10,18 +11,19 @@ use super::frame::outgoing_area;
 use super::memory::Address;
 use super::{Translator, clif_type};
 use crate::target::convention::{
-    Convention, FRAME_RECORD_SIZE, Passing, Piece, Place, Places, STACK_ALIGN,
+    ArgumentLocation, ArgumentSpace, Convention, FRAME_RECORD_SIZE, Passing, Piece, STACK_ALIGN,
 };
 
 /// The most fields that are gathered one by one into a register.
 const MAX_GATHERED: usize = 4;
 
 /// What each register of a call or a return holds so far.
-pub(super) type Registers = SmallVec<[Option<clif::Value>; 8]>;
+pub(super) type RegisterValues = SmallVec<[Option<clif::Value>; 8]>;
 
+/// Cranelift's view of a call, which has only the registers.
 pub(super) fn signature(convention: &Convention) -> clif::Signature {
-    let registers = |places: &Places| {
-        places
+    let registers = |space: &ArgumentSpace| {
+        space
             .registers
             .iter()
             .map(|&ty| AbiParam::new(clif_type(ty)))
@@ -48,20 +50,19 @@ pub(super) fn layout(shape: &Shape) -> SlotLayout {
 impl Translator<'_> {
     /// Returns a scalar parameter, or gives an aggregate one its address.
     pub(super) fn param(&mut self, index: usize) -> Option<clif::Value> {
-        let address = match (
-            &self.body.signature.params[index],
-            &self.convention.params[index],
-        ) {
-            _ if self.aggregate_params[index].is_some() => return None,
+        if self.aggregate_params[index].is_some() {
+            return None;
+        }
+
+        let param = &self.body.signature.params[index];
+        let address = match (param, &self.convention.params[index]) {
             (&Param::Scalar { ty, .. }, passing) => {
-                let (piece, carried) = (
-                    passing.only_piece(),
-                    self.incoming_piece(passing.only_piece()),
-                );
+                let piece = passing.only_piece();
+                let carried = self.incoming_piece(piece);
                 return Some(self.unwrap_scalar(carried, piece.carrier, ty));
             }
-            (Param::Aggregate(_), &Passing::Reference(place)) => {
-                Address::trusted(self.incoming(place, Type::ADDRESS))
+            (Param::Aggregate(_), &Passing::Reference(location)) => {
+                Address::trusted(self.incoming(location, Type::ADDRESS))
             }
             (Param::Aggregate(shape), &Passing::Stack(offset)) => {
                 let mut address = self.incoming_stack(offset);
@@ -84,14 +85,13 @@ impl Translator<'_> {
         None
     }
 
+    /// Returns from the function.
     pub(super) fn leave(&mut self, value: Option<Value>) {
         let mut registers = smallvec![None; self.convention.results.registers.len()];
         match (value, &self.body.signature.result, &self.convention.result) {
-            (Some(value), Some(Param::Aggregate(shape)), &Some(Passing::Reference(place))) => {
-                let (to, from) = (
-                    Address::trusted(self.incoming(place, Type::ADDRESS)),
-                    self.address(value),
-                );
+            (Some(value), Some(Param::Aggregate(shape)), &Some(Passing::Reference(location))) => {
+                let to = Address::trusted(self.incoming(location, Type::ADDRESS));
+                let from = self.address(value);
                 self.copy(to, from, shape.size);
             }
             (Some(value), Some(param), Some(Passing::Pieces(pieces))) => {
@@ -103,13 +103,13 @@ impl Translator<'_> {
         self.builder.ins().return_(&results);
     }
 
-    /// Puts a value that travels in pieces in its places.
+    /// Puts a value that travels in pieces where they belong.
     pub(super) fn send(
         &mut self,
         value: Value,
         param: &Param,
         pieces: &[Piece],
-        registers: &mut Registers,
+        registers: &mut RegisterValues,
     ) {
         for &piece in pieces {
             let carried = match param {
@@ -122,14 +122,19 @@ impl Translator<'_> {
                     self.load_piece(address, shape, piece)
                 }
             };
-            self.put(carried, piece.place, registers);
+            self.put(carried, piece.location, registers);
         }
     }
 
-    pub(super) fn put(&mut self, value: clif::Value, place: Place, registers: &mut Registers) {
-        match place {
-            Place::Register(index) => registers[usize::from(index)] = Some(value),
-            Place::Stack(offset) => {
+    pub(super) fn put(
+        &mut self,
+        value: clif::Value,
+        location: ArgumentLocation,
+        registers: &mut RegisterValues,
+    ) {
+        match location {
+            ArgumentLocation::Register(index) => registers[usize::from(index)] = Some(value),
+            ArgumentLocation::Stack(offset) => {
                 self.store(value, Address::slot(outgoing_area()).plus(offset), 0)
             }
         }
@@ -138,15 +143,16 @@ impl Translator<'_> {
     /// The value of every register, with zero in those that the convention skips.
     pub(super) fn fill(
         &mut self,
-        registers: Registers,
-        places: &Places,
+        registers: RegisterValues,
+        space: &ArgumentSpace,
     ) -> SmallVec<[clif::Value; 8]> {
-        let registers = registers.into_iter().zip(&places.registers);
+        let registers = registers.into_iter().zip(&space.registers);
         registers
             .map(|(value, &ty)| value.unwrap_or_else(|| self.constant(ty, 0)))
             .collect()
     }
 
+    /// The `ty` in the low bits of a register.
     pub(super) fn unwrap_scalar(
         &mut self,
         carried: clif::Value,
@@ -166,6 +172,8 @@ impl Translator<'_> {
         if piece.size == piece.carrier.size() {
             return self.store(carried, address, 0);
         }
+
+        // The last piece of an aggregate may be narrower than its register.
         let word = self.bitcast(types::I64, carried);
         for (offset, ty) in moves(piece.size, Type::I64) {
             let shifted = if offset == 0 {
@@ -178,21 +186,24 @@ impl Translator<'_> {
         }
     }
 
-    /// Reads a record's fields one by one where it can, since a load that spans two recent stores stalls.
+    /// Reads a record's fields one by one where it can, since a load that spans two recent stores
+    /// stalls.
     fn load_piece(&mut self, aggregate: Address, shape: &Shape, piece: Piece) -> clif::Value {
-        let (address, end) = (aggregate.plus(piece.offset), piece.offset + piece.size);
+        let address = aggregate.plus(piece.offset);
+        let end = piece.offset + piece.size;
         let fields = shape
             .leaves
             .iter()
             .filter(|&&(offset, ty)| offset < end && offset + ty.size() > piece.offset);
         let is_inside =
             |&(offset, ty): &(u32, Type)| offset >= piece.offset && offset + ty.size() <= end;
-        let gathers = shape.kind == ShapeKind::Record
+
+        let by_fields = shape.kind == ShapeKind::Record
             && piece.size <= 8
             && self.recent_store(address, piece.size) != Some(piece.size)
             && fields.clone().all(is_inside)
             && (1..=MAX_GATHERED).contains(&fields.clone().count());
-        let parts: SmallVec<[(u32, Type); MAX_GATHERED]> = if gathers {
+        let parts: SmallVec<[(u32, Type); MAX_GATHERED]> = if by_fields {
             fields
                 .map(|&(offset, ty)| (offset - piece.offset, ty))
                 .collect()
@@ -202,6 +213,8 @@ impl Translator<'_> {
         if parts[0].1.size() == piece.carrier.size() {
             return self.load(piece.carrier, address, 0);
         }
+
+        // Shift each part to its place in one word.
         let mut word = None;
         for (offset, ty) in parts {
             let part = self.load(ty, address.plus(offset), 0);
@@ -216,6 +229,7 @@ impl Translator<'_> {
         self.unwrap_scalar(word.expect("a piece has a byte"), Type::I64, piece.carrier)
     }
 
+    /// Widens a scalar to the type that it travels as.
     fn wrap_scalar(&mut self, scalar: clif::Value, carrier: Type, signed: bool) -> clif::Value {
         let (ty, carrier) = (self.type_of(scalar), clif_type(carrier));
         if ty.bytes() == carrier.bytes() {
@@ -226,13 +240,16 @@ impl Translator<'_> {
     }
 
     fn incoming_piece(&mut self, piece: Piece) -> clif::Value {
-        self.incoming(piece.place, piece.carrier)
+        self.incoming(piece.location, piece.carrier)
     }
 
-    fn incoming(&mut self, place: Place, ty: Type) -> clif::Value {
-        match place {
-            Place::Register(index) => self.builder.block_params(self.entry)[usize::from(index)],
-            Place::Stack(offset) => {
+    /// What the caller passed at a location.
+    fn incoming(&mut self, location: ArgumentLocation, ty: Type) -> clif::Value {
+        match location {
+            ArgumentLocation::Register(index) => {
+                self.builder.block_params(self.entry)[usize::from(index)]
+            }
+            ArgumentLocation::Stack(offset) => {
                 let address = self.incoming_stack(offset);
                 self.load(ty, address, 0)
             }

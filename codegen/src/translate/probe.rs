@@ -1,9 +1,10 @@
 //! Stack probes, for the targets on which Cranelift's own fall short.
 //!
 //! A frame larger than a page could step over the guard page below the stack, so the prologue
-//! touches each of its pages first. Cranelift's loops for AArch64 and RISC-V leave the stack pointer
-//! behind, so that an overflow looks like any bad address, and the one for RISC-V starts at the far
-//! end, where it may write to other memory. Ours goes down page by page with the stack pointer.
+//! touches each of its pages first. Cranelift's loops for AArch64 and RISC-V leave the stack
+//! pointer behind, so that an overflow looks like any bad address, and the one for RISC-V starts at
+//! the far end, where it may write to other memory. Ours goes down page by page with the stack
+//! pointer.
 
 use crate::code::Code;
 use crate::target::Target;

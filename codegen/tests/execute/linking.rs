@@ -48,10 +48,8 @@ fn pointer_program(scribble: bool) -> Program {
     );
     let mut code = main_builder();
     let constant = address_of(&mut code, constant, Reference::Imported);
-    let (pointer, answer) = (
-        code.load(Type::ADDRESS, constant, 8),
-        code.constant(Type::I64, 42),
-    );
+    let pointer = code.load(Type::ADDRESS, constant, 8);
+    let answer = code.constant(Type::I64, 42);
     code.store(answer, pointer, 0);
     if scribble {
         code.store(answer, constant, 0);

@@ -107,7 +107,8 @@ impl Config {
             .unwrap()
     }
 
-    /// Runs `compute` on the address of each row. Gives the bits of its values for each row, or how the program died.
+    /// Runs `compute` on the address of each row. Gives the bits of its values for each row, or how
+    /// the program died.
     fn evaluate(
         self,
         rows: &[[u128; 2]],
@@ -131,10 +132,8 @@ impl Config {
             }),
         );
         let mut code = main_builder();
-        let (cursor, first) = (
-            code.var(Type::ADDRESS),
-            address_of(&mut code, table, Reference::Defined),
-        );
+        let cursor = code.var(Type::ADDRESS);
+        let first = address_of(&mut code, table, Reference::Defined);
         let [next_row, done] = [(); 2].map(|()| code.block());
         code.set(cursor, first);
         code.start(next_row);

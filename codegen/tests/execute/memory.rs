@@ -26,14 +26,10 @@ fn copy_and_zero_touch_exactly_their_bytes() {
         align: 1,
         ..Data::default()
     };
-    let (data, mut code) = (
-        define(&mut program, "pattern", Definition::Data(data)),
-        main_builder(),
-    );
-    let (from, buffer) = (
-        address_of(&mut code, data, Reference::Defined),
-        slot_address(&mut code, ROOM, 1),
-    );
+    let data = define(&mut program, "pattern", Definition::Data(data));
+    let mut code = main_builder();
+    let from = address_of(&mut code, data, Reference::Defined);
+    let buffer = slot_address(&mut code, ROOM, 1);
     let (to, mut expected) = (plus(&mut code, buffer, 3), Vec::new());
     for size in sizes {
         for (inst, bytes) in [

@@ -1,4 +1,5 @@
-//! Compares our bytes and relocations with those of GNU as, for every form of every mnemonic in a table.
+//! Compares our bytes and relocations with those of GNU as, for every form of every mnemonic in a
+//! table.
 
 use std::collections::BTreeMap;
 use std::io::Write;
@@ -10,7 +11,7 @@ use object::{
 };
 
 use super::Subject;
-use crate::asm::operand::Value;
+use crate::asm::operand::Operand;
 use crate::asm::{emit, forms, read};
 
 pub(crate) fn agrees_with_gnu_as(subject: &Subject) {
@@ -71,7 +72,8 @@ struct Encoding {
     relocations: Vec<(u64, u32, i64)>,
 }
 
-/// For each form at each size, enough instructions to put every operand that fits in every position.
+/// For each form at each size, enough instructions to put every operand that fits in every
+/// position.
 fn samples(subject: &Subject) -> Vec<Sample> {
     let isa = subject.isa;
     let pool: Vec<_> = subject
@@ -106,7 +108,7 @@ fn samples(subject: &Subject) -> Vec<Sample> {
                     .enumerate()
                     .flat_map(|(at, fit)| fit.iter().map(move |&operand| Some((at, operand))));
                 for fixed in fixed.chain([None]) {
-                    let pick = |(index, fit): (usize, &Vec<&(&'static str, Value<'static>)>)| {
+                    let pick = |(index, fit): (usize, &Vec<&(&'static str, Operand<'static>)>)| {
                         match fixed {
                             Some((at, &operand)) if at == index => operand,
                             _ => *fit[random.usize(..fit.len())],
@@ -125,7 +127,8 @@ fn samples(subject: &Subject) -> Vec<Sample> {
     samples
 }
 
-/// Puts the labels `1:` and `2:` a little and well before the instruction, and `3:` and `4:` likewise after it.
+/// Puts the labels `1:` and `2:` a little and well before the instruction, and `3:` and `4:`
+/// likewise after it.
 fn labelled(mnemonic: &'static str, operands: &[&str], theirs: String) -> Sample {
     let far = format!(".quad {}", ["0"; 20].join(","));
     let around = |line: String| match operands.last() {
@@ -142,13 +145,13 @@ fn labelled(mnemonic: &'static str, operands: &[&str], theirs: String) -> Sample
     }
 }
 
-fn value(subject: &Subject, text: &'static str) -> Value<'static> {
+fn value(subject: &Subject, text: &'static str) -> Operand<'static> {
     use crate::asm::operand::{number, numeric_reference};
     let simple = (subject.isa.register)(text)
-        .map(Value::Register)
-        .or(number(text).map(Value::Immediate));
+        .map(Operand::Register)
+        .or(number(text).map(Operand::Immediate));
     simple
-        .or(numeric_reference(text).map(|_| Value::Label(0)))
+        .or(numeric_reference(text).map(|_| Operand::Label(0)))
         .unwrap_or_else(|| (subject.isa.operand)(text).unwrap())
 }
 

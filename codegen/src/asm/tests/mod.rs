@@ -5,19 +5,20 @@ mod gnu;
 
 use mach_lower::ir::{AsmBinding, AsmBlock, Slot, SystemCall};
 
-use super::Isa;
+use super::Assembler;
 pub(crate) use fuzz::survives_any_text;
 pub(crate) use gnu::agrees_with_gnu_as;
 
 /// An instruction set, with what its tests need to know.
 pub(crate) struct Subject {
-    pub isa: &'static Isa,
+    pub isa: &'static Assembler,
     /// Operands separated by `;`, on both sides of every limit of every pattern.
     pub operands: &'static str,
     /// The GNU assembler and its arguments.
     pub assembler: &'static [&'static str],
     pub preamble: &'static str,
-    /// The same instruction for GNU as, from its mnemonic, operand size and operands. `None` if it has no such thing.
+    /// The same instruction for GNU as, from its mnemonic, operand size and operands. `None` if it
+    /// has no such thing.
     pub translate: fn(&str, u8, &[&str]) -> Option<String>,
 }
 

@@ -6,7 +6,7 @@ use rayon::prelude::*;
 use super::Image;
 use crate::code::{Code, Relocation, RelocationTarget};
 use crate::error::{Error, LinkError};
-use crate::link::section::{Class, MAX_FILE_SIZE};
+use crate::link::section::{MAX_FILE_SIZE, SectionClass};
 use crate::link::undefined::CodeLocations;
 use crate::target::relocate::{Addressing, Field, RelocationError};
 
@@ -20,7 +20,7 @@ pub(super) fn write(image: &Image) -> Result<Vec<u8>, Vec<Error>> {
     let mut rest = &mut file[..];
     let mut rest_address = layout.base;
     for section in &layout.sections {
-        if section.class == Class::Zeroed {
+        if section.class == SectionClass::Zeroed {
             continue;
         }
         for &(id, size) in &section.members {
@@ -85,6 +85,7 @@ fn write_code(
             .symbols
             .resolve(function, id, &source.target)
             .unwrap_or(id);
+
         let addressing = (machine.addressing)(source.kind);
         let start = match source.target {
             _ if addressing == Addressing::Table => image.table.entry(&image.layout, target),
@@ -98,6 +99,7 @@ fn write_code(
             address: image.layout.address(id) + u64::from(source.offset),
             value: start.wrapping_add_signed(source.addend),
         };
+
         let applied = if addressing == Addressing::Absolute && image.dynamic.is_some() {
             Err(RelocationError::Absolute)
         } else {
@@ -139,6 +141,7 @@ fn source_of<'a>(
 ) -> &'a Relocation {
     match relocation.target {
         RelocationTarget::Offset(offset) if addressing == Addressing::Paired => {
+            // The other half nearly always comes just before, so the search starts there.
             let before =
                 &code.relocations[..code.relocations.element_offset(relocation).unwrap_or(0)];
             before

@@ -8,7 +8,7 @@ use object::{LittleEndian as LE, U16, U32, U64, bytes_of, bytes_of_slice, elf};
 use super::layout::OutputSection;
 use super::trailers::Trailer;
 use super::{Image, pie};
-use crate::link::section::Class;
+use crate::link::section::SectionClass;
 
 type FileHeader = elf::FileHeader64<LE>;
 type ProgramHeader = elf::ProgramHeader64<LE>;
@@ -152,9 +152,9 @@ fn program_headers(image: &Image) -> Vec<ProgramHeader> {
         let start = segment.addresses.start;
         let sizes = [segment.stored_end - start, segment.addresses.end - start];
         let flags = match segment.class {
-            Class::ReadOnly => 0,
-            Class::Code => elf::PF_X,
-            Class::Relocated | Class::Writable | Class::Zeroed => elf::PF_W,
+            SectionClass::ReadOnly => 0,
+            SectionClass::Code => elf::PF_X,
+            SectionClass::Relocated | SectionClass::Writable | SectionClass::Zeroed => elf::PF_W,
         };
         headers.push(header(elf::PT_LOAD, flags, start, sizes, segment.align));
     }
@@ -164,7 +164,7 @@ fn program_headers(image: &Image) -> Vec<ProgramHeader> {
         let sizes = [pie::DYNAMIC_SIZE; 2];
         headers.push(header(elf::PT_DYNAMIC, elf::PF_W, start, sizes, 8));
     }
-    if let Some(constants) = layout.segment(Class::Relocated) {
+    if let Some(constants) = layout.segment(SectionClass::Relocated) {
         let start = constants.addresses.start;
         let sizes = [constants.addresses.end - start; 2];
         headers.push(header(elf::PT_GNU_RELRO, 0, start, sizes, 1));
@@ -180,9 +180,9 @@ fn program_headers(image: &Image) -> Vec<ProgramHeader> {
 
 fn loaded_header(image: &Image, section: &OutputSection) -> Header {
     let flags = match section.class {
-        Class::ReadOnly => 0,
-        Class::Code => elf::SHF_EXECINSTR,
-        Class::Relocated | Class::Writable | Class::Zeroed => elf::SHF_WRITE,
+        SectionClass::ReadOnly => 0,
+        SectionClass::Code => elf::SHF_EXECINSTR,
+        SectionClass::Relocated | SectionClass::Writable | SectionClass::Zeroed => elf::SHF_WRITE,
     };
     let mut header = Header {
         kind: elf::SHT_PROGBITS,
@@ -191,7 +191,7 @@ fn loaded_header(image: &Image, section: &OutputSection) -> Header {
         align: section.align,
         ..Header::default()
     };
-    if section.class == Class::Zeroed {
+    if section.class == SectionClass::Zeroed {
         header.kind = elf::SHT_NOBITS;
         return header;
     }

@@ -9,7 +9,7 @@ use mach_lower::ir::SymbolId;
 use super::elf::HEADERS_SIZE;
 use super::symbols::Symbols;
 use crate::error::LinkError;
-use crate::link::section::{Class, MAX_FILE_SIZE, Placement, Section, placement};
+use crate::link::section::{MAX_FILE_SIZE, Placement, Section, SectionClass, placement};
 
 /// The first address of an executable that is not position-independent.
 const FIXED_BASE: u64 = 0x40_0000;
@@ -28,7 +28,7 @@ pub(super) struct Layout {
 }
 
 pub(super) struct OutputSection {
-    pub class: Class,
+    pub class: SectionClass,
     pub name: String,
     pub addresses: Range<u64>,
     pub align: u64,
@@ -38,7 +38,7 @@ pub(super) struct OutputSection {
 
 /// Sections that are mapped together, from a page boundary.
 pub(super) struct Segment {
-    pub class: Class,
+    pub class: SectionClass,
     pub addresses: Range<u64>,
     /// Where the part that is in the file ends.
     pub stored_end: u64,
@@ -46,7 +46,7 @@ pub(super) struct Segment {
 }
 
 impl Segment {
-    fn new(class: Class, addresses: Range<u64>, align: u64) -> Segment {
+    fn new(class: SectionClass, addresses: Range<u64>, align: u64) -> Segment {
         Segment {
             class,
             stored_end: addresses.end,
@@ -76,10 +76,10 @@ impl Layout {
         };
 
         // The headers open the first segment.
-        let mut segment = Segment::new(Class::ReadOnly, base..base + HEADERS_SIZE, page);
+        let mut segment = Segment::new(SectionClass::ReadOnly, base..base + HEADERS_SIZE, page);
         for (section, members) in groups {
             // Zeroed data is the end of the writable segment, which the file leaves out.
-            let class = section.class.min(Class::Writable);
+            let class = section.class.min(SectionClass::Writable);
             if class != segment.class {
                 let start = segment.addresses.end.next_multiple_of(page);
                 layout.segments.push(segment);
@@ -88,7 +88,7 @@ impl Layout {
 
             let section = layout.arrange(section, members, segment.addresses.end);
             segment.addresses.end = section.addresses.end;
-            if section.class != Class::Zeroed {
+            if section.class != SectionClass::Zeroed {
                 segment.stored_end = section.addresses.end;
             }
             if pie {
@@ -112,7 +112,7 @@ impl Layout {
         mut members: Vec<(SymbolId, Placement)>,
         from: u64,
     ) -> OutputSection {
-        if section.class == Class::Zeroed {
+        if section.class == SectionClass::Zeroed {
             members.sort_by_key(|(_, placement)| placement.size.max(LARGE));
         }
         let aligns = members.iter().map(|(_, placement)| placement.align);
@@ -147,7 +147,7 @@ impl Layout {
             .map_or(0, |segment| segment.stored_end - self.base)
     }
 
-    pub fn segment(&self, class: Class) -> Option<&Segment> {
+    pub fn segment(&self, class: SectionClass) -> Option<&Segment> {
         self.segments.iter().find(|segment| segment.class == class)
     }
 }

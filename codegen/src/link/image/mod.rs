@@ -11,7 +11,7 @@ use mach_lower::ir::{Data, DataPointer, Definition, SymbolId};
 use rayon::prelude::*;
 
 use super::amended::MAIN_WRAPPER;
-use super::section::{Class, placement};
+use super::section::{SectionClass, placement};
 use super::{MAIN, START, constructors, undefined};
 use crate::code::RelocationTarget;
 use crate::error::Error;
@@ -60,7 +60,7 @@ fn add_start(symbols: &mut Symbols) -> SymbolId {
 fn ensure_data_section(symbols: &mut Symbols) {
     let has_one = symbols.iter().any(|(_, symbol, code)| {
         placement(symbol, code, false)
-            .is_some_and(|it| it.section.class == Class::Writable && it.size > 0)
+            .is_some_and(|it| it.section.class == SectionClass::Writable && it.size > 0)
     });
     if !has_one {
         let filler = Data {

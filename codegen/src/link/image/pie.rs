@@ -14,7 +14,7 @@ use object::elf;
 use super::layout::Layout;
 use super::symbols::Symbols;
 use crate::link::amended::{address_of, call_with, compile_own, plus};
-use crate::link::section::Class;
+use crate::link::section::SectionClass;
 
 pub(super) const DYNAMIC_SECTION: &str = ".dynamic";
 pub(super) const RELOCATION_SECTION: &str = ".rela.dyn";
@@ -108,7 +108,7 @@ impl Dynamic {
         symbols.fill(self.table, words(table.into_iter().flatten()));
 
         let constants = layout
-            .segment(Class::Relocated)
+            .segment(SectionClass::Relocated)
             .map_or(0..0, |segment| segment.addresses.clone());
         let facts = [
             layout.address(self.facts),

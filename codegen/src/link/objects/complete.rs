@@ -15,7 +15,7 @@ use super::define::{Draft, PostponedRelocation, Referent};
 use crate::code::RelocationKind;
 use crate::dwarf;
 use crate::error::LinkError;
-use crate::link::section::{Class, placement};
+use crate::link::section::{SectionClass, placement};
 use crate::unit::is_defined;
 
 /// The bytes of the finished object.
@@ -102,7 +102,7 @@ impl Completer<'_> {
             let placement =
                 placement(unit.program.symbol(id), code, true).expect("a member is defined");
             let kind = match placement.section.class {
-                Class::Code => SectionKind::Text,
+                SectionClass::Code => SectionKind::Text,
                 _ => SectionKind::UninitializedData,
             };
 

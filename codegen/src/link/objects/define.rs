@@ -11,7 +11,7 @@ use rustc_hash::FxHashMap;
 use super::ObjectSet;
 use crate::code::{Code, RelocationKind, RelocationTarget};
 use crate::error::LinkError;
-use crate::link::section::{Class, Placement, placement};
+use crate::link::section::{Placement, SectionClass, placement};
 
 /// An object as cranelift-object leaves it, with a list of what it could not take.
 pub(super) struct Draft {
@@ -95,7 +95,7 @@ impl<'a> Definer<'a> {
         self.set.unit.program.symbol(id).section.is_some()
             && matches!(
                 self.placement(id).section.class,
-                Class::Code | Class::Zeroed
+                SectionClass::Code | SectionClass::Zeroed
             )
     }
 
@@ -220,7 +220,7 @@ impl<'a> Definer<'a> {
             description.set_custom_section(section);
         }
 
-        if placement.section.class == Class::Zeroed {
+        if placement.section.class == SectionClass::Zeroed {
             description.define_zeroinit(data.size as usize);
         } else {
             let mut bytes = data.bytes.clone();

@@ -40,7 +40,7 @@ pub(super) const LINUX: Target = Target {
 static TRIPLE: Triple = linux_triple(Architecture::Aarch64(Aarch64Architecture::Aarch64));
 
 static MACHINE: Machine = Machine {
-    assembler: &asm::ISA,
+    assembler: &asm::ASSEMBLER,
     features: &[],
     elf_machine: elf::EM_AARCH64,
     attributes: None,

@@ -60,7 +60,7 @@ pub(super) const LINUX_LP64: Target = Target {
 static TRIPLE: Triple = linux_triple(Architecture::Riscv64(Riscv64Architecture::Riscv64gc));
 
 static MACHINE: Machine = Machine {
-    assembler: &asm::ISA,
+    assembler: &asm::ASSEMBLER,
     features: &["has_zca", "has_zcd"],
     elf_machine: elf::EM_RISCV,
     attributes: Some(Attributes {

@@ -3,36 +3,36 @@
 use mach_lower::ir::{Param, Shape, ShapeKind, Signature, Type};
 use smallvec::{SmallVec, smallvec};
 
-use crate::target::convention::{Convention, Passing, Places, STACK_ALIGN};
+use crate::target::convention::{ArgumentSpace, Convention, Passing, STACK_ALIGN};
 
 const FLOAT_REGISTERS: u32 = 8;
 
 pub(super) fn system_v(signature: &Signature) -> Convention {
-    let result = |result: &Param, places: &mut Places| match *result {
-        Param::Scalar { ty, signed } => places.scalar(ty, ty, signed),
-        Param::Aggregate(ref shape) => aggregate(shape, places),
+    let result = |result: &Param, space: &mut ArgumentSpace| match *result {
+        Param::Scalar { ty, signed } => space.scalar(ty, ty, signed),
+        Param::Aggregate(ref shape) => aggregate(shape, space),
     };
     let mut convention = Convention::with_result(
         signature,
-        Places::new(6, FLOAT_REGISTERS),
-        Places::new(2, 2),
+        ArgumentSpace::new(6, FLOAT_REGISTERS),
+        ArgumentSpace::new(2, 2),
         result,
     );
-    let places = &mut convention.arguments;
+    let space = &mut convention.arguments;
     convention
         .params
         .extend(signature.params.iter().map(|param| match *param {
             // The ABI leaves the upper bits open, but Clang's code relies on 32 of them.
-            Param::Scalar { ty, signed } => places.scalar(ty, ty.max(Type::I32), signed),
-            Param::Aggregate(ref shape) => aggregate(shape, places),
+            Param::Scalar { ty, signed } => space.scalar(ty, ty.max(Type::I32), signed),
+            Param::Aggregate(ref shape) => aggregate(shape, space),
         }));
     convention
 }
 
-/// Tells a variadic callee in `al` how many vector registers hold arguments, and moves stack arguments that need
-/// more than the stack's alignment to where they have it.
+/// Tells a variadic callee in `al` how many vector registers hold arguments, and moves stack
+/// arguments that need more than the stack's alignment to where they have it.
 pub(super) fn call_stub(convention: &Convention) -> Vec<u8> {
-    let Places {
+    let ArgumentSpace {
         stack_size,
         stack_align,
         free_floats,
@@ -63,28 +63,28 @@ pub(super) fn call_stub(convention: &Convention) -> Vec<u8> {
 }
 
 /// An aggregate goes in registers as a whole or not at all.
-fn aggregate(shape: &Shape, places: &mut Places) -> Passing {
+fn aggregate(shape: &Shape, space: &mut ArgumentSpace) -> Passing {
     let fits = |parts: &SmallVec<[(u32, Type); 2]>| {
         let integers = parts
             .iter()
             .filter(|(_, carrier)| carrier.is_integer())
             .count() as u32;
-        integers <= places.free_integers && parts.len() as u32 - integers <= places.free_floats
+        integers <= space.free_integers && parts.len() as u32 - integers <= space.free_floats
     };
     match classify(shape).filter(fits) {
         Some(parts) => {
             let piece = |(offset, carrier): (u32, Type)| {
-                places.piece(offset, carrier.size().min(shape.size - offset), carrier)
+                space.piece(offset, carrier.size().min(shape.size - offset), carrier)
             };
             Passing::Pieces(parts.into_iter().map(piece).collect())
         }
-        None => Passing::Stack(places.stack(shape.size, shape.align)),
+        None => Passing::Stack(space.stack(shape.size, shape.align)),
     }
 }
 
 /// The ABI's classes of an eightbyte. Of two that meet in one, the later wins.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Class {
+enum EightbyteClass {
     Padding,
     SseUp,
     Sse,
@@ -101,29 +101,33 @@ fn classify(shape: &Shape) -> Option<SmallVec<[(u32, Type); 2]>> {
     {
         return None;
     }
-    let mut classes = [Class::Padding; 2];
+
+    let mut classes = [EightbyteClass::Padding; 2];
     for &(offset, ty) in &shape.leaves {
         let class = &mut classes[offset as usize / 8];
         *class = (*class).max(if ty.is_integer() {
-            Class::Integer
+            EightbyteClass::Integer
         } else {
-            Class::Sse
+            EightbyteClass::Sse
         });
         if ty.is_vector() {
-            classes[1] = classes[1].max(Class::SseUp);
+            classes[1] = classes[1].max(EightbyteClass::SseUp);
         }
     }
+
+    // A vector fills one register, where the rule for eightbytes would give it two.
     match (shape.kind, shape.size, classes) {
-        (ShapeKind::Vector, 16, _) | (_, _, [Class::Sse, Class::SseUp]) => {
+        (ShapeKind::Vector, 16, _) | (_, _, [EightbyteClass::Sse, EightbyteClass::SseUp]) => {
             return Some(smallvec![(0, Type::I8x16)]);
         }
         (ShapeKind::Vector, 8, _) => return Some(smallvec![(0, Type::F64)]),
         _ => {}
     }
+
     let part = |(offset, class)| match class {
-        Class::Padding => None,
-        Class::Integer => Some((offset, Type::I64)),
-        Class::Sse | Class::SseUp => Some((
+        EightbyteClass::Padding => None,
+        EightbyteClass::Integer => Some((offset, Type::I64)),
+        EightbyteClass::Sse | EightbyteClass::SseUp => Some((
             offset,
             if shape.size - offset == 4 {
                 Type::F32

@@ -40,7 +40,7 @@ pub(super) const LINUX: Target = Target {
 static TRIPLE: Triple = linux_triple(Architecture::X86_64);
 
 static MACHINE: Machine = Machine {
-    assembler: &asm::ISA,
+    assembler: &asm::ASSEMBLER,
     features: &[],
     elf_machine: elf::EM_X86_64,
     attributes: None,

@@ -10,8 +10,8 @@ mod tests;
 use std::sync::LazyLock;
 
 use crate::asm::forms::Table;
-use crate::asm::isa::{Convention, Isa, Step};
-use crate::asm::operand::{Registers, VECTOR, Value, range};
+use crate::asm::isa::{Assembler, RegisterRoles, Step};
+use crate::asm::operand::{Operand, Registers, VECTOR, range};
 use crate::asm::statement::Instruction;
 use crate::asm::system_calls::generic_number;
 
@@ -21,7 +21,7 @@ const SP: u8 = 31;
 /// Only the low halves of the vector registers among these are preserved.
 const PRESERVED: Registers = range(19, LINK) | range(VECTOR + 8, VECTOR + 15);
 
-pub(super) static ISA: Isa = Isa {
+pub(super) static ASSEMBLER: Assembler = Assembler {
     name: "aarch64",
     table: LazyLock::new(|| {
         Table::new(&[table::INTEGER, table::MEMORY, table::CONTROL, table::FLOAT])
@@ -36,7 +36,7 @@ pub(super) static ISA: Isa = Isa {
     explain: operands::explain,
     encode: encode::encode,
     stack_change,
-    convention: Convention {
+    convention: RegisterRoles {
         stack_pointer: SP,
         frame_pointer: 29,
         link_register: Some(LINK),
@@ -99,7 +99,7 @@ fn step(step: Step) -> String {
 
 fn stack_change(instruction: &Instruction) -> Option<i64> {
     match (instruction.mnemonic, &instruction.operands[..]) {
-        (mnemonic @ ("add" | "sub"), &[_, from, Value::Immediate(bytes)])
+        (mnemonic @ ("add" | "sub"), &[_, from, Operand::Immediate(bytes)])
             if from.registers() == 1 << SP =>
         {
             Some(if mnemonic == "add" {

@@ -3,7 +3,7 @@
 use super::system_registers::{PSTATE_BITS, PSTATE_MASKS, selector};
 use super::{LINK, SP};
 use crate::asm::operand::{
-    self, Class, Memory, Register, Shift, Symbol, Value, lookup, numbered, position,
+    self, Memory, Operand, Register, RegisterClass, Shift, Symbol, lookup, numbered, position,
 };
 use crate::asm::statement::Fault;
 
@@ -19,7 +19,7 @@ pub(super) fn register_name(number: u8) -> &'static str {
 }
 
 pub(super) fn register(name: &str) -> Option<Register<'_>> {
-    use Class::{General, Vector, Zero};
+    use RegisterClass::{General, Vector, Zero};
     let special = [
         ("sp", (General, SP, 8)),
         ("wsp", (General, SP, 4)),
@@ -75,13 +75,13 @@ pub(super) fn barrier(name: &str) -> Option<u32> {
     })
 }
 
-pub(super) fn operand(text: &str) -> Result<Value<'_>, Fault<'_>> {
+pub(super) fn operand(text: &str) -> Result<Operand<'_>, Fault<'_>> {
     if let Some(rest) = text.strip_prefix('[') {
-        return address(text, rest).map(Value::Memory);
+        return address(text, rest).map(Operand::Memory);
     }
     shift(text).map_or_else(
-        || symbol(text).map(Value::Symbol),
-        |shift| Ok(Value::Shift(shift)),
+        || symbol(text).map(Operand::Symbol),
+        |shift| Ok(Operand::Shift(shift)),
     )
 }
 
@@ -127,7 +127,8 @@ fn address<'a>(whole: &'a str, rest: &'a str) -> Result<Memory<'a>, Fault<'a>> {
         .ok_or_else(malformed)?;
     let parts = operand::split_list(inside);
     let (&base, offset) = parts.split_first().ok_or_else(malformed)?;
-    let Some(base) = register(base).filter(|base| base.class == Class::General && base.size == 8)
+    let Some(base) =
+        register(base).filter(|base| base.class == RegisterClass::General && base.size == 8)
     else {
         return Err(operand::symbol(base, "").err().unwrap_or_else(|| {
             Fault::new(whole, "the base of an address is an `x` register or `sp`")
@@ -167,23 +168,23 @@ fn address<'a>(whole: &'a str, rest: &'a str) -> Result<Memory<'a>, Fault<'a>> {
     }
 }
 
-pub(super) fn accepts(pattern: &str, size: u8, value: &Value) -> bool {
+pub(super) fn accepts(pattern: &str, size: u8, value: &Operand) -> bool {
     let bits = 8 * u32::from(size);
     match *value {
-        Value::Register(register) => match pattern {
+        Operand::Register(register) => match pattern {
             "reg" => is_integer(register, size),
-            "register" => is_integer(register, size) && register.class == Class::General,
+            "register" => is_integer(register, size) && register.class == RegisterClass::General,
             "x" => is_integer(register, 8),
             "w" => is_integer(register, 4),
-            "reg-or-sp" => register.class == Class::General && register.size == size,
+            "reg-or-sp" => register.class == RegisterClass::General && register.size == size,
             "float" => {
-                register.class == Class::Vector
+                register.class == RegisterClass::Vector
                     && register.size == size
                     && !register.name.starts_with(['v', 'V'])
             }
             _ => false,
         },
-        Value::Immediate(number) => match pattern {
+        Operand::Immediate(number) => match pattern {
             "imm12" => [0xfff_i128, 0xff_f000]
                 .iter()
                 .any(|field| number.abs() & !field == 0),
@@ -193,13 +194,13 @@ pub(super) fn accepts(pattern: &str, size: u8, value: &Value) -> bool {
             "pair-offset" => is_pair_offset(number, size),
             _ => false,
         },
-        Value::Shift(Shift { kind, amount }) => match pattern {
+        Operand::Shift(Shift { kind, amount }) => match pattern {
             "shift" => !kind.contains("xt") && u32::from(amount) < bits,
             "lsl16" => kind == "lsl" && amount % 16 == 0 && u32::from(amount) < bits,
             "lsl12" => kind == "lsl" && matches!(amount, 0 | 12),
             _ => false,
         },
-        Value::Symbol(symbol) => match (pattern, value.word()) {
+        Operand::Symbol(symbol) => match (pattern, value.word()) {
             (":lo12:symbol", _) => symbol.modifier == "lo12",
             (":got:symbol", _) => symbol.modifier == "got" && symbol.addend == 0,
             ("condition", Some(word)) => condition(word).is_some(),
@@ -209,15 +210,15 @@ pub(super) fn accepts(pattern: &str, size: u8, value: &Value) -> bool {
             ("pstate-bit", Some(word)) => lookup(PSTATE_BITS, word).is_some(),
             _ => false,
         },
-        Value::Memory(memory) => accepts_address(pattern, size, &memory),
-        Value::Label(_) => false,
+        Operand::Memory(memory) => accepts_address(pattern, size, &memory),
+        Operand::Label(_) => false,
     }
 }
 
 fn is_integer(register: Register, size: u8) -> bool {
     register.size == size
-        && (register.class == Class::Zero
-            || register.class == Class::General && register.number != SP)
+        && (register.class == RegisterClass::Zero
+            || register.class == RegisterClass::General && register.number != SP)
 }
 
 fn is_pair_offset(offset: i128, size: u8) -> bool {
@@ -266,42 +267,50 @@ pub(super) fn bitmask(value: u64, bits: u32) -> Option<u32> {
     } else {
         value
     };
+
+    // The length of the pattern that repeats, and how many ones it has.
     let period = [2, 4, 8, 16, 32, 64]
         .into_iter()
         .find(|&period| value.rotate_left(period) == value)?;
     let ones = value.count_ones() * period / 64;
+    if ones == 0 || ones == period {
+        return None;
+    }
+
     let is_run = |rotation: &u32| value.rotate_left(*rotation).trailing_ones() == ones;
-    let rotation = (0..period)
-        .find(is_run)
-        .filter(|_| (1..period).contains(&ones))?;
-    Some(u32::from(period == 64) << 12 | rotation << 6 | (!(2 * period - 1) | (ones - 1)) & 0x3f)
+    let rotation = (0..period).find(is_run)?;
+
+    // The high bits of `imms` give the period, and the low ones the length of the run.
+    let imms = (!(2 * period - 1) | (ones - 1)) & 0x3f;
+    Some(u32::from(period == 64) << 12 | rotation << 6 | imms)
 }
 
-pub(super) fn explain(mnemonic: &str, operands: &[Value]) -> Option<String> {
+pub(super) fn explain(mnemonic: &str, operands: &[Operand]) -> Option<String> {
     let message = match (mnemonic, operands) {
-        ("msr", [field, Value::Immediate(_)]) => match field.word() {
+        ("msr", [field, Operand::Immediate(_)]) => match field.word() {
             Some(field) if lookup(PSTATE_MASKS, field).is_some() => {
                 "this field takes a mask from 0 to 15"
             }
             Some(field) if lookup(PSTATE_BITS, field).is_some() => "this field takes 0 or 1",
             _ => {
-                "a number can be written to `daifset`, `daifclr`, `spsel`, `pan`, `uao`, `ssbs`, `dit` or `tco`"
+                "a number can be written to `daifset`, `daifclr`, `spsel`, `pan`, `uao`, \
+                 `ssbs`, `dit` or `tco`"
             }
         },
-        ("mrs", [_, Value::Symbol(name)]) | ("msr", [Value::Symbol(name), _])
+        ("mrs", [_, Operand::Symbol(name)]) | ("msr", [Operand::Symbol(name), _])
             if selector(name.name).is_none() =>
         {
-            "unknown system register; write its encoding as `s<op0>_<op1>_c<CRn>_c<CRm>_<op2>`, with `op0` 2 or 3, \
-             `op1` and `op2` up to 7, and `CRn` and `CRm` up to 15"
+            "unknown system register; write its encoding as `s<op0>_<op1>_c<CRn>_c<CRm>_<op2>`, \
+             with `op0` 2 or 3, `op1` and `op2` up to 7, and `CRn` and `CRm` up to 15"
         }
-        ("add" | "sub" | "adds" | "subs" | "cmp" | "cmn", [.., last @ Value::Immediate(_)])
+        ("add" | "sub" | "adds" | "subs" | "cmp" | "cmn", [.., last @ Operand::Immediate(_)])
             if !accepts("imm12", 8, last) =>
         {
             "the number must fit 12 bits, shifted by 0 or 12; put a larger one in a register"
         }
         (
             "and" | "orr" | "eor" | "ands" | "tst",
-            [Value::Register(first), .., last @ Value::Immediate(_)],
+            [Operand::Register(first), .., last @ Operand::Immediate(_)],
         ) if !accepts("bitmask", first.size.min(8), last) => {
             "the number must be a repeated run of ones; put any other in a register"
         }
@@ -309,7 +318,7 @@ pub(super) fn explain(mnemonic: &str, operands: &[Value]) -> Option<String> {
             "ldr" | "str",
             [
                 _,
-                Value::Memory(Memory {
+                Operand::Memory(Memory {
                     displacement: ..-256 | 256..,
                     ..
                 }),

@@ -2,7 +2,8 @@
 
 use crate::asm::operand::{lookup, numbered};
 
-/// The 16 bits `op0:op1:CRn:CRm:op2` of a register, from its name or from `s<op0>_<op1>_c<CRn>_c<CRm>_<op2>`.
+/// The 16 bits `op0:op1:CRn:CRm:op2` of a register, from its name or from
+/// `s<op0>_<op1>_c<CRn>_c<CRm>_<op2>`.
 pub(super) fn selector(name: &str) -> Option<u32> {
     let mut parts = lookup(NAMED, name).unwrap_or(name).split('_');
     let mut selector = 0;

@@ -1,6 +1,7 @@
 //! The AArch64 instructions that a block may hold.
 //!
-//! `reg` is an `x` or a `w` register by the operand size, or the zero register; `reg-or-sp` has `sp` in its place.
+//! `reg` is an `x` or a `w` register by the operand size, or the zero register; `reg-or-sp` has
+//! `sp` in its place.
 
 use super::{LINK, PRESERVED, SP};
 use crate::asm::forms::Role::{self, Atomic, Exchange, Read, Store, Update, Write, WritePair};
@@ -26,7 +27,8 @@ pub(super) const INTEGER: &[Row] = &[
     row("add", "reg-or-sp, reg-or-sp, :lo12:symbol", Write),
     integer(
         "add sub",
-        "reg, reg, reg | reg, reg, reg, shift | reg-or-sp, reg-or-sp, imm12/reg | reg-or-sp, reg-or-sp, 0..4095, lsl12",
+        "reg, reg, reg | reg, reg, reg, shift | reg-or-sp, reg-or-sp, imm12/reg | reg-or-sp, \
+         reg-or-sp, 0..4095, lsl12",
     ),
     integer(
         "adds subs",
@@ -76,10 +78,11 @@ const fn access(
 }
 
 const SINGLE: &str = "reg/float, address | reg/float, [base], -256..255";
-/// Mach takes an `x` register even where the architecture spells only `w`, and so for the status of `stlxr`.
+/// Mach takes an `x` register even where the architecture spells only `w`, and so for the status of
+/// `stlxr`.
 const NARROW: &str = "w/x, address | w/x, [base], -256..255";
-const PAIR: &str = "reg, reg, pair-address | float, float, pair-address | reg, reg, [base], pair-offset \
-                    | float, float, [base], pair-offset";
+const PAIR: &str = "reg, reg, pair-address | float, float, pair-address | reg, reg, [base], \
+    pair-offset | float, float, [base], pair-offset";
 
 pub(super) const MEMORY: &[Row] = &[
     access("ldr", SINGLE, &[8, 4, 16], Write),

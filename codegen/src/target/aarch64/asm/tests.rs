@@ -7,19 +7,28 @@ use super::system_registers::NAMED;
 use crate::asm::operand::number;
 use crate::asm::tests::{self, Subject};
 
-const OPERANDS: &str = "x0; x9; X18; fp; lr; xzr; sp; w0; w11; w30; wzr; wsp; d0; d31; s1; s17; q2; q30;
-    0; 1; 4; 15; 16; 31; 32; 63; -1; -8; -256; 255; 252; 504; -512; 1008; 4095; 4096; -4095; 0xfff000; 0xffff; 0x10000;
-    0xffff0000; 0xffffffff; 0x55555555; 0x0f0f0f0f0f0f0f0f; 0x8000000000000001; 0xffff00000000; -0x10001; 0x12345678;
-    lsl 0; lsl 3; lsl 12; lsl 16; lsl 48; lsr 31; asr 63; eq; ne; cs; hs; cc; lo; mi; pl; vs; vc; hi; ls; ge; lt; gt; le;
-    sy; st; ld; ish; ishst; ishld; nsh; nshst; nshld; osh; oshst; oshld; daifset; daifclr; pan; uao; ssbs; dit; tco;
-    s2_0_c0_c0_0; S3_7_C15_C15_7; CNTFRQ_EL0; [x1]; [sp]; [x29, 16]; [x2, 1]; [x2, -256]; [x3, 255]; [x3, 504]; [x4, -512];
-    [x4, 4095]; [x5, 8190]; [x5, 16380]; [x6, 32760]; [x6, 65520]; [sp, -16]!; [x7, 0]!; [x7, 255]!; [x8, x10]; [sp, xzr];
-    [x8, x10, lsl 1]; [x8, x10, lsl 2]; [x8, x10, lsl 3]; [x8, x10, lsl 4]; [x8, w10, uxtw]; [x8, w10, sxtw 2];
-    [x8, x10, sxtx 3]; [x12, :lo12:data]; [x12, :lo12:data+16]; [x12, :got_lo12:data]; :lo12:data; :got:data;
+const OPERANDS: &str = "x0; x9; X18; fp; lr; xzr; sp; w0; w11; w30; wzr; wsp; d0; d31; s1; s17;
+    q2; q30;
+    0; 1; 4; 15; 16; 31; 32; 63; -1; -8; -256; 255; 252; 504; -512; 1008; 4095; 4096; -4095;
+    0xfff000; 0xffff; 0x10000;
+    0xffff0000; 0xffffffff; 0x55555555; 0x0f0f0f0f0f0f0f0f; 0x8000000000000001; 0xffff00000000;
+    -0x10001; 0x12345678;
+    lsl 0; lsl 3; lsl 12; lsl 16; lsl 48; lsr 31; asr 63; eq; ne; cs; hs; cc; lo; mi; pl; vs; vc;
+    hi; ls; ge; lt; gt; le;
+    sy; st; ld; ish; ishst; ishld; nsh; nshst; nshld; osh; oshst; oshld; daifset; daifclr; pan;
+    uao; ssbs; dit; tco;
+    s2_0_c0_c0_0; S3_7_C15_C15_7; CNTFRQ_EL0; [x1]; [sp]; [x29, 16]; [x2, 1]; [x2, -256];
+    [x3, 255]; [x3, 504]; [x4, -512];
+    [x4, 4095]; [x5, 8190]; [x5, 16380]; [x6, 32760]; [x6, 65520]; [sp, -16]!; [x7, 0]!;
+    [x7, 255]!; [x8, x10]; [sp, xzr];
+    [x8, x10, lsl 1]; [x8, x10, lsl 2]; [x8, x10, lsl 3]; [x8, x10, lsl 4]; [x8, w10, uxtw];
+    [x8, w10, sxtw 2];
+    [x8, x10, sxtx 3]; [x12, :lo12:data]; [x12, :lo12:data+16]; [x12, :got_lo12:data]; :lo12:data;
+    :got:data;
     target; target+8; 1b; 2b; 3f; 4f";
 
 static SUBJECT: LazyLock<Subject> = LazyLock::new(|| Subject {
-    isa: &super::ISA,
+    isa: &super::ASSEMBLER,
     operands: NAMED
         .iter()
         .fold(OPERANDS.to_owned(), |all, (name, _)| all + ";" + name)
@@ -45,7 +54,9 @@ fn translate(mnemonic: &str, size: u8, operands: &[&str]) -> Option<String> {
     }
     let line = format!("{mnemonic} {}", operands.join(", "));
     let last = operands.last().copied().unwrap_or_default();
-    let takes_label = super::ISA.table.get(mnemonic)?.1[0].forms.contains("label");
+    let takes_label = super::ASSEMBLER.table.get(mnemonic)?.1[0]
+        .forms
+        .contains("label");
     if takes_label && number(&last[..1]).is_none() && !["b", "bl", "adr"].contains(&mnemonic) {
         let opposite = [
             ("cbz", "cbnz"),

@@ -4,10 +4,11 @@ use object::elf;
 
 use super::operands::{csr, fence_set, register_name};
 use super::{RA, T1};
+use crate::asm::EncodeError;
 use crate::asm::engine;
 use crate::asm::forms::Flow;
 use crate::asm::isa::Reach;
-use crate::asm::operand::{Class, Symbol, Value, lookup};
+use crate::asm::operand::{Operand, RegisterClass, Symbol, lookup};
 use crate::asm::statement::Instruction;
 use crate::{Code, Relocation, RelocationKind, RelocationTarget};
 
@@ -24,15 +25,15 @@ pub(super) fn encode(
     instruction: &Instruction,
     reach: Reach,
     code: &mut Code,
-) -> Result<(), String> {
+) -> Result<(), EncodeError> {
     let (mnemonic, operands) = (instruction.mnemonic, &instruction.operands[..]);
     let number = |index: usize| match operands.get(index) {
-        Some(Value::Register(register)) => u32::from(register.number),
-        Some(&Value::Immediate(number)) => number as u32,
+        Some(Operand::Register(register)) => u32::from(register.number),
+        Some(&Operand::Immediate(number)) => number as u32,
         _ => 0,
     };
     match (mnemonic, operands) {
-        ("call" | "tail", &[Value::Symbol(symbol)]) => {
+        ("call" | "tail", &[Operand::Symbol(symbol)]) => {
             let (scratch, link) = if mnemonic == "call" {
                 (RA, RA)
             } else {
@@ -42,11 +43,12 @@ pub(super) fn encode(
             code.word(AUIPC | u32::from(scratch) << 7);
             code.word(immediate_type(JALR, link.into(), scratch.into(), 0));
         }
-        // `%pcrel_hi` takes the whole address, which leaves nothing for `%pcrel_lo` to add wherever it stands.
-        ("la" | "lla" | "auipc", &[_, Value::Symbol(symbol)]) => {
+        // `%pcrel_hi` takes the whole address, which leaves nothing for `%pcrel_lo` to add wherever
+        // it stands.
+        ("la" | "lla" | "auipc", &[_, Operand::Symbol(symbol)]) => {
             load_address(number(0), symbol, code)
         }
-        ("li", &[_, Value::Immediate(value)]) => load_immediate(number(0), value as i64, code),
+        ("li", &[_, Operand::Immediate(value)]) => load_immediate(number(0), value as i64, code),
         ("j", [target]) => jump(0, target, reach.distance, code)?,
         ("jal", [target]) => jump(RA.into(), target, reach.distance, code)?,
         ("jal", [_, target]) => jump(number(0), target, reach.distance, code)?,
@@ -99,10 +101,8 @@ fn immediate_type(opcode: u32, to: u32, from: u32, immediate: i64) -> u32 {
 fn load_address(to: u32, symbol: Symbol, code: &mut Code) {
     let offset = code.bytes.len() as u32;
     code.relocate(0, elf::R_RISCV_PCREL_HI20, symbol);
-    let (kind, target) = (
-        RelocationKind(elf::R_RISCV_PCREL_LO12_I),
-        RelocationTarget::Offset(offset),
-    );
+    let kind = RelocationKind(elf::R_RISCV_PCREL_LO12_I);
+    let target = RelocationTarget::Offset(offset);
     code.relocations.push(Relocation {
         offset: offset + 4,
         kind,
@@ -114,11 +114,13 @@ fn load_address(to: u32, symbol: Symbol, code: &mut Code) {
 }
 
 fn load_immediate(to: u32, value: i64, code: &mut Code) {
+    // An addition supplies the low twelve bits, which are signed. The rest is built first.
     let low = value << 52 >> 52;
     let high = value.wrapping_sub(low);
     if high == 0 {
         return code.word(immediate_type(ADDI, to, 0, low));
     }
+
     let fits_word = i32::try_from(value).is_ok();
     if fits_word {
         code.word(LUI | to << 7 | high as u32);
@@ -154,20 +156,23 @@ fn comparison(mnemonic: &str, left: u32, right: u32) -> u32 {
         ],
         name,
     );
-    let swapped =
-        || lookup(&[("gt", 4), ("le", 5), ("gtu", 6), ("leu", 7)], name).unwrap_or_default();
-    let (function, left, right) = direct.map_or_else(
-        || (swapped(), right, left),
-        |function| (function, left, right),
-    );
+
+    // The other conditions are those with their operands exchanged.
+    let (function, left, right) = match direct {
+        Some(function) => (function, left, right),
+        None => {
+            let swapped = lookup(&[("gt", 4), ("le", 5), ("gtu", 6), ("leu", 7)], name);
+            (swapped.unwrap_or_default(), right, left)
+        }
+    };
     0x63 | function << 12 | left << 15 | right << 20
 }
 
 /// A target out of a branch's reach gets the opposite branch around a jump.
-fn branch(opcode: u32, target: &Value, reach: Reach, code: &mut Code) -> Result<(), String> {
+fn branch(opcode: u32, target: &Operand, reach: Reach, code: &mut Code) -> Result<(), EncodeError> {
     let distance_bits =
         |distance| scatter(distance, &[(12, 1, 31), (5, 6, 25), (1, 4, 8), (11, 1, 7)]);
-    if matches!(target, Value::Label(_))
+    if matches!(target, Operand::Label(_))
         && reach.may_shorten
         && (-4096..4096).contains(&reach.distance)
     {
@@ -178,14 +183,14 @@ fn branch(opcode: u32, target: &Value, reach: Reach, code: &mut Code) -> Result<
     jump(0, target, reach.distance - 4, code)
 }
 
-fn jump(link: u32, target: &Value, distance: i64, code: &mut Code) -> Result<(), String> {
+fn jump(link: u32, target: &Operand, distance: i64, code: &mut Code) -> Result<(), EncodeError> {
     let distance = match *target {
-        Value::Symbol(symbol) => {
+        Operand::Symbol(symbol) => {
             code.relocate(0, elf::R_RISCV_JAL, symbol);
             0
         }
         _ if (-1 << 20..1 << 20).contains(&distance) => distance,
-        _ => return Err("the label is more than 1 MiB away; split the block".to_owned()),
+        _ => return Err(EncodeError::JumpTooFar),
     };
     code.word(
         JAL | link << 7
@@ -204,21 +209,23 @@ fn scatter(distance: i64, runs: &[(u32, u32, u32)]) -> u32 {
     })
 }
 
-fn write(operand: &Value) -> String {
+fn write(operand: &Operand) -> String {
     match *operand {
-        Value::Register(register) if register.class == Class::Vector => {
+        Operand::Register(register) if register.class == RegisterClass::Vector => {
             format!("f{}", register.number)
         }
-        Value::Register(register) => register_name(register.number).to_owned(),
-        Value::Immediate(number) => number.to_string(),
-        Value::Memory(memory) => {
+        Operand::Register(register) => register_name(register.number).to_owned(),
+        Operand::Immediate(number) => number.to_string(),
+        Operand::Memory(memory) => {
             format!(
                 "{}({})",
                 memory.displacement,
                 register_name(memory.base.map_or(0, |base| base.number))
             )
         }
-        Value::Symbol(_) => "0".to_owned(),
-        Value::Label(_) | Value::Shift(_) => unreachable!("no form of the table has these here"),
+        Operand::Symbol(_) => "0".to_owned(),
+        Operand::Label(_) | Operand::Shift(_) => {
+            unreachable!("no form of the table has these here")
+        }
     }
 }

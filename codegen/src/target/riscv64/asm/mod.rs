@@ -9,8 +9,8 @@ mod tests;
 use std::sync::LazyLock;
 
 use crate::asm::forms::Table;
-use crate::asm::isa::{Convention, Isa, Step};
-use crate::asm::operand::{Registers, VECTOR, Value, range, set};
+use crate::asm::isa::{Assembler, RegisterRoles, Step};
+use crate::asm::operand::{Operand, Registers, VECTOR, range, set};
 use crate::asm::statement::Instruction;
 use crate::asm::system_calls::generic_number;
 
@@ -22,7 +22,7 @@ const T1: u8 = 6;
 const SAVED: Registers = range(8, 9) | range(18, 27);
 const PRESERVED: Registers = set(&[RA]) | SAVED | SAVED << VECTOR;
 
-pub(super) static ISA: Isa = Isa {
+pub(super) static ASSEMBLER: Assembler = Assembler {
     name: "riscv64",
     table: LazyLock::new(|| {
         Table::new(&[table::INTEGER, table::CONTROL, table::SYSTEM, table::FLOAT])
@@ -37,7 +37,7 @@ pub(super) static ISA: Isa = Isa {
     explain: operands::explain,
     encode: encode::encode,
     stack_change,
-    convention: Convention {
+    convention: RegisterRoles {
         stack_pointer: SP,
         frame_pointer: 8,
         link_register: Some(RA),
@@ -97,7 +97,7 @@ fn step(step: Step) -> String {
 
 fn stack_change(instruction: &Instruction) -> Option<i64> {
     match (instruction.mnemonic, &instruction.operands[..]) {
-        ("addi", &[_, from, Value::Immediate(bytes)]) if from.registers() == 1 << SP => {
+        ("addi", &[_, from, Operand::Immediate(bytes)]) if from.registers() == 1 << SP => {
             Some(bytes as i64)
         }
         _ => None,

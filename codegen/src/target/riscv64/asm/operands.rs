@@ -1,7 +1,7 @@
 //! The operands of RISC-V: their syntax, and the patterns of the table that they fit.
 
 use crate::asm::operand::{
-    self, Class, Memory, Register, Symbol, Value, lookup, numbered, position,
+    self, Memory, Operand, Register, RegisterClass, Symbol, lookup, numbered, position,
 };
 use crate::asm::statement::Fault;
 
@@ -56,9 +56,9 @@ pub(super) fn register(name: &str) -> Option<Register<'_>> {
         Some(number) => Some(Register {
             name,
             class: if number == 0 {
-                Class::Zero
+                RegisterClass::Zero
             } else {
-                Class::General
+                RegisterClass::General
             },
             number,
             size: 8,
@@ -67,7 +67,7 @@ pub(super) fn register(name: &str) -> Option<Register<'_>> {
             let number = position(&FLOAT_NAMES, name).or_else(|| numbered(name, "f", 32))?;
             Some(Register {
                 name,
-                class: Class::Vector,
+                class: RegisterClass::Vector,
                 number,
                 size: 16,
             })
@@ -76,9 +76,9 @@ pub(super) fn register(name: &str) -> Option<Register<'_>> {
 }
 
 /// The address of a control and status register.
-pub(super) fn csr(value: &Value) -> Option<u32> {
+pub(super) fn csr(value: &Operand) -> Option<u32> {
     match *value {
-        Value::Immediate(address @ 0..4096) => Some(address as u32),
+        Operand::Immediate(address @ 0..4096) => Some(address as u32),
         _ => CSRS
             .iter()
             .find_map(|(first, names)| Some(first + u32::from(position(names, value.word()?)?))),
@@ -86,7 +86,7 @@ pub(super) fn csr(value: &Value) -> Option<u32> {
 }
 
 /// The four bits of one side of a fence.
-pub(super) fn fence_set(value: &Value) -> Option<u32> {
+pub(super) fn fence_set(value: &Operand) -> Option<u32> {
     let mut rest = value.word()?;
     let bits = "iorw".chars().fold(0, |bits, letter| {
         let after = rest.strip_prefix(letter);
@@ -96,33 +96,31 @@ pub(super) fn fence_set(value: &Value) -> Option<u32> {
     rest.is_empty().then_some(bits)
 }
 
-pub(super) fn operand(text: &str) -> Result<Value<'_>, Fault<'_>> {
+pub(super) fn operand(text: &str) -> Result<Operand<'_>, Fault<'_>> {
     let Some((before, inside)) = text
         .strip_suffix(')')
         .and_then(|text| text.rsplit_once('('))
     else {
-        return operand::symbol(text, "").map(Value::Symbol);
+        return operand::symbol(text, "").map(Operand::Symbol);
     };
     let before = before.trim();
     if before.starts_with('%') && !before.ends_with(')') {
-        return modified(text).map(Value::Symbol);
+        return modified(text).map(Operand::Symbol);
     }
-    let Some(base) = register(inside.trim()).filter(|base| base.class != Class::Vector) else {
-        let fault = operand::symbol(inside, "")
-            .err()
-            .filter(|_| inside.contains('{'));
-        return Err(fault.unwrap_or_else(|| {
-            Fault::new(
-                text,
-                "expected `offset(base)`, with an integer register as the base",
-            )
-        }));
+    let Some(base) = register(inside.trim()).filter(|base| base.class != RegisterClass::Vector)
+    else {
+        // A `{name}` in the parentheses has a message of its own.
+        if inside.contains('{') {
+            operand::symbol(inside, "")?;
+        }
+        let message = "expected `offset(base)`, with an integer register as the base";
+        return Err(Fault::new(text, message));
     };
     let memory = Memory {
         base: Some(base),
         ..Memory::default()
     };
-    Ok(Value::Memory(
+    Ok(Operand::Memory(
         match operand::number(before).and_then(|offset| i64::try_from(offset).ok()) {
             Some(displacement) => Memory {
                 displacement,
@@ -142,30 +140,31 @@ fn modified(text: &str) -> Result<Symbol<'_>, Fault<'_>> {
         Some((modifier @ ("%pcrel_hi" | "%pcrel_lo"), name)) => operand::symbol(name, modifier),
         _ => Err(Fault::new(
             text,
-            "expected a number, `%pcrel_hi(symbol)` or `%pcrel_lo(symbol)`; `la` takes an address in one step",
+            "expected a number, `%pcrel_hi(symbol)` or `%pcrel_lo(symbol)`; `la` takes an \
+             address in one step",
         )),
     }
 }
 
-pub(super) fn accepts(pattern: &str, _size: u8, value: &Value) -> bool {
+pub(super) fn accepts(pattern: &str, _size: u8, value: &Operand) -> bool {
     match (pattern, value) {
-        ("reg", Value::Register(register)) => register.class != Class::Vector,
-        ("zero", Value::Register(register)) => register.class == Class::Zero,
-        ("float", Value::Register(register)) => register.class == Class::Vector,
+        ("reg", Operand::Register(register)) => register.class != RegisterClass::Vector,
+        ("zero", Operand::Register(register)) => register.class == RegisterClass::Zero,
+        ("float", Operand::Register(register)) => register.class == RegisterClass::Vector,
         ("imm64", _) => value.is_within(i64::MIN.into(), u64::MAX.into()),
         ("csr", _) => csr(value).is_some(),
         ("iorw", _) => fence_set(value).is_some(),
-        ("(base)", Value::Memory(memory)) => memory.displacement == 0 && memory.symbol.is_none(),
-        ("offset(base)", Value::Memory(memory)) => {
+        ("(base)", Operand::Memory(memory)) => memory.displacement == 0 && memory.symbol.is_none(),
+        ("offset(base)", Operand::Memory(memory)) => {
             (-2048..2048).contains(&memory.displacement)
                 && memory.symbol.is_none_or(|low| low.modifier == "%pcrel_lo")
         }
-        (_, Value::Symbol(symbol)) => symbol.modifier == pattern,
+        (_, Operand::Symbol(symbol)) => symbol.modifier == pattern,
         _ => false,
     }
 }
 
-pub(super) fn explain(mnemonic: &str, operands: &[Value]) -> Option<String> {
+pub(super) fn explain(mnemonic: &str, operands: &[Operand]) -> Option<String> {
     let named = operands.get(usize::from(mnemonic.starts_with("csrr")));
     let message = match operands {
         _ if mnemonic.starts_with("csr")
@@ -175,7 +174,7 @@ pub(super) fn explain(mnemonic: &str, operands: &[Value]) -> Option<String> {
         }
         [
             ..,
-            Value::Memory(Memory {
+            Operand::Memory(Memory {
                 displacement: ..-2048 | 2048..,
                 ..
             }),

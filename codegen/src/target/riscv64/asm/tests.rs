@@ -6,12 +6,15 @@ use super::operands::CSRS;
 use crate::asm::tests::{self, Subject};
 
 const OPERANDS: &str = "zero; ra; sp; fp; a0; t2; s11; x31; ft0; fa5; fs11; f31;
-    0; 1; 31; 32; 63; -1; 2047; -2048; 2048; 0xfff; 0x1000; 0xfffff; 0x7ffff7ff; 0x7ffff800; 0x7fffffff; -0x80000000;
-    0x80000000; 0xffffffff; 0x123456789abcdef0; 0x7fffffffffffffff; 0x8000000000000000; 0xfffffffffffff800; -0x123456789;
-    (a1); 0(sp); 8(s0); -2048(t6); 2047(zero); iorw; rw; r; w; io; target; target+8; 1b; 2b; 3f; 4f";
+    0; 1; 31; 32; 63; -1; 2047; -2048; 2048; 0xfff; 0x1000; 0xfffff; 0x7ffff7ff; 0x7ffff800;
+    0x7fffffff; -0x80000000;
+    0x80000000; 0xffffffff; 0x123456789abcdef0; 0x7fffffffffffffff; 0x8000000000000000;
+    0xfffffffffffff800; -0x123456789;
+    (a1); 0(sp); 8(s0); -2048(t6); 2047(zero); iorw; rw; r; w; io; target; target+8; 1b; 2b; 3f;
+    4f";
 
 static SUBJECT: LazyLock<Subject> = LazyLock::new(|| Subject {
-    isa: &super::ISA,
+    isa: &super::ASSEMBLER,
     operands: CSRS
         .iter()
         .flat_map(|(_, names)| *names)

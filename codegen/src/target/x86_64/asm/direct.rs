@@ -2,7 +2,7 @@
 
 use super::encode::MARK;
 use super::operands::signed;
-use crate::asm::operand::{Class, Memory, Register, Value, lookup};
+use crate::asm::operand::{Memory, Operand, Register, RegisterClass, lookup};
 use crate::asm::statement::Instruction;
 
 /// The bytes of the instruction, if it is one of those.
@@ -20,12 +20,10 @@ pub(super) fn encode(instruction: &Instruction) -> Option<Vec<u8>> {
         )
     };
     match (mnemonic, &instruction.operands[..]) {
-        ("mov" | "movabs", &[Value::Register(to), Value::Immediate(number)]) if wide => {
-            let (rex, low, number) = (
-                0x48 | to.number >> 3,
-                to.number & 7,
-                signed(number, 8)? as i64,
-            );
+        ("mov" | "movabs", &[Operand::Register(to), Operand::Immediate(number)]) if wide => {
+            let rex = 0x48 | to.number >> 3;
+            let low = to.number & 7;
+            let number = signed(number, 8)? as i64;
             Some(match i32::try_from(number) {
                 Ok(short) if mnemonic == "mov" => {
                     [&[rex, 0xc7, 0xc0 | low][..], &short.to_le_bytes()].concat()
@@ -33,13 +31,19 @@ pub(super) fn encode(instruction: &Instruction) -> Option<Vec<u8>> {
                 _ => [&[rex, 0xb8 | low][..], &number.to_le_bytes()].concat(),
             })
         }
-        ("mov", [Value::Register(control), general]) if control.class == Class::Control => {
+        ("mov", [Operand::Register(control), general])
+            if control.class == RegisterClass::Control =>
+        {
             two_byte(None, 0x22, control.number, general)
         }
-        ("mov", [general, Value::Register(control)]) if control.class == Class::Control => {
+        ("mov", [general, Operand::Register(control)])
+            if control.class == RegisterClass::Control =>
+        {
             two_byte(None, 0x20, control.number, general)
         }
-        ("mov", [Value::Register(to), Value::Register(from)]) if from.class == Class::Segment => {
+        ("mov", [Operand::Register(to), Operand::Register(from)])
+            if from.class == RegisterClass::Segment =>
+        {
             let prefixes = [
                 (to.size == 2).then_some(0x66),
                 (to.number >= 8).then_some(0x41),
@@ -56,13 +60,13 @@ pub(super) fn encode(instruction: &Instruction) -> Option<Vec<u8>> {
         (
             "xchg",
             [
-                Value::Register(Register {
+                Operand::Register(Register {
                     number: 0, size: 4, ..
                 }),
-                Value::Register(Register { number: 0, .. }),
+                Operand::Register(Register { number: 0, .. }),
             ],
         ) => Some(vec![0x87, 0xc0]),
-        ("cvtsi2ss" | "cvtsi2sd", [Value::Register(to), from]) => {
+        ("cvtsi2ss" | "cvtsi2sd", [Operand::Register(to), from]) => {
             let prefix = Some(if mnemonic == "cvtsi2ss" { 0xf3 } else { 0xf2 });
             Some(
                 TwoByte {
@@ -74,18 +78,22 @@ pub(super) fn encode(instruction: &Instruction) -> Option<Vec<u8>> {
                 .with(from),
             )
         }
-        ("movq", [Value::Register(to), from @ Value::Memory(_)]) => {
+        ("movq", [Operand::Register(to), from @ Operand::Memory(_)]) => {
             two_byte(Some(0xf3), 0x7e, to.number, from)
         }
-        ("movq", [to @ Value::Memory(_), Value::Register(from)]) => {
+        ("movq", [to @ Operand::Memory(_), Operand::Register(from)]) => {
             two_byte(Some(0x66), 0xd6, from.number, to)
         }
-        ("pmovmskb", [Value::Register(to), from]) => two_byte(Some(0x66), 0xd7, to.number, from),
-        ("movmskpd", [Value::Register(to), from]) => two_byte(Some(0x66), 0x50, to.number, from),
-        ("movmskps", [Value::Register(to), from]) => two_byte(None, 0x50, to.number, from),
-        (_, [target @ Value::Register(register), Value::Immediate(count)])
-            if register.class == Class::Vector =>
-        {
+        ("pmovmskb", [Operand::Register(to), from]) => two_byte(Some(0x66), 0xd7, to.number, from),
+        ("movmskpd", [Operand::Register(to), from]) => two_byte(Some(0x66), 0x50, to.number, from),
+        ("movmskps", [Operand::Register(to), from]) => two_byte(None, 0x50, to.number, from),
+        (
+            _,
+            [
+                target @ Operand::Register(register),
+                Operand::Immediate(count),
+            ],
+        ) if register.class == RegisterClass::Vector => {
             let (shift, lane) = mnemonic.split_at_checked(4)?;
             let field =
                 lookup(&[("psrl", 2), ("psra", 4), ("psll", 6)], shift)? + u8::from(lane == "dq");
@@ -98,7 +106,7 @@ pub(super) fn encode(instruction: &Instruction) -> Option<Vec<u8>> {
                 .concat(),
             )
         }
-        (_, [operand @ Value::Memory(_)]) => {
+        (_, [operand @ Operand::Memory(_)]) => {
             let (opcode, field) = lookup(MEMORY_ONLY, mnemonic)?;
             two_byte(None, opcode, field, operand)
         }
@@ -126,9 +134,9 @@ struct TwoByte {
 }
 
 impl TwoByte {
-    fn with(&self, operand: &Value) -> Vec<u8> {
+    fn with(&self, operand: &Operand) -> Vec<u8> {
         let (segment, extensions, mut rest) = match operand {
-            Value::Memory(memory) => {
+            Operand::Memory(memory) => {
                 let high = |register: Option<Register>| {
                     register.map_or(0, |register| register.number >> 3)
                 };
@@ -139,11 +147,12 @@ impl TwoByte {
                     address(memory),
                 )
             }
-            Value::Register(register) => {
+            Operand::Register(register) => {
                 (None, register.number >> 3, vec![0xc0 | register.number & 7])
             }
             _ => unreachable!("the operand of a ModR/M byte is a register or memory"),
         };
+
         rest[0] |= (self.field & 7) << 3;
         let rex = u8::from(self.wide) << 3 | self.field >> 3 << 2 | extensions;
         let prefixes = [segment, self.prefix, (rex != 0).then_some(0x40 | rex)];
@@ -163,6 +172,9 @@ fn address(memory: &Memory) -> Vec<u8> {
     if memory.symbol.is_some() {
         return [&[NO_BASE][..], &MARK.to_le_bytes()].concat();
     }
+
+    // Two register numbers have other meanings as a base: `rbp` needs a displacement, even of zero,
+    // and `rsp` needs a SIB byte.
     let base = memory.base.map(|base| base.number & 7);
     let (mode, length) = match (base, memory.displacement) {
         (None, _) => (0, 4),
@@ -173,10 +185,8 @@ fn address(memory: &Memory) -> Vec<u8> {
     let mut bytes = match (base, memory.index) {
         (Some(base), None) if base != HAS_SIB => vec![mode | base],
         (_, index) => {
-            let (scale, index) = (
-                memory.scale.map_or(0, |scale| scale.amount),
-                index.map_or(4, |index| index.number & 7),
-            );
+            let scale = memory.scale.map_or(0, |scale| scale.amount);
+            let index = index.map_or(4, |index| index.number & 7);
             vec![
                 mode | HAS_SIB,
                 scale << 6 | index << 3 | base.unwrap_or(NO_BASE),

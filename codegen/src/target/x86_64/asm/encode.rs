@@ -5,10 +5,11 @@ use object::elf;
 use super::direct;
 use super::operands::{SIZES, signed};
 use crate::Code;
+use crate::asm::EncodeError;
 use crate::asm::engine;
 use crate::asm::forms::{Flow, patterns};
 use crate::asm::isa::Reach;
-use crate::asm::operand::{Memory, Symbol, Value, lookup};
+use crate::asm::operand::{Memory, Operand, Symbol, lookup};
 use crate::asm::statement::Instruction;
 
 /// Stands for a symbol's displacement, so that its place among the bytes can be found.
@@ -21,12 +22,17 @@ pub(super) fn encode(
     instruction: &Instruction,
     reach: Reach,
     code: &mut Code,
-) -> Result<(), String> {
-    if let [target @ (Value::Label(_) | Value::Symbol(_))] = &instruction.operands[..] {
+) -> Result<(), EncodeError> {
+    if let [target @ (Operand::Label(_) | Operand::Symbol(_))] = &instruction.operands[..] {
         branch(instruction, target, reach, code);
         return Ok(());
     }
-    let mut bytes = direct::encode(instruction).map_or_else(|| through_engine(instruction), Ok)?;
+
+    let mut bytes = match direct::encode(instruction) {
+        Some(bytes) => bytes,
+        None => through_engine(instruction)?,
+    };
+
     if let Some(&Memory {
         symbol: Some(symbol),
         displacement,
@@ -36,7 +42,7 @@ pub(super) fn encode(
         let at = bytes
             .windows(4)
             .position(|field| field == MARK.to_le_bytes())
-            .ok_or("a symbol cannot stand here")?;
+            .ok_or(EncodeError::MisplacedSymbol)?;
         bytes[at..at + 4].fill(0);
         // The processor counts from the end of the instruction, the linker from the field.
         let addend = displacement - (bytes.len() - at) as i64;
@@ -46,39 +52,38 @@ pub(super) fn encode(
     Ok(())
 }
 
-fn through_engine(instruction: &Instruction) -> Result<Vec<u8>, String> {
+fn through_engine(instruction: &Instruction) -> Result<Vec<u8>, EncodeError> {
     let operands = patterns(instruction.form).zip(&instruction.operands);
     let mut operands: Vec<_> = operands
         .map(|(pattern, operand)| write(pattern, instruction.size, operand))
         .collect();
-    if let ("test" | "lock xchg", [_, Value::Memory(_)]) =
+    // These are symmetric, and `asm-rs` is given the memory operand first.
+    if let ("test" | "lock xchg", [_, Operand::Memory(_)]) =
         (instruction.mnemonic, &instruction.operands[..])
     {
         operands.reverse();
     }
+
     let is_high_byte = |operand: &String| ["ah", "ch", "dh", "bh"].contains(&&**operand);
-    let conflict = || "`ah`, `bh`, `ch` and `dh` cannot share an instruction with a register that only x86-64 has";
     let has_high_byte = operands.iter().any(is_high_byte);
-    let encoded = engine::encode(asm_rs::Arch::X86_64, instruction.mnemonic, &operands);
-    let mut bytes = encoded.map_err(|message| {
-        if has_high_byte {
-            conflict().to_owned()
-        } else {
-            message
-        }
-    })?;
+    let mut bytes = match engine::encode(asm_rs::Arch::X86_64, instruction.mnemonic, &operands) {
+        Ok(bytes) => bytes,
+        Err(_) if has_high_byte => return Err(EncodeError::HighByteRegister),
+        Err(error) => return Err(error),
+    };
+
     let order = |byte: &u8| PREFIXES.iter().position(|prefix| prefix == byte);
     let prefixes = bytes.iter().map_while(order).count();
     bytes[..prefixes].sort_by_key(order);
-    // With a REX prefix, their numbers would mean other registers.
+
+    // With a REX prefix, the numbers of the high bytes would mean other registers.
     if has_high_byte && bytes[prefixes] & 0xf0 == 0x40 {
-        Err(conflict().to_owned())
-    } else {
-        Ok(bytes)
+        return Err(EncodeError::HighByteRegister);
     }
+    Ok(bytes)
 }
 
-fn branch(instruction: &Instruction, target: &Value, reach: Reach, code: &mut Code) {
+fn branch(instruction: &Instruction, target: &Operand, reach: Reach, code: &mut Code) {
     let (short, near) = match instruction.row.flow {
         Flow::Call => (None, &[0xe8][..]),
         Flow::Jump => (Some(0xeb), &[0xe9][..]),
@@ -87,7 +92,7 @@ fn branch(instruction: &Instruction, target: &Value, reach: Reach, code: &mut Co
             (Some(0x70 | condition), &[0x0f, 0x80 | condition][..])
         }
     };
-    if let Value::Symbol(symbol) = *target {
+    if let Operand::Symbol(symbol) = *target {
         let kind = if symbol.addend == 0 {
             elf::R_X86_64_PLT32
         } else {
@@ -131,20 +136,23 @@ fn condition(name: &str) -> u8 {
         ("le", 14),
         ("g", 15),
     ];
+
+    // An `n` negates a condition, which flips the lowest bit of its code.
     let positive = name.trim_start_matches('n');
     lookup(&CODES, positive).expect("the table lists only these conditions")
         ^ u8::from(positive != name)
 }
 
-fn write(pattern: &str, size: u8, operand: &Value) -> String {
+/// An operand as text for `asm-rs`.
+fn write(pattern: &str, size: u8, operand: &Operand) -> String {
     match *operand {
-        Value::Register(_) if pattern.starts_with("cl/") => "cl".to_owned(),
-        Value::Register(register) => register.name.to_ascii_lowercase(),
-        Value::Immediate(number) if pattern.contains("imm") => {
+        Operand::Register(_) if pattern.starts_with("cl/") => "cl".to_owned(),
+        Operand::Register(register) => register.name.to_ascii_lowercase(),
+        Operand::Immediate(number) if pattern.contains("imm") => {
             signed(number, size).unwrap_or(number).to_string()
         }
-        Value::Immediate(number) => number.to_string(),
-        Value::Memory(memory) => {
+        Operand::Immediate(number) => number.to_string(),
+        Operand::Memory(memory) => {
             let size = memory
                 .size
                 .or((!pattern.contains("address")).then_some(size));
@@ -158,17 +166,15 @@ fn write(pattern: &str, size: u8, operand: &Value) -> String {
                 .unwrap_or_default();
             format!("{keyword}{segment}[{}]", write_address(&memory)).to_ascii_lowercase()
         }
-        Value::Symbol(_) | Value::Label(_) | Value::Shift(_) => {
+        Operand::Symbol(_) | Operand::Label(_) | Operand::Shift(_) => {
             unreachable!("only branches take these")
         }
     }
 }
 
 fn write_address(memory: &Memory) -> String {
-    let (displacement, factor) = (
-        memory.displacement,
-        1 << memory.scale.map_or(0, |scale| scale.amount),
-    );
+    let displacement = memory.displacement;
+    let factor = 1 << memory.scale.map_or(0, |scale| scale.amount);
     match (memory.base, memory.index) {
         _ if memory.symbol.is_some() => format!("rip+{MARK}"),
         (Some(base), Some(index)) => {

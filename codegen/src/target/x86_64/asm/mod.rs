@@ -12,8 +12,8 @@ use std::sync::LazyLock;
 use mach_lower::ir::SystemCall;
 
 use crate::asm::forms::Table;
-use crate::asm::isa::{Convention, Isa, Step};
-use crate::asm::operand::{Registers, Value, range, set};
+use crate::asm::isa::{Assembler, RegisterRoles, Step};
+use crate::asm::operand::{Operand, Registers, range, set};
 use crate::asm::statement::Instruction;
 
 const RAX: u8 = 0;
@@ -27,7 +27,7 @@ const RDI: u8 = 7;
 
 const PRESERVED: Registers = set(&[RBX, RBP]) | range(12, 15);
 
-pub(super) static ISA: Isa = Isa {
+pub(super) static ASSEMBLER: Assembler = Assembler {
     name: "x86_64",
     table: LazyLock::new(|| {
         Table::new(&[table::INTEGER, table::CONTROL, table::SYSTEM, table::SSE])
@@ -42,7 +42,7 @@ pub(super) static ISA: Isa = Isa {
     explain: operands::explain,
     encode: encode::encode,
     stack_change,
-    convention: Convention {
+    convention: RegisterRoles {
         stack_pointer: RSP,
         frame_pointer: RBP,
         link_register: None,
@@ -59,7 +59,8 @@ pub(super) static ISA: Isa = Isa {
         )
     },
     raise_sigfpe: "xor ecx, ecx; div ecx; ud2",
-    start: "xor ebp, ebp; mov rdi, [rsp]; lea rsi, [rsp + 8]; call main; mov edi, eax; mov eax, 231; syscall; hlt",
+    start: "xor ebp, ebp; mov rdi, [rsp]; lea rsi, [rsp + 8]; call main; mov edi, eax; mov eax, \
+        231; syscall; hlt",
     imitate_call: Some("push 0"),
     pass_stack_pointer: "mov rdi, rsp",
     copy_to_stack: "sub rsp, rdx; and rsp, -16; mov rdi, rsp; call memcpy
@@ -86,8 +87,8 @@ fn stack_change(instruction: &Instruction) -> Option<i64> {
     match (instruction.mnemonic, &instruction.operands[..]) {
         ("push" | "pushfq", _) => Some(-8),
         ("pop" | "popfq", _) => Some(8),
-        ("add", &[_, Value::Immediate(bytes)]) => Some((bytes as i32).into()),
-        ("sub", &[_, Value::Immediate(bytes)]) => Some(-i64::from(bytes as i32)),
+        ("add", &[_, Operand::Immediate(bytes)]) => Some((bytes as i32).into()),
+        ("sub", &[_, Operand::Immediate(bytes)]) => Some(-i64::from(bytes as i32)),
         _ => None,
     }
 }

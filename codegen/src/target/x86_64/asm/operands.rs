@@ -2,7 +2,7 @@
 
 use super::{RCX, RSP};
 use crate::asm::operand::{
-    self, Class, Memory, Register, Shift, Value, lookup, numbered, position,
+    self, Memory, Operand, Register, RegisterClass, Shift, lookup, numbered, position,
 };
 use crate::asm::statement::Fault;
 
@@ -29,23 +29,23 @@ pub(super) fn register(name: &str) -> Option<Register<'_>> {
         let (stem, suffix) = name.split_at_checked(name.len().checked_sub(1)?)?;
         let number = numbered(stem, "r", 16).filter(|&number| number >= 8)?;
         Some((
-            Class::General,
+            RegisterClass::General,
             number,
             lookup(&[("d", 4), ("w", 2), ("b", 1)], suffix)?,
         ))
     };
     let (class, number, size) = (LEGACY.iter())
-        .find_map(|&(names, size)| Some((Class::General, position(names, name)?, size)))
+        .find_map(|&(names, size)| Some((RegisterClass::General, position(names, name)?, size)))
         .or_else(extended)
-        .or_else(|| Some((Class::Vector, numbered(name, "xmm", 16)?, 16)))
+        .or_else(|| Some((RegisterClass::Vector, numbered(name, "xmm", 16)?, 16)))
         .or_else(|| {
             Some((
-                Class::Control,
+                RegisterClass::Control,
                 numbered(name, "cr", 9).filter(|n| matches!(n, 0 | 2..=4 | 8))?,
                 8,
             ))
         })
-        .or_else(|| Some((Class::Segment, position(&SEGMENTS, name)?, 2)))?;
+        .or_else(|| Some((RegisterClass::Segment, position(&SEGMENTS, name)?, 2)))?;
     Some(Register {
         name,
         class,
@@ -54,9 +54,14 @@ pub(super) fn register(name: &str) -> Option<Register<'_>> {
     })
 }
 
-pub(super) fn operand(text: &str) -> Result<Value<'_>, Fault<'_>> {
+pub(super) fn operand(text: &str) -> Result<Operand<'_>, Fault<'_>> {
     let first_word = text.split([' ', '\t', '[']).next().unwrap_or_default();
-    let size = lookup(&SIZES, first_word).filter(|_| first_word != text);
+    // A size keyword with nothing after it is the name of a symbol.
+    let size = if first_word == text {
+        None
+    } else {
+        lookup(&SIZES, first_word)
+    };
     let rest = if size.is_some() {
         text[first_word.len()..].trim_start()
     } else {
@@ -76,8 +81,10 @@ pub(super) fn operand(text: &str) -> Result<Value<'_>, Fault<'_>> {
                 "assembly is in Intel syntax: write the destination first, with no `%` or `$`",
             ));
         }
-        return operand::symbol(text, "").map(Value::Symbol);
+        return operand::symbol(text, "").map(Operand::Symbol);
     };
+
+    // The segment may stand before the bracket or inside it.
     let (segment, inside) = match (before.trim().strip_suffix(':'), inside.split_once(':')) {
         (Some(segment), _) => (Some(segment), inside),
         (None, _) if !before.is_empty() => {
@@ -91,11 +98,11 @@ pub(super) fn operand(text: &str) -> Result<Value<'_>, Fault<'_>> {
     };
     let segment = segment.map(|name| {
         let segment = register(name.trim())
-            .filter(|found| found.class == Class::Segment && found.number >= 4);
+            .filter(|found| found.class == RegisterClass::Segment && found.number >= 4);
         segment
             .ok_or_else(|| Fault::new(text, "only `fs` and `gs` can be the segment of an address"))
     });
-    Ok(Value::Memory(Memory {
+    Ok(Operand::Memory(Memory {
         size,
         segment: segment.transpose()?,
         ..address(text, inside)?
@@ -108,6 +115,8 @@ fn address<'a>(whole: &'a str, mut rest: &'a str) -> Result<Memory<'a>, Fault<'a
     let mut memory = Memory::default();
     let mut displacement = 0i128;
     let mut is_relative = false;
+
+    // Each round reads one term with its sign.
     loop {
         rest = rest.trim_start();
         let negative = rest.starts_with('-');
@@ -134,6 +143,7 @@ fn address<'a>(whole: &'a str, mut rest: &'a str) -> Result<Memory<'a>, Fault<'a
         }
         rest = after;
     }
+
     if memory.index.is_some_and(|index| index.number == RSP) {
         return refuse("`rsp` cannot be an index; write it first, as the base");
     }
@@ -166,7 +176,7 @@ fn scaled_register(term: &str) -> Result<Option<(Register<'_>, Option<Shift<'_>>
     let Some(register) = register(name) else {
         return Ok(None);
     };
-    if register.class != Class::General || register.size != 8 {
+    if register.class != RegisterClass::General || register.size != 8 {
         return Err(Fault::new(
             name,
             "an address takes 64-bit general registers",
@@ -190,18 +200,20 @@ pub(super) fn signed(number: i128, size: u8) -> Option<i128> {
         .then(|| number << (128 - bits) >> (128 - bits))
 }
 
-pub(super) fn accepts(pattern: &str, size: u8, value: &Value) -> bool {
+pub(super) fn accepts(pattern: &str, size: u8, value: &Operand) -> bool {
     let stated = |stem: &str| Some(pattern.strip_prefix(stem)?.parse::<u8>().ok()? / 8);
     match *value {
-        Value::Register(register) => match (pattern, register.class) {
-            ("reg", Class::General) => register.size == size,
-            ("xmm", Class::Vector) | ("cr", Class::Control) | ("segment", Class::Segment) => true,
-            (_, Class::General) => {
+        Operand::Register(register) => match (pattern, register.class) {
+            ("reg", RegisterClass::General) => register.size == size,
+            ("xmm", RegisterClass::Vector)
+            | ("cr", RegisterClass::Control)
+            | ("segment", RegisterClass::Segment) => true,
+            (_, RegisterClass::General) => {
                 stated("reg") == Some(register.size) || register.name.eq_ignore_ascii_case(pattern)
             }
             _ => false,
         },
-        Value::Memory(memory) => {
+        Operand::Memory(memory) => {
             i32::try_from(memory.displacement).is_ok()
                 && match pattern {
                     "mem" => memory.size.is_none_or(|stated| stated == size),
@@ -212,31 +224,36 @@ pub(super) fn accepts(pattern: &str, size: u8, value: &Value) -> bool {
                     _ => memory.size.is_some() && memory.size == stated("mem"),
                 }
         }
-        Value::Immediate(number) => signed(number, size).is_some_and(|number| {
+        Operand::Immediate(number) => signed(number, size).is_some_and(|number| {
             pattern == "imm64" || pattern == "imm" && i32::try_from(number).is_ok()
         }),
-        Value::Symbol(_) | Value::Label(_) | Value::Shift(_) => false,
+        Operand::Symbol(_) | Operand::Label(_) | Operand::Shift(_) => false,
     }
 }
 
-pub(super) fn explain(mnemonic: &str, operands: &[Value]) -> Option<String> {
-    let size = |value: &Value| match value {
-        Value::Register(register) if register.class == Class::General => Some(register.size),
-        Value::Memory(memory) => memory.size,
+pub(super) fn explain(mnemonic: &str, operands: &[Operand]) -> Option<String> {
+    let size = |value: &Operand| match value {
+        Operand::Register(register) if register.class == RegisterClass::General => {
+            Some(register.size)
+        }
+        Operand::Memory(memory) => memory.size,
         _ => None,
     };
-    let is = |value: &Value, class| matches!(value, Value::Register(register) if register.class == class);
     let is_shift = ["sh", "sa", "ro", "rc"]
         .iter()
         .any(|stem| mnemonic.starts_with(stem));
     let message = match (mnemonic, operands) {
         (
             "movzx" | "movsx" | "movsxd",
-            [Value::Register(_), Value::Memory(Memory { size: None, .. })],
+            [
+                Operand::Register(_),
+                Operand::Memory(Memory { size: None, .. }),
+            ],
         ) => {
-            "the source of an extending move must state its width: write `byte`, `word` or `dword` before it"
+            "the source of an extending move must state its width: write `byte`, `word` or \
+             `dword` before it"
         }
-        ("movzx" | "movsx", [to @ Value::Register(_), from])
+        ("movzx" | "movsx", [to @ Operand::Register(_), from])
             if size(to).is_some() && size(from) >= size(to) =>
         {
             "the source of an extending move must be narrower than its destination; write `mov`"
@@ -247,31 +264,37 @@ pub(super) fn explain(mnemonic: &str, operands: &[Value]) -> Option<String> {
         (
             "call" | "jmp",
             [
-                Value::Memory(Memory {
+                Operand::Memory(Memory {
                     symbol: Some(_), ..
                 }),
             ],
         ) => {
-            "cannot transfer through `[symbol]`; name the symbol alone, or load the pointer into a register first"
+            "cannot transfer through `[symbol]`; name the symbol alone, or load the pointer \
+             into a register first"
         }
         ("call" | "jmp" | "push" | "pop", [operand])
             if size(operand).is_some_and(|size| size != 8) =>
         {
             "this operand is always 64 bits wide; write a 64-bit register or `qword`"
         }
-        ("lidt" | "lgdt" | "sidt" | "sgdt", [Value::Memory(_)]) => {
+        ("lidt" | "lgdt" | "sidt" | "sgdt", [Operand::Memory(_)]) => {
             "a pseudo-descriptor is ten bytes, which no size keyword names; remove it"
         }
-        ("mov", [to, _]) if is(to, Class::Segment) => {
+        ("mov", [to, _]) if to.is_register_of(RegisterClass::Segment) => {
             "a segment register can be read with `mov`, but not written"
         }
-        ("mov", [to, from]) if is(to, Class::Control) || is(from, Class::Control) => {
+        ("mov", [to, from])
+            if to.is_register_of(RegisterClass::Control)
+                || from.is_register_of(RegisterClass::Control) =>
+        {
             "a control register is moved to or from a 64-bit general register"
         }
-        (_, [_, Value::Register(count)]) if is_shift && (count.number, count.size) != (RCX, 1) => {
+        (_, [_, Operand::Register(count)])
+            if is_shift && (count.number, count.size) != (RCX, 1) =>
+        {
             "the count of a shift is a number or `cl`"
         }
-        (_, [Value::Memory(_), Value::Memory(_)]) => {
+        (_, [Operand::Memory(_), Operand::Memory(_)]) => {
             "only one operand can be in memory; go through a register"
         }
         ("in" | "out" | "movzx" | "movsx" | "movsxd", _) => return None,
@@ -285,17 +308,22 @@ pub(super) fn explain(mnemonic: &str, operands: &[Value]) -> Option<String> {
         }
         (
             "mov" | "add" | "sub" | "and" | "or" | "xor" | "cmp" | "test",
-            [Value::Register(_) | Value::Memory(_), Value::Immediate(_)],
+            [
+                Operand::Register(_) | Operand::Memory(_),
+                Operand::Immediate(_),
+            ],
         ) => {
-            "the number does not fit the operand; only `mov` into a 64-bit register takes more than 32 signed bits"
+            "the number does not fit the operand; only `mov` into a 64-bit register takes more \
+             than 32 signed bits"
         }
         _ => {
-            let name = operands
-                .iter()
-                .find_map(Value::word)
-                .filter(|_| operands.len() > 1)?;
+            if operands.len() <= 1 {
+                return None;
+            }
+            let name = operands.iter().find_map(Operand::word)?;
             return Some(format!(
-                "`{name}` is not a register; write `{{{name}}}` for a local or `[{name}]` for a symbol"
+                "`{name}` is not a register; write `{{{name}}}` for a local or `[{name}]` for a \
+                 symbol"
             ));
         }
     };

@@ -1,6 +1,7 @@
 //! The x86-64 instructions that a block may hold.
 //!
-//! `reg`, `mem` and `imm` have the instruction's operand size; a pattern with a number has that many bits.
+//! `reg`, `mem` and `imm` have the instruction's operand size; a pattern with a number has that
+//! many bits.
 
 use super::{PRESERVED, RAX, RBP, RBX, RCX, RDI, RDX, RSI, RSP};
 use crate::asm::forms::Role::{self, Address, Exchange, Read, Update, Write};

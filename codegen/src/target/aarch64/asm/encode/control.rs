@@ -6,8 +6,9 @@ use super::super::operands::{barrier, condition};
 use super::super::system_registers::{PSTATE_BITS, PSTATE_MASKS, selector};
 use super::{field, wide};
 use crate::Code;
+use crate::asm::EncodeError;
 use crate::asm::forms::Flow;
-use crate::asm::operand::{Symbol, Value, lookup};
+use crate::asm::operand::{Operand, Symbol, lookup};
 use crate::asm::statement::Instruction;
 
 /// Each takes its one operand, if it has one, from bit 5.
@@ -36,11 +37,11 @@ pub(super) fn encode(
     instruction: &Instruction,
     distance: i64,
     code: &mut Code,
-) -> Result<Option<u32>, String> {
+) -> Result<Option<u32>, EncodeError> {
     let (mnemonic, operands) = (instruction.mnemonic, &instruction.operands[..]);
     let (first, second) = (field(operands, 0), field(operands, 1));
     Ok(Some(match (mnemonic, operands) {
-        (_, [.., target @ (Value::Label(_) | Value::Symbol(_))])
+        (_, [.., target @ (Operand::Label(_) | Operand::Symbol(_))])
             if instruction.row.flow != Flow::Next =>
         {
             let tested_bit = second >> 5 << 31 | (second & 31) << 19;
@@ -55,14 +56,14 @@ pub(super) fn encode(
             };
             branch(opcode, target, distance, code)?
         }
-        ("adr", &[_, Value::Symbol(symbol)]) => relocated(
+        ("adr", &[_, Operand::Symbol(symbol)]) => relocated(
             0x1000_0000 | first,
             elf::R_AARCH64_ADR_PREL_LO21,
             symbol,
             code,
         ),
         ("adr", _) => 0x1000_0000 | words(distance, 19)? << 5 | first,
-        ("adrp", &[_, Value::Symbol(symbol)]) => {
+        ("adrp", &[_, Operand::Symbol(symbol)]) => {
             let kind = if symbol.modifier == "got" {
                 elf::R_AARCH64_ADR_GOT_PAGE
             } else {
@@ -70,28 +71,28 @@ pub(super) fn encode(
             };
             relocated(0x9000_0000 | first, kind, symbol, code)
         }
-        ("add", &[_, _, Value::Symbol(symbol)]) => relocated(
+        ("add", &[_, _, Operand::Symbol(symbol)]) => relocated(
             0x9100_0000 | second << 5 | first,
             elf::R_AARCH64_ADD_ABS_LO12_NC,
             symbol,
             code,
         ),
-        ("mrs", [_, Value::Symbol(name)]) => {
+        ("mrs", [_, Operand::Symbol(name)]) => {
             0xd520_0000 | selector(name.name).unwrap_or_default() << 5 | first
         }
-        ("msr", [Value::Symbol(name), Value::Register(_)]) => {
+        ("msr", [Operand::Symbol(name), Operand::Register(_)]) => {
             0xd500_0000 | selector(name.name).unwrap_or_default() << 5 | second
         }
-        ("msr", [Value::Symbol(name), _]) => {
+        ("msr", [Operand::Symbol(name), _]) => {
             let (op1, op2) = lookup(PSTATE_MASKS, name.name)
                 .or(lookup(PSTATE_BITS, name.name))
                 .unwrap_or_default();
             0xd500_401f | op1 << 16 | second << 8 | op2 << 5
         }
-        ("dmb", [Value::Symbol(option)]) => {
+        ("dmb", [Operand::Symbol(option)]) => {
             0xd503_30bf | barrier(option.name).unwrap_or_default() << 8
         }
-        ("dsb", [Value::Symbol(option)]) => {
+        ("dsb", [Operand::Symbol(option)]) => {
             0xd503_309f | barrier(option.name).unwrap_or_default() << 8
         }
         ("udf", _) => first,
@@ -105,8 +106,15 @@ fn relocated(word: u32, kind: u32, symbol: Symbol, code: &mut Code) -> u32 {
     word
 }
 
-/// The last word of a branch. A symbol may lie further than a conditional one reaches, so that one skips a `b`.
-fn branch(opcode: u32, target: &Value, distance: i64, code: &mut Code) -> Result<u32, String> {
+/// The last word of a branch. A symbol may lie further than a conditional one reaches, so that one
+/// skips a `b`.
+fn branch(
+    opcode: u32,
+    target: &Operand,
+    distance: i64,
+    code: &mut Code,
+) -> Result<u32, EncodeError> {
+    // The width and the position of the distance, and the bit that negates the condition.
     let (bits, shift, inverse) = match opcode >> 24 & 0x7e {
         0x14 => (26, 0, 0),
         0x34 => (19, 5, 1 << 24),
@@ -114,10 +122,10 @@ fn branch(opcode: u32, target: &Value, distance: i64, code: &mut Code) -> Result
         _ => (19, 5, 1),
     };
     Ok(match *target {
-        Value::Symbol(symbol) if opcode == 0x9400_0000 => {
+        Operand::Symbol(symbol) if opcode == 0x9400_0000 => {
             relocated(opcode, elf::R_AARCH64_CALL26, symbol, code)
         }
-        Value::Symbol(symbol) => {
+        Operand::Symbol(symbol) => {
             if inverse != 0 {
                 code.word(opcode ^ inverse | 2 << shift);
             }
@@ -127,12 +135,11 @@ fn branch(opcode: u32, target: &Value, distance: i64, code: &mut Code) -> Result
     })
 }
 
-fn words(distance: i64, bits: u32) -> Result<u32, String> {
+/// A distance in bytes as a field of `bits` bits that counts instructions.
+fn words(distance: i64, bits: u32) -> Result<u32, EncodeError> {
     let limit = 2i64 << bits;
-    match (-limit..limit).contains(&distance) {
-        true => Ok((distance >> 2) as u32 & ((1 << bits) - 1)),
-        false => Err(format!(
-            "the label is more than {limit} bytes away; branch to a nearer `b`"
-        )),
+    if !(-limit..limit).contains(&distance) {
+        return Err(EncodeError::BranchTooFar { limit });
     }
+    Ok((distance >> 2) as u32 & ((1 << bits) - 1))
 }

@@ -5,7 +5,7 @@ use object::elf;
 use super::super::operands::is_scaled;
 use super::field;
 use crate::Code;
-use crate::asm::operand::{Class, Memory, Symbol, Value, lookup};
+use crate::asm::operand::{Memory, Operand, RegisterClass, Symbol, lookup};
 use crate::asm::statement::Instruction;
 
 const EXCLUSIVE: &[(&str, u32)] = &[
@@ -27,11 +27,9 @@ const ATOMIC: &[(&str, u32)] = &[
 ];
 
 pub(super) fn encode(instruction: &Instruction, memory: &Memory, code: &mut Code) -> u32 {
-    let (mnemonic, operands, size) = (
-        instruction.mnemonic,
-        &instruction.operands[..],
-        instruction.size,
-    );
+    let mnemonic = instruction.mnemonic;
+    let operands = &instruction.operands[..];
+    let size = instruction.size;
     let (first, second) = (field(operands, 0), field(operands, 1));
     let base = memory.base.map_or(0, |base| u32::from(base.number) << 5);
     let with_suffix = |table: &[(&str, u32)]| {
@@ -39,8 +37,9 @@ pub(super) fn encode(instruction: &Instruction, memory: &Memory, code: &mut Code
             .iter()
             .find_map(|&(stem, opcode)| Some((opcode, mnemonic.strip_prefix(stem)?)))
     };
-    let is_vector =
-        matches!(operands[0], Value::Register(register) if register.class == Class::Vector);
+    let is_vector = operands[0].is_register_of(RegisterClass::Vector);
+
+    // Exclusive and ordered accesses, whose suffix is a width.
     if let Some((opcode, suffix)) = with_suffix(EXCLUSIVE) {
         let registers = if operands.len() == 3 {
             first << 16 | second
@@ -52,6 +51,8 @@ pub(super) fn encode(instruction: &Instruction, memory: &Memory, code: &mut Code
             | base
             | registers;
     }
+
+    // Atomic operations, whose suffix is an ordering.
     if let Some((opcode, suffix)) = with_suffix(ATOMIC) {
         let (acquire, release) = if mnemonic.starts_with("cas") {
             (22, 15)
@@ -62,6 +63,7 @@ pub(super) fn encode(instruction: &Instruction, memory: &Memory, code: &mut Code
             u32::from(suffix.contains('a')) << acquire | u32::from(suffix.contains('l')) << release;
         return opcode | size.ilog2() << 30 | ordering | first << 16 | base | second;
     }
+
     let common = u32::from(is_vector) << 26 | base | first;
     let load = u32::from(mnemonic.starts_with("ld"));
     if matches!(mnemonic, "ldp" | "stp") {
@@ -79,8 +81,10 @@ pub(super) fn encode(instruction: &Instruction, memory: &Memory, code: &mut Code
             | second << 10
             | common;
     }
+
+    // A load or a store of one register.
     let operation = match operands[0] {
-        Value::Register(to) if mnemonic.starts_with("ldrs") => 2 + u32::from(to.size == 4),
+        Operand::Register(to) if mnemonic.starts_with("ldrs") => 2 + u32::from(to.size == 4),
         _ => load | u32::from(size == 16) << 1,
     };
     if let Some(symbol) = memory.symbol {

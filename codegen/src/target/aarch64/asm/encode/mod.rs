@@ -1,4 +1,5 @@
-//! Encodes AArch64 instructions, without `asm-rs`: it gets bit masks, scaled indices and atomics silently wrong.
+//! Encodes AArch64 instructions, without `asm-rs`: it gets bit masks, scaled indices and atomics
+//! silently wrong.
 
 mod arithmetic;
 mod control;
@@ -6,17 +7,18 @@ mod memory;
 
 use super::operands::unsigned;
 use crate::Code;
+use crate::asm::EncodeError;
 use crate::asm::isa::Reach;
-use crate::asm::operand::{Class, Value};
+use crate::asm::operand::{Operand, RegisterClass};
 use crate::asm::statement::Instruction;
 
 pub(super) fn encode(
     instruction: &Instruction,
     reach: Reach,
     code: &mut Code,
-) -> Result<(), String> {
+) -> Result<(), EncodeError> {
     let (mnemonic, operands) = (instruction.mnemonic, &instruction.operands[..]);
-    if let ("mov", &[_, Value::Immediate(value)]) = (mnemonic, operands) {
+    if let ("mov", &[_, Operand::Immediate(value)]) = (mnemonic, operands) {
         let bits = 8 * u32::from(instruction.size);
         for word in arithmetic::move_immediate(unsigned(value, bits).unwrap_or_default(), bits) {
             code.word(word | wide(operands) | field(operands, 0));
@@ -28,21 +30,26 @@ pub(super) fn encode(
         None => control::encode(instruction, reach.distance, code)?
             .or_else(|| arithmetic::encode(mnemonic, operands)),
     };
-    code.word(word.ok_or_else(|| format!("`{mnemonic}` has no encoding with these operands"))?);
+    code.word(word.ok_or_else(|| EncodeError::no_encoding(mnemonic))?);
     Ok(())
 }
 
 /// The number of a register, or an immediate. Zero for any other operand, or none.
-fn field(operands: &[Value], index: usize) -> u32 {
+fn field(operands: &[Operand], index: usize) -> u32 {
     match operands.get(index) {
-        Some(Value::Register(register)) => register.number.into(),
-        Some(&Value::Immediate(number)) => number as u32,
+        Some(Operand::Register(register)) => register.number.into(),
+        Some(&Operand::Immediate(number)) => number as u32,
         _ => 0,
     }
 }
 
 /// The bit that makes an instruction work on `x` registers.
-fn wide(operands: &[Value]) -> u32 {
-    let is_x = |operand: &Value| matches!(operand, Value::Register(it) if it.class != Class::Vector && it.size == 8);
+fn wide(operands: &[Operand]) -> u32 {
+    let is_x = |operand: &Operand| match operand {
+        Operand::Register(register) => {
+            register.class != RegisterClass::Vector && register.size == 8
+        }
+        _ => false,
+    };
     u32::from(operands.iter().any(is_x)) << 31
 }
