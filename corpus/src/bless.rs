@@ -3,11 +3,14 @@
 use std::collections::BTreeMap;
 use std::path::PathBuf;
 
-use crate::case::{Assignment, Case, Kind, Manifest, Mark, Origin, Spelling};
+use crate::case::{Assignment, Case, Manifest, Mark, Origin, Spelling};
 use crate::compiler::Diagnostic;
-use crate::document::{Document, from_bytes, readable};
+use crate::document::Document;
+use crate::kind::Kind;
 use crate::outcome::Fix;
-use crate::{Problem, quoted};
+use crate::problem::Problem;
+use crate::quoted;
+use crate::text::{from_bytes, readable};
 
 /// Says which file changed, if any could.
 pub fn apply(case: &Case, fix: Fix) -> Result<Option<PathBuf>, Problem> {
@@ -28,11 +31,16 @@ pub fn apply(case: &Case, fix: Fix) -> Result<Option<PathBuf>, Problem> {
             unexpected,
         } => with_diagnostics(case, &stale_marks, &stale_data, &unexpected),
         Fix::Golden { path, text } => {
+            if case.settings.with.iter().any(|with| with.is(&path)) {
+                let message = "a case names this file in `with`, so it cannot be a golden file";
+                return Err(Problem::in_file(&path, message));
+            }
             let mut document = Document::read_or_empty(&path)?;
             document.splice(0..document.lines.len(), text.lines().map(String::from));
             vec![document]
         }
     };
+
     let mut changed = None;
     for document in edited {
         if Document::read_or_empty(&document.path)?.lines != document.lines {
@@ -50,7 +58,8 @@ fn with_data(origin: &Origin, manifest: &Manifest, data: Option<Vec<String>>) ->
     document
 }
 
-/// `shift` is how far the manifest has moved in the document. Lines that stay the same stay as they were written.
+/// `shift` is how far the manifest has moved in the document. Lines that stay the same stay as they
+/// were written.
 fn set_data(document: &mut Document, manifest: &Manifest, shift: isize, data: Option<Vec<String>>) {
     let with_gap =
         |data: Option<&[String]>| data.map_or(Vec::new(), |data| [&[String::new()], data].concat());
@@ -89,6 +98,8 @@ fn with_stdout(origin: &Origin, bytes: &[u8]) -> Option<Document> {
     else {
         return with_directive(origin, "stdout", "stdout", &quoted::quote(bytes));
     };
+
+    // Output that lines of a comment cannot hold becomes a quoted `stdout=`.
     let is_plain = |text: &&str| !text.contains(|c: char| c.is_control() && c != '\n' && c != '\t');
     let Some(text) = str::from_utf8(bytes)
         .ok()
@@ -110,6 +121,7 @@ fn with_stdout(origin: &Origin, bytes: &[u8]) -> Option<Document> {
         .lines()
         .map(String::from)
         .collect();
+    // One last empty line of the data does not count, so output that ends in one needs two.
     let ends_empty = |lines: &[String]| lines.last().is_some_and(String::is_empty);
     if ends_empty(&lines) || manifest.data.as_deref().is_some_and(ends_empty) {
         lines.push(String::new());
@@ -151,11 +163,10 @@ fn with_diagnostics(
     let lists_errors = case.kind == Kind::Error && case.marks.is_empty() && case.data().is_some();
     let can_list = case.kind == Kind::Error && case.section.is_primary();
     let code_line = |diagnostic: &Diagnostic| {
-        let place = diagnostic
-            .place
-            .as_ref()
-            .filter(|place| place.file == case.path() && !lists_errors)?;
-        Some(place.line - 1).filter(|&line| origin.document.texts().nth(line).is_some_and(is_code))
+        let place = diagnostic.place.as_ref()?;
+        let line = place.line.checked_sub(1)?;
+        let is_in_code = origin.document.texts().nth(line).is_some_and(is_code);
+        (place.file == case.path() && is_in_code && !lists_errors).then_some(line)
     };
     let (placed, listed): (Vec<&Diagnostic>, Vec<&Diagnostic>) =
         unexpected.iter().partition(|it| code_line(it).is_some());
@@ -168,6 +179,7 @@ fn with_diagnostics(
         .into_iter()
         .filter_map(|it| Some((it, code_line(it)?)))
     {
+        // The new mark goes below those that already follow its line.
         let marks_below = case
             .marks
             .iter()
@@ -189,6 +201,8 @@ fn with_diagnostics(
                 &origin.document.lines[line].text,
             ));
     }
+
+    // A mark that gives its line by number follows that line.
     let mut document = origin.document.clone();
     for mark in &case.marks {
         let text = &mut document.lines[mark.place_line].text;
@@ -204,8 +218,9 @@ fn with_diagnostics(
     }
 
     let mut data = renewed(case.data().unwrap_or_default(), stale_data, &listed, case);
-    data.iter_mut()
-        .for_each(|line| *line = renumbered(line, &edits, case));
+    for line in &mut data {
+        *line = renumbered(line, &edits, case);
+    }
     match (&origin.manifest, &origin.beside) {
         (Some(manifest), Some(_)) => {
             return vec![document, with_data(origin, manifest, Some(data))];
@@ -299,12 +314,8 @@ fn renumbered(line: &str, edits: &Edits, case: &Case) -> String {
             .path()
             .to_string_lossy()
             .ends_with(&readable(file.trim()));
-        let index = number
-            .parse::<usize>()
-            .ok()?
-            .checked_sub(1)
-            .filter(|_| is_of_case)?;
-        Some(format!("{file}:{}:{rest}", edits.moved(index) + 1))
+        let index = number.parse::<usize>().ok()?.checked_sub(1)?;
+        is_of_case.then(|| format!("{file}:{}:{rest}", edits.moved(index) + 1))
     };
     renumber().unwrap_or_else(|| line.to_string())
 }

@@ -5,6 +5,12 @@ use std::process::Command;
 
 use crate::process::Limit;
 
+pub use self::Product as Goal;
+
+/// Another name of [`Location`].
+pub type Place = Location;
+
+/// A compiler that cases can be run on.
 pub trait Compiler: Sync {
     /// Builds a project. This must return within the limit, whatever the compiler does.
     fn compile(&self, request: &Request<'_>, limit: Limit<'_>) -> Result<Compiled, Breakdown>;
@@ -13,40 +19,58 @@ pub trait Compiler: Sync {
     fn command(&self) -> Command;
 }
 
+/// One build.
 #[derive(Clone, Copy, Debug)]
 pub struct Request<'a> {
     /// A folder with a `mach.toml`.
     pub project: &'a Path,
-    pub goal: Goal,
+    /// What to make.
+    pub goal: Product,
+    /// The name of a target, or none for the host.
     pub target: Option<&'a str>,
+    /// The name of a profile, or none for the default.
     pub profile: Option<&'a str>,
     /// The command that starts a program for the target, or nothing.
     pub runner: &'a [String],
+    /// More arguments for the compiler.
     pub flags: &'a [String],
+    /// What to make beside the goal.
     pub extras: Extras,
 }
 
+/// What a build makes.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum Goal {
+pub enum Product {
+    /// An object file for each module, and nothing linked.
     #[default]
     Objects,
+    /// A static library.
     Library,
+    /// A program.
     Executable,
+    /// The executable of `mach test`.
     Tests,
 }
 
 /// What handlers want beyond the goal.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Extras {
+    /// A dump of each module's syntax tree.
     pub syntax_trees: bool,
+    /// A dump of each module's IR.
     pub ir: bool,
+    /// A run of the IR verifier.
     pub ir_verification: bool,
 }
 
+/// What came of a build that the compiler saw through, with or without errors.
 #[derive(Debug, Default)]
 pub struct Compiled {
+    /// The errors and warnings.
     pub diagnostics: Vec<Diagnostic>,
+    /// Empty unless [`Extras::syntax_trees`] asked for them.
     pub syntax_trees: Vec<Dump>,
+    /// Empty unless [`Extras::ir`] asked for it.
     pub ir: Vec<Dump>,
     /// What the IR verifier found, if it stopped the build.
     pub ir_fault: Option<String>,
@@ -57,50 +81,76 @@ pub struct Compiled {
 /// The compiler gave no verdict.
 #[derive(Debug)]
 pub enum Breakdown {
-    Crashed { how: String, stderr: Vec<u8> },
+    /// It did not start, died, or reported an internal error.
+    Crashed {
+        /// Completes "it ...", as "exited with 2" does.
+        how: String,
+        /// What it printed.
+        stderr: Vec<u8>,
+    },
+    /// It was stopped at the time limit.
     TimedOut,
+    /// It was stopped because the run was interrupted.
     Cancelled,
 }
 
+/// One module's syntax tree or IR, as text.
 #[derive(Debug)]
 pub struct Dump {
     /// The dotted path.
     pub module: String,
+    /// The dump itself.
     pub text: Vec<u8>,
 }
 
+/// An error, a warning or a note of the compiler.
 #[derive(Clone, Debug)]
 pub struct Diagnostic {
+    /// Which of the three it is.
     pub severity: Severity,
+    /// Such as `E0201`.
     pub code: String,
+    /// Its heading.
     pub message: String,
-    pub place: Option<Place>,
-    /// Its labels too.
+    /// What it points at.
+    pub place: Option<Location>,
+    /// Its notes and labels.
     pub notes: Vec<Note>,
+    /// What it advises.
     pub help: Option<String>,
 }
 
+/// A note or a label of a diagnostic.
 #[derive(Clone, Debug)]
 pub struct Note {
+    /// What it says.
     pub text: String,
-    pub place: Option<Place>,
+    /// What it points at, if that is not the diagnostic's own place.
+    pub place: Option<Location>,
 }
 
-/// Counted from 1, in characters.
+/// Some characters of one line of a file.
 #[derive(Clone, Debug)]
-pub struct Place {
+pub struct Location {
+    /// Absolute.
     pub file: PathBuf,
+    /// Counted from 1.
     pub line: usize,
+    /// Counted from 1, in characters.
     pub column: usize,
     /// On the span's first line, and at least 1.
     pub length: usize,
 }
 
+/// How serious a diagnostic is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Severity {
+    /// It stops the build.
     Error,
+    /// It does not.
     Warning,
+    /// It only informs.
     Note,
 }
 
@@ -175,7 +225,7 @@ impl Diagnostic {
     }
 }
 
-fn prefix(place: Option<&Place>) -> String {
+fn prefix(place: Option<&Location>) -> String {
     place.map_or_else(String::new, |place| {
         format!(
             "{}:{}:{}: ",

@@ -6,19 +6,23 @@ use std::path::Path;
 use serde::Deserialize;
 use toml::Spanned;
 
-use crate::case::{Case, Kind};
-use crate::document::{Document, readable};
-use crate::problem::{check_version, unknown};
+use crate::case::Case;
+use crate::document::Document;
+use crate::kind::Kind;
+use crate::problem::{Problem, check_version, unknown};
 use crate::selector::Selector;
-use crate::{Problem, Project};
+use crate::surroundings::SurroundingProject;
+use crate::text::readable;
 
 pub const FILE_NAME: &str = "corpus.toml";
 const WITHOUT_FILE: &str =
     "default = ['debug']\n[configuration.debug]\n[configuration.release]\nprofile = 'release'";
 const PROFILES: [&str; 2] = ["debug", "release"];
 
+/// One way to build and run the cases: a target, a profile, flags and tools.
 #[derive(Clone, Debug)]
 pub struct Configuration {
+    /// Its name in `corpus.toml`.
     pub name: String,
     /// As the compiler knows it. Absent for the host.
     pub(crate) target: Option<String>,
@@ -67,7 +71,7 @@ impl Configuration {
     /// In the order of the file. `isas` are those that the compiler has targets for.
     pub(crate) fn read_all(
         root: &Path,
-        project: Option<&Project>,
+        project: Option<&SurroundingProject>,
         isas: &[&str],
     ) -> Result<Vec<Self>, Problem> {
         let document = Document::read_or_empty(&root.join(FILE_NAME))?;
@@ -80,7 +84,8 @@ impl Configuration {
         })
     }
 
-    /// Those that a selector admits, or the default ones. Here a name means that configuration alone.
+    /// Those that a selector admits, or the default ones. Here a name means that configuration
+    /// alone.
     pub(crate) fn select<'a>(
         all: &'a [Self],
         selector: &Selector,
@@ -97,6 +102,7 @@ impl Configuration {
         selector
             .check("configuration", &words)
             .map_err(Problem::new)?;
+
         let is_name = |term: &str| all.iter().any(|configuration| configuration.name == term);
         let is_selected = |it: &&Self| {
             selector.admits(|term| {
@@ -165,17 +171,13 @@ impl std::fmt::Display for Configuration {
         if !self.flags.is_empty() {
             write!(f, " flags={}", self.flags.join(","))?;
         }
-        self.runner
-            .first()
-            .iter()
-            .try_for_each(|runner| write!(f, " runner={runner}"))?;
-        let kinds = self
-            .kinds
-            .as_ref()
-            .map(|kinds| kinds.iter().map(|kind| kind.name()).collect::<Vec<_>>());
-        kinds
-            .iter()
-            .try_for_each(|kinds| write!(f, " kinds={}", kinds.join(",")))?;
+        if let Some(runner) = self.runner.first() {
+            write!(f, " runner={runner}")?;
+        }
+        if let Some(kinds) = &self.kinds {
+            let names: Vec<&str> = kinds.iter().map(|kind| kind.name()).collect();
+            write!(f, " kinds={}", names.join(","))?;
+        }
         f.write_str(if self.is_default { " (default)" } else { "" })
     }
 }
@@ -183,7 +185,7 @@ impl std::fmt::Display for Configuration {
 fn parse(
     text: &str,
     root: &Path,
-    project: Option<&Project>,
+    project: Option<&SurroundingProject>,
     isas: &[&str],
 ) -> Result<Vec<Configuration>, Fault> {
     let fault = |error: toml::de::Error| {
@@ -193,9 +195,10 @@ fn parse(
         )
     };
     let Versioned { version } = toml::from_str(text).map_err(fault)?;
-    version
-        .map_or(Ok(()), check_version)
-        .map_err(|message| (0, message))?;
+    if let Some(version) = version {
+        check_version(version).map_err(|message| (0, message))?;
+    }
+
     let mut file: File = toml::from_str(text).map_err(fault)?;
     if file.configuration.is_empty() {
         let built_in: File = toml::from_str(WITHOUT_FILE).map_err(fault)?;
@@ -219,6 +222,7 @@ fn parse(
             unknown("configuration", name.get_ref(), known),
         ));
     }
+
     let mut tables: Vec<_> = file.configuration.into_iter().collect();
     tables.sort_by_key(|(name, _)| name.span().start);
     let resolve = |(name, table): (Spanned<String>, Table)| {
@@ -239,7 +243,7 @@ impl Table {
         self,
         name: Spanned<String>,
         root: &Path,
-        project: Option<&Project>,
+        project: Option<&SurroundingProject>,
         isas: &[&str],
     ) -> Result<Configuration, Fault> {
         if name.get_ref().is_empty()
@@ -253,6 +257,7 @@ impl Table {
                 "a configuration's name is letters, digits, `-`, `_` and `.`".into(),
             ));
         }
+
         let declared = |section| {
             project
                 .into_iter()
@@ -276,6 +281,7 @@ impl Table {
                 }
             }
         };
+
         let profiles = || declared("profile").chain(PROFILES);
         if let Some(profile) = self
             .profile
@@ -287,12 +293,11 @@ impl Table {
                 unknown("profile", profile.get_ref(), profiles()),
             ));
         }
+
         let cc = match &self.cc {
             Some(cc) => command(cc, root)?,
-            None => (isa == host)
-                .then(|| "cc".to_string())
-                .into_iter()
-                .collect(),
+            None if isa == host => vec!["cc".to_string()],
+            None => Vec::new(),
         };
         let runner = self
             .runner

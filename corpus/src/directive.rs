@@ -3,8 +3,8 @@
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use crate::case::Kind;
-use crate::compiler::Goal;
+use crate::compiler::Product;
+use crate::kind::Kind;
 use crate::problem::unknown;
 use crate::selector::Selector;
 
@@ -123,7 +123,7 @@ pub struct Settings {
     pub signal: Option<i32>,
     pub stdout: Option<Vec<u8>>,
     pub args: Vec<String>,
-    pub output_mode: Goal,
+    pub output_mode: Product,
     pub is_test: bool,
     pub config: Selector,
     pub flags: Vec<String>,
@@ -141,6 +141,12 @@ pub struct Settings {
 pub struct Companion {
     pub written: String,
     pub path: PathBuf,
+}
+
+impl Companion {
+    pub fn is(&self, path: &Path) -> bool {
+        path.canonicalize().is_ok_and(|path| path == self.path)
+    }
 }
 
 #[derive(Debug)]
@@ -171,7 +177,7 @@ enum Value {
     Signal(Setter<i32>),
     Text(Setter<Vec<u8>>),
     Words(Setter<Vec<String>>),
-    Mode(Setter<Goal>),
+    Mode(Setter<Product>),
     Selector(Setter<Selector>),
     Duration(Setter<Duration>),
     Path(Setter<String>),
@@ -245,9 +251,9 @@ impl Value {
             },
             Value::Words(set) => set(settings, shlex::split(text).ok_or("a quote is not closed")?),
             Value::Mode(set) => match text {
-                "exe" => set(settings, Goal::Executable),
-                "lib" => set(settings, Goal::Library),
-                "obj" => set(settings, Goal::Objects),
+                "exe" => set(settings, Product::Executable),
+                "lib" => set(settings, Product::Library),
+                "obj" => set(settings, Product::Objects),
                 _ => return Err("expected exe, lib or obj".into()),
             },
             Value::Selector(set) => {

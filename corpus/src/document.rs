@@ -3,18 +3,20 @@
 use std::io;
 use std::path::{Path, PathBuf};
 
-use crate::Problem;
+use mach_frontend::source::{Decoded, Encoding};
+
+use crate::problem::Problem;
+use crate::text::{from_bytes, to_bytes};
 
 const MAX_SIZE: u64 = 32 << 20;
-
-/// A byte that is not UTF-8 is held as this private character plus its value, so it fills one column and survives.
-const RAW_BYTES: u32 = 0x10_FF00;
 
 #[derive(Clone, Debug, Default)]
 pub struct Document {
     pub path: PathBuf,
     pub lines: Vec<Line>,
     encoding: Encoding,
+    /// It is broken UTF-16, which would not come back as it was.
+    is_damaged: bool,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -24,25 +26,14 @@ pub struct Line {
     pub ending: &'static str,
 }
 
-#[derive(Clone, Copy, Debug, Default)]
-enum Encoding {
-    #[default]
-    Utf8,
-    Utf8WithMark,
-    Utf16Little,
-    Utf16Big,
-    /// Broken UTF-16, which would not come back as it was.
-    Damaged,
-}
-
 impl Document {
     pub fn read(path: &Path) -> Result<Document, Problem> {
         Ok(Document::new(path, &read_bytes(path)?))
     }
 
-    /// An empty document if there is no such file.
+    /// An empty document if there is no such file. A link that leads nowhere is a problem.
     pub fn read_or_empty(path: &Path) -> Result<Document, Problem> {
-        if path.exists() {
+        if path.symlink_metadata().is_ok() {
             Document::read(path)
         } else {
             Ok(Document::new(path, b""))
@@ -50,12 +41,8 @@ impl Document {
     }
 
     pub fn new(path: &Path, bytes: &[u8]) -> Document {
-        let (encoding, text) = match bytes {
-            [0xFF, 0xFE, rest @ ..] => from_utf16(rest, u16::from_le_bytes, Encoding::Utf16Little),
-            [0xFE, 0xFF, rest @ ..] => from_utf16(rest, u16::from_be_bytes, Encoding::Utf16Big),
-            [0xEF, 0xBB, 0xBF, rest @ ..] => (Encoding::Utf8WithMark, from_bytes(rest)),
-            _ => (Encoding::Utf8, from_bytes(bytes)),
-        };
+        let decoded = Decoded::new(bytes.to_vec());
+        let text = from_bytes(&decoded.text);
         let lines = text.split_inclusive('\n').map(|line| {
             let ending = ["\r\n", "\n"]
                 .into_iter()
@@ -69,7 +56,8 @@ impl Document {
         Document {
             path: path.to_path_buf(),
             lines: lines.collect(),
-            encoding,
+            encoding: decoded.encoding,
+            is_damaged: decoded.is_lossy,
         }
     }
 
@@ -90,29 +78,27 @@ impl Document {
         }
     }
 
-    /// Replaces a range of lines. New lines end as their neighbours do, and the file ends as it did.
+    /// Replaces a range of lines. New lines end as their neighbours do, and the file ends as it
+    /// did.
     pub fn splice(
         &mut self,
         range: std::ops::Range<usize>,
         texts: impl IntoIterator<Item = String>,
     ) {
-        let ends_open = self.lines.last().is_some_and(|line| line.ending.is_empty());
-        let nearest = self
-            .lines
-            .iter()
-            .take(range.start + 1)
-            .rev()
-            .find(|line| !line.ending.is_empty());
+        let before = self.lines.iter().take(range.start + 1);
+        let nearest = before.rev().find(|line| !line.ending.is_empty());
         let ending = nearest.map_or("\n", |line| line.ending);
-        if let Some(last) = self.lines.last_mut().filter(|_| ends_open) {
+
+        // A last line without an ending gets one for the splice, and the new last line loses it.
+        let ends_open = self.lines.last().is_some_and(|line| line.ending.is_empty());
+        if ends_open && let Some(last) = self.lines.last_mut() {
             last.ending = ending;
         }
-        self.lines
-            .splice(range, texts.into_iter().map(|text| Line { text, ending }));
-        if let Some(last) = self
-            .lines
-            .last_mut()
-            .filter(|last| ends_open && !last.text.is_empty())
+        let lines = texts.into_iter().map(|text| Line { text, ending });
+        self.lines.splice(range, lines);
+        if ends_open
+            && let Some(last) = self.lines.last_mut()
+            && !last.text.is_empty()
         {
             last.ending = "";
         }
@@ -136,86 +122,24 @@ impl Document {
             .iter()
             .flat_map(|line| [line.text.as_str(), line.ending])
             .collect();
-        let utf16 = |unit: fn(u16) -> [u8; 2]| {
-            [0xFEFF]
-                .into_iter()
-                .chain(readable(&text).encode_utf16())
-                .flat_map(unit)
-                .collect()
-        };
-        match self.encoding {
-            Encoding::Utf8 => Some(to_bytes(&text)),
-            Encoding::Utf8WithMark => Some(to_bytes(&format!("\u{FEFF}{text}"))),
-            Encoding::Utf16Little => Some(utf16(u16::to_le_bytes)),
-            Encoding::Utf16Big => Some(utf16(u16::to_be_bytes)),
-            Encoding::Damaged => None,
-        }
+        (!self.is_damaged).then(|| self.encoding.encode(&to_bytes(&text)))
     }
 }
 
 pub fn read_bytes(path: &Path) -> Result<Vec<u8>, Problem> {
-    let read = || match std::fs::metadata(path)? {
+    let read = || {
         // Opening a pipe would wait for a writer.
-        metadata if !metadata.is_file() => Err(io::Error::other("it is not a regular file")),
-        metadata if metadata.len() > MAX_SIZE => Err(io::Error::other(format!(
-            "it is larger than the limit of {} MiB",
-            MAX_SIZE >> 20
-        ))),
-        _ => std::fs::read(path),
+        let metadata = std::fs::metadata(path)?;
+        if !metadata.is_file() {
+            return Err(io::Error::other("it is not a regular file"));
+        }
+        if metadata.len() > MAX_SIZE {
+            let message = format!("it is larger than the limit of {} MiB", MAX_SIZE >> 20);
+            return Err(io::Error::other(message));
+        }
+        std::fs::read(path)
     };
     read().map_err(|error| Problem::in_file(path, format!("cannot read the file: {error}")))
-}
-
-/// Text from which [`to_bytes`] gives these bytes back.
-pub fn from_bytes(bytes: &[u8]) -> String {
-    let raw = |byte: &u8| char::from_u32(RAW_BYTES + u32::from(*byte));
-    let mut text = String::with_capacity(bytes.len());
-    for chunk in bytes.utf8_chunks() {
-        for c in chunk.valid().chars() {
-            match raw_byte(c) {
-                Some(_) => text.extend(c.to_string().as_bytes().iter().filter_map(raw)),
-                None => text.push(c),
-            }
-        }
-        text.extend(chunk.invalid().iter().filter_map(raw));
-    }
-    text
-}
-
-pub fn to_bytes(text: &str) -> Vec<u8> {
-    let mut bytes = Vec::with_capacity(text.len());
-    for c in text.chars() {
-        match raw_byte(c) {
-            Some(byte) => bytes.push(byte),
-            None => bytes.extend(c.encode_utf8(&mut [0; 4]).as_bytes()),
-        }
-    }
-    bytes
-}
-
-/// Reads the bytes that are not UTF-8 as Latin-1, as the compiler's messages do.
-pub fn readable(text: &str) -> String {
-    text.chars()
-        .map(|c| raw_byte(c).map_or(c, char::from))
-        .collect()
-}
-
-fn raw_byte(c: char) -> Option<u8> {
-    u8::try_from(u32::from(c).checked_sub(RAW_BYTES)?).ok()
-}
-
-fn from_utf16(bytes: &[u8], unit: fn([u8; 2]) -> u16, encoding: Encoding) -> (Encoding, String) {
-    let (pairs, odd) = bytes.as_chunks();
-    let units: Vec<u16> = pairs.iter().map(|&pair| unit(pair)).collect();
-    match String::from_utf16(&units) {
-        Ok(text) if odd.is_empty() && text.chars().all(|c| raw_byte(c).is_none()) => {
-            (encoding, text)
-        }
-        _ => (
-            Encoding::Damaged,
-            from_bytes(String::from_utf16_lossy(&units).as_bytes()),
-        ),
-    }
 }
 
 #[cfg(test)]

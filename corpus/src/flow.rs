@@ -3,10 +3,11 @@
 use std::path::Path;
 use std::process::Command;
 
-use crate::case::{Case, Kind, Language};
-use crate::compiler::{Breakdown, Compiled, Compiler, Extras, Goal, Request, Severity};
+use crate::case::{Case, Language};
+use crate::compiler::{Breakdown, Compiled, Compiler, Extras, Product, Request, Severity};
 use crate::configuration::Configuration;
 use crate::handlers::{Artifacts, HANDLERS, Step};
+use crate::kind::Kind;
 use crate::outcome::{Mismatch, Outcome, Verdict};
 use crate::process::{End, Finished, Limit, capture, is_installed};
 use crate::suite::Suite;
@@ -55,6 +56,7 @@ impl Flow<'_> {
             has_errors,
             runs: Vec::new(),
         };
+
         let mut mismatches = Vec::new();
         for step in [Step::Parse, Step::Check, Step::Lower, Step::Link, Step::Run] {
             if step == Step::Run {
@@ -71,6 +73,7 @@ impl Flow<'_> {
                 break;
             }
         }
+
         // A golden file that differs is the least of a case's troubles.
         mismatches.sort_by_key(|mismatch| mismatch.outcome == Outcome::WrongOutput);
         Ok(mismatches)
@@ -82,27 +85,27 @@ impl Flow<'_> {
             configuration,
             ..
         } = self;
-        let require = |tool: &String| match is_installed(tool.as_ref()) {
-            true => Ok(()),
-            false => Err(Verdict::Skipped(format!("`{tool}` is not installed"))),
+        let require = |tool: &String| {
+            if is_installed(tool.as_ref()) {
+                return Ok(());
+            }
+            Err(Verdict::Skipped(format!("`{tool}` is not installed")))
         };
-        if case
-            .files()
-            .any(|(_, file)| Language::of(&file.path) == Language::Native)
-        {
-            let missing = || {
-                Verdict::Skipped(format!(
-                    "the configuration `{}` has no `cc`",
-                    configuration.name
-                ))
+
+        let mut languages = case.files().map(|(_, file)| Language::of(&file.path));
+        if languages.any(|language| language == Language::Native) {
+            let Some(cc) = configuration.cc.first() else {
+                let reason = format!("the configuration `{}` has no `cc`", configuration.name);
+                return Err(Verdict::Skipped(reason));
             };
-            require(configuration.cc.first().ok_or_else(missing)?)?;
+            require(cc)?;
         }
-        configuration
-            .runner
-            .first()
-            .filter(|_| matches!(case.kind, Kind::Run | Kind::Test))
-            .map_or(Ok(()), require)
+        if matches!(case.kind, Kind::Run | Kind::Test)
+            && let Some(runner) = configuration.runner.first()
+        {
+            require(runner)?;
+        }
+        Ok(())
     }
 
     fn build(&self, workspace: &Workspace<'_>) -> Flowing<Compiled> {
@@ -120,16 +123,18 @@ impl Flow<'_> {
                 )?;
             }
         }
+
         let project = &workspace.built_folder(case);
         if case.kind == Kind::Cli {
             return Ok(Compiled::default());
         } else if Language::of(case.path()) == Language::Native {
             return self.link_natively(project);
         }
+
         let mut extras = Extras::default();
-        HANDLERS
-            .iter()
-            .for_each(|handler| (handler.request)(case, &mut extras));
+        for handler in HANDLERS {
+            (handler.request)(case, &mut extras);
+        }
         let request = Request {
             project,
             goal: case.goal(),
@@ -139,6 +144,7 @@ impl Flow<'_> {
             flags: &[configuration.flags.as_slice(), &case.settings.flags].concat(),
             extras,
         };
+
         let mut compiled = self
             .compiler
             .compile(&request, self.limit)
@@ -151,10 +157,9 @@ impl Flow<'_> {
                 Breakdown::TimedOut => Verdict::from(self.timed_out("the compiler")),
                 Breakdown::Cancelled => Verdict::Cancelled,
             })?;
-        compiled
-            .diagnostics
-            .iter_mut()
-            .for_each(|diagnostic| workspace.map_back(diagnostic, case));
+        for diagnostic in &mut compiled.diagnostics {
+            workspace.map_back(diagnostic, case);
+        }
         Ok(compiled)
     }
 
@@ -172,6 +177,7 @@ impl Flow<'_> {
                 .lines()
                 .any(|line| line.trim_start().starts_with("_start:"))
         });
+        // Assembly that brings its own entry point is linked without the C library's.
         let mut arguments = if has_start {
             vec!["-nostdlib", "-static"]
         } else {
@@ -211,7 +217,7 @@ impl Flow<'_> {
     }
 
     fn execute(&self, program: Option<Command>, folder: &Path) -> Flowing<Vec<Finished>> {
-        let what = if self.case.goal() == Goal::Tests {
+        let what = if self.case.goal() == Product::Tests {
             "the tests"
         } else {
             "the program"

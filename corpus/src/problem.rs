@@ -5,20 +5,24 @@ use std::path::{Path, PathBuf};
 /// The newest version of the formats of a suite: cases, configurations, status and results.
 pub const FORMAT_VERSION: u32 = 1;
 
+/// A mistake in a suite or in the command, which keeps every case from running.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Problem {
+    /// The file that it is in, if any.
     pub file: Option<PathBuf>,
     /// Counted from 1.
     pub line: Option<usize>,
+    /// What is wrong.
     pub message: String,
 }
 
 impl Problem {
+    /// A problem that is in no file.
     pub fn new(message: impl Into<String>) -> Problem {
         Problem {
             file: None,
             line: None,
-            message: crate::document::readable(&message.into()),
+            message: crate::text::readable(&message.into()),
         }
     }
 

@@ -1,6 +1,6 @@
 //! Strings in double quotes with the escapes of Mach, for text that a plain line cannot hold.
 
-use crate::document::to_bytes;
+use crate::text::to_bytes;
 
 const ESCAPES: [(u8, u8); 7] = [
     (b'n', b'\n'),

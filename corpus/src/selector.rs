@@ -1,6 +1,8 @@
-//! Lists such as `debug,release` and `!riscv64`, which choose among cases, kinds and configurations.
+//! Lists such as `debug,release` and `!riscv64`, which choose among cases, kinds and
+//! configurations.
 
-/// Admits what any plain term matches, or everything if there is none, unless a `!` term matches it.
+/// Admits what any plain term matches, or everything if there is none, unless a `!` term matches
+/// it.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Selector {
     included: Vec<String>,
@@ -8,6 +10,7 @@ pub struct Selector {
 }
 
 impl Selector {
+    /// From terms, of which those that start with `!` exclude.
     pub fn new<'a>(terms: impl IntoIterator<Item = &'a str>) -> Selector {
         let mut selector = Selector::default();
         for term in terms {
@@ -33,18 +36,21 @@ impl Selector {
         self.included.iter().any(|term| matches(term))
     }
 
+    /// Both kinds of term, without their `!`.
+    pub(crate) fn terms(&self) -> impl Iterator<Item = &str> {
+        self.included
+            .iter()
+            .chain(&self.excluded)
+            .map(String::as_str)
+    }
+
     pub(crate) fn is_empty(&self) -> bool {
         self.included.is_empty() && self.excluded.is_empty()
     }
 
     /// Refuses a misspelled term, which would leave cases out unnoticed.
     pub(crate) fn check(&self, what: &str, known: &[&str]) -> Result<(), String> {
-        match self
-            .included
-            .iter()
-            .chain(&self.excluded)
-            .find(|term| !known.contains(&term.as_str()))
-        {
+        match self.terms().find(|term| !known.contains(term)) {
             Some(term) => Err(crate::problem::unknown(what, term, known.iter().copied())),
             None => Ok(()),
         }

@@ -1,15 +1,17 @@
 //! The temporary folder that a case's projects are written to and built in.
 
+use std::collections::BTreeMap;
 use std::io;
 use std::path::{Path, PathBuf};
 
 use toml::{Table, Value};
 
-use crate::case::{Case, Kind, Language, Module, SourceFile};
-use crate::compiler::{Diagnostic, Goal, Place};
+use crate::case::{Case, Language, Module};
+use crate::compiler::{Diagnostic, Location, Product};
 use crate::configuration::Configuration;
-use crate::document::{from_bytes, to_bytes};
-use crate::suite::Project;
+use crate::kind::Kind;
+use crate::surroundings::SurroundingProject;
+use crate::text::{from_bytes, shown, to_bytes};
 
 /// No module can have this name.
 const PROJECT_STAND_IN: &str = "the-project";
@@ -19,7 +21,7 @@ const GATHERING_ENTRY: &str = "every-file.mach";
 pub struct Workspace<'a> {
     /// With links resolved, as the compiler reports paths.
     root: PathBuf,
-    project: Option<&'a Project>,
+    project: Option<&'a SurroundingProject>,
     configuration: &'a Configuration,
     /// What the last case put there.
     written: Vec<PathBuf>,
@@ -28,7 +30,7 @@ pub struct Workspace<'a> {
 
 impl<'a> Workspace<'a> {
     pub fn new(
-        project: Option<&'a Project>,
+        project: Option<&'a SurroundingProject>,
         configuration: &'a Configuration,
     ) -> io::Result<Workspace<'a>> {
         let folder = tempfile::Builder::new().prefix("mach-corpus-").tempdir()?;
@@ -41,52 +43,68 @@ impl<'a> Workspace<'a> {
         })
     }
 
-    /// Replaces the sources of an earlier step. What was built stays, and so does a file that is the same.
+    /// Replaces the sources of an earlier step. What was built stays, and so does a file that is
+    /// the same.
     pub fn write(&mut self, case: &Case) -> io::Result<()> {
-        let mut files: Vec<(PathBuf, Vec<u8>)> = Vec::new();
-        for (index, module) in case.modules.iter().enumerate() {
-            let folder = self.folder_of(module);
-            if !has_own_manifest(module) {
-                let is_built = index + 1 == case.modules.len();
-                let goal = if is_built { case.goal() } else { Goal::Library };
-                let imports = is_built
-                    .then(|| self.imports_of_every_file(case, module))
-                    .flatten();
-                let entry = imports
-                    .as_ref()
-                    .map(|_| GATHERING_ENTRY)
-                    .or(module.entry.as_deref());
-                let manifest = self.manifest(module, entry, goal, case.kind);
-                files.push((folder.join("mach.toml"), manifest.to_string().into_bytes()));
-                files.extend(
-                    imports
-                        .map(|text| (folder.join("src").join(GATHERING_ENTRY), text.into_bytes())),
-                );
+        let files = self.files_of(case);
+        for path in &self.written {
+            if !files.contains_key(path) && self.holds(path) {
+                let _ = std::fs::remove_file(path);
             }
-            files.extend(
-                module
-                    .files
-                    .iter()
-                    .map(|file| (folder.join(&file.path), file.content.clone())),
-            );
         }
-        for path in self
-            .written
-            .iter()
-            .filter(|path| files.iter().all(|file| file.0 != **path))
-        {
-            let _ = std::fs::remove_file(path);
-        }
+
         for (path, content) in &files {
+            if !self.holds(path) {
+                let message = format!("`{}` is behind a link", path.display());
+                return Err(io::Error::other(message));
+            }
             if std::fs::read(path).ok().as_ref() != Some(content) {
                 std::fs::create_dir_all(path.parent().unwrap_or(path))?;
+                // An earlier step may have left a link here, whose target is not ours to write.
+                let _ = std::fs::remove_file(path);
                 std::fs::write(path, content)?;
             }
         }
-        self.written = files.into_iter().map(|(path, _)| path).collect();
-        self.project.map_or(Ok(()), |project| {
-            self.provide(project, &self.built_folder(case))
-        })
+        self.written = files.into_keys().collect();
+
+        match self.project {
+            Some(project) => self.provide(project, &self.built_folder(case)),
+            None => Ok(()),
+        }
+    }
+
+    /// The content of each file of a case's projects, by its absolute path.
+    fn files_of(&self, case: &Case) -> BTreeMap<PathBuf, Vec<u8>> {
+        let mut files = BTreeMap::new();
+        for (index, module) in case.modules.iter().enumerate() {
+            let folder = self.folder_of(module);
+            for file in &module.files {
+                files.insert(folder.join(&file.path), file.content.clone());
+            }
+            if has_own_manifest(module) {
+                continue;
+            }
+
+            let mut entry = module.entry.as_deref();
+            let mut goal = Product::Library;
+            if index + 1 == case.modules.len() {
+                goal = case.goal();
+                if let Some(imports) = self.imports_of_every_file(case, module) {
+                    entry = Some(GATHERING_ENTRY);
+                    files.insert(folder.join("src").join(GATHERING_ENTRY), imports.into());
+                }
+            }
+            let manifest = self.manifest(module, entry, goal, case.kind);
+            files.insert(folder.join("mach.toml"), manifest.to_string().into());
+        }
+        files
+    }
+
+    /// Whether a path is really in this folder, and not behind a link that a `cli` step made.
+    fn holds(&self, path: &Path) -> bool {
+        let folders = path.ancestors().skip(1);
+        let mut inside = folders.take_while(|folder| *folder != self.root);
+        !inside.any(Path::is_symlink)
     }
 
     pub fn folder_of(&self, module: &Module) -> PathBuf {
@@ -124,7 +142,7 @@ impl<'a> Workspace<'a> {
 
     /// Makes a diagnostic speak of the files of the suite.
     pub fn map_back(&self, diagnostic: &mut Diagnostic, case: &Case) {
-        let map = |place: &mut Place| {
+        let map = |place: &mut Location| {
             let found = case
                 .files()
                 .find(|(module, file)| self.folder_of(module).join(&file.path) == place.file);
@@ -132,12 +150,9 @@ impl<'a> Workspace<'a> {
                 place.file.clone_from(&file.written_in);
             }
         };
-        diagnostic.place.iter_mut().for_each(map);
-        diagnostic
-            .notes
-            .iter_mut()
-            .flat_map(|note| &mut note.place)
-            .for_each(map);
+        let of_notes = diagnostic.notes.iter_mut().flat_map(|note| &mut note.place);
+        diagnostic.place.iter_mut().chain(of_notes).for_each(map);
+
         let notes = diagnostic.notes.iter_mut().map(|note| &mut note.text);
         for text in notes
             .chain([&mut diagnostic.message])
@@ -147,27 +162,21 @@ impl<'a> Workspace<'a> {
         }
     }
 
-    /// What `mach test` says of failures, with the files of the suite and no command for a folder that is gone by then.
+    /// What `mach test` says of failures, with the files of the suite and no command for a folder
+    /// that is gone by then.
     pub fn map_back_report(&self, report: &[u8], case: &Case) -> Vec<u8> {
         let report = self.shorten(&from_bytes(report), case);
         let lines = report
             .split_inclusive('\n')
             .filter(|line| !line.trim_start().starts_with("rerun: "));
-        let rename = |report: String, (module, file): (&Module, &SourceFile)| {
-            let built = self.shorten(
-                &self.folder_of(module).join(&file.path).to_string_lossy(),
-                case,
-            );
-            report.replace(
-                &format!(" {built}:"),
-                &format!(" {}:", crate::plan::shown(&file.written_in).display()),
-            )
-        };
-        to_bytes(
-            &case
-                .files()
-                .fold(lines.collect::<String>().replace("\n\n\n", "\n\n"), rename),
-        )
+        let mut report = lines.collect::<String>().replace("\n\n\n", "\n\n");
+        for (module, file) in case.files() {
+            let built = self.folder_of(module).join(&file.path);
+            let built = self.shorten(&built.to_string_lossy(), case);
+            let written = shown(&file.written_in);
+            report = report.replace(&format!(" {built}:"), &format!(" {}:", written.display()));
+        }
+        to_bytes(&report)
     }
 
     /// Output without the name of the temporary folder, which differs from run to run.
@@ -182,10 +191,11 @@ impl<'a> Workspace<'a> {
             .replace(&self.root.display().to_string(), "..")
     }
 
-    /// The source of an entry that lets an `error` case expect errors in files that none of its own imports.
+    /// The source of an entry that lets an `error` case expect errors in files that none of its own
+    /// imports.
     fn imports_of_every_file(&self, case: &Case, built: &Module) -> Option<String> {
         if case.kind != Kind::Error
-            || case.goal() != Goal::Objects
+            || case.goal() != Product::Objects
             || built.settings.entry.is_some()
         {
             return None;
@@ -200,6 +210,7 @@ impl<'a> Workspace<'a> {
                 .all(is_name)
                 .then(|| format!("{}.{}", self.id_of(module), stem.replace('/', ".")))
         };
+
         let files = case.files().filter(|(module, _)| !has_own_manifest(module));
         let paths =
             files.filter_map(|(module, file)| path_of(module, file.path.strip_prefix("src").ok()?));
@@ -213,10 +224,12 @@ impl<'a> Workspace<'a> {
         })
     }
 
-    fn manifest(&self, module: &Module, entry: Option<&str>, goal: Goal, kind: Kind) -> Table {
+    fn manifest(&self, module: &Module, entry: Option<&str>, goal: Product, kind: Kind) -> Table {
         let id = self.id_of(module);
         let mut project = header(id);
         let mut sections: Vec<(&str, String, Value)> = Vec::new();
+
+        // The objects of C and assembly files are linked into whatever uses the module.
         let objects: Vec<String> = Workspace::objects(module)
             .map(|(_, object)| object)
             .collect();
@@ -235,8 +248,9 @@ impl<'a> Workspace<'a> {
             link.insert("export".into(), true.into());
             sections.push(("link", name.to_string(), link.into()));
         }
+
         if let Some(entry) = entry {
-            let is_bin = goal == Goal::Executable && (kind != Kind::Cli || entry != "lib.mach");
+            let is_bin = goal == Product::Executable && (kind != Kind::Cli || entry != "lib.mach");
             let (kind, folder) = if is_bin {
                 ("bin", "bin")
             } else {
@@ -261,6 +275,7 @@ impl<'a> Workspace<'a> {
                 .as_deref()
                 .map(|entry| ("module".to_string(), entry.into())),
         );
+
         for name in &module.dependencies {
             sections.push((
                 "dep",
@@ -268,6 +283,8 @@ impl<'a> Workspace<'a> {
                 table([("path", &format!("../{name}"))]).into(),
             ));
         }
+
+        // The project around the suite is a dependency, and lends its target and profile.
         if let Some(around) = self.project {
             let root = if around.manifest.is_some() {
                 around.root.clone()
@@ -289,6 +306,7 @@ impl<'a> Workspace<'a> {
                 sections.extend(declared.map(|(name, value)| (section, name, value)));
             }
         }
+
         let mut manifest = Table::from_iter([("project".to_string(), project.into())]);
         for (section, name, value) in sections {
             if let Value::Table(tables) = manifest
@@ -301,8 +319,9 @@ impl<'a> Workspace<'a> {
         manifest
     }
 
-    /// Lets the project in `folder` find the project around the suite, and what was fetched for that.
-    fn provide(&self, project: &Project, folder: &Path) -> io::Result<()> {
+    /// Lets the project in `folder` find the project around the suite, and what was fetched for
+    /// that.
+    fn provide(&self, project: &SurroundingProject, folder: &Path) -> io::Result<()> {
         let link = |target: &Path, link: PathBuf| {
             std::fs::create_dir_all(link.parent().unwrap_or(&link))?;
             if link.is_symlink() {
@@ -311,6 +330,7 @@ impl<'a> Workspace<'a> {
                 std::os::unix::fs::symlink(target, link)
             }
         };
+
         if project.manifest.is_none() {
             let stand_in = self.root.join(PROJECT_STAND_IN);
             link(&project.src, stand_in.join("src"))?;
@@ -319,15 +339,14 @@ impl<'a> Workspace<'a> {
                 format!("[project]\n{}", header(&project.id)),
             )?;
         }
-        let mut fetched = project
-            .root
-            .join("dep")
-            .read_dir()
-            .into_iter()
-            .flatten()
-            .flatten();
-        fetched
-            .try_for_each(|entry| link(&entry.path(), folder.join("dep").join(entry.file_name())))
+
+        let Ok(fetched) = project.root.join("dep").read_dir() else {
+            return Ok(());
+        };
+        for entry in fetched.flatten() {
+            link(&entry.path(), folder.join("dep").join(entry.file_name()))?;
+        }
+        Ok(())
     }
 }
 

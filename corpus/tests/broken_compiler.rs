@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use mach_corpus::compiler::{Breakdown, Compiled, Compiler, Request};
 use mach_corpus::process::Limit;
-use mach_corpus::{Filters, Options, Plan, Session, Suite};
+use mach_corpus::{Filters, Options, Schedule, Session, Suite};
 use mach_runtime::event::{Event, Outcome};
 use mach_runtime::report::Reporter;
 
@@ -52,6 +52,21 @@ fn result_lines_count_only_with_the_status_that_fits_them() {
     assert_eq!(outcome(&compiler, "# test\n#\n# PASS a"), failed);
 }
 
+#[test]
+fn tests_that_were_all_skipped_have_not_passed() {
+    let compiler = Fake(|_| {
+        let mut program = Command::new("echo");
+        program.arg("SKIP a");
+        Compiled {
+            program: Some(program),
+            ..Compiled::default()
+        }
+    });
+    let failed = Outcome::Failed("expected tests to pass, but none ran".into());
+    assert_eq!(outcome(&compiler, "# test"), failed);
+    assert_eq!(outcome(&compiler, "# test\n#\n# SKIP a"), Outcome::Passed);
+}
+
 fn outcome(compiler: &Fake, case: &str) -> Outcome {
     let folder = tempfile::tempdir().unwrap();
     std::fs::write(folder.path().join("case.mach"), case).unwrap();
@@ -65,7 +80,10 @@ fn outcome(compiler: &Fake, case: &str) -> Outcome {
     };
     let mut last = LastOutcome(None);
     Session::new(compiler, options)
-        .run(&Plan::new(&suite, &Filters::default()).unwrap(), &mut last)
+        .run(
+            &Schedule::new(&suite, &Filters::default()).unwrap(),
+            &mut last,
+        )
         .unwrap()
         .unwrap();
     last.0.unwrap()

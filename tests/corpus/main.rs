@@ -2,6 +2,7 @@
 
 mod bless;
 mod configurations;
+mod evidence;
 mod incremental;
 mod kinds;
 mod malformed;

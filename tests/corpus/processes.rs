@@ -8,7 +8,10 @@ use rustix::process::{Pid, Signal, kill_process};
 use crate::support::{MACH, Output};
 use crate::{EXITS_0, EXITS_3, fails, suite};
 
-/// A case whose compilation runs a shell command, of which the compiler is the parent.
+/// The compiler's process id, in a build step. The step's own parent only supervises it.
+const COMPILER: &str = r#"$(cut -d" " -f4 /proc/$PPID/stat)"#;
+
+/// A case whose compilation runs a shell command.
 fn with_build_step(command: &str) -> String {
     format!(
         "{EXITS_0}# FILE: mach.toml\n[project]\nid = 'main'\nversion = '1.0.0'\nsrc = 'src'\nout = 'out'\n\
@@ -20,10 +23,14 @@ fn with_build_step(command: &str) -> String {
 #[test]
 fn a_compiler_that_crashes_or_hangs_fails_that_case_alone() {
     suite(&[
-        ("crashes.mach", with_build_step("kill -KILL $PPID")),
+        (
+            "crashes.mach",
+            with_build_step(&format!("kill -KILL {COMPILER}; sleep 60")),
+        ),
         (
             "expects_errors.mach",
-            with_build_step("kill -ABRT $PPID") + "\n# error\n#\n# error\n",
+            with_build_step(&format!("kill -ABRT {COMPILER}; sleep 60"))
+                + "\n# error\n#\n# error\n",
         ),
         (
             "hangs.mach",

@@ -105,7 +105,7 @@ fn any_text_is_cases_or_a_problem_on_one_of_its_lines() {
 }
 
 fn assert_keeps_line_numbers(content: &[u8], document: &Document) {
-    let content = crate::document::from_bytes(content);
+    let content = crate::text::from_bytes(content);
     for (line, original) in content.lines().zip(document.texts()) {
         assert!(
             original.starts_with(line),

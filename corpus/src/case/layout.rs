@@ -5,9 +5,10 @@ use std::path::{Component, Path, PathBuf};
 
 use super::multitest::Variant;
 use super::{Assignment, Origin, Spelling, comment};
-use crate::Problem;
 use crate::directive::{DIRECTIVES, Directive, Scope, Settings};
-use crate::document::{Document, read_bytes, to_bytes};
+use crate::document::{Document, read_bytes};
+use crate::problem::Problem;
+use crate::text::to_bytes;
 
 const DEFAULT_NAME: &str = "main";
 
@@ -96,6 +97,7 @@ pub(super) fn outline(document: &Document, body: &[&str]) -> Result<Outline, Pro
             assignments: Vec::new(),
         }
     };
+
     let mut outline = Outline::default();
     let mut module = ModuleOutline {
         name: DEFAULT_NAME.into(),
@@ -157,6 +159,8 @@ pub(super) fn outline(document: &Document, body: &[&str]) -> Result<Outline, Pro
         }
         outline.directive_lines.push(line);
     }
+
+    // A module has at least one file, even if that is empty.
     file.declared |= module.files.is_empty();
     module.close(file, body, marker);
     outline.modules.push(module);
@@ -192,7 +196,12 @@ impl Outline {
         let mut modules = Vec::new();
         for (index, module) in self.modules.iter().enumerate() {
             let is_built = index + 1 == self.modules.len();
-            let entry = settings.entry.clone().filter(|_| is_built);
+            // The case's `entry` and `with` are for the module that is built.
+            let (entry, companions) = if is_built {
+                (settings.entry.clone(), settings.with.as_slice())
+            } else {
+                (None, &[][..])
+            };
             let settings = narrow(
                 &Settings {
                     entry,
@@ -200,8 +209,9 @@ impl Outline {
                 },
                 &module.assignments,
             )?;
+
             let mut files = Vec::new();
-            for companion in settings.with.iter().filter(|_| is_built) {
+            for companion in companions {
                 let beside = Path::new("src").join(companion.path.file_name().unwrap_or_default());
                 let path = file_path(&companion.written).unwrap_or(beside);
                 let (content, written_in) = (read_bytes(&companion.path)?, companion.path.clone());
@@ -232,6 +242,7 @@ impl Outline {
                     settings,
                 });
             }
+
             let entry = entry_of(&files, &settings)
                 .map_err(|message| Problem::in_file(&origin.document.path, message))?;
             let (name, dependencies) = (module.name.clone(), module.dependencies.clone());
@@ -246,7 +257,8 @@ impl Outline {
         Ok(modules)
     }
 
-    /// Source lines keep their numbers, so whatever the compiler says of a line is true of the case.
+    /// Source lines keep their numbers, so whatever the compiler says of a line is true of the
+    /// case.
     fn content(&self, file: &FileOutline, document: &Document, variant: &Variant) -> Vec<u8> {
         let text = |index: usize| match self.directive_lines.binary_search(&index) {
             Ok(_) => "",
@@ -317,6 +329,7 @@ fn directive_named(word: &str) -> Result<Option<&'static Directive>, String> {
     if let Ok(directive) = Directive::named(&lower) {
         return Ok(Some(directive));
     }
+    // A short name is too close to ordinary words, unless only the order of its letters differs.
     let is_slip = |name: &&str| {
         let only_swapped = name.len() == lower.len() && name.chars().all(|c| lower.contains(c));
         (name.len() > 5 || only_swapped)
@@ -341,16 +354,17 @@ fn declare_module(
     line: usize,
     earlier: &[ModuleOutline],
 ) -> Result<ModuleOutline, String> {
-    let (name, list) = text
-        .split_once('(')
-        .map_or((text, Some("")), |(name, rest)| {
-            (name.trim(), rest.strip_suffix(')'))
-        });
+    const EXPECTED: &str = "expected `MODULE: name` or `MODULE: name(dep, dep)`";
+    let (name, list) = match text.split_once('(') {
+        Some((name, rest)) => (name.trim(), rest.strip_suffix(')').ok_or(EXPECTED)?),
+        None => (text, ""),
+    };
     let is_name = name.starts_with(|c: char| !c.is_ascii_digit())
         && name.chars().all(|c| c.is_ascii_alphanumeric() || c == '_');
-    let list = list
-        .filter(|_| is_name)
-        .ok_or("expected `MODULE: name` or `MODULE: name(dep, dep)`")?;
+    if !is_name {
+        return Err(EXPECTED.into());
+    }
+
     let is_declared = |name: &str| earlier.iter().any(|module| module.name == name);
     let dependencies: Vec<String> = list
         .split(',')

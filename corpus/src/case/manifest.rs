@@ -2,11 +2,11 @@
 
 use std::ops::Range;
 
-use super::{Kind, Language, comment, layout, marks};
-use crate::Problem;
+use super::{Language, comment, layout, marks};
 use crate::directive::Directive;
 use crate::document::Document;
-use crate::problem::unknown;
+use crate::kind::Kind;
+use crate::problem::{Problem, unknown};
 
 #[derive(Clone, Debug)]
 pub struct Manifest {
@@ -60,7 +60,8 @@ impl Manifest {
         read(document, start, &texts[start..], "")
     }
 
-    /// The last comment block, unless that is an ordinary comment. No compiler sees it, so `#` will do in any language.
+    /// The last comment block, unless that is an ordinary comment. No compiler sees it, so `#` will
+    /// do in any language.
     pub(super) fn embedded(document: &Document) -> Result<Option<Manifest>, Problem> {
         let markers: &[&str] = if Language::of(&document.path) == Language::Native {
             &["//", "//!", "#"]
@@ -91,16 +92,14 @@ impl Manifest {
                 Ok(None)
             };
         }
+
+        // What follows catches a manifest that would silently be taken for a comment.
         if ends_file && has_misspelled_kind(&block) {
             return read(document, start, &block, marker).map(Some);
         }
         let starts_manifest =
             |pair: &[&str]| Kind::named(pair[0].trim()).is_some() && continues_manifest(pair[1]);
-        if let Some(index) = block
-            .windows(2)
-            .position(starts_manifest)
-            .filter(|_| ends_file)
-        {
+        if ends_file && let Some(index) = block.windows(2).position(starts_manifest) {
             return Err(document.problem(
                 start + index,
                 "a manifest starts its comment block; put a blank line above it",

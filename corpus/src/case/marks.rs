@@ -1,12 +1,14 @@
-//! Diagnostics that are expected in place: carets under a span, or `[error line 1, column 2, length 3]`.
+//! Diagnostics that are expected in place: carets under a span, or `[error line 1, column 2, length
+//! 3]`.
 
 use std::ops::Range;
 use std::path::Path;
 
 use super::{Language, comment, layout};
-use crate::Problem;
 use crate::compiler::{Diagnostic, Severity};
-use crate::document::{Document, readable};
+use crate::document::Document;
+use crate::problem::Problem;
+use crate::text::readable;
 
 /// The ways in which a person may have lined carets up under tabs.
 const TAB_WIDTHS: [usize; 3] = [1, 4, 8];
@@ -17,7 +19,7 @@ pub struct Mark {
     /// The index of the line that the diagnostic starts on.
     pub line: usize,
     /// Any of them will do, and so will any span if there is none.
-    spans: Vec<Span>,
+    spans: Vec<Columns>,
     pub pattern: Pattern,
     pub remarks: Vec<Remark>,
     /// The comment line that gives the place, which several marks may share.
@@ -27,7 +29,7 @@ pub struct Mark {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-struct Span {
+struct Columns {
     column: usize,
     length: Option<usize>,
 }
@@ -51,7 +53,7 @@ impl Mark {
         let Some(place) = diagnostic.place.as_ref().filter(|place| place.file == file) else {
             return false;
         };
-        let fits = |span: &Span| {
+        let fits = |span: &Columns| {
             span.column == place.column && span.length.is_none_or(|length| length == place.length)
         };
         let has = |remark: &Remark| match remark {
@@ -78,21 +80,21 @@ impl Mark {
 
     /// In the form of a diagnostic's line, after the file's name.
     pub fn describe(&self) -> String {
+        let span = self.spans.first();
         let mut text = format!(":{}", self.line + 1);
-        text.extend(self.spans.first().map(|span| format!(":{}", span.column)));
+        if let Some(span) = span {
+            text += &format!(":{}", span.column);
+        }
         text += &format!(": {}", self.severity.name());
-        text.extend(self.pattern.code.as_ref().map(|code| format!("[{code}]")));
-        text.extend(
-            Some(&self.pattern.piece)
-                .filter(|piece| !piece.is_empty())
-                .map(|piece| format!(": {piece}")),
-        );
-        text.extend(
-            self.spans
-                .first()
-                .and_then(|span| span.length)
-                .map(|length| format!(" (length {length})")),
-        );
+        if let Some(code) = &self.pattern.code {
+            text += &format!("[{code}]");
+        }
+        if !self.pattern.piece.is_empty() {
+            text += &format!(": {}", self.pattern.piece);
+        }
+        if let Some(length) = span.and_then(|span| span.length) {
+            text += &format!(" (length {length})");
+        }
         for remark in &self.remarks {
             text += &match remark {
                 Remark::Note(piece) => format!(" [note] {piece}"),
@@ -147,7 +149,8 @@ impl Mark {
         };
     }
 
-    /// Reads `error: text` and `error[CODE]: text`, as the compiler prints them, into `text` and `CODE: text`.
+    /// Reads `error: text` and `error[CODE]: text`, as the compiler prints them, into `text` and
+    /// `CODE: text`.
     fn take_heading(&mut self, text: &str) -> String {
         for severity in [Severity::Error, Severity::Warning] {
             let Some(rest) = text.strip_prefix(severity.name()) else {
@@ -172,7 +175,7 @@ pub(super) fn is_mark(text: &str) -> bool {
 }
 
 pub(super) fn parse(document: &Document, body: &[&str]) -> Result<Vec<Mark>, Problem> {
-    let mut reader = Reader {
+    let mut parser = MarkParser {
         body,
         marks: Vec::new(),
         code_line: None,
@@ -180,15 +183,15 @@ pub(super) fn parse(document: &Document, body: &[&str]) -> Result<Vec<Mark>, Pro
     };
     if Language::of(&document.path) == Language::Mach {
         for index in 0..body.len() {
-            reader
+            parser
                 .line(index)
                 .map_err(|message| document.problem(index, message))?;
         }
     }
-    Ok(reader.marks)
+    Ok(parser.marks)
 }
 
-struct Reader<'a> {
+struct MarkParser<'a> {
     body: &'a [&'a str],
     marks: Vec<Mark>,
     /// The last line that is neither blank nor only a comment.
@@ -197,40 +200,58 @@ struct Reader<'a> {
     place: Option<Mark>,
 }
 
-impl Reader<'_> {
+impl MarkParser<'_> {
     fn line(&mut self, index: usize) -> Result<(), String> {
         let line = self.body[index];
-        let Some(text) = comment(line, "#").filter(|text| is_mark(text)) else {
-            if comment(line, "#").is_none() && !line.trim().is_empty() {
+        let Some(text) = comment(line, "#") else {
+            if !line.trim().is_empty() {
                 self.code_line = Some(index);
-            } else if self.place.is_some()
-                && comment(line, "#").is_some_and(|text| text.trim_start().starts_with('['))
-            {
-                return Err("expected `[error]`, `[warning]`, `[note]` or `[help]`".into());
-            } else if let Some(text) =
-                comment(line, "#").filter(|text| self.completes_place(index, text))
-                && let Some(mark) = self.marks.last_mut()
-            {
-                mark.text_lines = index..index + 1;
-                mark.set_text(text);
-                return Ok(());
             }
             self.place = None;
             return Ok(());
         };
-        let Some((tag, position, text)) = tagged(text) else {
-            let (indent, carets) = line.split_at(line.find('^').unwrap_or(0));
-            let text = carets.trim_start_matches('^');
-            if text.trim_start().starts_with('^') {
-                return Err("give each span a comment line of its own".into());
-            }
-            let code_line = self
-                .code_line
-                .ok_or("there is no line of code above these carets")?;
-            let spans = spans_under(self.body[code_line], indent, carets.len() - text.len());
-            self.begin(index, Severity::Error, code_line, spans, text);
-            return Ok(());
-        };
+        if let Some((tag, position, text)) = tagged(text) {
+            self.tag(index, tag, position, text)
+        } else if is_mark(text) {
+            self.carets(index)
+        } else {
+            self.other_comment(index, text)
+        }
+    }
+
+    /// Such a comment is the text of the mark above it, if that has none, or else prose.
+    fn other_comment(&mut self, index: usize, text: &str) -> Result<(), String> {
+        if self.place.is_some() && text.trim_start().starts_with('[') {
+            return Err("expected `[error]`, `[warning]`, `[note]` or `[help]`".into());
+        }
+        if self.completes_place(index, text)
+            && let Some(mark) = self.marks.last_mut()
+        {
+            mark.text_lines = index..index + 1;
+            mark.set_text(text);
+        } else {
+            self.place = None;
+        }
+        Ok(())
+    }
+
+    fn carets(&mut self, index: usize) -> Result<(), String> {
+        let line = self.body[index];
+        let (indent, carets) = line.split_at(line.find('^').unwrap_or(0));
+        let text = carets.trim_start_matches('^');
+        if text.trim_start().starts_with('^') {
+            return Err("give each span a comment line of its own".into());
+        }
+        let code_line = self
+            .code_line
+            .ok_or("there is no line of code above these carets")?;
+        let spans = spans_under(self.body[code_line], indent, carets.len() - text.len());
+        self.begin(index, Severity::Error, code_line, spans, text);
+        Ok(())
+    }
+
+    /// Reads `[tag position] text`.
+    fn tag(&mut self, index: usize, tag: &str, position: &str, text: &str) -> Result<(), String> {
         let severity = if tag == "warning" {
             Severity::Warning
         } else {
@@ -291,7 +312,7 @@ impl Reader<'_> {
         index: usize,
         severity: Severity,
         line: usize,
-        spans: Vec<Span>,
+        spans: Vec<Columns>,
         text: &str,
     ) {
         let (pattern, remarks) = (Pattern::default(), Vec::new());
@@ -326,9 +347,12 @@ fn tagged(text: &str) -> Option<(&str, &str, &str)> {
 }
 
 /// Reads `line 1, column 2, length 3`, of which each part is optional.
-fn explicit(position: &str) -> Result<(Option<usize>, Option<Span>), String> {
+fn explicit(position: &str) -> Result<(Option<usize>, Option<Columns>), String> {
+    if position.is_empty() {
+        return Ok((None, None));
+    }
     let (mut line, mut column, mut length) = (None, None, None);
-    for part in position.split(',').filter(|_| !position.is_empty()) {
+    for part in position.split(',') {
         let (name, number) = part.trim().split_once(' ').unwrap_or((part, ""));
         let number = number
             .trim()
@@ -346,12 +370,12 @@ fn explicit(position: &str) -> Result<(Option<usize>, Option<Span>), String> {
             ),
         }
     }
-    Ok((line, column.map(|column| Span { column, length })))
+    Ok((line, column.map(|column| Columns { column, length })))
 }
 
 /// The characters of `code` that stand above `count` carets after `indent`.
-fn spans_under(code: &str, indent: &str, count: usize) -> Vec<Span> {
-    let mut spans: Vec<Span> = Vec::new();
+fn spans_under(code: &str, indent: &str, count: usize) -> Vec<Columns> {
+    let mut spans: Vec<Columns> = Vec::new();
     // A tab before the carets is there for its width, never to count as one character.
     for width in TAB_WIDTHS
         .into_iter()
@@ -364,19 +388,21 @@ fn spans_under(code: &str, indent: &str, count: usize) -> Vec<Span> {
                 at + 1
             }
         };
+
+        // `offsets` has the screen column of each character of the code, up to the last caret.
         let start = indent.chars().fold(0, advance);
         let padded = code.chars().chain(std::iter::repeat(' '));
         let offsets = padded.scan(0, |at, c| Some(std::mem::replace(at, advance(*at, c))));
         let offsets: Vec<usize> = offsets.take_while(|&at| at < start + count).collect();
         if let Some(index) = offsets.iter().position(|&at| at == start) {
-            spans.extend([offsets.len() - index, count].map(|length| Span {
+            spans.extend([offsets.len() - index, count].map(|length| Columns {
                 column: index + 1,
                 length: Some(length),
             }));
         }
     }
     if spans.is_empty() {
-        spans.push(Span {
+        spans.push(Columns {
             column: indent.chars().count() + 1,
             length: Some(count),
         });

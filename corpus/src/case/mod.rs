@@ -17,10 +17,11 @@ pub use marks::Mark;
 pub use multitest::Section;
 pub use transcript::Exchange;
 
-use crate::Problem;
-use crate::compiler::{Goal, Severity};
+use crate::compiler::{Product, Severity};
 use crate::directive::{Context, Scope, Settings};
 use crate::document::Document;
+use crate::kind::Kind;
+use crate::problem::Problem;
 
 #[derive(Clone, Debug)]
 pub struct Case {
@@ -55,34 +56,6 @@ pub struct Preset {
     pub assignment: Assignment,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Deserialize)]
-#[serde(rename_all = "lowercase")]
-pub enum Kind {
-    Run,
-    Error,
-    Test,
-    Cli,
-    Ir,
-}
-
-impl Kind {
-    pub const ALL: [Kind; 5] = [Kind::Run, Kind::Error, Kind::Test, Kind::Cli, Kind::Ir];
-
-    pub fn name(self) -> &'static str {
-        match self {
-            Kind::Run => "run",
-            Kind::Error => "error",
-            Kind::Test => "test",
-            Kind::Cli => "cli",
-            Kind::Ir => "ir",
-        }
-    }
-
-    fn named(name: &str) -> Option<Kind> {
-        Kind::ALL.into_iter().find(|kind| kind.name() == name)
-    }
-}
-
 impl Case {
     /// Reads a file and the manifest beside it. There are several cases in a multitest.
     pub fn read(
@@ -90,9 +63,18 @@ impl Case {
         defaults: &[Preset],
         configuration_words: &[&str],
     ) -> Result<Vec<Case>, Problem> {
-        let beside = Some(path.with_extension("manifest")).filter(|path| path.exists());
-        let beside = beside.map(|path| Document::read(&path)).transpose()?;
+        // A link that leads nowhere counts too, or the case would pass without its expectations.
+        let manifest = path.with_extension("manifest");
+        let beside = match manifest.symlink_metadata() {
+            Ok(_) => Some(Document::read(&manifest)?),
+            Err(_) => None,
+        };
         parse(Document::read(path)?, beside, defaults, configuration_words)
+    }
+
+    /// The cases of a text that belongs to no suite.
+    pub fn parse(document: Document) -> Result<Vec<Case>, Problem> {
+        parse(document, None, &[], &[])
     }
 
     pub fn path(&self) -> &Path {
@@ -101,19 +83,17 @@ impl Case {
 
     /// The manifest's trailing data, unless the case's section expects something else.
     pub fn data(&self) -> Option<&[String]> {
-        let manifest = self
-            .origin
-            .manifest
-            .as_ref()
-            .filter(|_| self.section.follows_manifest())?;
-        manifest.data.as_deref()
+        if !self.section.follows_manifest() {
+            return None;
+        }
+        self.origin.manifest.as_ref()?.data.as_deref()
     }
 
-    pub fn goal(&self) -> Goal {
+    pub fn goal(&self) -> Product {
         match self.kind {
-            Kind::Run | Kind::Cli => Goal::Executable,
-            Kind::Test => Goal::Tests,
-            Kind::Error | Kind::Ir if self.settings.is_test => Goal::Tests,
+            Kind::Run | Kind::Cli => Product::Executable,
+            Kind::Test => Product::Tests,
+            Kind::Error | Kind::Ir if self.settings.is_test => Product::Tests,
             Kind::Error | Kind::Ir => self.settings.output_mode,
         }
     }
@@ -212,6 +192,7 @@ fn parse(
                 "the case has a `.manifest` file too; keep one of them",
             ));
         }
+        // The manifest is no part of the source, whose lines keep their numbers.
         body[manifest.lines.clone()].fill("");
     }
     let manifest = beside
@@ -219,6 +200,7 @@ fn parse(
         .map(Manifest::beside)
         .transpose()?
         .or(embedded);
+
     let outline = layout::outline(&document, &body)?;
     let marks = marks::parse(&document, &body)?;
     let variants = multitest::expand(&document, &body)?;
@@ -238,6 +220,7 @@ fn parse(
         .file_stem()
         .unwrap_or_default()
         .to_string_lossy();
+
     let mut cases = Vec::new();
     for variant in variants {
         let marks: Vec<Mark> = marks
@@ -281,23 +264,27 @@ fn kind_of(origin: &Origin, section: Section, marks: &[Mark]) -> Result<Kind, Pr
         None if error.is_some() && section == Section::Whole => Kind::Error,
         None => Kind::Run,
     };
-    let refuse = |message: &str| Err(Problem::in_file(&document.path, message));
-    match (kind, error.or(marks.first().filter(|_| kind == Kind::Cli))) {
-        (Kind::Run | Kind::Test | Kind::Cli | Kind::Ir, Some(mark)) => {
-            let message = format!(
-                "a case of the kind `{}` cannot expect this diagnostic",
-                kind.name()
-            );
-            Err(document.problem(mark.text_lines.start, message))
-        }
-        (Kind::Error | Kind::Cli | Kind::Ir, _) if section == Section::RuntimeError => {
-            refuse("a section can expect a runtime error only in a `run` or `test` case")
-        }
-        _ if kind != Kind::Run && Language::of(&document.path) != Language::Mach => {
-            refuse("a C or assembly file can only be a `run` case")
-        }
-        _ => Ok(kind),
+
+    // Only an `error` case can expect an error, and a `cli` case not even a warning.
+    let misplaced = match kind {
+        Kind::Error => None,
+        Kind::Cli => error.or(marks.first()),
+        Kind::Run | Kind::Test | Kind::Ir => error,
+    };
+    if let Some(mark) = misplaced {
+        let kind = kind.name();
+        let message = format!("a case of the kind `{kind}` cannot expect this diagnostic");
+        return Err(document.problem(mark.text_lines.start, message));
     }
+
+    let refuse = |message: &str| Err(Problem::in_file(&document.path, message));
+    if section == Section::RuntimeError && !matches!(kind, Kind::Run | Kind::Test) {
+        return refuse("a section can expect a runtime error only in a `run` or `test` case");
+    }
+    if kind != Kind::Run && Language::of(&document.path) != Language::Mach {
+        return refuse("a C or assembly file can only be a `run` case");
+    }
+    Ok(kind)
 }
 
 fn settings_of(
@@ -307,49 +294,40 @@ fn settings_of(
     words: &[&str],
 ) -> Result<Settings, Problem> {
     let mut settings = Settings::default();
-    for preset in origin
-        .defaults
-        .iter()
-        .filter(|preset| preset.assignment.directive.applies_to(kind))
-    {
-        preset.apply(&mut settings, words)?;
+    for preset in &origin.defaults {
+        if preset.assignment.directive.applies_to(kind) {
+            preset.apply(&mut settings, words)?;
+        }
     }
-    let written_kind = origin
-        .manifest
-        .as_ref()
-        .map_or(Kind::Run, |manifest| manifest.kind);
-    for (index, assignment) in origin.assignments.iter().enumerate() {
+
+    let manifest = origin.manifest.as_ref();
+    let has_data = manifest.is_some_and(|manifest| manifest.data.is_some());
+    let mut given: Vec<&str> = Vec::new();
+    for assignment in &origin.assignments {
         let name = assignment.directive.name;
-        let refuse = |message: String| {
-            Err(origin
-                .document_of(assignment)
-                .problem(assignment.line, message))
-        };
-        let is_given = |name: &str| {
-            origin.assignments[..index]
-                .iter()
-                .any(|other| other.directive.name == name)
-        };
-        let has_data = origin
-            .manifest
-            .as_ref()
-            .is_some_and(|manifest| manifest.data.is_some());
+        let document = origin.document_of(assignment);
+        let refuse = |message: String| Err(document.problem(assignment.line, message));
         if section == Section::Whole && !assignment.directive.applies_to(kind) {
+            let kind = kind.name();
             return refuse(format!(
-                "`{name}` does not apply to a case of the kind `{}`",
-                kind.name()
+                "`{name}` does not apply to a case of the kind `{kind}`"
             ));
-        } else if is_given(name) {
+        }
+        if given.contains(&name) {
             return refuse(format!("`{name}` is given twice"));
-        } else if (name == "signal" && is_given("exit_code"))
-            || (name == "exit_code" && is_given("signal"))
-        {
+        }
+        given.push(name);
+        if given.contains(&"signal") && given.contains(&"exit_code") {
             return refuse("a program ends with an `exit_code` or by a `signal`, not both".into());
-        } else if name == "stdout" && has_data {
+        }
+        if name == "stdout" && has_data {
             return refuse("the output is given both by `stdout` and as trailing data".into());
         }
         origin.apply(assignment, &mut settings, words)?;
     }
+
+    // A section of a `test` case that must not compile is still compiled with its tests.
+    let written_kind = manifest.map_or(Kind::Run, |manifest| manifest.kind);
     settings.is_test |= section == Section::CompileError && written_kind == Kind::Test;
     Ok(settings)
 }

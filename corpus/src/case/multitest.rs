@@ -1,9 +1,8 @@
 //! Splits a file whose lines end in `## SECTION: OUTCOME` into one variant a section.
 
 use super::comment;
-use crate::Problem;
 use crate::document::Document;
-use crate::problem::unknown;
+use crate::problem::{Problem, unknown};
 
 /// Each section is a compilation of its own, with a copy of the file.
 const MAX_SECTIONS: usize = 500;
@@ -89,6 +88,7 @@ pub(super) fn expand(document: &Document, body: &[&str]) -> Result<Vec<Variant>,
             None => sections.push((name, outcome)),
         }
     }
+
     let is_orphan = |tag: &Tag| sections.iter().all(|section| section.0 != tag.name);
     if let Some(index) = tags
         .iter()
@@ -148,10 +148,10 @@ fn tag(line: &str) -> Result<Option<Tag<'_>>, String> {
 
 /// Taken for prose, a tag with one `#` would let the case pass without its sections.
 fn refuse_single_hash(line: &str) -> Result<(), String> {
-    let Some((_, text)) = line
-        .rsplit_once('#')
-        .filter(|_| comment(line, "#").is_none())
-    else {
+    if comment(line, "#").is_some() {
+        return Ok(());
+    }
+    let Some((_, text)) = line.rsplit_once('#') else {
         return Ok(());
     };
     let expects_error = |outcome: &str| {

@@ -3,8 +3,8 @@
 use std::ops::Range;
 
 use super::Origin;
-use crate::Problem;
-use crate::document::readable;
+use crate::problem::Problem;
+use crate::text::readable;
 
 #[derive(Clone, Debug, Default)]
 pub struct Exchange {
@@ -14,7 +14,8 @@ pub struct Exchange {
     pub stdout: Option<Vec<String>>,
     pub stderr_pieces: Vec<String>,
     pub status: i32,
-    /// The lines of the data that say what is expected, without the blank ones before the next command.
+    /// The lines of the data that say what is expected, without the blank ones before the next
+    /// command.
     pub reply: Range<usize>,
 }
 
@@ -28,6 +29,8 @@ pub(super) fn parse(origin: &Origin) -> Result<Vec<Exchange>, Problem> {
         .manifest
         .as_ref()
         .map_or(0, |manifest| manifest.data_start());
+
+    // Without a `$` anywhere, each line is the arguments of a `mach` command.
     let has_prompts = data.iter().any(|line| line.starts_with('$'));
     let mut exchanges: Vec<Exchange> = Vec::new();
     for (index, line) in data
@@ -57,6 +60,7 @@ pub(super) fn parse(origin: &Origin) -> Result<Vec<Exchange>, Problem> {
             });
             continue;
         }
+
         let exchange = exchanges
             .last_mut()
             .ok_or_else(|| refuse("expected `$ COMMAND` before its output"))?;
@@ -71,6 +75,7 @@ pub(super) fn parse(origin: &Origin) -> Result<Vec<Exchange>, Problem> {
                 .ok_or_else(|| refuse("expected `[exit N]`, with N from 0 to 255"))?
                 .into();
         } else {
+            // The blank lines before this one turn out to be output too.
             exchange
                 .stdout
                 .get_or_insert_default()
@@ -78,6 +83,7 @@ pub(super) fn parse(origin: &Origin) -> Result<Vec<Exchange>, Problem> {
         }
         exchange.reply.end = index + 1;
     }
+
     if exchanges.is_empty() {
         exchanges.push(Exchange {
             words: vec!["mach".into(), "test".into()],

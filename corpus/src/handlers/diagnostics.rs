@@ -1,12 +1,15 @@
 //! Pairs the compiler's diagnostics with the marks and the manifest lines that expect them.
 
+use mach_frontend::diagnostic::Code;
+use mach_frontend::project::MANIFEST_FILE;
 use mach_runtime::event::Detail;
 
 use super::{Artifacts, Handler, Step};
-use crate::case::{Case, Kind, Section};
+use crate::case::{Case, Section};
 use crate::compiler::{Diagnostic, Severity};
-use crate::document::readable;
+use crate::kind::Kind;
 use crate::outcome::{Fix, Mismatch, Outcome};
+use crate::text::readable;
 
 pub const HANDLER: Handler = Handler {
     step: Step::Check,
@@ -23,10 +26,10 @@ enum Expected {
 
 fn judge(artifacts: &Artifacts<'_>) -> Option<Mismatch> {
     let (case, actual) = (artifacts.case, &artifacts.compiled.diagnostics);
-    let data = case
-        .data()
-        .filter(|_| case.kind == Kind::Error)
-        .unwrap_or_default();
+    let data = match case.kind {
+        Kind::Error => case.data().unwrap_or_default(),
+        _ => &[],
+    };
     let data: Vec<String> = data.iter().map(|line| readable(line.trim())).collect();
     let lines = (0..data.len())
         .filter(|&index| !data[index].is_empty())
@@ -48,6 +51,8 @@ fn judge(artifacts: &Artifacts<'_>) -> Option<Mismatch> {
             Expected::Line(index) => forms[found].iter().any(|form| form.contains(&data[index])),
         },
     );
+
+    // An expectation without a diagnostic is stale, unless it is a line about a note or a help.
     let is_remark = |text: &str| {
         actual
             .iter()
@@ -90,6 +95,7 @@ fn judge(artifacts: &Artifacts<'_>) -> Option<Mismatch> {
             )
         }
     };
+
     let file = case.path().file_name().unwrap_or_default().display();
     let mut diff: String = stale_marks
         .iter()
@@ -145,9 +151,22 @@ fn must_be_expected(case: &Case, diagnostic: &Diagnostic) -> bool {
         .iter()
         .any(|mark| mark.severity == Severity::Error);
     match diagnostic.severity {
-        Severity::Error => case.section != Section::CompileError || marks_an_error,
+        Severity::Error => {
+            let takes_any = case.section == Section::CompileError && !marks_an_error;
+            !takes_any || is_about_the_build(case, diagnostic)
+        }
         Severity::Warning => case.settings.deny_warnings,
         Severity::Note => false,
+    }
+}
+
+/// Such an error stops the build before the case is read, so it shows nothing about the case.
+fn is_about_the_build(case: &Case, diagnostic: &Diagnostic) -> bool {
+    match &diagnostic.place {
+        Some(place) => place.file != case.path() && place.file.ends_with(MANIFEST_FILE),
+        None => [Code::Selection, Code::Unsupported, Code::Output]
+            .iter()
+            .any(|code| code.id() == diagnostic.code),
     }
 }
 
@@ -165,8 +184,8 @@ fn added_lines(diagnostic: &Diagnostic) -> String {
         .collect()
 }
 
-/// For each thing found, the thing wanted that it is paired with, in a pairing that is as large as can be. A loose
-/// expectation must not take the only diagnostic that a precise one matches.
+/// For each thing found, the thing wanted that it is paired with, in a pairing that is as large as
+/// can be. A loose expectation must not take the only diagnostic that a precise one matches.
 fn pair(wanted: usize, found: usize, matches: impl Fn(usize, usize) -> bool) -> Vec<Option<usize>> {
     let options: Vec<Vec<usize>> = (0..wanted)
         .map(|w| (0..found).filter(|&f| matches(w, f)).collect())
@@ -178,6 +197,7 @@ fn pair(wanted: usize, found: usize, matches: impl Fn(usize, usize) -> bool) -> 
     owners
 }
 
+/// Finds a diagnostic for `wanted`: a free one, or one whose owner can move on to another.
 fn claim(
     wanted: usize,
     options: &[Vec<usize>],
@@ -193,9 +213,10 @@ fn claim(
                 && owners[found].is_some_and(|owner| claim(owner, options, owners, tried))
         })
     });
-    taken
-        .inspect(|&&found| owners[found] = Some(wanted))
-        .is_some()
+    if let Some(&found) = taken {
+        owners[found] = Some(wanted);
+    }
+    taken.is_some()
 }
 
 #[cfg(test)]

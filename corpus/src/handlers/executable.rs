@@ -1,7 +1,7 @@
 //! The invariant of linking: a case that is to run has a program, if it has no errors.
 
 use super::{Artifacts, Handler, Step};
-use crate::case::Kind;
+use crate::kind::Kind;
 use crate::outcome::{Mismatch, Outcome};
 
 pub const HANDLER: Handler = Handler {

@@ -3,7 +3,8 @@
 use mach_runtime::text::signal_name;
 
 use super::{Artifacts, Handler, Step};
-use crate::case::{Case, Kind, Section};
+use crate::case::{Case, Section};
+use crate::kind::Kind;
 use crate::outcome::{Fix, Mismatch, Outcome};
 use crate::process::End;
 
@@ -15,7 +16,10 @@ pub const HANDLER: Handler = Handler {
 
 fn judge(artifacts: &Artifacts<'_>) -> Option<Mismatch> {
     let case = artifacts.case;
-    let run = artifacts.runs.first().filter(|_| case.kind == Kind::Run)?;
+    if case.kind != Kind::Run {
+        return None;
+    }
+    let run = artifacts.runs.first()?;
     let expected = expected_end(case);
     if case.section == Section::RuntimeError {
         let reason = format!("expected a runtime error, but it {}", run.end);
@@ -23,8 +27,11 @@ fn judge(artifacts: &Artifacts<'_>) -> Option<Mismatch> {
             .contains(&run.end)
             .then(|| Mismatch::new(Outcome::MissingRuntimeError, reason));
     }
+    if run.end == expected {
+        return None;
+    }
+
     let (old, wish) = match expected {
-        _ if run.end == expected => return None,
         End::Signaled(signal) => ("signal", signal_name(signal)),
         _ => (
             "exit_code",
@@ -32,6 +39,7 @@ fn judge(artifacts: &Artifacts<'_>) -> Option<Mismatch> {
         ),
     };
     let fix = match run.end {
+        _ if !case.section.is_primary() => None,
         End::Exited(status) => Some(Fix::Directive {
             old,
             new: "exit_code",
@@ -53,7 +61,7 @@ fn judge(artifacts: &Artifacts<'_>) -> Option<Mismatch> {
     Some(
         Mismatch::new(outcome, reason)
             .with_text(&run.stderr)
-            .with_fix(fix.filter(|_| case.section.is_primary())),
+            .with_fix(fix),
     )
 }
 

@@ -5,8 +5,9 @@ use std::path::PathBuf;
 use super::{Artifacts, Handler, Step};
 use crate::case::Case;
 use crate::compiler::Dump;
-use crate::document::{Document, from_bytes, to_bytes};
+use crate::document::Document;
 use crate::outcome::{Fix, Mismatch, Outcome};
+use crate::text::{from_bytes, to_bytes};
 
 pub const SYNTAX_TREE: Handler = Handler {
     step: Step::Parse,
@@ -85,6 +86,7 @@ fn compare<'a>(
             format!("expected a dump for the `.{extension}` file, but the compiler made none"),
         ));
     }
+
     let (read, written) = golden_paths(artifacts, extension);
     let name = read.file_name().unwrap_or_default().display();
     let mismatch = match Document::read(&read).map(|document| document.text()) {
@@ -109,7 +111,8 @@ fn compare<'a>(
     })))
 }
 
-/// The file to read, and the one to write. The shared file is that of the case's first configuration.
+/// The file to read, and the one to write. The shared file is that of the case's first
+/// configuration.
 fn golden_paths(artifacts: &Artifacts<'_>, extension: &str) -> (PathBuf, PathBuf) {
     let Artifacts {
         suite,
@@ -126,9 +129,11 @@ fn golden_paths(artifacts: &Artifacts<'_>, extension: &str) -> (PathBuf, PathBuf
         .iter()
         .find(|it| it.runs(case))
         .is_none_or(|it| it.name == configuration.name);
-    match own.exists() {
-        true => (own.clone(), own),
-        false if is_first => (shared.clone(), shared),
-        false => (shared, own),
+    if own.exists() {
+        (own.clone(), own)
+    } else if is_first {
+        (shared.clone(), shared)
+    } else {
+        (shared, own)
     }
 }

@@ -1,9 +1,9 @@
 //! The pieces that the IR of an `ir` case must hold.
 
 use super::{Artifacts, Handler, Step};
-use crate::case::Kind;
-use crate::document::from_bytes;
+use crate::kind::Kind;
 use crate::outcome::{Mismatch, Outcome};
+use crate::text::from_bytes;
 
 pub const HANDLER: Handler = Handler {
     step: Step::Lower,
@@ -12,10 +12,10 @@ pub const HANDLER: Handler = Handler {
 };
 
 fn judge(artifacts: &Artifacts<'_>) -> Option<Mismatch> {
-    let data = artifacts
-        .case
-        .data()
-        .filter(|_| artifacts.case.kind == Kind::Ir)?;
+    if artifacts.case.kind != Kind::Ir {
+        return None;
+    }
+    let data = artifacts.case.data()?;
     let ir: Vec<u8> = artifacts
         .compiled
         .ir
@@ -24,6 +24,8 @@ fn judge(artifacts: &Artifacts<'_>) -> Option<Mismatch> {
         .copied()
         .collect();
     let text = unindented(from_bytes(&ir).lines());
+
+    // A piece is runs of lines with `...` between them, which must come in this order.
     let holds = |piece: &&[String]| {
         let mut runs = piece
             .split(|line| line.trim() == "...")

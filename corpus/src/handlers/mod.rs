@@ -73,12 +73,13 @@ fn lines_match<'a>(expected: &[&'a str], mut lines: &[&'a str]) -> bool {
         Some(inner) => lines = inner,
         None => return false,
     }
-    middle.iter().filter(|run| !run.is_empty()).all(|run| {
-        let start = lines.windows(run.len()).position(|window| window == *run);
-        start
-            .inspect(|start| lines = &lines[start + run.len()..])
-            .is_some()
-    })
+    for run in middle.iter().filter(|run| !run.is_empty()) {
+        match lines.windows(run.len()).position(|window| window == *run) {
+            Some(start) => lines = &lines[start + run.len()..],
+            None => return false,
+        }
+    }
+    true
 }
 
 /// The lines of trailing data as a text.
@@ -86,7 +87,7 @@ fn joined<T: AsRef<str>>(lines: &[T]) -> Vec<u8> {
     lines
         .iter()
         .flat_map(|line| {
-            crate::document::to_bytes(line.as_ref())
+            crate::text::to_bytes(line.as_ref())
                 .into_iter()
                 .chain([b'\n'])
         })

@@ -1,7 +1,7 @@
 //! What the program of a `run` case printed, byte for byte.
 
 use super::{Artifacts, Handler, Step, exit, joined};
-use crate::case::Kind;
+use crate::kind::Kind;
 use crate::outcome::{Fix, Mismatch, Outcome};
 
 pub const HANDLER: Handler = Handler {
@@ -12,10 +12,12 @@ pub const HANDLER: Handler = Handler {
 
 fn judge(artifacts: &Artifacts<'_>) -> Option<Mismatch> {
     let case = artifacts.case;
-    let run = artifacts
-        .runs
-        .first()
-        .filter(|_| case.kind == Kind::Run && case.section.follows_manifest())?;
+    if case.kind != Kind::Run || !case.section.follows_manifest() {
+        return None;
+    }
+    let run = artifacts.runs.first()?;
+
+    // One last empty line of the data does not count.
     let from_data =
         |lines: &[String]| joined(lines.strip_suffix(&[String::new()]).unwrap_or(lines));
     let expected = case

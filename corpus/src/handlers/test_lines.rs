@@ -1,10 +1,11 @@
-//! The `PASS` and `FAIL` lines of a `test` case.
+//! The `PASS`, `FAIL` and `SKIP` lines of a `test` case.
 
 use super::{Artifacts, Handler, Step, joined};
-use crate::case::{Kind, Section};
-use crate::document::from_bytes;
+use crate::case::Section;
+use crate::kind::Kind;
 use crate::outcome::{Fix, Mismatch, Outcome};
 use crate::process::End;
+use crate::text::from_bytes;
 
 pub const HANDLER: Handler = Handler {
     step: Step::Run,
@@ -14,59 +15,55 @@ pub const HANDLER: Handler = Handler {
 
 fn judge(artifacts: &Artifacts<'_>) -> Option<Mismatch> {
     let case = artifacts.case;
-    let run = artifacts.runs.first().filter(|_| case.kind == Kind::Test)?;
+    if case.kind != Kind::Test {
+        return None;
+    }
+    let run = artifacts.runs.first()?;
     let stdout = from_bytes(&run.stdout);
     let actual: Vec<&str> = stdout.lines().map(str::trim_end).collect();
-    let failed = actual
-        .iter()
-        .filter(|line| line.starts_with("FAIL"))
-        .count();
+    let count = |word| actual.iter().filter(|line| line.starts_with(word)).count();
+    let (passed, failed) = (count("PASS"), count("FAIL"));
     let explained = |outcome, reason: String| {
-        Some(
-            Mismatch::new(outcome, reason)
-                .with_text(&artifacts.workspace.map_back_report(&run.stderr, case)),
-        )
+        let report = artifacts.workspace.map_back_report(&run.stderr, case);
+        Some(Mismatch::new(outcome, reason).with_text(&report))
     };
+
     if run.end != End::Exited((failed > 0).into()) {
-        return explained(
-            Outcome::Crash,
-            format!("the test runner {} after {failed} failed tests", run.end),
-        );
+        let reason = format!("the test runner {} after {failed} failed tests", run.end);
+        return explained(Outcome::Crash, reason);
     }
-    let expected = case.data().map(|data| {
-        data.iter()
-            .map(|line| line.trim())
-            .filter(|line| !line.is_empty())
-    });
-    let expected: Option<Vec<&str>> = expected.map(Iterator::collect);
-    match expected {
-        _ if case.section == Section::RuntimeError => (failed == 0).then(|| {
-            Mismatch::new(
-                Outcome::MissingRuntimeError,
-                "expected a test to fail, but all passed",
-            )
-        }),
-        Some(expected) if expected == actual && !actual.is_empty() => None,
-        _ if actual.is_empty() && case.section != Section::Untagged => Some(Mismatch::new(
-            Outcome::WrongOutput,
-            "expected tests, but the case has none",
-        )),
-        Some(expected) => {
-            let fix = case
-                .section
-                .is_primary()
-                .then(|| Fix::Data(actual.iter().map(|line| line.to_string()).collect()));
-            let mismatch = Mismatch::new(Outcome::WrongOutput, "expected other test results");
-            Some(
-                mismatch
-                    .with_diff(&joined(&expected), &joined(&actual))
-                    .with_fix(fix),
-            )
+    if case.section == Section::RuntimeError {
+        let reason = "expected a test to fail, but all passed";
+        return (failed == 0).then(|| Mismatch::new(Outcome::MissingRuntimeError, reason));
+    }
+    // In a multitest, all the tests may stand in sections.
+    if actual.is_empty() && case.section != Section::Untagged {
+        let reason = "expected tests, but the case has none";
+        return Some(Mismatch::new(Outcome::WrongOutput, reason));
+    }
+
+    if let Some(data) = case.data() {
+        let mut expected: Vec<&str> = data.iter().map(|line| line.trim()).collect();
+        expected.retain(|line| !line.is_empty());
+        if expected == actual {
+            return None;
         }
-        None if failed == 0 => None,
-        None => explained(
-            Outcome::RuntimeError,
-            format!("expected all tests to pass, but {failed} failed"),
-        ),
+        let mut mismatch = Mismatch::new(Outcome::WrongOutput, "expected other test results")
+            .with_diff(&joined(&expected), &joined(&actual));
+        if case.section.is_primary() {
+            mismatch.fix = Some(Fix::Data(actual.iter().map(|it| it.to_string()).collect()));
+        }
+        return Some(mismatch);
     }
+
+    if failed > 0 {
+        let reason = format!("expected all tests to pass, but {failed} failed");
+        return explained(Outcome::RuntimeError, reason);
+    }
+    // Tests that were all skipped show nothing, unless the case says that it expects that.
+    if passed == 0 && !actual.is_empty() {
+        let reason = "expected tests to pass, but none ran";
+        return Some(Mismatch::new(Outcome::WrongOutput, reason).with_text(&run.stdout));
+    }
+    None
 }

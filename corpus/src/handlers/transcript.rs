@@ -2,9 +2,9 @@
 
 use super::{Artifacts, Handler, Step, joined, lines_match};
 use crate::case::Exchange;
-use crate::document::{from_bytes, readable};
 use crate::outcome::{Fix, Mismatch, Outcome};
 use crate::process::End;
+use crate::text::{from_bytes, readable};
 
 pub const HANDLER: Handler = Handler {
     step: Step::Run,
@@ -14,34 +14,29 @@ pub const HANDLER: Handler = Handler {
 
 fn judge(artifacts: &Artifacts<'_>) -> Option<Mismatch> {
     let case = artifacts.case;
-    case.exchanges
-        .iter()
-        .zip(&artifacts.runs)
-        .find_map(|(exchange, run)| {
-            let [stdout, stderr] = [&run.stdout, &run.stderr]
-                .map(|bytes| from_bytes(&artifacts.workspace.stable(bytes, case)));
-            let reply = Reply {
-                end: run.end,
-                stdout: stdout.trim_end().lines().collect(),
-                stderr: readable(&stderr),
-            };
-            let mismatch = reply.compare(exchange)?;
-            let fix = case
-                .data()
-                .zip(reply.as_data(exchange))
-                .filter(|_| case.section.is_primary())
-                .map(|(data, lines)| {
-                    Fix::Data(
-                        [
-                            &data[..exchange.reply.start],
-                            &lines,
-                            &data[exchange.reply.end..],
-                        ]
-                        .concat(),
-                    )
-                });
-            Some(mismatch.with_fix(fix))
-        })
+    for (exchange, run) in case.exchanges.iter().zip(&artifacts.runs) {
+        let stable = |bytes| from_bytes(&artifacts.workspace.stable(bytes, case));
+        let stdout = stable(&run.stdout);
+        let reply = Reply {
+            end: run.end,
+            stdout: stdout.trim_end().lines().collect(),
+            stderr: readable(&stable(&run.stderr)),
+        };
+        let Some(mut mismatch) = reply.compare(exchange) else {
+            continue;
+        };
+
+        if case.section.is_primary()
+            && let Some(data) = case.data()
+            && let Some(lines) = reply.as_data(exchange)
+        {
+            let mut data = data.to_vec();
+            data.splice(exchange.reply.clone(), lines);
+            mismatch.fix = Some(Fix::Data(data));
+        }
+        return Some(mismatch);
+    }
+    None
 }
 
 struct Reply<'a> {

@@ -1,22 +1,21 @@
 //! `mach corpus`: runs a folder of compiler test cases.
 
-mod compiler;
-
 use std::io;
 use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use clap::ValueHint;
-use mach_corpus::{Filters, Options, Plan, Problem, Selector, Session, Suite};
+use mach_corpus::{
+    Filters, Options, Problem, Schedule, Selector, Session, Subprocess, Suite, SurroundingProject,
+};
 use mach_frontend::project::{MANIFEST_FILE, Project};
 use mach_frontend::source::Sources;
 use mach_runtime::Interrupts;
 use mach_runtime::event::{Event, Message, Place, Severity};
 use mach_runtime::report::{self, ReportOptions, Reporter};
-use mach_runtime::text::{escape, parse_duration, shell_word};
+use mach_runtime::text::{parse_duration, shell_word};
 
-use self::compiler::Subprocess;
 use super::test::ReportArgs;
 use crate::console::{self, Console};
 use crate::exit::{self, Status};
@@ -120,9 +119,9 @@ pub fn run(args: Args) -> Status {
         Err(Stop::Report(error)) => print_error(&format!("cannot write the report: {error}")),
         Err(Stop::Unsaved(problem)) => print_error(&describe(&problem, &console)),
         Err(Stop::Problems(problems)) => {
-            problems
-                .iter()
-                .for_each(|problem| print_error(&describe(problem, &console)));
+            for problem in &problems {
+                print_error(&describe(problem, &console));
+            }
             let errors: Vec<Message> = problems
                 .iter()
                 .map(|problem| message(problem, &console))
@@ -152,14 +151,15 @@ fn try_run(args: &Args, console: &Console) -> Result<Status, Stop> {
             .map(|configuration| configuration.name.len())
             .max()
             .unwrap_or(0);
-        found.iter().for_each(|it| {
-            console::print(escape(format!("{:width$}  {it}", it.name).as_bytes()) + "\n")
-        });
+        for configuration in found {
+            console::print_line(&format!("{:width$}  {configuration}", configuration.name));
+        }
         return Ok(exit::SUCCESS);
     }
 
     let interrupts = Interrupts::watch();
-    let compiler = Subprocess::new()
+    let compiler = std::env::current_exe()
+        .map(Subprocess::new)
         .map_err(|error| Problem::new(format!("cannot find this program: {error}")))?;
     let program = std::env::args_os().next().unwrap_or_else(|| "mach".into());
     let options = Options {
@@ -174,26 +174,20 @@ fn try_run(args: &Args, console: &Console) -> Result<Status, Stop> {
     };
     let session = Session::new(&compiler, options);
     if args.bless {
-        for path in session.bless(&Plan::new(&suite, &filters)?)? {
+        for path in session.bless(&Schedule::new(&suite, &filters)?)? {
             console.status(&format!("blessed {}", console.relative(&path).display()));
         }
         suite.refresh()?;
     }
 
-    let plan = Plan::new(&suite, &filters)?;
+    let schedule = Schedule::new(&suite, &filters)?;
     let mut reporter = open_reporter(args).map_err(Stop::Report)?;
     if args.list {
-        let listed = plan
-            .tests()
-            .iter()
-            .try_for_each(|test| reporter.report(Event::Listed { test }));
-        return listed
-            .and_then(|()| reporter.flush())
-            .map(|()| exit::SUCCESS)
-            .map_err(Stop::Report);
+        list(&schedule, reporter.as_mut()).map_err(Stop::Report)?;
+        return Ok(exit::SUCCESS);
     }
     let summary = session
-        .run(&plan, reporter.as_mut())
+        .run(&schedule, reporter.as_mut())
         .map_err(Stop::Report)?
         .map_err(Stop::Unsaved)?;
     Ok(match interrupts.signal() {
@@ -201,6 +195,15 @@ fn try_run(args: &Args, console: &Console) -> Result<Status, Stop> {
         None if summary.failed + summary.not_run > 0 => exit::FAILURE,
         None => exit::SUCCESS,
     })
+}
+
+fn list(schedule: &Schedule<'_>, reporter: &mut dyn Reporter) -> io::Result<()> {
+    for test in schedule.tests() {
+        reporter.report(Event::Listed { test })?;
+    }
+    reporter.flush()?;
+    schedule.notices().iter().for_each(report::print_message);
+    Ok(())
 }
 
 fn read_suite(folder: Option<&Path>, console: &Console) -> Result<Suite, Stop> {
@@ -214,6 +217,7 @@ fn read_suite(folder: Option<&Path>, console: &Console) -> Result<Suite, Stop> {
         }
     });
     let project = Project::open_alone(start.as_deref(), &mut sources, &mut diagnostics);
+    // A suite needs no project, but one whose manifest has errors cannot be passed over.
     let is_broken = project.is_none()
         && diagnostics
             .iter()
@@ -227,14 +231,8 @@ fn read_suite(folder: Option<&Path>, console: &Console) -> Result<Suite, Stop> {
             return Err(Stop::Problems(Vec::new()));
         }
     };
-    let project = project.map(|project| {
-        let package = project.package();
-        mach_corpus::Project::new(
-            package.id.clone(),
-            package.root.clone(),
-            package.src.clone(),
-        )
-    });
+
+    let project = project.as_ref().map(SurroundingProject::from);
     let isas: Vec<&str> = mach_codegen::TARGETS
         .iter()
         .map(|target| target.isa)
