@@ -6,5 +6,6 @@ mod support;
 mod cache;
 mod edits;
 mod fuzz;
+mod large_bodies;
 mod limits;
 mod saved_files;

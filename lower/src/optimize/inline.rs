@@ -27,6 +27,10 @@ const FORCED_GROWTH: usize = 20_000;
 /// The bytes that a caller's frame may gain, which a deep recursion would multiply.
 const FRAME_GROWTH: u64 = 1024;
 
+/// The most inlined calls inside one another. Each is kept for backtraces, so a chain of wrappers
+/// would otherwise cost the square of its length.
+const MAX_DEPTH: usize = 100;
+
 pub struct Inliner<'a> {
     pub program: &'a Program,
     pub schedule: &'a Schedule,
@@ -52,8 +56,7 @@ pub struct Inlinable {
 impl Inlinable {
     /// `None` if the function is too large for any call to inline.
     pub fn new(graph: &Graph, function: &Function, name: &str) -> Option<Inlinable> {
-        // Inlined calls count for a little, or a long chain of wrappers would be copied into each
-        // of its links.
+        // Inlined calls count for a little, since each caller copies the record of them.
         let weight = total_weight(graph) + graph.expansions.len() / 8;
         let is_forced = function.inlining == Inlining::Always;
         let limit = if is_forced {
@@ -61,7 +64,7 @@ impl Inlinable {
         } else {
             USED_ONCE
         };
-        if weight > limit {
+        if weight > limit || inlining_depth(graph) >= MAX_DEPTH {
             return None;
         }
 
@@ -173,6 +176,15 @@ impl Budget {
         }
         fits
     }
+}
+
+fn inlining_depth(graph: &Graph) -> usize {
+    let mut depths: Vec<usize> = Vec::with_capacity(graph.expansions.len());
+    for expansion in &graph.expansions {
+        let outer = expansion.parent.map_or(0, |parent| depths[parent as usize]);
+        depths.push(outer + 1);
+    }
+    depths.into_iter().max().unwrap_or(0)
 }
 
 fn total_weight(graph: &Graph) -> usize {
