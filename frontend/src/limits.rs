@@ -8,6 +8,12 @@ pub const EXPRESSION_DEPTH: u32 = 20_000;
 pub const INSTANCE_DEPTH: u32 = 64;
 /// Instances of generic, comptime-parameter and pack functions in one program.
 pub const INSTANCES: usize = 100_000;
+/// Instances of generic records and unions in one program.
+pub const RECORD_INSTANCES: usize = 200_000;
+/// Fields in those instances together.
+pub const RECORD_INSTANCE_FIELDS: usize = 8_000_000;
+/// Segments in the path by which an import names a module.
+pub const MODULE_SEGMENTS: usize = 256;
 /// Names and constructors in the full spelling of one type.
 pub const TYPE_WEIGHT: u32 = 1_000;
 /// Bytes in one value, so that every offset fits a 32-bit displacement.
@@ -16,7 +22,9 @@ pub const TYPE_SIZE: u64 = 0x7000_0000;
 pub const FRAME_SIZE: u64 = 256 << 20;
 /// Bytes in one embedded file.
 pub const EMBED_SIZE: u64 = 256 << 20;
+/// Bytes in an alignment.
 pub const ALIGNMENT: u32 = 1 << 16;
+/// Lanes in a vector.
 pub const VECTOR_LANES: u32 = 65_535;
 /// Copies of `$each` bodies in one function.
 pub const UNROLLED: u32 = 100_000;
@@ -31,7 +39,8 @@ pub const SYNTAX_ERRORS: usize = 50;
 /// Diagnostics reported in one run.
 pub const DIAGNOSTICS: usize = 200;
 
-/// Runs a step of a recursion whose depth the input decides, on a new piece of stack if this one is nearly used up.
+/// Runs a step of a recursion whose depth the input decides, on a new piece of stack if this one is
+/// nearly used up.
 pub fn with_stack<T>(step: impl FnOnce() -> T) -> T {
     stacker::maybe_grow(128 << 10, 4 << 20, step)
 }

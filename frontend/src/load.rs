@@ -1,168 +1,240 @@
 //! Finds, reads and parses modules, in parallel.
 //!
-//! Everything that any `use` might import is loaded, whatever `$if` it stands in, so that the set of modules is
-//! fixed before names are resolved.
+//! Everything that any `use` might import is loaded, whatever `$if` it stands in, so that the set
+//! of modules is fixed before names are resolved.
 
 use std::io;
 use std::path::{Path, PathBuf};
 
+use cranelift_entity::{EntityRef, PrimaryMap, entity_impl};
 use rayon::prelude::*;
 use rustc_hash::{FxHashMap, FxHashSet};
+use smallvec::SmallVec;
 
 use crate::diagnostic::{Code, Diagnostic};
+use crate::dialect::Dialect;
 use crate::files::Disk;
-use crate::input::{Input, Roots};
+use crate::input::{Input, Package, Roots};
+use crate::limits;
 use crate::name::Name;
+use crate::owner::Owner;
 use crate::parser::parse;
 use crate::source::{FileId, SourceFile, Sources};
-use crate::syntax::{DeclKind, Tree};
+use crate::syntax::{Decl, DeclKind, Ident, Tree};
+
+/// Loads the roots of the input and all that they may import.
+pub fn load(input: &Input, disk: &Disk, sources: &mut Sources) -> Loaded {
+    let mut loader = Loader::new(input, disk);
+    match &input.roots {
+        Roots::Files(files) => {
+            for file in files {
+                let module = loader.request(PackageId::PROJECT, file);
+                loader.loaded.entries.push(module);
+            }
+        }
+        Roots::Project => loader.request_packages(1),
+        Roots::Everything => loader.request_packages(input.packages.len()),
+    }
+    loader.loaded.roots = (0..loader.queue.len()).map(ModuleId::new).collect();
+
+    while !loader.queue.is_empty() {
+        let first = loader.loaded.modules.len();
+        loader.parse_queued(sources);
+        loader.request_imports(first);
+    }
+    loader.loaded
+}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct ModuleId(pub u32);
+pub struct ModuleId(u32);
+entity_impl!(ModuleId);
 
-pub struct Module {
+/// An index into the input's packages.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct PackageId(u32);
+entity_impl!(PackageId);
+
+impl PackageId {
+    /// The package that is being built. All others are its dependencies.
+    pub const PROJECT: PackageId = PackageId(0);
+}
+
+pub struct ParsedModule {
     /// The dotted path.
     pub name: Name,
-    pub package: usize,
+    pub package: PackageId,
+    pub dialect: Dialect,
     pub file: FileId,
     pub tree: Tree,
 }
 
+impl ParsedModule {
+    /// One of the declarations of this module, which has this `id`.
+    pub fn owner<'a>(&'a self, id: ModuleId, decl: &'a Decl) -> Owner<'a> {
+        Owner {
+            module: id,
+            dialect: self.dialect,
+            tree: &self.tree,
+            decl,
+        }
+    }
+}
+
 #[derive(Default)]
 pub struct Loaded {
-    pub modules: Vec<Module>,
-    /// The module that a path names. A package's bare id names its surface.
-    pub by_path: FxHashMap<Vec<Name>, ModuleId>,
+    pub modules: PrimaryMap<ModuleId, ParsedModule>,
+    /// The modules that were asked for, as opposed to imported.
     pub roots: Vec<ModuleId>,
     /// The modules that must build: named files and the entries of artifacts.
     pub entries: Vec<ModuleId>,
     pub diagnostics: Vec<Diagnostic>,
+    /// The module that a path names. A package's bare id names its surface.
+    by_path: FxHashMap<Vec<Name>, ModuleId>,
 }
 
-pub fn load(input: &Input, disk: &Disk, sources: &mut Sources) -> Loaded {
-    let mut loader = Loader {
-        input,
-        disk,
-        loaded: Loaded::default(),
-        queue: Vec::new(),
-        absent: FxHashSet::default(),
-        walked: 0,
-    };
-    match &input.roots {
-        Roots::Files(files) => {
-            loader.loaded.entries = files.iter().map(|file| loader.request(0, file)).collect()
-        }
-        Roots::Project => loader.walk(1),
-        Roots::Everything => loader.walk(input.packages.len()),
+impl Loaded {
+    /// The module that the longest prefix of an import's path names, and the prefix's length.
+    pub fn module_prefix(&self, path: &[Ident]) -> Option<(ModuleId, usize)> {
+        let names: SmallVec<[Name; 8]> = path.iter().map(|ident| ident.name).collect();
+        prefix_lengths(names.len())
+            .find_map(|length| Some((*self.by_path.get(&names[..length])?, length)))
     }
-    loader.loaded.roots = (0..loader.queue.len() as u32).map(ModuleId).collect();
-    while !loader.queue.is_empty() {
-        loader.load_queued(sources);
-    }
-    loader.loaded
 }
 
 struct Loader<'a> {
     input: &'a Input,
     disk: &'a Disk,
     loaded: Loaded,
+    packages: FxHashMap<Name, PackageId>,
     /// The modules that have an id and are not parsed yet, in the order of their ids.
     queue: Vec<Queued>,
-    absent: FxHashSet<Vec<Name>>,
+    /// The paths that the disk has been asked about.
+    probed: FxHashSet<Vec<Name>>,
     /// How many packages have had all their files requested.
-    walked: usize,
+    listed: usize,
 }
 
 struct Queued {
     name: Name,
-    package: usize,
+    package: PackageId,
     path: PathBuf,
 }
 
-impl Loader<'_> {
-    fn walk(&mut self, packages: usize) {
-        for (index, package) in self.input.packages.iter().enumerate().take(packages) {
+impl<'a> Loader<'a> {
+    fn new(input: &'a Input, disk: &'a Disk) -> Loader<'a> {
+        // In reverse, so that the first of two packages with one id wins.
+        let packages = input.packages.iter().enumerate().rev();
+        Loader {
+            input,
+            disk,
+            loaded: Loaded::default(),
+            packages: packages
+                .map(|(index, package)| (Name::new(&package.id), PackageId::new(index)))
+                .collect(),
+            queue: Vec::new(),
+            probed: FxHashSet::default(),
+            listed: 0,
+        }
+    }
+
+    fn package(&self, id: PackageId) -> &'a Package {
+        &self.input.packages[id.index()]
+    }
+
+    /// Queues every module of the first `count` packages.
+    fn request_packages(&mut self, count: usize) {
+        for (index, package) in self.input.packages.iter().enumerate().take(count) {
+            let id = PackageId::new(index);
             let mut files = Vec::new();
             if let Err((path, error)) = self.disk.list(&package.src, &mut files) {
                 self.loaded.diagnostics.push(unreadable(&path, &error));
             }
-            files.iter().for_each(|file| _ = self.request(index, file));
+
+            for file in &files {
+                self.request(id, file);
+            }
             for entry in &package.entries {
-                let entry = self.request(index, entry);
-                self.loaded.entries.push(entry);
+                let module = self.request(id, entry);
+                self.loaded.entries.push(module);
             }
         }
-        self.walked = packages;
+        self.listed = count;
     }
 
     /// The id of the module in `file`, which is queued if it is new.
-    fn request(&mut self, package: usize, file: &Path) -> ModuleId {
-        let owner = &self.input.packages[package];
-        let relative = file
-            .strip_prefix(&owner.src)
-            .ok()
-            .or(file.file_name().map(Path::new))
-            .unwrap_or(file)
-            .with_extension("");
-        let parts = relative
-            .iter()
-            .map(|part| Name::new(part.to_string_lossy().as_bytes()));
-        let path: Vec<Name> = std::iter::once(Name::new(&owner.id)).chain(parts).collect();
-        let next = ModuleId((self.loaded.modules.len() + self.queue.len()) as u32);
-        *self.loaded.by_path.entry(path).or_insert_with_key(|path| {
-            self.queue.push(Queued {
-                name: Name::new(dotted(path)),
-                package,
-                path: file.to_path_buf(),
-            });
-            next
-        })
+    fn request(&mut self, package: PackageId, file: &Path) -> ModuleId {
+        let path = module_path(self.package(package), file);
+        if let Some(&known) = self.loaded.by_path.get(&path) {
+            return known;
+        }
+
+        let id = ModuleId::new(self.loaded.modules.len() + self.queue.len());
+        self.queue.push(Queued {
+            name: Name::new(dotted(&path)),
+            package,
+            path: file.to_path_buf(),
+        });
+        self.loaded.by_path.insert(path, id);
+        id
     }
 
-    fn load_queued(&mut self, sources: &mut Sources) {
-        let first_file = sources.files().len();
+    fn parse_queued(&mut self, sources: &mut Sources) {
         let queue = std::mem::take(&mut self.queue);
+        let first_file = sources.files().len();
         let parsed: Vec<_> = (queue.par_iter().with_max_len(1).enumerate())
-            .map(|(index, queued)| match self.disk.source(&queued.path) {
-                Ok(file) => {
-                    let parsed = parse(FileId((first_file + index) as u32), &file.text);
-                    (file, parsed)
-                }
-                Err(error) => {
-                    let tree = Tree {
-                        incomplete: true,
-                        ..Tree::default()
-                    };
-                    (
-                        SourceFile::new(queued.path.clone(), Vec::new()),
-                        (tree, vec![unreadable(&queued.path, &error)]),
-                    )
-                }
-            })
+            .map(|(index, queued)| self.read(&queued.path, FileId((first_file + index) as u32)))
             .collect();
-        let first_module = self.loaded.modules.len();
-        for (queued, (file, (tree, diagnostics))) in queue.into_iter().zip(parsed) {
+
+        for (queued, (file, tree, diagnostics)) in queue.into_iter().zip(parsed) {
             self.loaded.diagnostics.extend(diagnostics);
-            self.loaded.modules.push(Module {
+            self.loaded.modules.push(ParsedModule {
                 name: queued.name,
                 package: queued.package,
+                dialect: Dialect::default(),
                 file: sources.add(file),
                 tree,
             });
         }
-        let decls = self.loaded.modules[first_module..]
-            .iter()
-            .flat_map(|module| &module.tree.decls);
+    }
+
+    /// Reads and parses one file. One that cannot be read becomes an empty module with an error.
+    fn read(&self, path: &Path, id: FileId) -> (SourceFile, Tree, Vec<Diagnostic>) {
+        match self.disk.source(path) {
+            Ok(file) => {
+                let (tree, diagnostics) = parse(id, &file.text);
+                (file, tree, diagnostics)
+            }
+            Err(error) => {
+                let file = SourceFile::new(path.to_path_buf(), Vec::new());
+                let tree = Tree {
+                    incomplete: true,
+                    ..Tree::default()
+                };
+                (file, tree, vec![unreadable(path, &error)])
+            }
+        }
+    }
+
+    /// Queues what the modules from index `first` on may import.
+    fn request_imports(&mut self, first: usize) {
+        let modules = self.loaded.modules.values().skip(first);
         let mut seen = FxHashSet::default();
-        let paths = decls.filter_map(|decl| match &decl.kind {
-            DeclKind::Import(path) => Some(path.iter().map(|ident| ident.name).collect::<Vec<_>>()),
-            _ => None,
-        });
-        for path in paths
-            .filter(|path| seen.insert(path.clone()))
-            .collect::<Vec<_>>()
-        {
-            let _ = module_lengths(path.len()).any(|length| self.find(&path[..length]));
+        let mut paths = Vec::new();
+        for decl in modules.flat_map(|module| &module.tree.decls) {
+            if let DeclKind::Import(path) = &decl.kind {
+                let path: Vec<Name> = path.iter().map(|ident| ident.name).collect();
+                if seen.insert(path.clone()) {
+                    paths.push(path);
+                }
+            }
+        }
+
+        for path in paths {
+            for length in prefix_lengths(path.len()) {
+                if self.find(&path[..length]) {
+                    break;
+                }
+            }
         }
     }
 
@@ -171,51 +243,59 @@ impl Loader<'_> {
         if self.loaded.by_path.contains_key(path) {
             return true;
         }
-        let Some(index) = self
-            .input
-            .packages
-            .iter()
-            .position(|package| package.id == path[0].as_str())
-        else {
+        let Some(&id) = self.packages.get(&path[0]) else {
             return false;
         };
-        let package = &self.input.packages[index];
-        let file = match path {
-            [_] => package.surface.clone(),
-            _ if index < self.walked || !self.absent.insert(path.to_vec()) => None,
-            _ => Some(
-                path[1..]
-                    .iter()
-                    .fold(package.src.clone(), |file, part| file.join(part.as_str()))
-                    .with_extension("mach"),
-            ),
+
+        let package = self.package(id);
+        let file = if path.len() == 1 {
+            package.surface.clone()
+        } else if id.index() < self.listed || !self.probed.insert(path.to_vec()) {
+            // The disk has answered already, and the module would be known.
+            None
+        } else {
+            let mut file = package.src.clone();
+            file.extend(path[1..].iter().map(|part| part.as_str()));
+            Some(file.with_extension("mach"))
         };
         let Some(file) = file.filter(|file| self.disk.probe(file)) else {
             return false;
         };
-        let module = self.request(index, &file);
+
+        let module = self.request(id, &file);
         self.loaded.by_path.insert(path.to_vec(), module);
         true
     }
 }
 
-/// How many segments of an import's path may name the module, longest first; the rest are names in it.
+/// The package's id, then the file's path below the source folder. A file outside it goes by its
+/// name alone.
+fn module_path(package: &Package, file: &Path) -> Vec<Name> {
+    let relative = match file.strip_prefix(&package.src) {
+        Ok(relative) => relative,
+        Err(_) => file.file_name().map_or(file, Path::new),
+    };
+    let mut path = vec![Name::new(&package.id)];
+    for part in &relative.with_extension("") {
+        path.push(Name::new(part.to_string_lossy().as_bytes()));
+    }
+    path
+}
+
+/// How many segments of an import's path may name the module, longest first; the rest are names in
+/// it.
 ///
 /// A package's id names its surface only when it stands alone.
-pub fn module_lengths(segments: usize) -> impl Iterator<Item = usize> {
-    (segments.min(2)..=segments).rev()
+fn prefix_lengths(segments: usize) -> impl Iterator<Item = usize> {
+    (segments.min(2)..=segments.min(limits::MODULE_SEGMENTS)).rev()
 }
 
 pub fn dotted(path: &[Name]) -> String {
-    path.iter()
-        .map(|name| name.as_str())
-        .collect::<Vec<_>>()
-        .join(".")
+    let parts: Vec<&str> = path.iter().map(|name| name.as_str()).collect();
+    parts.join(".")
 }
 
 fn unreadable(path: &Path, error: &io::Error) -> Diagnostic {
-    Diagnostic::unplaced(
-        Code::UnreadableFile,
-        format!("cannot read `{}`: {error}", path.display()),
-    )
+    let message = format!("cannot read `{}`: {error}", path.display());
+    Diagnostic::unplaced(Code::UnreadableFile, message)
 }

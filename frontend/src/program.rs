@@ -1,8 +1,12 @@
 //! A checked program: its modules, functions, globals and tests.
 
+use std::hash::{Hash, Hasher};
 use std::sync::{Arc, OnceLock};
 
+use cranelift_entity::{EntityRef, EntitySet, entity_impl};
+
 use crate::intern::Interner;
+use crate::key::DeclKey;
 use crate::name::Name;
 use crate::source::{FileId, Span};
 use crate::typed::Body;
@@ -17,17 +21,36 @@ pub struct Program {
     /// The target has 128-bit vector registers.
     pub simd: bool,
     pub(crate) items: Vec<Option<Item>>,
+    pub(crate) keys: Vec<Option<DeclKey>>,
+    pub(crate) embeds: EntitySet<DefId>,
     pub(crate) instances: Instances,
 }
 
 impl Program {
     /// The function, test or global that an instance or an expression names.
     pub fn item(&self, def: DefId) -> &Item {
-        self.items[def.0 as usize]
+        self.items[def.index()]
             .as_ref()
             .expect("a checked program names only its own items")
     }
 
+    /// The lasting identity of an item, or of the declaration of a type.
+    pub fn key(&self, def: DefId) -> DeclKey {
+        self.keys[def.index()].expect("a checked program names only its own declarations")
+    }
+
+    /// Every function, test, global and type of the program, with its lasting identity.
+    pub fn declarations(&self) -> impl Iterator<Item = (DeclKey, DefId)> {
+        let keys = self.keys.iter().enumerate();
+        keys.filter_map(|(index, &key)| Some((key?, DefId::new(index))))
+    }
+
+    /// Whether a global has `#[embed]`, as opposed to an initializer that copies such a global.
+    pub fn is_embedded(&self, def: DefId) -> bool {
+        self.embeds.contains(def)
+    }
+
+    /// A function or test with its arguments of compile time.
     pub fn instance(&self, id: InstanceId) -> &Instance {
         self.instances.get(id.0)
     }
@@ -42,12 +65,8 @@ impl Program {
 
     /// The parameters that are passed at run time, and the result.
     pub fn signature(&self, id: InstanceId) -> &FunctionType {
-        match self
-            .instance(id)
-            .signature
-            .get()
-            .map(|&ty| self.types.kind(ty))
-        {
+        let ty = self.instance(id).signature.get();
+        match ty.map(|&ty| self.types.kind(ty)) {
             Some(Kind::Function(signature)) => signature,
             _ => unreachable!("checking gives every instance a signature"),
         }
@@ -74,9 +93,11 @@ pub struct Test {
     pub instance: InstanceId,
 }
 
-/// A declaration of any module.
+/// A declaration of any module, by its position in this build. [`Program::key`] gives one that
+/// lasts.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct DefId(pub(crate) u32);
+entity_impl!(DefId);
 
 pub struct Item {
     pub kind: ItemKind,
@@ -156,7 +177,8 @@ pub enum Const {
     /// The bits of an `f64`. An `f32` is held exactly.
     Float(u64),
     Address(Anchor, i64),
-    /// Fields by index, in the order written; the others are zero.
+    /// Fields by index; the others are zero. A record's are sorted, and a union's are in the order
+    /// written.
     Record(Arc<[(u32, Const)]>),
     Elements(Arc<[Const]>),
     /// An array of `u8`.
@@ -164,10 +186,26 @@ pub enum Const {
 }
 
 /// What a constant address points into.
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Anchor {
     Global(DefId),
     Function(InstanceId),
     /// These bytes and a NUL, in read-only memory.
     String(Arc<[u8]>),
+}
+
+/// Only the ends of a string count, because each call that passes it as a comptime argument hashes
+/// it.
+impl Hash for Anchor {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        const HASHED_END: usize = 2048;
+        match self {
+            Anchor::Global(def) => def.hash(state),
+            Anchor::Function(instance) => instance.hash(state),
+            Anchor::String(bytes) => {
+                let end = bytes.len().min(HASHED_END);
+                (bytes.len(), &bytes[..end], &bytes[bytes.len() - end..]).hash(state);
+            }
+        }
+    }
 }

@@ -1,7 +1,9 @@
-//! A checked function body. Names are resolved, `$if` is decided, `$each` is unrolled, and every expression has a
-//! type without parameters.
+//! A checked function body. Names are resolved, `$if` is decided, `$each` is unrolled, and every
+//! expression has a type without parameters.
 
 use std::sync::Arc;
+
+use cranelift_entity::{EntityRef, entity_impl};
 
 use crate::name::Name;
 use crate::program::{DefId, InstanceId};
@@ -21,7 +23,7 @@ pub struct Body {
 
 impl Body {
     pub fn expr(&self, id: ExprId) -> &Expr {
-        &self.exprs[id.0 as usize]
+        &self.exprs[id.index()]
     }
 
     pub fn list(&self, list: List) -> &[ExprId] {
@@ -29,12 +31,13 @@ impl Body {
     }
 
     pub fn local(&self, id: LocalId) -> &Local {
-        &self.locals[id.0 as usize]
+        &self.locals[id.index()]
     }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct LocalId(pub u32);
+entity_impl!(LocalId);
 
 #[derive(Debug)]
 pub struct Local {
@@ -48,12 +51,13 @@ pub struct Local {
     pub assigned: bool,
 }
 
-/// A statement of one [`Body`]. They are numbered from 0 in source order, each before those inside it.
+/// A statement of one [`Body`]. They are numbered from 0 in source order, each before those inside
+/// it.
 ///
 /// Each copy that `$each` makes of a statement has its own id.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct StmtId(pub u32);
-cranelift_entity::entity_impl!(StmtId);
+entity_impl!(StmtId);
 
 #[derive(Debug)]
 pub struct Stmt {
@@ -101,6 +105,7 @@ pub struct AsmBinding {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct ExprId(pub u32);
+entity_impl!(ExprId);
 
 /// A range of [`Body::lists`].
 #[derive(Clone, Copy, Debug)]

@@ -1,12 +1,15 @@
 //! Interned types. Aliases are gone here: two types are the same exactly if their ids are.
 
+mod builtin;
 mod display;
 mod scalar;
 
 use std::sync::OnceLock;
 
+use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
+pub(crate) use builtin::builtin_type;
 pub use scalar::{FloatType, IntType};
 
 use crate::intern::Interner;
@@ -125,7 +128,8 @@ pub struct Layout {
 }
 
 impl Layout {
-    fn plain(size: u64, align: u32) -> Layout {
+    /// The layout of a type without fields.
+    pub(crate) fn plain(size: u64, align: u32) -> Layout {
         Layout {
             size,
             align,
@@ -135,7 +139,7 @@ impl Layout {
 }
 
 /// A type and what has been found out about it.
-pub(crate) struct Info {
+pub(crate) struct TypeInfo {
     pub kind: Kind,
     /// A type parameter occurs in it.
     pub is_generic: bool,
@@ -144,8 +148,14 @@ pub(crate) struct Info {
     pub fields: OnceLock<Box<[Field]>>,
     /// `None` after an error.
     pub layout: OnceLock<Option<Layout>>,
+    /// A `^` occurs in it, or in anything that it holds or points to.
     pub holds_secret: OnceLock<bool>,
+    /// It stores no public byte, and no pointer to anything secret.
+    pub is_all_secret: OnceLock<bool>,
+    pub holds_vector: OnceLock<bool>,
     pub flaw: OnceLock<Option<(Flaw, TypeId)>>,
+    /// Only a type with many fields gets this.
+    field_indices: OnceLock<FxHashMap<Name, u32>>,
     pointer: OnceLock<TypeId>,
 }
 
@@ -158,7 +168,7 @@ pub(crate) enum Flaw {
 }
 
 pub struct Types {
-    table: Interner<Kind, Info>,
+    table: Interner<Kind, TypeInfo>,
 }
 
 impl Default for Types {
@@ -191,7 +201,7 @@ impl Types {
             weight = weight.saturating_add(self.info(part).weight);
         }
         TypeId(self.table.intern(&kind, || {
-            let info = Info {
+            let info = TypeInfo {
                 kind: kind.clone(),
                 is_generic,
                 weight,
@@ -200,7 +210,10 @@ impl Types {
                     .fixed_layout(&kind)
                     .map_or_else(OnceLock::new, |layout| OnceLock::from(Some(layout))),
                 holds_secret: OnceLock::new(),
+                is_all_secret: OnceLock::new(),
+                holds_vector: OnceLock::new(),
                 flaw: OnceLock::new(),
+                field_indices: OnceLock::new(),
                 pointer: OnceLock::new(),
             };
             (kind.clone(), info)
@@ -228,7 +241,7 @@ impl Types {
         })
     }
 
-    pub(crate) fn info(&self, ty: TypeId) -> &Info {
+    pub(crate) fn info(&self, ty: TypeId) -> &TypeInfo {
         self.table.get(ty.0)
     }
 
@@ -300,6 +313,29 @@ impl Types {
             Kind::Inline { fields, .. } => fields,
             _ => info.fields.get().map_or(&[], |fields| fields),
         }
+    }
+
+    /// The index of the first field of this name, among the [`fields`](Types::fields) of a public
+    /// type.
+    pub(crate) fn field_index(&self, ty: TypeId, name: Name) -> Option<u32> {
+        const SCANNED_FIELDS: usize = 32;
+        let fields = self.fields(ty);
+        if fields.len() <= SCANNED_FIELDS {
+            return Some(fields.iter().position(|field| field.name == name)? as u32);
+        }
+
+        let indices = self.info(ty).field_indices.get_or_init(|| {
+            let last_first = fields.iter().enumerate().rev();
+            last_first
+                .map(|(index, field)| (field.name, index as u32))
+                .collect()
+        });
+        indices.get(&name).copied()
+    }
+
+    /// Whether it has been found out already that a value can have this type.
+    pub(crate) fn is_known_sound(&self, ty: TypeId) -> bool {
+        ty.is_basic() || matches!(self.info(ty).flaw.get(), Some(None))
     }
 }
 

@@ -1,0 +1,350 @@
+//! Evaluates a typed expression at compile time.
+
+use super::arithmetic;
+use crate::bodies::BodyChecker;
+use crate::diagnostic::Code;
+use crate::limits::with_stack;
+use crate::program::{Anchor, Const, DefId};
+use crate::source::Span;
+use crate::syntax;
+use crate::typed::{BinaryOp, Expr, ExprId, ExprKind, List, UnaryOp, Unknown};
+use crate::types::{Kind, TypeId};
+
+/// Why an expression has no value at compile time.
+pub enum NoValue {
+    Unknown(Unknown),
+    /// With what the part at the span is.
+    RunTime(Span, &'static str),
+    /// With what is wrong with the operation at the span.
+    Undefined(Span, &'static str),
+}
+
+impl NoValue {
+    pub fn is_run_time(&self) -> bool {
+        matches!(self, NoValue::RunTime(..))
+    }
+}
+
+type Evaluated = Result<Const, NoValue>;
+
+/// An error that has been reported.
+const FAILED: NoValue = NoValue::Unknown(Unknown::Error);
+
+fn run_time(span: Span) -> NoValue {
+    NoValue::RunTime(span, "this is computed only at run time")
+}
+
+impl BodyChecker<'_, '_> {
+    /// The value, in its type, of an expression that must be constant. `what` names it in an error.
+    pub fn constant(&mut self, id: ExprId, what: &str) -> Option<Const> {
+        let value = self.evaluate_stored(id);
+        value
+            .map_err(|reason| self.report_no_value(reason, what))
+            .ok()
+    }
+
+    /// The mathematical value of an expression that must be a constant integer. `what` names it in
+    /// an error.
+    pub fn comptime_int(&mut self, id: syntax::ExprId, what: &str) -> Result<i128, Unknown> {
+        let value = self.value(id);
+        let Expr { ty, span, .. } = self.at(value);
+        if !self.types.public(ty).is_int() && ty != TypeId::UNKNOWN {
+            let message = format!("{what} must be an integer, but this is {}", self.show(ty));
+            self.report(Code::TypeMismatch, span, message);
+            return Err(Unknown::Error);
+        }
+
+        match self.evaluate(value) {
+            Ok(Const::Int(value)) => Ok(value),
+            Ok(_) => {
+                let message = format!("{what} cannot be an address, which only the linker knows");
+                self.report(Code::NotConstant, span, message);
+                Err(Unknown::Error)
+            }
+            Err(reason) => Err(self.report_no_value(reason, what)),
+        }
+    }
+
+    fn report_no_value(&mut self, reason: NoValue, what: &str) -> Unknown {
+        match reason {
+            NoValue::Unknown(unknown) => return unknown,
+            NoValue::RunTime(span, label) => {
+                let message = format!("{what} must be a compile-time constant");
+                self.report(Code::NotConstant, span, message).label(label);
+            }
+            NoValue::Undefined(span, message) => {
+                self.report(Code::ConstantArithmetic, span, message)
+                    .note(format!("{what} is evaluated at compile time"));
+            }
+        }
+        Unknown::Error
+    }
+
+    /// The value of an expression, if it has one. An integer may lie outside its type. Nothing is
+    /// reported.
+    pub fn evaluate(&mut self, id: ExprId) -> Evaluated {
+        let expr = self.at(id);
+        let ty = self.types.public(expr.ty);
+        match expr.kind {
+            ExprKind::Int { .. } => expr.kind.as_int().map(Const::Int).ok_or(FAILED),
+            ExprKind::Float(value) => Ok(arithmetic::rounded(value, ty)),
+            ExprKind::String(index) => {
+                let bytes = self.body.strings[index as usize].clone();
+                Ok(Const::Address(Anchor::String(bytes), 0))
+            }
+            ExprKind::Function(instance) => Ok(Const::Address(Anchor::Function(instance), 0)),
+            ExprKind::Global(def) => self.read_global(def, expr.span),
+            ExprKind::Unknown(unknown) => Err(NoValue::Unknown(unknown)),
+            ExprKind::Local(_) => Err(NoValue::RunTime(expr.span, "this names a run-time binding")),
+            ExprKind::Call(..) => Err(NoValue::RunTime(expr.span, "a call runs only at run time")),
+            _ => with_stack(|| self.evaluate_compound(expr.kind, ty, expr.span)),
+        }
+    }
+
+    /// What is left of the value of an expression when it is stored in its type.
+    fn evaluate_stored(&mut self, id: ExprId) -> Evaluated {
+        let value = self.evaluate(id)?;
+        match (value, self.types.public(self.at(id).ty).as_int()) {
+            (Const::Int(value), Some(ty)) => Ok(Const::Int(ty.wrap(value))),
+            (value, _) => Ok(value),
+        }
+    }
+
+    /// `ty` is the public type of the result, here and below.
+    fn evaluate_compound(&mut self, kind: ExprKind, ty: TypeId, span: Span) -> Evaluated {
+        match kind {
+            ExprKind::Unary(UnaryOp::AddressOf, place) => self.evaluate_address(place),
+            ExprKind::Unary(op, operand) => self.evaluate_unary(op, operand, ty, span),
+            ExprKind::Binary(op, left, right) => self.evaluate_binary(op, left, right, ty, span),
+            ExprKind::Convert(operand) => {
+                arithmetic::convert(self.evaluate(operand)?, ty).ok_or(run_time(span))
+            }
+            ExprKind::Reinterpret(operand) => self.evaluate_reinterpret(operand, ty, span),
+            ExprKind::Record(inits) => self.evaluate_record(inits, ty),
+            ExprKind::Elements(items) => {
+                let items = self.body.list(items).to_vec();
+                let elements = items.into_iter().map(|item| self.evaluate_stored(item));
+                Ok(Const::Elements(elements.collect::<Result<_, _>>()?))
+            }
+            ExprKind::Field(record, index) => self.evaluate_field(record, index, ty, span),
+            ExprKind::Index(base, index) => self.evaluate_element(base, index, ty, span),
+            _ => Err(run_time(span)),
+        }
+    }
+
+    fn evaluate_unary(
+        &mut self,
+        op: UnaryOp,
+        operand: ExprId,
+        ty: TypeId,
+        span: Span,
+    ) -> Evaluated {
+        const SIGN_BIT: u64 = 1 << 63;
+        match (op, self.evaluate(operand)?, ty.as_int()) {
+            (UnaryOp::Not, Const::Int(value), _) => Ok(Const::Int((value == 0).into())),
+            (UnaryOp::Complement, Const::Int(value), Some(ty)) => Ok(Const::Int(ty.wrap(!value))),
+            (UnaryOp::Negate, Const::Int(value), _) => {
+                integer_result(arithmetic::exact(-value), span)
+            }
+            (UnaryOp::Negate, Const::Float(bits), _) => Ok(Const::Float(bits ^ SIGN_BIT)),
+            _ => Err(run_time(span)),
+        }
+    }
+
+    fn evaluate_binary(
+        &mut self,
+        op: BinaryOp,
+        left: ExprId,
+        right: ExprId,
+        ty: TypeId,
+        span: Span,
+    ) -> Evaluated {
+        let left = match self.evaluate(left) {
+            // An instance will know the left side, but none can make up for a run-time right side.
+            Err(unknown @ NoValue::Unknown(Unknown::Value)) => {
+                return match self.evaluate(right) {
+                    Err(reason) if reason.is_run_time() => Err(reason),
+                    _ => Err(unknown),
+                };
+            }
+            left => left?,
+        };
+
+        match op {
+            BinaryOp::And if left == Const::Int(0) => Ok(Const::Int(0)),
+            BinaryOp::Or if left != Const::Int(0) => Ok(Const::Int(1)),
+            _ => operate(op, left, self.evaluate(right)?, ty, span),
+        }
+    }
+
+    fn evaluate_reinterpret(&mut self, operand: ExprId, ty: TypeId, span: Span) -> Evaluated {
+        let value = self.evaluate(operand)?;
+        let from = self.types.public(self.at(operand).ty);
+        if from == ty {
+            Ok(value)
+        } else if ty.is_numeric() || self.types.is_address(ty) {
+            arithmetic::reinterpret(value, from, ty).ok_or(run_time(span))
+        } else {
+            Err(run_time(span))
+        }
+    }
+
+    fn evaluate_record(&mut self, inits: List, ty: TypeId) -> Evaluated {
+        let mut fields = Vec::new();
+        for position in inits.start..inits.end {
+            let ExprKind::Init(index, value) = self.at(self.body.lists[position as usize]).kind
+            else {
+                return Err(FAILED);
+            };
+            fields.push((index, self.evaluate_stored(value)?));
+        }
+
+        // Sorted fields are found by bisection. The sort is stable, so of a repeated field the last
+        // stays last.
+        if self.types.is_union(ty) == Some(false) {
+            fields.sort_by_key(|&(index, _)| index);
+        }
+        Ok(Const::Record(fields.into()))
+    }
+
+    fn evaluate_field(&mut self, record: ExprId, index: u32, ty: TypeId, span: Span) -> Evaluated {
+        let is_union = self.types.is_union(self.types.public(self.at(record).ty)) == Some(true);
+        let Const::Record(fields) = self.evaluate(record)? else {
+            return Ok(self.zero(ty));
+        };
+
+        // The last value given counts: to any variant of a union, or to this field of a record.
+        let end = if is_union {
+            fields.len()
+        } else {
+            fields.partition_point(|&(field, _)| field <= index)
+        };
+        match fields[..end].last() {
+            Some((field, value)) if *field == index => Ok(value.clone()),
+            Some(_) if is_union => Err(NoValue::RunTime(
+                span,
+                "this reads another variant than the one written",
+            )),
+            _ => Ok(self.zero(ty)),
+        }
+    }
+
+    fn evaluate_element(
+        &mut self,
+        base: ExprId,
+        index: ExprId,
+        ty: TypeId,
+        span: Span,
+    ) -> Evaluated {
+        let container = self.evaluate(base)?;
+        let Const::Int(index) = self.evaluate(index)? else {
+            return Err(run_time(span));
+        };
+
+        let index = usize::try_from(index).unwrap_or(usize::MAX);
+        let element = match container {
+            Const::Elements(elements) => elements.get(index).cloned(),
+            Const::Bytes(bytes) => bytes.get(index).map(|&byte| Const::Int(byte.into())),
+            Const::Zero => Some(self.zero(ty)),
+            _ => return Err(run_time(span)),
+        };
+        element.ok_or(NoValue::Undefined(span, "this index is out of bounds"))
+    }
+
+    fn zero(&self, ty: TypeId) -> Const {
+        if ty.is_float() {
+            Const::Float(0)
+        } else if ty.is_int() || self.types.is_address(ty) {
+            Const::Int(0)
+        } else {
+            Const::Zero
+        }
+    }
+
+    fn read_global(&mut self, def: DefId, span: Span) -> Evaluated {
+        let global = self.declarations.header(def).global().ok_or(FAILED)?;
+        if global.mutable && !self.is_initializer {
+            Err(NoValue::RunTime(span, "this is a `var`"))
+        } else if global.is_ext {
+            Err(NoValue::RunTime(span, "this is defined in another object"))
+        } else {
+            self.declarations.global_value(def).cloned().ok_or(FAILED)
+        }
+    }
+
+    /// `?place`
+    fn evaluate_address(&mut self, place: ExprId) -> Evaluated {
+        let expr = self.at(place);
+        let (base, offset) = match expr.kind {
+            ExprKind::Global(def) => return Ok(Const::Address(Anchor::Global(def), 0)),
+            ExprKind::Unary(UnaryOp::Deref, pointer) => return self.evaluate(pointer),
+            ExprKind::Field(record, index) => {
+                let layout = self.declarations.layout(self.at(record).ty).ok_or(FAILED)?;
+                let start = with_stack(|| self.evaluate_address(record))?;
+                (start, layout.offsets[index as usize].into())
+            }
+            ExprKind::Index(base, index) => {
+                let start =
+                    with_stack(
+                        || match self.types.kind(self.types.public(self.at(base).ty)) {
+                            Kind::Pointer(_) => self.evaluate(base),
+                            _ => self.evaluate_address(base),
+                        },
+                    )?;
+                let Const::Int(index) = self.evaluate(index)? else {
+                    return Err(NoValue::RunTime(expr.span, "this index is an address"));
+                };
+                let stride = self.declarations.layout(expr.ty).ok_or(FAILED)?.size;
+                (start, (index as i64).wrapping_mul(stride as i64))
+            }
+            _ => return self.evaluate(place),
+        };
+
+        match base {
+            Const::Address(anchor, start) => Ok(Const::Address(anchor, start.wrapping_add(offset))),
+            Const::Int(start) => Ok(Const::Int(
+                (start as u64).wrapping_add_signed(offset).into(),
+            )),
+            _ => Err(FAILED),
+        }
+    }
+}
+
+/// `left op right`. For `&&` and `||`, the left side has not settled the result.
+fn operate(op: BinaryOp, left: Const, right: Const, ty: TypeId, span: Span) -> Evaluated {
+    match (left, right) {
+        (_, Const::Int(right)) if op.is_logical() => Ok(Const::Int((right != 0).into())),
+        (Const::Int(a), Const::Int(b)) => integer_result(arithmetic::integer(op, a, b), span),
+        (Const::Float(a), Const::Float(b)) => Ok(arithmetic::float(
+            op,
+            f64::from_bits(a),
+            f64::from_bits(b),
+            ty,
+        )),
+        (Const::Address(anchor, start), Const::Int(step))
+            if matches!(op, BinaryOp::Add | BinaryOp::Sub) =>
+        {
+            let step = if op == BinaryOp::Add { step } else { -step };
+            Ok(Const::Address(anchor, start.wrapping_add(step as i64)))
+        }
+        // Equal strings are stored once, so comparing their addresses compares their text.
+        (a @ Const::Address(..), b @ (Const::Address(..) | Const::Int(0)))
+        | (a @ Const::Int(0), b @ Const::Address(..))
+            if op.is_equality() =>
+        {
+            let holds = if op == BinaryOp::Equal {
+                a == b
+            } else {
+                a != b
+            };
+            Ok(Const::Int(holds.into()))
+        }
+        _ => Err(run_time(span)),
+    }
+}
+
+fn integer_result(result: Result<i128, &'static str>, span: Span) -> Evaluated {
+    result
+        .map(Const::Int)
+        .map_err(|message| NoValue::Undefined(span, message))
+}

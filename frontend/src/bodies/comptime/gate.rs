@@ -1,0 +1,147 @@
+//! `$if` and `$error`. Nothing is resolved in the arms that a build does not take.
+
+use crate::bodies::{BodyChecker, Bound};
+use crate::diagnostic::Code;
+use crate::limits::with_stack;
+use crate::name::Name;
+use crate::source::characters;
+use crate::syntax::{Arm, BinaryOp, ExprId, ExprKind, List, StmtKind, UnaryOp};
+use crate::typed::{Stmt, Unknown};
+
+/// The arm that a `$if` takes.
+#[derive(Clone, Copy, Debug)]
+pub enum Choice {
+    Arm(usize),
+    None,
+    /// The condition of this arm is the first without a known value.
+    Unknown(usize, Unknown),
+}
+
+/// Whether the expression being checked is the condition of a `$if`.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Gate {
+    Outside,
+    /// It decides which declarations exist, so it may not ask about types.
+    Declaring,
+    Ordinary,
+}
+
+impl BodyChecker<'_, '_> {
+    /// An arm is no scope: its locals and `fin`s belong to the block around the `$if`.
+    pub fn comptime_if(&mut self, arms: &[Arm], into: &mut Vec<Stmt>) {
+        match self.choose_arm(arms) {
+            Choice::Arm(index) => self.splice(&arms[index].body, into),
+            Choice::None => {}
+            Choice::Unknown(index, unknown) => {
+                if unknown == Unknown::Value {
+                    self.check_possible_arms(&arms[index..]);
+                }
+                self.bind_undecided(&arms[index..]);
+            }
+        }
+    }
+
+    /// Whatever values the comptime parameters get, each arm that they may choose must make sense.
+    fn check_possible_arms(&mut self, mut arms: &[Arm]) {
+        let was_tentative = std::mem::replace(&mut self.is_tentative, true);
+        while let Choice::Unknown(index, Unknown::Value) = self.choose_arm(arms) {
+            self.block(&arms[index].body);
+            arms = &arms[index + 1..];
+        }
+        if let Choice::Arm(index) = self.choose_arm(arms) {
+            self.block(&arms[index].body);
+        }
+        self.is_tentative = was_tentative;
+    }
+
+    /// Declares the locals of all these arms, so that the code after the `$if` may name them.
+    fn bind_undecided(&mut self, arms: &[Arm]) {
+        for stmt in arms.iter().flat_map(|arm| &arm.body.stmts) {
+            match &stmt.kind {
+                StmtKind::Local(ident, _) => self.bind(*ident, Bound::Undecided),
+                StmtKind::ComptimeIf(inner) => self.bind_undecided(inner),
+                _ => {}
+            }
+        }
+    }
+
+    fn choose_arm(&mut self, arms: &[Arm]) -> Choice {
+        self.choose(arms.iter().map(|arm| arm.condition), Gate::Ordinary)
+    }
+
+    /// Evaluates conditions up to the first that holds or is unknown. A bare `$or` has none, and
+    /// holds.
+    pub fn choose(
+        &mut self,
+        conditions: impl Iterator<Item = Option<ExprId>>,
+        gate: Gate,
+    ) -> Choice {
+        let outer = std::mem::replace(&mut self.gate, gate);
+        let mut choice = Choice::None;
+        for (index, condition) in conditions.enumerate() {
+            choice = match condition.map_or(Ok(true), |id| self.holds(id)) {
+                Ok(false) => continue,
+                Ok(true) => Choice::Arm(index),
+                Err(unknown) => Choice::Unknown(index, unknown),
+            };
+            break;
+        }
+        self.gate = outer;
+        choice
+    }
+
+    /// An operand that `&&` or `||` skips is not even checked, so one may guard the next.
+    fn holds(&mut self, condition: ExprId) -> Result<bool, Unknown> {
+        with_stack(|| match self.node(condition).kind {
+            ExprKind::Binary(BinaryOp::And, left, right) => {
+                Ok(self.holds(left)? && self.holds(right)?)
+            }
+            ExprKind::Binary(BinaryOp::Or, left, right) => {
+                Ok(self.holds(left)? || self.holds(right)?)
+            }
+            ExprKind::Unary(UnaryOp::Not, operand) => Ok(!self.holds(operand)?),
+            _ => Ok(self.comptime_int(condition, "the condition of a `$if`")? != 0),
+        })
+    }
+
+    pub fn is_error_directive(&self, id: ExprId) -> bool {
+        self.error_arguments(id).is_some()
+    }
+
+    /// The arguments of an expression that is `$error(...)`.
+    fn error_arguments(&self, id: ExprId) -> Option<List> {
+        let ExprKind::Call(callee, args) = self.node(id).kind else {
+            return None;
+        };
+        matches!(self.node(callee).kind, ExprKind::Comptime(Name::ERROR)).then_some(args)
+    }
+
+    /// Carries out a directive that has been reached, and says whether it was a well-formed
+    /// `$error`.
+    pub fn directive(&mut self, id: ExprId) -> bool {
+        let span = self.node(id).span;
+        let Some(args) = self.error_arguments(id) else {
+            let operand = self.operand(id);
+            if !self.is_unknown(&operand) {
+                let message = "only `$error(...)` and `$if` stand alone at the top level";
+                self.report(Code::Intrinsic, span, message);
+            }
+            return false;
+        };
+        let text = match self.nodes(args) {
+            &[text] if matches!(self.node(text).kind, ExprKind::Str) => self.node(text),
+            _ => {
+                self.report(Code::Intrinsic, span, "`$error` takes one string literal");
+                return false;
+            }
+        };
+
+        // A template's `$error` waits for an instance to reach it.
+        if !self.is_template {
+            let message: String = characters(&self.env.string_at(text.span)).collect();
+            self.report(Code::UserError, span, message)
+                .label("this `$error` was reached");
+        }
+        true
+    }
+}

@@ -1,0 +1,12 @@
+//! What a body decides at compile time: constants, `$if`, `$each`, intrinsics and the compiler's
+//! paths.
+
+mod arithmetic;
+mod each;
+mod eval;
+mod gate;
+mod intrinsic;
+mod path;
+
+pub use each::ArrayLiteral;
+pub use gate::{Choice, Gate};

@@ -1,0 +1,79 @@
+//! The expressions that stand in a declaration: types, constants, conditions and directives.
+//!
+//! They follow the rules of the expressions in a body, so they are checked as a small body without
+//! locals, whose typed tree is evaluated and thrown away.
+
+use super::{BodyChecker, Choice, Declarations, Gate};
+use crate::environment::Environment;
+use crate::owner::Owner;
+use crate::program::Const;
+use crate::syntax::{ExprId, List};
+use crate::types::{Field, TypeId};
+
+/// Checks expressions of one declaration. Each method reports its own errors.
+pub struct Fragment<'a, 'd>(BodyChecker<'a, 'd>);
+
+impl<'a, 'd> Fragment<'a, 'd> {
+    /// The type parameters of `owner` stand for `type_args`.
+    pub fn new(
+        env: &'a Environment<'a>,
+        declarations: &'d mut dyn Declarations<'a>,
+        owner: Owner<'a>,
+        type_args: &[TypeId],
+    ) -> Fragment<'a, 'd> {
+        Fragment(BodyChecker::new(env, declarations, owner, type_args))
+    }
+
+    /// The type that an expression names.
+    pub fn ty(&mut self, id: ExprId) -> TypeId {
+        self.0.ty(id)
+    }
+
+    /// A type that is stored, which a handle cannot be. `role` ends the error, as "be a global"
+    /// does.
+    pub fn stored_type(&mut self, id: ExprId, role: &str) -> TypeId {
+        self.0.stored_type(id, role)
+    }
+
+    /// The type of a function's result, written or not.
+    pub fn result_type(&mut self, result: Option<ExprId>) -> TypeId {
+        self.0.result_type(result)
+    }
+
+    /// The fields of a record or union.
+    pub fn fields(&mut self, list: List) -> Box<[Field]> {
+        self.0.field_list(list)
+    }
+
+    /// The value of a constant integer. `what` names it in an error, as "an alignment" does.
+    pub fn integer(&mut self, id: ExprId, what: &str) -> Option<i128> {
+        self.0.comptime_int(id, what).ok()
+    }
+
+    /// The first value of a global of type `ty`.
+    pub fn initializer(mut self, id: ExprId, ty: TypeId) -> Option<Const> {
+        let errors = self.0.errors();
+        let value = self.0.value_as(id, ty);
+        if ty == TypeId::UNKNOWN || self.0.errors() > errors {
+            return None;
+        }
+        self.0.is_initializer = true;
+        self.0.constant(value, "a global's initializer")
+    }
+
+    /// The arm that a `$if` with these conditions takes.
+    pub fn choose(&mut self, conditions: &[Option<ExprId>], gate: Gate) -> Choice {
+        self.0.choose(conditions.iter().copied(), gate)
+    }
+
+    /// Whether one condition is known to hold.
+    pub fn holds(&mut self, condition: ExprId, gate: Gate) -> bool {
+        matches!(self.choose(&[Some(condition)], gate), Choice::Arm(_))
+    }
+
+    /// Carries out a directive that has been reached, and says whether it was a well-formed
+    /// `$error`.
+    pub fn directive(&mut self, id: ExprId) -> bool {
+        self.0.directive(id)
+    }
+}

@@ -1,0 +1,37 @@
+//! Checks one function or test into a typed tree.
+//!
+//! Nothing here knows how declarations are stored or resolved, and nothing reads another module's
+//! code. All that a body learns of the rest of the program comes through the trait
+//! [`Declarations`].
+//!
+//! There are three ways in: [`check_instance`] and [`check_template`] for a body, and [`Fragment`]
+//! for an expression that stands in a declaration.
+
+mod access;
+mod aggregate;
+mod asm;
+mod call;
+mod cast;
+mod checker;
+mod coerce;
+mod comptime;
+mod expr;
+mod fragment;
+mod function;
+mod interface;
+mod operator;
+mod place;
+mod scopes;
+mod secrecy;
+mod stmt;
+mod template;
+mod type_expr;
+
+pub use comptime::{Choice, Gate};
+pub use fragment::Fragment;
+pub use function::{check_instance, check_template};
+pub use interface::{Declarations, Entity, FunctionHeader, GlobalHeader, Header, HeaderKind};
+
+use checker::BodyChecker;
+use expr::Operand;
+use scopes::Bound;

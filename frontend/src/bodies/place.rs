@@ -1,0 +1,158 @@
+//! The expressions that have storage, which can be assigned to or pointed at.
+
+use super::{BodyChecker, Bound};
+use crate::diagnostic::Code;
+use crate::program::DefId;
+use crate::source::Span;
+use crate::syntax;
+use crate::typed::{ExprId, ExprKind, LocalId, UnaryOp};
+use crate::types::{Kind, TypeId};
+
+impl BodyChecker<'_, '_> {
+    /// `?operand`
+    pub fn address_of(&mut self, operand: syntax::ExprId, span: Span) -> ExprId {
+        let place = self.value(operand);
+        let root = self.root(place);
+        if self.is_comptime_binding(operand) && !is_behind_pointer(root) {
+            let message = "cannot take the address of a comptime parameter or `$each` element";
+            return self.reject_with(Code::Address, span, message, Some("copy it into a local"));
+        }
+        if self
+            .containers(place)
+            .any(|container| self.is_packed(container))
+        {
+            let message =
+                "cannot take the address of a field of a `#[packed]` record: it may be misaligned";
+            return self.reject_with(
+                Code::Address,
+                span,
+                message,
+                Some("copy the field into a local"),
+            );
+        }
+
+        match root {
+            ExprKind::Local(local) => self.local_mut(local).addressed = true,
+            ExprKind::Global(_) | ExprKind::Function(_) | ExprKind::Unknown(_) => {}
+            _ if is_behind_pointer(root) => {}
+            // A part of a result lies in the temporary that holds the result.
+            _ if self.container(place).is_some() => {}
+            _ => {
+                let message = "this value is stored nowhere, so it has no address";
+                return self.reject_with(
+                    Code::Address,
+                    span,
+                    message,
+                    Some("bind it to a local first"),
+                );
+            }
+        }
+
+        let ty = self.refuse_opaque(self.at(place).ty, span, "stand behind a pointer");
+        let kind = ExprKind::Unary(UnaryOp::AddressOf, place);
+        self.add(kind, self.types.pointer(ty), span)
+    }
+
+    /// `target = value`
+    pub fn assign(&mut self, target: syntax::ExprId, value: syntax::ExprId, span: Span) -> ExprId {
+        let place = self.value(target);
+        let (ty, place_span) = (self.at(place).ty, self.at(place).span);
+        let value = self.value(value);
+
+        match self.root(place) {
+            root if is_behind_pointer(root) => {}
+            _ if self.is_comptime_binding(target) => {
+                let message = "a comptime parameter or `$each` element is a constant, \
+                               so it cannot be assigned to";
+                return self.reject(Code::NotAssignable, place_span, message);
+            }
+            ExprKind::Unknown(_) if ty == TypeId::UNKNOWN => {}
+            ExprKind::Local(local) => self.assign_local(local, place_span),
+            ExprKind::Global(def) => self.assign_global(def, place_span),
+            _ => {
+                let message = "this is no variable, field or element, so it cannot be assigned to";
+                return self.reject(Code::NotAssignable, place_span, message);
+            }
+        }
+
+        let value = self.coerce(value, ty, None);
+        self.add(ExprKind::Assign(place, value), ty, span)
+    }
+
+    fn assign_local(&mut self, id: LocalId, span: Span) {
+        let local = self.local_mut(id);
+        local.assigned = true;
+        if !local.mutable {
+            let (name, declared) = (local.name, local.span);
+            let message = format!("assignment to `{name}`, which is a `val`");
+            self.report(Code::AssignedVal, span, message)
+                .related(declared, "declared here")
+                .help(format!("declare it with `var {name}`"));
+        }
+    }
+
+    fn assign_global(&mut self, def: DefId, span: Span) {
+        let header = self.declarations.header(def);
+        let what = match header.global() {
+            Some(global) if global.is_read_only_storage => "\"readonly\" storage",
+            Some(global) if !global.mutable => "a module-level `val`",
+            _ => return,
+        };
+        let message = format!("cannot assign to `{}`, which is {what}", header.ident.name);
+        self.report(Code::NotAssignable, span, message)
+            .related(header.ident.span, "declared here");
+    }
+
+    /// The record, array or vector whose storage directly holds a place.
+    fn container(&self, place: ExprId) -> Option<ExprId> {
+        match self.at(place).kind {
+            ExprKind::Field(base, _) => Some(base),
+            ExprKind::Index(base, _)
+                if !self.types.is_address(self.types.public(self.at(base).ty)) =>
+            {
+                Some(base)
+            }
+            _ => None,
+        }
+    }
+
+    /// From the innermost outwards.
+    fn containers(&self, place: ExprId) -> impl Iterator<Item = ExprId> {
+        std::iter::successors(self.container(place), |&part| self.container(part))
+    }
+
+    /// The outermost container of a place, or else the place itself.
+    fn root(&self, place: ExprId) -> ExprKind {
+        self.at(self.containers(place).last().unwrap_or(place)).kind
+    }
+
+    fn is_packed(&self, value: ExprId) -> bool {
+        match self.types.kind(self.types.public(self.at(value).ty)) {
+            Kind::Named { origin, .. } => self.declarations.header(origin.def).is_packed(),
+            _ => false,
+        }
+    }
+
+    /// Whether an expression is a comptime parameter or a part of an `$each` element, which have no
+    /// storage.
+    fn is_comptime_binding(&self, mut id: syntax::ExprId) -> bool {
+        while let syntax::ExprKind::Member(base, _) = self.node(id).kind {
+            id = base;
+        }
+        let syntax::ExprKind::Name(name) = self.node(id).kind else {
+            return false;
+        };
+        matches!(
+            self.scopes.lookup(name),
+            Some(Bound::Comptime(..) | Bound::Element(..))
+        )
+    }
+}
+
+/// For the root of a place, where an index can only be that of a pointer.
+fn is_behind_pointer(root: ExprKind) -> bool {
+    matches!(
+        root,
+        ExprKind::Unary(UnaryOp::Deref, _) | ExprKind::Index(..)
+    )
+}

@@ -1,0 +1,200 @@
+//! Statements.
+
+use super::comptime::ArrayLiteral;
+use super::{BodyChecker, Bound};
+use crate::diagnostic::Code;
+use crate::limits::with_stack;
+use crate::source::Span;
+use crate::syntax::{self, Binding, Ident, StmtKind as Syntax};
+use crate::typed::{Arm, ExprId, ExprKind, Stmt, StmtId, StmtKind};
+use crate::types::{Kind, TypeId};
+
+/// What `brk`, `cnt` and `ret` would leave.
+#[derive(Clone, Copy, Default)]
+pub struct Enclosing {
+    /// A loop, with no `fin` between it and here.
+    own_loop: bool,
+    any_loop: bool,
+    fin: bool,
+}
+
+impl BodyChecker<'_, '_> {
+    /// Checks a block's statements in a scope of their own.
+    pub fn block(&mut self, block: &syntax::Block) -> Box<[Stmt]> {
+        let mut stmts = Vec::with_capacity(block.stmts.len());
+        self.scoped(|this| this.splice(block, &mut stmts));
+        stmts.into()
+    }
+
+    /// Checks a block's statements in the current scope.
+    pub fn splice(&mut self, block: &syntax::Block, into: &mut Vec<Stmt>) {
+        with_stack(|| {
+            for stmt in &block.stmts {
+                self.stmt(stmt, into);
+            }
+        });
+    }
+
+    fn stmt(&mut self, stmt: &syntax::Stmt, into: &mut Vec<Stmt>) {
+        let span = stmt.span;
+        match &stmt.kind {
+            // These three leave no statement of their own.
+            Syntax::ComptimeIf(arms) => self.comptime_if(arms, into),
+            Syntax::Each(each) => self.each(each, into),
+            Syntax::Expr(call) if self.is_error_directive(*call) => _ = self.directive(*call),
+
+            Syntax::Expr(expr) => self.emit(span, into, |this| StmtKind::Expr(this.value(*expr))),
+            Syntax::Local(ident, binding) => {
+                self.emit(span, into, |this| this.local(*ident, binding))
+            }
+            Syntax::Block(block) => {
+                self.emit(span, into, |this| StmtKind::Block(this.block(block)))
+            }
+            Syntax::If(arms) => self.emit(span, into, |this| this.if_chain(arms)),
+            Syntax::For(arm) => self.emit(span, into, |this| this.for_loop(arm)),
+            Syntax::Fin(block) => self.emit(span, into, |this| this.fin(block)),
+            Syntax::Return(value) => {
+                self.emit(span, into, |this| StmtKind::Return(this.ret(*value, span)))
+            }
+            Syntax::Break => self.emit(span, into, |this| this.jump("brk", StmtKind::Break, span)),
+            Syntax::Continue => self.emit(span, into, |this| {
+                this.jump("cnt", StmtKind::Continue, span)
+            }),
+            Syntax::Asm(isa, text) => self.emit(span, into, |this| this.asm(*isa, *text)),
+        }
+    }
+
+    /// Adds the statement that `check` makes. It gets its id before the statements inside it do.
+    fn emit(
+        &mut self,
+        span: Span,
+        into: &mut Vec<Stmt>,
+        check: impl FnOnce(&mut Self) -> StmtKind,
+    ) {
+        let id = StmtId(self.statements);
+        self.statements += 1;
+        let kind = check(self);
+        into.push(Stmt { id, kind, span });
+    }
+
+    fn local(&mut self, ident: Ident, binding: &Binding) -> StmtKind {
+        let type_span = self.node(binding.ty).span;
+        let ty = self.stored_type(binding.ty, "be a local");
+        let ty = self.value_type(ty, type_span);
+
+        let init = binding.init.map(|init| {
+            let value = self.value(init);
+            self.coerce(value, ty, Some(type_span))
+        });
+        if init.is_none() && !binding.mutable {
+            self.declarations
+                .findings()
+                .report_missing_initializer(ident);
+        }
+
+        // The name is bound only here, so the initializer sees an outer one.
+        let local = self.add_local(ident, ty, binding.mutable);
+        self.bind(ident, Bound::Local(local));
+
+        if !binding.mutable
+            && let Some(init) = init
+            && let ExprKind::Elements(elements) = self.at(init).kind
+        {
+            self.array_literals
+                .insert(local, ArrayLiteral::new(elements));
+        }
+        StmtKind::Local(local, init)
+    }
+
+    fn if_chain(&mut self, arms: &[syntax::Arm]) -> StmtKind {
+        StmtKind::If(arms.iter().map(|arm| self.arm(arm)).collect())
+    }
+
+    fn for_loop(&mut self, arm: &syntax::Arm) -> StmtKind {
+        let outer = self.enclosing;
+        self.enclosing.own_loop = true;
+        self.enclosing.any_loop = true;
+        let arm = self.arm(arm);
+        self.enclosing = outer;
+        StmtKind::For(Box::new(arm))
+    }
+
+    fn fin(&mut self, block: &syntax::Block) -> StmtKind {
+        let outer = self.enclosing;
+        self.enclosing.own_loop = false;
+        self.enclosing.fin = true;
+        let stmts = self.block(block);
+        self.enclosing = outer;
+        StmtKind::Fin(stmts)
+    }
+
+    fn arm(&mut self, arm: &syntax::Arm) -> Arm {
+        Arm {
+            condition: arm.condition.map(|condition| self.condition(condition)),
+            body: self.block(&arm.body),
+        }
+    }
+
+    fn condition(&mut self, id: syntax::ExprId) -> ExprId {
+        let condition = self.value(id);
+        let (ty, span) = (self.at(condition).ty, self.at(condition).span);
+        if self.types.is_secret(ty) {
+            self.report_leak(span, "a branch condition");
+        } else if !ty.is_int() && ty != TypeId::UNKNOWN {
+            let help = match self.types.kind(ty) {
+                Kind::Vector(..) => Some("reduce the lanes to one integer first".to_string()),
+                Kind::Float(_) => Some(format!("write `{} != 0.0`", self.quote(span))),
+                _ if self.types.is_address(ty) => {
+                    Some(format!("write `{} != nil`", self.quote(span)))
+                }
+                _ => None,
+            };
+            let message = format!("a condition is an integer, but this is {}", self.show(ty));
+            self.report(Code::TypeMismatch, span, message).help = help;
+        }
+        condition
+    }
+
+    fn ret(&mut self, value: Option<syntax::ExprId>, span: Span) -> Option<ExprId> {
+        if self.enclosing.fin {
+            self.report(Code::ControlFlow, span, "`ret` cannot leave a `fin` block");
+            return None;
+        }
+
+        let result = self.result;
+        let is_value = |ty: TypeId| ty != TypeId::VOID && ty != TypeId::UNKNOWN;
+        let Some(value) = value else {
+            if is_value(result) {
+                let message = format!("this `ret` needs a value of type {}", self.show(result));
+                self.report(Code::Return, span, message);
+            }
+            return None;
+        };
+
+        // `ret f();` is allowed without a result, if `f` has none either.
+        let value = self.value(value);
+        let found = self.at(value);
+        if result == TypeId::VOID && is_value(found.ty) {
+            let message = "this function has no result, so its `ret` takes no value";
+            let help = format!(
+                "write `ret;`, or {} after the function's parameters",
+                self.show(found.ty)
+            );
+            self.report(Code::Return, found.span, message).help(help);
+            return None;
+        }
+        Some(self.coerce(value, result, None))
+    }
+
+    fn jump(&mut self, keyword: &str, kind: StmtKind, span: Span) -> StmtKind {
+        if !self.enclosing.own_loop {
+            let problem = if self.enclosing.any_loop {
+                "cannot leave a `fin` block"
+            } else {
+                "stands outside any `for`"
+            };
+            self.report(Code::ControlFlow, span, format!("`{keyword}` {problem}"));
+        }
+        kind
+    }
+}

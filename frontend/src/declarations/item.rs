@@ -1,0 +1,310 @@
+//! Checks the declarations of the modules, apart from the bodies, and makes the program's items of
+//! them.
+
+use cranelift_entity::{EntityRef, EntitySet};
+use rustc_hash::FxHashMap;
+
+use super::Resolver;
+use crate::bodies::Entity;
+use crate::diagnostic::Code;
+use crate::dialect::DecoratorName;
+use crate::key::{DeclKey, DeclName};
+use crate::load::ModuleId;
+use crate::owner::Owner;
+use crate::program::{self, Const, DefId, Global, Item, ItemKind, Test};
+use crate::source::Span;
+use crate::syntax::{Binding, Body, Decl, DeclKind, Function, List};
+use crate::types::{TypeId, builtin_type};
+
+/// The parts of a program that its declarations give.
+pub struct Declared {
+    pub modules: Vec<program::Module>,
+    pub tests: Vec<Test>,
+    /// By [`DefId`].
+    pub items: Vec<Option<Item>>,
+    /// By [`DefId`].
+    pub keys: Vec<Option<DeclKey>>,
+    /// The globals that have `#[embed]`.
+    pub embeds: EntitySet<DefId>,
+}
+
+impl Resolver<'_> {
+    /// Checks every declaration of these modules, which become the program's in this order.
+    pub fn check_modules(&mut self, live: &[ModuleId]) -> Declared {
+        let count = self.table.len();
+        let mut declared = Declared {
+            modules: Vec::with_capacity(live.len()),
+            tests: Vec::new(),
+            items: std::iter::repeat_with(|| None).take(count).collect(),
+            keys: vec![None; count],
+            embeds: EntitySet::new(),
+        };
+        for &module in live {
+            self.check_module(module, &mut declared);
+        }
+
+        let defs = declared.modules.iter().flat_map(|module| &module.items);
+        let items: Vec<&Item> = defs
+            .filter_map(|def| declared.items[def.index()].as_ref())
+            .collect();
+        self.check_symbols(&items);
+        self.warn_of_oblivious(&items);
+        declared
+    }
+
+    fn check_module(&mut self, id: ModuleId, declared: &mut Declared) {
+        let parsed = self.table.module(id);
+        let mut module = program::Module {
+            name: parsed.name,
+            file: parsed.file,
+            package: parsed.package.index(),
+            items: Vec::new(),
+        };
+
+        let mut labels: FxHashMap<DeclName, Span> = FxHashMap::default();
+        for def in self.table.defs_of(id) {
+            if self.exists(def) != Some(true) {
+                continue;
+            }
+            let key = self.table.key(def);
+            declared.keys[def.index()] = key;
+
+            self.check_namesakes(def);
+            let Some(item) = self.check_declaration(def, declared.modules.len()) else {
+                continue;
+            };
+            if let (ItemKind::Test(label), Some(key)) = (&item.kind, key) {
+                if let Some(first) = labels.insert(key.name, item.span) {
+                    self.report_duplicate_label(item.span, first);
+                }
+                declared.tests.push(Test {
+                    label: label.clone(),
+                    module: module.name.to_string(),
+                    package: module.package,
+                    span: item.extent,
+                    instance: self.table.plain_instance(def),
+                });
+            }
+            if self.table.owner(def).has_decorator(DecoratorName::Embed) {
+                declared.embeds.insert(def);
+            }
+            module.items.push(def);
+            declared.items[def.index()] = Some(item);
+        }
+        declared.modules.push(module);
+    }
+
+    fn report_duplicate_label(&mut self, span: Span, first: Span) {
+        let label = self.env.quote(span);
+        let message = format!("this module already has a test labelled {label}");
+        self.report(Code::DuplicateLabel, span, message)
+            .related(first, "the first test with this label")
+            .help("write a different label for one of them");
+    }
+
+    /// Reports the next declaration of the same name, unless both import one thing.
+    fn check_namesakes(&mut self, def: DefId) {
+        let table = self.table;
+        let namesake = |&def: &DefId| table.entry(def).namesake;
+        let mut later = std::iter::successors(namesake(&def), namesake);
+        let Some(next) = later.find(|&next| self.exists(next) == Some(true)) else {
+            return;
+        };
+
+        let (first, second) = (self.entity(def), self.entity(next));
+        if first != second && first != Entity::Broken && second != Entity::Broken {
+            let (ident, first) = (table.decl(next).ident, table.decl(def).ident.span);
+            self.findings
+                .report_duplicate(ident, first, "in this module");
+        }
+    }
+
+    /// Checks one declaration. A function, a test or a global becomes an item of the module with
+    /// this index.
+    fn check_declaration(&mut self, def: DefId, module: usize) -> Option<Item> {
+        let decl = self.table.decl(def);
+        self.check_decorators(def);
+        if decl.is_ext && matches!(decl.kind, DeclKind::Import(_) | DeclKind::Test(_)) {
+            let message = "an import or a test cannot be `ext`";
+            self.report(Code::Declaration, decl.ident.span, message);
+        }
+        self.check_generics(decl);
+
+        let (kind, is_import) = match &decl.kind {
+            DeclKind::Function(function) => {
+                let is_import = matches!(function.body, Body::Absent);
+                (self.function_item(def, function), is_import)
+            }
+            DeclKind::Global(binding) => (self.global_item(def, *binding), decl.is_ext),
+            DeclKind::Test(_) => (ItemKind::Test(self.env.string_at(decl.ident.span)), false),
+            _ => {
+                self.check_without_item(def);
+                return None;
+            }
+        };
+
+        let mut symbol = self.decorator_text(def, DecoratorName::Symbol);
+        if symbol.is_none() && decl.is_ext {
+            symbol = Some(decl.ident.name.to_string());
+        }
+        Some(Item {
+            kind,
+            name: decl.ident.name,
+            module,
+            span: decl.ident.span,
+            extent: decl.span,
+            is_pub: decl.is_pub,
+            is_import,
+            symbol,
+            library: self.decorator_text(def, DecoratorName::Library),
+            section: self.decorator_text(def, DecoratorName::Section),
+        })
+    }
+
+    fn check_generics(&mut self, decl: &Decl) {
+        let mut seen = FxHashMap::default();
+        for &ident in decl.generics() {
+            if let Some(first) = seen.insert(ident.name, ident.span) {
+                self.findings
+                    .report_duplicate(ident, first, "as a type parameter");
+            }
+        }
+    }
+
+    /// Resolves a declaration that leaves nothing in the program, so that its errors show even if
+    /// nothing uses it.
+    fn check_without_item(&mut self, def: DefId) {
+        let owner = self.table.owner(def);
+        let decl = owner.decl;
+        let (name, span) = (decl.ident.name, decl.ident.span);
+        let is_type = matches!(decl.kind, DeclKind::Record { .. } | DeclKind::Alias(_));
+        if is_type && matches!(builtin_type(name), Some((_, Some(_lanes)))) {
+            let message = format!(
+                "`{name}` is spelled as a vector type, so no declaration could be reached by that name"
+            );
+            self.report(Code::Declaration, span, message)
+                .help("choose another name");
+        }
+
+        let is_target_type = owner.has_decorator(DecoratorName::Handle)
+            || owner.has_decorator(DecoratorName::AbiType);
+        match decl.kind {
+            DeclKind::Import(_) => _ = self.entity(def),
+            DeclKind::If { .. } => _ = self.choice(def),
+            DeclKind::Record { fields, .. } => self.check_record(def, fields),
+            DeclKind::Alias(None) if !is_target_type => {
+                self.report(
+                    Code::Declaration,
+                    span,
+                    format!("`def {name}` names no type"),
+                )
+                .help(format!("write `def {name}: Type;`"));
+            }
+            DeclKind::Alias(_) => {
+                let ty = self.declared_type(def);
+                let is_record_or_union = self.types.is_union(ty).is_some();
+                if is_record_or_union {
+                    self.value_type(ty, span);
+                }
+            }
+            _ => {}
+        }
+    }
+
+    fn check_record(&mut self, def: DefId, nodes: List) {
+        let owner = self.table.owner(def);
+        let span = owner.decl.ident.span;
+        let ty = self.generic_record(def);
+        let ty = self.findings.limit_weight(self.types, ty, span);
+        if self.layout(ty).is_none() {
+            return;
+        }
+
+        let mut fields_are_sound = true;
+        for (field, &node) in self.fields(ty).iter().zip(owner.tree.list(nodes)) {
+            let field_type = self.value_type(field.ty, owner.tree.expr(node).span);
+            fields_are_sound &= field_type != TypeId::UNKNOWN;
+        }
+        if fields_are_sound && let Some(flaw) = self.own_flaw(ty) {
+            self.report_flaw(flaw, ty, span);
+        }
+    }
+
+    fn function_item(&mut self, def: DefId, function: &Function) -> ItemKind {
+        use DecoratorName::{ConstantTime, Inline, Naked, NoInline, Scalar};
+
+        let owner = self.table.owner(def);
+        if let Some((message, help)) = body_mistake(owner, function) {
+            self.report(Code::Declaration, owner.decl.ident.span, message)
+                .help(help);
+        }
+
+        let has = |kind| owner.has_decorator(kind);
+        let inline = if has(NoInline) || has(Scalar) || has(Naked) {
+            Some(false)
+        } else if has(Inline) {
+            Some(true)
+        } else {
+            None
+        };
+        ItemKind::Function(program::Function {
+            instance: (!function.is_template()).then(|| self.table.plain_instance(def)),
+            inline,
+            naked: has(Naked),
+            oblivious: has(ConstantTime),
+        })
+    }
+
+    fn global_item(&mut self, def: DefId, binding: Binding) -> ItemKind {
+        let owner = self.table.owner(def);
+        let decl = owner.decl;
+        let ty = self.declared_type(def);
+        let ty = self.value_type(ty, owner.tree.expr(binding.ty).span);
+
+        let needs_initializer =
+            !binding.mutable && !decl.is_ext && !owner.has_decorator(DecoratorName::Embed);
+        match binding.init {
+            Some(init) if decl.is_ext => {
+                let message = "an `ext` global is defined elsewhere, so it has no initializer";
+                self.report(Code::Declaration, owner.tree.expr(init).span, message);
+            }
+            None if needs_initializer => self.findings.report_missing_initializer(decl.ident),
+            _ => {}
+        }
+        self.check_shader_role(def, ty);
+
+        let asked = self.alignment(def, &[]);
+        let natural = self.layout(ty).map_or(1, |layout| layout.align);
+        ItemKind::Global(Global {
+            ty,
+            mutable: binding.mutable,
+            align: asked.max(natural),
+            value: self.global_value(def).cloned().unwrap_or(Const::Zero),
+        })
+    }
+}
+
+/// The message and the help for a function that has a body and should not, or the reverse.
+fn body_mistake(owner: Owner<'_>, function: &Function) -> Option<(String, &'static str)> {
+    let decl = owner.decl;
+    let name = decl.ident.name;
+    let has_body = !matches!(function.body, Body::Absent);
+    let is_instruction = owner.has_decorator(DecoratorName::Intrinsic)
+        || owner.has_decorator(DecoratorName::SpirvOp);
+
+    if has_body && decl.is_ext {
+        let message = format!("`ext fun {name}` is defined elsewhere, so it has no body");
+        Some((message, "remove the body, or `ext`"))
+    } else if !has_body && !decl.is_ext && !is_instruction {
+        let help = "give it one, or declare it `ext`; Mach needs no forward declarations";
+        Some((format!("`{name}` has no body"), help))
+    } else if !has_body && function.is_template() {
+        let message = format!("`{name}` has no body to make instances of");
+        Some((
+            message,
+            "a foreign function's variadic tail is a bare `...`",
+        ))
+    } else {
+        None
+    }
+}

@@ -1,0 +1,94 @@
+//! What modules declare: imports, types, layouts, constants and signatures.
+//!
+//! The [`DeclarationTable`] holds every declaration, by module and name. A [`Resolver`] works out
+//! each answer when it is first needed and stores it there, so declarations may depend on one
+//! another in any order.
+//!
+//! Bodies see none of this. They ask through the trait [`Declarations`], which is implemented
+//! below. The expressions inside a declaration, such as a field's type or an initializer, are
+//! handed to a [`Fragment`](crate::bodies::Fragment), which asks through the same trait.
+
+mod decorator;
+mod embed;
+mod flaw;
+mod guard;
+mod imports;
+mod item;
+mod layout;
+mod names;
+mod reach;
+mod resolver;
+mod secrecy;
+mod shader;
+mod suggest;
+mod symbols;
+mod table;
+mod typing;
+
+pub use item::Declared;
+pub use resolver::Resolver;
+pub use suggest::suggest;
+pub use table::DeclarationTable;
+
+use crate::bodies::{Declarations, Entity, Header};
+use crate::findings::Findings;
+use crate::load::ModuleId;
+use crate::name::Name;
+use crate::program::{Const, DefId, InstanceId};
+use crate::source::Span;
+use crate::syntax::Ident;
+use crate::types::{Field, Layout, TypeId};
+
+impl<'a> Declarations<'a> for Resolver<'a> {
+    fn lookup(&mut self, module: ModuleId, name: Name) -> Option<Entity> {
+        Resolver::lookup(self, module, name)
+    }
+
+    fn member(&mut self, module: ModuleId, ident: Ident) -> Entity {
+        Resolver::member(self, module, ident)
+    }
+
+    fn header(&self, def: DefId) -> &'a Header<'a> {
+        &self.table.entry(def).header
+    }
+
+    fn declared_type(&mut self, def: DefId) -> TypeId {
+        Resolver::declared_type(self, def)
+    }
+
+    fn global_value(&mut self, def: DefId) -> Option<&'a Const> {
+        Resolver::global_value(self, def)
+    }
+
+    fn plain_instance(&self, def: DefId) -> InstanceId {
+        self.table.plain_instance(def)
+    }
+
+    fn signature(&mut self, instance: InstanceId) -> TypeId {
+        Resolver::signature(self, instance)
+    }
+
+    fn fields(&mut self, ty: TypeId) -> &'a [Field] {
+        Resolver::fields(self, ty)
+    }
+
+    fn layout(&mut self, ty: TypeId) -> Option<&'a Layout> {
+        Resolver::layout(self, ty)
+    }
+
+    fn value_type(&mut self, ty: TypeId, span: Span) -> TypeId {
+        Resolver::value_type(self, ty, span)
+    }
+
+    fn holds_secret(&mut self, ty: TypeId) -> bool {
+        Resolver::holds_secret(self, ty)
+    }
+
+    fn same_secrecy(&mut self, a: TypeId, b: TypeId) -> bool {
+        Resolver::same_secrecy(self, a, b)
+    }
+
+    fn findings(&mut self) -> &mut Findings {
+        &mut self.findings
+    }
+}

@@ -1,0 +1,230 @@
+//! Every declaration of every loaded module, with room for what it resolves to.
+//!
+//! All threads share the table. Each part of it is either fixed or set once.
+
+use std::path::PathBuf;
+use std::sync::OnceLock;
+
+use cranelift_entity::PrimaryMap;
+use rustc_hash::FxHashMap;
+
+use super::embed::EmbeddedFiles;
+use super::layout::RecordBudget;
+use super::names::Found;
+use super::secrecy::PlacementSteps;
+use crate::bodies::{Choice, Entity, FunctionHeader, GlobalHeader, Header, HeaderKind};
+use crate::dialect::DecoratorName;
+use crate::environment::Environment;
+use crate::files::Disk;
+use crate::key::{DeclKey, DeclName};
+use crate::load::{Loaded, ModuleId, PackageId, ParsedModule};
+use crate::name::Name;
+use crate::owner::Owner;
+use crate::program::{Const, DefId, InstanceId};
+use crate::syntax::{Decl, DeclKind, ExprKind, Guard};
+use crate::types::{Origin, TypeId, TypeList};
+
+pub struct DeclarationTable<'a> {
+    pub env: &'a Environment<'a>,
+    pub(super) loaded: &'a Loaded,
+    pub(super) disk: &'a Disk,
+    /// Module after module, each in source order.
+    entries: PrimaryMap<DefId, TableEntry<'a>>,
+    namespaces: PrimaryMap<ModuleId, Namespace>,
+    pub(super) embedded: EmbeddedFiles,
+    pub(super) placement_steps: PlacementSteps,
+    pub(super) record_budget: RecordBudget,
+}
+
+struct Namespace {
+    /// The module's first declaration.
+    first: DefId,
+    /// The first declaration of each name, under whatever `$if`.
+    names: FxHashMap<Name, DefId>,
+}
+
+/// A declaration and what it resolves to.
+pub(super) struct TableEntry<'a> {
+    pub decl: &'a Decl,
+    pub header: Header<'a>,
+    /// The module's next declaration of the same name.
+    pub namesake: Option<DefId>,
+    /// Of the first of several namesakes: the one that the build has, and the public one.
+    pub found: [OnceLock<Found>; 2],
+    /// Of a `$if`.
+    pub choice: OnceLock<Choice>,
+    /// Of an import.
+    pub target: OnceLock<Entity>,
+    /// Of an alias, a record without parameters or a global.
+    pub ty: OnceLock<TypeId>,
+    /// Of a global; `None` after an error.
+    pub value: OnceLock<Option<Const>>,
+    /// Of a test, or a function that is no template.
+    instance: OnceLock<InstanceId>,
+}
+
+impl<'a> DeclarationTable<'a> {
+    pub fn new(
+        env: &'a Environment<'a>,
+        loaded: &'a Loaded,
+        disk: &'a Disk,
+    ) -> DeclarationTable<'a> {
+        let modules = &loaded.modules;
+        let count = modules.values().map(|module| module.tree.decls.len()).sum();
+        let mut table = DeclarationTable {
+            env,
+            loaded,
+            disk,
+            entries: PrimaryMap::with_capacity(count),
+            namespaces: PrimaryMap::with_capacity(modules.len()),
+            embedded: EmbeddedFiles::default(),
+            placement_steps: PlacementSteps::default(),
+            record_budget: RecordBudget::default(),
+        };
+        for id in modules.keys() {
+            table.add_module(id);
+        }
+        table
+    }
+
+    fn add_module(&mut self, id: ModuleId) {
+        let module = self.module(id);
+        let first = self.entries.next_key();
+        for decl in &module.tree.decls {
+            self.entries.push(TableEntry {
+                decl,
+                header: header(self.entries.next_key(), module.owner(id, decl), module.name),
+                namesake: None,
+                found: Default::default(),
+                choice: OnceLock::new(),
+                target: OnceLock::new(),
+                ty: OnceLock::new(),
+                value: OnceLock::new(),
+                instance: OnceLock::new(),
+            });
+        }
+
+        // Going backwards, each declaration replaces its next namesake in the map, and links to it.
+        let mut names = FxHashMap::default();
+        names.reserve(module.tree.decls.len());
+        for def in (first.0..self.entries.next_key().0).rev().map(DefId) {
+            let entry = &mut self.entries[def];
+            if entry.decl.ident.name != Name::EMPTY {
+                entry.namesake = names.insert(entry.decl.ident.name, def);
+            }
+        }
+        self.namespaces.push(Namespace { first, names });
+    }
+
+    pub fn module(&self, id: ModuleId) -> &'a ParsedModule {
+        &self.loaded.modules[id]
+    }
+
+    /// A declaration with its module and syntax tree.
+    pub fn owner(&self, def: DefId) -> Owner<'a> {
+        let entry = self.entry(def);
+        let module = entry.header.module;
+        self.module(module).owner(module, entry.decl)
+    }
+
+    /// The one instance of a test, or of a function that is no template.
+    pub fn plain_instance(&self, def: DefId) -> InstanceId {
+        let intern = || self.env.generic_instance(def, TypeList::new());
+        *self.entry(def).instance.get_or_init(intern)
+    }
+
+    /// The files that `#[embed]` names, sorted.
+    pub fn into_embedded_paths(self) -> Vec<PathBuf> {
+        self.embedded.into_paths()
+    }
+
+    pub(super) fn entry(&self, def: DefId) -> &TableEntry<'a> {
+        &self.entries[def]
+    }
+
+    pub(super) fn decl(&self, def: DefId) -> &'a Decl {
+        self.entry(def).decl
+    }
+
+    /// The lasting identity of a function, global, type or test. Imports and directives have none.
+    pub(super) fn key(&self, def: DefId) -> Option<DeclKey> {
+        let Owner { module, decl, .. } = self.owner(def);
+        let name = match decl.kind {
+            DeclKind::Test(_) => DeclName::of_test(&self.env.string_at(decl.ident.span)),
+            DeclKind::Import(_) | DeclKind::If { .. } | DeclKind::Directive(_) => return None,
+            _ => DeclName::Item(decl.ident.name),
+        };
+        let module = self.module(module).name;
+        Some(DeclKey { module, name })
+    }
+
+    pub(super) fn len(&self) -> usize {
+        self.entries.len()
+    }
+
+    /// The declarations of a module, in source order.
+    pub(super) fn defs_of(&self, module: ModuleId) -> impl Iterator<Item = DefId> + use<> {
+        let first = self.namespaces[module].first.0;
+        let count = self.module(module).tree.decls.len() as u32;
+        (first..first + count).map(DefId)
+    }
+
+    /// The first declaration of a name in a module, whether or not the build has it.
+    pub(super) fn first_named(&self, module: ModuleId, name: Name) -> Option<DefId> {
+        self.namespaces[module].names.get(&name).copied()
+    }
+
+    /// The `$if` that directly holds a declaration, and the index of the arm.
+    pub(super) fn enclosing_arm(&self, def: DefId) -> Option<(DefId, usize)> {
+        let entry = self.entry(def);
+        let Guard { chain, arm } = entry.decl.guard?;
+        let first = self.namespaces[entry.header.module].first;
+        Some((DefId(first.0 + chain), arm as usize))
+    }
+
+    /// Where a module stands in the program: the project's first, each group by dotted path.
+    pub(super) fn rank(&self, id: ModuleId) -> (bool, &'static str) {
+        let module = self.module(id);
+        (module.package != PackageId::PROJECT, module.name.as_str())
+    }
+}
+
+/// What other code may know of a declaration without resolving it.
+fn header(def: DefId, owner: Owner<'_>, module_name: Name) -> Header<'_> {
+    let Owner { tree, decl, .. } = owner;
+    let kind = match &decl.kind {
+        DeclKind::Function(function) => HeaderKind::Function(FunctionHeader {
+            params: &function.params,
+            has_pack: function.pack.is_some(),
+            has_comptime_params: function.has_comptime_params(),
+        }),
+        DeclKind::Global(binding) => {
+            // The third argument of `storage` can only be "readonly".
+            let storage = owner.decorator(DecoratorName::Storage);
+            let init = binding.init.map(|init| tree.expr(init).kind);
+            HeaderKind::Global(GlobalHeader {
+                mutable: binding.mutable,
+                is_ext: decl.is_ext,
+                is_read_only_storage: storage.is_some_and(|it| tree.list(it.args).len() > 2),
+                has_literal: matches!(init, Some(ExprKind::Literal(..))),
+                type_span: tree.expr(binding.ty).span,
+            })
+        }
+        &DeclKind::Record { is_union, .. } => HeaderKind::Record {
+            origin: Origin {
+                def,
+                module: module_name,
+                name: decl.ident.name,
+            },
+            is_union,
+            is_packed: owner.has_decorator(DecoratorName::Packed),
+        },
+        _ => HeaderKind::Other,
+    };
+    Header {
+        ident: decl.ident,
+        module: owner.module,
+        generics: decl.generics(),
+        kind,
+    }
+}

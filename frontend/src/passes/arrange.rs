@@ -1,0 +1,71 @@
+//! Puts the diagnostics of all threads in one order, without repeats and without those that only
+//! follow from others.
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use crate::declarations::DeclarationTable;
+use crate::diagnostic::{Code, Diagnostic};
+use crate::limits;
+use crate::load::{ModuleId, PackageId};
+
+/// `live` are the modules of the program, in its order. What was found in any other module is
+/// dropped.
+pub fn arrange(
+    mut diagnostics: Vec<Diagnostic>,
+    table: &DeclarationTable<'_>,
+    live: &[ModuleId],
+) -> Vec<Diagnostic> {
+    let mut files = FxHashMap::default();
+    for (rank, &id) in live.iter().enumerate() {
+        let module = table.module(id);
+        files.insert(module.file, (rank, module.package));
+    }
+
+    let mut seen = FxHashSet::default();
+    diagnostics.retain(|diagnostic| {
+        let Some(span) = diagnostic.span else {
+            return true;
+        };
+        let Some(&(_, package)) = files.get(&span.file) else {
+            return false;
+        };
+        concerns_user(diagnostic, package) && seen.insert((span, diagnostic.code))
+    });
+
+    // Those without a place come first, so the limit never cuts them off.
+    diagnostics.sort_by_key(|diagnostic| {
+        let span = diagnostic.span?;
+        Some((files[&span.file].0, span.start))
+    });
+
+    keep_only_dialect_error(&mut diagnostics);
+    cut_to_limit(&mut diagnostics);
+    diagnostics
+}
+
+/// A user cannot act on a dependency's style, but relies on its timing.
+fn concerns_user(diagnostic: &Diagnostic, package: PackageId) -> bool {
+    package == PackageId::PROJECT
+        || diagnostic.is_error()
+        || diagnostic.code == Code::ObliviousUnverified
+}
+
+/// Code of another version of Mach causes a flood of errors, of which the first says it all.
+fn keep_only_dialect_error(diagnostics: &mut Vec<Diagnostic>) {
+    let first = diagnostics.iter().find(|each| each.code == Code::Dialect);
+    if let Some(span) = first.map(|first| first.span) {
+        diagnostics.retain(|each| each.code == Code::TestDeclaration || each.span == span);
+    }
+}
+
+/// Warnings give way to errors first.
+fn cut_to_limit(diagnostics: &mut Vec<Diagnostic>) {
+    const LIMIT: usize = limits::DIAGNOSTICS;
+    if diagnostics.len() > LIMIT && diagnostics.iter().any(Diagnostic::is_error) {
+        diagnostics.retain(Diagnostic::is_error);
+    }
+    if diagnostics.len() > LIMIT {
+        diagnostics.truncate(LIMIT);
+        diagnostics[LIMIT - 1].note(format!("there are more; a run shows the first {LIMIT}"));
+    }
+}

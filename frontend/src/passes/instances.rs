@@ -1,0 +1,229 @@
+//! Checks every body: first those that are written, then the instances that they name, round by
+//! round.
+
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use rayon::prelude::*;
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use crate::bodies::{self, Declarations};
+use crate::declarations::{DeclarationTable, Resolver};
+use crate::diagnostic::{Code, Diagnostic};
+use crate::findings::Findings;
+use crate::limits;
+use crate::program::{DefId, InstanceId, Module};
+use crate::source::Span;
+use crate::syntax::DeclKind;
+use crate::types::TypeId;
+
+/// Adds to `findings`, which come from the declarations and hold the instances that those name.
+pub fn check_bodies<'a>(
+    table: &'a DeclarationTable<'a>,
+    modules: &[Module],
+    findings: &mut Findings,
+) {
+    let written: Vec<DefId> = modules
+        .iter()
+        .flat_map(|module| module.items.iter().copied())
+        .collect();
+    let results = in_parallel(table, &written, |resolver, def| {
+        check_written(table, resolver, def);
+    });
+
+    let mut rounds = InstanceRounds {
+        table,
+        named: FxHashMap::default(),
+        next: Vec::new(),
+        faulty: FxHashSet::default(),
+    };
+    for (&def, result) in written.iter().zip(&results) {
+        if result.errors() > 0 {
+            rounds.faulty.insert(def);
+        }
+    }
+
+    rounds.enter(std::mem::take(&mut findings.requests), None);
+    for mut result in results {
+        for diagnostic in result.take_diagnostics() {
+            findings.push(diagnostic);
+        }
+        findings.misspellings.append(&mut result.misspellings);
+        rounds.enter(result.requests, None);
+    }
+    if let Err(too_many) = rounds.run(findings) {
+        findings.push(*too_many);
+    }
+}
+
+/// Checks a body as it is written: a plain one for good, a template's for what all its instances
+/// share.
+fn check_written<'a>(table: &'a DeclarationTable<'a>, resolver: &mut Resolver<'a>, def: DefId) {
+    let owner = table.owner(def);
+    match &owner.decl.kind {
+        DeclKind::Function(function) if function.is_template() => {
+            bodies::check_template(table.env, resolver, owner);
+        }
+        DeclKind::Function(_) | DeclKind::Test(_) => {
+            check_instance(table, resolver, table.plain_instance(def));
+        }
+        _ => {}
+    }
+}
+
+/// Checks an instance, stores its body, and returns the body's size.
+fn check_instance<'a>(
+    table: &'a DeclarationTable<'a>,
+    resolver: &mut Resolver<'a>,
+    id: InstanceId,
+) -> usize {
+    // Lowering reads the signature of every instance, also of one that nothing calls.
+    Declarations::signature(resolver, id);
+
+    let instance = table.env.instance(id);
+    let owner = table.owner(instance.key.def);
+    let Some((body, size)) = bodies::check_instance(table.env, resolver, owner, &instance.key)
+    else {
+        return 0;
+    };
+    instance.body.get_or_init(|| body);
+    size
+}
+
+/// What each job finds, in the order of the jobs.
+fn in_parallel<'a, T: Copy + Sync>(
+    table: &'a DeclarationTable<'a>,
+    jobs: &[T],
+    check: impl Fn(&mut Resolver<'a>, T) + Sync,
+) -> Vec<Findings> {
+    let run = |resolver: &mut Resolver<'a>, &job: &T| {
+        check(resolver, job);
+        resolver.take_findings()
+    };
+    jobs.par_iter()
+        .with_max_len(32)
+        .map_init(|| Resolver::new(table), run)
+        .collect()
+}
+
+/// Where an instance was first named, and in which other instance.
+#[derive(Clone, Copy)]
+struct FirstMention {
+    span: Span,
+    parent: Option<InstanceId>,
+}
+
+struct InstanceRounds<'a> {
+    table: &'a DeclarationTable<'a>,
+    named: FxHashMap<InstanceId, FirstMention>,
+    /// The instances of the coming round.
+    next: Vec<InstanceId>,
+    /// Templates with errors, which each of their instances would repeat.
+    faulty: FxHashSet<DefId>,
+}
+
+impl InstanceRounds<'_> {
+    /// Puts the instances that are new into the coming round.
+    fn enter(&mut self, requests: Vec<(InstanceId, Span)>, parent: Option<InstanceId>) {
+        for (instance, span) in requests {
+            let template = self.table.env.instance(instance).key.def;
+            if !self.faulty.contains(&template) && !self.named.contains_key(&instance) {
+                self.named.insert(instance, FirstMention { span, parent });
+                self.next.push(instance);
+            }
+        }
+    }
+
+    /// Checks rounds until one names nothing new, or a limit is passed.
+    fn run(&mut self, findings: &mut Findings) -> Result<(), Box<Diagnostic>> {
+        let size = AtomicUsize::new(0);
+        let is_too_large = || size.load(Ordering::Relaxed) > limits::INSTANCES_SIZE;
+        let mut depth = 0;
+        while let Some(&first) = self.next.first() {
+            if depth == limits::INSTANCE_DEPTH {
+                return Err(self.exceeded(first, format!("{depth} levels")));
+            }
+            if self.named.len() > limits::INSTANCES {
+                return Err(self.exceeded(first, format!("{} instances", limits::INSTANCES)));
+            }
+
+            let round = std::mem::take(&mut self.next);
+            let results = in_parallel(self.table, &round, |resolver, instance| {
+                if !is_too_large() {
+                    let added = check_instance(self.table, resolver, instance);
+                    size.fetch_add(added, Ordering::Relaxed);
+                }
+            });
+            if is_too_large() {
+                let limit = format!("{} expressions in all instances", limits::INSTANCES_SIZE);
+                return Err(self.exceeded(first, limit));
+            }
+
+            for (instance, mut result) in round.into_iter().zip(results) {
+                let is_sound = result.errors() == 0;
+                for diagnostic in result.take_diagnostics() {
+                    self.explain_instance(findings.push(diagnostic), instance);
+                }
+                findings.misspellings.append(&mut result.misspellings);
+                if is_sound {
+                    self.enter(result.requests, Some(instance));
+                }
+            }
+            depth += 1;
+        }
+        Ok(())
+    }
+
+    /// An instance and those that led to it, the one named by written code last.
+    fn chain(&self, instance: InstanceId) -> Vec<InstanceId> {
+        std::iter::successors(Some(instance), |instance| self.named[instance].parent).collect()
+    }
+
+    /// Points at where the instance was named, and at the written code that led to that.
+    fn explain_instance(&self, diagnostic: &mut Diagnostic, instance: InstanceId) {
+        let mut chain = self.chain(instance);
+        if chain.len() > 2 {
+            chain.drain(1..chain.len() - 1);
+        }
+        for instance in chain {
+            let text = format!("in `{}`, instantiated here", self.spell(instance));
+            diagnostic.related(self.named[&instance].span, text);
+        }
+    }
+
+    fn exceeded(&self, instance: InstanceId, limit: String) -> Box<Diagnostic> {
+        let start: Vec<String> = (self.chain(instance).iter().rev().take(3))
+            .map(|&step| format!("`{}`", self.spell(step)))
+            .collect();
+
+        let message = format!("generic instantiation exceeds the limit of {limit}");
+        let mut diagnostic = Diagnostic::new(Code::Limit, self.named[&instance].span, message);
+        diagnostic.note(format!("the chain starts {} -> ...", start.join(" -> ")));
+        diagnostic.help("a function that instantiates itself with ever new arguments never stops");
+        Box::new(diagnostic)
+    }
+
+    /// Such as `print[u8](..., i64)`.
+    fn spell(&self, instance: InstanceId) -> String {
+        // Each error in the instance repeats this, so a list of thousands is cut short.
+        const SHOWN: usize = 32;
+        let list = |types: &[TypeId]| {
+            let mut shown: Vec<String> = (types.iter().take(SHOWN))
+                .map(|&ty| self.table.env.types.show(ty))
+                .collect();
+            if types.len() > SHOWN {
+                shown.push("...".to_string());
+            }
+            shown.join(", ")
+        };
+
+        let key = &self.table.env.instance(instance).key;
+        let mut text = self.table.owner(key.def).decl.ident.name.to_string();
+        if !key.type_args.is_empty() {
+            text += &format!("[{}]", list(&key.type_args));
+        }
+        if !key.pack.is_empty() {
+            text += &format!("(..., {})", list(&key.pack));
+        }
+        text
+    }
+}
