@@ -5,6 +5,7 @@ use mach_frontend::source::Span;
 use mach_frontend::types::TypeId;
 use rustc_hash::FxHashSet;
 
+use crate::instrument::Deferred;
 use crate::ir::{Definition, FileId, Loc};
 use crate::linkage::{Key, Names};
 use crate::options::Options;
@@ -27,6 +28,7 @@ pub(crate) struct Unlinked {
     pub keys: Vec<Key>,
     /// For a function, the type of its result and then of each local. For a global, its type.
     pub debug_types: Vec<TypeId>,
+    pub deferred: Deferred,
 }
 
 impl From<Definition> for Unlinked {
@@ -36,6 +38,7 @@ impl From<Definition> for Unlinked {
             definition,
             keys: Vec::new(),
             debug_types: Vec::new(),
+            deferred: Deferred::default(),
         }
     }
 }

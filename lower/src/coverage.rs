@@ -2,15 +2,56 @@
 
 use mach_frontend::limits::with_stack;
 use mach_frontend::program::{InstanceId, ItemKind, Program};
-use mach_frontend::typed::{Arm, Body, ExprId, Stmt, StmtKind};
+use mach_frontend::source::Sources;
+use mach_frontend::typed::{Arm, Body, ExprId, Stmt, StmtId, StmtKind};
 use rustc_hash::FxHashMap;
 
-use crate::ir::{Definition, SymbolId};
-use crate::{Lowered, body};
+use crate::instrument::counters::CounterSites;
+use crate::ir::{Definition, Import, Linkage, Loc, Symbol, SymbolId};
+use crate::{Lowered, Options, body, reach};
+
+/// Like [`lower`](crate::lower), but the counters that [`Options::coverage`] asks for are left to
+/// be inserted. Until then the program is the same as without them, and so are its fingerprints.
+pub fn lower_uncounted(
+    program: &Program,
+    sources: &Sources,
+    options: &Options,
+) -> (Lowered, PendingCounters) {
+    reach::lower_deferring(program, sources, options)
+}
+
+/// The counters that a lowered program does not have yet.
+#[derive(Default)]
+pub struct PendingCounters(pub(crate) Vec<(SymbolId, InstanceId, CounterSites)>);
+
+impl PendingCounters {
+    /// Adds the counters to the program that they came with, which must not have changed.
+    pub fn insert(self, lowered: &mut Lowered) {
+        let program = &mut lowered.program;
+        for (id, instance, sites) in self.0 {
+            let pointer = program.add(Symbol {
+                name: pointer_name(instance),
+                module: program.symbol(id).module,
+                linkage: Linkage::Exported,
+                section: None,
+                loc: Loc::NONE,
+                definition: Definition::Import(Import {
+                    is_function: false,
+                    library: None,
+                }),
+            });
+            if let Definition::Function(function) = &mut program.symbols[id.index()].definition {
+                sites.insert(function, pointer);
+            }
+        }
+    }
+}
 
 /// A lowered function that has counters.
 pub struct Counted {
+    /// What the function was lowered from.
     pub instance: InstanceId,
+    /// What each of its counters counts.
     pub probes: Vec<Probe>,
     /// The index of its first counter among the program's.
     pub first: usize,
@@ -21,114 +62,117 @@ pub struct Counted {
 
 /// Gives each counted function of a program its place among the counters.
 pub fn lay_out(program: &Program, lowered: &Lowered) -> Vec<Counted> {
-    let mut next = 0;
-    let place = |&(function, instance): &(SymbolId, InstanceId)| {
-        let probes = Probes::of(program, instance)?.list;
-        let Definition::Function(code) = &lowered.program.symbol(function).definition else {
-            return None;
+    let mut counted = Vec::new();
+    let mut first = 0;
+    for &(function, instance) in &lowered.instances {
+        let Some(Probes { list: probes, .. }) = Probes::of(program, instance) else {
+            continue;
         };
         let name = pointer_name(instance);
-        let pointer = *code
-            .symbols
-            .iter()
-            .find(|&&id| lowered.program.symbol(id).name == name)?;
-        next += probes.len();
-        Some(Counted {
+        let mut named = lowered.program.symbol(function).definition.named_symbols();
+        let Some(pointer) = named.find(|&id| lowered.program.symbol(id).name == name) else {
+            continue;
+        };
+
+        let count = probes.len();
+        counted.push(Counted {
             instance,
-            first: next - probes.len(),
             probes,
+            first,
             function,
             pointer,
-        })
-    };
-    lowered.instances.iter().filter_map(place).collect()
+        });
+        first += count;
+    }
+    counted
 }
 
 /// Unique, but not the same in every build, so the runner renames the symbol.
-pub(crate) fn pointer_name(instance: InstanceId) -> String {
+fn pointer_name(instance: InstanceId) -> String {
     format!("counters of {instance:?}")
 }
 
-/// A function's counters, in order. They depend on its checked body alone.
+/// A function's counters. They depend on its checked body alone.
 pub struct Probes {
+    /// What each counter counts, in order.
     pub list: Vec<Probe>,
-    /// By the address of the statement.
-    statements: FxHashMap<usize, usize>,
+    statements: FxHashMap<StmtId, usize>,
+    /// The counter for "true". The one for "false" follows it.
     conditions: FxHashMap<ExprId, usize>,
 }
 
-/// A place is an offset in the function's file.
+/// What one counter counts.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Probe {
+    /// The calls of the function.
     Entry,
+    /// The statement at this offset in the function's file.
     Statement(u32),
-    /// With the way that it went.
+    /// The condition at this offset, when it has this outcome.
     Condition(u32, bool),
 }
 
 impl Probes {
     pub(crate) const ENTRY: usize = 0;
 
-    /// Absent for a test, a dependency's function, and one that is only assembly and so has no room to count.
+    /// Absent for a test, a dependency's function, and one that is only assembly and so has no room
+    /// to count.
     pub fn of(program: &Program, instance: InstanceId) -> Option<Probes> {
-        let (instance, item) = (
-            program.instance(instance),
-            program.item(program.instance(instance).key.def),
-        );
+        let instance = program.instance(instance);
+        let item = program.item(instance.key.def);
+        let body = instance.body()?;
         let is_own =
             matches!(item.kind, ItemKind::Function(_)) && program.modules[item.module].package == 0;
-        let body = instance
-            .body()
-            .filter(|body| is_own && !body::is_bare(&body.stmts))?;
+        if !is_own || body::is_bare(&body.stmts) {
+            return None;
+        }
+
         let mut probes = Probes {
             list: vec![Probe::Entry],
             statements: FxHashMap::default(),
             conditions: FxHashMap::default(),
         };
-        probes.block(&body.stmts, body);
+        probes.add_block(&body.stmts, body);
         Some(probes)
     }
 
-    pub(crate) fn statement(&self, stmt: &Stmt) -> Option<usize> {
-        self.statements
-            .get(&std::ptr::from_ref(stmt).addr())
-            .copied()
+    pub(crate) fn statement(&self, stmt: StmtId) -> Option<usize> {
+        self.statements.get(&stmt).copied()
     }
 
-    pub(crate) fn condition(&self, condition: ExprId, holds: bool) -> Option<usize> {
-        self.conditions
-            .get(&condition)
-            .map(|first| first + usize::from(!holds))
+    /// The counters for "true" and for "false".
+    pub(crate) fn condition(&self, condition: ExprId) -> Option<(usize, usize)> {
+        let &if_true = self.conditions.get(&condition)?;
+        Some((if_true, if_true + 1))
     }
 
-    fn block(&mut self, stmts: &[Stmt], body: &Body) {
+    fn add_block(&mut self, stmts: &[Stmt], body: &Body) {
         for stmt in stmts {
             if let StmtKind::Block(inner) | StmtKind::Fin(inner) = &stmt.kind {
-                self.block(inner, body);
+                with_stack(|| self.add_block(inner, body));
                 continue;
             }
-            self.statements
-                .insert(std::ptr::from_ref(stmt).addr(), self.list.len());
+
+            self.statements.insert(stmt.id, self.list.len());
             self.list.push(Probe::Statement(stmt.span.start));
             match &stmt.kind {
-                StmtKind::If(arms) => arms.iter().for_each(|arm| self.arm(arm, body)),
-                StmtKind::For(arm) => self.arm(arm, body),
+                StmtKind::If(arms) => arms.iter().for_each(|arm| self.add_arm(arm, body)),
+                StmtKind::For(arm) => self.add_arm(arm, body),
                 _ => {}
             }
         }
     }
 
-    fn arm(&mut self, arm: &Arm, body: &Body) {
+    fn add_arm(&mut self, arm: &Arm, body: &Body) {
         // A constant condition, as of `for (1)`, has only one way to go.
-        if let Some(condition) = arm
-            .condition
-            .filter(|&condition| body.expr(condition).kind.as_int().is_none())
+        if let Some(condition) = arm.condition
+            && body.expr(condition).kind.as_int().is_none()
         {
+            let offset = body.expr(condition).span.start;
             self.conditions.insert(condition, self.list.len());
-            self.list.extend(
-                [true, false].map(|holds| Probe::Condition(body.expr(condition).span.start, holds)),
-            );
+            self.list.push(Probe::Condition(offset, true));
+            self.list.push(Probe::Condition(offset, false));
         }
-        with_stack(|| self.block(&arm.body, body));
+        with_stack(|| self.add_block(&arm.body, body));
     }
 }

@@ -9,6 +9,7 @@ use mach_frontend::types::{Kind, TypeId, Types};
 use rustc_hash::FxHashSet;
 
 use crate::context::{Context, Unlinked};
+use crate::instrument::Deferred;
 use crate::ir::{Data, DataPointer, Definition, SymbolId};
 use crate::linkage::Key;
 
@@ -41,6 +42,7 @@ pub(crate) fn global(cx: &Context<'_>, def: DefId) -> Unlinked {
         definition: Definition::Data(image.data),
         keys: image.keys,
         debug_types,
+        deferred: Deferred::default(),
     }
 }
 

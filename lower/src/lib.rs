@@ -2,6 +2,8 @@
 //!
 //! [`lower`] makes an [`ir::Program`], and [`optimize::optimize`] improves it for a release build.
 
+#![warn(missing_docs)]
+
 mod body;
 mod context;
 pub mod coverage;
@@ -9,6 +11,7 @@ mod data;
 mod debug_types;
 pub mod explain;
 pub mod fingerprints;
+mod instrument;
 pub mod ir;
 mod linkage;
 pub mod optimize;

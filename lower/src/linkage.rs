@@ -17,7 +17,6 @@ pub(crate) enum Key {
     String(Arc<[u8]>),
     /// What the test runner will define under this name.
     RunnerFunction(Arc<str>),
-    RunnerData(Arc<str>),
 }
 
 /// Relates keys, declarations and linker names.
@@ -152,7 +151,7 @@ impl<'a> Names<'a> {
     /// The dotted path, then a `$` before each type argument, comptime argument and pack element.
     pub fn linker_name(&self, key: &Key) -> String {
         let item = match (key, self.item(key)) {
-            (Key::RunnerFunction(name) | Key::RunnerData(name), _) => return name.to_string(),
+            (Key::RunnerFunction(name), _) => return name.to_string(),
             (_, None) => return ".str".to_string(),
             (_, Some(item)) => item,
         };

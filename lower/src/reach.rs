@@ -11,7 +11,9 @@ use rayon::prelude::*;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::context::{Context, Unlinked, loc};
+use crate::coverage::PendingCounters;
 use crate::debug_types::DebugTypes;
+use crate::instrument::Deferred;
 use crate::ir::{self, Definition, FileId, Loc, ModuleId, SymbolId};
 use crate::linkage::{Key, Names};
 use crate::options::{Goal, Options};
@@ -30,6 +32,17 @@ pub struct Lowered {
 
 /// Lowers what [`Options::goal`] reaches of a program that has no errors.
 pub fn lower(program: &Program, sources: &Sources, options: &Options) -> Lowered {
+    let (mut lowered, counters) = lower_deferring(program, sources, options);
+    counters.insert(&mut lowered);
+    lowered
+}
+
+/// Like [`lower`], without what instruments insert afterwards.
+pub(crate) fn lower_deferring(
+    program: &Program,
+    sources: &Sources,
+    options: &Options,
+) -> (Lowered, PendingCounters) {
     let (tests, helpers) = match &options.goal {
         Goal::Tests(tests) => (&tests[..], explain::helpers(program, tests)),
         Goal::Executable | Goal::Library => (&[][..], FxHashSet::default()),
@@ -56,12 +69,17 @@ pub fn lower(program: &Program, sources: &Sources, options: &Options) -> Lowered
         lowered.program.roots.push(numbering.id(key, module));
     }
 
-    lower_in_rounds(&cx, numbering, &mut lowered);
-    lowered
+    let counters = lower_in_rounds(&cx, numbering, &mut lowered);
+    (lowered, counters)
 }
 
 /// Lowers each symbol that has a number, which numbers more, until none is left.
-fn lower_in_rounds(cx: &Context<'_>, mut numbering: Numbering, lowered: &mut Lowered) {
+fn lower_in_rounds(
+    cx: &Context<'_>,
+    mut numbering: Numbering,
+    lowered: &mut Lowered,
+) -> PendingCounters {
+    let mut counters = PendingCounters::default();
     let mut debug_types = DebugTypes::new(&cx.program.types);
     let mut linker_names = FxHashSet::default();
 
@@ -72,7 +90,7 @@ fn lower_in_rounds(cx: &Context<'_>, mut numbering: Numbering, lowered: &mut Low
             .map(|(key, user)| lower_symbol(cx, key, *user))
             .collect();
 
-        for (mut symbol, keys, types) in round {
+        for (mut symbol, keys, types, deferred) in round {
             let id = SymbolId::new(lowered.program.symbols.len());
             let named = keys.into_iter().map(|key| numbering.id(key, symbol.module));
             fill_in_symbols(&mut symbol.definition, named);
@@ -89,11 +107,15 @@ fn lower_in_rounds(cx: &Context<'_>, mut numbering: Numbering, lowered: &mut Low
                 && matches!(symbol.definition, Definition::Function(_))
             {
                 lowered.instances.push((id, instance));
+                if let Some(sites) = deferred.counters {
+                    counters.0.push((id, instance, sites));
+                }
             }
             lowered.program.symbols.push(symbol);
         }
     }
     lowered.program.debug_types = debug_types.finish();
+    counters
 }
 
 fn fill_in_symbols(definition: &mut Definition, named: impl Iterator<Item = SymbolId>) {
@@ -148,23 +170,23 @@ fn roots(cx: &Context<'_>) -> Vec<(Key, ModuleId)> {
     roots
 }
 
-/// Returns the symbol, the keys of those that it names, and its debug types. `user` is the module
-/// that first named it, which gets a symbol that has no declaration.
+/// Returns the symbol, the keys of those that it names, its debug types and what is left to insert.
+/// `user` is the module that first named it, which gets a symbol that has no declaration.
 fn lower_symbol(
     cx: &Context<'_>,
     key: &Key,
     user: ModuleId,
-) -> (ir::Symbol, Vec<Key>, Vec<TypeId>) {
+) -> (ir::Symbol, Vec<Key>, Vec<TypeId>, Deferred) {
     let item = cx.names.item(key);
     let unlinked = match key {
         _ if cx.names.is_import(key) => Unlinked::from(Definition::Import(ir::Import {
-            is_function: !matches!(key, Key::Global(_) | Key::RunnerData(_)),
+            is_function: !matches!(key, Key::Global(_)),
             library: item.and_then(|item| item.library.clone()),
         })),
         &Key::Function(instance) => body::lower(cx, instance),
         &Key::Global(def) => data::global(cx, def),
         Key::String(bytes) => data::string(bytes).into(),
-        Key::RunnerFunction(_) | Key::RunnerData(_) => {
+        Key::RunnerFunction(_) => {
             unreachable!("the runner's symbols are imports here")
         }
     };
@@ -177,7 +199,12 @@ fn lower_symbol(
         loc: item.map_or(Loc::NONE, |item| loc(item.span)),
         definition: unlinked.definition,
     };
-    (symbol, unlinked.keys, unlinked.debug_types)
+    (
+        symbol,
+        unlinked.keys,
+        unlinked.debug_types,
+        unlinked.deferred,
+    )
 }
 
 /// Gives each symbol its id when it is first named.

@@ -9,70 +9,99 @@ use crate::coverage::Coverage;
 
 /// A run is `Discovered`..., `RunStarted`, the events of each test in any order, and `RunFinished`.
 ///
-/// A `position` is a test's place in the tests of `RunStarted`, which is the order that results print in.
+/// A `position` is a test's place in the tests of `RunStarted`, which is the order that results
+/// print in.
 #[derive(Clone, Copy, Debug)]
 pub enum Event<'a> {
     /// Ends the stream; the diagnostics have been printed.
     BuildFailed {
+        /// Why the build failed.
         errors: &'a [Message],
     },
+    /// A test was collected.
     Discovered {
+        /// The test.
         test: &'a Test,
+        /// Whether it is to run.
         selected: bool,
     },
     /// In the place of a run, for `--list`.
     Listed {
+        /// A selected test.
         test: &'a Test,
     },
     /// In the place of a run, for `--no-run`.
     Built {
+        /// The file that was built.
         executable: &'a Path,
     },
+    /// Before the first test.
     RunStarted {
+        /// The tests that are to run, by position.
         tests: &'a [Test],
+        /// The file that holds them, if there is one.
         executable: Option<&'a Path>,
+        /// The seed of their order, if that is random.
         shuffle_seed: Option<u64>,
     },
+    /// Once for a test, before its other events.
     TestStarted {
+        /// The test's place in the run.
         position: usize,
+        /// The test.
         test: &'a Test,
     },
     /// The test is still running after a long time.
     TestSlow {
+        /// The test.
         test: &'a Test,
+        /// How long it has run.
         elapsed: Duration,
     },
     /// An attempt failed, and the test starts again.
     TestRetried {
+        /// The test's place in the run.
         position: usize,
+        /// The test.
         test: &'a Test,
+        /// That of the attempt that failed.
         result: &'a TestResult,
     },
     /// At most once for a position; a run that stops early leaves some out.
     TestFinished {
+        /// The test's place in the run.
         position: usize,
+        /// The test.
         test: &'a Test,
+        /// What came of it.
         result: &'a TestResult,
     },
     /// After the last result, with the paths of its two reports.
     Coverage {
+        /// The counts.
         coverage: &'a Coverage,
+        /// The tracefile.
         lcov: &'a Path,
+        /// The page.
         html: &'a Path,
     },
     /// A remark on the run as a whole. An error here fails the run.
     Notice(&'a Message),
+    /// Ends the stream.
     RunFinished {
+        /// The counts of the whole run.
         summary: &'a Summary,
     },
 }
 
+/// A test, or a case of the corpus.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Test {
     /// Any bytes.
     pub label: Vec<u8>,
     /// The dotted path of the module, or the group that a case belongs to.
     pub module: String,
+    /// Where it is declared.
     pub place: Place,
     /// The last line of the body.
     pub last_line: u32,
@@ -87,6 +116,7 @@ impl Test {
     }
 }
 
+/// A line of a source file.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Place {
     /// As the user should see it: relative to the current folder where that is shorter.
@@ -95,27 +125,34 @@ pub struct Place {
     pub line: u32,
 }
 
+/// What came of a test, or of one attempt at it.
 #[derive(Clone, Debug, Default)]
 pub struct TestResult {
+    /// The verdict.
     pub outcome: Outcome,
+    /// How long the last attempt took.
     pub duration: Duration,
     /// How many attempts failed before this one. A pass after any is flaky.
     pub retries: u32,
     /// Why it failed, most important first, and any warnings.
     pub messages: Vec<Message>,
+    /// What it wrote.
     pub output: Output,
     /// A shell command that runs this test alone.
     pub rerun: Option<String>,
 }
 
 impl TestResult {
+    /// Whether it passed only on a retry.
     pub fn is_flaky(&self) -> bool {
         self.outcome == Outcome::Passed && self.retries > 0
     }
 }
 
+/// How a test ended.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub enum Outcome {
+    /// It began, and returned 0 or ended its process with status 0.
     #[default]
     Passed,
     /// With the reason, in a few words.
@@ -124,17 +161,21 @@ pub enum Outcome {
     Returned(i32),
     /// The process ended with this status, which is not zero, before the body returned.
     Exited(i32),
+    /// The process died of this signal.
     Signaled(i32),
+    /// It was stopped after this long.
     TimedOut(Duration),
     /// The run was interrupted while the test was in flight.
     Interrupted,
     /// No process could be started, for this reason.
     NotStarted(String),
-    /// Judged a failure, for a reason of a few words such as `expected a compile error, but it compiled`.
+    /// Judged a failure, for a reason of a few words such as `expected a compile error, but it
+    /// compiled`.
     Failed(String),
 }
 
 impl Outcome {
+    /// Whether it fails the run.
     pub fn is_failure(&self) -> bool {
         !matches!(self, Outcome::Passed | Outcome::Skipped(_))
     }
@@ -147,19 +188,25 @@ pub struct Output {
     pub shown: Vec<u8>,
     /// How many bytes were written in all, if that is more than `shown` holds.
     pub total: u64,
+    /// The file that holds more of it.
     pub log: Option<PathBuf>,
 }
 
+/// An explanation, a warning or an error.
 #[derive(Clone, Debug, Default)]
 pub struct Message {
+    /// How serious it is.
     pub severity: Severity,
     /// One line.
     pub text: String,
+    /// The line that it is about.
     pub place: Option<Place>,
+    /// What stands under its line.
     pub detail: Detail,
 }
 
 impl Message {
+    /// A message with no place and no detail.
     pub fn new(severity: Severity, text: impl Into<String>) -> Message {
         Message {
             severity,
@@ -168,22 +215,28 @@ impl Message {
         }
     }
 
+    /// Whether its severity is [`Severity::Error`].
     pub fn is_error(&self) -> bool {
         self.severity == Severity::Error
     }
 }
 
+/// How serious a [`Message`] is.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Severity {
+    /// It explains or causes a failure.
     #[default]
     Error,
+    /// Something may be wrong, though nothing fails for it.
     Warning,
+    /// More to know.
     Note,
 }
 
 /// What stands under a message's line.
 #[derive(Clone, Debug, Default)]
 pub enum Detail {
+    /// Nothing.
     #[default]
     None,
     /// Lines to print as they are.
@@ -192,40 +245,57 @@ pub enum Detail {
     Diff(String),
     /// Source lines in order, and the values of expressions in them.
     Source {
+        /// The lines.
         lines: Vec<SourceLine>,
+        /// The values.
         values: Vec<NamedValue>,
     },
     /// The innermost frame first, under its source line if it has one.
     Backtrace {
+        /// The source line at which the test stopped.
         line: Option<SourceLine>,
+        /// The calls that led there.
         frames: Vec<Frame>,
     },
 }
 
+/// A line of source to show.
 #[derive(Clone, Debug)]
 pub struct SourceLine {
+    /// Counted from 1.
     pub number: u32,
+    /// Without its line break.
     pub text: String,
     /// The range of bytes of `text` to underline.
     pub marked: Option<std::ops::Range<usize>>,
 }
 
+/// An expression, and the value that it had.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct NamedValue {
+    /// Its source, on one line.
     pub expression: String,
+    /// Ready to print.
     pub value: String,
 }
 
+/// One call of a backtrace.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Frame {
+    /// The function's name, or its address if that is all that is known.
     pub function: String,
+    /// The line that it had reached.
     pub place: Option<Place>,
 }
 
+/// The counts of a whole run.
 #[derive(Clone, Debug, Default)]
 pub struct Summary {
+    /// The tests that passed.
     pub passed: usize,
+    /// The tests that failed.
     pub failed: usize,
+    /// The tests that skipped themselves.
     pub skipped: usize,
     /// Those of `passed` that needed a retry.
     pub flaky: usize,
@@ -237,10 +307,12 @@ pub struct Summary {
     pub unchanged: usize,
     /// More counts for the closing line.
     pub remarks: Vec<String>,
+    /// How long the tests took, without the build.
     pub duration: Duration,
 }
 
 impl Summary {
+    /// Adds a test's result.
     pub fn count(&mut self, result: &TestResult) {
         match result.outcome {
             Outcome::Passed => self.passed += 1,

@@ -1,4 +1,5 @@
-//! Remembers which tests failed when they last ran, and what the others were made of when they passed.
+//! Remembers which tests failed when they last ran, and what the others were made of when they
+//! passed.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -9,7 +10,10 @@ use crate::text;
 
 const VERSION: u32 = 1;
 const PASSES_HEADER: &[u8] = b"mach passes 1\n";
+/// An identity and a fingerprint.
+const PASS_SIZE: usize = size_of::<u64>() + size_of::<u128>();
 
+/// The tests whose last run failed.
 #[derive(Debug, Serialize, Deserialize)]
 pub struct Failures {
     version: u32,
@@ -20,24 +24,26 @@ pub struct Failures {
 impl Failures {
     /// A file that is damaged or of another version remembers nothing.
     pub fn parse(bytes: &[u8]) -> Failures {
-        let stored = serde_json::from_slice(bytes)
-            .ok()
-            .filter(|stored: &Failures| stored.version == VERSION);
-        stored.unwrap_or(Failures {
-            version: VERSION,
-            failed: BTreeSet::new(),
-        })
+        match serde_json::from_slice::<Failures>(bytes) {
+            Ok(stored) if stored.version == VERSION => stored,
+            _ => Failures {
+                version: VERSION,
+                failed: BTreeSet::new(),
+            },
+        }
     }
 
+    /// The content of the file.
     pub fn to_bytes(&self) -> Vec<u8> {
         serde_json::to_vec(self).unwrap_or_default()
     }
 
+    /// Whether the test's last run failed.
     pub fn contains(&self, test: &Test) -> bool {
         !self.failed.is_empty() && self.failed.contains(&key(test))
     }
 
-    /// Returns whether that changed anything.
+    /// Remembers how a test ended. Returns whether that changed anything.
     pub fn record(&mut self, test: &Test, outcome: &Outcome) -> bool {
         if outcome.is_failure() {
             self.failed.insert(key(test))
@@ -49,7 +55,8 @@ impl Failures {
 
 /// The fingerprint of each test whose last run passed, by [`Test::identity`].
 ///
-/// Every run reads this, so it is stored as it is held: after the header, 8 and 16 bytes for each test.
+/// Every run reads this, so it is stored as it is held: after the header, 8 and 16 bytes for each
+/// test.
 #[derive(Debug)]
 pub struct Passes(BTreeMap<u64, u128>);
 
@@ -63,16 +70,11 @@ impl Passes {
                 u128::from_le_bytes(fingerprint.try_into().ok()?),
             ))
         };
-        Passes(
-            bytes
-                .strip_prefix(PASSES_HEADER)
-                .unwrap_or_default()
-                .chunks(24)
-                .filter_map(entry)
-                .collect(),
-        )
+        let entries = bytes.strip_prefix(PASSES_HEADER).unwrap_or_default();
+        Passes(entries.chunks(PASS_SIZE).filter_map(entry).collect())
     }
 
+    /// The content of the file.
     pub fn to_bytes(&self) -> Vec<u8> {
         let mut bytes = PASSES_HEADER.to_vec();
         for (identity, fingerprint) in &self.0 {
@@ -82,11 +84,12 @@ impl Passes {
         bytes
     }
 
+    /// Whether the test's last run passed, with this fingerprint.
     pub fn contains(&self, test: &Test, fingerprint: u128) -> bool {
         self.0.get(&test.identity()) == Some(&fingerprint)
     }
 
-    /// Returns whether that changed anything.
+    /// Remembers how a test ended. Returns whether that changed anything.
     pub fn record(&mut self, test: &Test, outcome: &Outcome, fingerprint: u128) -> bool {
         match outcome {
             Outcome::Passed => self.0.insert(test.identity(), fingerprint) != Some(fingerprint),

@@ -1,6 +1,9 @@
 //! Runs a Mach test executable and reports the results.
 //!
-//! [`select`] chooses tests, [`run`] runs them and [`report`] prints; only the stream of [`event`]s joins them.
+//! [`select`] chooses tests, [`run`] runs them and [`report`] prints; only the stream of [`event`]s
+//! joins them.
+
+#![warn(missing_docs)]
 
 pub mod coverage;
 pub mod event;

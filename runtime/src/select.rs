@@ -1,16 +1,19 @@
 //! Chooses which tests run, and in what order.
 
+use std::collections::{HashMap, HashSet};
 use std::num::NonZeroU64;
 use std::path::PathBuf;
 use std::str::FromStr;
 
-use crate::event::Test;
+use crate::event::{Message, Severity, Test};
+use crate::text::shell_word;
 
 /// A test is selected if it satisfies every field. An empty list allows all.
 #[derive(Clone, Debug, Default)]
 pub struct Selection {
     /// Parts of labels. Tests come in the order of the first filter that they match.
     pub filters: Vec<Vec<u8>>,
+    /// Parts of labels to leave out.
     pub skips: Vec<Vec<u8>>,
     /// Filters and skips must match a whole label, and a module does not include those below it.
     pub exact: bool,
@@ -18,21 +21,39 @@ pub struct Selection {
     pub modules: Vec<String>,
     /// Files, named as the tests name them, each with any line of a test.
     pub places: Vec<(PathBuf, u32)>,
+    /// The shard to run.
     pub partition: Option<Partition>,
+    /// The seed of a random order.
     pub shuffle_seed: Option<u64>,
 }
 
 impl Selection {
     /// Indices into `tests`, in the order to run them.
     pub fn apply(&self, tests: &[Test]) -> Vec<usize> {
-        let allowed = tests
-            .iter()
-            .enumerate()
-            .filter(|(_, test)| self.allows(test));
-        let mut ranked: Vec<_> = allowed
-            .filter_map(|(index, test)| Some((self.rank(test)?, index)))
-            .collect();
+        let filters = Patterns::new(&self.filters, self.exact);
+        let skips = Patterns::new(&self.skips, self.exact);
+
+        // A test's rank is the first filter and the first place that it matches.
+        let rank = |test: &Test| {
+            let filter = if self.filters.is_empty() {
+                0
+            } else {
+                filters.first_match(test)?
+            };
+            let place = first_match(&self.places, |place| is_at(test, place))?;
+            Some((filter, place))
+        };
+        let mut ranked = Vec::new();
+        for (index, test) in tests.iter().enumerate() {
+            let is_allowed = skips.first_match(test).is_none()
+                && first_match(&self.modules, |module| self.is_in(test, module)).is_some()
+                && self.partition.is_none_or(|shard| shard.contains(test));
+            if is_allowed && let Some(rank) = rank(test) {
+                ranked.push((rank, index));
+            }
+        }
         ranked.sort_unstable();
+
         let mut order: Vec<usize> = ranked.into_iter().map(|(_, index)| index).collect();
         if let Some(seed) = self.shuffle_seed {
             fastrand::Rng::with_seed(seed).shuffle(&mut order);
@@ -40,31 +61,39 @@ impl Selection {
         order
     }
 
-    /// The first filter and the first place that the test matches.
-    fn rank(&self, test: &Test) -> Option<(usize, usize)> {
-        let is_at = |(file, line): &(PathBuf, u32)| {
-            *file == test.place.file && (test.place.line..=test.last_line).contains(line)
-        };
-        Some((
-            first_match(&self.filters, |filter| self.matches(test, filter))?,
-            first_match(&self.places, is_at)?,
-        ))
-    }
+    /// A warning for each filter, module and place that matches none of the tests, most likely by a
+    /// slip.
+    pub fn unmatched(&self, tests: &[Test]) -> Vec<Message> {
+        let mut names = Vec::new();
 
-    fn allows(&self, test: &Test) -> bool {
-        !self.skips.iter().any(|skip| self.matches(test, skip))
-            && first_match(&self.modules, |module| self.is_in(test, module)).is_some()
-            && self
-                .partition
-                .is_none_or(|partition| partition.contains(test))
-    }
-
-    fn matches(&self, test: &Test, pattern: &[u8]) -> bool {
+        let mut labels = HashSet::new();
         if self.exact {
-            test.label == pattern
-        } else {
-            memchr::memmem::find(&test.label, pattern).is_some()
+            labels.extend(tests.iter().map(|test| &test.label));
         }
+        for filter in &self.filters {
+            let is_matched = if self.exact {
+                labels.contains(filter)
+            } else {
+                tests.iter().any(|test| has_part(test, filter))
+            };
+            if !is_matched {
+                names.push(format!("--filter {}", shell_word(filter)));
+            }
+        }
+
+        for module in &self.modules {
+            if !tests.iter().any(|test| self.is_in(test, module)) {
+                names.push(format!("--module {}", shell_word(module.as_bytes())));
+            }
+        }
+        for place @ (file, line) in &self.places {
+            if !tests.iter().any(|test| is_at(test, place)) {
+                names.push(format!("{}:{line}", file.display()));
+            }
+        }
+
+        let warning = |name| Message::new(Severity::Warning, format!("`{name}` matches no test"));
+        names.into_iter().map(warning).collect()
     }
 
     fn is_in(&self, test: &Test, module: &str) -> bool {
@@ -80,6 +109,43 @@ impl Selection {
     }
 }
 
+/// Filters or skips.
+enum Patterns<'a> {
+    Parts(&'a [Vec<u8>]),
+    /// By label, since an editor or a script may name thousands of tests.
+    Labels(HashMap<&'a [u8], usize>),
+}
+
+impl<'a> Patterns<'a> {
+    fn new(patterns: &'a [Vec<u8>], exact: bool) -> Patterns<'a> {
+        if !exact {
+            return Patterns::Parts(patterns);
+        }
+        let mut labels = HashMap::new();
+        for (index, label) in patterns.iter().enumerate() {
+            labels.entry(&label[..]).or_insert(index);
+        }
+        Patterns::Labels(labels)
+    }
+
+    /// The index of the first pattern that the test's label matches.
+    fn first_match(&self, test: &Test) -> Option<usize> {
+        match self {
+            Patterns::Parts(parts) => parts.iter().position(|part| has_part(test, part)),
+            Patterns::Labels(labels) => labels.get(&test.label[..]).copied(),
+        }
+    }
+}
+
+fn has_part(test: &Test, part: &[u8]) -> bool {
+    memchr::memmem::find(&test.label, part).is_some()
+}
+
+fn is_at(test: &Test, (file, line): &(PathBuf, u32)) -> bool {
+    (test.place.line..=test.last_line).contains(line) && *file == test.place.file
+}
+
+/// The index of the first item that matches. An empty list matches everything.
 fn first_match<T>(items: &[T], matches: impl Fn(&T) -> bool) -> Option<usize> {
     if items.is_empty() {
         Some(0)

@@ -1,4 +1,5 @@
-//! Makes any bytes safe to show: what a terminal or a markup format would act on is written as an escape.
+//! Makes any bytes safe to show: what a terminal or a markup format would act on is written as an
+//! escape.
 
 use std::fmt::Write;
 use std::os::unix::ffi::OsStrExt;
@@ -6,7 +7,8 @@ use std::time::Duration;
 
 use crate::event::Place;
 
-/// Text on one line. Control characters and bytes that are not UTF-8 become escapes such as `\n` and `\x1b`.
+/// Text on one line. Control characters and bytes that are not UTF-8 become escapes such as `\n`
+/// and `\x1b`.
 pub fn escape(bytes: &[u8]) -> String {
     escape_except(bytes, &[])
 }
@@ -64,37 +66,34 @@ pub fn duration(duration: Duration) -> String {
 
 /// Reads a duration such as `500ms`, `1.5s` or `2m`. A bare number is seconds.
 pub fn parse_duration(text: &str) -> Result<Duration, &'static str> {
-    let (number, unit) =
-        text.split_at(text.find(|c: char| c.is_alphabetic()).unwrap_or(text.len()));
-    let units = [
-        ("ms", 0.001),
-        ("s", 1.0),
-        ("", 1.0),
-        ("m", 60.0),
-        ("h", 3600.0),
-    ];
-    let seconds = units
-        .iter()
-        .find(|(name, _)| *name == unit)
-        .zip(number.parse::<f64>().ok());
-    let duration =
-        seconds.and_then(|((_, scale), number)| Duration::try_from_secs_f64(number * scale).ok());
-    duration
-        .filter(|duration| !duration.is_zero())
-        .ok_or("write a number above zero and a unit, such as 500ms, 30s or 2m")
+    const HELP: &str = "write a number above zero and a unit, such as 500ms, 30s or 2m";
+    let (number, unit) = text.split_at(text.find(char::is_alphabetic).unwrap_or(text.len()));
+    let seconds_a_unit = match unit {
+        "ms" => 0.001,
+        "s" | "" => 1.0,
+        "m" => 60.0,
+        "h" => 3600.0,
+        _ => return Err(HELP),
+    };
+
+    let number: f64 = number.parse().map_err(|_| HELP)?;
+    match Duration::try_from_secs_f64(number * seconds_a_unit) {
+        Ok(duration) if !duration.is_zero() => Ok(duration),
+        _ => Err(HELP),
+    }
 }
 
 /// The name of a Linux signal.
 pub fn signal_name(signal: i32) -> String {
-    const NAMES: &str = "HUP INT QUIT ILL TRAP ABRT BUS FPE KILL USR1 SEGV USR2 PIPE ALRM TERM STKFLT CHLD CONT STOP \
-                         TSTP TTIN TTOU URG XCPU XFSZ VTALRM PROF WINCH IO PWR SYS";
-    let name = (1..)
-        .zip(NAMES.split(' '))
-        .find(|&(number, _)| number == signal);
-    name.map_or_else(
-        || format!("signal {signal}"),
-        |(_, name)| format!("SIG{name}"),
-    )
+    const NAMES: [&str; 31] = [
+        "HUP", "INT", "QUIT", "ILL", "TRAP", "ABRT", "BUS", "FPE", "KILL", "USR1", "SEGV", "USR2",
+        "PIPE", "ALRM", "TERM", "STKFLT", "CHLD", "CONT", "STOP", "TSTP", "TTIN", "TTOU", "URG",
+        "XCPU", "XFSZ", "VTALRM", "PROF", "WINCH", "IO", "PWR", "SYS",
+    ];
+    match (1..).zip(NAMES).find(|&(number, _)| number == signal) {
+        Some((_, name)) => format!("SIG{name}"),
+        None => format!("signal {signal}"),
+    }
 }
 
 impl std::fmt::Display for Place {

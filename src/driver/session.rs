@@ -9,6 +9,7 @@ use mach_frontend::diagnostic::Diagnostic;
 use mach_frontend::project::{BuildStep, Project};
 use mach_frontend::source::Sources;
 use mach_lower::Lowered;
+use mach_lower::coverage::{self, PendingCounters};
 use rustc_hash::FxHashSet;
 
 use super::timings::{Stage, Stopwatch, Timings};
@@ -68,7 +69,8 @@ impl Session {
         }
     }
 
-    /// Finds the project and its dependencies. Without a path, it is the one around the current folder.
+    /// Finds the project and its dependencies. Without a path, it is the one around the current
+    /// folder.
     pub fn open(&mut self, path: Option<&Path>) -> Result<Project, Failed> {
         self.start_stage(Stage::Project);
         self.watch(|inputs| inputs.add_project(path));
@@ -120,6 +122,18 @@ impl Session {
         lowered
     }
 
+    /// Like [`Session::lower`], but leaves the counters of coverage for the caller to insert.
+    pub(super) fn lower_uncounted(
+        &mut self,
+        program: &Program,
+        options: &mach_lower::Options,
+    ) -> (Lowered, PendingCounters) {
+        self.start_stage(Stage::Lower);
+        let (lowered, counters) = coverage::lower_uncounted(program, &self.sources, options);
+        self.finish_stage(lowered.program.functions().count());
+        (lowered, counters)
+    }
+
     /// Keeps the error of a result as a diagnostic.
     pub fn accept<T>(&mut self, result: Result<T, Box<Diagnostic>>) -> Result<T, Failed> {
         result.map_err(|error| {
@@ -145,7 +159,8 @@ impl Session {
 
     /// Keeps these errors, each once.
     pub(super) fn fail(&mut self, errors: Vec<Diagnostic>) -> Failed {
-        // Each instance of a generic function, and each inlined copy, repeats an error in its assembly.
+        // Each instance of a generic function, and each inlined copy, repeats an error in its
+        // assembly.
         let mut seen = FxHashSet::default();
         for error in errors {
             if seen.insert((error.span, error.message.clone())) {

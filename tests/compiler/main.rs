@@ -1,4 +1,5 @@
-//! What the compiler promises of any source, through the real binary: its cache, its limits and its encodings.
+//! What the compiler promises of any source, through the real binary: its cache, its limits and its
+//! encodings.
 
 #[path = "../support/mod.rs"]
 mod support;

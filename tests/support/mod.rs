@@ -92,7 +92,8 @@ impl Project {
             .current_dir(&self.root)
             .stdin(Stdio::null())
             .env_remove("CLICOLOR_FORCE")
-            .env_remove("NO_COLOR");
+            .env_remove("NO_COLOR")
+            .env_remove("GITHUB_WORKSPACE");
         command
     }
 }

@@ -1,6 +1,6 @@
 //! `--coverage`.
 
-use crate::support::Project;
+use crate::support::{self, Project, has_tool};
 
 const SOURCE: &str = "pub fun sign(n: i32) i32 {
     if (n < 0) {
@@ -108,4 +108,59 @@ fn a_minimum_fails_the_run() {
         .exits(1)
         .stderr_has("52.9%")
         .stderr_has("2 passed, 0 failed");
+}
+
+#[test]
+fn lcov_accepts_the_file_after_crashes_inside_conditions() {
+    if !has_tool("lcov") || !has_tool("genhtml") {
+        return;
+    }
+    let source = r#"pub fun inside(p: *i32) i32 {
+            if (@p > 0) { ret 1; }
+            ret 0;
+        }
+        pub fun before(p: *i32) { @p = 1; for (@p > 0) { @p = 0; } }
+        pub fun second(p: *i32) i32 {
+            if (p != nil) { ret 1; }
+            or (@p > 0) { ret 2; }
+            ret 0;
+        }
+        pub fun one() { } pub fun two() { }
+        test "inside" { inside(nil); }
+        test "before" { before(nil); }
+        test "second" { one(); second(nil); }"#;
+    let project = Project::new(&[("src/a.mach", source), ("src/b.mach", SOURCE)]);
+    let output = project.mach("test --coverage").exits(1);
+    let mut words = output.stderr.split_whitespace();
+    let file = words.find(|word| word.ends_with("lcov.info")).unwrap();
+
+    // lcov 2 refuses a line that ran if all its branches are `-`. lcov 1 does not look.
+    let text = project.read(file);
+    for record in [
+        "DA:2,1",
+        "BRDA:2,0,0,0",
+        "DA:5,1",
+        "BRDA:5,1,0,0",
+        "DA:8,0",
+        "BRDA:8,3,0,-",
+    ] {
+        assert!(
+            text.lines().any(|line| line == record),
+            "{record} in {text}"
+        );
+    }
+
+    let version = support::run(project.command("lcov").arg("--version")).stdout;
+    let branches = if version.contains("version 1.") {
+        "--rc=lcov_branch_coverage=1"
+    } else {
+        "--branch-coverage"
+    };
+    let summary = [branches, "--summary", file];
+    let page = [branches, "-o", "html", file];
+    for (program, arguments) in [("lcov", &summary[..]), ("genhtml", &page)] {
+        support::run(project.command(program).args(arguments))
+            .exits(0)
+            .stderr_lacks("WARNING");
+    }
 }

@@ -4,7 +4,9 @@ mod changed;
 mod command;
 mod coverage;
 mod explain;
+mod ordinary;
 mod processes;
+mod proof;
 mod reports;
 mod select;
 mod standalone;
@@ -12,12 +14,14 @@ mod standalone;
 mod support;
 mod unchanged;
 
+use std::os::unix::fs::PermissionsExt;
 use std::time::{Duration, Instant};
 
 use serde_json::Value;
 use support::{MACH, Output, Project};
 
-/// A project whose module `demo.a` is this source. The module `sys` is in scope, and line numbers are the source's.
+/// A project whose module `demo.a` is this source. The module `sys` is in scope, and line numbers
+/// are the source's.
 fn project(source: &str) -> Project {
     let source = format!("{source}\nuse demo.sys;\n");
     Project::new(&[
@@ -29,6 +33,16 @@ fn project(source: &str) -> Project {
 /// `mach test` with arguments that may hold spaces.
 fn test(project: &Project, arguments: &[&str]) -> Output {
     support::run(project.command(MACH).arg("test").args(arguments))
+}
+
+/// Writes an executable shell script into the project.
+fn write_script(project: &Project, name: &str, script: &str) {
+    // Only a child process opens the file for writing. One of our own descriptors could be held by
+    // another thread's fork, and make the file too busy to run.
+    let text = format!("#!/bin/sh\n{script}\n");
+    let mut command = project.command("sh");
+    support::run(command.args(["-c", r#"printf %s "$1" > "$0""#, name, &text])).exits(0);
+    std::fs::set_permissions(project.path(name), PermissionsExt::from_mode(0o755)).unwrap();
 }
 
 fn events(output: &Output) -> Vec<Value> {

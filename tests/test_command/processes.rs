@@ -4,12 +4,12 @@ use std::io::{BufRead, BufReader};
 use std::os::unix::fs::PermissionsExt;
 use std::process::{Child, Stdio};
 
-use rustix::process::{Pid, Resource, Rlimit, Signal, kill_process, prlimit, test_kill_process};
+use rustix::process::{Pid, Signal, kill_process, test_kill_process};
 
-use crate::support::{self, MACH, Output, Project, has_tool};
+use crate::support::{self, MACH, Output, Project};
 use crate::{events_named, eventually, project, test};
 
-fn spawn(project: &Project, flags: &str) -> Child {
+pub fn spawn(project: &Project, flags: &str) -> Child {
     let mut command = project.command(MACH);
     command
         .arg("test")
@@ -20,17 +20,17 @@ fn spawn(project: &Project, flags: &str) -> Child {
         .unwrap()
 }
 
-fn finish(child: Child) -> Output {
+pub fn finish(child: Child) -> Output {
     child.wait_with_output().unwrap().into()
 }
 
 /// The process that called `sys.sign` with this name.
-fn signer(project: &Project, name: &str) -> Pid {
+pub fn signer(project: &Project, name: &str) -> Pid {
     let bytes: [u8; 8] = eventually(|| std::fs::read(project.path(name)).ok()?.try_into().ok());
     Pid::from_raw(i64::from_ne_bytes(bytes) as i32).unwrap()
 }
 
-fn is_gone(process: Pid) -> bool {
+pub fn is_gone(process: Pid) -> bool {
     test_kill_process(process).is_err()
 }
 
@@ -305,7 +305,7 @@ fn a_runner_gets_the_executable_and_an_index() {
         .stderr_has("n = 4");
     output.stderr_has("\"c\" at src/a.mach:2");
     assert_eq!(project.read("calls"), "2 0\n2 1\n2 2\n");
-    // Without the environment, the exit status is all that there is.
+    // Without the environment, the test cannot reach its record, and has no explanation.
     test(&project, &["--runner", "env -i", "--skip", "c"])
         .stdout_is("PASS a\nFAIL b\n")
         .stderr_has("status 255");
@@ -377,58 +377,4 @@ fn a_reader_that_goes_away_ends_the_run_quietly() {
     );
     assert_eq!(finish(child).exits(141).stderr, "");
     assert!(is_gone(running));
-}
-
-#[test]
-fn a_failed_fork_fails_that_test_with_the_reason() {
-    let source = r#"test "a" { sys.sign("a"); sys.await("limited"); } test "b" { }"#;
-    let project = project(source);
-    if rustix::process::geteuid().is_root() {
-        if !has_tool("strace") {
-            return;
-        }
-        // No limit on processes binds root, so the server's second `clone` is made to fail.
-        project.write("limited", "x");
-        let inject = [
-            "-f",
-            "-o",
-            "trace",
-            "-e",
-            "trace=clone",
-            "-e",
-            "inject=clone:error=EAGAIN:when=2",
-        ];
-        let output = support::run(
-            project
-                .command("strace")
-                .args(inject)
-                .args([MACH, "test", "--jobs", "1"]),
-        );
-        return expect_failed_fork(output);
-    }
-    let child = spawn(&project, "--jobs 1");
-    let stat = std::fs::read_to_string(format!(
-        "/proc/{}/stat",
-        signer(&project, "a").as_raw_nonzero()
-    ))
-    .unwrap();
-    let server = Pid::from_raw(stat.split(' ').nth(3).unwrap().parse().unwrap()).unwrap();
-    prlimit(
-        Some(server),
-        Resource::Nproc,
-        Rlimit {
-            current: Some(1),
-            maximum: Some(1),
-        },
-    )
-    .unwrap();
-    project.write("limited", "x");
-    expect_failed_fork(finish(child));
-}
-
-fn expect_failed_fork(output: Output) {
-    output
-        .exits(1)
-        .stdout_is("PASS a\nFAIL b\n")
-        .stderr_has("cannot start a process: Resource temporarily unavailable");
 }

@@ -303,3 +303,23 @@ fn github_annotates_the_failing_line_and_obeys_no_test() {
         .exits(2)
         .stdout_has("::error file=src/a.mach,line=2,");
 }
+
+#[test]
+fn github_paths_start_at_the_workspace() {
+    let project = crate::project("test \"bad\" { ret 1; }");
+    project.write("../elsewhere/file", "");
+    let outside = format!("file={},", project.path("src/a.mach").display());
+    for (folder, workspace, expected) in [
+        (".", "..", "file=demo/src/a.mach,"),
+        ("../elsewhere", ".", "file=src/a.mach,"),
+        (".", "../elsewhere", &outside),
+    ] {
+        let mut command = project.command(crate::MACH);
+        command
+            .args(["test", "--format", "github"])
+            .arg(project.root())
+            .current_dir(project.path(folder))
+            .env("GITHUB_WORKSPACE", project.path(workspace));
+        crate::support::run(&mut command).stdout_has(expected);
+    }
+}

@@ -6,6 +6,7 @@ use mach_frontend::typed::{Arm, BinaryOp, ExprId, ExprKind, Stmt, StmtKind, Unar
 use super::Lowerer;
 use super::fin::Exit;
 use crate::context::loc;
+use crate::instrument::Decision;
 use crate::ir::{Block, Inst};
 
 impl<'a> Lowerer<'a> {
@@ -30,8 +31,7 @@ impl<'a> Lowerer<'a> {
 
     fn stmt(&mut self, stmt: &'a Stmt) {
         self.ir.loc = loc(stmt.span);
-        self.count_statement(stmt);
-        self.probe_statement(stmt);
+        self.instruments.before_statement(&mut self.ir, stmt);
 
         match &stmt.kind {
             StmtKind::Local(local, init) => self.declare(*local, *init),
@@ -82,22 +82,17 @@ impl<'a> Lowerer<'a> {
             return;
         };
         let then = self.ir.block();
-        let skip = if self.is_counted() {
-            self.ir.block()
-        } else {
-            otherwise
-        };
+        let start = self.ir.body().insts.len();
         self.locate(condition);
-        self.branch(condition, then, skip);
-        if self.is_counted() {
-            self.ir.start(skip);
-            self.count_edge(condition, false);
-            self.ir.jump(otherwise);
-        }
+        self.branch(condition, then, otherwise);
+
+        let decision = Decision {
+            condition,
+            insts: start..self.ir.body().insts.len(),
+            otherwise,
+        };
         self.ir.start(then);
-        if self.is_counted() {
-            self.count_edge(condition, true);
-        }
+        self.instruments.after_condition(&mut self.ir, &decision);
     }
 
     /// Goes to `then` or to `otherwise`. `&&`, `||` and `!` become jumps, and have no value.

@@ -41,8 +41,7 @@ impl Lowerer<'_> {
             }
             _ => with_stack(|| self.freeing_slots(|this| this.compound_scalar(id, ty))),
         };
-        self.probe_value(id, value);
-        value
+        self.instruments.after_value(&mut self.ir, id, value)
     }
 
     fn compound_scalar(&mut self, id: ExprId, ty: Type) -> Value {

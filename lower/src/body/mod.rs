@@ -11,9 +11,7 @@ mod assign;
 mod call;
 mod cast;
 mod control;
-mod coverage;
 mod effects;
-mod explain;
 mod expr;
 mod fin;
 mod local;
@@ -27,7 +25,7 @@ use mach_frontend::typed::{Body, Expr, ExprId};
 use mach_frontend::types::{TypeId, Types};
 
 use crate::context::{Context, Unlinked, loc};
-use crate::coverage::Probes;
+use crate::instrument::Instruments;
 use crate::ir::{self, Builder, DebugFunction, Definition, Inlining, Inst, Reference, Type, Value};
 use crate::linkage::Key;
 use crate::shape;
@@ -46,7 +44,6 @@ pub(crate) fn lower(cx: &Context<'_>, id: InstanceId) -> Unlinked {
     let mut lowerer = Lowerer {
         cx,
         types,
-        instance: id,
         item,
         body,
         ir: Builder::new(cx.signatures.get(types, signature)),
@@ -54,12 +51,7 @@ pub(crate) fn lower(cx: &Context<'_>, id: InstanceId) -> Unlinked {
         locals: local::Locals::new(body, signature.result),
         slots: slots::Slots::default(),
         exits: fin::Exits::default(),
-        probes: explain::Probes::new(cx, id, body),
-        counters: cx
-            .options
-            .coverage
-            .then(|| Probes::of(cx.program, id))
-            .flatten(),
+        instruments: Instruments::of(cx, id, body),
     };
     lowerer.ir.reserve(body.exprs.len() * 3 / 2 + 8);
     lowerer.ir.loc = loc(item.span);
@@ -69,7 +61,7 @@ pub(crate) fn lower(cx: &Context<'_>, id: InstanceId) -> Unlinked {
         lowerer.bare_assembly(&body.stmts);
     } else {
         lowerer.receive_params(signature.params.len() as u32);
-        lowerer.count_entry();
+        lowerer.instruments.enter(&mut lowerer.ir);
         lowerer.block(&body.stmts);
     }
 
@@ -83,7 +75,6 @@ pub(crate) fn lower(cx: &Context<'_>, id: InstanceId) -> Unlinked {
 struct Lowerer<'a> {
     cx: &'a Context<'a>,
     types: &'a Types,
-    instance: InstanceId,
     item: &'a Item,
     body: &'a Body,
     ir: Builder<Key>,
@@ -91,8 +82,7 @@ struct Lowerer<'a> {
     locals: local::Locals,
     slots: slots::Slots,
     exits: fin::Exits<'a>,
-    probes: Option<Box<explain::Probes>>,
-    counters: Option<Probes>,
+    instruments: Instruments<'a>,
 }
 
 impl<'a> Lowerer<'a> {
@@ -133,6 +123,7 @@ impl<'a> Lowerer<'a> {
             definition: Definition::Function(Box::new(function)),
             keys,
             debug_types,
+            deferred: self.instruments.finish(),
         }
     }
 

@@ -1,14 +1,15 @@
 //! Explains a test's failure by the values that led to it.
 //!
-//! A test stores the operands of some conditions in its frame, and on a path that fails it hands them to the runner
-//! as a note. Which operands and paths is a [`Plan`], a function of the checked body alone, so nothing is kept from
-//! the build: after a failure the plan is made again to read the notes by.
+//! A test stores the operands of some conditions in its frame, and on a path that fails it hands
+//! them to the runner as a note. Which operands and paths is a `NotePlan`, a function of the
+//! checked body alone, so nothing is kept from the build: after a failure the plan is made again to
+//! read the notes by.
 
 mod helpers;
 mod operands;
 mod plan;
 mod read;
 
-pub(crate) use helpers::{helpers, key};
-pub(crate) use plan::{Action, Plan};
+pub(crate) use helpers::{function_key, helpers};
+pub(crate) use plan::{Action, NotePlan};
 pub use read::{Step, StepKind, explain};

@@ -1,10 +1,11 @@
 //! Chooses the parts of an expression whose values are worth showing.
 
 use mach_frontend::limits::with_stack;
-use mach_frontend::typed::{Body, ExprId, ExprKind, UnaryOp};
+use mach_frontend::typed::{Body, ExprId, ExprKind, LocalId, UnaryOp};
 use mach_frontend::types::{Kind, TypeId, Types};
+use mach_protocol::note::MAX_VALUES;
 
-use crate::runner::record::MAX_VALUES;
+use super::plan::local_of;
 
 /// Two words of a note are kept for the flags.
 const MAX_OPERANDS: usize = MAX_VALUES - 2;
@@ -48,6 +49,8 @@ impl Watch {
             is_optional: false,
             role: Role::Tested(None),
         });
+
+        // Of too many, those that are tested say the most.
         let mut operands = chooser.operands;
         if operands.len() > MAX_OPERANDS {
             operands.retain(|operand| matches!(operand.role, Role::Tested(_)));
@@ -59,24 +62,20 @@ impl Watch {
     /// The first operand is the result itself.
     pub fn result(root: ExprId, body: &Body, types: &Types) -> Watch {
         let mut watch = Watch::condition(root, body, types);
-        if watch
-            .operands
-            .first()
-            .is_none_or(|first| first.expr != root)
-        {
-            watch.operands.insert(
-                0,
-                Operand {
-                    expr: root,
-                    is_optional: false,
-                    role: Role::Hidden,
-                },
-            );
+        let starts_with_root = watch.operands.first().is_some_and(|it| it.expr == root);
+        if !starts_with_root {
+            let result = Operand {
+                expr: root,
+                is_optional: false,
+                role: Role::Hidden,
+            };
+            watch.operands.insert(0, result);
             watch.operands.truncate(MAX_OPERANDS);
         }
         watch
     }
 
+    /// How many words the flags take, up to that of the last optional operand.
     pub fn flag_words(&self) -> usize {
         self.operands
             .iter()
@@ -96,7 +95,8 @@ struct Chooser<'a> {
 }
 
 impl Chooser<'_> {
-    /// Adds the operands in source order. Returns whether a secret goes into the value, which is then not shown.
+    /// Adds the operands in source order. Returns whether a secret goes into the value, which is
+    /// then not shown.
     fn visit(&mut self, operand: Operand) -> bool {
         let (body, start) = (self.body, self.operands.len());
         let expr = body.expr(operand.expr);
@@ -104,6 +104,7 @@ impl Chooser<'_> {
         if is_shown {
             self.operands.push(operand);
         }
+
         let mut is_secret = leads_to_secret(expr.ty, self.types);
         let mut part = |expr, role, is_optional| {
             is_secret |= with_stack(|| {
@@ -131,13 +132,10 @@ impl Chooser<'_> {
                     .for_each(|&argument| part(argument, Role::Argument, false));
             }
             ExprKind::Index(base, index) => {
+                let is_string = body.expr(base).ty == TypeId::STRING;
                 part(
                     base,
-                    if body.expr(base).ty == TypeId::STRING {
-                        Role::Inner
-                    } else {
-                        Role::Hidden
-                    },
+                    if is_string { Role::Inner } else { Role::Hidden },
                     false,
                 );
                 part(index, Role::Inner, false);
@@ -167,6 +165,7 @@ impl Chooser<'_> {
             }
             _ => {}
         }
+
         if is_secret && is_shown {
             self.operands.remove(start);
         }
@@ -179,23 +178,30 @@ impl Chooser<'_> {
         if !is_plain && !self.types.is_address(expr.ty) {
             return false;
         }
+
         match (expr.kind, operand.role) {
             (ExprKind::String(_) | ExprKind::Function(_), _) | (_, Role::Hidden) => false,
             // The outcome of a test follows from its operands.
             (ExprKind::Unary(UnaryOp::Not, _), _) => false,
             (ExprKind::Binary(op, ..), _) if op.is_comparison() || op.is_logical() => false,
-            (ExprKind::Local(local), Role::Argument | Role::Inner) => !self.operands.iter().any(|earlier| {
-                !earlier.is_optional
-                    && matches!(self.body.expr(earlier.expr).kind, ExprKind::Local(other) if other == local)
-            }),
+            (ExprKind::Local(local), Role::Argument | Role::Inner) => !self.is_always_shown(local),
             (_, Role::Tested(_)) | (ExprKind::Global(_), _) => true,
             (ExprKind::Unary(UnaryOp::AddressOf, _), Role::Argument) => {
                 buffer_size(operand.expr, self.body, self.types).is_some()
             }
-            (ExprKind::Unary(UnaryOp::AddressOf, _) | ExprKind::Convert(_) | ExprKind::Reinterpret(_), _) => false,
-            (ExprKind::Field(..) | ExprKind::Index(..) | ExprKind::Call(..), _) | (_, Role::Argument) => is_plain,
+            (ExprKind::Unary(UnaryOp::AddressOf, _), _) => false,
+            (ExprKind::Convert(_) | ExprKind::Reinterpret(_), _) => false,
+            (ExprKind::Field(..) | ExprKind::Index(..) | ExprKind::Call(..), _) => is_plain,
+            (_, Role::Argument) => is_plain,
             _ => false,
         }
+    }
+
+    /// Whether an earlier operand that cannot be skipped is this local.
+    fn is_always_shown(&self, local: LocalId) -> bool {
+        self.operands
+            .iter()
+            .any(|earlier| !earlier.is_optional && local_of(earlier.expr, self.body) == Some(local))
     }
 }
 

@@ -2,9 +2,11 @@
 
 use mach_frontend::limits::with_stack;
 use mach_frontend::source::Span;
-use mach_frontend::typed::{Arm, BinaryOp, Body, ExprId, ExprKind, LocalId, Stmt, StmtKind};
+use mach_frontend::typed::{
+    Arm, BinaryOp, Body, ExprId, ExprKind, LocalId, Stmt, StmtId, StmtKind,
+};
 use mach_frontend::types::Types;
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 
 use super::operands::Watch;
@@ -14,23 +16,27 @@ const MAX_GUARDS: usize = 4;
 /// Each watch takes room in the frame, so a huge test explains only the first of its conditions.
 const MAX_WATCHES: usize = 4096;
 
+/// What a test or a helper stores, and where it leaves notes.
 #[derive(Default)]
-pub(crate) struct Plan {
+pub(crate) struct NotePlan {
     pub watches: Vec<Watch>,
     pub sites: Vec<Site>,
     pub(super) points: Vec<Point>,
-    /// By the address of the statement.
-    before: FxHashMap<usize, SmallVec<[Action; 2]>>,
+    /// What to do before each statement.
+    before: FxHashMap<StmtId, SmallVec<[Action; 2]>>,
     /// The watch of each operand, and its index there.
     operands: FxHashMap<ExprId, (usize, usize)>,
-    /// The watch of each condition, and the site of each computed result.
+    /// The watch of each condition.
     conditions: FxHashMap<ExprId, usize>,
+    /// The site of each result that is not a constant.
     results: FxHashMap<ExprId, usize>,
 }
 
 #[derive(Clone, Copy)]
 pub(crate) enum Action {
+    /// Forget which optional operands ran the last time, as in a loop.
     ClearFlags { watch: usize },
+    /// Hand the values of a site to the runner.
     Note { site: usize },
 }
 
@@ -43,6 +49,7 @@ pub(crate) struct Site {
 
 /// A `ret` that may not be zero, or such an assignment to a local that is returned.
 pub(super) struct Point {
+    /// The local, if it is an assignment.
     pub target: Option<LocalId>,
     pub value: ExprId,
     pub span: Span,
@@ -50,22 +57,20 @@ pub(super) struct Point {
     pub guards: SmallVec<[usize; MAX_GUARDS]>,
 }
 
-impl Plan {
-    pub fn new(body: &Body, types: &Types) -> Plan {
+impl NotePlan {
+    pub fn new(body: &Body, types: &Types) -> NotePlan {
         let mut planner = Planner {
             body,
             types,
             returned: returned_locals(body),
-            plan: Plan::default(),
+            plan: NotePlan::default(),
         };
         planner.block(&body.stmts, &mut Guards::default());
         planner.plan
     }
 
-    pub fn before(&self, stmt: &Stmt) -> &[Action] {
-        self.before
-            .get(&address(stmt))
-            .map_or(&[], |actions| actions)
+    pub fn before(&self, stmt: StmtId) -> &[Action] {
+        self.before.get(&stmt).map_or(&[], |actions| actions)
     }
 
     /// The watch that the value of an expression goes to, and its index there.
@@ -79,169 +84,160 @@ impl Plan {
     }
 }
 
-/// The conditions that lead to a run of statements, each with its `if`.
+/// The conditions that lead to a run of statements.
 #[derive(Default)]
-struct Guards<'a> {
-    conditions: SmallVec<[(ExprId, &'a Stmt); MAX_GUARDS]>,
-    /// The first statement of the run, until a point asks for the notes there. Strings are still alive then.
-    start: Option<&'a Stmt>,
+struct Guards {
+    /// Each with its `if` statement.
+    conditions: SmallVec<[(ExprId, StmtId); MAX_GUARDS]>,
+    /// The first statement of the run, until a point asks for the notes there. Strings are still
+    /// alive then.
+    start: Option<StmtId>,
 }
 
-impl<'a> Guards<'a> {
-    fn extended(&self, arms: &[Arm], owner: &'a Stmt, start: Option<&'a Stmt>) -> Guards<'a> {
-        let own = arms[arms.len().saturating_sub(MAX_GUARDS)..]
-            .iter()
-            .filter_map(|arm| Some((arm.condition?, owner)));
-        let mut conditions: SmallVec<_> = self.conditions.iter().copied().chain(own).collect();
+impl Guards {
+    /// These conditions and then those of `arms`, for the run that begins at `start`.
+    fn extended(&self, arms: &[Arm], owner: StmtId, start: Option<&Stmt>) -> Guards {
+        let mut conditions = self.conditions.clone();
+        for arm in &arms[arms.len().saturating_sub(MAX_GUARDS)..] {
+            conditions.extend(arm.condition.map(|condition| (condition, owner)));
+        }
         conditions.drain(..conditions.len().saturating_sub(MAX_GUARDS));
-        Guards { conditions, start }
+        Guards {
+            conditions,
+            start: start.map(|stmt| stmt.id),
+        }
     }
 }
 
 struct Planner<'a> {
     body: &'a Body,
     types: &'a Types,
-    returned: Vec<LocalId>,
-    plan: Plan,
+    returned: FxHashSet<LocalId>,
+    plan: NotePlan,
 }
 
-impl<'a> Planner<'a> {
-    fn block(&mut self, stmts: &'a [Stmt], outer: &mut Guards<'a>) {
-        let mut after_pass: Option<Guards<'a>> = None;
+impl Planner<'_> {
+    fn block(&mut self, stmts: &[Stmt], outer: &mut Guards) {
+        // In `if (ok) { ret 0; } ret 1;` the condition leads to the failure by being false.
+        let mut after_pass: Option<Guards> = None;
         for (index, stmt) in stmts.iter().enumerate() {
             let guards = after_pass.as_mut().unwrap_or(outer);
             match &stmt.kind {
-                StmtKind::Block(inner) => self.block(inner, guards),
-                StmtKind::For(arm) => self.block(&arm.body, guards),
+                StmtKind::Block(inner) => with_stack(|| self.block(inner, guards)),
+                StmtKind::For(arm) => with_stack(|| self.block(&arm.body, guards)),
                 StmtKind::If(arms) => {
                     for (last, arm) in arms.iter().enumerate() {
-                        with_stack(|| {
-                            self.block(
-                                &arm.body,
-                                &mut guards.extended(&arms[..=last], stmt, arm.body.first()),
-                            )
-                        });
+                        let mut inner = guards.extended(&arms[..=last], stmt.id, arm.body.first());
+                        with_stack(|| self.block(&arm.body, &mut inner));
                     }
-                    // In `if (ok) { ret 0; } ret 1;` the condition leads to the failure by being false.
-                    let leaving = &arms[..arms
-                        .iter()
-                        .take_while(|arm| returned_value(arm).is_some())
-                        .count()];
-                    if leaving
-                        .iter()
-                        .filter_map(returned_value)
-                        .any(|value| self.constant(value) == Some(0))
-                    {
-                        after_pass = Some(guards.extended(leaving, stmt, stmts.get(index + 1)));
+                    if let Some(leaving) = self.arms_that_may_pass(arms) {
+                        after_pass = Some(guards.extended(leaving, stmt.id, stmts.get(index + 1)));
                     }
                 }
-                _ => {
-                    if let Some((target, value)) = result_of(stmt, self.body, &self.returned) {
-                        self.point(
-                            Point {
-                                target,
-                                value,
-                                span: stmt.span,
-                                guards: SmallVec::new(),
-                            },
-                            stmt,
-                            guards,
-                        );
-                    }
-                }
+                _ => self.statement(stmt, guards),
             }
         }
     }
 
-    fn point(&mut self, mut point: Point, stmt: &'a Stmt, guards: &mut Guards<'a>) {
-        let constant = self.constant(point.value);
+    /// The first arms, as long as each ends in `ret`, if one of those returns 0.
+    fn arms_that_may_pass<'b>(&self, arms: &'b [Arm]) -> Option<&'b [Arm]> {
+        let results: Vec<ExprId> = arms.iter().map_while(returned_value).collect();
+        let may_pass = results.iter().any(|&value| self.constant(value) == Some(0));
+        may_pass.then(|| &arms[..results.len()])
+    }
+
+    /// Makes a point of a simple statement, if it may decide on a failure.
+    fn statement(&mut self, stmt: &Stmt, guards: &mut Guards) {
+        let Some((target, value)) = result_of(stmt, self.body, &self.returned) else {
+            return;
+        };
+        let constant = self.constant(value);
         if constant == Some(0) {
             return;
         }
-        // An assignment such as `code = step(i)` is on the passing path too, where notes would cost time.
-        let kind = self.body.expr(point.value).kind;
-        let counts_failures = matches!(kind, ExprKind::Binary(BinaryOp::Add | BinaryOp::BitOr, _, step) if self.constant(step).is_some());
-        if point.target.is_none() || constant.is_some() || counts_failures {
-            point.guards = guards
-                .conditions
-                .iter()
-                .filter_map(|&(condition, owner)| self.condition(condition, owner))
-                .collect();
-        }
-        let start = guards.start.take_if(|_| !point.guards.is_empty());
-        for &watch in &point.guards {
-            if let Some(start) = start {
-                self.note_before(
-                    start,
-                    Site {
-                        watch: Some(watch),
-                        point: None,
-                    },
-                );
+
+        // An assignment such as `code = step(i)` is on the passing path too, where notes would cost
+        // time.
+        let mut guard_watches = SmallVec::new();
+        if target.is_none() || constant.is_some() || self.counts_failures(value) {
+            for &(condition, owner) in &guards.conditions {
+                guard_watches.extend(self.watch_condition(condition, owner));
             }
         }
-        let number = Some(self.plan.points.len());
+
+        let start = guards.start.take_if(|_| !guard_watches.is_empty());
+        if let Some(start) = start {
+            for &watch in &guard_watches {
+                let site = Site {
+                    watch: Some(watch),
+                    point: None,
+                };
+                self.note_before(start, site);
+            }
+        }
+
+        let point = Some(self.plan.points.len());
         match (constant, self.plan.sites.last_mut()) {
-            // The usual `if (...) { ret 1; }` makes one call.
-            (Some(_), Some(last)) if start.is_some_and(|start| std::ptr::eq(start, stmt)) => {
-                last.point = number
-            }
-            (Some(_), _) => self.note_before(
-                stmt,
-                Site {
-                    watch: None,
-                    point: number,
-                },
-            ),
+            // The usual `if (...) { ret 1; }` makes one call, for the condition and the point
+            // together.
+            (Some(_), Some(last)) if start == Some(stmt.id) => last.point = point,
+            (Some(_), _) => self.note_before(stmt.id, Site { watch: None, point }),
             (None, _) => {
-                let watch = self.watch(Watch::result(point.value, self.body, self.types), stmt);
-                self.plan.results.insert(point.value, self.plan.sites.len());
+                let watch = self.add_watch(Watch::result(value, self.body, self.types), stmt.id);
+                self.plan.results.insert(value, self.plan.sites.len());
                 self.plan.sites.push(Site {
                     watch: Some(watch),
-                    point: number,
+                    point,
                 });
             }
         }
-        self.plan.points.push(point);
+        self.plan.points.push(Point {
+            target,
+            value,
+            span: stmt.span,
+            guards: guard_watches,
+        });
     }
 
-    fn condition(&mut self, condition: ExprId, owner: &Stmt) -> Option<usize> {
+    /// Whether a value has the form of `failures + 1` or `failures | 4`.
+    fn counts_failures(&self, value: ExprId) -> bool {
+        match self.body.expr(value).kind {
+            ExprKind::Binary(BinaryOp::Add | BinaryOp::BitOr, _, step) => {
+                self.constant(step).is_some()
+            }
+            _ => false,
+        }
+    }
+
+    /// The watch of a condition, unless there are too many.
+    fn watch_condition(&mut self, condition: ExprId, owner: StmtId) -> Option<usize> {
         if !self.plan.conditions.contains_key(&condition) && self.plan.watches.len() < MAX_WATCHES {
-            let watch = self.watch(Watch::condition(condition, self.body, self.types), owner);
+            let watch = self.add_watch(Watch::condition(condition, self.body, self.types), owner);
             self.plan.conditions.insert(condition, watch);
         }
         self.plan.conditions.get(&condition).copied()
     }
 
-    fn watch(&mut self, watch: Watch, owner: &Stmt) -> usize {
+    fn add_watch(&mut self, watch: Watch, owner: StmtId) -> usize {
         let number = self.plan.watches.len();
-        self.plan.operands.extend(
-            watch
-                .operands
-                .iter()
-                .enumerate()
-                .map(|(index, operand)| (operand.expr, (number, index))),
-        );
+        for (index, operand) in watch.operands.iter().enumerate() {
+            self.plan.operands.insert(operand.expr, (number, index));
+        }
         if watch.flag_words() > 0 {
-            self.plan
-                .before
-                .entry(address(owner))
-                .or_default()
-                .push(Action::ClearFlags { watch: number });
+            self.add_action(owner, Action::ClearFlags { watch: number });
         }
         self.plan.watches.push(watch);
         number
     }
 
-    fn note_before(&mut self, stmt: &Stmt, site: Site) {
-        self.plan
-            .before
-            .entry(address(stmt))
-            .or_default()
-            .push(Action::Note {
-                site: self.plan.sites.len(),
-            });
+    fn note_before(&mut self, stmt: StmtId, site: Site) {
+        let number = self.plan.sites.len();
+        self.add_action(stmt, Action::Note { site: number });
         self.plan.sites.push(site);
+    }
+
+    fn add_action(&mut self, stmt: StmtId, action: Action) {
+        self.plan.before.entry(stmt).or_default().push(action);
     }
 
     fn constant(&self, expr: ExprId) -> Option<i128> {
@@ -253,7 +249,7 @@ impl<'a> Planner<'a> {
 pub(super) fn result_of(
     stmt: &Stmt,
     body: &Body,
-    returned: &[LocalId],
+    returned: &FxHashSet<LocalId>,
 ) -> Option<(Option<LocalId>, ExprId)> {
     let (local, value) = match stmt.kind {
         StmtKind::Return(value) => return Some((None, value?)),
@@ -267,11 +263,12 @@ pub(super) fn result_of(
     returned.contains(&local).then_some((Some(local), value))
 }
 
-pub(super) fn returned_locals(body: &Body) -> Vec<LocalId> {
-    let mut locals = Vec::new();
+/// The locals that some `ret` names.
+pub(super) fn returned_locals(body: &Body) -> FxHashSet<LocalId> {
+    let mut locals = FxHashSet::default();
     each_statement(&body.stmts, &mut |stmt| {
         if let StmtKind::Return(Some(value)) = stmt.kind {
-            locals.extend(local_of(value, body).filter(|local| !locals.contains(local)));
+            locals.extend(local_of(value, body));
         }
     });
     locals
@@ -281,8 +278,8 @@ pub(super) fn returned_locals(body: &Body) -> Vec<LocalId> {
 pub(super) fn each_statement(stmts: &[Stmt], visit: &mut impl FnMut(&Stmt)) {
     for stmt in stmts {
         match &stmt.kind {
-            StmtKind::Block(inner) => each_statement(inner, visit),
-            StmtKind::For(arm) => each_statement(&arm.body, visit),
+            StmtKind::Block(inner) => with_stack(|| each_statement(inner, visit)),
+            StmtKind::For(arm) => with_stack(|| each_statement(&arm.body, visit)),
             StmtKind::If(arms) => arms
                 .iter()
                 .for_each(|arm| with_stack(|| each_statement(&arm.body, visit))),
@@ -303,8 +300,4 @@ fn returned_value(arm: &Arm) -> Option<ExprId> {
         StmtKind::Return(value) => value,
         _ => None,
     }
-}
-
-fn address(stmt: &Stmt) -> usize {
-    std::ptr::from_ref(stmt).addr()
 }

@@ -5,18 +5,22 @@ use mach_frontend::program::{InstanceId, Program};
 use mach_frontend::source::{self, Sources, Span};
 use mach_frontend::typed::{Body, ExprId, LocalId};
 use mach_frontend::types::{TypeId, Types};
+use mach_protocol::note::MAX_TEXT;
 
-use super::helpers::{callee, key};
+use super::helpers::{callee, function_key};
 use super::operands::{Operand, Role, Watch, buffer_size, leads_to_secret};
-use super::plan::{Plan, Point, Site, local_of};
-use crate::runner::record::{MAX_TEXT, Note, NotedValue};
+use super::plan::{NotePlan, Point, Site, local_of};
+use crate::runner::record::{Note, NotedValue};
 
 /// How much of an expression's text is shown beside its value.
 const MAX_EXPRESSION: usize = 100;
 
+/// One statement on the way from a failure back to its cause.
 #[derive(Debug)]
 pub struct Step {
+    /// What the statement did.
     pub kind: StepKind,
+    /// Where it is.
     pub statement: Span,
     /// The conditions that led to the statement, innermost last.
     pub conditions: Vec<Span>,
@@ -24,14 +28,19 @@ pub struct Step {
     pub values: Vec<(String, String)>,
 }
 
+/// What the statement of a [`Step`] did.
 #[derive(Clone, Copy, Debug)]
 pub enum StepKind {
+    /// It ended the test.
     TestReturned,
+    /// It ended the helper of this name.
     HelperReturned(Name),
+    /// It set the local of this name, which was returned later.
     Assigned(Name),
 }
 
-/// Follows the `result` of a test back through `ret`s, assignments and helpers, as far as the record tells.
+/// Follows the `result` of a test back through `ret`s, assignments and helpers, as far as the
+/// record tells.
 pub fn explain(
     program: &Program,
     sources: &Sources,
@@ -40,22 +49,26 @@ pub fn explain(
     record: &[u64],
 ) -> Vec<Step> {
     let mut notes = Note::read_all(record);
-    let (mut steps, mut source) = (Vec::new(), Some((test, None)));
+    let mut steps = Vec::new();
+    // Where the result came from: a function, and the local that held it, if it was not returned at
+    // once.
+    let mut source = Some((test, None));
     while let Some((function, target)) = source.take() {
         let Some(body) = program.instance(function).body() else {
             break;
         };
         let types = &program.types;
-        let reader = Reader {
+        let reader = NoteReader {
             sources,
             types,
             body,
-            plan: Plan::new(body, types),
-            key: key(program, function),
+            plan: NotePlan::new(body, types),
+            key: function_key(program, function),
         };
         let Some(point) = reader.rewind(&mut notes, target, result) else {
             break;
         };
+
         let kind = match target {
             Some(local) => StepKind::Assigned(body.local(local).name),
             None if function == test => StepKind::TestReturned,
@@ -63,99 +76,98 @@ pub fn explain(
         };
         steps.push(reader.step(kind, point, &notes));
         notes.pop();
+
         let local = local_of(point.value, body).map(|local| (function, Some(local)));
         source = local.or(callee(point.value, body).map(|helper| (helper, None)));
     }
     steps
 }
 
-struct Reader<'a> {
+struct NoteReader<'a> {
     sources: &'a Sources,
     types: &'a Types,
     body: &'a Body,
-    plan: Plan,
+    plan: NotePlan,
     key: u64,
 }
 
-impl Reader<'_> {
-    /// Drops the notes after the last point that set `target`, if that point accounts for the result.
+impl NoteReader<'_> {
+    /// Drops the notes after the last point that set `target`, if that point accounts for the
+    /// result.
     fn rewind(
         &self,
         notes: &mut Vec<Note>,
         target: Option<LocalId>,
         result: i32,
     ) -> Option<&Point> {
-        let point_of = |note| {
-            Some(&self.plan.points[self.site(note)?.point?]).filter(|point| point.target == target)
-        };
-        let (index, point) = notes
-            .iter()
-            .enumerate()
-            .rev()
-            .find_map(|(index, note)| Some((index, point_of(note)?)))?;
+        let (index, point) = notes.iter().enumerate().rev().find_map(|(index, note)| {
+            let point = &self.plan.points[self.site(note)?.point?];
+            (point.target == target).then_some((index, point))
+        })?;
         notes.truncate(index + 1);
-        let constant = self
-            .body
-            .expr(point.value)
-            .kind
-            .as_int()
-            .map(|value| value as i32);
-        (constant.or(notes[index].values.first().map(|value| value.bits as i32)) == Some(result))
-            .then_some(point)
+
+        // A result that is not a constant is the first value of its note.
+        let value = match self.body.expr(point.value).kind.as_int() {
+            Some(constant) => constant as i32,
+            None => notes[index].values.first()?.bits as i32,
+        };
+        (value == result).then_some(point)
     }
 
+    /// Describes a point, whose own note is the last of `notes`.
     fn step(&self, kind: StepKind, point: &Point, notes: &[Note]) -> Step {
-        let mut step = Step {
-            kind,
-            statement: point.span,
-            conditions: Vec::new(),
-            values: Vec::new(),
-        };
-        let own = notes
+        let watch_of = |note: &Note| self.site(note)?.watch;
+        let result_watch = notes
             .last()
-            .and_then(|note| self.site(note)?.watch)
+            .and_then(watch_of)
             .filter(|watch| !point.guards.contains(watch));
-        for &number in point.guards.iter().chain(&own) {
-            let watch = &self.plan.watches[number];
-            step.conditions
-                .extend((Some(number) != own).then_some(self.body.expr(watch.root).span));
-            let note = notes.iter().rev().find(|note| {
-                self.site(note)
-                    .is_some_and(|site| site.watch == Some(number))
-            });
-            for named in note.into_iter().flat_map(|note| self.values(watch, note)) {
-                if named.0 != named.1 && !step.values.contains(&named) {
-                    step.values.push(named);
+
+        let mut values = Vec::new();
+        for &watch in point.guards.iter().chain(&result_watch) {
+            let Some(note) = notes.iter().rfind(|note| watch_of(note) == Some(watch)) else {
+                continue;
+            };
+            for named in self.values(&self.plan.watches[watch], note) {
+                // `5 = 5` would say nothing.
+                let (expression, value) = &named;
+                if expression != value && !values.contains(&named) {
+                    values.push(named);
                 }
             }
         }
-        step
+
+        let span_of = |&watch: &usize| self.body.expr(self.plan.watches[watch].root).span;
+        Step {
+            kind,
+            statement: point.span,
+            conditions: point.guards.iter().map(span_of).collect(),
+            values,
+        }
     }
 
+    /// The site that left a note, if it is in this function.
     fn site(&self, note: &Note) -> Option<Site> {
-        self.plan
-            .sites
-            .get(note.site)
-            .copied()
-            .filter(|_| note.function == self.key)
+        if note.function != self.key {
+            return None;
+        }
+        self.plan.sites.get(note.site).copied()
     }
 
+    /// The text and the value of each operand that ran and may be shown.
     fn values(&self, watch: &Watch, note: &Note) -> Vec<(String, String)> {
-        let flags: Vec<u8> = note
-            .values
-            .iter()
-            .skip(watch.operands.len())
+        let flag_words = note.values.iter().skip(watch.operands.len());
+        let flags: Vec<u8> = flag_words
             .flat_map(|word| word.bits.to_le_bytes())
             .collect();
-        let has_run =
-            |index: usize, operand: &Operand| !operand.is_optional || flags.get(index) == Some(&1);
-        let operands = watch.operands.iter().zip(&note.values).enumerate();
-        operands
-            .filter(|&(index, (operand, value))| {
-                value.is_stored && operand.role != Role::Hidden && has_run(index, operand)
-            })
-            .map(|(_, (operand, value))| (self.text(operand.expr), self.show(operand, value)))
-            .collect()
+
+        let mut values = Vec::new();
+        for (index, (operand, value)) in watch.operands.iter().zip(&note.values).enumerate() {
+            let has_run = !operand.is_optional || flags.get(index) == Some(&1);
+            if has_run && value.is_stored && operand.role != Role::Hidden {
+                values.push((self.text(operand.expr), self.show(operand, value)));
+            }
+        }
+        values
     }
 
     /// A value, also in the notation of what it was compared with.
@@ -165,6 +177,7 @@ impl Reader<'_> {
             Role::Tested(Some(peer)) => Some(self.text(peer)),
             _ => None,
         };
+
         if let Some(int) = ty.as_int() {
             let number = int.wrap(bits.into());
             let unsigned = bits << (64 - 8 * int.size()) >> (64 - 8 * int.size());
@@ -175,13 +188,9 @@ impl Reader<'_> {
                 _ => number.to_string(),
             };
         }
-        match (
-            ty,
-            value
-                .text
-                .as_deref()
-                .and_then(|text| self.safe_part(operand.expr, text)),
-        ) {
+
+        let text = value.text.as_deref();
+        match (ty, text.and_then(|text| self.safe_part(operand.expr, text))) {
             (TypeId::F32, _) => format!("{:?}", f32::from_bits(bits as u32)),
             (TypeId::F64, _) => format!("{:?}", f64::from_bits(bits)),
             _ if bits == 0 => "nil".to_owned(),
@@ -195,7 +204,8 @@ impl Reader<'_> {
         }
     }
 
-    /// Bytes that lack their terminator run on into what lies next to them, which must not be a secret.
+    /// Bytes that lack their terminator run on into what lies next to them, which must not be a
+    /// secret.
     fn safe_part<'t>(&self, expr: ExprId, text: &'t [u8]) -> Option<&'t [u8]> {
         if let Some(size) = buffer_size(expr, self.body, self.types) {
             return Some(&text[..size.min(text.len())]);
@@ -205,7 +215,8 @@ impl Reader<'_> {
             .exprs
             .iter()
             .any(|expr| leads_to_secret(expr.ty, self.types));
-        (!has_secrets || self.body.strings.iter().any(|literal| **literal == *text)).then_some(text)
+        let is_literal = self.body.strings.iter().any(|literal| **literal == *text);
+        (!has_secrets || is_literal).then_some(text)
     }
 
     /// An expression's source on one line.

@@ -1,8 +1,11 @@
-//! A small structured language over [`Builder`], in which the runner is written. Every word is an `I64`.
+//! A small structured language over [`Builder`], in which the runner is written. Every word is an
+//! `I64`.
 
 use std::cell::RefCell;
 use std::ops;
 use std::sync::Arc;
+
+use mach_protocol::{WORD_SIZE, control, note, record};
 
 use super::Item;
 use crate::ir::{
@@ -20,12 +23,31 @@ pub(super) struct Word<'c> {
     value: Value,
 }
 
+/// A word that can be assigned.
 #[derive(Clone, Copy)]
 pub(super) struct Local<'c> {
     code: &'c Code,
     var: Var,
 }
 
+/// Names a word from an address: by its number, or as a field of the protocol.
+pub(super) trait WordIndex {
+    fn byte_offset(self) -> i32;
+}
+
+macro_rules! word_indices {
+    ($($name:ty),*) => {$(
+        impl WordIndex for $name {
+            fn byte_offset(self) -> i32 {
+                WORD_SIZE as i32 * self as i32
+            }
+        }
+    )*};
+}
+
+word_indices!(i64, control::Field, note::Field, record::Field);
+
+/// What can stand for a word.
 pub(super) trait Operand {
     fn value(&self, code: &Code) -> Value;
 }
@@ -63,7 +85,8 @@ pub(super) fn signature(arity: usize) -> Arc<Signature> {
 }
 
 impl Code {
-    /// Builds a function of `N` words, which returns 0 at its end, and says which item each of its references names.
+    /// Builds a function of `N` words, which returns 0 at its end, and says which item each of its
+    /// references names.
     pub fn function<const N: usize>(
         body: impl for<'c> FnOnce(&'c Code, [Word<'c>; N]),
     ) -> (Function, Vec<Item>) {
@@ -199,16 +222,21 @@ impl Code {
 
 impl<'c> Word<'c> {
     /// The word with this index at the address.
-    pub fn at(self, index: i64) -> Word<'c> {
-        self.load(Type::I64, 8 * index as i32)
+    pub fn at(self, index: impl WordIndex) -> Word<'c> {
+        self.load(Type::I64, index.byte_offset())
     }
 
-    pub fn put(self, index: i64, operand: impl Operand) {
+    /// The address that is this many words further on.
+    pub fn plus_words(self, count: impl Operand) -> Word<'c> {
+        self + (self.code.word(count) << i64::from(WORD_SIZE.ilog2()))
+    }
+
+    pub fn put(self, index: impl WordIndex, operand: impl Operand) {
         let value = operand.value(self.code);
         self.code
             .0
             .borrow_mut()
-            .store(value, self.value, 8 * index as i32);
+            .store(value, self.value, index.byte_offset());
     }
 
     pub fn load(self, ty: Type, offset: i32) -> Word<'c> {
@@ -282,6 +310,7 @@ operators! {
     Add add Add,
     Sub sub Sub,
     Mul mul Mul,
+    Div div UnsignedDiv,
     BitAnd bitand And,
     BitOr bitor Or,
     Shl shl ShiftLeft,

@@ -1,16 +1,24 @@
-//! Synthesizes the module that makes a test executable: a table of the tests, and a `main` that runs them.
+//! Synthesizes the module that makes a test executable: a table of the tests, and a `main` that
+//! runs them.
 //!
-//! It depends on no library, and reaches the kernel through [`SystemCall`](crate::ir::SystemCall) alone.
+//! It depends on no library, and reaches the kernel through [`SystemCall`](crate::ir::SystemCall)
+//! alone.
 
 mod code;
 mod crash;
+mod linux;
 mod notes;
+mod process;
 pub mod record;
 mod server;
 mod standalone;
+mod table;
+mod text;
 
+use mach_protocol::WORD_SIZE;
 pub(crate) use notes::note_signature;
 use rustc_hash::FxHashMap;
+use standalone::Isolation;
 
 use crate::coverage::Counted;
 use crate::ir::{
@@ -27,21 +35,38 @@ pub(crate) const NOTE: &str = "mach.test.note";
 
 /// The largest page of any target. The shared memory is mapped over whole pages.
 const PAGE_SIZE: usize = 1 << 16;
-/// A row of the table: the test's address, then the offset and length of its label and of its line of output.
-const ROW_SIZE: i64 = 24;
+/// The exit status of a bad command line, and of a runner that cannot do its work.
+const USAGE_STATUS: i64 = 2;
 
+/// The tests of one executable.
 pub struct Suite<'a> {
     /// By collection index; absent for a test that this executable leaves out.
     pub tests: &'a [Option<TestEntry<'a>>],
+    /// The functions that have coverage counters.
     pub counted: &'a [Counted],
+    /// Where the target's signal handlers find the registers.
     pub signal_context: SignalContext,
 }
 
+/// One test of a [`Suite`].
 pub struct TestEntry<'a> {
+    /// The test's body.
     pub function: SymbolId,
+    /// Any bytes.
     pub label: &'a [u8],
     /// The label with its control characters escaped.
     pub shown: String,
+}
+
+/// How the executable will be linked and run. Start from `Options::default()`.
+#[derive(Clone, Copy, Debug, Default)]
+#[non_exhaustive]
+pub struct Options {
+    /// C or other foreign code is linked in.
+    pub has_foreign_code: bool,
+    /// It runs under `--runner`. A test that cannot reach its record then proves on stderr that it
+    /// ran.
+    pub is_wrapped: bool,
 }
 
 impl Suite<'_> {
@@ -51,12 +76,24 @@ impl Suite<'_> {
             .counted
             .last()
             .map_or(0, |last| last.first + last.probes.len());
-        (8 * (record::WORDS + counters)).next_multiple_of(PAGE_SIZE)
+        (WORD_SIZE * (record::WORDS + counters)).next_multiple_of(PAGE_SIZE)
     }
 }
 
-/// Adds the runner to a program that was lowered for its tests.
+/// [`synthesize_with`] the default [`Options`].
 pub fn synthesize(program: &mut Program, suite: &Suite<'_>) {
+    synthesize_with(program, suite, Options::default());
+}
+
+/// Adds the runner to a program that was lowered for its tests.
+pub fn synthesize_with(program: &mut Program, suite: &Suite<'_>, options: Options) {
+    let isolation = if options.has_foreign_code {
+        Isolation::Exec
+    } else if can_tests_exit(program, suite) {
+        Isolation::Fork
+    } else {
+        Isolation::None
+    };
     program.modules.push(Module {
         name: "mach.test.runner".to_owned(),
         file: None,
@@ -65,9 +102,12 @@ pub fn synthesize(program: &mut Program, suite: &Suite<'_>) {
     let mut runner = Runner {
         program,
         suite,
+        options,
+        isolation,
         module,
         symbols: FxHashMap::default(),
     };
+
     let main = runner.symbol(Item::Main);
     if !runner.program.roots.contains(&main) {
         runner.program.roots.push(main);
@@ -75,10 +115,30 @@ pub fn synthesize(program: &mut Program, suite: &Suite<'_>) {
     if runner.program.find(NOTE).is_some() {
         runner.symbol(Item::Note);
     }
-    suite
-        .counted
-        .iter()
-        .for_each(|counted| runner.point_to_counters(counted));
+    for counted in suite.counted {
+        runner.point_to_counters(counted);
+    }
+}
+
+/// Whether a test reaches assembly, which is the only way for Mach code to end its process with
+/// status 0.
+fn can_tests_exit(program: &Program, suite: &Suite<'_>) -> bool {
+    let mut is_seen = vec![false; program.symbols.len()];
+    let tests = suite.tests.iter().flatten();
+    let mut pending: Vec<SymbolId> = tests.map(|entry| entry.function).collect();
+    while let Some(id) = pending.pop() {
+        if std::mem::replace(&mut is_seen[id.index()], true) {
+            continue;
+        }
+        let definition = &program.symbol(id).definition;
+        if let Definition::Function(function) = definition
+            && !function.body.asm.is_empty()
+        {
+            return true;
+        }
+        pending.extend(definition.named_symbols());
+    }
+    false
 }
 
 /// A symbol of the runner.
@@ -90,6 +150,8 @@ enum Item {
     Number,
     Write,
     Serve,
+    RunOne,
+    FindChannel,
     Attach,
     Enter,
     Crash,
@@ -112,6 +174,8 @@ impl Item {
             Item::Number => "mach.test.number",
             Item::Write => "mach.test.write",
             Item::Serve => "mach.test.serve",
+            Item::RunOne => "mach.test.run_one",
+            Item::FindChannel => "mach.test.find_channel",
             Item::Attach => "mach.test.attach",
             Item::Enter => TEST_CALLER,
             Item::Crash => "mach.test.crash",
@@ -132,16 +196,20 @@ type Routine = (Function, Vec<Item>);
 struct Runner<'a> {
     program: &'a mut Program,
     suite: &'a Suite<'a>,
+    options: Options,
+    isolation: Isolation,
     module: ModuleId,
     symbols: FxHashMap<Item, SymbolId>,
 }
 
 impl Runner<'_> {
-    /// Defines an item and all that it names, once. Where the program imports the item, that symbol is replaced.
+    /// Defines an item and all that it names, once. Where the program imports the item, that symbol
+    /// is replaced.
     fn symbol(&mut self, item: Item) -> SymbolId {
         if let Some(&id) = self.symbols.get(&item) {
             return id;
         }
+
         let (name, linkage) = match item {
             Item::Main => (item.name().to_owned(), Linkage::Exported),
             Item::Text(_) => (
@@ -155,6 +223,8 @@ impl Runner<'_> {
         } else {
             None
         };
+
+        // The symbol gets its id before its definition, which may name it.
         let definition = Definition::Data(Data::default());
         let symbol = Symbol {
             name,
@@ -174,7 +244,7 @@ impl Runner<'_> {
     }
 
     fn point_to_counters(&mut self, counted: &Counted) {
-        let addend = 8 * (record::WORDS + counted.first) as i64;
+        let addend = (WORD_SIZE * (record::WORDS + counted.first)) as i64;
         let pointer = DataPointer {
             offset: 0,
             target: self.symbol(Item::Shared),
@@ -185,8 +255,9 @@ impl Runner<'_> {
             self.program.symbol(counted.function).name
         );
         let symbol = &mut self.program.symbols[counted.pointer.index()];
-        (symbol.name, symbol.module, symbol.definition) =
-            (name, self.module, constant(vec![0; 8], vec![pointer]));
+        symbol.name = name;
+        symbol.module = self.module;
+        symbol.definition = constant(vec![0; WORD_SIZE], vec![pointer]);
     }
 
     fn definition(&mut self, item: Item) -> Definition {
@@ -200,57 +271,30 @@ impl Runner<'_> {
             })
         };
         let (mut function, items) = match item {
-            Item::Main => standalone::main(suite),
+            Item::Main => standalone::main(suite, self.isolation),
             Item::Options => standalone::options(),
-            Item::After => standalone::after(),
-            Item::Number => standalone::number(),
-            Item::Write => standalone::write(),
+            Item::After => text::after(),
+            Item::Number => text::number(),
+            Item::Write => text::write(),
             Item::Serve => server::serve(suite),
-            Item::Attach => server::attach(suite),
-            Item::Enter => server::enter(),
+            Item::RunOne => process::run_one(suite, self.options),
+            Item::FindChannel => process::find_channel(),
+            Item::Attach => process::attach(suite),
+            Item::Enter => process::enter(),
             Item::Crash => crash::handler(suite.signal_context),
             Item::IsReadable => crash::is_readable(),
             Item::Note => notes::note(),
-            Item::Table => return table(suite),
-            Item::Labels => {
-                return constant(
-                    suite.tests.iter().flatten().flat_map(label_bytes).collect(),
-                    Vec::new(),
-                );
-            }
+            Item::Table => return table::rows(suite),
+            Item::Labels => return table::labels(suite),
             Item::Shared => return zeroed(suite.shared_size() as u64, PAGE_SIZE as u32),
             Item::SignalStack => return zeroed(crash::STACK_SIZE as u64, 16),
             Item::Text(text) => return constant([text.as_bytes(), b"\0"].concat(), Vec::new()),
         };
+
         function.symbols = items.into_iter().map(|item| self.symbol(item)).collect();
         function.inlining = Inlining::Never;
         Definition::Function(Box::new(function))
     }
-}
-
-/// A row for each test, and an empty one after the last.
-fn table(suite: &Suite<'_>) -> Definition {
-    let (mut bytes, mut pointers, mut offset) = (Vec::new(), Vec::new(), 0);
-    for entry in suite.tests.iter().chain([&None]) {
-        let mut fields = [0; 6];
-        if let Some(entry) = entry {
-            pointers.push(DataPointer {
-                offset: bytes.len() as u64,
-                target: entry.function,
-                addend: 0,
-            });
-            let (label, line) = (entry.label.len() as u32, entry.shown.len() as u32 + 1);
-            fields = [0, 0, offset, label, offset + label + 1, line];
-            offset += label + 1 + line;
-        }
-        bytes.extend(fields.into_iter().flat_map(u32::to_le_bytes));
-    }
-    constant(bytes, pointers)
-}
-
-/// The label and a zero byte, then the label as it prints and a line break.
-fn label_bytes(entry: &TestEntry<'_>) -> Vec<u8> {
-    [entry.label, b"\0", entry.shown.as_bytes(), b"\n"].concat()
 }
 
 fn constant(bytes: Vec<u8>, pointers: Vec<DataPointer>) -> Definition {

@@ -1,58 +1,28 @@
-//! The record that a test leaves in shared memory: its layout in words, and how to read it.
+//! Reads the record that a test left in shared memory. `mach_protocol` has the layout.
 //!
 //! The test can overwrite any of it, so nothing here trusts a count.
 
-pub const WORDS: usize = 8192;
-/// Zeroed before each test. `mach test` itself reads the process, the result and the signal.
-pub(super) const HEADER_WORDS: u32 = 8;
-pub(super) const PID: i64 = 0;
-pub(super) const RETURNED: i64 = 1;
-pub(super) const RESULT: i64 = 2;
-pub(super) const NOTE_COUNT: i64 = 3;
-pub(super) const SIGNAL: i64 = 4;
-pub(super) const FRAME_COUNT: i64 = 5;
-pub(super) const STACK_COUNT: i64 = 6;
-pub(super) const LINK_REGISTER: i64 = 7;
-pub(super) const ATTACHED: i64 = 8;
-pub(super) const SIGNAL_CODE: i64 = 9;
-pub(super) const FAULT_ADDRESS: i64 = 10;
-pub(super) const PROGRAM_COUNTER: i64 = 11;
-pub(super) const STACK_POINTER: i64 = 12;
-pub(super) const FRAME_POINTER: i64 = 13;
-pub(super) const MAIN: i64 = 14;
-
-/// The return addresses of the innermost frames, then a ring of those further out.
-pub(super) const FRAMES: i64 = 16;
-pub(super) const INNER_FRAMES: i64 = 32;
-pub(super) const OUTER_FRAMES: i64 = 16;
-/// A copy of the top of the stack. It takes the place of the notes, which explain no crash.
-pub(super) const STACK: i64 = NOTES;
-pub(super) const STACK_WORDS: i64 = WORDS as i64 - STACK;
-
-/// A ring of the last notes. Each is a function's key, a site word, the values, and a text for each value.
-pub(super) const NOTES: i64 = 64;
-pub(super) const NOTE_CAPACITY: i64 = 16;
-pub(crate) const MAX_VALUES: usize = 15;
-pub(super) const NOTE_VALUES: i64 = 2;
-pub(super) const NOTE_TEXTS: i64 = NOTE_VALUES + MAX_VALUES as i64;
-pub(super) const NOTE_WORDS: i64 = NOTE_TEXTS + MAX_VALUES as i64 * TEXT_SIZE / 8;
-/// A byte that is the length or `UNREADABLE`, then the text.
-pub(super) const TEXT_SIZE: i64 = 256;
-pub(super) const UNREADABLE: i64 = 255;
-/// A text of this length may go on.
-pub(crate) const MAX_TEXT: usize = UNREADABLE as usize - 1;
-
-const _: () = assert!(NOTES + NOTE_CAPACITY * NOTE_WORDS <= WORDS as i64);
+use mach_protocol::WORD_SIZE;
+use mach_protocol::note::{self, SiteWord};
+pub use mach_protocol::record::WORDS;
+use mach_protocol::record::{
+    FRAMES, Field, INNER_FRAMES, NOTE_CAPACITY, NOTES, OUTER_FRAMES, STACK,
+};
 
 /// Where a signal found the test.
 #[derive(Debug)]
 pub struct Crash {
+    /// The signal's number.
     pub signal: i32,
     /// `si_code`: positive if the processor raised the signal.
     pub code: i32,
+    /// `si_addr`.
     pub fault_address: u64,
+    /// The instruction that was running.
     pub program_counter: u64,
+    /// The top of the stack.
     pub stack_pointer: u64,
+    /// The innermost frame.
     pub frame_pointer: u64,
     /// Zero on a target that has none.
     pub link_register: u64,
@@ -60,37 +30,42 @@ pub struct Crash {
     pub stack: Vec<u64>,
     /// Where `main` was loaded.
     pub main: u64,
-    /// Return addresses, innermost first. Between the two lists, `omitted` frames are left out.
+    /// The return addresses of the innermost frames, innermost first.
     pub inner: Vec<u64>,
+    /// How many frames are left out between `inner` and `outer`.
     pub omitted: u64,
+    /// The return addresses of the outermost frames, in the same order.
     pub outer: Vec<u64>,
 }
 
 impl Crash {
+    /// The crash in a record of [`WORDS`] words, if the test caught a signal.
     pub fn read(record: &[u64]) -> Option<Crash> {
-        let word = |index: i64| record[index as usize];
-        let count = i64::from(word(FRAME_COUNT) as u32);
-        let outer_start = (count - OUTER_FRAMES).max(INNER_FRAMES);
-        (word(SIGNAL) != 0).then(|| Crash {
-            signal: word(SIGNAL) as i32,
-            code: word(SIGNAL_CODE) as i32,
-            fault_address: word(FAULT_ADDRESS),
-            program_counter: word(PROGRAM_COUNTER),
-            stack_pointer: word(STACK_POINTER),
-            frame_pointer: word(FRAME_POINTER),
-            link_register: word(LINK_REGISTER),
-            stack: record[STACK as usize..]
-                .iter()
-                .copied()
-                .take(word(STACK_COUNT) as usize)
-                .collect(),
-            main: word(MAIN),
-            inner: (0..count.min(INNER_FRAMES))
-                .map(|depth| word(FRAMES + depth))
-                .collect(),
+        let word = |field: Field| record[field as usize];
+        if word(Field::Signal) == 0 {
+            return None;
+        }
+
+        let depth = word(Field::FrameCount) as u32 as usize;
+        let outer_start = depth.saturating_sub(OUTER_FRAMES).max(INNER_FRAMES);
+        let (inner, ring) = record[FRAMES..].split_at(INNER_FRAMES);
+        let stack = record[STACK..]
+            .iter()
+            .take(word(Field::StackCount) as usize);
+        Some(Crash {
+            signal: word(Field::Signal) as i32,
+            code: word(Field::SignalCode) as i32,
+            fault_address: word(Field::FaultAddress),
+            program_counter: word(Field::ProgramCounter),
+            stack_pointer: word(Field::StackPointer),
+            frame_pointer: word(Field::FramePointer),
+            link_register: word(Field::LinkRegister),
+            stack: stack.copied().collect(),
+            main: word(Field::Main),
+            inner: inner[..depth.min(INNER_FRAMES)].to_vec(),
             omitted: (outer_start - INNER_FRAMES) as u64,
-            outer: (outer_start..count)
-                .map(|depth| word(FRAMES + INNER_FRAMES + depth % OUTER_FRAMES))
+            outer: (outer_start..depth)
+                .map(|frame| ring[frame % OUTER_FRAMES])
                 .collect(),
         })
     }
@@ -117,63 +92,42 @@ pub(crate) struct NotedValue {
 impl Note {
     /// The last notes, oldest first.
     pub fn read_all(record: &[u64]) -> Vec<Note> {
-        let count = i64::from(record[NOTE_COUNT as usize] as u32);
-        let words = |number: i64| &record[(NOTES + number % NOTE_CAPACITY * NOTE_WORDS) as usize..];
-        ((count - NOTE_CAPACITY).max(0)..count)
-            .map(|number| Note::read(words(number)))
+        let count = record[Field::NoteCount as usize] as u32 as usize;
+        (count.saturating_sub(NOTE_CAPACITY)..count)
+            .map(|number| Note::read(&record[NOTES + number % NOTE_CAPACITY * note::WORDS..]))
             .collect()
     }
 
     fn read(words: &[u64]) -> Note {
-        let site = words[1];
+        let site = SiteWord::from_bits(words[note::Field::Site as usize]);
         let value = |index: usize| {
-            let has_bit = |mask_start: i64| site >> (mask_start as usize + index) & 1 == 1;
-            let size = TEXT_SIZE as usize / 8;
-            let text = words[NOTE_TEXTS as usize + index * size..][..size]
-                .iter()
-                .flat_map(|word| word.to_le_bytes());
-            let text: Vec<u8> = text.collect();
-            let is_text = has_bit(SITE_STRINGS) && i64::from(text[0]) != UNREADABLE;
-            let text = is_text.then(|| text[1..][..usize::from(text[0])].to_vec());
+            let is_string = site.strings >> index & 1 == 1;
             NotedValue {
-                bits: words[NOTE_VALUES as usize + index],
-                is_stored: has_bit(SITE_STORED),
-                text,
+                bits: words[note::VALUES + index],
+                is_stored: site.stored >> index & 1 == 1,
+                text: if is_string {
+                    read_text(words, index)
+                } else {
+                    None
+                },
             }
         };
-        let values = (0..site as usize & MAX_VALUES).map(value).collect();
         Note {
-            function: words[0],
-            site: (site >> SITE_NUMBER) as usize,
-            values,
+            function: words[note::Field::Function as usize],
+            site: site.number,
+            values: (0..site.values).map(value).collect(),
         }
     }
 }
 
-/// What the runner must know of a site, which the code passes as one constant.
-#[derive(Clone, Copy, Default)]
-pub(crate) struct SiteWord {
-    pub number: usize,
-    pub words: usize,
-    /// A bit for each word that the function stores, and for each that points to a string.
-    pub stored: u16,
-    pub strings: u16,
-    /// The first word is a result, and there is nothing to note if that is zero.
-    pub is_result: bool,
-}
-
-// Where each field starts. The count of words is in the lowest bits.
-pub(super) const SITE_IS_RESULT: i64 = 4;
-pub(super) const SITE_STRINGS: i64 = 5;
-const SITE_STORED: i64 = 20;
-const SITE_NUMBER: i64 = 35;
-
-impl SiteWord {
-    pub fn bits(self) -> u64 {
-        let masks = u64::from(self.stored) << SITE_STORED | u64::from(self.strings) << SITE_STRINGS;
-        (self.number as u64) << SITE_NUMBER
-            | masks
-            | u64::from(self.is_result) << SITE_IS_RESULT
-            | self.words as u64
+/// The text of a note's value, unless it could not be read.
+fn read_text(words: &[u64], index: usize) -> Option<Vec<u8>> {
+    let text_words = note::TEXT_SIZE / WORD_SIZE;
+    let mut bytes = words[note::TEXTS + index * text_words..][..text_words]
+        .iter()
+        .flat_map(|word| word.to_le_bytes());
+    match bytes.next()? {
+        note::UNREADABLE => None,
+        length => Some(bytes.take(length.into()).collect()),
     }
 }

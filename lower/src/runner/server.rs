@@ -1,245 +1,209 @@
-//! The fork server that `mach test` starts, and a test's own process. `docs/runner.md` describes the protocol.
+//! The fork server that `mach test` starts. `docs/runner.md` describes the protocol.
+
+use mach_protocol::control::{self, Field, Job, Pass};
+use mach_protocol::{WORD_SIZE, record};
 
 use super::code::{Code, Word};
-use super::{Item, Routine, Suite, crash, record, standalone};
+use super::linux::{self, time};
+use super::{Item, Routine, Suite, USAGE_STATUS, process};
 use crate::ir::SystemCall;
 
-// The words of the server's own page. The passes that it logs follow them.
-const QUEUE_FD: i64 = 0;
-const SOCKET_FD: i64 = 1;
-const JOB: i64 = 2;
-const PID: i64 = 3;
-const ATTENTION: i64 = 4;
-const STOP: i64 = 5;
-const STATUS: i64 = 6;
-const NANOSECONDS: i64 = 7;
-const STRAYS: i64 = 8;
-const READY: i64 = 9;
-const PASSES: i64 = 16;
-/// A logged pass is its duration above this many bits of its job.
-const POSITION_BITS: i64 = 24;
+/// The bits of a job that hold its position plus one.
+const JOB_POSITION: i64 = (1 << Job::POSITION_BITS) - 1;
 
-// These have the same value on every Linux target.
-const PROT_READ_WRITE: i64 = 3;
-const MAP_SHARED: i64 = 1;
-const MAP_FIXED: i64 = 0x10;
-const MADV_DONTFORK: i64 = 10;
-const PR_SET_PDEATHSIG: i64 = 1;
-const PR_SET_NAME: i64 = 15;
-const PR_SET_CHILD_SUBREAPER: i64 = 36;
-const SIGCHLD: i64 = 17;
-const CLONE_PARENT_SETTID: i64 = 0x10_0000;
-const WNOHANG: i64 = 1;
-const WALL: i64 = 0x4000_0000;
-const CLOCK_MONOTONIC: i64 = 1;
-const FIONREAD: i64 = 0x541b;
-const F_SETFL: i64 = 4;
-
-/// Runs tests until the queue ends. Each test's process returns from here too, with its exit status.
+/// Runs tests until the queue ends. Each test's process returns from here too, with its exit
+/// status.
 pub(super) fn serve(suite: &Suite<'_>) -> Routine {
-    let (offset, size) = (
-        suite.shared_size() as i64,
-        8 * (PASSES + suite.tests.len() as i64),
-    );
+    let offset = suite.shared_size() as i64;
+    let size = (WORD_SIZE * (control::PASSES + suite.tests.len())) as i64;
     Code::function(|c, [file]| {
         let control = c.system(
             SystemCall::Mmap,
-            &[&0, &size, &PROT_READ_WRITE, &MAP_SHARED, &file, &offset],
+            &[
+                &0,
+                &size,
+                &linux::PROT_READ_WRITE,
+                &linux::MAP_SHARED,
+                &file,
+                &offset,
+            ],
         );
-        c.when(
-            control.less(0) | c.call(Item::Attach, &[&file]).less(0),
-            || c.ret(2),
-        );
+        let has_failed = control.less(0) | c.call(Item::Attach, &[&file]).less(0);
+        c.when(has_failed, || c.ret(USAGE_STATUS));
         c.system(SystemCall::Close, &[&file]);
-        c.system(SystemCall::Madvise, &[&control, &size, &MADV_DONTFORK]);
-        c.system(SystemCall::Prctl, &[&PR_SET_NAME, &Item::Text("mach-test")]);
-        c.system(SystemCall::Prctl, &[&PR_SET_CHILD_SUBREAPER, &1]);
-        die_with_parent(c);
-        let server = Server {
+
+        // No test inherits the page, so none can forge a pass.
+        c.system(
+            SystemCall::Madvise,
+            &[&control, &size, &linux::MADV_DONTFORK],
+        );
+        c.system(SystemCall::Prctl, &[&linux::PR_SET_CHILD_SUBREAPER, &1]);
+        process::set_name(c);
+        process::die_with_parent(c);
+
+        let server = ForkServer {
             c,
             control,
-            scratch: c.buffer(2),
+            scratch: c.buffer(time::WORDS),
         };
-        let log = c.local(control + 8 * PASSES);
+        let log = c.local(control.plus_words(control::PASSES as i64));
         c.forever(|| {
             let job = server.take_job();
             server.run(job);
-            let pass = || {
-                log.get().put(
-                    0,
-                    control.at(NANOSECONDS) << POSITION_BITS | job & 0xffff_ffff,
-                );
-                log.add(8);
-                control.put(PID, 0);
-                control.put(JOB, 0);
+            let log_pass = || {
+                let duration = control.at(Field::Nanoseconds) << i64::from(Pass::POSITION_BITS);
+                log.get().put(0, duration | job & JOB_POSITION);
+                log.add(WORD_SIZE as i64);
+                control.put(Field::Process, 0);
+                control.put(Field::Job, 0);
                 // A test can change the flags of its stdout, which the next test shares.
-                c.system(SystemCall::Fcntl, &[&1, &F_SETFL, &0]);
+                c.system(SystemCall::Fcntl, &[&linux::STDOUT, &linux::F_SETFL, &0]);
             };
-            c.either(server.passed_in_silence(job), pass, || server.hand_over());
+            c.either(server.passed_in_silence(job), log_pass, || {
+                server.hand_over()
+            });
+            // The same goes for its stdin.
+            c.system(SystemCall::Fcntl, &[&linux::STDIN, &linux::F_SETFL, &0]);
         });
     })
 }
 
-struct Server<'c> {
+#[derive(Clone, Copy)]
+struct ForkServer<'c> {
     c: &'c Code,
     control: Word<'c>,
     scratch: Word<'c>,
 }
 
-impl<'c> Server<'c> {
+impl<'c> ForkServer<'c> {
     /// Reads straight into the shared page, so that no job is lost if the server dies.
-    fn take_job(&self) -> Word<'c> {
-        let Server { c, control, .. } = *self;
-        c.when(control.at(JOB).is(0), || {
-            _ = c.system(
-                SystemCall::Read,
-                &[&control.at(QUEUE_FD), &(control + 8 * JOB), &8],
-            )
+    fn take_job(self) -> Word<'c> {
+        let ForkServer { c, control, .. } = self;
+        c.when(control.at(Field::Job).is(0), || {
+            let queue = control.at(Field::QueueDescriptor);
+            let job = control.plus_words(Field::Job as i64);
+            c.system(SystemCall::Read, &[&queue, &job, &(WORD_SIZE as i64)]);
         });
-        control.put(READY, 1);
-        c.when(control.at(JOB).is(0), || c.ret(0));
-        control.at(JOB)
+        control.put(Field::Ready, 1);
+        c.when(control.at(Field::Job).is(0), || c.ret(0));
+        control.at(Field::Job)
     }
 
-    fn run(&self, job: Word<'c>) {
-        let Server { c, control, .. } = *self;
+    /// Forks for a job, and leaves how it ended in the page.
+    fn run(self, job: Word<'c>) {
+        let ForkServer { c, control, .. } = self;
         // What the child needs is read here, where it costs no page fault.
-        let (test, descriptors) = (
-            standalone::row(c, job >> 32).at(0),
-            [control.at(QUEUE_FD), control.at(SOCKET_FD)],
-        );
-        c.word(Item::Shared).clear(record::HEADER_WORDS);
+        let index = job >> i64::from(Job::POSITION_BITS);
+        let test = process::test_at(c, index);
+        let descriptors =
+            [Field::QueueDescriptor, Field::SocketDescriptor].map(|it| control.at(it));
+        process::clear_header(c);
+
         let started = self.now();
-        c.when(control.at(STOP), || c.ret(0));
-        let child = c.system(
-            SystemCall::Clone,
-            &[
-                &(CLONE_PARENT_SETTID | SIGCHLD),
-                &0,
-                &(control + 8 * PID),
-                &0,
-                &0,
-            ],
-        );
+        c.when(control.at(Field::Stop), || c.ret(0));
+        let flags = linux::CLONE_PARENT_SETTID | linux::SIGCHLD;
+        let process_word = control.plus_words(Field::Process as i64);
+        let child = c.system(SystemCall::Clone, &[&flags, &0, &process_word, &0, &0]);
         c.when(child.is(0), || {
             c.system(SystemCall::Setpgid, &[&0, &0]);
-            die_with_parent(c);
-            descriptors
-                .iter()
-                .for_each(|descriptor| _ = c.system(SystemCall::Close, &[descriptor]));
-            c.ret(c.call(Item::Enter, &[&test]));
+            process::die_with_parent(c);
+            for descriptor in descriptors {
+                c.system(SystemCall::Close, &[&descriptor]);
+            }
+            c.ret(c.call(Item::Enter, &[&test, &index]));
         });
-        let wait = || {
-            // Orphans of the test come to us, and are reaped on the way.
-            let reaped = c.local(0);
-            let reap = || {
-                reaped.set(c.system(
-                    SystemCall::Wait4,
-                    &[&-1, &(control + 8 * STATUS), &WALL, &0],
-                ))
-            };
-            control.put(STATUS, 0);
-            c.repeat_while(
-                || reaped.get().is_not(child) & c.word(-1).less(reaped),
-                reap,
-            );
-            c.when(reaped.get().less(0), || control.put(STATUS, reaped));
-        };
-        c.either(child.less(0), || control.put(STATUS, child), wait);
-        control.put(NANOSECONDS, self.now() - started);
-        control.put(STRAYS, c.select(self.reap_all(WNOHANG).is(0), 1, 0));
-    }
 
-    fn passed_in_silence(&self, job: Word<'c>) -> Word<'c> {
-        let Server {
-            c,
-            control,
-            scratch,
-        } = *self;
-        let shared = c.word(Item::Shared);
-        scratch.put(0, 0);
-        let failed_to_ask = c.system(SystemCall::Ioctl, &[&1, &FIONREAD, &scratch]);
-        // `mach test` asks for attention before it reads the pipe, so this is read after the pipe was found empty.
-        let output = failed_to_ask | scratch.at(0) | control.at(ATTENTION);
-        let failure = control.at(STATUS)
-            | shared.at(record::SIGNAL)
-            | (shared.at(record::RETURNED) - 1)
-            | shared.at(record::RESULT);
-        let overflow =
-            control.at(NANOSECONDS) >> (64 - POSITION_BITS) | (job & 0xffff_ffff) >> POSITION_BITS;
-        (output | failure | overflow | control.at(STRAYS)).is(0)
-    }
-
-    /// Waits for `mach test` to read the result. If it closes the socket, it is killing our children.
-    fn hand_over(&self) {
-        let Server {
-            c,
-            control,
-            scratch,
-        } = *self;
-        c.system(SystemCall::Write, &[&control.at(SOCKET_FD), &scratch, &1]);
-        c.when(
-            c.system(SystemCall::Read, &[&control.at(SOCKET_FD), &scratch, &1])
-                .is_not(1),
-            || {
-                self.reap_all(0);
-                c.ret(0);
-            },
+        c.either(
+            child.less(0),
+            || control.put(Field::Status, child),
+            || self.wait_for(child),
         );
+        control.put(Field::Nanoseconds, self.now() - started);
+        control.put(Field::Strays, c.select(self.has_live_child(), 1, 0));
     }
 
-    /// Gives 0 if a child is still alive.
-    fn reap_all(&self, flags: i64) -> Word<'c> {
-        let (c, reaped) = (self.c, self.c.local(1));
+    /// Orphans of the test come to us, and are reaped on the way.
+    fn wait_for(self, child: Word<'c>) {
+        let ForkServer { c, control, .. } = self;
+        let status_word = control.plus_words(Field::Status as i64);
+        control.put(Field::Status, 0);
+
+        let reaped = c.local(0);
+        let goes_on = || reaped.get().is_not(child) & c.word(-1).less(reaped);
+        c.repeat_while(goes_on, || {
+            let flags = linux::WALL | linux::WUNTRACED;
+            reaped.set(c.system(SystemCall::Wait4, &[&-1, &status_word, &flags, &0]));
+
+            // A test that the terminal stopped would wait for ever, so that counts as its end.
+            // Other stops do not.
+            let status = control.at(Field::Status);
+            let is_other_stop = (status & 0xff).is(linux::STATUS_STOPPED)
+                & (status >> 8).is_not(linux::SIGTTIN)
+                & (status >> 8).is_not(linux::SIGTTOU);
+            c.when(is_other_stop & reaped.get().is(child), || reaped.set(0));
+        });
+        c.when(reaped.get().less(0), || control.put(Field::Status, reaped));
+    }
+
+    fn passed_in_silence(self, job: Word<'c>) -> Word<'c> {
+        let ForkServer {
+            c,
+            control,
+            scratch,
+        } = self;
+        let shared = c.word(Item::Shared);
+
+        // Each of these is zero in a silent pass.
+        scratch.put(0, 0);
+        let failed_to_ask = c.system(
+            SystemCall::Ioctl,
+            &[&linux::STDOUT, &linux::FIONREAD, &scratch],
+        );
+        // `mach test` asks for attention before it reads the pipe, so this is read after the pipe
+        // was found empty.
+        let output = failed_to_ask | scratch.at(0) | control.at(Field::Attention);
+        let failure = control.at(Field::Status)
+            | shared.at(record::Field::Signal)
+            | (shared.at(record::Field::Returned) - 1)
+            | shared.at(record::Field::Result);
+        let position_bits = i64::from(Pass::POSITION_BITS);
+        let too_large_to_log = control.at(Field::Nanoseconds) >> (64 - position_bits)
+            | (job & JOB_POSITION) >> position_bits;
+
+        (output | failure | too_large_to_log | control.at(Field::Strays)).is(0)
+    }
+
+    /// Waits for `mach test` to read the result, and ends the server if it has gone.
+    fn hand_over(self) {
+        let ForkServer {
+            c,
+            control,
+            scratch,
+        } = self;
+        let socket = control.at(Field::SocketDescriptor);
+        c.system(SystemCall::Write, &[&socket, &scratch, &1]);
+        let length = c.system(SystemCall::Read, &[&socket, &scratch, &1]);
+        c.when(length.is_not(1), || c.ret(0));
+    }
+
+    /// Reaps the children that have ended, and says whether any is left.
+    fn has_live_child(self) -> Word<'c> {
+        let c = self.c;
+        let reaped = c.local(1);
+        let flags = linux::WNOHANG | linux::WALL;
         c.repeat_while(
             || c.word(0).less(reaped),
-            || reaped.set(c.system(SystemCall::Wait4, &[&-1, &0, &(flags | WALL), &0])),
+            || reaped.set(c.system(SystemCall::Wait4, &[&-1, &0, &flags, &0])),
         );
-        reaped.get()
+        reaped.get().is(0)
     }
 
-    fn now(&self) -> Word<'c> {
-        self.c
-            .system(SystemCall::ClockGettime, &[&CLOCK_MONOTONIC, &self.scratch]);
-        self.scratch.at(0) * 1_000_000_000 + self.scratch.at(1)
-    }
-}
-
-/// Maps a file over the record and the counters, and starts to catch crashes. Negative if the mapping failed.
-pub(super) fn attach(suite: &Suite<'_>) -> Routine {
-    let size = suite.shared_size() as i64;
-    Code::function(|c, [file]| {
-        let flags = MAP_SHARED | MAP_FIXED;
-        let shared = c.system(
-            SystemCall::Mmap,
-            &[&Item::Shared, &size, &PROT_READ_WRITE, &flags, &file, &0],
+    fn now(self) -> Word<'c> {
+        let ForkServer { c, scratch, .. } = self;
+        c.system(
+            SystemCall::ClockGettime,
+            &[&linux::CLOCK_MONOTONIC, &scratch],
         );
-        c.when(shared.less(0), || c.ret(shared));
-        shared.put(record::ATTACHED, 1);
-        crash::install(c);
-    })
-}
-
-/// Runs a test, records its result, and returns the exit status that stands for it.
-pub(super) fn enter() -> Routine {
-    Code::function(|c, [test]| {
-        let (shared, process) = (c.word(Item::Shared), c.local(0));
-        c.when(shared.at(record::ATTACHED), || {
-            process.set(c.system(SystemCall::Getpid, &[]))
-        });
-        shared.put(record::PID, process);
-        let result = c.call_test(test);
-        // A child that the test forked may come back through here too.
-        c.when(process.get(), || {
-            c.when(c.system(SystemCall::Getpid, &[]).is(process), || {
-                shared.put(record::RESULT, result);
-                shared.put(record::RETURNED, 1);
-            });
-        });
-        c.ret(c.select(result.below(256), result, 255));
-    })
-}
-
-fn die_with_parent(c: &Code) {
-    c.system(SystemCall::Prctl, &[&PR_SET_PDEATHSIG, &crash::SIGKILL]);
+        scratch.at(time::SECONDS) * 1_000_000_000 + scratch.at(time::NANOSECONDS)
+    }
 }

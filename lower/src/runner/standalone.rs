@@ -1,12 +1,16 @@
-//! The runner's `main`, and the ways to run the executable by hand, which make no system call but `write`.
+//! The runner's `main`, and the ways to run the executable by hand.
+
+use mach_protocol::launch::{RUN_FLAG, SERVE_FLAG};
+use mach_protocol::record::Field;
 
 use super::code::{Code, Word};
-use super::{Item, ROW_SIZE, Routine, Suite};
-use crate::ir::{SystemCall, Type};
+use super::table::Row;
+use super::{Item, Routine, Suite, USAGE_STATUS, linux, process, text};
+use crate::ir::SystemCall;
 
 const USAGE: &str = "usage: TESTS [--list] [--filter PATTERN]...\n       TESTS INDEX\n";
-const BAD_INDEX: &str = "error: no test of this executable has that index\n";
-const USAGE_STATUS: i64 = 2;
+const NO_PROCESS: &str = "error: cannot start a process for a test\n";
+const EARLY_EXIT: &str = "warning: this test ended its process with status 0 before it returned: ";
 
 // The bits that `options` returns.
 const LIST: i64 = 1;
@@ -14,92 +18,169 @@ const FILTERED: i64 = 2;
 const MATCHED: i64 = 4;
 const INVALID: i64 = 8;
 
-const EINTR: i64 = 4;
-const AT_FDCWD: i64 = -100;
-const O_RDWR: i64 = 2;
+/// Where `main` runs each test when it is asked for several.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Isolation {
+    /// In its own process, which then makes no system call but `write`. For tests that cannot end
+    /// it with status 0.
+    None,
+    /// In a child, so that a test that exits does not end the run.
+    Fork,
+    /// In a new program, for foreign code, which a raw fork would leave in a wrong state.
+    Exec,
+}
 
-pub(super) fn main(suite: &Suite<'_>) -> Routine {
-    let count = suite.tests.len() as i64;
+pub(super) fn main(suite: &Suite<'_>, isolation: Isolation) -> Routine {
     Code::function(|c, [argc, argv]| {
         // A C runtime passes an `int`.
         let argc = argc & 0xffff_ffff;
-        c.when(argc.is(3), || {
-            c.when(equals(c, argv.at(1), "--serve"), || {
-                c.ret(c.call(Item::Serve, &[&c.call(Item::Number, &[&argv.at(2)])]))
+        // The environment follows the null pointer that ends the arguments.
+        let environment = argv.plus_words(argc + 1);
+        let with_flag = |count: i64, flag: &'static str, then: &dyn Fn()| {
+            c.when(argc.is(count), || {
+                c.when(text::equals(c, argv.at(1), flag), then)
             });
+        };
+
+        with_flag(3, SERVE_FLAG, &|| {
+            let file = c.call(Item::Number, &[&argv.at(2)]);
+            c.ret(c.call(Item::Serve, &[&file]));
+        });
+        with_flag(4, RUN_FLAG, &|| {
+            let file = c.call(Item::Number, &[&argv.at(2)]);
+            c.when(c.call(Item::Attach, &[&file]).less(0), || {
+                c.ret(USAGE_STATUS)
+            });
+            c.system(SystemCall::Close, &[&file]);
+            process::set_name(c);
+            c.ret(c.call(Item::RunOne, &[&argv.at(3)]));
         });
         c.when(argc.is(2), || {
-            c.when(argv.at(1).byte().is_not(b'-' as i64), || {
-                run_one(c, argv, count)
+            c.when(argv.at(1).byte().is_not(i64::from(b'-')), || {
+                c.call(Item::FindChannel, &[&environment]);
+                c.ret(c.call(Item::RunOne, &[&argv.at(1)]));
             })
         });
-        let options = |row: Word<'_>| c.call(Item::Options, &[&argc, &argv, &row]);
-        c.when(options(row(c, c.word(count))) & INVALID, || {
-            refuse(c, USAGE)
-        });
 
-        let status = c.local(0);
-        c.count_to(count, |index| {
-            let row = row(c, index);
-            let options = options(row);
-            c.when(
-                row.at(0).is_not(0) & (options & (FILTERED | MATCHED)).is_not(FILTERED),
-                || {
-                    c.when((options & LIST).is(0), || {
-                        let failed = c.call_test(row.at(0)).is_not(0);
-                        status.set(c.select(failed, 1, status));
-                        c.call(
-                            Item::Write,
-                            &[
-                                &1,
-                                &c.select(failed, Item::Text("FAIL "), Item::Text("PASS ")),
-                                &5,
-                            ],
-                        );
-                    });
-                    c.call(
-                        Item::Write,
-                        &[
-                            &1,
-                            &(row.load(Type::I32, 16) + Item::Labels),
-                            &row.load(Type::I32, 20),
-                        ],
-                    );
-                },
-            );
-        });
-        c.ret(status);
+        let walk = Walk {
+            c,
+            suite,
+            isolation,
+            argc,
+            argv,
+            environment,
+        };
+        walk.all_tests();
     })
 }
 
-pub(super) fn row<'c>(c: &'c Code, index: Word<'c>) -> Word<'c> {
-    c.word(Item::Table) + index * ROW_SIZE
+/// The walk over the table that lists or runs the tests.
+struct Walk<'c> {
+    c: &'c Code,
+    suite: &'c Suite<'c>,
+    isolation: Isolation,
+    argc: Word<'c>,
+    argv: Word<'c>,
+    environment: Word<'c>,
 }
 
-/// `<exe> <index>`. Under `mach test --runner`, a variable names the shared memory.
-fn run_one(c: &Code, argv: Word<'_>, count: i64) {
-    let index = c.call(Item::Number, &[&argv.at(1)]);
-    let test = row(c, c.select(index.below(count), index, count)).at(0);
-    c.when(test.is(0), || refuse(c, BAD_INDEX));
-    let variable = c.local(argv + 24);
-    let look = || {
-        let path = c.call(
-            Item::After,
-            &[&variable.get().at(0), &Item::Text("MACH_TEST_CHANNEL=")],
-        );
-        c.when(path, || {
-            let file = c.system(SystemCall::Openat, &[&AT_FDCWD, &path, &O_RDWR, &0]);
-            // With the value gone, no program that the test starts can report for it.
-            path.put_byte(0);
-            c.when(c.word(-1).less(file), || {
-                c.call(Item::Attach, &[&file]);
-                c.system(SystemCall::Close, &[&file]);
+impl<'c> Walk<'c> {
+    fn all_tests(&self) {
+        let c = self.c;
+        let count = self.suite.tests.len() as i64;
+        let options_for = |row: Row<'_>| c.call(Item::Options, &[&self.argc, &self.argv, &row.0]);
+        let is_invalid = options_for(Row::at(c, c.word(count))) & INVALID;
+        c.when(is_invalid, || text::refuse(c, USAGE));
+
+        let status = c.local(0);
+        c.count_to(count, |index| {
+            let row = Row::at(c, index);
+            let options = options_for(row);
+            let is_selected = (options & (FILTERED | MATCHED)).is_not(FILTERED);
+            c.when(row.test().is_not(0) & is_selected, || {
+                c.when((options & LIST).is(0), || {
+                    let failed = self.run(row, index).is_not(0);
+                    status.set(c.select(failed, 1, status));
+                    c.either(
+                        failed,
+                        || text::write_fixed(c, linux::STDOUT, "FAIL "),
+                        || text::write_fixed(c, linux::STDOUT, "PASS "),
+                    );
+                });
+                write_line(c, linux::STDOUT, row);
             });
         });
-        variable.add(8);
-    };
-    c.repeat_while(|| variable.get().at(0), look);
-    c.ret(c.call(Item::Enter, &[&test]));
+        c.ret(status);
+    }
+
+    /// Runs a test, and gives zero if it passed.
+    fn run(&self, row: Row<'c>, index: Word<'c>) -> Word<'c> {
+        let c = self.c;
+        if self.isolation == Isolation::None {
+            return c.call_test(row.test());
+        }
+
+        // An inherited "ignore" of `SIGCHLD` would discard the child's status.
+        let default_action = c.buffer(linux::action::WORDS);
+        c.system(
+            SystemCall::RtSigaction,
+            &[
+                &linux::SIGCHLD,
+                &default_action,
+                &0,
+                &linux::SIGNAL_SET_SIZE,
+            ],
+        );
+        // A new record, in which a forked child says whether the test returned.
+        let shared = process::map_shared(c, self.suite, linux::MAP_ANONYMOUS, c.word(-1));
+        c.when(shared.less(0), || text::refuse(c, NO_PROCESS));
+        shared.put(Field::Attached, 1);
+
+        let child = c.system(SystemCall::Clone, &[&linux::SIGCHLD, &0, &0, &0, &0]);
+        c.when(child.less(0), || text::refuse(c, NO_PROCESS));
+        c.when(child.is(0), || {
+            process::die_with_parent(c);
+            if self.isolation == Isolation::Exec {
+                self.exec(index);
+            }
+            c.ret(c.call(Item::Enter, &[&row.test(), &index]));
+        });
+
+        let status = wait_for(c, child);
+        let has_exited_early =
+            status.is(0) & shared.at(Field::Began).is_not(0) & shared.at(Field::Returned).is(0);
+        c.when(has_exited_early, || {
+            text::write_fixed(c, linux::STDERR, EARLY_EXIT);
+            write_line(c, linux::STDERR, row);
+        });
+        // A `_start` may drop the result of `main`.
+        status | shared.at(Field::Result)
+    }
+
+    /// Becomes `<executable> <index>`. Under an emulator that may fail, and the code that follows
+    /// runs instead.
+    fn exec(&self, index: Word<'c>) {
+        let c = self.c;
+        let arguments = c.buffer(3);
+        arguments.put(0, self.argv.at(0));
+        arguments.put(1, text::decimal(c, index));
+        let path = Item::Text("/proc/self/exe");
+        c.system(SystemCall::Execve, &[&path, &arguments, &self.environment]);
+    }
+}
+
+/// The child's status from `wait4`, which is not zero if the wait failed.
+fn wait_for<'c>(c: &'c Code, child: Word<'c>) -> Word<'c> {
+    let status = c.buffer(1);
+    status.put(0, 1);
+    let wait = || c.system(SystemCall::Wait4, &[&child, &status, &0, &0]);
+    c.repeat_while(|| wait().is(-linux::EINTR), || {});
+    status.at(0)
+}
+
+fn write_line(c: &Code, file: i64, row: Row<'_>) {
+    let (line, length) = row.line();
+    c.call(Item::Write, &[&file, &line, &length]);
 }
 
 /// Reads the command line, and matches its filters against the label of a row.
@@ -108,90 +189,30 @@ pub(super) fn options() -> Routine {
         let (found, index) = (c.local(0), c.local(0));
         let next_argument = || {
             index.add(1);
-            c.select(index.get().less(argc), (argv + (index.get() << 3)).at(0), 0)
+            c.select(index.get().less(argc), argv.plus_words(index).at(0), 0)
         };
-        let read = || {
+
+        let read_argument = || {
             let argument = next_argument();
             let pattern = c.local(c.call(Item::After, &[&argument, &Item::Text("--filter=")]));
-            c.when(equals(c, argument, "--filter"), || {
+            c.when(text::equals(c, argument, "--filter"), || {
                 pattern.set(next_argument())
             });
-            let filter = || {
+
+            let apply_filter = || {
                 found.set(found.get() | FILTERED);
-                c.count_to(row.load(Type::I32, 12) + 1, |start| {
-                    let rest = row.load(Type::I32, 8) + start + Item::Labels;
-                    found.set(
-                        found.get() | c.select(c.call(Item::After, &[&rest, &pattern]), MATCHED, 0),
-                    );
+                let (label, length) = Row(row).label();
+                c.count_to(length + 1, |start| {
+                    let is_here = c.call(Item::After, &[&(label + start), &pattern]);
+                    found.set(found.get() | c.select(is_here, MATCHED, 0));
                 });
             };
-            c.either(pattern.get(), filter, || {
-                found.set(found.get() | c.select(equals(c, argument, "--list"), LIST, INVALID))
+            c.either(pattern.get(), apply_filter, || {
+                let is_list = text::equals(c, argument, "--list");
+                found.set(found.get() | c.select(is_list, LIST, INVALID));
             });
         };
-        c.repeat_while(|| (index.get() + 1).less(argc), read);
+        c.repeat_while(|| (index.get() + 1).less(argc), read_argument);
         c.ret(found);
     })
-}
-
-/// What follows a prefix in a text, or 0 if the text does not start with it.
-pub(super) fn after() -> Routine {
-    Code::function(|c, [text, prefix]| {
-        let index = c.local(0);
-        let step = || {
-            c.when(
-                (text + index).byte().is_not((prefix + index).byte()),
-                || c.ret(0),
-            );
-            index.add(1);
-        };
-        c.repeat_while(|| (prefix + index).byte(), step);
-        c.ret(text + index);
-    })
-}
-
-/// The number that a text spells in decimal, or -1.
-pub(super) fn number() -> Routine {
-    Code::function(|c, [text]| {
-        let (cursor, value) = (c.local(text), c.local(0));
-        c.forever(|| {
-            let digit = cursor.get().byte() - b'0' as i64;
-            c.when(digit.at_least(10) | value.get().at_least(1 << 32), || {
-                c.ret(-1)
-            });
-            value.set(value.get() * 10 + digit);
-            cursor.add(1);
-            c.when(cursor.get().byte().is(0), || c.ret(value));
-        });
-    })
-}
-
-/// Writes all of a text to a descriptor, or as much as it takes.
-pub(super) fn write() -> Routine {
-    Code::function(|c, [file, text, length]| {
-        let done = c.local(0);
-        let step = || {
-            let written = c.system(
-                SystemCall::Write,
-                &[&file, &(text + done), &(length - done)],
-            );
-            c.when(written.is_not(-EINTR), || {
-                c.either(written.less(1), || c.ret(0), || done.add(written))
-            });
-        };
-        c.repeat_while(|| done.get().less(length), step);
-    })
-}
-
-fn equals<'c>(c: &'c Code, text: Word<'_>, other: &'static str) -> Word<'c> {
-    let rest = c.call(Item::After, &[&text, &Item::Text(other)]);
-    c.select(rest, rest, Item::Text(other)).byte().is(0)
-}
-
-fn refuse(c: &Code, message: &'static str) {
-    c.call(
-        Item::Write,
-        &[&2, &Item::Text(message), &(message.len() as i64)],
-    );
-    c.ret(USAGE_STATUS);
 }

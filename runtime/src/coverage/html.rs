@@ -1,4 +1,5 @@
-//! The coverage report as one HTML page, with no script: a table of the files, then each file's source.
+//! The coverage report as one HTML page, with no script: a table of the files, then each file's
+//! source.
 
 use std::fmt::{self, Write};
 
@@ -11,41 +12,36 @@ pub(super) fn write(page: &mut String, coverage: &Coverage, title: &str) -> fmt:
     let title = format!("Coverage of {}", text(title));
     writeln!(
         page,
-        "<!DOCTYPE html>\n<html lang=\"en\">\n<head>\n<meta charset=\"utf-8\">"
+        r#"<!DOCTYPE html>
+<html lang="en">
+<head>
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<title>{title}</title>
+<style>
+{STYLE}</style>
+</head>
+<body>
+<h1 id="top">{title}</h1>
+<table class="files">
+<tr><th>File</th><th>Lines</th><th>Branches</th><th>Functions</th></tr>"#
     )?;
-    writeln!(
-        page,
-        "<meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">"
-    )?;
-    writeln!(
-        page,
-        "<title>{title}</title>\n<style>\n{STYLE}</style>\n</head>\n<body>\n<h1 id=\"top\">{title}</h1>"
-    )?;
-    writeln!(
-        page,
-        "<table class=\"files\">\n<tr><th>File</th><th>Lines</th><th>Branches</th><th>Functions</th></tr>"
-    )?;
+
     for (index, file) in coverage.files.iter().enumerate() {
-        row(
-            page,
-            &format!("<a href=\"#f{index}\">{}</a>", text(&file.name)),
-            file.totals(),
-        )?;
+        let link = format!(r##"<a href="#f{index}">{}</a>"##, text(&file.name));
+        row(page, &link, file.totals())?;
     }
     row(page, "<b>Total</b>", coverage.totals())?;
     writeln!(
         page,
-        "</table>\n<p class=\"key\"><span class=\"hit\">ran</span> <span class=\"miss\">never ran</span>"
+        r#"</table>
+<p class="key"><span class="hit">ran</span> <span class="miss">never ran</span>
+<span class="part">a condition went only one way</span></p>"#
     )?;
-    writeln!(
-        page,
-        "<span class=\"part\">a condition went only one way</span></p>"
-    )?;
-    coverage
-        .files
-        .iter()
-        .enumerate()
-        .try_for_each(|(index, file)| source(page, index, file))?;
+
+    for (index, file) in coverage.files.iter().enumerate() {
+        source(page, index, file)?;
+    }
     writeln!(page, "</body>\n</html>")
 }
 
@@ -73,6 +69,7 @@ fn source(page: &mut String, index: usize, file: &FileCoverage) -> fmt::Result {
         page,
         "<a href=\"#top\">all files</a></h2>\n<table class=\"source\">"
     )?;
+
     for (number, line) in (1..).zip(file.text.lines()) {
         let count = file.lines.get(&number);
         let gaps = file
@@ -91,10 +88,9 @@ fn source(page: &mut String, index: usize, file: &FileCoverage) -> fmt::Result {
             Some(_) if gaps.is_empty() => " class=\"hit\"",
             Some(_) => " class=\"part\"",
         };
-        let (count, line) = (
-            count.map(u64::to_string).unwrap_or_default(),
-            text(&line.replace('\t', "    ")),
-        );
+
+        let count = count.map(u64::to_string).unwrap_or_default();
+        let line = text(&line.replace('\t', "    "));
         writeln!(
             page,
             "<tr{class}><td>{number}</td><td>{count}</td><td>{line}{gaps}</td></tr>"
@@ -103,6 +99,7 @@ fn source(page: &mut String, index: usize, file: &FileCoverage) -> fmt::Result {
     writeln!(page, "</table>\n</section>")
 }
 
+/// Any text as HTML.
 fn text(raw: &str) -> String {
     escape(raw.as_bytes())
         .replace('&', "&amp;")

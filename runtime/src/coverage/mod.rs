@@ -2,23 +2,27 @@
 
 mod html;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fmt::{self, Write};
 use std::path::PathBuf;
 
 use crate::text::escape;
 
+/// What ran of a project.
 #[derive(Clone, Debug, Default)]
 pub struct Coverage {
+    /// Each file that has a function.
     pub files: Vec<FileCoverage>,
 }
 
+/// What ran of one file.
 #[derive(Clone, Debug, Default)]
 pub struct FileCoverage {
     /// Absolute.
     pub path: PathBuf,
     /// The path from the project's root.
     pub name: String,
+    /// The source.
     pub text: String,
     /// How often each function was called, by its line and name.
     pub functions: BTreeMap<(u32, String), u64>,
@@ -28,20 +32,28 @@ pub struct FileCoverage {
     pub conditions: BTreeMap<(u32, u32), [u64; 2]>,
 }
 
+/// How much was covered, by each measure.
 #[derive(Clone, Copy, Debug, Default, serde::Serialize)]
 pub struct Totals {
+    /// Of the lines with code.
     pub lines: Ratio,
+    /// Of the outcomes of conditions, two for each.
     pub branches: Ratio,
+    /// Of the functions.
     pub functions: Ratio,
 }
 
+/// A part of a whole.
 #[derive(Clone, Copy, Debug, Default, serde::Serialize)]
 pub struct Ratio {
+    /// How many ran.
     pub covered: usize,
+    /// How many there are.
     pub total: usize,
 }
 
 impl Coverage {
+    /// Over all files.
     pub fn totals(&self) -> Totals {
         Totals::of(&self.files)
     }
@@ -64,17 +76,24 @@ impl Coverage {
 }
 
 impl FileCoverage {
+    /// Of this file.
     pub fn totals(&self) -> Totals {
         Totals::of(std::slice::from_ref(self))
     }
 
     /// The first and last line of each run of lines that never ran.
     pub fn missed_lines(&self) -> Vec<(u32, u32)> {
-        let lines: Vec<_> = self.lines.iter().collect();
-        let runs = lines
-            .chunk_by(|a, b| (*a.1 == 0) == (*b.1 == 0))
-            .filter(|run| *run[0].1 == 0);
-        runs.map(|run| (*run[0].0, *run[run.len() - 1].0)).collect()
+        let mut runs: Vec<(u32, u32)> = Vec::new();
+        let mut is_in_run = false;
+        for (&line, &count) in &self.lines {
+            match runs.last_mut() {
+                _ if count > 0 => {}
+                Some((_, last)) if is_in_run => *last = line,
+                _ => runs.push((line, line)),
+            }
+            is_in_run = count == 0;
+        }
+        runs
     }
 
     fn write_lcov(&self, text: &mut String) -> fmt::Result {
@@ -88,32 +107,49 @@ impl FileCoverage {
             "TN:\nSF:{}",
             escape(self.path.as_os_str().as_encoded_bytes())
         )?;
-        self.functions
-            .keys()
-            .try_for_each(|(line, name)| writeln!(text, "FN:{line},{name}"))?;
-        self.functions
-            .iter()
-            .try_for_each(|((_, name), count)| writeln!(text, "FNDA:{count},{name}"))?;
+
+        for (line, name) in self.functions.keys() {
+            writeln!(text, "FN:{line},{name}")?;
+        }
+        for ((_, name), count) in &self.functions {
+            writeln!(text, "FNDA:{count},{name}")?;
+        }
         writeln!(text, "FNF:{}\nFNH:{}", functions.total, functions.covered)?;
+
+        self.write_lcov_branches(text)?;
+        writeln!(text, "BRF:{}\nBRH:{}", branches.total, branches.covered)?;
+
+        for (line, count) in &self.lines {
+            writeln!(text, "DA:{line},{count}")?;
+        }
+        writeln!(text, "LF:{}\nLH:{}", lines.total, lines.covered)?;
+        writeln!(text, "end_of_record")
+    }
+
+    fn write_lcov_branches(&self, text: &mut String) -> fmt::Result {
+        const UNDECIDED: [u64; 2] = [0, 0];
+        let decided_lines: BTreeSet<u32> = self
+            .conditions
+            .iter()
+            .filter(|(_, counts)| **counts != UNDECIDED)
+            .map(|(&(line, _), _)| line)
+            .collect();
+
         for (block, (&(line, _), counts)) in self.conditions.iter().enumerate() {
+            // `-` says that a condition was never reached, and lcov refuses a line that ran and has
+            // only those. That happens when a test ends inside the condition, or before it on the
+            // same line.
+            let has_run = self.lines.get(&line).is_some_and(|&count| count > 0);
+            let is_unreached = *counts == UNDECIDED && (!has_run || decided_lines.contains(&line));
             for (branch, count) in counts.iter().enumerate() {
-                let taken = if *counts == [0, 0] {
-                    "-".to_owned()
+                if is_unreached {
+                    writeln!(text, "BRDA:{line},{block},{branch},-")?;
                 } else {
-                    count.to_string()
-                };
-                writeln!(text, "BRDA:{line},{block},{branch},{taken}")?;
+                    writeln!(text, "BRDA:{line},{block},{branch},{count}")?;
+                }
             }
         }
-        writeln!(text, "BRF:{}\nBRH:{}", branches.total, branches.covered)?;
-        self.lines
-            .iter()
-            .try_for_each(|(line, count)| writeln!(text, "DA:{line},{count}"))?;
-        writeln!(
-            text,
-            "LF:{}\nLH:{}\nend_of_record",
-            lines.total, lines.covered
-        )
+        Ok(())
     }
 }
 
@@ -156,9 +192,9 @@ impl Ratio {
 /// A percentage, rounded down so that only everything is 100.
 impl fmt::Display for Ratio {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let tenths = (1000 * self.covered).checked_div(self.total);
-        f.pad(&tenths.map_or("-".to_owned(), |tenths| {
-            format!("{}.{}%", tenths / 10, tenths % 10)
-        }))
+        match (1000 * self.covered).checked_div(self.total) {
+            Some(tenths) => f.pad(&format!("{}.{}%", tenths / 10, tenths % 10)),
+            None => f.pad("-"),
+        }
     }
 }

@@ -35,6 +35,8 @@ pub(crate) struct Setup<'a> {
     pub inherited: &'a [BorrowedFd<'a>],
     /// Lets the command change the terminal's settings from its own group, by ignoring `SIGTTOU`.
     pub may_set_terminal: bool,
+    /// Passes on to us the signals that the command sends to its parent, which is the keeper.
+    pub relays_signals: bool,
 }
 
 /// The process group that a command runs in.
@@ -62,6 +64,7 @@ impl Setup<'_> {
             group,
             inherited: &[],
             may_set_terminal: false,
+            relays_signals: true,
         }
     }
 }

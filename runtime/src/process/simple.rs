@@ -51,7 +51,8 @@ pub fn status_unless(
     Ok(None)
 }
 
-/// Like [`Command::output`], but supervised as by [`status`]. The command's stdin is left as it was set.
+/// Like [`Command::output`], but supervised as by [`status`]. The command's stdin is left as it was
+/// set.
 pub fn output(command: &mut Command) -> io::Result<Output> {
     let mut piped = Piped::spawn(command, Group::Ours, usize::MAX)?;
     loop {
@@ -149,7 +150,7 @@ pub fn capture(command: &mut Command, limit: Limit<'_>) -> io::Result<Finished> 
 /// A command whose stdout and stderr we read.
 struct Piped {
     running: Supervised,
-    streams: [Stream; 2],
+    streams: [OutputPipe; 2],
 }
 
 impl Piped {
@@ -161,7 +162,7 @@ impl Piped {
         // This closes our copies of the writing ends.
         command.stdout(Stdio::null()).stderr(Stdio::null());
 
-        let streams = [stdout, stderr].map(|pipe| Stream {
+        let streams = [stdout, stderr].map(|pipe| OutputPipe {
             pipe: Some(pipe),
             bytes: Vec::new(),
             room,
@@ -198,7 +199,7 @@ impl Piped {
     }
 }
 
-struct Stream {
+struct OutputPipe {
     /// Absent after its end.
     pipe: Option<PipeReader>,
     bytes: Vec<u8>,
@@ -206,7 +207,7 @@ struct Stream {
     room: usize,
 }
 
-impl Stream {
+impl OutputPipe {
     /// Reads what the pipe holds, without waiting for more.
     fn read_waiting(&mut self) -> io::Result<()> {
         let Some(pipe) = &mut self.pipe else {

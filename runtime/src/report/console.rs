@@ -123,6 +123,7 @@ impl Console {
         if pending.is_empty() && has_lost_its_reader(io::stdout()) {
             return Err(io::ErrorKind::BrokenPipe.into());
         }
+
         let write = || {
             pending.iter().try_for_each(|(stream, text)| match stream {
                 Stream::Out => io::stdout()
@@ -134,6 +135,7 @@ impl Console {
         let Some(progress) = &self.progress else {
             return write();
         };
+
         let failed = if progress.failed > 0 {
             format!("{} failed  ", progress.failed)
         } else {
@@ -144,6 +146,7 @@ impl Console {
         progress
             .bar
             .set_message(format!("{}{oldest}", self.err_palette.bad(&failed)));
+
         if pending.is_empty() {
             Ok(())
         } else {
@@ -168,6 +171,7 @@ impl BuildProgress {
         (options.progress && io::stderr().is_terminal()).then(|| BuildProgress(bar("Building", 1)))
     }
 
+    /// Shows that `done` of the `total` steps of a stage are done.
     pub fn set(&self, stage: &str, done: u64, total: u64) {
         self.0.update(|state| {
             state.set_len(total.max(1));
@@ -178,6 +182,7 @@ impl BuildProgress {
         }
     }
 
+    /// Takes the bar off the terminal.
     pub fn erase(&self) {
         self.0.finish_and_clear();
     }

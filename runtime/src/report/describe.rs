@@ -112,6 +112,7 @@ pub(super) fn message(message: &Message, palette: Palette) -> String {
         place.unwrap_or_default(),
         escape(message.text.as_bytes())
     );
+
     match &message.detail {
         Detail::None => {}
         Detail::Text(lines) => text += &indent(&escape_lines(lines.as_bytes()), "  "),
@@ -121,10 +122,8 @@ pub(super) fn message(message: &Message, palette: Palette) -> String {
         Detail::Source { lines, values } => {
             text += &source(lines, palette);
             for named in values {
-                let (expression, value) = (
-                    escape(named.expression.as_bytes()),
-                    escape(named.value.as_bytes()),
-                );
+                let expression = escape(named.expression.as_bytes());
+                let value = escape(named.value.as_bytes());
                 let _ = writeln!(text, "  {expression} = {}", palette.strong(&value));
             }
         }
@@ -147,7 +146,8 @@ pub(super) fn indent(text: &str, prefix: &str) -> String {
     text.lines().map(|each| line(each) + "\n").collect()
 }
 
-/// The bar before each line keeps a test's text from passing for ours, or for a command to a CI system.
+/// The bar before each line keeps a test's text from passing for ours, or for a command to a CI
+/// system.
 fn output(output: &Output, palette: Palette) -> String {
     let bar = format!("  {} ", palette.faint("|"));
     let mut text = format!(
@@ -155,10 +155,8 @@ fn output(output: &Output, palette: Palette) -> String {
         palette.accent("output:"),
         indent(&escape_lines(&output.shown), &bar)
     );
-    if let Some(log) = output
-        .log
-        .as_ref()
-        .filter(|_| output.total > output.shown.len() as u64)
+    if let Some(log) = &output.log
+        && output.total > output.shown.len() as u64
     {
         let _ = writeln!(
             text,
@@ -187,11 +185,14 @@ fn source(lines: &[SourceLine], palette: Palette) -> String {
         .max()
         .unwrap_or(0);
     let gutter = |label: &str| palette.accent(&format!("  {label:>width$} |"));
+
     let mut text = String::new();
     for (index, line) in lines.iter().enumerate() {
+        // A colon in the gutter stands for lines that are left out.
         if index > 0 && lines[index - 1].number + 1 < line.number {
             let _ = writeln!(text, "{}", palette.accent(&format!("  {:width$} :", "")));
         }
+
         let [before, marked, after] = visible_parts(line);
         let _ = writeln!(
             text,
@@ -227,6 +228,7 @@ fn visible_parts(line: &SourceLine) -> [String; 3] {
         marked.start..marked.end.min(end),
         marked.end.min(end)..end,
     ];
+
     let mut parts = ranges.map(|range| escape(text[range].replace('\t', "    ").as_bytes()));
     if start > 0 {
         parts[0].insert_str(0, "...");
@@ -243,6 +245,8 @@ fn backtrace(frames: &[Frame], palette: Palette) -> String {
     } else {
         format!("  {}\n", palette.accent("backtrace:"))
     };
+
+    // The equal frames of a recursion share a line.
     for run in frames.chunk_by(|a, b| a == b) {
         let place = run[0]
             .place

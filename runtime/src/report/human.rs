@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use super::describe::{self, Palette};
 use super::{Console, ReportOptions, Sink, Verbosity};
-use crate::coverage::{Coverage, Ratio, Totals};
+use crate::coverage::{Coverage, FileCoverage, Ratio, Totals};
 use crate::event::{Event, Outcome, Summary, Test, TestResult};
 use crate::text::{self, escape};
 
@@ -35,6 +35,7 @@ impl Sink for ResultLines {
             Event::TestFinished { test, result, .. } => (test, Some(result)),
             _ => return Ok(()),
         };
+
         let word = match result.map(|result| &result.outcome) {
             None => String::new(),
             Some(Outcome::Passed) => console.out_palette.good("PASS") + " ",
@@ -46,7 +47,9 @@ impl Sink for ResultLines {
             console.out("\n");
             return Ok(());
         }
-        // The details go to stderr, so that a program that reads stdout sees the same lines at any verbosity.
+
+        // The details go to stderr, so that a program that reads stdout sees the same lines at any
+        // verbosity.
         let duration = result
             .map(|result| format!("  {}", text::duration(result.duration)))
             .unwrap_or_default();
@@ -100,24 +103,17 @@ impl Readout {
         } else if result.is_flaky() {
             self.remarks += &section(&palette.warn("flaky:"), test, result, palette);
         } else {
-            self.remarks.extend(
-                result
-                    .messages
-                    .iter()
-                    .map(|message| describe::message(message, palette)),
-            );
+            for message in &result.messages {
+                self.remarks += &describe::message(message, palette);
+            }
         }
+
         let rank = self
             .slowest
             .partition_point(|(duration, _)| *duration >= result.duration);
         if self.verbosity == Verbosity::Verbose && rank < SLOWEST_SHOWN {
-            self.slowest.insert(
-                rank,
-                (
-                    result.duration,
-                    format!("{}  {}", escape(&test.label), test.place),
-                ),
-            );
+            let name = format!("{}  {}", escape(&test.label), test.place);
+            self.slowest.insert(rank, (result.duration, name));
             self.slowest.truncate(SLOWEST_SHOWN);
         }
     }
@@ -134,6 +130,7 @@ impl Readout {
         for (duration, name) in &self.slowest {
             console.err(&format!("{:>10}  {name}\n", text::duration(*duration)));
         }
+
         let counts = format!("{} passed, {} failed", summary.passed, summary.failed);
         let mut parts = vec![if summary.failed > 0 {
             palette.bad(&counts)
@@ -147,13 +144,13 @@ impl Readout {
             (summary.unchanged, "unchanged"),
             (summary.filtered_out, "filtered out"),
         ];
-        parts.extend(
-            others
-                .iter()
-                .filter(|(count, _)| *count > 0)
-                .map(|(count, name)| format!("{count} {name}")),
-        );
+        for (count, name) in others {
+            if count > 0 {
+                parts.push(format!("{count} {name}"));
+            }
+        }
         parts.extend(summary.remarks.iter().cloned());
+
         let gap = if needs_gap { "\n" } else { "" };
         console.err(&format!(
             "{gap}{} ({})\n",
@@ -197,6 +194,8 @@ impl Sink for Readout {
                     coverage_table(coverage, palette)
                 );
             }
+            // A notice waits behind the failures, if there are any, so that it is not scrolled
+            // away.
             Event::Notice(message) if self.failures.is_empty() => {
                 console.err(&describe::message(message, palette))
             }
@@ -251,31 +250,33 @@ fn coverage_table(coverage: &Coverage, palette: Palette) -> String {
         };
         format!("{name:width$} {}", totals.columns().map(cell).join(" "))
     };
+
     let heading = format!(
         "{:width$} {:>18} {:>18} {:>18}  missed lines",
         "coverage", "lines", "branches", "functions"
     );
     let mut table = palette.accent(&heading) + "\n";
     for (name, file) in names.iter().zip(&coverage.files) {
-        let run = |(index, &(first, last)): (usize, &(u32, u32))| match index {
-            MISSED_RUNS_SHOWN => "...".to_owned(),
-            _ if first == last => first.to_string(),
-            _ => format!("{first}-{last}"),
-        };
-        let missed: Vec<String> = file
-            .missed_lines()
-            .iter()
-            .enumerate()
-            .take(MISSED_RUNS_SHOWN + 1)
-            .map(run)
-            .collect();
-        table += format!(
-            "{}  {}",
-            row(name, file.totals()),
-            palette.warn(&missed.join(", "))
-        )
-        .trim_end();
+        let missed = palette.warn(&missed_lines(file));
+        table += format!("{}  {missed}", row(name, file.totals())).trim_end();
         table += "\n";
     }
     table + &palette.strong(&row("total", coverage.totals())) + "\n"
+}
+
+/// The first runs of lines that never ran, such as `3, 12-15, ...`.
+fn missed_lines(file: &FileCoverage) -> String {
+    let runs = file.missed_lines();
+    let mut parts = Vec::new();
+    for &(first, last) in runs.iter().take(MISSED_RUNS_SHOWN) {
+        parts.push(if first == last {
+            first.to_string()
+        } else {
+            format!("{first}-{last}")
+        });
+    }
+    if runs.len() > MISSED_RUNS_SHOWN {
+        parts.push("...".to_owned());
+    }
+    parts.join(", ")
 }

@@ -1,4 +1,5 @@
-//! One JSON object a line: schema 1 of the reference compiler, with more events and fields.
+//! One JSON object a line: schema 1 of the reference compiler at v4.19.0, with more events and
+//! fields.
 //!
 //! `docs/test-events.schema.json` describes the stream.
 
@@ -84,12 +85,13 @@ impl Sink for Json {
                     .files
                     .iter()
                     .map(|file| json!({ "file": file.name, "totals": file.totals() }));
-                let files: Value = files.collect();
-                (
-                    "coverage",
-                    None,
-                    json!({ "totals": coverage.totals(), "files": files, "lcov": path(lcov), "html": path(html) }),
-                )
+                let fields = json!({
+                    "totals": coverage.totals(),
+                    "files": files.collect::<Value>(),
+                    "lcov": path(lcov),
+                    "html": path(html),
+                });
+                ("coverage", None, fields)
             }
             Event::Notice(notice) => ("notice", None, message(notice)),
             Event::RunFinished { summary } => {
@@ -124,18 +126,18 @@ impl Json {
     }
 
     fn finished(&self, test: &Test, result: &TestResult, console: &mut Console) -> io::Result<()> {
-        let plain = Message::new(Severity::Error, describe::outcome(&result.outcome));
-        let is_unexplained =
-            result.outcome.is_failure() && !result.messages.iter().any(Message::is_error);
-        for each in is_unexplained
-            .then_some(&plain)
-            .into_iter()
-            .chain(&result.messages)
-        {
+        // The schema promises at least one message for a failure.
+        if result.outcome.is_failure() && !result.messages.iter().any(Message::is_error) {
+            let plain = Message::new(Severity::Error, describe::outcome(&result.outcome));
+            self.line("test_message", Some(test), message(&plain), console)?;
+        }
+        for each in &result.messages {
             self.line("test_message", Some(test), message(each), console)?;
         }
+
         match &result.outcome {
-            // Schema 1 has no `kind` for a skip, and its readers take every kind but `pass` for a failure.
+            // Schema 1 has no `kind` for a skip, and its readers take every kind but `pass` for a
+            // failure.
             Outcome::Skipped(reason) => {
                 let fields = json!({ "reason": reason, "duration_ns": nanos(result.duration) });
                 self.line("test_skip", Some(test), fields, console)
@@ -244,7 +246,8 @@ fn nanos(duration: Duration) -> u64 {
     duration.as_nanos() as u64
 }
 
-/// The schema promises ASCII. In JSON text, any other character stands in a string, where it can be an escape.
+/// The schema promises ASCII. In JSON text, any other character stands in a string, where it can be
+/// an escape.
 fn printable_ascii(json: String) -> String {
     if json.bytes().all(|byte| byte < 0x7f) {
         return json;

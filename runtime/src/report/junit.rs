@@ -12,6 +12,7 @@ use super::describe::{self, Palette};
 use super::{Console, Sink};
 use crate::event::{Event, Message, Outcome, Test, TestResult};
 use crate::text::{escape, escape_lines};
+use crate::user_file;
 
 pub(super) struct Junit {
     name: String,
@@ -24,7 +25,8 @@ pub(super) struct Junit {
 }
 
 impl Junit {
-    /// Creates the file at once, so that a bad path is found before any test runs and no stale report survives.
+    /// Creates the file at once, so that a bad path is found before any test runs and no stale
+    /// report survives.
     pub fn new(name: &str, path: Option<&Path>) -> io::Result<Junit> {
         let create = |path: &Path| {
             let folder = path.parent().map_or(Ok(()), fs::create_dir_all);
@@ -57,27 +59,22 @@ impl Junit {
     fn finish(&mut self, duration: Duration, console: &mut Console) -> io::Result<()> {
         for test in std::mem::take(&mut self.unfinished).values() {
             let outcome = Outcome::Skipped("not run: the run stopped first".to_owned());
-            self.add(
-                &test.module,
-                case(
-                    test,
-                    &TestResult {
-                        outcome,
-                        ..TestResult::default()
-                    },
-                    Vec::new(),
-                ),
-            );
+            let result = TestResult {
+                outcome,
+                ..TestResult::default()
+            };
+            self.add(&test.module, case(test, &result, Vec::new()));
         }
+
         let mut report = Report::new(&self.name);
         report
             .set_time(duration)
             .add_test_suites(std::mem::take(&mut self.suites).into_values());
         let xml = report.to_string().map_err(io::Error::other)?;
         match &mut self.file {
-            Some((path, file)) => file
-                .write_all(xml.as_bytes())
-                .map_err(|error| cannot_write(path, &error))?,
+            Some((path, file)) => {
+                write_report(path, file, &xml).map_err(|error| cannot_write(path, &error))?
+            }
             None => console.data(&xml),
         }
         Ok(())
@@ -129,6 +126,16 @@ impl Sink for Junit {
     }
 }
 
+/// Replaces a plain file in one step, so that nobody reads half a report. A pipe or a device is
+/// written to.
+fn write_report(path: &Path, file: &mut File, xml: &str) -> io::Result<()> {
+    let is_plain = path.symlink_metadata().is_ok_and(|it| it.is_file());
+    if is_plain && user_file::replace(path, xml.as_bytes()).is_ok() {
+        return Ok(());
+    }
+    file.write_all(xml.as_bytes())
+}
+
 fn case(test: &Test, result: &TestResult, failed_attempts: Vec<TestRerun>) -> TestCase {
     let mut status = match result.outcome {
         Outcome::Passed => TestCaseStatus::success(),
@@ -142,6 +149,7 @@ fn case(test: &Test, result: &TestResult, failed_attempts: Vec<TestRerun>) -> Te
     if !result.messages.is_empty() {
         status.set_description(description(&result.messages));
     }
+
     let mut case = TestCase::new(escape(&test.label), status);
     case.set_time(result.duration);
     case.extra.insert(

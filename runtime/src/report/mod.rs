@@ -19,6 +19,7 @@ pub(crate) use describe::outcome as describe_outcome;
 
 use crate::event::{Event, Message, Test, TestResult};
 
+/// A consumer of a run's events.
 pub trait Reporter: Send {
     /// An error ends the run. `BrokenPipe` says that the reader has gone, and needs no message.
     fn report(&mut self, event: Event<'_>) -> io::Result<()>;
@@ -27,9 +28,12 @@ pub trait Reporter: Send {
     fn flush(&mut self) -> io::Result<()>;
 }
 
+/// What to report, and how.
 #[derive(Clone, Debug, Default)]
 pub struct ReportOptions {
+    /// What stdout carries.
     pub format: Format,
+    /// How much is said of tests that pass.
     pub verbosity: Verbosity,
     /// Where to write a JUnit report as well.
     pub junit: Option<PathBuf>,
@@ -46,23 +50,33 @@ pub struct ReportOptions {
 /// What stdout carries. Failures and the summary go to stderr with every format.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Format {
+    /// `PASS <label>` lines.
     #[default]
     Human,
+    /// One object a line.
     Json,
+    /// One XML document, at the end.
     Junit,
+    /// The Test Anything Protocol.
     Tap,
+    /// The lines of `Human`, and annotations for GitHub Actions.
     Github,
 }
 
+/// How much is said of tests that pass.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Verbosity {
+    /// Only their number, and any warnings.
     Quiet,
+    /// A line for each.
     #[default]
     Normal,
+    /// Also their places and durations.
     Verbose,
 }
 
-/// Opens the reporters that the options ask for, on stdout and stderr. Colour follows `anstream`'s global choice.
+/// Opens the reporters that the options ask for, on stdout and stderr. Colour follows `anstream`'s
+/// global choice.
 pub fn open(options: &ReportOptions) -> io::Result<Box<dyn Reporter>> {
     let lines = || Box::new(human::ResultLines::new(options.verbosity));
     let mut sinks: Vec<Box<dyn Sink>> = match options.format {
@@ -72,12 +86,14 @@ pub fn open(options: &ReportOptions) -> io::Result<Box<dyn Reporter>> {
         ))],
         Format::Junit => vec![Box::new(junit::Junit::new(&options.name, None)?)],
         Format::Tap => vec![Box::new(tap::Tap::default())],
-        Format::Github => vec![lines(), Box::new(github::Annotations)],
+        Format::Github => vec![lines(), Box::new(github::Annotations::new())],
     };
+
     if let Some(path) = &options.junit {
         sinks.push(Box::new(junit::Junit::new(&options.name, Some(path))?));
     }
     sinks.push(Box::new(human::Readout::new(options)));
+
     Ok(Box::new(Reporters {
         sinks,
         console: Console::new(options),
@@ -149,7 +165,8 @@ impl Reporters {
         sinks.try_for_each(|sink| sink.write(event, &mut self.console))
     }
 
-    /// Passes on the early results whose turn has come.
+    /// Passes on the early results whose turn has come. At the end, the tests without a result are
+    /// skipped.
     fn release(&mut self, skip_gaps: bool) -> io::Result<()> {
         while let Some(entry) = self
             .early

@@ -6,11 +6,15 @@ use std::os::fd::{AsFd, AsRawFd, BorrowedFd};
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
-use super::{Capturing, RunPlan};
+use super::markers::MarkerFilter;
+use super::verdict::Evidence;
+use super::{Capturing, RunPlan, logs};
 use crate::event::Output;
 
 /// How much of the start, and of the end, of a test's output is kept in memory.
 const EXCERPT_SIZE: usize = 8 << 10;
+/// Up to this many bytes, all of the output is in memory.
+const MEMORY_LIMIT: u64 = 2 * EXCERPT_SIZE as u64;
 const LOG_LIMIT: u64 = 8 << 20;
 
 pub(super) struct Capture<'a> {
@@ -18,6 +22,8 @@ pub(super) struct Capture<'a> {
     reader: PipeReader,
     /// Held open, so that a test that closes its stdout does not make the pipe read as ended.
     writer: PipeWriter,
+    /// Only under `--runner`.
+    markers: Option<MarkerFilter>,
     head: Vec<u8>,
     tail: Vec<u8>,
     total: u64,
@@ -37,11 +43,13 @@ impl<'a> Capture<'a> {
             Capturing::Inherited => command,
             Capturing::ToStderr => command.stdout(io::stderr()),
         };
-        let log_folder = plan.log_folder;
+
+        let has_runner = !plan.options.runner.is_empty();
         Ok(Capture {
-            log_folder,
+            log_folder: plan.log_folder,
             reader,
             writer,
+            markers: has_runner.then(MarkerFilter::default),
             head: Vec::new(),
             tail: Vec::new(),
             total: 0,
@@ -53,52 +61,64 @@ impl<'a> Capture<'a> {
         self.reader.as_fd()
     }
 
+    /// What the markers in the output so far prove.
+    pub fn evidence(&self) -> Evidence {
+        self.markers
+            .as_ref()
+            .map(MarkerFilter::evidence)
+            .unwrap_or_default()
+    }
+
     /// Reads what the pipe holds now. If that is anything, `before_reading` is called first.
     pub fn drain(&mut self, before_reading: impl FnOnce()) -> io::Result<()> {
         let waiting = rustix::io::ioctl_fionread(&self.reader)? as usize;
-        if waiting > 0 {
-            before_reading();
-            let mut bytes = vec![0; waiting];
-            self.reader.read_exact(&mut bytes)?;
-            self.append(&bytes);
+        if waiting == 0 {
+            return Ok(());
         }
+        before_reading();
+
+        let mut bytes = vec![0; waiting];
+        self.reader.read_exact(&mut bytes)?;
+        if let Some(markers) = &mut self.markers {
+            bytes = markers.filter(&bytes);
+        }
+        self.append(&bytes);
         Ok(())
     }
 
     /// Ends one test's output. With a `log_name`, a log file of that name is left.
     pub fn finish(&mut self, log_name: Option<&str>) -> io::Result<Output> {
         self.drain(|| {})?;
+        if let Some(held) = self.markers.as_mut().map(MarkerFilter::take_held) {
+            self.append(&held);
+        }
         // A test can change the flags of its stdout, which the next test shares.
         rustix::fs::fcntl_setfl(&self.writer, rustix::fs::OFlags::empty())?;
+
         let log = log_name.and_then(|name| self.keep_log(name).ok());
         self.discard_spill();
-        let (mut shown, tail) = (
-            std::mem::take(&mut self.head),
-            std::mem::take(&mut self.tail),
-        );
+
         let total = std::mem::take(&mut self.total);
-        shown.extend(
-            gap(total - (shown.len() + tail.len()) as u64)
-                .bytes()
-                .chain(tail),
-        );
+        let mut shown = std::mem::take(&mut self.head);
+        let omitted = total - (shown.len() + self.tail.len()) as u64;
+        shown.extend(gap(omitted).bytes());
+        shown.append(&mut self.tail);
         Ok(Output { shown, total, log })
     }
 
     fn append(&mut self, bytes: &[u8]) {
-        let limit = 2 * EXCERPT_SIZE as u64;
-        if self.total <= limit && self.total + bytes.len() as u64 > limit {
+        if self.total <= MEMORY_LIMIT && self.total + bytes.len() as u64 > MEMORY_LIMIT {
             self.spill = self.create_spill().ok();
         }
         let room = LOG_LIMIT.saturating_sub(self.total).min(bytes.len() as u64) as usize;
-        if self
-            .spill
-            .as_mut()
-            .is_some_and(|(_, file)| file.write_all(&bytes[..room]).is_err())
+        if let Some((_, file)) = &mut self.spill
+            && file.write_all(&bytes[..room]).is_err()
         {
             self.discard_spill();
         }
         self.total += bytes.len() as u64;
+
+        // The head fills once; the tail keeps the last bytes of what follows it.
         let (head, rest) = bytes.split_at(bytes.len().min(EXCERPT_SIZE - self.head.len()));
         self.head.extend_from_slice(head);
         self.tail
@@ -110,25 +130,25 @@ impl<'a> Capture<'a> {
     /// Starts a log with the output so far, all of which is still in memory.
     fn create_spill(&self) -> io::Result<(PathBuf, File)> {
         fs::create_dir_all(self.log_folder)?;
-        let path = self.log_folder.join(format!(
-            "{}-{}.partial",
-            std::process::id(),
-            self.reader.as_raw_fd()
-        ));
+        let name = logs::partial_name(self.reader.as_raw_fd());
+        let path = self.log_folder.join(name);
         let mut file = File::create(&path)?;
         file.write_all(&[&self.head[..], &self.tail].concat())?;
         Ok((path, file))
     }
 
     fn keep_log(&mut self, name: &str) -> io::Result<PathBuf> {
-        if self.total <= 2 * EXCERPT_SIZE as u64 {
+        if self.total <= MEMORY_LIMIT {
             self.spill = Some(self.create_spill()?);
         }
         let (partial, file) = self.spill.as_mut().ok_or(io::ErrorKind::NotFound)?;
+
+        // A log that reached its limit still gets the end of the output.
         let beyond = self.total.saturating_sub(LOG_LIMIT);
         let kept = beyond.min(self.tail.len() as u64);
         file.write_all(gap(beyond - kept).as_bytes())?;
         file.write_all(&self.tail[self.tail.len() - kept as usize..])?;
+
         let path = self.log_folder.join(name);
         fs::rename(partial, &path)?;
         self.spill = None;
@@ -139,6 +159,12 @@ impl<'a> Capture<'a> {
         if let Some((path, _)) = self.spill.take() {
             let _ = fs::remove_file(path);
         }
+    }
+}
+
+impl Drop for Capture<'_> {
+    fn drop(&mut self) {
+        self.discard_spill();
     }
 }
 

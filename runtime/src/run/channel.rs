@@ -1,40 +1,17 @@
-//! Our end of the memory shared with a test executable. `docs/runner.md` describes the layout.
+//! Our end of the memory shared with a test executable. `mach_protocol` has the layout.
 
 use std::io;
 use std::os::fd::BorrowedFd;
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::time::Duration;
 
+use mach_protocol::control::{self, Pass};
+use mach_protocol::launch::TOKEN_LENGTH;
+use mach_protocol::{WORD_SIZE, record};
 use rustix::process::Pid;
 
 use super::RunPlan;
+use super::verdict::{Evidence, Return};
 use crate::sys::SharedWords;
-
-/// The words of a test's record. Coverage counters follow it.
-const RECORD_WORDS: usize = 8192;
-/// The start of the record, which is zeroed before each test: its process, whether it returned, and its result.
-const HEADER_WORDS: usize = 8;
-const PASSES_START: usize = 16;
-const POSITION_BITS: u32 = 24;
-
-/// The words of a fork server's page, which no test can see.
-#[derive(Clone, Copy)]
-pub(super) enum Control {
-    QueueFd,
-    SocketFd,
-    /// The job in hand. A server that finds none here takes one from the queue.
-    Job,
-    Pid,
-    /// Makes the server hand over the result even of a silent pass.
-    Attention,
-    Stop,
-    /// From `wait4`, or the negated error of a failed fork.
-    Status,
-    Nanoseconds,
-    /// The test left processes behind.
-    Strays,
-    Ready,
-}
 
 pub(super) struct Channel {
     memory: SharedWords,
@@ -44,10 +21,11 @@ pub(super) struct Channel {
 
 impl Channel {
     pub fn new(plan: &RunPlan<'_>) -> io::Result<Channel> {
-        let control_start = plan.executable.shared_size / 8;
-        let memory = SharedWords::new(control_start + PASSES_START + plan.tests.len() + 1)?;
+        let control_start = plan.executable.shared_size / WORD_SIZE;
+        // The log has room for every test, and for the zero that ends it.
+        let length = control_start + control::PASSES + plan.tests.len() + 1;
         Ok(Channel {
-            memory,
+            memory: SharedWords::new(length)?,
             control_start,
             passes_read: 0,
         })
@@ -57,62 +35,79 @@ impl Channel {
         self.memory.file()
     }
 
-    pub fn get(&self, word: Control) -> u64 {
-        self.control()[word as usize].load(Ordering::SeqCst)
+    pub fn get(&self, field: control::Field) -> u64 {
+        self.control()[field as usize].load(Ordering::SeqCst)
     }
 
-    pub fn set(&self, word: Control, value: u64) {
-        self.control()[word as usize].store(value, Ordering::SeqCst);
+    pub fn set(&self, field: control::Field, value: u64) {
+        self.control()[field as usize].store(value, Ordering::SeqCst);
     }
 
-    /// The position and duration of the next test that the server saw pass in silence.
-    pub fn next_pass(&mut self) -> Option<(usize, Duration)> {
-        let entry = self
-            .control()
-            .get(PASSES_START + self.passes_read)?
-            .load(Ordering::SeqCst);
-        let position = ((entry % (1 << POSITION_BITS)) as usize).checked_sub(1)?;
+    /// The next test that the server saw pass in silence.
+    pub fn next_pass(&mut self) -> Option<Pass> {
+        let entry = self.control().get(control::PASSES + self.passes_read)?;
+        let pass = Pass::from_bits(entry.load(Ordering::SeqCst))?;
         self.passes_read += 1;
-        Some((position, Duration::from_nanos(entry >> POSITION_BITS)))
+        Some(pass)
     }
 
     /// Prepares for a new process.
     pub fn reset(&mut self) {
-        let used = &self.control()[..PASSES_START + self.passes_read];
-        for word in used.iter().chain(&self.memory.words()[..HEADER_WORDS]) {
+        let used = &self.control()[..control::PASSES + self.passes_read];
+        for word in used.iter().chain(&self.memory.words()[record::HEADER]) {
             word.store(0, Ordering::SeqCst);
         }
         self.passes_read = 0;
     }
 
+    /// Writes a new token to the file, and returns it.
+    pub fn renew_token(&self) -> String {
+        let token = format!("{:0TOKEN_LENGTH$x}", fastrand::u64(..));
+        let (chunks, _) = token.as_bytes().as_chunks();
+        for (word, chunk) in self.memory.words()[record::TOKEN..].iter().zip(chunks) {
+            word.store(u64::from_ne_bytes(*chunk), Ordering::SeqCst);
+        }
+        token
+    }
+
     /// The process that the record belongs to, once one has claimed it.
     pub fn test_process(&self) -> Option<Pid> {
-        pid(self.memory.words()[0].load(Ordering::SeqCst))
+        process_id(self.recorded(record::Field::Process))
     }
 
-    /// What the test's body returned, if it did.
-    pub fn result(&self) -> Option<i32> {
-        let [returned, result] =
-            [1, 2].map(|word| self.memory.words()[word].load(Ordering::SeqCst));
-        (returned == 1).then_some(result as i32)
+    /// What the record proves of the test with this index.
+    pub fn evidence(&self, index: usize) -> Evidence {
+        if self.recorded(record::Field::Began) != index as u64 + 1 {
+            return Evidence::default();
+        }
+        let has_returned = self.recorded(record::Field::Returned) == 1;
+        let result = self.recorded(record::Field::Result) as i32;
+        let signal = self.recorded(record::Field::Signal) as i32;
+        Evidence {
+            began: true,
+            returned: has_returned.then_some(Return::Value(result)),
+            signal: (signal != 0).then_some(signal),
+        }
     }
 
-    /// The fatal signal that the test's process caught, on any of its threads.
-    pub fn signal(&self) -> Option<i32> {
-        Some(self.memory.words()[4].load(Ordering::SeqCst) as i32).filter(|&signal| signal != 0)
-    }
-
+    /// A copy of the whole record.
     pub fn record(&self) -> Vec<u64> {
-        self.memory.words()[..RECORD_WORDS]
+        self.memory.words()[..record::WORDS]
             .iter()
             .map(|word| word.load(Ordering::Relaxed))
             .collect()
     }
 
-    pub fn counters(&self) -> impl Iterator<Item = u64> {
-        self.memory.words()[RECORD_WORDS..self.control_start]
-            .iter()
-            .map(|word| word.load(Ordering::Relaxed))
+    /// Adds the coverage counters to `sums`.
+    pub fn add_counters_to(&self, sums: &mut [u64]) {
+        let counters = &self.memory.words()[record::WORDS..self.control_start];
+        for (sum, counter) in sums.iter_mut().zip(counters) {
+            *sum = sum.saturating_add(counter.load(Ordering::Relaxed));
+        }
+    }
+
+    fn recorded(&self, field: record::Field) -> u64 {
+        self.memory.words()[field as usize].load(Ordering::SeqCst)
     }
 
     fn control(&self) -> &[AtomicU64] {
@@ -121,18 +116,14 @@ impl Channel {
 }
 
 pub(super) fn counter_count(plan: &RunPlan<'_>) -> usize {
-    plan.executable.shared_size / 8 - RECORD_WORDS
+    plan.executable.shared_size / WORD_SIZE - record::WORDS
 }
 
-/// A test as a server is told of it. Zero is no job.
-pub(super) fn job(position: usize, index: usize) -> u64 {
-    (index as u64) << 32 | (position as u64 + 1)
-}
-
-pub(super) fn position_of(job: u64) -> Option<usize> {
-    (job as u32 as usize).checked_sub(1)
-}
-
-pub(super) fn pid(word: u64) -> Option<Pid> {
-    Pid::from_raw(i32::try_from(word).ok().filter(|&raw| raw > 1)?)
+/// The process that a word names. 1 is refused, because a signal to its "group" goes to every
+/// process.
+pub(super) fn process_id(word: u64) -> Option<Pid> {
+    match i32::try_from(word) {
+        Ok(number @ 2..) => Pid::from_raw(number),
+        _ => None,
+    }
 }

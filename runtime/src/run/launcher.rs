@@ -1,151 +1,175 @@
-//! A worker that starts `<runner> <executable> <index>` for each test, for emulators and other wrappers.
+//! A worker that starts a new program for each test: the `--runner` command, or an executable with
+//! foreign code.
 
 use std::ffi::OsString;
-use std::io;
-use std::os::fd::{AsFd, AsRawFd, BorrowedFd, OwnedFd};
+use std::os::fd::{AsFd, AsRawFd, BorrowedFd};
 use std::os::unix::fs::MetadataExt;
-use std::os::unix::process::CommandExt;
-use std::path::PathBuf;
-use std::process::{Child, Command};
-use std::time::{Duration, Instant};
+use std::path::{Path, PathBuf};
+use std::process::Command;
+use std::time::Instant;
+use std::{fs, io};
 
-use rustix::process::{Pid, PidfdFlags, getpgid, kill_process, pidfd_open};
+use mach_protocol::control::Job;
+use mach_protocol::launch::{CHANNEL_VARIABLE, RUN_FLAG};
+use rustix::process::{Pid, Signal, getpgid, kill_process};
 
 use super::capture::Capture;
 use super::channel::Channel;
 use super::queue::Queue;
-use super::worker::{Ending, STOP_SIGNAL, Step, Worker, kill_group};
+use super::verdict::Ending;
+use super::worker::{Activity, Attempt, STOP_SIGNAL, Worker, command_for};
 use super::{RunError, RunPlan};
 use crate::event::Output;
-
-/// Names the file of the channel. A test that cannot open it is judged by its exit status alone.
-const CHANNEL_VARIABLE: &str = "MACH_TEST_CHANNEL";
+use crate::process::{Exit, Group, Setup, Supervised};
 
 pub(super) struct Launcher<'a> {
     plan: &'a RunPlan<'a>,
-    program: &'a OsString,
-    arguments: &'a [OsString],
+    may_set_terminal: bool,
     channel: Channel,
-    process: Option<Process<'a>>,
-    again: Option<usize>,
+    launched: Option<Launched<'a>>,
+    /// The job that comes before those of the queue.
+    again: Option<Job>,
     is_stopped: bool,
 }
 
-struct Process<'a> {
-    position: usize,
-    child: Child,
-    /// Readable when the child has ended. On a kernel without these, the scheduler's tick finds that out.
-    pidfd: Option<OwnedFd>,
+struct Launched<'a> {
+    job: Job,
+    program: Supervised,
     capture: Capture<'a>,
     started: Instant,
 }
 
 impl<'a> Launcher<'a> {
-    pub fn new(
-        plan: &'a RunPlan<'a>,
-        program: &'a OsString,
-        arguments: &'a [OsString],
-    ) -> io::Result<Launcher<'a>> {
-        let channel = Channel::new(plan)?;
+    pub fn new(plan: &'a RunPlan<'a>, may_set_terminal: bool) -> io::Result<Launcher<'a>> {
         Ok(Launcher {
             plan,
-            program,
-            arguments,
-            channel,
-            process: None,
+            may_set_terminal,
+            channel: Channel::new(plan)?,
+            launched: None,
             again: None,
             is_stopped: false,
         })
     }
 
-    fn spawn(&mut self, position: usize) -> io::Result<Process<'a>> {
+    fn launch(&mut self, job: Job) -> io::Result<Launched<'a>> {
         self.channel.reset();
-        let mut command = Command::new(self.program);
+        let channel = self.channel.file();
+        let (mut command, inherited) = match self.plan.options.runner.split_first() {
+            Some((program, arguments)) => (self.runner_command(program, arguments)?, None),
+            None => {
+                let mut command = command_for(self.plan.executable);
+                command.arg(RUN_FLAG).arg(channel.as_raw_fd().to_string());
+                (command, Some(channel))
+            }
+        };
         command
-            .args(self.arguments)
-            .arg(self.executable()?)
-            .arg(self.plan.tests[position].index.to_string());
-        command
-            .env(CHANNEL_VARIABLE, path_of(self.channel.file()))
-            .current_dir(self.plan.directory)
-            .process_group(0);
+            .arg(job.index.to_string())
+            .current_dir(self.plan.directory);
+
         let capture = Capture::attach(&mut command, self.plan)?;
-        let (started, child) = (Instant::now(), command.spawn()?);
-        let pidfd = pidfd_open(Pid::from_child(&child), PidfdFlags::empty()).ok();
-        Ok(Process {
-            position,
-            child,
-            pidfd,
+        let setup = Setup {
+            group: Group::Own,
+            inherited: inherited.as_slice(),
+            may_set_terminal: self.may_set_terminal,
+            // A runner may interrupt the run. A test may not.
+            relays_signals: !self.plan.options.runner.is_empty(),
+        };
+        Ok(Launched {
+            job,
+            started: Instant::now(),
+            program: Supervised::spawn(&mut command, setup)?,
             capture,
-            started,
         })
     }
 
+    /// A runner may close descriptors, so the test opens the channel by a path.
+    fn runner_command(&self, program: &OsString, arguments: &[OsString]) -> io::Result<Command> {
+        let mut command = Command::new(program);
+        command.args(arguments).arg(self.executable_path()?);
+        if let Some(path) = path_of(self.channel.file()) {
+            let mut value = OsString::from(self.channel.renew_token());
+            value.push(path);
+            command.env(CHANNEL_VARIABLE, value);
+        }
+        Ok(command)
+    }
+
     /// The executable's path, unless another run in the same project has replaced the file there.
-    fn executable(&self) -> io::Result<PathBuf> {
+    fn executable_path(&self) -> io::Result<PathBuf> {
         let executable = self.plan.executable;
         let ours = executable.file.metadata()?;
         let is_ours = executable
             .path
             .metadata()
             .is_ok_and(|there| (there.dev(), there.ino()) == (ours.dev(), ours.ino()));
-        Ok(if is_ours {
-            executable.path.to_owned()
-        } else {
-            path_of(executable.file.as_fd())
-        })
+        if is_ours {
+            return Ok(executable.path.to_owned());
+        }
+        path_of(executable.file.as_fd())
+            .ok_or_else(|| io::Error::other("another run has replaced it"))
+    }
+}
+
+impl Launched<'_> {
+    fn attempt(&self, exit: Exit, channel: &Channel) -> Attempt {
+        let mut evidence = channel.evidence(self.job.index);
+        if !evidence.began {
+            evidence = self.capture.evidence();
+        }
+
+        // Without this, a runner that does not wait for the test would look like a test that exited
+        // early.
+        let is_abandoned = exit.status.success()
+            && exit.left_processes
+            && evidence.began
+            && evidence.returned.is_none()
+            && channel.test_process() != Some(self.program.process());
+        Attempt {
+            position: self.job.position,
+            duration: self.started.elapsed(),
+            ending: if is_abandoned {
+                Ending::Abandoned
+            } else {
+                Ending::Status(exit.status)
+            },
+            evidence,
+        }
     }
 }
 
 impl Worker for Launcher<'_> {
-    fn advance(&mut self, queue: &mut Queue<'_>) -> Result<Step, RunError> {
-        let process = match &mut self.process {
-            Some(process) => process,
-            None if self.is_stopped => return Ok(Step::Done),
-            None => {
-                let next = if self.again.is_some() {
-                    self.again.take()
-                } else {
-                    queue.take()?
-                };
-                let Some(position) = next else {
-                    return Ok(Step::Done);
-                };
-                match self.spawn(position) {
-                    Ok(process) => self.process.insert(process),
-                    Err(error) => {
-                        return Ok(Step::Ended {
-                            position,
-                            duration: Duration::ZERO,
-                            ending: Ending::NotStarted(error),
-                        });
-                    }
-                }
+    fn advance(&mut self, queue: &mut Queue<'_>) -> Result<Activity, RunError> {
+        if self.launched.is_none() && !self.is_stopped {
+            let next = match self.again.take() {
+                Some(job) => Some(job),
+                None => queue.take()?,
+            };
+            if let Some(job) = next {
+                self.launched = Some(self.launch(job).map_err(RunError::Spawn)?);
             }
+        }
+        let Some(launched) = &mut self.launched else {
+            return Ok(Activity::Done);
         };
-        process.capture.drain(|| {})?;
-        let (position, pid) = (process.position, Pid::from_child(&process.child));
-        let Some(status) = process.child.try_wait()? else {
-            return Ok(Step::Running {
-                position,
-                process: pid,
-            });
-        };
-        kill_group(pid);
-        Ok(Step::Ended {
-            position,
-            duration: process.started.elapsed(),
-            ending: Ending::Status(status),
+
+        // Asked before the pipe is read, so that the last marker is not missed.
+        let exit = launched.program.try_wait()?;
+        launched.capture.drain(|| {})?;
+        Ok(match exit {
+            Some(exit) => Activity::Ended(launched.attempt(exit, &self.channel)),
+            None => Activity::Running {
+                position: launched.job.position,
+                group: launched.program.process(),
+            },
         })
     }
 
-    fn finish(&mut self, log_name: Option<&str>, again: Option<usize>) -> io::Result<Output> {
+    fn finish(&mut self, log_name: Option<&str>, again: Option<Job>) -> io::Result<Output> {
         self.again = again;
-        self.process
-            .take()
-            .map_or(Ok(Output::default()), |mut process| {
-                process.capture.finish(log_name)
-            })
+        match self.launched.take() {
+            Some(mut launched) => launched.capture.finish(log_name),
+            None => Ok(Output::default()),
+        }
     }
 
     fn stop(&mut self) {
@@ -153,7 +177,8 @@ impl Worker for Launcher<'_> {
     }
 
     fn interrupt(&self, group: Pid) {
-        // The runner may be a script that waits for the test, which is the one that can say where it is.
+        // The runner may be a script that waits for the test, which is the one that can say where
+        // it is.
         let test = self
             .channel
             .test_process()
@@ -162,21 +187,27 @@ impl Worker for Launcher<'_> {
     }
 
     fn kill(&mut self) {
-        if let Some(process) = &mut self.process {
-            kill_group(Pid::from_child(&process.child));
-            let _ = process.child.kill().and_then(|()| process.child.wait());
+        if let Some(launched) = &self.launched {
+            launched.program.kill();
+        }
+    }
+
+    fn suspend(&self) {
+        if let Some(launched) = &self.launched {
+            launched.program.signal(Signal::TSTP);
+        }
+    }
+
+    fn resume(&self) {
+        if let Some(launched) = &self.launched {
+            launched.program.signal(Signal::CONT);
         }
     }
 
     fn descriptors(&self) -> Vec<BorrowedFd<'_>> {
-        let Some(process) = &self.process else {
-            return Vec::new();
-        };
-        process
-            .pidfd
+        self.launched
             .iter()
-            .map(AsFd::as_fd)
-            .chain([process.capture.pipe()])
+            .flat_map(|launched| [launched.program.end_signal(), launched.capture.pipe()])
             .collect()
     }
 
@@ -185,13 +216,9 @@ impl Worker for Launcher<'_> {
     }
 }
 
-impl Drop for Launcher<'_> {
-    fn drop(&mut self) {
-        self.kill();
-    }
-}
-
 /// A path by which another process opens one of our files.
-fn path_of(file: BorrowedFd<'_>) -> PathBuf {
-    format!("/proc/{}/fd/{}", std::process::id(), file.as_raw_fd()).into()
+fn path_of(file: BorrowedFd<'_>) -> Option<PathBuf> {
+    // `/proc` may be that of an outer PID namespace, where our own id names another process.
+    let own_folder = Path::new("/proc").join(fs::read_link("/proc/self").ok()?);
+    Some(own_folder.join(format!("fd/{}", file.as_raw_fd())))
 }

@@ -1,29 +1,29 @@
-//! The tests that wait to run. The queue is a pipe, so that each server takes its next test without waking us.
+//! The tests that wait to run. The queue is a pipe, so that each server takes its next test without
+//! waking us.
 
 use std::io::{self, PipeReader, PipeWriter, Read, Write};
 use std::os::fd::{AsFd, BorrowedFd};
 
-use super::channel;
-use crate::event::Test;
+use mach_protocol::WORD_SIZE;
+use mach_protocol::control::Job;
 
 /// A write of up to `PIPE_BUF` bytes is never split, so no reader sees part of a job.
-const JOBS_A_WRITE: usize = 512;
+const JOBS_A_WRITE: usize = libc::PIPE_BUF / WORD_SIZE;
 
 pub(super) struct Queue<'a> {
-    tests: &'a [Test],
-    written: usize,
+    /// The jobs that are not in the pipe yet.
+    unwritten: &'a [Job],
     reader: PipeReader,
     /// Closed after the last job, which tells the readers to end.
     writer: Option<PipeWriter>,
 }
 
 impl<'a> Queue<'a> {
-    pub fn new(tests: &'a [Test]) -> io::Result<Queue<'a>> {
+    pub fn new(jobs: &'a [Job]) -> io::Result<Queue<'a>> {
         let (reader, writer) = io::pipe()?;
         rustix::io::ioctl_fionbio(&writer, true)?;
         Ok(Queue {
-            tests,
-            written: 0,
+            unwritten: jobs,
             reader,
             writer: Some(writer),
         })
@@ -32,28 +32,34 @@ impl<'a> Queue<'a> {
     /// Writes as many jobs as the pipe takes.
     pub fn refill(&mut self) -> io::Result<()> {
         while let Some(writer) = &mut self.writer {
-            let positions = self.written..self.tests.len().min(self.written + JOBS_A_WRITE);
-            let jobs = positions
-                .clone()
-                .map(|position| channel::job(position, self.tests[position].index));
-            match writer.write_all(&jobs.flat_map(u64::to_ne_bytes).collect::<Vec<u8>>()) {
+            let (batch, rest) = self
+                .unwritten
+                .split_at(self.unwritten.len().min(JOBS_A_WRITE));
+            let bytes: Vec<u8> = batch
+                .iter()
+                .flat_map(|job| job.to_bits().to_ne_bytes())
+                .collect();
+            match writer.write_all(&bytes) {
                 Err(error) if error.kind() == io::ErrorKind::WouldBlock => break,
                 written => written?,
             }
-            self.written = positions.end;
-            if self.written == self.tests.len() {
+
+            self.unwritten = rest;
+            if rest.is_empty() {
                 self.close();
             }
         }
         Ok(())
     }
 
-    /// The position of the next test, for a worker that has no server to take it.
-    pub fn take(&mut self) -> io::Result<Option<usize>> {
+    /// The next job, for a worker that has no server to take it.
+    pub fn take(&mut self) -> io::Result<Option<Job>> {
         self.refill()?;
-        let mut job = [0; 8];
-        let length = self.reader.read(&mut job)?;
-        Ok(channel::position_of(u64::from_ne_bytes(job)).filter(|_| length == job.len()))
+        let mut bytes = [0; WORD_SIZE];
+        if self.reader.read(&mut bytes)? < WORD_SIZE {
+            return Ok(None);
+        }
+        Ok(Job::from_bits(u64::from_ne_bytes(bytes)))
     }
 
     pub fn close(&mut self) {

@@ -1,15 +1,18 @@
-//! Judges each attempt at a test, decides on retries and repeats, and reports the result.
+//! Counts the attempts at each test, decides on retries and repeats, and reports the result.
 
-use std::os::unix::process::ExitStatusExt;
 use std::time::Duration;
 
+use mach_protocol::control::Job;
+
 use super::channel::Channel;
-use super::worker::{Ending, Worker};
-use super::{Finished, Inspector, RunError, RunPlan};
-use crate::event::{Event, Message, Outcome, Severity, Summary, Test, TestResult};
+use super::verdict::Evidence;
+use super::worker::{Attempt, Worker};
+use super::{Finished, Inspector, RunError, RunPlan, logs};
+use crate::event::{Event, Message, Outcome, Output, Severity, Summary, Test, TestResult};
 use crate::report::{Reporter, describe_outcome};
 
-/// How much output the reporters may be given to hold in one run. Later failures show only `SMALL_EXCERPT`.
+/// How much output the reporters may be given to hold in one run. Later failures show only
+/// `SMALL_EXCERPT`.
 const OUTPUT_BUDGET: usize = 16 << 20;
 const SMALL_EXCERPT: usize = 256;
 
@@ -19,26 +22,25 @@ pub(super) struct Results<'a> {
     plan: &'a RunPlan<'a>,
     inspector: &'a mut dyn Inspector,
     reporter: &'a mut dyn Reporter,
-    tests: Vec<Progress>,
+    /// By position.
+    tests: Vec<Attempts>,
     summary: Summary,
     output_shown: usize,
+    /// How many attempts have ended, of all tests.
+    attempt_count: usize,
 }
 
-pub(super) struct Attempt {
-    pub position: usize,
-    pub duration: Duration,
-    pub ending: Ending,
-    /// Why we stopped the test, if we did.
-    pub verdict: Option<Outcome>,
-}
-
+/// The attempts at one test so far.
 #[derive(Clone, Default)]
-struct Progress {
+struct Attempts {
     is_started: bool,
     passes: u32,
     retries: u32,
     /// The last failure that was retried.
     failure: Option<Box<TestResult>>,
+    /// The warnings of the last repeat that passed with any.
+    warnings: Vec<Message>,
+    /// Set when the test has its result.
     outcome: Option<Outcome>,
 }
 
@@ -48,16 +50,28 @@ impl<'a> Results<'a> {
         inspector: &'a mut dyn Inspector,
         reporter: &'a mut dyn Reporter,
     ) -> Results<'a> {
-        let tests = vec![Progress::default(); plan.tests.len()];
         Results {
             is_stopping: false,
             plan,
             inspector,
             reporter,
-            tests,
+            tests: vec![Attempts::default(); plan.tests.len()],
             summary: Summary::default(),
             output_shown: 0,
+            attempt_count: 0,
         }
+    }
+
+    /// The tests that have no result yet.
+    pub fn unfinished(&self) -> Vec<Job> {
+        (0..self.tests.len())
+            .filter(|&position| self.tests[position].outcome.is_none())
+            .map(|position| self.job(position))
+            .collect()
+    }
+
+    pub fn attempt_count(&self) -> usize {
+        self.attempt_count
     }
 
     pub fn started(&mut self, position: usize) -> Result<(), RunError> {
@@ -70,89 +84,88 @@ impl<'a> Results<'a> {
         })
     }
 
+    /// Counts a silent pass. A server logs those only where one pass is all that is asked.
     pub fn passed(&mut self, position: usize, duration: Duration) -> Result<(), RunError> {
-        self.conclude(
-            position,
-            TestResult {
-                duration,
-                ..TestResult::default()
-            },
-        )
+        let Some(attempts) = self.tests.get(position) else {
+            return Ok(());
+        };
+        self.attempt_count += 1;
+        let result = TestResult {
+            duration,
+            retries: attempts.retries,
+            ..TestResult::default()
+        };
+        self.conclude(position, result)
     }
 
-    pub fn ended(&mut self, attempt: Attempt, worker: &mut dyn Worker) -> Result<(), RunError> {
-        let Attempt {
-            position,
-            duration,
-            ending,
-            verdict,
-        } = attempt;
-        self.started(position)?;
+    /// Counts an attempt, and tells the worker whether to run the test again.
+    pub fn ended(
+        &mut self,
+        attempt: &Attempt,
+        outcome: Outcome,
+        worker: &mut dyn Worker,
+    ) -> Result<(), RunError> {
+        let position = attempt.position;
         let (test, options) = (&self.plan.tests[position], self.plan.options);
-        let outcome = verdict.unwrap_or_else(|| self.judge(ending, worker.channel()));
-        let failed = outcome.is_failure();
-        let messages = self.messages(test, &outcome, worker.channel());
+        self.started(position)?;
+        self.attempt_count += 1;
 
-        let progress = &mut self.tests[position];
-        let wants_more = match outcome {
+        // A test that lacks passes is never finished, even when the run is stopping.
+        let failed = outcome.is_failure();
+        let attempts = &mut self.tests[position];
+        let is_finished = match outcome {
             Outcome::Passed => {
-                progress.passes += 1;
-                progress.passes < options.repeat.get()
+                attempts.passes += 1;
+                attempts.passes >= options.repeat.get()
             }
-            Outcome::Skipped(_) => false,
-            _ => progress.retries < options.retries,
+            Outcome::Skipped(_) => true,
+            _ => attempts.retries >= options.retries || self.is_stopping,
         };
-        let again = wants_more && !self.is_stopping;
-        if failed && !again && options.fail_fast {
+        let (passes, retries) = (attempts.passes, attempts.retries);
+        let ends_in_failure = failed || outcome != Outcome::Passed && retries > 0;
+        if is_finished && ends_in_failure && options.fail_fast {
             self.is_stopping = true;
+        }
+        if self.is_stopping {
             worker.stop();
         }
-        let log_name = failed.then(|| format!("{}.log", test.index));
-        let output = worker.finish(log_name.as_deref(), again.then_some(position))?;
-        let rerun = failed.then(|| self.inspector.rerun_command(test));
-        let mut result = TestResult {
-            outcome,
-            duration,
-            retries: progress.retries,
-            messages,
-            output,
-            rerun,
-        };
-        self.output_shown += result.output.shown.len();
-        if !failed || self.output_shown > OUTPUT_BUDGET {
-            self.output_shown -= result.output.shown.len().saturating_sub(SMALL_EXCERPT);
-            result.output.shown.truncate(SMALL_EXCERPT);
-        }
+
+        // The record is read first, because `finish` lets the next test overwrite it.
+        let mut messages = self.messages(test, &outcome, attempt.evidence, worker.channel());
         if failed && options.repeat.get() > 1 {
-            let text = format!("this was run {} of {}", progress.passes + 1, options.repeat);
-            result.messages.push(Message::new(Severity::Note, text));
+            let text = format!("this was run {} of {}", passes + 1, options.repeat);
+            messages.push(Message::new(Severity::Note, text));
         }
-        if !again {
-            return self.conclude(position, result);
+        let log_name = failed.then(|| logs::name(test.index));
+        let again = (!is_finished).then(|| self.job(position));
+        let output = worker.finish(log_name.as_deref(), again)?;
+        let result = TestResult {
+            outcome,
+            duration: attempt.duration,
+            retries,
+            messages,
+            output: self.within_budget(output, failed),
+            rerun: failed.then(|| self.inspector.rerun_command(test)),
+        };
+
+        if is_finished {
+            self.conclude(position, result)
+        } else {
+            self.postpone(position, result)
         }
-        if failed {
-            self.report(Event::TestRetried {
-                position,
-                test,
-                result: &result,
-            })?;
-            self.tests[position].retries += 1;
-            self.tests[position].failure = Some(Box::new(result));
-        }
-        Ok(())
     }
 
     pub fn finish(mut self, duration: Duration, counters: Vec<u64>) -> Result<Finished, RunError> {
-        // A stop can come between a failure and its retry.
         for position in 0..self.tests.len() {
-            if let Some(failure) = self.tests[position].failure.take() {
-                self.conclude(position, *failure)?;
+            if self.tests[position].outcome.is_none() {
+                self.cut_short(position)?;
             }
         }
+
         let outcomes: Vec<_> = self
             .tests
             .into_iter()
-            .map(|progress| progress.outcome)
+            .map(|attempts| attempts.outcome)
             .collect();
         let not_run = outcomes.iter().filter(|outcome| outcome.is_none()).count();
         if not_run > 0 && !self.is_stopping {
@@ -177,87 +190,128 @@ impl<'a> Results<'a> {
         self.reporter.flush().map_err(RunError::Report)
     }
 
-    fn judge(&self, ending: Ending, channel: &Channel) -> Outcome {
-        let status = match ending {
-            Ending::Status(status) => status,
-            Ending::NotStarted(error) => {
-                return Outcome::NotStarted(format!("cannot start a process: {error}"));
-            }
-            Ending::Orphaned(status) => {
-                return Outcome::Failed(format!("its parent process died ({status})"));
-            }
-        };
-        // The test may return while another of its threads is dying, and a runner may turn a signal into a status.
-        if let Some(signal) = channel.signal() {
-            return Outcome::Signaled(signal);
-        }
-        let outcome = match (status.code(), channel.result()) {
-            (None, _) => return Outcome::Signaled(status.signal().unwrap_or(0)),
-            (Some(0), Some(0) | None) => return Outcome::Passed,
-            (Some(status), Some(0) | None) => Outcome::Exited(status),
-            (Some(_), Some(result)) => Outcome::Returned(result),
-        };
-        match outcome {
-            Outcome::Returned(code) | Outcome::Exited(code)
-                if Some(code) == self.plan.options.skip_code =>
-            {
-                Outcome::Skipped(format!("its result was the skip code {code}"))
-            }
-            _ => outcome,
+    fn job(&self, position: usize) -> Job {
+        Job {
+            position,
+            index: self.plan.tests[position].index,
         }
     }
 
-    fn messages(&mut self, test: &Test, outcome: &Outcome, channel: &Channel) -> Vec<Message> {
+    fn messages(
+        &mut self,
+        test: &Test,
+        outcome: &Outcome,
+        evidence: Evidence,
+        channel: &Channel,
+    ) -> Vec<Message> {
         match outcome {
-            Outcome::Passed if channel.test_process().is_some() && channel.result().is_none() => {
-                let label = String::from_utf8_lossy(&test.label);
-                let text = format!(
-                    "`{label}` ended its process with status 0 before it returned, so the rest of it did not run"
-                );
-                vec![Message {
-                    place: Some(test.place.clone()),
-                    ..Message::new(Severity::Warning, text)
-                }]
+            Outcome::Passed if evidence.returned.is_none() => {
+                let text = "ended its process with status 0 before it returned, so the rest of it did not run";
+                vec![warning(test, text)]
             }
-            Outcome::Passed | Outcome::Skipped(_) | Outcome::NotStarted(_) => Vec::new(),
+            Outcome::Passed | Outcome::Skipped(_) => Vec::new(),
+            _ if !evidence.began => {
+                let text = "nothing shows that the test began, so the cause may lie in the runner or in `_start`";
+                vec![Message::new(Severity::Note, text)]
+            }
             _ => self.inspector.explain(test, outcome, &channel.record()),
         }
     }
 
+    fn within_budget(&mut self, mut output: Output, failed: bool) -> Output {
+        if !failed || self.output_shown + output.shown.len() > OUTPUT_BUDGET {
+            output.shown.truncate(SMALL_EXCERPT);
+        }
+        self.output_shown += output.shown.len();
+        output
+    }
+
+    /// Keeps what the final result will need of an attempt that is not the last.
+    fn postpone(&mut self, position: usize, result: TestResult) -> Result<(), RunError> {
+        if !result.outcome.is_failure() {
+            if !result.messages.is_empty() {
+                self.tests[position].warnings = result.messages;
+            }
+            return Ok(());
+        }
+        self.report(Event::TestRetried {
+            position,
+            test: &self.plan.tests[position],
+            result: &result,
+        })?;
+        self.tests[position].retries += 1;
+        self.tests[position].failure = Some(Box::new(result));
+        Ok(())
+    }
+
+    /// Accounts for a test that the run stopped before it had a result.
+    fn cut_short(&mut self, position: usize) -> Result<(), RunError> {
+        let attempts = &mut self.tests[position];
+        if let Some(failure) = attempts.failure.take() {
+            return self.conclude(position, *failure);
+        }
+        if attempts.passes == 0 {
+            return Ok(());
+        }
+        let text = format!(
+            "counts as not run: the run stopped after {} of its {} repeats",
+            attempts.passes, self.plan.options.repeat
+        );
+        self.report(Event::Notice(&warning(&self.plan.tests[position], &text)))
+    }
+
     fn conclude(&mut self, position: usize, mut result: TestResult) -> Result<(), RunError> {
-        if self
-            .tests
-            .get(position)
-            .is_none_or(|progress| progress.outcome.is_some())
-        {
+        if self.tests[position].outcome.is_some() {
             return Ok(());
         }
         self.started(position)?;
-        let progress = &mut self.tests[position];
-        if let Some(failure) = progress.failure.take().filter(|_| result.is_flaky()) {
-            let text = format!(
-                "attempt {} {}",
-                failure.retries + 1,
-                describe_outcome(&failure.outcome)
-            );
-            result.messages.push(Message::new(Severity::Note, text));
-            result
-                .messages
-                .extend(failure.messages.into_iter().map(|each| Message {
-                    severity: Severity::Note,
-                    ..each
-                }));
-            result.output = crate::event::Output {
-                log: None,
-                ..failure.output
-            };
+
+        let attempts = &mut self.tests[position];
+        if result.messages.is_empty() {
+            result.messages = std::mem::take(&mut attempts.warnings);
         }
-        progress.outcome = Some(result.outcome.clone());
+        match (&result.outcome, attempts.failure.take()) {
+            (Outcome::Passed, Some(failure)) => add_earlier_failure(&mut result, *failure),
+            // Only a pass makes up for a failure.
+            (Outcome::Skipped(_), Some(failure)) => result = *failure,
+            _ => {}
+        }
+        attempts.outcome = Some(result.outcome.clone());
+
         self.summary.count(&result);
         self.report(Event::TestFinished {
             position,
             test: &self.plan.tests[position],
             result: &result,
         })
+    }
+}
+
+/// Makes a flaky pass show why the test failed before.
+fn add_earlier_failure(result: &mut TestResult, failure: TestResult) {
+    let text = format!(
+        "attempt {} {}",
+        failure.retries + 1,
+        describe_outcome(&failure.outcome)
+    );
+    result.messages.push(Message::new(Severity::Note, text));
+    for message in failure.messages {
+        result.messages.push(Message {
+            severity: Severity::Note,
+            ..message
+        });
+    }
+    result.output = Output {
+        log: None,
+        ..failure.output
+    };
+}
+
+/// A warning whose text follows the test's label.
+fn warning(test: &Test, text: &str) -> Message {
+    let label = String::from_utf8_lossy(&test.label);
+    Message {
+        place: Some(test.place.clone()),
+        ..Message::new(Severity::Warning, format!("`{label}` {text}"))
     }
 }

@@ -1,87 +1,86 @@
-//! A worker that is the test executable itself, started once: it forks for each test that it takes from the queue.
+//! A worker that is the test executable itself, started once: it forks for each test that it takes
+//! from the queue.
 //!
-//! The server notes a silent pass in shared memory and goes on. For any other result it writes a byte to its socket
-//! and waits for one back, so the output in its pipe always belongs to the test in hand.
+//! The server notes a silent pass in shared memory and goes on. For any other result it writes a
+//! byte to its socket and waits for one back, so the output in its pipe always belongs to the test
+//! in hand.
 
 use std::io::{self, Read, Write};
-use std::net::Shutdown;
 use std::os::fd::{AsFd, AsRawFd, BorrowedFd};
 use std::os::unix::net::UnixStream;
-use std::os::unix::process::{CommandExt, ExitStatusExt};
-use std::path::Path;
-use std::process::{Child, Command, ExitStatus};
-use std::time::{Duration, Instant};
+use std::os::unix::process::ExitStatusExt;
+use std::process::ExitStatus;
+use std::time::Duration;
 
+use mach_protocol::control::{Field, Job};
+use mach_protocol::launch::SERVE_FLAG;
 use rustix::process::{Pid, Signal, kill_process};
 
 use super::capture::Capture;
-use super::channel::{self, Channel, Control};
-use super::orphans::{SWEEP_LIMIT, SWEEP_PAUSE, children};
+use super::channel::{self, Channel};
 use super::queue::Queue;
-use super::worker::{Ending, STOP_SIGNAL, Step, Worker, kill_group};
+use super::verdict::Ending;
+use super::worker::{
+    Activity, Attempt, STOP_SIGNAL, Worker, command_for, quote_output, signal_group,
+};
 use super::{Capturing, RunError, RunPlan};
 use crate::event::Output;
-use crate::text;
+use crate::process::{Group, Setup, Supervised};
 
 pub(super) struct Server<'a> {
     plan: &'a RunPlan<'a>,
+    may_set_terminal: bool,
     channel: Channel,
-    process: Option<Process<'a>>,
+    connection: Option<Connection<'a>>,
     /// The job that the next process starts with.
-    assigned: u64,
+    assigned: Option<Job>,
     is_done: bool,
 }
 
-struct Process<'a> {
-    child: Child,
+/// One process of the server.
+struct Connection<'a> {
+    /// Absent once it has ended, while the output of its last test is still wanted.
+    process: Option<Supervised>,
     socket: UnixStream,
     capture: Capture<'a>,
 }
 
 impl<'a> Server<'a> {
-    pub fn new(plan: &'a RunPlan<'a>) -> io::Result<Server<'a>> {
+    pub fn new(plan: &'a RunPlan<'a>, may_set_terminal: bool) -> io::Result<Server<'a>> {
         Ok(Server {
             plan,
+            may_set_terminal,
             channel: Channel::new(plan)?,
-            process: None,
-            assigned: 0,
+            connection: None,
+            assigned: None,
             is_done: false,
         })
     }
 
-    fn spawn(&mut self, queue: &Queue<'_>) -> io::Result<Process<'a>> {
+    fn connect(&mut self, queue: &Queue<'_>) -> io::Result<Connection<'a>> {
         let (socket, far_end) = UnixStream::pair()?;
         socket.set_nonblocking(true)?;
-        // Unlike the originals, these copies stay open in the new program.
-        let inherit = rustix::io::dup;
-        let (memory, jobs, far_end) = (
-            inherit(self.channel.file())?,
-            inherit(queue.reader())?,
-            inherit(far_end.as_fd())?,
-        );
         self.channel.reset();
-        self.channel.set(Control::QueueFd, jobs.as_raw_fd() as u64);
         self.channel
-            .set(Control::SocketFd, far_end.as_raw_fd() as u64);
+            .set(Field::QueueDescriptor, queue.reader().as_raw_fd() as u64);
+        self.channel
+            .set(Field::SocketDescriptor, far_end.as_raw_fd() as u64);
         self.assign();
 
-        // Another run in the same project may have replaced the file at the path.
-        let executable = self.plan.executable;
-        let by_descriptor = format!("/proc/self/fd/{}", executable.file.as_raw_fd());
-        let by_descriptor = Path::new(&by_descriptor);
-        let mut command = Command::new(if by_descriptor.exists() {
-            by_descriptor
-        } else {
-            executable.path
-        });
+        let mut command = command_for(self.plan.executable);
         command
-            .arg0(executable.path)
-            .arg("--serve")
-            .arg(memory.as_raw_fd().to_string());
-        command.current_dir(self.plan.directory).process_group(0);
+            .arg(SERVE_FLAG)
+            .arg(self.channel.file().as_raw_fd().to_string())
+            .current_dir(self.plan.directory);
         let capture = Capture::attach(&mut command, self.plan)?;
-        Ok(Process {
-            child: command.spawn()?,
+        let setup = Setup {
+            group: Group::Own,
+            inherited: &[self.channel.file(), queue.reader(), far_end.as_fd()],
+            may_set_terminal: self.may_set_terminal,
+            relays_signals: false,
+        };
+        Ok(Connection {
+            process: Some(Supervised::spawn(&mut command, setup)?),
             socket,
             capture,
         })
@@ -89,192 +88,210 @@ impl<'a> Server<'a> {
 
     fn assign(&self) {
         let options = self.plan.options;
-        let sees_every_result =
-            options.repeat.get() > 1 || options.capturing != Capturing::Captured;
-        self.channel.set(Control::Pid, 0);
-        self.channel.set(Control::Job, self.assigned);
-        self.channel.set(
-            Control::Attention,
-            u64::from(sees_every_result || self.assigned != 0),
-        );
+        // Only we can start a test again, and uncaptured output must come before its test's line.
+        let wants_next_result = self.assigned.is_some()
+            || options.repeat.get() > 1
+            || options.capturing != Capturing::Captured;
+        self.channel.set(Field::Process, 0);
+        self.channel
+            .set(Field::Job, self.assigned.map_or(0, Job::to_bits));
+        self.channel
+            .set(Field::Attention, u64::from(wants_next_result));
+    }
+
+    fn process(&self) -> Option<&Supervised> {
+        self.connection.as_ref()?.process.as_ref()
+    }
+
+    /// Ends the server's process and every process below it.
+    fn end_process(&mut self) {
+        if let Some(connection) = &mut self.connection {
+            connection.process = None;
+        }
     }
 
     fn test_process(&self) -> Option<Pid> {
-        channel::pid(self.channel.get(Control::Pid))
+        channel::process_id(self.channel.get(Field::Process))
     }
 
-    fn position(&self) -> Option<usize> {
-        channel::position_of(self.channel.get(Control::Job))
-            .filter(|&position| position < self.plan.tests.len())
+    fn job(&self) -> Option<Job> {
+        Job::from_bits(self.channel.get(Field::Job))
+            .filter(|job| job.position < self.plan.tests.len())
     }
 
-    fn handed_over(&mut self, position: usize) -> Step {
-        if self.channel.get(Control::Strays) != 0 {
-            self.sweep();
+    fn next_pass(&mut self) -> Option<Activity> {
+        let pass = self.channel.next_pass()?;
+        Some(Activity::Passed {
+            position: pass.position,
+            duration: Duration::from_nanos(pass.nanoseconds),
+        })
+    }
+
+    /// What the server is doing while it has nothing to hand over.
+    fn in_progress(&self) -> Activity {
+        if self.channel.get(Field::Ready) == 0 {
+            return Activity::Starting;
         }
-        let ending = match self.channel.get(Control::Status) as i32 {
-            error @ ..0 => Ending::NotStarted(io::Error::from_raw_os_error(-error)),
-            status => Ending::Status(ExitStatus::from_raw(status)),
-        };
-        Step::Ended {
-            position,
-            duration: Duration::from_nanos(self.channel.get(Control::Nanoseconds)),
-            ending,
+        // The job is only that of the process if the process is the same before and after.
+        let (before, job) = (self.test_process(), self.job());
+        match (before, job) {
+            (Some(group), Some(job)) if before == self.test_process() => Activity::Running {
+                position: job.position,
+                group,
+            },
+            _ => Activity::Waiting,
         }
     }
 
-    fn exited(&mut self, mut process: Process<'a>) -> Result<Step, RunError> {
-        let status = process.child.wait()?;
-        if self.channel.get(Control::Ready) == 0 {
-            if self.is_done {
-                return Ok(Step::Done);
+    fn handed_over(&mut self, job: Job) -> Result<Activity, RunError> {
+        let status = self.channel.get(Field::Status) as i32;
+        if status < 0 {
+            self.connection = None;
+            return Err(RunError::Spawn(io::Error::from_raw_os_error(-status)));
+        }
+        if self.channel.get(Field::Strays) != 0 {
+            if let Some(group) = self.test_process() {
+                signal_group(group, Signal::KILL);
             }
-            let shown = process.capture.finish(None)?.shown;
-            let output = if shown.is_empty() {
-                String::new()
-            } else {
-                format!(" It wrote: {}", text::escape(&shown))
-            };
+            self.end_process();
+        }
+        Ok(Activity::Ended(Attempt {
+            position: job.position,
+            duration: Duration::from_nanos(self.channel.get(Field::Nanoseconds)),
+            ending: Ending::Status(ExitStatus::from_raw(status)),
+            evidence: self.channel.evidence(job.index),
+        }))
+    }
+
+    fn exited(&mut self, mut connection: Connection<'a>) -> Result<Activity, RunError> {
+        let Some(mut process) = connection.process.take() else {
+            return Ok(Activity::Waiting);
+        };
+        let status = process.wait()?.status;
+        if self.channel.get(Field::Ready) == 0 {
+            let output = quote_output(&connection.capture.finish(None)?);
             return Err(RunError::EndedEarly { status, output });
         }
-        match self.position() {
-            Some(position) if !status.success() => {
-                self.test_process().into_iter().for_each(kill_group);
-                self.process = Some(process);
-                Ok(Step::Ended {
-                    position,
-                    duration: Duration::ZERO,
-                    ending: Ending::Orphaned(status),
-                })
-            }
-            _ => {
-                self.is_done |= status.success();
-                Ok(if self.is_done {
-                    Step::Done
-                } else {
-                    Step::Waiting
-                })
-            }
+        if status.success() {
+            self.is_done = true;
+            return Ok(Activity::Done);
         }
-    }
 
-    /// Ends the server and every process below it. Orphans become its children, so it can reap them all.
-    fn sweep(&mut self) {
-        let mut group = self.test_process();
-        let Some(Process { child, socket, .. }) = &mut self.process else {
-            return;
+        // Something killed the server. A new one takes its place.
+        let Some(job) = self.job() else {
+            return Ok(Activity::Waiting);
         };
-        let _ = socket.shutdown(Shutdown::Write);
-        let deadline = Instant::now() + SWEEP_LIMIT;
-        while matches!(child.try_wait(), Ok(None)) {
-            match group.take() {
-                Some(group) => kill_group(group),
-                None if Instant::now() > deadline => drop(child.kill()),
-                None => {
-                    children(child.id()).for_each(|stray| _ = kill_process(stray, Signal::KILL))
-                }
-            }
-            std::thread::sleep(SWEEP_PAUSE);
-        }
+        self.connection = Some(connection);
+        Ok(Activity::Ended(Attempt {
+            position: job.position,
+            duration: Duration::ZERO,
+            ending: Ending::Orphaned(status),
+            evidence: self.channel.evidence(job.index),
+        }))
     }
 }
 
 impl Worker for Server<'_> {
-    fn advance(&mut self, queue: &mut Queue<'_>) -> Result<Step, RunError> {
-        if let Some((position, duration)) = self.channel.next_pass() {
-            return Ok(Step::Passed { position, duration });
+    fn advance(&mut self, queue: &mut Queue<'_>) -> Result<Activity, RunError> {
+        if let Some(passed) = self.next_pass() {
+            return Ok(passed);
         }
-        let Some(process) = &mut self.process else {
+        let Some(connection) = &mut self.connection else {
             if self.is_done {
-                return Ok(Step::Done);
+                return Ok(Activity::Done);
             }
-            self.process = Some(self.spawn(queue).map_err(RunError::Spawn)?);
-            self.assigned = 0;
-            return Ok(Step::Waiting);
+            self.connection = Some(self.connect(queue).map_err(RunError::Spawn)?);
+            self.assigned = None;
+            return Ok(Activity::Starting);
         };
-        process
+
+        // Once we have emptied the pipe, the server can no longer see that the test wrote
+        // something.
+        connection
             .capture
-            .drain(|| self.channel.set(Control::Attention, 1))?;
-        let message = process.socket.read(&mut [0]);
-        if message
-            .as_ref()
-            .is_err_and(|error| error.kind() == io::ErrorKind::WouldBlock)
-        {
-            // The job is only that of the process if the process is the same before and after.
-            let (process, position) = (self.test_process(), self.position());
-            let running = process
-                .filter(|_| process == self.test_process())
-                .zip(position);
-            return Ok(
-                running.map_or(Step::Waiting, |(process, position)| Step::Running {
-                    position,
-                    process,
-                }),
-            );
-        }
-        match (message, self.position()) {
-            (Ok(1), Some(position)) => Ok(self.handed_over(position)),
-            _ => match self.channel.next_pass() {
-                Some((position, duration)) => Ok(Step::Passed { position, duration }),
-                None => self
-                    .process
-                    .take()
-                    .map_or(Ok(Step::Done), |process| self.exited(process)),
-            },
+            .drain(|| self.channel.set(Field::Attention, 1))?;
+        match (connection.socket.read(&mut [0]), self.job()) {
+            (Err(error), _) if error.kind() == io::ErrorKind::WouldBlock => Ok(self.in_progress()),
+            (Ok(1), Some(job)) => self.handed_over(job),
+            // The socket has closed. The server may have logged passes since we looked.
+            _ => {
+                if let Some(passed) = self.next_pass() {
+                    return Ok(passed);
+                }
+                match self.connection.take() {
+                    Some(connection) => self.exited(connection),
+                    None => Ok(Activity::Done),
+                }
+            }
         }
     }
 
-    fn finish(&mut self, log_name: Option<&str>, again: Option<usize>) -> io::Result<Output> {
-        self.assigned = again.map_or(0, |position| {
-            channel::job(position, self.plan.tests[position].index)
-        });
+    fn finish(&mut self, log_name: Option<&str>, again: Option<Job>) -> io::Result<Output> {
+        self.assigned = again;
         self.assign();
-        let Some(process) = &mut self.process else {
+        let Some(connection) = &mut self.connection else {
             return Ok(Output::default());
         };
-        let output = process.capture.finish(log_name)?;
-        if process.child.try_wait()?.is_none() && process.socket.write_all(&[0]).is_ok() {
-            self.assigned = 0;
+
+        let output = connection.capture.finish(log_name)?;
+        if connection.process.is_some() && connection.socket.write_all(&[0]).is_ok() {
+            self.assigned = None;
         } else {
-            self.process = None;
+            self.connection = None;
         }
         Ok(output)
     }
 
     fn stop(&mut self) {
         self.is_done = true;
-        self.channel.set(Control::Stop, 1);
-        if self.channel.get(Control::Ready) == 0 {
-            self.kill();
+        self.channel.set(Field::Stop, 1);
+        // A server that is not ready yet will see the flag before it starts a test, but it may
+        // never get there.
+        if self.channel.get(Field::Ready) == 0 {
+            self.connection = None;
         }
     }
 
     fn interrupt(&self, group: Pid) {
-        self.channel.set(Control::Attention, 1);
+        self.channel.set(Field::Attention, 1);
         let _ = kill_process(group, STOP_SIGNAL);
     }
 
     fn kill(&mut self) {
-        if let Some(process) = &mut self.process {
-            let _ = process.child.kill();
+        if let Some(process) = self.process() {
+            process.kill();
         }
     }
 
+    fn suspend(&self) {
+        let Some(process) = self.process() else {
+            return;
+        };
+        // The server first, so that it starts no test behind our back.
+        process.signal(Signal::STOP);
+        if let Some(group) = self.test_process() {
+            signal_group(group, Signal::TSTP);
+        }
+    }
+
+    fn resume(&self) {
+        let Some(process) = self.process() else {
+            return;
+        };
+        if let Some(group) = self.test_process() {
+            signal_group(group, Signal::CONT);
+        }
+        process.signal(Signal::CONT);
+    }
+
     fn descriptors(&self) -> Vec<BorrowedFd<'_>> {
-        self.process
+        self.connection
             .iter()
-            .flat_map(|process| [process.socket.as_fd(), process.capture.pipe()])
+            .flat_map(|connection| [connection.socket.as_fd(), connection.capture.pipe()])
             .collect()
     }
 
     fn channel(&self) -> &Channel {
         &self.channel
-    }
-}
-
-impl Drop for Server<'_> {
-    fn drop(&mut self) {
-        self.stop();
-        self.sweep();
     }
 }

@@ -18,10 +18,11 @@ use std::process::Command;
 
 use rustix::io::{FdFlags, fcntl_setfd, retry_on_intr};
 use rustix::process::{
-    Pid, Resource, WaitOptions, getpid, getrlimit, set_child_subreaper, setpgid, waitpid,
+    Pid, Resource, Signal, WaitOptions, getpid, getrlimit, kill_process, set_child_subreaper,
+    setpgid, waitpid,
 };
 
-use super::signals::{change_mask, set_action, set_of};
+use super::signals::{RELAYED, change_mask, relay_to_parent, set_action, set_of};
 use crate::process::watch::watch;
 use crate::process::{Group, Setup};
 
@@ -32,6 +33,7 @@ pub(crate) struct Keeper {
     /// The keeper reports on this socket, and takes its closing for our death.
     pub lifeline: UnixStream,
     process: Pid,
+    group: Group,
     _stack: Box<[MaybeUninit<u128>]>,
 }
 
@@ -72,6 +74,7 @@ impl Keeper {
         let keeper = Keeper {
             lifeline,
             process,
+            group: setup.group,
             _stack: stack,
         };
 
@@ -88,7 +91,15 @@ impl Keeper {
 impl Drop for Keeper {
     fn drop(&mut self) {
         let _ = self.lifeline.shutdown(std::net::Shutdown::Write);
-        let _ = retry_on_intr(|| waitpid(Some(self.process), WaitOptions::empty()));
+        let ended = retry_on_intr(|| waitpid(Some(self.process), WaitOptions::empty()));
+
+        // The keeper cannot relay `SIGKILL`, which a command in our group meant for us.
+        if let Ok(Some((_, status))) = ended
+            && status.terminating_signal() == Some(libc::SIGKILL)
+            && self.group == Group::Ours
+        {
+            let _ = kill_process(getpid(), Signal::KILL);
+        }
     }
 }
 
@@ -98,7 +109,7 @@ extern "C" fn keep(errand: *mut c_void) -> i32 {
     let errand = unsafe { &mut *errand.cast::<Errand<'_>>() };
     // SAFETY: the keeper has its own copy of the descriptor, and never closes it.
     let lifeline = unsafe { BorrowedFd::borrow_raw(errand.lifeline) };
-    let group = errand.setup.group;
+    let (group, relays_signals) = (errand.setup.group, errand.setup.relays_signals);
     let answer = |number: i32| rustix::io::write(lifeline, &number.to_ne_bytes());
 
     let child = match start_command(errand) {
@@ -110,7 +121,11 @@ extern "C" fn keep(errand: *mut c_void) -> i32 {
     };
 
     // From here on only `SIGKILL` ends the keeper, and nothing that is sent to our group reaches it.
-    change_mask(libc::SIG_SETMASK, &set_of(1..=libc::SIGRTMAX()));
+    let is_blocked = |signal: &i32| !(relays_signals && RELAYED.contains(signal));
+    change_mask(
+        libc::SIG_SETMASK,
+        &set_of((1..=libc::SIGRTMAX()).filter(is_blocked)),
+    );
     let _ = setpgid(None, None);
     close_all_but(lifeline);
     // SAFETY: the pointer is to a whole set, and a descriptor that the call returns is new.
@@ -134,6 +149,7 @@ fn start_command(errand: &mut Errand<'_>) -> io::Result<Pid> {
         group,
         inherited,
         may_set_terminal,
+        relays_signals,
     } = errand.setup;
     if group == Group::Own {
         let _ = setpgid(None, None);
@@ -146,6 +162,9 @@ fn start_command(errand: &mut Errand<'_>) -> io::Result<Pid> {
     }
     change_mask(libc::SIG_SETMASK, &set_of([]));
     set_action(libc::SIGCHLD, libc::SIG_DFL);
+    if relays_signals {
+        relay_to_parent();
+    }
     if may_set_terminal {
         set_action(libc::SIGTTOU, libc::SIG_IGN);
     }

@@ -3,6 +3,7 @@
 use std::sync::atomic::{AtomicBool, AtomicI32, Ordering};
 
 use libc::{SIG_DFL, SIG_IGN, sighandler_t, sigset_t};
+use rustix::process::{Pid, Signal, getppid, kill_process};
 
 /// While this lives, `SIGINT`, `SIGTERM`, `SIGHUP` and `SIGQUIT` are noted and do not end the process.
 pub struct Interrupts {
@@ -97,6 +98,33 @@ pub fn report_aborts() {
         }
     }
     std::mem::forget(Handler::install(libc::SIGABRT, report));
+}
+
+/// The signals with which a command may mean to end or to alert its parent.
+pub(super) const RELAYED: [i32; 7] = [
+    libc::SIGHUP,
+    libc::SIGINT,
+    libc::SIGQUIT,
+    libc::SIGABRT,
+    libc::SIGUSR1,
+    libc::SIGUSR2,
+    libc::SIGTERM,
+];
+
+/// Makes a keeper pass the [`RELAYED`] signals on to its parent, for as long as that lives.
+pub(super) fn relay_to_parent() {
+    static PARENT: AtomicI32 = AtomicI32::new(0);
+    extern "C" fn relay(signal: i32) {
+        if let (Some(parent), Some(signal)) = (getppid(), Signal::from_named_raw(signal))
+            && parent.as_raw_pid() == PARENT.load(Ordering::Relaxed)
+        {
+            let _ = kill_process(parent, signal);
+        }
+    }
+    PARENT.store(Pid::as_raw(getppid()), Ordering::Relaxed);
+    for signal in RELAYED {
+        std::mem::forget(Handler::install_unless_ignored(signal, relay));
+    }
 }
 
 /// A handler that is in place until this is dropped.

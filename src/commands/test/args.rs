@@ -12,7 +12,7 @@ use clap::{ValueEnum, ValueHint};
 use mach::driver::find_program;
 use mach::driver::testing::{CoverageOptions, NoTests, SelectOptions, TestOptions};
 use mach_runtime::report::{Format, ReportOptions, Verbosity};
-use mach_runtime::run::{Capturing, RunOptions};
+use mach_runtime::run::{Capturing, EarlyExit, RunOptions};
 use mach_runtime::select::{Partition, Selection};
 use mach_runtime::text::parse_duration;
 
@@ -20,8 +20,8 @@ use crate::commands::flags::{BuildFlags, Color, ConsoleFlags};
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// A project folder, a manifest or a `.mach` file [default: the project around the current folder].
-    /// Any number of tests may be named as FILE:LINE, in its place or after it
+    /// A project folder, a manifest or a `.mach` file [default: the project around the current
+    /// folder]. Any number of tests may be named as FILE:LINE, in its place or after it
     #[arg(value_hint = ValueHint::AnyPath)]
     pub path: Option<PathBuf>,
 
@@ -37,7 +37,8 @@ pub struct Args {
     #[arg(long, conflicts_with_all = ["list", "no_run"])]
     pub watch: bool,
 
-    /// Measure line and branch coverage, and write `lcov.info` and `coverage.html` in the output folder
+    /// Measure line and branch coverage, and write `lcov.info` and `coverage.html` in the output
+    /// folder
     #[arg(long)]
     coverage: bool,
 
@@ -143,6 +144,16 @@ pub struct RunArgs {
     /// Report a test whose result is N as skipped
     #[arg(long, value_name = "N", allow_negative_numbers = true, value_parser = parse_skip_code)]
     pub skip_code: Option<i32>,
+
+    /// What to do with a test that ends its own process with status 0, before it returns
+    #[arg(long, value_name = "ACTION", default_value = "warn")]
+    pub early_exit: EarlyExitName,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
+pub enum EarlyExitName {
+    Warn,
+    Fail,
 }
 
 /// What `mach corpus` takes as well.
@@ -190,6 +201,10 @@ impl Args {
             path: self.path.clone(),
             select,
             run: self.run_options()?,
+            early_exit: match self.run.early_exit {
+                EarlyExitName::Warn => EarlyExit::Warn,
+                EarlyExitName::Fail => EarlyExit::Fail,
+            },
             coverage: measures_coverage.then_some(CoverageOptions { minimum }),
         })
     }
@@ -331,8 +346,8 @@ fn names_a_project(operand: &Path) -> bool {
     operand.is_dir() || extension == "mach" || extension == "toml"
 }
 
-/// A program, or else a program and its arguments. Tests run in another folder, so the program's path
-/// is made absolute.
+/// A program, or else a program and its arguments. Tests run in another folder, so the program's
+/// path is made absolute.
 fn runner_words(command: &OsStr) -> Option<Vec<OsString>> {
     if let Some(program) = find_program(command) {
         return Some(vec![program.into()]);

@@ -8,7 +8,7 @@ use mach_runtime::event::Test;
 use mach_runtime::text::{escape, shell_word};
 use rustc_hash::FxHashMap;
 
-use super::args::Args;
+use super::args::{Args, EarlyExitName};
 
 pub struct Rerun<'a> {
     /// The command without a selection.
@@ -46,6 +46,7 @@ impl<'a> Rerun<'a> {
             ("-g", build.debug_info),
             ("--pie", build.pie),
             ("--include-deps", args.select.include_deps),
+            ("--early-exit=fail", run.early_exit == EarlyExitName::Fail),
         ];
         words.extend(
             switches

@@ -54,18 +54,18 @@ impl Suite<'_> {
     ) -> Result<TestExecutable, Failed> {
         let tests = in_collection_order(selected);
         let origins = tests.iter().map(|&index| program.origins[index]);
-        let mut options = mach_lower::Options {
+        let options = mach_lower::Options {
             goal: Goal::Tests(origins.collect()),
+            coverage: self.options.coverage.is_some(),
             ..self.plan.lower_options()
         };
-        let mut lowered = session.lower(&program.program, &options);
+        let (mut lowered, counters) = session.lower_uncounted(&program.program, &options);
 
         // Counters do not change what a test does, so they are no part of its fingerprint.
         let reached = Fingerprints::new(&lowered.program, &lowered.tests);
         let mut counted = Vec::new();
-        if self.options.coverage.is_some() {
-            options.coverage = true;
-            lowered = session.lower(&program.program, &options);
+        if options.coverage {
+            counters.insert(&mut lowered);
             counted = coverage::lay_out(&program.program, &lowered);
         }
 
@@ -83,7 +83,10 @@ impl Suite<'_> {
             counted: &counted,
             signal_context: self.plan.machine.signal_context,
         };
-        runner::synthesize(&mut lowered.program, &runner);
+        let mut runner_options = runner::Options::default();
+        runner_options.has_foreign_code = self.has_foreign_inputs(session);
+        runner_options.is_wrapped = !self.options.run.runner.is_empty();
+        runner::synthesize_with(&mut lowered.program, &runner, runner_options);
 
         let linked = session.emit(&self.plan, &mut lowered.program)?;
         let file = linked.file.try_clone();
@@ -99,6 +102,14 @@ impl Suite<'_> {
                 counted,
             }),
         })
+    }
+
+    /// Whether the manifests or the options link anything that is not Mach.
+    pub(super) fn has_foreign_inputs(&self, session: &Session) -> bool {
+        let foreign = &session.options.foreign;
+        !self.plan.requirements.links.is_empty()
+            || !foreign.files.is_empty()
+            || !foreign.libraries.is_empty()
     }
 
     /// An executable of a few tests does not replace the one of all, whose path `--no-run` prints.

@@ -1,7 +1,7 @@
 //! A digest of all that we know a test's verdict to depend on, for `--changed`.
 //!
-//! What the IR decides comes from [`Fingerprints`]. This adds the compiler, the options, the foreign
-//! files, the runner and what the build steps made.
+//! What the IR decides comes from [`Fingerprints`]. This adds the compiler, the options, the
+//! foreign files, the runner and what the build steps made.
 
 use std::hash::{BuildHasher, RandomState};
 use std::os::unix::fs::MetadataExt;
@@ -110,7 +110,8 @@ impl Suite<'_> {
             );
             emulator_settings.sort();
         }
-        digest(&(timeout, repeat, runner, runner_files, emulator_settings))
+        let runner = (runner, runner_files, emulator_settings);
+        digest(&(timeout, repeat, self.options.early_exit, runner))
     }
 
     /// The runner's program, and those of its arguments that name files, such as a script.
@@ -121,7 +122,8 @@ impl Suite<'_> {
             .filter(|path| path.is_file())
     }
 
-    /// The content of each output of a step that the build did not read. A test may read it instead.
+    /// The content of each output of a step that the build did not read. A test may read it
+    /// instead.
     fn step_data(&self, session: &Session) -> Vec<Option<u128>> {
         if self.plan.steps().next().is_none() {
             return Vec::new();

@@ -1,7 +1,8 @@
 //! The record of the last test build, by which a run that would repeat that build skips it.
 //!
 //! Sources are compared by content, never by time. A record that is damaged or does not match only
-//! costs a build. The file is [`HEADER`], a checksum of the rest, and a [`Record`] in postcard's format.
+//! costs a build. The file is [`HEADER`], a checksum of the rest, and a [`Record`] in postcard's
+//! format.
 
 use std::ffi::{OsStr, OsString};
 use std::fs::File;
@@ -74,9 +75,7 @@ impl BuildKey {
     /// Absent where a build has inputs or effects that a record does not cover.
     pub fn new(session: &Session, suite: &Suite<'_>) -> Option<BuildKey> {
         let (options, plan) = (&session.options, &suite.plan);
-        let has_foreign_inputs = !plan.requirements.links.is_empty()
-            || !options.foreign.files.is_empty()
-            || !options.foreign.libraries.is_empty();
+        let has_foreign_inputs = suite.has_foreign_inputs(session);
         let has_steps = plan.steps().next().is_some();
         let needs_the_stages = options.output.ir
             || options.output.syntax

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use mach_runtime::run::RunOptions;
+use mach_runtime::run::{EarlyExit, RunOptions};
 use mach_runtime::select::Selection;
 
 /// Which project to test, which of its tests, and how.
@@ -15,6 +15,8 @@ pub struct TestOptions {
     pub select: SelectOptions,
     /// How to run them.
     pub run: RunOptions,
+    /// What becomes of a test that ends its own process with status 0.
+    pub early_exit: EarlyExit,
     /// Present if coverage is measured.
     pub coverage: Option<CoverageOptions>,
 }
@@ -59,6 +61,7 @@ impl TestOptions {
     /// Every test of the project, without coverage.
     pub fn new(path: Option<PathBuf>, run: RunOptions) -> TestOptions {
         TestOptions {
+            early_exit: EarlyExit::default(),
             path,
             select: SelectOptions::default(),
             run,

@@ -6,6 +6,7 @@ use mach_runtime::event::{Message, Severity};
 
 use super::executable::TestExecutable;
 use super::last_build::BuildKey;
+use super::options::NoTests;
 use super::suite::{Suite, TestProgram};
 use crate::driver::{Failed, Session};
 
@@ -15,7 +16,8 @@ pub struct Prepared {
     pub due: Vec<usize>,
     /// Remarks on the selection. An error among them fails the command.
     pub notices: Vec<Message>,
-    /// How many tests were selected, including those that are not due because they have not changed.
+    /// How many tests were selected, including those that are not due because they have not
+    /// changed.
     pub(super) selected: usize,
     /// Absent if the build was skipped.
     pub(super) program: Option<TestProgram>,
@@ -37,22 +39,23 @@ impl Suite<'_> {
         if let Some(key) = &key
             && let Some((selected, executable)) = key.reuse(session, self)?
         {
-            return Ok(self.schedule(session, selected, None, Some(executable)));
+            return self.schedule(session, selected, None, Some(executable));
         }
 
         let program = self.collect(session)?;
         let selected = self.select(session)?;
         if selected.is_empty() {
-            return Ok(self.schedule(session, selected, Some(program), None));
+            return self.schedule(session, selected, Some(program), None);
         }
         let executable = self.build(session, &program, &selected)?;
         if let Some(key) = key {
             key.save(session, self, &program, &executable);
         }
-        Ok(self.schedule(session, selected, Some(program), Some(executable)))
+        self.schedule(session, selected, Some(program), Some(executable))
     }
 
-    /// Like [`Suite::prepare`], but builds only if that is the way to tell which tests have changed.
+    /// Like [`Suite::prepare`], but builds only if that is the way to tell which tests have
+    /// changed.
     pub fn prepare_list(&mut self, session: &mut Session) -> Result<Prepared, Failed> {
         let program = self.collect(session)?;
         let selected = self.select(session)?;
@@ -61,7 +64,7 @@ impl Suite<'_> {
         if self.options.skips_unchanged() && !selected.is_empty() {
             executable = Some(self.build(session, &program, &selected)?);
         }
-        Ok(self.schedule(session, selected, Some(program), executable))
+        self.schedule(session, selected, Some(program), executable)
     }
 
     /// Builds an executable of all the tests, whatever is selected, and gives its path.
@@ -83,11 +86,11 @@ impl Suite<'_> {
     /// Decides which of the selected tests are due, and in what order.
     fn schedule(
         &self,
-        session: &Session,
+        session: &mut Session,
         selected: Vec<usize>,
         program: Option<TestProgram>,
         executable: Option<TestExecutable>,
-    ) -> Prepared {
+    ) -> Result<Prepared, Failed> {
         let mut prepared = Prepared {
             selected: selected.len(),
             due: selected,
@@ -95,6 +98,11 @@ impl Suite<'_> {
             program,
             executable,
         };
+
+        // Someone who lets an empty selection pass expects filters that match nothing.
+        if self.options.select.no_tests != NoTests::Pass || !prepared.due.is_empty() {
+            prepared.notices = self.selection(session)?.unmatched(&self.tests);
+        }
         if prepared.due.is_empty() {
             prepared.notices.extend(self.nothing_selected());
         } else if self.options.select.only_changed {
@@ -107,7 +115,7 @@ impl Suite<'_> {
             let has_failed = |index: usize| failures.contains(&self.tests[index]);
             prepared.due.sort_by_cached_key(|&index| !has_failed(index));
         }
-        prepared
+        Ok(prepared)
     }
 
     /// Leaves out the tests that passed as they are now. Gives a remark if that has a limit.

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use mach_runtime::Interrupts;
 use mach_runtime::event::{Event, Message, Outcome, Severity, Test};
 use mach_runtime::report::Reporter;
-use mach_runtime::run::{Executable, Finished, Inspector, RunError, RunPlan};
+use mach_runtime::run::{Executable, Finished, Inspector, Rules, RunError, RunPlan};
 use mach_runtime::text::signal_name;
 
 use super::deferred::Deferred;
@@ -126,7 +126,8 @@ impl Suite<'_> {
         reporter.flush()
     }
 
-    /// A run empties its log folder, so a folder of the user's with that name is passed over.
+    /// A run removes the files of its log folder that are named like logs, so a folder of the
+    /// user's is passed over.
     fn log_folder(&self) -> PathBuf {
         let usual = self.folder().join("log");
         if self.plan.out.claim(&usual).is_ok() {
@@ -215,7 +216,11 @@ impl TestRun<'_> {
             explain,
             rerun_command: self.rerun_command,
         };
-        mach_runtime::run::run(&plan, &should_stop, &mut inspector, reporter)
+
+        let mut rules = Rules::default();
+        rules.early_exit = self.suite.options.early_exit;
+        rules.has_foreign_code = self.suite.has_foreign_inputs(self.session);
+        mach_runtime::run::run_with(&plan, rules, &should_stop, &mut inspector, reporter)
     }
 }
 

@@ -7,6 +7,7 @@ use mach_frontend::diagnostic::Code;
 use mach_frontend::project::{Project, diagnostic};
 use mach_frontend::source::FileId;
 use mach_runtime::event::{Message, Place, Severity, Test};
+use mach_runtime::select::Selection;
 
 use super::{NoTests, TestOptions};
 use crate::driver::{BuildPlan, Failed, Session};
@@ -73,7 +74,16 @@ impl<'a> Suite<'a> {
 
     /// The indices of the tests that the options select, in the order to run them.
     pub(super) fn select(&self, session: &mut Session) -> Result<Vec<usize>, Failed> {
-        // The selection compares names, so each file must be spelled as the tests spell it.
+        let mut selected = self.selection(session)?.apply(&self.tests);
+        if self.options.select.only_failed {
+            let failures = self.failures();
+            selected.retain(|&index| failures.contains(&self.tests[index]));
+        }
+        Ok(selected)
+    }
+
+    /// The selection compares names, so this spells each file of it as the tests do.
+    pub(super) fn selection(&self, session: &mut Session) -> Result<Selection, Failed> {
         let mut selection = self.options.select.tests.clone();
         for (file, _) in &mut selection.places {
             if let Some(test) = self.any_test_in(session, file)? {
@@ -89,13 +99,7 @@ impl<'a> Suite<'a> {
                 module.clone_from(&test.module);
             }
         }
-
-        let mut selected = selection.apply(&self.tests);
-        if self.options.select.only_failed {
-            let failures = self.failures();
-            selected.retain(|&index| failures.contains(&self.tests[index]));
-        }
-        Ok(selected)
+        Ok(selection)
     }
 
     /// What to say when no test is selected.

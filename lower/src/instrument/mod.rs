@@ -1,0 +1,116 @@
+//! The one seam through which a build adds code of its own to a function.
+//!
+//! Lowering tells each [`Instrument`] of a function what it has reached, and knows nothing else of
+//! them. An instrument works in one of two ways:
+//!
+//! - It adds instructions at once, as [`notes`] does. They are then part of a test's fingerprint.
+//! - It only remembers the places, as [`counters`] does, and [`insert`] adds the instructions to
+//!   the finished function. A fingerprint that is taken in between is that of a plain build.
+//!
+//! To add an instrument, implement the hooks that it needs and choose it in [`Instruments::of`].
+
+pub(crate) mod counters;
+mod insert;
+mod notes;
+
+use std::ops::Range;
+
+use mach_frontend::program::{InstanceId, ItemKind};
+use mach_frontend::typed::{Body, ExprId, Stmt};
+
+use crate::context::Context;
+use crate::ir::{Block, Builder, Value};
+use crate::linkage::Key;
+
+/// The hooks that lowering calls, in the order of the function's instructions.
+pub(crate) trait Instrument {
+    /// The parameters have been received.
+    fn enter(&mut self, _ir: &mut Builder<Key>) {}
+
+    /// A statement that control can reach is next.
+    fn before_statement(&mut self, _ir: &mut Builder<Key>, _stmt: &Stmt) {}
+
+    /// A scalar expression has this value. Lowering goes on with the value that is returned.
+    ///
+    /// A `&&`, `||` or `!` that only steers a branch has no value, and is left out.
+    fn after_value(&mut self, _ir: &mut Builder<Key>, _expr: ExprId, value: Value) -> Value {
+        value
+    }
+
+    /// The block has started in which the condition of an `if`, `or` or `for` holds.
+    fn after_condition(&mut self, _ir: &mut Builder<Key>, _decision: &Decision) {}
+
+    /// The function is complete.
+    fn finish(&mut self, _deferred: &mut Deferred) {}
+}
+
+/// The code that tests a condition.
+pub(crate) struct Decision {
+    pub condition: ExprId,
+    /// Its instructions. The last ends a block.
+    pub insts: Range<usize>,
+    /// Where they jump if the condition is false. Other code may jump there too.
+    pub otherwise: Block,
+}
+
+/// What the instruments of one function have left to insert.
+#[derive(Default)]
+pub(crate) struct Deferred {
+    pub counters: Option<counters::CounterSites>,
+}
+
+/// The instruments of one function. Most functions have none.
+pub(crate) struct Instruments<'a>(Vec<Box<dyn Instrument + 'a>>);
+
+impl<'a> Instruments<'a> {
+    pub fn of(cx: &Context<'a>, instance: InstanceId, body: &'a Body) -> Instruments<'a> {
+        let program = cx.program;
+        let mut instruments: Vec<Box<dyn Instrument + 'a>> = Vec::new();
+
+        if cx.options.coverage
+            && let Some(counting) = counters::Counting::new(program, instance)
+        {
+            instruments.push(Box::new(counting));
+        }
+
+        let item = program.item(program.instance(instance).key.def);
+        if matches!(item.kind, ItemKind::Test(_)) || cx.helpers.contains(&instance) {
+            instruments.push(Box::new(notes::Noting::new(program, instance, body)));
+        }
+        Instruments(instruments)
+    }
+
+    pub fn enter(&mut self, ir: &mut Builder<Key>) {
+        for instrument in &mut self.0 {
+            instrument.enter(ir);
+        }
+    }
+
+    pub fn before_statement(&mut self, ir: &mut Builder<Key>, stmt: &Stmt) {
+        for instrument in &mut self.0 {
+            instrument.before_statement(ir, stmt);
+        }
+    }
+
+    #[inline]
+    pub fn after_value(&mut self, ir: &mut Builder<Key>, expr: ExprId, mut value: Value) -> Value {
+        for instrument in &mut self.0 {
+            value = instrument.after_value(ir, expr, value);
+        }
+        value
+    }
+
+    pub fn after_condition(&mut self, ir: &mut Builder<Key>, decision: &Decision) {
+        for instrument in &mut self.0 {
+            instrument.after_condition(ir, decision);
+        }
+    }
+
+    pub fn finish(self) -> Deferred {
+        let mut deferred = Deferred::default();
+        for mut instrument in self.0 {
+            instrument.finish(&mut deferred);
+        }
+        deferred
+    }
+}
