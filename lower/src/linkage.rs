@@ -230,7 +230,7 @@ fn shared_embeds(program: &Program) -> FxHashMap<DefId, DefId> {
         // One with a fixed linker name needs a symbol of its own.
         if let ItemKind::Global(global) = &item.kind
             && let Const::Bytes(bytes) = &global.value
-            && !global.mutable
+            && program.is_embedded(def)
             && item.symbol.is_none()
         {
             let content = (&item.section, global.align, bytes);
