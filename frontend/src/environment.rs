@@ -65,7 +65,7 @@ impl<'a> Environment<'a> {
 
     /// The bytes of a string literal.
     pub fn string_at(&self, span: Span) -> Vec<u8> {
-        crate::lexer::literal::unquote(self.sources.text(span)).unwrap_or_default()
+        crate::lexer::string::bytes(self.sources.text(span)).unwrap_or_default()
     }
 
     /// The source of a span, or `...` if it would not fit in a message.

@@ -9,7 +9,7 @@ use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
-use crate::source::SourceFile;
+use crate::source::{MAX_FILE_SIZE, SourceFile};
 
 /// The paths that one check of a program depends on, whether or not it succeeded.
 #[derive(Clone, Debug, Default)]
@@ -65,6 +65,13 @@ impl Disk {
         self.consulted
             .lock()
             .unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+impl SourceFile {
+    /// Reads and decodes a file.
+    pub fn read(path: &Path) -> io::Result<SourceFile> {
+        Ok(SourceFile::decoded(path, read(path, MAX_FILE_SIZE)?))
     }
 }
 

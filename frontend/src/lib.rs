@@ -34,17 +34,19 @@ pub use dialect::Dialect;
 pub use facts::DIALECT_VERSION;
 pub use files::{Consulted, source_files};
 pub use key::{DeclKey, DeclName};
+pub use lexer::float::{Fidelity, FloatLiteral, FloatWidth};
 pub use name::Name;
-pub use outline::{Outline, outline};
+pub use outline::{Outline, outline, outline_as};
 pub use passes::{Analysis, Checked, Options, analyze, check};
 pub use program::{Program, Test};
 
-/// The path by which the parser asks for the built-in types.
-mod resolve {
-    pub(crate) use crate::types::builtin_type;
+/// The syntax tree of a file of Mach 4 as text. What does not parse is left out.
+pub fn dump_syntax(file: &source::SourceFile) -> String {
+    dump_syntax_as(file, Dialect::default())
 }
 
-/// The syntax tree of a file as text. What does not parse is left out.
-pub fn dump_syntax(file: &source::SourceFile) -> String {
-    syntax::dump(&parser::parse(source::FileId(0), &file.text).0, &file.text)
+/// As [`dump_syntax`], for a file of any dialect.
+pub fn dump_syntax_as(file: &source::SourceFile, dialect: Dialect) -> String {
+    let (tree, _) = parser::parse(source::FileId(0), &file.text, dialect);
+    syntax::dump(&tree, &file.text, dialect)
 }

@@ -23,8 +23,10 @@ use crate::source::{FileId, SourceFile, Sources};
 use crate::syntax::{Decl, DeclKind, Ident, Tree};
 
 /// Loads the roots of the input and all that they may import.
-pub fn load(input: &Input, disk: &Disk, sources: &mut Sources) -> Loaded {
-    let mut loader = Loader::new(input, disk);
+///
+/// `dialects` has one for each package; a package beyond its end is of the default dialect.
+pub fn load(input: &Input, dialects: &[Dialect], disk: &Disk, sources: &mut Sources) -> Loaded {
+    let mut loader = Loader::new(input, dialects, disk);
     match &input.roots {
         Roots::Files(files) => {
             for file in files {
@@ -103,6 +105,7 @@ impl Loaded {
 
 struct Loader<'a> {
     input: &'a Input,
+    dialects: &'a [Dialect],
     disk: &'a Disk,
     loaded: Loaded,
     packages: FxHashMap<Name, PackageId>,
@@ -121,11 +124,12 @@ struct Queued {
 }
 
 impl<'a> Loader<'a> {
-    fn new(input: &'a Input, disk: &'a Disk) -> Loader<'a> {
+    fn new(input: &'a Input, dialects: &'a [Dialect], disk: &'a Disk) -> Loader<'a> {
         // In reverse, so that the first of two packages with one id wins.
         let packages = input.packages.iter().enumerate().rev();
         Loader {
             input,
+            dialects,
             disk,
             loaded: Loaded::default(),
             packages: packages
@@ -139,6 +143,10 @@ impl<'a> Loader<'a> {
 
     fn package(&self, id: PackageId) -> &'a Package {
         &self.input.packages[id.index()]
+    }
+
+    fn dialect(&self, id: PackageId) -> Dialect {
+        self.dialects.get(id.index()).copied().unwrap_or_default()
     }
 
     /// Queues every module of the first `count` packages.
@@ -182,7 +190,7 @@ impl<'a> Loader<'a> {
         let queue = std::mem::take(&mut self.queue);
         let first_file = sources.files().len();
         let parsed: Vec<_> = (queue.par_iter().with_max_len(1).enumerate())
-            .map(|(index, queued)| self.read(&queued.path, FileId((first_file + index) as u32)))
+            .map(|(index, queued)| self.read(queued, FileId((first_file + index) as u32)))
             .collect();
 
         for (queued, (file, tree, diagnostics)) in queue.into_iter().zip(parsed) {
@@ -190,7 +198,7 @@ impl<'a> Loader<'a> {
             self.loaded.modules.push(ParsedModule {
                 name: queued.name,
                 package: queued.package,
-                dialect: Dialect::default(),
+                dialect: self.dialect(queued.package),
                 file: sources.add(file),
                 tree,
             });
@@ -198,10 +206,11 @@ impl<'a> Loader<'a> {
     }
 
     /// Reads and parses one file. One that cannot be read becomes an empty module with an error.
-    fn read(&self, path: &Path, id: FileId) -> (SourceFile, Tree, Vec<Diagnostic>) {
+    fn read(&self, queued: &Queued, id: FileId) -> (SourceFile, Tree, Vec<Diagnostic>) {
+        let path = &queued.path;
         match self.disk.source(path) {
             Ok(file) => {
-                let (tree, diagnostics) = parse(id, &file.text);
+                let (tree, diagnostics) = parse(id, &file.text, self.dialect(queued.package));
                 (file, tree, diagnostics)
             }
             Err(error) => {

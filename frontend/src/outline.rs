@@ -1,10 +1,13 @@
-//! Where the code of a file's functions stands, for those that checking never gave a body: unused templates.
+//! Where the statements of a file's functions stand.
+//!
+//! Coverage needs this for a template that nothing uses, since checking gives that no body.
 
-use crate::parser;
+use crate::dialect::Dialect;
+use crate::parser::parse;
 use crate::source::{FileId, SourceFile};
 use crate::syntax::{Arm, Block, Body, DeclKind, StmtKind, Tree};
 
-/// Byte offsets in the file. What is under a `$if` in the function is left out.
+/// The byte offsets of the parts of one function. What is under a `$if` in it is left out.
 #[derive(Debug, Default)]
 pub struct Outline {
     /// The function's name.
@@ -15,48 +18,52 @@ pub struct Outline {
     pub conditions: Vec<u32>,
 }
 
-/// An outline of each function that has a body.
+/// An outline of each function that has a body, in a file of Mach 4.
 pub fn outline(file: &SourceFile) -> Vec<Outline> {
-    let tree = parser::parse(FileId(0), &file.text).0;
-    let outlines = tree.decls.iter().filter_map(|decl| {
-        let DeclKind::Function(function) = &decl.kind else {
-            return None;
-        };
-        let Body::Block(block) = &function.body else {
-            return None;
-        };
-        let mut outline = Outline {
-            name: decl.ident.span.start,
-            ..Outline::default()
-        };
-        outline.block(block, &tree);
-        Some(outline)
-    });
-    outlines.collect()
+    outline_as(file, Dialect::default())
+}
+
+/// An outline of each function that has a body, in a file of any dialect.
+pub fn outline_as(file: &SourceFile, dialect: Dialect) -> Vec<Outline> {
+    let (tree, _) = parse(FileId(0), &file.text, dialect);
+    let mut outlines = Vec::new();
+    for decl in &tree.decls {
+        if let DeclKind::Function(function) = &decl.kind
+            && let Body::Block(block) = &function.body
+        {
+            let mut outline = Outline {
+                name: decl.ident.span.start,
+                ..Outline::default()
+            };
+            outline.add_block(block, &tree);
+            outlines.push(outline);
+        }
+    }
+    outlines
 }
 
 impl Outline {
-    fn block(&mut self, block: &Block, tree: &Tree) {
+    fn add_block(&mut self, block: &Block, tree: &Tree) {
         for stmt in &block.stmts {
+            let start = stmt.span.start;
             match &stmt.kind {
-                StmtKind::Block(inner) | StmtKind::Fin(inner) => self.block(inner, tree),
-                StmtKind::Each(each) => self.block(&each.body, tree),
+                StmtKind::Block(inner) | StmtKind::Fin(inner) => self.add_block(inner, tree),
+                StmtKind::Each(each) => self.add_block(&each.body, tree),
                 StmtKind::ComptimeIf(_) => {}
-                _ => self.statements.push(stmt.span.start),
-            }
-            match &stmt.kind {
-                StmtKind::If(arms) => arms.iter().for_each(|arm| self.arm(arm, tree)),
-                StmtKind::For(arm) => self.arm(arm, tree),
-                _ => {}
+                StmtKind::If(arms) => self.add_branching(start, arms, tree),
+                StmtKind::For(arm) => self.add_branching(start, std::slice::from_ref(arm), tree),
+                _ => self.statements.push(start),
             }
         }
     }
 
-    fn arm(&mut self, arm: &Arm, tree: &Tree) {
-        self.conditions.extend(
-            arm.condition
-                .map(|condition| tree.expr(condition).span.start),
-        );
-        self.block(&arm.body, tree);
+    fn add_branching(&mut self, start: u32, arms: &[Arm], tree: &Tree) {
+        self.statements.push(start);
+        for arm in arms {
+            if let Some(condition) = arm.condition {
+                self.conditions.push(tree.expr(condition).span.start);
+            }
+            self.add_block(&arm.body, tree);
+        }
     }
 }

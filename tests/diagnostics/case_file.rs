@@ -5,7 +5,7 @@ pub struct Case {
     pub title: String,
     /// Each file's path and text.
     pub files: Vec<(String, String)>,
-    /// The arguments of each `mach` command.
+    /// Each command, without its `$`.
     pub commands: Vec<String>,
 }
 
@@ -23,8 +23,8 @@ fn case(text: &str) -> Case {
     for line in lines {
         if let Some(path) = line.strip_prefix("--- ") {
             files.push((path.to_string(), String::new()));
-        } else if let Some(arguments) = line.strip_prefix("$ mach ") {
-            commands.push(arguments.to_string());
+        } else if let Some(command) = line.strip_prefix("$ ") {
+            commands.push(command.to_string());
         } else {
             let (_, content) = files.last_mut().unwrap();
             *content += line;
@@ -33,7 +33,7 @@ fn case(text: &str) -> Case {
     }
 
     if commands.is_empty() {
-        commands.push("check".to_string());
+        commands.push("mach check".to_string());
     }
     Case {
         title,

@@ -10,6 +10,7 @@
 //! | `--- path (40 MiB)` | A sparse file of this size. |
 //! | `$ mach ...` | A command to run. Without any, the command is `mach check`. |
 //! | `$ mach ... \| tail` | The same, but only the last diagnostic is kept. |
+//! | `$ analyze 7 4` | Checks through the library: `src` as Mach 7, and `lib` as a package of Mach 4. |
 //! | `«3:text»` | The text three times, with `%i` counting from 0 and `%n` from 1. |
 //! | `«U+A0»` | This character. |
 //! | `«project»` | A valid `[project]` table of Mach 4 for the id `demo`. |
@@ -19,26 +20,29 @@
 mod support;
 
 mod case_file;
+mod library;
 
 use std::path::{Path, PathBuf};
 
 use mach_frontend::diagnostic::Code;
-use support::Project;
+use support::{Output, Project};
 
 use case_file::Case;
 
 #[test]
-fn diagnostics_are_rendered_as_in_the_snapshots() {
+fn every_code_has_a_case_and_every_case_matches_its_snapshot() {
     // One thread a file, so that one run shows every snapshot that differs.
     std::thread::scope(|scope| {
         for path in files_in("cases", "txt") {
             scope.spawn(move || check(&path));
         }
     });
+
+    // This comes second, so that a run which updates the snapshots sees the new ones.
+    assert_every_code_has_a_snapshot();
 }
 
-#[test]
-fn every_code_has_a_snapshot() {
+fn assert_every_code_has_a_snapshot() {
     let snapshots: String = files_in("snapshots", "snap")
         .iter()
         .map(|path| std::fs::read_to_string(path).unwrap())
@@ -71,15 +75,9 @@ fn render(case: &Case) -> String {
 
     let mut rendered = format!("=== {}\n", case.title);
     for command in &case.commands {
-        let arguments = command.trim_end_matches(" | tail");
-        let mut output = project.mach(arguments);
-        if arguments != command {
-            let last = output.stderr.rfind("error[").unwrap();
-            output.stderr.drain(..last);
-        }
-
+        let output = run(&project, command);
         let status = output.code.expect("mach died of a signal");
-        rendered += &format!("$ mach {command}\n");
+        rendered += &format!("$ {command}\n");
         for line in output.stderr.lines() {
             rendered += line.trim_end();
             rendered += "\n";
@@ -91,6 +89,20 @@ fn render(case: &Case) -> String {
     rendered
         .replace(temporary_folder, "/tmp")
         .replace(&format!("linux-{}", std::env::consts::ARCH), "linux-HOST")
+}
+
+fn run(project: &Project, command: &str) -> Output {
+    if let Some(majors) = command.strip_prefix("analyze ") {
+        return library::analyze(project, majors);
+    }
+
+    let arguments = command.strip_prefix("mach ").unwrap();
+    let mut output = project.mach(arguments.trim_end_matches(" | tail"));
+    if arguments.ends_with(" | tail") {
+        let last = output.stderr.rfind("error[").unwrap();
+        output.stderr.drain(..last);
+    }
+    output
 }
 
 fn create(project: &Project, header: &str, text: &str) {

@@ -5,18 +5,27 @@ use rustc_hash::FxHashSet;
 
 use super::{BodyChecker, Bound};
 use crate::diagnostic::Code;
-use crate::dialect::AsmHead;
+use crate::dialect::{AsmHead, Rule};
 use crate::facts::usual_spellings;
 use crate::machine::Isa;
 use crate::name::Name;
 use crate::source::Span;
-use crate::syntax::Ident;
+use crate::syntax::{self, Ident};
 use crate::typed::{Asm, AsmBinding, LocalId, Stmt, StmtKind};
 
 impl BodyChecker<'_, '_> {
-    /// `span` is that of the text between the braces.
-    pub fn asm(&mut self, head: Ident, span: Span) -> StmtKind {
-        self.check_instruction_set(head);
+    pub fn asm(&mut self, asm: &syntax::Asm) -> StmtKind {
+        let (span, dialect) = (asm.text, self.owner.dialect);
+        if dialect.has(Rule::AssemblyRegisters) {
+            let message = format!("the assembly of {dialect} is not implemented");
+            self.report(Code::Unsupported, asm.head.span, message);
+            return StmtKind::Block(Box::default());
+        }
+        if let Some(decorator) = asm.decorators.first() {
+            let message = "a decorator on `asm` is not implemented";
+            self.report(Code::Unsupported, decorator.span, message);
+        }
+        self.check_instruction_set(asm.head, asm.set);
 
         // One character for each byte keeps the offsets in the text those of the source.
         let ascii = |&byte: &u8| {
@@ -49,9 +58,9 @@ impl BodyChecker<'_, '_> {
         }))
     }
 
-    fn check_instruction_set(&mut self, head: Ident) {
+    fn check_instruction_set(&mut self, head: Ident, set: Option<AsmHead>) {
         let (written, dialect) = (head.name.as_str(), self.owner.dialect);
-        let Some(known) = dialect.meaning::<AsmHead>(written) else {
+        let Some(known) = set else {
             let heads = usual_spellings::<AsmHead>(dialect).join("`, `");
             self.report(
                 Code::Assembly,

@@ -12,7 +12,7 @@ use crate::program::DefId;
 use crate::source::Span;
 use crate::syntax::{self, ExprKind as Syntax, Ident};
 use crate::typed::{ExprId, ExprKind};
-use crate::types::{FloatType, IntType, Kind, TypeId, TypeList, builtin_type};
+use crate::types::{IntType, Kind, TypeId, TypeList, builtin_type};
 
 /// What an expression is. Only a value exists at run time; the others can be qualified, called or
 /// compared.
@@ -49,15 +49,9 @@ impl BodyChecker<'_, '_> {
         let &syntax::Expr { kind, span } = self.node(id);
         Operand::Value(match kind {
             Syntax::Name(name) => return self.name(Ident { name, span }),
-            Syntax::Int(value, suffix) => self.int_literal(value.into(), suffix, span),
-            Syntax::Float(value, suffix) => {
-                let ty = if suffix == Some(FloatType::F32) {
-                    TypeId::F32
-                } else {
-                    TypeId::F64
-                };
-                self.add_literal(ExprKind::Float(value), ty, span)
-            }
+            Syntax::Int(value, suffix) => self.written_int(value, suffix, span),
+            Syntax::Float(suffix) => self.written_float(suffix, span),
+            Syntax::Char(byte) => self.int_literal(byte.into(), Some(IntType::U8), span),
             Syntax::Nil => self.add_literal(ExprKind::int(0), TypeId::STRING, span),
             Syntax::Str => self.add_string(&self.env.string_at(span), span),
             _ => return with_stack(|| self.compound(id, kind, span)),
@@ -90,6 +84,7 @@ impl BodyChecker<'_, '_> {
             Syntax::Reinterpret(value, ty) => self.cast(CastKind::Reinterpret, value, ty, span),
             Syntax::Strip(value, ty) => self.strip(value, ty, span),
             Syntax::Literal(ty, items) => self.aggregate(ty, self.nodes(items), span),
+            Syntax::Sel(_) => self.reject(Code::Unsupported, span, "`sel` is not implemented"),
 
             // Calls and literals deal with these two where they belong.
             Syntax::Spread(_) => {
@@ -119,21 +114,6 @@ impl BodyChecker<'_, '_> {
         self.scopes.lookup(name).is_some()
             && builtin_type(name).is_none()
             && self.module_level(name).is_none()
-    }
-
-    /// An integer that takes the type of its place, and otherwise its suffix's or the first of
-    /// `i64` and `u64` it fits.
-    pub fn int_literal(&mut self, value: i128, suffix: Option<IntType>, span: Span) -> ExprId {
-        let ty = match suffix {
-            Some(ty) => ty,
-            None if value > i64::MAX.into() => IntType::U64,
-            None => IntType::I64,
-        };
-        if !ty.range().contains(&value) {
-            self.report_out_of_range(value, ty, span);
-            return self.unknown(span);
-        }
-        self.add_literal(ExprKind::int(value), TypeId::int(ty), span)
     }
 
     /// A name is a local, or else a type parameter, a name of the module or a built-in type.

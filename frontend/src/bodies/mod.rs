@@ -19,6 +19,7 @@ mod expr;
 mod fragment;
 mod function;
 mod interface;
+mod number;
 mod operator;
 mod place;
 mod scopes;

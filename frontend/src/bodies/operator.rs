@@ -13,12 +13,10 @@ impl BodyChecker<'_, '_> {
             return self.address_of(operand, span);
         }
 
-        // The sign belongs to the literal, or `-128i8` would be out of range before it is negated.
         if op == UnaryOp::Negate
-            && let syntax::ExprKind::Int(value, suffix) = self.node(operand).kind
-            && suffix.is_none_or(IntType::is_signed)
+            && let Some(literal) = self.negative_int(operand, span)
         {
-            return self.int_literal(-i128::from(value), suffix, span);
+            return literal;
         }
 
         let operand = self.value(operand);

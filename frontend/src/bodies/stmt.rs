@@ -60,7 +60,7 @@ impl BodyChecker<'_, '_> {
             Syntax::Continue => self.emit(span, into, |this| {
                 this.jump("cnt", StmtKind::Continue, span)
             }),
-            Syntax::Asm(isa, text) => self.emit(span, into, |this| this.asm(*isa, *text)),
+            Syntax::Asm(asm) => self.emit(span, into, |this| this.asm(asm)),
         }
     }
 

@@ -113,7 +113,7 @@ impl Resolver<'_> {
         }
 
         with_stack(|| match tree.expr(id).kind {
-            ExprKind::Int(..) | ExprKind::Str => Basis::Literals,
+            ExprKind::Int(..) | ExprKind::Char(_) | ExprKind::Str => Basis::Literals,
             ExprKind::Unary(_, operand) | ExprKind::Convert(operand, _) => {
                 self.basis(def, operand, known)
             }

@@ -136,7 +136,7 @@ impl Resolver<'_> {
                 (self.function_item(def, function), is_import)
             }
             DeclKind::Global(binding) => (self.global_item(def, *binding), decl.is_ext),
-            DeclKind::Test(_) => (ItemKind::Test(self.env.string_at(decl.ident.span)), false),
+            DeclKind::Test(_) => (ItemKind::Test(self.table.test_label(def)), false),
             _ => {
                 self.check_without_item(def);
                 return None;
@@ -192,6 +192,9 @@ impl Resolver<'_> {
             DeclKind::Import(_) => _ = self.entity(def),
             DeclKind::If { .. } => _ = self.choice(def),
             DeclKind::Record { fields, .. } => self.check_record(def, fields),
+            DeclKind::Tag(_) => {
+                _ = self.report(Code::Unsupported, span, "tags are not implemented")
+            }
             DeclKind::Alias(None) if !is_target_type => {
                 self.report(
                     Code::Declaration,

@@ -119,7 +119,7 @@ impl Resolver<'_> {
     pub(super) fn entity(&mut self, def: DefId) -> Entity {
         match &self.table.decl(def).kind {
             DeclKind::Import(path) => self.import_target(def, path),
-            DeclKind::Broken => Entity::Broken,
+            DeclKind::Broken | DeclKind::Tag(_) => Entity::Broken,
             _ => Entity::Def(def),
         }
     }

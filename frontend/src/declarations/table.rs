@@ -13,7 +13,7 @@ use super::layout::RecordBudget;
 use super::names::Found;
 use super::secrecy::PlacementSteps;
 use crate::bodies::{Choice, Entity, FunctionHeader, GlobalHeader, Header, HeaderKind};
-use crate::dialect::DecoratorName;
+use crate::dialect::{DecoratorName, Rule};
 use crate::environment::Environment;
 use crate::files::Disk;
 use crate::key::{DeclKey, DeclName};
@@ -150,12 +150,23 @@ impl<'a> DeclarationTable<'a> {
     pub(super) fn key(&self, def: DefId) -> Option<DeclKey> {
         let Owner { module, decl, .. } = self.owner(def);
         let name = match decl.kind {
-            DeclKind::Test(_) => DeclName::of_test(&self.env.string_at(decl.ident.span)),
+            DeclKind::Test(_) => DeclName::of_test(&self.test_label(def)),
             DeclKind::Import(_) | DeclKind::If { .. } | DeclKind::Directive(_) => return None,
             _ => DeclName::Item(decl.ident.name),
         };
         let module = self.module(module).name;
         Some(DeclKey { module, name })
+    }
+
+    /// What a test is known by: its string, or `module.path#name`.
+    pub(super) fn test_label(&self, def: DefId) -> Vec<u8> {
+        let owner = self.owner(def);
+        let title = owner.decl.ident.span;
+        if !owner.dialect.has(Rule::NamedTests) {
+            return self.env.string_at(title);
+        }
+        let module = self.module(owner.module).name.as_str();
+        [module.as_bytes(), b"#", self.env.sources.text(title)].concat()
     }
 
     pub(super) fn len(&self) -> usize {

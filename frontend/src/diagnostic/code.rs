@@ -62,6 +62,7 @@ codes! {
     RemovedSyntax = "E0105", "a form that Mach no longer has";
     TestDeclaration = "E0106", "a malformed or misplaced test";
     ConflictMarker = "E0107", "a merge-conflict marker";
+    OtherVersion = "E0108", "the spelling of another version of Mach";
 
     UnknownName = "E0201", "a name that is not in scope";
     UnknownModule = "E0202", "an import that names no module";

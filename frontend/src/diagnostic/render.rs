@@ -114,7 +114,8 @@ fn remove_title_color(drawn: &mut String, title: &str) {
     }
 }
 
-/// Writes the column in the file into the first heading, where ariadne put that in a shortened line.
+/// Writes the column in the file into the first heading, where ariadne put that in a shortened
+/// line.
 fn correct_column(drawn: &mut String, name: &str, (line, column): (u32, u32)) {
     let before_column = format!("{name}:{line}:");
     if let Some(found) = drawn.find(&before_column) {

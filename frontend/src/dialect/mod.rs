@@ -92,11 +92,12 @@ impl Dialect {
     ) -> Diagnostic {
         let owners = match majors.into_inner() {
             (first, last) if first == last => format!("Mach {first}"),
+            (first, last) if first + 1 == last => format!("Mach {first} and {last}"),
             (first, last) => format!("Mach {first} to {last}"),
         };
         let message = format!("{form} belongs to {owners}, and this is {self}");
 
-        let mut error = Diagnostic::new(Code::Dialect, span, message);
+        let mut error = Diagnostic::new(Code::OtherVersion, span, message);
         match instead {
             Some(instead) => error.help(format!("in {self}, write `{instead}`")),
             None => error.note("the manifest chooses the version, or `--dialect` for a lone file"),

@@ -52,6 +52,8 @@ rules! {
     LooseSuffixes: 4..=4;
     /// Decorators may stand before an `asm` statement.
     DecoratedAssembly: 5..=7;
+    /// The head of an `asm` is a selection such as `x86-64,avx2`, on the line of its `{`.
+    AssemblySelections: 7..=7;
     /// An `asm` body has the comments, strings and characters of its instruction set.
     NativeAssemblyComments: 7..=7;
     /// `use id;` names the main module of a package.

@@ -224,15 +224,14 @@ vocabulary! {
 impl AsmHead {
     /// The instruction set that a head of Mach 7 selects from, such as `armv8.2-a+sha2`.
     pub fn of_selection(head: &str) -> Option<AsmHead> {
-        const BEGINNINGS: [(&str, AsmHead); 8] = [
+        const BEGINNINGS: [(&str, AsmHead); 7] = [
             ("x86-64", AsmHead::X86_64),
             ("armv8", AsmHead::Aarch64),
             ("armv9", AsmHead::Aarch64),
             ("rv64", AsmHead::Riscv64),
             ("rv32", AsmHead::Riscv32),
             ("mvp", AsmHead::Wasm32),
-            ("wasm1", AsmHead::Wasm32),
-            ("wasm2", AsmHead::Wasm32),
+            ("wasm", AsmHead::Wasm32),
         ];
         let mut beginnings = BEGINNINGS.into_iter();
         let (_, set) = beginnings.find(|(beginning, _)| head.starts_with(beginning))?;

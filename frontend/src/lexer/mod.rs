@@ -1,185 +1,242 @@
-//! Turns a file's bytes into tokens. Keywords are identifiers, which the parser tells apart by position.
+//! Turns a file's bytes into tokens, and reads the value of a literal from its text.
 
-pub mod literal;
+pub mod assembly;
+pub mod float;
+pub mod number;
 mod stray;
+pub mod string;
+mod token;
 
-use logos::{Lexer, Logos, Skip};
+use std::ops::Range;
+
+use logos::{Lexer, Logos};
+
+pub use token::{Token, TokenKind};
 
 use crate::diagnostic::{Code, Diagnostic};
+use crate::dialect::{Dialect, Rule};
 use crate::limits;
 use crate::name::Name;
 use crate::source::{FileId, Span};
+use assembly::Comments;
 
-#[derive(Clone, Copy, Debug)]
-pub struct Token {
-    pub kind: TokenKind,
-    /// An identifier's text, and [`Name::EMPTY`] for every other token.
-    pub name: Name,
-    pub start: u32,
-    pub end: u32,
+/// The tokens of a file, the last of which is [`TokenKind::End`], and the errors among them.
+pub fn tokenize(file: FileId, text: &[u8], dialect: Dialect) -> (Vec<Token>, Vec<Diagnostic>) {
+    let mut tokenizer = Tokenizer {
+        file,
+        dialect,
+        lexer: TokenKind::lexer(text),
+        tokens: Vec::with_capacity(text.len() / 3),
+        diagnostics: Vec::new(),
+    };
+    while tokenizer.diagnostics.len() < limits::SYNTAX_ERRORS
+        && let Some(matched) = tokenizer.lexer.next()
+    {
+        tokenizer.take(matched);
+    }
+
+    let end = tokenizer.tokens.last().map_or(0, |last| last.end as usize);
+    tokenizer.push_at(TokenKind::End, end..end);
+    (tokenizer.tokens, tokenizer.diagnostics)
 }
 
-#[derive(Logos, Clone, Copy, Debug, PartialEq, Eq)]
-#[logos(utf8 = false)]
-#[logos(skip br"[ \t\r\n]+")]
-#[logos(skip("#", skip_line))]
-#[rustfmt::skip]
-pub enum TokenKind {
-    #[regex("[A-Za-z_][A-Za-z0-9_]*")] Ident,
-    #[regex("[0-9]", |lexer| lexer.bump(literal::number_length(lexer.slice()[0], lexer.remainder())))] Number,
-    #[token("'", |lexer| lexer.bump(literal::quoted_length(b'\'', lexer.remainder())))] Char,
-    #[token("\"", |lexer| lexer.bump(literal::quoted_length(b'"', lexer.remainder())))] Str,
-    #[token("(")] OpenParen,
-    #[token(")")] CloseParen,
-    #[token("{")] OpenBrace,
-    #[token("}")] CloseBrace,
-    #[token("[")] OpenBracket,
-    #[token("]")] CloseBracket,
-    #[token("#[")] OpenDecorator,
-    #[token(";")] Semicolon,
-    #[token(":")] Colon,
-    #[token(",")] Comma,
-    #[token(".")] Dot,
-    #[token("...")] Ellipsis,
-    #[token("?")] Question,
-    #[token("@")] At,
-    #[token("$")] Dollar,
-    #[token("`")] Backtick,
-    #[token("::")] Convert,
-    #[token(":~")] Reinterpret,
-    #[token(":^")] Strip,
-    #[token("+")] Plus,
-    #[token("-")] Minus,
-    #[token("*")] Star,
-    #[token("/")] Slash,
-    #[token("%")] Percent,
-    #[token("&")] Ampersand,
-    #[token("|")] Pipe,
-    #[token("^")] Caret,
-    #[token("~")] Tilde,
-    #[token("=")] Assign,
-    #[token("==")] Equal,
-    #[token("!")] Bang,
-    #[token("!=")] NotEqual,
-    #[token("<")] Less,
-    #[token("<=")] LessEqual,
-    #[token("<<")] ShiftLeft,
-    #[token(">")] Greater,
-    #[token(">=")] GreaterEqual,
-    #[token(">>")] ShiftRight,
-    #[token("&&")] And,
-    #[token("||")] Or,
-    /// The start of a comment of another language. It never reaches the parser.
-    #[token("//")] #[token("/*")] ForeignComment,
-    /// It never reaches the parser.
-    #[token("<<<<<<<")] #[token("=======")] #[token(">>>>>>>")] #[token("|||||||")] ConflictMarker,
-    /// The raw text of an `asm` statement, with its braces.
-    AsmBody,
-    /// A character that the lexer has reported.
-    Invalid,
-    End,
+/// What is wrong with a literal.
+pub struct BadLiteral {
+    pub message: String,
+    /// The bytes that are to blame, counted from the start of the literal.
+    pub range: Range<usize>,
 }
 
-/// The tokens of a file, the last of which is [`TokenKind::End`].
-pub fn tokenize(file: FileId, text: &[u8], diagnostics: &mut Vec<Diagnostic>) -> Vec<Token> {
-    let mut tokens: Vec<Token> = Vec::with_capacity(text.len() / 3);
-    let mut lexer = TokenKind::lexer(text);
-    while let Some(result) = lexer.next() {
-        let start = lexer.span().start;
-        let (kind, name) = match result {
-            Ok(TokenKind::Ident) => (TokenKind::Ident, Name::new(lexer.slice())),
-            Ok(TokenKind::OpenBrace) if follows_asm(&tokens) => {
-                let length = asm_length(lexer.remainder());
-                lexer.bump(length.unwrap_or(lexer.remainder().len()));
-                if length.is_none() {
-                    let span = Span {
-                        file,
-                        start: start as u32,
-                        end: start as u32 + 1,
-                    };
-                    diagnostics.push(Diagnostic::new(
-                        Code::Syntax,
-                        span,
-                        "this `asm` block is never closed",
-                    ));
-                }
-                (
-                    if length.is_some() {
-                        TokenKind::AsmBody
-                    } else {
-                        TokenKind::Invalid
-                    },
-                    Name::EMPTY,
-                )
+struct Tokenizer<'a> {
+    file: FileId,
+    dialect: Dialect,
+    lexer: Lexer<'a, TokenKind>,
+    tokens: Vec<Token>,
+    diagnostics: Vec<Diagnostic>,
+}
+
+impl Tokenizer<'_> {
+    /// Adds the tokens for what logos has just matched, or failed to match.
+    #[inline]
+    fn take(&mut self, matched: Result<TokenKind, ()>) {
+        match matched {
+            Ok(TokenKind::Ident) => self.word(),
+            Ok(TokenKind::OpenBrace) if self.is_after_asm() => self.asm_body(),
+            Ok(TokenKind::Colon)
+                if self.lexer.remainder().starts_with(b">")
+                    && self.dialect.has(Rule::ArrowStrip) =>
+            {
+                self.lexer.bump(1);
+                self.push(TokenKind::Strip);
             }
-            Ok(TokenKind::ForeignComment | TokenKind::ConflictMarker) | Err(()) => {
-                let stray = stray::describe(file, text, start);
-                lexer.bump(stray.resume.saturating_sub(lexer.span().end));
-                diagnostics.push(stray.diagnostic);
-                if diagnostics.len() >= limits::SYNTAX_ERRORS {
-                    break;
-                }
-                if stray.is_blank {
-                    continue;
-                }
-                (TokenKind::Invalid, Name::EMPTY)
+            Ok(TokenKind::Strip) if !self.dialect.has(Rule::CaretStrip) => {
+                let start = self.lexer.span().start;
+                self.push_at(TokenKind::Colon, start..start + 1);
+                self.push_at(TokenKind::Caret, start + 1..start + 2);
             }
-            Ok(kind) => (kind, Name::EMPTY),
-        };
-        tokens.push(Token {
-            kind,
+            Err(()) if self.rest().starts_with(string::LINE_MARK) => self.multi_line_string(),
+            Ok(TokenKind::ForeignComment | TokenKind::ConflictMarker) | Err(()) => self.stray(),
+            Ok(kind) => self.push(kind),
+        }
+    }
+
+    #[inline]
+    fn word(&mut self) {
+        let (name, range) = (Name::new(self.lexer.slice()), self.lexer.span());
+        self.tokens.push(Token {
+            kind: TokenKind::Ident,
             name,
-            start: start as u32,
-            end: lexer.span().end as u32,
+            start: range.start as u32,
+            end: range.end as u32,
+        });
+        if name == Name::ASM {
+            self.asm_head();
+        }
+    }
+
+    /// Takes the head after an `asm`, if that opens a statement and has one on its line.
+    fn asm_head(&mut self) {
+        let [.., before, _] = self.tokens[..] else {
+            return;
+        };
+        if !self.may_precede_statement(before) {
+            return;
+        }
+
+        if let Some(head) = assembly::head(self.lexer.remainder(), self.dialect) {
+            let start = self.lexer.span().end;
+            self.lexer.bump(head.end);
+            self.push_at(TokenKind::AsmHead, start + head.start..start + head.end);
+        }
+    }
+
+    /// Whether the tokens so far end in the opening of an `asm` statement.
+    fn is_after_asm(&self) -> bool {
+        let opens = |before: Token, word: Token| {
+            // After a `]`, an `asm` without a head may be an array's element type.
+            word.name == Name::ASM
+                && before.kind != TokenKind::CloseBracket
+                && self.may_precede_statement(before)
+        };
+        match self.tokens[..] {
+            [.., last] if last.kind == TokenKind::AsmHead => true,
+            [.., before, word] if opens(before, word) => true,
+            // The head stands on a line of its own.
+            [.., before, word, head] => head.kind == TokenKind::Ident && opens(before, word),
+            _ => false,
+        }
+    }
+
+    fn may_precede_statement(&self, token: Token) -> bool {
+        match token.kind {
+            TokenKind::OpenBrace
+            | TokenKind::CloseBrace
+            | TokenKind::Semicolon
+            | TokenKind::AsmBody => true,
+            TokenKind::Less => self.dialect.has(Rule::AngleTestBodies),
+            TokenKind::CloseBracket => self.dialect.has(Rule::DecoratedAssembly),
+            _ => false,
+        }
+    }
+
+    /// Takes the text from the `{` that was matched through the `}` that closes it.
+    fn asm_body(&mut self) {
+        let head = self.tokens[self.tokens.len() - 1];
+        let head = &self.lexer.source()[head.start as usize..head.end as usize];
+        let comments = Comments::after(head, self.dialect);
+
+        let (brace, body) = (self.matched(), self.lexer.remainder());
+        match assembly::body_length(body, comments) {
+            Some(length) => {
+                self.lexer.bump(length);
+                self.push(TokenKind::AsmBody);
+            }
+            None => {
+                let message = "this `asm` block is never closed";
+                self.diagnostics
+                    .push(Diagnostic::new(Code::Syntax, brace, message));
+                self.lexer.bump(body.len());
+                self.push(TokenKind::Invalid);
+            }
+        }
+    }
+
+    fn multi_line_string(&mut self) {
+        let start = self.lexer.span().start;
+        self.extend_to(string::multi_line_length(self.rest()));
+        if self.dialect.has(Rule::MultiLineStrings) {
+            return self.push(TokenKind::Str);
+        }
+
+        let mark = Span::new(self.file, start..start + string::LINE_MARK.len());
+        self.diagnostics.push(self.dialect.refuse(
+            Rule::MultiLineStrings,
+            "a multi-line string",
+            Some(r#""one\ntwo""#),
+            mark,
+        ));
+        self.push(TokenKind::Invalid);
+    }
+
+    #[cold]
+    fn stray(&mut self) {
+        let stray = stray::describe(self.rest());
+        let start = self.lexer.span().start;
+        let span = Span::new(self.file, start..start + stray.marked);
+        let mut error = Diagnostic::new(stray.code, span, stray.message);
+        error.help = stray.help.map(String::from);
+        self.diagnostics.push(error);
+
+        self.extend_to(stray.length);
+        if !stray.is_blank {
+            self.push(TokenKind::Invalid);
+        }
+    }
+
+    /// The text from the start of the match to the end of the file.
+    fn rest(&self) -> &[u8] {
+        &self.lexer.source()[self.lexer.span().start..]
+    }
+
+    fn matched(&self) -> Span {
+        Span::new(self.file, self.lexer.span())
+    }
+
+    /// Makes the match at least `length` bytes long.
+    fn extend_to(&mut self, length: usize) {
+        self.lexer
+            .bump(length.saturating_sub(self.lexer.span().len()));
+    }
+
+    /// Adds the match as a token.
+    #[inline]
+    fn push(&mut self, kind: TokenKind) {
+        self.push_at(kind, self.lexer.span());
+    }
+
+    #[inline]
+    fn push_at(&mut self, kind: TokenKind, range: Range<usize>) {
+        self.tokens.push(Token {
+            kind,
+            name: Name::EMPTY,
+            start: range.start as u32,
+            end: range.end as u32,
         });
     }
-    let end = tokens.last().map_or(0, |token| token.end);
-    tokens.push(Token {
-        kind: TokenKind::End,
-        name: Name::EMPTY,
-        start: end,
-        end,
-    });
-    tokens
 }
 
-fn skip_line(lexer: &mut Lexer<'_, TokenKind>) -> Skip {
-    lexer.bump(line_length(lexer.remainder()));
-    Skip
-}
-
+/// How many bytes come before the next line feed, or the end.
 fn line_length(text: &[u8]) -> usize {
     memchr::memchr(b'\n', text).unwrap_or(text.len())
 }
 
-/// Whether the tokens end in `asm` or `asm ISA` at the start of a statement.
-fn follows_asm(tokens: &[Token]) -> bool {
-    let opens = |before: &Token, word: &Token| {
-        word.name == Name::ASM
-            && matches!(
-                before.kind,
-                TokenKind::OpenBrace
-                    | TokenKind::CloseBrace
-                    | TokenKind::Semicolon
-                    | TokenKind::Less
-                    | TokenKind::AsmBody
-            )
-    };
-    matches!(tokens, [.., before, word, isa] if isa.kind == TokenKind::Ident && opens(before, word))
-        || matches!(tokens, [.., before, word] if opens(before, word))
+/// How many spaces and tabs the text starts with.
+fn blanks_length(text: &[u8]) -> usize {
+    let is_blank = |byte: &&u8| matches!(byte, b' ' | b'\t');
+    text.iter().take_while(is_blank).count()
 }
 
-/// The length of assembly text up to and including the brace that closes it.
-fn asm_length(text: &[u8]) -> Option<usize> {
-    let (mut depth, mut at) = (1, 0);
-    while depth > 0 {
-        match text.get(at)? {
-            b'{' => depth += 1,
-            b'}' => depth -= 1,
-            b'#' => at += line_length(&text[at..]) - 1,
-            _ => {}
-        }
-        at += 1;
-    }
-    Some(at)
+/// Whether a byte can be part of a name.
+fn is_word_byte(byte: u8) -> bool {
+    byte.is_ascii_alphanumeric() || byte == b'_'
 }

@@ -1,144 +1,133 @@
 //! Names what is not Mach at all: odd characters, other languages' comments and merge conflicts.
 
-use super::line_length;
-use crate::diagnostic::{Code, Diagnostic};
-use crate::source::{FileId, Span, characters};
+use memchr::memmem;
 
+use super::line_length;
+use crate::diagnostic::Code;
+use crate::source::characters;
+
+/// Text that starts no token, and what to say about it.
 pub struct Stray {
-    pub diagnostic: Diagnostic,
-    /// Where lexing goes on.
-    pub resume: usize,
-    /// The text around it reads as meant without it.
+    pub code: Code,
+    pub message: String,
+    pub help: Option<&'static str>,
+    /// How many bytes the diagnostic points at.
+    pub marked: usize,
+    /// How many bytes the lexer skips.
+    pub length: usize,
+    /// Whether the code around it reads as it was meant once it is left out.
     pub is_blank: bool,
 }
 
-pub fn describe(file: FileId, text: &[u8], start: usize) -> Stray {
-    let rest = &text[start..];
-    let stray = |code: Code, shown: usize, message: &str, help: &str| {
-        let mut diagnostic = Diagnostic::new(
-            code,
-            Span {
-                file,
-                start: start as u32,
-                end: (start + shown) as u32,
-            },
-            message,
-        );
-        if !help.is_empty() {
-            diagnostic.help(help);
-        }
-        diagnostic
+/// Describes what `text` starts with.
+pub fn describe(text: &[u8]) -> Stray {
+    let comment = |message: &str, help, length| Stray {
+        code: Code::ForeignSyntax,
+        message: message.into(),
+        help: Some(help),
+        marked: 2,
+        length,
+        is_blank: true,
     };
-    let through = |marker: &[u8]| memchr::memmem::find(rest, marker).map(|at| at + marker.len());
-    let (diagnostic, length, is_blank) = match rest {
-        [b'/', b'/', ..] => (
-            stray(
-                Code::ForeignSyntax,
-                2,
-                "`//` does not start a comment",
-                "write `#`",
-            ),
-            line_length(rest),
-            true,
-        ),
+    match text {
+        [b'/', b'/', ..] => {
+            let message = "`//` does not start a comment";
+            comment(message, "write `#`", line_length(text))
+        }
         [b'/', b'*', ..] => {
-            let diagnostic = stray(
-                Code::ForeignSyntax,
-                2,
-                "Mach has no block comments",
-                "start each line with `#`",
-            );
-            (
-                diagnostic,
-                through(b"*/").unwrap_or(line_length(rest)),
-                true,
-            )
+            let length = length_through(text, "*/").unwrap_or_else(|| line_length(text));
+            let message = "Mach has no block comments";
+            comment(message, "start each line with `#`", length)
         }
-        [first @ (b'<' | b'=' | b'>' | b'|'), ..] => {
-            let help = "keep one side of the conflict and delete the marker lines";
-            let last = if *first == b'<' {
-                through(b"\n>>>>>>>").unwrap_or(0)
-            } else {
-                0
-            };
-            (
-                stray(Code::ConflictMarker, 7, "merge-conflict marker", help),
-                last + line_length(&rest[last..]),
-                false,
-            )
-        }
-        _ => {
-            let head = &rest[..rest.len().min(4)];
-            let character = characters(head).next().unwrap_or_default();
-            let width = if head.starts_with(character.encode_utf8(&mut [0; 4]).as_bytes()) {
-                character.len_utf8()
-            } else {
-                1
-            };
-            let (name, help, is_blank) = name_of(character);
-            let message = format!("unexpected {name} (U+{:04X})", u32::from(character));
-            let length = match character {
-                '\u{201C}' | '\u{2018}' | '\u{201E}' => closing_quote(rest).unwrap_or(width),
-                _ => width,
-            };
-            (
-                stray(Code::UnexpectedCharacter, width, &message, help),
-                length,
-                is_blank,
-            )
+        [b'<' | b'=' | b'>' | b'|', ..] => conflict_marker(text),
+        _ => odd_character(text),
+    }
+}
+
+fn conflict_marker(text: &[u8]) -> Stray {
+    // The marker that opens a conflict stands for all of it.
+    let last_marker = match text[0] {
+        b'<' => length_through(text, "\n>>>>>>>").unwrap_or(0),
+        _ => 0,
+    };
+    Stray {
+        code: Code::ConflictMarker,
+        message: "merge-conflict marker".into(),
+        help: Some("keep one side of the conflict and delete the marker lines"),
+        marked: 7,
+        length: last_marker + line_length(&text[last_marker..]),
+        is_blank: false,
+    }
+}
+
+fn odd_character(text: &[u8]) -> Stray {
+    let first_bytes = &text[..text.len().min(4)];
+    let character = characters(first_bytes).next().unwrap_or_default();
+
+    // A byte that is not UTF-8 was read as Latin-1, and is shorter than that character in UTF-8.
+    let is_utf8 = text.starts_with(character.encode_utf8(&mut [0; 4]).as_bytes());
+    let width = if is_utf8 { character.len_utf8() } else { 1 };
+
+    // The words between curly quotes are no code.
+    let length = match character {
+        '\u{201C}' | '\u{2018}' | '\u{201E}' => quotation_length(text).unwrap_or(width),
+        _ => width,
+    };
+
+    let (name, help, is_blank) = match well_known(character) {
+        Some((name, help, is_blank)) => (name.to_string(), Some(help), is_blank),
+        None => {
+            let help = "a name has only ASCII letters, digits and `_`";
+            let help = character.is_alphabetic().then_some(help);
+            (format!("character `{character}`"), help, false)
         }
     };
     Stray {
-        diagnostic,
-        resume: start + length,
+        code: Code::UnexpectedCharacter,
+        message: format!("unexpected {name} (U+{:04X})", u32::from(character)),
+        help,
+        marked: width,
+        length,
         is_blank,
     }
 }
 
-/// What to call a character, what to do about it, and whether it stands for a space or for nothing.
-fn name_of(character: char) -> (String, &'static str, bool) {
-    let (name, help, is_blank) = match character {
+/// For a character that editors tend to insert: its name, what to do, and whether it is blank.
+fn well_known(character: char) -> Option<(&'static str, &'static str, bool)> {
+    const WRITE_SPACE: &str = "write an ordinary space";
+    Some(match character {
         '\u{201C}'..='\u{201F}' => ("curly quote", "write a straight quote: `\"`", false),
         '\u{2018}'..='\u{201B}' => ("curly quote", "write a straight quote: `'`", false),
-        '\u{A0}' | '\u{202F}' | '\u{2007}' => ("no-break space", "write an ordinary space", true),
+        '\u{A0}' | '\u{202F}' | '\u{2007}' => ("no-break space", WRITE_SPACE, true),
         '\u{200B}'..='\u{200F}' | '\u{2060}' | '\u{AD}' => {
             ("invisible character", "delete it", true)
         }
-        '\u{FEFF}' => (
-            "byte-order mark",
-            "delete it; one may only start the file",
-            true,
-        ),
+        '\u{FEFF}' => {
+            let help = "delete it; one may only start the file";
+            ("byte-order mark", help, true)
+        }
         '\u{2010}'..='\u{2015}' | '\u{2212}' => {
             ("typographic dash", "write a minus sign: `-`", false)
         }
-        '\0' => (
-            "NUL byte",
-            "save the file as UTF-8, or as UTF-16 with a byte-order mark",
-            false,
-        ),
-        _ if character.is_whitespace() => ("kind of white space", "write an ordinary space", true),
-        _ if character.is_control() => ("control character", "delete it", false),
-        _ => {
-            let help = if character.is_alphabetic() {
-                "a name has only ASCII letters, digits and `_`"
-            } else {
-                ""
-            };
-            return (format!("character `{character}`"), help, false);
+        '\0' => {
+            let help = "save the file as UTF-8, or as UTF-16 with a byte-order mark";
+            ("NUL byte", help, false)
         }
-    };
-    (name.to_string(), help, is_blank)
+        _ if character.is_whitespace() => ("kind of white space", WRITE_SPACE, true),
+        _ if character.is_control() => ("control character", "delete it", false),
+        _ => return None,
+    })
 }
 
-/// The length of a text in curly quotes, so that its words are not taken for code.
-fn closing_quote(rest: &[u8]) -> Option<usize> {
-    let line = &rest[..line_length(rest)];
-    let closers = ["\u{201D}", "\u{2019}", "\""];
-    closers
-        .iter()
-        .filter_map(|closer| {
-            memchr::memmem::find(line, closer.as_bytes()).map(|at| at + closer.len())
-        })
+/// The length of the text through the first closing quote on its line.
+fn quotation_length(text: &[u8]) -> Option<usize> {
+    let line = &text[..line_length(text)];
+    ["\u{201D}", "\u{2019}", "\""]
+        .into_iter()
+        .filter_map(|quote| length_through(line, quote))
         .min()
+}
+
+fn length_through(text: &[u8], end: &str) -> Option<usize> {
+    memmem::find(text, end.as_bytes()).map(|at| at + end.len())
 }

@@ -1,25 +1,26 @@
-//! Declarations and their decorators.
+//! Declarations.
 
+use super::habits::mach_keyword;
+use super::report::wanted;
 use super::{Failed, Parsed, Parser};
 use crate::diagnostic::{Code, closest};
+use crate::dialect::Rule;
 use crate::lexer::TokenKind;
 use crate::name::Name;
-use crate::source::Span;
-use crate::syntax::{
-    Binding, Block, Body, Decl, DeclKind, Decorator, ExprKind, Function, Guard, Ident, List, Param,
-};
+use crate::syntax::{Binding, Decl, DeclKind, ExprKind, Guard, Ident};
 
-/// The declaration keywords of other languages, with Mach's.
-const FOREIGN_KEYWORDS: &[(&[&str], &str)] = &[
-    (&["fn", "func", "function"], "fun"),
-    (&["struct", "class"], "rec"),
-    (&["union"], "uni"),
-    (&["import", "include"], "use"),
-    (&["const", "let"], "val"),
-    (&["static"], "var"),
-    (&["type", "typedef"], "def"),
-    (&["extern"], "ext"),
-    (&["export", "public"], "pub"),
+/// The words that open a declaration, in any version.
+const KEYWORDS: [Name; 10] = [
+    Name::USE,
+    Name::FWD,
+    Name::FUN,
+    Name::REC,
+    Name::UNI,
+    Name::TAG,
+    Name::VAL,
+    Name::VAR,
+    Name::DEF,
+    Name::TEST,
 ];
 
 impl Parser<'_> {
@@ -31,35 +32,34 @@ impl Parser<'_> {
     }
 
     fn declaration(&mut self, guard: Option<Guard>) {
-        let (first, token) = (self.at, self.peek());
-        if token.kind == TokenKind::Semicolon {
+        if self.is(TokenKind::Semicolon) {
             return self.stray_semicolon();
         }
-        let ident = Ident {
-            name: Name::EMPTY,
-            span: self.span_of(token),
-        };
+        let (first, span) = (self.at, self.here());
         let mut decl = Decl {
             kind: DeclKind::Broken,
-            ident,
-            span: ident.span,
+            ident: Ident {
+                name: Name::EMPTY,
+                span,
+            },
+            span,
             is_pub: false,
             is_ext: false,
             decorators: Box::default(),
             guard,
         };
-        if token.kind == TokenKind::Dollar && self.ahead(1).name == Name::IF {
+
+        // A `$if` stands in the tree before the declarations in its arms.
+        if self.is(TokenKind::Dollar) && self.ahead(1).name == Name::IF {
             let chain = self.tree.decls.len();
             self.tree.decls.push(decl);
-            if self
-                .nested(|parser| parser.declaration_chain(chain))
-                .is_err()
-            {
+            if let Err(Failed) = self.nested(|parser| parser.declaration_chain(chain)) {
                 self.tree.incomplete = true;
                 self.skip_declaration(first, guard.is_some());
             }
             return;
         }
+
         match self.plain_declaration(&mut decl) {
             Ok(kind) => decl.kind = kind,
             Err(Failed) => {
@@ -75,6 +75,7 @@ impl Parser<'_> {
     fn declaration_chain(&mut self, chain: usize) -> Parsed<()> {
         let mut conditions = Vec::new();
         loop {
+            // The `$`, and `if` or `or`.
             self.at += 2;
             let condition = if conditions.is_empty() || self.is(TokenKind::OpenParen) {
                 Some(self.condition()?)
@@ -86,7 +87,8 @@ impl Parser<'_> {
                 arm: conditions.len() as u32,
             };
             conditions.push(condition);
-            self.expect(TokenKind::OpenBrace, "`{`")?;
+
+            self.expect(TokenKind::OpenBrace, wanted::OPEN_BRACE)?;
             while !self.is(TokenKind::CloseBrace) && !self.is(TokenKind::End) {
                 self.declaration(Some(guard));
             }
@@ -95,8 +97,8 @@ impl Parser<'_> {
                 break;
             }
         }
-        let inside = &self.tree.decls[chain + 1..];
-        let declares = inside
+
+        let declares = self.tree.decls[chain + 1..]
             .iter()
             .any(|decl| !matches!(decl.kind, DeclKind::If { .. } | DeclKind::Directive(_)));
         self.tree.decls[chain].kind = DeclKind::If {
@@ -106,6 +108,7 @@ impl Parser<'_> {
         Ok(())
     }
 
+    /// Parses any declaration but a `$if`. What is read before an error stays in `decl`.
     fn plain_declaration(&mut self, decl: &mut Decl) -> Parsed<DeclKind> {
         decl.decorators = self.decorators()?;
         if self.is(TokenKind::Dollar) {
@@ -119,218 +122,166 @@ impl Parser<'_> {
             }
             self.bump();
         }
-        decl.span = self.span_of(self.peek());
-        let keyword = self.declaration_keyword()?;
+
+        decl.span = self.here();
+        if !self.opens_declaration(self.peek().name) {
+            return Err(self.report_no_declaration());
+        }
+        let keyword = self.bump().name;
         match keyword {
             Name::USE | Name::FWD => return self.import(decl, keyword),
             Name::TEST => return self.test(decl),
             _ => decl.ident = self.ident("a name")?,
         }
-        match keyword {
-            Name::FUN => self
-                .function(decl.is_ext)
-                .map(|function| DeclKind::Function(Box::new(function))),
-            Name::VAL | Name::VAR => self
-                .binding(decl.ident, keyword == Name::VAR)
-                .map(DeclKind::Global),
-            Name::DEF => {
-                let ty = if self.is(TokenKind::Semicolon) {
-                    None
-                } else {
-                    Some(self.annotation()?)
-                };
-                self.semicolon().map(|()| DeclKind::Alias(ty))
-            }
-            _ => Ok(DeclKind::Record {
+
+        Ok(match keyword {
+            Name::FUN => DeclKind::Function(Box::new(self.function(decl.is_ext)?)),
+            Name::TAG => DeclKind::Tag(Box::new(self.tag(decl.ident)?)),
+            Name::DEF => self.alias()?,
+            Name::REC | Name::UNI => DeclKind::Record {
                 is_union: keyword == Name::UNI,
                 generics: self.generics()?,
                 fields: self.fields()?,
-            }),
-        }
+            },
+            _ => DeclKind::Global(self.binding(decl.ident, keyword == Name::VAR)?),
+        })
     }
 
-    fn declaration_keyword(&mut self) -> Parsed<Name> {
-        const KEYWORDS: [Name; 9] = [
-            Name::USE,
-            Name::FWD,
-            Name::FUN,
-            Name::REC,
-            Name::UNI,
-            Name::VAL,
-            Name::VAR,
-            Name::DEF,
-            Name::TEST,
-        ];
-        let token = self.peek();
-        let span = self.span_of(token);
-        if KEYWORDS.contains(&token.name) {
-            return Ok(self.bump().name);
-        }
-        if token.name == Name::TAG && self.ahead(1).kind == TokenKind::Ident {
+    fn opens_declaration(&self, word: Name) -> bool {
+        KEYWORDS.contains(&word) && (word != Name::TAG || self.dialect.has(Rule::Tags))
+    }
+
+    /// Reports the next token, which opens no declaration, with the likeliest reason.
+    fn report_no_declaration(&mut self) -> Failed {
+        let (word, span) = (self.peek().name, self.here());
+        if word == Name::TAG && self.ahead(1).kind == TokenKind::Ident {
             self.later_dialect(span, "`tag` declarations are");
             self.stop();
-            return Err(Failed);
+            return Failed;
         }
-        let word = token.name.as_str();
-        if let Some(mach) = mach_keyword(word) {
-            return Err(self.foreign(
-                span,
-                format!("Mach has no `{word}`"),
-                format!("write `{mach}`"),
-            ));
+        if let Some(mach) = mach_keyword(word.as_str()) {
+            let message = format!("Mach has no `{word}`");
+            return self.foreign(span, message, format!("write `{mach}`"));
         }
         if let Some(body) = self.body_ended_early() {
             if !self.has_error_from(body.start) {
+                let brace = self.span(body.end - 1, body.end);
                 self.error(Code::Syntax, span, "this stands outside any function")
-                    .related(
-                        Span {
-                            start: body.end - 1,
-                            ..body
-                        },
-                        "the one before it ends here",
-                    );
+                    .related(brace, "the one before it ends here");
             }
-            return Err(Failed);
+            return Failed;
         }
+
+        let keywords = KEYWORDS.into_iter().filter(|&w| self.opens_declaration(w));
+        let keywords: Vec<&str> = keywords.map(Name::as_str).collect();
         let reported = self.diagnostics.len();
-        let failed = self.expected("a declaration");
-        if let Some(diagnostic) = self
-            .diagnostics
-            .get_mut(reported)
-            .filter(|error| error.code == Code::Syntax)
+        self.expected("a declaration");
+        if let Some(error) = self.diagnostics.get_mut(reported)
+            && error.code == Code::Syntax
+            && let [others @ .., last] = &keywords[..]
         {
-            match closest(word, KEYWORDS.map(Name::as_str)) {
-                Some(keyword) => diagnostic.help(format!("did you mean `{keyword}`?")),
-                None => diagnostic
-                    .note("a declaration starts with `use`, `fwd`, `fun`, `rec`, `uni`, `val`, `var`, `def` or `test`"),
+            let others = others.join("`, `");
+            match closest(word.as_str(), keywords.iter().copied()) {
+                Some(keyword) => error.help(format!("did you mean `{keyword}`?")),
+                None => error.note(format!("a declaration starts with `{others}` or `{last}`")),
             };
         }
-        Err(failed)
+        Failed
     }
 
-    fn decorators(&mut self) -> Parsed<Box<[Decorator]>> {
-        let mut decorators = Vec::new();
-        while self.is(TokenKind::OpenDecorator) {
-            let start = self.bump().start;
-            let ident = self.ident(
-                "a decorator's name (a comment that starts with `[` needs a space after `#`)",
-            )?;
-            let args = match self.eat(TokenKind::OpenParen) {
-                true => self.comma_list(TokenKind::CloseParen, "`,` or `)`", Self::expr)?,
-                false => List::default(),
-            };
-            self.expect(TokenKind::CloseBracket, "`]`")?;
-            decorators.push(Decorator {
-                ident,
-                args,
-                span: self.since(start),
-            });
-        }
-        if self.is(TokenKind::Backtick) {
-            self.error(
-                Code::RemovedSyntax,
-                self.span_of(self.peek()),
-                "decorators are no longer written in backticks",
-            )
-            .help("write `#[name(arguments)]`");
-            return Err(Failed);
-        }
-        Ok(decorators.into())
-    }
-
+    /// `$name(...);`
     fn directive(&mut self) -> Parsed<DeclKind> {
         if self.ahead(1).name == Name::EACH {
-            let span = self.span_of(self.peek()).to(self.span_of(self.ahead(1)));
-            self.error(
-                Code::Each,
-                span,
-                "`$each` is a statement, so it stands only inside a function",
-            );
+            let span = self.span(self.peek().start, self.ahead(1).end);
+            let message = "`$each` is a statement, so it stands only inside a function";
+            self.error(Code::Each, span, message);
             return Err(Failed);
         }
+
         let directive = self.expr()?;
         let node = self.tree.expr(directive);
         if matches!(node.kind, ExprKind::Assign(..)) {
-            self.error(
-                Code::RemovedSyntax,
-                node.span,
-                "attributes are no longer set by assignment",
-            )
-            .help("put a decorator such as `#[symbol(\"name\")]` before the declaration");
-            return Err(Failed);
+            let message = "attributes are no longer set by assignment";
+            let help = "put a decorator such as `#[symbol(\"name\")]` before the declaration";
+            return Err(self.fail(Code::RemovedSyntax, node.span, message, help));
         }
-        self.semicolon().map(|()| DeclKind::Directive(directive))
+        self.semicolon()?;
+        Ok(DeclKind::Directive(directive))
     }
 
+    /// What follows the `keyword`, which is `use` or `fwd`.
     fn import(&mut self, decl: &mut Decl, keyword: Name) -> Parsed<DeclKind> {
         if keyword == Name::FWD && decl.is_pub {
-            self.error(
-                Code::Declaration,
-                decl.span,
-                "`fwd` is always public, so it takes no `pub`",
-            )
-            .help("remove `pub`");
+            let message = "`fwd` is always public, so it takes no `pub`";
+            self.error(Code::Declaration, decl.span, message)
+                .help("remove `pub`");
         }
         decl.is_pub = keyword == Name::FWD;
+
         let mut alias = None;
         if self.ahead(1).kind == TokenKind::Colon {
             alias = Some(self.ident("a name")?);
             self.bump();
         }
+
         let mut path = vec![self.ident("a module path")?];
         while self.eat(TokenKind::Dot) {
             if self.is(TokenKind::Star) || self.is(TokenKind::OpenBrace) {
                 let help = format!(
-                    "write one `{keyword}` for each name, or import the module and write `module.name`"
+                    "write one `{keyword}` for each name, or import the module and write \
+                     `module.name`"
                 );
-                return Err(self.foreign(
-                    self.span_of(self.peek()),
-                    "an import names one thing",
-                    help,
-                ));
+                return Err(self.foreign(self.here(), "an import names one thing", help));
             }
             path.push(self.ident("a name")?);
         }
         if self.is(TokenKind::Convert) {
-            return Err(self.foreign(
-                self.span_of(self.peek()),
-                "`::` does not separate the parts of a path",
-                "write `.`",
-            ));
+            let message = "`::` does not separate the parts of a path";
+            return Err(self.foreign(self.here(), message, "write `.`"));
         }
+
         decl.ident = alias.unwrap_or(path[path.len() - 1]);
-        self.semicolon().map(|()| DeclKind::Import(path.into()))
+        self.semicolon()?;
+        Ok(DeclKind::Import(path.into()))
+    }
+
+    /// What follows the name of a `def`.
+    fn alias(&mut self) -> Parsed<DeclKind> {
+        let ty = if self.is(TokenKind::Semicolon) {
+            None
+        } else {
+            Some(self.annotation()?)
+        };
+        self.semicolon()?;
+        Ok(DeclKind::Alias(ty))
     }
 
     /// What follows the name of a `val` or `var`.
     pub(super) fn binding(&mut self, ident: Ident, mutable: bool) -> Parsed<Binding> {
         if self.is(TokenKind::Assign) || self.is(TokenKind::Semicolon) {
-            self.error(
-                Code::Syntax,
-                ident.span,
-                format!("`{}` needs a type: Mach infers none", ident.name),
-            )
-            .help(format!("write `{}: Type`", ident.name));
-            return Err(Failed);
+            let message = format!("`{}` needs a type: Mach infers none", ident.name);
+            let help = format!("write `{}: Type`", ident.name);
+            return Err(self.fail(Code::Syntax, ident.span, message, help));
         }
+
         let ty = self.annotation()?;
         let init = if self.eat(TokenKind::Assign) {
             Some(self.expr()?)
         } else {
             None
         };
-        self.semicolon().map(|()| Binding { mutable, ty, init })
+        self.semicolon()?;
+        Ok(Binding { mutable, ty, init })
     }
 
-    fn generics(&mut self) -> Parsed<Box<[Ident]>> {
-        let mut generics = Vec::new();
+    /// The type parameters after a name, if there are any.
+    pub(super) fn generics(&mut self) -> Parsed<Box<[Ident]>> {
         if self.is(TokenKind::Less) {
-            return Err(self.foreign(
-                self.span_of(self.peek()),
-                "type parameters do not stand in `<>`",
-                "write `[T]`",
-            ));
+            let message = "type parameters do not stand in `<>`";
+            return Err(self.foreign(self.here(), message, "write `[T]`"));
         }
+
+        let mut generics = Vec::new();
         if self.eat(TokenKind::OpenBracket) {
             while !self.eat(TokenKind::CloseBracket) {
                 generics.push(self.ident("a type parameter")?);
@@ -341,92 +292,4 @@ impl Parser<'_> {
         }
         Ok(generics.into())
     }
-
-    fn function(&mut self, is_ext: bool) -> Parsed<Function> {
-        let generics = self.generics()?;
-        let mut function = Function {
-            generics,
-            params: Box::default(),
-            pack: None,
-            c_variadic: false,
-            result: None,
-            body: Body::Absent,
-        };
-        self.params(&mut function, is_ext)?;
-        if self.is(TokenKind::Colon) {
-            let help = "write the result type straight after the parameters";
-            self.foreign(
-                self.span_of(self.peek()),
-                "no `:` stands before a result type",
-                help,
-            );
-            self.bump();
-        }
-        if self.at_type() {
-            function.result = Some(self.ty()?);
-        }
-        if !self.eat(TokenKind::Semicolon) {
-            function.body = self.body(Self::block)?.map_or(Body::Broken, Body::Block);
-        }
-        Ok(function)
-    }
-
-    fn params(&mut self, function: &mut Function, is_ext: bool) -> Parsed<()> {
-        self.expect(TokenKind::OpenParen, "`(`")?;
-        let mut params = Vec::new();
-        while !self.eat(TokenKind::CloseParen) {
-            let span = self.span_of(self.peek());
-            if function.pack.is_some() || function.c_variadic {
-                self.error(Code::Pack, span, "no parameter may follow a `...`")
-                    .help("make the `...` the last parameter");
-                return Err(Failed);
-            }
-            if self.eat(TokenKind::Ellipsis) {
-                if !is_ext {
-                    self.error(
-                        Code::RemovedSyntax,
-                        span,
-                        "only an `ext fun` takes a bare, C-variadic `...`",
-                    )
-                    .help("name it to declare a pack: `va: ...`");
-                    return Err(Failed);
-                }
-                self.require_fixed_param(params.len(), span)?;
-                function.c_variadic = true;
-            } else {
-                let is_comptime = self.eat(TokenKind::Dollar);
-                let ident = self.ident("a parameter")?;
-                if self.is(TokenKind::Colon) && self.ahead(1).kind == TokenKind::Ellipsis {
-                    self.at += 2;
-                    function.pack = Some(ident);
-                } else {
-                    params.push(Param {
-                        ident,
-                        ty: self.annotation()?,
-                        is_comptime,
-                    });
-                }
-            }
-            if !self.is(TokenKind::CloseParen) {
-                self.expect(TokenKind::Comma, "`,` or `)`")?;
-            }
-        }
-        function.params = params.into();
-        Ok(())
-    }
-
-    /// The body of a function or test, or `None` if some of it had to be skipped.
-    pub(super) fn body(&mut self, parse: fn(&mut Self) -> Parsed<Block>) -> Parsed<Option<Block>> {
-        let failures = self.failures;
-        let block = parse(self)?;
-        Ok((self.failures == failures).then_some(block))
-    }
-}
-
-/// What Mach calls a declaration keyword of another language.
-pub(super) fn mach_keyword(word: &str) -> Option<&'static str> {
-    FOREIGN_KEYWORDS
-        .iter()
-        .find(|(foreign, _)| foreign.contains(&word))
-        .map(|&(_, mach)| mach)
 }

@@ -1,16 +1,15 @@
 //! Expressions, by precedence climbing.
 
-use super::{Failed, Parsed, Parser};
+use super::report::wanted;
+use super::{Parsed, Parser};
 use crate::diagnostic::Code;
-use crate::lexer::literal::{self, Malformed, Number};
-use crate::lexer::{Token, TokenKind};
+use crate::dialect::Rule;
+use crate::lexer::TokenKind;
 use crate::limits;
 use crate::name::Name;
-use crate::source::Span;
 use crate::syntax::{BinaryOp, ExprId, ExprKind, UnaryOp};
-use crate::types::IntType;
 
-/// Whether a `{` after a name opens a literal.
+/// What a `{` after a name opens.
 #[derive(Clone, Copy, PartialEq)]
 enum Braces {
     Literal,
@@ -31,17 +30,24 @@ impl Parser<'_> {
         })
     }
 
-    /// What `$each` walks, which its body follows.
+    /// What `$each` walks. The `{` after it opens the body.
     pub(super) fn sequence(&mut self) -> Parsed<ExprId> {
         self.postfix(Braces::Block)
     }
 
+    /// Operands joined by the operators whose precedence is `above` this one.
     fn binary(&mut self, above: u8) -> Parsed<ExprId> {
         let start = self.peek().start;
         let mut left = self.unary()?;
-        while let Some(op) = binary_op(self.peek().kind).filter(|op| op.precedence() > above) {
+        while let Some(op) = binary_op(self.peek().kind)
+            && op.precedence() > above
+        {
             let token = self.bump();
-            self.refuse_foreign_operator(op, token, start)?;
+            if self.peek().start == token.end {
+                self.refuse_foreign_operator(op, start)?;
+            }
+
+            // The next operator lies above this one, and not above its right operand.
             let depth = self.deepen()?;
             let right = self.binary(op.precedence())?;
             self.depth = depth;
@@ -50,54 +56,19 @@ impl Parser<'_> {
         Ok(left)
     }
 
+    /// Counts one more operation on the path being parsed, and returns the count.
     fn deepen(&mut self) -> Parsed<u32> {
         self.depth += 1;
         if self.depth > limits::EXPRESSION_DEPTH {
+            let limit = limits::EXPRESSION_DEPTH;
             return Err(self.give_up(format!(
-                "this expression chains more than the limit of {} operations",
-                limits::EXPRESSION_DEPTH
+                "this expression chains more than the limit of {limit} operations"
             )));
         }
         Ok(self.depth)
     }
 
-    /// Refuses `+=`, `++`, `->` and their like, whose first character `op` has been taken.
-    fn refuse_foreign_operator(&mut self, op: BinaryOp, token: Token, start: u32) -> Parsed<()> {
-        let next = self.peek();
-        if next.start != token.end {
-            return Ok(());
-        }
-        let ends = matches!(
-            self.ahead(1).kind,
-            TokenKind::Semicolon | TokenKind::CloseParen | TokenKind::CloseBracket
-        );
-        let operand = match (op, next.kind) {
-            (BinaryOp::Equal | BinaryOp::NotEqual, TokenKind::Assign) => "",
-            (_, TokenKind::Assign) => "...",
-            (BinaryOp::Add, TokenKind::Plus) => "1",
-            (BinaryOp::Sub, TokenKind::Minus) if ends => "1",
-            (BinaryOp::Sub, TokenKind::Greater) => "",
-            _ => return Ok(()),
-        };
-        let span = Span {
-            file: self.file,
-            start: token.start,
-            end: next.end,
-        };
-        let spelled = String::from_utf8_lossy(&self.text[span.start as usize..span.end as usize])
-            .into_owned();
-        let place =
-            String::from_utf8_lossy(self.text[start as usize..token.start as usize].trim_ascii())
-                .into_owned();
-        let help = match (operand, op) {
-            ("", BinaryOp::Sub) => "write `.`, which looks through one pointer".to_string(),
-            ("", _) => format!("write `{}`", op.symbol()),
-            _ => format!("write `{place} = {place} {} {operand}`", op.symbol()),
-        };
-        Err(self.foreign(span, format!("Mach has no `{spelled}`"), help))
-    }
-
-    fn unary(&mut self) -> Parsed<ExprId> {
+    pub(super) fn unary(&mut self) -> Parsed<ExprId> {
         let token = self.peek();
         let op = match token.kind {
             TokenKind::Minus => UnaryOp::Negate,
@@ -106,141 +77,110 @@ impl Parser<'_> {
             TokenKind::Question => UnaryOp::AddressOf,
             TokenKind::At => UnaryOp::Deref,
             TokenKind::Ampersand => {
-                let name = if self.ahead(1).kind == TokenKind::Ident {
-                    self.ahead(1).name.as_str()
-                } else {
-                    "x"
-                };
-                self.foreign(
-                    self.span_of(token),
-                    "`&` does not take an address",
-                    format!("write `?`, as in `?{name}`"),
-                );
+                self.report_foreign_address();
                 UnaryOp::AddressOf
             }
+            _ if token.name == Name::SEL && self.dialect.has(Rule::Tags) => return self.sel(),
             _ => return self.postfix(Braces::Literal),
         };
+
         self.bump();
         let operand = self.nested(Self::unary)?;
         Ok(self.node(ExprKind::Unary(op, operand), token.start))
     }
 
+    /// An atom with its calls, indices, members and casts.
     fn postfix(&mut self, braces: Braces) -> Parsed<ExprId> {
         let first = self.peek();
         let mut expr = self.atom()?;
+
         // Only a name, with members and type arguments, or an array type can head a literal.
-        let mut names_type = braces == Braces::Literal
+        let mut may_be_type = braces == Braces::Literal
             && matches!(first.kind, TokenKind::Ident | TokenKind::OpenBracket);
         loop {
-            let kind = self.peek().kind;
-            let make: fn(&mut Self, ExprId) -> Parsed<ExprKind> = match kind {
-                TokenKind::OpenParen => |parser, callee| {
-                    Ok(ExprKind::Call(
-                        callee,
-                        parser.comma_list(TokenKind::CloseParen, "`,` or `)`", Self::argument)?,
-                    ))
-                },
-                TokenKind::OpenBracket => |parser, base| {
-                    Ok(ExprKind::Brackets(
-                        base,
-                        parser.comma_list(TokenKind::CloseBracket, "`]`", Self::expr)?,
-                    ))
-                },
-                TokenKind::OpenBrace if names_type => |parser, ty| {
-                    Ok(ExprKind::Literal(
-                        ty,
-                        parser.comma_list(
-                            TokenKind::CloseBrace,
-                            "`,` or `}`",
-                            Self::literal_item,
-                        )?,
-                    ))
-                },
+            let opener = self.peek().kind;
+            let parse_rest: fn(&mut Self, ExprId) -> Parsed<ExprKind> = match opener {
+                TokenKind::OpenParen => Self::call,
+                TokenKind::OpenBracket => Self::brackets,
+                TokenKind::OpenBrace if may_be_type => Self::typed_literal,
                 TokenKind::Dot => Self::member,
                 TokenKind::Convert => |parser, value| Ok(ExprKind::Convert(value, parser.ty()?)),
                 TokenKind::Reinterpret => {
                     |parser, value| Ok(ExprKind::Reinterpret(value, parser.ty()?))
                 }
-                TokenKind::Strip => |parser, value| {
-                    Ok(ExprKind::Strip(
-                        value,
-                        if parser.is(TokenKind::Ident) {
-                            Some(parser.ty()?)
-                        } else {
-                            None
-                        },
-                    ))
-                },
+                TokenKind::Strip => Self::strip,
                 _ => return Ok(expr),
             };
+            may_be_type &= matches!(opener, TokenKind::Dot | TokenKind::OpenBracket);
+
             self.bump();
             self.deepen()?;
-            names_type &= matches!(kind, TokenKind::Dot | TokenKind::OpenBracket);
-            let node = make(self, expr)?;
-            expr = self.node(node, first.start);
+            let kind = parse_rest(self, expr)?;
+            expr = self.node(kind, first.start);
         }
     }
 
-    fn member(&mut self, base: ExprId) -> Parsed<ExprKind> {
-        if self.eat(TokenKind::OpenBracket) {
-            let field = self.expr()?;
-            return self
-                .expect(TokenKind::CloseBracket, "`]`")
-                .map(|()| ExprKind::Project(base, field));
-        }
-        Ok(ExprKind::Member(base, self.ident("a name after `.`")?.name))
+    fn call(&mut self, callee: ExprId) -> Parsed<ExprKind> {
+        let args = self.comma_list(TokenKind::CloseParen, "`,` or `)`", Self::argument)?;
+        Ok(ExprKind::Call(callee, args))
     }
 
     fn argument(&mut self) -> Parsed<ExprId> {
         let start = self.peek().start;
         let argument = self.expr()?;
-        Ok(if self.eat(TokenKind::Ellipsis) {
-            self.node(ExprKind::Spread(argument), start)
-        } else {
-            argument
-        })
+        if self.eat(TokenKind::Ellipsis) {
+            return Ok(self.node(ExprKind::Spread(argument), start));
+        }
+        Ok(argument)
     }
 
-    fn literal_item(&mut self) -> Parsed<ExprId> {
-        let name = self.peek();
-        if name.kind != TokenKind::Ident || self.ahead(1).kind != TokenKind::Colon {
-            return self.expr();
+    /// An index, a range or type arguments.
+    fn brackets(&mut self, base: ExprId) -> Parsed<ExprKind> {
+        let items = self.comma_list(TokenKind::CloseBracket, "`]`", Self::expr)?;
+        Ok(ExprKind::Brackets(base, items))
+    }
+
+    /// What follows a `.`.
+    fn member(&mut self, base: ExprId) -> Parsed<ExprKind> {
+        if self.eat(TokenKind::OpenBracket) {
+            let descriptor = self.expr()?;
+            self.expect(TokenKind::CloseBracket, "`]`")?;
+            return Ok(ExprKind::Project(base, descriptor));
         }
-        self.at += 2;
-        let value = self.expr()?;
-        Ok(self.node(ExprKind::Field(name.name, value), name.start))
+        Ok(ExprKind::Member(base, self.ident("a name after `.`")?.name))
+    }
+
+    /// What follows `:^` or `:>`.
+    fn strip(&mut self, value: ExprId) -> Parsed<ExprKind> {
+        // The type after `:^` is optional, so a `*` or `[` there is an operator.
+        if self.dialect.has(Rule::CaretStrip) && !self.is(TokenKind::Ident) {
+            return Ok(ExprKind::Strip(value, None));
+        }
+        if !self.at_type() {
+            let span = self.span_of(self.behind(1));
+            let help = "write the value's type without its `^`, as in `key:>u64`";
+            return Err(self.fail(Code::Syntax, span, "`:>` needs a type", help));
+        }
+        Ok(ExprKind::Strip(value, Some(self.ty()?)))
     }
 
     fn atom(&mut self) -> Parsed<ExprId> {
-        let (token, next) = (self.peek(), self.ahead(1).kind);
+        let token = self.peek();
         let kind = match token.kind {
-            TokenKind::Ident => match (token.name, next) {
+            TokenKind::Ident => match (token.name, self.ahead(1).kind) {
                 (Name::FUN, TokenKind::OpenParen)
                 | (Name::REC | Name::UNI, TokenKind::OpenBrace) => return self.ty(),
-                (Name::NIL, _) => self.took(ExprKind::Nil),
-                (name, _) => self.took(ExprKind::Name(name)),
+                _ => match self.bump().name {
+                    Name::NIL => ExprKind::Nil,
+                    name => ExprKind::Name(name),
+                },
             },
-            TokenKind::Number => {
-                match literal::number(self.text_of(token))
-                    .map_err(|error| self.malformed(token, error))?
-                {
-                    Number::Int(value, ty) => self.took(ExprKind::Int(value, ty)),
-                    Number::Float(value, ty) => self.took(ExprKind::Float(value, ty)),
-                }
+            TokenKind::Number => self.number()?,
+            TokenKind::Char => self.character()?,
+            TokenKind::Str => {
+                self.quoted()?;
+                ExprKind::Str
             }
-            TokenKind::Str => self.quoted().map(|_| ExprKind::Str)?,
-            TokenKind::Char => match self.quoted()?[..] {
-                [byte] => ExprKind::Int(byte.into(), Some(IntType::U8)),
-                _ => {
-                    self.error(
-                        Code::BadLiteral,
-                        self.span_of(token),
-                        "a character literal holds exactly one byte",
-                    )
-                    .help("a string stands in double quotes");
-                    return Err(Failed);
-                }
-            },
             TokenKind::Dollar => {
                 self.bump();
                 ExprKind::Comptime(self.ident("a name after `$`")?.name)
@@ -248,40 +188,13 @@ impl Parser<'_> {
             TokenKind::OpenParen => {
                 self.bump();
                 let inner = self.expr()?;
-                return self.expect(TokenKind::CloseParen, "`)`").map(|()| inner);
+                self.expect(TokenKind::CloseParen, wanted::CLOSE_PAREN)?;
+                return Ok(inner);
             }
             TokenKind::OpenBracket | TokenKind::Star | TokenKind::Caret => return self.ty(),
-            _ => return Err(self.expected("an expression")),
+            _ => return Err(self.expected(wanted::EXPRESSION)),
         };
         Ok(self.node(kind, token.start))
-    }
-
-    fn took(&mut self, kind: ExprKind) -> ExprKind {
-        self.bump();
-        kind
-    }
-
-    /// Takes a character or string literal and returns its bytes.
-    pub(super) fn quoted(&mut self) -> Parsed<Vec<u8>> {
-        let token = self.bump();
-        literal::unquote(self.text_of(token)).map_err(|error| self.malformed(token, error))
-    }
-
-    fn malformed(&mut self, token: Token, error: Malformed) -> Failed {
-        let (start, end) = (
-            token.start + error.range.start as u32,
-            token.start + error.range.end as u32,
-        );
-        self.error(
-            Code::BadLiteral,
-            Span {
-                file: self.file,
-                start,
-                end,
-            },
-            error.message,
-        );
-        Failed
     }
 }
 

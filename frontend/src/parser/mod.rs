@@ -1,38 +1,56 @@
-//! Tokens to a syntax tree, by recursive descent. Parsing never fails: after an error it skips to the next
-//! statement or declaration.
+//! Tokens to a syntax tree, by recursive descent.
+//!
+//! Parsing never fails: after an error it skips to the next statement or declaration. One parser
+//! reads every dialect, and asks the table of rules where they differ.
 
+mod assembly;
 mod braces;
 mod decl;
+mod decorator;
 mod expr;
+mod function;
 mod habits;
+mod literal;
 mod recovery;
+mod report;
 mod stmt;
+mod tag;
 mod test;
 mod types;
+mod versions;
+
+#[cfg(test)]
+mod tests;
+
+use std::cell::OnceCell;
 
 use crate::diagnostic::{Code, Diagnostic};
+use crate::dialect::Dialect;
 use crate::lexer::{Token, TokenKind, tokenize};
 use crate::limits;
 use crate::name::Name;
 use crate::source::{FileId, Span};
 use crate::syntax::{Expr, ExprId, ExprKind, Ident, List, Tree};
 
-pub fn parse(file: FileId, text: &[u8]) -> (Tree, Vec<Diagnostic>) {
-    let mut diagnostics = Vec::new();
-    let tokens = tokenize(file, text, &mut diagnostics);
+/// The tree of a file, and its syntax errors.
+pub fn parse(file: FileId, text: &[u8], dialect: Dialect) -> (Tree, Vec<Diagnostic>) {
+    let (tokens, diagnostics) = tokenize(file, text, dialect);
     let mut tree = Tree {
         exprs: Vec::with_capacity(tokens.len() / 2),
         ..Tree::default()
     };
-    // Half of a conflict, or of a file that is no source at all, has nothing more to teach.
+
+    // Errors in half of a merge conflict, or in a file that is no source at all, would be noise.
     tree.incomplete = diagnostics.len() >= limits::SYNTAX_ERRORS
         || diagnostics.iter().any(|d| d.code == Code::ConflictMarker);
     if tree.incomplete {
         return (tree, diagnostics);
     }
+
     let mut parser = Parser {
         file,
         text,
+        dialect,
         tokens,
         at: 0,
         tree,
@@ -41,8 +59,10 @@ pub fn parse(file: FileId, text: &[u8]) -> (Tree, Vec<Diagnostic>) {
         failures: 0,
         nesting: 0,
         depth: 0,
+        closed_later: OnceCell::new(),
     };
     parser.module();
+
     parser.tree.exprs.shrink_to_fit();
     parser.tree.incomplete |= parser.diagnostics.len() >= limits::SYNTAX_ERRORS;
     parser.diagnostics.truncate(limits::SYNTAX_ERRORS);
@@ -57,7 +77,9 @@ type Parsed<T> = Result<T, Failed>;
 struct Parser<'a> {
     file: FileId,
     text: &'a [u8],
+    dialect: Dialect,
     tokens: Vec<Token>,
+    /// The index of the next token.
     at: usize,
     tree: Tree,
     diagnostics: Vec<Diagnostic>,
@@ -65,30 +87,43 @@ struct Parser<'a> {
     pending: Vec<ExprId>,
     /// How many constructs were skipped.
     failures: u32,
+    /// How many blocks, brackets, prefix operators and type constructors are open.
     nesting: u32,
     /// An upper bound on the depth of the expression being parsed, along the current path.
     depth: u32,
+    /// For each token, whether a later `}` closes a block that is open there. Only recovery asks.
+    closed_later: OnceCell<Vec<bool>>,
 }
 
-impl Parser<'_> {
+/// Moving through the tokens.
+impl<'a> Parser<'a> {
+    /// The next token.
     fn peek(&self) -> Token {
         self.tokens[self.at]
     }
 
+    /// The token `count` places after the next one, or the end.
     fn ahead(&self, count: usize) -> Token {
         self.tokens[(self.at + count).min(self.tokens.len() - 1)]
+    }
+
+    /// The token `count` places before the next one, or the first.
+    fn behind(&self, count: usize) -> Token {
+        self.tokens[self.at.saturating_sub(count)]
     }
 
     fn is(&self, kind: TokenKind) -> bool {
         self.peek().kind == kind
     }
 
+    /// Takes the next token. The end is never passed.
     fn bump(&mut self) -> Token {
         let token = self.peek();
         self.advance_if(token.kind != TokenKind::End);
         token
     }
 
+    /// Takes the next token if it is of this kind.
     fn eat(&mut self, kind: TokenKind) -> bool {
         self.advance_if(self.is(kind))
     }
@@ -97,7 +132,8 @@ impl Parser<'_> {
         self.advance_if(self.peek().name == word)
     }
 
-    /// rustc 1.95 miscompiles `at += usize::from(found)` when an inlining caller branches on `found`.
+    /// rustc 1.95 miscompiles `at += usize::from(found)` when an inlining caller branches on
+    /// `found`, so this returns constants.
     fn advance_if(&mut self, found: bool) -> bool {
         if !found {
             return false;
@@ -106,6 +142,7 @@ impl Parser<'_> {
         true
     }
 
+    /// Takes a token of this kind, or reports that `what` was expected.
     fn expect(&mut self, kind: TokenKind, what: &str) -> Parsed<()> {
         if self.eat(kind) {
             Ok(())
@@ -124,26 +161,35 @@ impl Parser<'_> {
     }
 
     fn span_of(&self, token: Token) -> Span {
-        Span {
-            file: self.file,
-            start: token.start,
-            end: token.end,
-        }
+        self.span(token.start, token.end)
     }
 
-    fn text_of(&self, token: Token) -> &[u8] {
-        &self.text[token.start as usize..token.end as usize]
+    /// The span of the next token.
+    fn here(&self) -> Span {
+        self.span_of(self.peek())
     }
 
     /// From `start` to the end of the last token taken.
     fn since(&self, start: u32) -> Span {
+        self.span(start, self.behind(1).end.max(start))
+    }
+
+    fn span(&self, start: u32, end: u32) -> Span {
         Span {
             file: self.file,
             start,
-            end: self.tokens[self.at.saturating_sub(1)].end.max(start),
+            end,
         }
     }
 
+    fn text_of(&self, token: Token) -> &'a [u8] {
+        &self.text[self.span_of(token).range()]
+    }
+}
+
+/// Building the tree.
+impl Parser<'_> {
+    /// Adds an expression that runs from `start` through the last token taken.
     fn node(&mut self, kind: ExprKind, start: u32) -> ExprId {
         self.tree.exprs.push(Expr {
             kind,
@@ -152,20 +198,15 @@ impl Parser<'_> {
         ExprId(self.tree.exprs.len() as u32 - 1)
     }
 
-    fn error(&mut self, code: Code, span: Span, message: impl Into<String>) -> &mut Diagnostic {
-        self.diagnostics
-            .push_mut(Diagnostic::new(code, span, message))
-    }
-
     /// Parses a construct that may hold another of its kind.
     fn nested<T>(&mut self, parse: impl FnOnce(&mut Self) -> Parsed<T>) -> Parsed<T> {
         if self.nesting >= limits::NESTING {
-            let message = format!(
-                "this is nested deeper than the limit of {} levels",
-                limits::NESTING
-            );
+            let limit = limits::NESTING;
+            let message = format!("this is nested deeper than the limit of {limit} levels");
             return Err(self.give_up(message));
         }
+
+        // Looking at the stack takes time, and a few levels always fit in what is left.
         self.nesting += 1;
         let parsed = if self.nesting.is_multiple_of(4) {
             limits::with_stack(|| parse(self))
@@ -176,7 +217,7 @@ impl Parser<'_> {
         parsed
     }
 
-    /// Parses items up to and including `close`, with commas between them and perhaps after the last.
+    /// Parses items through `close`, with commas between them and perhaps after the last.
     fn comma_list(
         &mut self,
         close: TokenKind,
@@ -195,6 +236,7 @@ impl Parser<'_> {
         Ok(self.list_from(first))
     }
 
+    /// Moves the pending items from index `first` on into the tree.
     fn list_from(&mut self, first: usize) -> List {
         let start = self.tree.lists.len() as u32;
         self.tree.lists.extend(self.pending.drain(first..));

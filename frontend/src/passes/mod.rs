@@ -13,6 +13,7 @@ use std::path::PathBuf;
 
 use crate::declarations::{self, DeclarationTable, Declared, Resolver};
 use crate::diagnostic::Diagnostic;
+use crate::dialect::Dialect;
 use crate::environment::Environment;
 use crate::files::{Consulted, Disk};
 use crate::input::Input;
@@ -36,6 +37,8 @@ pub struct Checked {
 pub struct Options {
     /// The entry files, absolute, of the artifacts that are not built for the target.
     pub other_entries: Vec<PathBuf>,
+    /// The dialect of each of the input's packages. One beyond the end of this list is of Mach 4.
+    pub dialects: Vec<Dialect>,
 }
 
 /// The result of [`analyze`].
@@ -56,7 +59,7 @@ pub fn check(input: &Input, sources: &mut Sources) -> Checked {
 /// As [`check`], with options, and with the paths that it read.
 pub fn analyze(input: &Input, options: &Options, sources: &mut Sources) -> Analysis {
     let disk = Disk::default();
-    let mut loaded = load(input, &disk, sources);
+    let mut loaded = load(input, &options.dialects, &disk, sources);
     let syntax_errors = std::mem::take(&mut loaded.diagnostics);
 
     let env = Environment::new(input, sources);

@@ -2,7 +2,6 @@
 
 mod encoding;
 
-use std::io;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -93,9 +92,9 @@ pub struct SourceFile {
 }
 
 impl SourceFile {
-    /// Reads and decodes a file.
-    pub fn read(path: &Path) -> io::Result<SourceFile> {
-        let mut text = decode(crate::files::read(path, MAX_FILE_SIZE)?);
+    /// A file with these bytes, as they were saved. [`SourceFile::read`] gets them from the disk.
+    pub(crate) fn decoded(path: &Path, bytes: Vec<u8>) -> SourceFile {
+        let mut text = decode(bytes);
 
         // With CR alone as its line end, a file that starts with a comment would be nothing else.
         if memchr::memchr(b'\n', &text).is_none() {
@@ -105,7 +104,7 @@ impl SourceFile {
                 }
             }
         }
-        Ok(SourceFile::new(path.to_path_buf(), text))
+        SourceFile::new(path.to_path_buf(), text)
     }
 
     /// A file with this text, which is already decoded.

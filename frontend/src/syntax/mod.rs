@@ -1,6 +1,7 @@
 //! The syntax tree of one file.
 //!
 //! Types are expressions here. `f[T]` and `a[i]` read the same, and only names can tell them apart.
+//! One tree serves every dialect: the parser builds only the nodes that a file's version has.
 
 mod dump;
 mod operator;
@@ -8,15 +9,18 @@ mod operator;
 pub use dump::dump;
 pub use operator::{BinaryOp, UnaryOp};
 
+use crate::dialect::{AsmHead, PrimitiveName};
 use crate::name::Name;
 use crate::source::Span;
-use crate::types::{FloatType, IntType};
 
+/// The declarations of a file, and the tables that their expressions are in.
 #[derive(Debug, Default)]
 pub struct Tree {
     /// In source order. Those inside a `$if` follow it.
     pub decls: Vec<Decl>,
+    /// Indexed by [`ExprId`].
     pub exprs: Vec<Expr>,
+    /// The items of every [`List`], one list after another.
     pub lists: Vec<ExprId>,
     /// A syntax error may have hidden a declaration.
     pub incomplete: bool,
@@ -32,17 +36,21 @@ impl Tree {
     }
 }
 
+/// A name, and where it is written.
 #[derive(Clone, Copy, Debug)]
 pub struct Ident {
     pub name: Name,
     pub span: Span,
 }
 
+/// A declaration at the top level of a module, or in an arm of a `$if` there.
 #[derive(Debug)]
 pub struct Decl {
     pub kind: DeclKind,
-    /// Empty for a test, a `$if` and a directive; its span is then the label or the first token.
+    /// The name that it adds to the module. A test, a `$if` and a directive add none, so theirs is
+    /// empty, and its span is the test's label or name, or else the first token.
     pub ident: Ident,
+    /// From the keyword to the end, without decorators, `pub` and `ext`.
     pub span: Span,
     pub is_pub: bool,
     pub is_ext: bool,
@@ -52,21 +60,18 @@ pub struct Decl {
 }
 
 impl Decl {
-    pub fn decorator(&self, name: &str) -> Option<&Decorator> {
-        self.decorators
-            .iter()
-            .find(|decorator| decorator.ident.name.as_str() == name)
-    }
-
+    /// The type parameters.
     pub fn generics(&self) -> &[Ident] {
         match &self.kind {
             DeclKind::Function(function) => &function.generics,
             DeclKind::Record { generics, .. } => generics,
+            DeclKind::Tag(tag) => &tag.generics,
             _ => &[],
         }
     }
 }
 
+/// One arm of a `$if` at the top level.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Guard {
     /// The index of the `$if` in [`Tree::decls`].
@@ -85,6 +90,8 @@ pub enum DeclKind {
         generics: Box<[Ident]>,
         fields: List,
     },
+    Tag(Box<Tag>),
+    /// `val` or `var`.
     Global(Binding),
     /// `def`, without a type for one that the target defines.
     Alias(Option<ExprId>),
@@ -93,20 +100,43 @@ pub enum DeclKind {
     /// The condition of each arm; a last `$or` has none.
     If {
         conditions: Vec<Option<ExprId>>,
+        /// Whether any arm holds more than directives.
         declares: bool,
     },
+    /// Such as `$error("...");`.
     Directive(ExprId),
     /// A declaration of which only the name could be read.
     Broken,
 }
 
+/// `#[name(args)]`
 #[derive(Debug)]
 pub struct Decorator {
+    /// A dotted name, such as `gpu.stage`, is one name.
     pub ident: Ident,
     pub args: List,
     pub span: Span,
 }
 
+/// What follows the name of a `tag`.
+#[derive(Debug)]
+pub struct Tag {
+    pub generics: Box<[Ident]>,
+    /// The type that numbers the cases.
+    pub discriminator: ExprId,
+    pub cases: Box<[Case]>,
+}
+
+/// One alternative of a tag.
+#[derive(Debug)]
+pub struct Case {
+    pub ident: Ident,
+    /// The type of the value that it carries.
+    pub payload: Option<ExprId>,
+    pub decorators: Box<[Decorator]>,
+}
+
+/// What follows the name of a `fun`.
 #[derive(Debug)]
 pub struct Function {
     pub generics: Box<[Ident]>,
@@ -132,6 +162,7 @@ impl Function {
 
 #[derive(Debug)]
 pub enum Body {
+    /// The declaration ends in `;`.
     Absent,
     /// It has a syntax error.
     Broken,
@@ -142,6 +173,7 @@ pub enum Body {
 pub struct Param {
     pub ident: Ident,
     pub ty: ExprId,
+    /// It is written `$name`.
     pub is_comptime: bool,
 }
 
@@ -178,8 +210,19 @@ pub enum StmtKind {
     Break,
     Continue,
     Fin(Block),
-    /// The span is the text between the braces.
-    Asm(Ident, Span),
+    Asm(Box<Asm>),
+}
+
+/// `asm head { text }`
+#[derive(Debug)]
+pub struct Asm {
+    /// As it is written, such as `x86_64` or `armv8.2-a+sha2`.
+    pub head: Ident,
+    /// What the head names. Only before Mach 7 does the parser let an unknown one pass.
+    pub set: Option<AsmHead>,
+    /// What stands between the braces.
+    pub text: Span,
+    pub decorators: Box<[Decorator]>,
 }
 
 /// A block and the condition under which it runs.
@@ -189,6 +232,7 @@ pub struct Arm {
     pub body: Block,
 }
 
+/// `$each variable in sequence { body }`
 #[derive(Debug)]
 pub struct Each {
     pub variable: Ident,
@@ -196,6 +240,7 @@ pub struct Each {
     pub body: Block,
 }
 
+/// An index into [`Tree::exprs`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct ExprId(pub u32);
 
@@ -206,6 +251,7 @@ pub struct List {
     pub end: u32,
 }
 
+/// A value or a type, as it is written.
 #[derive(Debug)]
 pub struct Expr {
     pub kind: ExprKind,
@@ -215,9 +261,13 @@ pub struct Expr {
 
 #[derive(Clone, Copy, Debug)]
 pub enum ExprKind {
-    Int(u64, Option<IntType>),
-    Float(f64, Option<FloatType>),
-    /// Its bytes are read from its span.
+    /// The value, and the type that the suffix names.
+    Int(IntValue, Option<PrimitiveName>),
+    /// The type that the suffix names. The digits are read from the span by a
+    /// [`FloatLiteral`](crate::FloatLiteral), so that they are rounded only once the type is known.
+    Float(Option<PrimitiveName>),
+    Char(u8),
+    /// In quotes or multi-line. Its bytes are read from its span.
     Str,
     Nil,
     Name(Name),
@@ -226,21 +276,23 @@ pub enum ExprKind {
     Unary(UnaryOp, ExprId),
     Binary(BinaryOp, ExprId, ExprId),
     Assign(ExprId, ExprId),
+    /// `sel place.case`. The operand is a [`Member`](Self::Member) or a [`Project`](Self::Project).
+    Sel(ExprId),
     Call(ExprId, List),
     /// `pack...`, an argument.
     Spread(ExprId),
-    /// An index or type arguments.
+    /// An index, a range `x[start, count]`, or type arguments.
     Brackets(ExprId, List),
     Member(ExprId, Name),
-    /// `value.[field]`
+    /// `value.[descriptor]`, with the variable of an `$each` over fields or cases.
     Project(ExprId, ExprId),
     /// `value::Type`
     Convert(ExprId, ExprId),
     /// `value:~Type`
     Reinterpret(ExprId, ExprId),
-    /// `value:^` or `value:^Type`
+    /// `value:>Type`; in Mach 4, `value:^` or `value:^Type`.
     Strip(ExprId, Option<ExprId>),
-    /// `Type{ ... }`
+    /// `Type{ ... }`, and also `Tag.case{ ... }` and `Tag.[case]{ ... }`.
     Literal(ExprId, List),
     /// `name: value` in a literal, `name: Type` in a record.
     Field(Name, ExprId),
@@ -257,4 +309,20 @@ pub enum ExprKind {
         is_union: bool,
         fields: List,
     },
+}
+
+/// The value of an integer literal. A plain `u128` would align every expression to 16 bytes.
+#[derive(Clone, Copy, Debug)]
+pub struct IntValue([u8; 16]);
+
+impl IntValue {
+    pub fn get(self) -> u128 {
+        u128::from_ne_bytes(self.0)
+    }
+}
+
+impl From<u128> for IntValue {
+    fn from(value: u128) -> IntValue {
+        IntValue(value.to_ne_bytes())
+    }
 }
