@@ -1,8 +1,9 @@
-//! The part of a file that a diagnostic shows.
+//! The part of a file that a diagnostic shows. Its size does not depend on the file's.
 
 use std::ops::Range;
 use std::path::Path;
 
+use super::renumber::ShownLine;
 use crate::source::{FileId, SourceFile, Sources, Span, characters};
 
 /// How many characters are shown before a label, of what it covers, and after it.
@@ -13,7 +14,7 @@ const CHARACTER_SIZE: usize = 4;
 
 /// A file reduced to the lines that labels start on, safe for a terminal.
 ///
-/// The other lines are empty and not left out, because ariadne numbers lines by counting them.
+/// One empty line stands for all that is left out between two of them.
 pub(super) struct Excerpt {
     pub file: FileId,
     /// The path, as the heading shows it.
@@ -27,7 +28,15 @@ pub(super) struct Excerpt {
 
 impl Excerpt {
     /// The excerpt for those of `spans` that lie in the file. Its name is relative to `base`.
-    pub fn new(sources: &Sources, id: FileId, spans: &[Span], base: &Path) -> Excerpt {
+    ///
+    /// Its lines are added to `shown`, and are numbered after those that are there.
+    pub fn new(
+        sources: &Sources,
+        id: FileId,
+        spans: &[Span],
+        base: &Path,
+        shown: &mut Vec<ShownLine>,
+    ) -> Excerpt {
         let file = sources.get(id);
         let path = file.path.strip_prefix(base).unwrap_or(&file.path);
         let mut excerpt = Excerpt {
@@ -44,14 +53,26 @@ impl Excerpt {
         spans.retain(|span| span.file == id);
         spans.sort_by_key(line_of);
 
-        let mut last_line = 1;
+        let mut count = shown.last().map_or(0, |line| line.in_excerpt);
+        excerpt.extend((0..count).map(|_| '\n'));
+
+        let mut previous = None;
         for on_line in spans.chunk_by(|a, b| line_of(a) == line_of(b)) {
             let line = line_of(&on_line[0]);
-            excerpt.extend((last_line..line).map(|_| '\n'));
+            if previous.is_some_and(|previous| previous + 1 < line) {
+                excerpt.extend(['\n']);
+                count += 1;
+            }
+            previous = Some(line);
+
             excerpt.add_line(file, line, on_line);
-            last_line = line;
+            count += 1;
+            shown.push(ShownLine {
+                file_name: excerpt.name.clone(),
+                in_excerpt: count,
+                in_file: line,
+            });
         }
-        excerpt.extend(['\n']);
         excerpt
     }
 
@@ -99,7 +120,7 @@ impl Excerpt {
                 .map(|&c| if c == '\t' { c } else { visible(c) }),
         );
         // A label at the end of the line needs a character to point at.
-        self.extend([' ']);
+        self.extend([' ', '\n']);
     }
 
     fn extend(&mut self, characters: impl IntoIterator<Item = char>) {

@@ -3,6 +3,7 @@
 mod code;
 mod excerpt;
 mod render;
+mod renumber;
 
 pub use code::Code;
 pub use render::{Style, render};

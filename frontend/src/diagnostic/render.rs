@@ -5,6 +5,7 @@ use std::path::Path;
 use ariadne::{Color, Config, Fmt, Label, Report, ReportKind};
 
 use super::excerpt::{Excerpt, printable};
+use super::renumber::renumber;
 use super::{Diagnostic, Severity};
 use crate::source::{Sources, Span};
 
@@ -48,10 +49,13 @@ fn with_source(
 
     // One excerpt for each file, that of `span` first.
     let mut excerpts: Vec<Excerpt> = Vec::new();
+    let mut shown = Vec::new();
     let spans: Vec<Span> = labels.iter().map(|label| label.0).collect();
     for span in &spans {
         if excerpts.iter().all(|excerpt| excerpt.file != span.file) {
-            excerpts.push(Excerpt::new(sources, span.file, &spans, style.base));
+            excerpts.push(Excerpt::new(
+                sources, span.file, &spans, style.base, &mut shown,
+            ));
         }
     }
     let place = |span: Span| {
@@ -86,9 +90,13 @@ fn with_source(
     if !style.color {
         remove_title_color(&mut drawn, title);
     }
-    let position = sources.get(span.file).position(span.start);
-    correct_column(&mut drawn, &excerpts[0].name, position);
-    Some(drawn)
+
+    let title_rows = drawn
+        .split_inclusive('\n')
+        .take(diagnostic.message.split('\n').count());
+    let (title, rows) = drawn.split_at(title_rows.map(str::len).sum());
+    let (_, column) = sources.get(span.file).position(span.start);
+    Some(title.to_string() + &renumber(rows, &shown, column))
 }
 
 fn without_source(diagnostic: &Diagnostic, title: &str, color: Color, style: Style<'_>) -> String {
@@ -111,16 +119,5 @@ fn remove_title_color(drawn: &mut String, title: &str) {
         && let Some(reset) = drawn.find(RESET)
     {
         drawn.replace_range(..reset + RESET.len(), &format!("{title}:"));
-    }
-}
-
-/// Writes the column in the file into the first heading, where ariadne put that in a shortened
-/// line.
-fn correct_column(drawn: &mut String, name: &str, (line, column): (u32, u32)) {
-    let before_column = format!("{name}:{line}:");
-    if let Some(found) = drawn.find(&before_column) {
-        let start = found + before_column.len();
-        let digits = drawn[start..].bytes().take_while(u8::is_ascii_digit);
-        drawn.replace_range(start..start + digits.count(), &column.to_string());
     }
 }

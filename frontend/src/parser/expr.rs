@@ -32,7 +32,10 @@ impl Parser<'_> {
 
     /// What `$each` walks. The `{` after it opens the body.
     pub(super) fn sequence(&mut self) -> Parsed<ExprId> {
-        self.postfix(Braces::Block)
+        let depth = self.depth;
+        let sequence = self.postfix(Braces::Block)?;
+        self.depth = depth;
+        Ok(sequence)
     }
 
     /// Operands joined by the operators whose precedence is `above` this one.

@@ -166,3 +166,9 @@ fn a_file_that_repeats_one_mistake_gives_the_limit_of_errors() {
         assert_eq!(errors.len(), limits::SYNTAX_ERRORS, "{piece}");
     }
 }
+
+#[test]
+fn the_limit_on_a_chain_counts_one_expression_at_a_time() {
+    let statements = "$each x in a.b { }".repeat(limits::EXPRESSION_DEPTH as usize + 1);
+    tree(Mach4, &format!("fun f() {{ {statements} }}"));
+}
