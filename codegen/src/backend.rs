@@ -20,6 +20,10 @@ use crate::translate::{takes_imported_address, translate};
 /// part of a recursion.
 const MAX_SINGLE_PASS_SPILLS: u32 = 256;
 
+/// The single-pass allocator searches the blocks for each value that one passes to another, which
+/// takes quadratic time in a larger function.
+const MAX_SINGLE_PASS_BLOCKS: u32 = 2_000;
+
 /// A code generator for one target, which threads may share.
 pub struct Backend {
     target: &'static Target,
@@ -92,8 +96,10 @@ impl Backend {
             SymbolAccess::ByDistance
         };
         let allocator = match self.optimization {
-            Optimization::None => Allocator::SinglePass,
-            Optimization::Speed => Allocator::Backtracking,
+            Optimization::None if body.block_count <= MAX_SINGLE_PASS_BLOCKS => {
+                Allocator::SinglePass
+            }
+            Optimization::None | Optimization::Speed => Allocator::Backtracking,
         };
         let isa = self.cranelift(allocator, access);
 

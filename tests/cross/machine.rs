@@ -34,6 +34,26 @@ fn a_frame_larger_than_the_stack_is_an_overflow() {
 }
 
 #[test]
+fn a_long_function_recurses_as_deep_without_optimisation() {
+    let source = |arms: u32| {
+        let arm =
+            |n| format!("if (a == -{n} && id(1) == 1) {{ val b: i64 = id(a); a = b * id(2); }}\n");
+        let arms: String = (1..=arms).map(arm).collect();
+        format!(
+            "fun id(x: i64) i64 {{ ret x; }}
+             fun walk(n: i64) i64 {{ if (n == 0) {{ ret 0; }} var a: i64 = n; {arms} ret walk(a - 1) + 1; }}
+             test \"deep\" {{ ret (walk(20000) - 20000)::i32; }}"
+        )
+    };
+    for arms in [60, 700] {
+        let host = Target::host().unwrap().abi;
+        project(&source(arms))
+            .mach(&format!("test --target {host} -O0"))
+            .stdout_is("PASS deep\n");
+    }
+}
+
+#[test]
 fn a_store_that_changes_nothing_is_made() {
     let project = project(
         r#"

@@ -10,6 +10,7 @@ mod copy;
 mod finish;
 mod forwarding;
 mod frame;
+mod long_lived;
 mod memory;
 mod passing;
 mod probe;
@@ -19,7 +20,8 @@ use cranelift_codegen::ir::immediates::{Ieee32, Ieee64};
 use cranelift_codegen::ir::{self as clif, InstBuilder, types};
 use cranelift_codegen::isa::TargetIsa;
 use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext};
-use mach_lower::ir::{Body, Inst, Ref, Type, Value};
+use mach_lower::ir::{Body, Inst, Ref, SlotLayout, Type, Value};
+use rustc_hash::FxHashMap;
 
 use crate::backend::Optimization;
 use crate::error::BodyError;
@@ -60,6 +62,7 @@ pub(crate) fn translate(
         blocks: Blocks::new(body),
         variables: Variables::Values(Vec::new()),
         values: vec![None; body.insts.len()],
+        in_frame: FxHashMap::default(),
         aggregate_params: vec![None; body.signature.params.len()],
         symbols: vec![None; body.references.len()],
         callees: vec![None; body.references.len()],
@@ -88,6 +91,8 @@ struct Translator<'a> {
     variables: Variables,
     /// The result of each instruction so far. Constants and addresses have none here.
     values: Vec<Option<clif::Value>>,
+    /// Where each result lies that is kept in the frame instead.
+    in_frame: FxHashMap<Value, (Type, Address)>,
     /// The address of each aggregate parameter.
     aggregate_params: Vec<Option<Address>>,
     /// Each symbol whose address was taken.
@@ -100,6 +105,7 @@ struct Translator<'a> {
 
 impl Translator<'_> {
     fn instructions(&mut self) -> Result<(), BodyError> {
+        let long_lived = long_lived::find(self.body);
         let mut reachable = true;
         for (index, &inst) in self.body.insts.iter().enumerate() {
             if let Inst::Label(block) = inst {
@@ -107,9 +113,23 @@ impl Translator<'_> {
             } else if reachable {
                 self.builder.set_srcloc(clif::SourceLoc::new(index as u32));
                 self.values[index] = self.instruction(inst)?;
+                if long_lived.get(index) == Some(&true) {
+                    self.move_to_frame(Value::new(index));
+                }
             }
         }
         Ok(())
+    }
+
+    fn move_to_frame(&mut self, value: Value) {
+        if let Some(ty) = self.body.type_of(value)
+            && let Some(result) = self.values[value.index()].take()
+        {
+            let size = ty.size();
+            let address = self.temporary(SlotLayout { size, align: size });
+            self.store(result, address, 0);
+            self.in_frame.insert(value, (ty, address));
+        }
     }
 
     /// Gives the result of an instruction that has one.
@@ -196,6 +216,10 @@ impl Translator<'_> {
         if let Some(translated) = self.values[value.index()] {
             return translated;
         }
+        if let Some(&(ty, address)) = self.in_frame.get(&value) {
+            return self.load(ty, address, 0);
+        }
+
         match self.body.insts[value.index()] {
             Inst::Const(ty, bits) => self.constant(ty, bits),
             Inst::SymbolAddress(symbol) => self.symbol_address(symbol),

@@ -6,12 +6,9 @@ use mach_lower::ir::{SlotLayout, Type, Value, Var};
 
 use super::memory::Address;
 use super::{Translator, clif_type};
-use crate::backend::Optimization;
 
 /// Building SSA form takes memory for each pair of a variable and a block.
-const MAX_PAIRS: u64 = 4 << 20;
-/// The single-pass allocator searches the blocks for each value that one passes to another.
-const MAX_UNOPTIMIZED_BLOCKS: u32 = 2_000;
+pub(super) const MAX_PAIRS: u64 = 4 << 20;
 /// The size of the largest type.
 const CELL: u32 = 16;
 
@@ -23,8 +20,7 @@ pub(super) enum Variables {
 impl Translator<'_> {
     pub(super) fn declare_variables(&mut self) {
         let (vars, blocks) = (&self.body.vars, self.body.block_count);
-        let is_huge = vars.len() as u64 * u64::from(blocks) > MAX_PAIRS
-            || self.optimization == Optimization::None && blocks > MAX_UNOPTIMIZED_BLOCKS;
+        let is_huge = vars.len() as u64 * u64::from(blocks) > MAX_PAIRS;
         self.variables = if is_huge {
             let size = CELL.saturating_mul(vars.len() as u32);
             let table = self.temporary(SlotLayout { size, align: CELL });

@@ -208,3 +208,24 @@ fn an_unoptimized_frame_does_not_grow_with_the_function() {
         }
     }
 }
+
+/// So many values across so many blocks are kept in the frame.
+#[test]
+fn values_keep_their_bits_through_a_huge_function() {
+    const COUNT: u64 = 3000;
+    for config in configs() {
+        let rows = config.evaluate(&[[5, 0]], |code, row| {
+            let mut values = Vec::new();
+            for addend in 0..COUNT {
+                let loaded = code.load(Type::I64, row, 0);
+                values.push(plus(code, loaded, addend));
+                let next = code.block();
+                code.start(next);
+            }
+            let add = |sum, value| code.binary(BinaryOp::Add, sum, value);
+            Vec::from_iter(values.into_iter().reduce(add))
+        });
+        let sum = 5 * COUNT + COUNT * (COUNT - 1) / 2;
+        assert_eq!(rows.unwrap(), [[u128::from(sum)]], "{config}");
+    }
+}
