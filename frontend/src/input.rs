@@ -1,12 +1,16 @@
-//! What a compilation is given: where the modules are, which of them to start from, and the facts of the build.
+//! What a compilation is given: where the modules are, which of them to start from, and the facts
+//! of the build.
 
 use std::path::PathBuf;
 
+/// One compilation, for one target and profile.
 #[derive(Clone, Debug)]
 pub struct Input {
     /// The project, then its dependencies.
     pub packages: Vec<Package>,
+    /// Where compilation starts.
     pub roots: Roots,
+    /// What is being built.
     pub facts: Facts,
 }
 
@@ -37,20 +41,28 @@ pub enum Roots {
 /// What `$mach.*`, `$project.*` and `$bin.*` read, and what layouts depend on.
 #[derive(Clone, Debug)]
 pub struct Facts {
+    /// The machine that the code is for.
     pub target: TargetFacts,
+    /// `$mach.build.mode` is `release`.
     pub release: bool,
+    /// The executable is position-independent.
     pub pie: bool,
     /// The profile says `simd = "require"`.
     pub require_simd: bool,
+    /// The version in the manifest, if there is one.
     pub project_version: Option<String>,
+    /// The name of the artifact being built, if there is one.
     pub artifact: Option<String>,
 }
 
+/// What the front end must know of a target. [`machine`](crate::machine) parses the three names.
 #[derive(Clone, Debug)]
 pub struct TargetFacts {
-    /// As a manifest spells it, like `os` and `abi`.
+    /// The instruction set, as a manifest spells it.
     pub isa: String,
+    /// The operating system.
     pub os: String,
+    /// The calling convention.
     pub abi: String,
     /// The manifest's `platform` tag, or empty.
     pub platform: String,

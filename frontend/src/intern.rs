@@ -23,12 +23,15 @@ impl<K, V> Default for Interner<K, V> {
 }
 
 impl<K: Hash + Eq, V> Interner<K, V> {
-    /// The index of `key`. `create` makes the stored key and the entry of a new one, and may not intern.
+    /// The index of `key`. `create` makes the stored key and the entry of a new one, and may not
+    /// intern.
     pub fn intern<Q>(&self, key: &Q, create: impl FnOnce() -> (K, V)) -> u32
     where
         Q: Hash + Eq + ?Sized,
         K: std::borrow::Borrow<Q>,
     {
+        // A shard's own map uses the low and the top bits of the hash, so these come from the
+        // middle.
         let shard = (FxBuildHasher.hash_one(key) >> 32) as usize % SHARDS;
         let mut shard = self.shards[shard]
             .lock()
@@ -36,6 +39,7 @@ impl<K: Hash + Eq, V> Interner<K, V> {
         if let Some(&index) = shard.get(key) {
             return index;
         }
+
         let (key, entry) = create();
         let index = self.entries.push(entry) as u32;
         shard.insert(key, index);

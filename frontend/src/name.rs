@@ -8,6 +8,7 @@ use rustc_hash::FxHashMap;
 
 use crate::intern::Interner;
 
+/// A text that is compared and hashed as a number, and lives as long as the process.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub struct Name(u32);
 
@@ -25,6 +26,7 @@ thread_local! {
 }
 
 impl Name {
+    /// The name with this text.
     pub fn new(text: impl AsRef<[u8]>) -> Name {
         let text = text.as_ref();
         SEEN.with_borrow_mut(|seen| {
@@ -40,6 +42,7 @@ impl Name {
         })
     }
 
+    /// Its text.
     pub fn as_str(self) -> &'static str {
         NAMES.get(self.0)
     }
@@ -67,7 +70,7 @@ macro_rules! words {
         }
 
         impl Name {
-            $(pub const $constant: Name = Name(Word::$constant as u32);)*
+            $(#[doc = concat!("The name \"", $text, "\".")] pub const $constant: Name = Name(Word::$constant as u32);)*
         }
     };
 }

@@ -12,11 +12,13 @@ use crate::source::{FileId, Span};
 use crate::typed::Body;
 use crate::types::{FunctionType, Kind, TypeId, TypeList, Types};
 
+/// A program without errors, ready to be lowered.
 pub struct Program {
     /// The project's modules by dotted path, then the dependencies'.
     pub modules: Vec<Module>,
     /// In collection order.
     pub tests: Vec<Test>,
+    /// Every type that it names.
     pub types: Types,
     /// The target has 128-bit vector registers.
     pub simd: bool,
@@ -73,9 +75,11 @@ impl Program {
     }
 }
 
+/// One source file of the program.
 pub struct Module {
     /// The dotted path.
     pub name: Name,
+    /// Its source.
     pub file: FileId,
     /// An index into the input's packages.
     pub package: usize,
@@ -83,13 +87,18 @@ pub struct Module {
     pub items: Vec<DefId>,
 }
 
+/// A `test` declaration.
 #[derive(Clone, Debug)]
 pub struct Test {
+    /// The bytes of its label.
     pub label: Vec<u8>,
+    /// The dotted path of its module.
     pub module: String,
+    /// An index into the input's packages.
     pub package: usize,
     /// From the `test` keyword to the end of the body.
     pub span: Span,
+    /// The function that it is compiled as.
     pub instance: InstanceId,
 }
 
@@ -99,8 +108,11 @@ pub struct Test {
 pub struct DefId(pub(crate) u32);
 entity_impl!(DefId);
 
+/// A declaration that takes code or storage: a function, a test or a global.
 pub struct Item {
+    /// Which of them it is.
     pub kind: ItemKind,
+    /// Empty for a test.
     pub name: Name,
     /// An index into [`Program::modules`].
     pub module: usize,
@@ -108,38 +120,55 @@ pub struct Item {
     pub span: Span,
     /// The whole declaration, without decorators and `pub`.
     pub extent: Span,
+    /// Other modules may name it.
     pub is_pub: bool,
     /// Another module or object defines it: `ext`, or a function without a body.
     pub is_import: bool,
     /// The linker name, if the declaration fixes it.
     pub symbol: Option<String>,
+    /// The library that `#[library]` says it comes from.
     pub library: Option<String>,
+    /// The section that `#[section]` puts it in.
     pub section: Option<String>,
 }
 
+/// What an [`Item`] is.
 pub enum ItemKind {
+    /// A `fun`, which may be a template.
     Function(Function),
-    /// With its label.
+    /// A `test`, with its label.
     Test(Vec<u8>),
+    /// A module-level `val` or `var`.
     Global(Global),
 }
 
+/// What all instances of a function share.
 pub struct Function {
     /// The one instance of a function that is no template.
     pub instance: Option<InstanceId>,
     /// `Some(true)` for `#[inline]`, `Some(false)` where a decorator forbids it.
     pub inline: Option<bool>,
+    /// It is only assembly, and gets no prologue or epilogue.
     pub naked: bool,
+    /// It may compute on secrets.
     pub oblivious: bool,
 }
 
+/// A module-level `val` or `var`.
 pub struct Global {
+    /// Its type.
     pub ty: TypeId,
+    /// It is a `var`.
     pub mutable: bool,
+    /// In bytes: its type's alignment, or what `#[align]` asks for if that is more.
     pub align: u32,
+    /// What it holds when the program starts.
     pub value: Const,
 }
 
+/// Names an [`Instance`].
+///
+/// Its number depends on the timing of threads, so nothing that is output may be ordered by it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct InstanceId(pub(crate) u32);
 
@@ -148,13 +177,19 @@ pub(crate) type Instances = Interner<InstanceKey, Instance>;
 /// A function or test with everything that its code depends on.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct InstanceKey {
+    /// The function or test.
     pub def: DefId,
+    /// One for each type parameter.
     pub type_args: TypeList,
+    /// One for each comptime parameter.
     pub comptime_args: Vec<Const>,
+    /// The types of the pack's elements.
     pub pack: TypeList,
 }
 
+/// One piece of code to compile: a test, a plain function, or a template with its arguments.
 pub struct Instance {
+    /// What it is an instance of.
     pub key: InstanceKey,
     pub(crate) signature: OnceLock<TypeId>,
     pub(crate) body: OnceLock<Body>,
@@ -176,10 +211,12 @@ pub enum Const {
     Int(i128),
     /// The bits of an `f64`. An `f32` is held exactly.
     Float(u64),
+    /// A place that the linker knows, and an offset from it in bytes.
     Address(Anchor, i64),
     /// Fields by index; the others are zero. A record's are sorted, and a union's are in the order
     /// written.
     Record(Arc<[(u32, Const)]>),
+    /// An array or a vector.
     Elements(Arc<[Const]>),
     /// An array of `u8`.
     Bytes(Arc<[u8]>),
@@ -188,7 +225,9 @@ pub enum Const {
 /// What a constant address points into.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Anchor {
+    /// A global's storage.
     Global(DefId),
+    /// A function's code.
     Function(InstanceId),
     /// These bytes and a NUL, in read-only memory.
     String(Arc<[u8]>),

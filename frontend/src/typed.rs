@@ -11,39 +11,54 @@ use crate::source::Span;
 pub use crate::syntax::{BinaryOp, UnaryOp};
 use crate::types::TypeId;
 
+/// The code of one instance. Expressions refer to one another by their index in it.
 #[derive(Debug, Default)]
 pub struct Body {
     /// The run-time parameters, then the elements of a pack, then the other locals.
     pub locals: Vec<Local>,
+    /// The statements of the outermost block.
     pub stmts: Box<[Stmt]>,
+    /// Every expression, each after those inside it. Some are left over from compile time, and no
+    /// statement reaches them.
     pub exprs: Vec<Expr>,
+    /// The arguments of all calls and the items of all literals, one [`List`] after another.
     pub lists: Vec<ExprId>,
+    /// The bytes of the string literals, without a NUL.
     pub strings: Vec<Arc<[u8]>>,
 }
 
 impl Body {
+    /// The expression with this id.
     pub fn expr(&self, id: ExprId) -> &Expr {
         &self.exprs[id.index()]
     }
 
+    /// The expressions of a list.
     pub fn list(&self, list: List) -> &[ExprId] {
         &self.lists[list.start as usize..list.end as usize]
     }
 
+    /// The local with this id.
     pub fn local(&self, id: LocalId) -> &Local {
         &self.locals[id.index()]
     }
 }
 
+/// An index into [`Body::locals`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct LocalId(pub u32);
 entity_impl!(LocalId);
 
+/// A parameter, or a `val` or `var` in a body.
 #[derive(Debug)]
 pub struct Local {
+    /// Several locals may have one name.
     pub name: Name,
+    /// Its type.
     pub ty: TypeId,
+    /// Where its name is declared.
     pub span: Span,
+    /// It is a `var` or a parameter.
     pub mutable: bool,
     /// `?` or an `asm` block names its storage.
     pub addressed: bool,
@@ -59,50 +74,72 @@ pub struct Local {
 pub struct StmtId(pub u32);
 entity_impl!(StmtId);
 
+/// A statement.
 #[derive(Debug)]
 pub struct Stmt {
+    /// What tells it from the others of its body.
     pub id: StmtId,
+    /// What it does.
     pub kind: StmtKind,
+    /// Its source.
     pub span: Span,
 }
 
+/// What a [`Stmt`] does.
 #[derive(Debug)]
 pub enum StmtKind {
     /// Zeroes the local if there is no value.
     Local(LocalId, Option<ExprId>),
+    /// Evaluates an expression for its effects.
     Expr(ExprId),
+    /// Statements in braces of their own.
     Block(Box<[Stmt]>),
     /// Only the last arm may lack a condition.
     If(Box<[Arm]>),
+    /// Repeats a block while its condition holds, or for ever without one.
     For(Box<Arm>),
+    /// `ret`
     Return(Option<ExprId>),
+    /// `brk`
     Break,
+    /// `cnt`
     Continue,
+    /// Statements that run when the block around them is left.
     Fin(Box<[Stmt]>),
+    /// Inline assembly.
     Asm(Box<Asm>),
 }
 
+/// A block and the condition under which it runs.
 #[derive(Debug)]
 pub struct Arm {
+    /// An integer. Without one, the block always runs.
     pub condition: Option<ExprId>,
+    /// The block.
     pub body: Box<[Stmt]>,
 }
 
+/// An `asm` block, which is for the target's instruction set.
 #[derive(Debug)]
 pub struct Asm {
     /// The source between the braces, byte for byte, with `?` for each byte that is not ASCII.
     pub text: String,
+    /// Where the text stands.
     pub span: Span,
+    /// The locals that it names, each once.
     pub bindings: Vec<AsmBinding>,
 }
 
 /// A `{name}` of an `asm` block.
 #[derive(Debug)]
 pub struct AsmBinding {
+    /// What stands in the braces.
     pub name: Name,
+    /// The local of that name.
     pub local: LocalId,
 }
 
+/// An index into [`Body::exprs`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct ExprId(pub u32);
 entity_impl!(ExprId);
@@ -110,35 +147,50 @@ entity_impl!(ExprId);
 /// A range of [`Body::lists`].
 #[derive(Clone, Copy, Debug)]
 pub struct List {
+    /// The first index.
     pub start: u32,
+    /// The index after the last.
     pub end: u32,
 }
 
+/// An expression.
 #[derive(Clone, Copy, Debug)]
 pub struct Expr {
+    /// What it computes.
     pub kind: ExprKind,
+    /// The type of its value.
     pub ty: TypeId,
+    /// Its source, without parentheses around the whole.
     pub span: Span,
     /// It is made of literals alone, and so takes the type that its place asks for.
     pub is_literal: bool,
 }
 
+/// What an [`Expr`] computes.
 #[derive(Clone, Copy, Debug)]
 pub enum ExprKind {
     /// An integer in two's complement, or `nil`.
     Int {
+        /// The low 64 bits.
         bits: u64,
+        /// The number is below zero, so `bits` is read as an `i64`.
         negative: bool,
     },
+    /// A float, not yet rounded to its type.
     Float(f64),
     /// An index into [`Body::strings`].
     String(u32),
+    /// A local, as a value or as storage.
     Local(LocalId),
+    /// A global, as a value or as storage.
     Global(DefId),
+    /// The address of a function.
     Function(InstanceId),
+    /// A prefix operator and its operand.
     Unary(UnaryOp, ExprId),
     /// Integer operands may differ in type, and those of a comparison of floats too.
     Binary(BinaryOp, ExprId, ExprId),
+    /// The target, then the value.
     Assign(ExprId, ExprId),
     /// The run-time arguments, one for each element of a pack.
     Call(ExprId, List),
@@ -160,8 +212,10 @@ pub enum ExprKind {
     Unknown(Unknown),
 }
 
+/// Why a value is not known.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Unknown {
+    /// It has an error, which has been reported.
     Error,
     /// It depends on a type parameter or a pack.
     Type,
@@ -170,6 +224,7 @@ pub enum Unknown {
 }
 
 impl ExprKind {
+    /// The literal of a number that `i64` or `u64` holds.
     pub fn int(value: i128) -> ExprKind {
         ExprKind::Int {
             bits: value as u64,
@@ -177,6 +232,7 @@ impl ExprKind {
         }
     }
 
+    /// The number of an integer literal.
     pub fn as_int(self) -> Option<i128> {
         match self {
             ExprKind::Int {

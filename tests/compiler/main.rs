@@ -7,6 +7,8 @@ mod support;
 mod cache;
 mod edits;
 mod fuzz;
+mod growth;
 mod large_bodies;
+mod left_out;
 mod limits;
 mod saved_files;

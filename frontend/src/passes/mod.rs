@@ -8,6 +8,8 @@
 
 mod arrange;
 mod instances;
+#[cfg(test)]
+mod tests;
 
 use std::path::PathBuf;
 

@@ -53,11 +53,14 @@ impl Types {
         })
     }
 
-    /// Appends a type argument to a linker name. As many `$` as its depth introduce it, so it needs no closing mark.
+    /// Appends a type argument to a linker name. As many `$` as its depth introduce it, so it needs
+    /// no closing mark.
     pub fn mangle(&self, ty: TypeId, depth: usize, name: &mut String) {
         name.extend(std::iter::repeat_n('$', depth));
+
         let kind = self.kind(ty);
         let mut parts = kind.parts();
+
         // Writing to a string cannot fail.
         let _ = match kind {
             Kind::Void => name.write_str("void"),
@@ -65,6 +68,7 @@ impl Types {
             Kind::Secret(_) => name.write_str("sec"),
             Kind::Array(_, length) => write!(name, "arr{length}"),
             Kind::Function(function) => {
+                // The result comes before the parameters.
                 parts.rotate_right(1);
                 name.write_str(if function.c_variadic { "fnva" } else { "fn" })
             }
@@ -82,6 +86,7 @@ impl Types {
                 name.write_str(&self.show(ty))
             }
         };
+
         // A constructor of exactly one part needs no deeper level to show where that part ends.
         let is_prefix = matches!(kind, Kind::Pointer(_) | Kind::Secret(_) | Kind::Array(..));
         for part in parts {

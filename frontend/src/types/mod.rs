@@ -16,9 +16,12 @@ use crate::intern::Interner;
 use crate::name::Name;
 use crate::program::DefId;
 
+/// Names a type in [`Types`]. Apart from the constants, its number depends on the timing of
+/// threads.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct TypeId(u32);
 
+/// Parameters or type arguments.
 pub type TypeList = SmallVec<[TypeId; 4]>;
 
 impl TypeId {
@@ -26,32 +29,44 @@ impl TypeId {
     pub const UNKNOWN: TypeId = TypeId(0);
     /// The type of a call that gives no value.
     pub const VOID: TypeId = TypeId(1);
+    /// `u8`
     pub const U8: TypeId = TypeId::int(IntType::U8);
+    /// `i32`
     pub const I32: TypeId = TypeId::int(IntType::I32);
+    /// `i64`
     pub const I64: TypeId = TypeId::int(IntType::I64);
+    /// `u64`
     pub const U64: TypeId = TypeId::int(IntType::U64);
+    /// `f32`
     pub const F32: TypeId = TypeId(10);
+    /// `f64`
     pub const F64: TypeId = TypeId(11);
+    /// `ptr`
     pub const RAW_POINTER: TypeId = TypeId(12);
     /// `*u8`
     pub const STRING: TypeId = TypeId(13);
 
+    /// The id of an integer type.
     pub const fn int(ty: IntType) -> TypeId {
         TypeId(2 + ty as u32)
     }
 
+    /// The integer type that it is. A secret integer is none.
     pub fn as_int(self) -> Option<IntType> {
         IntType::ALL.get(self.0.wrapping_sub(2) as usize).copied()
     }
 
+    /// Whether it is a public integer type.
     pub fn is_int(self) -> bool {
         self.as_int().is_some()
     }
 
+    /// Whether it is a public float type.
     pub fn is_float(self) -> bool {
         self == TypeId::F32 || self == TypeId::F64
     }
 
+    /// Whether it is a public integer or float type.
     pub fn is_numeric(self) -> bool {
         self.is_int() || self.is_float()
     }
@@ -62,66 +77,97 @@ impl TypeId {
     }
 }
 
+/// What a type is made of.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Kind {
+    /// See [`TypeId::UNKNOWN`].
     Unknown,
+    /// See [`TypeId::VOID`].
     Void,
+    /// An integer.
     Int(IntType),
+    /// A float.
     Float(FloatType),
+    /// `ptr`
     RawPointer,
+    /// `*T`
     Pointer(TypeId),
+    /// `[N]T`
     Array(TypeId, u32),
+    /// A lane type and a count, as in `f32x4`.
     Vector(TypeId, u32),
+    /// The address of a function.
     Function(FunctionType),
     /// A declared record or union, with its type arguments.
     Named {
+        /// Its declaration.
         origin: Origin,
+        /// It is a `uni`.
         is_union: bool,
+        /// One for each type parameter.
         args: TypeList,
     },
     /// A record or union written in place. Those with equal fields are one type.
     Inline {
+        /// It is a `uni`.
         is_union: bool,
+        /// In the order written.
         fields: Box<[Field]>,
     },
+    /// `^T`, where `T` is no secret itself.
     Secret(TypeId),
     /// A type parameter, while a generic is checked for all its instances.
     Param(Name),
+    /// A `def` whose type the target defines.
     Opaque(Origin, Opaque),
 }
 
 /// The declaration that a type comes from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Origin {
+    /// The declaration.
     pub def: DefId,
+    /// The dotted path of its module.
     pub module: Name,
+    /// Its name there.
     pub name: Name,
 }
 
 /// A type that the target defines, whose contents a program never reaches.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Opaque {
+    /// A `#[handle]`, which has the size of a pointer.
     Handle,
-    /// With its size.
+    /// C's `va_list`, with its size.
     VaList(u32),
 }
 
+/// What a function takes and gives.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct FunctionType {
+    /// The types of the parameters.
     pub params: TypeList,
+    /// [`TypeId::VOID`] if it has none.
     pub result: TypeId,
+    /// More arguments may follow, as for C's `printf`.
     pub c_variadic: bool,
 }
 
+/// A field of a record, or a variant of a union.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Field {
+    /// Its name.
     pub name: Name,
+    /// Its type.
     pub ty: TypeId,
 }
 
+/// How the values of a type lie in memory.
 #[derive(Clone, Debug)]
 pub struct Layout {
+    /// In bytes.
     pub size: u64,
+    /// In bytes.
     pub align: u32,
     /// Of a record's fields.
     pub offsets: Box<[u32]>,
@@ -167,6 +213,7 @@ pub(crate) enum Flaw {
     PackedVector,
 }
 
+/// The table of a program's types, shared between threads.
 pub struct Types {
     table: Interner<Kind, TypeInfo>,
 }
@@ -176,13 +223,13 @@ impl Default for Types {
         let types = Types {
             table: Interner::default(),
         };
-        let floats = [FloatType::F32, FloatType::F64].map(Kind::Float);
-        let numbers = IntType::ALL.map(Kind::Int).into_iter().chain(floats);
-        for kind in [Kind::Unknown, Kind::Void]
-            .into_iter()
-            .chain(numbers)
-            .chain([Kind::RawPointer, Kind::Pointer(TypeId::U8)])
-        {
+
+        // This order gives the constants of `TypeId` their numbers.
+        let mut basic = vec![Kind::Unknown, Kind::Void];
+        basic.extend(IntType::ALL.map(Kind::Int));
+        basic.extend([FloatType::F32, FloatType::F64].map(Kind::Float));
+        basic.extend([Kind::RawPointer, Kind::Pointer(TypeId::U8)]);
+        for kind in basic {
             types.intern(kind);
         }
         types
@@ -200,15 +247,18 @@ impl Types {
             is_generic |= self.info(part).is_generic;
             weight = weight.saturating_add(self.info(part).weight);
         }
+
         TypeId(self.table.intern(&kind, || {
+            let layout = match self.fixed_layout(&kind) {
+                Some(layout) => OnceLock::from(Some(layout)),
+                None => OnceLock::new(),
+            };
             let info = TypeInfo {
                 kind: kind.clone(),
                 is_generic,
                 weight,
                 fields: OnceLock::new(),
-                layout: self
-                    .fixed_layout(&kind)
-                    .map_or_else(OnceLock::new, |layout| OnceLock::from(Some(layout))),
+                layout,
                 holds_secret: OnceLock::new(),
                 is_all_secret: OnceLock::new(),
                 holds_vector: OnceLock::new(),
@@ -245,6 +295,7 @@ impl Types {
         self.table.get(ty.0)
     }
 
+    /// What a type is made of.
     pub fn kind(&self, ty: TypeId) -> &Kind {
         &self.info(ty).kind
     }
@@ -265,6 +316,7 @@ impl Types {
         }
     }
 
+    /// Whether the type is `^T`. A record with a secret field is not.
     pub fn is_secret(&self, ty: TypeId) -> bool {
         self.public(ty) != ty
     }
@@ -288,6 +340,7 @@ impl Types {
         )
     }
 
+    /// `Some(true)` for a union, `Some(false)` for a record, and `None` for all other types.
     pub fn is_union(&self, ty: TypeId) -> Option<bool> {
         match *self.kind(ty) {
             Kind::Named { is_union, .. } | Kind::Inline { is_union, .. } => Some(is_union),
