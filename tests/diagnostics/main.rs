@@ -10,7 +10,7 @@
 //! | `--- path (40 MiB)` | A sparse file of this size. |
 //! | `$ mach ...` | A command to run. Without any, the command is `mach check`. |
 //! | `$ mach ... \| tail` | The same, but only the last diagnostic is kept. |
-//! | `$ analyze 7 4` | Checks through the library: `src` as Mach 7, and `lib` as a package of Mach 4. |
+//! | `$ analyze 7 4` | Checks `src` as Mach 7 and the package `lib` as Mach 4, in process. |
 //! | `«3:text»` | The text three times, with `%i` counting from 0 and `%n` from 1. |
 //! | `«U+A0»` | This character. |
 //! | `«project»` | A valid `[project]` table of Mach 4 for the id `demo`. |
