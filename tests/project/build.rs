@@ -241,3 +241,24 @@ fn the_example_passes_its_tests() {
         .exits(0)
         .stderr_has("2 passed, 0 failed");
 }
+
+#[test]
+fn check_and_build_refuse_the_same_programs() {
+    let isa = std::env::consts::ARCH;
+    let early_return = format!("fun f() i64 {{ var n: i64 = 1; asm {isa} {{ ret }} ret n; }}");
+    let huge_frame = "fun g(p: *u8) { } fun f() i64 {
+        var a: [700000000]u8; var b: [700000000]u8; g(?a[0]); g(?b[0]); ret 0; }";
+    let cases = [
+        (&early_return[..], "f()", 1),
+        (&early_return, "0", 0),
+        (huge_frame, "f()", 1),
+        (&huge_frame.replace("700000000", "70000000"), "f()", 0),
+    ];
+
+    for (declarations, result, status) in cases {
+        let project = project("");
+        project.write("src/main.mach", main_returning(result) + declarations);
+        let (check, build) = (project.mach("check"), project.mach("build"));
+        assert_eq!(check.exits(status).stderr, build.exits(status).stderr);
+    }
+}

@@ -16,6 +16,7 @@ mod init;
 mod link;
 mod locate;
 mod manifest;
+mod ownership;
 mod run;
 mod selection;
 mod steps;

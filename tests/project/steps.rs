@@ -1,6 +1,8 @@
 //! `[step.*]`: when a step runs, and what it is given.
 
-use crate::support::Project;
+use std::time::{Duration, Instant};
+
+use crate::support::{MACH, Project, run};
 use crate::{artifact, header, main_returning, project};
 
 fn needing(steps: &str) -> Project {
@@ -114,4 +116,20 @@ fn a_process_that_a_step_leaves_behind_holds_up_no_later_build() {
     project.mach("check").exits(0);
     let lock = std::fs::File::open(project.path("out/debug/.steps/lock")).unwrap();
     assert!(lock.try_lock().is_ok());
+}
+
+#[test]
+fn a_step_and_its_children_end_with_the_build() {
+    for signal in ["TERM", "KILL"] {
+        let command = "sleep 120 & touch running; wait";
+        let project = needing(&step("gen", command, "", "made", ""));
+        let script = format!(
+            r#""$0" build & until test -e running; do sleep 0.02; done; kill -{signal} $!"#
+        );
+
+        // The step has our stderr, so this returns only when all its processes have gone.
+        let started = Instant::now();
+        run(project.command("sh").args(["-c", &script, MACH])).exits(0);
+        assert!(started.elapsed() < Duration::from_secs(120), "{signal}");
+    }
 }

@@ -1,11 +1,7 @@
 //! `--changed` and `--watch`.
 
-use std::io::{BufRead, BufReader, Lines};
-use std::process::{Child, ChildStdout, Stdio};
-
-use serde_json::Value;
-
-use crate::support::{self, MACH, Project, has_tool};
+use crate::support::{self, Project, has_tool};
+use crate::watching::{Watch, save};
 use crate::{eventually, project};
 
 const LIBRARY: &str = r#"pub val LIMIT: i32 = 10;
@@ -155,61 +151,12 @@ fn foreign_code_and_what_it_calls_count() {
     project.mach("test . f.o --changed").stdout_is("FAIL t\n");
 }
 
-struct Watch {
-    child: Child,
-    lines: Lines<BufReader<ChildStdout>>,
-}
-
-impl Watch {
-    fn start(project: &Project) -> Watch {
-        let mut command = project.command(MACH);
-        command
-            .args(["test", "--watch", "--format", "json", "--jobs", "1"])
-            .stdout(Stdio::piped())
-            .stderr(Stdio::null());
-        let mut child = command.spawn().unwrap();
-        Watch {
-            lines: BufReader::new(child.stdout.take().unwrap()).lines(),
-            child,
-        }
-    }
-
-    /// The results of the next round.
-    fn round(&mut self) -> String {
-        let mut results = Vec::new();
-        loop {
-            let event: Value = serde_json::from_str(&self.lines.next().unwrap().unwrap()).unwrap();
-            match event["event"].as_str().unwrap() {
-                "test" => {
-                    results.push(format!("{} {}", event["kind"], event["label"]).replace('"', ""))
-                }
-                "summary" => return results.join(", "),
-                "build_failed" => return "build failed".to_owned(),
-                _ => {}
-            }
-        }
-    }
-}
-
-impl Drop for Watch {
-    fn drop(&mut self) {
-        let _ = self.child.kill().and_then(|()| self.child.wait());
-    }
-}
-
-/// Saves as many editors do, by renaming a new file over the old.
-fn save(project: &Project, path: &str, text: &str) {
-    project.write(".swap", text);
-    std::fs::create_dir_all(project.path(path).parent().unwrap()).unwrap();
-    std::fs::rename(project.path(".swap"), project.path(path)).unwrap();
-}
-
 #[test]
 fn watch_reruns_what_is_affected_failures_first_and_survives_errors() {
     let source =
         |a: &str, c: &str| format!(r#"test "a" {{ {a} }} test "b" {{ }} test "c" {{ {c} }}"#);
     let project = Project::new(&[("src/a.mach", &source("", "ret 1;"))]);
-    let mut watch = Watch::start(&project);
+    let mut watch = Watch::start(&project, "");
     assert_eq!(watch.round(), "pass a, pass b, exit c");
     save(
         &project,
@@ -244,7 +191,7 @@ fn watch_sees_the_manifest_dependencies_and_embedded_files() {
     ]);
     project.write("../other/mach.toml", manifest("other"));
     project.write("../other/src/lib.mach", "pub fun f() i32 { ret 0; }");
-    let mut watch = Watch::start(&project);
+    let mut watch = Watch::start(&project, "");
     assert_eq!(watch.round(), "build failed");
     save(&project, "mach.toml", &own);
     assert_eq!(watch.round(), "pass dependency, pass embedded");
@@ -261,7 +208,7 @@ fn watch_sees_the_manifest_dependencies_and_embedded_files() {
 #[test]
 fn a_save_ends_a_round_that_hangs() {
     let project = project(r#"test "t" { sys.sign("running"); sys.hang(); }"#);
-    let mut watch = Watch::start(&project);
+    let mut watch = Watch::start(&project, "");
     eventually(|| project.path("running").exists().then_some(()));
     save(&project, "src/a.mach", r#"test "t" { }"#);
     assert_eq!([watch.round(), watch.round()], ["signal t", "pass t"]);

@@ -9,10 +9,12 @@ mod processes;
 mod proof;
 mod reports;
 mod select;
+mod stale;
 mod standalone;
 #[path = "../support/mod.rs"]
 mod support;
 mod unchanged;
+mod watching;
 
 use std::os::unix::fs::PermissionsExt;
 use std::time::{Duration, Instant};

@@ -140,3 +140,27 @@ fn a_failure_is_not_explained_by_sources_that_changed_under_the_run() {
         .stderr_has("changed during the run")
         .stderr_lacks("ended here");
 }
+
+#[test]
+fn a_flaky_test_is_explained_in_notes_though_the_build_was_skipped() {
+    let project = project(r#"test "t" { if (sys.tally("runs") == 2) { ret 1; } }"#);
+    builds(&project, "--retries 1").exits(0);
+    skips(&project, "--retries 1")
+        .exits(0)
+        .stdout_is("PASS t\n")
+        .stderr_has(r#"sys.tally("runs") = 2"#);
+}
+
+#[test]
+fn a_module_that_is_left_out_is_named_even_when_quiet_and_not_built() {
+    let guarded = r#"$if ($mach.build.os != $mach.os.windows) { $error("only for Windows"); }
+        test "elsewhere" { }"#;
+    let project = Project::new(&[("src/a.mach", r#"test "t" { }"#), ("src/win.mach", guarded)]);
+    builds(&project, "-q").exits(0).stderr_has("demo.win");
+    skips(&project, "-q").exits(0).stderr_has("demo.win");
+    for flags in ["--changed", "--list"] {
+        project
+            .mach(&format!("test -q {flags}"))
+            .stderr_has("demo.win");
+    }
+}
