@@ -29,9 +29,10 @@ impl Session {
             }
         }
 
+        let result = self.accept_codegen(mach_codegen::check_symbols(&program));
         // Freeing a large program takes a while, and nothing waits for it.
         rayon::spawn(move || drop(program));
-        Ok(())
+        result
     }
 }
 

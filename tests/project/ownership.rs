@@ -104,6 +104,12 @@ fn a_file_in_the_way_is_named_and_a_cache_or_log_goes_without() {
     }
     project.mach("test").stdout_is("PASS passes\nFAIL fails\n");
 
+    // Our own cache and results beside it do not make the user's log ours.
+    std::fs::remove_dir_all(project.path("cache")).unwrap();
+    run_everything(&project);
+    assert_eq!(project.read("test/log/1.log"), "the user's");
+
+    let project = with_out(".", "");
     project.write("lcov.info", "TN:\nSF:main.c\n");
     project
         .mach("test --coverage --filter passes")

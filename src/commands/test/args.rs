@@ -1,7 +1,9 @@
 //! The command line of `mach test`.
 
 use std::ffi::{OsStr, OsString};
+use std::fs::File;
 use std::hash::{BuildHasher, RandomState};
+use std::io::Read;
 use std::num::{NonZeroU32, NonZeroUsize};
 use std::os::unix::ffi::{OsStrExt, OsStringExt};
 use std::path::{Path, PathBuf};
@@ -359,15 +361,34 @@ fn runner_words(command: &OsStr) -> Option<Vec<OsString>> {
     Some(words)
 }
 
-/// Someone who takes `--junit` for a switch gives it the file that they meant to test.
-fn report_file(path: PathBuf) -> Result<PathBuf, &'static str> {
-    let is_source = path
-        .extension()
-        .is_some_and(|extension| ["mach", "toml", "lock"].iter().any(|it| extension == *it));
-    if is_source && path.exists() {
-        Err("the report would replace a source file")
-    } else {
-        Ok(path)
+/// Why `--junit` may not replace a file.
+#[derive(Debug, thiserror::Error)]
+enum ReportFileError {
+    #[error("the report would replace a source file")]
+    Source,
+    #[error("the report would replace a file that is not XML")]
+    NotXml,
+}
+
+/// Someone who takes `--junit` for a switch gives it a file that they meant to test or link.
+fn report_file(path: PathBuf) -> Result<PathBuf, ReportFileError> {
+    // A device or a pipe, such as `/dev/stdout`, loses nothing.
+    if !path.is_file() {
+        return Ok(path);
+    }
+    let extension = path.extension().unwrap_or_default();
+    if extension == "mach" || extension == "toml" || extension == "lock" {
+        return Err(ReportFileError::Source);
+    }
+
+    // An empty or unreadable file leaves this as it is. `/dev/stdout` may lead to a log file.
+    let mut first = [b'<'];
+    if extension != "xml" && !path.starts_with("/dev") {
+        let _ = File::open(&path).and_then(|mut file| file.read(&mut first));
+    }
+    match first {
+        [b'<'] => Ok(path),
+        _ => Err(ReportFileError::NotXml),
     }
 }
 

@@ -6,10 +6,13 @@ use std::fs::File;
 use std::io::Read;
 use std::path::Path;
 
-use mach_frontend::project::is_identifier;
 use mach_lower::runner::PREFIX;
 
+use super::ledger;
 use super::replace::{TEMPORARY_PREFIX, TEMPORARY_SUFFIX};
+
+/// Where logs go, in the folder `test`, if the user has a `log` there.
+pub const SPARE_LOG_FOLDER: &str = ".mach-log";
 
 const ELF: &[u8] = b"\x7fELF";
 const ARCHIVE: &[u8] = b"!<arch>\n";
@@ -39,13 +42,14 @@ pub fn is_ours(out: &Path, path: &Path) -> bool {
         ["cache", "tests"] => starts_with(b"mach test build "),
         ["test", "passed.bin"] => starts_with(b"mach passes "),
         ["test", "failed.json"] => starts_with(br#"{"version":1,"failed":["#),
-        ["test", "log", name] => is_log_name(name) && has_compiled(out),
+        ["test", "log", name] => is_log_name(name) && has_our_logs(out),
+        ["test", SPARE_LOG_FOLDER, name] => is_log_name(name),
         ["test", _] => starts_with(ELF) && holds(&read(path, u64::MAX), PREFIX),
         [".steps", name] => *name == "lock" || is_stamp(name, path),
         ["lcov.info"] => is_our_lcov(out),
         ["coverage.html"] => starts_with(b"<!DOCTYPE html>\n<html lang=") && is_our_lcov(out),
         ["ir", .., name] => name.ends_with(".ir") && starts_with(b"module "),
-        ["ast", id, .., name] => name.ends_with(".ast") && is_identifier(id),
+        ["ast", _, .., name] => name.ends_with(".ast") && is_syntax_dump(path),
         ["obj", .., name] => name.ends_with(".o") && is_our_object(path) && has_compiled(out),
         _ => false,
     }
@@ -67,7 +71,30 @@ fn is_log_folder(out: &Path, folder: &Path) -> bool {
         return false;
     };
     let mut entries = entries.flatten();
-    has_compiled(out) && entries.all(|entry| is_ours(out, &entry.path()))
+    has_our_logs(out) && entries.all(|entry| is_log_name(&entry.file_name().to_string_lossy()))
+}
+
+/// A log holds whatever a test printed, so only what lies around it can show that it is ours.
+fn has_our_logs(out: &Path) -> bool {
+    let (folder, made) = (out.join("test"), ledger::read(out));
+    if made.contains(&folder.join("log")) {
+        return true;
+    }
+    // Only a failure leaves a log.
+    !made.contains(&folder.join(SPARE_LOG_FOLDER)) && is_ours(out, &folder.join("failed.json"))
+}
+
+/// The dump of a module is empty, or starts with a declaration.
+fn is_syntax_dump(path: &Path) -> bool {
+    const STARTS: [&str; 14] = [
+        "#[", "$", "(", "def ", "ext ", "fun ", "fwd ", "pub ", "rec ", "test ", "uni ", "use ",
+        "val ", "var ",
+    ];
+    let head = read(path, HEAD_SIZE);
+    head.is_empty()
+        || STARTS
+            .iter()
+            .any(|start| head.starts_with(start.as_bytes()))
 }
 
 /// A log is named by its test's index.

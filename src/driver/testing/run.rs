@@ -14,6 +14,7 @@ use super::explain::Explainer;
 use super::history::Recorder;
 use super::{Prepared, Suite, TestError};
 use crate::driver::Session;
+use crate::driver::output::recognise::SPARE_LOG_FOLDER;
 
 /// How a run ended.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -133,7 +134,7 @@ impl Suite<'_> {
         if self.plan.out.claim(&usual).is_ok() {
             return usual;
         }
-        let other = self.folder().join(".mach-log");
+        let other = self.folder().join(SPARE_LOG_FOLDER);
         // This only fails where no log can be written either.
         let _ = self.plan.out.enter(&other);
         other
