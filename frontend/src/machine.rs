@@ -4,6 +4,8 @@
 
 use std::fmt;
 
+use target_lexicon::{Aarch64Architecture, Architecture, Environment, OperatingSystem, Triple};
+
 /// Declares an enum together with the word that a manifest has for each variant.
 macro_rules! named_enum {
     ($(#[$doc:meta])* $name:ident { $($variant:ident = $word:literal,)* }) => {
@@ -51,6 +53,8 @@ named_enum! {
         Spirv = "spirv",
         Mos6502 = "mos6502",
         Wasm32 = "wasm32",
+        Arm64ec = "arm64ec",
+        Riscv32e = "riscv32e",
     }
 }
 
@@ -85,6 +89,8 @@ named_enum! {
         Aapcs64Win = "aapcs64win",
         Shader = "shader",
         Basic = "basic",
+        Arm64ec = "arm64ec",
+        Ilp32e = "ilp32e",
     }
 }
 
@@ -100,6 +106,34 @@ pub struct Machine {
 }
 
 impl Machine {
+    /// The machine of a triple such as `x86_64-unknown-linux-gnu`, with its usual ABI.
+    pub fn from_triple(text: &str) -> Option<Machine> {
+        let triple: Triple = text.parse().ok()?;
+        let isa = match triple.architecture {
+            Architecture::X86_64 => Isa::X86_64,
+            Architecture::Aarch64(Aarch64Architecture::Aarch64) => Isa::Aarch64,
+            Architecture::Riscv64(_) => Isa::Riscv64,
+            _ => return None,
+        };
+        // Other environments of Linux, such as `gnux32` and `android`, have other conventions.
+        let system = match (triple.operating_system, triple.environment) {
+            (
+                OperatingSystem::Linux,
+                Environment::Unknown | Environment::Gnu | Environment::Musl,
+            ) => System::Linux,
+            (OperatingSystem::Windows, _) => System::Windows,
+            (OperatingSystem::Darwin(_) | OperatingSystem::MacOSX(_), _) => System::Darwin,
+            _ => return None,
+        };
+        let abi = match (isa, system) {
+            (Isa::X86_64, System::Windows) => Abi::Win64,
+            (Isa::X86_64, _) => Abi::Sysv64,
+            (Isa::Riscv64, _) => Abi::Lp64d,
+            _ => Abi::Aapcs64,
+        };
+        Some(Machine { isa, system, abi })
+    }
+
     /// The machine of three words of a manifest, if Mach knows them all.
     pub fn from_names(isa: &str, system: &str, abi: &str) -> Option<Machine> {
         Some(Machine {

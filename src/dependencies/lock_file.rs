@@ -20,18 +20,20 @@ pub fn save(root: &Path, old: &Lock, new: &Lock) -> Result<(), Box<Diagnostic>> 
     }
 
     let mut file = TomlFile::read(&path)?;
-    for pin in &old.pins {
-        for section in Lock::SECTIONS {
-            match new_pins.get(pin.name.as_str()) {
-                None => file.remove(section, &pin.name)?,
-                Some(&new) if new != pin => file.set(section, &pin.name, &pairs(new))?,
-                Some(_) => {}
-            }
-        }
+    let mut dropped: Vec<&str> = old_pins.keys().copied().collect();
+    dropped.retain(|name| !new_pins.contains_key(name));
+    for section in Lock::SECTIONS {
+        file.remove(section, &dropped)?;
     }
     for pin in &new.pins {
-        if !old_pins.contains_key(pin.name.as_str()) {
-            file.add(&pin.name, &pairs(pin))?;
+        match old_pins.get(pin.name.as_str()) {
+            None => file.add(&pin.name, &pairs(pin))?,
+            Some(&old) if old == pin => {}
+            Some(_) => {
+                for section in Lock::SECTIONS {
+                    file.set(section, &pin.name, &pairs(pin))?;
+                }
+            }
         }
     }
     file.save()

@@ -74,6 +74,7 @@ impl<'a> Manager<'a> {
         feedback.diagnostics.truncate(known);
         let locked_root = feedback.accept(lock_folder(&root, feedback.on_wait))?;
         let project = open_project(path, &mut feedback)?;
+        feedback.accept(project.require_compilable())?;
 
         let lock_path = root.join(LOCK_FILE);
         let lock = Lock::read(&lock_path, feedback.sources, feedback.diagnostics).ok_or(Failed)?;
@@ -129,7 +130,7 @@ impl<'a> Manager<'a> {
             let names = declared.iter().map(|it| it.name.as_str());
             return self.feedback.accept(Err(unknown(name, names)));
         };
-        let (manifest, edited) = self.edit_manifest(|manifest| manifest.remove("dep", name))?;
+        let (manifest, edited) = self.edit_manifest(|manifest| manifest.remove("dep", &[name]))?;
         let (required, is_complete) = self.closure_on_disk(edited);
 
         // Every refusal comes before the first change.

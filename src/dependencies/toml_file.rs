@@ -76,23 +76,32 @@ impl TomlFile {
         Ok(())
     }
 
-    /// Removes `SECTION.NAME` if it is there. Comments stay, even at the end of a line that goes.
-    pub fn remove(&mut self, section: &str, name: &str) -> Edited {
+    /// Removes each `SECTION.NAME` that is there. Comments stay, even at the end of a line that goes.
+    pub fn remove(&mut self, section: &str, names: &[&str]) -> Edited {
         if let Some(span) = self.inline_section(section)? {
-            return self.edit_inline(span, |section| remove_inline(section, name));
+            return self.edit_inline(span, |section| {
+                names.iter().for_each(|name| remove_inline(section, name));
+            });
         }
 
+        // Each statement, and whether it is the first of its dependency.
+        let mut doomed = Vec::new();
         let document = self.parse()?;
         let tables = document.get(section).and_then(Item::as_table);
-        let mut spans = Vec::new();
-        if let Some((key, item)) = tables.and_then(|tables| tables.get_key_value(name)) {
+        for (key, item) in names.iter().filter_map(|name| tables?.get_key_value(name)) {
+            let mut spans = Vec::new();
             statements(key, item, &mut spans);
+            let first = spans.iter().map(|span| span.start).min();
+            doomed.extend(spans.into_iter().map(|it| (Some(it.start) == first, it)));
         }
+
         // From the last to the first, so that the others do not move.
-        spans.sort_by_key(|span| span.start);
-        let starts: Vec<usize> = spans.iter().rev().map(|it| self.remove_lines(it)).collect();
-        if let Some(&first) = starts.last() {
-            self.close_gap(first);
+        doomed.sort_by_key(|(_, span)| span.start);
+        for (is_first, span) in doomed.iter().rev() {
+            let start = self.remove_lines(span);
+            if *is_first {
+                self.close_gap(start);
+            }
         }
         Ok(())
     }

@@ -1,5 +1,7 @@
 //! Finding dependencies on disk, for a build.
 
+mod large;
+
 use crate::support::Project;
 use crate::{execute, header, main_returning, project};
 

@@ -266,22 +266,6 @@ fn an_earlier_dialect_gets_one_message() {
 }
 
 #[test]
-fn a_later_dialect_gets_one_message() {
-    let later = "[profile.debug]\nopt = 0\ndefault = true\n[step.s]\nargv = []\n[dep.std]\nversion = \"^6.0\"\n";
-    refused(
-        &format!("mach = \"^5.3\"\n{later}"),
-        "6:1",
-        &["E0007", "Mach 5 or later", "Mach 4.x"],
-    );
-    refused(later, "8:1", &["E0007"]);
-    refused(
-        &artifact("main", "bin").replace("out = \"main", "out = \"a{artifact.suffix}"),
-        "9:1",
-        &["E0007"],
-    );
-}
-
-#[test]
 fn a_manifest_reads_the_same_however_it_was_saved() {
     let project = project("");
     let good = format!(

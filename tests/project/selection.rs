@@ -1,5 +1,7 @@
 //! Which artifacts, targets and profile a command picks.
 
+mod triples;
+
 use crate::support::Project;
 use crate::{artifact, host_target, main_returning, project, target};
 

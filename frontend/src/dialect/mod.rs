@@ -12,7 +12,9 @@ mod vocabulary;
 use std::fmt;
 use std::ops::RangeInclusive;
 
-pub use manifest::{ManifestKey, StepVariable, TemplateVariable};
+pub use manifest::{
+    ArtifactKindName, ManifestKey, ObjectFormatName, StepVariable, SubsystemName, TemplateVariable,
+};
 pub use rules::Rule;
 pub use spellings::{
     AbiTag, ArchTag, AsmHead, ComptimePath, DecoratorName, IntrinsicName, PrimitiveName, SystemTag,

@@ -157,6 +157,31 @@ rules! {
     DashesInIds: 4..=6;
     /// The first target, profile or artifact of a manifest is the default.
     TableOrderDecides: 4..=4;
+    /// A manifest must have the key `mach`.
+    CompilerRangeRequired: 6..=7;
+    /// A manifest must have the keys `link`, `need` and `export` even to say "none".
+    EmptyKeysRequired: 4..=4;
+    /// A manifest has one form for each thing: a whole version, a profile, a `ref` with its kind,
+    /// arrays as link filters, and no name that is not declared.
+    ExactManifests: 7..=7;
+    /// A dependency's manifest need only be right in what it exports.
+    LenientDependencies: 4..=6;
+    /// A `need` may name a step without its section.
+    BareNeeds: 4..=6;
+    /// A `need` may be `step.NAME` or `artifact.NAME`, with `*` in the name.
+    QualifiedNeeds: 5..=7;
+    /// Without a library marked `export`, the one marked `default` is exported.
+    DefaultLibraryIsExported: 5..=6;
+    /// A target for another host is built only if it is named.
+    NoFallbackTarget: 7..=7;
+    /// A target's `isa` may be a whole RISC-V selection, such as `rv32imc`.
+    RiscvSelectionsAsIsa: 5..=6;
+    /// An address in a manifest may be a string.
+    AddressStrings: 5..=7;
+    /// An image without a loader may have a stack of a declared size.
+    StackSections: 5..=7;
+    /// A system library is a shared one unless its `kind` says otherwise.
+    SharedByDefault: 7..=7;
     /// An artifact's `out` starts at the project's root, not at the work folder.
     OutputsRelativeToRoot: 7..=7;
     /// Only the modules that an artifact's entry reaches are checked and tested.

@@ -2,30 +2,62 @@
 
 use std::path::{Path, PathBuf};
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::errors::{Diagnosed, MAX_ERRORS, diagnostic};
+use super::manifest::Source;
+use super::open::{Package, PackageIndex, Project};
+use super::paths::{DEPENDENCY_FOLDER, MANIFEST_FILE, normalize};
+use super::request::Request;
 use super::schema::Role;
-use super::{
-    DEPENDENCY_FOLDER, Dependency, MANIFEST_FILE, Package, Project, Source, diagnostic, normalize,
-    shell_word,
-};
 use crate::diagnostic::{Code, Diagnostic};
+use crate::dialect::{Dialect, Rule};
+use crate::files;
 use crate::source::{Sources, Span};
 
 /// The longest chain of dependencies.
 pub const MAX_DEPENDENCY_DEPTH: usize = 128;
 
-/// A dependency whose folder is wanted.
-pub struct Request<'a> {
-    pub dependency: &'a Dependency,
-    /// The root of the package that declares it.
-    pub from: &'a Path,
-}
+/// The dialects whose sources the compiler can translate.
+const COMPILED_DIALECTS: &[Dialect] = &[Dialect::Mach4];
 
 /// Gives the folder of each dependency, once for each name. It may fetch it first.
 type Provider<'a> = dyn FnMut(&Request<'_>) -> Result<PathBuf, Box<Diagnostic>> + 'a;
 
 impl Project {
+    /// Finds the project that `path` names, or the one around the current folder, and its
+    /// dependencies on the disk. It refuses a project that is not
+    /// [compilable](Self::require_compilable).
+    pub fn open(
+        path: Option<&Path>,
+        sources: &mut Sources,
+        diagnostics: &mut Vec<Diagnostic>,
+    ) -> Option<Project> {
+        let mut project = Project::open_alone(path, sources, diagnostics)?;
+        let compilable = project.require_compilable();
+        compilable.map_err(|error| diagnostics.push(*error)).ok()?;
+        project.find_dependencies(sources, diagnostics)?;
+        Some(project)
+    }
+
+    /// Adds the dependencies that are on the disk to a project that was opened alone.
+    pub fn find_dependencies(
+        &mut self,
+        sources: &mut Sources,
+        diagnostics: &mut Vec<Diagnostic>,
+    ) -> Option<()> {
+        let root = self.root.clone();
+        let is_flat = self.dialect().has(Rule::DependencyKeysAreIds);
+        let mut find = |request: &Request<'_>| {
+            if is_flat {
+                request.find_stored(&root)
+            } else {
+                request.find(&root)
+            }
+        };
+        self.resolve(&mut find, sources, diagnostics)
+    }
+
     /// Adds the dependencies to a project that was opened alone.
     pub fn resolve(
         &mut self,
@@ -33,114 +65,66 @@ impl Project {
         sources: &mut Sources,
         diagnostics: &mut Vec<Diagnostic>,
     ) -> Option<()> {
-        let before = diagnostics.len();
-        let packages = &mut self.packages;
-        let ids = FxHashMap::from_iter([(packages[0].id.clone(), (0, None))]);
-        Walk {
-            packages,
+        let mut found = Vec::new();
+        let mut walk = Walk {
+            keys_are_ids: self.dialect().has(Rule::DependencyKeysAreIds),
+            ids: FxHashMap::from_iter([(self.package().id.clone(), (PackageIndex::ROOT, None))]),
+            project: self,
             provide,
             sources,
-            diagnostics,
+            diagnostics: &mut found,
             names: FxHashMap::default(),
-            ids,
             chain: Vec::new(),
-        }
-        .visit(0);
-        (diagnostics.len() == before).then_some(())
-    }
-}
-
-impl Request<'_> {
-    /// Where the dependency is on disk for the project at `root`. Nothing is fetched.
-    pub fn find(&self, root: &Path) -> Result<PathBuf, Box<Diagnostic>> {
-        let Dependency {
-            name, span, source, ..
-        } = self.dependency;
-        let stores = [root, self.from].map(|root| root.join(DEPENDENCY_FOLDER).join(name));
-        let declared = self.declared_folder();
-        if declared.as_ref().is_none_or(|folder| !folder.exists())
-            && let Some(folder) = stores
-                .iter()
-                .find(|folder| folder.join(MANIFEST_FILE).exists())
-        {
-            return Ok(folder.clone());
-        }
-        if declared.is_some() {
-            return self.local_folder();
-        }
-        let is_empty = stores[0]
-            .read_dir()
-            .map_or(true, |mut entries| entries.next().is_none());
-        let problem = if is_empty {
-            "is missing"
-        } else {
-            "has no manifest"
         };
-        let message = format!("the dependency `{name}` {problem}");
-        let mut error = diagnostic(Code::Dependency, Some(*span), message);
-        error.label(format!(
-            "{source} is expected in `{DEPENDENCY_FOLDER}/{name}`"
-        ));
-        if std::env::current_dir().is_ok_and(|current| current.starts_with(root)) {
-            error.help("run `mach dep pull`");
-        } else {
-            error.help(format!(
-                "run `mach dep pull {}`",
-                shell_word(root.as_ref()).display()
-            ));
-        }
-        Err(error)
+        walk.visit(PackageIndex::ROOT);
+
+        // A dependency's warnings are not for its user to mend.
+        found.retain(Diagnostic::is_error);
+        let is_sound = found.is_empty();
+        diagnostics.extend(found.into_iter().take(MAX_ERRORS));
+        is_sound.then_some(())
     }
 
-    /// The project that a `path` dependency names.
-    pub fn local_folder(&self) -> Result<PathBuf, Box<Diagnostic>> {
-        let folder = self.declared_folder().unwrap_or_default();
-        if folder.join(MANIFEST_FILE).exists() {
-            return Ok(folder);
-        }
-        let problem = if folder.is_dir() {
-            "has no `mach.toml`"
-        } else {
-            "is not a folder"
-        };
-        let name = &self.dependency.name;
-        let message = format!(
-            "the dependency `{name}` is missing: `{}` {problem}",
-            normalize(&folder).display()
-        );
-        let mut error = diagnostic(Code::Dependency, Some(self.dependency.span), message);
-        error.help("correct its `path`; `mach dep pull` fetches only `git` dependencies");
-        Err(error)
-    }
-
-    fn declared_folder(&self) -> Option<PathBuf> {
-        match &self.dependency.source {
-            Source::Path(path) => Some(self.from.join(path)),
-            Source::Git { .. } => None,
-        }
-    }
-
-    fn origin(&self) -> Origin {
-        match &self.dependency.source {
-            Source::Git { url, reference } => {
-                let url = url.trim_end_matches('/');
-                Origin::Git(
-                    url.strip_suffix(".git").unwrap_or(url).to_string(),
-                    reference.clone(),
-                )
+    /// One of the dependencies as a project of its own, with just the packages that it reaches.
+    pub fn rooted_at(&self, index: PackageIndex) -> Project {
+        let by_id: FxHashMap<&str, &Package> =
+            self.packages.iter().map(|it| (&*it.id, it)).collect();
+        let mut reached = vec![&self[index]];
+        let mut seen = FxHashSet::from_iter([self[index].id.as_str()]);
+        let mut next = 0;
+        while let Some(&package) = reached.get(next) {
+            for dependency in &package.manifest.dependencies {
+                if seen.insert(&dependency.name) {
+                    reached.extend(by_id.get(dependency.name.as_str()));
+                }
             }
-            Source::Path(path) => {
-                let folder = self.from.join(path);
-                Origin::Folder(folder.canonicalize().unwrap_or_else(|_| normalize(&folder)))
-            }
+            next += 1;
         }
+        Project {
+            root: self[index].root.clone(),
+            packages: reached.into_iter().cloned().collect(),
+            file: None,
+        }
+    }
+
+    /// Refuses a project whose manifest is understood, and whose sources would not be.
+    pub fn require_compilable(&self) -> Result<(), Box<Diagnostic>> {
+        let dialect = self.dialect();
+        if COMPILED_DIALECTS.contains(&dialect) {
+            return Ok(());
+        }
+        let message = format!("this project is written for {dialect}, which cannot be compiled");
+        let mut error = diagnostic(Code::Dialect, self.package().manifest.version_span, message);
+        error.note("this compiler reads the manifests of Mach 5 or later, and compiles Mach 4.x");
+        error.help("use a release of this project that was written for Mach 4.x");
+        Err(error)
     }
 }
 
 /// A source in a form that is equal wherever it means the same.
 #[derive(Clone, PartialEq)]
 enum Origin {
-    Git(String, String),
+    Git { url: String, reference: String },
     Folder(PathBuf),
 }
 
@@ -152,54 +136,79 @@ struct Claim {
     description: String,
 }
 
+impl Claim {
+    fn new(request: &Request<'_>, requirer: &str) -> Claim {
+        let source = &request.dependency.source;
+        let origin = match source {
+            Source::Git { url, reference } => {
+                let url = url.trim_end_matches('/');
+                Origin::Git {
+                    url: url.strip_suffix(".git").unwrap_or(url).to_string(),
+                    reference: reference.clone(),
+                }
+            }
+            Source::Path(path) => {
+                let folder = request.from.join(path);
+                Origin::Folder(files::real_path(&folder).unwrap_or_else(|_| normalize(&folder)))
+            }
+        };
+        Claim {
+            origin,
+            span: request.dependency.span,
+            description: format!("`{requirer}` requires {source}"),
+        }
+    }
+}
+
 struct Walk<'a, 'p> {
-    packages: &'a mut Vec<Package>,
+    project: &'a mut Project,
     provide: &'a mut Provider<'p>,
     sources: &'a mut Sources,
     diagnostics: &'a mut Vec<Diagnostic>,
+    /// A dependency is known by its id alone. `dep` has one folder for that, and which source
+    /// fills it is for `mach dep` to settle.
+    keys_are_ids: bool,
     /// The first claim on each name, and its package if it could be read.
-    names: FxHashMap<String, (Claim, Option<usize>)>,
+    names: FxHashMap<String, (Claim, Option<PackageIndex>)>,
     /// The package of each id, and the claim that brought it in.
-    ids: FxHashMap<String, (usize, Option<Claim>)>,
+    ids: FxHashMap<String, (PackageIndex, Option<Claim>)>,
     /// The packages from the root to the one being visited.
-    chain: Vec<usize>,
+    chain: Vec<PackageIndex>,
 }
 
 impl Walk<'_, '_> {
-    fn visit(&mut self, package: usize) {
-        self.chain.push(package);
-        let Package {
-            id, root, manifest, ..
-        } = &self.packages[package];
-        let (id, root) = (id.clone(), root.clone());
-        for dependency in &manifest.dependencies.clone() {
-            let request = Request {
-                dependency,
-                from: &root,
-            };
-            let description = format!("`{id}` requires {}", dependency.source);
-            let claim = Claim {
-                origin: request.origin(),
-                span: dependency.span,
-                description,
-            };
-            if let Err(error) = self.require(&request, claim) {
+    fn visit(&mut self, index: PackageIndex) {
+        let package = &self.project[index];
+        let (id, from) = (package.id.clone(), &package.root.clone());
+        let dependencies = package.manifest.dependencies.clone();
+
+        self.chain.push(index);
+        for dependency in &dependencies {
+            let request = Request { dependency, from };
+            if let Err(error) = self.require(&request, Claim::new(&request, &id)) {
                 self.diagnostics.push(*error);
             }
         }
         self.chain.pop();
     }
 
-    fn require(&mut self, request: &Request<'_>, claim: Claim) -> Result<(), Box<Diagnostic>> {
+    /// Each name is read once, however many packages require it.
+    fn require(&mut self, request: &Request<'_>, claim: Claim) -> Diagnosed<()> {
         let name = &request.dependency.name;
         if let Some((first, package)) = self.names.get(name) {
-            if first.origin != claim.origin {
+            if first.origin != claim.origin && !self.keys_are_ids {
                 return Err(conflict(&format!("the dependency `{name}`"), first, &claim));
             }
             return package.map_or(Ok(()), |package| self.refuse_cycle(package, claim.span));
         }
-        if claim.origin == Origin::Folder(self.packages[0].root.clone()) {
-            return self.refuse_cycle(0, claim.span);
+        let root = self.project.package();
+        let is_root = if self.keys_are_ids {
+            *name == root.id
+        } else {
+            claim.origin == Origin::Folder(root.root.clone())
+        };
+        if is_root {
+            return self.refuse_cycle(PackageIndex::ROOT, claim.span);
         }
         if self.chain.len() > MAX_DEPENDENCY_DEPTH {
             let message =
@@ -207,66 +216,69 @@ impl Walk<'_, '_> {
             return Err(diagnostic(Code::Limit, Some(claim.span), message));
         }
 
+        let role = Role::DependencyOf(root.manifest.written_for);
         self.names.insert(name.clone(), (claim.clone(), None));
         let folder = (self.provide)(request)?;
-        let manifest = folder.canonicalize().unwrap_or(folder).join(MANIFEST_FILE);
-        let Some(package) =
-            Package::read(&manifest, Role::Dependency, self.sources, self.diagnostics)
-        else {
-            return Ok(());
-        };
-        if let Some((known, first)) = self.ids.get(&package.id) {
-            let is_same = self.packages[*known].root == package.root;
+        let manifest = files::real_path(&folder)
+            .unwrap_or(folder)
+            .join(MANIFEST_FILE);
+        match Package::read(&manifest, role, self.sources, self.diagnostics) {
+            Some(package) => self.add(name, package, claim),
+            None => Ok(()),
+        }
+    }
+
+    fn add(&mut self, name: &str, package: Package, claim: Claim) -> Diagnosed<()> {
+        let id = &package.id;
+        if self.keys_are_ids && id != name {
+            let message = format!("the dependency `{name}` has the id `{id}`");
+            let mut error = diagnostic(Code::Dependency, Some(claim.span), message);
+            error.help(format!(
+                "rename the table to `[dep.{id}]`, and its folder to `{DEPENDENCY_FOLDER}/{id}`"
+            ));
+            return Err(error);
+        }
+
+        // Two names may lead to one package.
+        if let Some((known, first)) = self.ids.get(id) {
+            let is_same_folder = self.project[*known].root == package.root;
             return match first {
-                Some(first) if !is_same && first.origin != claim.origin => Err(conflict(
-                    &format!("the project id `{}`", package.id),
-                    first,
-                    &claim,
-                )),
-                None if !is_same => {
-                    let message = format!(
-                        "the dependency `{name}` has the id `{}`, as this project has",
-                        package.id
-                    );
+                Some(first) if !is_same_folder && first.origin != claim.origin => {
+                    Err(conflict(&format!("the project id `{id}`"), first, &claim))
+                }
+                None if !is_same_folder => {
+                    let message =
+                        format!("the dependency `{name}` has the id `{id}`, as this project has");
                     Err(diagnostic(Code::Dependency, Some(claim.span), message))
                 }
                 _ => self.refuse_cycle(*known, claim.span),
             };
         }
-        let index = self.packages.len();
-        self.names
-            .insert(name.clone(), (claim.clone(), Some(index)));
-        self.ids.insert(package.id.clone(), (index, Some(claim)));
-        self.packages.push(package);
+
+        let index = PackageIndex(self.project.packages.len());
+        self.names.insert(name.into(), (claim.clone(), Some(index)));
+        self.ids.insert(id.clone(), (index, Some(claim)));
+        self.project.packages.push(package);
         self.visit(index);
         Ok(())
     }
 
-    fn refuse_cycle(&self, package: usize, span: Span) -> Result<(), Box<Diagnostic>> {
-        let Some(start) = self.chain.iter().position(|&visited| visited == package) else {
+    fn refuse_cycle(&self, package: PackageIndex, span: Span) -> Diagnosed<()> {
+        let Some(start) = self.chain.iter().position(|&open| open == package) else {
             return Ok(());
         };
-        let cycle = self.chain[start..]
-            .iter()
-            .chain([&package])
-            .map(|&index| self.packages[index].id.as_str());
-        let message = format!(
-            "dependencies form a cycle: {}",
-            cycle.collect::<Vec<_>>().join(" -> ")
-        );
+        let cycle = self.chain[start..].iter().chain([&package]);
+        let ids: Vec<&str> = cycle.map(|&it| self.project[it].id.as_str()).collect();
+        let message = format!("dependencies form a cycle: {}", ids.join(" -> "));
         Err(diagnostic(Code::Dependency, Some(span), message))
     }
 }
 
 fn conflict(what: &str, first: &Claim, second: &Claim) -> Box<Diagnostic> {
-    let mut error = diagnostic(
-        Code::Dependency,
-        Some(second.span),
-        format!("{what} comes from two different sources"),
-    );
-    error
-        .label(&second.description)
-        .related(first.span, &first.description);
+    let message = format!("{what} comes from two different sources");
+    let mut error = diagnostic(Code::Dependency, Some(second.span), message);
+    error.label(&second.description);
+    error.related(first.span, &first.description);
     error.help("a build holds one version of each dependency, so make both agree");
     error
 }

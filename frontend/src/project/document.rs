@@ -3,15 +3,15 @@
 use std::cell::{RefCell, RefMut};
 use std::ops::Range;
 use std::path::Path;
+use std::rc::Rc;
 
+use rustc_hash::FxHashSet;
 use toml::de::{DeTable, DeValue};
 
-use super::suggest;
+use super::errors::{MAX_ERRORS, suggest};
+use super::toml_error::syntax_error;
 use crate::diagnostic::{Code, Diagnostic, closest};
 use crate::source::{FileId, SourceFile, Sources, Span, characters};
-
-/// How many errors of one file are reported. More mean that it is some other kind of file.
-const MAX_ERRORS: usize = 50;
 
 pub fn load(
     path: &Path,
@@ -71,7 +71,7 @@ impl<'a> Document<'a> {
             span,
             extent: span,
             entries: &self.root,
-            keys: &[],
+            keys: Rc::default(),
         }
     }
 
@@ -83,13 +83,14 @@ impl<'a> Document<'a> {
         value
     }
 
-    /// Hands over the errors in the order of the text, then the warnings. Gives `value` back only if there was no error.
+    /// Hands over the errors in the order of the text, then the warnings. Gives `value` back only
+    /// if there was no error.
     pub fn finish<T>(&self, value: Option<T>, diagnostics: &mut Vec<Diagnostic>) -> Option<T> {
         let mut errors = self.errors.take();
         errors.sort_by_key(|error| (!error.is_error(), error.span));
-        let value = value.filter(|_| !errors.iter().any(Diagnostic::is_error));
+        let has_errors = errors.iter().any(Diagnostic::is_error);
         diagnostics.extend(errors.into_iter().take(MAX_ERRORS));
-        value
+        if has_errors { None } else { value }
     }
 
     pub fn error(&self, span: Span, message: String) -> RefMut<'_, Diagnostic> {
@@ -119,22 +120,27 @@ pub struct Table<'a> {
     pub extent: Span,
     entries: &'a DeTable<'a>,
     /// The keys that it may have, once `allow` has said so.
-    keys: &'static [&'static str],
+    keys: Rc<[&'static str]>,
 }
 
 impl<'a> Table<'a> {
-    /// Reports every key that is not one of `keys`.
-    pub fn allow(self, keys: &'static [&'static str]) -> Table<'a> {
+    /// Reports every key that is not one of `keys`: as `explain` does, or else as unknown.
+    pub fn allow(
+        self,
+        keys: Rc<[&'static str]>,
+        explain: impl Fn(&Field<'a>) -> Option<Diagnostic>,
+    ) -> Table<'a> {
         for field in self.fields().filter(|field| !keys.contains(&field.key)) {
+            if let Some(error) = explain(&field) {
+                field.report(error);
+                continue;
+            }
             let message = match self.path.as_str() {
                 "" => format!("unknown section `{}`", field.key),
                 path => format!("unknown key `{}` in `[{path}]`", field.key),
             };
-            suggest(
-                &mut self.document.error(field.key_span, message),
-                field.key,
-                keys.iter().copied(),
-            );
+            let mut error = self.document.error(field.key_span, message);
+            suggest(&mut error, field.key, keys.iter().copied());
         }
         Table { keys, ..self }
     }
@@ -243,34 +249,47 @@ impl<'a> Field<'a> {
             span: self.key_span,
             extent: self.span,
             entries,
-            keys: &[],
+            keys: Rc::default(),
         })
     }
 
     /// A string that may be empty.
     pub fn text(&self) -> Option<&'a str> {
         let text = self.typed(self.value.as_str(), "a string")?;
-        self.check(!text.contains('\0'), "must not hold a NUL character")
-            .map(|()| text)
+        self.check(!text.contains('\0'), "must not hold a NUL character")?;
+        Some(text)
     }
 
     pub fn string(&self) -> Option<&'a str> {
         let text = self.text()?;
-        self.check(!text.is_empty(), "must not be empty")
-            .map(|()| text)
+        self.check(!text.is_empty(), "must not be empty")?;
+        Some(text)
     }
 
-    pub fn one_of(&self, choices: &[&'static str]) -> Option<&'a str> {
+    /// An array of strings that are not empty and not repeated.
+    pub fn distinct_strings(&self) -> Vec<String> {
+        let mut seen = FxHashSet::default();
+        self.list(|element| {
+            let text = element.string()?;
+            element.check(seen.insert(text), &format!("lists `{text}` twice"))?;
+            Some(text.to_string())
+        })
+    }
+
+    pub fn one_of(&self, words: &[&'static str]) -> Option<&'a str> {
+        let choices: Vec<(&str, &str)> = words.iter().map(|&word| (word, word)).collect();
+        self.choice(&choices)
+    }
+
+    /// The value that goes with the word that is written.
+    pub fn choice<T: Copy>(&self, choices: &[(&str, T)]) -> Option<T> {
         let text = self.text()?;
-        if !choices.contains(&text) {
-            suggest(
-                &mut self.error(&format!("cannot be `{text}`")),
-                text,
-                choices.iter().copied(),
-            );
-            return None;
+        let chosen = choices.iter().find(|(word, _)| *word == text);
+        if chosen.is_none() {
+            let mut error = self.error(&format!("cannot be `{text}`"));
+            suggest(&mut error, text, choices.iter().map(|(word, _)| *word));
         }
-        Some(text)
+        chosen.map(|(_, value)| *value)
     }
 
     pub fn boolean(&self) -> Option<bool> {
@@ -314,6 +333,10 @@ impl<'a> Field<'a> {
             .error(self.span, format!("`{}` {problem}", self.path))
     }
 
+    pub fn report(&self, error: Diagnostic) {
+        self.document.errors.borrow_mut().push(error);
+    }
+
     fn typed<T>(&self, value: Option<T>, expected: &str) -> Option<T> {
         if value.is_none() {
             self.error(&format!(
@@ -326,59 +349,9 @@ impl<'a> Field<'a> {
 }
 
 fn article(noun: &str) -> String {
-    format!(
-        "{} {noun}",
-        if noun.starts_with(['a', 'i']) {
-            "an"
-        } else {
-            "a"
-        }
-    )
-}
-
-/// Names what an editor or a merge left on the line, since the parser only says what it expected.
-fn syntax_error(file: FileId, text: &str, error: &toml::de::Error) -> Diagnostic {
-    let span = |range: Range<usize>| Span {
-        file,
-        start: range.start as u32,
-        end: range.end as u32,
-    };
-    let range = error.span().unwrap_or(0..0);
-    let start = text[..text.floor_char_boundary(range.start)]
-        .rfind('\n')
-        .map_or(0, |end| end + 1);
-    let line = text[start..].lines().next().unwrap_or_default();
-    if ["<<<<<<<", "=======", ">>>>>>>", "|||||||"]
-        .iter()
-        .any(|marker| line.starts_with(marker))
-    {
-        let mut error = Diagnostic::new(
-            Code::ConflictMarker,
-            span(start..start + 7),
-            "a merge-conflict marker",
-        );
-        error.help("resolve the conflict and delete the markers");
-        return error;
+    if noun.starts_with(['a', 'i']) {
+        format!("an {noun}")
+    } else {
+        format!("a {noun}")
     }
-    let code = line.split('#').next().unwrap_or_default();
-    let stray = code.char_indices().find_map(|(at, c)| match c {
-        '“' | '”' | '‘' | '’' => Some((at, c, "a curly quote", "write a straight `\"`")),
-        '\u{a0}' | '\u{202f}' => Some((at, c, "a no-break space", "write an ordinary space")),
-        _ => None,
-    });
-    let Some((at, c, name, help)) = stray else {
-        return Diagnostic::new(
-            Code::ManifestSyntax,
-            span(range),
-            format!("invalid TOML: {}", error.message()),
-        );
-    };
-    let message = format!("invalid TOML: {name} (U+{:04X})", u32::from(c));
-    let mut error = Diagnostic::new(
-        Code::ManifestSyntax,
-        span(start + at..start + at + c.len_utf8()),
-        message,
-    );
-    error.help(help);
-    error
 }

@@ -2,13 +2,17 @@
 
 use std::path::{Path, PathBuf};
 
-use super::{MANIFEST_FILE, diagnostic};
+use super::errors::diagnostic;
+use super::paths::MANIFEST_FILE;
 use crate::diagnostic::{Code, Diagnostic};
+use crate::files;
 
-/// How far below `src` a source file is looked for, to tell a Mach project from any other folder with a `src`.
+/// How far below `src` a source file is looked for, to tell a Mach project from any other folder
+/// with a `src`.
 const SEARCH_DEPTH: u32 = 8;
 
-/// Where a path may belong. Whether a project around it owns it is for that project's manifest to say.
+/// Where a path may belong. Whether a project around it owns it is for that project's manifest to
+/// say.
 pub struct Search {
     /// The first of these whose source folder holds `sources` is the project.
     pub owners: Vec<Layout>,
@@ -24,63 +28,64 @@ pub enum Layout {
     LoneFile(PathBuf),
 }
 
+impl Search {
+    fn certain(layout: Layout) -> Search {
+        Search {
+            owners: Vec::new(),
+            sources: PathBuf::new(),
+            fallback: layout,
+        }
+    }
+}
+
 pub fn locate(path: Option<&Path>) -> Result<Search, Box<Diagnostic>> {
     let given = path.unwrap_or(Path::new("."));
     let unreadable = |error| {
-        diagnostic(
-            Code::UnreadableFile,
-            None,
-            format!("cannot open `{}`: {error}", given.display()),
-        )
+        let message = format!("cannot open `{}`: {error}", given.display());
+        diagnostic(Code::UnreadableFile, None, message)
     };
-    let certain = |fallback| Search {
-        owners: Vec::new(),
-        sources: PathBuf::new(),
-        fallback,
-    };
-    if given.metadata().map_err(unreadable)?.is_dir() {
-        let folder = given.canonicalize().map_err(unreadable)?;
-        let (manifest, sources) = (manifest_above(&folder), folder.join("src"));
-        if !has_manifest(&folder) && has_sources(&sources, SEARCH_DEPTH) {
-            return Ok(Search {
-                owners: Vec::from_iter(manifest),
-                sources,
-                fallback: Layout::SourceFolder(folder),
-            });
-        }
-        return manifest
-            .or_else(|| source_folder_above(&folder))
-            .map(certain)
-            .ok_or_else(|| not_found(&folder));
+    let real = files::real_path(given).map_err(unreadable)?;
+    if files::is_folder(&real) {
+        return locate_folder(real);
     }
 
     // A file keeps its own name, even if it is a link: that name is its module's.
-    let folder = given
-        .parent()
-        .filter(|folder| !folder.as_os_str().is_empty())
-        .unwrap_or(Path::new("."));
-    let folder = folder.canonicalize().map_err(unreadable)?;
+    let folder = Path::new(".").join(given.parent().unwrap_or(given));
+    let folder = files::real_path(&folder).map_err(unreadable)?;
     let file = folder.join(given.file_name().unwrap_or_default());
     match file.extension().and_then(|extension| extension.to_str()) {
-        Some("toml") => Ok(certain(Layout::Manifest(file))),
+        Some("toml") => Ok(Search::certain(Layout::Manifest(file))),
         Some("mach") => {
-            let owners = manifest_above(&folder)
-                .into_iter()
-                .chain(source_folder_above(&folder))
-                .collect();
+            let owners = [manifest_above(&folder), source_folder_above(&folder)];
             Ok(Search {
-                owners,
+                owners: owners.into_iter().flatten().collect(),
                 sources: file.clone(),
                 fallback: Layout::LoneFile(file),
             })
         }
         _ => {
-            let message = format!(
-                "`{}` is not a project folder, a manifest or a `.mach` file",
-                given.display()
-            );
+            let given = given.display();
+            let message =
+                format!("`{given}` is not a project folder, a manifest or a `.mach` file");
             Err(diagnostic(Code::UnreadableFile, None, message))
         }
+    }
+}
+
+fn locate_folder(folder: PathBuf) -> Result<Search, Box<Diagnostic>> {
+    let manifest = manifest_above(&folder);
+    let sources = folder.join("src");
+    // A folder with a `src` is a project of its own, unless a manifest above it has those sources.
+    if !has_manifest(&folder) && has_sources(&sources, SEARCH_DEPTH) {
+        return Ok(Search {
+            owners: Vec::from_iter(manifest),
+            sources,
+            fallback: Layout::SourceFolder(folder),
+        });
+    }
+    match manifest.or_else(|| source_folder_above(&folder)) {
+        Some(layout) => Ok(Search::certain(layout)),
+        None => Err(not_found(&folder)),
     }
 }
 
@@ -91,8 +96,8 @@ fn manifest_above(folder: &Path) -> Option<Layout> {
         .map(|root| Layout::Manifest(root.join(MANIFEST_FILE)))
 }
 
-/// A `src` far above may be a home for many projects, as `~/src` is. It counts if it holds sources itself, or if the
-/// user stands beside it.
+/// A `src` far above may be a home for many projects, as `~/src` is. It counts if it holds sources
+/// itself, or if the user stands beside it.
 fn source_folder_above(folder: &Path) -> Option<Layout> {
     let src = folder.ancestors().find(|folder| folder.ends_with("src"))?;
     let root = src.parent()?;
@@ -105,32 +110,24 @@ fn source_folder_above(folder: &Path) -> Option<Layout> {
 
 /// A manifest that cannot be read still marks the root, and gets an error of its own.
 fn has_manifest(folder: &Path) -> bool {
-    folder.join(MANIFEST_FILE).symlink_metadata().is_ok()
+    files::is_listed(&folder.join(MANIFEST_FILE))
 }
 
 fn has_sources(folder: &Path, depth: u32) -> bool {
-    let Ok(entries) = folder.read_dir() else {
-        return false;
-    };
     let mut folders = Vec::new();
-    for entry in entries
-        .flatten()
-        .filter(|entry| !entry.file_name().as_encoded_bytes().starts_with(b"."))
-    {
+    for entry in files::entries(folder).unwrap_or_default() {
         let path = entry.path();
+        if entry.file_name().as_encoded_bytes().starts_with(b".") {
+            continue;
+        }
         if entry.file_type().is_ok_and(|kind| kind.is_dir()) {
             folders.push(path);
-        } else if path
-            .extension()
-            .is_some_and(|extension| extension == "mach")
-        {
+        } else if path.extension().is_some_and(|ending| ending == "mach") {
             return true;
         }
     }
-    depth > 0
-        && folders
-            .iter()
-            .any(|folder| !has_manifest(folder) && has_sources(folder, depth - 1))
+    let leads_to_sources = |it: &PathBuf| !has_manifest(it) && has_sources(it, depth - 1);
+    depth > 0 && folders.iter().any(leads_to_sources)
 }
 
 fn not_found(folder: &Path) -> Box<Diagnostic> {
