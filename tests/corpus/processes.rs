@@ -8,9 +8,6 @@ use rustix::process::{Pid, Signal, kill_process};
 use crate::support::{MACH, Output};
 use crate::{EXITS_0, EXITS_3, fails, suite};
 
-/// The compiler's process id, in a build step. The step's own parent only supervises it.
-const COMPILER: &str = r#"$(cut -d" " -f4 /proc/$PPID/stat)"#;
-
 /// A case whose compilation runs a shell command.
 fn with_build_step(command: &str) -> String {
     format!(
@@ -25,12 +22,11 @@ fn a_compiler_that_crashes_or_hangs_fails_that_case_alone() {
     suite(&[
         (
             "crashes.mach",
-            with_build_step(&format!("kill -KILL {COMPILER}; sleep 60")),
+            with_build_step("kill -KILL $PPID; sleep 60"),
         ),
         (
             "expects_errors.mach",
-            with_build_step(&format!("kill -ABRT {COMPILER}; sleep 60"))
-                + "\n# error\n#\n# error\n",
+            with_build_step("kill -ABRT $PPID; sleep 60") + "\n# error\n#\n# error\n",
         ),
         (
             "hangs.mach",

@@ -212,6 +212,28 @@ fn nothing_outlives_a_killed_run() {
 }
 
 #[test]
+fn no_build_step_outlives_a_killed_run() {
+    let manifest = "[project]\nid = 'demo'\nversion = '1.0.0'\nsrc = 'src'\nout = 'out'\n\
+        [step.slow]\ncmd = 'setsid sleep 120 & echo $$ $! > new; mv new ids; wait'\n\
+        in = []\nout = ['made']\nneed = []\n\
+        [artifact.demo]\nkind = 'static'\nentry = 'a.mach'\nout = 'demo'\n\
+        targets = ['*']\nlink = []\nneed = ['slow']\n";
+    for signal in [Signal::TERM, Signal::KILL] {
+        let project = project(r#"test "t" { }"#);
+        project.write("mach.toml", manifest);
+        let run = spawn(&project, "");
+        let ids = eventually(|| std::fs::read_to_string(project.path("ids")).ok());
+        kill_process(Pid::from_child(&run), signal).unwrap();
+        finish(run);
+
+        for id in ids.split_whitespace() {
+            let process = Pid::from_raw(id.parse().unwrap()).unwrap();
+            eventually(|| is_gone(process).then_some(()));
+        }
+    }
+}
+
+#[test]
 fn a_suspended_run_stops_its_tests_and_their_clocks() {
     let projects = ["", "--runner env"].map(|flags| {
         let project = project(r#"test "t" { sys.sign("test"); sys.await("go"); sys.sleep(50); }"#);

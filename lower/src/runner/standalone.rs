@@ -53,6 +53,7 @@ pub(super) fn main(suite: &Suite<'_>, isolation: Isolation) -> Routine {
             });
             c.system(SystemCall::Close, &[&file]);
             process::set_name(c);
+            process::die_with_parent(c);
             c.ret(c.call(Item::RunOne, &[&argv.at(3)]));
         });
         c.when(argc.is(2), || {

@@ -30,7 +30,8 @@ impl Marker {
     /// Every marker.
     pub const ALL: [Marker; 3] = [Marker::Began, Marker::Passed, Marker::Failed];
 
-    /// The byte that starts and ends each marker. No terminal on the way changes it, as one would a line break.
+    /// The byte that starts and ends each marker. No terminal on the way changes it, as one would a
+    /// line break.
     pub const DELIMITER: u8 = 0x1e;
 
     /// The bytes that are written.

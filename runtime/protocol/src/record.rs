@@ -47,7 +47,8 @@ pub enum Field {
 /// The words that are zeroed before each test.
 pub const HEADER: core::ops::Range<usize> = Field::Began as usize..Field::Attached as usize;
 
-/// Where the return addresses start: those of the innermost frames, then a ring of those further out.
+/// Where the return addresses start: those of the innermost frames, then a ring of those further
+/// out.
 pub const FRAMES: usize = Field::Main as usize + 1;
 /// How many of the innermost frames are kept.
 pub const INNER_FRAMES: usize = 32;

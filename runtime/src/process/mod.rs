@@ -1,7 +1,8 @@
 //! The one supervisor of processes: tests, corpus cases, build steps and git all start here.
 //!
 //! Each command runs below a *keeper*, a small process that adopts the command's orphans. When the
-//! command ends, when we drop it, or when we die, even of `SIGKILL`, the keeper ends all that is below it.
+//! command ends, when we drop it, or when we die, even of `SIGKILL`, the keeper ends all that is
+//! below it.
 
 mod simple;
 pub(crate) mod watch;
@@ -72,7 +73,8 @@ impl Setup<'_> {
 impl Supervised {
     /// Starts the command with no signal blocked.
     ///
-    /// `Stdio::piped` cannot be used, since its pipe would be made in the keeper. Pass an `io::pipe`.
+    /// `Stdio::piped` cannot be used, since its pipe would be made in the keeper. Pass an
+    /// `io::pipe`.
     pub fn spawn(command: &mut Command, setup: Setup<'_>) -> io::Result<Supervised> {
         let (keeper, process) = Keeper::start(command, setup)?;
         Ok(Supervised {

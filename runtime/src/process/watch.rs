@@ -1,7 +1,7 @@
 //! What a keeper does while its command runs: wait, report, and end whatever is left.
 //!
-//! The keeper shares our memory and may outlive us, so nothing here may allocate, take a lock, panic
-//! or call the C library.
+//! The keeper shares our memory and may outlive us, so nothing here may allocate, take a lock,
+//! panic or call the C library.
 
 use std::ffi::CStr;
 use std::mem::MaybeUninit;
@@ -50,7 +50,8 @@ impl Report {
     }
 }
 
-/// Returns when the command has ended or the lifeline has closed, and nothing is left below the keeper.
+/// Returns when the command has ended or the lifeline has closed, and nothing is left below the
+/// keeper.
 pub(crate) fn watch(
     child: Pid,
     group: Group,
@@ -68,7 +69,8 @@ pub(crate) fn watch(
                 kill_all_below();
             }
         }
-        // A command that succeeded may mean to leave a server running, as compiler caches and ssh do.
+        // A command that succeeded may mean to leave a server running, as compiler caches and ssh
+        // do.
         Group::Ours if is_success => {}
         Group::Ours => {
             if status.is_none() {

@@ -26,7 +26,8 @@ impl Sink for Tap {
             }
             Event::TestFinished { test, result, .. } => {
                 self.written += 1;
-                // An unescaped `#` would start a directive, and `# TODO` turns a failure into a pass.
+                // An unescaped `#` would start a directive, and `# TODO` turns a failure into a
+                // pass.
                 let label = escape(&test.label).replace('\\', r"\\").replace('#', r"\#");
                 let (number, outcome) = (self.written, describe::outcome(&result.outcome));
                 console.data(&match result.outcome {

@@ -130,7 +130,6 @@ impl<'a> Results<'a> {
             worker.stop();
         }
 
-        // The record is read first, because `finish` lets the next test overwrite it.
         let mut messages = self.messages(test, &outcome, attempt.evidence, worker.channel());
         if failed && options.repeat.get() > 1 {
             let text = format!("this was run {} of {}", passes + 1, options.repeat);

@@ -257,8 +257,9 @@ impl<'a> Scheduler<'a> {
                 }
                 Activity::Ended(attempt) => {
                     self.ended(slot, attempt)?;
-                    if self.is_shift_ending() {
-                        break;
+                    // The test's line must be out before the next test writes to the same stream.
+                    if self.plan.options.capturing != Capturing::Captured {
+                        self.results.flush()?;
                     }
                 }
                 Activity::Running { position, group } => return self.watch(slot, position, group),

@@ -42,6 +42,8 @@ struct Connection<'a> {
     /// Absent once it has ended, while the output of its last test is still wanted.
     process: Option<Supervised>,
     socket: UnixStream,
+    /// The server has handed a result over, and waits for our answer.
+    is_answer_due: bool,
     capture: Capture<'a>,
 }
 
@@ -82,6 +84,7 @@ impl<'a> Server<'a> {
         Ok(Connection {
             process: Some(Supervised::spawn(&mut command, setup)?),
             socket,
+            is_answer_due: false,
             capture,
         })
     }
@@ -97,6 +100,21 @@ impl<'a> Server<'a> {
             .set(Field::Job, self.assigned.map_or(0, Job::to_bits));
         self.channel
             .set(Field::Attention, u64::from(wants_next_result));
+    }
+
+    /// Lets a server go on that waits for us. If it has ended, a new one will take its job.
+    fn answer(&mut self) {
+        let Some(connection) = &mut self.connection else {
+            return;
+        };
+        if !std::mem::take(&mut connection.is_answer_due) {
+            return;
+        }
+        if connection.process.is_some() && connection.socket.write_all(&[0]).is_ok() {
+            self.assigned = None;
+        } else {
+            self.connection = None;
+        }
     }
 
     fn process(&self) -> Option<&Supervised> {
@@ -193,6 +211,7 @@ impl<'a> Server<'a> {
 
 impl Worker for Server<'_> {
     fn advance(&mut self, queue: &mut Queue<'_>) -> Result<Activity, RunError> {
+        self.answer();
         if let Some(passed) = self.next_pass() {
             return Ok(passed);
         }
@@ -233,13 +252,9 @@ impl Worker for Server<'_> {
             return Ok(Output::default());
         };
 
-        let output = connection.capture.finish(log_name)?;
-        if connection.process.is_some() && connection.socket.write_all(&[0]).is_ok() {
-            self.assigned = None;
-        } else {
-            self.connection = None;
-        }
-        Ok(output)
+        // The answer starts the next test, so it waits until this one's result has been reported.
+        connection.is_answer_due = true;
+        connection.capture.finish(log_name)
     }
 
     fn stop(&mut self) {

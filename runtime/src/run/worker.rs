@@ -27,7 +27,7 @@ pub(super) trait Worker {
     fn advance(&mut self, queue: &mut Queue<'_>) -> Result<Activity, RunError>;
 
     /// Takes the output of the test that ended, with a log file if that has a name, and sets the
-    /// next test to run.
+    /// test that the next `advance` starts.
     fn finish(&mut self, log_name: Option<&str>, again: Option<Job>) -> io::Result<Output>;
 
     /// Starts no more tests.

@@ -60,7 +60,8 @@ impl Keeper {
         let mut stack = Box::<[u128]>::new_uninit_slice(STACK_SIZE / size_of::<u128>());
         let top = stack.as_mut_ptr_range().end.cast();
         // SAFETY: `Keeper` frees the stack only after the process has ended, and this thread leaves
-        // `errand` and its local storage alone until the read below says that the first phase is over.
+        // `errand` and its local storage alone until the read below says that the first phase is
+        // over.
         let mut clone = |flags| unsafe { libc::clone(keep, top, flags, (&raw mut errand).cast()) };
         let mut process = clone(libc::CLONE_VM | libc::SIGCHLD);
         if process < 0 && io::Error::last_os_error().raw_os_error() == Some(libc::EINVAL) {
@@ -105,7 +106,8 @@ impl Drop for Keeper {
 
 /// The keeper's whole life. It answers with the command's process, or with a negated error.
 extern "C" fn keep(errand: *mut c_void) -> i32 {
-    // SAFETY: `Keeper::start` lends the errand until it has the answer, and it is not used after that.
+    // SAFETY: `Keeper::start` lends the errand until it has the answer, and it is not used after
+    // that.
     let errand = unsafe { &mut *errand.cast::<Errand<'_>>() };
     // SAFETY: the keeper has its own copy of the descriptor, and never closes it.
     let lifeline = unsafe { BorrowedFd::borrow_raw(errand.lifeline) };
@@ -120,7 +122,8 @@ extern "C" fn keep(errand: *mut c_void) -> i32 {
         }
     };
 
-    // From here on only `SIGKILL` ends the keeper, and nothing that is sent to our group reaches it.
+    // From here on only `SIGKILL` ends the keeper, and nothing that is sent to our group reaches
+    // it.
     let is_blocked = |signal: &i32| !(relays_signals && RELAYED.contains(signal));
     change_mask(
         libc::SIG_SETMASK,
@@ -155,8 +158,12 @@ fn start_command(errand: &mut Errand<'_>) -> io::Result<Pid> {
         let _ = setpgid(None, None);
     }
     let _ = set_child_subreaper(Some(getpid()));
+    // Under our name, the keeper would die with us when someone kills every process of that name.
+    // SAFETY: the name is a static string that ends in a zero byte.
+    unsafe { libc::prctl(libc::PR_SET_NAME, c"keeper".as_ptr()) };
 
-    // The keeper has its own descriptors, mask and actions, so these changes reach only the command.
+    // The keeper has its own descriptors, mask and actions, so these changes reach only the
+    // command.
     for descriptor in inherited {
         fcntl_setfd(descriptor, FdFlags::empty())?;
     }

@@ -42,7 +42,8 @@ impl SharedWords {
     }
 
     pub fn words(&self) -> &[AtomicU64] {
-        // SAFETY: the mapping is aligned, lives as long as `self` and cannot shrink, and atomics allow other writers.
+        // SAFETY: the mapping is aligned, lives as long as `self` and cannot shrink, and atomics
+        // allow other writers.
         unsafe { std::slice::from_raw_parts(self.start.as_ptr(), self.length) }
     }
 

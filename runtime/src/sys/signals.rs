@@ -5,14 +5,16 @@ use std::sync::atomic::{AtomicBool, AtomicI32, Ordering};
 use libc::{SIG_DFL, SIG_IGN, sighandler_t, sigset_t};
 use rustix::process::{Pid, Signal, getppid, kill_process};
 
-/// While this lives, `SIGINT`, `SIGTERM`, `SIGHUP` and `SIGQUIT` are noted and do not end the process.
+/// While this lives, `SIGINT`, `SIGTERM`, `SIGHUP` and `SIGQUIT` are noted and do not end the
+/// process.
 pub struct Interrupts {
     _handlers: Vec<Handler>,
 }
 
 static LAST_INTERRUPT: AtomicI32 = AtomicI32::new(0);
 static INTERRUPT_COUNT: AtomicI32 = AtomicI32::new(0);
-/// One more signal than this ends even a process that is stuck writing. Some tools send each signal twice.
+/// One more signal than this ends even a process that is stuck writing. Some tools send each signal
+/// twice.
 const TOLERATED_INTERRUPTS: i32 = 2;
 
 impl Interrupts {
@@ -80,13 +82,15 @@ impl Suspensions {
     }
 }
 
-/// Makes a write past `ulimit -f` an error like any other. Unlike "ignore", a handler is not passed on to programs.
+/// Makes a write past `ulimit -f` an error like any other. Unlike "ignore", a handler is not passed
+/// on to programs.
 pub fn survive_file_size_limit() {
     extern "C" fn nothing(_: i32) {}
     std::mem::forget(Handler::install_unless_ignored(libc::SIGXFSZ, nothing));
 }
 
-/// Makes an abort, which is how Rust ends on exhausted memory or stack, an internal error with status 2.
+/// Makes an abort, which is how Rust ends on exhausted memory or stack, an internal error with
+/// status 2.
 pub fn report_aborts() {
     extern "C" fn report(_: i32) {
         const TEXT: &str =
@@ -155,7 +159,8 @@ impl Drop for Handler {
 
 /// Returns the action that was in place.
 pub(super) fn set_action(signal: i32, action: sighandler_t) -> sighandler_t {
-    // SAFETY: the action is the default, "ignore", one that was in place, or a handler of this file.
+    // SAFETY: the action is the default, "ignore", one that was in place, or a handler of this
+    // file.
     unsafe { libc::signal(signal, action) }
 }
 

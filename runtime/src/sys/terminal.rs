@@ -34,7 +34,8 @@ impl SavedTerminal {
             if test_kill_process_group(foreground) != Err(rustix::io::Errno::SRCH) {
                 return;
             }
-            // A test took the terminal and has ended. Taking it back from the background raises `SIGTTOU`.
+            // A test took the terminal and has ended. Taking it back from the background raises
+            // `SIGTTOU`.
             let mask = change_mask(libc::SIG_BLOCK, &set_of([libc::SIGTTOU]));
             // SAFETY: the call takes only numbers.
             unsafe { libc::tcsetpgrp(descriptor, own_group()) };
@@ -52,7 +53,8 @@ fn foreground_group(terminal: &File) -> Option<Pid> {
 }
 
 fn settings_of(terminal: &File) -> Option<libc::termios> {
-    // SAFETY: the settings are plain numbers, so zeroes are valid, and the pointer is to all of them.
+    // SAFETY: the settings are plain numbers, so zeroes are valid, and the pointer is to all of
+    // them.
     unsafe {
         let mut settings = std::mem::zeroed();
         (libc::tcgetattr(terminal.as_raw_fd(), &mut settings) == 0).then_some(settings)
