@@ -2,6 +2,16 @@
 //!
 //! [`check`] loads and parses the modules of an [`input::Input`], resolves their declarations on
 //! demand, and checks every function body in parallel.
+//!
+//! | Module | Job | Imports |
+//! |---|---|---|
+//! | `files` | The one door to the disk. | |
+//! | `load` | Finds and parses the modules. | `files`, `parser` |
+//! | `bodies` | One body to a typed tree. It asks about all else through one trait. | |
+//! | `declarations` | Imports, types, layouts and constants. It implements that trait. | `bodies` |
+//! | `passes` | Runs them in order. | all of these |
+
+#![warn(missing_docs)]
 
 mod bodies;
 mod declarations;

@@ -70,19 +70,22 @@ macro_rules! words {
         }
 
         impl Name {
-            $(#[doc = concat!("The name \"", $text, "\".")] pub const $constant: Name = Name(Word::$constant as u32);)*
+            $(
+                #[doc = concat!("The name \"", $text, "\".")]
+                pub const $constant: Name = Name(Word::$constant as u32);
+            )*
         }
     };
 }
 
 words! {
-    EMPTY = "", UNDERSCORE = "_",
-    ASM = "asm", BRK = "brk", CNT = "cnt", DEF = "def", EXT = "ext", FIN = "fin", FOR = "for", FUN = "fun",
-    FWD = "fwd", IF = "if", NIL = "nil", OR = "or", PUB = "pub", REC = "rec", RET = "ret", TEST = "test",
-    UNI = "uni", USE = "use", VAL = "val", VAR = "var", EACH = "each", IN = "in", TAG = "tag", SEL = "sel", AS = "as",
-    U8 = "u8", U16 = "u16", U32 = "u32", U64 = "u64", I8 = "i8", I16 = "i16", I32 = "i32", I64 = "i64",
-    F32 = "f32", F64 = "f64", PTR = "ptr",
-    LEN = "len", NAME = "name", TYPE = "type", OFFSET = "offset", ERROR = "error", FIELDS = "fields",
-    ELSE = "else", ELIF = "elif", WHILE = "while", LOOP = "loop", RETURN = "return", BREAK = "break",
-    CONTINUE = "continue", DEFER = "defer", LET = "let", CONST = "const",
+    EMPTY = "", UNDERSCORE = "_", ASM = "asm", BRK = "brk", CNT = "cnt", DEF = "def", EXT = "ext",
+    FIN = "fin", FOR = "for", FUN = "fun", FWD = "fwd", IF = "if", NIL = "nil", OR = "or",
+    PUB = "pub", REC = "rec", RET = "ret", TEST = "test", UNI = "uni", USE = "use", VAL = "val",
+    VAR = "var", EACH = "each", IN = "in", TAG = "tag", SEL = "sel", AS = "as", U8 = "u8",
+    U16 = "u16", U32 = "u32", U64 = "u64", I8 = "i8", I16 = "i16", I32 = "i32", I64 = "i64",
+    F32 = "f32", F64 = "f64", PTR = "ptr", LEN = "len", NAME = "name", TYPE = "type",
+    OFFSET = "offset", ERROR = "error", FIELDS = "fields", ELSE = "else", ELIF = "elif",
+    WHILE = "while", LOOP = "loop", RETURN = "return", BREAK = "break", CONTINUE = "continue",
+    DEFER = "defer", LET = "let", CONST = "const",
 }

@@ -123,7 +123,8 @@ impl BodyChecker<'_, '_> {
     /// Such a function may be declared, but has no instances.
     fn report_mixed_parameters(&mut self, function: Ident, call: Span) {
         let message = format!(
-            "`{}` has both type parameters and comptime parameters, which Mach 4.x does not support",
+            "`{}` has both type parameters and comptime parameters, \
+             which Mach 4.x does not support",
             function.name
         );
         self.report(Code::Declaration, call, message)

@@ -46,7 +46,8 @@ impl Resolver<'_> {
                 let decl = self.table.decl(private);
                 let help = match decl.kind {
                     DeclKind::Import(_) => {
-                        "`use` is private; import it from where it is declared, or re-export it with `fwd`"
+                        "`use` is private; import it from where it is declared, \
+                         or re-export it with `fwd`"
                     }
                     _ => "mark the declaration `pub`",
                 };

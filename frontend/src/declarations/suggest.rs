@@ -58,12 +58,17 @@ pub fn suggest(
     misspellings: &[Misspelling],
     diagnostics: &mut [Diagnostic],
 ) {
-    // Of several errors at one place the first is shown.
+    // Of several errors at one place the first is shown, and in each instance a field may be sought
+    // in another type. A name is the same each time, but only the body, which comes after the
+    // signature, knows the locals that it may be a slip for.
     let mut by_place = FxHashMap::default();
     for Misspelling { span, sought } in misspellings {
-        by_place
+        let kept = by_place
             .entry((Some(*span), sought.code()))
             .or_insert(sought);
+        if matches!(sought, Sought::Name { .. }) {
+            *kept = sought;
+        }
     }
 
     for diagnostic in diagnostics {
