@@ -19,11 +19,11 @@ pub struct Environment<'a> {
 }
 
 impl<'a> Environment<'a> {
-    pub fn new(input: &'a Input, sources: &'a Sources) -> Environment<'a> {
+    pub fn new(input: &'a Input, sources: &'a Sources, types: Types) -> Environment<'a> {
         Environment {
             input,
             sources,
-            types: Types::default(),
+            types,
             instances: Instances::default(),
         }
     }

@@ -5,11 +5,12 @@ use std::sync::Arc;
 
 use cranelift_entity::{EntityRef, entity_impl};
 
+use crate::dialect::{Dialect, Rule};
 use crate::name::Name;
 use crate::program::{DefId, InstanceId};
 use crate::source::Span;
 pub use crate::syntax::{BinaryOp, UnaryOp};
-use crate::types::TypeId;
+use crate::types::{Integer, TypeId};
 
 /// The code of one instance. Expressions refer to one another by their index in it.
 #[derive(Debug, Default)]
@@ -25,6 +26,31 @@ pub struct Body {
     pub lists: Vec<ExprId>,
     /// The bytes of the string literals, without a NUL.
     pub strings: Vec<Arc<[u8]>>,
+    /// The integers that need more than 64 bits.
+    pub wide_ints: Vec<Integer>,
+    /// What its operators and casts mean.
+    pub arithmetic: Arithmetic,
+}
+
+/// The operations on numbers that have two meanings, of which a body has one throughout.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Arithmetic {
+    /// A shift by the width or more gives 0 or the sign. Otherwise the count is masked.
+    pub shifts_saturate: bool,
+    /// A float converts to the nearest integer in range, and NaN to 0.
+    pub float_casts_saturate: bool,
+    /// Float `%` is C's `fmod`. Otherwise it is `a - trunc(a / b) * b`, rounded at each step.
+    pub float_remainder_is_exact: bool,
+}
+
+impl Arithmetic {
+    pub(crate) fn of(dialect: Dialect) -> Arithmetic {
+        Arithmetic {
+            shifts_saturate: dialect.has(Rule::SaturatingShifts),
+            float_casts_saturate: dialect.has(Rule::SaturatingFloatCasts),
+            float_remainder_is_exact: dialect.has(Rule::ExactFloatRemainder),
+        }
+    }
 }
 
 impl Body {
@@ -41,6 +67,24 @@ impl Body {
     /// The local with this id.
     pub fn local(&self, id: LocalId) -> &Local {
         &self.locals[id.index()]
+    }
+
+    /// The value of an expression that is one integer, of any width.
+    pub fn integer(&self, id: ExprId) -> Option<Integer> {
+        match self.expr(id).kind {
+            ExprKind::WideInt(index) => Some(self.wide_ints[index as usize]),
+            kind => kind.as_int().map(Integer::from),
+        }
+    }
+
+    /// What an expression with this value is.
+    pub(crate) fn integer_kind(&mut self, value: Integer) -> ExprKind {
+        let narrow = ExprKind::int(value.bits());
+        if narrow.as_int().map(Integer::from) == Some(value) {
+            return narrow;
+        }
+        self.wide_ints.push(value);
+        ExprKind::WideInt(self.wide_ints.len() as u32 - 1)
     }
 }
 
@@ -176,6 +220,8 @@ pub enum ExprKind {
         /// The number is below zero, so `bits` is read as an `i64`.
         negative: bool,
     },
+    /// An index into [`Body::wide_ints`].
+    WideInt(u32),
     /// A float, not yet rounded to its type.
     Float(f64),
     /// An index into [`Body::strings`].
@@ -198,7 +244,7 @@ pub enum ExprKind {
     Index(ExprId, ExprId),
     /// A field, by its index, of a record or union; never through a pointer.
     Field(ExprId, u32),
-    /// From one numeric type to another.
+    /// From one numeric type to another, or lane by lane between vectors and arrays.
     Convert(ExprId),
     /// To another type of the same size.
     Reinterpret(ExprId),

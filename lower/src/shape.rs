@@ -16,6 +16,7 @@ pub(crate) fn scalar(types: &Types, ty: TypeId) -> Option<Type> {
         return Type::integer(int.size());
     }
     match *types.kind(ty) {
+        Kind::Float(FloatType::F16) => Some(Type::I16),
         Kind::Float(FloatType::F32) => Some(Type::F32),
         Kind::Float(FloatType::F64) => Some(Type::F64),
         Kind::RawPointer

@@ -184,6 +184,7 @@ impl BodyChecker<'_, '_> {
     /// An argument without a declared type. It may end up printed, so it holds no secret.
     fn tail_argument(&mut self, arg: syntax::ExprId, place: &str) -> ExprId {
         let value = self.value(arg);
+        self.check_untyped(value);
         let (ty, span) = (self.at(value).ty, self.at(value).span);
         if ty == TypeId::VOID {
             return self.reject(Code::TypeMismatch, span, "this call gives no value to pass");

@@ -2,10 +2,11 @@
 
 use super::{BodyChecker, Operand};
 use crate::diagnostic::Code;
+use crate::dialect::Rule;
 use crate::source::Span;
 use crate::syntax;
 use crate::typed::{ExprId, ExprKind};
-use crate::types::{Kind, TypeId};
+use crate::types::{IntType, Kind, TypeId};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum CastKind {
@@ -33,6 +34,7 @@ impl BodyChecker<'_, '_> {
 
         let value = self.expect_value(operand, self.node(value).span);
         let to = self.stored_type(ty, "be the target of a cast");
+        self.type_literal_for_cast(kind, value, self.types.public(to));
         let expr = self.at(value);
         let from = self.refuse_opaque(expr.ty, expr.span, "be cast");
         if from == TypeId::UNKNOWN || to == TypeId::UNKNOWN {
@@ -48,14 +50,12 @@ impl BodyChecker<'_, '_> {
 
         let (a, b) = (self.types.public(from), self.types.public(to));
         if kind == CastKind::Convert && a.is_numeric() && b.is_numeric() {
-            let is_secret = a != from;
-            if is_secret && a != b && (a.is_float() || b.is_float()) {
-                self.report_leak(
-                    span,
-                    "an operand of a floating-point conversion, whose time varies",
-                );
-            }
-            return self.add(ExprKind::Convert(value), to, span);
+            return self.convert_number(value, to, span);
+        }
+        if kind == CastKind::Convert
+            && let Some(converted) = self.convert_lanes(value, to, span)
+        {
+            return converted;
         }
 
         match self.obstacle(kind, a, b) {
@@ -68,6 +68,57 @@ impl BodyChecker<'_, '_> {
                 self.reject_with(Code::Cast, span, message, self.cast_help(a, b))
             }
             _ => self.add(ExprKind::Reinterpret(value), to, span),
+        }
+    }
+
+    /// Where a cast keeps the bits of an integer literal, gives it a type of the right size.
+    fn type_literal_for_cast(&mut self, kind: CastKind, value: ExprId, to: TypeId) {
+        if kind == CastKind::Convert && to.is_numeric() {
+            if to.is_float() {
+                self.check_untyped(value);
+            }
+            return;
+        }
+        if !self.at(value).is_literal || !self.has(Rule::SuffixFixesType) {
+            return;
+        }
+
+        let size = self.declarations.layout(to).map(|layout| layout.size);
+        let sized = |is_signed| {
+            let is_wanted =
+                |ty: &IntType| Some(ty.size().into()) == size && ty.is_signed() == is_signed;
+            IntType::ALL.into_iter().find(is_wanted).map(TypeId::int)
+        };
+        if let (Some(signed), Some(unsigned)) = (sized(true), sized(false))
+            && self.adapt(value, signed).is_err()
+        {
+            // If neither holds it, the cast is refused for its size.
+            let _ = self.adapt(value, unsigned);
+        }
+    }
+
+    /// `value::to` between two numbers.
+    fn convert_number(&mut self, value: ExprId, to: TypeId, span: Span) -> ExprId {
+        let expr = self.at(value);
+        let (a, b) = (self.types.public(expr.ty), self.types.public(to));
+        if a.is_float() && b == TypeId::U1 {
+            let message = format!("cannot cast {} to `u1`", self.show(expr.ty));
+            let help = format!("compare it: `{} != 0.0`", self.quote(expr.span));
+            return self.reject_with(Code::Cast, span, message, Some(&help));
+        }
+        if a != expr.ty {
+            self.check_secret_conversion(a, b, span);
+        }
+        self.add(ExprKind::Convert(value), to, span)
+    }
+
+    /// Checks the conversion of a secret number from one public type to another.
+    pub fn check_secret_conversion(&mut self, from: TypeId, to: TypeId, span: Span) {
+        if from != to && (from.is_float() || to.is_float()) {
+            self.report_leak(
+                span,
+                "an operand of a floating-point conversion, whose time varies",
+            );
         }
     }
 

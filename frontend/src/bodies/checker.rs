@@ -9,12 +9,13 @@ use super::scopes::Scopes;
 use super::stmt::Enclosing;
 use super::{Declarations, Gate};
 use crate::diagnostic::{Code, Diagnostic};
+use crate::dialect::Rule;
 use crate::environment::Environment;
 use crate::name::Name;
 use crate::owner::Owner;
 use crate::source::Span;
 use crate::syntax::{self, Ident};
-use crate::typed::{Body, Expr, ExprId, ExprKind, List, Local, LocalId, Unknown};
+use crate::typed::{Arithmetic, Body, Expr, ExprId, ExprKind, List, Local, LocalId, Unknown};
 use crate::types::{TypeId, Types};
 
 /// `'a` is the life of the program, and `'d` that of this one body.
@@ -52,6 +53,8 @@ pub(super) struct BodyChecker<'a, 'd> {
     /// How much source those copies come to.
     pub unrolled_bytes: usize,
     pub range_misfits: RangeMisfits,
+    /// The float literals and shifts whose checks wait for their types to be final.
+    pub awaiting_type: Vec<ExprId>,
 }
 
 impl<'a, 'd> BodyChecker<'a, 'd> {
@@ -73,7 +76,10 @@ impl<'a, 'd> BodyChecker<'a, 'd> {
             owner,
             type_params,
             scopes: Scopes::default(),
-            body: Body::default(),
+            body: Body {
+                arithmetic: Arithmetic::of(owner.dialect),
+                ..Body::default()
+            },
             statements: 0,
             result: TypeId::VOID,
             is_template: type_args.iter().any(|&ty| env.types.info(ty).is_generic),
@@ -86,7 +92,13 @@ impl<'a, 'd> BodyChecker<'a, 'd> {
             unrolled: 0,
             unrolled_bytes: 0,
             range_misfits: RangeMisfits::default(),
+            awaiting_type: Vec::new(),
         }
+    }
+
+    /// Whether a rule holds in the dialect of this code.
+    pub fn has(&self, rule: Rule) -> bool {
+        self.owner.dialect.has(rule)
     }
 
     /// An expression of the syntax tree.

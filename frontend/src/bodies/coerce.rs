@@ -5,10 +5,11 @@ use rustc_hash::FxHashMap;
 use smallvec::{SmallVec, smallvec};
 
 use super::BodyChecker;
-use crate::diagnostic::Code;
+use crate::diagnostic::{Code, Diagnostic};
+use crate::dialect::Rule;
 use crate::source::Span;
-use crate::typed::{ExprId, ExprKind};
-use crate::types::{IntType, Kind, TypeId};
+use crate::typed::{BinaryOp, ExprId, ExprKind};
+use crate::types::{IntType, Integer, Kind, TypeId};
 
 /// Why a literal does not take a type.
 #[derive(Clone, Copy)]
@@ -16,7 +17,7 @@ pub enum Misfit {
     /// It is no literal, or one of another kind.
     Kind,
     /// With the number in it that is out of range.
-    Range(i128, IntType, Span),
+    Range(Integer, IntType, Span),
 }
 
 /// The literal expressions that are known not to fit a type.
@@ -35,7 +36,7 @@ impl BodyChecker<'_, '_> {
         }
         match self.adapt(value, to) {
             Ok(()) => return value,
-            Err(Misfit::Range(number, ty, span)) => self.report_out_of_range(number, ty, span),
+            Err(Misfit::Range(number, ty, span)) => _ = self.report_out_of_range(number, ty, span),
             Err(Misfit::Kind) if self.is_assignable(expr.ty, to) => return value,
             Err(Misfit::Kind) => self.report_mismatch(value, to, declared),
         }
@@ -73,7 +74,7 @@ impl BodyChecker<'_, '_> {
         match self.fitting_parts(value, to) {
             Ok(parts) => {
                 for part in parts {
-                    self.body.exprs[part.index()].ty = to;
+                    self.retype(part, to);
                 }
                 Ok(())
             }
@@ -84,8 +85,21 @@ impl BodyChecker<'_, '_> {
         }
     }
 
+    fn retype(&mut self, literal: ExprId, to: TypeId) {
+        let mut expr = self.at(literal);
+        if matches!(expr.kind, ExprKind::Float(_)) && self.has(Rule::FloatLiteralsRoundOnce) {
+            expr.kind = self.float_kind(to, expr.span);
+        }
+        expr.ty = to;
+        self.body.exprs[literal.index()] = expr;
+    }
+
     /// A literal expression and all those inside it, if each number among them fits `to`.
-    fn fitting_parts(&self, value: ExprId, to: TypeId) -> Result<SmallVec<[ExprId; 8]>, Misfit> {
+    pub fn fitting_parts(
+        &self,
+        value: ExprId,
+        to: TypeId,
+    ) -> Result<SmallVec<[ExprId; 8]>, Misfit> {
         let mut parts: SmallVec<[ExprId; 8]> = smallvec![value];
         let mut next = 0;
         while let Some(&id) = parts.get(next) {
@@ -93,14 +107,24 @@ impl BodyChecker<'_, '_> {
                 return Err(misfit);
             }
             let part = self.at(id);
-            if let (Some(number), Some(ty)) = (part.kind.as_int(), to.as_int())
-                && !ty.range().contains(&number)
+            if let (Some(number), Some(ty)) = (self.body.integer(id), to.as_int())
+                && !ty.constants().contains(&number)
             {
                 return Err(Misfit::Range(number, ty, part.span));
             }
 
             match part.kind {
+                ExprKind::Unary(..) if to == TypeId::U1 => return Err(Misfit::Kind),
+                ExprKind::Binary(op, ..) if to == TypeId::U1 && !takes_u1(op) => {
+                    return Err(Misfit::Kind);
+                }
                 ExprKind::Unary(_, operand) => parts.push(operand),
+                // A count has a type of its own.
+                ExprKind::Binary(op, shifted, _)
+                    if op.is_shift() && self.body.arithmetic.shifts_saturate =>
+                {
+                    parts.push(shifted);
+                }
                 ExprKind::Binary(_, left, right) => parts.extend([left, right]),
                 _ => {}
             }
@@ -109,10 +133,15 @@ impl BodyChecker<'_, '_> {
         Ok(parts)
     }
 
-    pub fn report_out_of_range(&mut self, value: i128, ty: IntType, span: Span) {
-        let (min, max) = ty.range().into_inner();
+    pub fn report_out_of_range(
+        &mut self,
+        value: Integer,
+        ty: IntType,
+        span: Span,
+    ) -> &mut Diagnostic {
+        let (min, max) = ty.constants().into_inner();
         let message = format!("{value} is out of range for `{}` ({min}..{max})", ty.name());
-        self.report(Code::OutOfRange, span, message);
+        self.report(Code::OutOfRange, span, message)
     }
 
     fn report_mismatch(&mut self, value: ExprId, to: TypeId, declared: Option<Span>) {
@@ -201,4 +230,9 @@ impl BodyChecker<'_, '_> {
             _ => format!("{text}::{ty}"),
         }
     }
+}
+
+/// Whether an operator keeps a `u1` at 0 or 1.
+pub fn takes_u1(op: BinaryOp) -> bool {
+    !op.is_arithmetic() && !op.is_shift()
 }

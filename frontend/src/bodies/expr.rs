@@ -51,7 +51,9 @@ impl BodyChecker<'_, '_> {
             Syntax::Name(name) => return self.name(Ident { name, span }),
             Syntax::Int(value, suffix) => self.written_int(value, suffix, span),
             Syntax::Float(suffix) => self.written_float(suffix, span),
-            Syntax::Char(byte) => self.int_literal(byte.into(), Some(IntType::U8), span),
+            Syntax::Char(byte) => {
+                self.int_literal(u128::from(byte).into(), Some(IntType::U8), span)
+            }
             Syntax::Nil => self.add_literal(ExprKind::int(0), TypeId::STRING, span),
             Syntax::Str => self.add_string(&self.env.string_at(span), span),
             _ => return with_stack(|| self.compound(id, kind, span)),
@@ -112,7 +114,7 @@ impl BodyChecker<'_, '_> {
             return false;
         };
         self.scopes.lookup(name).is_some()
-            && builtin_type(name).is_none()
+            && builtin_type(name, self.owner.dialect).is_none()
             && self.module_level(name).is_none()
     }
 

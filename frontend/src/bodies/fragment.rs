@@ -54,6 +54,7 @@ impl<'a, 'd> Fragment<'a, 'd> {
     pub fn initializer(mut self, id: ExprId, ty: TypeId) -> Option<Const> {
         let errors = self.0.errors();
         let value = self.0.value_as(id, ty);
+        self.0.check_typed();
         if ty == TypeId::UNKNOWN || self.0.errors() > errors {
             return None;
         }
@@ -75,5 +76,12 @@ impl<'a, 'd> Fragment<'a, 'd> {
     /// `$error`.
     pub fn directive(&mut self, id: ExprId) -> bool {
         self.0.directive(id)
+    }
+}
+
+/// A literal has its final type only when the whole fragment has been checked.
+impl Drop for Fragment<'_, '_> {
+    fn drop(&mut self) {
+        self.0.check_typed();
     }
 }

@@ -9,7 +9,7 @@ use crate::owner::Owner;
 use crate::program::{Anchor, Const, InstanceKey};
 use crate::syntax::{self, DeclKind, Function};
 use crate::typed::{Body, ExprKind, Unknown};
-use crate::types::TypeId;
+use crate::types::{IntType, Integer, TypeId};
 
 /// About how many bytes of source make one expression.
 const BYTES_PER_EXPRESSION: usize = 5;
@@ -31,6 +31,7 @@ pub fn check_instance<'a>(
         _ => return None,
     }
 
+    checker.check_typed();
     let mut body = checker.body;
     body.exprs.shrink_to_fit();
 
@@ -83,7 +84,7 @@ impl BodyChecker<'_, '_> {
             let ty = self.ty(param.ty);
             let ty = self.value_type(ty, self.node(param.ty).span);
             let bound = if param.is_comptime {
-                Bound::Comptime(self.comptime_parameter(comptime_args.next()), ty)
+                Bound::Comptime(self.comptime_parameter(comptime_args.next(), ty), ty)
             } else {
                 Bound::Local(self.add_local(param.ident, ty, true))
             };
@@ -101,9 +102,12 @@ impl BodyChecker<'_, '_> {
     }
 
     /// The expression that a comptime parameter with this value stands for.
-    fn comptime_parameter(&mut self, value: Option<&Const>) -> ExprKind {
+    fn comptime_parameter(&mut self, value: Option<&Const>, ty: TypeId) -> ExprKind {
         match value {
-            Some(&Const::Int(value)) => ExprKind::int(value),
+            Some(&Const::Int(stored)) => {
+                let ty = self.types.public(ty).as_int().unwrap_or(IntType::U64);
+                self.body.integer_kind(Integer::of_constant(stored, ty))
+            }
             Some(&Const::Float(bits)) => ExprKind::Float(f64::from_bits(bits)),
             Some(&Const::Address(Anchor::Function(instance), _)) => ExprKind::Function(instance),
             Some(Const::Address(Anchor::String(bytes), _)) => {

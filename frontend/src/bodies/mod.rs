@@ -24,9 +24,12 @@ mod operator;
 mod place;
 mod scopes;
 mod secrecy;
+mod shift;
 mod stmt;
 mod template;
+mod truth;
 mod type_expr;
+mod vector;
 
 pub use comptime::{Choice, Gate};
 pub use fragment::Fragment;

@@ -1,11 +1,17 @@
-//! Unary and binary operators, on scalars and on vectors.
+//! Unary and binary operators.
 
+use super::coerce::{Misfit, takes_u1};
+use super::number::DEFAULT_TYPES;
 use super::{BodyChecker, Operand};
 use crate::diagnostic::Code;
+use crate::dialect::Rule;
 use crate::source::Span;
 use crate::syntax;
 use crate::typed::{BinaryOp, ExprId, ExprKind, UnaryOp};
-use crate::types::{IntType, Kind, TypeId};
+use crate::types::{Kind, TypeId};
+
+const U1_HELP: &str = "a `u1` has `!`, `&`, `|`, `^` and comparisons; \
+                       to compute with it, cast it, as with `::u8`";
 
 impl BodyChecker<'_, '_> {
     pub fn unary(&mut self, op: UnaryOp, operand: syntax::ExprId, span: Span) -> ExprId {
@@ -19,16 +25,23 @@ impl BodyChecker<'_, '_> {
             return literal;
         }
 
-        let operand = self.value(operand);
+        let mut operand = self.value(operand);
         if op == UnaryOp::Deref {
             return self.deref(operand, span);
+        }
+        if op == UnaryOp::Not {
+            operand = self.logical_operand(operand, op.symbol());
         }
 
         let expr = self.at(operand);
         let ty = self.types.public(expr.ty);
         let result = match (op, self.types.kind(ty)) {
             (_, Kind::Unknown) => return self.unknown(span),
-            (UnaryOp::Not, Kind::Int(_)) => TypeId::U8,
+            (UnaryOp::Not, Kind::Int(_)) => self.truth_type(),
+            _ if ty == TypeId::U1 => {
+                let message = format!("`{}` cannot take a `u1`", op.symbol());
+                return self.reject_with(Code::Operator, span, message, Some(U1_HELP));
+            }
             (UnaryOp::Negate, Kind::Int(_) | Kind::Float(_)) => ty,
             (UnaryOp::Complement, Kind::Int(_)) => ty,
             (UnaryOp::Complement, Kind::Vector(lane, _)) if lane.is_int() => ty,
@@ -58,6 +71,15 @@ impl BodyChecker<'_, '_> {
         self.reject_with(Code::Operator, span, message, help)
     }
 
+    /// Checks an operand of `!`, `&&` or `||`, as far as the operator itself does not.
+    fn logical_operand(&mut self, operand: ExprId, symbol: &str) -> ExprId {
+        if self.has(Rule::TruthIsU1) {
+            self.tested(operand, &format!("an operand of `{symbol}`"))
+        } else {
+            self.narrowed_for_test(operand)
+        }
+    }
+
     pub fn binary(
         &mut self,
         op: BinaryOp,
@@ -79,30 +101,45 @@ impl BodyChecker<'_, '_> {
             return self.unknown(span);
         }
         let right = self.expect_value(second, self.node(right).span);
-        self.combine(op, left, right, span)
+        if op.is_logical() {
+            let [left, right] = [left, right].map(|side| self.logical_operand(side, op.symbol()));
+            return self.combine(op, left, right, span);
+        }
+
+        let result = self.combine(op, left, right, span);
+        if op.is_shift() && self.body.arithmetic.shifts_saturate {
+            self.check_once_typed(result);
+        }
+        result
     }
 
     fn combine(&mut self, op: BinaryOp, left: ExprId, right: ExprId, span: Span) -> ExprId {
-        // A literal takes the other operand's type. One that does not fit keeps its own, which is
-        // no error.
-        if self.at(left).ty != self.at(right).ty && self.adapt(right, self.at(left).ty).is_err() {
-            let _ = self.adapt(left, self.at(right).ty);
+        if let Err(Misfit::Range(number, ty, at)) = self.unify_literals(op, left, right)
+            && self.needs_one_type(op)
+        {
+            self.report_out_of_range(number, ty, at);
+            return self.unknown(span);
         }
 
         let (first, second) = (self.at(left), self.at(right));
         let (a, b) = (self.types.public(first.ty), self.types.public(second.ty));
-        if b == TypeId::UNKNOWN {
+        if a == TypeId::UNKNOWN || b == TypeId::UNKNOWN {
             return self.unknown(span);
         }
         let Some(result) = self.result_of(op, a, b) else {
+            let help = self.precedence_help(op, left, right);
+            let help = help.or_else(|| self.operator_help(op, a, b));
             let (first, second) = (self.show(first.ty), self.show(second.ty));
             let message = format!("`{}` cannot take {first} and {second}", op.symbol());
-            return self.reject_with(Code::Operator, span, message, self.operator_help(op, a, b));
+            return self.reject_with(Code::Operator, span, message, help);
         };
 
         // Arithmetic on literals is still a literal, and takes the type of its place as a whole.
+        // So does `1 << n`, where the count has a type of its own.
         let kind = ExprKind::Binary(op, left, right);
-        if first.is_literal && second.is_literal && !op.is_comparison() && !op.is_logical() {
+        let is_count = op.is_shift() && self.body.arithmetic.shifts_saturate && b == second.ty;
+        let is_test = op.is_comparison() || op.is_logical();
+        if first.is_literal && (second.is_literal || is_count) && !is_test {
             return self.add_literal(kind, result, span);
         }
 
@@ -122,28 +159,78 @@ impl BodyChecker<'_, '_> {
         self.add(kind, self.types.secret_if(is_secret, result), span)
     }
 
+    /// Gives a literal the other operand's type. One that does not fit keeps its own.
+    fn unify_literals(&mut self, op: BinaryOp, left: ExprId, right: ExprId) -> Result<(), Misfit> {
+        let (first, second) = (self.at(left), self.at(right));
+        if first.ty == second.ty {
+            return Ok(());
+        }
+
+        // A literal count keeps its type, so that its own arithmetic does not wrap early.
+        let is_count = op.is_shift() && self.body.arithmetic.shifts_saturate;
+        if is_count && second.is_literal {
+            return Ok(());
+        }
+
+        let Err(right_misfit) = self.adapt(right, first.ty) else {
+            return Ok(());
+        };
+        let Err(left_misfit) = self.adapt(left, second.ty) else {
+            return Ok(());
+        };
+        if !first.is_literal {
+            return Err(right_misfit);
+        }
+
+        // Neither of two literals may hold the other, as in `0xFFFF_FFFF_FFFF_FFFF + -1`.
+        if second.is_literal && self.has(Rule::WideLiterals) {
+            for ty in DEFAULT_TYPES.map(TypeId::int) {
+                if self.fitting_parts(right, ty).is_ok() && self.adapt(left, ty).is_ok() {
+                    return self.adapt(right, ty);
+                }
+            }
+        }
+        Err(left_misfit)
+    }
+
+    /// Whether an operator refuses integers of two types.
+    fn needs_one_type(&self, op: BinaryOp) -> bool {
+        let may_mix = op.is_comparison() || op.is_logical() || op.is_shift();
+        !may_mix && self.has(Rule::StrictIntegers)
+    }
+
     /// The type of `a op b` for two public types, if the operator takes them.
     fn result_of(&self, op: BinaryOp, a: TypeId, b: TypeId) -> Option<TypeId> {
         let is_allowed = match (self.types.kind(a), self.types.kind(b)) {
-            (Kind::Int(_), Kind::Int(_)) => true,
+            _ if (a == TypeId::U1 || b == TypeId::U1) && !takes_u1(op) => false,
+            (Kind::Int(_), Kind::Int(_)) => a == b || !self.needs_one_type(op),
             (Kind::Float(_), Kind::Float(_)) => op.is_comparison() || op.is_arithmetic() && a == b,
-            (&Kind::Vector(lane, lanes), _) if a == b && op.is_comparison() => {
-                // The result is a mask, with unsigned lanes of the same width.
-                let mask = TypeId::int(IntType::unsigned(self.types.layout(lane).size));
-                return Some(self.types.intern(Kind::Vector(mask, lanes)));
+            (&Kind::Vector(lane, lanes), _) if a == b => {
+                return self.vector_result(op, lane, lanes);
             }
-            (Kind::Vector(lane, _), _) if a == b => match op {
-                BinaryOp::Add | BinaryOp::Sub | BinaryOp::Mul => true,
-                BinaryOp::Div => lane.is_float(),
-                BinaryOp::BitAnd | BinaryOp::BitOr | BinaryOp::BitXor => lane.is_int(),
-                _ => false,
-            },
             (Kind::Param(_), _) => op.is_equality() && a == b,
-            _ => op.is_equality() && self.types.is_address(a) && self.types.is_address(b),
+            _ if self.types.is_address(a) && self.types.is_address(b) => {
+                op.is_equality() || op.is_comparison() && self.has(Rule::PointerOrder)
+            }
+            _ => false,
         };
 
         let is_test = op.is_comparison() || op.is_logical();
-        is_allowed.then_some(if is_test { TypeId::U8 } else { a })
+        is_allowed.then(|| if is_test { self.truth_type() } else { a })
+    }
+
+    /// For `x & mask != 0`, where the comparison binds first.
+    fn precedence_help(&self, op: BinaryOp, left: ExprId, right: ExprId) -> Option<&'static str> {
+        let is_comparison = |side| {
+            let expr = self.at(side);
+            let compares = matches!(expr.kind, ExprKind::Binary(op, ..) if op.is_comparison());
+            compares && expr.ty == TypeId::U1
+        };
+        let is_bitwise = matches!(op, BinaryOp::BitAnd | BinaryOp::BitOr | BinaryOp::BitXor);
+        (is_bitwise && (is_comparison(left) || is_comparison(right))).then_some(
+            "a comparison binds tighter than `&`, `^` and `|`: write `(x & mask) != 0`, \
+             or cast the `u1`",
+        )
     }
 
     fn operator_help(&self, op: BinaryOp, a: TypeId, b: TypeId) -> Option<&'static str> {
@@ -158,13 +245,13 @@ impl BodyChecker<'_, '_> {
         });
         let has_pointer = either(|kind| matches!(kind, Kind::Pointer(_) | Kind::RawPointer));
 
-        if has_vector && a == b {
-            Some(
-                "vectors have `+`, `-`, `*` and comparisons; \
-                 float lanes also `/`, and integer lanes `&`, `|`, `^` and `~`",
-            )
-        } else if has_vector {
-            Some("both operands of a vector operator have the same type")
+        let are_convertible = a.is_int() && b.is_int()
+            || a.is_numeric() && b.is_numeric() && (op.is_arithmetic() || op.is_comparison());
+
+        if has_vector {
+            Some(self.vector_help(op, a, b))
+        } else if (a == TypeId::U1 || b == TypeId::U1) && !takes_u1(op) {
+            Some(U1_HELP)
         } else if has_param {
             Some(
                 "a generic body is checked for every type, \
@@ -179,31 +266,10 @@ impl BodyChecker<'_, '_> {
             Some("a pointer compares with `nil` or another pointer")
         } else if has_pointer {
             Some("cast the pointer to `u64`")
-        } else if a.is_numeric() && b.is_numeric() && (op.is_arithmetic() || op.is_comparison()) {
+        } else if are_convertible {
             Some("Mach converts nothing by itself: cast one operand with `::`")
         } else {
             None
         }
-    }
-
-    /// Under `simd = "require"`, refuses a vector operation that would be done lane by lane.
-    fn require_instruction(&mut self, op: BinaryOp, ty: TypeId, span: Span) {
-        let Kind::Vector(lane, _) = *self.types.kind(ty) else {
-            return;
-        };
-        let target = &self.env.input.facts.target;
-        let width = self.types.layout(lane).size as u32;
-        let lacks_multiply =
-            op == BinaryOp::Mul && lane.is_int() && !target.vector_multiply.contains(&width);
-        let fills_registers = self.types.layout(ty).size.is_multiple_of(16);
-        if target.simd && !lacks_multiply && fills_registers {
-            return;
-        }
-
-        let (isa, op, bits, ty) = (&target.isa, op.symbol(), 8 * width, self.show(ty));
-        let message =
-            format!("`{isa}` has no instruction for `{op}` on the {bits}-bit lanes of {ty}");
-        self.report(Code::Scalarized, span, message)
-            .help("the profile's `simd = \"scalarize\"` allows working lane by lane");
     }
 }

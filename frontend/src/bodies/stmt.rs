@@ -7,7 +7,7 @@ use crate::limits::with_stack;
 use crate::source::Span;
 use crate::syntax::{self, Binding, Ident, StmtKind as Syntax};
 use crate::typed::{Arm, ExprId, ExprKind, Stmt, StmtId, StmtKind};
-use crate::types::{Kind, TypeId};
+use crate::types::TypeId;
 
 /// What `brk`, `cnt` and `ret` would leave.
 #[derive(Clone, Copy, Default)]
@@ -140,19 +140,9 @@ impl BodyChecker<'_, '_> {
         let (ty, span) = (self.at(condition).ty, self.at(condition).span);
         if self.types.is_secret(ty) {
             self.report_leak(span, "a branch condition");
-        } else if !ty.is_int() && ty != TypeId::UNKNOWN {
-            let help = match self.types.kind(ty) {
-                Kind::Vector(..) => Some("reduce the lanes to one integer first".to_string()),
-                Kind::Float(_) => Some(format!("write `{} != 0.0`", self.quote(span))),
-                _ if self.types.is_address(ty) => {
-                    Some(format!("write `{} != nil`", self.quote(span)))
-                }
-                _ => None,
-            };
-            let message = format!("a condition is an integer, but this is {}", self.show(ty));
-            self.report(Code::TypeMismatch, span, message).help = help;
+            return condition;
         }
-        condition
+        self.tested(condition, "a condition")
     }
 
     fn ret(&mut self, value: Option<syntax::ExprId>, span: Span) -> Option<ExprId> {

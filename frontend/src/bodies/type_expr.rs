@@ -74,13 +74,22 @@ impl BodyChecker<'_, '_> {
 
     /// The primitive or vector type that a name spells.
     pub fn builtin(&mut self, ident: Ident) -> Option<TypeId> {
-        let (primitive, lanes) = builtin_type(ident.name)?;
+        let (primitive, lanes) = builtin_type(ident.name, self.owner.dialect)?;
         let Some(lanes) = lanes else {
             return Some(primitive);
         };
         if !(2..=limits::VECTOR_LANES).contains(&lanes) {
             let (name, limit) = (ident.name, limits::VECTOR_LANES);
             let message = format!("`{name}` is no type: a vector has from 2 to {limit} lanes");
+            self.report(Code::InvalidType, ident.span, message);
+            return Some(TypeId::UNKNOWN);
+        }
+        if primitive
+            .as_int()
+            .is_some_and(|int| !(8..=64).contains(&int.width()))
+        {
+            let name = ident.name;
+            let message = format!("`{name}` is no type: a lane has from 8 to 64 bits");
             self.report(Code::InvalidType, ident.span, message);
             return Some(TypeId::UNKNOWN);
         }

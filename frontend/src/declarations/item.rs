@@ -178,7 +178,7 @@ impl Resolver<'_> {
         let decl = owner.decl;
         let (name, span) = (decl.ident.name, decl.ident.span);
         let is_type = matches!(decl.kind, DeclKind::Record { .. } | DeclKind::Alias(_));
-        if is_type && matches!(builtin_type(name), Some((_, Some(_lanes)))) {
+        if is_type && matches!(builtin_type(name, owner.dialect), Some((_, Some(_lanes)))) {
             let message = format!(
                 "`{name}` is spelled as a vector type, so no declaration could be reached by that name"
             );

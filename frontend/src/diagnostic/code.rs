@@ -111,6 +111,7 @@ codes! {
     ObliviousUnverified = "W0002", "`#[oblivious]` code that is not verified after code generation";
     ProjectWarning = "W0003", "a doubtful setting of the project";
     RepeatedField = "W0004", "a field given twice in one literal";
+    InexactFloat = "W0005", "a float literal with more digits than its type holds";
 
     LeftOut = "N0001", "modules left out because they are for another target";
 }

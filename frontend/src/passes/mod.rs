@@ -22,6 +22,7 @@ use crate::input::Input;
 use crate::load::load;
 use crate::program::Program;
 use crate::source::Sources;
+use crate::types::{Types, VectorLayout};
 
 /// The result of [`check`].
 pub struct Checked {
@@ -64,7 +65,9 @@ pub fn analyze(input: &Input, options: &Options, sources: &mut Sources) -> Analy
     let mut loaded = load(input, &options.dialects, &disk, sources);
     let syntax_errors = std::mem::take(&mut loaded.diagnostics);
 
-    let env = Environment::new(input, sources);
+    let project_dialect = options.dialects.first().copied().unwrap_or_default();
+    let types = Types::new(VectorLayout::new(project_dialect));
+    let env = Environment::new(input, sources, types);
     let table = DeclarationTable::new(&env, &loaded, &disk);
     let (declared, diagnostics) = check_loaded(&table, options, syntax_errors);
     let embedded = table.into_embedded_paths();

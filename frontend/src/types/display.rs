@@ -2,7 +2,7 @@
 
 use std::fmt::Write;
 
-use super::{FloatType, Kind, TypeId, Types};
+use super::{Kind, TypeId, Types};
 use crate::limits::with_stack;
 
 impl Types {
@@ -19,8 +19,7 @@ impl Types {
             Kind::Unknown => "?".to_string(),
             Kind::Void => "no value".to_string(),
             Kind::Int(ty) => ty.name().to_string(),
-            Kind::Float(FloatType::F32) => "f32".to_string(),
-            Kind::Float(FloatType::F64) => "f64".to_string(),
+            Kind::Float(ty) => ty.name().to_string(),
             Kind::RawPointer => "ptr".to_string(),
             Kind::Pointer(pointee) => format!("*{}", self.show(*pointee)),
             Kind::Array(element, length) => format!("[{length}]{}", self.show(*element)),

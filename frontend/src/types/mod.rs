@@ -2,15 +2,21 @@
 
 mod builtin;
 mod display;
+mod float;
+mod integer;
 mod scalar;
+mod vector;
 
 use std::sync::OnceLock;
 
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
-pub(crate) use builtin::builtin_type;
-pub use scalar::{FloatType, IntType};
+pub(crate) use builtin::{builtin_type, primitive_type};
+pub use float::FloatType;
+pub use integer::Integer;
+pub use scalar::IntType;
+pub(crate) use vector::VectorLayout;
 
 use crate::intern::Interner;
 use crate::name::Name;
@@ -24,11 +30,17 @@ pub struct TypeId(u32);
 /// Parameters or type arguments.
 pub type TypeList = SmallVec<[TypeId; 4]>;
 
+/// The numbers of the first of [`IntType::ALL`] and of [`FloatType::ALL`].
+const FIRST_INT: u32 = 2;
+const FIRST_FLOAT: u32 = FIRST_INT + IntType::ALL.len() as u32;
+
 impl TypeId {
     /// The type of what has been reported, or is known only in an instance. Everything accepts it.
     pub const UNKNOWN: TypeId = TypeId(0);
     /// The type of a call that gives no value.
     pub const VOID: TypeId = TypeId(1);
+    /// `u1`
+    pub const U1: TypeId = TypeId::int(IntType::U1);
     /// `u8`
     pub const U8: TypeId = TypeId::int(IntType::U8);
     /// `i32`
@@ -37,23 +49,39 @@ impl TypeId {
     pub const I64: TypeId = TypeId::int(IntType::I64);
     /// `u64`
     pub const U64: TypeId = TypeId::int(IntType::U64);
+    /// `f16`
+    pub const F16: TypeId = TypeId::float(FloatType::F16);
     /// `f32`
-    pub const F32: TypeId = TypeId(10);
+    pub const F32: TypeId = TypeId::float(FloatType::F32);
     /// `f64`
-    pub const F64: TypeId = TypeId(11);
+    pub const F64: TypeId = TypeId::float(FloatType::F64);
     /// `ptr`
-    pub const RAW_POINTER: TypeId = TypeId(12);
+    pub const RAW_POINTER: TypeId = TypeId(FIRST_FLOAT + FloatType::ALL.len() as u32);
     /// `*u8`
-    pub const STRING: TypeId = TypeId(13);
+    pub const STRING: TypeId = TypeId(TypeId::RAW_POINTER.0 + 1);
 
     /// The id of an integer type.
     pub const fn int(ty: IntType) -> TypeId {
-        TypeId(2 + ty as u32)
+        TypeId(FIRST_INT + ty as u32)
+    }
+
+    /// The id of a float type.
+    pub const fn float(ty: FloatType) -> TypeId {
+        TypeId(FIRST_FLOAT + ty as u32)
     }
 
     /// The integer type that it is. A secret integer is none.
     pub fn as_int(self) -> Option<IntType> {
-        IntType::ALL.get(self.0.wrapping_sub(2) as usize).copied()
+        IntType::ALL
+            .get(self.0.wrapping_sub(FIRST_INT) as usize)
+            .copied()
+    }
+
+    /// The float type that it is. A secret float is none.
+    pub fn as_float(self) -> Option<FloatType> {
+        FloatType::ALL
+            .get(self.0.wrapping_sub(FIRST_FLOAT) as usize)
+            .copied()
     }
 
     /// Whether it is a public integer type.
@@ -63,7 +91,7 @@ impl TypeId {
 
     /// Whether it is a public float type.
     pub fn is_float(self) -> bool {
-        self == TypeId::F32 || self == TypeId::F64
+        self.as_float().is_some()
     }
 
     /// Whether it is a public integer or float type.
@@ -71,7 +99,7 @@ impl TypeId {
         self.is_int() || self.is_float()
     }
 
-    /// Whether the type is one of those above, none of which is a secret or lives in memory.
+    /// Whether the type is one of those above, none of which is or holds a secret.
     pub fn is_basic(self) -> bool {
         self.0 <= TypeId::STRING.0
     }
@@ -216,27 +244,33 @@ pub(crate) enum Flaw {
 /// The table of a program's types, shared between threads.
 pub struct Types {
     table: Interner<Kind, TypeInfo>,
+    vector_layout: VectorLayout,
 }
 
 impl Default for Types {
     fn default() -> Types {
+        Types::new(VectorLayout::default())
+    }
+}
+
+impl Types {
+    pub(crate) fn new(vector_layout: VectorLayout) -> Types {
         let types = Types {
             table: Interner::default(),
+            vector_layout,
         };
 
         // This order gives the constants of `TypeId` their numbers.
         let mut basic = vec![Kind::Unknown, Kind::Void];
         basic.extend(IntType::ALL.map(Kind::Int));
-        basic.extend([FloatType::F32, FloatType::F64].map(Kind::Float));
+        basic.extend(FloatType::ALL.map(Kind::Float));
         basic.extend([Kind::RawPointer, Kind::Pointer(TypeId::U8)]);
         for kind in basic {
             types.intern(kind);
         }
         types
     }
-}
 
-impl Types {
     /// The type of a kind, which is [`TypeId::UNKNOWN`] if any of its parts is.
     pub(crate) fn intern(&self, kind: Kind) -> TypeId {
         let (mut is_generic, mut weight) = (matches!(kind, Kind::Param(_)), 1u32);
@@ -274,18 +308,15 @@ impl Types {
     fn fixed_layout(&self, kind: &Kind) -> Option<Layout> {
         Some(match *kind {
             Kind::Void | Kind::Param(_) => Layout::plain(0, 1),
-            Kind::Int(ty) => Layout::plain(ty.size().into(), ty.size()),
-            Kind::Float(FloatType::F32) => Layout::plain(4, 4),
-            Kind::Float(FloatType::F64)
-            | Kind::RawPointer
-            | Kind::Pointer(_)
-            | Kind::Function(_) => Layout::plain(8, 8),
+            Kind::Int(ty) => Layout::plain(ty.size().into(), ty.size().min(16)),
+            Kind::Float(ty) => Layout::plain(ty.size().into(), ty.size()),
+            Kind::RawPointer | Kind::Pointer(_) | Kind::Function(_) => Layout::plain(8, 8),
             Kind::Opaque(_, Opaque::Handle) => Layout::plain(8, 8),
             Kind::Opaque(_, Opaque::VaList(size)) => Layout::plain(size.into(), 8),
             Kind::Vector(lane, lanes) => {
                 let lane = self.layout(lane);
                 let size = lane.size * u64::from(lanes);
-                Layout::plain(size, if size < 16 { lane.align } else { 16 })
+                self.vector_layout.of(size, lane.align)
             }
             _ => return None,
         })

@@ -1,12 +1,13 @@
 //! Operators and conversions on constant numbers.
 //!
-//! Integers keep their mathematical value, within 64 bits, until they are cast or stored.
+//! The integers here are those of Mach 4, which keep their mathematical value, within 64 bits,
+//! until they are cast or stored. Those of later versions are in [`wrapping`](super::wrapping).
 
 use std::cmp::Ordering;
 
 use crate::program::Const;
 use crate::typed::BinaryOp;
-use crate::types::{IntType, TypeId};
+use crate::types::{FloatType, IntType, Integer};
 
 /// `a op b`, or what makes it undefined.
 pub fn integer(op: BinaryOp, a: i128, b: i128) -> Result<i128, &'static str> {
@@ -37,34 +38,26 @@ pub fn exact(value: i128) -> Result<i128, &'static str> {
     }
 }
 
-/// `a op b` with a result of type `ty`.
-pub fn float(op: BinaryOp, a: f64, b: f64, ty: TypeId) -> Const {
+/// `a op b`, where `a` is a `ty`. `%` is that of Mach 4, which rounds at each step.
+pub fn float(op: BinaryOp, a: f64, b: f64, ty: FloatType) -> Const {
     let value = match op {
         BinaryOp::Add => a + b,
         BinaryOp::Sub => a - b,
         BinaryOp::Mul => a * b,
         BinaryOp::Div => a / b,
-        BinaryOp::Rem => a - round(round(a / b, ty).trunc() * b, ty),
+        BinaryOp::Rem => a - ty.round(ty.round(a / b).trunc() * b),
         _ => return Const::Int(holds(op, a.partial_cmp(&b)).into()),
     };
     rounded(value, ty)
 }
 
 /// The constant of the float type `ty` that is nearest to `value`.
-pub fn rounded(value: f64, ty: TypeId) -> Const {
-    Const::Float(round(value, ty).to_bits())
-}
-
-fn round(value: f64, ty: TypeId) -> f64 {
-    if ty == TypeId::F32 {
-        f64::from(value as f32)
-    } else {
-        value
-    }
+pub fn rounded(value: f64, ty: FloatType) -> Const {
+    Const::Float(ty.round(value).to_bits())
 }
 
 /// Whether a comparison holds of two values in this order, or in none.
-fn holds(op: BinaryOp, order: Option<Ordering>) -> bool {
+pub fn holds(op: BinaryOp, order: Option<Ordering>) -> bool {
     order.map_or(op == BinaryOp::NotEqual, |order| match op {
         BinaryOp::Less => order.is_lt(),
         BinaryOp::LessEqual => order.is_le(),
@@ -75,21 +68,47 @@ fn holds(op: BinaryOp, order: Option<Ordering>) -> bool {
     })
 }
 
-/// `value::to`, as at run time.
-pub fn convert(value: Const, to: TypeId) -> Option<Const> {
-    Some(match (value, to.as_int()) {
-        (Const::Int(value), Some(ty)) => Const::Int(ty.wrap(value)),
-        (Const::Int(value), None) if to == TypeId::F32 => rounded((value as f32).into(), to),
-        (Const::Int(value), None) => rounded(value as f64, to),
-        (Const::Float(bits), None) => rounded(f64::from_bits(bits), to),
-        (Const::Float(bits), Some(ty)) => Const::Int(float_to_int(f64::from_bits(bits), ty)),
-        (address @ Const::Address(..), Some(ty)) if ty.size() == 8 => address,
-        _ => return None,
-    })
+/// `value::ty` for a float of another width, which makes a NaN quiet.
+pub fn resize_float(value: f64, ty: FloatType) -> Const {
+    const QUIET_BIT: u64 = 1 << 51;
+    if value.is_nan() {
+        rounded(f64::from_bits(value.to_bits() | QUIET_BIT), ty)
+    } else {
+        rounded(value, ty)
+    }
 }
 
-/// A float's whole part as a `ty`. Out of range, it is what the conversion gives at run time.
-fn float_to_int(value: f64, ty: IntType) -> i128 {
+/// `value::ty`, rounded once.
+pub fn int_to_float(value: Integer, ty: FloatType) -> Const {
+    // An integer that an `f64` must round is infinite as an `f16` in any case.
+    let magnitude = match ty {
+        FloatType::F32 => (value.magnitude() as f32).into(),
+        FloatType::F16 | FloatType::F64 => value.magnitude() as f64,
+    };
+    if value.is_negative() {
+        rounded(-magnitude, ty)
+    } else {
+        rounded(magnitude, ty)
+    }
+}
+
+/// A float's whole part, if a constant of type `ty` can be that.
+pub fn whole_part(value: f64, ty: IntType) -> Option<i128> {
+    // The maximum of `u128` rounds up to 2^128.
+    if value.is_nan() || value.abs() >= u128::MAX as f64 {
+        return None;
+    }
+    let magnitude = value.abs() as u128;
+    let whole = if value < 0.0 {
+        Integer::negative(magnitude)?
+    } else {
+        magnitude.into()
+    };
+    ty.constants().contains(&whole).then(|| whole.bits())
+}
+
+/// A float's whole part as a `ty`. Out of range, it is what Mach 4 gives at run time.
+pub fn float_to_int(value: f64, ty: IntType) -> i128 {
     let whole = value as i128;
     if ty == IntType::U64 && whole > 0 {
         return if ty.range().contains(&whole) {
@@ -109,20 +128,4 @@ fn float_to_int(value: f64, ty: IntType) -> i128 {
         return ty.wrap(*through.range().start());
     }
     ty.wrap(whole)
-}
-
-/// `value:~to` for a scalar of type `from`, where `to` is a scalar too.
-pub fn reinterpret(value: Const, from: TypeId, to: TypeId) -> Option<Const> {
-    let bits = match value {
-        Const::Int(value) => value as u64,
-        Const::Float(bits) if from == TypeId::F32 => (f64::from_bits(bits) as f32).to_bits().into(),
-        Const::Float(bits) => bits,
-        Const::Address(..) if !to.is_float() => return Some(value),
-        _ => return None,
-    };
-    Some(match to {
-        TypeId::F32 => Const::Float(f64::from(f32::from_bits(bits as u32)).to_bits()),
-        TypeId::F64 => Const::Float(bits),
-        _ => Const::Int(to.as_int().unwrap_or(IntType::U64).wrap(bits.into())),
-    })
 }

@@ -1,6 +1,7 @@
 //! Evaluates a typed expression at compile time.
 
 use super::arithmetic;
+use super::numbers::Typed;
 use crate::bodies::BodyChecker;
 use crate::diagnostic::Code;
 use crate::limits::with_stack;
@@ -8,7 +9,7 @@ use crate::program::{Anchor, Const, DefId};
 use crate::source::Span;
 use crate::syntax;
 use crate::typed::{BinaryOp, Expr, ExprId, ExprKind, List, UnaryOp, Unknown};
-use crate::types::{Kind, TypeId};
+use crate::types::{IntType, Kind, TypeId};
 
 /// Why an expression has no value at compile time.
 pub enum NoValue {
@@ -17,6 +18,8 @@ pub enum NoValue {
     RunTime(Span, &'static str),
     /// With what is wrong with the operation at the span.
     Undefined(Span, &'static str),
+    /// The cast at the span is of a float that its type does not hold.
+    Unfit(Span, f64, IntType),
 }
 
 impl NoValue {
@@ -25,12 +28,12 @@ impl NoValue {
     }
 }
 
-type Evaluated = Result<Const, NoValue>;
+pub(super) type Evaluated = Result<Const, NoValue>;
 
 /// An error that has been reported.
 const FAILED: NoValue = NoValue::Unknown(Unknown::Error);
 
-fn run_time(span: Span) -> NoValue {
+pub(super) fn run_time(span: Span) -> NoValue {
     NoValue::RunTime(span, "this is computed only at run time")
 }
 
@@ -47,6 +50,11 @@ impl BodyChecker<'_, '_> {
     /// an error.
     pub fn comptime_int(&mut self, id: syntax::ExprId, what: &str) -> Result<i128, Unknown> {
         let value = self.value(id);
+        self.constant_int(value, what)
+    }
+
+    /// As [`comptime_int`](Self::comptime_int), for an expression that has been checked.
+    pub fn constant_int(&mut self, value: ExprId, what: &str) -> Result<i128, Unknown> {
         let Expr { ty, span, .. } = self.at(value);
         if !self.types.public(ty).is_int() && ty != TypeId::UNKNOWN {
             let message = format!("{what} must be an integer, but this is {}", self.show(ty));
@@ -55,6 +63,11 @@ impl BodyChecker<'_, '_> {
         }
 
         match self.evaluate(value) {
+            Ok(Const::Int(bits)) if bits < 0 && ty.as_int() == Some(IntType::U128) => {
+                let message = format!("{what} cannot be as large as {}", bits as u128);
+                self.report(Code::OutOfRange, span, message);
+                Err(Unknown::Error)
+            }
             Ok(Const::Int(value)) => Ok(value),
             Ok(_) => {
                 let message = format!("{what} cannot be an address, which only the linker knows");
@@ -76,6 +89,12 @@ impl BodyChecker<'_, '_> {
                 self.report(Code::ConstantArithmetic, span, message)
                     .note(format!("{what} is evaluated at compile time"));
             }
+            NoValue::Unfit(span, value, ty) => {
+                let message = format!("{value:?} is out of range for `{}`", ty.name());
+                let note = format!("{what} is a constant, in which a cast does not saturate");
+                self.report(Code::ConstantArithmetic, span, message)
+                    .note(note);
+            }
         }
         Unknown::Error
     }
@@ -87,7 +106,8 @@ impl BodyChecker<'_, '_> {
         let ty = self.types.public(expr.ty);
         match expr.kind {
             ExprKind::Int { .. } => expr.kind.as_int().map(Const::Int).ok_or(FAILED),
-            ExprKind::Float(value) => Ok(arithmetic::rounded(value, ty)),
+            ExprKind::WideInt(index) => Ok(Const::Int(self.body.wide_ints[index as usize].bits())),
+            ExprKind::Float(value) => Ok(arithmetic::rounded(value, ty.as_float().ok_or(FAILED)?)),
             ExprKind::String(index) => {
                 let bytes = self.body.strings[index as usize].clone();
                 Ok(Const::Address(Anchor::String(bytes), 0))
@@ -114,12 +134,19 @@ impl BodyChecker<'_, '_> {
     fn evaluate_compound(&mut self, kind: ExprKind, ty: TypeId, span: Span) -> Evaluated {
         match kind {
             ExprKind::Unary(UnaryOp::AddressOf, place) => self.evaluate_address(place),
-            ExprKind::Unary(op, operand) => self.evaluate_unary(op, operand, ty, span),
-            ExprKind::Binary(op, left, right) => self.evaluate_binary(op, left, right, ty, span),
-            ExprKind::Convert(operand) => {
-                arithmetic::convert(self.evaluate(operand)?, ty).ok_or(run_time(span))
+            ExprKind::Unary(op, operand) => {
+                let operand = self.evaluate_typed(operand)?;
+                self.operate_on_one(op, operand, span)
             }
-            ExprKind::Reinterpret(operand) => self.evaluate_reinterpret(operand, ty, span),
+            ExprKind::Binary(op, left, right) => self.evaluate_binary(op, left, right, span),
+            ExprKind::Convert(operand) => {
+                let operand = self.evaluate_typed(operand)?;
+                self.convert_constant(operand, ty, span)
+            }
+            ExprKind::Reinterpret(operand) => {
+                let operand = self.evaluate_typed(operand)?;
+                self.reinterpret_constant(operand, ty).ok_or(run_time(span))
+            }
             ExprKind::Record(inits) => self.evaluate_record(inits, ty),
             ExprKind::Elements(items) => {
                 let items = self.body.list(items).to_vec();
@@ -132,23 +159,11 @@ impl BodyChecker<'_, '_> {
         }
     }
 
-    fn evaluate_unary(
-        &mut self,
-        op: UnaryOp,
-        operand: ExprId,
-        ty: TypeId,
-        span: Span,
-    ) -> Evaluated {
-        const SIGN_BIT: u64 = 1 << 63;
-        match (op, self.evaluate(operand)?, ty.as_int()) {
-            (UnaryOp::Not, Const::Int(value), _) => Ok(Const::Int((value == 0).into())),
-            (UnaryOp::Complement, Const::Int(value), Some(ty)) => Ok(Const::Int(ty.wrap(!value))),
-            (UnaryOp::Negate, Const::Int(value), _) => {
-                integer_result(arithmetic::exact(-value), span)
-            }
-            (UnaryOp::Negate, Const::Float(bits), _) => Ok(Const::Float(bits ^ SIGN_BIT)),
-            _ => Err(run_time(span)),
-        }
+    fn evaluate_typed(&mut self, id: ExprId) -> Result<Typed, NoValue> {
+        Ok(Typed {
+            value: self.evaluate(id)?,
+            ty: self.types.public(self.at(id).ty),
+        })
     }
 
     fn evaluate_binary(
@@ -156,10 +171,9 @@ impl BodyChecker<'_, '_> {
         op: BinaryOp,
         left: ExprId,
         right: ExprId,
-        ty: TypeId,
         span: Span,
     ) -> Evaluated {
-        let left = match self.evaluate(left) {
+        let left = match self.evaluate_typed(left) {
             // An instance will know the left side, but none can make up for a run-time right side.
             Err(unknown @ NoValue::Unknown(Unknown::Value)) => {
                 return match self.evaluate(right) {
@@ -171,21 +185,12 @@ impl BodyChecker<'_, '_> {
         };
 
         match op {
-            BinaryOp::And if left == Const::Int(0) => Ok(Const::Int(0)),
-            BinaryOp::Or if left != Const::Int(0) => Ok(Const::Int(1)),
-            _ => operate(op, left, self.evaluate(right)?, ty, span),
-        }
-    }
-
-    fn evaluate_reinterpret(&mut self, operand: ExprId, ty: TypeId, span: Span) -> Evaluated {
-        let value = self.evaluate(operand)?;
-        let from = self.types.public(self.at(operand).ty);
-        if from == ty {
-            Ok(value)
-        } else if ty.is_numeric() || self.types.is_address(ty) {
-            arithmetic::reinterpret(value, from, ty).ok_or(run_time(span))
-        } else {
-            Err(run_time(span))
+            BinaryOp::And if left.value == Const::Int(0) => Ok(Const::Int(0)),
+            BinaryOp::Or if left.value != Const::Int(0) => Ok(Const::Int(1)),
+            _ => {
+                let right = self.evaluate_typed(right)?;
+                self.operate(op, left, right, span)
+            }
         }
     }
 
@@ -251,7 +256,7 @@ impl BodyChecker<'_, '_> {
         element.ok_or(NoValue::Undefined(span, "this index is out of bounds"))
     }
 
-    fn zero(&self, ty: TypeId) -> Const {
+    pub(super) fn zero(&self, ty: TypeId) -> Const {
         if ty.is_float() {
             Const::Float(0)
         } else if ty.is_int() || self.types.is_address(ty) {
@@ -308,43 +313,4 @@ impl BodyChecker<'_, '_> {
             _ => Err(FAILED),
         }
     }
-}
-
-/// `left op right`. For `&&` and `||`, the left side has not settled the result.
-fn operate(op: BinaryOp, left: Const, right: Const, ty: TypeId, span: Span) -> Evaluated {
-    match (left, right) {
-        (_, Const::Int(right)) if op.is_logical() => Ok(Const::Int((right != 0).into())),
-        (Const::Int(a), Const::Int(b)) => integer_result(arithmetic::integer(op, a, b), span),
-        (Const::Float(a), Const::Float(b)) => Ok(arithmetic::float(
-            op,
-            f64::from_bits(a),
-            f64::from_bits(b),
-            ty,
-        )),
-        (Const::Address(anchor, start), Const::Int(step))
-            if matches!(op, BinaryOp::Add | BinaryOp::Sub) =>
-        {
-            let step = if op == BinaryOp::Add { step } else { -step };
-            Ok(Const::Address(anchor, start.wrapping_add(step as i64)))
-        }
-        // Equal strings are stored once, so comparing their addresses compares their text.
-        (a @ Const::Address(..), b @ (Const::Address(..) | Const::Int(0)))
-        | (a @ Const::Int(0), b @ Const::Address(..))
-            if op.is_equality() =>
-        {
-            let holds = if op == BinaryOp::Equal {
-                a == b
-            } else {
-                a != b
-            };
-            Ok(Const::Int(holds.into()))
-        }
-        _ => Err(run_time(span)),
-    }
-}
-
-fn integer_result(result: Result<i128, &'static str>, span: Span) -> Evaluated {
-    result
-        .map(Const::Int)
-        .map_err(|message| NoValue::Undefined(span, message))
 }

@@ -100,7 +100,14 @@ impl BodyChecker<'_, '_> {
                 Ok(self.holds(left)? || self.holds(right)?)
             }
             ExprKind::Unary(UnaryOp::Not, operand) => Ok(!self.holds(operand)?),
-            _ => Ok(self.comptime_int(condition, "the condition of a `$if`")? != 0),
+            _ => {
+                let role = "the condition of a `$if`";
+                let mut value = self.value(condition);
+                if self.at(value).ty.is_int() {
+                    value = self.tested(value, role);
+                }
+                Ok(self.constant_int(value, role)? != 0)
+            }
         })
     }
 

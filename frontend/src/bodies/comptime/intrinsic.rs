@@ -128,8 +128,7 @@ impl BodyChecker<'_, '_> {
 
         // A local named `ptr` hides the type only from `$type_of`.
         let node = self.node(argument);
-        let is_builtin =
-            matches!(node.kind, syntax::ExprKind::Name(word) if builtin_type(word).is_some());
+        let is_builtin = matches!(node.kind, syntax::ExprKind::Name(word) if builtin_type(word, self.owner.dialect).is_some());
         let operand = if is_builtin && intrinsic != IntrinsicName::TypeOf {
             Operand::Type(self.ty(argument))
         } else {
@@ -277,7 +276,7 @@ impl BodyChecker<'_, '_> {
             let message = format!("{question} can only be the condition of a `$if`");
             return self.reject(Code::Intrinsic, span, message);
         }
-        self.add(int_or_unknown(holds), TypeId::U8, span)
+        self.add(int_or_unknown(holds), self.truth_type(), span)
     }
 }
 

@@ -6,7 +6,9 @@ mod each;
 mod eval;
 mod gate;
 mod intrinsic;
+mod numbers;
 mod path;
+mod wrapping;
 
 pub use each::ArrayLiteral;
 pub use gate::{Choice, Gate};
