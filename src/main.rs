@@ -2,7 +2,7 @@
 
 mod commands;
 
-use commands::{console, exit, flags};
+use commands::exit;
 
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;

@@ -1,7 +1,7 @@
 //! A digest of the code and data that each test can reach.
 //!
-//! A function whose address is taken, or that assembly names, counts as reached. Source positions are
-//! no part of a fingerprint, so a comment or a moved line changes none.
+//! A function whose address is taken, or that assembly names, counts as reached. Source positions
+//! are no part of a fingerprint, so a comment or a moved line changes none.
 
 use std::cell::Cell;
 use std::hash::{Hash, Hasher};
@@ -16,7 +16,8 @@ use crate::runner::PREFIX;
 pub struct Fingerprints {
     /// What each test reaches, in the order in which they were given.
     pub tests: Vec<Reached>,
-    /// What runs before any test, or is found without being named: `_start`, and symbols in sections.
+    /// What runs before any test, or is found without being named: `_start`, and symbols in
+    /// sections.
     pub ambient: u128,
     /// What foreign code can call.
     pub exported: u128,
@@ -27,7 +28,8 @@ pub struct Fingerprints {
 pub struct Reached {
     /// Changes whenever any of that code or data does.
     pub digest: u128,
-    /// Whether there is assembly or a foreign function in it, which may read files or the environment.
+    /// Whether there is assembly or a foreign function in it, which may read files or the
+    /// environment.
     pub leaves_program: bool,
 }
 
@@ -87,7 +89,8 @@ fn reached_by_each_symbol(program: &Program) -> Vec<Reached> {
     let mut words = Vec::new();
 
     for component in components(program) {
-        // A sum does not depend on where the cycle was entered. Its members' results are still zero.
+        // A sum does not depend on where the cycle was entered. Its members' results are still
+        // zero.
         let mut sum = Reached::default();
         for member in &component {
             let symbol = &program.symbols[member.index()];

@@ -1,4 +1,5 @@
-//! `@FILE` arguments, as rustc reads them: one literal argument a line, with no quoting, comments or nesting.
+//! `@FILE` arguments, as rustc reads them: one literal argument a line, with no quoting, comments
+//! or nesting.
 
 use std::ffi::{OsStr, OsString};
 use std::io::{self, Read};
@@ -11,33 +12,34 @@ use mach_frontend::source::{MAX_FILE_SIZE, decode};
 /// Replaces each `@FILE` before the first `--` with the file's lines.
 pub fn expand(arguments: &[OsString]) -> Result<Vec<OsString>, Box<Diagnostic>> {
     let mut expanded = Vec::with_capacity(arguments.len());
-    let mut literal = false;
+    let mut is_after_dashes = false;
+
     for (index, argument) in arguments.iter().enumerate() {
         let start = expanded.len();
         match argument.as_bytes().strip_prefix(b"@") {
-            Some(path) if index > 0 && !literal => {
+            // The first argument is the program's own name.
+            Some(path) if index > 0 && !is_after_dashes => {
                 let path = Path::new(OsStr::from_bytes(path));
-                expanded.extend(lines(
-                    &read(path).map_err(|error| unreadable(path, &error))?,
-                ));
+                let text = read(path).map_err(|error| unreadable(path, &error))?;
+                expanded.extend(lines(&text));
             }
             _ => expanded.push(argument.clone()),
         }
-        literal |= expanded[start..].iter().any(|argument| argument == "--");
+        is_after_dashes |= expanded[start..].iter().any(|argument| argument == "--");
     }
     Ok(expanded)
 }
 
 /// A likely cause of a usage error that cannot be seen in an editor.
 pub fn note_on_blanks(typed: &[OsString], expanded: &[OsString]) -> Option<&'static str> {
+    const NOTE: &str = "each line of an argument file is one argument: \
+                        an empty line too, and spaces at its ends count";
+
     let has_blanks =
-        |line: &&OsString| line.is_empty() || line.as_bytes().trim_ascii() != line.as_bytes();
-    let is_suspect = expanded
-        .iter()
-        .filter(has_blanks)
-        .any(|line| !typed.contains(line));
-    is_suspect
-        .then_some("each line of an argument file is one argument: an empty line too, and spaces at its ends count")
+        |line: &OsString| line.is_empty() || line.as_bytes().trim_ascii() != line.as_bytes();
+    let mut lines = expanded.iter();
+    let is_suspect = lines.any(|line| has_blanks(line) && !typed.contains(line));
+    is_suspect.then_some(NOTE)
 }
 
 /// The file may be a pipe, as in `@<(command)`.

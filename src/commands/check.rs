@@ -13,7 +13,8 @@ use super::flags::BuildFlags;
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// A project folder, a manifest or a `.mach` file [default: the project around the current folder]
+    /// A project folder, a manifest or a `.mach` file [default: the project around the current
+    /// folder]
     path: Option<PathBuf>,
 
     #[command(flatten)]

@@ -10,7 +10,8 @@ use super::flags::ConsoleFlags;
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// A project folder, a manifest or a `.mach` file [default: the project around the current folder]
+    /// A project folder, a manifest or a `.mach` file [default: the project around the current
+    /// folder]
     path: Option<PathBuf>,
 }
 

@@ -48,7 +48,8 @@ impl Console {
         self.report(&std::mem::take(&mut session.diagnostics), &session.sources);
     }
 
-    /// Prints the diagnostics, and gives the status of a command whose failure is the user's mistake.
+    /// Prints the diagnostics, and gives the status of a command whose failure is the user's
+    /// mistake.
     pub fn conclude(&self, session: &mut Session, result: Result<(), Failed>) -> Status {
         self.flush(session);
         match result {
@@ -74,7 +75,8 @@ impl Console {
         let _ = io::stderr().write_all(text.as_bytes());
     }
 
-    /// Prints a line on stderr that says what happened, unless only errors or only JSON are wanted there.
+    /// Prints a line on stderr that says what happened, unless only errors or only JSON are wanted
+    /// there.
     pub fn status(&self, line: &str) {
         if !self.flags.quiet && self.flags.message_format == MessageFormat::Human {
             print_error_line(line);
@@ -89,6 +91,7 @@ impl Console {
             object["message"] = json!(text);
             object
         });
+
         object["code"] = json!(diagnostic.code.id());
         object["severity"] = json!(diagnostic.code.severity().name());
         object["message"] = json!(diagnostic.message);
@@ -144,7 +147,8 @@ pub fn print_timings(session: &mut Session) {
     print_error_line(&columns("total", timings.total));
 }
 
-/// Writes a command's result on stdout. The process ends if that fails, quietly if the reader went away.
+/// Writes a command's result on stdout. The process ends if that fails, quietly if the reader went
+/// away.
 pub fn print(text: impl AsRef<[u8]>) {
     let mut stdout = io::stdout().lock();
     match stdout
@@ -176,14 +180,20 @@ fn one_line(text: &str) -> String {
 
 /// Lines and columns count from 1, columns in characters, and the end is exclusive.
 fn place(span: Option<Span>, sources: &Sources) -> Value {
-    let file = span.map(|span| sources.get(span.file));
-    let start = file.zip(span).map(|(file, span)| file.position(span.start));
-    let end = file.zip(span).map(|(file, span)| file.position(span.end));
+    let Some(span) = span else {
+        return json!({
+            "file": null, "line": null, "column": null, "end_line": null, "end_column": null,
+        });
+    };
+
+    let file = sources.get(span.file);
+    let (line, column) = file.position(span.start);
+    let (end_line, end_column) = file.position(span.end);
     json!({
-        "file": file.map(|file| file.path.to_string_lossy()),
-        "line": start.map(|at| at.0),
-        "column": start.map(|at| at.1),
-        "end_line": end.map(|at| at.0),
-        "end_column": end.map(|at| at.1),
+        "file": file.path.to_string_lossy(),
+        "line": line,
+        "column": column,
+        "end_line": end_line,
+        "end_column": end_column,
     })
 }

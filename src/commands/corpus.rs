@@ -16,10 +16,10 @@ use mach_runtime::event::{Event, Message, Place, Severity};
 use mach_runtime::report::{self, ReportOptions, Reporter};
 use mach_runtime::text::{parse_duration, shell_word};
 
+use super::console::{self, Console};
+use super::exit::{self, Status};
+use super::flags::ConsoleFlags;
 use super::test::ReportArgs;
-use crate::console::{self, Console};
-use crate::exit::{self, Status};
-use crate::flags::ConsoleFlags;
 
 const DEFAULT_FOLDER: &str = "corpus";
 

@@ -5,9 +5,9 @@ use std::path::{Path, PathBuf};
 use clap::{ArgGroup, Subcommand};
 use mach_frontend::source::Sources;
 
-use crate::console::{Console, print_line};
-use crate::exit::{self, Status};
-use crate::flags::ConsoleFlags;
+use super::console::{Console, print_line};
+use super::exit::{self, Status};
+use super::flags::ConsoleFlags;
 use mach::dependencies::{Advance, Feedback, Leftover, Manager, NewSource, News};
 use mach::driver::Failed;
 

@@ -8,7 +8,8 @@ pub type Status = u8;
 pub const SUCCESS: Status = 0;
 /// The user's mistake, except in `mach test` and `mach corpus`, where it is a failed test.
 pub const FAILURE: Status = 1;
-/// An internal error. In `mach test` and `mach corpus`, also anything else that kept the tests from running.
+/// An internal error. In `mach test` and `mach corpus`, also anything else that kept the tests from
+/// running.
 pub const ERROR: Status = 2;
 /// What a shell shows for a death by `SIGPIPE`.
 pub const CLOSED_OUTPUT: Status = 141;
@@ -18,12 +19,14 @@ pub fn for_signal(signal: i32) -> Status {
     (128 + signal) as Status
 }
 
-/// Ends the process without running destructors, since freeing a large program takes time and gains nothing.
+/// Ends the process without running destructors, since freeing a large program takes time and gains
+/// nothing.
 pub fn now(status: Status) -> ! {
     std::process::exit(status.into())
 }
 
-/// Makes a panic on any thread end the process with a short report, so that it never looks like a test result.
+/// Makes a panic on any thread end the process with a short report, so that it never looks like a
+/// test result.
 pub fn on_panic() {
     std::panic::set_hook(Box::new(|panic| {
         let message = panic.payload_as_str().unwrap_or("no message");

@@ -3,8 +3,8 @@
 use mach_codegen::{TARGETS, Target};
 use mach_frontend::DIALECT_VERSION;
 
-use crate::console;
-use crate::exit::{self, Status};
+use super::console;
+use super::exit::{self, Status};
 
 const VERSION: &str = env!("CARGO_PKG_VERSION");
 
@@ -20,21 +20,30 @@ pub struct Args {
 }
 
 pub fn run(args: Args) -> Status {
-    console::print(if args.version {
-        format!("{VERSION}\n")
+    if args.version {
+        console::print_line(VERSION);
     } else if args.topic.is_some() {
-        distinct(|target| format!("{}-{}\n", target.os, target.isa)).concat()
+        for machine in distinct(|target| format!("{}-{}", target.os, target.isa)) {
+            console::print_line(&machine);
+        }
     } else {
         let (os, isa) = (std::env::consts::OS, std::env::consts::ARCH);
         let list = |axis: fn(&Target) -> &'static str| distinct(axis).join(" ");
-        let (isas, systems, abis) = (list(|it| it.isa), list(|it| it.os), list(|it| it.abi));
-        format!(
-            "mach {VERSION}\nhost: {os}/{isa}\nisa: {isas}\nos: {systems}\nabi: {abis}\nobject: elf\ndialect: {DIALECT_VERSION}\n"
-        )
-    });
+        let lines = [
+            format!("mach {VERSION}"),
+            format!("host: {os}/{isa}"),
+            format!("isa: {}", list(|target| target.isa)),
+            format!("os: {}", list(|target| target.os)),
+            format!("abi: {}", list(|target| target.abi)),
+            "object: elf".to_owned(),
+            format!("dialect: {DIALECT_VERSION}"),
+        ];
+        console::print(lines.join("\n") + "\n");
+    }
     exit::SUCCESS
 }
 
+/// Each value that some target has, once, in the order of the targets.
 fn distinct<T: PartialEq>(value: impl Fn(&Target) -> T) -> Vec<T> {
     let mut values = Vec::new();
     for value in TARGETS.iter().map(value) {

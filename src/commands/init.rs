@@ -4,9 +4,9 @@ use std::path::{Path, PathBuf};
 
 use mach_frontend::source::Sources;
 
-use crate::console::{Console, print_line};
-use crate::exit::{self, Status};
-use crate::flags::ConsoleFlags;
+use super::console::{Console, print_line};
+use super::exit::{self, Status};
+use super::flags::ConsoleFlags;
 use mach::scaffold::Scaffold;
 
 #[derive(clap::Args)]

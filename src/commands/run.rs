@@ -18,7 +18,8 @@ const CANNOT_START: Status = 127;
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// A project folder, a manifest or a `.mach` file [default: the project around the current folder]
+    /// A project folder, a manifest or a `.mach` file [default: the project around the current
+    /// folder]
     path: Option<PathBuf>,
 
     /// Start the executable through this program, such as `qemu-aarch64`
@@ -49,8 +50,8 @@ pub fn run(args: Args) -> Status {
     }
     command.args(&args.arguments);
 
-    // The kernel may have an emulator for another machine's file. If it has none, `exec` would go on
-    // to try the file as a shell script, so such a file is started as a child.
+    // The kernel may have an emulator for another machine's file. If it has none, `exec` would go
+    // on to try the file as a shell script, so such a file is started as a child.
     let is_foreign = !is_native && args.runner.is_none();
     let cause = if is_foreign {
         match mach_runtime::process::status(&mut command) {

@@ -1,4 +1,5 @@
-//! Checks all of the project's inline assembly, since code is generated only for the blocks that a build reaches.
+//! Checks all of the project's inline assembly, since code is generated only for the blocks that a
+//! build reaches.
 
 use mach_codegen::Target;
 use mach_frontend::Program;
@@ -18,6 +19,7 @@ pub fn check(program: &Program, target: &Target) -> Vec<Diagnostic> {
         .map(|(_, instance)| instance)
         .filter(is_own)
         .collect();
+
     let errors_of = |instance: &&Instance| {
         let Some(body) = instance.body() else {
             return Vec::new();
@@ -31,11 +33,14 @@ pub fn check(program: &Program, target: &Target) -> Vec<Diagnostic> {
             .flat_map(|asm| errors(asm, &block(program, body, asm, oblivious), target))
             .collect()
     };
+
     let mut errors: Vec<Diagnostic> = instances
         .par_iter()
         .with_min_len(16)
         .flat_map_iter(errors_of)
         .collect();
+
+    // The instances of a generic function repeat its blocks.
     errors.sort_by(|a, b| (a.span, &a.message).cmp(&(b.span, &b.message)));
     errors.dedup();
     errors

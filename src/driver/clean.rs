@@ -171,7 +171,8 @@ fn insert_with_ancestors(paths: &mut FxHashSet<PathBuf>, path: &Path) {
     }
 }
 
-/// The artifacts and step outputs that the manifests name, where there is evidence that they were built.
+/// The artifacts and step outputs that the manifests name, where there is evidence that they were
+/// built.
 fn declared_outputs(alone: &Project, path: Option<&Path>) -> Vec<PathBuf> {
     // The steps of dependencies write here too, but cleaning must work while those are missing.
     let whole = Session::new(BuildOptions::default()).open(path);
@@ -247,7 +248,8 @@ fn every_cell(project: &Project) -> Vec<Cell> {
     cells
 }
 
-/// Refuses a folder that is outside the project, behind a link, or among its sources or dependencies.
+/// Refuses a folder that is outside the project, behind a link, or among its sources or
+/// dependencies.
 fn refuse_dangerous(project: &Project, folder: &Path) -> Result<(), Box<Diagnostic>> {
     let shown = folder.display();
     let mut parents = folder

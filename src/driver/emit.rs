@@ -13,7 +13,8 @@ use super::cache::{self, CodeSettings};
 use super::output::Mode;
 use super::{BuildPlan, Failed, Product, Session, Stage, dump, pattern};
 
-/// All that a build of one artifact made. Freeing it takes a while, so the caller decides whether to.
+/// All that a build of one artifact made. Freeing it takes a while, so the caller decides whether
+/// to.
 pub struct Built {
     /// The checked sources.
     pub program: Program,

@@ -1,7 +1,7 @@
 //! What a caller asks of a build.
 //!
-//! The keys of the caches hash these structs whole, after clearing the few fields that are known not
-//! to matter. So a new option is part of every key until someone takes it out on purpose.
+//! The keys of the caches hash these structs whole, after clearing the few fields that are known
+//! not to matter. So a new option is part of every key until someone takes it out on purpose.
 
 use std::num::NonZeroUsize;
 use std::path::PathBuf;

@@ -1,5 +1,6 @@
 //! Runs `[step.*]` commands, and skips those whose command, inputs and outputs have not changed.
 
+use std::cell::OnceCell;
 use std::ffi::OsStr;
 use std::fs::File;
 use std::io;
@@ -9,7 +10,6 @@ use std::process::{Command, ExitStatus};
 
 use mach_frontend::diagnostic::{Code, Diagnostic};
 use mach_frontend::project::{BuildStep, diagnostic};
-use rustc_hash::FxHashSet;
 
 use super::output::{Mode, lock, unwritable, walk};
 use super::{BuildPlan, Failed, Progress, Session, Stage, pattern};
@@ -61,12 +61,20 @@ impl Session {
         self.start_stage(Stage::Steps);
         let lock = self.accept(self.lock_steps(plan))?;
 
-        for step in steps {
+        // What appears in the output folder is the steps', whether or not their `out` names it.
+        let before = OnceCell::new();
+        let note_folder = || _ = before.get_or_init(|| walk(plan.out.path()));
+        let result = steps.iter().try_for_each(|step| {
             self.watch(|inputs| inputs.add_step(step));
-            let result = self.update_step(plan, step, &lock);
+            let result = self.update_step(plan, step, &lock, note_folder);
             self.watch(|inputs| inputs.step_ended(step, result.is_ok()));
-            self.accept(result)?;
+            result
+        });
+        if let Some(before) = before.get() {
+            plan.out.enter_all_since(before);
         }
+
+        self.accept(result)?;
         self.finish_stage(steps.len());
         Ok(Some(lock))
     }
@@ -90,6 +98,7 @@ impl Session {
         plan: &BuildPlan,
         step: &BuildStep,
         lock: &StepLock,
+        before_running: impl FnOnce(),
     ) -> Result<(), Box<Diagnostic>> {
         let stamp_path = stamp_path(plan.out.path(), step);
         let inputs = hash_inputs(plan, step).map_err(|error| failure(step, error))?;
@@ -102,18 +111,8 @@ impl Session {
         // A step that is cut short must not pass for done.
         plan.out.write(&stamp_path, b"", Mode::Data)?;
         self.announce(Progress::Step(step));
-
-        // What appears in the output folder is the step's, whether or not its `out` names it.
-        let before = walk(plan.out.path());
-        let result = run_command(plan, step, lock);
-        let before: FxHashSet<&Path> = before.iter().map(|entry| entry.path.as_path()).collect();
-        for entry in walk(plan.out.path()) {
-            if !before.contains(entry.path.as_path()) {
-                // Without the entry the file is only not cleaned.
-                let _ = plan.out.enter(&entry.path);
-            }
-        }
-        result?;
+        before_running();
+        run_command(plan, step, lock)?;
 
         let stamp =
             stamp(&inputs, step).map_err(|error| failure(step, StepError::NoOutput(error)))?;
@@ -186,7 +185,8 @@ fn hash_inputs(plan: &BuildPlan, step: &BuildStep) -> Result<blake3::Hasher, Ste
     Ok(hasher)
 }
 
-/// The `NAME` of each `$NAME` in a command. A step sets its own working folder, so ours is left out.
+/// The `NAME` of each `$NAME` in a command. A step sets its own working folder, so ours is left
+/// out.
 fn variables_in(command: &OsStr) -> impl Iterator<Item = &OsStr> {
     let after_dollars = command.as_bytes().split(|&byte| byte == b'$').skip(1);
     after_dollars

@@ -1,7 +1,8 @@
 //! The paths that a build depends on, and waiting until one of them changes.
 //!
 //! The kernel's events only say when to look. Whether anything changed is decided by comparing the
-//! files' stamps, so it does not matter how an editor saves, or whether the file system sends events.
+//! files' stamps, so it does not matter how an editor saves, or whether the file system sends
+//! events.
 
 use std::cell::Cell;
 use std::collections::{BTreeMap, BTreeSet};
@@ -24,12 +25,14 @@ use super::pattern;
 const POLL_INTERVAL: Duration = Duration::from_millis(500);
 /// A save is several operations, so a round starts only once the stamps have held for this long.
 const SETTLE_TIME: Duration = Duration::from_millis(15);
-/// How long a round may go on after a change. A quick one can finish, and one that hangs is stopped.
+/// How long a round may go on after a change. A quick one can finish, and one that hangs is
+/// stopped.
 const PATIENCE: Duration = Duration::from_secs(2);
 
 /// All that the rounds of `mach test --watch` have read or looked for.
 ///
-/// Put it in [`Session::watched`](super::Session::watched) for each round, and the session adds to it.
+/// Put it in [`Session::watched`](super::Session::watched) for each round, and the session adds to
+/// it.
 pub struct WatchedInputs {
     /// Single paths, whether or not they exist.
     files: BTreeSet<PathBuf>,
@@ -58,7 +61,8 @@ enum Stamp {
         /// The time of the last change of content or permissions, which a program cannot set.
         changed: Duration,
     },
-    /// It changed after the round began and before we knew of it, so we may have read either version.
+    /// It changed after the round began and before we knew of it, so we may have read either
+    /// version.
     Unsure,
 }
 
@@ -78,7 +82,8 @@ impl Default for WatchedInputs {
 }
 
 impl WatchedInputs {
-    /// Stamps the known paths before a round reads them, so that a save during the round is not lost.
+    /// Stamps the known paths before a round reads them, so that a save during the round is not
+    /// lost.
     pub fn begin_round(&mut self) {
         self.round_started = SystemTime::now();
         self.seen = self.stamps();
@@ -128,8 +133,8 @@ impl WatchedInputs {
         false
     }
 
-    /// Adds the manifests and source folders of a project, as far as it opens, and every place where
-    /// a dependency may appear.
+    /// Adds the manifests and source folders of a project, as far as it opens, and every place
+    /// where a dependency may appear.
     pub(super) fn add_project(&mut self, path: Option<&Path>) {
         // The round opens the project again, and reports these errors itself.
         let (mut manifests, mut errors) = (Sources::default(), Vec::new());
@@ -233,7 +238,8 @@ impl WatchedInputs {
         self.seen.insert(file, stamp);
     }
 
-    /// Whether this very version of a file is known under another spelling, as a step's output may be.
+    /// Whether this very version of a file is known under another spelling, as a step's output may
+    /// be.
     fn has_seen_as(&self, file: &Path) -> bool {
         self.seen.get(&normalize(file)).copied() == stamp(file)
     }

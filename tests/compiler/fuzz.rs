@@ -87,8 +87,8 @@ fn mutate(seed: Index, edits: &[(u8, Index, Index)]) -> String {
     text.concat()
 }
 
-/// Builds a source as a library and as tests, at both levels of optimisation and with every check of
-/// the compiler's own invariants. A failure of one of those, or inside Cranelift, is a panic.
+/// Builds a source as a library and as tests, at both levels of optimisation and with every check
+/// of the compiler's own invariants. A failure of one of those, or inside Cranelift, is a panic.
 fn compile(source: &[u8]) {
     let project = project(source);
     for optimize in [false, true] {
@@ -141,7 +141,8 @@ fn build(session: &mut Session, root: &Path) -> Result<(), Failed> {
         .expect("it has a plan");
     let program = session.check(&plan)?;
 
-    // An error in assembly is a fine result, and no source of this size nears a limit of the backend.
+    // An error in assembly is a fine result, and no source of this size nears a limit of the
+    // backend.
     let mut lowered = session.lower(&program, &plan.lower_options());
     if session.compile(&plan, &mut lowered.program).is_err() {
         let mut errors = session.diagnostics.iter().filter(|it| it.is_error());

@@ -262,3 +262,18 @@ fn check_and_build_refuse_the_same_programs() {
         assert_eq!(check.exits(status).stderr, build.exits(status).stderr);
     }
 }
+
+#[test]
+fn a_triple_selects_a_target_whether_or_not_it_is_declared() {
+    let declared = crate::target("arm", "aarch64", "linux", "aapcs64");
+    for tables in [String::new(), crate::host_target("here"), declared] {
+        let project = project(&tables);
+        project
+            .mach("build --target aarch64-unknown-linux-gnu -o program")
+            .exits(0);
+
+        // The machine of an ELF file is at offset 18, and 183 is AArch64.
+        assert_eq!(std::fs::read(project.path("program")).unwrap()[18], 183);
+        project.mach("clean").stdout_is("removed out\n");
+    }
+}

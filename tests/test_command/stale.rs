@@ -1,4 +1,5 @@
-//! For each thing that a verdict depends on: the caches, `--changed` and `--watch` notice a change in it.
+//! For each thing that a verdict depends on: the caches, `--changed` and `--watch` notice a change
+//! in it.
 
 use std::io::Read;
 use std::process::Stdio;
@@ -11,7 +12,8 @@ const CALLS_C: &str = r#"ext fun answer() i32; test "t" { ret answer(); }"#;
 const CALLS_MACH: &str = r#"use other.lib; test "t" { ret lib.answer(); }"#;
 const EMBEDS: &str = r#"#[embed("../data")] val DATA: [_]u8; test "t" { ret DATA[0]::i32 - 48; }"#;
 
-/// Shell functions that write a definition of `answer`, which returns `$N`, to the file that they are given.
+/// Shell functions that write a definition of `answer`, which returns `$N`, to the file that they
+/// are given.
 const WRITERS: &str = r#"set -e
     mach_file() { mkdir -p "$(dirname "$1")"; echo "pub fun answer() i32 { ret $N; }" > "$1"; }
     package() {

@@ -25,35 +25,40 @@ impl<'a> Rerun<'a> {
         let program = std::env::args_os().next().unwrap_or_else(|| "mach".into());
         let mut words = vec![shell_word(program.as_bytes()), "test".to_owned()];
         let (build, run) = (&args.build, &args.run);
+
         let paths = [project]
             .into_iter()
             .chain(build.inputs.iter().map(PathBuf::as_path));
         words.extend(paths.map(|path| operand(path.as_os_str().as_bytes())));
-        let omitted_path = (words[2..] == ["."]).then(|| words.remove(2));
+        // A lone `.` is the default, unless a place is added after it.
+        let mut omitted_path = None;
+        if words[2..] == ["."] {
+            omitted_path = words.pop();
+        }
+
         let names = [
             ("--target", &build.target),
             ("--profile", &build.profile),
             ("--bin", &build.bin),
             ("--lib", &build.lib),
         ];
-        words.extend(
-            names
-                .iter()
-                .filter_map(|(flag, name)| Some(option(flag, name.as_ref()?))),
-        );
+        for (flag, name) in names {
+            words.extend(name.iter().map(|name| option(flag, name)));
+        }
         words.extend(build.opt.map(|level| format!("-O{level}")));
+
         let switches = [
             ("-g", build.debug_info),
             ("--pie", build.pie),
             ("--include-deps", args.select.include_deps),
             ("--early-exit=fail", run.early_exit == EarlyExitName::Fail),
         ];
-        words.extend(
-            switches
-                .iter()
-                .filter(|(_, is_set)| *is_set)
-                .map(|(flag, _)| flag.to_string()),
-        );
+        for (flag, is_set) in switches {
+            if is_set {
+                words.push(flag.to_owned());
+            }
+        }
+
         words.extend(build.library_dirs.iter().map(|folder| option("-L", folder)));
         words.extend(build.libraries.iter().map(|library| option("-l", library)));
         words.extend(run.runner.iter().map(|runner| option("--runner", runner)));
@@ -64,9 +69,9 @@ impl<'a> Rerun<'a> {
         words.extend(run.skip_code.map(|code| format!("--skip-code {code}")));
 
         let mut labels = FxHashMap::default();
-        collected
-            .iter()
-            .for_each(|test| *labels.entry(&test.label[..]).or_default() += 1);
+        for test in collected {
+            *labels.entry(&test.label[..]).or_default() += 1;
+        }
         Rerun {
             start: words.join(" "),
             omitted_path,
@@ -90,6 +95,7 @@ impl<'a> Rerun<'a> {
                 .collect();
             return format!("{} {}", self.start, operands.join(" "));
         }
+
         let is_shared = self.labels.get(&test.label[..]) != Some(&1);
         let module = if is_shared {
             format!(" {}", option("--module", &test.module))

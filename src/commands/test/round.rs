@@ -139,8 +139,8 @@ impl<'a> Round<'a> {
         self.reporter.flush().map_err(RunError::Report)
     }
 
-    /// Says why the round ended without a verdict. It has failed already, so a report that cannot be
-    /// written changes nothing.
+    /// Says why the round ended without a verdict. It has failed already, so a report that cannot
+    /// be written changes nothing.
     fn report_error(&mut self, error: TestError) -> Status {
         let errors = self.build_errors();
         self.end_build();

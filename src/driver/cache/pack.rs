@@ -24,7 +24,8 @@ use crate::driver::output::{Mode, OutputFolder};
 const MAGIC: &[u8; 8] = b"machpak1";
 const HEADER_SIZE: u64 = 32;
 const ROW_SIZE: u64 = 32;
-/// The file is rewritten without stale entries once it is this many times what its largest build used.
+/// The file is rewritten without stale entries once it is this many times what its largest build
+/// used.
 const MAX_GROWTH: u64 = 3;
 /// It is also rewritten once it has this many batches.
 const MAX_BATCHES: usize = 256;
@@ -101,7 +102,8 @@ impl Pack {
         decode(&bytes)
     }
 
-    /// Adds a build's fresh entries. A failure only costs the next build time, so it is not reported.
+    /// Adds a build's fresh entries. A failure only costs the next build time, so it is not
+    /// reported.
     pub fn save(&self, batch: &Batch, out: &OutputFolder) {
         let has_news = batch.fresh() > 0 || self.is_damaged;
         if !has_news || out.claim(&self.path).is_err() {

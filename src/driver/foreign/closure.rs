@@ -160,7 +160,8 @@ impl Walk<'_> {
         self.loader_folders.sort();
         self.loader_folders.dedup();
 
-        // The system's folders are often links to one another, so only the first match there counts.
+        // The system's folders are often links to one another, so only the first match there
+        // counts.
         let mut in_system = self.system.iter().map(|folder| folder.join(name));
         let candidates: Vec<PathBuf> = (self.loader_folders.iter())
             .map(|folder| folder.join(name))

@@ -11,6 +11,7 @@ use mach_frontend::diagnostic::{Code, Diagnostic};
 use mach_frontend::project::{self, LinkRequirement, diagnostic};
 use mach_frontend::source::Span;
 use mach_lower::ir;
+use rustc_hash::FxHashSet;
 
 use super::{BuildPlan, Failed, Product, Session};
 pub use closure::ForeignFiles;
@@ -63,12 +64,9 @@ impl Session {
         if errors.is_empty() && plan.product != Product::Archive {
             errors = attribution::check(&libraries, program);
         }
-        let mut inputs: Vec<LinkInput> = Vec::new();
-        for library in libraries {
-            if !inputs.contains(&library.input) {
-                inputs.push(library.input);
-            }
-        }
+        let mut seen = FxHashSet::default();
+        let mut inputs: Vec<LinkInput> = libraries.into_iter().map(|it| it.input).collect();
+        inputs.retain(|input| seen.insert(input.path().to_owned()));
 
         // A missing or broken input matters most, since mending it must start a round.
         self.watch(|watched| {

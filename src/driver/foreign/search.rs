@@ -10,7 +10,8 @@ use mach_frontend::project::diagnostic;
 
 use crate::driver::BuildPlan;
 
-/// Looks for link inputs, and remembers where. A file that appears in such a place changes the link.
+/// Looks for link inputs, and remembers where. A file that appears in such a place changes the
+/// link.
 pub struct Search<'a> {
     plan: &'a BuildPlan,
     /// The folders of the options, as given.

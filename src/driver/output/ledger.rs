@@ -1,8 +1,8 @@
 //! The list of what builds have made for one output folder.
 //!
-//! An entry is a NUL byte, a path and a newline. The path is relative to the folder if it is inside.
-//! Entries are only ever appended, each in one write, so runs at once need no lock, and an entry that
-//! a full disk cut short is recognised by its missing newline.
+//! An entry is a NUL byte, a path and a newline. The path is relative to the folder if it is
+//! inside. Entries are only ever appended, each in one write, so runs at once need no lock, and an
+//! entry that a full disk cut short is recognised by its missing newline.
 
 use std::ffi::OsStr;
 use std::fs::File;

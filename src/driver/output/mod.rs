@@ -1,8 +1,8 @@
 //! The output folder, in which a build replaces only what a build made.
 //!
 //! A manifest can put the folder anywhere, also among the user's files. So every file is entered in
-//! the folder's [`ledger`] before it is written, and a file that is neither in the ledger nor one that
-//! we [`recognise`] is left alone.
+//! the folder's [`ledger`] before it is written, and a file that is neither in the ledger nor one
+//! that we [`recognise`] is left alone.
 
 pub mod ledger;
 pub mod recognise;
@@ -56,7 +56,8 @@ impl OutputFolder {
         replace::replace(path, bytes, mode).map_err(|error| unwritable(path, &error))
     }
 
-    /// Writes a file whose name the user chose. That replaces any file but the build's own `inputs`.
+    /// Writes a file whose name the user chose. That replaces any file but the build's own
+    /// `inputs`.
     pub(super) fn write_named(
         &self,
         path: &Path,
@@ -79,7 +80,8 @@ impl OutputFolder {
 
         let file = replace::replace(path, bytes, mode).map_err(|error| unwritable(path, &error))?;
         if is_new {
-            // Without the entry the file is only not cleaned, so `-o` works with a read-only project.
+            // Without the entry the file is only not cleaned, so `-o` works with a read-only
+            // project.
             let _ = self.enter(&normal);
         }
         Ok(file)
@@ -112,6 +114,17 @@ impl OutputFolder {
         ledger::append(&self.path, path)?;
         self.entries().get_or_insert_default().insert(path.into());
         Ok(())
+    }
+
+    /// Notes all that has appeared in the folder since `before` was listed.
+    pub(super) fn enter_all_since(&self, before: &[Entry]) {
+        let before: FxHashSet<&Path> = before.iter().map(|entry| entry.path.as_path()).collect();
+        for entry in walk(&self.path) {
+            if !before.contains(entry.path.as_path()) {
+                // Without the entry the file is only not cleaned.
+                let _ = self.enter(&entry.path);
+            }
+        }
     }
 
     fn has_entered(&self, path: &Path) -> bool {

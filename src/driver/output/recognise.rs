@@ -87,8 +87,8 @@ fn has_our_logs(out: &Path) -> bool {
 /// The dump of a module is empty, or starts with a declaration.
 fn is_syntax_dump(path: &Path) -> bool {
     const STARTS: [&str; 14] = [
-        "#[", "$", "(", "def ", "ext ", "fun ", "fwd ", "pub ", "rec ", "test ", "uni ", "use ",
-        "val ", "var ",
+        "#[", "$", "broken ", "def ", "ext ", "fun ", "fwd ", "pub ", "rec ", "test ", "uni ",
+        "use ", "val ", "var ",
     ];
     let head = read(path, HEAD_SIZE);
     head.is_empty()
@@ -97,10 +97,14 @@ fn is_syntax_dump(path: &Path) -> bool {
             .any(|start| head.starts_with(start.as_bytes()))
 }
 
-/// A log is named by its test's index.
+/// A log is named by its test's index, and by two numbers while it is being written.
 fn is_log_name(name: &str) -> bool {
-    name.strip_suffix(".log")
-        .is_some_and(|index| index.parse::<usize>().is_ok())
+    let is_number = |text: &str| text.parse::<usize>().is_ok();
+    match name.split_once('.') {
+        Some((index, "log")) => is_number(index),
+        Some((numbers, "partial")) => numbers.split('-').all(is_number),
+        _ => false,
+    }
 }
 
 /// A step's stamp is named `PACKAGE.STEP`, and holds a hexadecimal digest or nothing.
@@ -108,7 +112,8 @@ fn is_stamp(name: &str, path: &Path) -> bool {
     name.contains('.') && read(path, HEAD_SIZE).iter().all(u8::is_ascii_hexdigit)
 }
 
-/// Other tools write `lcov.info` too, but not about Mach sources. Ours is empty if nothing was counted.
+/// Other tools write `lcov.info` too, but not about Mach sources. Ours is empty if nothing was
+/// counted.
 fn is_our_lcov(out: &Path) -> bool {
     let path = out.join("lcov.info");
     let head = read(&path, HEAD_SIZE);

@@ -78,8 +78,8 @@ fn open_if_equal(path: &Path, bytes: &[u8]) -> io::Result<Option<File>> {
     Ok(is_at_end.then_some(file))
 }
 
-/// Replaces a file that the user keeps: through a link, with its permissions, and on the disk before
-/// it counts.
+/// Replaces a file that the user keeps: through a link, with its permissions, and on the disk
+/// before it counts.
 pub fn write_user_file(path: &Path, bytes: &[u8]) -> Result<(), Box<Diagnostic>> {
     mach_runtime::user_file::replace(path, bytes).map_err(|error| unwritable(path, &error))
 }

@@ -24,8 +24,8 @@ impl Suite<'_> {
         counted: &[Counted],
         counters: &[u64],
     ) -> Coverage {
-        // The instances of a generic function, and the copies that `$each` makes, have probes in the
-        // same places, so their counts are added up.
+        // The instances of a generic function, and the copies that `$each` makes, have probes in
+        // the same places, so their counts are added up.
         let mut counts: FxHashMap<_, FxHashMap<Probe, u64>> = FxHashMap::default();
         for function in counted {
             let def = program.instance(function.instance).key.def;

@@ -1,8 +1,8 @@
 //! Explains failures after a run whose build was skipped.
 //!
 //! Only the program can explain a failure, and building it in the middle of the run would stall the
-//! other tests and their timeouts. So the runtime gets a placeholder, the results that carry one are
-//! held back, and they are completed and reported once the run is over.
+//! other tests and their timeouts. So the runtime gets a placeholder, the results that carry one
+//! are held back, and they are completed and reported once the run is over.
 
 use std::io;
 use std::sync::{Mutex, MutexGuard, PoisonError};

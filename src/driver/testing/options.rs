@@ -8,8 +8,8 @@ use mach_runtime::select::Selection;
 /// Which project to test, which of its tests, and how.
 #[derive(Clone, Debug)]
 pub struct TestOptions {
-    /// A project folder, a manifest or a source file. The default is the project around the first of
-    /// the selection's places, or else around the current folder.
+    /// A project folder, a manifest or a source file. The default is the project around the first
+    /// of the selection's places, or else around the current folder.
     pub path: Option<PathBuf>,
     /// Which tests to run.
     pub select: SelectOptions,
@@ -24,7 +24,8 @@ pub struct TestOptions {
 /// Which tests to run, and in what order.
 #[derive(Clone, Debug, Default)]
 pub struct SelectOptions {
-    /// The choice by label, module, place and shard. A place or a module may name a file by any path.
+    /// The choice by label, module, place and shard. A place or a module may name a file by any
+    /// path.
     pub tests: Selection,
     /// Collect the dependencies' tests too.
     pub include_dependencies: bool,
