@@ -8,9 +8,11 @@ use std::ffi::OsStr;
 use std::fs::File;
 use std::io::{self, Write};
 use std::os::unix::ffi::OsStrExt;
+use std::os::unix::fs::OpenOptionsExt;
 use std::path::{Path, PathBuf};
 
 use mach_frontend::project::normalize;
+use rustix::fs::OFlags;
 
 /// The ledger's name in the output folder.
 pub const FILE: &str = ".mach-made";
@@ -39,6 +41,8 @@ pub fn append(folder: &Path, made: &Path) -> io::Result<()> {
     let mut ledger = File::options()
         .append(true)
         .create(true)
+        // A link or a pipe of this name is not ours to write to.
+        .custom_flags((OFlags::NOFOLLOW | OFlags::NONBLOCK).bits() as i32)
         .open(folder.join(FILE))?;
     ledger.write_all(&entry)
 }

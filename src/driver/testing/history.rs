@@ -98,13 +98,7 @@ impl Suite<'_> {
         let (mut failures, mut passes) = (self.failures(), self.passes());
         let (mut failures_changed, mut passes_changed) = (false, false);
 
-        // Two tests may share a label, and then the failure of either must win.
-        let mut positions: Vec<usize> = (0..tests.len()).collect();
-        let has_failed = |it: &Recorded| it.is_flaky || it.outcome.is_failure();
-        positions.sort_by_key(|&position| results[position].as_ref().is_some_and(has_failed));
-
-        for position in positions {
-            let test = &tests[position];
+        for (position, test) in tests.iter().enumerate() {
             let counts_as = match &results[position] {
                 // A pass that needed a retry does not show that the next run would pass.
                 Some(result) if result.is_flaky => &Outcome::Interrupted,
