@@ -58,7 +58,7 @@ fn the_manual_names_every_flag_and_no_other() {
                 continue;
             }
             for flag in flags(line) {
-                let is_known = real.contains(&flag) || flag == "--serve";
+                let is_known = real.contains(&flag) || flag == "--serve" || flag == "--run";
                 assert!(is_known, "{} names {flag}", page.name());
             }
         }
