@@ -4,8 +4,9 @@ use std::path::{Path, PathBuf};
 
 use mach_codegen::{TARGETS, Target};
 use mach_frontend::diagnostic::{Code, Diagnostic};
+use mach_frontend::dialect::{Dialect, ManifestKey, Rule};
 use mach_frontend::project::{
-    MANIFEST_FILE, diagnostic, identifier_from, is_identifier, normalize,
+    MANIFEST_FILE, diagnostic, identifier_from, is_project_id, normalize,
 };
 
 use crate::driver::{unwritable, write_user_file};
@@ -39,6 +40,8 @@ pub struct Scaffold {
     pub id: Option<String>,
     /// Whether it is a library, and not an executable.
     pub is_library: bool,
+    /// The version of Mach that it is written in.
+    pub dialect: Dialect,
     /// Whether a manifest and an entry file that are there may be replaced.
     pub force: bool,
 }
@@ -50,6 +53,7 @@ impl Scaffold {
             folder: folder.to_path_buf(),
             id: None,
             is_library: false,
+            dialect: Dialect::default(),
             force: false,
         }
     }
@@ -62,11 +66,14 @@ impl Scaffold {
             .or_else(|_| std::path::absolute(&self.folder).map(|path| normalize(&path)))
             .map_err(|error| unwritable(&self.folder, &error))?;
         let id = self.id_in(&root)?;
-        let (entry, source) = if self.is_library {
+        let (entry, mut source) = if self.is_library {
             ("lib.mach", LIBRARY.to_string())
         } else {
             ("main.mach", [MAIN, LIBRARY].concat())
         };
+        if self.dialect.has(Rule::NamedTests) {
+            source = source.replace("\"add: sums two numbers\"", "add_sums_two_numbers");
+        }
         let src = root.join("src");
         let files = [
             (src.join(entry), source),
@@ -87,7 +94,13 @@ impl Scaffold {
         }
         let ignored = root.join(".gitignore");
         if ignored.symlink_metadata().is_err() {
-            write_user_file(&ignored, b"/out/\n/dep/\n")?;
+            // Without a lock, the pins are under `dep/` and belong in the repository.
+            let folders = if self.dialect.has(Rule::LockFile) {
+                "/out/\n/dep/\n"
+            } else {
+                "/out/\n"
+            };
+            write_user_file(&ignored, folders.as_bytes())?;
         }
         Ok(id)
     }
@@ -97,10 +110,13 @@ impl Scaffold {
             let name = root.file_name().unwrap_or_default();
             return Ok(identifier_from(&name.to_string_lossy()));
         };
-        if !is_identifier(id) {
-            let message = format!(
-                "`{id}` cannot be a project's id, which is made of letters, digits, `_` and `-`"
-            );
+        if !is_project_id(id, self.dialect) {
+            let rule = if self.dialect.has(Rule::DashesInIds) {
+                "letters, digits, `_` and `-`"
+            } else {
+                "letters, digits and `_`, and starts with no digit"
+            };
+            let message = format!("`{id}` cannot be a project's id, which is made of {rule}");
             return Err(diagnostic(Code::ManifestKey, None, message));
         }
         Ok(id.clone())
@@ -119,29 +135,67 @@ impl Scaffold {
     }
 
     fn manifest(&self, id: &str, entry: &str) -> String {
-        let mut text = format!("[project]\nid = \"{id}\"\nversion = \"0.1.0\"\nsrc = \"src\"\n");
-        text += "out = \"out/{target.name}/{profile.name}\"\n";
+        let mut text = format!("[project]\nid = \"{id}\"\nversion = \"0.1.0\"\n");
+        if self.dialect.has(Rule::VersionRanges) {
+            let oldest = self.dialect.version().trim_end_matches(".0");
+            text += &format!("mach = \"^{oldest}\"\n");
+        }
+        let work = self.key(ManifestKey::Work);
+        text += &format!("src = \"src\"\n{work} = \"out/{{target.name}}/{{profile.name}}\"\n");
+        text + &self.targets() + &self.profiles() + &self.artifact(id, entry)
+    }
 
+    fn targets(&self) -> String {
         let has_usual_abi = |target: &&Target| {
             Target::find(target.isa, target.os, None).is_some_and(|usual| usual.abi == target.abi)
         };
+        let arch_key = self.key(ManifestKey::TargetArch);
+        let system_key = self.key(ManifestKey::TargetSystem);
+        let mut text = String::new();
         for Target { isa, os, abi, .. } in TARGETS.iter().filter(has_usual_abi) {
             text += &format!("\n[target.{os}-{isa}]\n");
-            text += &format!("isa = \"{isa}\"\nos = \"{os}\"\nabi = \"{abi}\"\n");
+            text += &format!("{arch_key} = \"{isa}\"\n{system_key} = \"{os}\"\nabi = \"{abi}\"\n");
         }
-        for (name, opt) in [("debug", 0), ("release", 2)] {
-            text += &format!("\n[profile.{name}]\n");
-            text += &format!("opt = {opt}\ndebug = false\nsimd = \"scalarize\"\n");
-        }
+        text
+    }
 
-        let (kind, out) = if self.is_library {
+    fn profiles(&self) -> String {
+        let key = self.key(ManifestKey::Optimize);
+        let (off, on) = if key == "opt" {
+            ("0", "2")
+        } else {
+            ("false", "true")
+        };
+        let mut text = String::new();
+        for (name, value) in [("debug", off), ("release", on)] {
+            text += &format!("\n[profile.{name}]\n");
+            if name == "debug" && !self.dialect.has(Rule::TableOrderDecides) {
+                text += "default = true\n";
+            }
+            text += &format!("{key} = {value}\ndebug = false\nsimd = \"scalarize\"\n");
+        }
+        text
+    }
+
+    fn artifact(&self, id: &str, entry: &str) -> String {
+        let (kind, mut out) = if self.is_library {
             ("static", format!("lib/lib{id}.a"))
         } else {
             ("bin", format!("bin/{id}"))
         };
-        text += &format!("\n[artifact.{id}]\n");
-        text += &format!("kind = \"{kind}\"\nentry = \"{entry}\"\nout = \"{out}\"\n");
-        text + "targets = [\"*\"]\nlink = []\nneed = []\n"
+        if self.dialect.has(Rule::OutputsRelativeToRoot) {
+            out.insert_str(0, "{project.work}/");
+        }
+        format!(
+            "\n[artifact.{id}]\nkind = \"{kind}\"\nentry = \"{entry}\"\nout = \"{out}\"\n\
+             targets = [\"*\"]\nlink = []\nneed = []\n"
+        )
+    }
+
+    /// A key as the dialect spells it, without its section.
+    fn key(&self, key: ManifestKey) -> &'static str {
+        let spelled = self.dialect.spell(key).unwrap_or_default();
+        spelled.split_once('.').map_or(spelled, |(_, key)| key)
     }
 }
 

@@ -2,6 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
+use mach_frontend::Dialect;
 use mach_frontend::source::Sources;
 
 use super::console::{Console, print_line};
@@ -23,6 +24,10 @@ pub struct Args {
     #[arg(long)]
     lib: bool,
 
+    /// The major version of Mach to write
+    #[arg(long, value_name = "N", default_value = "4", value_parser = parse_dialect)]
+    dialect: Dialect,
+
     /// Replace a manifest and an entry file that are already there
     #[arg(long)]
     force: bool,
@@ -32,6 +37,7 @@ pub fn run(args: Args) -> Status {
     let mut scaffold = Scaffold::new(&args.dir);
     scaffold.id = args.name;
     scaffold.is_library = args.lib;
+    scaffold.dialect = args.dialect;
     scaffold.force = args.force;
 
     match scaffold.create() {
@@ -46,4 +52,14 @@ pub fn run(args: Args) -> Status {
         }
     }
     exit::SUCCESS
+}
+
+fn parse_dialect(text: &str) -> Result<Dialect, String> {
+    text.parse()
+        .ok()
+        .and_then(Dialect::from_major)
+        .ok_or_else(|| {
+            let (first, last) = (Dialect::ALL[0].major(), Dialect::LATEST.major());
+            format!("this compiler implements Mach {first} to {last}")
+        })
 }

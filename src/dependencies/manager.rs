@@ -4,13 +4,14 @@ use std::fs::{File, TryLockError};
 use std::path::Path;
 
 use mach_frontend::diagnostic::{Code, Diagnostic, closest};
+use mach_frontend::dialect::Rule;
 use mach_frontend::project::{
-    LOCK_FILE, Lock, Project, Request, Source, diagnostic, is_dependency_name, normalize,
+    LOCK_FILE, Lock, Pin, Project, Request, Source, diagnostic, is_dependency_name, normalize,
 };
 use mach_frontend::source::Sources;
 use rustc_hash::FxHashSet;
 
-use super::git::Remote;
+use super::git::{GitError, Remote, Superproject};
 use super::list::{self, Listed};
 use super::lock_file;
 use super::news::{Change, News};
@@ -33,13 +34,22 @@ pub struct Feedback<'a> {
 
 /// Where a new dependency comes from. A relative path starts at the current folder.
 #[derive(Clone, Debug)]
+#[non_exhaustive]
 pub enum NewSource {
     /// A git repository.
     Git {
         /// A URL or a path.
         url: String,
-        /// The manifest's `ref`, or none for the repository's default branch.
+        /// The manifest's `ref`. Without one, Mach 4.x follows the repository's default branch, and
+        /// later versions its releases.
         reference: Option<String>,
+    },
+    /// The releases of a git repository, from Mach 5 on.
+    Releases {
+        /// A URL or a path.
+        url: String,
+        /// The manifest's `version`, or none for the highest release and those compatible with it.
+        range: Option<String>,
     },
     /// A folder with a manifest.
     Path(String),
@@ -57,11 +67,14 @@ pub enum Leftover {
 /// The dependencies of one project. No other process can manage them while this value lives.
 pub struct Manager<'a> {
     /// The project alone, without its dependencies.
-    project: Project,
+    pub(super) project: Project,
+    /// Empty from Mach 5 on.
     lock: Lock,
-    store: Store,
-    force: bool,
-    feedback: Feedback<'a>,
+    /// Absent in Mach 4.x, and for a project that is in no repository.
+    pub(super) superproject: Option<Superproject>,
+    pub(super) store: Store,
+    pub(super) force: bool,
+    pub(super) feedback: Feedback<'a>,
     _locked_root: File,
 }
 
@@ -74,13 +87,19 @@ impl<'a> Manager<'a> {
         feedback.diagnostics.truncate(known);
         let locked_root = feedback.accept(lock_folder(&root, feedback.on_wait))?;
         let project = open_project(path, &mut feedback)?;
-        feedback.accept(project.require_compilable())?;
 
-        let lock_path = root.join(LOCK_FILE);
-        let lock = Lock::read(&lock_path, feedback.sources, feedback.diagnostics).ok_or(Failed)?;
+        let (mut lock, mut superproject) = (Lock::default(), None);
+        if project.dialect().has(Rule::LockFile) {
+            let path = root.join(LOCK_FILE);
+            lock = Lock::read(&path, feedback.sources, feedback.diagnostics).ok_or(Failed)?;
+        } else {
+            let around = Superproject::around(&root).map_err(GitError::into_diagnostic);
+            superproject = feedback.accept(around)?;
+        }
         Ok(Manager {
             project,
             lock,
+            superproject,
             store: Store::of(&root),
             force: false,
             feedback,
@@ -95,12 +114,28 @@ impl<'a> Manager<'a> {
 
     /// The direct dependencies, in the order of the manifest.
     pub fn list(mut self) -> Result<Vec<Listed>, Failed> {
+        let gitlinks = self.gitlinks();
+        for dependency in &self.project.package().manifest.dependencies {
+            if let Some(commit) = gitlinks.get(&dependency.name)
+                && let Source::Git { url, reference } = dependency.source.clone()
+            {
+                self.lock.pins.push(Pin {
+                    name: dependency.name.clone(),
+                    url,
+                    reference,
+                    commit: commit.clone(),
+                });
+            }
+        }
         let listed = list::list(&self.project, &self.lock, &self.store);
         self.feedback.accept(listed)
     }
 
     /// Makes `dep/` hold every dependency, direct or not, and pins what was not pinned.
     pub fn pull(mut self, advance: Advance<'_>) -> Result<(), Failed> {
+        if !self.uses_lock() {
+            return self.realize(self.project.clone(), advance).map(drop);
+        }
         let lock = self.pull_closure(self.project.clone(), advance)?;
         self.save_lock(&lock)
     }
@@ -108,7 +143,18 @@ impl<'a> Manager<'a> {
     /// Pulls a dependency, and adds it to the manifest once it has arrived.
     pub fn add(mut self, name: &str, source: NewSource) -> Result<(), Failed> {
         self.feedback.accept(check_new_name(&self.project, name))?;
-        let source = self.feedback.accept(declare(&self.project, name, source))?;
+        let source = match source {
+            NewSource::Releases { url, range } => return self.add_releases(name, url, range),
+            NewSource::Git {
+                url,
+                reference: None,
+            } if !self.uses_lock() => return self.add_releases(name, url, None),
+            NewSource::Git { url, reference } => {
+                let declared = declare_git(&self.project, name, url, reference);
+                self.feedback.accept(declared)?
+            }
+            NewSource::Path(path) => Source::Path(from_root(&self.project, path)),
+        };
         let (manifest, edited) = self.edit_manifest(|manifest| match &source {
             Source::Git { url, reference } => {
                 manifest.add(name, &[("git", url), ("ref", reference)])
@@ -116,10 +162,43 @@ impl<'a> Manager<'a> {
             Source::Path(path) => manifest.add(name, &[("path", path)]),
         })?;
 
-        let lock = self.pull_closure(edited, Advance::Nothing)?;
+        let lock = if self.uses_lock() {
+            self.pull_closure(edited, Advance::Nothing)?
+        } else {
+            self.realize(edited, Advance::One(name))?;
+            Lock::default()
+        };
         self.feedback.accept(manifest.save())?;
         self.save_lock(&lock)?;
         self.tell(name, Change::Added(source));
+        Ok(())
+    }
+
+    fn add_releases(
+        &mut self,
+        name: &str,
+        url: String,
+        range: Option<String>,
+    ) -> Result<(), Failed> {
+        self.require_gitlinks("--range")?;
+        let url = url_from_root(&self.project, url);
+        let declare = |manager: &mut Self, range: &str| {
+            manager.edit_manifest(|it| it.add(name, &[("git", &url), ("version", range)]))
+        };
+        let (mut manifest, edited) = declare(self, range.as_deref().unwrap_or(">=0"))?;
+        let chosen = self.realize(edited, Advance::One(name))?;
+
+        // The lower bound is the release that was really taken.
+        let taken = chosen.iter().find(|it| it.wish.dependency.name == name);
+        if range.is_none()
+            && let Some(version) = taken.and_then(|it| it.manifest.version.as_deref())
+        {
+            let without_build = version.split('+').next().unwrap_or(version);
+            manifest = declare(self, &format!("^{without_build}"))?.0;
+        }
+        self.feedback.accept(manifest.save())?;
+        let reference = String::new();
+        self.tell(name, Change::Added(Source::Git { url, reference }));
         Ok(())
     }
 
@@ -139,10 +218,14 @@ impl<'a> Manager<'a> {
             let store = &self.store;
             self.feedback
                 .accept(store.require_own_folder(&dependency))?;
-            if !self.force {
-                self.feedback
-                    .accept(store.require_no_local_work(&dependency))?;
-            }
+            let is_safe = match &dependency.source {
+                _ if self.force => Ok(()),
+                Source::Path(path) if !self.uses_lock() => {
+                    self.require_pure_copy(&dependency, &self.project.root.join(path))
+                }
+                _ => store.require_no_local_work(&dependency),
+            };
+            self.feedback.accept(is_safe)?;
         }
 
         // A dependency that is not on disk may require any of the others, so they stay pinned.
@@ -151,6 +234,12 @@ impl<'a> Manager<'a> {
             .retain(|pin| required.contains(&pin.name) || (!is_complete && pin.name != name));
         self.feedback.accept(manifest.save())?;
         self.save_lock(&lock)?;
+        if let Some(superproject) = &self.superproject
+            && !required.contains(name)
+        {
+            let unpinned = superproject.unpin(name).map_err(GitError::into_diagnostic);
+            self.feedback.accept(unpinned)?;
+        }
         if purges {
             self.feedback.accept(self.store.purge(&dependency))?;
         }
@@ -194,10 +283,15 @@ impl<'a> Manager<'a> {
 
     /// The names that a project requires as far as the disk tells, and whether those are all.
     fn closure_on_disk(&mut self, mut project: Project) -> (FxHashSet<String>, bool) {
+        let uses_lock = self.uses_lock();
         let mut names = FxHashSet::default();
         let mut find = |request: &Request<'_>| {
             names.insert(request.dependency.name.clone());
-            request.find(&self.project.root)
+            if uses_lock {
+                request.find(&self.project.root)
+            } else {
+                request.find_stored(&self.project.root)
+            }
         };
         let resolved = project.resolve(&mut find, self.feedback.sources, &mut Vec::new());
         (names, resolved.is_some())
@@ -237,7 +331,11 @@ impl<'a> Manager<'a> {
         Ok(())
     }
 
-    fn tell(&mut self, name: &str, change: Change) {
+    pub(super) fn uses_lock(&self) -> bool {
+        self.project.dialect().has(Rule::LockFile)
+    }
+
+    pub(super) fn tell(&mut self, name: &str, change: Change) {
         let name = name.to_string();
         (self.feedback.on_news)(News { name, change });
     }
@@ -245,7 +343,7 @@ impl<'a> Manager<'a> {
 
 impl Feedback<'_> {
     /// Keeps the error of a result as a diagnostic.
-    fn accept<T>(&mut self, result: Result<T, Box<Diagnostic>>) -> Result<T, Failed> {
+    pub(super) fn accept<T>(&mut self, result: Result<T, Box<Diagnostic>>) -> Result<T, Failed> {
         result.map_err(|error| {
             self.diagnostics.push(*error);
             Failed
@@ -295,14 +393,13 @@ fn check_new_name(project: &Project, name: &str) -> Result<(), Box<Diagnostic>> 
 }
 
 /// A source as the manifest must spell it.
-fn declare(project: &Project, name: &str, source: NewSource) -> Result<Source, Box<Diagnostic>> {
-    let (mut url, reference) = match source {
-        NewSource::Path(path) => return Ok(Source::Path(from_root(project, path))),
-        NewSource::Git { url, reference } => (url, reference),
-    };
-    if Path::new(&url).exists() {
-        url = from_root(project, url);
-    }
+fn declare_git(
+    project: &Project,
+    name: &str,
+    url: String,
+    reference: Option<String>,
+) -> Result<Source, Box<Diagnostic>> {
+    let url = url_from_root(project, url);
     let remote = Remote {
         url: &url,
         base: &project.root,
@@ -312,6 +409,14 @@ fn declare(project: &Project, name: &str, source: NewSource) -> Result<Source, B
         None => remote.default_branch().map_err(|it| it.about(name, None))?,
     };
     Ok(Source::Git { url, reference })
+}
+
+fn url_from_root(project: &Project, url: String) -> String {
+    if Path::new(&url).exists() {
+        from_root(project, url)
+    } else {
+        url
+    }
 }
 
 /// A path that starts at the current folder, as one that starts at the project's root.
@@ -325,7 +430,7 @@ fn from_root(project: &Project, path: String) -> String {
     }
 }
 
-fn unknown<'a>(name: &str, known: impl Iterator<Item = &'a str>) -> Box<Diagnostic> {
+pub(super) fn unknown<'a>(name: &str, known: impl Iterator<Item = &'a str>) -> Box<Diagnostic> {
     let message = format!("the project has no dependency named `{name}`");
     let mut error = diagnostic(Code::Dependency, None, message);
     error.help = closest(name, known).map(|meant| format!("did you mean `{meant}`?"));

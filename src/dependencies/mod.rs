@@ -2,7 +2,9 @@
 //!
 //! A build uses none of this: it reads what is under `dep/`, and never runs git.
 
+mod flat;
 mod git;
+mod gitlinks;
 mod list;
 mod lock_file;
 mod manager;
@@ -11,6 +13,7 @@ mod pull;
 mod store;
 mod toml_file;
 
+pub use flat::Outdated;
 pub use list::{Listed, State};
 pub use manager::{Feedback, Leftover, Manager, NewSource};
 pub use news::{Change, News, Transition};

@@ -39,6 +39,8 @@ pub enum Change {
     NewOrigin(Transition),
     /// Its place under `dep/` became a link to this folder.
     Linked(PathBuf),
+    /// Its copy under `dep/` was made or refreshed from this folder.
+    Copied(PathBuf),
     /// Its place under `dep/` was a link to this folder, and the link was replaced.
     Unlinked(PathBuf),
     /// Nothing requires it from git, so its pin of this commit left the lock.
@@ -110,6 +112,7 @@ impl fmt::Display for News {
                 write!(f, "changed the origin of {name} from {old} to {new}")
             }
             Change::Linked(folder) => write!(f, "linked {name} to {}", folder.display()),
+            Change::Copied(folder) => write!(f, "copied {name} from {}", folder.display()),
             Change::Unlinked(folder) => {
                 write!(f, "replaced the link from {name} to {}", folder.display())
             }

@@ -8,7 +8,7 @@ use rustc_hash::FxHashMap;
 
 use super::git::{Checkout, GitError, LocalChanges, Remote, short};
 use super::news::{Change, News, Transition};
-use super::store::{Store, relative};
+use super::store::{Scratch, Store, relative};
 use crate::driver::unwritable;
 
 /// The dependencies that move to the newest commit of their branch.
@@ -72,25 +72,8 @@ impl Pull<'_> {
             }
         };
 
-        let folder = self.store.path_of(dependency);
-        let (commit, change) = match Checkout::open(&folder).map_err(blame(dependency))? {
-            None => {
-                let commit = self.clone_afresh(dependency, remote, &wanted)?;
-                (commit.clone(), Some(Change::Fetched(commit)))
-            }
-            Some(checkout) => {
-                let moved = self.bring_to(&checkout, dependency, remote, &wanted)?;
-                let commit = moved.new.clone();
-                let change = if moved.old == moved.new {
-                    None
-                } else if pinned == Some(wanted) {
-                    Some(Change::Repaired(moved))
-                } else {
-                    Some(Change::Updated(moved))
-                };
-                (commit, change)
-            }
-        };
+        let is_pinned = pinned.as_ref() == Some(&wanted);
+        let (commit, change) = self.place(dependency, remote, &wanted, is_pinned, None)?;
 
         if let Some(old) = old {
             if old.reference != reference {
@@ -110,7 +93,35 @@ impl Pull<'_> {
             reference: reference.to_string(),
             commit,
         });
-        Ok(folder)
+        Ok(self.store.path_of(dependency))
+    }
+
+    /// Puts a dependency's checkout at a commit. Gives its full hash, and the change to tell of.
+    ///
+    /// `clone` is one that was made beforehand, for a dependency that has no checkout.
+    pub fn place(
+        &mut self,
+        dependency: &Dependency,
+        remote: Remote<'_>,
+        wanted: &str,
+        is_pinned: bool,
+        clone: Option<(Scratch, Checkout)>,
+    ) -> Pulled<(String, Option<Change>)> {
+        let folder = self.store.path_of(dependency);
+        let Some(checkout) = Checkout::open(&folder).map_err(blame(dependency))? else {
+            let commit = self.clone_afresh(dependency, remote, wanted, clone)?;
+            return Ok((commit.clone(), Some(Change::Fetched(commit))));
+        };
+        let moved = self.bring_to(&checkout, dependency, remote, wanted)?;
+        let commit = moved.new.clone();
+        let change = if moved.old == moved.new {
+            None
+        } else if is_pinned {
+            Some(Change::Repaired(moved))
+        } else {
+            Some(Change::Updated(moved))
+        };
+        Ok((commit, change))
     }
 
     /// The clone is made aside and then renamed, so a checkout under its own name is always whole.
@@ -119,13 +130,20 @@ impl Pull<'_> {
         dependency: &Dependency,
         remote: Remote<'_>,
         hash: &str,
+        clone: Option<(Scratch, Checkout)>,
     ) -> Pulled<String> {
         let problem = "has no `.git`; declare it with `path` if its files are vendored";
         self.store.require_vacant(dependency, problem)?;
-        let scratch = self.store.scratch()?;
-        let commit = Checkout::clone_into(&scratch.path(), remote)
-            .and_then(|checkout| checkout.switch(remote, hash, LocalChanges::Keep))
-            .map_err(blame(dependency))?;
+        let (scratch, checkout) = match clone {
+            Some(clone) => clone,
+            None => {
+                let scratch = self.store.scratch()?;
+                let checkout = Checkout::clone_into(&scratch.path(), remote);
+                (scratch, checkout.map_err(blame(dependency))?)
+            }
+        };
+        let switched = checkout.switch(remote, hash, LocalChanges::Keep);
+        let commit = switched.map_err(blame(dependency))?;
 
         self.vacate(dependency);
         let folder = self.store.path_of(dependency);
@@ -217,7 +235,7 @@ impl Pull<'_> {
         }
     }
 
-    fn tell(&mut self, dependency: &Dependency, change: Change) {
+    pub fn tell(&mut self, dependency: &Dependency, change: Change) {
         let name = dependency.name.clone();
         (self.listener)(News { name, change });
     }

@@ -42,6 +42,15 @@ impl Store {
         self.folder.join(&dependency.name)
     }
 
+    /// The names of what it holds, sorted, without those that start with a dot.
+    pub fn names(&self) -> Vec<String> {
+        let entries = self.folder.read_dir().into_iter().flatten().flatten();
+        let names = entries.map(|entry| entry.file_name().to_string_lossy().into_owned());
+        let mut names: Vec<String> = names.filter(|name| !name.starts_with('.')).collect();
+        names.sort();
+        names
+    }
+
     /// Makes the store if need be, and gives its path without links.
     pub fn create(&self) -> Result<PathBuf, Box<Diagnostic>> {
         fs::create_dir_all(&self.folder)

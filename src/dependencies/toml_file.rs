@@ -76,7 +76,8 @@ impl TomlFile {
         Ok(())
     }
 
-    /// Removes each `SECTION.NAME` that is there. Comments stay, even at the end of a line that goes.
+    /// Removes each `SECTION.NAME` that is there. Comments stay, even at the end of a line that
+    /// goes.
     pub fn remove(&mut self, section: &str, names: &[&str]) -> Edited {
         if let Some(span) = self.inline_section(section)? {
             return self.edit_inline(span, |section| {

@@ -3,6 +3,7 @@
 #[path = "../support/mod.rs"]
 mod support;
 
+mod dep;
 mod errors;
 mod manifests;
 

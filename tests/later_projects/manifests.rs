@@ -100,6 +100,20 @@ fn the_manual_s_manifest_is_valid() {
 }
 
 #[test]
+fn init_writes_a_manifest_of_each_version() {
+    for dialect in Dialect::ALL {
+        let folder = Project::new(&[]);
+        folder
+            .mach(&format!("init --dialect {}", dialect.major()))
+            .exits(0);
+        let project = open(&folder);
+        assert_eq!(project.dialect(), dialect);
+        let output = only_cell(&project, "").output();
+        assert_eq!(output, Path::new("out/linux-x86_64/debug/bin/demo"));
+    }
+}
+
+#[test]
 fn an_output_starts_at_the_root_only_in_mach_7() {
     let library = artifact("x", "static", "").replace("{project.work}/", "lib/");
     let seven = manifest("a", &library);

@@ -4,10 +4,10 @@ use std::path::{Path, PathBuf};
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::errors::{Diagnosed, MAX_ERRORS, diagnostic};
+use super::errors::{Diagnosed, MAX_ERRORS, diagnostic, wrong_id};
 use super::manifest::Source;
 use super::open::{Package, PackageIndex, Project};
-use super::paths::{DEPENDENCY_FOLDER, MANIFEST_FILE, normalize};
+use super::paths::{MANIFEST_FILE, normalize};
 use super::request::Request;
 use super::schema::Role;
 use crate::diagnostic::{Code, Diagnostic};
@@ -231,12 +231,7 @@ impl Walk<'_, '_> {
     fn add(&mut self, name: &str, package: Package, claim: Claim) -> Diagnosed<()> {
         let id = &package.id;
         if self.keys_are_ids && id != name {
-            let message = format!("the dependency `{name}` has the id `{id}`");
-            let mut error = diagnostic(Code::Dependency, Some(claim.span), message);
-            error.help(format!(
-                "rename the table to `[dep.{id}]`, and its folder to `{DEPENDENCY_FOLDER}/{id}`"
-            ));
-            return Err(error);
+            return Err(wrong_id(name, id, claim.span));
         }
 
         // Two names may lead to one package.

@@ -20,6 +20,16 @@ pub fn diagnostic(code: Code, span: Option<Span>, message: impl Into<String>) ->
     })
 }
 
+/// From Mach 5 on, a dependency's name must be its id.
+pub fn wrong_id(name: &str, id: &str, span: Span) -> Box<Diagnostic> {
+    let message = format!("the dependency `{name}` has the id `{id}`");
+    let mut error = diagnostic(Code::Dependency, Some(span), message);
+    error.help(format!(
+        "rename the table to `[dep.{id}]`, and its folder to `dep/{id}`"
+    ));
+    error
+}
+
 /// Says which of `known` was meant, or else lists them.
 pub fn suggest<'a>(error: &mut Diagnostic, word: &str, known: impl IntoIterator<Item = &'a str>) {
     let known: Vec<&str> = known.into_iter().take(MAX_CHOICES).collect();

@@ -4,9 +4,9 @@ use std::ffi::OsStr;
 use std::path::{Path, PathBuf};
 
 use super::document;
-use super::errors::diagnostic;
+use super::errors::{diagnostic, wrong_id};
 use super::locate::{Layout, locate};
-use super::manifest::{Artifact, Manifest};
+use super::manifest::{Artifact, Dependency, Manifest};
 use super::names::identifier_from;
 use super::paths::normalize;
 use super::schema::{self, Role};
@@ -93,6 +93,27 @@ impl Project {
         let manifest = schema::read(file, sources, Role::Root, diagnostics)?;
         let package = Package::new(&self.root, Some(path), manifest);
         Some(Project::of(package, None))
+    }
+
+    /// Reads a file as the manifest of a dependency of Mach 5 or later. Fails with its first error.
+    pub fn read_dependency(
+        &self,
+        dependency: &Dependency,
+        file: SourceFile,
+        sources: &mut Sources,
+    ) -> Result<Manifest, Box<Diagnostic>> {
+        let role = Role::DependencyOf(self.package().manifest.written_for);
+        let file = document::add(file, sources);
+        let mut errors = Vec::new();
+        let Some(manifest) = schema::read(file, sources, role, &mut errors) else {
+            let message = format!("the manifest of `{}` cannot be read", dependency.name);
+            let first = errors.into_iter().next().map(Box::new);
+            return Err(first.unwrap_or_else(|| diagnostic(Code::Dependency, None, message)));
+        };
+        if manifest.id != dependency.name {
+            return Err(wrong_id(&dependency.name, &manifest.id, dependency.span));
+        }
+        Ok(manifest)
     }
 
     /// The project itself, as a package.

@@ -50,7 +50,7 @@ impl Checkout {
 
     /// Clones into a new folder, and checks out no file yet.
     pub fn clone_into(folder: &Path, remote: Remote<'_>) -> Result<Checkout, GitError> {
-        let mut command = git(remote.base);
+        let mut command = git(remote.folder());
         // A template may bring hooks, attributes and configuration.
         command.args(["clone", "--quiet", "--no-checkout", "--template="]);
         // The clone keeps these, so that the user's own git commands see no changed files in it.
@@ -58,7 +58,8 @@ impl Checkout {
             command.args(["--config", setting]);
         }
         command
-            .args(["--origin", "origin", "--", remote.url])
+            .args(["--origin", "origin", "--"])
+            .arg(remote.absolute_url())
             .arg(folder);
         run(&mut command, &format!("clone `{}`", remote.url))?;
 
@@ -132,6 +133,30 @@ impl Checkout {
             self.remember(&commit)?;
         }
         Ok(commit)
+    }
+
+    /// The bytes of a file at a commit, which is fetched if need be.
+    pub fn file_at(&self, remote: Remote<'_>, hash: &str, path: &str) -> Result<Vec<u8>, GitError> {
+        let commit = self.obtain(remote, hash)?;
+        let mut command = self.git(["cat-file", "blob", &format!("{commit}:{path}")]);
+        run(
+            &mut command,
+            &format!("read `{path}` at {}", short(&commit)),
+        )
+    }
+
+    /// The commit of one of the repository's tags, as far as it has been fetched.
+    pub fn tagged(&self, tag: &str) -> Result<Option<String>, GitError> {
+        match self.commit(&format!("{FETCHED_TAGS}{tag}"))? {
+            Some(commit) => Ok(Some(commit)),
+            None => self.commit(&format!("refs/tags/{tag}")),
+        }
+    }
+
+    /// Whether a file is changed or untracked.
+    pub fn is_dirty(&self) -> Result<bool, GitError> {
+        let changes = self.read(["status", "--porcelain", "--untracked-files=normal"])?;
+        Ok(!changes.is_empty())
     }
 
     /// Whether a tracked file differs from `HEAD`.
@@ -232,8 +257,8 @@ impl Checkout {
     fn fetch(&self, remote: Remote<'_>, prune: &str, refspecs: &[&str]) -> Result<(), GitError> {
         let mut command = self.git(["fetch", "--quiet", "--no-tags", "--refmap=", prune, "--"]);
         command
-            .current_dir(remote.base)
-            .arg(remote.url)
+            .current_dir(remote.folder())
+            .arg(remote.absolute_url())
             .args(refspecs);
         run(&mut command, &format!("fetch `{}`", remote.url)).map(drop)
     }

@@ -74,10 +74,17 @@ pub enum GitError {
 }
 
 impl GitError {
-    /// The error as the user sees it, with what git printed as a note.
+    /// The error as one about a dependency.
     pub fn about(self, dependency: &str, span: Option<Span>) -> Box<Diagnostic> {
-        let message = format!("the dependency `{dependency}`: {self}");
-        let mut error = diagnostic(Code::Dependency, span, message);
+        let mut error = self.into_diagnostic();
+        error.message = format!("the dependency `{dependency}`: {}", error.message);
+        error.span = span;
+        error
+    }
+
+    /// The error as the user sees it, with what git printed as a note.
+    pub fn into_diagnostic(self) -> Box<Diagnostic> {
+        let mut error = diagnostic(Code::Dependency, None, self.to_string());
         if let GitError::Failed { stderr, .. } | GitError::CheckoutRefused { stderr, .. } = self
             && !stderr.is_empty()
         {

@@ -5,11 +5,13 @@ mod checkout;
 mod command;
 mod local_work;
 mod remote;
+mod superproject;
 
 pub use checkout::{Checkout, LocalChanges};
 pub use command::GitError;
 pub use local_work::LocalWork;
 pub use remote::Remote;
+pub use superproject::Superproject;
 
 /// The start of a commit's hash, as messages show it.
 pub fn short(commit: &str) -> &str {

@@ -3,7 +3,9 @@
 use std::ffi::OsString;
 use std::path::Path;
 
+use mach_frontend::project::normalize;
 use rustc_hash::FxHashMap;
+use semver::Version;
 
 use super::command::{GitError, git, run_for_text};
 
@@ -55,6 +57,19 @@ impl Remote<'_> {
         })
     }
 
+    /// The tags `vX.Y.Z` and their commits, lowest first.
+    pub fn releases(self) -> Result<Vec<(Version, String)>, GitError> {
+        let refs = self.refs()?;
+        let release = |(name, hash): (&String, &String)| {
+            let version = Version::parse(name.strip_prefix("refs/tags/v")?).ok()?;
+            let commit = refs.get(&format!("{name}^{{}}")).unwrap_or(hash);
+            Some((version, commit.clone()))
+        };
+        let mut releases: Vec<(Version, String)> = refs.iter().filter_map(release).collect();
+        releases.sort();
+        Ok(releases)
+    }
+
     /// Such as `branch/main`.
     pub fn default_branch(self) -> Result<String, GitError> {
         let listing = self.list()?;
@@ -82,15 +97,23 @@ impl Remote<'_> {
 
     /// The URL as a checkout must keep it, which is with a local path made absolute.
     pub(super) fn absolute_url(self) -> OsString {
-        match self.base.join(self.url).canonicalize() {
+        match normalize(&self.base.join(self.url)).canonicalize() {
             Ok(folder) if Path::new(self.url).is_relative() => folder.into(),
             _ => self.url.into(),
         }
     }
 
+    /// Where git is started. `base` may be a checkout that is yet to be made.
+    pub(super) fn folder(&self) -> &Path {
+        let mut folders = self.base.ancestors();
+        folders.find(|folder| folder.is_dir()).unwrap_or(self.base)
+    }
+
     fn list(self) -> Result<String, GitError> {
         run_for_text(
-            git(self.base).args(["ls-remote", "--symref", "--", self.url]),
+            git(self.folder())
+                .args(["ls-remote", "--symref", "--"])
+                .arg(self.absolute_url()),
             &format!("reach `{}`", self.url),
         )
     }

@@ -97,7 +97,7 @@ fn read_instruction_set(schema: Schema, table: &Table<'_>) -> (Option<Isa>, Opti
             );
             let mut error = baseline.error(&format!("does not name the architecture in {dialect}"));
             error.help(format!("in {dialect}, write `{key}` for that"));
-            error.code = Code::Dialect;
+            error.code = Code::OtherVersion;
         }
         return (None, None);
     };
