@@ -14,6 +14,7 @@ mod foreign;
 mod options;
 mod output;
 mod pattern;
+mod pins;
 mod plan;
 mod programs;
 mod session;

@@ -76,6 +76,7 @@ impl Session {
         self.watch(|inputs| inputs.add_project(path));
         let project =
             Project::open(path, &mut self.sources, &mut self.diagnostics).ok_or(Failed)?;
+        self.warn_of_moved_checkouts(&project);
         self.finish_stage(project.packages.len());
         Ok(project)
     }

@@ -140,6 +140,34 @@ fn dependencies() {
 }
 
 #[test]
+fn a_checkout_that_is_not_at_its_pin_gets_a_warning() {
+    if !has_tool("git") {
+        return;
+    }
+    let project = with_manifest(
+        CALLS_MACH,
+        "[dep.other]\ngit = 'url'\nref = 'branch/main'\n",
+    );
+    let commit = "git -C dep/other -c user.name=t -c user.email=t commit -q --allow-empty -m t";
+    let pin = r#"printf '[dep.other]\nurl = "url"\ncommit = "%s"\n' \
+        $(git -C dep/other rev-parse HEAD) > mach.lock"#;
+
+    shell(
+        &project,
+        &format!("package dep/other; git init -q dep/other; {commit}; {pin}"),
+        0,
+    );
+    project.mach("test").exits(0).stderr_lacks("warning");
+    for moved in [commit, "git -C dep/other checkout -q --detach"] {
+        shell(&project, moved, 0);
+        project
+            .mach("test --changed")
+            .exits(0)
+            .stderr_has("but `mach.lock` pins");
+    }
+}
+
+#[test]
 fn build_steps() {
     let copying = || needing_step(EMBEDS, "cat in/* > data", "in/*", "data");
     notices(&copying(), "", "mkdir -p in; echo $N > in/x");
@@ -257,6 +285,28 @@ fn the_search_path_of_the_loader() {
 }
 
 #[test]
+fn the_c_compiler_and_the_settings_of_an_emulator() {
+    let Some(project) = calling_c("object a.o") else {
+        return;
+    };
+    let runs_with = |variables: &[(&str, &str)]| {
+        let mut command = project.command(MACH);
+        command.args(["test", ".", "a.o", "--changed", "--runner", "env"]);
+        command
+            .env("CC", "./compiler")
+            .envs(variables.iter().copied());
+        !support::run(&mut command).exits(0).stdout.is_empty()
+    };
+    let install = r#"printf '#!/bin/sh\nexec cc "$@"\n' > .new; chmod +x .new; mv .new compiler"#;
+
+    for _ in 0..2 {
+        shell(&project, install, 0);
+        assert_eq!([runs_with(&[]), runs_with(&[])], [true, false]);
+    }
+    assert!(runs_with(&[("QEMU_CPU", "max")]));
+}
+
+#[test]
 fn a_link_input_that_cannot_be_followed_runs_every_test() {
     let script = r#"object a.o; echo "INPUT($PWD/a.o) SECTIONS { }" > lib/libanswer.so"#;
     let Some(project) = calling_c(script) else {
@@ -316,6 +366,7 @@ fn every_flag_that_can_change_a_verdict_and_no_other() {
         "--runner env",
         "--timeout 1h",
         "--repeat 2",
+        "--early-exit=fail",
     ] {
         assert!(runs_with(flags), "{flags}");
     }

@@ -14,7 +14,7 @@ use rustc_hash::FxHashSet;
 use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::xxh3_128;
 
-use super::suite::Suite;
+use super::{Suite, TestOptions};
 use crate::driver::cache::compiler_id;
 use crate::driver::foreign::ForeignFiles;
 use crate::driver::{Linked, Session, pattern};
@@ -88,6 +88,14 @@ impl Suite<'_> {
     /// A digest of the options of the run that can turn a pass into a failure.
     pub(super) fn run_conditions(&self) -> u128 {
         // Every field is named, so that a new one does not compile until someone has placed it.
+        let TestOptions {
+            run,
+            early_exit,
+            path: _,
+            select: _,
+            // Counters do not change what a test does.
+            coverage: _,
+        } = self.options;
         let RunOptions {
             timeout,
             repeat,
@@ -99,7 +107,7 @@ impl Suite<'_> {
             slow_after: _,
             fail_fast: _,
             capturing: _,
-        } = &self.options.run;
+        } = run;
 
         let runner_files: Vec<_> = self.runner_files().map(|file| stamp(&file)).collect();
         let mut emulator_settings = Vec::new();
@@ -111,7 +119,7 @@ impl Suite<'_> {
             emulator_settings.sort();
         }
         let runner = (runner, runner_files, emulator_settings);
-        digest(&(timeout, repeat, self.options.early_exit, runner))
+        digest(&(timeout, repeat, early_exit, runner))
     }
 
     /// The runner's program, and those of its arguments that name files, such as a script.
