@@ -2,6 +2,7 @@
 //!
 //! A build uses none of this: it reads what is under `dep/`, and never runs git.
 
+mod edit;
 mod flat;
 mod git;
 mod gitlinks;
@@ -13,8 +14,9 @@ mod pull;
 mod store;
 mod toml_file;
 
+pub use edit::{Leftover, NewSource};
 pub use flat::Outdated;
 pub use list::{Listed, State};
-pub use manager::{Feedback, Leftover, Manager, NewSource};
+pub use manager::{Feedback, Manager};
 pub use news::{Change, News, Transition};
 pub use pull::Advance;
