@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use mach_frontend::limits::with_stack;
 use mach_frontend::program::{Const, DefId, ItemKind};
-use mach_frontend::types::{Kind, TypeId, Types};
+use mach_frontend::types::{FloatType, Kind, TypeId, Types};
 use rustc_hash::FxHashSet;
 
 use crate::context::{Context, Unlinked};
@@ -58,11 +58,8 @@ pub(crate) fn string(bytes: &[u8]) -> Definition {
 
 /// The bits of a float of type `ty`.
 pub(crate) fn float_bits(types: &Types, value: f64, ty: TypeId) -> u64 {
-    if types.public(ty) == TypeId::F32 {
-        (value as f32).to_bits().into()
-    } else {
-        value.to_bits()
-    }
+    let ty = types.public(ty).as_float().unwrap_or(FloatType::F64);
+    ty.encode(value)
 }
 
 /// The data of one global while its constant is written into it.
@@ -85,7 +82,12 @@ impl Image<'_> {
         let size = types.layout(ty).size as usize;
         match value {
             Const::Zero => {}
-            &Const::Int(value) => self.write(offset, &value.to_le_bytes()[..size]),
+            &Const::Int(value) => {
+                // A constant of more than 128 bits goes on with its sign.
+                let mut bytes = [if value < 0 { 0xff } else { 0 }; 64];
+                bytes[..16].copy_from_slice(&value.to_le_bytes());
+                self.write(offset, &bytes[..size]);
+            }
             &Const::Float(bits) => {
                 let bits = float_bits(types, f64::from_bits(bits), ty);
                 self.write(offset, &bits.to_le_bytes()[..size]);

@@ -14,6 +14,7 @@ pub mod fingerprints;
 mod instrument;
 pub mod ir;
 mod linkage;
+mod numbers;
 pub mod optimize;
 mod options;
 mod reach;

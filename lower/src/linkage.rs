@@ -7,6 +7,7 @@ use mach_frontend::program::{Anchor, Const, DefId, InstanceId, Item, ItemKind, P
 use rustc_hash::FxHashMap;
 
 use crate::ir::Linkage;
+use crate::numbers::Routine;
 
 /// What identifies a symbol until it has a number.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -17,6 +18,8 @@ pub(crate) enum Key {
     String(Arc<[u8]>),
     /// What the test runner will define under this name.
     RunnerFunction(Arc<str>),
+    /// A function that the compiler supplies.
+    Routine(Routine),
 }
 
 /// Relates keys, declarations and linker names.
@@ -121,7 +124,7 @@ impl<'a> Names<'a> {
     pub fn is_import(&self, key: &Key) -> bool {
         match self.item(key) {
             Some(item) => item.is_import,
-            None => !matches!(key, Key::String(_)),
+            None => !matches!(key, Key::String(_) | Key::Routine(_)),
         }
     }
 
@@ -129,6 +132,7 @@ impl<'a> Names<'a> {
         let Some(item) = self.item(key) else {
             return match key {
                 Key::String(_) => Linkage::Internal,
+                Key::Routine(_) => Linkage::Shared,
                 _ => Linkage::Exported,
             };
         };
@@ -152,6 +156,7 @@ impl<'a> Names<'a> {
     pub fn linker_name(&self, key: &Key) -> String {
         let item = match (key, self.item(key)) {
             (Key::RunnerFunction(name), _) => return name.to_string(),
+            (Key::Routine(routine), _) => return routine.linker_name(),
             (_, None) => return ".str".to_string(),
             (_, Some(item)) => item,
         };
@@ -190,7 +195,7 @@ impl<'a> Names<'a> {
     fn mangle_value(&self, value: &Const, name: &mut String) {
         // Writing to a string cannot fail.
         let _ = match value {
-            Const::Int(value) if *value < 0 => write!(name, "$n{}", -value),
+            Const::Int(value) if *value < 0 => write!(name, "$n{}", value.unsigned_abs()),
             Const::Int(value) => write!(name, "${value}"),
             Const::Float(bits) => write!(name, "$f{bits:x}"),
             Const::Address(Anchor::String(bytes), _) => write!(name, "$\"{}\"", quoted(bytes)),

@@ -186,6 +186,7 @@ fn lower_symbol(
         &Key::Function(instance) => body::lower(cx, instance),
         &Key::Global(def) => data::global(cx, def),
         Key::String(bytes) => data::string(bytes).into(),
+        Key::Routine(routine) => routine.definition().into(),
         Key::RunnerFunction(_) => {
             unreachable!("the runner's symbols are imports here")
         }

@@ -9,8 +9,8 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::ir::{Param, Shape, ShapeKind, Signature, Type};
 
-/// The type of the value that holds a `ty`. It is `None` for an aggregate or a vector, which live
-/// in memory, and for the result of a function that returns nothing.
+/// The type of the value that holds a `ty`. It is `None` for an aggregate, a vector or a wide
+/// integer, which live in memory, and for the result of a function that returns nothing.
 pub(crate) fn scalar(types: &Types, ty: TypeId) -> Option<Type> {
     if let Some(int) = ty.as_int() {
         return Type::integer(int.size());
@@ -25,6 +25,15 @@ pub(crate) fn scalar(types: &Types, ty: TypeId) -> Option<Type> {
         | Kind::Opaque(_, Opaque::Handle) => Some(Type::ADDRESS),
         Kind::Secret(inner) => scalar(types, inner),
         _ => None,
+    }
+}
+
+/// As [`scalar`], for a calling convention, which tells an `f16` from an integer.
+fn passed_scalar(types: &Types, ty: TypeId) -> Option<Type> {
+    if types.public(ty) == TypeId::F16 {
+        Some(Type::F16)
+    } else {
+        scalar(types, ty)
     }
 }
 
@@ -52,7 +61,7 @@ impl Signatures {
     }
 
     pub fn param(&self, types: &Types, ty: TypeId) -> Param {
-        match scalar(types, ty) {
+        match passed_scalar(types, ty) {
             Some(scalar) => Param::Scalar {
                 ty: scalar,
                 signed: is_signed(types, ty),
@@ -138,7 +147,7 @@ impl LeafFinder<'_> {
             return;
         }
 
-        match (kind, scalar(types, ty)) {
+        match (kind, passed_scalar(types, ty)) {
             (_, Some(leaf)) => self.add(offset, leaf),
             (&Kind::Vector(lane, _), _) if layout.size == 16 => {
                 if let Some(lane) = scalar(types, lane) {
@@ -148,12 +157,12 @@ impl LeafFinder<'_> {
             // The conventions pass a vector of eight bytes where they pass an `f64`.
             (Kind::Vector(..), _) if layout.size == 8 => self.add(offset, Type::F64),
             (&Kind::Array(element, length) | &Kind::Vector(element, length), _) => {
-                let stride = layout.size as u32 / length;
+                let stride = types.layout(element).size as u32;
                 for index in 0..length {
                     with_stack(|| self.visit(element, offset + index * stride));
                 }
             }
-            (Kind::Opaque(..), _) => {
+            (Kind::Int(_) | Kind::Opaque(..), _) => {
                 for word in (0..layout.size as u32).step_by(8) {
                     self.add(offset + word, Type::I64);
                 }

@@ -151,6 +151,12 @@ impl ArgumentSpace {
     }
 
     pub fn piece(&mut self, offset: u32, size: u32, carrier: Type) -> Piece {
+        // An `f16` travels in the low bits of a register that is moved as an `f32`.
+        let carrier = if carrier == Type::F16 {
+            Type::F32
+        } else {
+            carrier
+        };
         Piece {
             offset,
             size,

@@ -14,6 +14,11 @@ impl Translator<'_> {
             UnaryOp::Negate if ty.lane().is_float() => self.builder.ins().fneg(operand),
             UnaryOp::Negate => self.builder.ins().ineg(operand),
             UnaryOp::Not => self.builder.ins().bnot(operand),
+            UnaryOp::CountOnes => self.builder.ins().popcnt(operand),
+            UnaryOp::LeadingZeros => self.builder.ins().clz(operand),
+            UnaryOp::TrailingZeros => self.builder.ins().ctz(operand),
+            UnaryOp::ByteSwap if ty == Type::I8 => operand,
+            UnaryOp::ByteSwap => self.builder.ins().bswap(operand),
             UnaryOp::Truncate => {
                 // The baseline processors cannot round, so go through an integer. A float too large
                 // for one is whole already, and the sign is restored for the sake of -0.0.
@@ -53,6 +58,8 @@ impl Translator<'_> {
             BinaryOp::Add => ins.iadd(left, right),
             BinaryOp::Sub => ins.isub(left, right),
             BinaryOp::Mul => ins.imul(left, right),
+            BinaryOp::SignedMulHigh => ins.smulhi(left, right),
+            BinaryOp::UnsignedMulHigh => ins.umulhi(left, right),
             BinaryOp::SignedDiv => ins.sdiv(left, right),
             BinaryOp::UnsignedDiv => ins.udiv(left, right),
             BinaryOp::SignedRem => ins.srem(left, right),
@@ -123,6 +130,8 @@ impl Translator<'_> {
                 let minimum = self.builder.ins().iconst(to, i64::MIN);
                 self.builder.ins().select(in_range, saturated, minimum)
             }
+            Conversion::SaturateToSigned => self.builder.ins().fcvt_to_sint_sat(to, operand),
+            Conversion::SaturateToUnsigned => self.builder.ins().fcvt_to_uint_sat(to, operand),
             Conversion::FloatResize if to == types::F64 => self.builder.ins().fpromote(to, operand),
             Conversion::FloatResize => self.builder.ins().fdemote(to, operand),
             Conversion::Bitcast => self.bitcast(to, operand),

@@ -234,7 +234,7 @@ impl Translator<'_> {
 
     fn constant(&mut self, ty: Type, bits: u64) -> clif::Value {
         match ty {
-            Type::I8 | Type::I16 | Type::I32 | Type::I64 => self
+            Type::I8 | Type::I16 | Type::F16 | Type::I32 | Type::I64 => self
                 .builder
                 .ins()
                 .iconst(clif_type(ty), (bits & all_ones(ty)) as i64),
@@ -275,7 +275,7 @@ impl Translator<'_> {
 fn clif_type(ty: Type) -> clif::Type {
     match ty {
         Type::I8 => types::I8,
-        Type::I16 => types::I16,
+        Type::I16 | Type::F16 => types::I16,
         Type::I32 => types::I32,
         Type::I64 => types::I64,
         Type::F32 => types::F32,

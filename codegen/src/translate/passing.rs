@@ -160,6 +160,7 @@ impl Translator<'_> {
         ty: Type,
     ) -> clif::Value {
         let bits = if carrier.size() > ty.size() {
+            let carried = self.bitcast(clif_type(carrier).as_int(), carried);
             self.builder.ins().ireduce(clif_type(ty).as_int(), carried)
         } else {
             carried
@@ -174,7 +175,7 @@ impl Translator<'_> {
         }
 
         // The last piece of an aggregate may be narrower than its register.
-        let word = self.bitcast(types::I64, carried);
+        let word = self.bitcast(clif_type(piece.carrier).as_int(), carried);
         for (offset, ty) in moves(piece.size, Type::I64) {
             let shifted = if offset == 0 {
                 word
@@ -190,6 +191,11 @@ impl Translator<'_> {
     /// stalls.
     fn load_piece(&mut self, aggregate: Address, shape: &Shape, piece: Piece) -> clif::Value {
         let address = aggregate.plus(piece.offset);
+        if (piece.size, piece.carrier) == (Type::F16.size(), Type::F32) {
+            let half = self.load(Type::I16, address, 0);
+            return self.wrap_half(half);
+        }
+
         let end = piece.offset + piece.size;
         let fields = shape
             .leaves
@@ -205,7 +211,7 @@ impl Translator<'_> {
             && (1..=MAX_GATHERED).contains(&fields.clone().count());
         let parts: SmallVec<[(u32, Type); MAX_GATHERED]> = if by_fields {
             fields
-                .map(|&(offset, ty)| (offset - piece.offset, ty))
+                .map(|&(offset, ty)| (offset - piece.offset, ty.held_as()))
                 .collect()
         } else {
             moves(piece.size, piece.carrier.max(Type::I64)).collect()
@@ -235,8 +241,19 @@ impl Translator<'_> {
         if ty.bytes() == carrier.bytes() {
             return self.bitcast(carrier, scalar);
         }
+        if carrier == types::F32 {
+            return self.wrap_half(scalar);
+        }
         let bits = self.bitcast(ty.as_int(), scalar);
         self.extend(carrier, bits, signed)
+    }
+
+    /// The bits of an `f16` as an `f32`. RISC-V wants ones above them, and no other target cares.
+    fn wrap_half(&mut self, half: clif::Value) -> clif::Value {
+        let bits = self.extend(types::I32, half, false);
+        let ones = self.constant(Type::I32, 0xffff_0000);
+        let boxed = self.builder.ins().bor(bits, ones);
+        self.bitcast(types::F32, boxed)
     }
 
     fn incoming_piece(&mut self, piece: Piece) -> clif::Value {

@@ -8,6 +8,7 @@ use smallvec::SmallVec;
 use super::Lowerer;
 use super::place::{Address, Place};
 use crate::data::float_bits;
+use crate::ir::Inst;
 use crate::linkage::Key;
 
 /// An array of more number literals than this is copied from read-only data.
@@ -19,6 +20,9 @@ impl Lowerer<'_> {
         if self.is_scalar(id) {
             let value = self.scalar(id);
             self.store(Place::Memory(to), value);
+        } else if self.wide_type(id).is_some() {
+            let number = self.number(id);
+            self.store_number(&number, to);
         } else {
             with_stack(|| self.freeing_slots(|this| this.build_aggregate(id, to)));
         }
@@ -36,9 +40,10 @@ impl Lowerer<'_> {
         match expr.kind {
             ExprKind::Call(callee, args) => _ = self.call(id, callee, args, Some(to)),
             ExprKind::Record(inits) => self.record(expr.ty, self.body.list(inits), to),
-            ExprKind::Elements(items) => self.elements(expr.ty, self.body.list(items), to),
+            ExprKind::Elements(items) => self.elements(self.body.list(items), to),
             ExprKind::Binary(op, left, right) => self.vector_binary(op, left, right, to),
             ExprKind::Unary(UnaryOp::Complement, operand) => self.vector_complement(operand, to),
+            ExprKind::Convert(operand) => self.convert_lanes(operand, expr.ty, to),
             _ => {
                 let from = self.address(id);
                 self.locate(id);
@@ -72,13 +77,16 @@ impl Lowerer<'_> {
         }
     }
 
-    fn elements(&mut self, ty: TypeId, items: &[ExprId], to: Address) {
-        let stride = self.size_of(ty) as usize / items.len().max(1);
+    fn elements(&mut self, items: &[ExprId], to: Address) {
+        let stride = self.stride(items) as usize;
         if items.len() > STORED_ELEMENTS
             && let Some(bytes) = self.plain_bytes(items, stride)
         {
+            let size = bytes.len() as u32;
             let from = self.symbol_address(Key::String(bytes.into()));
-            return self.copy(to, from.into(), ty);
+            let to = self.pointer(to);
+            self.ir.push(Inst::Copy { to, from, size });
+            return;
         }
 
         for (index, &item) in items.iter().enumerate() {
@@ -87,16 +95,24 @@ impl Lowerer<'_> {
         }
     }
 
+    /// How far apart the items of an array or vector literal are.
+    pub fn stride(&self, items: &[ExprId]) -> u32 {
+        let first = items.first();
+        first.map_or(0, |&item| self.size_of(self.expr(item).ty))
+    }
+
     /// The bytes of elements that are all number literals.
     fn plain_bytes(&self, items: &[ExprId], stride: usize) -> Option<Vec<u8>> {
         let mut bytes = Vec::new();
-        for item in items.iter().map(|&item| self.expr(item)) {
-            let bits = match item.kind {
-                ExprKind::Int { bits, .. } => bits,
-                ExprKind::Float(value) => float_bits(self.types, value, item.ty),
-                _ => return None,
-            };
-            bytes.extend_from_slice(&bits.to_le_bytes()[..stride]);
+        for &item in items {
+            let expr = self.expr(item);
+            match expr.kind {
+                ExprKind::Float(value) => {
+                    let bits = float_bits(self.types, value, expr.ty);
+                    bytes.extend_from_slice(&bits.to_le_bytes()[..stride]);
+                }
+                _ => bytes.extend(self.body.integer(item)?.bytes(stride)),
+            }
         }
         Some(bytes)
     }

@@ -121,7 +121,7 @@ impl Lowerer<'_> {
             }
             ExprKind::Elements(items) if is_divided => {
                 let items = self.body.list(items);
-                let stride = size / items.len() as u32;
+                let stride = self.stride(items);
                 for (index, &item) in (0..).zip(items) {
                     self.collect_members(item, offset + index * stride, members);
                 }

@@ -82,7 +82,11 @@ impl Lowerer<'_> {
         if self.is_scalar(id) {
             return self.scalar(id);
         }
-        let address = self.address(id);
+        // A wide integer is a value like any other number, which nothing later can change.
+        let address = match self.wide_type(id) {
+            Some(_) => self.snapshot(id),
+            None => self.address(id),
+        };
         self.pointer(address)
     }
 }

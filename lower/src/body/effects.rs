@@ -47,6 +47,7 @@ impl Lowerer<'_> {
     pub fn is_constant(&self, id: ExprId) -> bool {
         match self.expr(id).kind {
             ExprKind::Int { .. }
+            | ExprKind::WideInt(_)
             | ExprKind::Float(_)
             | ExprKind::String(_)
             | ExprKind::Function(_) => true,

@@ -1,7 +1,7 @@
 //! Expressions whose value is one scalar.
 
 use mach_frontend::limits::with_stack;
-use mach_frontend::program::{Const, DefId, ItemKind};
+use mach_frontend::program::{Const, DefId, Global, ItemKind};
 use mach_frontend::typed::{ExprId, ExprKind, UnaryOp};
 use mach_frontend::types::TypeId;
 
@@ -10,7 +10,7 @@ use crate::data::float_bits;
 use crate::ir::{Type, Value};
 use crate::linkage::Key;
 
-impl Lowerer<'_> {
+impl<'a> Lowerer<'a> {
     /// Evaluates an expression of any type for its effects.
     pub fn discard(&mut self, id: ExprId) {
         let expr = self.expr(id);
@@ -34,7 +34,7 @@ impl Lowerer<'_> {
                 self.symbol_address(Key::String(self.body.strings[index as usize].clone()))
             }
             ExprKind::Function(instance) => self.symbol_address(Key::Function(instance)),
-            ExprKind::Global(def) if let Some(value) = self.constant_global(def, ty) => value,
+            ExprKind::Global(def) if let Some(value) = self.constant_scalar(def, ty) => value,
             ExprKind::Local(_) | ExprKind::Global(_) => {
                 let place = self.place(id);
                 self.load(place, expr.ty)
@@ -52,8 +52,10 @@ impl Lowerer<'_> {
                 self.locate(id);
                 self.load(place, self.expr(id).ty)
             }
-            ExprKind::Unary(op, operand) => self.unary(op, operand),
-            ExprKind::Binary(op, left, right) => self.binary(id, op, left, right),
+            ExprKind::Unary(UnaryOp::Not, operand) => self.not(operand),
+            ExprKind::Unary(op, operand) => self.unary(op, operand).low(),
+            ExprKind::Binary(op, left, right) if op.is_logical() => self.logical(op, left, right),
+            ExprKind::Binary(op, left, right) => self.binary(id, op, left, right).low(),
             ExprKind::Assign(target, value) => {
                 let value = self.scalar(value);
                 let place = self.place(target);
@@ -62,7 +64,7 @@ impl Lowerer<'_> {
                 value
             }
             ExprKind::Call(callee, args) => self.call(id, callee, args, None),
-            ExprKind::Convert(operand) => self.convert(operand, self.expr(id).ty, ty),
+            ExprKind::Convert(operand) => self.convert(id, operand).low(),
             ExprKind::Reinterpret(operand) => self.reinterpret(operand, ty),
             kind => unreachable!("{kind:?} is not a scalar of a checked program"),
         }
@@ -80,16 +82,18 @@ impl Lowerer<'_> {
         self.pointer(address)
     }
 
-    /// The value of a `val`, which needs no load.
-    fn constant_global(&mut self, def: DefId, ty: Type) -> Option<Value> {
+    /// A global that always has its first value.
+    pub fn constant_global(&self, def: DefId) -> Option<&'a Global> {
         let item = self.cx.program.item(def);
         let ItemKind::Global(global) = &item.kind else {
             return None;
         };
-        if global.mutable || item.is_import {
-            return None;
-        }
+        (!global.mutable && !item.is_import).then_some(global)
+    }
 
+    /// The value of a `val`, which needs no load.
+    fn constant_scalar(&mut self, def: DefId, ty: Type) -> Option<Value> {
+        let global = self.constant_global(def)?;
         match global.value {
             Const::Int(value) => Some(self.ir.constant(ty, value as u64)),
             Const::Float(bits) => {

@@ -3,19 +3,19 @@
 //! An expression is lowered in one of three ways. [`Lowerer::scalar`] gives the value of a number
 //! or an address. [`Lowerer::build`] writes a value of any type to memory. [`Lowerer::place`] finds
 //! where a value already is, without copying it, so its caller must use it before anything else
-//! can change it.
+//! can change it. [`Lowerer::number`] is `scalar` for a number that may need several registers.
 
 mod aggregate;
 mod asm;
 mod assign;
 mod call;
-mod cast;
 mod control;
 mod effects;
 mod expr;
 mod fin;
 mod local;
-mod operator;
+mod logic;
+mod number;
 mod place;
 mod slots;
 mod vector;

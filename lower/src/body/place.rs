@@ -88,7 +88,7 @@ impl Lowerer<'_> {
             self.address(base)
         };
 
-        let position = self.scalar(index);
+        let position = self.number(index).low();
         let stride = u64::from(self.size_of(element));
         let signed = is_signed(self.types, self.expr(index).ty);
         if let Inst::Const(ty, bits) = self.ir.body().insts[position.index()] {

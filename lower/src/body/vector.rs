@@ -1,4 +1,4 @@
-//! Operators on vectors of any length. They work on 128 bits at a time where the target can, and
+//! Operators and casts on vectors of any length. They work on 128 bits at a time where the target can, and
 //! on the rest lane by lane.
 
 use std::ops::Range;
@@ -7,15 +7,15 @@ use mach_frontend::typed::{BinaryOp as Op, ExprId, ExprKind};
 use mach_frontend::types::{Kind, TypeId};
 
 use super::Lowerer;
-use super::operator::{arithmetic, comparison};
-use super::place::Address;
+use super::place::{Address, Place};
 use crate::ir::{BinaryOp, Comparison, Inst, Type, UnaryOp, Value};
+use crate::numbers::{Number, comparison, instruction};
 use crate::shape::is_signed;
 
 /// More steps than this make a loop.
 const UNROLLED_STEPS: u32 = 16;
 
-/// Where a piece lies in its vector, in bytes.
+/// Where a piece lies in its vector, in bytes or in lanes.
 #[derive(Clone, Copy)]
 enum PieceOffset {
     Constant(u32),
@@ -51,53 +51,97 @@ impl Lowerer<'_> {
     /// Evaluates `right`, and stores the result of `op` on two of type `vector`. `to` may be
     /// `left`.
     fn apply(&mut self, op: Op, vector: TypeId, left: Address, right: ExprId, to: Address) {
-        let signed = is_signed(self.types, self.lane_of(vector));
+        let (lane, _) = self.lanes_of(vector);
+        let signed = is_signed(self.types, lane);
         let compute = |this: &mut Self, ty: Type, [a, b]: [Value; 2]| {
-            if !op.is_comparison() {
-                return this.ir.binary(arithmetic(op, ty, signed), a, b);
+            if ty.is_vector() && op.is_comparison() {
+                let comparison = comparison(op, signed || lane.is_float());
+                return this.ir.compare(comparison, a, b);
             }
-            let comparison = comparison(op, signed || ty.lane().is_float());
-            let holds = this.ir.compare(comparison, a, b);
+            if ty.is_vector() {
+                return this.ir.binary(instruction(op, ty, signed), a, b);
+            }
 
-            // Comparing vectors gives a mask. Comparing single lanes gives 1, which becomes -1.
-            let Some(mask) = Type::integer(ty.size()) else {
-                return holds;
-            };
-            let one = this.ir.resize(holds, mask, false);
-            this.ir.push(Inst::Unary(UnaryOp::Negate, mask, one))
+            let (a, b) = (Number::scalar(lane, a), Number::scalar(lane, b));
+            let mut calculator = this.calculator();
+            match Type::integer(ty.size()) {
+                Some(mask) if op.is_comparison() => {
+                    let holds = calculator.compare(op, &a, &b);
+                    calculator.mask(holds, mask)
+                }
+                _ => calculator.binary(op, &a, &b).low(),
+            }
         };
 
+        let has_instruction = match op {
+            _ if lane == TypeId::F16 || op.is_shift() => false,
+            Op::Div => lane.is_float(),
+            _ => true,
+        };
         self.freeing_slots(|this| {
             let right = this.address(right);
-            this.for_each_piece(vector, [left, right], to, compute);
+            this.for_each_piece(vector, has_instruction, [left, right], to, compute);
         });
     }
 
     pub fn vector_complement(&mut self, operand: ExprId, to: Address) {
         let operands = [self.address(operand)];
-        self.for_each_piece(self.expr(operand).ty, operands, to, |this, ty, [a]| {
-            this.ir.push(Inst::Unary(UnaryOp::Not, ty, a))
+        self.for_each_piece(
+            self.expr(operand).ty,
+            true,
+            operands,
+            to,
+            |this, ty, [a]| this.ir.push(Inst::Unary(UnaryOp::Not, ty, a)),
+        );
+    }
+
+    /// `operand::target`, between two vectors or between a vector and an array.
+    pub fn convert_lanes(&mut self, operand: ExprId, target: TypeId, to: Address) {
+        let from = self.address(operand);
+        let (source, lanes) = self.lanes_of(self.expr(operand).ty);
+        let (target, _) = self.lanes_of(target);
+        let (source_size, target_size) = (self.size_of(source), self.size_of(target));
+
+        // Between integers of one width, the bits stay as they are.
+        if source == target || source.is_int() && target.is_int() && source_size == target_size {
+            let (to, from, size) = (self.pointer(to), self.pointer(from), lanes * source_size);
+            self.ir.push(Inst::Copy { to, from, size });
+            return;
+        }
+
+        self.for_each_offset(0..lanes, 1, |this, index| {
+            let from = this.piece_address(from, index, source_size);
+            let lane = Number::scalar(source, this.load(Place::Memory(from), source));
+            let converted = this.calculator().convert(&lane, target);
+            let to = this.piece_address(to, index, target_size);
+            this.store_number(&converted, to);
         });
     }
 
-    fn lane_of(&self, vector: TypeId) -> TypeId {
-        match *self.types.kind(self.types.public(vector)) {
-            Kind::Vector(lane, _) => lane,
-            _ => unreachable!("checking gives operators no aggregates but vectors"),
+    /// The public type of the lanes or elements, and their number.
+    fn lanes_of(&self, ty: TypeId) -> (TypeId, u32) {
+        match *self.types.kind(self.types.public(ty)) {
+            Kind::Vector(lane, lanes) | Kind::Array(lane, lanes) => {
+                (self.types.public(lane), lanes)
+            }
+            _ => unreachable!("checking lets only vectors and arrays go lane by lane"),
         }
     }
 
-    /// Stores `compute` of each piece of the operands into the same piece of `to`.
+    /// Stores `compute` of each piece of the operands into the same piece of `to`. Without an
+    /// instruction for 128 bits, every piece is a lane.
     fn for_each_piece<const N: usize>(
         &mut self,
         vector: TypeId,
+        has_instruction: bool,
         operands: [Address; N],
         to: Address,
         compute: impl Fn(&mut Self, Type, [Value; N]) -> Value,
     ) {
-        let lane = self.scalar_type(self.lane_of(vector)).unwrap_or(Type::I8);
-        let size = self.size_of(vector);
-        let packed = if self.cx.program.simd {
+        let (lane, lanes) = self.lanes_of(vector);
+        let lane = self.scalar_type(lane).unwrap_or(Type::I8);
+        let size = lanes * lane.size();
+        let packed = if self.cx.program.simd && has_instruction {
             size / 16 * 16
         } else {
             0
@@ -106,17 +150,17 @@ impl Lowerer<'_> {
         for (ty, range) in [(lane.vector(), 0..packed), (lane, packed..size)] {
             self.for_each_offset(range, ty.size(), |this, offset| {
                 let values = operands.map(|operand| {
-                    let address = this.piece_address(operand, offset);
+                    let address = this.piece_address(operand, offset, 1);
                     this.ir.load(ty, address.base, address.offset)
                 });
                 let result = compute(this, ty, values);
-                let address = this.piece_address(to, offset);
+                let address = this.piece_address(to, offset, 1);
                 this.ir.store(result, address.base, address.offset);
             });
         }
     }
 
-    /// Runs `step` for every `stride` bytes of `range`: unrolled if they are few, else in a loop.
+    /// Runs `step` at every `stride` of `range`: unrolled if they are few, else in a loop.
     fn for_each_offset(
         &mut self,
         range: Range<u32>,
@@ -147,13 +191,20 @@ impl Lowerer<'_> {
         self.ir.start(done);
     }
 
-    fn piece_address(&mut self, vector: Address, offset: PieceOffset) -> Address {
+    /// `unit` is how many bytes the offset counts in.
+    fn piece_address(&mut self, vector: Address, offset: PieceOffset, unit: u32) -> Address {
         match offset {
-            PieceOffset::Constant(offset) => self.displace(vector, offset.into()),
-            PieceOffset::Computed(offset) => Address {
-                base: self.ir.binary(BinaryOp::Add, vector.base, offset),
-                ..vector
-            },
+            PieceOffset::Constant(offset) => self.displace(vector, (offset * unit).into()),
+            PieceOffset::Computed(mut offset) => {
+                if unit != 1 {
+                    let unit = self.ir.constant(Type::ADDRESS, unit.into());
+                    offset = self.ir.binary(BinaryOp::Mul, offset, unit);
+                }
+                Address {
+                    base: self.ir.binary(BinaryOp::Add, vector.base, offset),
+                    ..vector
+                }
+            }
         }
     }
 }

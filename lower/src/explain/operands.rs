@@ -15,6 +15,8 @@ const MAX_CANDIDATES: usize = 128;
 /// An expression whose operands are stored as it runs: a word for each, then a flag byte for each.
 pub(crate) struct Watch {
     pub root: ExprId,
+    /// An integer of more than 64 bits has an entry for each of its words. All but the first are
+    /// hidden.
     pub operands: Vec<Operand>,
 }
 
@@ -52,11 +54,29 @@ impl Watch {
 
         // Of too many, those that are tested say the most.
         let mut operands = chooser.operands;
-        if operands.len() > MAX_OPERANDS {
+        let words = |operand: &Operand| word_count(body.expr(operand.expr).ty);
+        if operands.iter().map(words).sum::<usize>() > MAX_OPERANDS {
             operands.retain(|operand| matches!(operand.role, Role::Tested(_)));
-            operands.truncate(MAX_OPERANDS);
         }
-        Watch { root, operands }
+
+        let mut watch = Watch {
+            root,
+            operands: Vec::new(),
+        };
+        for operand in operands {
+            watch.add(operand, words(&operand));
+        }
+        watch
+    }
+
+    /// Adds an operand, if there is room for all its words.
+    fn add(&mut self, operand: Operand, words: usize) {
+        let length = self.operands.len() + words;
+        if length <= MAX_OPERANDS {
+            let role = Role::Hidden;
+            self.operands.push(operand);
+            self.operands.resize(length, Operand { role, ..operand });
+        }
     }
 
     /// The first operand is the result itself.
@@ -70,7 +90,9 @@ impl Watch {
                 role: Role::Hidden,
             };
             watch.operands.insert(0, result);
-            watch.operands.truncate(MAX_OPERANDS);
+            if let Some(&Operand { expr: last, .. }) = watch.operands.get(MAX_OPERANDS) {
+                watch.operands.retain(|operand| operand.expr != last);
+            }
         }
         watch
     }
@@ -203,6 +225,11 @@ impl Chooser<'_> {
             .iter()
             .any(|earlier| !earlier.is_optional && local_of(earlier.expr, self.body) == Some(local))
     }
+}
+
+/// How many words of a note a value of the type takes.
+pub(super) fn word_count(ty: TypeId) -> usize {
+    ty.as_int().map_or(1, |int| int.size().div_ceil(8) as usize)
 }
 
 /// For `?bytes[3]` of an array of `u8`, how many bytes are left from there.

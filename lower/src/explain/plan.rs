@@ -221,7 +221,11 @@ impl Planner<'_> {
     fn add_watch(&mut self, watch: Watch, owner: StmtId) -> usize {
         let number = self.plan.watches.len();
         for (index, operand) in watch.operands.iter().enumerate() {
-            self.plan.operands.insert(operand.expr, (number, index));
+            // A wide integer is known by the first of its entries.
+            self.plan
+                .operands
+                .entry(operand.expr)
+                .or_insert((number, index));
         }
         if watch.flag_words() > 0 {
             self.add_action(owner, Action::ClearFlags { watch: number });

@@ -1,5 +1,7 @@
 //! Turns the notes that a failed test left into steps, from its `ret` back to the cause.
 
+mod numbers;
+
 use mach_frontend::Name;
 use mach_frontend::program::{InstanceId, Program};
 use mach_frontend::source::{self, Sources, Span};
@@ -8,9 +10,10 @@ use mach_frontend::types::{TypeId, Types};
 use mach_protocol::note::MAX_TEXT;
 
 use super::helpers::{callee, function_key};
-use super::operands::{Operand, Role, Watch, buffer_size, leads_to_secret};
+use super::operands::{Operand, Role, Watch, buffer_size, leads_to_secret, word_count};
 use super::plan::{NotePlan, Point, Site, local_of};
 use crate::runner::record::{Note, NotedValue};
+use numbers::{is_number_literal, show_half, show_integer};
 
 /// How much of an expression's text is shown beside its value.
 const MAX_EXPRESSION: usize = 100;
@@ -128,9 +131,10 @@ impl NoteReader<'_> {
                 continue;
             };
             for named in self.values(&self.plan.watches[watch], note) {
-                // `5 = 5` would say nothing.
+                // `5 = 5` would say nothing, and nor would `5u8 = 5`.
                 let (expression, value) = &named;
-                if expression != value && !values.contains(&named) {
+                if expression != value && !is_number_literal(expression) && !values.contains(&named)
+                {
                     values.push(named);
                 }
             }
@@ -164,14 +168,16 @@ impl NoteReader<'_> {
         for (index, (operand, value)) in watch.operands.iter().zip(&note.values).enumerate() {
             let has_run = !operand.is_optional || flags.get(index) == Some(&1);
             if has_run && value.is_stored && operand.role != Role::Hidden {
-                values.push((self.text(operand.expr), self.show(operand, value)));
+                let shown = self.show(operand, &note.values[index..]);
+                values.push((self.text(operand.expr), shown));
             }
         }
         values
     }
 
-    /// A value, also in the notation of what it was compared with.
-    fn show(&self, operand: &Operand, value: &NotedValue) -> String {
+    /// The value that `noted` starts with, also in the notation of what it was compared with.
+    fn show(&self, operand: &Operand, noted: &[NotedValue]) -> String {
+        let value = &noted[0];
         let (ty, bits) = (self.body.expr(operand.expr).ty, value.bits);
         let peer = match operand.role {
             Role::Tested(Some(peer)) => Some(self.text(peer)),
@@ -179,18 +185,13 @@ impl NoteReader<'_> {
         };
 
         if let Some(int) = ty.as_int() {
-            let number = int.wrap(bits.into());
-            let unsigned = bits << (64 - 8 * int.size()) >> (64 - 8 * int.size());
-            return match (peer.unwrap_or_default().as_bytes(), u8::try_from(number)) {
-                ([b'\'', ..], Ok(byte)) => format!("{number} ('{}')", byte.escape_ascii()),
-                ([b'0', b'x', ..], _) => format!("{number} ({unsigned:#x})"),
-                ([b'0', b'b', ..], _) => format!("{number} ({unsigned:#b})"),
-                _ => number.to_string(),
-            };
+            let words = noted.iter().take(word_count(ty)).map(|word| word.bits);
+            return show_integer(words.collect(), int, &peer.unwrap_or_default());
         }
 
         let text = value.text.as_deref();
         match (ty, text.and_then(|text| self.safe_part(operand.expr, text))) {
+            (TypeId::F16, _) => show_half(bits),
             (TypeId::F32, _) => format!("{:?}", f32::from_bits(bits as u32)),
             (TypeId::F64, _) => format!("{:?}", f64::from_bits(bits)),
             _ if bits == 0 => "nil".to_owned(),

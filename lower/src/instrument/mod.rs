@@ -37,6 +37,9 @@ pub(crate) trait Instrument {
         value
     }
 
+    /// An integer of more than 64 bits has these words, lowest first.
+    fn after_words(&mut self, _ir: &mut Builder<Key>, _expr: ExprId, _words: &[Value]) {}
+
     /// The block has started in which the condition of an `if`, `or` or `for` holds.
     fn after_condition(&mut self, _ir: &mut Builder<Key>, _decision: &Decision) {}
 
@@ -98,6 +101,12 @@ impl<'a> Instruments<'a> {
             value = instrument.after_value(ir, expr, value);
         }
         value
+    }
+
+    pub fn after_words(&mut self, ir: &mut Builder<Key>, expr: ExprId, words: &[Value]) {
+        for instrument in &mut self.0 {
+            instrument.after_words(ir, expr, words);
+        }
     }
 
     pub fn after_condition(&mut self, ir: &mut Builder<Key>, decision: &Decision) {

@@ -40,11 +40,18 @@ impl Instrument for Noting<'_> {
     }
 
     fn after_value(&mut self, ir: &mut Builder<Key>, expr: ExprId, value: Value) -> Value {
+        self.after_words(ir, expr, &[value]);
+        value
+    }
+
+    fn after_words(&mut self, ir: &mut Builder<Key>, expr: ExprId, words: &[Value]) {
         let Some((watch, index)) = self.plan.operand(expr) else {
-            return value;
+            return;
         };
-        self.store(ir, watch, WORD_SIZE * index, value);
-        self.storage[watch].stored |= 1 << index;
+        for (index, &word) in (index..).zip(words) {
+            self.store(ir, watch, WORD_SIZE * index, word);
+            self.storage[watch].stored |= 1 << index;
+        }
 
         let operands = &self.plan.watches[watch].operands;
         if operands[index].is_optional {
@@ -57,7 +64,6 @@ impl Instrument for Noting<'_> {
         if let Some(site) = self.plan.result_site(expr) {
             self.note(ir, site, true);
         }
-        value
     }
 }
 

@@ -49,7 +49,7 @@ impl Body {
             Inst::Compare(_, ty, ..) => Some(ty.mask()),
             Inst::SlotAddress(..) | Inst::SymbolAddress(_) => Some(Type::ADDRESS),
             Inst::Call(call) => match self.calls[call.index()].signature.result {
-                Some(Param::Scalar { ty, .. }) => Some(ty),
+                Some(Param::Scalar { ty, .. }) => Some(ty.held_as()),
                 Some(Param::Aggregate(_)) | None => None,
             },
             _ => None,

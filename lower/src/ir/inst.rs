@@ -135,6 +135,8 @@ pub enum Type {
     I32,
     /// An integer of 64 bits, or an address.
     I64,
+    /// An IEEE 754 float of 16 bits. Only a signature has it: the value is an `I16` of its bits.
+    F16,
     /// An IEEE 754 float of 32 bits.
     F32,
     /// An IEEE 754 float of 64 bits.
@@ -161,7 +163,7 @@ impl Type {
     pub fn size(self) -> u32 {
         match self {
             Type::I8 => 1,
-            Type::I16 => 2,
+            Type::I16 | Type::F16 => 2,
             Type::I32 | Type::F32 => 4,
             Type::I64 | Type::F64 => 8,
             _ => 16,
@@ -182,7 +184,12 @@ impl Type {
 
     /// Whether this is a scalar float.
     pub fn is_float(self) -> bool {
-        matches!(self, Type::F32 | Type::F64)
+        matches!(self, Type::F16 | Type::F32 | Type::F64)
+    }
+
+    /// The type of the value that holds what a signature calls this.
+    pub fn held_as(self) -> Type {
+        if self == Type::F16 { Type::I16 } else { self }
     }
 
     /// Whether this has lanes.
@@ -242,6 +249,14 @@ pub enum UnaryOp {
     Not,
     /// Rounds a float towards zero. Exact below 2^63 in magnitude.
     Truncate,
+    /// How many bits of an integer are set.
+    CountOnes,
+    /// How many zeros are above the highest set bit of an integer. For zero, that is its width.
+    LeadingZeros,
+    /// How many zeros are below the lowest set bit of an integer. For zero, that is its width.
+    TrailingZeros,
+    /// Reverses the bytes of an integer.
+    ByteSwap,
 }
 
 /// Integer arithmetic wraps. `Add`, `Sub`, `Mul`, `FloatDiv` and the bitwise operations take
@@ -254,6 +269,10 @@ pub enum BinaryOp {
     Sub,
     /// `a * b`.
     Mul,
+    /// The upper half of the full product of two signed `I64`s.
+    SignedMulHigh,
+    /// The upper half of the full product of two unsigned `I64`s.
+    UnsignedMulHigh,
     /// The four integer divisions raise `SIGFPE` for a zero divisor, the signed ones for `MIN / -1`
     /// too.
     SignedDiv,
@@ -320,6 +339,11 @@ pub enum Conversion {
     UnsignedToFloat,
     /// To an `I64`, towards zero. NaN and values out of range give `i64::MIN`.
     FloatToSigned,
+    /// A float to a signed `I64`, towards zero. Beyond the range it gives the nearest end, and NaN
+    /// gives 0.
+    SaturateToSigned,
+    /// The same to an unsigned `I64`.
+    SaturateToUnsigned,
     /// Between `F32` and `F64`.
     FloatResize,
     /// To another type of the same size.

@@ -44,7 +44,7 @@ impl Param {
     /// The type of the operand that stands for the parameter.
     pub fn value_type(&self) -> Type {
         match self {
-            Param::Scalar { ty, .. } => *ty,
+            Param::Scalar { ty, .. } => ty.held_as(),
             Param::Aggregate(_) => Type::ADDRESS,
         }
     }

@@ -1,6 +1,6 @@
 //! Integer arithmetic on the bits of constants. Floats are left to the back end.
 
-use crate::ir::{BinaryOp, Comparison, Type};
+use crate::ir::{BinaryOp, Comparison, Type, UnaryOp};
 
 /// All the bits of a scalar, or of one lane.
 pub fn ones(ty: Type) -> u64 {
@@ -23,6 +23,20 @@ pub fn may_fault(op: BinaryOp, ty: Type, right: Option<u64>) -> bool {
     }
 }
 
+/// `None` if the operation is one of floats. The bits above the width of the type are not cleared.
+pub fn unary(op: UnaryOp, ty: Type, bits: u64) -> Option<u64> {
+    let unused = 64 - width(ty);
+    Some(match op {
+        UnaryOp::Negate => bits.wrapping_neg(),
+        UnaryOp::Not => !bits,
+        UnaryOp::Truncate => return None,
+        UnaryOp::CountOnes => bits.count_ones().into(),
+        UnaryOp::LeadingZeros => (bits.leading_zeros() - unused).into(),
+        UnaryOp::TrailingZeros => bits.trailing_zeros().min(width(ty)).into(),
+        UnaryOp::ByteSwap => bits.swap_bytes() >> unused,
+    })
+}
+
 /// `None` if the operation has to run. The bits above the width of the type are not cleared.
 pub fn binary(op: BinaryOp, ty: Type, left: u64, right: u64) -> Option<u64> {
     if may_fault(op, ty, Some(right)) {
@@ -34,6 +48,10 @@ pub fn binary(op: BinaryOp, ty: Type, left: u64, right: u64) -> Option<u64> {
         BinaryOp::Add => left.wrapping_add(right),
         BinaryOp::Sub => left.wrapping_sub(right),
         BinaryOp::Mul => left.wrapping_mul(right),
+        BinaryOp::SignedMulHigh => {
+            ((i128::from(left as i64) * i128::from(right as i64)) >> 64) as u64
+        }
+        BinaryOp::UnsignedMulHigh => ((u128::from(left) * u128::from(right)) >> 64) as u64,
         BinaryOp::SignedDiv => (ty.sign_extend(left) / ty.sign_extend(right)) as u64,
         BinaryOp::UnsignedDiv => left / right,
         BinaryOp::SignedRem => (ty.sign_extend(left) % ty.sign_extend(right)) as u64,

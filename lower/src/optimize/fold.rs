@@ -5,7 +5,7 @@
 use super::access::split_constant_term;
 use super::constant::{self, ones, width};
 use super::graph::Graph;
-use crate::ir::{BinaryOp, Block, Comparison, Conversion, Inst, Type, UnaryOp, Value};
+use crate::ir::{BinaryOp, Block, Comparison, Conversion, Inst, Type, Value};
 
 /// How many instructions deep a rule looks into an operand.
 const DEPTH: u32 = 8;
@@ -32,12 +32,7 @@ pub fn fold(graph: &mut Graph, mut inst: Inst) -> Folded {
 fn step(graph: &mut Graph, inst: Inst) -> Option<Folded> {
     match inst {
         Inst::Unary(op, ty, operand) if ty.is_integer() => {
-            let bits = graph.bits(operand)?;
-            let result = if op == UnaryOp::Not {
-                !bits
-            } else {
-                bits.wrapping_neg()
-            };
+            let result = constant::unary(op, ty, graph.bits(operand)?)?;
             number(graph, ty, result)
         }
         Inst::Binary(op, ty, left, right) if ty.is_integer() => binary(graph, op, ty, left, right),
@@ -183,6 +178,12 @@ fn compare(
             return simpler(Inst::Compare(comparison, ty, right, left));
         }
         (None, Some(bits)) if is_equality => bits,
+        // This drops the test of a saturating shift whose count is masked.
+        (None, Some(limit))
+            if comparison == Comparison::Below && possible_bits(graph, left, DEPTH) < limit =>
+        {
+            return truth(graph, true);
+        }
         _ => return None,
     };
 
@@ -220,6 +221,9 @@ fn convert(graph: &mut Graph, conversion: Conversion, ty: Type, operand: Value) 
         (Bitcast, Inst::Convert(Bitcast, _, inner)) => simpler(Inst::Convert(Bitcast, ty, inner)),
         (ZeroExtend | SignExtend, Inst::Convert(ZeroExtend, _, inner)) => {
             simpler(Inst::Convert(ZeroExtend, ty, inner))
+        }
+        (SignExtend, _) if possible_bits(graph, operand, DEPTH) <= ones(from) >> 1 => {
+            simpler(Inst::Convert(ZeroExtend, ty, operand))
         }
         // The signed conversion is one instruction on every target.
         (Conversion::UnsignedToFloat, _) if possible_bits(graph, operand, DEPTH) >> 63 == 0 => {

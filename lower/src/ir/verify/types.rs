@@ -27,10 +27,13 @@ impl Verifier<'_> {
             | Inst::Zero { to: address, .. } => self.expect(&[address], Type::ADDRESS),
             Inst::Copy { to, from, .. } => self.expect(&[to, from], Type::ADDRESS),
             Inst::Unary(op, ty, operand) => {
-                require(
-                    op != UnaryOp::Truncate || ty.lane().is_float(),
-                    "the operation needs a float",
-                )?;
+                match op {
+                    UnaryOp::Negate | UnaryOp::Not => {}
+                    UnaryOp::Truncate => {
+                        require(ty.lane().is_float(), "the operation needs a float")?
+                    }
+                    _ => require(ty.is_integer(), "the operation needs an integer")?,
+                }
                 self.expect(&[operand], ty)
             }
             Inst::Binary(op, ty, left, right) => {
@@ -158,6 +161,7 @@ impl Verifier<'_> {
 fn takes(op: BinaryOp, ty: Type) -> bool {
     match op {
         BinaryOp::Add | BinaryOp::Sub | BinaryOp::Mul => true,
+        BinaryOp::SignedMulHigh | BinaryOp::UnsignedMulHigh => ty == Type::I64,
         BinaryOp::FloatDiv => ty.lane().is_float(),
         BinaryOp::And | BinaryOp::Or | BinaryOp::Xor => !ty.is_float(),
         _ => ty.is_integer(),
@@ -172,7 +176,9 @@ fn converts(conversion: Conversion, from: Type, to: Type) -> bool {
         Conversion::SignedToFloat | Conversion::UnsignedToFloat => {
             from == Type::I64 && to.is_float()
         }
-        Conversion::FloatToSigned => from.is_float() && to == Type::I64,
+        Conversion::FloatToSigned
+        | Conversion::SaturateToSigned
+        | Conversion::SaturateToUnsigned => from.is_float() && to == Type::I64,
         Conversion::FloatResize => from.is_float() && to.is_float() && from != to,
         Conversion::Bitcast => from.size() == to.size() && from != to,
     }
