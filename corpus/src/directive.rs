@@ -3,6 +3,8 @@
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
+use mach_frontend::Dialect;
+
 use crate::compiler::Product;
 use crate::kind::Kind;
 use crate::problem::unknown;
@@ -94,6 +96,13 @@ pub const DIRECTIVES: &[Directive] = &[
         value: Value::Bool(|settings, on| settings.skip_verifier = !on),
     },
     Directive {
+        name: "dialect",
+        description: "the major version of Mach; by default the project's, or 4",
+        scope: Scope::Case,
+        kinds: &[],
+        value: Value::Dialect(|settings, dialect| settings.dialect = Some(dialect)),
+    },
+    Directive {
         name: "entry",
         description: "the entry file; by default main.mach, lib.mach or the last",
         scope: Scope::Module,
@@ -131,6 +140,7 @@ pub struct Settings {
     pub with: Vec<Companion>,
     pub deny_warnings: bool,
     pub skip_verifier: bool,
+    pub dialect: Option<Dialect>,
     pub entry: Option<String>,
     pub dump_ir: bool,
     pub dump_ast: bool,
@@ -180,6 +190,7 @@ enum Value {
     Mode(Setter<Product>),
     Selector(Setter<Selector>),
     Duration(Setter<Duration>),
+    Dialect(Setter<Dialect>),
     Path(Setter<String>),
     Paths(Setter<Vec<Companion>>),
 }
@@ -262,6 +273,12 @@ impl Value {
                 set(settings, selector);
             }
             Value::Duration(set) => set(settings, mach_runtime::text::parse_duration(text)?),
+            Value::Dialect(set) => {
+                let dialect = text.parse().ok().and_then(Dialect::from_major);
+                let (first, last) = (Dialect::ALL[0].major(), Dialect::LATEST.major());
+                let expected = || format!("expected a number from {first} to {last}");
+                set(settings, dialect.ok_or_else(expected)?);
+            }
             Value::Path(set) => set(settings, text.to_string()),
             Value::Paths(set) => {
                 let paths = text
@@ -285,7 +302,7 @@ impl Value {
     fn placeholder(&self) -> &'static str {
         match self {
             Value::Bool(_) => "BOOL",
-            Value::Status(_) => "NUMBER",
+            Value::Status(_) | Value::Dialect(_) => "NUMBER",
             Value::Signal(_) => "NAME",
             Value::Text(_) => "\"TEXT\"",
             Value::Words(_) => "WORDS",

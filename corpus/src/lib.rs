@@ -13,6 +13,7 @@ mod directive;
 mod discovery;
 mod document;
 mod flow;
+mod generated;
 mod handlers;
 mod kind;
 mod outcome;

@@ -2,6 +2,7 @@
 
 use std::path::PathBuf;
 
+use mach_frontend::Dialect;
 use mach_frontend::project::{self, DEPENDENCY_FOLDER, MANIFEST_FILE, normalize};
 
 use crate::document::Document;
@@ -13,6 +14,7 @@ pub struct SurroundingProject {
     pub(crate) id: String,
     pub(crate) root: PathBuf,
     pub(crate) src: PathBuf,
+    pub(crate) dialect: Dialect,
     pub(crate) manifest: Option<toml::Table>,
     /// The folders that its builds write to.
     outputs: Vec<PathBuf>,
@@ -28,6 +30,7 @@ impl SurroundingProject {
             outputs: vec![root.join("out")],
             root,
             src,
+            dialect: Dialect::default(),
             manifest,
         }
     }
@@ -58,6 +61,7 @@ impl From<&project::Project> for SurroundingProject {
         let package = project.package();
         let (id, root, src) = (&package.id, &package.root, &package.src);
         SurroundingProject {
+            dialect: project.dialect(),
             outputs: vec![normalize(&root.join(package.manifest.output_root()))],
             ..SurroundingProject::new(id.clone(), root.clone(), src.clone())
         }

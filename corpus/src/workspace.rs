@@ -4,11 +4,13 @@ use std::collections::BTreeMap;
 use std::io;
 use std::path::{Path, PathBuf};
 
-use toml::{Table, Value};
+use mach_frontend::Dialect;
+use mach_frontend::dialect::Rule;
 
 use crate::case::{Case, Language, Module};
 use crate::compiler::{Diagnostic, Location, Product};
 use crate::configuration::Configuration;
+use crate::generated::{Artifact, GeneratedManifest};
 use crate::kind::Kind;
 use crate::surroundings::SurroundingProject;
 use crate::text::{from_bytes, shown, to_bytes};
@@ -67,10 +69,28 @@ impl<'a> Workspace<'a> {
         }
         self.written = files.into_keys().collect();
 
-        match self.project {
-            Some(project) => self.provide(project, &self.built_folder(case)),
+        let store = self.built_folder(case).join("dep");
+        // These dialects read every dependency from the store, wherever its `path` leads.
+        if self.dialect_of(case).has(Rule::DependencyKeysAreIds) {
+            for module in case.modules.iter().rev().skip(1) {
+                link(&self.folder_of(module), &store.join(self.id_of(module)))?;
+            }
+        }
+        match self.project_of(case) {
+            Some(project) => self.provide(project, &store),
             None => Ok(()),
         }
+    }
+
+    fn dialect_of(&self, case: &Case) -> Dialect {
+        let of_project = self.project.map(|project| project.dialect);
+        case.settings.dialect.or(of_project).unwrap_or_default()
+    }
+
+    /// The project around the suite, if the case can import it.
+    fn project_of(&self, case: &Case) -> Option<&'a SurroundingProject> {
+        let dialect = self.dialect_of(case);
+        self.project.filter(|project| project.dialect == dialect)
     }
 
     /// The content of each file of a case's projects, by its absolute path.
@@ -94,8 +114,8 @@ impl<'a> Workspace<'a> {
                     files.insert(folder.join("src").join(GATHERING_ENTRY), imports.into());
                 }
             }
-            let manifest = self.manifest(module, entry, goal, case.kind);
-            files.insert(folder.join("mach.toml"), manifest.to_string().into());
+            let manifest = self.manifest(case, module, entry, goal);
+            files.insert(folder.join("mach.toml"), manifest.into());
         }
         files
     }
@@ -191,13 +211,14 @@ impl<'a> Workspace<'a> {
             .replace(&self.root.display().to_string(), "..")
     }
 
-    /// The source of an entry that lets an `error` case expect errors in files that none of its own
+    /// The source of an entry that lets a case have errors or tests in files that none of its own
     /// imports.
     fn imports_of_every_file(&self, case: &Case, built: &Module) -> Option<String> {
-        if case.kind != Kind::Error
-            || case.goal() != Product::Objects
-            || built.settings.entry.is_some()
-        {
+        let gathers_errors = case.kind == Kind::Error && case.goal() == Product::Objects;
+        // In Mach 4.x every file of a project is tested anyway.
+        let gathers_tests =
+            case.goal() == Product::Tests && self.dialect_of(case).has(Rule::ClosureOfArtifact);
+        if !(gathers_errors || gathers_tests) || built.settings.entry.is_some() {
             return None;
         }
         let path_of = |module: &Module, file: &Path| {
@@ -211,7 +232,10 @@ impl<'a> Workspace<'a> {
                 .then(|| format!("{}.{}", self.id_of(module), stem.replace('/', ".")))
         };
 
-        let files = case.files().filter(|(module, _)| !has_own_manifest(module));
+        let is_gathered = |module: &Module| {
+            !has_own_manifest(module) && (gathers_errors || module.name == built.name)
+        };
+        let files = case.files().filter(|(module, _)| is_gathered(module));
         let paths =
             files.filter_map(|(module, file)| path_of(module, file.path.strip_prefix("src").ok()?));
         let entry = path_of(built, Path::new(built.entry.as_ref()?))?;
@@ -224,130 +248,84 @@ impl<'a> Workspace<'a> {
         })
     }
 
-    fn manifest(&self, module: &Module, entry: Option<&str>, goal: Product, kind: Kind) -> Table {
-        let id = self.id_of(module);
-        let mut project = header(id);
-        let mut sections: Vec<(&str, String, Value)> = Vec::new();
+    fn manifest(&self, case: &Case, module: &Module, entry: Option<&str>, goal: Product) -> String {
+        let (dialect, id) = (self.dialect_of(case), self.id_of(module));
+        let mut manifest = GeneratedManifest::new(dialect, id, module.entry.as_deref());
 
-        // The objects of C and assembly files are linked into whatever uses the module.
         let objects: Vec<String> = Workspace::objects(module)
             .map(|(_, object)| object)
             .collect();
-        let links: Vec<&str> = objects
-            .iter()
-            .map(|object| object.trim_end_matches(".o"))
-            .collect();
-        for (name, object) in links.iter().zip(&objects) {
-            let mut link = table([
-                ("source", "local"),
-                ("path", object),
-                ("os", "*"),
-                ("isa", "*"),
-                ("abi", "*"),
-            ]);
-            link.insert("export".into(), true.into());
-            sections.push(("link", name.to_string(), link.into()));
+        for object in &objects {
+            manifest.add_object(object);
         }
-
         if let Some(entry) = entry {
-            let is_bin = goal == Product::Executable && (kind != Kind::Cli || entry != "lib.mach");
-            let (kind, folder) = if is_bin {
-                ("bin", "bin")
-            } else {
-                ("static", "lib")
-            };
-            let mut artifact = table([
-                ("kind", kind),
-                ("entry", entry),
-                ("out", &format!("{folder}/{id}")),
-            ]);
-            let lists = [
-                ("targets", vec!["*"]),
-                ("link", links),
-                ("need", Vec::new()),
-            ];
-            artifact.extend(lists.map(|(key, list)| (key.to_string(), list.into())));
-            sections.push(("artifact", id.to_string(), artifact.into()));
+            let is_library = case.kind == Kind::Cli && entry == "lib.mach";
+            manifest.add_artifact(Artifact {
+                is_executable: goal == Product::Executable && !is_library,
+                entry,
+                objects: &objects,
+            });
         }
-        project.extend(
-            module
-                .entry
-                .as_deref()
-                .map(|entry| ("module".to_string(), entry.into())),
-        );
-
         for name in &module.dependencies {
-            sections.push((
-                "dep",
-                name.clone(),
-                table([("path", &format!("../{name}"))]).into(),
-            ));
+            manifest.add_dependency(name, &format!("../{name}"));
         }
 
         // The project around the suite is a dependency, and lends its target and profile.
-        if let Some(around) = self.project {
-            let root = if around.manifest.is_some() {
-                around.root.clone()
-            } else {
-                self.root.join(PROJECT_STAND_IN)
-            };
-            sections.push((
-                "dep",
-                around.id.clone(),
-                table([("path", &root.to_string_lossy())]).into(),
-            ));
+        if let Some(around) = self.project_of(case) {
+            let root = self.root_of(around);
+            manifest.add_dependency(&around.id, &root.to_string_lossy());
             for (section, name) in [
                 ("target", &self.configuration.target),
                 ("profile", &self.configuration.profile),
             ] {
-                let declared = name
-                    .as_ref()
-                    .and_then(|name| Some((name.clone(), around.table(section, name)?.clone())));
-                sections.extend(declared.map(|(name, value)| (section, name, value)));
+                if let Some(name) = name
+                    && let Some(table) = around.table(section, name)
+                {
+                    manifest.insert(section, name, table.clone());
+                }
             }
         }
-
-        let mut manifest = Table::from_iter([("project".to_string(), project.into())]);
-        for (section, name, value) in sections {
-            if let Value::Table(tables) = manifest
-                .entry(section)
-                .or_insert_with(|| Table::new().into())
-            {
-                tables.insert(name, value);
-            }
-        }
-        manifest
+        manifest.into_text()
     }
 
-    /// Lets the project in `folder` find the project around the suite, and what was fetched for
-    /// that.
-    fn provide(&self, project: &SurroundingProject, folder: &Path) -> io::Result<()> {
-        let link = |target: &Path, link: PathBuf| {
-            std::fs::create_dir_all(link.parent().unwrap_or(&link))?;
-            if link.is_symlink() {
-                Ok(())
-            } else {
-                std::os::unix::fs::symlink(target, link)
-            }
-        };
+    /// A folder with a manifest for the project around the suite.
+    fn root_of(&self, project: &SurroundingProject) -> PathBuf {
+        match project.manifest {
+            Some(_) => project.root.clone(),
+            None => self.root.join(PROJECT_STAND_IN),
+        }
+    }
 
+    /// Lets a case whose `dep` folder is `store` find the project around the suite, and what was
+    /// fetched for that.
+    fn provide(&self, project: &SurroundingProject, store: &Path) -> io::Result<()> {
+        let root = self.root_of(project);
         if project.manifest.is_none() {
-            let stand_in = self.root.join(PROJECT_STAND_IN);
-            link(&project.src, stand_in.join("src"))?;
-            std::fs::write(
-                stand_in.join("mach.toml"),
-                format!("[project]\n{}", header(&project.id)),
-            )?;
+            link(&project.src, &root.join("src"))?;
+            let manifest = GeneratedManifest::new(project.dialect, &project.id, None);
+            std::fs::write(root.join("mach.toml"), manifest.into_text())?;
+        }
+        if project.dialect.has(Rule::DependencyKeysAreIds) {
+            link(&root, &store.join(&project.id))?;
         }
 
         let Ok(fetched) = project.root.join("dep").read_dir() else {
             return Ok(());
         };
         for entry in fetched.flatten() {
-            link(&entry.path(), folder.join("dep").join(entry.file_name()))?;
+            link(&entry.path(), &store.join(entry.file_name()))?;
         }
         Ok(())
     }
+}
+
+/// Makes a link, unless an earlier step has.
+fn link(target: &Path, link: &Path) -> io::Result<()> {
+    std::fs::create_dir_all(link.parent().unwrap_or(link))?;
+    if link.is_symlink() {
+        return Ok(());
+    }
+    std::os::unix::fs::symlink(target, link)
 }
 
 fn has_own_manifest(module: &Module) -> bool {
@@ -355,21 +333,4 @@ fn has_own_manifest(module: &Module) -> bool {
         .files
         .iter()
         .any(|file| file.path == Path::new("mach.toml"))
-}
-
-/// A `[project]` table.
-fn header(id: &str) -> Table {
-    table([
-        ("id", id),
-        ("version", "0.1.0"),
-        ("src", "src"),
-        ("out", "out/{target.name}/{profile.name}"),
-    ])
-}
-
-fn table<const N: usize>(pairs: [(&str, &str); N]) -> Table {
-    pairs
-        .into_iter()
-        .map(|(key, value)| (key.to_string(), value.into()))
-        .collect()
 }

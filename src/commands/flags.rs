@@ -5,6 +5,7 @@ use std::path::PathBuf;
 
 use clap::{ArgAction, Args, ValueEnum, ValueHint};
 use mach::driver::{BuildOptions, Choice, ForeignOptions, OutputOptions};
+use mach_frontend::Dialect;
 
 /// What `build`, `check`, `run` and `test` all take.
 #[derive(Args, Clone, Debug, Default)]
@@ -13,6 +14,10 @@ pub struct BuildFlags {
     /// Objects, archives and shared libraries to link
     #[arg(value_name = "INPUT", help_heading = None, value_hint = ValueHint::FilePath)]
     pub inputs: Vec<PathBuf>,
+
+    /// The major version of Mach of sources that have no manifest [default: 4]
+    #[arg(long, value_name = "N", value_parser = parse_dialect)]
+    pub dialect: Option<Dialect>,
 
     /// Build for this `[target.NAME]` or triple [default: the one that matches this machine]
     #[arg(long, value_name = "NAME")]
@@ -97,6 +102,7 @@ impl BuildFlags {
     /// The part of the flags that is for the library. The rest is about printing.
     pub fn options(&self) -> BuildOptions {
         BuildOptions {
+            dialect: self.dialect,
             choice: Choice {
                 target: self.target.clone(),
                 all_targets: self.all_targets,
@@ -165,4 +171,14 @@ pub enum MessageFormat {
     #[default]
     Human,
     Json,
+}
+
+pub fn parse_dialect(text: &str) -> Result<Dialect, String> {
+    text.parse()
+        .ok()
+        .and_then(Dialect::from_major)
+        .ok_or_else(|| {
+            let (first, last) = (Dialect::ALL[0].major(), Dialect::LATEST.major());
+            format!("this compiler implements Mach {first} to {last}")
+        })
 }

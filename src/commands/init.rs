@@ -7,7 +7,7 @@ use mach_frontend::source::Sources;
 
 use super::console::{Console, print_line};
 use super::exit::{self, Status};
-use super::flags::ConsoleFlags;
+use super::flags::{ConsoleFlags, parse_dialect};
 use mach::scaffold::Scaffold;
 
 #[derive(clap::Args)]
@@ -52,14 +52,4 @@ pub fn run(args: Args) -> Status {
         }
     }
     exit::SUCCESS
-}
-
-fn parse_dialect(text: &str) -> Result<Dialect, String> {
-    text.parse()
-        .ok()
-        .and_then(Dialect::from_major)
-        .ok_or_else(|| {
-            let (first, last) = (Dialect::ALL[0].major(), Dialect::LATEST.major());
-            format!("this compiler implements Mach {first} to {last}")
-        })
 }

@@ -13,14 +13,22 @@ pub fn syntax(plan: &BuildPlan, files: &[SourceFile]) -> Result<(), Box<Diagnost
     for file in files {
         // One source folder may lie inside another, as `dep` does inside `src = "."`. The innermost
         // one owns the file.
-        let packages = plan.input.packages.iter();
+        let packages = plan.input.packages.iter().zip(&plan.check_options.dialects);
         let owner = packages
-            .filter_map(|package| Some((file.path.strip_prefix(&package.src).ok()?, &package.id)))
-            .min_by_key(|(module, _)| module.as_os_str().len());
-        let Some((module, id)) = owner else { continue };
+            .filter_map(|(package, &dialect)| {
+                Some((
+                    file.path.strip_prefix(&package.src).ok()?,
+                    &package.id,
+                    dialect,
+                ))
+            })
+            .min_by_key(|(module, ..)| module.as_os_str().len());
+        let Some((module, id, dialect)) = owner else {
+            continue;
+        };
 
         let path = plan.out.join("ast").join(id).join(module);
-        let text = mach_frontend::dump_syntax(file);
+        let text = mach_frontend::dump_syntax_as(file, dialect);
         plan.out
             .write(&path.with_extension("ast"), text.as_bytes(), Mode::Data)?;
     }

@@ -79,7 +79,7 @@ impl Session {
             }
             Product::Executable | Product::Tests | Product::Objects => {
                 let options = LinkOptions {
-                    pie: self.options.pie,
+                    pie: plan.input.facts.pie,
                     inputs: inputs.clone(),
                 };
                 (unit.executable(&options), Mode::Executable)

@@ -10,6 +10,7 @@ mod clean;
 mod dry_run;
 mod dump;
 mod emit;
+mod facts;
 mod foreign;
 mod options;
 mod output;

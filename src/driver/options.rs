@@ -6,9 +6,13 @@
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
+use mach_frontend::Dialect;
+
 /// The options of every command that compiles. The default builds what the manifest says.
 #[derive(Clone, Debug, Default, Hash)]
 pub struct BuildOptions {
+    /// The version of Mach of sources that have no manifest. A manifest must agree with it.
+    pub dialect: Option<Dialect>,
     /// Which part of the manifest to build.
     pub choice: Choice,
     /// Overrides the profile's `opt`.

@@ -4,14 +4,15 @@ use std::path::{Path, PathBuf};
 
 use mach_codegen::TARGETS;
 use mach_frontend::diagnostic::{Code, Diagnostic};
-use mach_frontend::input::{Facts, Input, Roots, TargetFacts};
+use mach_frontend::dialect::Rule;
+use mach_frontend::input::{Input, Roots};
 use mach_frontend::project::{
     ArtifactKind, BuildStep, Cell, LOCK_FILE, Profile, Project, Requirements, Selection, Target,
     Tuple, diagnostic, normalize,
 };
 use mach_lower::Goal;
 
-use super::{Failed, OutputFolder, Session};
+use super::{Failed, OutputFolder, Session, facts};
 
 /// All that is decided about one output before any source is read.
 pub struct BuildPlan {
@@ -147,7 +148,10 @@ impl Session {
     /// A plan to check all the project's sources, or the one file or artifact that the user named.
     pub fn plan_check(&mut self, project: &Project, cell: &Cell) -> Result<BuildPlan, Failed> {
         let choice = &self.options.choice;
-        let is_named = choice.bin.is_some() || choice.lib.is_some() || project.file.is_some();
+        let is_named = choice.bin.is_some()
+            || choice.lib.is_some()
+            || project.file.is_some()
+            || project.dialect().has(Rule::ClosureOfArtifact);
         let roots = if is_named {
             entry(project, cell)
         } else {
@@ -182,6 +186,9 @@ impl Session {
         let cell = self.whole_cells(project)?.swap_remove(0);
         let roots = match &project.file {
             Some(file) => Roots::Files(vec![file.clone()]),
+            None if project.dialect().has(Rule::ClosureOfArtifact) => {
+                self.accept(entry(project, &cell))?
+            }
             None if include_dependencies => Roots::Everything,
             None => Roots::Project,
         };
@@ -213,17 +220,8 @@ impl Session {
         let roots = self.accept(roots)?;
         let requirements = self.accept(project.requirements(cell))?;
 
-        let release = self.options.optimize.unwrap_or(cell.profile.optimize);
-        let facts = Facts {
-            target: target_facts(&cell.target, machine),
-            release,
-            pie: self.options.pie,
-            require_simd: cell.profile.require_simd,
-            project_version: project.package().manifest.version.clone(),
-            artifact: Some(cell.artifact.name.clone()),
-        };
-        let mut check_options = mach_frontend::Options::default();
-        check_options.other_entries = project.foreign_entries(&cell.target);
+        let facts = facts::facts(project, cell, machine, &self.options);
+        let check_options = facts::check_options(project, cell);
 
         Ok(BuildPlan {
             root: project.root.clone(),
@@ -231,7 +229,7 @@ impl Session {
             target: cell.target.clone(),
             machine,
             profile: cell.profile.clone(),
-            release,
+            release: facts.release,
             debug_info: self.options.debug_info || cell.profile.debug,
             out: OutputFolder::new(normalize(&project.root.join(&cell.out))),
             output: self.output(project, cell),
@@ -317,19 +315,6 @@ fn tuple_of(machine: &mach_codegen::Target) -> Tuple {
         isa: machine.isa.into(),
         os: machine.os.into(),
         abi: machine.abi.into(),
-    }
-}
-
-fn target_facts(target: &Target, machine: &mach_codegen::Target) -> TargetFacts {
-    let Tuple { isa, os, abi } = target.tuple.clone();
-    TargetFacts {
-        isa,
-        os,
-        abi,
-        platform: target.platform.clone(),
-        simd: machine.has_simd,
-        vector_multiply: machine.vector_multiply.to_vec(),
-        va_list_size: machine.va_list_size,
     }
 }
 

@@ -74,8 +74,10 @@ impl Session {
     pub fn open(&mut self, path: Option<&Path>) -> Result<Project, Failed> {
         self.start_stage(Stage::Project);
         self.watch(|inputs| inputs.add_project(path));
-        let project =
-            Project::open(path, &mut self.sources, &mut self.diagnostics).ok_or(Failed)?;
+        let mut project = self.open_alone(path)?;
+        project
+            .find_dependencies(&mut self.sources, &mut self.diagnostics)
+            .ok_or(Failed)?;
         self.warn_of_moved_checkouts(&project);
         self.finish_stage(project.packages.len());
         Ok(project)
@@ -83,7 +85,12 @@ impl Session {
 
     /// Finds the project without its dependencies, for a command that compiles nothing.
     pub fn open_alone(&mut self, path: Option<&Path>) -> Result<Project, Failed> {
-        Project::open_alone(path, &mut self.sources, &mut self.diagnostics).ok_or(Failed)
+        let mut project =
+            Project::open_alone(path, &mut self.sources, &mut self.diagnostics).ok_or(Failed)?;
+        if let Some(dialect) = self.options.dialect {
+            self.accept(project.choose_dialect(dialect))?;
+        }
+        Ok(project)
     }
 
     /// Runs the steps that sources may depend on, then reads and checks the sources.

@@ -119,12 +119,3 @@ fn every_command_gives_one_error_for_a_later_major() {
         assert_eq!(output.stderr.matches("error[").count(), 1);
     }
 }
-
-#[test]
-fn sources_of_a_later_dialect_are_never_compiled_as_mach_4() {
-    let folder = Project::new(&[("mach.toml", &manifest("a", "")), ("src/main.mach", "")]);
-    for (command, status) in [("build", 1), ("check", 1), ("test", 2)] {
-        let output = folder.mach(command).exits(status);
-        output.stderr_has("written for Mach 7, which cannot be compiled");
-    }
-}

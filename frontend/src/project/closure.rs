@@ -11,31 +11,25 @@ use super::paths::{MANIFEST_FILE, normalize};
 use super::request::Request;
 use super::schema::Role;
 use crate::diagnostic::{Code, Diagnostic};
-use crate::dialect::{Dialect, Rule};
+use crate::dialect::Rule;
 use crate::files;
 use crate::source::{Sources, Span};
 
 /// The longest chain of dependencies.
 pub const MAX_DEPENDENCY_DEPTH: usize = 128;
 
-/// The dialects whose sources the compiler can translate.
-const COMPILED_DIALECTS: &[Dialect] = &[Dialect::Mach4];
-
 /// Gives the folder of each dependency, once for each name. It may fetch it first.
 type Provider<'a> = dyn FnMut(&Request<'_>) -> Result<PathBuf, Box<Diagnostic>> + 'a;
 
 impl Project {
     /// Finds the project that `path` names, or the one around the current folder, and its
-    /// dependencies on the disk. It refuses a project that is not
-    /// [compilable](Self::require_compilable).
+    /// dependencies on the disk.
     pub fn open(
         path: Option<&Path>,
         sources: &mut Sources,
         diagnostics: &mut Vec<Diagnostic>,
     ) -> Option<Project> {
         let mut project = Project::open_alone(path, sources, diagnostics)?;
-        let compilable = project.require_compilable();
-        compilable.map_err(|error| diagnostics.push(*error)).ok()?;
         project.find_dependencies(sources, diagnostics)?;
         Some(project)
     }
@@ -105,19 +99,6 @@ impl Project {
             packages: reached.into_iter().cloned().collect(),
             file: None,
         }
-    }
-
-    /// Refuses a project whose manifest is understood, and whose sources would not be.
-    pub fn require_compilable(&self) -> Result<(), Box<Diagnostic>> {
-        let dialect = self.dialect();
-        if COMPILED_DIALECTS.contains(&dialect) {
-            return Ok(());
-        }
-        let message = format!("this project is written for {dialect}, which cannot be compiled");
-        let mut error = diagnostic(Code::Dialect, self.package().manifest.version_span, message);
-        error.note("this compiler reads the manifests of Mach 5 or later, and compiles Mach 4.x");
-        error.help("use a release of this project that was written for Mach 4.x");
-        Err(error)
     }
 }
 

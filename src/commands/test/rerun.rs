@@ -45,6 +45,7 @@ impl<'a> Rerun<'a> {
         for (flag, name) in names {
             words.extend(name.iter().map(|name| option(flag, name)));
         }
+        words.extend(build.dialect.map(|it| format!("--dialect {}", it.major())));
         words.extend(build.opt.map(|level| format!("-O{level}")));
 
         let switches = [

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::io;
 
+use mach_frontend::Dialect;
 use mach_frontend::program::{Item, ItemKind, Program};
 use mach_frontend::source::{self, SourceFile};
 use mach_lower::coverage::{Counted, Probe, Probes};
@@ -87,6 +88,7 @@ impl Suite<'_> {
 /// Adds up the coverage of one file.
 struct Tally<'a> {
     file: &'a SourceFile,
+    dialect: Dialect,
     program: &'a Program,
     coverage: FileCoverage,
     /// By the offset of each function's name. They are read when a template first needs one.
@@ -107,6 +109,7 @@ impl<'a> Tally<'a> {
         };
         Tally {
             file,
+            dialect: suite.project.dialect(),
             program,
             coverage,
             outlines: None,
@@ -162,7 +165,7 @@ impl<'a> Tally<'a> {
     /// A template without an instance has no checked body, so its probes come from its syntax.
     fn probes_of_template(&mut self, item: &Item) -> Vec<Probe> {
         let outlines = self.outlines.get_or_insert_with(|| {
-            let outlines = mach_frontend::outline(self.file).into_iter();
+            let outlines = mach_frontend::outline_as(self.file, self.dialect).into_iter();
             outlines.map(|outline| (outline.name, outline)).collect()
         });
         let Some(outline) = outlines.get(&item.span.start) else {
