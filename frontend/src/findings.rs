@@ -13,9 +13,16 @@ use crate::types::{TypeId, Types};
 pub struct Findings {
     diagnostics: Vec<Diagnostic>,
     errors: usize,
-    /// The instances of templates that checked code names, and where.
-    pub requests: Vec<(InstanceId, Span)>,
+    pub requests: Vec<Request>,
     pub misspellings: Vec<Misspelling>,
+}
+
+/// A place where checked code names an instance of a template.
+pub struct Request {
+    pub instance: InstanceId,
+    pub span: Span,
+    /// It stands in a `$if` or an `$each`, so another instance of that code may not make it.
+    pub is_gated: bool,
 }
 
 /// A name that was not found.

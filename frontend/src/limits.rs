@@ -4,8 +4,10 @@
 pub const NESTING: u32 = 256;
 /// Operators, calls, members and casts on one path from an expression down to a leaf.
 pub const EXPRESSION_DEPTH: u32 = 20_000;
-/// Instances that each name the next.
+/// Instances that each name the next, in Mach 4.
 pub const INSTANCE_DEPTH: u32 = 64;
+/// Instances of one function on a chain without a `$if` or `$each`, in later versions.
+pub const UNGATED_TURNS: usize = 32;
 /// Instances of generic, comptime-parameter and pack functions in one program.
 pub const INSTANCES: usize = 100_000;
 /// Instances of generic records and unions in one program.

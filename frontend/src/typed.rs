@@ -30,6 +30,11 @@ pub struct Body {
     pub wide_ints: Vec<Integer>,
     /// What its operators and casts mean.
     pub arithmetic: Arithmetic,
+    /// A record, union, tag or array argument keeps the value that it had when it was evaluated.
+    /// Otherwise it is read when the call is made.
+    pub captures_arguments: bool,
+    /// Each [`ExprKind::Payload`] traps if its tag holds another case.
+    pub checks_payloads: bool,
 }
 
 /// The operations on numbers that have two meanings, of which a body has one throughout.
@@ -127,6 +132,8 @@ pub struct Stmt {
     pub kind: StmtKind,
     /// Its source.
     pub span: Span,
+    /// It is a call or an `asm` block that promises never to come back.
+    pub diverges: bool,
 }
 
 /// What a [`Stmt`] does.
@@ -226,6 +233,8 @@ pub enum ExprKind {
     Float(f64),
     /// An index into [`Body::strings`].
     String(u32),
+    /// An array of exactly the bytes of the string with this index.
+    Bytes(u32),
     /// A local, as a value or as storage.
     Local(LocalId),
     /// A global, as a value or as storage.
@@ -242,6 +251,8 @@ pub enum ExprKind {
     Call(ExprId, List),
     /// Into an array or a vector, or from a pointer.
     Index(ExprId, ExprId),
+    /// As many elements as its type has, from an index on: of an array, a vector or a pointer.
+    Range(ExprId, ExprId),
     /// A field, by its index, of a record or union; never through a pointer.
     Field(ExprId, u32),
     /// From one numeric type to another, or lane by lane between vectors and arrays.
@@ -254,6 +265,14 @@ pub enum ExprKind {
     Init(u32, ExprId),
     /// An array or vector literal.
     Elements(List),
+    /// A tag that holds the case with this index, and its payload.
+    Case(u32, Option<ExprId>),
+    /// The index of the case that a tag holds.
+    Discriminator(ExprId),
+    /// Whether a [`Discriminator`](ExprKind::Discriminator) is that of this case.
+    Sel(ExprId, u32),
+    /// The payload of this case of a tag, as a value or as storage; never through a pointer.
+    Payload(ExprId, u32),
     /// Never in a checked program: a value that has been reported, or that only an instance knows.
     Unknown(Unknown),
 }

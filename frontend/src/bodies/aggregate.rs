@@ -1,9 +1,10 @@
-//! Record, union, array and vector literals.
+//! Record, union, array and vector literals. Those of tags go on to `tag.rs`.
 
 use rustc_hash::FxHashMap;
 
-use super::BodyChecker;
+use super::{BodyChecker, Operand};
 use crate::diagnostic::Code;
+use crate::dialect::Rule;
 use crate::findings::counted;
 use crate::source::Span;
 use crate::syntax;
@@ -18,12 +19,21 @@ impl BodyChecker<'_, '_> {
         items: &[syntax::ExprId],
         span: Span,
     ) -> ExprId {
-        let (written, type_span) = (self.ty(ty), self.node(ty).span);
+        let type_span = self.node(ty).span;
+        let written = if self.has_open_length(ty) {
+            self.type_with_length(ty, items.len())
+        } else {
+            match self.type_operand(ty) {
+                Operand::Case(tag, case) => return self.case_literal(tag, case, items, span),
+                operand => self.expect_type(operand, type_span),
+            }
+        };
         let ty = self.value_type(written, type_span);
         let public = self.types.public(ty);
 
         let kind = match *self.types.kind(public) {
             Kind::Named { .. } | Kind::Inline { .. } => self.record(public, items),
+            Kind::Tag { .. } => return self.reject_caseless_literal(ty, type_span),
             Kind::Array(element, length) | Kind::Vector(element, length) => {
                 if items.len() != length as usize {
                     let (ty, has) = (self.show(ty), counted(length as usize, "element"));
@@ -68,9 +78,15 @@ impl BodyChecker<'_, '_> {
             };
             if let Some(first) = given.insert(index, ident.span) {
                 let name = ident.name;
-                let message =
-                    format!("the field `{name}` is given twice, and only the last value counts");
-                self.report(Code::RepeatedField, ident.span, message)
+                let (code, message) = if self.has(Rule::NoRepeatedFields) {
+                    (Code::Field, format!("the field `{name}` is given twice"))
+                } else {
+                    let message = format!(
+                        "the field `{name}` is given twice, and only the last value counts"
+                    );
+                    (Code::RepeatedField, message)
+                };
+                self.report(code, ident.span, message)
                     .related(first, "first given here");
             }
 

@@ -21,10 +21,6 @@ impl BodyChecker<'_, '_> {
             self.report(Code::Unsupported, asm.head.span, message);
             return StmtKind::Block(Box::default());
         }
-        if let Some(decorator) = asm.decorators.first() {
-            let message = "a decorator on `asm` is not implemented";
-            self.report(Code::Unsupported, decorator.span, message);
-        }
         self.check_instruction_set(asm.head, asm.set);
 
         // One character for each byte keeps the offsets in the text those of the source.

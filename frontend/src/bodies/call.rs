@@ -4,6 +4,7 @@ use smallvec::SmallVec;
 
 use super::{BodyChecker, Operand};
 use crate::diagnostic::Code;
+use crate::dialect::Rule;
 use crate::findings::counted;
 use crate::source::Span;
 use crate::syntax::{self, Ident};
@@ -11,6 +12,13 @@ use crate::typed::{ExprId, ExprKind, LocalId};
 use crate::types::{Kind, TypeId};
 
 pub type Arguments = SmallVec<[ExprId; 8]>;
+
+/// What takes the arguments after the declared ones.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Tail {
+    Pack,
+    CVariadic,
+}
 
 /// What a call must pass.
 pub struct Parameters<'s> {
@@ -53,7 +61,7 @@ impl BodyChecker<'_, '_> {
             return self.abandon(args, span);
         };
         if signature.c_variadic {
-            let tail = self.tail_arguments(&args[values.len()..], "a C-variadic argument");
+            let tail = self.tail_arguments(&args[values.len()..], Tail::CVariadic);
             for value in tail.unwrap_or_default() {
                 values.push(self.c_variadic_argument(value));
             }
@@ -148,17 +156,20 @@ impl BodyChecker<'_, '_> {
 
     /// The arguments after the declared ones, or `None` for the spread of a pack whose elements are
     /// not known.
-    ///
-    /// `place` names one of them in an error.
-    pub fn tail_arguments(&mut self, args: &[syntax::ExprId], place: &str) -> Option<Arguments> {
+    pub fn tail_arguments(&mut self, args: &[syntax::ExprId], tail: Tail) -> Option<Arguments> {
         if let &[only] = args
             && let syntax::ExprKind::Spread(pack) = self.node(only).kind
         {
+            if tail == Tail::CVariadic && self.has(Rule::SpreadsOnlyIntoPacks) {
+                let message = "a pack can be spread only into another pack, not into a C `...`";
+                self.report(Code::Pack, self.node(only).span, message);
+                return None;
+            }
             return self.spread(pack);
         }
         Some(
             args.iter()
-                .map(|&arg| self.tail_argument(arg, place))
+                .map(|&arg| self.tail_argument(arg, tail))
                 .collect(),
         )
     }
@@ -182,14 +193,25 @@ impl BodyChecker<'_, '_> {
     }
 
     /// An argument without a declared type. It may end up printed, so it holds no secret.
-    fn tail_argument(&mut self, arg: syntax::ExprId, place: &str) -> ExprId {
+    fn tail_argument(&mut self, arg: syntax::ExprId, tail: Tail) -> ExprId {
         let value = self.value(arg);
         self.check_untyped(value);
         let (ty, span) = (self.at(value).ty, self.at(value).span);
         if ty == TypeId::VOID {
             return self.reject(Code::TypeMismatch, span, "this call gives no value to pass");
         }
-        if self.declarations.holds_secret(ty) {
+
+        let is_secret = if tail == Tail::Pack && self.has(Rule::PacksTakePointersToSecrets) {
+            self.declarations.holds_secret(ty)
+                && self.stores(ty, |kind| matches!(kind, Kind::Secret(_)))
+        } else {
+            self.declarations.holds_secret(ty)
+        };
+        if is_secret {
+            let place = match tail {
+                Tail::Pack => "an argument of a variadic pack",
+                Tail::CVariadic => "a C-variadic argument",
+            };
             self.report_leak(span, place);
             return self.unknown(span);
         }

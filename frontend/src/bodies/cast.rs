@@ -128,6 +128,11 @@ impl BodyChecker<'_, '_> {
             return Some("there is nothing to cast".to_string());
         }
 
+        let is_tag = |kind: &Kind| matches!(kind, Kind::Tag { .. });
+        if a != b && (self.stores(a, is_tag) || self.stores(b, is_tag)) {
+            return Some("the bytes of a tag are not those of any other type".to_string());
+        }
+
         let is_vector = |ty: TypeId| matches!(self.types.kind(ty), Kind::Vector(..));
         let mixes_vector = is_vector(a) && b.is_numeric() || a.is_numeric() && is_vector(b);
         if kind == CastKind::Convert && mixes_vector {

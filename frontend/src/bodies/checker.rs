@@ -5,6 +5,8 @@ use rustc_hash::FxHashMap;
 
 use super::coerce::RangeMisfits;
 use super::comptime::ArrayLiteral;
+use super::flow::Flow;
+use super::guard::{Guards, Spellings};
 use super::scopes::Scopes;
 use super::stmt::Enclosing;
 use super::{Declarations, Gate};
@@ -17,6 +19,15 @@ use crate::source::Span;
 use crate::syntax::{self, Ident};
 use crate::typed::{Arithmetic, Body, Expr, ExprId, ExprKind, List, Local, LocalId, Unknown};
 use crate::types::{TypeId, Types};
+
+/// When the expression being checked gets its value.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Evaluation {
+    RunTime,
+    CompileTime,
+    /// Only its type is asked for.
+    Never,
+}
 
 /// `'a` is the life of the program, and `'d` that of this one body.
 pub(super) struct BodyChecker<'a, 'd> {
@@ -37,14 +48,25 @@ pub(super) struct BodyChecker<'a, 'd> {
 
     /// The body is checked for all its instances at once, and its tree will be thrown away.
     pub is_template: bool,
+    /// It is a template whose types only its instances are judged by. What is said of them here is
+    /// put in this place and never shown.
+    pub unsaid: Option<Diagnostic>,
     pub is_oblivious: bool,
     /// A global's initializer is being evaluated, in which a `var` stands for its first value.
     pub is_initializer: bool,
+    /// Constant arithmetic keeps its mathematical value, even in a dialect where it wraps.
+    pub is_exact: bool,
     /// The code stands in an arm that only some instances take, so what is wrong for some values is
     /// not reported.
     pub is_tentative: bool,
     pub gate: Gate,
     pub enclosing: Enclosing,
+    pub evaluation: Evaluation,
+    /// How many `$if` arms and `$each` bodies are around the code.
+    pub comptime_depth: u32,
+    pub flow: Flow,
+    pub guards: Guards,
+    pub spellings: Spellings,
 
     /// The local `val`s that an array literal initializes, which `$each` can walk.
     pub array_literals: FxHashMap<LocalId, ArrayLiteral>,
@@ -78,16 +100,25 @@ impl<'a, 'd> BodyChecker<'a, 'd> {
             scopes: Scopes::default(),
             body: Body {
                 arithmetic: Arithmetic::of(owner.dialect),
+                captures_arguments: owner.dialect.has(Rule::AggregatesCopiedWhenEvaluated),
+                checks_payloads: !env.input.facts.release,
                 ..Body::default()
             },
             statements: 0,
             result: TypeId::VOID,
             is_template: type_args.iter().any(|&ty| env.types.info(ty).is_generic),
+            unsaid: None,
             is_oblivious: false,
             is_initializer: false,
+            is_exact: false,
             is_tentative: false,
             gate: Gate::Outside,
             enclosing: Enclosing::default(),
+            evaluation: Evaluation::CompileTime,
+            comptime_depth: 0,
+            flow: Flow::default(),
+            guards: Guards::default(),
+            spellings: Spellings::default(),
             array_literals: FxHashMap::default(),
             unrolled: 0,
             unrolled_bytes: 0,
@@ -99,6 +130,14 @@ impl<'a, 'd> BodyChecker<'a, 'd> {
     /// Whether a rule holds in the dialect of this code.
     pub fn has(&self, rule: Rule) -> bool {
         self.owner.dialect.has(rule)
+    }
+
+    /// Runs `work` on expressions that get their values at another time.
+    pub fn evaluated<T>(&mut self, when: Evaluation, work: impl FnOnce(&mut Self) -> T) -> T {
+        let outer = std::mem::replace(&mut self.evaluation, when);
+        let result = work(self);
+        self.evaluation = outer;
+        result
     }
 
     /// An expression of the syntax tree.
@@ -209,7 +248,15 @@ impl<'a, 'd> BodyChecker<'a, 'd> {
         span: Span,
         message: impl Into<String>,
     ) -> &mut Diagnostic {
-        self.declarations.findings().report(code, span, message)
+        let holds_for_all_types =
+            matches!(code, Code::ControlFlow | Code::Limit | Code::UnknownName);
+        match &mut self.unsaid {
+            Some(unsaid) if !holds_for_all_types => {
+                *unsaid = Diagnostic::new(code, span, message);
+                unsaid
+            }
+            _ => self.declarations.findings().report(code, span, message),
+        }
     }
 
     /// Reports an error, and adds an expression in the place of what was wrong.

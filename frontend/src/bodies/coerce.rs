@@ -34,6 +34,9 @@ impl BodyChecker<'_, '_> {
         if expr.ty == to || expr.ty == TypeId::UNKNOWN || to == TypeId::UNKNOWN {
             return value;
         }
+        if let Some(array) = self.string_as_array(value, to) {
+            return array;
+        }
         match self.adapt(value, to) {
             Ok(()) => return value,
             Err(Misfit::Range(number, ty, span)) => _ = self.report_out_of_range(number, ty, span),
@@ -198,8 +201,11 @@ impl BodyChecker<'_, '_> {
                 format!("read through it: `@{text}`")
             }
             (
-                Kind::Named { origin: found, .. },
+                Kind::Named { origin: found, .. } | Kind::Tag { origin: found, .. },
                 Kind::Named {
+                    origin: expected, ..
+                }
+                | Kind::Tag {
                     origin: expected, ..
                 },
             ) if self.show(expr.ty) == self.show(to) => {

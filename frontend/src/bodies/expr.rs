@@ -5,12 +5,13 @@ use std::ops::Range;
 use super::cast::CastKind;
 use super::{BodyChecker, Bound, Entity, HeaderKind};
 use crate::diagnostic::Code;
+use crate::dialect::Rule;
 use crate::limits::with_stack;
 use crate::load::ModuleId;
 use crate::name::Name;
 use crate::program::DefId;
 use crate::source::Span;
-use crate::syntax::{self, ExprKind as Syntax, Ident};
+use crate::syntax::{self, BinaryOp, ExprKind as Syntax, Ident};
 use crate::typed::{ExprId, ExprKind};
 use crate::types::{IntType, Kind, TypeId, TypeList, builtin_type};
 
@@ -27,8 +28,10 @@ pub enum Operand {
     Template(DefId, TypeList),
     /// The locals that hold a pack's elements; unknown in a template.
     Pack(Option<Range<u32>>),
-    /// A field descriptor: the record and the field's index.
+    /// The descriptor of a field or a case: the record or tag, and the index.
     Field(TypeId, u32),
+    /// `Tag.case`, which waits for its braces.
+    Case(TypeId, u32),
 }
 
 impl BodyChecker<'_, '_> {
@@ -78,15 +81,18 @@ impl BodyChecker<'_, '_> {
                 Syntax::Comptime(name) => return self.intrinsic(name, self.nodes(args), span),
                 _ => self.call(callee, self.nodes(args), span),
             },
-            Syntax::Project(base, field) => self.project(base, field, span),
+            Syntax::Project(base, field) => return self.project(base, field, span),
             Syntax::Unary(op, operand) => self.unary(op, operand, span),
+            Syntax::Binary(BinaryOp::And, left, right) if self.has(Rule::Tags) => {
+                self.conjunction(left, right, span)
+            }
             Syntax::Binary(op, left, right) => self.binary(op, left, right, span),
             Syntax::Assign(place, value) => self.assign(place, value, span),
             Syntax::Convert(value, ty) => self.cast(CastKind::Convert, value, ty, span),
             Syntax::Reinterpret(value, ty) => self.cast(CastKind::Reinterpret, value, ty, span),
             Syntax::Strip(value, ty) => self.strip(value, ty, span),
             Syntax::Literal(ty, items) => self.aggregate(ty, self.nodes(items), span),
-            Syntax::Sel(_) => self.reject(Code::Unsupported, span, "`sel` is not implemented"),
+            Syntax::Sel(test) => self.sel(test, span),
 
             // Calls and literals deal with these two where they belong.
             Syntax::Spread(_) => {
@@ -146,6 +152,11 @@ impl BodyChecker<'_, '_> {
             Bound::Local(local) => self.add_use(local, span),
             Bound::Comptime(value, ty) => self.add(value, ty, span),
             Bound::Undecided => self.unknown(span),
+            Bound::Withheld => {
+                let message = "a comptime parameter sizes a type only in the body of its function, \
+                               never in a parameter or the result";
+                self.reject(Code::NotConstant, span, message)
+            }
             Bound::Pack(locals) => return Operand::Pack(locals),
             Bound::Field(record, index) => return Operand::Field(record, index),
             Bound::Element(def, index) => {
@@ -210,6 +221,12 @@ impl BodyChecker<'_, '_> {
             Operand::Field(..) => Some(format!(
                 "read `{text}.name` or `{text}.offset`, or the field with `value.[{text}]`"
             )),
+            Operand::Case(..) => {
+                code = Code::Case;
+                Some(format!(
+                    "make a value with `{text}{{...}}`, or test one with `sel value.case`"
+                ))
+            }
             Operand::Type(ty) if self.types.is_union(ty).is_some() => {
                 Some(format!("make one with `{text}{{ ... }}`"))
             }
@@ -235,7 +252,9 @@ impl BodyChecker<'_, '_> {
             Operand::Generic(_) => "a generic type",
             Operand::Template(..) => "a function with comptime parameters or a pack",
             Operand::Pack(_) => "a pack",
+            Operand::Field(whole, _) if self.types.is_tag(*whole) => "a case descriptor",
             Operand::Field(..) => "a field descriptor",
+            Operand::Case(..) => "a case of a tag",
         }
     }
 

@@ -3,11 +3,12 @@
 //! They follow the rules of the expressions in a body, so they are checked as a small body without
 //! locals, whose typed tree is evaluated and thrown away.
 
-use super::{BodyChecker, Choice, Declarations, Gate};
+use super::{BodyChecker, Bound, Choice, Declarations, Gate};
+use crate::dialect::Rule;
 use crate::environment::Environment;
 use crate::owner::Owner;
 use crate::program::Const;
-use crate::syntax::{ExprId, List};
+use crate::syntax::{Binding, Case, ExprId, List, Param};
 use crate::types::{Field, TypeId};
 
 /// Checks expressions of one declaration. Each method reports its own errors.
@@ -29,10 +30,18 @@ impl<'a, 'd> Fragment<'a, 'd> {
         self.0.ty(id)
     }
 
-    /// A type that is stored, which a handle cannot be. `role` ends the error, as "be a global"
-    /// does.
-    pub fn stored_type(&mut self, id: ExprId, role: &str) -> TypeId {
-        self.0.stored_type(id, role)
+    /// The type of a global.
+    pub fn global_type(&mut self, binding: &Binding) -> TypeId {
+        self.0.binding_type(binding, "be a global")
+    }
+
+    /// Makes it an error to name a comptime parameter, as it is in its function's signature.
+    pub fn withhold_comptime_params(&mut self, params: &[Param]) {
+        if self.0.has(Rule::GenericsCheckedByInstance) {
+            for param in params.iter().filter(|param| param.is_comptime) {
+                self.0.bind(param.ident, Bound::Withheld);
+            }
+        }
     }
 
     /// The type of a function's result, written or not.
@@ -43,6 +52,11 @@ impl<'a, 'd> Fragment<'a, 'd> {
     /// The fields of a record or union.
     pub fn fields(&mut self, list: List) -> Box<[Field]> {
         self.0.field_list(list)
+    }
+
+    /// The cases of a tag, as fields.
+    pub fn cases(&mut self, cases: &[Case]) -> Box<[Field]> {
+        self.0.case_list(cases)
     }
 
     /// The value of a constant integer. `what` names it in an error, as "an alignment" does.

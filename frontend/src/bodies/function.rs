@@ -1,8 +1,8 @@
 //! The checking of a whole function or test: its parameters, then its block.
 
-use super::{BodyChecker, Bound, Declarations};
-use crate::diagnostic::Code;
-use crate::dialect::DecoratorName;
+use super::{BodyChecker, Bound, Declarations, Evaluation};
+use crate::diagnostic::{Code, Diagnostic};
+use crate::dialect::{DecoratorName, Rule};
 use crate::environment::Environment;
 use crate::limits;
 use crate::owner::Owner;
@@ -43,6 +43,8 @@ pub fn check_instance<'a>(
 }
 
 /// Checks what all instances of a template share. Its parameters of compile time are unknown.
+///
+/// From Mach 5 on, that is only the names if it has type parameters or a pack.
 pub fn check_template<'a>(
     env: &'a Environment<'a>,
     declarations: &mut dyn Declarations<'a>,
@@ -51,6 +53,11 @@ pub fn check_template<'a>(
     if let DeclKind::Function(function) = &owner.decl.kind {
         let mut checker = BodyChecker::new(env, declarations, owner, &env.own_params(owner.decl));
         checker.is_template = true;
+
+        let has_open_types = !function.generics.is_empty() || function.pack.is_some();
+        if has_open_types && checker.has(Rule::GenericsCheckedByInstance) {
+            checker.unsaid = Some(Diagnostic::unplaced(Code::TypeMismatch, ""));
+        }
         checker.function(function, None);
     }
 }
@@ -69,6 +76,7 @@ impl BodyChecker<'_, '_> {
         };
         self.is_oblivious = self.owner.has_decorator(DecoratorName::ConstantTime);
         self.outermost_block(block);
+        self.check_end(function, block);
 
         if self.owner.has_decorator(DecoratorName::Naked) {
             let stmts = std::mem::take(&mut self.body.stmts);
@@ -121,7 +129,7 @@ impl BodyChecker<'_, '_> {
     fn outermost_block(&mut self, block: &syntax::Block) {
         let bytes = (block.span.end - block.span.start) as usize;
         self.body.exprs.reserve(bytes / BYTES_PER_EXPRESSION);
-        self.body.stmts = self.block(block);
+        self.body.stmts = self.evaluated(Evaluation::RunTime, |this| this.block(block));
 
         let layouts =
             (self.body.locals.iter()).filter_map(|local| self.types.known_layout(local.ty));

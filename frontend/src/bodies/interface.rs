@@ -38,7 +38,7 @@ pub trait Declarations<'a> {
     /// them.
     fn signature(&mut self, instance: InstanceId) -> TypeId;
 
-    /// The fields of a record or union; none for other types.
+    /// The fields of a record or union, or the cases of a tag; none for other types.
     fn fields(&mut self, ty: TypeId) -> &'a [Field];
 
     /// The size, alignment and field offsets of a type.
@@ -84,6 +84,10 @@ pub enum HeaderKind<'a> {
         is_union: bool,
         is_packed: bool,
     },
+    Tag {
+        origin: Origin,
+        is_packed: bool,
+    },
     /// An alias, or a declaration that no name leads to.
     Other,
 }
@@ -92,6 +96,7 @@ pub struct FunctionHeader<'a> {
     pub params: &'a [Param],
     pub has_pack: bool,
     pub has_comptime_params: bool,
+    pub is_noreturn: bool,
 }
 
 pub struct GlobalHeader {
@@ -99,7 +104,7 @@ pub struct GlobalHeader {
     pub is_ext: bool,
     /// It is a shader's storage, marked "readonly".
     pub is_read_only_storage: bool,
-    /// Its initializer is a record or array literal.
+    /// Its initializer is a record, array or string literal.
     pub has_literal: bool,
     /// Where its type is written.
     pub type_span: Span,
@@ -111,13 +116,10 @@ impl Header<'_> {
     }
 
     pub fn is_packed(&self) -> bool {
-        matches!(
-            self.kind,
-            HeaderKind::Record {
-                is_packed: true,
-                ..
-            }
-        )
+        match self.kind {
+            HeaderKind::Record { is_packed, .. } | HeaderKind::Tag { is_packed, .. } => is_packed,
+            _ => false,
+        }
     }
 
     pub fn global(&self) -> Option<&GlobalHeader> {
@@ -127,7 +129,7 @@ impl Header<'_> {
         }
     }
 
-    /// The type of a record or union with these type arguments.
+    /// The type of a record, union or tag with these type arguments.
     pub fn record_type(&self, types: &Types, args: TypeList) -> TypeId {
         match self.kind {
             HeaderKind::Record {
@@ -137,6 +139,7 @@ impl Header<'_> {
                 is_union,
                 args,
             }),
+            HeaderKind::Tag { origin, .. } => types.intern(Kind::Tag { origin, args }),
             _ => TypeId::UNKNOWN,
         }
     }

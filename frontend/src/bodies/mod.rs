@@ -9,6 +9,7 @@
 
 mod access;
 mod aggregate;
+mod array;
 mod asm;
 mod call;
 mod cast;
@@ -16,16 +17,20 @@ mod checker;
 mod coerce;
 mod comptime;
 mod expr;
+mod flow;
 mod fragment;
 mod function;
+mod guard;
 mod interface;
 mod number;
 mod operator;
 mod place;
+mod range;
 mod scopes;
 mod secrecy;
 mod shift;
 mod stmt;
+mod tag;
 mod template;
 mod truth;
 mod type_expr;
@@ -36,6 +41,7 @@ pub use fragment::Fragment;
 pub use function::{check_instance, check_template};
 pub use interface::{Declarations, Entity, FunctionHeader, GlobalHeader, Header, HeaderKind};
 
-use checker::BodyChecker;
+use checker::{BodyChecker, Evaluation};
 use expr::Operand;
+use guard::Strength;
 use scopes::Bound;

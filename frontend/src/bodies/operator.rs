@@ -102,8 +102,7 @@ impl BodyChecker<'_, '_> {
         }
         let right = self.expect_value(second, self.node(right).span);
         if op.is_logical() {
-            let [left, right] = [left, right].map(|side| self.logical_operand(side, op.symbol()));
-            return self.combine(op, left, right, span);
+            return self.logical(op, left, right, span);
         }
 
         let result = self.combine(op, left, right, span);
@@ -111,6 +110,12 @@ impl BodyChecker<'_, '_> {
             self.check_once_typed(result);
         }
         result
+    }
+
+    /// `left && right` or `left || right`, whose operands have been checked as values.
+    pub fn logical(&mut self, op: BinaryOp, left: ExprId, right: ExprId, span: Span) -> ExprId {
+        let [left, right] = [left, right].map(|side| self.logical_operand(side, op.symbol()));
+        self.combine(op, left, right, span)
     }
 
     fn combine(&mut self, op: BinaryOp, left: ExprId, right: ExprId, span: Span) -> ExprId {
@@ -257,6 +262,9 @@ impl BodyChecker<'_, '_> {
                 "a generic body is checked for every type, \
                  so it can only move its parameter's values and compare them with `==`",
             )
+        } else if either(|kind| matches!(kind, Kind::Tag { .. })) {
+            op.is_comparison()
+                .then_some("tags have no equality or order: test a case with `sel`")
         } else if has_aggregate {
             let help = "aggregates have no equality: compare their fields or elements";
             op.is_equality().then_some(help)

@@ -2,11 +2,12 @@
 
 use super::{BodyChecker, Bound};
 use crate::diagnostic::Code;
+use crate::dialect::Rule;
 use crate::program::DefId;
 use crate::source::Span;
 use crate::syntax;
 use crate::typed::{ExprId, ExprKind, LocalId, UnaryOp};
-use crate::types::{Kind, TypeId};
+use crate::types::TypeId;
 
 impl BodyChecker<'_, '_> {
     /// `?operand`
@@ -21,8 +22,11 @@ impl BodyChecker<'_, '_> {
             .containers(place)
             .any(|container| self.is_packed(container))
         {
-            let message =
-                "cannot take the address of a field of a `#[packed]` record: it may be misaligned";
+            let message = if matches!(self.at(place).kind, ExprKind::Payload(..)) {
+                "cannot take the address of a payload in `#[packed]` storage: it may be misaligned"
+            } else {
+                "cannot take the address of a field of a `#[packed]` record: it may be misaligned"
+            };
             return self.reject_with(
                 Code::Address,
                 span,
@@ -35,8 +39,13 @@ impl BodyChecker<'_, '_> {
             ExprKind::Local(local) => self.local_mut(local).addressed = true,
             ExprKind::Global(_) | ExprKind::Function(_) | ExprKind::Unknown(_) => {}
             _ if is_behind_pointer(root) => {}
+            ExprKind::Range(..) => {
+                let message = "a range is a value, not a view, so it has no address";
+                let help = Some("take the address of its first element");
+                return self.reject_with(Code::Address, span, message, help);
+            }
             // A part of a result lies in the temporary that holds the result.
-            _ if self.container(place).is_some() => {}
+            _ if self.container(place).is_some() && !self.has(Rule::NoAddressOfTemporaries) => {}
             _ => {
                 let message = "this value is stored nowhere, so it has no address";
                 return self.reject_with(
@@ -59,7 +68,13 @@ impl BodyChecker<'_, '_> {
         let (ty, place_span) = (self.at(place).ty, self.at(place).span);
         let value = self.value(value);
 
-        match self.root(place) {
+        // A range is assigned to as a whole, where its first element could be.
+        let root = match self.at(place).kind {
+            ExprKind::Range(base, start) if self.is_pointer(base) => ExprKind::Index(base, start),
+            ExprKind::Range(base, _) => self.root(base),
+            _ => self.root(place),
+        };
+        match root {
             root if is_behind_pointer(root) => {}
             _ if self.is_comptime_binding(target) => {
                 let message = "a comptime parameter or `$each` element is a constant, \
@@ -69,12 +84,17 @@ impl BodyChecker<'_, '_> {
             ExprKind::Unknown(_) if ty == TypeId::UNKNOWN => {}
             ExprKind::Local(local) => self.assign_local(local, place_span),
             ExprKind::Global(def) => self.assign_global(def, place_span),
+            ExprKind::Range(..) => {
+                let message = "a range is a value, not a view, so no part of it can be assigned to";
+                return self.reject(Code::NotAssignable, place_span, message);
+            }
             _ => {
                 let message = "this is no variable, field or element, so it cannot be assigned to";
                 return self.reject(Code::NotAssignable, place_span, message);
             }
         }
 
+        self.note_assignment(place, span);
         let value = self.coerce(value, ty, None);
         self.add(ExprKind::Assign(place, value), ty, span)
     }
@@ -85,7 +105,12 @@ impl BodyChecker<'_, '_> {
         if !local.mutable {
             let (name, declared) = (local.name, local.span);
             let message = format!("assignment to `{name}`, which is a `val`");
-            self.report(Code::AssignedVal, span, message)
+            let code = if self.has(Rule::ImmutableLocalVals) {
+                Code::NotAssignable
+            } else {
+                Code::AssignedVal
+            };
+            self.report(code, span, message)
                 .related(declared, "declared here")
                 .help(format!("declare it with `var {name}`"));
         }
@@ -103,17 +128,17 @@ impl BodyChecker<'_, '_> {
             .related(header.ident.span, "declared here");
     }
 
-    /// The record, array or vector whose storage directly holds a place.
+    /// The record, tag, array or vector whose storage directly holds a place.
     fn container(&self, place: ExprId) -> Option<ExprId> {
         match self.at(place).kind {
-            ExprKind::Field(base, _) => Some(base),
-            ExprKind::Index(base, _)
-                if !self.types.is_address(self.types.public(self.at(base).ty)) =>
-            {
-                Some(base)
-            }
+            ExprKind::Field(base, _) | ExprKind::Payload(base, _) => Some(base),
+            ExprKind::Index(base, _) if !self.is_pointer(base) => Some(base),
             _ => None,
         }
+    }
+
+    fn is_pointer(&self, value: ExprId) -> bool {
+        self.types.is_address(self.types.public(self.at(value).ty))
     }
 
     /// From the innermost outwards.
@@ -127,10 +152,11 @@ impl BodyChecker<'_, '_> {
     }
 
     fn is_packed(&self, value: ExprId) -> bool {
-        match self.types.kind(self.types.public(self.at(value).ty)) {
-            Kind::Named { origin, .. } => self.declarations.header(origin.def).is_packed(),
-            _ => false,
-        }
+        let declared = self
+            .types
+            .kind(self.types.public(self.at(value).ty))
+            .declared();
+        declared.is_some_and(|(origin, _)| self.declarations.header(origin.def).is_packed())
     }
 
     /// Whether an expression is a comptime parameter or a part of an `$each` element, which have no

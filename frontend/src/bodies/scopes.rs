@@ -45,10 +45,12 @@ pub enum Bound {
     Pack(Option<Range<u32>>),
     /// The variable of an `$each` over a constant array, with its index.
     Element(DefId, u32),
-    /// The variable of an `$each` over a record's fields, with the field's index.
+    /// The variable of an `$each` over a record's fields or a tag's cases, with the index of one.
     Field(TypeId, u32),
     /// A local that an arm of an undecided `$if` declares.
     Undecided,
+    /// A comptime parameter, in the signature of its function.
+    Withheld,
 }
 
 impl Scopes {

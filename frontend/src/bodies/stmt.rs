@@ -22,7 +22,9 @@ impl BodyChecker<'_, '_> {
     /// Checks a block's statements in a scope of their own.
     pub fn block(&mut self, block: &syntax::Block) -> Box<[Stmt]> {
         let mut stmts = Vec::with_capacity(block.stmts.len());
-        self.scoped(|this| this.splice(block, &mut stmts));
+        self.guards.enter_block();
+        self.closing_guards(|this| this.scoped(|this| this.splice(block, &mut stmts)));
+        self.guards.leave_block();
         stmts.into()
     }
 
@@ -41,9 +43,22 @@ impl BodyChecker<'_, '_> {
             // These three leave no statement of their own.
             Syntax::ComptimeIf(arms) => self.comptime_if(arms, into),
             Syntax::Each(each) => self.each(each, into),
-            Syntax::Expr(call) if self.is_error_directive(*call) => _ = self.directive(*call),
+            Syntax::Expr(call) if self.is_error_directive(*call) => {
+                self.directive(*call);
+                self.flow.is_reachable = false;
+            }
 
-            Syntax::Expr(expr) => self.emit(span, into, |this| StmtKind::Expr(this.value(*expr))),
+            Syntax::Expr(expr) => {
+                self.emit(span, into, |this| StmtKind::Expr(this.value(*expr)));
+                if let Some(&Stmt {
+                    kind: StmtKind::Expr(value),
+                    ..
+                }) = into.last()
+                    && self.never_returns(value)
+                {
+                    self.diverge(into);
+                }
+            }
             Syntax::Local(ident, binding) => {
                 self.emit(span, into, |this| this.local(*ident, binding))
             }
@@ -60,7 +75,12 @@ impl BodyChecker<'_, '_> {
             Syntax::Continue => self.emit(span, into, |this| {
                 this.jump("cnt", StmtKind::Continue, span)
             }),
-            Syntax::Asm(asm) => self.emit(span, into, |this| this.asm(asm)),
+            Syntax::Asm(asm) => {
+                self.emit(span, into, |this| this.asm(asm));
+                if self.is_noreturn_block(asm) {
+                    self.diverge(into);
+                }
+            }
         }
     }
 
@@ -74,12 +94,17 @@ impl BodyChecker<'_, '_> {
         let id = StmtId(self.statements);
         self.statements += 1;
         let kind = check(self);
-        into.push(Stmt { id, kind, span });
+        into.push(Stmt {
+            id,
+            kind,
+            span,
+            diverges: false,
+        });
     }
 
     fn local(&mut self, ident: Ident, binding: &Binding) -> StmtKind {
         let type_span = self.node(binding.ty).span;
-        let ty = self.stored_type(binding.ty, "be a local");
+        let ty = self.binding_type(binding, "be a local");
         let ty = self.value_type(ty, type_span);
 
         let init = binding.init.map(|init| {
@@ -106,36 +131,37 @@ impl BodyChecker<'_, '_> {
         StmtKind::Local(local, init)
     }
 
-    fn if_chain(&mut self, arms: &[syntax::Arm]) -> StmtKind {
-        StmtKind::If(arms.iter().map(|arm| self.arm(arm)).collect())
-    }
-
     fn for_loop(&mut self, arm: &syntax::Arm) -> StmtKind {
-        let outer = self.enclosing;
+        let (outer, before) = (self.enclosing, std::mem::take(&mut self.flow));
         self.enclosing.own_loop = true;
         self.enclosing.any_loop = true;
-        let arm = self.arm(arm);
-        self.enclosing = outer;
-        StmtKind::For(Box::new(arm))
+
+        self.guards.enter_loop();
+        let condition = arm.condition.map(|condition| self.condition(condition));
+        let body = self.block(&arm.body);
+        self.guards.leave_loop();
+
+        let can_end = condition.is_some() || self.flow.has_break;
+        (self.enclosing, self.flow) = (outer, before);
+        self.flow.is_reachable &= can_end;
+        StmtKind::For(Box::new(Arm { condition, body }))
     }
 
+    /// Its block runs later, and does not change how the block around it ends.
     fn fin(&mut self, block: &syntax::Block) -> StmtKind {
-        let outer = self.enclosing;
+        let (outer, before) = (self.enclosing, std::mem::take(&mut self.flow));
         self.enclosing.own_loop = false;
         self.enclosing.fin = true;
+
+        self.guards.enter_fin();
         let stmts = self.block(block);
-        self.enclosing = outer;
+        self.guards.leave_fin();
+
+        (self.enclosing, self.flow) = (outer, before);
         StmtKind::Fin(stmts)
     }
 
-    fn arm(&mut self, arm: &syntax::Arm) -> Arm {
-        Arm {
-            condition: arm.condition.map(|condition| self.condition(condition)),
-            body: self.block(&arm.body),
-        }
-    }
-
-    fn condition(&mut self, id: syntax::ExprId) -> ExprId {
+    pub fn condition(&mut self, id: syntax::ExprId) -> ExprId {
         let condition = self.value(id);
         let (ty, span) = (self.at(condition).ty, self.at(condition).span);
         if self.types.is_secret(ty) {
@@ -146,6 +172,8 @@ impl BodyChecker<'_, '_> {
     }
 
     fn ret(&mut self, value: Option<syntax::ExprId>, span: Span) -> Option<ExprId> {
+        self.flow.is_reachable = false;
+        self.check_may_return(span);
         if self.enclosing.fin {
             self.report(Code::ControlFlow, span, "`ret` cannot leave a `fin` block");
             return None;
@@ -177,6 +205,8 @@ impl BodyChecker<'_, '_> {
     }
 
     fn jump(&mut self, keyword: &str, kind: StmtKind, span: Span) -> StmtKind {
+        self.flow.is_reachable = false;
+        self.flow.has_break |= matches!(kind, StmtKind::Break);
         if !self.enclosing.own_loop {
             let problem = if self.enclosing.any_loop {
                 "cannot leave a `fin` block"

@@ -1,15 +1,16 @@
 //! Naming a function, and the instances of those with type parameters, comptime parameters or a
 //! pack.
 
-use super::call::{Arguments, Parameters};
+use super::call::{Arguments, Parameters, Tail};
 use super::{BodyChecker, HeaderKind, Operand};
 use crate::diagnostic::Code;
-use crate::findings::counted;
+use crate::dialect::Rule;
+use crate::findings::{Request, counted};
 use crate::program::{Anchor, Const, DefId, InstanceId, InstanceKey};
 use crate::source::Span;
 use crate::syntax::{self, Ident, Param};
 use crate::typed::{ExprId, ExprKind, Unknown};
-use crate::types::{Kind, TypeId, TypeList};
+use crate::types::{Integer, Kind, TypeId, TypeList};
 
 impl BodyChecker<'_, '_> {
     /// `generic[args]`, a function or a record.
@@ -56,7 +57,13 @@ impl BodyChecker<'_, '_> {
     /// Names an instance of a template, whose body is then checked in a later round.
     fn request(&mut self, instance: InstanceId, span: Span) -> ExprId {
         if !self.is_template {
-            self.declarations.findings().requests.push((instance, span));
+            let is_gated = self.comptime_depth > 0;
+            let request = Request {
+                instance,
+                span,
+                is_gated,
+            };
+            self.declarations.findings().requests.push(request);
         }
         self.add_function(instance, span)
     }
@@ -124,8 +131,8 @@ impl BodyChecker<'_, '_> {
     fn report_mixed_parameters(&mut self, function: Ident, call: Span) {
         let message = format!(
             "`{}` has both type parameters and comptime parameters, \
-             which Mach 4.x does not support",
-            function.name
+             which {}.x does not support",
+            function.name, self.owner.dialect
         );
         self.report(Code::Declaration, call, message)
             .related(function.span, "declared here")
@@ -134,7 +141,7 @@ impl BodyChecker<'_, '_> {
 
     /// `None` unless the type of each is known.
     fn pack_arguments(&mut self, args: &[syntax::ExprId]) -> Option<Arguments> {
-        let pack = self.tail_arguments(args, "an argument of a variadic pack")?;
+        let pack = self.tail_arguments(args, Tail::Pack)?;
         let are_known = pack
             .iter()
             .all(|&value| self.at(value).ty != TypeId::UNKNOWN);
@@ -152,7 +159,29 @@ impl BodyChecker<'_, '_> {
         values.into_iter().collect()
     }
 
+    /// Reports a comptime argument that its type holds only by wrapping.
+    fn fits_exactly(&mut self, arg: ExprId) -> bool {
+        let was_exact = std::mem::replace(&mut self.is_exact, true);
+        let exact = self.evaluate(arg);
+        self.is_exact = was_exact;
+
+        let expr = self.at(arg);
+        if let (Ok(Const::Int(value)), Some(ty)) = (exact, expr.ty.as_int())
+            && !ty.is_wide()
+            && !ty.constants().contains(&Integer::from(value))
+            && !self.is_tentative
+        {
+            self.report_out_of_range(value.into(), ty, expr.span)
+                .note("a comptime argument never wraps");
+            return false;
+        }
+        true
+    }
+
     fn comptime_argument(&mut self, arg: ExprId) -> Option<Const> {
+        if self.has(Rule::ExactComptimeArguments) && !self.fits_exactly(arg) {
+            return None;
+        }
         let value = self.constant(arg, "a comptime argument")?;
         match value {
             Const::Int(_) | Const::Float(_) => Some(value),

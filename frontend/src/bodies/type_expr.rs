@@ -4,6 +4,7 @@ use rustc_hash::FxHashMap;
 
 use super::{BodyChecker, Entity, Operand};
 use crate::diagnostic::Code;
+use crate::dialect::Rule;
 use crate::limits::{self, with_stack};
 use crate::name::Name;
 use crate::source::Span;
@@ -38,7 +39,7 @@ impl BodyChecker<'_, '_> {
     }
 
     /// Like `operand`, but a local does not hide a type of its name.
-    fn type_operand(&mut self, id: ExprId) -> Operand {
+    pub fn type_operand(&mut self, id: ExprId) -> Operand {
         let span = self.node(id).span;
         match self.node(id).kind {
             ExprKind::Name(name) => self.type_name(Ident { name, span }),
@@ -144,8 +145,12 @@ impl BodyChecker<'_, '_> {
 
     fn array_length(&mut self, length: Option<ExprId>, span: Span) -> Option<u32> {
         let Some(length) = length else {
-            let message =
-                "an inferred array length `[_]` is only valid on an `#[embed(...)]` declaration";
+            let message = if self.has(Rule::InferredLengths) {
+                "`[_]` is only the outermost length of an array literal, \
+                 or of a binding that an array literal, a string or `#[embed]` fills"
+            } else {
+                "an inferred array length `[_]` is only valid on an `#[embed(...)]` declaration"
+            };
             self.report(Code::InvalidType, span, message);
             return None;
         };

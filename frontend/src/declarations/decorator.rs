@@ -116,6 +116,9 @@ impl Resolver<'_> {
             DecoratorName::Naked if matches!(function.body, Body::Absent) => {
                 "`naked` applies only to a function with a body"
             }
+            DecoratorName::NoReturn if function.result.is_some() => {
+                "a `#[noreturn]` function has no result"
+            }
             DecoratorName::Stage if !function.params.is_empty() || function.result.is_some() => {
                 "a `stage` takes no parameters and returns nothing"
             }
@@ -151,13 +154,14 @@ fn misplaced(kind: DecoratorName, decl: &Decl) -> Option<&'static str> {
 
     let is_function = matches!(decl.kind, DeclKind::Function(_));
     let is_global = matches!(decl.kind, DeclKind::Global(_));
-    let is_record = matches!(decl.kind, DeclKind::Record { .. });
+    let is_record = matches!(decl.kind, DeclKind::Record { .. } | DeclKind::Tag(_));
     let (applies, subjects) = match kind {
         Symbol | Section => (is_function || is_global, "functions and globals"),
         // Bindings mark the types of a C library as they do its functions, to no effect.
         Library => (decl.is_ext, "`ext` declarations"),
         Inline | NoInline | ConstantTime | Scalar | Naked | Intrinsic | SpirvOp | Stage
         | Workgroup => (is_function && !decl.is_ext, "functions that are not `ext`"),
+        NoReturn => (is_function, "functions and `asm` blocks"),
         Align => (is_global || is_record, "records, unions and globals"),
         Packed => (is_record, "records and unions"),
         Embed | Input | Output | Builtin | Uniform | Storage | Sampler => {

@@ -30,7 +30,7 @@ impl Resolver<'_> {
     /// Whether a type is a declared record without parameters, which is checked where it is
     /// declared.
     fn is_plain_record(&self, ty: TypeId) -> bool {
-        matches!(self.types.kind(ty), Kind::Named { args, .. } if args.is_empty())
+        matches!(self.types.kind(ty).declared(), Some((_, args)) if args.is_empty())
     }
 
     /// The flaw of a type that has a layout, and the part of it that is to blame.

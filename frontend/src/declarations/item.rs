@@ -13,7 +13,7 @@ use crate::load::ModuleId;
 use crate::owner::Owner;
 use crate::program::{self, Const, DefId, Global, Item, ItemKind, Test};
 use crate::source::Span;
-use crate::syntax::{Binding, Body, Decl, DeclKind, Function, List};
+use crate::syntax::{Binding, Body, Decl, DeclKind, Function};
 use crate::types::{TypeId, builtin_type};
 
 /// The parts of a program that its declarations give.
@@ -177,7 +177,10 @@ impl Resolver<'_> {
         let owner = self.table.owner(def);
         let decl = owner.decl;
         let (name, span) = (decl.ident.name, decl.ident.span);
-        let is_type = matches!(decl.kind, DeclKind::Record { .. } | DeclKind::Alias(_));
+        let is_type = matches!(
+            decl.kind,
+            DeclKind::Record { .. } | DeclKind::Tag(_) | DeclKind::Alias(_)
+        );
         if is_type && matches!(builtin_type(name, owner.dialect), Some((_, Some(_lanes)))) {
             let message = format!(
                 "`{name}` is spelled as a vector type, so no declaration could be reached by that name"
@@ -191,10 +194,11 @@ impl Resolver<'_> {
         match decl.kind {
             DeclKind::Import(_) => _ = self.entity(def),
             DeclKind::If { .. } => _ = self.choice(def),
-            DeclKind::Record { fields, .. } => self.check_record(def, fields),
-            DeclKind::Tag(_) => {
-                _ = self.report(Code::Unsupported, span, "tags are not implemented")
+            DeclKind::Record { fields, .. } => {
+                let fields = owner.tree.list(fields).iter();
+                self.check_members(def, fields.map(|&field| owner.tree.expr(field).span));
             }
+            DeclKind::Tag(ref tag) => self.check_tag(def, tag),
             DeclKind::Alias(None) if !is_target_type => {
                 self.report(
                     Code::Declaration,
@@ -205,8 +209,8 @@ impl Resolver<'_> {
             }
             DeclKind::Alias(_) => {
                 let ty = self.declared_type(def);
-                let is_record_or_union = self.types.is_union(ty).is_some();
-                if is_record_or_union {
+                let has_members = self.types.is_union(ty).is_some() || self.types.is_tag(ty);
+                if has_members {
                     self.value_type(ty, span);
                 }
             }
@@ -214,7 +218,8 @@ impl Resolver<'_> {
         }
     }
 
-    fn check_record(&mut self, def: DefId, nodes: List) {
+    /// Checks a record, union or tag whose members are written at `spans`.
+    pub(super) fn check_members(&mut self, def: DefId, spans: impl Iterator<Item = Span>) {
         let owner = self.table.owner(def);
         let span = owner.decl.ident.span;
         let ty = self.generic_record(def);
@@ -224,8 +229,8 @@ impl Resolver<'_> {
         }
 
         let mut fields_are_sound = true;
-        for (field, &node) in self.fields(ty).iter().zip(owner.tree.list(nodes)) {
-            let field_type = self.value_type(field.ty, owner.tree.expr(node).span);
+        for (field, span) in self.fields(ty).iter().zip(spans) {
+            let field_type = self.value_type(field.ty, span);
             fields_are_sound &= field_type != TypeId::UNKNOWN;
         }
         if fields_are_sound && let Some(flaw) = self.own_flaw(ty) {

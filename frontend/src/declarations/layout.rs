@@ -11,7 +11,7 @@ use crate::syntax::DeclKind;
 use crate::types::{Field, Kind, Layout, TypeId};
 
 /// Sizes stop growing here: far above the limit, and low enough that no sum of two overflows.
-const HUGE: u64 = u64::MAX >> 24;
+pub(super) const HUGE: u64 = u64::MAX >> 24;
 
 /// How much the instances of generic records come to so far.
 ///
@@ -23,18 +23,18 @@ pub(super) struct RecordBudget {
 }
 
 impl<'a> Resolver<'a> {
-    /// The fields of a record or union; none for other types.
+    /// The fields of a record or union, or the cases of a tag; none for other types.
     pub(super) fn fields(&mut self, ty: TypeId) -> &'a [Field] {
         let info = self.types.info(ty);
-        let Kind::Named { origin, args, .. } = &info.kind else {
+        let Some((origin, args)) = info.kind.declared() else {
             return self.types.fields(ty);
         };
-        let DeclKind::Record { fields, .. } = self.table.decl(origin.def).kind else {
-            return &[];
-        };
 
-        let fields = self.demand(Query::Fields(ty), &info.fields, |this| {
-            this.fragment(origin.def, args).fields(fields)
+        let decl = self.table.decl(origin.def);
+        let fields = self.demand(Query::Fields(ty), &info.fields, |this| match &decl.kind {
+            DeclKind::Record { fields, .. } => this.fragment(origin.def, args).fields(*fields),
+            DeclKind::Tag(tag) => this.fragment(origin.def, args).cases(&tag.cases),
+            _ => Box::default(),
         });
         fields.map_or(&[], |fields| fields)
     }
@@ -53,6 +53,9 @@ impl<'a> Resolver<'a> {
             }
             Kind::Named { is_union, .. } | Kind::Inline { is_union, .. } => {
                 this.record_layout(ty, is_union)
+            }
+            Kind::Tag { origin, ref args } if this.charge_instance(ty) => {
+                this.tag_layout(ty, origin.def, args)
             }
             _ => None,
         });
@@ -93,15 +96,18 @@ impl<'a> Resolver<'a> {
     /// Counts an instance of a generic record, and says whether the program is still within the
     /// limit.
     fn charge_instance(&mut self, ty: TypeId) -> bool {
-        let Kind::Named { origin, args, .. } = self.types.kind(ty) else {
+        let Some((origin, args)) = self.types.kind(ty).declared() else {
             return true;
         };
         let owner = self.table.owner(origin.def);
-        let (DeclKind::Record { fields, .. }, false) = (&owner.decl.kind, args.is_empty()) else {
-            return true;
+        let added = match &owner.decl.kind {
+            _ if args.is_empty() => return true,
+            DeclKind::Record { fields, .. } => owner.tree.list(*fields).len(),
+            DeclKind::Tag(tag) => tag.cases.len(),
+            _ => return true,
         };
 
-        let (budget, added) = (&self.table.record_budget, owner.tree.list(*fields).len());
+        let budget = &self.table.record_budget;
         let instances = budget.instances.fetch_add(1, Ordering::Relaxed) + 1;
         let fields = budget.fields.fetch_add(added, Ordering::Relaxed) + added;
         if instances <= limits::RECORD_INSTANCES && fields <= limits::RECORD_INSTANCE_FIELDS {
@@ -142,9 +148,7 @@ impl<'a> Resolver<'a> {
     }
 
     pub(super) fn is_packed(&self, ty: TypeId) -> bool {
-        match self.types.kind(ty) {
-            Kind::Named { origin, .. } => self.table.entry(origin.def).header.is_packed(),
-            _ => false,
-        }
+        let declared = self.types.kind(ty).declared();
+        declared.is_some_and(|(origin, _)| self.table.entry(origin.def).header.is_packed())
     }
 }

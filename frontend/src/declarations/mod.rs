@@ -19,10 +19,12 @@ mod names;
 mod reach;
 mod resolver;
 mod secrecy;
+mod secret_bytes;
 mod shader;
 mod suggest;
 mod symbols;
 mod table;
+mod tag;
 mod typing;
 
 pub use item::Declared;

@@ -120,7 +120,7 @@ impl Resolver<'_> {
     pub(super) fn entity(&mut self, def: DefId) -> Entity {
         match &self.table.decl(def).kind {
             DeclKind::Import(path) => self.import_target(def, path),
-            DeclKind::Broken | DeclKind::Tag(_) => Entity::Broken,
+            DeclKind::Broken => Entity::Broken,
             _ => Entity::Def(def),
         }
     }

@@ -14,7 +14,7 @@ use crate::limits;
 use crate::program::{DefId, InstanceId};
 use crate::source::Span;
 use crate::syntax::DeclKind;
-use crate::types::{Kind, TypeId, Types};
+use crate::types::{TypeId, Types};
 
 pub struct Resolver<'a> {
     pub(super) table: &'a DeclarationTable<'a>,
@@ -189,10 +189,10 @@ impl<'a> Resolver<'a> {
                 Some(def)
             }
             Query::Signature(instance) => Some(self.env.instance(instance).key.def),
-            Query::Fields(ty) | Query::Layout(ty) => match self.types.kind(ty) {
-                Kind::Named { origin, .. } => Some(origin.def),
-                _ => None,
-            },
+            Query::Fields(ty) | Query::Layout(ty) => {
+                let (origin, _) = self.types.kind(ty).declared()?;
+                Some(origin.def)
+            }
         }
     }
 }

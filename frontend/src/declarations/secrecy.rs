@@ -81,7 +81,7 @@ impl Resolver<'_> {
 
         // A record's arguments and its generic's own fields say it all. Unlike the fields of its
         // instances, they are finitely many.
-        if let Kind::Named { origin, .. } = kind {
+        if let Some((origin, _)) = kind.declared() {
             let generic = self.generic_record(origin.def);
             if generic == ty {
                 parts.extend(self.fields(ty).iter().map(|field| field.ty));

@@ -203,11 +203,17 @@ impl<'a> DeclarationTable<'a> {
 /// What other code may know of a declaration without resolving it.
 fn header(def: DefId, owner: Owner<'_>, module_name: Name) -> Header<'_> {
     let Owner { tree, decl, .. } = owner;
+    let origin = Origin {
+        def,
+        module: module_name,
+        name: decl.ident.name,
+    };
     let kind = match &decl.kind {
         DeclKind::Function(function) => HeaderKind::Function(FunctionHeader {
             params: &function.params,
             has_pack: function.pack.is_some(),
             has_comptime_params: function.has_comptime_params(),
+            is_noreturn: owner.has_decorator(DecoratorName::NoReturn),
         }),
         DeclKind::Global(binding) => {
             // The third argument of `storage` can only be "readonly".
@@ -217,17 +223,17 @@ fn header(def: DefId, owner: Owner<'_>, module_name: Name) -> Header<'_> {
                 mutable: binding.mutable,
                 is_ext: decl.is_ext,
                 is_read_only_storage: storage.is_some_and(|it| tree.list(it.args).len() > 2),
-                has_literal: matches!(init, Some(ExprKind::Literal(..))),
+                has_literal: matches!(init, Some(ExprKind::Literal(..) | ExprKind::Str)),
                 type_span: tree.expr(binding.ty).span,
             })
         }
         &DeclKind::Record { is_union, .. } => HeaderKind::Record {
-            origin: Origin {
-                def,
-                module: module_name,
-                name: decl.ident.name,
-            },
+            origin,
             is_union,
+            is_packed: owner.has_decorator(DecoratorName::Packed),
+        },
+        DeclKind::Tag(_) => HeaderKind::Tag {
+            origin,
             is_packed: owner.has_decorator(DecoratorName::Packed),
         },
         _ => HeaderKind::Other,

@@ -13,7 +13,9 @@ impl<'a> Resolver<'a> {
         let ty = self.demand(Query::Type(def), &entry.ty, |this| match entry.decl.kind {
             DeclKind::Alias(Some(ty)) => this.fragment(def, &[]).ty(ty),
             DeclKind::Alias(None) => this.target_type(def),
-            DeclKind::Record { .. } => entry.header.record_type(this.types, TypeList::new()),
+            DeclKind::Record { .. } | DeclKind::Tag(_) => {
+                entry.header.record_type(this.types, TypeList::new())
+            }
             DeclKind::Global(binding) => this.global_type(def, binding),
             _ => TypeId::UNKNOWN,
         });
@@ -55,8 +57,7 @@ impl<'a> Resolver<'a> {
             // The one global that may hold a handle.
             self.fragment(def, &[]).ty(binding.ty)
         } else {
-            self.fragment(def, &[])
-                .stored_type(binding.ty, "be a global")
+            self.fragment(def, &[]).global_type(&binding)
         }
     }
 
@@ -99,6 +100,7 @@ impl<'a> Resolver<'a> {
         };
 
         let mut fragment = self.fragment(key.def, &key.type_args);
+        fragment.withhold_comptime_params(&function.params);
         let mut params = TypeList::new();
         for param in &function.params {
             if !param.is_comptime || key.comptime_args.is_empty() {

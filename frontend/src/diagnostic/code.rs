@@ -89,6 +89,10 @@ codes! {
     ElementCount = "E0313", "a literal with the wrong number of elements";
     InvalidType = "E0314", "a type that cannot be formed or used here";
     Pack = "E0315", "a misuse of a variadic pack";
+    Case = "E0320", "a case of a tag that is unknown, or built or tested wrongly";
+    Guard = "E0321", "a payload outside its guard, or a tag replaced inside one";
+    MissingReturn = "E0322", "a function whose end control can reach, and must not";
+    GrowingInstances = "E0323", "a cycle of calls that asks for ever new instances";
 
     NotConstant = "E0401", "a run-time value where a constant is needed";
     ConstantArithmetic = "E0402", "an overflow or a division by zero at compile time";

@@ -115,6 +115,14 @@ rules! {
     MissingReturn: 6..=7;
     /// A generic is type-checked only for each instance.
     GenericsCheckedByInstance: 5..=7;
+    /// A comptime argument is computed exactly, and must fit its parameter.
+    ExactComptimeArguments: 7..=7;
+    /// `pack.len` is a `u64` that no `$if` and no array length can read.
+    RunTimePackLength: 7..=7;
+    /// `pack...` goes only to another pack, and not to a C-variadic tail.
+    SpreadsOnlyIntoPacks: 7..=7;
+    /// A pack takes a pointer to a secret, since the address is public.
+    PacksTakePointersToSecrets: 5..=7;
 
     // Decorators and compile time
 

@@ -9,12 +9,13 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use crate::bodies::{self, Declarations};
 use crate::declarations::{DeclarationTable, Resolver};
 use crate::diagnostic::{Code, Diagnostic};
-use crate::findings::Findings;
+use crate::dialect::Rule;
+use crate::findings::{Findings, Request};
 use crate::limits;
 use crate::program::{DefId, InstanceId, Module};
 use crate::source::Span;
 use crate::syntax::DeclKind;
-use crate::types::TypeId;
+use crate::types::{TypeId, TypeList};
 
 /// Adds to `findings`, which come from the declarations and hold the instances that those name.
 pub fn check_bodies<'a>(
@@ -62,6 +63,13 @@ fn check_written<'a>(table: &'a DeclarationTable<'a>, resolver: &mut Resolver<'a
     match &owner.decl.kind {
         DeclKind::Function(function) if function.is_template() => {
             bodies::check_template(table.env, resolver, owner);
+
+            // A signature that names a comptime parameter is wrong even if nothing calls it.
+            let is_by_instance = owner.dialect.has(Rule::GenericsCheckedByInstance);
+            if is_by_instance && function.has_comptime_params() && function.generics.is_empty() {
+                let template = table.env.generic_instance(def, TypeList::new());
+                Declarations::signature(resolver, template);
+            }
         }
         DeclKind::Function(_) | DeclKind::Test(_) => {
             check_instance(table, resolver, table.plain_instance(def));
@@ -110,6 +118,8 @@ fn in_parallel<'a, T: Copy + Sync>(
 struct FirstMention {
     span: Span,
     parent: Option<InstanceId>,
+    /// How many instances lead to it, up to written code or a mention inside a `$if` or `$each`.
+    ungated: u32,
 }
 
 struct InstanceRounds<'a> {
@@ -123,14 +133,78 @@ struct InstanceRounds<'a> {
 
 impl InstanceRounds<'_> {
     /// Puts the instances that are new into the coming round.
-    fn enter(&mut self, requests: Vec<(InstanceId, Span)>, parent: Option<InstanceId>) {
-        for (instance, span) in requests {
-            let template = self.table.env.instance(instance).key.def;
-            if !self.faulty.contains(&template) && !self.named.contains_key(&instance) {
-                self.named.insert(instance, FirstMention { span, parent });
-                self.next.push(instance);
+    fn enter(&mut self, requests: Vec<Request>, parent: Option<InstanceId>) {
+        for Request {
+            instance,
+            span,
+            is_gated,
+        } in requests
+        {
+            if self.faulty.contains(&self.template(instance)) || self.named.contains_key(&instance)
+            {
+                continue;
             }
+            let ungated = match parent {
+                Some(parent) if !is_gated => self.named[&parent].ungated + 1,
+                _ => 0,
+            };
+            self.named.insert(
+                instance,
+                FirstMention {
+                    span,
+                    parent,
+                    ungated,
+                },
+            );
+            self.next.push(instance);
         }
+    }
+
+    fn template(&self, instance: InstanceId) -> DefId {
+        self.table.env.instance(instance).key.def
+    }
+
+    /// Refuses an instance, `depth` rounds from written code, whose chain has gone on too long.
+    fn check_growth(&self, instance: InstanceId, depth: u32) -> Result<(), Box<Diagnostic>> {
+        let template = self.template(instance);
+        if !self
+            .table
+            .owner(template)
+            .dialect
+            .has(Rule::GenericsCheckedByInstance)
+        {
+            if depth >= limits::INSTANCE_DEPTH {
+                return Err(self.exceeded(instance, format!("{} levels", limits::INSTANCE_DEPTH)));
+            }
+            return Ok(());
+        }
+
+        // Looking back only each time that the chain has doubled keeps a long one linear.
+        let mention = self.named[&instance];
+        if !mention.ungated.is_power_of_two() {
+            return Ok(());
+        }
+        let earlier = std::iter::successors(mention.parent, |step| self.named[step].parent);
+        let templates = earlier
+            .take(mention.ungated as usize)
+            .map(|step| self.template(step));
+        let turns = templates.clone().filter(|&other| other == template).count();
+        if turns < limits::UNGATED_TURNS {
+            return Ok(());
+        }
+
+        const SHOWN: usize = 32;
+        let mut cycle: Vec<DefId> = templates.take_while(|&other| other != template).collect();
+        cycle.push(template);
+        let names: Vec<String> = (cycle.iter().rev().take(SHOWN))
+            .map(|&def| format!("`{}`", self.table.owner(def).decl.ident.name))
+            .collect();
+        let message = format!("the instances of {} never end", names.join(", "));
+        let mut error = Diagnostic::new(Code::GrowingInstances, mention.span, message);
+        error
+            .label("each turn of this cycle asks for a new one")
+            .help("stop it with a `$if`: an instance has both arms of a run-time `if`");
+        Err(Box::new(error))
     }
 
     /// Checks rounds until one names nothing new, or a limit is passed.
@@ -139,8 +213,8 @@ impl InstanceRounds<'_> {
         let is_too_large = || size.load(Ordering::Relaxed) > limits::INSTANCES_SIZE;
         let mut depth = 0;
         while let Some(&first) = self.next.first() {
-            if depth == limits::INSTANCE_DEPTH {
-                return Err(self.exceeded(first, format!("{depth} levels")));
+            for &instance in &self.next {
+                self.check_growth(instance, depth)?;
             }
             if self.named.len() > limits::INSTANCES {
                 return Err(self.exceeded(first, format!("{} instances", limits::INSTANCES)));

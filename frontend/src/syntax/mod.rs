@@ -43,6 +43,15 @@ pub struct Ident {
     pub span: Span,
 }
 
+impl Ident {
+    /// The name with which the source at `whole` ends, as a member's does.
+    pub fn ending(name: Name, whole: Span) -> Ident {
+        let start = whole.end - name.as_str().len() as u32;
+        let span = Span { start, ..whole };
+        Ident { name, span }
+    }
+}
+
 /// A declaration at the top level of a module, or in an arm of a `$if` there.
 #[derive(Debug)]
 pub struct Decl {
@@ -67,6 +76,14 @@ impl Decl {
             DeclKind::Record { generics, .. } => generics,
             DeclKind::Tag(tag) => &tag.generics,
             _ => &[],
+        }
+    }
+
+    /// What follows the name, if it is a `tag`.
+    pub fn tag(&self) -> Option<&Tag> {
+        match &self.kind {
+            DeclKind::Tag(tag) => Some(tag),
+            _ => None,
         }
     }
 }

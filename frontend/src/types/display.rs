@@ -27,8 +27,12 @@ impl Types {
             Kind::Secret(inner) => format!("^{}", self.show(*inner)),
             Kind::Param(name) => name.to_string(),
             Kind::Opaque(origin, _) => origin.name.to_string(),
-            Kind::Named { origin, args, .. } if args.is_empty() => origin.name.to_string(),
-            Kind::Named { origin, args, .. } => format!("{}[{}]", origin.name, list(args)),
+            Kind::Named { origin, args, .. } | Kind::Tag { origin, args } if args.is_empty() => {
+                origin.name.to_string()
+            }
+            Kind::Named { origin, args, .. } | Kind::Tag { origin, args } => {
+                format!("{}[{}]", origin.name, list(args))
+            }
             Kind::Function(function) => {
                 let tail = if function.c_variadic { ", ..." } else { "" };
                 let result = if function.result == TypeId::VOID {
@@ -71,7 +75,7 @@ impl Types {
                 parts.rotate_right(1);
                 name.write_str(if function.c_variadic { "fnva" } else { "fn" })
             }
-            Kind::Named { origin, .. } | Kind::Opaque(origin, _) => {
+            Kind::Named { origin, .. } | Kind::Tag { origin, .. } | Kind::Opaque(origin, _) => {
                 write!(name, "{}.{}", origin.module, origin.name)
             }
             Kind::Inline { is_union, fields } => {

@@ -135,6 +135,13 @@ pub enum Kind {
         /// One for each type parameter.
         args: TypeList,
     },
+    /// A declared tag, with its type arguments. Its [fields](Types::fields) are its cases.
+    Tag {
+        /// Its declaration.
+        origin: Origin,
+        /// One for each type parameter.
+        args: TypeList,
+    },
     /// A record or union written in place. Those with equal fields are one type.
     Inline {
         /// It is a `uni`.
@@ -181,12 +188,12 @@ pub struct FunctionType {
     pub c_variadic: bool,
 }
 
-/// A field of a record, or a variant of a union.
+/// A field of a record, a variant of a union, or a case of a tag.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Field {
     /// Its name.
     pub name: Name,
-    /// Its type.
+    /// Its type. That of a case is its payload's, or [`TypeId::VOID`].
     pub ty: TypeId,
 }
 
@@ -197,7 +204,7 @@ pub struct Layout {
     pub size: u64,
     /// In bytes.
     pub align: u32,
-    /// Of a record's fields.
+    /// Of a record's fields, or a tag's payloads.
     pub offsets: Box<[u32]>,
 }
 
@@ -222,6 +229,8 @@ pub(crate) struct TypeInfo {
     pub fields: OnceLock<Box<[Field]>>,
     /// `None` after an error.
     pub layout: OnceLock<Option<Layout>>,
+    /// Of a tag. It is found out with the layout.
+    pub discriminator: OnceLock<IntType>,
     /// A `^` occurs in it, or in anything that it holds or points to.
     pub holds_secret: OnceLock<bool>,
     /// It stores no public byte, and no pointer to anything secret.
@@ -293,6 +302,7 @@ impl Types {
                 weight,
                 fields: OnceLock::new(),
                 layout,
+                discriminator: OnceLock::new(),
                 holds_secret: OnceLock::new(),
                 is_all_secret: OnceLock::new(),
                 holds_vector: OnceLock::new(),
@@ -379,6 +389,21 @@ impl Types {
         }
     }
 
+    /// Whether the type is a public tag.
+    pub fn is_tag(&self, ty: TypeId) -> bool {
+        matches!(self.kind(ty), Kind::Tag { .. })
+    }
+
+    /// The type that numbers the cases of a tag whose layout is known. It lies at offset 0.
+    pub fn discriminator(&self, ty: TypeId) -> Option<IntType> {
+        self.info(self.public(ty)).discriminator.get().copied()
+    }
+
+    /// Whether checking has found a `^` in the type. It looked in each tag that a body builds.
+    pub fn is_known_to_hold_secret(&self, ty: TypeId) -> bool {
+        self.info(ty).holds_secret.get() == Some(&true)
+    }
+
     /// The layout, if checking needed it. It did for the type of every value in a checked program.
     pub fn known_layout(&self, ty: TypeId) -> Option<&Layout> {
         self.info(self.public(ty)).layout.get()?.as_ref()
@@ -390,7 +415,7 @@ impl Types {
             .expect("checking lays out the type of every value")
     }
 
-    /// The fields of a record or union whose layout is known; none for other types.
+    /// The fields of a record, union or tag whose layout is known; none for other types.
     pub fn fields(&self, ty: TypeId) -> &[Field] {
         let info = self.info(self.public(ty));
         match &info.kind {
@@ -424,6 +449,14 @@ impl Types {
 }
 
 impl Kind {
+    /// The declaration and the type arguments of a declared record, union or tag.
+    pub(crate) fn declared(&self) -> Option<(&Origin, &TypeList)> {
+        match self {
+            Kind::Named { origin, args, .. } | Kind::Tag { origin, args } => Some((origin, args)),
+            _ => None,
+        }
+    }
+
     /// The types that the spelling of this one names.
     pub(crate) fn parts(&self) -> TypeList {
         match self {
@@ -437,7 +470,7 @@ impl Kind {
                 .copied()
                 .chain([function.result])
                 .collect(),
-            Kind::Named { args, .. } => args.clone(),
+            Kind::Named { args, .. } | Kind::Tag { args, .. } => args.clone(),
             Kind::Inline { fields, .. } => fields.iter().map(|field| field.ty).collect(),
             _ => TypeList::new(),
         }

@@ -1,10 +1,9 @@
-//! `$each`: one copy of a body for each field, pack element or element of a constant array.
+//! `$each`: one copy of a body for each field, case, pack element or element of a constant array.
 
 use crate::bodies::{BodyChecker, Bound, Operand};
 use crate::diagnostic::Code;
 use crate::dialect::IntrinsicName;
 use crate::limits;
-use crate::name::Name;
 use crate::program::DefId;
 use crate::source::Span;
 use crate::syntax::{Each, ExprId, ExprKind};
@@ -14,6 +13,7 @@ use crate::types::{Kind, TypeId};
 /// What an `$each` walks.
 #[derive(Clone, Copy)]
 enum Sequence {
+    /// The fields of a record, or the cases of a tag.
     Fields(TypeId),
     /// With the local of its first element.
     Pack(u32),
@@ -43,6 +43,7 @@ impl BodyChecker<'_, '_> {
     pub fn each(&mut self, each: &Each, into: &mut Vec<Stmt>) {
         let (errors, before) = (self.errors(), self.declarations.findings().count());
         let Some((sequence, length)) = self.sequence(each.sequence) else {
+            self.flow.is_reachable = false;
             return;
         };
 
@@ -50,6 +51,7 @@ impl BodyChecker<'_, '_> {
             self.charge_copy(each);
             if self.errors() > errors {
                 // Later copies would repeat the error.
+                self.flow.is_reachable = false;
                 return;
             }
 
@@ -58,7 +60,9 @@ impl BodyChecker<'_, '_> {
             let bound = self.element(sequence, index);
             self.scoped(|this| {
                 this.bind(each.variable, bound);
-                this.scoped(|this| this.splice(&each.body, into));
+                this.comptime_depth += 1;
+                this.closing_guards(|this| this.scoped(|this| this.splice(&each.body, into)));
+                this.comptime_depth -= 1;
             });
 
             // Once a copy has warned, the warnings of later ones are taken for repeats.
@@ -102,10 +106,19 @@ impl BodyChecker<'_, '_> {
     fn sequence(&mut self, id: ExprId) -> Option<(Sequence, u32)> {
         let span = self.node(id).span;
         if let ExprKind::Call(callee, args) = self.node(id).kind
-            && let ExprKind::Comptime(Name::FIELDS) = self.node(callee).kind
+            && let ExprKind::Comptime(name) = self.node(callee).kind
+            && let Some(intrinsic @ (IntrinsicName::Fields | IntrinsicName::Cases)) =
+                self.owner.dialect.meaning(name.as_str())
         {
-            let ty = self.type_argument(IntrinsicName::Fields, self.nodes(args), span)?;
-            return self.field_sequence(ty, span);
+            let ty = self.type_argument(intrinsic, self.nodes(args), span)?;
+            if intrinsic == IntrinsicName::Fields {
+                return self.field_sequence(ty, span);
+            }
+            self.discriminator_of(ty, "cases", span)?;
+            return Some((
+                Sequence::Fields(ty),
+                self.declarations.fields(ty).len() as u32,
+            ));
         }
 
         match self.operand(id) {
@@ -141,6 +154,7 @@ impl BodyChecker<'_, '_> {
                 return Some((Sequence::Fields(ty), length));
             }
             Some(true) => "a union's variants overlap, so they are no sequence of fields",
+            None if self.types.is_tag(ty) => "a tag holds one case at a time: walk `$cases`",
             None if self.types.is_secret(ty) => "a secret is not a record, whatever it wraps",
             None => "`$is_record` tells whether a type has fields",
         };

@@ -2,7 +2,7 @@
 
 use super::arithmetic;
 use super::numbers::Typed;
-use crate::bodies::BodyChecker;
+use crate::bodies::{BodyChecker, Evaluation};
 use crate::diagnostic::Code;
 use crate::limits::with_stack;
 use crate::program::{Anchor, Const, DefId};
@@ -49,7 +49,7 @@ impl BodyChecker<'_, '_> {
     /// The mathematical value of an expression that must be a constant integer. `what` names it in
     /// an error.
     pub fn comptime_int(&mut self, id: syntax::ExprId, what: &str) -> Result<i128, Unknown> {
-        let value = self.value(id);
+        let value = self.evaluated(Evaluation::CompileTime, |this| this.value(id));
         self.constant_int(value, what)
     }
 
@@ -112,6 +112,7 @@ impl BodyChecker<'_, '_> {
                 let bytes = self.body.strings[index as usize].clone();
                 Ok(Const::Address(Anchor::String(bytes), 0))
             }
+            ExprKind::Bytes(index) => Ok(Const::Bytes(self.body.strings[index as usize].clone())),
             ExprKind::Function(instance) => Ok(Const::Address(Anchor::Function(instance), 0)),
             ExprKind::Global(def) => self.read_global(def, expr.span),
             ExprKind::Unknown(unknown) => Err(NoValue::Unknown(unknown)),
@@ -122,7 +123,7 @@ impl BodyChecker<'_, '_> {
     }
 
     /// What is left of the value of an expression when it is stored in its type.
-    fn evaluate_stored(&mut self, id: ExprId) -> Evaluated {
+    pub(super) fn evaluate_stored(&mut self, id: ExprId) -> Evaluated {
         let value = self.evaluate(id)?;
         match (value, self.types.public(self.at(id).ty).as_int()) {
             (Const::Int(value), Some(ty)) => Ok(Const::Int(ty.wrap(value))),
@@ -155,6 +156,14 @@ impl BodyChecker<'_, '_> {
             }
             ExprKind::Field(record, index) => self.evaluate_field(record, index, ty, span),
             ExprKind::Index(base, index) => self.evaluate_element(base, index, ty, span),
+            ExprKind::Range(base, start) => self.evaluate_range(base, start, ty, span),
+            ExprKind::Case(case, payload) => self.evaluate_case(case, payload),
+            ExprKind::Discriminator(tag) => Ok(Const::Int(self.evaluate_tag(tag)?.0.into())),
+            ExprKind::Sel(code, case) => {
+                let is_held = self.evaluate(code)? == Const::Int(case.into());
+                Ok(Const::Int(is_held.into()))
+            }
+            ExprKind::Payload(tag, case) => self.evaluate_payload(tag, case, ty, span),
             _ => Err(run_time(span)),
         }
     }
@@ -256,6 +265,25 @@ impl BodyChecker<'_, '_> {
         element.ok_or(NoValue::Undefined(span, "this index is out of bounds"))
     }
 
+    fn evaluate_range(&mut self, base: ExprId, start: ExprId, ty: TypeId, span: Span) -> Evaluated {
+        let (container, start) = (self.evaluate(base)?, self.evaluate(start)?);
+        let (Const::Int(start), &Kind::Array(_, count) | &Kind::Vector(_, count)) =
+            (start, self.types.kind(ty))
+        else {
+            return Err(run_time(span));
+        };
+
+        let start = usize::try_from(start).unwrap_or(usize::MAX);
+        let range = start..start.saturating_add(count as usize);
+        let part = match container {
+            Const::Elements(all) => all.get(range).map(|part| Const::Elements(part.into())),
+            Const::Bytes(all) => all.get(range).map(|part| Const::Bytes(part.into())),
+            Const::Zero => Some(Const::Zero),
+            _ => return Err(run_time(span)),
+        };
+        part.ok_or(NoValue::Undefined(span, "this range is out of bounds"))
+    }
+
     pub(super) fn zero(&self, ty: TypeId) -> Const {
         if ty.is_float() {
             Const::Float(0)
@@ -283,7 +311,7 @@ impl BodyChecker<'_, '_> {
         let (base, offset) = match expr.kind {
             ExprKind::Global(def) => return Ok(Const::Address(Anchor::Global(def), 0)),
             ExprKind::Unary(UnaryOp::Deref, pointer) => return self.evaluate(pointer),
-            ExprKind::Field(record, index) => {
+            ExprKind::Field(record, index) | ExprKind::Payload(record, index) => {
                 let layout = self.declarations.layout(self.at(record).ty).ok_or(FAILED)?;
                 let start = with_stack(|| self.evaluate_address(record))?;
                 (start, layout.offsets[index as usize].into())

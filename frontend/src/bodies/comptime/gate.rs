@@ -1,6 +1,6 @@
 //! `$if` and `$error`. Nothing is resolved in the arms that a build does not take.
 
-use crate::bodies::{BodyChecker, Bound};
+use crate::bodies::{BodyChecker, Bound, Evaluation};
 use crate::diagnostic::Code;
 use crate::limits::with_stack;
 use crate::name::Name;
@@ -30,28 +30,48 @@ impl BodyChecker<'_, '_> {
     /// An arm is no scope: its locals and `fin`s belong to the block around the `$if`.
     pub fn comptime_if(&mut self, arms: &[Arm], into: &mut Vec<Stmt>) {
         match self.choose_arm(arms) {
-            Choice::Arm(index) => self.splice(&arms[index].body, into),
+            Choice::Arm(index) => {
+                // The guards that the arm leaves open are certain after it, but may not count.
+                let guards = self.guards.mark();
+                self.comptime_depth += 1;
+                self.splice(&arms[index].body, into);
+                self.comptime_depth -= 1;
+                self.guards.loosen(guards);
+            }
             Choice::None => {}
             Choice::Unknown(index, unknown) => {
-                if unknown == Unknown::Value {
-                    self.check_possible_arms(&arms[index..]);
-                }
+                let was_reachable = self.flow.is_reachable;
+                let is_passed =
+                    unknown == Unknown::Value && self.check_possible_arms(&arms[index..]);
+                self.flow.is_reachable = was_reachable && is_passed;
                 self.bind_undecided(&arms[index..]);
             }
         }
     }
 
     /// Whatever values the comptime parameters get, each arm that they may choose must make sense.
-    fn check_possible_arms(&mut self, mut arms: &[Arm]) {
+    /// Says whether control gets past the arms for some values.
+    fn check_possible_arms(&mut self, mut arms: &[Arm]) -> bool {
         let was_tentative = std::mem::replace(&mut self.is_tentative, true);
+        let mut is_passed = false;
         while let Choice::Unknown(index, Unknown::Value) = self.choose_arm(arms) {
-            self.block(&arms[index].body);
+            is_passed |= self.check_possible_arm(&arms[index]);
             arms = &arms[index + 1..];
         }
-        if let Choice::Arm(index) = self.choose_arm(arms) {
-            self.block(&arms[index].body);
-        }
+        is_passed |= match self.choose_arm(arms) {
+            Choice::Arm(index) => self.check_possible_arm(&arms[index]),
+            Choice::None => true,
+            Choice::Unknown(..) => false,
+        };
         self.is_tentative = was_tentative;
+        is_passed
+    }
+
+    /// Says whether control gets past it.
+    fn check_possible_arm(&mut self, arm: &Arm) -> bool {
+        self.flow.is_reachable = true;
+        self.block(&arm.body);
+        self.flow.is_reachable
     }
 
     /// Declares the locals of all these arms, so that the code after the `$if` may name them.
@@ -102,7 +122,9 @@ impl BodyChecker<'_, '_> {
             ExprKind::Unary(UnaryOp::Not, operand) => Ok(!self.holds(operand)?),
             _ => {
                 let role = "the condition of a `$if`";
-                let mut value = self.value(condition);
+                let mut value =
+                    self.evaluated(Evaluation::CompileTime, |this| this.value(condition));
+                self.guard_constant(value);
                 if self.at(value).ty.is_int() {
                     value = self.tested(value, role);
                 }

@@ -1,7 +1,7 @@
 //! The intrinsics that measure types and ask about them.
 
 use super::Gate;
-use crate::bodies::{BodyChecker, Operand};
+use crate::bodies::{BodyChecker, Evaluation, Operand};
 use crate::diagnostic::Code;
 use crate::dialect::IntrinsicName;
 use crate::limits;
@@ -22,6 +22,10 @@ impl BodyChecker<'_, '_> {
             IntrinsicName::Fields => (
                 "`$fields` is a sequence, not a value".to_string(),
                 Some("walk it with `$each f in $fields(T)`"),
+            ),
+            IntrinsicName::Cases => (
+                "`$cases` is a sequence, not a value".to_string(),
+                Some("walk it with `$each c in $cases(T)`"),
             ),
             IntrinsicName::Error => (
                 "`$error` gives no value".to_string(),
@@ -88,6 +92,11 @@ impl BodyChecker<'_, '_> {
                 let pointee = self.pointee_of(ty, span)?;
                 return Some(Operand::Type(self.limit_weight(pointee, span)));
             }
+            IntrinsicName::DiscriminantOf => {
+                return self
+                    .discriminator_of(ty, "discriminant_of", span)
+                    .map(Operand::Type);
+            }
             TypeName if is_generic => {
                 self.add(ExprKind::Unknown(Unknown::Type), TypeId::STRING, span)
             }
@@ -132,7 +141,7 @@ impl BodyChecker<'_, '_> {
         let operand = if is_builtin && intrinsic != IntrinsicName::TypeOf {
             Operand::Type(self.ty(argument))
         } else {
-            self.operand(argument)
+            self.evaluated(Evaluation::Never, |this| this.operand(argument))
         };
 
         let ty = match operand {
@@ -178,6 +187,13 @@ impl BodyChecker<'_, '_> {
             self.report_unknown_field(ty, field);
             return None;
         };
+        if self.declarations.fields(ty)[index as usize].ty == TypeId::VOID {
+            let message = format!(
+                "the case `{}` has no payload, so it has no offset",
+                field.name
+            );
+            return Some(self.reject(Code::Case, field.span, message));
+        }
         let offset = self.declarations.layout(ty)?.offsets[index as usize];
         Some(self.measurement(Some(offset.into()), span))
     }
@@ -204,6 +220,7 @@ impl BodyChecker<'_, '_> {
             IntrinsicName::IsPointer => {
                 matches!(self.types.kind(ty), Kind::Pointer(_) | Kind::RawPointer)
             }
+            IntrinsicName::IsTag => self.types.is_tag(ty),
             IntrinsicName::IsSecret => self.types.is_secret(ty),
             _ => {
                 return self.reject(

@@ -2,6 +2,7 @@
 //! paths.
 
 mod arithmetic;
+mod cases;
 mod each;
 mod eval;
 mod gate;

@@ -185,7 +185,7 @@ impl BodyChecker<'_, '_> {
 
     /// Whether constants of a type wrap. Otherwise they keep their mathematical value.
     fn wraps(&self, ty: IntType) -> bool {
-        ty.is_wide() || self.has(Rule::LiteralArithmeticWraps)
+        ty.is_wide() || self.has(Rule::LiteralArithmeticWraps) && !self.is_exact
     }
 
     /// The lanes of a vector, where operators on them are constant.
