@@ -9,7 +9,7 @@ mod startup;
 mod support;
 
 use mach_codegen::Target;
-use signatures::Suite;
+use signatures::{Scalars, Suite};
 use source::Language;
 use support::{Project, has_tool, run, skip};
 
@@ -17,21 +17,37 @@ const CASES: usize = 60;
 
 #[test]
 fn x86_64() {
-    check("x86_64");
+    check("x86_64", Scalars::MACH_4, manifest);
 }
 
 #[test]
 fn aarch64() {
-    check("aarch64");
+    check("aarch64", Scalars::MACH_4, manifest);
 }
 
 #[test]
 fn riscv64() {
-    check("riscv64");
+    check("riscv64", Scalars::MACH_4, manifest);
+}
+
+#[test]
+fn x86_64_with_i128_and_f16() {
+    check("x86_64", Scalars::WIDE_AND_HALF, mach_7_manifest);
+}
+
+#[test]
+fn aarch64_with_i128_and_f16() {
+    check("aarch64", Scalars::WIDE_AND_HALF, mach_7_manifest);
+}
+
+/// gcc has `_Float16` for RISC-V only from version 13. The corpus case `half_calls` covers it.
+#[test]
+fn riscv64_with_i128() {
+    check("riscv64", Scalars::WIDE, mach_7_manifest);
 }
 
 /// Set `MACH_ABI_SEED` to try other signatures.
-fn check(isa: &str) {
+fn check(isa: &str, scalars: Scalars, manifest: fn(&Target) -> String) {
     let target = Target::find(isa, "linux", None).unwrap();
     let (compiler, emulator) = if target.is_native() {
         ("cc", None)
@@ -44,6 +60,7 @@ fn check(isa: &str) {
     let suite = Suite::generate(
         std::env::var("MACH_ABI_SEED").map_or(1, |seed| seed.parse().unwrap()),
         CASES,
+        scalars,
     );
     let project = Project::new(&[
         ("mach.toml", &manifest(target)),
@@ -85,6 +102,18 @@ fn manifest(Target { isa, os, abi, .. }: &Target) -> String {
         profile.debug = {{ opt = 0, debug = true, simd = "scalarize" }}
         profile.release = {{ opt = 2, debug = false, simd = "scalarize" }}
         artifact.abi = {{ kind = "bin", entry = "main.mach", out = "abi", targets = ["*"], link = [], need = [] }}
+        "#
+    )
+}
+
+fn mach_7_manifest(Target { isa, os, abi, .. }: &Target) -> String {
+    format!(
+        r#"
+        project = {{ id = "demo", version = "0.1.0", mach = "^7", src = "src", work = "out/{{profile.name}}" }}
+        target.chosen = {{ arch = "{isa}", sys = "{os}", abi = "{abi}" }}
+        profile.debug = {{ optimize = false, debug = true, simd = "scalarize" }}
+        profile.release = {{ optimize = true, debug = false, simd = "scalarize" }}
+        artifact.abi = {{ kind = "bin", entry = "main.mach", out = "{{project.work}}/abi", targets = ["*"] }}
         "#
     )
 }

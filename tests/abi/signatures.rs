@@ -2,11 +2,38 @@
 
 use fastrand::Rng;
 
-const SCALARS: [&str; 10] = [
-    "i8", "u8", "i16", "u16", "i32", "u32", "i64", "u64", "f32", "f64",
-];
-const PROMOTED: [&str; 5] = ["i32", "u32", "i64", "u64", "f64"];
-const FLOATS: [&str; 2] = ["f32", "f64"];
+/// The scalar types that signatures are made of.
+#[derive(Clone, Copy)]
+pub struct Scalars {
+    all: &'static [&'static str],
+    /// Those that C passes to a `...` as they are.
+    promoted: &'static [&'static str],
+    floats: &'static [&'static str],
+}
+
+impl Scalars {
+    pub const MACH_4: Scalars = Scalars {
+        all: &[
+            "i8", "u8", "i16", "u16", "i32", "u32", "i64", "u64", "f32", "f64",
+        ],
+        promoted: &["i32", "u32", "i64", "u64", "f64"],
+        floats: &["f32", "f64"],
+    };
+
+    /// `__int128` among a few others.
+    pub const WIDE: Scalars = Scalars {
+        all: &["i128", "u128", "i8", "u32", "i64", "f64"],
+        promoted: &["i128", "u128", "i32", "u64", "f64"],
+        floats: &["f32", "f64"],
+    };
+
+    /// `_Float16` too.
+    pub const WIDE_AND_HALF: Scalars = Scalars {
+        all: &["i128", "u128", "f16", "f16", "i8", "u16", "i64", "f32"],
+        promoted: &["i128", "u128", "i32", "f64"],
+        floats: &["f16", "f16", "f32"],
+    };
+}
 
 /// The first four fill a register. The others are aligned otherwise than in C, so no record holds
 /// one.
@@ -20,6 +47,7 @@ pub const VECTORS: [(&str, u32); 6] = [
 ];
 
 pub struct Suite {
+    scalars: Scalars,
     pub records: Vec<Record>,
     pub cases: Vec<Case>,
 }
@@ -48,9 +76,10 @@ pub struct Case {
 }
 
 impl Suite {
-    pub fn generate(seed: u64, cases: usize) -> Suite {
+    pub fn generate(seed: u64, cases: usize, scalars: Scalars) -> Suite {
         let (mut suite, rng) = (
             Suite {
+                scalars,
                 records: Vec::new(),
                 cases: Vec::new(),
             },
@@ -65,17 +94,18 @@ impl Suite {
                 0
             };
             let mut params = vec![Type::Scalar(pick(rng, &["i64", "i16", "f64", "f32"])); run];
-            params.extend((0..rng.usize(1..7)).map(|_| suite.any(rng, &SCALARS)));
+            params.extend((0..rng.usize(1..7)).map(|_| suite.any(rng, scalars.all)));
             let fixed = (rng.u8(..5) == 0).then(|| {
                 params.push(Type::Scalar("i32"));
                 params.len()
             });
             for _ in 0..fixed.map_or(0, |_| rng.usize(..10)) {
                 params.extend(
-                    Some(suite.any(rng, &PROMOTED)).filter(|&ty| suite.gcc_reads_from_tail(ty)),
+                    Some(suite.any(rng, scalars.promoted))
+                        .filter(|&ty| suite.gcc_reads_from_tail(ty)),
                 );
             }
-            let result = (rng.u8(..8) > 0).then(|| suite.any(rng, &SCALARS));
+            let result = (rng.u8(..8) > 0).then(|| suite.any(rng, scalars.all));
             suite.cases.push(Case {
                 params,
                 result,
@@ -159,8 +189,9 @@ impl Suite {
     fn record(&mut self, rng: &mut Rng, depth: u32, vectors: bool) -> Type {
         let packed = rng.u8(..8) == 0;
         let vectors = vectors && !packed;
-        let float = [pick(rng, &FLOATS)];
-        let scalars = pick(rng, &[&SCALARS[..], &SCALARS, &FLOATS, &float]);
+        let Scalars { all, floats, .. } = self.scalars;
+        let float = [pick(rng, floats)];
+        let scalars = pick(rng, &[all, all, floats, &float]);
         let count = pick(rng, &[1, 2, 2, 2, 3, 3, 4, 5]);
         let field = |_| {
             let ty = match rng.u8(..12) {

@@ -16,6 +16,11 @@ const C_PRELUDE: &str = r#"#include <stdarg.h>
 #include <stdio.h>
 typedef signed char i8; typedef unsigned char u8; typedef short i16; typedef unsigned short u16;
 typedef int i32; typedef unsigned u32; typedef long i64; typedef unsigned long u64; typedef float f32; typedef double f64;
+typedef __int128 i128; typedef unsigned __int128 u128;
+#define WIDE(type, high, low) ((type)((u128)high##u << 64 | low##u))
+#ifdef __FLT16_MAX__
+typedef _Float16 f16;
+#endif
 static int calls;
 void wrong(const char *what) { puts(what); fflush(stdout); }
 void called(void) { calls++; }
@@ -100,6 +105,14 @@ impl Language {
         match self {
             Language::C => format!("typedef {keyword} {packed}{align}{{ {fields}}} R{index};\n"),
             Language::Mach => format!("{packed}{align}{keyword} R{index} {{ {fields}}}\n"),
+        }
+    }
+
+    /// The `u128` or `i128` with these bits, for which C has no literal.
+    fn wide(self, ty: &str, bits: u128) -> String {
+        match self {
+            Language::C => format!("WIDE({ty}, {}, {})", bits >> 64, bits as u64),
+            Language::Mach => format!("{bits}::{ty}"),
         }
     }
 
@@ -288,13 +301,15 @@ impl Call<'_> {
         let seed = variable
             .bytes()
             .fold(self.index as u64, |seed, byte| seed * 131 + u64::from(byte));
-        let mut rng = fastrand::Rng::with_seed(seed);
+        let (language, mut rng) = (self.language, fastrand::Rng::with_seed(seed));
         self.suite
             .leaves(variable.into(), ty)
             .into_iter()
             .map(move |(leaf, scalar)| {
                 let high = 1u64 << (scalar[1..].parse::<u32>().unwrap().min(63) - 1);
                 let literal = match &scalar[..1] {
+                    _ if scalar.ends_with("128") => language.wide(scalar, rng.u128(..)),
+                    _ if scalar == "f16" => format!("{}.5", rng.u32(1..1000)),
                     "f" => format!("{}.5", rng.u32(1..100_000)),
                     "i" => format!("-{}", rng.u64(1..high)),
                     _ => (high + rng.u64(..high)).to_string(),

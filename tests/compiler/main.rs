@@ -11,4 +11,5 @@ mod growth;
 mod large_bodies;
 mod left_out;
 mod limits;
+mod numbers;
 mod saved_files;
