@@ -1,6 +1,8 @@
 //! A checked function body. Names are resolved, `$if` is decided, `$each` is unrolled, and every
 //! expression has a type without parameters.
 
+mod asm_terms;
+
 use std::sync::Arc;
 
 use cranelift_entity::{EntityRef, entity_impl};
@@ -11,6 +13,7 @@ use crate::program::{DefId, InstanceId};
 use crate::source::Span;
 pub use crate::syntax::{BinaryOp, UnaryOp};
 use crate::types::{Integer, TypeId};
+pub use asm_terms::{AsmClass, AsmScalar, AsmSyntax, AsmTerms};
 
 /// The code of one instance. Expressions refer to one another by their index in it.
 #[derive(Debug, Default)]
@@ -179,6 +182,10 @@ pub struct Asm {
     pub span: Span,
     /// The locals that it names, each once.
     pub bindings: Vec<AsmBinding>,
+    /// As it is written, with any extensions that it adds.
+    pub head: Name,
+    /// How the text is to be read.
+    pub terms: AsmTerms,
 }
 
 /// A `{name}` of an `asm` block.

@@ -6,7 +6,7 @@ use mach_frontend::Program;
 use mach_frontend::diagnostic::{Code, Diagnostic};
 use mach_frontend::program::{Instance, ItemKind};
 use mach_frontend::source::Span;
-use mach_frontend::typed::{Asm, Body, Stmt, StmtKind};
+use mach_frontend::typed::{Asm, Stmt, StmtKind};
 use mach_lower::ir;
 use rayon::prelude::*;
 
@@ -30,7 +30,13 @@ pub fn check(program: &Program, target: &Target) -> Vec<Diagnostic> {
         collect(&body.stmts, &mut blocks);
         blocks
             .into_iter()
-            .flat_map(|asm| errors(asm, &block(program, body, asm, oblivious), target))
+            .flat_map(|asm| {
+                errors(
+                    asm,
+                    &ir::AsmBlock::describe(program, body, asm, oblivious),
+                    target,
+                )
+            })
             .collect()
     };
 
@@ -59,21 +65,6 @@ fn collect<'a>(stmts: &'a [Stmt], blocks: &mut Vec<&'a Asm>) {
             | StmtKind::Break
             | StmtKind::Continue => {}
         }
-    }
-}
-
-/// Where a local lives and which symbols exist make no difference to whether a block assembles.
-fn block(program: &Program, body: &Body, asm: &Asm, oblivious: bool) -> ir::AsmBlock {
-    let bindings = asm.bindings.iter().map(|binding| ir::AsmBinding {
-        name: binding.name.to_string(),
-        slot: ir::Slot::default(),
-        secret: program.types.is_secret(body.local(binding.local).ty),
-    });
-    ir::AsmBlock {
-        text: asm.text.clone(),
-        bindings: bindings.collect(),
-        symbols: Vec::new(),
-        oblivious,
     }
 }
 

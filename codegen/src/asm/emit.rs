@@ -38,7 +38,7 @@ pub(super) fn emit<'a>(isa: &Assembler, statements: &[Statement<'a>]) -> Result<
                         may_shorten: pass < SHORTENING_PASSES,
                     };
                     (isa.encode)(instruction, reach, &mut code)
-                        .map_err(|error| Fault::new(statement.text, error.to_string()))?;
+                        .map_err(|error| Fault::new(statement.text, error))?;
                 }
             }
         }

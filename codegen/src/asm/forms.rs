@@ -122,6 +122,8 @@ pub(crate) enum Flags {
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Timing {
     Constant,
+    /// That of an integer multiplication, which only the basic syntax takes to be variable.
+    Multiplier,
     /// Depends on the inputs.
     Variable,
     Unknown,

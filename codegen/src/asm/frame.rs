@@ -1,6 +1,9 @@
 //! The code around a block that makes it a function: what it saves, and how it gets back to its
 //! caller.
 
+use mach_lower::ir::AsmSyntax;
+
+use super::error::Problem;
 use super::forms::Flow;
 use super::isa::Step;
 use super::operand::Registers;
@@ -226,11 +229,10 @@ fn encode_steps<'a>(
         .collect::<Vec<_>>()
         .join("\n");
     // Only the size of a frame can put a step out of its instruction's range.
-    let code = read::read(isa, &text, &[])
+    let code = read::read_plain(isa, &text, AsmSyntax::Basic)
         .ok()
         .and_then(|statements| emit::emit(isa, &statements).ok());
-    let code = code
-        .ok_or_else(|| Fault::new(at, "this block binds too many locals; split it in several"))?;
+    let code = code.ok_or_else(|| Fault::new(at, Problem::TooManyLocals))?;
     Ok(Some(Statement {
         text: at,
         kind: Kind::Data {

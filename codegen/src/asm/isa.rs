@@ -3,37 +3,45 @@
 use std::fmt;
 use std::sync::LazyLock;
 
-use mach_lower::ir::SystemCall;
+use mach_lower::ir::{AsmScalar, SystemCall};
 
 use super::EncodeError;
 use super::forms::Table;
-use super::operand::{Operand, Register, Registers};
-use super::statement::{Fault, Instruction};
+use super::operand::{Notation, Operand, Register, Registers};
+use super::statement::{Cause, Fault, Instruction};
 use crate::Code;
 
 /// One instruction set with its C calling convention. Registers are numbered as in [`Registers`].
 pub(crate) struct Assembler {
     pub name: &'static str,
-    pub table: LazyLock<Table>,
+    pub basic_table: LazyLock<Table>,
+    /// The rows of the basic table, and then more.
+    pub extended_table: LazyLock<Table>,
     /// Words that form one mnemonic with the word after them.
     pub prefixes: &'static [&'static str],
     /// The bytes of a `.word`.
     pub word_size: usize,
     /// Every statement is a multiple of this many bytes.
     pub instruction_unit: usize,
+    /// The same for data beyond the basic syntax, which may hold a compressed instruction.
+    pub shortest_instruction: usize,
     /// Reads a register's name.
     pub register: fn(&str) -> Option<Register<'_>>,
     /// The name of a general register at its full width.
     pub register_name: fn(u8) -> &'static str,
     /// Reads an operand that is neither a register nor a number.
-    pub operand: for<'a> fn(&'a str) -> Result<Operand<'a>, Fault<'a>>,
+    pub operand: for<'a> fn(&'a str, Notation) -> Result<Operand<'a>, Fault<'a>>,
     /// Whether a value fits a pattern of the table, in an instruction of the given operand size.
     pub accepts: fn(&str, u8, &Operand) -> bool,
     /// A better message than the list of forms, for operands that fit none.
-    pub explain: fn(&str, &[Operand]) -> Option<String>,
+    pub explain: fn(&str, &[Operand]) -> Option<Cause>,
     pub encode: fn(&Instruction, Reach, &mut Code) -> Result<(), EncodeError>,
     /// How far an instruction that writes the stack pointer moves it, if that is a constant.
     pub stack_change: fn(&Instruction) -> Option<i64>,
+    /// The operands that a value in the register of this number can be, the best first.
+    pub views: fn(&AsmScalar, u8, Widths) -> Vec<Operand<'static>>,
+    /// The instruction that moves a value between the register of this number and memory.
+    pub transfer: for<'a> fn(&AsmScalar, u8, Operand<'a>, Direction) -> Transfer<'a>,
     pub convention: RegisterRoles,
     /// The text of one step of a stub's own code. No step changes the flags.
     pub step: fn(Step) -> String,
@@ -71,9 +79,11 @@ pub(crate) struct RegisterRoles {
     /// The registers that a stub may take for itself, cheapest first. The first holds a function's
     /// first argument.
     pub spare: &'static [u8],
+    /// A number of both a general and a vector register, which no instruction treats specially.
+    pub stand_in: u8,
     /// What to add to Cranelift's frame pointer to get the one that the platform's ABI describes.
     pub frame_pointer_bias: u32,
-    /// Whether the language lets a block with bindings move the stack pointer.
+    /// Whether the basic syntax lets a block with bindings move the stack pointer.
     pub bindings_survive_stack_moves: bool,
 }
 
@@ -92,6 +102,35 @@ pub(crate) enum Step {
     ZeroResult,
     Return,
 }
+
+/// At which widths a value's register may be named.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Widths {
+    /// Those that hold all of the value.
+    Whole,
+    Any,
+}
+
+impl Widths {
+    /// Those of `sizes`, which ascend, at which a value of `size` bytes may be named.
+    pub fn among(self, sizes: &[u8], size: u8) -> Vec<u8> {
+        let (narrow, whole) = sizes.split_at(sizes.partition_point(|&known| known < size));
+        match self {
+            Widths::Whole => whole.to_vec(),
+            Widths::Any => whole.iter().chain(narrow.iter().rev()).copied().collect(),
+        }
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Direction {
+    /// From memory into the whole of a register.
+    Load,
+    Store,
+}
+
+/// A mnemonic and its operands.
+pub(crate) type Transfer<'a> = (&'static str, [Operand<'a>; 2]);
 
 /// Where the label that an instruction names stands.
 #[derive(Clone, Copy)]

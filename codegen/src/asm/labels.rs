@@ -2,6 +2,7 @@
 
 use rustc_hash::FxHashMap;
 
+use super::error::Problem;
 use super::operand;
 use super::statement::Fault;
 
@@ -20,11 +21,7 @@ impl<'a> Labels<'a> {
         {
             let places = definitions.entry(name).or_default();
             if !places.is_empty() && !operand::is_digits(name) {
-                let message = format!(
-                    "the label `{name}` is defined twice; only a numeric label such as `1:` may \
-                     repeat"
-                );
-                return Err(Fault::new(name, message));
+                return Err(Fault::new(name, Problem::RepeatedLabel(name.to_owned())));
             }
             places.push(index);
         }
@@ -38,17 +35,14 @@ impl<'a> Labels<'a> {
         };
         let places = self.definitions.get(name).map_or(&[][..], Vec::as_slice);
         let (before, after) = places.split_at(places.partition_point(|&place| place < from));
-        let (found, side) = if ahead {
-            (after.first(), "after")
+        let (found, missing): (_, fn(String) -> Problem) = if ahead {
+            (after.first(), Problem::NoLabelAfter)
         } else {
-            (before.last(), "before")
+            (before.last(), Problem::NoLabelBefore)
         };
         match found {
             Some(&place) => Ok(Some(place)),
-            None => Err(Fault::new(
-                text,
-                format!("`{text}` needs a label `{name}:` {side} it in this block"),
-            )),
+            None => Err(Fault::new(text, missing(name.to_owned()))),
         }
     }
 }

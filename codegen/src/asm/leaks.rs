@@ -1,29 +1,75 @@
 //! Finds where a block of an `#[oblivious]` function lets a secret decide a branch, an address or a
 //! duration.
 
-use mach_lower::ir::AsmBinding;
+use std::fmt;
+
+use mach_lower::ir::{AsmBinding, AsmSyntax};
 
 use super::forms::{Flags, Flow, Role, Timing};
 use super::operand::{Operand, RegisterClass, Registers};
 use super::statement::{Fault, Instruction, Kind, Statement};
 
-pub(super) fn find<'a>(statements: &[Statement<'a>], bindings: &[AsmBinding]) -> Vec<Fault<'a>> {
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+enum Leak {
+    #[error(
+        "an `#[oblivious]` function cannot hold a data directive, whose bytes could be any \
+         instruction; write a mnemonic"
+    )]
+    Data,
+    #[error(
+        "this addresses memory with a secret value, which the cache reveals; index with public \
+         data, or declassify with `:^`"
+    )]
+    Address,
+    #[error(
+        "this branches on a secret value, which its timing reveals; select without a branch, or \
+         declassify with `:^`"
+    )]
+    Branch,
+    #[error(
+        "the timing of this instruction is unknown; move it out of the `#[oblivious]` function"
+    )]
+    UnknownTiming,
+    #[error(
+        "this is a variable-latency operation on a secret value; use a constant-time sequence, or \
+         declassify with `:^`"
+    )]
+    Latency,
+}
+
+/// A leak, in the words of the versions that have this syntax.
+#[derive(Debug, thiserror::Error)]
+struct WordedLeak(Leak, AsmSyntax);
+
+impl fmt::Display for WordedLeak {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        let mut message = self.0.to_string();
+        if self.1 >= AsmSyntax::Extended {
+            message = message.replace("`:^`", "`:>`");
+        }
+        if self.1 == AsmSyntax::Native {
+            message = message.replace("an `#[obl", "a `#[obl");
+            message = message.replace("oblivious", "constant_time");
+        }
+        formatter.write_str(&message)
+    }
+}
+
+pub(super) fn find<'a>(
+    statements: &[Statement<'a>],
+    bindings: &[AsmBinding],
+    syntax: AsmSyntax,
+) -> Vec<Fault<'a>> {
     let fault = |(statement, secrets): (&Statement<'a>, Option<Secrets>)| {
-        let message = match &statement.kind {
+        let leak = match &statement.kind {
             Kind::Label(_) => return None,
-            Kind::Data { .. } => {
-                "an `#[oblivious]` function cannot hold a data directive, whose bytes could be \
-                 any instruction; write a mnemonic"
-            }
-            Kind::Instruction(instruction) => secrets?.leak(instruction, bindings)?,
+            Kind::Data { .. } => Leak::Data,
+            Kind::Instruction(instruction) => secrets?.leak(instruction, bindings, syntax)?,
         };
-        Some(Fault::new(statement.text, message))
+        Some(Fault::new(statement.text, WordedLeak(leak, syntax)))
     };
-    statements
-        .iter()
-        .zip(propagate(statements, bindings))
-        .filter_map(fault)
-        .collect()
+    let secrets = propagate(statements, bindings);
+    statements.iter().zip(secrets).filter_map(fault).collect()
 }
 
 /// What may be secret before each statement, along any path to it. `None` where no path leads.
@@ -82,8 +128,13 @@ impl Secrets {
         }
     }
 
-    /// The message, if the instruction reveals one of these secrets.
-    fn leak(self, instruction: &Instruction, bindings: &[AsmBinding]) -> Option<&'static str> {
+    /// How the instruction reveals one of these secrets, if it does.
+    fn leak(
+        self,
+        instruction: &Instruction,
+        bindings: &[AsmBinding],
+        syntax: AsmSyntax,
+    ) -> Option<Leak> {
         let row = instruction.row;
         let mut pointers = row.pointers;
         for operand in &instruction.operands {
@@ -93,33 +144,21 @@ impl Secrets {
             }
         }
         if pointers & self.registers != 0 {
-            return Some(
-                "this addresses memory with a secret value, which the cache reveals; index with \
-                 public data, or declassify with `:^`",
-            );
+            return Some(Leak::Address);
         }
 
         if row.flow != Flow::Next && self.feeds(instruction, bindings) {
-            return Some(
-                "this branches on a secret value, which its timing reveals; select without a \
-                 branch, or declassify with `:^`",
-            );
+            return Some(Leak::Branch);
         }
 
-        let reveals = match row.timing {
-            Timing::Constant => false,
-            Timing::Variable => self.feeds(instruction, bindings),
-            Timing::Unknown => {
-                return Some(
-                    "the timing of this instruction is unknown; move it out of the \
-                     `#[oblivious]` function",
-                );
+        match row.timing {
+            Timing::Constant => None,
+            Timing::Multiplier if syntax >= AsmSyntax::Extended => None,
+            Timing::Multiplier | Timing::Variable => {
+                self.feeds(instruction, bindings).then_some(Leak::Latency)
             }
-        };
-        reveals.then_some(
-            "this is a variable-latency operation on a secret value; use a constant-time \
-             sequence, or declassify with `:^`",
-        )
+            Timing::Unknown => Some(Leak::UnknownTiming),
+        }
     }
 
     /// What may be secret once the instruction has run.
@@ -133,6 +172,7 @@ impl Secrets {
                 Operand::Register(register) if register.size >= 4 => {
                     self.registers &= !register.bit()
                 }
+                Operand::Lanes(_) if secret => self.registers |= result.registers(),
                 Operand::Memory(_) => self.memory |= secret,
                 _ => {}
             }

@@ -4,16 +4,21 @@
 //! Nothing here knows an instruction set. Each target supplies an [`Assembler`].
 
 mod bound;
+mod directive;
 mod emit;
 pub(crate) mod engine;
 mod error;
+mod expression;
 pub(crate) mod forms;
 mod frame;
 pub(crate) mod isa;
 mod labels;
 mod leaks;
 pub(crate) mod operand;
+mod places;
 mod read;
+mod select;
+mod split;
 pub(crate) mod statement;
 mod stub;
 pub(crate) mod system_calls;
@@ -21,7 +26,7 @@ pub(crate) mod system_calls;
 pub(crate) mod tests;
 mod whole;
 
-use mach_lower::ir::{AsmBlock, Body, Inst, Ref, SystemCall};
+use mach_lower::ir::{AsmBlock, AsmSyntax, Body, Inst, Ref, SystemCall};
 use rustc_hash::FxHashMap;
 
 use crate::{BodyError, Code, Relocation, RelocationKind, RelocationTarget, Target};
@@ -122,16 +127,28 @@ impl Assembler {
 
     /// Assembles text that the compiler itself wrote.
     pub fn routine(&self, text: &str) -> Code {
-        read::read(self, text, &[])
+        read::read_plain(self, text, AsmSyntax::Basic)
             .and_then(|statements| Ok(emit::emit(self, &statements)?))
             .expect("a target's own routines assemble")
     }
 
     fn statements<'a>(&'a self, block: &'a AsmBlock) -> Result<Vec<Statement<'a>>, Vec<Fault<'a>>> {
-        let statements = read::read(self, &block.text, &block.bindings)?;
-        stub::check_stack_pointer(self, &statements)?;
+        let (text, terms) = block.source_and_terms();
+        let source = read::Source {
+            text,
+            terms: &terms,
+            bindings: &block.bindings,
+            oblivious: block.oblivious,
+        };
+        let statements = read::read(self, &source)?;
+        match terms.syntax {
+            AsmSyntax::Basic => stub::check_stack_pointer(self, &statements)?,
+            AsmSyntax::Native if !terms.is_naked => stub::check_no_return(self, &statements)?,
+            AsmSyntax::Extended | AsmSyntax::Native => {}
+        }
+
         let leaks = if block.oblivious {
-            leaks::find(&statements, &block.bindings)
+            leaks::find(&statements, &block.bindings, terms.syntax)
         } else {
             Vec::new()
         };
@@ -188,7 +205,7 @@ fn locate(block: &AsmBlock, inst: u32, faults: Vec<Fault>) -> Vec<BodyError> {
             inst,
             offset: offset as u32,
             length: length as u32,
-            message: fault.message,
+            message: fault.cause.to_string(),
             help: None,
         }
     };

@@ -1,6 +1,33 @@
 //! Operands, and the pieces of their syntax that all instruction sets share.
 
+use mach_lower::ir::AsmSyntax;
+
+use super::error::Problem;
+use super::expression::{self, Constants};
 use super::statement::Fault;
+
+/// How the operands of one block are written.
+#[derive(Clone, Copy)]
+pub(crate) struct Notation<'a> {
+    pub syntax: AsmSyntax,
+    pub constants: Constants<'a>,
+}
+
+impl Notation<'_> {
+    pub fn is_extended(self) -> bool {
+        self.syntax >= AsmSyntax::Extended
+    }
+
+    /// Reads a number, which beyond the basic syntax may be an expression.
+    pub fn number(self, text: &str) -> Option<i128> {
+        if !self.is_extended() {
+            return number(text);
+        }
+
+        // Where `#` starts a comment, none is left in an operand.
+        expression::evaluate(text.strip_prefix('#').unwrap_or(text), self.constants)
+    }
+}
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Operand<'a> {
@@ -12,6 +39,7 @@ pub(crate) enum Operand<'a> {
     /// A label of the same block, by its number.
     Label(usize),
     Shift(Shift<'a>),
+    Lanes(Lanes),
 }
 
 impl<'a> Operand<'a> {
@@ -19,6 +47,7 @@ impl<'a> Operand<'a> {
     pub fn registers(&self) -> Registers {
         match self {
             Operand::Register(register) => register.bit(),
+            Operand::Lanes(lanes) => lanes.registers(),
             Operand::Memory(Memory {
                 binding: None,
                 base,
@@ -92,6 +121,8 @@ pub(crate) enum RegisterClass {
     Zero,
     Control,
     Segment,
+    /// Any other kind that no function keeps a value in, such as a mask register.
+    Other,
 }
 
 impl Register<'_> {
@@ -99,7 +130,10 @@ impl Register<'_> {
         match self.class {
             RegisterClass::General => 1 << self.number,
             RegisterClass::Vector => 1 << (VECTOR + self.number),
-            RegisterClass::Zero | RegisterClass::Control | RegisterClass::Segment => 0,
+            RegisterClass::Zero
+            | RegisterClass::Control
+            | RegisterClass::Segment
+            | RegisterClass::Other => 0,
         }
     }
 }
@@ -135,6 +169,26 @@ pub(crate) struct Shift<'a> {
     pub amount: u8,
 }
 
+/// Vector registers with their division into lanes: `v1.4s`, `v1.s[2]` or `{v1.4s, v2.4s}`.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Lanes {
+    pub first: u8,
+    /// How many registers stand in braces, if there are braces.
+    pub list: Option<u8>,
+    /// The bytes of one lane.
+    pub lane: u8,
+    /// The bytes of all lanes together. Zero where the operand has an `index` instead.
+    pub total: u8,
+    pub index: Option<u8>,
+}
+
+impl Lanes {
+    fn registers(self) -> Registers {
+        let numbers = (0..self.list.unwrap_or(1)).map(|place| (self.first + place) % 32);
+        numbers.fold(0, |set, number| set | 1 << (VECTOR + number))
+    }
+}
+
 /// Reads `name`, `name + 8` or `name - 8`.
 pub(crate) fn symbol<'a>(text: &'a str, modifier: &'a str) -> Result<Symbol<'a>, Fault<'a>> {
     let (name, rest) = text.split_at(text.find(['+', '-']).unwrap_or(text.len()));
@@ -150,15 +204,8 @@ pub(crate) fn symbol<'a>(text: &'a str, modifier: &'a str) -> Result<Symbol<'a>,
             addend: addend.into(),
             modifier,
         }),
-        _ if text.contains('{') => Err(Fault::new(
-            text,
-            "a `{name}` is a whole operand, the local's own storage; to reach what a pointer \
-             points to, load the pointer into a register first",
-        )),
-        _ => Err(Fault::new(
-            text,
-            "expected a register, a number of at most 64 bits, a memory operand or a symbol",
-        )),
+        _ if text.contains('{') => Err(Fault::new(text, Problem::NameInAddress)),
+        _ => Err(Fault::new(text, Problem::MalformedOperand)),
     }
 }
 
@@ -237,10 +284,58 @@ pub(crate) fn split_list(text: &str) -> Vec<&str> {
     if text.trim().is_empty() {
         return Vec::new();
     }
+
     let mut depth = 0i32;
-    let is_separator = |c: char| {
-        depth += i32::from(matches!(c, '[' | '(')) - i32::from(matches!(c, ']' | ')'));
-        c == ',' && depth <= 0
+    let is_separator = |c: u8| {
+        depth += i32::from(b"[({".contains(&c)) - i32::from(b"])}".contains(&c));
+        c == b',' && depth <= 0
     };
-    text.split(is_separator).map(str::trim).collect()
+    let parts = split_outside_characters(text, is_separator);
+    parts.into_iter().map(str::trim).collect()
+}
+
+/// Splits at ASCII separators, except for one in a character such as `';'`.
+pub(crate) fn split_outside_characters(
+    text: &str,
+    mut is_separator: impl FnMut(u8) -> bool,
+) -> Vec<&str> {
+    let bytes = text.as_bytes();
+    let (mut parts, mut start, mut at) = (Vec::new(), 0, 0);
+    while at < bytes.len() {
+        if let Some((_, length)) = character(&bytes[at..]) {
+            at += length;
+            continue;
+        }
+        if is_separator(bytes[at]) {
+            parts.push(&text[start..at]);
+            start = at + 1;
+        }
+        at += 1;
+    }
+    parts.push(&text[start..]);
+    parts
+}
+
+/// The value and the length of the character that `text` starts with. An unknown escape has no
+/// value, and the closing quote is optional.
+pub(crate) fn character(text: &[u8]) -> Option<(Option<u8>, usize)> {
+    let (value, length) = match *text {
+        [b'\'', b'\\', escape, ..] => {
+            let value = match escape {
+                b'0' => Some(0),
+                b'b' => Some(8),
+                b't' => Some(b'\t'),
+                b'n' => Some(b'\n'),
+                b'f' => Some(12),
+                b'r' => Some(b'\r'),
+                b'\\' | b'\'' | b'"' => Some(escape),
+                _ => None,
+            };
+            (value, 3)
+        }
+        [b'\'', value, ..] => (Some(value), 2),
+        _ => return None,
+    };
+    let is_closed = text.get(length) == Some(&b'\'');
+    Some((value, length + usize::from(is_closed)))
 }

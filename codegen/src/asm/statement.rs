@@ -27,6 +27,19 @@ impl<'a> Statement<'a> {
         }
     }
 
+    /// Follows its block's labels to a list in which `count` statements stand before the block.
+    pub fn renumber_labels(&mut self, count: usize) {
+        match &mut self.kind {
+            Kind::Label(label) => *label += count,
+            Kind::Instruction(instruction) => {
+                if let Some(Operand::Label(label)) = instruction.operands.last_mut() {
+                    *label += count;
+                }
+            }
+            Kind::Data { .. } => {}
+        }
+    }
+
     /// The registers that the statement is known to write.
     pub fn written(&self) -> Registers {
         match &self.kind {
@@ -40,7 +53,7 @@ impl<'a> Statement<'a> {
 /// An instruction whose operands fit a form of the table.
 pub(crate) struct Instruction<'a> {
     pub mnemonic: &'a str,
-    pub row: &'static Row,
+    pub row: Row,
     /// The patterns that the operands fit, separated by `, `.
     pub form: &'static str,
     /// The operand size, in bytes.
@@ -68,14 +81,14 @@ impl<'a> Instruction<'a> {
     pub fn written(&self) -> Registers {
         let mut written = self.row.writes;
         for result in self.results() {
-            if let Operand::Register(register) = result {
-                written |= register.bit();
+            if !matches!(result, Operand::Memory(_)) {
+                written |= result.registers();
             }
         }
 
         if let Some(memory) = self.memory()
             && let Some(base) = memory.base
-            && (memory.writeback || self.post_index().is_some())
+            && (memory.writeback || self.row.post_indexed && !self.ends_with_memory())
         {
             written |= base.bit();
         }
@@ -108,6 +121,10 @@ impl<'a> Instruction<'a> {
         }
     }
 
+    fn ends_with_memory(&self) -> bool {
+        matches!(self.operands.last(), Some(Operand::Memory(_)))
+    }
+
     pub fn label(&self) -> Option<usize> {
         match self.operands.last() {
             Some(&Operand::Label(label)) => Some(label),
@@ -120,18 +137,21 @@ impl<'a> Instruction<'a> {
     }
 }
 
+/// What is wrong: a [`Problem`](super::error::Problem), or one of an instruction set's own.
+pub(crate) type Cause = Box<dyn std::error::Error>;
+
 /// An error, placed by the slice of the text that it is about.
 #[derive(Debug)]
 pub(crate) struct Fault<'a> {
     pub at: &'a str,
-    pub message: String,
+    pub cause: Cause,
 }
 
 impl<'a> Fault<'a> {
-    pub fn new(at: &'a str, message: impl Into<String>) -> Self {
+    pub fn new(at: &'a str, cause: impl Into<Cause>) -> Self {
         Fault {
             at,
-            message: message.into(),
+            cause: cause.into(),
         }
     }
 

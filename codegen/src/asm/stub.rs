@@ -2,6 +2,7 @@
 //! argument.
 
 use super::Assembler;
+use super::error::Problem;
 use super::forms::{self, Flow};
 use super::frame::{Listing, StubFrame, Survey};
 use super::isa::Step;
@@ -103,11 +104,7 @@ impl Locals {
                 frame.overwrite(pointer);
                 Ok(Locals::Based(pointer))
             }
-            _ => Err(Fault::new(
-                first,
-                "this block moves the stack pointer or calls a label, and leaves no register \
-                 from which to reach its locals; free one, or split the block",
-            )),
+            _ => Err(Fault::new(first, Problem::NoBaseRegister)),
         }
     }
 
@@ -215,12 +212,25 @@ pub(super) fn check_stack_pointer<'a>(
         .iter()
         .find(|statement| statement.written() & 1 << isa.convention.stack_pointer != 0)
     {
-        Some(statement) => Err(Fault::new(
-            statement.text,
-            "a block that binds a `{name}` may not move the stack pointer; keep the value in a \
-             register, or pass an address to a block without bindings",
-        )),
+        Some(statement) => Err(Fault::new(statement.text, Problem::StackMovesUnderName)),
         None => Ok(()),
+    }
+}
+
+/// Refuses a return that is not from a subroutine of the block.
+pub(super) fn check_no_return<'a>(
+    isa: &Assembler,
+    statements: &[Statement<'a>],
+) -> Result<(), Fault<'a>> {
+    let returns = |statement: &&Statement| {
+        let instruction = statement.instruction();
+        instruction.is_some_and(|it| it.row.flow == Flow::Return || it.mnemonic == "iretq")
+    };
+    match statements.iter().find(returns) {
+        Some(statement) if !Survey::of(isa, statements).has_subroutines => {
+            Err(Fault::new(statement.text, Problem::ReturnFromFrame))
+        }
+        _ => Ok(()),
     }
 }
 
@@ -243,15 +253,11 @@ fn check_self_contained<'a>(
                 .map(|(height, change)| height + change);
         }
         if height.is_some_and(|height| height > 0) {
-            let message = "this takes more from the stack than the block put there; push and \
-                pop within one block";
-            return Err(Fault::new(statement.text, message));
+            return Err(Fault::new(statement.text, Problem::StackUnderflow));
         }
         let switched_stacks = survey.moves_stack && height != Some(0);
         if instruction.row.flow == Flow::Return && !survey.has_subroutines && !switched_stacks {
-            let message = "a block cannot return from a function that has a frame; use a `ret` \
-                statement after the block, or make the function `#[naked]`";
-            return Err(Fault::new(statement.text, message));
+            return Err(Fault::new(statement.text, Problem::ReturnFromFrame));
         }
     }
     Ok(())

@@ -3,11 +3,12 @@
 
 use mach_lower::ir::{AsmBlock, Body, Inst};
 
+use super::error::Problem;
 use super::forms::Flow;
 use super::frame::{Listing, StubFrame, Survey};
 use super::isa::Step;
-use super::operand::Operand;
-use super::statement::{Fault, Kind, Statement};
+
+use super::statement::{Fault, Statement};
 use super::{Assembler, locate};
 use crate::{BodyError, Code};
 
@@ -47,20 +48,17 @@ impl<'a> AssemblyOnly<'a> {
                 .statements(block)
                 .map_err(|faults| locate(block, inst, faults))?;
             if let Some(binding) = block.bindings.first() {
-                let message = format!(
-                    "a naked function has no storage for `{}`; read its register",
-                    binding.name
-                );
+                let problem = Problem::NameInNakedFunction(binding.name.clone());
                 let at = block
                     .text
                     .matches(&format!("{{{}}}", binding.name))
                     .next()
                     .unwrap_or_default();
-                return Err(locate(block, inst, vec![Fault::new(at, message)]));
+                return Err(locate(block, inst, vec![Fault::new(at, problem)]));
             }
 
             for statement in &mut more {
-                renumber_labels(statement, statements.len());
+                statement.renumber_labels(statements.len());
             }
             statements.append(&mut more);
         }
@@ -161,17 +159,4 @@ fn never_returns(statements: &[Statement]) -> bool {
             .last()
             .and_then(Statement::instruction)
             .is_some_and(|last| !last.falls_through())
-}
-
-/// Keeps the labels of one block apart from those of the blocks before it.
-fn renumber_labels(statement: &mut Statement, first: usize) {
-    match &mut statement.kind {
-        Kind::Label(label) => *label += first,
-        Kind::Instruction(instruction) => {
-            if let Some(Operand::Label(label)) = instruction.operands.last_mut() {
-                *label += first;
-            }
-        }
-        Kind::Data { .. } => {}
-    }
 }

@@ -3,55 +3,57 @@
 
 use rustc_hash::FxHashSet;
 
-use super::{BodyChecker, Bound};
+use super::{BodyChecker, Bound, Operand};
 use crate::diagnostic::Code;
-use crate::dialect::{AsmHead, Rule};
+use crate::dialect::{AsmHead, DecoratorName, Rule};
 use crate::facts::usual_spellings;
+use crate::lexer::assembly::Comments;
 use crate::machine::Isa;
 use crate::name::Name;
+use crate::program::Const;
 use crate::source::Span;
 use crate::syntax::{self, Ident};
-use crate::typed::{Asm, AsmBinding, LocalId, Stmt, StmtKind};
+use crate::typed::{Asm, AsmBinding, AsmClass, AsmScalar, AsmSyntax, AsmTerms, Stmt, StmtKind};
+use crate::types::{Kind, TypeId};
 
 impl BodyChecker<'_, '_> {
     pub fn asm(&mut self, asm: &syntax::Asm) -> StmtKind {
-        let (span, dialect) = (asm.text, self.owner.dialect);
-        if dialect.has(Rule::AssemblyRegisters) {
-            let message = format!("the assembly of {dialect} is not implemented");
-            self.report(Code::Unsupported, asm.head.span, message);
-            return StmtKind::Block(Box::default());
-        }
         self.check_instruction_set(asm.head, asm.set);
 
-        // One character for each byte keeps the offsets in the text those of the source.
-        let ascii = |&byte: &u8| {
-            if byte.is_ascii() {
-                char::from(byte)
-            } else {
-                '?'
-            }
+        let syntax = if self.has(Rule::NativeAssemblyComments) {
+            AsmSyntax::Native
+        } else if self.has(Rule::AssemblyExtensions) {
+            AsmSyntax::Extended
+        } else {
+            AsmSyntax::Basic
         };
-        let text: String = self.env.sources.text(span).iter().map(ascii).collect();
+        let comments = Comments::after(asm.head.name.as_str().as_bytes(), self.owner.dialect);
+        let source = self.env.sources.text(asm.text);
+        let mut block = Asm {
+            text: readable_text(source, comments),
+            span: asm.text,
+            bindings: Vec::new(),
+            head: asm.head.name,
+            terms: AsmTerms {
+                syntax,
+                is_naked: self.owner.decorator(DecoratorName::Naked).is_some(),
+                scalars: Vec::new(),
+            },
+        };
 
-        let (mut bindings, mut bound) = (Vec::new(), FxHashSet::default());
-        for (offset, word) in braced_words(&text) {
-            let (name, start) = (Name::new(word), span.start + offset as u32);
+        let (text, mut bound) = (block.text.clone(), FxHashSet::default());
+        for (offset, word) in braced_words(&text, comments) {
+            let (name, start) = (Name::new(word), asm.text.start + offset as u32);
             let span = Span {
                 start,
                 end: start + word.len() as u32,
-                ..span
+                ..asm.text
             };
-            if let Some(local) = self.asm_operand(Ident { name, span })
-                && bound.insert(name)
-            {
-                bindings.push(AsmBinding { name, local });
+            if !bound.contains(&name) && self.bind_asm_name(Ident { name, span }, &mut block) {
+                bound.insert(name);
             }
         }
-        StmtKind::Asm(Box::new(Asm {
-            text,
-            span,
-            bindings,
-        }))
+        StmtKind::Asm(Box::new(block))
     }
 
     fn check_instruction_set(&mut self, head: Ident, set: Option<AsmHead>) {
@@ -77,18 +79,28 @@ impl BodyChecker<'_, '_> {
         }
     }
 
-    /// The local that a `{name}` stands for.
-    fn asm_operand(&mut self, ident: Ident) -> Option<LocalId> {
-        let is_declared = match self.scopes.lookup(ident.name) {
+    /// Adds what a `{name}` stands for to the block, and says whether there is such a thing.
+    fn bind_asm_name(&mut self, ident: Ident, block: &mut Asm) -> bool {
+        let name = ident.name;
+        let is_declared = match self.scopes.lookup(name) {
             Some(&Bound::Local(local)) => {
                 self.local_mut(local).addressed = true;
-                return Some(local);
+                block.bindings.push(AsmBinding { name, local });
+                if self.has(Rule::AssemblyRegisters) {
+                    let ty = self.local_mut(local).ty;
+                    block.terms.scalars.extend(self.asm_scalar(name, ty));
+                }
+                return true;
             }
-            Some(Bound::Undecided) => return None,
+            Some(Bound::Undecided) => return false,
             Some(_) => true,
-            None => self.module_level(ident.name).is_some(),
+            None => self.module_level(name).is_some(),
         };
 
+        if is_declared && self.has(Rule::AssemblyConstants) {
+            block.terms.scalars.extend(self.asm_constant(ident));
+            return true;
+        }
         if is_declared {
             let message = format!(
                 "`{}` is not a local, so it has no storage in this function",
@@ -99,7 +111,64 @@ impl BodyChecker<'_, '_> {
         } else {
             self.report_unknown_name(ident, "local");
         }
+        false
+    }
+
+    /// How a value of this type is held in a register, if it can be.
+    fn asm_scalar(&self, name: Name, ty: TypeId) -> Option<AsmScalar> {
+        let (class, size) = match *self.types.kind(self.types.public(ty)) {
+            Kind::Int(int) if int.is_wide() => return None,
+            Kind::Int(int) if int.is_signed() => (AsmClass::Signed, int.size()),
+            Kind::Int(int) => (AsmClass::Unsigned, int.size()),
+            Kind::RawPointer | Kind::Pointer(_) | Kind::Function(_) => (AsmClass::Unsigned, 8),
+            Kind::Float(float) => (AsmClass::Float, float.size()),
+            Kind::Vector(lane, count) => {
+                let lane = self.asm_scalar(name, lane)?.size;
+                (AsmClass::Vector(lane), count.checked_mul(lane.into())?)
+            }
+            _ => return None,
+        };
+        Some(AsmScalar {
+            name: name.to_string(),
+            class,
+            size: size.try_into().ok()?,
+            constant: None,
+        })
+    }
+
+    /// The integer that a `{name}` other than a local stands for.
+    fn asm_constant(&mut self, ident: Ident) -> Option<AsmScalar> {
+        if let Operand::Value(value) = self.name(ident) {
+            let ty = self.types.public(self.at(value).ty);
+            match self.evaluate(value) {
+                Ok(Const::Zero) if ty.is_int() => return self.asm_integer(ident, ty, 0),
+                Ok(Const::Int(value)) if ty.is_int() => return self.asm_integer(ident, ty, value),
+                // In a template it has no value yet, and any other error has been reported.
+                Err(reason) if !reason.is_run_time() => return None,
+                _ => {}
+            }
+        }
+
+        let message = format!(
+            "`{}` is neither a local nor an integer constant",
+            ident.name
+        );
+        self.report(Code::Assembly, ident.span, message)
+            .help("copy it into a local first");
         None
+    }
+
+    fn asm_integer(&mut self, ident: Ident, ty: TypeId, value: i128) -> Option<AsmScalar> {
+        let Some(scalar) = self.asm_scalar(ident.name, ty) else {
+            let message = format!("`{}` is wider than any immediate", ident.name);
+            self.report(Code::Assembly, ident.span, message)
+                .help("name a constant of at most 64 bits");
+            return None;
+        };
+        Some(AsmScalar {
+            constant: Some(ty.as_int()?.wrap(value)),
+            ..scalar
+        })
     }
 
     /// A `#[naked]` function has no frame, so it holds only assembly that names no local.
@@ -130,17 +199,43 @@ fn instruction_set(head: AsmHead) -> Isa {
     }
 }
 
-/// Each identifier that stands alone in braces outside a comment, with its offset.
-fn braced_words(text: &str) -> impl Iterator<Item = (usize, &str)> {
-    let code = text.lines().filter_map(|line| line.split('#').next());
-    let braced = code
-        .flat_map(|line| line.split('{').skip(1))
-        .filter_map(|rest| Some(rest.split_once('}')?.0.trim()));
+/// The source with one character for each byte, so that offsets stay those of the file. The
+/// assembler knows only Mach's own comments, so any others become blanks.
+fn readable_text(source: &[u8], comments: Comments) -> String {
+    let ascii = |&byte: &u8| if byte.is_ascii() { byte as char } else { '?' };
+    let mut text = String::with_capacity(source.len());
+    while let rest @ [_, ..] = &source[text.len()..] {
+        match comments.comment_length(rest) {
+            Some(length) if comments != Comments::Mach => {
+                text.extend(std::iter::repeat_n(' ', length));
+            }
+            length => {
+                let length = length.or(comments.literal_length(rest)).unwrap_or(1);
+                text.extend(rest.iter().take(length).map(ascii));
+            }
+        }
+    }
+    text
+}
 
-    // Each word is a slice of the text, so their addresses give its offset.
-    braced
-        .filter(|word| is_identifier(word))
-        .map(move |word| (word.as_ptr().addr() - text.as_ptr().addr(), word))
+/// Each identifier that stands alone in braces outside comments and literals, with its offset.
+fn braced_words(text: &str, comments: Comments) -> Vec<(usize, &str)> {
+    let (mut words, mut at) = (Vec::new(), 0);
+    while let Some(rest @ [first, ..]) = text.as_bytes().get(at..) {
+        let inert = comments.comment_length(rest);
+        at += inert.or(comments.literal_length(rest)).unwrap_or(1);
+        if *first != b'{' {
+            continue;
+        }
+
+        let after = &text[at..];
+        let (inside, end) = after.split_at(after.find(['{', '}', '\n']).unwrap_or(0));
+        if end.starts_with('}') && is_identifier(inside.trim()) {
+            let blanks = inside.len() - inside.trim_start().len();
+            words.push((at + blanks, inside.trim()));
+        }
+    }
+    words
 }
 
 fn is_identifier(word: &str) -> bool {

@@ -148,6 +148,8 @@ rules! {
 
     // Inline assembly
 
+    /// A block may hold the instructions of the extensions, each where it is admitted.
+    AssemblyExtensions: 5..=7;
     /// `{name}` may be an integer constant, which becomes an immediate.
     AssemblyConstants: 5..=7;
     /// `{name}` of a scalar local is a register wherever the instructions allow one.

@@ -7,7 +7,7 @@ use rustc_hash::FxHashSet;
 use super::Lowerer;
 use super::local::Storage;
 use crate::context::loc;
-use crate::ir::{AsmBinding, AsmBlock, Ref};
+use crate::ir::{AsmBlock, AsmSyntax, Inst, Ref, Type};
 
 /// Whether a body is assembly alone and names no local. Such a function gets no frame.
 pub fn is_bare(stmts: &[Stmt]) -> bool {
@@ -18,7 +18,7 @@ pub fn is_bare(stmts: &[Stmt]) -> bool {
 fn count_bare_blocks(stmts: &[Stmt]) -> Option<usize> {
     let count = |stmt: &Stmt| match &stmt.kind {
         StmtKind::Block(inner) => count_bare_blocks(inner),
-        StmtKind::Asm(asm) if asm.bindings.is_empty() => Some(1),
+        StmtKind::Asm(asm) if !asm.needs_storage() => Some(1),
         _ => None,
     };
     stmts.iter().map(count).sum()
@@ -36,33 +36,37 @@ impl Lowerer<'_> {
     }
 
     pub fn assembly(&mut self, asm: &Asm) {
-        let bindings = asm.bindings.iter().map(|binding| {
-            let Storage::Slot(slot) = self.locals.storage(binding.local) else {
-                unreachable!("a bound local is in a slot")
-            };
-            AsmBinding {
-                name: binding.name.to_string(),
-                slot,
-                secret: self.types.is_secret(self.body.local(binding.local).ty),
-            }
-        });
-        let bindings = bindings.collect();
-
         let oblivious =
             matches!(&self.item.kind, ItemKind::Function(function) if function.oblivious);
-        let block = AsmBlock {
-            text: asm.text.clone(),
-            bindings,
-            symbols: self.named_symbols(&asm.text),
-            oblivious,
-        };
+        let mut block = AsmBlock::describe(self.cx.program, self.body, asm, oblivious);
+        block.symbols = self.named_symbols(asm);
+
+        let (locals, constants) = block.bindings.split_at_mut(asm.bindings.len());
+        for (binding, bound) in locals.iter_mut().zip(&asm.bindings) {
+            let Storage::Slot(slot) = self.locals.storage(bound.local) else {
+                unreachable!("a bound local is in a slot")
+            };
+            binding.slot = slot;
+        }
+
+        // An instruction that takes no immediate finds a constant in memory.
+        for (binding, constant) in constants.iter_mut().zip(asm.stored_constants()) {
+            binding.slot = self.ir.slot(8, 8);
+            let bits = constant.constant.unwrap_or_default() as u64;
+            let value = self.ir.constant(Type::I64, bits);
+            let address = self.ir.push(Inst::SlotAddress(binding.slot, 0));
+            self.ir.store(value, address, 0);
+        }
+
         self.ir.loc = loc(asm.span);
         self.ir.asm(block);
     }
 
     /// The operands that are linker names of the program.
-    fn named_symbols(&mut self, text: &str) -> Vec<(String, Ref)> {
-        let code = text.lines().filter_map(|line| line.split('#').next());
+    fn named_symbols(&mut self, asm: &Asm) -> Vec<(String, Ref)> {
+        let has_comments = asm.terms.syntax != AsmSyntax::Native;
+        let lines = asm.text.lines();
+        let code = lines.filter_map(|line| line.split(|c| has_comments && c == '#').next());
         let words = code.flat_map(|line| {
             line.split(|c: char| !c.is_ascii_alphanumeric() && !"_.${}".contains(c))
         });

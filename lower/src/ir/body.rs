@@ -111,7 +111,8 @@ pub enum Callee {
 /// it.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct AsmBlock {
-    /// What stands between the braces, comments included, byte offsets unchanged.
+    /// What stands between the braces, comments included, byte offsets unchanged. The terms of
+    /// the block may follow: see [`AsmBlock::source_and_terms`].
     pub text: String,
     /// Each distinct `{name}`.
     pub bindings: Vec<AsmBinding>,

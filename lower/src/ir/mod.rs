@@ -3,6 +3,7 @@
 //! Scalars are SSA [`Value`]s and mutable [`Var`]iables. Records, unions, arrays and vectors live
 //! in memory and are named by their address.
 
+mod asm_terms;
 mod body;
 mod builder;
 mod debug;
@@ -15,6 +16,7 @@ mod verify;
 
 use cranelift_entity::EntityRef;
 
+pub use asm_terms::{AsmClass, AsmScalar, AsmSyntax, AsmTerms};
 pub use body::{AsmBinding, AsmBlock, Body, Call, Callee, Reference, SlotLayout};
 pub use builder::Builder;
 pub use debug::{DebugField, DebugFunction, DebugLocal, DebugType, InlinedCall, Loc, SourceFile};

@@ -5,14 +5,20 @@ use std::collections::BTreeMap;
 use std::io::Write;
 use std::process::Command;
 
+use mach_lower::ir::AsmSyntax;
 use object::elf::R_RISCV_JAL;
 use object::{
     Architecture, Object, ObjectSection, ObjectSymbol, RelocationFlags, RelocationTarget,
 };
 
 use super::Subject;
-use crate::asm::operand::Operand;
+use crate::asm::operand::{Notation, Operand};
 use crate::asm::{emit, forms, read};
+
+const NOTATION: Notation = Notation {
+    syntax: AsmSyntax::Extended,
+    constants: &|_| None,
+};
 
 pub(crate) fn agrees_with_gnu_as(subject: &Subject) {
     if Command::new(subject.assembler[0])
@@ -84,7 +90,7 @@ fn samples(subject: &Subject) -> Vec<Sample> {
     let mut random = fastrand::Rng::with_seed(1);
     let mut samples = Vec::new();
     for mnemonic in subject.mnemonics() {
-        for row in isa.table.get(mnemonic).unwrap().1 {
+        for row in isa.extended_table.get(mnemonic).unwrap().1 {
             for (form, &size) in row
                 .forms
                 .split('|')
@@ -152,11 +158,15 @@ fn value(subject: &Subject, text: &'static str) -> Operand<'static> {
         .or(number(text).map(Operand::Immediate));
     simple
         .or(numeric_reference(text).map(|_| Operand::Label(0)))
-        .unwrap_or_else(|| (subject.isa.operand)(text).unwrap())
+        .unwrap_or_else(|| (subject.isa.operand)(text, NOTATION).unwrap())
 }
 
 fn assemble(subject: &Subject, text: &str) -> Option<Encoding> {
-    let code = emit::emit(subject.isa, &read::read(subject.isa, text, &[]).ok()?).ok()?;
+    let code = emit::emit(
+        subject.isa,
+        &read::read_plain(subject.isa, text, AsmSyntax::Extended).ok()?,
+    )
+    .ok()?;
     let relocations = code
         .relocations
         .iter()

@@ -28,7 +28,7 @@ impl Subject {
     }
 
     fn mnemonics(&self) -> Vec<&'static str> {
-        let mut mnemonics: Vec<_> = self.isa.table.mnemonics().collect();
+        let mut mnemonics: Vec<_> = self.isa.extended_table.mnemonics().collect();
         mnemonics.sort_unstable();
         mnemonics
     }

@@ -1,6 +1,7 @@
 //! Inline assembly for AArch64. Numbers are written without `#`, which starts a comment.
 
 mod encode;
+mod locals;
 mod operands;
 mod system_registers;
 mod table;
@@ -9,7 +10,7 @@ mod tests;
 
 use std::sync::LazyLock;
 
-use crate::asm::forms::Table;
+use crate::asm::forms::{Row, Table};
 use crate::asm::isa::{Assembler, RegisterRoles, Step};
 use crate::asm::operand::{Operand, Registers, VECTOR, range};
 use crate::asm::statement::Instruction;
@@ -21,14 +22,17 @@ const SP: u8 = 31;
 /// Only the low halves of the vector registers among these are preserved.
 const PRESERVED: Registers = range(19, LINK) | range(VECTOR + 8, VECTOR + 15);
 
+const BASIC_ROWS: &[&[Row]] = &[table::INTEGER, table::MEMORY, table::CONTROL, table::FLOAT];
+const EXTENDED_ROWS: &[&[Row]] = &[table::EXTENDED];
+
 pub(super) static ASSEMBLER: Assembler = Assembler {
     name: "aarch64",
-    table: LazyLock::new(|| {
-        Table::new(&[table::INTEGER, table::MEMORY, table::CONTROL, table::FLOAT])
-    }),
+    basic_table: LazyLock::new(|| Table::new(BASIC_ROWS)),
+    extended_table: LazyLock::new(|| Table::new(&[BASIC_ROWS, EXTENDED_ROWS].concat())),
     prefixes: &[],
     word_size: 4,
     instruction_unit: 4,
+    shortest_instruction: 4,
     register: operands::register,
     register_name: operands::register_name,
     operand: operands::operand,
@@ -36,6 +40,8 @@ pub(super) static ASSEMBLER: Assembler = Assembler {
     explain: operands::explain,
     encode: encode::encode,
     stack_change,
+    views: locals::views,
+    transfer: locals::transfer,
     convention: RegisterRoles {
         stack_pointer: SP,
         frame_pointer: 29,
@@ -45,6 +51,7 @@ pub(super) static ASSEMBLER: Assembler = Assembler {
             0, 17, 16, 15, 14, 13, 12, 11, 10, 9, 8, 7, 6, 5, 4, 3, 2, 1, 28, 27, 26, 25, 24, 23,
             22, 21, 20, 19,
         ],
+        stand_in: 15,
         frame_pointer_bias: 0,
         bindings_survive_stack_moves: false,
     },

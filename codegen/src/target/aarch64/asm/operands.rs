@@ -3,9 +3,10 @@
 use super::system_registers::{PSTATE_BITS, PSTATE_MASKS, selector};
 use super::{LINK, SP};
 use crate::asm::operand::{
-    self, Memory, Operand, Register, RegisterClass, Shift, Symbol, lookup, numbered, position,
+    self, Memory, Notation, Operand, Register, RegisterClass, Shift, Symbol, lookup, numbered,
+    position,
 };
-use crate::asm::statement::Fault;
+use crate::asm::statement::{Cause, Fault};
 
 const NAMES: [&str; 32] = [
     "x0", "x1", "x2", "x3", "x4", "x5", "x6", "x7", "x8", "x9", "x10", "x11", "x12", "x13", "x14",
@@ -75,23 +76,23 @@ pub(super) fn barrier(name: &str) -> Option<u32> {
     })
 }
 
-pub(super) fn operand(text: &str) -> Result<Operand<'_>, Fault<'_>> {
+pub(super) fn operand<'a>(text: &'a str, notation: Notation) -> Result<Operand<'a>, Fault<'a>> {
     if let Some(rest) = text.strip_prefix('[') {
-        return address(text, rest).map(Operand::Memory);
+        return address(text, rest, notation).map(Operand::Memory);
     }
-    shift(text).map_or_else(
+    shift(text, notation).map_or_else(
         || symbol(text).map(Operand::Symbol),
         |shift| Ok(Operand::Shift(shift)),
     )
 }
 
-fn shift(text: &str) -> Option<Shift<'_>> {
+fn shift<'a>(text: &'a str, notation: Notation) -> Option<Shift<'a>> {
     let (kind, amount) = text.split_once([' ', '\t']).unwrap_or((text, ""));
     let kind = SHIFTS[usize::from(position(&SHIFTS, kind)?)];
     let amount = if amount.is_empty() && kind.contains("xt") {
         0
     } else {
-        operand::number(amount.trim())?
+        notation.number(amount.trim())?
     };
     Some(Shift {
         kind,
@@ -100,6 +101,7 @@ fn shift(text: &str) -> Option<Shift<'_>> {
 }
 
 fn symbol(text: &str) -> Result<Symbol<'_>, Fault<'_>> {
+    let text = text.strip_prefix('#').unwrap_or(text);
     match text.strip_prefix(':').and_then(|rest| rest.split_once(':')) {
         Some((modifier @ ("lo12" | "got" | "got_lo12"), name)) => operand::symbol(name, modifier),
         Some(_) => Err(Fault::new(
@@ -111,7 +113,7 @@ fn symbol(text: &str) -> Result<Symbol<'_>, Fault<'_>> {
 }
 
 /// Reads what follows the opening bracket of `whole`.
-fn address<'a>(whole: &'a str, rest: &'a str) -> Result<Memory<'a>, Fault<'a>> {
+fn address<'a>(whole: &'a str, rest: &'a str, notation: Notation) -> Result<Memory<'a>, Fault<'a>> {
     let malformed = || {
         Fault::new(
             whole,
@@ -141,7 +143,7 @@ fn address<'a>(whole: &'a str, rest: &'a str) -> Result<Memory<'a>, Fault<'a>> {
     };
     match (
         offset,
-        offset.first().and_then(|first| operand::number(first)),
+        offset.first().and_then(|first| notation.number(first)),
     ) {
         ([_], Some(number)) => Ok(Memory {
             displacement: number.try_into().map_err(|_| malformed())?,
@@ -149,14 +151,14 @@ fn address<'a>(whole: &'a str, rest: &'a str) -> Result<Memory<'a>, Fault<'a>> {
         }),
         _ if writeback => Err(malformed()),
         ([], _) => Ok(memory),
-        ([part], _) if part.starts_with(':') => Ok(Memory {
+        ([part], _) if part.starts_with([':', '#']) => Ok(Memory {
             symbol: Some(symbol(part)?),
             ..memory
         }),
         ([index, scale @ ..], _) if scale.len() <= 1 => {
             let scale = scale
                 .first()
-                .map(|scale| shift(scale).ok_or_else(malformed))
+                .map(|scale| shift(scale, notation).ok_or_else(malformed))
                 .transpose()?;
             Ok(Memory {
                 index: Some(register(index).ok_or_else(malformed)?),
@@ -204,6 +206,7 @@ pub(super) fn accepts(pattern: &str, size: u8, value: &Operand) -> bool {
             (":lo12:symbol", _) => symbol.modifier == "lo12",
             (":got:symbol", _) => symbol.modifier == "got" && symbol.addend == 0,
             ("condition", Some(word)) => condition(word).is_some(),
+            ("sy", Some(word)) => word.eq_ignore_ascii_case("sy"),
             ("barrier", Some(word)) => barrier(word).is_some(),
             ("system-register", Some(word)) => selector(word).is_some(),
             ("pstate-mask", Some(word)) => lookup(PSTATE_MASKS, word).is_some(),
@@ -211,7 +214,7 @@ pub(super) fn accepts(pattern: &str, size: u8, value: &Operand) -> bool {
             _ => false,
         },
         Operand::Memory(memory) => accepts_address(pattern, size, &memory),
-        Operand::Label(_) => false,
+        Operand::Label(_) | Operand::Lanes(_) => false,
     }
 }
 
@@ -285,7 +288,7 @@ pub(super) fn bitmask(value: u64, bits: u32) -> Option<u32> {
     Some(u32::from(period == 64) << 12 | rotation << 6 | imms)
 }
 
-pub(super) fn explain(mnemonic: &str, operands: &[Operand]) -> Option<String> {
+pub(super) fn explain(mnemonic: &str, operands: &[Operand]) -> Option<Cause> {
     let message = match (mnemonic, operands) {
         ("msr", [field, Operand::Immediate(_)]) => match field.word() {
             Some(field) if lookup(PSTATE_MASKS, field).is_some() => {
@@ -326,5 +329,5 @@ pub(super) fn explain(mnemonic: &str, operands: &[Operand]) -> Option<String> {
         ) => "the offset must be from -256 to 255, or up to 4095 times the size of the access",
         _ => return None,
     };
-    Some(message.to_owned())
+    Some(message.into())
 }

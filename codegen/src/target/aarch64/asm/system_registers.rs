@@ -40,6 +40,7 @@ pub(super) const NAMED: &[(&str, &str)] = &[
     ("dczid_el0", "s3_3_c0_c0_7"),
     ("currentel", "s3_0_c4_c2_2"),
     ("daif", "s3_3_c4_c2_1"),
+    ("dit", "s3_3_c4_c2_5"),
     ("nzcv", "s3_3_c4_c2_0"),
     ("spsel", "s3_0_c4_c2_0"),
     ("fpcr", "s3_3_c4_c4_0"),

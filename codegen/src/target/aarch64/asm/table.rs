@@ -61,10 +61,11 @@ pub(super) const INTEGER: &[Row] = &[
     row("uxtb uxth", "w, w", Write),
     integer("cset csetm", "reg, condition").conditional(),
     integer("csel csinc csinv csneg", "reg, reg, reg, condition").conditional(),
-    integer("mul mneg udiv sdiv", THREE).timing(Timing::Variable),
-    integer("madd msub", "reg, reg, reg, reg").timing(Timing::Variable),
-    row("umulh smulh", THREE, Write).timing(Timing::Variable),
-    row("umull smull", "x, w, w", Write).timing(Timing::Variable),
+    integer("udiv sdiv", THREE).timing(Timing::Variable),
+    integer("mul mneg", THREE).timing(Timing::Multiplier),
+    integer("madd msub", "reg, reg, reg, reg").timing(Timing::Multiplier),
+    row("umulh smulh", THREE, Write).timing(Timing::Multiplier),
+    row("umull smull", "x, w, w", Write).timing(Timing::Multiplier),
 ];
 
 /// The size of a single access is that of the memory it touches.
@@ -171,3 +172,6 @@ pub(super) const FLOAT: &[Row] = &[
         .flags(Flags::Replaced)
         .timing(Timing::Variable),
 ];
+
+/// What only the extended syntax has.
+pub(super) const EXTENDED: &[Row] = &[row("isb", "sy", Read)];

@@ -54,7 +54,7 @@ fn translate(mnemonic: &str, size: u8, operands: &[&str]) -> Option<String> {
     }
     let line = format!("{mnemonic} {}", operands.join(", "));
     let last = operands.last().copied().unwrap_or_default();
-    let takes_label = super::ASSEMBLER.table.get(mnemonic)?.1[0]
+    let takes_label = super::ASSEMBLER.extended_table.get(mnemonic)?.1[0]
         .forms
         .contains("label");
     if takes_label && number(&last[..1]).is_none() && !["b", "bl", "adr"].contains(&mnemonic) {

@@ -224,7 +224,7 @@ fn write(operand: &Operand) -> String {
             )
         }
         Operand::Symbol(_) => "0".to_owned(),
-        Operand::Label(_) | Operand::Shift(_) => {
+        Operand::Label(_) | Operand::Shift(_) | Operand::Lanes(_) => {
             unreachable!("no form of the table has these here")
         }
     }

@@ -1,6 +1,7 @@
 //! Inline assembly for RV64GC. Every instruction takes its four-byte form.
 
 mod encode;
+mod locals;
 mod operands;
 mod table;
 #[cfg(test)]
@@ -8,7 +9,7 @@ mod tests;
 
 use std::sync::LazyLock;
 
-use crate::asm::forms::Table;
+use crate::asm::forms::{Row, Table};
 use crate::asm::isa::{Assembler, RegisterRoles, Step};
 use crate::asm::operand::{Operand, Registers, VECTOR, range, set};
 use crate::asm::statement::Instruction;
@@ -22,14 +23,17 @@ const T1: u8 = 6;
 const SAVED: Registers = range(8, 9) | range(18, 27);
 const PRESERVED: Registers = set(&[RA]) | SAVED | SAVED << VECTOR;
 
+const BASIC_ROWS: &[&[Row]] = &[table::INTEGER, table::CONTROL, table::SYSTEM, table::FLOAT];
+const EXTENDED_ROWS: &[&[Row]] = &[table::EXTENDED];
+
 pub(super) static ASSEMBLER: Assembler = Assembler {
     name: "riscv64",
-    table: LazyLock::new(|| {
-        Table::new(&[table::INTEGER, table::CONTROL, table::SYSTEM, table::FLOAT])
-    }),
+    basic_table: LazyLock::new(|| Table::new(BASIC_ROWS)),
+    extended_table: LazyLock::new(|| Table::new(&[BASIC_ROWS, EXTENDED_ROWS].concat())),
     prefixes: &[],
     word_size: 4,
     instruction_unit: 4,
+    shortest_instruction: 2,
     register: operands::register,
     register_name: operands::register_name,
     operand: operands::operand,
@@ -37,6 +41,8 @@ pub(super) static ASSEMBLER: Assembler = Assembler {
     explain: operands::explain,
     encode: encode::encode,
     stack_change,
+    views: locals::views,
+    transfer: locals::transfer,
     convention: RegisterRoles {
         stack_pointer: SP,
         frame_pointer: 8,
@@ -46,6 +52,7 @@ pub(super) static ASSEMBLER: Assembler = Assembler {
             10, 31, 30, 29, 28, 7, 6, 5, 17, 16, 15, 14, 13, 12, 11, 27, 26, 25, 24, 23, 22, 21,
             20, 19, 18, 9,
         ],
+        stand_in: 28,
         // Cranelift points `s0` at the frame record, and the psABI just past it.
         frame_pointer_bias: 16,
         bindings_survive_stack_moves: false,

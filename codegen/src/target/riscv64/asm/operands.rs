@@ -1,9 +1,9 @@
 //! The operands of RISC-V: their syntax, and the patterns of the table that they fit.
 
 use crate::asm::operand::{
-    self, Memory, Operand, Register, RegisterClass, Symbol, lookup, numbered, position,
+    self, Memory, Notation, Operand, Register, RegisterClass, Symbol, lookup, numbered, position,
 };
-use crate::asm::statement::Fault;
+use crate::asm::statement::{Cause, Fault};
 
 const NAMES: [&str; 32] = [
     "zero", "ra", "sp", "gp", "tp", "t0", "t1", "t2", "s0", "s1", "a0", "a1", "a2", "a3", "a4",
@@ -96,7 +96,7 @@ pub(super) fn fence_set(value: &Operand) -> Option<u32> {
     rest.is_empty().then_some(bits)
 }
 
-pub(super) fn operand(text: &str) -> Result<Operand<'_>, Fault<'_>> {
+pub(super) fn operand<'a>(text: &'a str, notation: Notation) -> Result<Operand<'a>, Fault<'a>> {
     let Some((before, inside)) = text
         .strip_suffix(')')
         .and_then(|text| text.rsplit_once('('))
@@ -121,7 +121,10 @@ pub(super) fn operand(text: &str) -> Result<Operand<'_>, Fault<'_>> {
         ..Memory::default()
     };
     Ok(Operand::Memory(
-        match operand::number(before).and_then(|offset| i64::try_from(offset).ok()) {
+        match notation
+            .number(before)
+            .and_then(|offset| i64::try_from(offset).ok())
+        {
             Some(displacement) => Memory {
                 displacement,
                 ..memory
@@ -164,7 +167,7 @@ pub(super) fn accepts(pattern: &str, _size: u8, value: &Operand) -> bool {
     }
 }
 
-pub(super) fn explain(mnemonic: &str, operands: &[Operand]) -> Option<String> {
+pub(super) fn explain(mnemonic: &str, operands: &[Operand]) -> Option<Cause> {
     let named = operands.get(usize::from(mnemonic.starts_with("csrr")));
     let message = match operands {
         _ if mnemonic.starts_with("csr")
@@ -181,5 +184,5 @@ pub(super) fn explain(mnemonic: &str, operands: &[Operand]) -> Option<String> {
         ] => "the offset must be from -2048 to 2047; add a larger one to the base first",
         _ => return None,
     };
-    Some(message.to_owned())
+    Some(message.into())
 }

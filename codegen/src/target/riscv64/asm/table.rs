@@ -14,7 +14,8 @@ pub(super) const INTEGER: &[Row] = &[
         THREE,
         Write,
     ),
-    row("{mul,div,divu,rem,remu}{,w} mulh{,u,su}", THREE, Write).timing(Timing::Variable),
+    row("mul{,w,h,hu,hsu}", THREE, Write).timing(Timing::Multiplier),
+    row("{div,divu,rem,remu}{,w}", THREE, Write).timing(Timing::Variable),
     row("addi", "reg, reg, -2048..2047/%pcrel_lo", Write),
     row(
         "addiw andi ori xori slti sltiu",
@@ -105,3 +106,6 @@ pub(super) const FLOAT: &[Row] = &[
     .timing(Timing::Variable),
     row("f{eq,lt,le}.{s,d}", "reg, float, float", Write).timing(Timing::Variable),
 ];
+
+/// What only the extended syntax has.
+pub(super) const EXTENDED: &[Row] = &[row("fence", "iorw/0..0, iorw/0..0", Read)];

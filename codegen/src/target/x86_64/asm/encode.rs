@@ -66,7 +66,12 @@ fn through_engine(instruction: &Instruction) -> Result<Vec<u8>, EncodeError> {
 
     let is_high_byte = |operand: &String| ["ah", "ch", "dh", "bh"].contains(&&**operand);
     let has_high_byte = operands.iter().any(is_high_byte);
-    let mut bytes = match engine::encode(asm_rs::Arch::X86_64, instruction.mnemonic, &operands) {
+    let mnemonic = match instruction.mnemonic.split_once(' ') {
+        Some(("repz", rest)) => format!("repe {rest}"),
+        Some(("repnz", rest)) => format!("repne {rest}"),
+        _ => instruction.mnemonic.to_owned(),
+    };
+    let mut bytes = match engine::encode(asm_rs::Arch::X86_64, &mnemonic, &operands) {
         Ok(bytes) => bytes,
         Err(_) if has_high_byte => return Err(EncodeError::HighByteRegister),
         Err(error) => return Err(error),
@@ -153,9 +158,8 @@ fn write(pattern: &str, size: u8, operand: &Operand) -> String {
         }
         Operand::Immediate(number) => number.to_string(),
         Operand::Memory(memory) => {
-            let size = memory
-                .size
-                .or((!pattern.contains("address")).then_some(size));
+            let is_unsized = pattern.contains("address") || pattern == "vector";
+            let size = memory.size.or((!is_unsized).then_some(size));
             let keyword = SIZES.iter().find(|&&(_, bytes)| Some(bytes) == size);
             let keyword = keyword
                 .map(|(keyword, _)| format!("{keyword} ptr "))
@@ -166,7 +170,7 @@ fn write(pattern: &str, size: u8, operand: &Operand) -> String {
                 .unwrap_or_default();
             format!("{keyword}{segment}[{}]", write_address(&memory)).to_ascii_lowercase()
         }
-        Operand::Symbol(_) | Operand::Label(_) | Operand::Shift(_) => {
+        Operand::Symbol(_) | Operand::Label(_) | Operand::Shift(_) | Operand::Lanes(_) => {
             unreachable!("only branches take these")
         }
     }

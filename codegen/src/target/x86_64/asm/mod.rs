@@ -2,6 +2,7 @@
 
 mod direct;
 mod encode;
+mod locals;
 mod operands;
 mod table;
 #[cfg(test)]
@@ -11,7 +12,7 @@ use std::sync::LazyLock;
 
 use mach_lower::ir::SystemCall;
 
-use crate::asm::forms::Table;
+use crate::asm::forms::{Row, Table};
 use crate::asm::isa::{Assembler, RegisterRoles, Step};
 use crate::asm::operand::{Operand, Registers, range, set};
 use crate::asm::statement::Instruction;
@@ -27,14 +28,17 @@ const RDI: u8 = 7;
 
 const PRESERVED: Registers = set(&[RBX, RBP]) | range(12, 15);
 
+const BASIC_ROWS: &[&[Row]] = &[table::INTEGER, table::CONTROL, table::SYSTEM, table::SSE];
+const EXTENDED_ROWS: &[&[Row]] = &[table::EXTENDED];
+
 pub(super) static ASSEMBLER: Assembler = Assembler {
     name: "x86_64",
-    table: LazyLock::new(|| {
-        Table::new(&[table::INTEGER, table::CONTROL, table::SYSTEM, table::SSE])
-    }),
-    prefixes: &["lock", "rep", "repe", "repne"],
+    basic_table: LazyLock::new(|| Table::new(BASIC_ROWS)),
+    extended_table: LazyLock::new(|| Table::new(&[BASIC_ROWS, EXTENDED_ROWS].concat())),
+    prefixes: &["lock", "rep", "repe", "repne", "repz", "repnz"],
     word_size: 2,
     instruction_unit: 1,
+    shortest_instruction: 1,
     register: operands::register,
     register_name: operands::register_name,
     operand: operands::operand,
@@ -42,12 +46,15 @@ pub(super) static ASSEMBLER: Assembler = Assembler {
     explain: operands::explain,
     encode: encode::encode,
     stack_change,
+    views: locals::views,
+    transfer: locals::transfer,
     convention: RegisterRoles {
         stack_pointer: RSP,
         frame_pointer: RBP,
         link_register: None,
         preserved: PRESERVED,
         spare: &[RDI, 11, RSI, 10, 9, 8, RDX, RCX, RAX, RBX, 15, 14, 13, 12],
+        stand_in: 11,
         frame_pointer_bias: 0,
         bindings_survive_stack_moves: true,
     },

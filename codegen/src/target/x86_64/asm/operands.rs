@@ -2,14 +2,28 @@
 
 use super::{RCX, RSP};
 use crate::asm::operand::{
-    self, Memory, Operand, Register, RegisterClass, Shift, lookup, numbered, position,
+    self, Memory, Notation, Operand, Register, RegisterClass, Shift, lookup, numbered, position,
 };
-use crate::asm::statement::Fault;
+use crate::asm::statement::{Cause, Fault};
 
 const QUAD: [&str; 16] = [
     "rax", "rcx", "rdx", "rbx", "rsp", "rbp", "rsi", "rdi", "r8", "r9", "r10", "r11", "r12", "r13",
     "r14", "r15",
 ];
+
+/// The names of the general registers by their number, with their size.
+#[rustfmt::skip]
+const GENERAL: [(&[&str], u8); 5] = [
+    (&QUAD, 8),
+    (&["eax", "ecx", "edx", "ebx", "esp", "ebp", "esi", "edi",
+       "r8d", "r9d", "r10d", "r11d", "r12d", "r13d", "r14d", "r15d"], 4),
+    (&["ax", "cx", "dx", "bx", "sp", "bp", "si", "di",
+       "r8w", "r9w", "r10w", "r11w", "r12w", "r13w", "r14w", "r15w"], 2),
+    (&["al", "cl", "dl", "bl", "spl", "bpl", "sil", "dil",
+       "r8b", "r9b", "r10b", "r11b", "r12b", "r13b", "r14b", "r15b"], 1),
+    (&["ah", "ch", "dh", "bh"], 1),
+];
+
 pub(super) const SEGMENTS: [&str; 6] = ["es", "cs", "ss", "ds", "fs", "gs"];
 pub(super) const SIZES: [(&str, u8); 4] = [("byte", 1), ("word", 2), ("dword", 4), ("qword", 8)];
 
@@ -17,26 +31,20 @@ pub(super) fn register_name(number: u8) -> &'static str {
     QUAD[usize::from(number)]
 }
 
+/// The low `size` bytes of a general register.
+pub(super) fn general(number: u8, size: u8) -> Register<'static> {
+    let (names, _) = GENERAL[3 - size.ilog2() as usize];
+    Register {
+        name: names[usize::from(number)],
+        class: RegisterClass::General,
+        number,
+        size,
+    }
+}
+
 pub(super) fn register(name: &str) -> Option<Register<'_>> {
-    const LEGACY: [(&[&str], u8); 5] = [
-        (&QUAD, 8),
-        (&["eax", "ecx", "edx", "ebx", "esp", "ebp", "esi", "edi"], 4),
-        (&["ax", "cx", "dx", "bx", "sp", "bp", "si", "di"], 2),
-        (&["al", "cl", "dl", "bl", "spl", "bpl", "sil", "dil"], 1),
-        (&["ah", "ch", "dh", "bh"], 1),
-    ];
-    let extended = || {
-        let (stem, suffix) = name.split_at_checked(name.len().checked_sub(1)?)?;
-        let number = numbered(stem, "r", 16).filter(|&number| number >= 8)?;
-        Some((
-            RegisterClass::General,
-            number,
-            lookup(&[("d", 4), ("w", 2), ("b", 1)], suffix)?,
-        ))
-    };
-    let (class, number, size) = (LEGACY.iter())
+    let (class, number, size) = (GENERAL.iter())
         .find_map(|&(names, size)| Some((RegisterClass::General, position(names, name)?, size)))
-        .or_else(extended)
         .or_else(|| Some((RegisterClass::Vector, numbered(name, "xmm", 16)?, 16)))
         .or_else(|| {
             Some((
@@ -54,7 +62,7 @@ pub(super) fn register(name: &str) -> Option<Register<'_>> {
     })
 }
 
-pub(super) fn operand(text: &str) -> Result<Operand<'_>, Fault<'_>> {
+pub(super) fn operand<'a>(text: &'a str, notation: Notation) -> Result<Operand<'a>, Fault<'a>> {
     let first_word = text.split([' ', '\t', '[']).next().unwrap_or_default();
     // A size keyword with nothing after it is the name of a symbol.
     let size = if first_word == text {
@@ -62,11 +70,17 @@ pub(super) fn operand(text: &str) -> Result<Operand<'_>, Fault<'_>> {
     } else {
         lookup(&SIZES, first_word)
     };
-    let rest = if size.is_some() {
-        text[first_word.len()..].trim_start()
-    } else {
-        text
-    };
+    let mut rest = text;
+    if size.is_some() {
+        rest = text[first_word.len()..].trim_start();
+        if notation.is_extended()
+            && let Some((word, after)) = rest.split_at_checked("ptr".len())
+            && word.eq_ignore_ascii_case("ptr")
+        {
+            rest = after.trim_start();
+        }
+    }
+
     let Some((before, inside)) = rest.strip_suffix(']').and_then(|rest| rest.split_once('['))
     else {
         if size.is_some() {
@@ -105,12 +119,16 @@ pub(super) fn operand(text: &str) -> Result<Operand<'_>, Fault<'_>> {
     Ok(Operand::Memory(Memory {
         size,
         segment: segment.transpose()?,
-        ..address(text, inside)?
+        ..address(text, inside, notation)?
     }))
 }
 
 /// Reads the sum between the brackets of `whole`.
-fn address<'a>(whole: &'a str, mut rest: &'a str) -> Result<Memory<'a>, Fault<'a>> {
+fn address<'a>(
+    whole: &'a str,
+    mut rest: &'a str,
+    notation: Notation,
+) -> Result<Memory<'a>, Fault<'a>> {
     let refuse = |message: &str| Err(Fault::new(whole, message));
     let mut memory = Memory::default();
     let mut displacement = 0i128;
@@ -123,7 +141,7 @@ fn address<'a>(whole: &'a str, mut rest: &'a str) -> Result<Memory<'a>, Fault<'a
         rest = rest.strip_prefix(['+', '-']).unwrap_or(rest);
         let (term, after) = rest.split_at(rest.find(['+', '-']).unwrap_or(rest.len()));
         let term = term.trim();
-        if let Some(number) = operand::number(term) {
+        if let Some(number) = notation.number(term) {
             displacement += if negative { -number } else { number };
         } else if negative || term.is_empty() {
             return refuse("an address is a sum of a base register, a scaled index and a number");
@@ -221,17 +239,18 @@ pub(super) fn accepts(pattern: &str, size: u8, value: &Operand) -> bool {
                         memory.size.is_none_or(|stated| stated == 8) && memory.symbol.is_none()
                     }
                     "address" => memory.size.is_none(),
+                    "vector" => memory.size.is_none_or(|stated| stated == 16),
                     _ => memory.size.is_some() && memory.size == stated("mem"),
                 }
         }
         Operand::Immediate(number) => signed(number, size).is_some_and(|number| {
             pattern == "imm64" || pattern == "imm" && i32::try_from(number).is_ok()
         }),
-        Operand::Symbol(_) | Operand::Label(_) | Operand::Shift(_) => false,
+        Operand::Symbol(_) | Operand::Label(_) | Operand::Shift(_) | Operand::Lanes(_) => false,
     }
 }
 
-pub(super) fn explain(mnemonic: &str, operands: &[Operand]) -> Option<String> {
+pub(super) fn explain(mnemonic: &str, operands: &[Operand]) -> Option<Cause> {
     let size = |value: &Operand| match value {
         Operand::Register(register) if register.class == RegisterClass::General => {
             Some(register.size)
@@ -324,8 +343,8 @@ pub(super) fn explain(mnemonic: &str, operands: &[Operand]) -> Option<String> {
             return Some(format!(
                 "`{name}` is not a register; write `{{{name}}}` for a local or `[{name}]` for a \
                  symbol"
-            ));
+).into());
         }
     };
-    Some(message.to_owned())
+    Some(message.into())
 }

@@ -113,13 +113,13 @@ pub(super) const INTEGER: &[Row] = &[
     partial("popcnt lzcnt tzcnt", "reg, reg/mem", Write).sizes(WIDE),
     partial("mul imul", "reg/mem", Read)
         .implicit(set(&[RAX]), PAIR)
-        .timing(Timing::Variable),
+        .timing(Timing::Multiplier),
     partial("imul", "reg, reg/mem", Update)
         .sizes(WIDE)
-        .timing(Timing::Variable),
+        .timing(Timing::Multiplier),
     partial("imul", "reg, reg/mem, imm", Write)
         .sizes(WIDE)
-        .timing(Timing::Variable),
+        .timing(Timing::Multiplier),
     partial("div idiv", "reg/mem", Read)
         .implicit(PAIR, PAIR)
         .timing(Timing::Variable),
@@ -230,11 +230,8 @@ pub(super) const SSE: &[Row] = &[
         "punpck{l,h}{bw,wd,dq,qdq} pshufb aes{enc,dec}{,last}",
         Update,
     ),
-    vector(
-        "pmullw pmuludq {add,sub,mul,div,min,max,sqrt}{ps,pd}",
-        Update,
-    )
-    .timing(Timing::Variable),
+    vector("pmullw pmuludq", Update).timing(Timing::Multiplier),
+    vector("{add,sub,mul,div,min,max,sqrt}{ps,pd}", Update).timing(Timing::Variable),
     scalar("{add,sub,mul,div,min,max,sqrt}ss cvtss2sd", &[4], Update),
     scalar("{add,sub,mul,div,min,max,sqrt}sd cvtsd2ss", &[8], Update),
     scalar("{,u}comiss", &[4], Read).flags(Flags::Replaced),
@@ -247,4 +244,17 @@ pub(super) const SSE: &[Row] = &[
         .timing(Timing::Variable),
     row("ldmxcsr", "mem", Read).sizes(&[4]),
     row("stmxcsr", "mem", Write).sizes(&[4]),
+];
+
+/// What only the extended syntax has. The catalog has the rest.
+pub(super) const EXTENDED: &[Row] = &[
+    row("movups", "xmm, vector | vector, xmm", Write),
+    string("rep_lods{b,w,d,q}", set(&[RSI, RCX]), 0, set(&[RAX])),
+    string(
+        "{rep,repz,repnz}_{cmps,scas}{b,w,d,q}",
+        set(&[RSI, RDI, RCX]),
+        set(&[RAX]),
+        0,
+    )
+    .timing(Timing::Unknown),
 ];

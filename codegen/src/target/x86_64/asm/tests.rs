@@ -26,7 +26,7 @@ fn translate(mnemonic: &str, size: u8, operands: &[&str]) -> Option<String> {
         // GNU as drops the prefix, which changes nothing.
         return Some("rex.w nop".to_owned());
     }
-    let (_, rows) = super::ASSEMBLER.table.get(mnemonic)?;
+    let (_, rows) = super::ASSEMBLER.extended_table.get(mnemonic)?;
     if let [shifted, "ecx" | "rcx"] = operands
         && rows[0].forms.contains("cl/")
     {
