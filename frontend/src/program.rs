@@ -214,7 +214,7 @@ pub enum Const {
     /// A place that the linker knows, and an offset from it in bytes.
     Address(Anchor, i64),
     /// Fields by index; the others are zero. A record's are sorted, and a union's are in the order
-    /// written.
+    /// written. A tag has the one case that it holds.
     Record(Arc<[(u32, Const)]>),
     /// An array or a vector.
     Elements(Arc<[Const]>),

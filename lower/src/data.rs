@@ -102,6 +102,14 @@ impl Image<'_> {
                 self.keys.push(self.cx.names.anchor(anchor));
                 self.writes += 1;
             }
+            Const::Record(held) if let Some(code) = types.discriminator(ty) => {
+                for (case, payload) in held.iter() {
+                    let case = *case as usize;
+                    self.write(offset, &(case as u64).to_le_bytes()[..code.size() as usize]);
+                    let start = offset + u64::from(types.layout(ty).offsets[case]);
+                    with_stack(|| self.put(payload, types.fields(ty)[case].ty, start));
+                }
+            }
             Const::Record(fields) => {
                 self.unless_blank(fields, |image| image.put_fields(fields, ty, offset));
             }

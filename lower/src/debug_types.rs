@@ -3,7 +3,7 @@
 use mach_frontend::types::{Kind, TypeId, Types};
 use rustc_hash::FxHashMap;
 
-use crate::ir::{DebugField, DebugType, DebugTypeId, Definition};
+use crate::ir::{DebugCase, DebugField, DebugType, DebugTypeId, Definition};
 
 /// Numbers the types that symbols have, and at the end describes those and all that they name.
 pub(crate) struct DebugTypes<'a> {
@@ -95,6 +95,20 @@ impl<'a> DebugTypes<'a> {
                     element: self.id(element),
                     length: length.into(),
                     is_vector: matches!(kind, Kind::Vector(..)),
+                }
+            }
+            _ if let Some(code) = types.discriminator(ty) => {
+                let discriminator = self.id(TypeId::int(code));
+                let cases = types.fields(ty).iter().zip(offsets);
+                let cases = cases.map(|(case, &offset)| DebugCase {
+                    name: case.name.to_string(),
+                    payload: self.optional(case.ty).map(|ty| (ty, offset.into())),
+                });
+                DebugType::Tag {
+                    name,
+                    size,
+                    discriminator,
+                    cases: cases.collect(),
                 }
             }
             _ => {

@@ -37,6 +37,11 @@ fn passed_scalar(types: &Types, ty: TypeId) -> Option<Type> {
     }
 }
 
+/// The type of the value at the start of a tag; `None` for any other type.
+pub(crate) fn discriminator(types: &Types, ty: TypeId) -> Option<Type> {
+    Type::integer(types.discriminator(ty)?.size())
+}
+
 pub(crate) fn is_signed(types: &Types, ty: TypeId) -> bool {
     types.public(ty).as_int().is_some_and(|int| int.is_signed())
 }
@@ -95,7 +100,8 @@ fn shape(types: &Types, ty: TypeId) -> Shape {
     let field_aligns = types
         .fields(ty)
         .iter()
-        .map(|field| types.layout(field.ty).align);
+        .map(|field| types.layout(field.ty).align)
+        .chain(discriminator(types, ty).map(Type::size));
     let member_align = field_aligns.max().unwrap_or(layout.align).min(layout.align);
 
     let mut finder = LeafFinder {
@@ -140,13 +146,17 @@ impl LeafFinder<'_> {
         let kind = types.kind(ty);
 
         // No convention takes a union or a vector apart as it does a record.
-        if types.is_union(ty) == Some(true) || matches!(kind, Kind::Vector(..)) {
+        // A tag is passed as a record of its discriminator and a union of its payloads.
+        if types.is_union(ty) == Some(true) || matches!(kind, Kind::Vector(..) | Kind::Tag { .. }) {
             self.has_union = true;
         }
         if layout.size == 0 || !self.visited.insert((ty, offset)) {
             return;
         }
 
+        if let Some(code) = discriminator(types, ty) {
+            self.add(offset, code);
+        }
         match (kind, passed_scalar(types, ty)) {
             (_, Some(leaf)) => self.add(offset, leaf),
             (&Kind::Vector(lane, _), _) if layout.size == 16 => {

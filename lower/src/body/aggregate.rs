@@ -1,4 +1,4 @@
-//! Expressions whose value lives in memory: records, unions, arrays and vectors.
+//! Expressions whose value lives in memory: records, unions, tags, arrays and vectors.
 
 use mach_frontend::limits::with_stack;
 use mach_frontend::typed::{ExprId, ExprKind, UnaryOp};
@@ -40,6 +40,12 @@ impl Lowerer<'_> {
         match expr.kind {
             ExprKind::Call(callee, args) => _ = self.call(id, callee, args, Some(to)),
             ExprKind::Record(inits) => self.record(expr.ty, self.body.list(inits), to),
+            ExprKind::Case(case, payload) => self.build_case(expr.ty, case, payload, to),
+            ExprKind::Bytes(index) => {
+                let bytes = self.body.strings[index as usize].clone();
+                let from = self.symbol_address(Key::String(bytes));
+                self.copy(to, from.into(), expr.ty);
+            }
             ExprKind::Elements(items) => self.elements(self.body.list(items), to),
             ExprKind::Binary(op, left, right) => self.vector_binary(op, left, right, to),
             ExprKind::Unary(UnaryOp::Complement, operand) => self.vector_complement(operand, to),

@@ -7,7 +7,7 @@ use mach_frontend::limits::with_stack;
 use mach_frontend::typed::{ExprId, ExprKind, LocalId};
 
 use super::Lowerer;
-use super::effects::Owner;
+use super::effects::{Owner, Writes};
 use super::place::{Address, Place};
 use crate::ir::Value;
 
@@ -47,9 +47,9 @@ impl Lowerer<'_> {
     /// Returns the address of the target.
     pub fn assign_aggregate(&mut self, target: Assignee, value: ExprId) -> Address {
         let ty = self.expr(value).ty;
-        let (has_effects, is_fixed) = match target {
-            Assignee::Expr(target) => (self.has_effects(target), self.has_fixed_address(target)),
-            Assignee::Local(..) => (false, true),
+        let (writes, is_fixed) = match target {
+            Assignee::Expr(target) => (self.writes(target), self.has_fixed_address(target)),
+            Assignee::Local(..) => (Writes::Nothing, true),
         };
 
         if self.size_of(ty) > SMALL_SIZE {
@@ -59,7 +59,7 @@ impl Lowerer<'_> {
                 return to;
             }
             if let Some(members) = self.members(value) {
-                let evaluated = self.evaluate_members(&members, target, has_effects);
+                let evaluated = self.evaluate_members(&members, target, writes != Writes::Nothing);
                 let to = self.assignee_address(target);
                 self.write_members(&members, &evaluated, to);
                 self.zero_around(members, to, self.size_of(ty));
@@ -67,7 +67,7 @@ impl Lowerer<'_> {
             }
         }
 
-        let from = if has_effects {
+        let from = if self.may_be_changed(value, writes) {
             self.snapshot(value)
         } else {
             with_stack(|| self.address(value))

@@ -4,9 +4,10 @@ use std::sync::Arc;
 
 use mach_frontend::typed::{ExprId, ExprKind, List};
 use mach_frontend::types::Kind;
-use smallvec::SmallVec;
+use smallvec::{SmallVec, smallvec};
 
 use super::Lowerer;
+use super::effects::Writes;
 use super::place::Address;
 use crate::ir::{Callee, Value};
 use crate::linkage::Key;
@@ -47,15 +48,20 @@ impl Lowerer<'_> {
     /// The call copies an aggregate from its address. So one that a later argument might change is
     /// put in a temporary first.
     fn arguments(&mut self, args: &[ExprId]) -> SmallVec<[Value; 8]> {
-        let last_with_effects = if args.iter().any(|&arg| self.could_change_too_soon(arg)) {
-            args.iter().rposition(|&arg| self.has_effects(arg))
-        } else {
-            None
-        };
+        // Going backwards finds what the arguments after each one may write.
+        let mut is_copied: SmallVec<[bool; 8]> = smallvec![false; args.len()];
+        if let Some(first) = args.iter().position(|&arg| self.must_keep_value(arg)) {
+            let mut writes = Writes::Nothing;
+            for index in (first..args.len() - 1).rev() {
+                writes = writes.max(self.writes(args[index + 1]));
+                let arg = args[index];
+                is_copied[index] = self.must_keep_value(arg) && self.may_be_changed(arg, writes);
+            }
+        }
 
         let mut values = SmallVec::new();
-        for (index, &arg) in args.iter().enumerate() {
-            if last_with_effects > Some(index) && self.could_change_too_soon(arg) {
+        for (&arg, is_copied) in args.iter().zip(is_copied) {
+            if is_copied {
                 let copy = self.snapshot(arg);
                 values.push(self.pointer(copy));
             } else {
@@ -65,16 +71,17 @@ impl Lowerer<'_> {
         values
     }
 
-    /// Whether an argument must keep its value, but lies in memory that the program can write.
+    /// Whether an argument lies in memory, and the callee must get what that held at the argument's
+    /// turn.
     ///
-    /// A record, union or array variable need not keep it: Mach 4 reads that when the call is made.
-    fn could_change_too_soon(&self, arg: ExprId) -> bool {
+    /// Mach 4 reads a record, union or array variable only when the call is made.
+    fn must_keep_value(&self, arg: ExprId) -> bool {
         if self.is_scalar(arg) {
             return false;
         }
         let ty = self.types.public(self.expr(arg).ty);
         let is_vector = matches!(self.types.kind(ty), Kind::Vector(..));
-        self.is_borrowed_value(arg) || (is_vector && self.owner(arg).is_some())
+        self.body.captures_arguments || is_vector || self.is_borrowed_value(arg)
     }
 
     /// A scalar's value, or an aggregate's address.

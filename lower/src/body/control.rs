@@ -45,6 +45,12 @@ impl<'a> Lowerer<'a> {
             StmtKind::Fin(stmts) => self.exits.defer(stmts),
             StmtKind::Asm(asm) => self.assembly(asm),
         }
+
+        // What breaks its promise not to return traps here.
+        if stmt.diverges && self.ir.is_reachable() {
+            self.ir.loc = loc(stmt.span);
+            self.ir.push(Inst::Unreachable);
+        }
     }
 
     fn if_chain(&mut self, arms: &'a [Arm]) {

@@ -22,25 +22,69 @@ impl Owner {
     }
 }
 
+/// What evaluating an expression may write, from least to most.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Writes {
+    Nothing,
+    /// What a callee can reach: globals, and whatever has had its address taken.
+    Shared,
+    Anything,
+}
+
 impl Lowerer<'_> {
     /// Whether evaluating an expression may write memory or a local.
     pub fn has_effects(&self, id: ExprId) -> bool {
-        with_stack(|| match self.expr(id).kind {
-            ExprKind::Call(..) | ExprKind::Assign(..) => true,
+        self.has_part(id, |kind| {
+            matches!(kind, ExprKind::Call(..) | ExprKind::Assign(..))
+        })
+    }
+
+    pub fn writes(&self, id: ExprId) -> Writes {
+        if !self.has_effects(id) {
+            Writes::Nothing
+        } else if self.has_part(id, |kind| matches!(kind, ExprKind::Assign(..))) {
+            Writes::Anything
+        } else {
+            Writes::Shared
+        }
+    }
+
+    /// Whether an expression, or any inside it, passes `test`.
+    fn has_part(&self, id: ExprId, test: fn(ExprKind) -> bool) -> bool {
+        let kind = self.expr(id).kind;
+        let has = |part| self.has_part(part, test);
+        let any_has = |items| self.body.list(items).iter().any(|&item| has(item));
+
+        with_stack(|| match kind {
+            _ if test(kind) => true,
             ExprKind::Unary(_, operand)
             | ExprKind::Field(operand, _)
             | ExprKind::Convert(operand)
             | ExprKind::Reinterpret(operand)
-            | ExprKind::Init(_, operand) => self.has_effects(operand),
-            ExprKind::Binary(_, left, right) | ExprKind::Index(left, right) => {
-                self.has_effects(right) || self.has_effects(left)
-            }
-            ExprKind::Record(items) | ExprKind::Elements(items) => {
-                let items = self.body.list(items);
-                items.iter().any(|&item| self.has_effects(item))
-            }
+            | ExprKind::Init(_, operand)
+            | ExprKind::Case(_, Some(operand))
+            | ExprKind::Payload(operand, _) => has(operand),
+            ExprKind::Binary(_, left, right)
+            | ExprKind::Index(left, right)
+            | ExprKind::Range(left, right) => has(right) || has(left),
+            ExprKind::Call(callee, args) => has(callee) || any_has(args),
+            ExprKind::Record(items) | ExprKind::Elements(items) => any_has(items),
             _ => false,
         })
+    }
+
+    /// Whether code that `writes` can change the memory in which [`Lowerer::place`] finds a value.
+    pub fn may_be_changed(&self, id: ExprId, writes: Writes) -> bool {
+        match self.owner(id) {
+            _ if writes == Writes::Nothing => false,
+            Some(Owner::Local(local)) => {
+                let local = self.body.local(local);
+                local.addressed || local.assigned && writes == Writes::Anything
+            }
+            Some(Owner::Global(def)) => self.constant_global(def).is_none(),
+            Some(Owner::Unknown) => true,
+            None => self.is_borrowed_value(id),
+        }
     }
 
     /// Whether an expression is made of literals alone, so that it may be evaluated at any time.
@@ -50,8 +94,12 @@ impl Lowerer<'_> {
             | ExprKind::WideInt(_)
             | ExprKind::Float(_)
             | ExprKind::String(_)
-            | ExprKind::Function(_) => true,
-            ExprKind::Init(_, value) => self.is_constant(value),
+            | ExprKind::Bytes(_)
+            | ExprKind::Function(_)
+            | ExprKind::Case(_, None) => true,
+            ExprKind::Init(_, value) | ExprKind::Case(_, Some(value)) => {
+                with_stack(|| self.is_constant(value))
+            }
             ExprKind::Record(items) | ExprKind::Elements(items) => {
                 let items = self.body.list(items);
                 with_stack(|| items.iter().all(|&item| self.is_constant(item)))
@@ -67,27 +115,29 @@ impl Lowerer<'_> {
             ExprKind::Global(def) if !self.cx.program.item(def).is_import => {
                 Some(Owner::Global(def))
             }
-            ExprKind::Global(_) | ExprKind::Unary(UnaryOp::Deref, _) | ExprKind::Index(..) => {
-                Some(Owner::Unknown)
-            }
+            ExprKind::Range(base, _) if !self.is_scalar(base) => with_stack(|| self.owner(base)),
+            ExprKind::Global(_)
+            | ExprKind::Unary(UnaryOp::Deref, _)
+            | ExprKind::Index(..)
+            | ExprKind::Range(..) => Some(Owner::Unknown),
             _ => None,
         }
     }
 
     /// Whether an expression is a value that [`Lowerer::place`] does not copy to a temporary: an
-    /// assignment or a cast of a variable, or a part of one.
+    /// assignment, a cast or a range of a variable, or a part of one.
     pub fn is_borrowed_value(&self, id: ExprId) -> bool {
         matches!(
             self.expr(self.whole(id)).kind,
-            ExprKind::Assign(..) | ExprKind::Reinterpret(_)
+            ExprKind::Assign(..) | ExprKind::Reinterpret(_) | ExprKind::Range(..)
         )
     }
 
-    /// Strips the fields and the array indices from an expression. An index of a pointer stays.
+    /// Strips the members and the array indices from an expression. An index of a pointer stays.
     fn whole(&self, mut id: ExprId) -> ExprId {
         loop {
             id = match self.expr(id).kind {
-                ExprKind::Field(record, _) => record,
+                ExprKind::Field(whole, _) | ExprKind::Payload(whole, _) => whole,
                 ExprKind::Index(base, _) if !self.is_scalar(base) => base,
                 _ => return id,
             };

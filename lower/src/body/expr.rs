@@ -47,7 +47,10 @@ impl<'a> Lowerer<'a> {
     fn compound_scalar(&mut self, id: ExprId, ty: Type) -> Value {
         match self.expr(id).kind {
             ExprKind::Unary(UnaryOp::AddressOf, operand) => self.address_of(operand),
-            ExprKind::Unary(UnaryOp::Deref, _) | ExprKind::Field(..) | ExprKind::Index(..) => {
+            ExprKind::Unary(UnaryOp::Deref, _)
+            | ExprKind::Field(..)
+            | ExprKind::Index(..)
+            | ExprKind::Payload(..) => {
                 let place = self.place(id);
                 self.locate(id);
                 self.load(place, self.expr(id).ty)
@@ -65,6 +68,11 @@ impl<'a> Lowerer<'a> {
             }
             ExprKind::Call(callee, args) => self.call(id, callee, args, None),
             ExprKind::Convert(operand) => self.convert(id, operand).low(),
+            ExprKind::Discriminator(tag) => self.discriminator(tag),
+            ExprKind::Sel(code, case) => {
+                let code = self.scalar(code);
+                self.is_case(code, case)
+            }
             ExprKind::Reinterpret(operand) => self.reinterpret(operand, ty),
             kind => unreachable!("{kind:?} is not a scalar of a checked program"),
         }

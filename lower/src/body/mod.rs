@@ -17,7 +17,9 @@ mod local;
 mod logic;
 mod number;
 mod place;
+mod range;
 mod slots;
+mod tag;
 mod vector;
 
 use mach_frontend::program::{InstanceId, Item, ItemKind};

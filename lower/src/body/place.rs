@@ -39,7 +39,7 @@ impl From<Value> for Address {
 }
 
 impl Lowerer<'_> {
-    /// The place of a variable, field, element or pointee. The value of an assignment is in its
+    /// The place of a variable, member, element or pointee. The value of an assignment is in its
     /// target, and that of a cast in its operand. Any other aggregate is built in a temporary.
     pub fn place(&mut self, id: ExprId) -> Place {
         let expr = self.expr(id);
@@ -58,7 +58,12 @@ impl Lowerer<'_> {
                 self.displace(address, offsets[index as usize].into())
             }
             ExprKind::Index(base, index) => with_stack(|| self.element(base, index, expr.ty)),
+            ExprKind::Range(..) => with_stack(|| self.range(id)),
+            ExprKind::Payload(tag, case) => self.payload(id, tag, case),
             _ if self.is_scalar(id) => return Place::Value(self.scalar(id)),
+            ExprKind::Assign(target, value) if self.is_padded_range(target) => {
+                self.assign_padded_range(target, value)
+            }
             ExprKind::Assign(target, value) => self.assign_aggregate(Assignee::Expr(target), value),
             ExprKind::Reinterpret(operand) => with_stack(|| self.address(operand)),
             _ => self.snapshot(id),
@@ -79,7 +84,8 @@ impl Lowerer<'_> {
         }
     }
 
-    fn element(&mut self, base: ExprId, index: ExprId, element: TypeId) -> Address {
+    /// The address of `base[index]`, which has the type `element`.
+    pub fn element(&mut self, base: ExprId, index: ExprId, element: TypeId) -> Address {
         let start = if self.is_scalar(base) {
             self.scalar(base).into()
         } else if self.has_effects(index) && self.is_borrowed_value(base) {

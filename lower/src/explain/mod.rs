@@ -9,7 +9,10 @@ mod helpers;
 mod operands;
 mod plan;
 mod read;
+mod stale;
 
 pub(crate) use helpers::{function_key, helpers};
 pub(crate) use plan::{Action, NotePlan};
 pub use read::{Step, StepKind, explain};
+pub use stale::stale_payload;
+pub(crate) use stale::stale_payload_loc;

@@ -146,14 +146,16 @@ impl Chooser<'_> {
                 part(left, Role::Tested(Some(right)), false);
                 part(right, Role::Tested(Some(left)), false);
             }
-            ExprKind::Unary(UnaryOp::Not, inner) => part(inner, Role::Tested(None), false),
+            ExprKind::Unary(UnaryOp::Not, inner) | ExprKind::Sel(inner, _) => {
+                part(inner, Role::Tested(None), false)
+            }
             ExprKind::Call(callee, arguments) => {
                 part(callee, Role::Hidden, false);
                 body.list(arguments)
                     .iter()
                     .for_each(|&argument| part(argument, Role::Argument, false));
             }
-            ExprKind::Index(base, index) => {
+            ExprKind::Index(base, index) | ExprKind::Range(base, index) => {
                 let is_string = body.expr(base).ty == TypeId::STRING;
                 part(
                     base,
@@ -163,7 +165,9 @@ impl Chooser<'_> {
                 part(index, Role::Inner, false);
             }
             ExprKind::Unary(UnaryOp::Deref | UnaryOp::AddressOf, inner)
-            | ExprKind::Field(inner, _) => {
+            | ExprKind::Field(inner, _)
+            | ExprKind::Payload(inner, _)
+            | ExprKind::Discriminator(inner) => {
                 part(inner, Role::Hidden, false);
             }
             ExprKind::Assign(target, value) => {
@@ -177,7 +181,8 @@ impl Chooser<'_> {
             ExprKind::Unary(_, inner)
             | ExprKind::Convert(inner)
             | ExprKind::Reinterpret(inner)
-            | ExprKind::Init(_, inner) => {
+            | ExprKind::Init(_, inner)
+            | ExprKind::Case(_, Some(inner)) => {
                 part(inner, Role::Inner, false);
             }
             ExprKind::Record(list) | ExprKind::Elements(list) => {
@@ -204,7 +209,7 @@ impl Chooser<'_> {
         match (expr.kind, operand.role) {
             (ExprKind::String(_) | ExprKind::Function(_), _) | (_, Role::Hidden) => false,
             // The outcome of a test follows from its operands.
-            (ExprKind::Unary(UnaryOp::Not, _), _) => false,
+            (ExprKind::Unary(UnaryOp::Not, _) | ExprKind::Sel(..), _) => false,
             (ExprKind::Binary(op, ..), _) if op.is_comparison() || op.is_logical() => false,
             (ExprKind::Local(local), Role::Argument | Role::Inner) => !self.is_always_shown(local),
             (_, Role::Tested(_)) | (ExprKind::Global(_), _) => true,
@@ -213,7 +218,13 @@ impl Chooser<'_> {
             }
             (ExprKind::Unary(UnaryOp::AddressOf, _), _) => false,
             (ExprKind::Convert(_) | ExprKind::Reinterpret(_), _) => false,
-            (ExprKind::Field(..) | ExprKind::Index(..) | ExprKind::Call(..), _) => is_plain,
+            (
+                ExprKind::Field(..)
+                | ExprKind::Payload(..)
+                | ExprKind::Index(..)
+                | ExprKind::Call(..),
+                _,
+            ) => is_plain,
             (_, Role::Argument) => is_plain,
             _ => false,
         }

@@ -5,7 +5,7 @@ mod numbers;
 use mach_frontend::Name;
 use mach_frontend::program::{InstanceId, Program};
 use mach_frontend::source::{self, Sources, Span};
-use mach_frontend::typed::{Body, ExprId, LocalId};
+use mach_frontend::typed::{Body, ExprId, ExprKind, LocalId};
 use mach_frontend::types::{TypeId, Types};
 use mach_protocol::note::MAX_TEXT;
 
@@ -184,6 +184,11 @@ impl NoteReader<'_> {
             _ => None,
         };
 
+        if let (ExprKind::Discriminator(tag), Some(int)) =
+            (self.body.expr(operand.expr).kind, ty.as_int())
+        {
+            return self.show_case(self.body.expr(tag).ty, int.wrap(bits.into()));
+        }
         if let Some(int) = ty.as_int() {
             let words = noted.iter().take(word_count(ty)).map(|word| word.bits);
             return show_integer(words.collect(), int, &peer.unwrap_or_default());
@@ -202,6 +207,16 @@ impl NoteReader<'_> {
             (_, Some(text)) => quoted(text),
             (TypeId::STRING, None) if value.text.is_none() => format!("{bits:#x} (not readable)"),
             _ => format!("{bits:#x}"),
+        }
+    }
+
+    /// A tag as the literal of its case. Only the discriminator was noted, not the payload.
+    fn show_case(&self, tag: TypeId, code: i128) -> String {
+        let name = self.types.show(tag);
+        match self.types.fields(tag).get(code as usize) {
+            Some(case) if case.ty == TypeId::VOID => format!("{name}.{}{{}}", case.name),
+            Some(case) => format!("{name}.{}{{...}}", case.name),
+            None => format!("no case of {name}: its discriminator is {code}"),
         }
     }
 

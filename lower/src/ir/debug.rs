@@ -133,6 +133,26 @@ pub enum DebugType {
         /// In declaration order.
         fields: Vec<DebugField>,
     },
+    /// A tag.
+    Tag {
+        /// As the source spells it.
+        name: String,
+        /// In bytes.
+        size: u64,
+        /// The unsigned integer at offset 0 that says which case it holds.
+        discriminator: DebugTypeId,
+        /// In declaration order, which numbers them from 0.
+        cases: Vec<DebugCase>,
+    },
+}
+
+/// A case of a tag.
+#[derive(Clone, Debug)]
+pub struct DebugCase {
+    /// The name as declared.
+    pub name: String,
+    /// The type of its payload, and the offset of that from the start of the tag.
+    pub payload: Option<(DebugTypeId, u64)>,
 }
 
 /// A field of a record or a union.

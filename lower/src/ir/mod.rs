@@ -19,7 +19,9 @@ use cranelift_entity::EntityRef;
 pub use asm_terms::{AsmClass, AsmScalar, AsmSyntax, AsmTerms};
 pub use body::{AsmBinding, AsmBlock, Body, Call, Callee, Reference, SlotLayout};
 pub use builder::Builder;
-pub use debug::{DebugField, DebugFunction, DebugLocal, DebugType, InlinedCall, Loc, SourceFile};
+pub use debug::{
+    DebugCase, DebugField, DebugFunction, DebugLocal, DebugType, InlinedCall, Loc, SourceFile,
+};
 pub use inst::{BinaryOp, Comparison, Conversion, Inst, SignalContext, SystemCall, Type, UnaryOp};
 pub use print::print;
 pub use signature::{Param, Shape, ShapeKind, Signature};

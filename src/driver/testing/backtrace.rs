@@ -3,7 +3,10 @@
 use std::path::Path;
 
 use mach_codegen::{SourceFrame, SourcePosition, StoppedThread, Symbolizer};
-use mach_frontend::source::SourceFile;
+use mach_frontend::program::Program;
+use mach_frontend::source::{SourceFile, characters};
+use mach_lower::explain::stale_payload;
+use mach_lower::ir::{FileId, Loc};
 use mach_lower::runner::record::Crash;
 use mach_lower::runner::{PREFIX, TEST_CALLER};
 use mach_runtime::event::{Detail, Frame, Message, Outcome, Place, Severity, Test};
@@ -28,6 +31,7 @@ const SI_KERNEL: i32 = 0x80;
 
 pub(super) struct Tracer<'a> {
     session: &'a Session,
+    program: &'a Program,
     source_folder: &'a Path,
     files: FxHashMap<&'a Path, &'a SourceFile>,
     symbolizer: Symbolizer<'a>,
@@ -42,6 +46,7 @@ impl<'a> Tracer<'a> {
     pub fn new(
         session: &'a Session,
         suite: &'a Suite<'a>,
+        program: &'a Program,
         compiled: &'a CompiledTests,
     ) -> Tracer<'a> {
         let symbolizer = compiled.linked.symbolizer(&suite.plan, &compiled.ir);
@@ -51,6 +56,7 @@ impl<'a> Tracer<'a> {
             .map(|(id, _)| compiled.ir.symbol(id).name.as_str());
         Tracer {
             session,
+            program,
             source_folder: &suite.project.package().src,
             files: files.map(|file| (file.path.as_path(), file)).collect(),
             main: symbolizer.address_of("main"),
@@ -61,13 +67,15 @@ impl<'a> Tracer<'a> {
     }
 
     pub fn explain(&self, test: &Test, outcome: &Outcome, crash: &Crash) -> Message {
+        let frames = self.frames(crash);
         let text = match outcome {
             Outcome::TimedOut(_) | Outcome::Interrupted => {
                 "the test was here when it was stopped".to_owned()
             }
-            _ => cause(crash),
+            _ => self
+                .stale_payload(crash, &frames)
+                .unwrap_or_else(|| cause(crash)),
         };
-        let frames = self.frames(crash);
 
         // The project's own line says more than one deep in a library.
         let positions = || frames.iter().filter_map(|frame| frame.position.as_ref());
@@ -88,6 +96,31 @@ impl<'a> Tracer<'a> {
                 frames: frames.iter().map(|it| self.describe(it, test)).collect(),
             },
         }
+    }
+
+    /// The cause of a crash, if it is the trap for a payload whose tag holds another case.
+    fn stale_payload(&self, crash: &Crash, frames: &[SourceFrame]) -> Option<String> {
+        if Signal::from_named_raw(crash.signal) != Some(Signal::ILL) {
+            return None;
+        }
+        let (sources, at) = (&self.session.sources, frames.first()?.position.as_ref()?);
+        let file = sources
+            .files()
+            .iter()
+            .position(|file| file.path == at.file)?;
+        let line_start = sources.files()[file]
+            .line_starts
+            .get(at.line as usize - 1)?;
+        let trap = Loc {
+            file: FileId::new(file),
+            offset: line_start + at.column - 1,
+        };
+
+        let payload = stale_payload(self.program, trap)?;
+        let payload: String = characters(sources.text(payload)).collect();
+        Some(format!(
+            "stale payload `{payload}`: the tag was given another case after its `sel`"
+        ))
     }
 
     /// From the innermost frame out to the test, without the runner's.

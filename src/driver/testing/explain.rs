@@ -53,7 +53,14 @@ impl<'a> Explainer<'a> {
         let Some(crash) = Crash::read(record) else {
             return Vec::new();
         };
-        let new_tracer = || Tracer::new(self.session, self.suite, self.compiled);
+        let new_tracer = || {
+            Tracer::new(
+                self.session,
+                self.suite,
+                &self.program.program,
+                self.compiled,
+            )
+        };
         vec![
             self.tracer
                 .get_or_init(new_tracer)
