@@ -85,6 +85,16 @@ impl Body {
         }
     }
 
+    /// The number in every lane of a vector literal, if they all have one.
+    pub fn uniform_lane(&self, id: ExprId) -> Option<Integer> {
+        let ExprKind::Elements(lanes) = self.expr(id).kind else {
+            return None;
+        };
+        let mut values = self.list(lanes).iter().map(|&lane| self.integer(lane));
+        let first = values.next()??;
+        values.all(|value| value == Some(first)).then_some(first)
+    }
+
     /// What an expression with this value is.
     pub(crate) fn integer_kind(&mut self, value: Integer) -> ExprKind {
         let narrow = ExprKind::int(value.bits());

@@ -45,7 +45,15 @@ impl Translator<'_> {
             _ => {}
         }
 
-        let (left, right) = (self.value(left), self.value(right));
+        let left = self.value(left);
+        let right = match op {
+            BinaryOp::ShiftLeft | BinaryOp::SignedShiftRight | BinaryOp::UnsignedShiftRight
+                if ty.is_vector() =>
+            {
+                self.first_lane(right)
+            }
+            _ => self.value(right),
+        };
         if (op, ty) == (BinaryOp::Mul, Type::I8x16) && !self.target.vector_multiply.contains(&1) {
             return self.multiply_bytes(left, right);
         }
@@ -176,6 +184,14 @@ impl Translator<'_> {
             flags.set_endianness(Endianness::Little);
         }
         self.builder.ins().bitcast(to, flags, value)
+    }
+
+    fn first_lane(&mut self, vector: Value) -> clif::Value {
+        if let Inst::Const(ty, bits) = self.body.insts[vector.index()] {
+            return self.constant(ty.lane(), bits);
+        }
+        let vector = self.value(vector);
+        self.builder.ins().extractlane(vector, 0)
     }
 
     /// Whether a float is less than 2^63, which a NaN is not.

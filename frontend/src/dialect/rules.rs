@@ -65,6 +65,8 @@ rules! {
     SuffixFixesType: 5..=7;
     /// An integer literal that nothing gives a type must fit `i64`.
     UntypedIntegersAreI64: 6..=7;
+    /// A cast that keeps the bits of an integer literal reads it at the size of its target.
+    CastsTypeLiterals: 5..=7;
     /// A float literal is rounded straight to its type; infinity and zero are errors.
     FloatLiteralsRoundOnce: 5..=7;
     /// A string literal in the place of a `[N]u8` is an array of its bytes.
@@ -105,6 +107,8 @@ rules! {
     VectorConversions: 5..=7;
     /// Vectors of integers have `/`, `<<` and `>>`.
     VectorDivisionAndShifts: 5..=7;
+    /// `simd = "require"` accepts a product that takes several vector instructions.
+    PackedMultiplySequences: 5..=7;
     /// Assigning to a local `val` is an error, not a warning.
     ImmutableLocalVals: 6..=7;
     /// `?` refuses every part of a temporary.

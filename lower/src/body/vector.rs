@@ -53,6 +53,16 @@ impl Lowerer<'_> {
     fn apply(&mut self, op: Op, vector: TypeId, left: Address, right: ExprId, to: Address) {
         let (lane, _) = self.lanes_of(vector);
         let signed = is_signed(self.types, lane);
+        if op.is_shift()
+            && let Some(count) = self.body.uniform_lane(right)
+        {
+            // Checking has found the count to be below the width.
+            return self.for_each_piece(vector, true, [left], to, |this, ty, [a]| {
+                let count = this.ir.constant(ty, count.word(0));
+                this.ir.binary(instruction(op, ty, signed), a, count)
+            });
+        }
+
         let compute = |this: &mut Self, ty: Type, [a, b]: [Value; 2]| {
             if ty.is_vector() && op.is_comparison() {
                 let comparison = comparison(op, signed || lane.is_float());

@@ -290,7 +290,8 @@ pub enum BinaryOp {
     Or,
     /// `a ^ b`.
     Xor,
-    /// The three shifts take their count modulo the width of the type.
+    /// The three shifts take their count modulo the width of the type. They shift every lane of a
+    /// vector by the first lane of the count.
     ShiftLeft,
     /// Fills with copies of the sign bit.
     SignedShiftRight,

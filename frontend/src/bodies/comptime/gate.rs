@@ -128,7 +128,11 @@ impl BodyChecker<'_, '_> {
                 if self.at(value).ty.is_int() {
                     value = self.tested(value, role);
                 }
-                Ok(self.constant_int(value, role)? != 0)
+
+                let was_exact = std::mem::replace(&mut self.is_exact, true);
+                let truth = self.constant_int(value, role);
+                self.is_exact = was_exact;
+                Ok(truth? != 0)
             }
         })
     }

@@ -5,6 +5,7 @@ mod arithmetic;
 mod cases;
 mod each;
 mod eval;
+mod exact;
 mod gate;
 mod intrinsic;
 mod numbers;

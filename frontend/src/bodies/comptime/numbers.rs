@@ -1,7 +1,7 @@
 //! Evaluates operators and casts on constant numbers and vectors, by the rules of the dialect.
 
 use super::eval::{Evaluated, NoValue, run_time};
-use super::{arithmetic, wrapping};
+use super::{arithmetic, exact, wrapping};
 use crate::bodies::BodyChecker;
 use crate::dialect::Rule;
 use crate::program::Const;
@@ -35,6 +35,14 @@ impl Typed {
     }
 }
 
+/// What becomes of an integer result that its type does not hold.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Overflow {
+    KeptTo64Bits,
+    KeptTo128Bits,
+    Wraps,
+}
+
 impl BodyChecker<'_, '_> {
     /// `op operand`
     pub(super) fn operate_on_one(&self, op: UnaryOp, operand: Typed, span: Span) -> Evaluated {
@@ -47,10 +55,11 @@ impl BodyChecker<'_, '_> {
             (UnaryOp::Negate, Const::Float(bits), _) => return Ok(Const::Float(bits ^ SIGN_BIT)),
             (UnaryOp::Not, Const::Int(value), _) => Ok((value == 0).into()),
             (UnaryOp::Complement, Const::Int(value), Some(ty)) => wrapping::complement(value, ty),
-            (UnaryOp::Negate, Const::Int(value), Some(ty)) if self.wraps(ty) => {
-                wrapping::negate(value, ty)
-            }
-            (UnaryOp::Negate, Const::Int(value), _) => arithmetic::exact(-value),
+            (UnaryOp::Negate, Const::Int(value), Some(ty)) => match self.overflow(ty) {
+                Overflow::KeptTo64Bits => arithmetic::exact(-value),
+                Overflow::KeptTo128Bits => exact::negate(value, ty),
+                Overflow::Wraps => wrapping::negate(value, ty),
+            },
             _ => return Err(run_time(span)),
         };
         integer_result(result, span)
@@ -73,10 +82,10 @@ impl BodyChecker<'_, '_> {
         }
         if let (Some(left), Some(right)) = (a.integer(), b.integer()) {
             let [ty, other] = [a.ty, b.ty].map(|ty| ty.as_int().unwrap_or(IntType::U64));
-            let result = if self.wraps(ty) || self.wraps(other) {
-                wrapping::binary(op, left, right, ty)
-            } else {
-                arithmetic::integer(op, left.bits(), right.bits())
+            let result = match self.overflow(ty).max(self.overflow(other)) {
+                Overflow::KeptTo64Bits => arithmetic::integer(op, left.bits(), right.bits()),
+                Overflow::KeptTo128Bits => exact::binary(op, left, right, ty),
+                Overflow::Wraps => wrapping::binary(op, left, right, ty),
             };
             return integer_result(result, span);
         }
@@ -183,9 +192,14 @@ impl BodyChecker<'_, '_> {
         }
     }
 
-    /// Whether constants of a type wrap. Otherwise they keep their mathematical value.
-    fn wraps(&self, ty: IntType) -> bool {
-        ty.is_wide() || self.has(Rule::LiteralArithmeticWraps) && !self.is_exact
+    fn overflow(&self, ty: IntType) -> Overflow {
+        if !ty.is_wide() && !self.has(Rule::LiteralArithmeticWraps) {
+            Overflow::KeptTo64Bits
+        } else if self.is_exact {
+            Overflow::KeptTo128Bits
+        } else {
+            Overflow::Wraps
+        }
     }
 
     /// The lanes of a vector, where operators on them are constant.

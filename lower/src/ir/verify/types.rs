@@ -164,6 +164,9 @@ fn takes(op: BinaryOp, ty: Type) -> bool {
         BinaryOp::SignedMulHigh | BinaryOp::UnsignedMulHigh => ty == Type::I64,
         BinaryOp::FloatDiv => ty.lane().is_float(),
         BinaryOp::And | BinaryOp::Or | BinaryOp::Xor => !ty.is_float(),
+        BinaryOp::ShiftLeft | BinaryOp::SignedShiftRight | BinaryOp::UnsignedShiftRight => {
+            ty.lane().is_integer()
+        }
         _ => ty.is_integer(),
     }
 }
