@@ -7,6 +7,7 @@ mod source;
 mod startup;
 #[path = "../support/mod.rs"]
 mod support;
+mod tags;
 
 use mach_codegen::Target;
 use signatures::{Scalars, Suite};
@@ -48,6 +49,15 @@ fn riscv64_with_i128() {
 
 /// Set `MACH_ABI_SEED` to try other signatures.
 fn check(isa: &str, scalars: Scalars, manifest: fn(&Target) -> String) {
+    let seed = std::env::var("MACH_ABI_SEED").map_or(1, |seed| seed.parse().unwrap());
+    let suite = Suite::generate(seed, CASES, scalars);
+    let [mach, c] = [Language::Mach, Language::C].map(|language| language.source(&suite));
+    let expected = format!("{} calls agree\n", suite.call_count());
+    run_with_c(isa, manifest, &mach, &c, &expected);
+}
+
+/// Builds a program of Mach and C in both profiles, and checks what it prints.
+fn run_with_c(isa: &str, manifest: fn(&Target) -> String, mach: &str, c: &str, expected: &str) {
     let target = Target::find(isa, "linux", None).unwrap();
     let (compiler, emulator) = if target.is_native() {
         ("cc", None)
@@ -57,15 +67,10 @@ fn check(isa: &str, scalars: Scalars, manifest: fn(&Target) -> String) {
     if !has_tool(compiler) || !emulator.as_deref().is_none_or(has_tool) {
         return;
     }
-    let suite = Suite::generate(
-        std::env::var("MACH_ABI_SEED").map_or(1, |seed| seed.parse().unwrap()),
-        CASES,
-        scalars,
-    );
     let project = Project::new(&[
         ("mach.toml", &manifest(target)),
-        ("src/main.mach", &Language::Mach.source(&suite)),
-        ("peer.c", &Language::C.source(&suite)),
+        ("src/main.mach", mach),
+        ("peer.c", c),
     ]);
     if !run(project.command(compiler).arg("-print-file-name=libc.a"))
         .stdout
@@ -88,9 +93,7 @@ fn check(isa: &str, scalars: Scalars, manifest: fn(&Target) -> String) {
             Some(emulator) => run(project.command(emulator).arg(program)),
             None => run(&mut project.command(program)),
         };
-        output
-            .stdout_is(&format!("{} calls agree\n", suite.call_count()))
-            .exits(0);
+        output.stdout_is(expected).exits(0);
     }
 }
 

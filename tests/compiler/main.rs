@@ -8,6 +8,7 @@ mod cache;
 mod edits;
 mod fuzz;
 mod growth;
+mod guards;
 mod large_bodies;
 mod left_out;
 mod limits;

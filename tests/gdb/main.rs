@@ -2,6 +2,7 @@
 
 #[path = "../support/mod.rs"]
 mod support;
+mod tags;
 mod tools;
 
 use mach_codegen::{TARGETS, Target};

@@ -118,6 +118,8 @@ fn in_parallel<'a, T: Copy + Sync>(
 struct FirstMention {
     span: Span,
     parent: Option<InstanceId>,
+    /// The first of the instances that lead to it, which written code names. It may be itself.
+    origin: InstanceId,
     /// How many instances lead to it, up to written code or a mention inside a `$if` or `$each`.
     ungated: u32,
 }
@@ -148,11 +150,13 @@ impl InstanceRounds<'_> {
                 Some(parent) if !is_gated => self.named[&parent].ungated + 1,
                 _ => 0,
             };
+            let origin = parent.map_or(instance, |parent| self.named[&parent].origin);
             self.named.insert(
                 instance,
                 FirstMention {
                     span,
                     parent,
+                    origin,
                     ungated,
                 },
             );
@@ -254,11 +258,9 @@ impl InstanceRounds<'_> {
 
     /// Points at where the instance was named, and at the written code that led to that.
     fn explain_instance(&self, diagnostic: &mut Diagnostic, instance: InstanceId) {
-        let mut chain = self.chain(instance);
-        if chain.len() > 2 {
-            chain.drain(1..chain.len() - 1);
-        }
-        for instance in chain {
+        let mut ends = vec![instance, self.named[&instance].origin];
+        ends.dedup();
+        for instance in ends {
             let text = format!("in `{}`, instantiated here", self.spell(instance));
             diagnostic.related(self.named[&instance].span, text);
         }
