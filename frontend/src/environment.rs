@@ -1,10 +1,15 @@
 //! What declarations and bodies both read: the input, the sources and the interned types and
 //! instances.
 
-use std::sync::OnceLock;
+use std::sync::{Mutex, OnceLock, PoisonError};
 
+use rustc_hash::FxHashMap;
+
+use crate::extensions::Extensions;
 use crate::input::Input;
 use crate::limits;
+use crate::machine::Isa;
+use crate::options::Options;
 use crate::program::{DefId, Instance, InstanceId, InstanceKey, Instances};
 use crate::source::{Sources, Span, characters};
 use crate::syntax::Decl;
@@ -13,18 +18,70 @@ use crate::types::{Kind, TypeId, TypeList, Types};
 /// Shared by all threads. It knows nothing of any one declaration.
 pub struct Environment<'a> {
     pub input: &'a Input,
+    pub options: &'a Options,
+    /// Those that the target has.
+    pub extensions: Extensions,
     pub sources: &'a Sources,
     pub types: Types,
     pub instances: Instances,
+    /// The types of the operand of each `:>`, if the options ask for them.
+    stripped: Mutex<FxHashMap<Span, TypeList>>,
 }
 
 impl<'a> Environment<'a> {
-    pub fn new(input: &'a Input, sources: &'a Sources, types: Types) -> Environment<'a> {
+    pub fn new(
+        input: &'a Input,
+        options: &'a Options,
+        extensions: Extensions,
+        sources: &'a Sources,
+        types: Types,
+    ) -> Environment<'a> {
         Environment {
             input,
+            options,
+            extensions,
             sources,
             types,
             instances: Instances::default(),
+            stripped: Mutex::default(),
+        }
+    }
+
+    /// The target's instruction set.
+    pub fn isa(&self) -> Option<Isa> {
+        Isa::from_name(&self.input.facts.target.isa)
+    }
+
+    /// The extension without which the target does not promise that instructions take a constant
+    /// time, if it lacks that.
+    pub fn missing_timing_extension(&self) -> Option<&'static str> {
+        let needed = match self.isa()? {
+            Isa::X86_64 => return None,
+            Isa::Aarch64 => "dit",
+            _ => "zkt",
+        };
+        (!self.extensions.has(needed)).then_some(needed)
+    }
+
+    /// Notes that the `:>` at `span` has an operand of this type, in some instance of its code.
+    pub fn note_stripped(&self, span: Span, ty: TypeId) {
+        if self.options.lists_declassified && ty != TypeId::UNKNOWN {
+            let mut stripped = self.stripped.lock().unwrap_or_else(PoisonError::into_inner);
+            let types = stripped.entry(span).or_default();
+            if !types.contains(&ty) {
+                types.push(ty);
+            }
+        }
+    }
+
+    /// The type of the operand of a `:>`: as its template has it, or else as all instances do.
+    pub fn stripped_type(&self, span: Span) -> Option<TypeId> {
+        let stripped = self.stripped.lock().unwrap_or_else(PoisonError::into_inner);
+        match stripped.get(&span)?[..] {
+            [only] => Some(only),
+            // Templates are checked before their instances.
+            [first, ..] if self.types.info(first).is_generic => Some(first),
+            _ => None,
         }
     }
 

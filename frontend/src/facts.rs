@@ -1,7 +1,14 @@
 //! The values of the comptime paths `$mach.*`, `$project.*` and `$bin.*`. `dialect/` spells them.
 
+use std::borrow::Cow;
+
+use cranelift_entity::EntityRef;
+
 use crate::dialect::{AbiTag, ArchTag, ComptimePath, Dialect, SystemTag, Vocabulary};
-use crate::input::Input;
+use crate::environment::Environment;
+use crate::extensions;
+use crate::owner::Owner;
+use crate::source::Span;
 use crate::syntax::{ExprId, ExprKind, Tree};
 
 /// The release of the language that `$mach.version` reads in Mach 4.x.
@@ -17,7 +24,9 @@ const MAX_SEGMENTS: usize = 16;
 /// The value of a path.
 pub enum Fact<'a> {
     Int(usize),
-    Text(&'a str),
+    /// A yes or a no.
+    Truth(bool),
+    Text(Cow<'a, str>),
     /// The path exists, and has no value for this reason.
     Unavailable(&'static str),
 }
@@ -53,20 +62,33 @@ pub fn meaning(path: &[&str], dialect: Dialect) -> Option<ComptimePath> {
     dialect.meaning(&path.join("."))
 }
 
-/// The value of a path, or `None` if there is no such path.
-pub fn read<'a>(path: &[&str], dialect: Dialect, input: &'a Input) -> Option<Fact<'a>> {
+/// The value of a path that is written at `span` in `owner`, or `None` if there is no such path.
+pub fn read<'a>(
+    path: &[&str],
+    span: Span,
+    owner: Owner<'_>,
+    env: &'a Environment<'a>,
+) -> Option<Fact<'a>> {
     use ComptimePath::*;
 
+    let (input, dialect) = (env.input, owner.dialect);
     let (facts, target) = (&input.facts, &input.facts.target);
+    let text = |text: &'a str| Fact::Text(text.into());
     let last = *path.last()?;
-    let version = facts.project_version.as_deref();
+    let meaning = meaning(path, dialect)?;
+
+    let manifest = env.options.packages.get(owner.package.index());
+    let version = match meaning {
+        OwnerVersion | OwnerVersionPart => manifest.and_then(|it| it.version.as_deref()),
+        _ => facts.project_version.as_deref(),
+    };
 
     // The tags of the target count from 1.
     let system = |tag| Some(dialect.meaning::<SystemTag>(tag)? as usize + 1);
     let arch = |tag| Some(dialect.meaning::<ArchTag>(tag)? as usize + 1);
     let abi = |tag| Some(dialect.meaning::<AbiTag>(tag)? as usize + 1);
 
-    Some(match meaning(path, dialect)? {
+    Some(match meaning {
         System => Fact::Int(system(last)?),
         Arch => Fact::Int(arch(last)?),
         Abi => Fact::Int(abi(last)?),
@@ -77,32 +99,51 @@ pub fn read<'a>(path: &[&str], dialect: Dialect, input: &'a Input) -> Option<Fac
         BuildAbi => Fact::Int(abi(&target.abi)?),
         BuildMode => Fact::Int(facts.release.into()),
         PointerWidth => Fact::Int(8),
-        Pie => Fact::Int(facts.pie.into()),
-        Platform => Fact::Text(&target.platform),
+        Pie => Fact::Truth(facts.pie),
+        Extension if !extensions::is_known(env.isa()?, last) => return None,
+        Extension => Fact::Truth(env.extensions.has(last)),
+        ConstantTimeMultiply => {
+            Fact::Unavailable("it takes an operation and a width, as in `(low, 64)`")
+        }
+        Platform => text(&target.platform),
 
-        Version => Fact::Text(dialect.version()),
+        Version => text(dialect.version()),
         VersionPart => version_part(dialect.version(), last)?,
-        CompilerName => Fact::Text("mach"),
+        CompilerName => text("mach"),
 
-        ProjectId => Fact::Text(&input.packages.first()?.id),
-        ProjectVersion | ProjectVersionPart if version.is_none() => {
+        ProjectId => text(&input.packages.first()?.id),
+        OwnerId => text(&input.packages[owner.package.index()].id),
+        ProjectVersion | ProjectVersionPart | OwnerVersion | OwnerVersionPart
+            if version.is_none() =>
+        {
             Fact::Unavailable("no manifest declares a version")
         }
-        ProjectVersion => Fact::Text(version?),
-        ProjectVersionPart => version_part(version?, last)?,
-        TargetSystem => Fact::Text(&target.os),
-        TargetArch => Fact::Text(&target.isa),
-        TargetAbi => Fact::Text(&target.abi),
+        ProjectVersion | OwnerVersion => text(version?),
+        ProjectVersionPart | OwnerVersionPart => version_part(version?, last)?,
+        TargetSystem => text(&target.os),
+        TargetArch => text(&target.isa),
+        TargetAbi => text(&target.abi),
         ProjectName | ArtifactName => match &facts.artifact {
-            Some(name) => Fact::Text(name),
+            Some(name) => text(name),
             None => Fact::Unavailable("this build has no artifact"),
         },
+        ArtifactKind => match &env.options.artifact_kind {
+            Some(kind) => text(kind),
+            None => Fact::Unavailable("this build has no artifact"),
+        },
+
+        SourceLine => Fact::Int(env.sources.get(span.file).line(span.start) as usize),
+        SourceModule => text(owner.module_name.as_str()),
+        SourceFile => {
+            let root = manifest.map_or(&input.packages[owner.package.index()].src, |it| &it.root);
+            let file = &env.sources.get(span.file).path;
+            Fact::Text(file.strip_prefix(root).unwrap_or(file).to_string_lossy())
+        }
 
         Reserved if path == ["project", "description"] => {
             Fact::Unavailable("a manifest of Mach 4.x has no such key")
         }
         Reserved => Fact::Unavailable("Mach 4.x only reserves it"),
-        _ => Fact::Unavailable("this compiler does not implement it"),
     })
 }
 
@@ -113,7 +154,7 @@ pub fn is_about_target(path: ComptimePath) -> bool {
     let is_tag = matches!(path, System | Arch | Abi);
     let is_of_build = matches!(
         path,
-        BuildSystem | BuildArch | BuildAbi | PointerWidth | Platform
+        BuildSystem | BuildArch | BuildAbi | PointerWidth | Platform | Extension
     );
     is_tag || is_of_build || matches!(path, TargetSystem | TargetArch | TargetAbi)
 }

@@ -13,11 +13,13 @@
 
 #![warn(missing_docs)]
 
+mod attributes;
 mod bodies;
 mod declarations;
 pub mod diagnostic;
 pub mod dialect;
 mod environment;
+pub mod extensions;
 mod facts;
 mod files;
 mod findings;
@@ -29,6 +31,7 @@ pub mod limits;
 mod load;
 pub mod machine;
 mod name;
+mod options;
 mod outline;
 mod owner;
 mod parser;
@@ -39,6 +42,7 @@ pub mod source;
 mod syntax;
 pub mod typed;
 pub mod types;
+mod warnings;
 
 pub use dialect::Dialect;
 pub use facts::DIALECT_VERSION;
@@ -46,8 +50,9 @@ pub use files::{Consulted, source_files};
 pub use key::{DeclKey, DeclName};
 pub use lexer::float::{Fidelity, FloatLiteral, FloatWidth};
 pub use name::Name;
+pub use options::{Options, PackageOptions};
 pub use outline::{Outline, outline, outline_as};
-pub use passes::{Analysis, Checked, Options, analyze, check};
+pub use passes::{Analysis, Checked, Declassification, analyze, check};
 pub use program::{Program, Test};
 
 /// The syntax tree of a file of Mach 4 as text. What does not parse is left out.

@@ -75,6 +75,8 @@ impl ParsedModule {
     pub fn owner<'a>(&'a self, id: ModuleId, decl: &'a Decl) -> Owner<'a> {
         Owner {
             module: id,
+            module_name: self.name,
+            package: self.package,
             dialect: self.dialect,
             tree: &self.tree,
             decl,

@@ -1,13 +1,17 @@
 //! A declaration together with what is needed to read it.
 
-use crate::dialect::{DecoratorName, Dialect};
-use crate::load::ModuleId;
+use crate::dialect::{DecoratorName, Dialect, Rule};
+use crate::load::{ModuleId, PackageId};
+use crate::name::Name;
 use crate::syntax::{Decl, Decorator, Tree};
 
 /// The declaration that some code stands in.
 #[derive(Clone, Copy)]
 pub struct Owner<'a> {
     pub module: ModuleId,
+    /// The dotted path of the module.
+    pub module_name: Name,
+    pub package: PackageId,
     /// That of the module.
     pub dialect: Dialect,
     /// That of the module.
@@ -17,8 +21,26 @@ pub struct Owner<'a> {
 
 impl<'a> Owner<'a> {
     /// What one of the declaration's decorators means; `None` if the dialect has no such decorator.
+    ///
+    /// A mode may be any constant, so it is not read here: `inline("never")` gives the meaning of
+    /// the first mode that `inline` has.
     pub fn decorator_name(&self, decorator: &Decorator) -> Option<DecoratorName> {
-        self.dialect.meaning(decorator.ident.name.as_str())
+        let name = decorator.ident.name.as_str();
+        let mut rows = self.dialect.spellings::<DecoratorName>();
+        let row = rows.find(|row| {
+            let rest = row.text.strip_prefix(name);
+            rest.is_some_and(|rest| rest.is_empty() || rest.starts_with('('))
+        });
+        row.map(|row| row.meaning)
+    }
+
+    /// How the dialect declares a test, for a message.
+    pub fn test_form(&self) -> &'static str {
+        if self.dialect.has(Rule::NamedTests) {
+            "test name { ... }"
+        } else {
+            "test \"label\" { ... }"
+        }
     }
 
     /// The first decorator of the declaration with this meaning.

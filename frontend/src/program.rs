@@ -3,8 +3,10 @@
 use std::hash::{Hash, Hasher};
 use std::sync::{Arc, OnceLock};
 
-use cranelift_entity::{EntityRef, EntitySet, entity_impl};
+use cranelift_entity::{EntityRef, EntitySet, SecondaryMap, entity_impl};
 
+pub use crate::attributes::Attributes;
+use crate::extensions::Extensions;
 use crate::intern::Interner;
 use crate::key::DeclKey;
 use crate::name::Name;
@@ -22,6 +24,9 @@ pub struct Program {
     pub types: Types,
     /// The target has 128-bit vector registers.
     pub simd: bool,
+    /// The extensions that every machine of the target has.
+    pub extensions: Extensions,
+    pub(crate) attributes: SecondaryMap<DefId, Attributes>,
     pub(crate) items: Vec<Option<Item>>,
     pub(crate) keys: Vec<Option<DeclKey>>,
     pub(crate) embeds: EntitySet<DefId>,
@@ -45,6 +50,21 @@ impl Program {
     pub fn declarations(&self) -> impl Iterator<Item = (DeclKey, DefId)> {
         let keys = self.keys.iter().enumerate();
         keys.filter_map(|(index, &key)| Some((key?, DefId::new(index))))
+    }
+
+    /// What the later decorators say of an item, or of the declaration of a type.
+    pub fn attributes(&self, def: DefId) -> &Attributes {
+        &self.attributes[def]
+    }
+
+    /// Whether a type is `#[volatile]`, or an array of such a type.
+    pub fn is_volatile(&self, ty: TypeId) -> bool {
+        let mut element = self.types.public(ty);
+        while let Kind::Array(inner, _) = *self.types.kind(element) {
+            element = self.types.public(inner);
+        }
+        let declared = self.types.kind(element).declared();
+        declared.is_some_and(|(origin, _)| self.attributes[origin.def].is_volatile)
     }
 
     /// Whether a global has `#[embed]`, as opposed to an initializer that copies such a global.

@@ -290,8 +290,37 @@ pub enum ExprKind {
     Sel(ExprId, u32),
     /// The payload of this case of a tag, as a value or as storage; never through a pointer.
     Payload(ExprId, u32),
+    /// `$zeroize`: a pointer, and how many of its pointees to clear, as a `u64`. It has no value.
+    Zeroize(ExprId, ExprId),
+    /// An operation on an integer of up to 64 bits. The result has the same type.
+    Bits(BitOperation, ExprId),
     /// Never in a checked program: a value that has been reported, or that only an instance knows.
     Unknown(Unknown),
+}
+
+/// What an `#[intrinsic]` function can be on every processor.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum BitOperation {
+    /// `popcnt`
+    CountOnes,
+    /// `clz`, which gives the width for 0.
+    LeadingZeros,
+    /// `ctz`, which gives the width for 0.
+    TrailingZeros,
+    /// `bswap`
+    SwapBytes,
+}
+
+impl BitOperation {
+    pub(crate) fn from_name(name: &str) -> Option<BitOperation> {
+        Some(match name {
+            "popcnt" => BitOperation::CountOnes,
+            "clz" => BitOperation::LeadingZeros,
+            "ctz" => BitOperation::TrailingZeros,
+            "bswap" => BitOperation::SwapBytes,
+            _ => return None,
+        })
+    }
 }
 
 /// Why a value is not known.

@@ -3,7 +3,9 @@
 use std::fmt::Write;
 use std::sync::{Arc, OnceLock};
 
-use mach_frontend::program::{Anchor, Const, DefId, InstanceId, Item, ItemKind, Program};
+use mach_frontend::program::{
+    Anchor, Attributes, Const, DefId, InstanceId, Item, ItemKind, Program,
+};
 use rustc_hash::FxHashMap;
 
 use crate::ir::Linkage;
@@ -40,7 +42,7 @@ impl<'a> Names<'a> {
     pub fn new(program: &'a Program, runner_has_main: bool) -> Names<'a> {
         Names {
             program,
-            fixed: fixed_names(program),
+            fixed: fixed_names(program, runner_has_main),
             by_path: OnceLock::new(),
             first_embeds: shared_embeds(program),
             runner_has_main,
@@ -97,8 +99,9 @@ impl<'a> Names<'a> {
             return Key::Global(first);
         }
 
-        let import = self.item(&key).filter(|item| item.is_import);
-        import
+        let is_weak = self.attributes(&key).is_some_and(|it| it.is_weak);
+        let replaceable = self.item(&key).filter(|item| item.is_import || is_weak);
+        replaceable
             .and_then(|item| self.find(item.symbol.as_deref()?))
             .unwrap_or(key)
     }
@@ -112,11 +115,17 @@ impl<'a> Names<'a> {
     }
 
     pub fn item(&self, key: &Key) -> Option<&'a Item> {
+        Some(self.program.item(self.declaration(key)?))
+    }
+
+    pub fn attributes(&self, key: &Key) -> Option<&'a Attributes> {
+        Some(self.program.attributes(self.declaration(key)?))
+    }
+
+    fn declaration(&self, key: &Key) -> Option<DefId> {
         match *key {
-            Key::Function(instance) => {
-                Some(self.program.item(self.program.instance(instance).key.def))
-            }
-            Key::Global(def) => Some(self.program.item(def)),
+            Key::Function(instance) => Some(self.program.instance(instance).key.def),
+            Key::Global(def) => Some(def),
             _ => None,
         }
     }
@@ -129,7 +138,7 @@ impl<'a> Names<'a> {
     }
 
     pub fn linkage(&self, key: &Key) -> Linkage {
-        let Some(item) = self.item(key) else {
+        let (Some(item), Some(attributes)) = (self.item(key), self.attributes(key)) else {
             return match key {
                 Key::String(_) => Linkage::Internal,
                 Key::Routine(_) => Linkage::Shared,
@@ -140,6 +149,9 @@ impl<'a> Names<'a> {
         match &item.kind {
             ItemKind::Function(function) if function.instance.is_none() => Linkage::Shared,
             ItemKind::Test(_) => Linkage::Hidden,
+            _ if attributes.is_weak && attributes.is_exported => Linkage::ExportedWeak,
+            _ if attributes.is_weak => Linkage::Shared,
+            _ if attributes.is_hidden => Linkage::Hidden,
             _ if item.is_pub || self.fixed_name(item).is_some() => Linkage::Exported,
             _ => Linkage::Hidden,
         }
@@ -166,6 +178,7 @@ impl<'a> Names<'a> {
 
         let module = self.program.modules[item.module].name;
         let mut name = match &item.kind {
+            ItemKind::Test(label) if is_qualified_name(label, module.as_str()) => quoted(label),
             ItemKind::Test(label) => format!("{module}.\"{}\"", quoted(label)),
             _ => [module.as_str(), item.name.as_str()].join("."),
         };
@@ -212,15 +225,26 @@ fn items(program: &Program) -> impl Iterator<Item = (DefId, &Item)> {
     defs.map(|&def| (def, program.item(def)))
 }
 
-fn fixed_names(program: &Program) -> FxHashMap<&str, DefId> {
-    // A definition is best, and next an import that says which library it comes from.
-    let rank = |item: &Item| (!item.is_import, item.library.is_some());
+/// Whether a test's label is `module.path#name`, which no other symbol can be called.
+fn is_qualified_name(label: &[u8], module: &str) -> bool {
+    let rest = label.strip_prefix(module.as_bytes());
+    rest.is_some_and(|rest| rest.starts_with(b"#"))
+}
+
+fn fixed_names(program: &Program, has_tests: bool) -> FxHashMap<&str, DefId> {
+    // A definition is best, then a weak one, then an import that says which library it comes from.
+    let rank = |def: DefId| {
+        let (item, attributes) = (program.item(def), program.attributes(def));
+        (!item.is_import, !attributes.is_weak, item.library.is_some())
+    };
 
     let mut fixed = FxHashMap::default();
     for (def, item) in items(program) {
-        if let Some(symbol) = item.symbol.as_deref() {
+        if let Some(symbol) = item.symbol.as_deref()
+            && (has_tests || !program.attributes(def).is_for_tests)
+        {
             let best = fixed.entry(symbol).or_insert(def);
-            if rank(item) > rank(program.item(*best)) {
+            if rank(def) > rank(*best) {
                 *best = def;
             }
         }

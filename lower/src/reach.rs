@@ -149,10 +149,13 @@ fn empty_program(program: &Program, sources: &Sources) -> ir::Program {
 /// The symbols that code outside the program may name, each with its module.
 fn roots(cx: &Context<'_>) -> Vec<(Key, ModuleId)> {
     let is_library = matches!(cx.options.goal, Goal::Library);
+    let has_tests = matches!(cx.options.goal, Goal::Tests(_));
     let mut roots = Vec::new();
     for &def in cx.program.modules.iter().flat_map(|module| &module.items) {
         let item = cx.program.item(def);
-        let is_root = is_library || item.symbol.is_some() || item.section.is_some();
+        let attributes = cx.program.attributes(def);
+        let is_offered = item.symbol.is_some() || item.section.is_some() || attributes.is_exported;
+        let is_root = (is_library || is_offered) && (has_tests || !attributes.is_for_tests);
         if !is_root || item.is_import || matches!(item.kind, ItemKind::Test(_)) {
             continue;
         }
@@ -192,7 +195,7 @@ fn lower_symbol(
         }
     };
 
-    let symbol = ir::Symbol {
+    let mut symbol = ir::Symbol {
         name: cx.names.linker_name(key),
         module: item.map_or(user, |item| ModuleId::new(item.module)),
         linkage: cx.names.linkage(key),
@@ -200,6 +203,13 @@ fn lower_symbol(
         loc: item.map_or(Loc::NONE, |item| loc(item.span)),
         definition: unlinked.definition,
     };
+    if let Some(attributes) = cx.names.attributes(key) {
+        if attributes.is_thread_local {
+            symbol.make_thread_local();
+        } else if let Some(align) = attributes.alignment {
+            symbol.align_code(align);
+        }
+    }
     (
         symbol,
         unlinked.keys,

@@ -202,10 +202,16 @@ impl CompilationUnit<'_> {
             short_name(symbol, module),
             symbol.loc,
         );
-        let mut location = Expression::new();
-        location.op_addr(address(id, 0));
         self.set_type(entry, Some(ty));
         self.set(entry, gimli::DW_AT_external, AttributeValue::FlagPresent);
+
+        // A debugger finds a thread's variable through the symbol table, under its linker name.
+        if symbol.is_thread_local() {
+            self.set_text(entry, gimli::DW_AT_linkage_name, &symbol.name);
+            return;
+        }
+        let mut location = Expression::new();
+        location.op_addr(address(id, 0));
         self.set(
             entry,
             gimli::DW_AT_location,

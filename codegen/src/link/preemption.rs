@@ -51,5 +51,6 @@ pub(super) fn dynamic_list(unit: &Unit) -> Option<String> {
 
 fn is_exported_variable(symbol: &Symbol) -> bool {
     symbol.linkage == Linkage::Exported
+        && !symbol.is_thread_local()
         && matches!(&symbol.definition, Definition::Data(data) if data.writable)
 }

@@ -18,6 +18,8 @@ pub(super) enum SectionClass {
     Code,
     /// Read-only once its pointers are adjusted to the load address.
     Relocated,
+    /// What each thread's own variables start as.
+    ThreadLocal,
     Writable,
     Zeroed,
 }
@@ -42,10 +44,22 @@ pub(super) fn placement<'a>(
     code: &Code,
     movable: bool,
 ) -> Option<Placement<'a>> {
-    let named = symbol.section.as_deref();
+    let mut named = symbol.section.as_deref();
     let (class, size, align) = match &symbol.definition {
         Definition::Import(_) => return None,
-        Definition::Function(_) => (SectionClass::Code, code.bytes.len() as u64, Code::ALIGN),
+        Definition::Function(_) => {
+            let (section, align) = symbol.code_section();
+            named = section;
+            (
+                SectionClass::Code,
+                code.bytes.len() as u64,
+                align.max(Code::ALIGN),
+            )
+        }
+        Definition::Data(data) if symbol.is_thread_local() => {
+            named = None;
+            (SectionClass::ThreadLocal, data.size, data.align.max(1))
+        }
         Definition::Data(data) => (
             data_class(data, named, movable),
             data.size,
@@ -57,6 +71,7 @@ pub(super) fn placement<'a>(
         SectionClass::ReadOnly => ".rodata",
         SectionClass::Code => ".text",
         SectionClass::Relocated => ".data.rel.ro",
+        SectionClass::ThreadLocal => ".tdata",
         SectionClass::Writable => ".data",
         SectionClass::Zeroed => ".bss",
     });

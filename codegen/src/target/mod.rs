@@ -5,6 +5,7 @@ pub(crate) mod convention;
 mod names;
 pub(crate) mod relocate;
 mod riscv64;
+pub(crate) mod thread_local;
 mod x86_64;
 
 use cranelift_codegen::binemit::Reloc;

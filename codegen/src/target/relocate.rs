@@ -6,7 +6,8 @@ pub(crate) enum Addressing {
     /// Something that holds wherever the image is loaded.
     Relative,
     Absolute,
-    /// The distance to an entry of the global offset table, which holds the target's address.
+    /// The distance to an entry of the global offset table, which holds the target's address, or
+    /// its offset from the thread pointer if it is thread-local.
     Table,
     /// The rest of the relocation that it names, whose value and place it takes.
     Paired,
@@ -20,6 +21,8 @@ pub(crate) enum RelocationError {
     Misaligned,
     #[error("a position-independent executable cannot hold an absolute address in its code")]
     Absolute,
+    #[error("a `#[thread]` variable has no one address")]
+    ThreadLocal,
     #[error("the linker does not know this kind of reference")]
     Unsupported,
 }

@@ -15,6 +15,7 @@ use super::passing::{layout, signature};
 use crate::code::Code;
 use crate::error::BodyError;
 use crate::target::convention::{ArgumentLocation, Convention, Passing, Piece, STACK_ALIGN};
+use crate::target::thread_local;
 
 impl<'a> Translator<'a> {
     /// Gives the result if it is a scalar.
@@ -157,6 +158,17 @@ impl<'a> Translator<'a> {
         );
         self.forwarding.forget();
         self.builder.ins().call(stub, arguments);
+    }
+
+    /// The address of the running thread's copy of a variable.
+    pub(super) fn thread_local_address(&mut self, variable: Ref) -> clif::Value {
+        let code = thread_local::address_stub(self.target.instruction_set, variable);
+        let mut signature = clif::Signature::new(CallConv::SystemV);
+        signature.returns.push(AbiParam::new(clif::types::I64));
+
+        let stub = self.stub(code, signature);
+        let call = self.builder.ins().call(stub, &[]);
+        self.builder.inst_results(call)[0]
     }
 
     /// Returns a scalar result, or stores an aggregate that came back in registers.

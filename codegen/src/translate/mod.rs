@@ -20,7 +20,7 @@ use cranelift_codegen::ir::immediates::{Ieee32, Ieee64};
 use cranelift_codegen::ir::{self as clif, InstBuilder, types};
 use cranelift_codegen::isa::TargetIsa;
 use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext};
-use mach_lower::ir::{Body, Inst, Ref, SlotLayout, Type, Value};
+use mach_lower::ir::{Body, Inst, Ref, Reference, SlotLayout, Type, Value};
 use rustc_hash::FxHashMap;
 
 use crate::backend::Optimization;
@@ -195,6 +195,7 @@ impl Translator<'_> {
                     [condition, then, otherwise].map(|value| self.value(value));
                 return Ok(Some(self.builder.ins().select(condition, then, otherwise)));
             }
+            Inst::Expose(address) => return Ok(Some(self.value(address))),
             Inst::ExtractLane(_, vector, lane) => {
                 let vector = self.value(vector);
                 return Ok(Some(self.builder.ins().extractlane(vector, lane)));
@@ -254,6 +255,9 @@ impl Translator<'_> {
     }
 
     fn symbol_address(&mut self, symbol: Ref) -> clif::Value {
+        if self.body.references[symbol.index()] == Reference::ThreadLocal {
+            return self.thread_local_address(symbol);
+        }
         let global = *self.symbols[symbol.index()].get_or_insert_with(|| {
             let name = Name::Address(symbol).declare(self.builder.func);
             let data = clif::GlobalValueData::Symbol {

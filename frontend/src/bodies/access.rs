@@ -1,6 +1,6 @@
 //! Members, indices, projections and reads through a pointer.
 
-use super::{BodyChecker, Evaluation, Operand};
+use super::{BodyChecker, Entity, Evaluation, Operand};
 use crate::diagnostic::Code;
 use crate::dialect::Rule;
 use crate::findings::Sought;
@@ -19,6 +19,9 @@ impl BodyChecker<'_, '_> {
             Operand::Value(value) => self.named_field(value, ident, span),
             Operand::Module(module) => {
                 let entity = self.declarations.member(module, ident);
+                if entity != Entity::Broken {
+                    self.declarations.mention(self.owner, module, ident);
+                }
                 return self.entity_operand(entity, span);
             }
             Operand::Type(ty) if self.types.is_tag(self.types.public(ty)) => {

@@ -31,6 +31,10 @@ pub struct Parameters<'s> {
 
 impl BodyChecker<'_, '_> {
     pub fn call(&mut self, callee: syntax::ExprId, args: &[syntax::ExprId], span: Span) -> ExprId {
+        if let Some(fact) = self.called_path(callee, args, span) {
+            return fact;
+        }
+
         let callee_span = self.node(callee).span;
         let callee = match self.operand(callee) {
             Operand::Template(def, type_args) => {
@@ -67,6 +71,7 @@ impl BodyChecker<'_, '_> {
             }
         }
 
+        self.check_trust(callee, &values);
         let values = self.add_list(&values);
         self.add(ExprKind::Call(callee, values), signature.result, span)
     }

@@ -1,4 +1,4 @@
-//! The casts `::`, `:~` and `:^`.
+//! The casts `::`, `:~` and `:>`, which Mach 4 spells `:^`.
 
 use super::{BodyChecker, Operand};
 use crate::diagnostic::Code;
@@ -41,9 +41,17 @@ impl BodyChecker<'_, '_> {
             return self.add(ExprKind::Convert(value), to, span);
         }
 
+        if self.cast_forges_timing(value, to) {
+            let message = format!("no cast makes {} a constant-time function", self.show(from));
+            return self.reject(Code::Cast, span, message);
+        }
+        if self.keeps_timing(value, to) {
+            return self.add(ExprKind::Reinterpret(value), to, span);
+        }
+
         // `nil` points to nothing, so it may become a pointer to a secret.
         let is_nil = expr.is_literal && !from.is_numeric();
-        if from != to && !is_nil && !self.declarations.same_secrecy(from, to) {
+        if from != to && !is_nil && !self.keeps_secrets(from, to) {
             self.report_weld(from, to, span);
             return self.unknown(span);
         }
@@ -160,7 +168,7 @@ impl BodyChecker<'_, '_> {
         }
     }
 
-    /// `value:^`, or `value:^ty` with the type that is left.
+    /// `value:^`, or `value:^ty` or `value:>ty` with the type that is left.
     pub fn strip(
         &mut self,
         value: syntax::ExprId,
@@ -169,13 +177,16 @@ impl BodyChecker<'_, '_> {
     ) -> ExprId {
         let value = self.value(value);
         let public = self.types.public(self.at(value).ty);
+        self.env.note_stripped(span, self.at(value).ty);
 
         if let Some(node) = ty {
             let named = self.ty(node);
             if named != public && named != TypeId::UNKNOWN && public != TypeId::UNKNOWN {
                 let (public, named) = (self.show(public), self.show(named));
-                let message =
-                    format!("`:^` only removes the `^`, which leaves {public}, not {named}");
+                let message = format!(
+                    "`{}` only removes the `^`, which leaves {public}, not {named}",
+                    self.strip_operator()
+                );
                 let help = Some("strip first, then convert with `::`");
                 return self.reject_with(Code::Cast, self.node(node).span, message, help);
             }

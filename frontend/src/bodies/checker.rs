@@ -59,6 +59,8 @@ pub(super) struct BodyChecker<'a, 'd> {
     /// The code stands in an arm that only some instances take, so what is wrong for some values is
     /// not reported.
     pub is_tentative: bool,
+    /// The code is the right side of a constant `&&` or `||` that its left side settles.
+    pub is_skipped: bool,
     pub gate: Gate,
     pub enclosing: Enclosing,
     pub evaluation: Evaluation,
@@ -112,6 +114,7 @@ impl<'a, 'd> BodyChecker<'a, 'd> {
             is_initializer: false,
             is_exact: false,
             is_tentative: false,
+            is_skipped: false,
             gate: Gate::Outside,
             enclosing: Enclosing::default(),
             evaluation: Evaluation::CompileTime,

@@ -41,6 +41,8 @@ impl BodyChecker<'_, '_> {
             Ok(()) => return value,
             Err(Misfit::Range(number, ty, span)) => _ = self.report_out_of_range(number, ty, span),
             Err(Misfit::Kind) if self.is_assignable(expr.ty, to) => return value,
+            Err(Misfit::Kind) if self.keeps_timing(value, to) => return value,
+            Err(Misfit::Kind) if self.moves_secret_inward(expr.ty, to) => return value,
             Err(Misfit::Kind) => self.report_mismatch(value, to, declared),
         }
         self.unknown(expr.span)
@@ -154,8 +156,8 @@ impl BodyChecker<'_, '_> {
         if a == b {
             let message =
                 format!("a secret {found} cannot go where a public {expected} is expected");
-            self.report(Code::SecretLeak, expr.span, message)
-                .help("to disclose it on purpose, strip it with `:^`");
+            let help = self.disclosure_help();
+            self.report(Code::SecretLeak, expr.span, message).help(help);
             return;
         }
 

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::cast::CastKind;
-use super::{BodyChecker, Bound, Entity, HeaderKind};
+use super::{BodyChecker, Bound, Entity, Evaluation, HeaderKind};
 use crate::diagnostic::Code;
 use crate::dialect::Rule;
 use crate::limits::with_stack;
@@ -83,7 +83,9 @@ impl BodyChecker<'_, '_> {
             },
             Syntax::Project(base, field) => return self.project(base, field, span),
             Syntax::Unary(op, operand) => self.unary(op, operand, span),
-            Syntax::Binary(BinaryOp::And, left, right) if self.has(Rule::Tags) => {
+            Syntax::Binary(BinaryOp::And, left, right)
+                if self.has(Rule::Tags) && self.evaluation == Evaluation::RunTime =>
+            {
                 self.conjunction(left, right, span)
             }
             Syntax::Binary(op, left, right) => self.binary(op, left, right, span),
@@ -133,6 +135,8 @@ impl BodyChecker<'_, '_> {
             return Operand::Type(ty);
         }
         if let Some(entity) = self.module_level(ident.name) {
+            self.declarations
+                .mention(self.owner, self.owner.module, ident);
             return self.entity_operand(entity, ident.span);
         }
         if let Some(ty) = self.builtin(ident) {

@@ -3,11 +3,14 @@
 //! They follow the rules of the expressions in a body, so they are checked as a small body without
 //! locals, whose typed tree is evaluated and thrown away.
 
+use std::sync::Arc;
+
 use super::{BodyChecker, Bound, Choice, Declarations, Gate};
+use crate::diagnostic::Code;
 use crate::dialect::Rule;
 use crate::environment::Environment;
 use crate::owner::Owner;
-use crate::program::Const;
+use crate::program::{Anchor, Const};
 use crate::syntax::{Binding, Case, ExprId, List, Param};
 use crate::types::{Field, TypeId};
 
@@ -62,6 +65,21 @@ impl<'a, 'd> Fragment<'a, 'd> {
     /// The value of a constant integer. `what` names it in an error, as "an alignment" does.
     pub fn integer(&mut self, id: ExprId, what: &str) -> Option<i128> {
         self.0.comptime_int(id, what).ok()
+    }
+
+    /// The bytes of a constant string. `what` names it in an error.
+    pub fn text(&mut self, id: ExprId, what: &str) -> Option<Arc<[u8]>> {
+        let value = self.0.value(id);
+        let expr = self.0.at(value);
+        if expr.ty == TypeId::UNKNOWN {
+            return None;
+        }
+        if let Const::Address(Anchor::String(bytes), 0) = self.0.constant(value, what)? {
+            return Some(bytes);
+        }
+        let message = format!("{what} must be a string");
+        self.0.report(Code::Decorator, expr.span, message);
+        None
     }
 
     /// The first value of a global of type `ty`.

@@ -71,6 +71,19 @@ impl BodyChecker<'_, '_> {
             self.result = self.value_type(self.result, self.node(written).span);
         }
 
+        let has_block = matches!(function.body, syntax::Body::Block(_));
+        if let Some(key) = key
+            && let Some(operation) = self.declarations.bit_operation(key.def)
+            && let Some(stmts) = self.bit_operation(operation, has_block)
+        {
+            // The block is for other processors, but it must be right.
+            if let syntax::Body::Block(block) = &function.body {
+                self.outermost_block(block);
+            }
+            self.body.stmts = stmts;
+            return Some(());
+        }
+
         let syntax::Body::Block(block) = &function.body else {
             return None;
         };
@@ -92,6 +105,7 @@ impl BodyChecker<'_, '_> {
             let ty = self.ty(param.ty);
             let ty = self.value_type(ty, self.node(param.ty).span);
             let bound = if param.is_comptime {
+                self.refuse_secret_constant(ty, self.node(param.ty).span, "a comptime parameter");
                 Bound::Comptime(self.comptime_parameter(comptime_args.next(), ty), ty)
             } else {
                 Bound::Local(self.add_local(param.ident, ty, true))

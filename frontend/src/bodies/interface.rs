@@ -7,10 +7,12 @@
 use crate::findings::Findings;
 use crate::load::ModuleId;
 use crate::name::Name;
+use crate::owner::Owner;
 use crate::program::{Const, DefId, InstanceId};
 use crate::source::Span;
 use crate::syntax::{Ident, Param};
-use crate::types::{Field, Kind, Layout, Origin, TypeId, TypeList, Types};
+use crate::typed::BitOperation;
+use crate::types::{Field, Kind, Layout, Origin, Timing, TypeId, TypeList, Types};
 
 /// An answer may be worked out only when it is asked for. An error in doing so is reported, and the
 /// answer is then [`Entity::Broken`], [`TypeId::UNKNOWN`] or `None`, about which the caller says
@@ -21,6 +23,18 @@ pub trait Declarations<'a> {
 
     /// What `module.name` means from outside the module.
     fn member(&mut self, module: ModuleId, ident: Ident) -> Entity;
+
+    /// Checks what `#[testing]` and `#[deprecated]` say of a use, in `user`, of a name of `module`.
+    fn mention(&mut self, user: Owner<'_>, module: ModuleId, ident: Ident);
+
+    /// The same for the case with this index of the tag `def`.
+    fn mention_case(&mut self, user: Owner<'_>, def: DefId, case: u32, ident: Ident);
+
+    /// What a function promises of its timing.
+    fn timing(&mut self, def: DefId) -> Timing;
+
+    /// The operation that `#[intrinsic]` makes a function.
+    fn bit_operation(&mut self, def: DefId) -> Option<BitOperation>;
 
     /// What kind of declaration it is.
     fn header(&self, def: DefId) -> &'a Header<'a>;
@@ -53,6 +67,9 @@ pub trait Declarations<'a> {
     /// Whether reading an `a` as a `b` leaves every byte, and all that it points to, as secret as
     /// it was.
     fn same_secrecy(&mut self, a: TypeId, b: TypeId) -> bool;
+
+    /// Whether a cast leaves every secret a secret, and all that pointers lead to as it was.
+    fn cast_keeps_secrets(&mut self, from: TypeId, to: TypeId) -> bool;
 
     /// Where the errors of both sides go, so that they stay in the order in which they arose.
     fn findings(&mut self) -> &mut Findings;
@@ -102,6 +119,7 @@ pub struct FunctionHeader<'a> {
 pub struct GlobalHeader {
     pub mutable: bool,
     pub is_ext: bool,
+    pub is_thread_local: bool,
     /// It is a shader's storage, marked "readonly".
     pub is_read_only_storage: bool,
     /// Its initializer is a record, array or string literal.
@@ -120,6 +138,10 @@ impl Header<'_> {
             HeaderKind::Record { is_packed, .. } | HeaderKind::Tag { is_packed, .. } => is_packed,
             _ => false,
         }
+    }
+
+    pub fn is_thread_local(&self) -> bool {
+        self.global().is_some_and(|global| global.is_thread_local)
     }
 
     pub fn global(&self) -> Option<&GlobalHeader> {

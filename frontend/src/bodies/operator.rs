@@ -5,6 +5,7 @@ use super::number::DEFAULT_TYPES;
 use super::{BodyChecker, Operand};
 use crate::diagnostic::Code;
 use crate::dialect::Rule;
+use crate::program::Const;
 use crate::source::Span;
 use crate::syntax;
 use crate::typed::{BinaryOp, ExprId, ExprKind, UnaryOp};
@@ -96,7 +97,10 @@ impl BodyChecker<'_, '_> {
 
         // An unknown left side may be a type in an instance, so the right side need not be a value.
         let left = self.expect_value(first, self.node(left).span);
+        let is_skipped = self.is_skipped || self.settles_constant(op, left);
+        let was_skipped = std::mem::replace(&mut self.is_skipped, is_skipped);
         let second = self.operand(right);
+        self.is_skipped = was_skipped;
         if self.at(left).ty == TypeId::UNKNOWN || self.is_unknown(&second) {
             return self.unknown(span);
         }
@@ -110,6 +114,14 @@ impl BodyChecker<'_, '_> {
             self.check_once_typed(result);
         }
         result
+    }
+
+    /// Whether, in a global's initializer, this left operand leaves the right one unread.
+    fn settles_constant(&mut self, op: BinaryOp, left: ExprId) -> bool {
+        if !op.is_logical() || !matches!(self.owner.decl.kind, syntax::DeclKind::Global(_)) {
+            return false;
+        }
+        matches!(self.evaluate(left), Ok(Const::Int(value)) if (value != 0) == (op == BinaryOp::Or))
     }
 
     /// `left && right` or `left || right`, whose operands have been checked as values.

@@ -2,6 +2,7 @@
 
 use super::{BodyChecker, Gate};
 use crate::diagnostic::Code;
+use crate::dialect::Rule;
 use crate::source::Span;
 use crate::typed::BinaryOp;
 use crate::types::{Kind, TypeId};
@@ -28,10 +29,12 @@ impl BodyChecker<'_, '_> {
                 span,
                 "an operand of a floating-point operation, whose time varies",
             );
-        } else if let Some(op @ (BinaryOp::Mul | BinaryOp::Div | BinaryOp::Rem)) = op {
+        } else if let Some(op @ (BinaryOp::Mul | BinaryOp::Div | BinaryOp::Rem)) = op
+            && (op != BinaryOp::Mul || !self.has(Rule::SecretMultiplication))
+        {
             let place = format!("an operand of `{}`, whose time may vary", op.symbol());
             self.report_leak(span, &place);
-        } else if is_compiled && !self.is_oblivious {
+        } else if is_compiled && !self.is_oblivious && self.has(Rule::SecretsNeedOblivious) {
             let message = "this computes on a secret outside an `#[oblivious]` function";
             self.report(Code::NotOblivious, span, message)
                 .help("put `#[oblivious]` before the function");
@@ -40,23 +43,80 @@ impl BodyChecker<'_, '_> {
 
     /// Reports a secret in a `place` that an observer can see.
     pub fn report_leak(&mut self, span: Span, place: &str) {
-        self.report(
-            Code::SecretLeak,
-            span,
+        let (message, help) = (
             format!("secret value used as {place}"),
+            self.disclosure_help(),
+        );
+        self.report(Code::SecretLeak, span, message).help(help);
+    }
+
+    /// The operator that makes a secret public.
+    pub fn strip_operator(&self) -> &'static str {
+        if self.has(Rule::ArrowStrip) {
+            ":>"
+        } else {
+            ":^"
+        }
+    }
+
+    pub fn disclosure_help(&self) -> String {
+        format!(
+            "to disclose it on purpose, strip it with `{}`",
+            self.strip_operator()
         )
-        .help("to disclose it on purpose, strip it with `:^`");
+    }
+
+    /// Reports a value of type `ty` that holds a secret, as `what`, which compile time reads. Says
+    /// whether it did.
+    pub fn refuse_secret_constant(&mut self, ty: TypeId, span: Span, what: &str) -> bool {
+        let is_refused = self.has(Rule::SecretsAreNoConstants)
+            && self.declarations.holds_secret(ty)
+            && self.stores(ty, |kind| matches!(kind, Kind::Secret(_)));
+        if is_refused {
+            let message = format!("{what} cannot be a secret, which has no value at compile time");
+            let help = self.disclosure_help();
+            self.report(Code::SecretLeak, span, message).help(help);
+        }
+        is_refused
+    }
+
+    /// Whether a cast leaves every secret a secret.
+    pub fn keeps_secrets(&mut self, from: TypeId, to: TypeId) -> bool {
+        if self.has(Rule::CastsAddSecrecy) {
+            self.declarations.cast_keeps_secrets(from, to)
+        } else {
+            self.declarations.same_secrecy(from, to)
+        }
+    }
+
+    /// Whether `to` is the secret array `from` with its `^` moved onto the elements, at any depth.
+    pub fn moves_secret_inward(&self, mut from: TypeId, mut to: TypeId) -> bool {
+        let types = self.types;
+        while types.is_secret(from) && from != to {
+            match (types.kind(types.public(from)), types.kind(to)) {
+                (&Kind::Array(old, length), &Kind::Array(new, other)) if length == other => {
+                    (from, to) = (types.secret_if(true, old), new);
+                }
+                _ => return false,
+            }
+        }
+        from == to && self.has(Rule::CastsAddSecrecy)
     }
 
     /// Reports a conversion that would make secret storage public, or public storage secret.
     pub fn report_weld(&mut self, from: TypeId, to: TypeId, span: Span) {
         let rule = if from == TypeId::RAW_POINTER || to == TypeId::RAW_POINTER {
             "a pointer to secret storage does not convert to or from `ptr`"
+        } else if self.has(Rule::CastsAddSecrecy) {
+            "a cast cannot drop `^`, nor add it behind a pointer"
         } else {
             "a cast cannot add or drop `^`"
         };
         let message = format!("{rule}: {} to {}", self.show(from), self.show(to));
-        self.report(Code::SecretWeld, span, message)
-            .note("a public value becomes secret by itself, and only `:^` makes a secret public");
+        let note = format!(
+            "a public value becomes secret by itself, and only `{}` makes a secret public",
+            self.strip_operator()
+        );
+        self.report(Code::SecretWeld, span, message).note(note);
     }
 }

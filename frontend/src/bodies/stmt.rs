@@ -3,7 +3,9 @@
 use super::comptime::ArrayLiteral;
 use super::{BodyChecker, Bound};
 use crate::diagnostic::Code;
+use crate::dialect::Rule;
 use crate::limits::with_stack;
+use crate::program::Const;
 use crate::source::Span;
 use crate::syntax::{self, Binding, Ident, StmtKind as Syntax};
 use crate::typed::{Arm, ExprId, ExprKind, Stmt, StmtId, StmtKind};
@@ -85,7 +87,7 @@ impl BodyChecker<'_, '_> {
     }
 
     /// Adds the statement that `check` makes. It gets its id before the statements inside it do.
-    fn emit(
+    pub fn emit(
         &mut self,
         span: Span,
         into: &mut Vec<Stmt>,
@@ -201,7 +203,22 @@ impl BodyChecker<'_, '_> {
             self.report(Code::Return, found.span, message).help(help);
             return None;
         }
+        if matches!(self.owner.decl.kind, syntax::DeclKind::Test(_)) {
+            self.check_test_status(value);
+        }
         Some(self.coerce(value, result, None))
+    }
+
+    /// The result of a test is an exit status. One that is computed and lies outside becomes 255.
+    fn check_test_status(&mut self, value: ExprId) {
+        if self.has(Rule::TestStatusRange)
+            && self.at(value).is_literal
+            && let Ok(Const::Int(status)) = self.evaluate(value)
+            && u8::try_from(status).is_err()
+        {
+            let message = format!("the result of a test is from 0 to 255, not {status}");
+            self.report(Code::OutOfRange, self.at(value).span, message);
+        }
     }
 
     fn jump(&mut self, keyword: &str, kind: StmtKind, span: Span) -> StmtKind {

@@ -33,7 +33,10 @@ impl BodyChecker<'_, '_> {
         const SEARCHED_CASES: usize = 100;
 
         let case = self.field_index(ty, ident.name);
-        if case.is_none() {
+        if let (Some(case), Some((origin, _))) = (case, self.types.kind(ty).declared()) {
+            self.declarations
+                .mention_case(self.owner, origin.def, case, ident);
+        } else {
             let cases = self.declarations.fields(ty).iter().take(SEARCHED_CASES);
             let similar = closest(ident.name.as_str(), cases.map(|case| case.name.as_str()));
             let message = format!("{} has no case `{}`", self.show(ty), ident.name);

@@ -123,7 +123,9 @@ impl BodyChecker<'_, '_> {
         let run_time = (fixed.iter().zip(function.params))
             .filter(|(_, param)| !param.is_comptime)
             .map(|(&arg, _)| arg);
-        let values = self.add_list(&run_time.chain(pack).collect::<Arguments>());
+        let values: Arguments = run_time.chain(pack).collect();
+        self.check_trust(callee, &values);
+        let values = self.add_list(&values);
         self.add(ExprKind::Call(callee, values), signature.result, span)
     }
 

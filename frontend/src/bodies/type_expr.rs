@@ -64,7 +64,11 @@ impl BodyChecker<'_, '_> {
             return Operand::Type(ty);
         }
         match self.module_level(ident.name) {
-            Some(entity) => self.entity_operand(entity, ident.span),
+            Some(entity) => {
+                self.declarations
+                    .mention(self.owner, self.owner.module, ident);
+                self.entity_operand(entity, ident.span)
+            }
             None if self.scopes.lookup(ident.name).is_some() => self.name(ident),
             None => {
                 self.report_unknown_name(ident, "type");

@@ -5,12 +5,15 @@ use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
+use cranelift_entity::EntityRef;
+
 use super::Resolver;
 use crate::diagnostic::Code;
-use crate::dialect::DecoratorName;
+use crate::dialect::{DecoratorName, Rule};
 use crate::files::{self, Disk};
 use crate::limits;
 use crate::program::{Const, DefId};
+use crate::project::normalize;
 use crate::source::Span;
 use crate::syntax::{Binding, Decorator, ExprKind};
 use crate::types::{Kind, TypeId};
@@ -42,8 +45,10 @@ impl Resolver<'_> {
             },
         };
 
-        let source = &self.env.sources.get(embed.span.file).path;
-        let path = source.with_file_name("").join(&written);
+        let path = match self.embedded_path(def, &written, embed.span) {
+            Ok(path) => path,
+            Err(message) => return self.refuse_embed(embed.span, message),
+        };
         self.table.embedded.lock().entry(path.clone()).or_default();
 
         if binding.mutable {
@@ -81,6 +86,38 @@ impl Resolver<'_> {
             .value
             .get_or_init(|| Some(Const::Bytes(bytes)));
         self.types.intern(Kind::Array(TypeId::U8, size))
+    }
+
+    /// The file that the `#[embed]` at `span` names, or why it may name none.
+    fn embedded_path(&self, def: DefId, written: &str, span: Span) -> Result<PathBuf, String> {
+        let owner = self.table.owner(def);
+        let source = &self.env.sources.get(span.file).path;
+        let path = source.with_file_name("").join(written);
+        let Some(package) = self.env.options.packages.get(owner.package.index()) else {
+            return Ok(path);
+        };
+        if !owner.dialect.has(Rule::EmbedInsideProject) {
+            return Ok(path);
+        }
+
+        if let Some((name, rest)) =
+            (written.strip_prefix("{artifact.")).and_then(|it| it.split_once(".out}"))
+        {
+            let Some(output) = package.artifact_outputs.get(name) else {
+                return Err(format!(
+                    "the artifact being built does not need an artifact `{name}`"
+                ));
+            };
+            let mut path = output.clone().into_os_string();
+            path.push(rest);
+            return Ok(path.into());
+        }
+        if !normalize(&path).starts_with(&package.root) {
+            return Err(format!(
+                "cannot embed `{written}`, which is outside the project"
+            ));
+        }
+        Ok(path)
     }
 
     fn refuse_embed(&mut self, span: Span, message: impl Into<String>) -> TypeId {

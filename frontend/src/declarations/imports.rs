@@ -4,6 +4,7 @@ use super::names::{Among, Found};
 use super::resolver::{Query, Resolver};
 use crate::bodies::Entity;
 use crate::diagnostic::Code;
+use crate::dialect::Rule;
 use crate::findings::Sought;
 use crate::load::dotted;
 use crate::name::Name;
@@ -21,6 +22,14 @@ impl Resolver<'_> {
     }
 
     fn follow(&mut self, import: DefId, path: &[Ident]) -> Entity {
+        if self.is_refused_bare_import(import, path) {
+            let (dialect, Ident { name, span }) = (self.table.owner(import).dialect, path[0]);
+            let (form, instead) = ("an import of a whole project", format!("{name}.MODULE"));
+            self.findings
+                .push(dialect.refuse(Rule::BareImports, form, Some(&instead), span));
+            return Entity::Broken;
+        }
+
         let Some((mut entity, taken)) = self.path_start(import, path) else {
             return self.report_unknown_module(path);
         };
@@ -47,6 +56,13 @@ impl Resolver<'_> {
         entity
     }
 
+    /// Whether an import names only a package, in a dialect that has no such import.
+    pub(super) fn is_refused_bare_import(&self, import: DefId, path: &[Ident]) -> bool {
+        let mut packages = self.env.input.packages.iter();
+        !self.table.owner(import).dialect.has(Rule::BareImports)
+            && matches!(path, [only] if packages.any(|it| it.id == only.name.as_str()))
+    }
+
     /// What a path starts with, and how many segments that takes: a module's file, or a name of
     /// this module.
     fn path_start(&mut self, import: DefId, path: &[Ident]) -> Option<(Entity, usize)> {
@@ -54,13 +70,19 @@ impl Resolver<'_> {
             return Some((Entity::Module(module), taken));
         }
 
+        let found = self.first_of_path(import, path);
+        Some((self.found_entity(found)?, 1))
+    }
+
+    /// The declaration, in the module of an import, that the first segment of its path names.
+    pub(super) fn first_of_path(&mut self, import: DefId, path: &[Ident]) -> Found {
         let entry = self.table.entry(import);
         let mut found = self.find(entry.header.module, path[0].name, Among::All);
         if found == Found::Declaration(import) {
             // In `use a: a.b;` the path does not mean the name that it declares.
             found = self.find_from(entry.namesake, Among::All);
         }
-        Some((self.found_entity(found)?, 1))
+        found
     }
 
     fn report_unknown_module(&mut self, path: &[Ident]) -> Entity {

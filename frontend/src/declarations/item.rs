@@ -1,13 +1,14 @@
 //! Checks the declarations of the modules, apart from the bodies, and makes the program's items of
 //! them.
 
-use cranelift_entity::{EntityRef, EntitySet};
+use cranelift_entity::{EntityRef, EntitySet, SecondaryMap};
 use rustc_hash::FxHashMap;
 
-use super::Resolver;
+use super::{Expectation, Resolver};
+use crate::attributes::Attributes;
 use crate::bodies::Entity;
 use crate::diagnostic::Code;
-use crate::dialect::DecoratorName;
+use crate::dialect::{DecoratorName, Rule};
 use crate::key::{DeclKey, DeclName};
 use crate::load::ModuleId;
 use crate::owner::Owner;
@@ -26,6 +27,9 @@ pub struct Declared {
     pub keys: Vec<Option<DeclKey>>,
     /// The globals that have `#[embed]`.
     pub embeds: EntitySet<DefId>,
+    pub attributes: SecondaryMap<DefId, Attributes>,
+    /// In source order.
+    pub expectations: Vec<Expectation>,
 }
 
 impl Resolver<'_> {
@@ -38,14 +42,22 @@ impl Resolver<'_> {
             items: std::iter::repeat_with(|| None).take(count).collect(),
             keys: vec![None; count],
             embeds: EntitySet::new(),
+            attributes: SecondaryMap::new(),
+            expectations: Vec::new(),
         };
         for &module in live {
             self.check_module(module, &mut declared);
+            self.warn_of_unused_imports(module);
+        }
+        for module in self.modules_only_for_tests(live).iter() {
+            for def in self.table.defs_of(module) {
+                declared.attributes[def].is_for_tests = true;
+            }
         }
 
         let defs = declared.modules.iter().flat_map(|module| &module.items);
-        let items: Vec<&Item> = defs
-            .filter_map(|def| declared.items[def.index()].as_ref())
+        let items: Vec<(DefId, &Item)> = defs
+            .filter_map(|&def| Some((def, declared.items[def.index()].as_ref()?)))
             .collect();
         self.check_symbols(&items);
         self.warn_of_oblivious(&items);
@@ -69,13 +81,18 @@ impl Resolver<'_> {
             let key = self.table.key(def);
             declared.keys[def.index()] = key;
 
+            if parsed.dialect.has(Rule::MarkedNames) {
+                declared.attributes[def] = self.attributes(def);
+                declared.expectations.extend(self.expectations(def));
+            }
+
             self.check_namesakes(def);
             let Some(item) = self.check_declaration(def, declared.modules.len()) else {
                 continue;
             };
             if let (ItemKind::Test(label), Some(key)) = (&item.kind, key) {
                 if let Some(first) = labels.insert(key.name, item.span) {
-                    self.report_duplicate_label(item.span, first);
+                    self.report_duplicate_label(def, first);
                 }
                 declared.tests.push(Test {
                     label: label.clone(),
@@ -94,8 +111,17 @@ impl Resolver<'_> {
         declared.modules.push(module);
     }
 
-    fn report_duplicate_label(&mut self, span: Span, first: Span) {
+    fn report_duplicate_label(&mut self, def: DefId, first: Span) {
+        let owner = self.table.owner(def);
+        let span = owner.decl.ident.span;
         let label = self.env.quote(span);
+        if owner.dialect.has(Rule::NamedTests) {
+            let message = format!("this module already has a test named `{label}`");
+            self.report(Code::DuplicateLabel, span, message)
+                .related(first, "the first test with this name");
+            return;
+        }
+
         let message = format!("this module already has a test labelled {label}");
         self.report(Code::DuplicateLabel, span, message)
             .related(first, "the first test with this label")
@@ -132,8 +158,9 @@ impl Resolver<'_> {
 
         let (kind, is_import) = match &decl.kind {
             DeclKind::Function(function) => {
-                let is_import = matches!(function.body, Body::Absent);
-                (self.function_item(def, function), is_import)
+                let is_operation = self.bit_operation(def).is_some();
+                let is_import = matches!(function.body, Body::Absent) && !is_operation;
+                (self.function_item(def, function, is_operation), is_import)
             }
             DeclKind::Global(binding) => (self.global_item(def, *binding), decl.is_ext),
             DeclKind::Test(_) => (ItemKind::Test(self.table.test_label(def)), false),
@@ -144,6 +171,7 @@ impl Resolver<'_> {
         };
 
         let mut symbol = self.decorator_text(def, DecoratorName::Symbol);
+        symbol = symbol.or_else(|| self.decorator_text(def, DecoratorName::Weak));
         if symbol.is_none() && decl.is_ext {
             symbol = Some(decl.ident.name.to_string());
         }
@@ -192,7 +220,10 @@ impl Resolver<'_> {
         let is_target_type = owner.has_decorator(DecoratorName::Handle)
             || owner.has_decorator(DecoratorName::AbiType);
         match decl.kind {
-            DeclKind::Import(_) => _ = self.entity(def),
+            DeclKind::Import(_) => {
+                self.entity(def);
+                self.check_forwarded_marks(def);
+            }
             DeclKind::If { .. } => _ = self.choice(def),
             DeclKind::Record { fields, .. } => {
                 let fields = owner.tree.list(fields).iter();
@@ -238,26 +269,19 @@ impl Resolver<'_> {
         }
     }
 
-    fn function_item(&mut self, def: DefId, function: &Function) -> ItemKind {
-        use DecoratorName::{ConstantTime, Inline, Naked, NoInline, Scalar};
+    fn function_item(&mut self, def: DefId, function: &Function, is_operation: bool) -> ItemKind {
+        use DecoratorName::{ConstantTime, Naked};
 
         let owner = self.table.owner(def);
-        if let Some((message, help)) = body_mistake(owner, function) {
+        if !is_operation && let Some((message, help)) = body_mistake(owner, function) {
             self.report(Code::Declaration, owner.decl.ident.span, message)
                 .help(help);
         }
 
         let has = |kind| owner.has_decorator(kind);
-        let inline = if has(NoInline) || has(Scalar) || has(Naked) {
-            Some(false)
-        } else if has(Inline) {
-            Some(true)
-        } else {
-            None
-        };
         ItemKind::Function(program::Function {
             instance: (!function.is_template()).then(|| self.table.plain_instance(def)),
-            inline,
+            inline: self.inlining(def),
             naked: has(Naked),
             oblivious: has(ConstantTime),
         })

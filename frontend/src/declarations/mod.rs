@@ -8,6 +8,7 @@
 //! below. The expressions inside a declaration, such as a field's type or an initializer, are
 //! handed to a [`Fragment`](crate::bodies::Fragment), which asks through the same trait.
 
+mod attributes;
 mod decorator;
 mod embed;
 mod flaw;
@@ -15,18 +16,22 @@ mod guard;
 mod imports;
 mod item;
 mod layout;
+mod marks;
 mod names;
 mod reach;
 mod resolver;
 mod secrecy;
 mod secret_bytes;
+mod secret_casts;
 mod shader;
 mod suggest;
 mod symbols;
 mod table;
 mod tag;
 mod typing;
+mod unused;
 
+pub use attributes::Expectation;
 pub use item::Declared;
 pub use resolver::Resolver;
 pub use suggest::suggest;
@@ -36,10 +41,12 @@ use crate::bodies::{Declarations, Entity, Header};
 use crate::findings::Findings;
 use crate::load::ModuleId;
 use crate::name::Name;
+use crate::owner::Owner;
 use crate::program::{Const, DefId, InstanceId};
 use crate::source::Span;
 use crate::syntax::Ident;
-use crate::types::{Field, Layout, TypeId};
+use crate::typed::BitOperation;
+use crate::types::{Field, Layout, Timing, TypeId};
 
 impl<'a> Declarations<'a> for Resolver<'a> {
     fn lookup(&mut self, module: ModuleId, name: Name) -> Option<Entity> {
@@ -48,6 +55,22 @@ impl<'a> Declarations<'a> for Resolver<'a> {
 
     fn member(&mut self, module: ModuleId, ident: Ident) -> Entity {
         Resolver::member(self, module, ident)
+    }
+
+    fn mention(&mut self, user: Owner<'_>, module: ModuleId, ident: Ident) {
+        Resolver::mention(self, user, module, ident);
+    }
+
+    fn mention_case(&mut self, user: Owner<'_>, def: DefId, case: u32, ident: Ident) {
+        Resolver::mention_case(self, user, def, case, ident);
+    }
+
+    fn timing(&mut self, def: DefId) -> Timing {
+        Resolver::timing(self, def)
+    }
+
+    fn bit_operation(&mut self, def: DefId) -> Option<BitOperation> {
+        Resolver::bit_operation(self, def)
     }
 
     fn header(&self, def: DefId) -> &'a Header<'a> {
@@ -88,6 +111,10 @@ impl<'a> Declarations<'a> for Resolver<'a> {
 
     fn same_secrecy(&mut self, a: TypeId, b: TypeId) -> bool {
         Resolver::same_secrecy(self, a, b)
+    }
+
+    fn cast_keeps_secrets(&mut self, from: TypeId, to: TypeId) -> bool {
+        Resolver::cast_keeps_secrets(self, from, to)
     }
 
     fn findings(&mut self) -> &mut Findings {

@@ -91,6 +91,7 @@ impl Resolver<'_> {
                 }
                 DeclKind::Import(path) if self.exists(def) == Some(true) => {
                     if let Some((target, length)) = self.table.loaded.module_prefix(path)
+                        && !self.is_refused_bare_import(def, path)
                         && imported.insert(target)
                     {
                         let span = path[0].span.to(path[length - 1].span);

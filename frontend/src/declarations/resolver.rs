@@ -21,6 +21,8 @@ pub struct Resolver<'a> {
     pub(super) env: &'a Environment<'a>,
     pub(super) types: &'a Types,
     pub(super) findings: Findings,
+    /// The message of a `#[deprecated]` is being evaluated.
+    pub(super) is_reading_notice: bool,
     /// The queries being worked on. Each waits for the next.
     stack: Vec<Query>,
     /// Where each of those stands in `stack`.
@@ -48,6 +50,7 @@ impl<'a> Resolver<'a> {
             env: table.env,
             types: &table.env.types,
             findings: Findings::default(),
+            is_reading_notice: false,
             stack: Vec::new(),
             depths: FxHashMap::default(),
             cycles: FxHashMap::default(),

@@ -5,6 +5,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Resolver;
+use crate::dialect::Rule;
 use crate::limits::with_stack;
 use crate::types::{Kind, TypeId, TypeList};
 
@@ -208,6 +209,15 @@ impl Resolver<'_> {
             let size = |&ty: &TypeId| self.types.known_layout(ty).map(|layout| layout.size);
             standards = Vec::from_iter(variants.iter().copied().max_by_key(size));
         }
-        (standards.iter()).all(|&a| variants.iter().all(|&b| self.same_secrecy(a, b)))
+
+        let origin = self.types.kind(union).declared();
+        let is_by_bytes = origin.is_some_and(|(origin, _)| {
+            self.table
+                .owner(origin.def)
+                .dialect
+                .has(Rule::CastsAddSecrecy)
+        });
+        let mut agree = |a, b| self.same_secrecy(a, b) || is_by_bytes && self.may_overlap(a, b);
+        (standards.iter()).all(|&a| variants.iter().all(|&b| agree(a, b)))
     }
 }

@@ -24,17 +24,46 @@ struct Run {
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum ByteClass {
+pub(super) enum ByteClass {
     Secret,
     /// A part of an address of this type, which leads to a secret.
     Address(TypeId),
 }
+
+type ClassPair = (Option<ByteClass>, Option<ByteClass>);
 
 impl SecretBytes {
     /// Whether the first `size` bytes of both have the same classes.
     pub fn agree(&self, other: &SecretBytes, size: u64) -> bool {
         let are_known = !self.is_incomplete && !other.is_incomplete;
         size == 0 || are_known && self.runs_within(size).eq(other.runs_within(size))
+    }
+
+    /// Whether all of `size` bytes are of one class that is not public.
+    pub fn is_uniform(&self, size: u64) -> bool {
+        matches!(self.runs[..], [Run { start: 0, end, .. }] if end == size)
+    }
+
+    /// The classes that both have, stretch by stretch, in their first `size` bytes. A public byte
+    /// has none. The result is absent if either list is incomplete.
+    pub fn paired_with(&self, other: &SecretBytes, size: u64) -> Option<Vec<ClassPair>> {
+        if self.is_incomplete || other.is_incomplete {
+            return None;
+        }
+        let runs = self.runs.iter().chain(&other.runs);
+        let changes = runs.flat_map(|run| [run.start, run.end]);
+        let within = changes.filter(|&offset| offset < size);
+        Some(
+            within
+                .map(|at| (self.class_at(at), other.class_at(at)))
+                .collect(),
+        )
+    }
+
+    fn class_at(&self, offset: u64) -> Option<ByteClass> {
+        let begun = self.runs.partition_point(|run| run.start <= offset);
+        let run = self.runs[..begun].last()?;
+        (offset < run.end).then_some(run.class)
     }
 
     fn runs_within(&self, size: u64) -> impl Iterator<Item = Run> {

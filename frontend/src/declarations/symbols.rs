@@ -4,22 +4,34 @@ use rustc_hash::FxHashMap;
 
 use super::Resolver;
 use crate::diagnostic::Code;
-use crate::program::{Item, ItemKind};
+use crate::dialect::DecoratorName;
+use crate::program::{DefId, Item, ItemKind};
 
 impl Resolver<'_> {
     /// A linker name is defined once, and imported from one library.
-    pub(super) fn check_symbols(&mut self, items: &[&Item]) {
+    pub(super) fn check_symbols(&mut self, items: &[(DefId, &Item)]) {
         // Each artifact has its own `main`, and a build of several keeps none.
         let has_one_main = self.table.loaded.roots.len() == 1;
 
         let (mut defined, mut libraries) = (FxHashMap::default(), FxHashMap::default());
-        for item in items {
+        for &(def, item) in items {
             let Some(symbol) = item.symbol.as_deref() else {
                 continue;
             };
+            let owner = self.table.owner(def);
 
             let must_be_unique = !item.is_import && (has_one_main || symbol != "main");
-            if must_be_unique && let Some(first) = defined.insert(symbol, item.span) {
+            let is_weak = owner.has_decorator(DecoratorName::Weak);
+
+            // A weak definition gives way to one in another module, but not in its own.
+            let mut first = None;
+            if must_be_unique {
+                first = defined.insert((symbol, Some(owner.module)), item.span);
+                if !is_weak {
+                    first = defined.insert((symbol, None), item.span).or(first);
+                }
+            }
+            if let Some(first) = first {
                 let message = format!("the symbol `{symbol}` is defined twice");
                 self.report(Code::DuplicateSymbol, item.span, message)
                     .related(first, "first defined here");
@@ -38,17 +50,21 @@ impl Resolver<'_> {
         }
     }
 
-    /// One warning for all `#[oblivious]` functions, at the first.
-    pub(super) fn warn_of_oblivious(&mut self, items: &[&Item]) {
+    /// One warning for all constant-time functions, at the first.
+    pub(super) fn warn_of_oblivious(&mut self, items: &[(DefId, &Item)]) {
         let mut oblivious = items.iter().filter(
-            |item| matches!(&item.kind, ItemKind::Function(function) if function.oblivious),
+            |(_, item)| matches!(&item.kind, ItemKind::Function(function) if function.oblivious),
         );
-        let Some(first) = oblivious.next() else {
+        let Some(&(def, first)) = oblivious.next() else {
             return;
         };
 
-        let message = "`#[oblivious]` is checked in the source only: \
-                       the machine code is not verified to take constant time";
+        let decorator = self.table.owner(def).decorator(DecoratorName::ConstantTime);
+        let message = format!(
+            "`#[{}]` is checked in the source only: \
+             the machine code is not verified to take constant time",
+            decorator.map_or("", |it| it.ident.name.as_str())
+        );
         let warning = self.report(Code::ObliviousUnverified, first.span, message);
         let more = oblivious.count();
         if more > 0 {

@@ -10,8 +10,10 @@ use rustc_hash::FxHashMap;
 
 use super::embed::EmbeddedFiles;
 use super::layout::RecordBudget;
+use super::marks::Marks;
 use super::names::Found;
 use super::secrecy::PlacementSteps;
+use super::secret_casts::CastVerdicts;
 use crate::bodies::{Choice, Entity, FunctionHeader, GlobalHeader, Header, HeaderKind};
 use crate::dialect::{DecoratorName, Rule};
 use crate::environment::Environment;
@@ -21,6 +23,7 @@ use crate::load::{Loaded, ModuleId, PackageId, ParsedModule};
 use crate::name::Name;
 use crate::owner::Owner;
 use crate::program::{Const, DefId, InstanceId};
+use crate::source::Sources;
 use crate::syntax::{Decl, DeclKind, ExprKind, Guard};
 use crate::types::{Origin, TypeId, TypeList};
 
@@ -33,6 +36,7 @@ pub struct DeclarationTable<'a> {
     namespaces: PrimaryMap<ModuleId, Namespace>,
     pub(super) embedded: EmbeddedFiles,
     pub(super) placement_steps: PlacementSteps,
+    pub(super) cast_verdicts: CastVerdicts,
     pub(super) record_budget: RecordBudget,
 }
 
@@ -53,6 +57,8 @@ pub(super) struct TableEntry<'a> {
     pub found: [OnceLock<Found>; 2],
     /// Of a `$if`.
     pub choice: OnceLock<Choice>,
+    /// What a use of its name must heed.
+    pub marks: OnceLock<Marks>,
     /// Of an import.
     pub target: OnceLock<Entity>,
     /// Of an alias, a record without parameters or a global.
@@ -79,6 +85,7 @@ impl<'a> DeclarationTable<'a> {
             namespaces: PrimaryMap::with_capacity(modules.len()),
             embedded: EmbeddedFiles::default(),
             placement_steps: PlacementSteps::default(),
+            cast_verdicts: CastVerdicts::default(),
             record_budget: RecordBudget::default(),
         };
         for id in modules.keys() {
@@ -93,10 +100,15 @@ impl<'a> DeclarationTable<'a> {
         for decl in &module.tree.decls {
             self.entries.push(TableEntry {
                 decl,
-                header: header(self.entries.next_key(), module.owner(id, decl), module.name),
+                header: header(
+                    self.entries.next_key(),
+                    module.owner(id, decl),
+                    self.env.sources,
+                ),
                 namesake: None,
                 found: Default::default(),
                 choice: OnceLock::new(),
+                marks: OnceLock::new(),
                 target: OnceLock::new(),
                 ty: OnceLock::new(),
                 value: OnceLock::new(),
@@ -201,11 +213,11 @@ impl<'a> DeclarationTable<'a> {
 }
 
 /// What other code may know of a declaration without resolving it.
-fn header(def: DefId, owner: Owner<'_>, module_name: Name) -> Header<'_> {
+fn header<'a>(def: DefId, owner: Owner<'a>, sources: &Sources) -> Header<'a> {
     let Owner { tree, decl, .. } = owner;
     let origin = Origin {
         def,
-        module: module_name,
+        module: owner.module_name,
         name: decl.ident.name,
     };
     let kind = match &decl.kind {
@@ -216,13 +228,15 @@ fn header(def: DefId, owner: Owner<'_>, module_name: Name) -> Header<'_> {
             is_noreturn: owner.has_decorator(DecoratorName::NoReturn),
         }),
         DeclKind::Global(binding) => {
-            // The third argument of `storage` can only be "readonly".
             let storage = owner.decorator(DecoratorName::Storage);
+            let mut qualifiers = storage.iter().flat_map(|it| tree.list(it.args)).skip(2);
             let init = binding.init.map(|init| tree.expr(init).kind);
             HeaderKind::Global(GlobalHeader {
                 mutable: binding.mutable,
                 is_ext: decl.is_ext,
-                is_read_only_storage: storage.is_some_and(|it| tree.list(it.args).len() > 2),
+                is_thread_local: owner.has_decorator(DecoratorName::Thread),
+                is_read_only_storage: qualifiers
+                    .any(|&arg| sources.text(tree.expr(arg).span) == b"\"readonly\""),
                 has_literal: matches!(init, Some(ExprKind::Literal(..) | ExprKind::Str)),
                 type_span: tree.expr(binding.ty).span,
             })

@@ -50,7 +50,12 @@ impl Resolver<'_> {
             if owner.decorator_name(decorator) != Some(DecoratorName::Deprecated) {
                 let message = "a case takes no decorator but `deprecated`";
                 self.report(Code::Decorator, decorator.span, message);
+            } else {
+                self.check_arguments(def, DecoratorName::Deprecated, decorator);
             }
+        }
+        if let [_, second, ..] = &case.decorators[..] {
+            self.report(Code::Decorator, second.span, "a case takes one decorator");
         }
     }
 

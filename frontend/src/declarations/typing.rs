@@ -11,7 +11,10 @@ impl<'a> Resolver<'a> {
     pub(super) fn declared_type(&mut self, def: DefId) -> TypeId {
         let entry = self.table.entry(def);
         let ty = self.demand(Query::Type(def), &entry.ty, |this| match entry.decl.kind {
-            DeclKind::Alias(Some(ty)) => this.fragment(def, &[]).ty(ty),
+            DeclKind::Alias(Some(ty)) => {
+                let written = this.fragment(def, &[]).ty(ty);
+                this.aliased_type(def, written)
+            }
             DeclKind::Alias(None) => this.target_type(def),
             DeclKind::Record { .. } | DeclKind::Tag(_) => {
                 entry.header.record_type(this.types, TypeList::new())

@@ -33,6 +33,11 @@ macro_rules! codes {
 }
 
 impl Code {
+    /// The key by which `#[expect]` and a profile's `allow` name a warning, if it has one.
+    pub fn key(self) -> Option<&'static str> {
+        crate::warnings::key(self)
+    }
+
     /// The severity of every diagnostic with this code.
     pub fn severity(self) -> Severity {
         match self.id().as_bytes()[0] {
@@ -73,6 +78,7 @@ codes! {
     Cycle = "E0207", "a cycle of imports, aliases, constants or layouts";
     Declaration = "E0208", "a declaration that breaks a rule of its form";
     DuplicateSymbol = "E0209", "one linker symbol defined twice";
+    TestingOnly = "E0210", "a `#[testing]` declaration named outside tests";
 
     TypeMismatch = "E0301", "a value of another type than its place takes";
     OutOfRange = "E0302", "a constant that does not fit its type";
@@ -112,10 +118,13 @@ codes! {
     Link = "E0602", "an error in linking";
 
     AssignedVal = "W0001", "an assignment to a local `val`";
-    ObliviousUnverified = "W0002", "`#[oblivious]` code that is not verified after code generation";
+    ObliviousUnverified = "W0002", "constant-time code that is not verified after code generation";
     ProjectWarning = "W0003", "a doubtful setting of the project";
     RepeatedField = "W0004", "a field given twice in one literal";
     InexactFloat = "W0005", "a float literal with more digits than its type holds";
+    UnusedImport = "W0006", "an import that nothing uses";
+    Deprecated = "W0007", "a use of a `#[deprecated]` declaration";
+    UnfulfilledExpectation = "W0008", "an `#[expect]` of a warning that does not arise";
 
-    LeftOut = "N0001", "modules left out because they are for another target";
+    LeftOut = "N0001", "modules or tests that a build leaves out";
 }

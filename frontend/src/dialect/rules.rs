@@ -138,6 +138,16 @@ rules! {
     ExplicitExports: 6..=7;
     /// An import of a symbol that nothing uses gets a warning.
     UnusedImportWarnings: 6..=7;
+    /// Declarations have the decorators that Mach 4 lacks, such as `#[testing]` and `#[deprecated]`.
+    MarkedNames: 5..=7;
+    /// `#[align]` may stand on a function.
+    AlignedFunctions: 5..=7;
+    /// A decorator names an extension by a bare word.
+    BareExtensionNames: 5..=6;
+    /// A shader's storage may also be "writeonly" or "coherent".
+    StorageQualifiers: 5..=7;
+    /// `#[intrinsic("mirl", "ir", ...)]` makes a function an operation of every processor.
+    PortableIntrinsics: 5..=7;
 
     // Secrecy
 
@@ -149,6 +159,10 @@ rules! {
     SecretMultiplication: 5..=7;
     /// `#[constant_time]` on the `def` of a function type makes a distinct type.
     ConstantTimeFunctionTypes: 7..=7;
+    /// A constant-time function passes secrets only to another.
+    TrustedCallees: 7..=7;
+    /// A secret has no value at compile time.
+    SecretsAreNoConstants: 7..=7;
 
     // Inline assembly
 

@@ -1,12 +1,15 @@
 //! Puts the diagnostics of all threads in one order, without repeats and without those that only
 //! follow from others.
 
+use cranelift_entity::EntityRef;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::declarations::DeclarationTable;
+use super::expect;
+use crate::declarations::{DeclarationTable, Expectation};
 use crate::diagnostic::{Code, Diagnostic};
-use crate::limits;
 use crate::load::{ModuleId, PackageId};
+use crate::options::Options;
+use crate::{limits, warnings};
 
 /// `live` are the modules of the program, in its order. What was found in any other module is
 /// dropped.
@@ -14,6 +17,7 @@ pub fn arrange(
     mut diagnostics: Vec<Diagnostic>,
     table: &DeclarationTable<'_>,
     live: &[ModuleId],
+    expectations: &[Expectation],
 ) -> Vec<Diagnostic> {
     let mut files = FxHashMap::default();
     for (rank, &id) in live.iter().enumerate() {
@@ -21,15 +25,16 @@ pub fn arrange(
         files.insert(module.file, (rank, module.package));
     }
 
+    diagnostics.retain(|it| it.span.is_none_or(|span| files.contains_key(&span.file)));
+    expect::apply(&mut diagnostics, expectations);
+
     let mut seen = FxHashSet::default();
     diagnostics.retain(|diagnostic| {
         let Some(span) = diagnostic.span else {
             return true;
         };
-        let Some(&(_, package)) = files.get(&span.file) else {
-            return false;
-        };
-        concerns_user(diagnostic, package) && seen.insert((span, diagnostic.code))
+        let (_, package) = files[&span.file];
+        is_shown(diagnostic, package, table.env.options) && seen.insert((span, diagnostic.code))
     });
 
     // Those without a place come first, so the limit never cuts them off.
@@ -43,11 +48,16 @@ pub fn arrange(
     diagnostics
 }
 
-/// A user cannot act on a dependency's style, but relies on its timing.
-fn concerns_user(diagnostic: &Diagnostic, package: PackageId) -> bool {
-    package == PackageId::PROJECT
-        || diagnostic.is_error()
-        || diagnostic.code == Code::ObliviousUnverified
+fn is_shown(diagnostic: &Diagnostic, package: PackageId, options: &Options) -> bool {
+    // A user cannot act on a dependency's style, but relies on its timing.
+    if diagnostic.is_error() || diagnostic.code == Code::ObliviousUnverified {
+        return true;
+    }
+    let manifest = options.packages.get(package.index());
+    let allowed = manifest.iter().flat_map(|it| &it.allowed_warnings);
+    let mut hidden = allowed.flat_map(|key| warnings::codes(key));
+    (package == PackageId::PROJECT || options.dependency_warnings)
+        && !hidden.any(|code| code == diagnostic.code)
 }
 
 /// Code of another version of Mach causes a flood of errors, of which the first says it all.

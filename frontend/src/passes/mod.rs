@@ -7,19 +7,25 @@
 //! 4. The diagnostics are put in order.
 
 mod arrange;
+mod declassified;
+mod expect;
 mod instances;
 #[cfg(test)]
 mod tests;
 
 use std::path::PathBuf;
 
+pub use declassified::Declassification;
+
 use crate::declarations::{self, DeclarationTable, Declared, Resolver};
-use crate::diagnostic::Diagnostic;
-use crate::dialect::Dialect;
+use crate::diagnostic::{Code, Diagnostic};
 use crate::environment::Environment;
+use crate::extensions::Extensions;
 use crate::files::{Consulted, Disk};
 use crate::input::Input;
-use crate::load::load;
+use crate::load::{ModuleId, load};
+use crate::machine::Isa;
+use crate::options::Options;
 use crate::program::Program;
 use crate::source::Sources;
 use crate::types::{Types, VectorLayout};
@@ -34,16 +40,6 @@ pub struct Checked {
     pub embedded: Vec<PathBuf>,
 }
 
-/// What [`analyze`] takes beside the [`Input`]. Start from the default and set fields.
-#[derive(Clone, Debug, Default)]
-#[non_exhaustive]
-pub struct Options {
-    /// The entry files, absolute, of the artifacts that are not built for the target.
-    pub other_entries: Vec<PathBuf>,
-    /// The dialect of each of the input's packages. One beyond the end of this list is of Mach 4.
-    pub dialects: Vec<Dialect>,
-}
-
 /// The result of [`analyze`].
 #[non_exhaustive]
 pub struct Analysis {
@@ -51,6 +47,8 @@ pub struct Analysis {
     pub checked: Checked,
     /// Every path that the result depends on, also after an error.
     pub consulted: Consulted,
+    /// Where the project makes a secret public, if the options ask.
+    pub declassified: Vec<Declassification>,
 }
 
 /// Loads and checks a program on the current rayon pool. The result is the same for any number of
@@ -63,13 +61,18 @@ pub fn check(input: &Input, sources: &mut Sources) -> Checked {
 pub fn analyze(input: &Input, options: &Options, sources: &mut Sources) -> Analysis {
     let disk = Disk::default();
     let mut loaded = load(input, &options.dialects, &disk, sources);
-    let syntax_errors = std::mem::take(&mut loaded.diagnostics);
+    let mut early = std::mem::take(&mut loaded.diagnostics);
+    let extensions = target_extensions(input, options, &mut early);
 
     let project_dialect = options.dialects.first().copied().unwrap_or_default();
     let types = Types::new(VectorLayout::new(project_dialect));
-    let env = Environment::new(input, sources, types);
+    let env = Environment::new(input, options, extensions, sources, types);
     let table = DeclarationTable::new(&env, &loaded, &disk);
-    let (declared, diagnostics) = check_loaded(&table, options, syntax_errors);
+    let (live, declared, diagnostics) = check_loaded(&table, options, early);
+    let mut declassified = Vec::new();
+    if options.lists_declassified {
+        declassified = declassified::list(&table, &live);
+    }
     let embedded = table.into_embedded_paths();
 
     // Freeing the syntax trees takes a while, and nothing waits for it.
@@ -84,6 +87,8 @@ pub fn analyze(input: &Input, options: &Options, sources: &mut Sources) -> Analy
         items: declared.items,
         keys: declared.keys,
         embeds: declared.embeds,
+        attributes: declared.attributes,
+        extensions: env.extensions,
         instances: env.instances,
     });
     Analysis {
@@ -93,15 +98,37 @@ pub fn analyze(input: &Input, options: &Options, sources: &mut Sources) -> Analy
             embedded,
         },
         consulted: disk.into_consulted(),
+        declassified,
     }
 }
 
-/// Checks the declarations and then the bodies. `diagnostics` are those of loading.
+/// The extensions that the options give the target. An unknown one is an error.
+fn target_extensions(input: &Input, options: &Options, errors: &mut Vec<Diagnostic>) -> Extensions {
+    let Some(isa) = Isa::from_name(&input.facts.target.isa) else {
+        return Extensions::default();
+    };
+
+    // A selection of RISC-V lists all that it has, which may be less than Linux's usual.
+    let mut extensions = match options.baseline {
+        Some(_) if isa == Isa::Riscv64 => Extensions::none(isa),
+        _ => Extensions::new(isa),
+    };
+    for selection in options.baseline.iter().chain(&options.extensions) {
+        if let Err(unknown) = extensions.select(selection) {
+            let message = format!("the target names `{unknown}`, which is no extension of {isa}");
+            errors.push(Diagnostic::unplaced(Code::ManifestKey, message));
+        }
+    }
+    extensions
+}
+
+/// Checks the declarations and then the bodies of the modules that are part of the program, which
+/// it returns first. `diagnostics` are those of loading.
 fn check_loaded<'a>(
     table: &'a DeclarationTable<'a>,
     options: &Options,
     mut diagnostics: Vec<Diagnostic>,
-) -> (Declared, Vec<Diagnostic>) {
+) -> (Vec<ModuleId>, Declared, Vec<Diagnostic>) {
     let mut resolver = Resolver::new(table);
     let live = resolver.live_modules(&options.other_entries);
     let declared = resolver.check_modules(&live);
@@ -110,7 +137,7 @@ fn check_loaded<'a>(
     instances::check_bodies(table, &declared.modules, &mut findings);
 
     diagnostics.append(&mut findings.take_diagnostics());
-    let mut diagnostics = arrange::arrange(diagnostics, table, &live);
+    let mut diagnostics = arrange::arrange(diagnostics, table, &live, &declared.expectations);
     declarations::suggest(table, &findings.misspellings, &mut diagnostics);
-    (declared, diagnostics)
+    (live, declared, diagnostics)
 }

@@ -2,7 +2,7 @@
 
 use std::fmt::Write;
 
-use super::{Kind, TypeId, Types};
+use super::{Kind, Timing, TypeId, Types};
 use crate::limits::with_stack;
 
 impl Types {
@@ -40,7 +40,12 @@ impl Types {
                 } else {
                     format!(" {}", self.show(function.result))
                 };
-                format!("fun({}{tail}){result}", list(&function.params))
+                let mark = match self.timing(ty) {
+                    Timing::Unknown => "",
+                    Timing::Soft => "#[constant_time(\"soft\")] ",
+                    Timing::Hard => "#[constant_time(\"hard\")] ",
+                };
+                format!("{mark}fun({}{tail}){result}", list(&function.params))
             }
             Kind::Inline { is_union, fields } => {
                 let fields: Vec<String> = fields
@@ -53,6 +58,19 @@ impl Types {
                     fields.concat()
                 )
             }
+        })
+    }
+
+    /// What `$type_id` gives: the 64-bit FNV-1a hash of the type's linker name, which is the same in
+    /// every build.
+    pub(crate) fn lasting_id(&self, ty: TypeId) -> u64 {
+        const OFFSET_BASIS: u64 = 0xcbf2_9ce4_8422_2325;
+        const PRIME: u64 = 0x100_0000_01b3;
+
+        let mut name = String::new();
+        self.mangle(ty, 1, &mut name);
+        name.bytes().fold(OFFSET_BASIS, |hash, byte| {
+            (hash ^ u64::from(byte)).wrapping_mul(PRIME)
         })
     }
 
@@ -73,7 +91,12 @@ impl Types {
             Kind::Function(function) => {
                 // The result comes before the parameters.
                 parts.rotate_right(1);
-                name.write_str(if function.c_variadic { "fnva" } else { "fn" })
+                name.write_str(match self.timing(ty) {
+                    Timing::Soft => "fns",
+                    Timing::Hard => "fnh",
+                    Timing::Unknown if function.c_variadic => "fnva",
+                    Timing::Unknown => "fn",
+                })
             }
             Kind::Named { origin, .. } | Kind::Tag { origin, .. } | Kind::Opaque(origin, _) => {
                 write!(name, "{}.{}", origin.module, origin.name)

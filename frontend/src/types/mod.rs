@@ -188,6 +188,15 @@ pub struct FunctionType {
     pub c_variadic: bool,
 }
 
+/// What a function promises about the time that it takes on secrets. Each promises more than the
+/// one before.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) enum Timing {
+    Unknown,
+    Soft,
+    Hard,
+}
+
 /// A field of a record, a variant of a union, or a case of a tag.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Field {
@@ -222,6 +231,8 @@ impl Layout {
 /// A type and what has been found out about it.
 pub(crate) struct TypeInfo {
     pub kind: Kind,
+    /// Of a function type. Types of one kind differ if this does.
+    timing: Timing,
     /// A type parameter occurs in it.
     pub is_generic: bool,
     /// The number of names and constructors in its spelling.
@@ -252,7 +263,7 @@ pub(crate) enum Flaw {
 
 /// The table of a program's types, shared between threads.
 pub struct Types {
-    table: Interner<Kind, TypeInfo>,
+    table: Interner<(Kind, Timing), TypeInfo>,
     vector_layout: VectorLayout,
 }
 
@@ -282,6 +293,19 @@ impl Types {
 
     /// The type of a kind, which is [`TypeId::UNKNOWN`] if any of its parts is.
     pub(crate) fn intern(&self, kind: Kind) -> TypeId {
+        self.intern_timed(kind, Timing::Unknown)
+    }
+
+    /// A function type like `ty` that holds only functions with this promise.
+    pub(crate) fn with_timing(&self, ty: TypeId, timing: Timing) -> TypeId {
+        self.intern_timed(self.kind(ty).clone(), timing)
+    }
+
+    pub(crate) fn timing(&self, ty: TypeId) -> Timing {
+        self.info(ty).timing
+    }
+
+    fn intern_timed(&self, kind: Kind, timing: Timing) -> TypeId {
         let (mut is_generic, mut weight) = (matches!(kind, Kind::Param(_)), 1u32);
         for part in kind.parts() {
             if part == TypeId::UNKNOWN {
@@ -291,13 +315,15 @@ impl Types {
             weight = weight.saturating_add(self.info(part).weight);
         }
 
-        TypeId(self.table.intern(&kind, || {
-            let layout = match self.fixed_layout(&kind) {
+        let key = (kind, timing);
+        TypeId(self.table.intern(&key, || {
+            let layout = match self.fixed_layout(&key.0) {
                 Some(layout) => OnceLock::from(Some(layout)),
                 None => OnceLock::new(),
             };
             let info = TypeInfo {
-                kind: kind.clone(),
+                kind: key.0.clone(),
+                timing,
                 is_generic,
                 weight,
                 fields: OnceLock::new(),
@@ -310,7 +336,7 @@ impl Types {
                 field_indices: OnceLock::new(),
                 pointer: OnceLock::new(),
             };
-            (kind.clone(), info)
+            (key.clone(), info)
         }))
     }
 

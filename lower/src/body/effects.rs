@@ -182,6 +182,7 @@ impl Lowerer<'_> {
         let instance = self.cx.program.instance(instance);
         let item = self.cx.program.item(instance.key.def);
         let is_naked = matches!(&item.kind, ItemKind::Function(function) if function.naked);
-        !is_naked && instance.body().is_some_and(|body| !is_bare(&body.stmts))
+        let may_be_replaced = self.cx.program.attributes(instance.key.def).is_weak;
+        !is_naked && !may_be_replaced && instance.body().is_some_and(|body| !is_bare(&body.stmts))
     }
 }

@@ -20,6 +20,8 @@ impl<'a> Lowerer<'a> {
             self.place(id);
         } else if let ExprKind::Call(callee, args) = expr.kind {
             self.call(id, callee, args, None);
+        } else if let ExprKind::Zeroize(pointer, count) = expr.kind {
+            self.zeroize(id, pointer, count);
         }
     }
 
@@ -73,6 +75,7 @@ impl<'a> Lowerer<'a> {
                 let code = self.scalar(code);
                 self.is_case(code, case)
             }
+            ExprKind::Bits(operation, operand) => self.bit_operation(operation, operand),
             ExprKind::Reinterpret(operand) => self.reinterpret(operand, ty),
             kind => unreachable!("{kind:?} is not a scalar of a checked program"),
         }

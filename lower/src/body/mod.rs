@@ -8,6 +8,7 @@
 mod aggregate;
 mod asm;
 mod assign;
+mod builtin;
 mod call;
 mod control;
 mod effects;
@@ -54,6 +55,7 @@ pub(crate) fn lower(cx: &Context<'_>, id: InstanceId) -> Unlinked {
         slots: slots::Slots::default(),
         exits: fin::Exits::default(),
         instruments: Instruments::of(cx, id, body),
+        names_volatile: false,
     };
     lowerer.ir.reserve(body.exprs.len() * 3 / 2 + 8);
     lowerer.ir.loc = loc(item.span);
@@ -85,6 +87,8 @@ struct Lowerer<'a> {
     slots: slots::Slots,
     exits: fin::Exits<'a>,
     instruments: Instruments<'a>,
+    /// The code so far names volatile storage.
+    names_volatile: bool,
 }
 
 impl<'a> Lowerer<'a> {
@@ -149,6 +153,14 @@ impl<'a> Lowerer<'a> {
     fn reference(&mut self, key: Key) -> ir::Ref {
         let key = self.cx.names.resolve(key);
         let reference = match self.cx.names.item(&key) {
+            _ if self
+                .cx
+                .names
+                .attributes(&key)
+                .is_some_and(|it| it.is_thread_local) =>
+            {
+                Reference::ThreadLocal
+            }
             Some(item) if item.is_import => Reference::Imported,
             _ => Reference::Defined,
         };

@@ -42,6 +42,25 @@ impl Lowerer<'_> {
     /// The place of a variable, member, element or pointee. The value of an assignment is in its
     /// target, and that of a cast in its operand. Any other aggregate is built in a temporary.
     pub fn place(&mut self, id: ExprId) -> Place {
+        match self.plain_place(id) {
+            Place::Memory(address) if self.cx.program.is_volatile(self.expr(id).ty) => {
+                self.names_volatile = true;
+                Place::Memory(self.expose(address))
+            }
+            place => place,
+        }
+    }
+
+    /// Every access finds its place anew, so no two share an exposed address, and none is merged
+    /// with another or left out.
+    fn expose(&mut self, address: Address) -> Address {
+        Address {
+            base: self.ir.push(Inst::Expose(address.base)),
+            ..address
+        }
+    }
+
+    fn plain_place(&mut self, id: ExprId) -> Place {
         let expr = self.expr(id);
         Place::Memory(match expr.kind {
             ExprKind::Local(local) => match self.locals.storage(local) {
@@ -172,7 +191,11 @@ impl Lowerer<'_> {
     }
 
     /// Copies a `ty`. The two may overlap.
-    pub fn copy(&mut self, to: Address, from: Address, ty: TypeId) {
+    pub fn copy(&mut self, mut to: Address, from: Address, ty: TypeId) {
+        // The optimiser would read the original in the place of a private copy, later and in parts.
+        if self.names_volatile {
+            to = self.expose(to);
+        }
         let (to, from, size) = (self.pointer(to), self.pointer(from), self.size_of(ty));
         self.ir.push(Inst::Copy { to, from, size });
     }

@@ -47,7 +47,7 @@ impl Body {
             | Inst::InsertLane { ty, .. }
             | Inst::Select { ty, .. } => Some(ty),
             Inst::Compare(_, ty, ..) => Some(ty.mask()),
-            Inst::SlotAddress(..) | Inst::SymbolAddress(_) => Some(Type::ADDRESS),
+            Inst::SlotAddress(..) | Inst::SymbolAddress(_) | Inst::Expose(_) => Some(Type::ADDRESS),
             Inst::Call(call) => match self.calls[call.index()].signature.result {
                 Some(Param::Scalar { ty, .. }) => Some(ty.held_as()),
                 Some(Param::Aggregate(_)) | None => None,
@@ -78,6 +78,8 @@ pub enum Reference {
     Defined,
     /// Another object or a shared library defines it.
     Imported,
+    /// Each thread has a copy of it, and the code means that of the running one.
+    ThreadLocal,
 }
 
 /// What is called, with what, and where the result goes.

@@ -21,6 +21,9 @@ pub enum Inst {
     SlotAddress(Slot, u32),
     /// The address of a function or of data.
     SymbolAddress(Ref),
+    /// The same address, of which no pass knows what it points to. So each access through it is
+    /// made as it is written, even if the memory is a slot.
+    Expose(Value),
     /// Reads a variable, which is zero where nothing has set it.
     Get(Type, Var),
     /// Assigns to a variable.

@@ -10,6 +10,7 @@ mod debug;
 pub(crate) mod flow;
 mod inst;
 mod operands;
+mod placement;
 mod print;
 mod signature;
 mod verify;
@@ -147,7 +148,8 @@ pub struct Symbol {
     pub module: ModuleId,
     /// Who may name it.
     pub linkage: Linkage,
-    /// The section that `#[section]` names.
+    /// The section that `#[section]` names. It also records [`Symbol::is_thread_local`] and the
+    /// alignment of [`Symbol::code_section`].
     pub section: Option<String>,
     /// The declaration, if the symbol has one.
     pub loc: Loc,
@@ -160,13 +162,15 @@ pub struct Symbol {
 pub enum Linkage {
     /// Nobody: string literals and the like, whose names mean nothing in another program.
     Internal,
-    /// Nobody, but a library of another program may hold the same definition: instances of
-    /// generics.
+    /// Other objects of the same link, whose own definition replaces it: instances of generics, and
+    /// `#[weak]` functions.
     Shared,
     /// Other objects of the same link.
     Hidden,
     /// Users of a shared library too: `pub` declarations and those with `#[symbol]`.
     Exported,
+    /// The same, but a definition in another object replaces it.
+    ExportedWeak,
 }
 
 /// What stands behind a symbol.

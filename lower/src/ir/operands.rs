@@ -40,6 +40,7 @@ impl Inst {
             Inst::Set(_, only)
             | Inst::Load { address: only, .. }
             | Inst::Zero { to: only, .. }
+            | Inst::Expose(only)
             | Inst::Unary(_, _, only)
             | Inst::Convert(_, _, only)
             | Inst::ExtractLane(_, only, _)

@@ -247,6 +247,7 @@ impl FunctionText<'_> {
                 otherwise,
                 ..
             } => write!(out, "select {condition}, {then}, {otherwise}"),
+            Inst::Expose(address) => write!(out, "expose {address}"),
             Inst::ExtractLane(_, vector, lane) => write!(out, "extract {vector}[{lane}]"),
             Inst::InsertLane {
                 vector,

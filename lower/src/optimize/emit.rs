@@ -161,7 +161,9 @@ impl Emitter<'_> {
 
     fn reference(&mut self, symbol: Ref) -> Ref {
         let id = SymbolId(symbol.0);
-        let reference = match self.program.symbol(id).definition {
+        let symbol = self.program.symbol(id);
+        let reference = match symbol.definition {
+            _ if symbol.is_thread_local() => Reference::ThreadLocal,
             Definition::Import(_) => Reference::Imported,
             Definition::Function(_) | Definition::Data(_) => Reference::Defined,
         };

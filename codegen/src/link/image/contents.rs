@@ -9,6 +9,7 @@ use crate::error::{Error, LinkError};
 use crate::link::section::{MAX_FILE_SIZE, SectionClass};
 use crate::link::undefined::CodeLocations;
 use crate::target::relocate::{Addressing, Field, RelocationError};
+use crate::target::thread_local;
 
 /// The loaded part of the file, with room for the headers.
 pub(super) fn write(image: &Image) -> Result<Vec<u8>, Vec<Error>> {
@@ -100,8 +101,16 @@ fn write_code(
             value: start.wrapping_add_signed(source.addend),
         };
 
+        // Only the linker's own code may name the template of a thread's variable.
+        let unit = &image.symbols.unit;
+        let names_template = image.symbols.get(target).0.is_thread_local()
+            && !thread_local::is_access(unit.target.instruction_set, source.kind)
+            && id.index() < unit.program.symbols.len();
+
         let applied = if addressing == Addressing::Absolute && image.dynamic.is_some() {
             Err(RelocationError::Absolute)
+        } else if names_template {
+            Err(RelocationError::ThreadLocal)
         } else {
             (machine.relocate)(relocation.kind, field)
         };

@@ -14,8 +14,9 @@ type FileHeader = elf::FileHeader64<LE>;
 type ProgramHeader = elf::ProgramHeader64<LE>;
 type SectionHeader = elf::SectionHeader64<LE>;
 
-/// Four loaded segments, the headers' own, the stack's, and two for position independence.
-const MAX_PROGRAM_HEADERS: usize = 8;
+/// Four loaded segments, the headers' own, the stack's, the threads', and two for position
+/// independence.
+const MAX_PROGRAM_HEADERS: usize = 9;
 pub(super) const HEADERS_SIZE: u64 =
     (size_of::<FileHeader>() + MAX_PROGRAM_HEADERS * size_of::<ProgramHeader>()) as u64;
 
@@ -154,7 +155,7 @@ fn program_headers(image: &Image) -> Vec<ProgramHeader> {
         let flags = match segment.class {
             SectionClass::ReadOnly => 0,
             SectionClass::Code => elf::PF_X,
-            SectionClass::Relocated | SectionClass::Writable | SectionClass::Zeroed => elf::PF_W,
+            _ => elf::PF_W,
         };
         headers.push(header(elf::PT_LOAD, flags, start, sizes, segment.align));
     }
@@ -169,6 +170,12 @@ fn program_headers(image: &Image) -> Vec<ProgramHeader> {
         let sizes = [constants.addresses.end - start; 2];
         headers.push(header(elf::PT_GNU_RELRO, 0, start, sizes, 1));
     }
+    let mut sections = layout.sections.iter();
+    if let Some(template) = sections.find(|it| it.class == SectionClass::ThreadLocal) {
+        let start = template.addresses.start;
+        let sizes = [template.addresses.end - start; 2];
+        headers.push(header(elf::PT_TLS, 0, start, sizes, template.align));
+    }
     headers.push(header(elf::PT_GNU_STACK, elf::PF_W, 0, [0; 2], 16));
 
     // The entry that describes this table must come first.
@@ -182,6 +189,7 @@ fn loaded_header(image: &Image, section: &OutputSection) -> Header {
     let flags = match section.class {
         SectionClass::ReadOnly => 0,
         SectionClass::Code => elf::SHF_EXECINSTR,
+        SectionClass::ThreadLocal => elf::SHF_WRITE | elf::SHF_TLS,
         SectionClass::Relocated | SectionClass::Writable | SectionClass::Zeroed => elf::SHF_WRITE,
     };
     let mut header = Header {

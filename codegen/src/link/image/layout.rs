@@ -78,8 +78,12 @@ impl Layout {
         // The headers open the first segment.
         let mut segment = Segment::new(SectionClass::ReadOnly, base..base + HEADERS_SIZE, page);
         for (section, members) in groups {
-            // Zeroed data is the end of the writable segment, which the file leaves out.
-            let class = section.class.min(SectionClass::Writable);
+            // The writable segment starts with the threads' template, and ends with the zeroed data,
+            // which the file leaves out.
+            let class = match section.class {
+                SectionClass::ThreadLocal | SectionClass::Zeroed => SectionClass::Writable,
+                other => other,
+            };
             if class != segment.class {
                 let start = segment.addresses.end.next_multiple_of(page);
                 layout.segments.push(segment);

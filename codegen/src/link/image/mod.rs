@@ -5,6 +5,7 @@ mod elf;
 mod layout;
 mod pie;
 mod symbols;
+mod threads;
 mod trailers;
 
 use mach_lower::ir::{Data, DataPointer, Definition, SymbolId};
@@ -19,18 +20,24 @@ use crate::target::relocate::Addressing;
 use crate::unit::Unit;
 use layout::Layout;
 use symbols::Symbols;
+use threads::ThreadLocals;
 
 pub(super) fn link(unit: Unit, pie: bool) -> Result<Vec<u8>, Vec<Error>> {
     let mut symbols = Symbols::new(unit);
     let own_start = symbols.find(START);
     let start = own_start.unwrap_or_else(|| add_start(&mut symbols));
     let mut entry = symbols.find(constructors::ENTRY).unwrap_or(start);
+    let threads = ThreadLocals::add(&mut symbols, entry);
+    entry = threads.as_ref().map_or(entry, |threads| threads.entry);
 
     let table = OffsetTable::add(&mut symbols)?;
     ensure_data_section(&mut symbols);
     let dynamic = pie.then(|| pie::Dynamic::add(&mut symbols, entry, own_start.is_none()));
 
     let layout = Layout::new(&symbols, pie)?;
+    if let Some(threads) = &threads {
+        table.fill_offsets(&mut symbols, &layout, threads);
+    }
     if let Some(dynamic) = &dynamic {
         dynamic.fill(&mut symbols, &layout);
         entry = dynamic.entry;
@@ -118,6 +125,7 @@ impl OffsetTable {
         let pointers = (0..)
             .step_by(8)
             .zip(&entries)
+            .filter(|&(_, &target)| !symbols.get(target).0.is_thread_local())
             .map(|(offset, &target)| DataPointer {
                 offset,
                 target,
@@ -133,6 +141,19 @@ impl OffsetTable {
             symbol: symbols.add_data(None, data),
             entries,
         })
+    }
+
+    /// Writes the entries of the thread-local variables, which are offsets and not addresses.
+    fn fill_offsets(&self, symbols: &mut Symbols, layout: &Layout, threads: &ThreadLocals) {
+        let mut bytes = Vec::new();
+        for &target in &self.entries {
+            let mut offset = 0;
+            if symbols.get(target).0.is_thread_local() {
+                offset = threads.offset_of(layout, target);
+            }
+            bytes.extend(offset.to_le_bytes());
+        }
+        symbols.fill(self.symbol, bytes);
     }
 
     fn entry(&self, layout: &Layout, symbol: SymbolId) -> u64 {

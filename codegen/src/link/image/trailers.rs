@@ -65,14 +65,16 @@ fn symbol_table(image: &Image) -> [Trailer; 2] {
     for (index, section) in (1..).zip(&image.layout.sections) {
         for &(id, size) in &section.members {
             let (symbol, _) = image.symbols.get(id);
-            let kind = match symbol.definition {
-                Definition::Function(_) => elf::STT_FUNC,
-                _ => elf::STT_OBJECT,
+            let address = image.layout.address(id);
+            let (kind, value) = match symbol.definition {
+                Definition::Function(_) => (elf::STT_FUNC, address),
+                _ if symbol.is_thread_local() => (elf::STT_TLS, address - section.addresses.start),
+                _ => (elf::STT_OBJECT, address),
             };
             let (binding, list) = match symbol.linkage {
                 Linkage::Internal if kind == elf::STT_OBJECT => continue,
                 Linkage::Internal => (elf::STB_LOCAL, &mut locals),
-                Linkage::Shared | Linkage::Hidden | Linkage::Exported => {
+                Linkage::Shared | Linkage::Hidden | Linkage::Exported | Linkage::ExportedWeak => {
                     (elf::STB_GLOBAL, &mut globals)
                 }
             };
@@ -81,7 +83,7 @@ fn symbol_table(image: &Image) -> [Trailer; 2] {
                 st_info: binding << 4 | kind,
                 st_other: elf::STV_DEFAULT,
                 st_shndx: U16::new(LE, index),
-                st_value: U64::new(LE, image.layout.address(id)),
+                st_value: U64::new(LE, value),
                 st_size: U64::new(LE, size),
             });
         }

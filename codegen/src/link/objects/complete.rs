@@ -86,7 +86,10 @@ impl Completer<'_> {
         }
 
         for &id in members {
-            if program.symbol(id).linkage == Linkage::Shared {
+            if matches!(
+                program.symbol(id).linkage,
+                Linkage::Shared | Linkage::ExportedWeak
+            ) {
                 let entry = self.entry(self.declared[&id]);
                 self.product.object.symbol_mut(entry).weak = true;
             }

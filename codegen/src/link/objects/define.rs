@@ -107,16 +107,19 @@ impl<'a> Definer<'a> {
 
     fn declare(&mut self, id: SymbolId, linkage: Linkage) -> Result<FuncOrDataId, LinkError> {
         let name = self.set.name(id);
-        let declared = match &self.set.unit.program.symbol(id).definition {
+        let symbol = self.set.unit.program.symbol(id);
+        let is_thread_local = symbol.is_thread_local();
+        let declared = match &symbol.definition {
             Definition::Data(data) => FuncOrDataId::Data(self.module.declare_data(
                 &name,
                 linkage,
                 data.writable,
-                false,
+                is_thread_local,
             )?),
-            Definition::Import(import) if !import.is_function => {
-                FuncOrDataId::Data(self.module.declare_data(&name, linkage, true, false)?)
-            }
+            Definition::Import(import) if !import.is_function => FuncOrDataId::Data(
+                self.module
+                    .declare_data(&name, linkage, true, is_thread_local)?,
+            ),
             Definition::Function(_) | Definition::Import(_) => {
                 self.declare_function(&name, linkage)?
             }
@@ -216,11 +219,15 @@ impl<'a> Definer<'a> {
         let placement = self.placement(id);
         let mut description = DataDescription::new();
         description.set_align(placement.align);
-        if let Some(section) = &self.set.unit.program.symbol(id).section {
+        let symbol = self.set.unit.program.symbol(id);
+        if let Some(section) = &symbol.section
+            && !symbol.is_thread_local()
+        {
             description.set_custom_section(section);
         }
 
-        if placement.section.class == SectionClass::Zeroed {
+        let is_blank = data.bytes.is_empty() && data.pointers.is_empty();
+        if placement.section.class == SectionClass::Zeroed || symbol.is_thread_local() && is_blank {
             description.define_zeroinit(data.size as usize);
         } else {
             let mut bytes = data.bytes.clone();

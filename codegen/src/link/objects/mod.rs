@@ -100,7 +100,7 @@ impl<'a> ObjectSet<'a> {
             Linkage::Internal | Linkage::Shared | Linkage::Hidden => {
                 cranelift_module::Linkage::Hidden
             }
-            Linkage::Exported => cranelift_module::Linkage::Export,
+            Linkage::Exported | Linkage::ExportedWeak => cranelift_module::Linkage::Export,
         }
     }
 }

@@ -32,7 +32,10 @@ pub(super) fn cranelift_name(kind: RelocationKind) -> Option<Reloc> {
 pub(super) fn addressing(kind: RelocationKind) -> Addressing {
     match kind.0 {
         elf::R_AARCH64_ABS64 | elf::R_AARCH64_ABS32 => Addressing::Absolute,
-        elf::R_AARCH64_ADR_GOT_PAGE | elf::R_AARCH64_LD64_GOT_LO12_NC => Addressing::Table,
+        elf::R_AARCH64_ADR_GOT_PAGE
+        | elf::R_AARCH64_LD64_GOT_LO12_NC
+        | elf::R_AARCH64_TLSIE_ADR_GOTTPREL_PAGE21
+        | elf::R_AARCH64_TLSIE_LD64_GOTTPREL_LO12_NC => Addressing::Table,
         _ => Addressing::Relative,
     }
 }
@@ -53,13 +56,17 @@ pub(super) fn apply(kind: RelocationKind, mut field: Field) -> Result<(), Reloca
         elf::R_AARCH64_CONDBR19 | elf::R_AARCH64_LD_PREL_LO19 => (0x7_ffff << 5, words(19)? << 5),
         elf::R_AARCH64_TSTBR14 => (0x3fff << 5, words(14)? << 5),
         elf::R_AARCH64_ADR_PREL_LO21 => adr(distance)?,
-        elf::R_AARCH64_ADR_PREL_PG_HI21 | elf::R_AARCH64_ADR_GOT_PAGE => {
+        elf::R_AARCH64_ADR_PREL_PG_HI21
+        | elf::R_AARCH64_ADR_GOT_PAGE
+        | elf::R_AARCH64_TLSIE_ADR_GOTTPREL_PAGE21 => {
             adr((value >> 12) - (field.address >> 12) as i64)?
         }
         elf::R_AARCH64_ADD_ABS_LO12_NC | elf::R_AARCH64_LDST8_ABS_LO12_NC => page_offset(0)?,
         elf::R_AARCH64_LDST16_ABS_LO12_NC => page_offset(1)?,
         elf::R_AARCH64_LDST32_ABS_LO12_NC => page_offset(2)?,
-        elf::R_AARCH64_LDST64_ABS_LO12_NC | elf::R_AARCH64_LD64_GOT_LO12_NC => page_offset(3)?,
+        elf::R_AARCH64_LDST64_ABS_LO12_NC
+        | elf::R_AARCH64_LD64_GOT_LO12_NC
+        | elf::R_AARCH64_TLSIE_LD64_GOTTPREL_LO12_NC => page_offset(3)?,
         elf::R_AARCH64_LDST128_ABS_LO12_NC => page_offset(4)?,
         _ => return Err(RelocationError::Unsupported),
     };

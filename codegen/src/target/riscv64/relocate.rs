@@ -34,7 +34,7 @@ pub(super) fn addressing(kind: RelocationKind) -> Addressing {
         | elf::R_RISCV_HI20
         | elf::R_RISCV_LO12_I
         | elf::R_RISCV_LO12_S => Addressing::Absolute,
-        elf::R_RISCV_GOT_HI20 => Addressing::Table,
+        elf::R_RISCV_GOT_HI20 | elf::R_RISCV_TLS_GOT_HI20 => Addressing::Table,
         elf::R_RISCV_PCREL_LO12_I | elf::R_RISCV_PCREL_LO12_S => Addressing::Paired,
         _ => Addressing::Relative,
     }
@@ -57,9 +57,10 @@ pub(super) fn apply(kind: RelocationKind, mut field: Field) -> Result<(), Reloca
             field.patch(0, 0xffff_f000, high()?)?;
             field.patch(4, 0xfff0_0000, bits(0, 12, 20))
         }
-        elf::R_RISCV_HI20 | elf::R_RISCV_PCREL_HI20 | elf::R_RISCV_GOT_HI20 => {
-            field.patch(0, 0xffff_f000, high()?)
-        }
+        elf::R_RISCV_HI20
+        | elf::R_RISCV_PCREL_HI20
+        | elf::R_RISCV_GOT_HI20
+        | elf::R_RISCV_TLS_GOT_HI20 => field.patch(0, 0xffff_f000, high()?),
         elf::R_RISCV_LO12_I | elf::R_RISCV_PCREL_LO12_I => {
             field.patch(0, 0xfff0_0000, bits(0, 12, 20))
         }

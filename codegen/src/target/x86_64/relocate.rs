@@ -28,16 +28,17 @@ pub(super) fn cranelift_name(kind: RelocationKind) -> Option<Reloc> {
 pub(super) fn addressing(kind: RelocationKind) -> Addressing {
     match kind.0 {
         elf::R_X86_64_64 | elf::R_X86_64_32 | elf::R_X86_64_32S => Addressing::Absolute,
-        elf::R_X86_64_GOTPCREL => Addressing::Table,
+        elf::R_X86_64_GOTPCREL | elf::R_X86_64_GOTTPOFF => Addressing::Table,
         _ => Addressing::Relative,
     }
 }
 
 pub(super) fn apply(kind: RelocationKind, mut field: Field) -> Result<(), RelocationError> {
     match kind.0 {
-        elf::R_X86_64_PC32 | elf::R_X86_64_PLT32 | elf::R_X86_64_GOTPCREL => {
-            field.write(4, signed(field.distance(), 32)?)
-        }
+        elf::R_X86_64_PC32
+        | elf::R_X86_64_PLT32
+        | elf::R_X86_64_GOTPCREL
+        | elf::R_X86_64_GOTTPOFF => field.write(4, signed(field.distance(), 32)?),
         elf::R_X86_64_64 => field.write(8, field.value as i64),
         elf::R_X86_64_32 => field.write(4, word(field.value)?),
         elf::R_X86_64_32S => field.write(4, signed(field.value as i64, 32)?),

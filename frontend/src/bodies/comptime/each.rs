@@ -182,7 +182,11 @@ impl BodyChecker<'_, '_> {
     fn global_sequence(&mut self, def: DefId, span: Span) -> Option<(Sequence, u32)> {
         let header = self.declarations.header(def);
         let global = header.global()?;
-        let problem = match *self.types.kind(self.declarations.declared_type(def)) {
+        let ty = self.declarations.declared_type(def);
+        if self.refuse_secret_constant(ty, span, "what `$each` walks") {
+            return None;
+        }
+        let problem = match *self.types.kind(ty) {
             Kind::Array(..) if global.mutable => "is a `var`, so its elements are not constant",
             Kind::Array(..) if header.module != self.owner.module => {
                 "is declared in another module"

@@ -62,6 +62,10 @@ impl BodyChecker<'_, '_> {
             return Err(Unknown::Error);
         }
 
+        if self.refuse_secret_constant(ty, span, what) {
+            return Err(Unknown::Error);
+        }
+
         match self.evaluate(value) {
             Ok(Const::Int(bits)) if bits < 0 && ty.as_int() == Some(IntType::U128) => {
                 let message = format!("{what} cannot be as large as {}", bits as u128);
@@ -309,6 +313,10 @@ impl BodyChecker<'_, '_> {
     fn evaluate_address(&mut self, place: ExprId) -> Evaluated {
         let expr = self.at(place);
         let (base, offset) = match expr.kind {
+            ExprKind::Global(def) if self.declarations.header(def).is_thread_local() => {
+                let label = "each thread has this variable at another address";
+                return Err(NoValue::RunTime(expr.span, label));
+            }
             ExprKind::Global(def) => return Ok(Const::Address(Anchor::Global(def), 0)),
             ExprKind::Unary(UnaryOp::Deref, pointer) => return self.evaluate(pointer),
             ExprKind::Field(record, index) | ExprKind::Payload(record, index) => {

@@ -3,7 +3,7 @@
 use super::Gate;
 use crate::bodies::{BodyChecker, Evaluation, Operand};
 use crate::diagnostic::Code;
-use crate::dialect::IntrinsicName;
+use crate::dialect::{IntrinsicName, Lookup};
 use crate::limits;
 use crate::name::Name;
 use crate::source::Span;
@@ -31,6 +31,7 @@ impl BodyChecker<'_, '_> {
                 "`$error` gives no value".to_string(),
                 Some("write it as a statement of its own"),
             ),
+            IntrinsicName::Zeroize => return Operand::Value(self.zeroize(args, span)),
             _ if self.gate == Gate::Declaring => (
                 format!(
                     "`${name}` cannot decide a `$if` that declares something: \
@@ -51,6 +52,10 @@ impl BodyChecker<'_, '_> {
     }
 
     fn reject_unknown_intrinsic(&mut self, word: &str, span: Span) -> ExprId {
+        if let Lookup::OtherVersion(_, other) = self.owner.dialect.read::<IntrinsicName>(word) {
+            self.declarations.findings().push(other.diagnostic(span));
+            return self.unknown(span);
+        }
         if word == "assert" {
             let help = Some("write `$if (!condition) { $error(\"message\"); }`");
             return self.reject_with(Code::Intrinsic, span, "Mach has no `$assert`", help);
@@ -101,6 +106,10 @@ impl BodyChecker<'_, '_> {
                 self.add(ExprKind::Unknown(Unknown::Type), TypeId::STRING, span)
             }
             TypeName => self.add_string(self.types.show(ty).as_bytes(), span),
+            IntrinsicName::TypeId => {
+                let id = (!is_generic).then(|| self.types.lasting_id(ty));
+                self.add(int_or_unknown(id), TypeId::U64, span)
+            }
             SizeOf | AlignOf | LengthOf if is_generic => self.measurement(None, span),
             SizeOf | AlignOf => {
                 let layout = self.declarations.layout(ty)?;
@@ -222,13 +231,10 @@ impl BodyChecker<'_, '_> {
             }
             IntrinsicName::IsTag => self.types.is_tag(ty),
             IntrinsicName::IsSecret => self.types.is_secret(ty),
-            _ => {
-                return self.reject(
-                    Code::Unsupported,
-                    span,
-                    format!("{name} is not implemented"),
-                );
-            }
+            IntrinsicName::IsInteger => ty.is_int(),
+            IntrinsicName::IsFloat => ty.is_float(),
+            IntrinsicName::HoldsSecret => self.declarations.holds_secret(ty),
+            _ => unreachable!("{name} is no predicate"),
         };
         let is_known = !self.types.info(ty).is_generic;
         self.answer(is_known.then_some(holds), &name, span)

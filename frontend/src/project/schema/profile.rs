@@ -7,6 +7,7 @@ use crate::dialect::{ManifestKey, Rule};
 use crate::project::document::{Field, Table};
 use crate::project::manifest::Profile;
 use crate::project::settings::ProfileSettings;
+use crate::warnings;
 
 pub fn read_all(
     schema: Schema,
@@ -72,6 +73,13 @@ pub fn apply(
     }
     if let Some(field) = get(ManifestKey::Allow) {
         settings.allowed_warnings = field.distinct_strings();
+        for key in &settings.allowed_warnings {
+            if let Some(help) = warnings::help_if_unknown(key) {
+                field
+                    .error(&format!("lists `{key}`, which names no warning"))
+                    .help(help);
+            }
+        }
     }
     for (key, is_omitted) in [
         (ManifestKey::KeepSymbols, &mut settings.omits_symbols),

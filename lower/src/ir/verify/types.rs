@@ -64,6 +64,7 @@ impl Verifier<'_> {
                 self.expect_condition(condition)?;
                 self.expect(&[then, otherwise], ty)
             }
+            Inst::Expose(address) => self.expect(&[address], Type::ADDRESS),
             Inst::ExtractLane(ty, vector, lane) => {
                 require(
                     u32::from(lane) < 16 / ty.size() && !ty.is_vector(),
