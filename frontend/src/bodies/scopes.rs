@@ -6,6 +6,7 @@ use rustc_hash::FxHashMap;
 
 use super::BodyChecker;
 use crate::diagnostic::closest;
+use crate::dialect::{Lookup, PrimitiveName};
 use crate::findings::Sought;
 use crate::name::Name;
 use crate::program::DefId;
@@ -113,6 +114,16 @@ impl BodyChecker<'_, '_> {
     pub fn report_unknown_name(&mut self, ident: Ident, what: &str) {
         if self.owner.tree.incomplete {
             // A syntax error may have hidden its declaration.
+            return;
+        }
+
+        let primitive = self
+            .owner
+            .dialect
+            .read::<PrimitiveName>(ident.name.as_str());
+        if let ("type", Lookup::OtherVersion(_, later)) = (what, primitive) {
+            let error = later.diagnostic(ident.span);
+            self.declarations.findings().push(error);
             return;
         }
 

@@ -207,7 +207,8 @@ impl Printer<'_> {
             }
             Op::Literal(_) => format!("({ty}{{ {} }})", operands()),
             Op::Case(case) => format!("{ty}.m{case}{{{}}}", operands()),
-            Op::Selects(case) => format!("(sel {}.m{case})", operand(0)),
+            // A bare `sel` as a condition would open a guard, in which the tag cannot be assigned.
+            Op::Selects(case) => format!("((sel {}.m{case}) == 1)", operand(0)),
             Op::Var(name) => name.clone(),
             Op::Deref(name) if has_fields(expr.ty) => format!("(@{name})"),
             Op::Deref(name) => format!("{name}[0]"),
@@ -291,8 +292,10 @@ impl Printer<'_> {
     }
 
     /// Mach 7 refuses a constant where it would saturate or divide by zero, so this hides one.
+    /// That goes for one lane of a literal too.
     fn at_run_time(&self, value: &Expr) -> String {
-        if self.is_mach_7() && value.is_constant() {
+        let is_literal = matches!(value.op, Op::Literal(_));
+        if self.is_mach_7() && (is_literal || value.is_constant()) {
             format!("hide[{}]({})", self.ty(value.ty), self.expr(value))
         } else {
             self.expr(value)

@@ -27,13 +27,13 @@ pub(crate) enum Routine {
 }
 
 impl Routine {
-    /// No declaration can have this name, since a module's starts with a letter.
+    /// A name of the kind that C reserves for the compiler.
     pub fn linker_name(self) -> String {
         match self {
-            Routine::Divide { words } => format!("$mach.divide_u{}", 64 * words),
-            Routine::FloatRemainder => "$mach.float_remainder".to_string(),
-            Routine::HalfToDouble => "$mach.f16_to_f64".to_string(),
-            Routine::DoubleToHalf => "$mach.f64_to_f16".to_string(),
+            Routine::Divide { words } => format!("__mach_divide_u{}", 64 * words),
+            Routine::FloatRemainder => "__mach_float_remainder".to_string(),
+            Routine::HalfToDouble => "__mach_f16_to_f64".to_string(),
+            Routine::DoubleToHalf => "__mach_f64_to_f16".to_string(),
         }
     }
 
