@@ -9,7 +9,7 @@ use crate::findings::counted;
 use crate::source::Span;
 use crate::syntax::{self, Ident};
 use crate::typed::{ExprId, ExprKind, LocalId};
-use crate::types::{Kind, TypeId};
+use crate::types::{Kind, Part, TypeId};
 
 pub type Arguments = SmallVec<[ExprId; 8]>;
 
@@ -207,8 +207,7 @@ impl BodyChecker<'_, '_> {
         }
 
         let is_secret = if tail == Tail::Pack && self.has(Rule::PacksTakePointersToSecrets) {
-            self.declarations.holds_secret(ty)
-                && self.stores(ty, |kind| matches!(kind, Kind::Secret(_)))
+            self.declarations.holds_secret(ty) && self.stores(ty, Part::Secret)
         } else {
             self.declarations.holds_secret(ty)
         };

@@ -6,7 +6,7 @@ use crate::dialect::Rule;
 use crate::source::Span;
 use crate::syntax;
 use crate::typed::{ExprId, ExprKind};
-use crate::types::{IntType, Kind, TypeId};
+use crate::types::{IntType, Kind, Part, TypeId};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum CastKind {
@@ -136,8 +136,7 @@ impl BodyChecker<'_, '_> {
             return Some("there is nothing to cast".to_string());
         }
 
-        let is_tag = |kind: &Kind| matches!(kind, Kind::Tag { .. });
-        if a != b && (self.stores(a, is_tag) || self.stores(b, is_tag)) {
+        if a != b && (self.stores(a, Part::Tag) || self.stores(b, Part::Tag)) {
             return Some("the bytes of a tag are not those of any other type".to_string());
         }
 

@@ -51,6 +51,8 @@ pub(super) struct BodyChecker<'a, 'd> {
     /// It is a template whose types only its instances are judged by. What is said of them here is
     /// put in this place and never shown.
     pub unsaid: Option<Diagnostic>,
+    /// A comptime parameter gives the length of an array or a range in this template.
+    pub has_open_lengths: bool,
     pub is_oblivious: bool,
     /// A global's initializer is being evaluated, in which a `var` stands for its first value.
     pub is_initializer: bool,
@@ -110,6 +112,7 @@ impl<'a, 'd> BodyChecker<'a, 'd> {
             result: TypeId::VOID,
             is_template: type_args.iter().any(|&ty| env.types.info(ty).is_generic),
             unsaid: None,
+            has_open_lengths: false,
             is_oblivious: false,
             is_initializer: false,
             is_exact: false,

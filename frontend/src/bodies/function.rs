@@ -44,22 +44,30 @@ pub fn check_instance<'a>(
 
 /// Checks what all instances of a template share. Its parameters of compile time are unknown.
 ///
-/// From Mach 5 on, that is only the names if it has type parameters or a pack.
+/// From Mach 5 on, that is only the names, unless its instances all have the same types.
 pub fn check_template<'a>(
     env: &'a Environment<'a>,
     declarations: &mut dyn Declarations<'a>,
     owner: Owner<'a>,
 ) {
-    if let DeclKind::Function(function) = &owner.decl.kind {
+    let DeclKind::Function(function) = &owner.decl.kind else {
+        return;
+    };
+    let mut check = |names_only: bool| {
         let mut checker = BodyChecker::new(env, declarations, owner, &env.own_params(owner.decl));
         checker.is_template = true;
-
-        let has_open_types = !function.generics.is_empty() || function.pack.is_some();
-        if has_open_types && checker.has(Rule::GenericsCheckedByInstance) {
-            checker.unsaid = Some(Diagnostic::unplaced(Code::TypeMismatch, ""));
-        }
+        checker.unsaid = names_only.then(|| Diagnostic::unplaced(Code::TypeMismatch, ""));
         checker.function(function, None);
+        checker.has_open_lengths
+    };
+
+    if owner.dialect.has(Rule::GenericsCheckedByInstance) {
+        let has_open_lengths = check(true);
+        if has_open_lengths || !function.generics.is_empty() || function.pack.is_some() {
+            return;
+        }
     }
+    check(false);
 }
 
 impl BodyChecker<'_, '_> {

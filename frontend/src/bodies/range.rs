@@ -57,7 +57,7 @@ impl BodyChecker<'_, '_> {
     }
 
     fn range_count(&mut self, count: syntax::ExprId) -> Option<u32> {
-        let value = self.comptime_int(count, "the count of a range").ok()?;
+        let value = self.length(count, "the count of a range")?;
         let fitted = u32::try_from(value).ok().filter(|&count| count > 0);
         if fitted.is_none() {
             let message = format!(

@@ -5,7 +5,7 @@ use crate::diagnostic::Code;
 use crate::dialect::Rule;
 use crate::source::Span;
 use crate::typed::BinaryOp;
-use crate::types::{Kind, TypeId};
+use crate::types::{Kind, Part, TypeId};
 
 impl BodyChecker<'_, '_> {
     /// Refuses an access or a call through a pointer that is itself a secret.
@@ -71,7 +71,7 @@ impl BodyChecker<'_, '_> {
     pub fn refuse_secret_constant(&mut self, ty: TypeId, span: Span, what: &str) -> bool {
         let is_refused = self.has(Rule::SecretsAreNoConstants)
             && self.declarations.holds_secret(ty)
-            && self.stores(ty, |kind| matches!(kind, Kind::Secret(_)));
+            && self.stores(ty, Part::Secret);
         if is_refused {
             let message = format!("{what} cannot be a secret, which has no value at compile time");
             let help = self.disclosure_help();

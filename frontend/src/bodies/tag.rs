@@ -1,13 +1,14 @@
 //! Tags in expressions: making one, testing its case with `sel`, and naming its payload.
 
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashMap;
 
 use super::{BodyChecker, Operand};
 use crate::diagnostic::{Code, closest};
+use crate::limits::with_stack;
 use crate::source::Span;
 use crate::syntax::{self, ExprKind as Syntax, Ident};
 use crate::typed::{ExprId, ExprKind};
-use crate::types::{Field, Kind, TypeId};
+use crate::types::{Field, Kind, Part, TypeId};
 
 impl BodyChecker<'_, '_> {
     /// The cases of a declaration, as fields. One without a payload has the type of no value.
@@ -210,24 +211,20 @@ impl BodyChecker<'_, '_> {
         self.add(ExprKind::Payload(tag, case), ty, span)
     }
 
-    /// Whether a value of type `ty` is or holds a part, not behind a pointer, of a kind that passes
-    /// `test`.
-    pub fn stores(&mut self, ty: TypeId, test: fn(&Kind) -> bool) -> bool {
-        if ty.is_basic() || self.types.is_address(ty) {
-            return test(self.types.kind(ty));
+    /// Whether a value of type `ty` is or holds such a part, not behind a pointer.
+    pub fn stores(&mut self, ty: TypeId, part: Part) -> bool {
+        let info = self.types.info(ty);
+        if let Some(&known) = info.stores[part as usize].get() {
+            return known;
         }
 
-        let (mut pending, mut seen) = (vec![ty], FxHashSet::default());
-        while let Some(ty) = pending.pop() {
-            match *self.types.kind(ty) {
-                _ if !seen.insert(ty) => {}
-                ref kind if test(kind) => return true,
-                Kind::Array(part, _) | Kind::Secret(part) => pending.push(part),
-                // Only a type that has a layout is known not to hold ever larger instances.
-                _ if self.declarations.layout(ty).is_none() => {}
-                _ => pending.extend(self.declarations.fields(ty).iter().map(|field| field.ty)),
-            }
-        }
-        false
+        let stores = with_stack(|| match (&info.kind, part) {
+            (Kind::Tag { .. }, Part::Tag) | (Kind::Secret(_), Part::Secret) => true,
+            (&Kind::Array(inner, _) | &Kind::Secret(inner), _) => self.stores(inner, part),
+            // Only a type that has a layout is known not to hold itself.
+            _ if self.declarations.layout(ty).is_none() => false,
+            _ => (self.declarations.fields(ty).iter()).any(|field| self.stores(field.ty, part)),
+        });
+        *info.stores[part as usize].get_or_init(|| stores)
     }
 }

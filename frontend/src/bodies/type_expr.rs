@@ -9,6 +9,7 @@ use crate::limits::{self, with_stack};
 use crate::name::Name;
 use crate::source::Span;
 use crate::syntax::{ExprId, ExprKind, Ident, List};
+use crate::typed::Unknown;
 use crate::types::{Field, FunctionType, Kind, Opaque, TypeId, builtin_type};
 
 impl BodyChecker<'_, '_> {
@@ -147,6 +148,13 @@ impl BodyChecker<'_, '_> {
             .limit_weight(self.types, ty, span)
     }
 
+    /// A constant number of elements. `what` names it in an error.
+    pub fn length(&mut self, id: ExprId, what: &str) -> Option<i128> {
+        let length = self.comptime_int(id, what);
+        self.has_open_lengths |= length == Err(Unknown::Value);
+        length.ok()
+    }
+
     fn array_length(&mut self, length: Option<ExprId>, span: Span) -> Option<u32> {
         let Some(length) = length else {
             let message = if self.has(Rule::InferredLengths) {
@@ -159,7 +167,7 @@ impl BodyChecker<'_, '_> {
             return None;
         };
 
-        let value = self.comptime_int(length, "an array length").ok()?;
+        let value = self.length(length, "an array length")?;
         let fitted = u32::try_from(value).ok();
         if fitted.is_none() {
             let message = format!("an array length is from 0 to {}, not {value}", u32::MAX);

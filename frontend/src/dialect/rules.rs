@@ -121,6 +121,8 @@ rules! {
     GenericsCheckedByInstance: 5..=7;
     /// A comptime argument is computed exactly, and must fit its parameter.
     ExactComptimeArguments: 7..=7;
+    /// An `$error` that no comptime parameter guards fires even if nothing calls its function.
+    UngatedErrorsFire: 7..=7;
     /// `pack.len` is a `u64` that no `$if` and no array length can read.
     RunTimePackLength: 7..=7;
     /// `pack...` goes only to another pack, and not to a C-variadic tail.

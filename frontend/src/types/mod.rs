@@ -247,10 +247,19 @@ pub(crate) struct TypeInfo {
     /// It stores no public byte, and no pointer to anything secret.
     pub is_all_secret: OnceLock<bool>,
     pub holds_vector: OnceLock<bool>,
+    /// For each [`Part`], whether it is or holds one, not behind a pointer.
+    pub stores: [OnceLock<bool>; 2],
     pub flaw: OnceLock<Option<(Flaw, TypeId)>>,
     /// Only a type with many fields gets this.
     field_indices: OnceLock<FxHashMap<Name, u32>>,
     pointer: OnceLock<TypeId>,
+}
+
+/// A kind of type that has rules of its own wherever it is stored.
+#[derive(Clone, Copy)]
+pub(crate) enum Part {
+    Tag,
+    Secret,
 }
 
 /// Why no value of a type can exist.
@@ -332,6 +341,7 @@ impl Types {
                 holds_secret: OnceLock::new(),
                 is_all_secret: OnceLock::new(),
                 holds_vector: OnceLock::new(),
+                stores: Default::default(),
                 flaw: OnceLock::new(),
                 field_indices: OnceLock::new(),
                 pointer: OnceLock::new(),

@@ -43,6 +43,13 @@ impl BodyChecker<'_, '_> {
     pub fn each(&mut self, each: &Each, into: &mut Vec<Stmt>) {
         let (errors, before) = (self.errors(), self.declarations.findings().count());
         let Some((sequence, length)) = self.sequence(each.sequence) else {
+            if self.unsaid.is_some() {
+                // Only an instance knows the elements, but the names in the body must exist.
+                self.scoped(|this| {
+                    this.bind(each.variable, Bound::Undecided);
+                    this.block(&each.body);
+                });
+            }
             self.flow.is_reachable = false;
             return;
         };

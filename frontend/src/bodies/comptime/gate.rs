@@ -2,6 +2,7 @@
 
 use crate::bodies::{BodyChecker, Bound, Evaluation};
 use crate::diagnostic::Code;
+use crate::dialect::Rule;
 use crate::limits::with_stack;
 use crate::name::Name;
 use crate::source::characters;
@@ -42,11 +43,18 @@ impl BodyChecker<'_, '_> {
             Choice::Unknown(index, unknown) => {
                 let was_reachable = self.flow.is_reachable;
                 let is_passed =
-                    unknown == Unknown::Value && self.check_possible_arms(&arms[index..]);
+                    self.checks_arms_of(unknown) && self.check_possible_arms(&arms[index..]);
                 self.flow.is_reachable = was_reachable && is_passed;
                 self.bind_undecided(&arms[index..]);
             }
         }
+    }
+
+    /// Whether a template looks into the arms of a `$if` that it cannot decide for this reason.
+    ///
+    /// An arm that a type chooses makes sense only for some types, but its names must exist.
+    fn checks_arms_of(&self, unknown: Unknown) -> bool {
+        unknown == Unknown::Value || self.unsaid.is_some()
     }
 
     /// Whatever values the comptime parameters get, each arm that they may choose must make sense.
@@ -54,7 +62,9 @@ impl BodyChecker<'_, '_> {
     fn check_possible_arms(&mut self, mut arms: &[Arm]) -> bool {
         let was_tentative = std::mem::replace(&mut self.is_tentative, true);
         let mut is_passed = false;
-        while let Choice::Unknown(index, Unknown::Value) = self.choose_arm(arms) {
+        while let Choice::Unknown(index, unknown) = self.choose_arm(arms)
+            && self.checks_arms_of(unknown)
+        {
             is_passed |= self.check_possible_arm(&arms[index]);
             arms = &arms[index + 1..];
         }
@@ -169,8 +179,8 @@ impl BodyChecker<'_, '_> {
             }
         };
 
-        // A template's `$error` waits for an instance to reach it.
-        if !self.is_template {
+        // A template's `$error` waits for an instance to reach it, unless all instances would.
+        if !self.is_template || !self.is_tentative && self.has(Rule::UngatedErrorsFire) {
             let message: String = characters(&self.env.string_at(text.span)).collect();
             self.report(Code::UserError, span, message)
                 .label("this `$error` was reached");
