@@ -1,6 +1,7 @@
 //! Mach and C in one program. Generated signatures check each calling convention against gcc, in
 //! both directions.
 
+mod decorators;
 mod linking;
 mod signatures;
 mod source;
