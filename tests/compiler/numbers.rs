@@ -129,6 +129,34 @@ fn a_failure_shows_the_values() {
     }
 }
 
+#[test]
+fn avx_aligns_the_vectors_that_fill_its_registers() {
+    let project = project(
+        r#"$if ($align_of(f32x5) != 16 || $align_of(f32x8) != 32 || $size_of(i32x9) != 64) {
+            $error("wrong layout");
+        }"#,
+    );
+    let with_avx = MANIFEST.replace(r#""sysv64""#, r#""sysv64", ext = ["avx"]"#);
+    let check = || project.mach("check . --target x86_64");
+    check().stderr_has("wrong layout");
+    project.write("mach.toml", with_avx);
+    check().exits(0);
+}
+
+#[test]
+fn requiring_simd_refuses_only_what_goes_lane_by_lane() {
+    let project = project(
+        "pub fun packed(a: u32x4) u32x4 { ret a * a << u32x4{7, 7, 7, 7}; }
+         pub fun lanes(a: u32x4) u32x4 { ret a / a + (a >> a); }",
+    );
+    project.write("mach.toml", MANIFEST.replace("scalarize", "require"));
+    project
+        .mach("check . --target x86_64")
+        .stderr_has("no instruction for `/`")
+        .stderr_has("no instruction for `>>`")
+        .stderr_lacks("main.mach:1:");
+}
+
 /// Each random expression is evaluated twice: as a global's initializer, and with hidden operands.
 #[test]
 fn constants_are_what_run_time_computes() {

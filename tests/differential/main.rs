@@ -30,6 +30,11 @@ fn mach_4_agrees_with_gcc() {
     agrees_with_gcc(Dialect::Four);
 }
 
+#[test]
+fn mach_7_agrees_with_gcc() {
+    agrees_with_gcc(Dialect::Seven);
+}
+
 fn agrees_with_gcc(dialect: Dialect) {
     if !support::has_tool("gcc") {
         return;

@@ -227,7 +227,7 @@ impl BodyChecker<'_, '_> {
         let expr = self.at(value);
         let promoted = match expr.ty.as_int() {
             Some(int) if int.size() < 4 => "i32",
-            None if expr.ty == TypeId::F32 => "f64",
+            None if expr.ty == TypeId::F32 || expr.ty == TypeId::F16 => "f64",
             _ => return value,
         };
 

@@ -87,7 +87,7 @@ impl BodyChecker<'_, '_> {
             }
             return;
         }
-        if !self.at(value).is_literal || !self.has(Rule::SuffixFixesType) {
+        if !self.at(value).is_literal || !self.has(Rule::CastsTypeLiterals) {
             return;
         }
 

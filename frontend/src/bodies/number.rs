@@ -3,7 +3,6 @@
 use cranelift_entity::EntityRef;
 
 use super::BodyChecker;
-use super::coerce::Misfit;
 use crate::diagnostic::Code;
 use crate::dialect::{PrimitiveName, Rule};
 use crate::lexer::float::{Fidelity, FloatLiteral, FloatWidth};
@@ -109,11 +108,13 @@ impl BodyChecker<'_, '_> {
     /// Refuses an integer literal beyond `i64` in a place that gives it no type.
     pub fn check_untyped(&mut self, value: ExprId) {
         let expr = self.at(value);
-        if !expr.is_literal || !expr.ty.is_int() || !self.has(Rule::UntypedIntegersAreI64) {
+        let Some(number) = self.body.integer(value) else {
             return;
-        }
-        if let Err(Misfit::Range(number, ty, span)) = self.fitting_parts(value, TypeId::I64) {
-            self.report_out_of_range(number, ty, span)
+        };
+
+        let must_fit = expr.is_literal && self.has(Rule::UntypedIntegersAreI64);
+        if must_fit && !IntType::I64.constants().contains(&number) {
+            self.report_out_of_range(number, IntType::I64, expr.span)
                 .note("nothing here gives the literal a type, so it is an `i64`")
                 .help("give it a suffix, such as `u64`");
         }

@@ -8,7 +8,7 @@ use crate::dialect::Rule;
 use crate::program::Const;
 use crate::source::Span;
 use crate::syntax;
-use crate::typed::{BinaryOp, ExprId, ExprKind, UnaryOp};
+use crate::typed::{BinaryOp, Expr, ExprId, ExprKind, UnaryOp};
 use crate::types::{Kind, TypeId};
 
 const U1_HELP: &str = "a `u1` has `!`, `&`, `|`, `^` and comparisons; \
@@ -171,7 +171,7 @@ impl BodyChecker<'_, '_> {
             self.check_secret_operation(Some(op), a, span);
         }
         if self.env.input.facts.require_simd {
-            self.require_instruction(op, a, span);
+            self.require_instruction(op, right, span);
         }
         self.add(kind, self.types.secret_if(is_secret, result), span)
     }
@@ -187,6 +187,13 @@ impl BodyChecker<'_, '_> {
         let is_count = op.is_shift() && self.body.arithmetic.shifts_saturate;
         if is_count && second.is_literal {
             return Ok(());
+        }
+
+        // Being compared with a plain literal gives a literal no type.
+        let is_plain = |expr: Expr| expr.is_literal && expr.ty == TypeId::I64;
+        if op.is_comparison() && (is_plain(first) || is_plain(second)) {
+            self.check_untyped(left);
+            self.check_untyped(right);
         }
 
         let Err(right_misfit) = self.adapt(right, first.ty) else {
@@ -226,14 +233,16 @@ impl BodyChecker<'_, '_> {
                 return self.vector_result(op, lane, lanes);
             }
             (Kind::Param(_), _) => op.is_equality() && a == b,
-            _ if self.types.is_address(a) && self.types.is_address(b) => {
-                op.is_equality() || op.is_comparison() && self.has(Rule::PointerOrder)
-            }
+            _ if self.types.is_address(a) && self.types.is_address(b) => self.compares_pointers(op),
             _ => false,
         };
 
         let is_test = op.is_comparison() || op.is_logical();
         is_allowed.then(|| if is_test { self.truth_type() } else { a })
+    }
+
+    fn compares_pointers(&self, op: BinaryOp) -> bool {
+        op.is_equality() || op.is_comparison() && self.has(Rule::PointerOrder)
     }
 
     /// For `x & mask != 0`, where the comparison binds first.
@@ -262,6 +271,7 @@ impl BodyChecker<'_, '_> {
         });
         let has_pointer = either(|kind| matches!(kind, Kind::Pointer(_) | Kind::RawPointer));
 
+        let compares_pointers = self.compares_pointers(op);
         let are_convertible = a.is_int() && b.is_int()
             || a.is_numeric() && b.is_numeric() && (op.is_arithmetic() || op.is_comparison());
 
@@ -282,7 +292,7 @@ impl BodyChecker<'_, '_> {
             op.is_equality().then_some(help)
         } else if has_pointer && matches!(op, BinaryOp::Add | BinaryOp::Sub) {
             Some("pointers have no arithmetic: write `?p[i]`, or cast to `u64`")
-        } else if has_pointer && (op.is_equality() || op.is_logical()) {
+        } else if has_pointer && (compares_pointers || op.is_logical()) {
             Some("a pointer compares with `nil` or another pointer")
         } else if has_pointer {
             Some("cast the pointer to `u64`")

@@ -87,15 +87,21 @@ impl BodyChecker<'_, '_> {
     }
 
     /// Under `simd = "require"`, refuses a vector operation that would be done lane by lane.
-    pub fn require_instruction(&mut self, op: BinaryOp, ty: TypeId, span: Span) {
+    pub fn require_instruction(&mut self, op: BinaryOp, right: ExprId, span: Span) {
+        let ty = self.types.public(self.at(right).ty);
         let Kind::Vector(lane, lanes) = *self.types.kind(ty) else {
             return;
         };
         let target = &self.env.input.facts.target;
         let width = self.types.layout(lane).size as u32;
         let has_instruction = match op {
-            _ if lane == TypeId::F16 || op.is_shift() => false,
-            BinaryOp::Mul if lane.is_int() => target.vector_multiply.contains(&width),
+            _ if lane == TypeId::F16 => false,
+            _ if op.is_shift() => self.body.uniform_lane(right).is_some(),
+            BinaryOp::Mul if lane.is_int() => {
+                // Lanes of 32 and 64 bits can be multiplied by their halves.
+                let by_halves = width >= 4 && self.has(Rule::PackedMultiplySequences);
+                by_halves || target.vector_multiply.contains(&width)
+            }
             BinaryOp::Div => lane.is_float(),
             _ => true,
         };

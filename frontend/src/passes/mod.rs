@@ -65,7 +65,7 @@ pub fn analyze(input: &Input, options: &Options, sources: &mut Sources) -> Analy
     let extensions = target_extensions(input, options, &mut early);
 
     let project_dialect = options.dialects.first().copied().unwrap_or_default();
-    let types = Types::new(VectorLayout::new(project_dialect));
+    let types = Types::new(VectorLayout::new(project_dialect, &extensions));
     let env = Environment::new(input, options, extensions, sources, types);
     let table = DeclarationTable::new(&env, &loaded, &disk);
     let (live, declared, diagnostics) = check_loaded(&table, options, early);
