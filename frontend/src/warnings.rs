@@ -3,14 +3,16 @@
 use crate::diagnostic::{Code, closest};
 
 /// Every key, with its code if this compiler raises that warning.
-const KEYS: [(&str, Option<Code>); 10] = [
+const KEYS: [(&str, Option<Code>); 12] = [
     ("import.unused", Some(Code::UnusedImport)),
     ("decl.deprecated", Some(Code::Deprecated)),
     ("float.inexact", Some(Code::InexactFloat)),
     ("expect.unfulfilled", Some(Code::UnfulfilledExpectation)),
-    ("doc.lint", None),
+    ("doc.lint", Some(Code::Docstring)),
     ("vector.scalarize", None),
     ("target.skipped", None),
+    ("target.default_deprecated", None),
+    ("target.native_fallback", None),
     ("fwd.instances", None),
     ("debug.dropped", None),
     ("secret.target_unenforceable", None),

@@ -103,10 +103,18 @@ impl BodyChecker<'_, '_> {
         from == to && self.has(Rule::CastsAddSecrecy)
     }
 
+    /// Whether both have a secret inside, or behind a pointer.
+    fn both_hold_secrets(&mut self, a: TypeId, b: TypeId) -> bool {
+        let (a, b) = (self.types.public(a), self.types.public(b));
+        a != b && self.declarations.holds_secret(a) && self.declarations.holds_secret(b)
+    }
+
     /// Reports a conversion that would make secret storage public, or public storage secret.
     pub fn report_weld(&mut self, from: TypeId, to: TypeId, span: Span) {
         let rule = if from == TypeId::RAW_POINTER || to == TypeId::RAW_POINTER {
             "a pointer to secret storage does not convert to or from `ptr`"
+        } else if self.has(Rule::CastsAddSecrecy) && self.both_hold_secrets(from, to) {
+            "these types cannot be shown to keep their secrets in the same bytes"
         } else if self.has(Rule::CastsAddSecrecy) {
             "a cast cannot drop `^`, nor add it behind a pointer"
         } else {

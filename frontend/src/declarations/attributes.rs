@@ -1,6 +1,7 @@
 //! What a declaration's decorators come to, for the program and for the bodies that name it.
 
 use super::Resolver;
+use super::docstring::docstring;
 use crate::attributes::Attributes;
 use crate::diagnostic::Code;
 use crate::dialect::{DecoratorName, Rule};
@@ -15,7 +16,7 @@ pub struct Expectation {
     pub key: String,
     /// Where the key is written.
     pub span: Span,
-    /// The declaration, with its decorators.
+    /// The declaration, with its docstring and decorators.
     pub scope: Span,
 }
 
@@ -41,11 +42,12 @@ impl Resolver<'_> {
 
     pub(super) fn expectations(&mut self, def: DefId) -> Vec<Expectation> {
         let owner = self.table.owner(def);
+        let text = &self.env.sources.get(owner.decl.span.file).text;
         let keys = self.decorator_texts(def, DecoratorName::Expect).into_iter();
         keys.map(|(arg, key)| Expectation {
             key,
             span: owner.tree.expr(arg).span,
-            scope: owner.decl.decorators[0].span.to(owner.decl.span),
+            scope: docstring(text, owner.decl).to(owner.decl.span),
         })
         .collect()
     }

@@ -46,6 +46,18 @@ impl Resolver<'_> {
                 Entity::Broken => break,
             };
 
+            // After the first step, only a `fwd` can have led to a module.
+            let dialect = self.table.owner(import).dialect;
+            if index > taken && !dialect.has(Rule::PathsThroughForwards) {
+                let Ident { name, span } = path[index - 1];
+                let message = format!("`{name}` is a forwarded module, so no path goes through it");
+                self.report(Code::WrongKind, span, message).help(format!(
+                    "import `{name}`, and write `{name}.{}`",
+                    ident.name
+                ));
+                return Entity::Broken;
+            }
+
             // An unknown name in the middle was more likely meant as a folder than as a member.
             let is_last = index + 1 == path.len();
             if !is_last && self.table.first_named(module, ident.name).is_none() {

@@ -8,14 +8,14 @@ use super::{Expectation, Resolver};
 use crate::attributes::Attributes;
 use crate::bodies::Entity;
 use crate::diagnostic::Code;
-use crate::dialect::{DecoratorName, Rule};
+use crate::dialect::{AbiTag, DecoratorName, Dialect, Rule};
 use crate::key::{DeclKey, DeclName};
 use crate::load::ModuleId;
 use crate::owner::Owner;
 use crate::program::{self, Const, DefId, Global, Item, ItemKind, Test};
 use crate::source::Span;
-use crate::syntax::{Binding, Body, Decl, DeclKind, Function};
-use crate::types::{TypeId, builtin_type};
+use crate::syntax::{Binding, Body, DeclKind, Function, Ident};
+use crate::types::{Kind, TypeId, builtin_type};
 
 /// The parts of a program that its declarations give.
 pub struct Declared {
@@ -128,7 +128,7 @@ impl Resolver<'_> {
             .help("write a different label for one of them");
     }
 
-    /// Reports the next declaration of the same name, unless both import one thing.
+    /// Reports the next declaration of the same name. Some dialects let both import one thing.
     fn check_namesakes(&mut self, def: DefId) {
         let table = self.table;
         let namesake = |&def: &DefId| table.entry(def).namesake;
@@ -138,7 +138,8 @@ impl Resolver<'_> {
         };
 
         let (first, second) = (self.entity(def), self.entity(next));
-        if first != second && first != Entity::Broken && second != Entity::Broken {
+        let is_allowed = first == second && table.owner(def).dialect.has(Rule::RepeatedImports);
+        if !is_allowed && first != Entity::Broken && second != Entity::Broken {
             let (ident, first) = (table.decl(next).ident, table.decl(def).ident.span);
             self.findings
                 .report_duplicate(ident, first, "in this module");
@@ -154,7 +155,8 @@ impl Resolver<'_> {
             let message = "an import or a test cannot be `ext`";
             self.report(Code::Declaration, decl.ident.span, message);
         }
-        self.check_generics(decl);
+        self.check_generics(def);
+        self.check_docstring(def);
 
         let (kind, is_import) = match &decl.kind {
             DeclKind::Function(function) => {
@@ -189,14 +191,31 @@ impl Resolver<'_> {
         })
     }
 
-    fn check_generics(&mut self, decl: &Decl) {
+    fn check_generics(&mut self, def: DefId) {
+        let owner = self.table.owner(def);
         let mut seen = FxHashMap::default();
-        for &ident in decl.generics() {
+        for &ident in owner.decl.generics() {
             if let Some(first) = seen.insert(ident.name, ident.span) {
                 self.findings
                     .report_duplicate(ident, first, "as a type parameter");
             }
+            if owner.dialect.has(Rule::PrimitiveNamesReserved) {
+                self.check_type_name(ident, owner.dialect);
+            }
         }
+    }
+
+    /// Refuses a name for a type that a built-in one would hide.
+    fn check_type_name(&mut self, Ident { name, span }: Ident, dialect: Dialect) {
+        let builtin = match builtin_type(name, dialect) {
+            Some((_, Some(_lanes))) => "spelled as a vector type",
+            Some(_) if dialect.has(Rule::PrimitiveNamesReserved) => "a built-in type",
+            _ => return,
+        };
+        let message =
+            format!("`{name}` is {builtin}, so no declaration could be reached by that name");
+        self.report(Code::Declaration, span, message)
+            .help("choose another name");
     }
 
     /// Resolves a declaration that leaves nothing in the program, so that its errors show even if
@@ -209,12 +228,8 @@ impl Resolver<'_> {
             decl.kind,
             DeclKind::Record { .. } | DeclKind::Tag(_) | DeclKind::Alias(_)
         );
-        if is_type && matches!(builtin_type(name, owner.dialect), Some((_, Some(_lanes)))) {
-            let message = format!(
-                "`{name}` is spelled as a vector type, so no declaration could be reached by that name"
-            );
-            self.report(Code::Declaration, span, message)
-                .help("choose another name");
+        if is_type {
+            self.check_type_name(decl.ident, owner.dialect);
         }
 
         let is_target_type = owner.has_decorator(DecoratorName::Handle)
@@ -306,13 +321,29 @@ impl Resolver<'_> {
         self.check_shader_role(def, ty);
 
         let asked = self.alignment(def, &[]);
-        let natural = self.layout(ty).map_or(1, |layout| layout.align);
+        let natural = self.global_alignment(ty, owner);
         ItemKind::Global(Global {
             ty,
             mutable: binding.mutable,
             align: asked.max(natural),
             value: self.global_value(def).cloned().unwrap_or(Const::Zero),
         })
+    }
+
+    /// The alignment of a global without `#[align]`.
+    fn global_alignment(&mut self, ty: TypeId, owner: Owner<'_>) -> u32 {
+        let Some(layout) = self.layout(ty) else {
+            return 1;
+        };
+
+        // System V promises this to C code, which may rely on it for vector loads.
+        let abi = owner.dialect.meaning(&self.env.input.facts.target.abi);
+        let is_array = matches!(self.types.kind(self.types.public(ty)), Kind::Array(..));
+        let is_promised = is_array && layout.size >= 16 && abi == Some(AbiTag::Sysv64);
+        if is_promised && owner.dialect.has(Rule::LargeArraysAlignTo16) {
+            return layout.align.max(16);
+        }
+        layout.align
     }
 }
 

@@ -10,6 +10,7 @@
 
 mod attributes;
 mod decorator;
+mod docstring;
 mod embed;
 mod flaw;
 mod guard;

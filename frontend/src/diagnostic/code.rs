@@ -125,6 +125,7 @@ codes! {
     UnusedImport = "W0006", "an import that nothing uses";
     Deprecated = "W0007", "a use of a `#[deprecated]` declaration";
     UnfulfilledExpectation = "W0008", "an `#[expect]` of a warning that does not arise";
+    Docstring = "W0009", "a docstring that does not fit its declaration";
 
     LeftOut = "N0001", "modules or tests that a build leaves out";
 }

@@ -58,6 +58,10 @@ rules! {
     NativeAssemblyComments: 7..=7;
     /// `use id;` names the main module of a package.
     BareImports: 4..=6;
+    /// A module may import one thing twice under one name.
+    RepeatedImports: 4..=6;
+    /// An import's path may go on past a module that a `fwd` leads to.
+    PathsThroughForwards: 4..=6;
 
     // Literals
 
@@ -78,7 +82,7 @@ rules! {
 
     /// Comparisons give a `u1`, and conditions take nothing else. Otherwise truth is a `u8`.
     TruthIsU1: 7..=7;
-    /// No type or type parameter may be named like a primitive.
+    /// No type or type parameter may be named like a primitive, and no parameter like a vector.
     PrimitiveNamesReserved: 7..=7;
     /// A vector's size is a multiple of its alignment.
     VectorSizeRoundsUp: 5..=7;
@@ -140,6 +144,8 @@ rules! {
     ExplicitExports: 6..=7;
     /// An import of a symbol that nothing uses gets a warning.
     UnusedImportWarnings: 6..=7;
+    /// A docstring whose components do not fit its declaration gets a warning.
+    DocstringWarnings: 6..=7;
     /// Declarations have the decorators that Mach 4 lacks, such as `#[testing]` and `#[deprecated]`.
     MarkedNames: 5..=7;
     /// `#[align]` may stand on a function.
@@ -161,6 +167,9 @@ rules! {
     SecretMultiplication: 5..=7;
     /// `#[constant_time]` on the `def` of a function type makes a distinct type.
     ConstantTimeFunctionTypes: 7..=7;
+    /// A dependency's constant-time code gets its warning only if the project is likely to rely on
+    /// it.
+    QuietDependencyTiming: 5..=7;
     /// A constant-time function passes secrets only to another.
     TrustedCallees: 7..=7;
     /// A secret has no value at compile time.
@@ -217,9 +226,9 @@ rules! {
     /// Only the modules that an artifact's entry reaches are checked and tested.
     ClosureOfArtifact: 5..=7;
     /// A test that returns 77 is skipped.
-    SkipStatus: 5..=7;
+    SkipStatus: 7..=7;
     /// A test's literal result must lie in 0..=255, and a computed one outside becomes 255.
     TestStatusRange: 5..=7;
     /// A test is stopped after 60 seconds unless a flag says otherwise.
-    DefaultTimeout: 5..=7;
+    DefaultTimeout: 7..=7;
 }
