@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::cast::CastKind;
-use super::{BodyChecker, Bound, Entity, Evaluation, HeaderKind};
+use super::{BodyChecker, Bound, Entity, HeaderKind};
 use crate::diagnostic::Code;
 use crate::dialect::Rule;
 use crate::limits::with_stack;
@@ -83,9 +83,7 @@ impl BodyChecker<'_, '_> {
             },
             Syntax::Project(base, field) => return self.project(base, field, span),
             Syntax::Unary(op, operand) => self.unary(op, operand, span),
-            Syntax::Binary(BinaryOp::And, left, right)
-                if self.has(Rule::Tags) && self.evaluation == Evaluation::RunTime =>
-            {
+            Syntax::Binary(BinaryOp::And, left, right) if self.has(Rule::Tags) => {
                 self.conjunction(left, right, span)
             }
             Syntax::Binary(op, left, right) => self.binary(op, left, right, span),

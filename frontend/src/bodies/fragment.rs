@@ -5,7 +5,7 @@
 
 use std::sync::Arc;
 
-use super::{BodyChecker, Bound, Choice, Declarations, Gate};
+use super::{BodyChecker, Bound, Choice, Declarations, Evaluation, Gate};
 use crate::diagnostic::Code;
 use crate::dialect::Rule;
 use crate::environment::Environment;
@@ -85,7 +85,11 @@ impl<'a, 'd> Fragment<'a, 'd> {
     /// The first value of a global of type `ty`.
     pub fn initializer(mut self, id: ExprId, ty: TypeId) -> Option<Const> {
         let errors = self.0.errors();
-        let value = self.0.value_as(id, ty);
+
+        // It follows the rules of a body's expressions, so a payload in it needs a guard too.
+        let value = self
+            .0
+            .evaluated(Evaluation::RunTime, |this| this.value_as(id, ty));
         self.0.check_typed();
         if ty == TypeId::UNKNOWN || self.0.errors() > errors {
             return None;

@@ -117,7 +117,7 @@ impl BodyChecker<'_, '_> {
     }
 
     /// Whether, in a global's initializer, this left operand leaves the right one unread.
-    fn settles_constant(&mut self, op: BinaryOp, left: ExprId) -> bool {
+    pub fn settles_constant(&mut self, op: BinaryOp, left: ExprId) -> bool {
         if !op.is_logical() || !matches!(self.owner.decl.kind, syntax::DeclKind::Global(_)) {
             return false;
         }

@@ -55,7 +55,10 @@ impl BodyChecker<'_, '_> {
         right: syntax::ExprId,
         span: Span,
     ) -> ExprId {
-        self.closing_guards(|this| this.conjoin(left, right, span))
+        let was_skipped = self.is_skipped;
+        let result = self.closing_guards(|this| this.conjoin(left, right, span));
+        self.is_skipped = was_skipped;
+        result
     }
 
     fn conjoin(&mut self, left: syntax::ExprId, right: syntax::ExprId, span: Span) -> ExprId {
@@ -67,6 +70,7 @@ impl BodyChecker<'_, '_> {
             _ => {
                 let value = self.value(operand);
                 self.assume(value);
+                self.is_skipped = self.is_skipped || self.settles_constant(BinaryOp::And, value);
                 value
             }
         });
@@ -79,7 +83,7 @@ impl BodyChecker<'_, '_> {
 
     /// Checks that the payload at `span` stands in a guard.
     pub fn require_guard(&mut self, tag: ExprId, case: u32, span: Span) {
-        // The compiler sees which case a constant holds, and a type needs no value at all.
+        // In a `$if` or a length the compiler sees the case itself, and a type needs no value.
         if self.evaluation != Evaluation::RunTime {
             return;
         }
