@@ -19,6 +19,7 @@ mod translate;
 mod unit;
 mod unwind;
 
+pub use asm::ExtensionUse;
 pub use backend::{Backend, Optimization};
 pub use code::{
     Code, FrameLayout, Positions, Relocation, RelocationKind, RelocationTarget, SavedRegister,

@@ -36,6 +36,11 @@ impl Extensions {
         name.is_some_and(|name| self.names.contains(name))
     }
 
+    /// Whether the instruction set has an extension with this name, in the set or not.
+    pub fn can_name(&self, name: &str) -> bool {
+        self.isa.is_some_and(|isa| is_known(isa, name))
+    }
+
     /// Adds an extension, a level or a whole selection. The error is the part that is unknown.
     pub fn select(&mut self, selection: &str) -> Result<(), String> {
         for part in selection.split([',', '+']).map(str::trim) {

@@ -1,12 +1,12 @@
 //! Checks all of the project's inline assembly, since code is generated only for the blocks that a
 //! build reaches.
 
-use mach_codegen::Target;
+use mach_codegen::{BodyError, ExtensionUse, Target};
 use mach_frontend::Program;
 use mach_frontend::diagnostic::{Code, Diagnostic};
-use mach_frontend::program::{Instance, ItemKind};
+use mach_frontend::program::{DefId, Instance, ItemKind};
 use mach_frontend::source::Span;
-use mach_frontend::typed::{Asm, Stmt, StmtKind};
+use mach_frontend::typed::{Asm, AsmSyntax, Stmt, StmtKind};
 use mach_lower::ir;
 use rayon::prelude::*;
 
@@ -24,20 +24,18 @@ pub fn check(program: &Program, target: &Target) -> Vec<Diagnostic> {
         let Some(body) = instance.body() else {
             return Vec::new();
         };
-        let oblivious =
-            matches!(&program.item(instance.key.def).kind, ItemKind::Function(it) if it.oblivious);
+        let def = instance.key.def;
+        let oblivious = matches!(&program.item(def).kind, ItemKind::Function(it) if it.oblivious);
         let mut blocks = Vec::new();
         collect(&body.stmts, &mut blocks);
-        blocks
-            .into_iter()
-            .flat_map(|asm| {
-                errors(
-                    asm,
-                    &ir::AsmBlock::describe(program, body, asm, oblivious),
-                    target,
-                )
-            })
-            .collect()
+
+        let mut found = Vec::new();
+        for asm in blocks {
+            let block = ir::AsmBlock::describe(program, body, asm, oblivious);
+            found.extend(errors(asm, &block, target));
+            found.extend(unadmitted(program, def, asm, target.extension_uses(&block)));
+        }
+        found
     };
 
     let mut errors: Vec<Diagnostic> = instances
@@ -69,21 +67,75 @@ fn collect<'a>(stmts: &'a [Stmt], blocks: &mut Vec<&'a Asm>) {
 }
 
 fn errors(asm: &Asm, block: &ir::AsmBlock, target: &Target) -> Vec<Diagnostic> {
-    let diagnostic = |error: mach_codegen::BodyError| {
-        let start = asm.span.start + error.offset;
-        let span = Span {
-            start,
-            end: start + error.length.max(1),
-            ..asm.span
-        };
+    let diagnostic = |error: BodyError| {
+        let span = span_in(asm, error.offset, error.length);
         Diagnostic {
             help: error.help,
             ..Diagnostic::new(Code::Assembly, span, error.message)
         }
     };
-    target
-        .check_assembly(block)
-        .into_iter()
+    let errors = target.check_assembly(block);
+    errors.into_iter().map(diagnostic).collect()
+}
+
+/// An error for each use of an extension that neither the target, nor the function `def`, nor the
+/// head of the block admits.
+fn unadmitted(
+    program: &Program,
+    def: DefId,
+    asm: &Asm,
+    uses: Vec<ExtensionUse>,
+) -> Vec<Diagnostic> {
+    if uses.is_empty() {
+        return Vec::new();
+    }
+
+    // A name of another instruction set adds nothing, and so does the head of Mach 5 or 6.
+    let mut admitted = program.extensions.clone();
+    let decorated = program
+        .attributes(def)
+        .extensions
+        .iter()
+        .map(String::as_str);
+    for selection in decorated.chain([asm.head.as_str()]) {
+        let _ = admitted.select(selection);
+    }
+
+    // An extension that Mach has no name for could not be admitted, so it need not be.
+    let is_missing = |name: &String| admitted.can_name(name) && !admitted.has(name);
+    let diagnostic = |used: ExtensionUse| {
+        let names = used.any_of.join("` or `");
+        let message = format!("`{}` needs the extension `{names}`", used.mnemonic);
+        let first = &used.any_of[0];
+        let help = if asm.terms.syntax == AsmSyntax::Native {
+            format!(
+                "add `{first}` to the head of the block, put `#[extension(\"{first}\")]` on the \
+                 function, or select it with the target's `isa` or `ext`"
+            )
+        } else {
+            format!(
+                "put `#[extensions({first})]` on the function, or select it with the target's \
+                 `baseline` or `extensions`"
+            )
+        };
+        let span = span_in(asm, used.offset, used.length);
+        Diagnostic {
+            help: Some(help),
+            ..Diagnostic::new(Code::Assembly, span, message)
+        }
+    };
+    uses.into_iter()
+        .filter(|used| used.any_of.iter().all(is_missing))
         .map(diagnostic)
         .collect()
+}
+
+/// The place of a part of the block's text.
+fn span_in(asm: &Asm, offset: u32, length: u32) -> Span {
+    let start = asm.span.start + offset;
+    Span {
+        start,
+        end: start + length.max(1),
+        ..asm.span
+    }
 }

@@ -2,9 +2,10 @@
 
 use rustc_hash::FxHashMap;
 
-use super::Assembler;
+use super::forms::Encoder;
 use super::isa::Reach;
-use super::statement::{Fault, Kind, Statement};
+use super::statement::{Fault, Instruction, Kind, Statement};
+use super::{Assembler, EncodeError};
 use crate::Code;
 
 /// After this many layouts every branch takes its longest form, which bounds the work for any text.
@@ -37,7 +38,7 @@ pub(super) fn emit<'a>(isa: &Assembler, statements: &[Statement<'a>]) -> Result<
                         distance,
                         may_shorten: pass < SHORTENING_PASSES,
                     };
-                    (isa.encode)(instruction, reach, &mut code)
+                    encode(isa, instruction, reach, &mut code)
                         .map_err(|error| Fault::new(statement.text, error))?;
                 }
             }
@@ -47,5 +48,21 @@ pub(super) fn emit<'a>(isa: &Assembler, statements: &[Statement<'a>]) -> Result<
         }
         previous = offsets;
         pass += 1;
+    }
+}
+
+fn encode(
+    isa: &Assembler,
+    instruction: &Instruction,
+    reach: Reach,
+    code: &mut Code,
+) -> Result<(), EncodeError> {
+    match (instruction.row.encoder, &isa.catalog) {
+        (Encoder::Word(fill, opcode), _) => {
+            code.word(fill(instruction, opcode));
+            Ok(())
+        }
+        (Encoder::Catalog(_), Some(catalog)) => (catalog.encode)(instruction, code),
+        _ => (isa.encode)(instruction, reach, code),
     }
 }

@@ -17,6 +17,8 @@ pub(crate) enum Problem {
         name: String,
         similar: String,
     },
+    #[error("a segment has no effect on an address that is only computed; remove it")]
+    SegmentWithoutAccess,
     #[error("an operand is missing")]
     MissingOperand,
     #[error("expected a register, a number of at most 64 bits, a memory operand or a symbol")]

@@ -6,24 +6,32 @@ use smallvec::SmallVec;
 
 use super::Assembler;
 use super::operand::{Operand, Registers};
+use super::statement::Instruction;
 
 pub(crate) struct Table {
-    rows: FxHashMap<String, SmallVec<[&'static Row; 2]>>,
+    rows: FxHashMap<String, SmallVec<[Entry; 2]>>,
 }
+
+/// A row, and the opcode that it gives for one of its mnemonics.
+pub(crate) type Entry = (&'static Row, u32);
 
 impl Table {
     pub fn new(groups: &[&'static [Row]]) -> Table {
         let mut rows = FxHashMap::<_, SmallVec<_>>::default();
         for row in groups.iter().copied().flatten() {
-            for mnemonic in row.mnemonics.split_whitespace().flat_map(expand) {
-                rows.entry(mnemonic).or_default().push(row);
+            for word in row.mnemonics.split_whitespace() {
+                let (pattern, opcode) = word.split_once('=').unwrap_or((word, "0"));
+                let opcode = u32::from_str_radix(opcode, 16).expect("an opcode is hexadecimal");
+                for mnemonic in expand(pattern) {
+                    rows.entry(mnemonic).or_default().push((row, opcode));
+                }
             }
         }
         Table { rows }
     }
 
     /// The table's own copy of a lower-case mnemonic, and its rows.
-    pub fn get(&self, mnemonic: &str) -> Option<(&str, &[&'static Row])> {
+    pub fn get(&self, mnemonic: &str) -> Option<(&str, &[Entry])> {
         self.rows
             .get_key_value(mnemonic)
             .map(|(mnemonic, rows)| (&**mnemonic, &**rows))
@@ -52,7 +60,7 @@ fn expand(pattern: &str) -> Vec<String> {
 #[derive(Clone, Copy)]
 pub(crate) struct Row {
     /// Separated by spaces. `a{b,c}` stands for `ab` and `ac`, and `_` for the space after a
-    /// prefix.
+    /// prefix. `=` and an opcode follow each where the row has a [`WordEncoder`].
     mnemonics: &'static str,
     /// Forms separated by ` | `, each a list of patterns separated by `, `. A pattern may list
     /// choices with `/`.
@@ -72,7 +80,24 @@ pub(crate) struct Row {
     pub timing: Timing,
     /// Whether a number after the memory operand is added to its base.
     pub post_indexed: bool,
+    /// The extension that has the instruction, or several with `/` between them.
+    pub extension: Option<&'static str>,
+    pub encoder: Encoder,
 }
+
+/// What makes the bytes of an instruction.
+#[derive(Clone, Copy)]
+pub(crate) enum Encoder {
+    /// The instruction set's own function, which goes by the mnemonic.
+    ByMnemonic,
+    /// A function that fills in this opcode.
+    Word(WordEncoder, u32),
+    /// The instruction set's catalog, for which this number stands for the instruction.
+    Catalog(u32),
+}
+
+/// Puts the operands of an instruction into its opcode.
+pub(crate) type WordEncoder = fn(&Instruction, u32) -> u32;
 
 /// Which operands an instruction writes. It reads the others.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -143,12 +168,33 @@ pub(crate) const fn row(mnemonics: &'static str, forms: &'static str, role: Role
         pointers: 0,
         timing: Timing::Constant,
         post_indexed: false,
+        extension: None,
+        encoder: Encoder::ByMnemonic,
     }
 }
 
 impl Row {
     pub const fn sizes(self, sizes: &'static [u8]) -> Row {
         Row { sizes, ..self }
+    }
+
+    pub const fn role(self, role: Role) -> Row {
+        Row { role, ..self }
+    }
+
+    pub const fn needs(self, extension: &'static str) -> Row {
+        Row {
+            extension: Some(extension),
+            ..self
+        }
+    }
+
+    /// The opcode is filled in when a mnemonic of the row is selected.
+    pub const fn word(self, encoder: WordEncoder) -> Row {
+        Row {
+            encoder: Encoder::Word(encoder, 0),
+            ..self
+        }
     }
 
     pub const fn flow(self, flow: Flow) -> Row {

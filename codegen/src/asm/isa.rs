@@ -17,6 +17,13 @@ pub(crate) struct Assembler {
     pub basic_table: LazyLock<Table>,
     /// The rows of the basic table, and then more.
     pub extended_table: LazyLock<Table>,
+    /// Has the instructions that the extended table lacks.
+    pub catalog: Option<Catalog>,
+    /// The extension that an instruction needs only in the native syntax, given whether its
+    /// function is constant-time.
+    pub native_extension: fn(&Instruction, bool) -> Option<&'static str>,
+    /// Whether operands that each fit their pattern also go together.
+    pub is_consistent: fn(&Instruction) -> bool,
     /// Words that form one mnemonic with the word after them.
     pub prefixes: &'static [&'static str],
     /// The bytes of a `.word`.
@@ -67,6 +74,16 @@ impl fmt::Debug for Assembler {
     fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
         formatter.write_str(self.name)
     }
+}
+
+/// A whole instruction set that is kept elsewhere than in our tables.
+pub(crate) struct Catalog {
+    /// How a mnemonic may be written with its operands. An unknown one has no forms.
+    pub forms: fn(&str) -> Vec<String>,
+    pub select: for<'a> fn(&str, &[Operand<'a>]) -> Option<Instruction<'a>>,
+    pub encode: fn(&Instruction, &mut Code) -> Result<(), EncodeError>,
+    /// All the extensions that an instruction needs.
+    pub extensions: fn(&Instruction) -> Vec<String>,
 }
 
 pub(crate) struct RegisterRoles {

@@ -9,6 +9,7 @@ mod emit;
 pub(crate) mod engine;
 mod error;
 mod expression;
+mod extensions;
 pub(crate) mod forms;
 mod frame;
 pub(crate) mod isa;
@@ -32,8 +33,9 @@ use rustc_hash::FxHashMap;
 use crate::{BodyError, Code, Relocation, RelocationKind, RelocationTarget, Target};
 pub(crate) use bound::BoundSlots;
 pub(crate) use error::EncodeError;
+pub use extensions::ExtensionUse;
 pub(crate) use isa::Assembler;
-use statement::{Fault, Statement};
+use statement::{Fault, Statement, offset_in};
 
 impl Target {
     /// Every error in a block that does not depend on the function around it. Their `inst` is zero.
@@ -198,9 +200,8 @@ impl Code {
 /// Turns faults into errors of the block that is instruction `inst`.
 fn locate(block: &AsmBlock, inst: u32, faults: Vec<Fault>) -> Vec<BodyError> {
     let error = |fault: Fault| {
-        let (offset, length) = fault
-            .offset_in(&block.text)
-            .map_or((0, 0), |offset| (offset, fault.at.len()));
+        let (offset, length) =
+            offset_in(&block.text, fault.at).map_or((0, 0), |offset| (offset, fault.at.len()));
         BodyError {
             inst,
             offset: offset as u32,

@@ -209,7 +209,7 @@ impl<'a, 'b> Names<'a, 'b> {
                     numbers.insert(name, number);
                     placed.push((name, scalar, draft.text));
                 } else if homes.contains(&Home::Memory) {
-                    *homes = vec![Home::Memory];
+                    homes.retain(|home| !matches!(home, Home::Register(_)));
                     all_fit = false;
                 } else {
                     let problem = Problem::NoRegisterLeft(scalar.name.clone());
@@ -328,6 +328,9 @@ fn homes(scalar: Option<&AsmScalar>, has_storage: bool, oblivious: bool) -> Vec<
         }
         homes.extend([Home::Memory, Home::Register(Widths::Any)]);
     }
+
+    // Assembly may change even a `val`, so its first value serves only where nothing else can.
+    homes.extend(scalar.initial.map(Home::Immediate));
     homes
 }
 

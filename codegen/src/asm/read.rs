@@ -3,6 +3,7 @@
 use mach_lower::ir::{AsmBinding, AsmSyntax, AsmTerms};
 
 use super::error::Problem;
+use super::forms::Role;
 use super::labels::Labels;
 use super::operand::{self, Memory, Notation, Operand};
 use super::places::{Draft, Names};
@@ -135,6 +136,11 @@ impl<'a> StatementParser<'a, '_> {
 
         let draft = self.draft(text, index)?;
         let instruction = self.names.fit_alone(&draft)?;
+        let has_segment = instruction.memory().is_some_and(|it| it.segment.is_some());
+        if has_segment && instruction.row.role == Role::Address && self.notation.is_extended() {
+            return Err(Fault::new(text, Problem::SegmentWithoutAccess));
+        }
+
         if draft.operands.iter().any(|it| it.binding().is_some()) {
             drafts.push(draft);
         }

@@ -4,7 +4,8 @@ use mach_lower::ir::AsmSyntax;
 
 use super::Assembler;
 use super::error::Problem;
-use super::forms::Table;
+use super::forms::{Encoder, Table};
+use super::isa::Catalog;
 use super::operand::Operand;
 use super::statement::{Cause, Instruction};
 
@@ -16,9 +17,17 @@ impl Assembler {
         }
     }
 
+    fn catalog(&self, syntax: AsmSyntax) -> Option<&Catalog> {
+        match syntax {
+            AsmSyntax::Basic => None,
+            AsmSyntax::Extended | AsmSyntax::Native => self.catalog.as_ref(),
+        }
+    }
+
     /// Whether there is an instruction with this lower-case mnemonic.
     pub(super) fn knows(&self, mnemonic: &str, syntax: AsmSyntax) -> bool {
-        self.table(syntax).get(mnemonic).is_some()
+        let has = |catalog: &Catalog| !(catalog.forms)(mnemonic).is_empty();
+        self.table(syntax).get(mnemonic).is_some() || self.catalog(syntax).is_some_and(has)
     }
 
     /// The first form that the operands fit.
@@ -28,17 +37,26 @@ impl Assembler {
         operands: &[Operand<'a>],
         syntax: AsmSyntax,
     ) -> Option<Instruction<'a>> {
-        let (mnemonic, rows) = self.table(syntax).get(mnemonic)?;
-        rows.iter().find_map(|&&row| {
+        let in_catalog = || (self.catalog(syntax)?.select)(mnemonic, operands);
+        let Some((mnemonic, rows)) = self.table(syntax).get(mnemonic) else {
+            return in_catalog();
+        };
+
+        let in_table = rows.iter().find_map(|&(&(mut row), opcode)| {
             let (form, size) = row.select(self, operands)?;
+            if let Encoder::Word(fill, _) = row.encoder {
+                row.encoder = Encoder::Word(fill, opcode);
+            }
+            let operands = operands.to_vec();
             Some(Instruction {
                 mnemonic,
                 row,
                 form,
                 size,
-                operands: operands.to_vec(),
+                operands,
             })
-        })
+        });
+        in_table.filter(self.is_consistent).or_else(in_catalog)
     }
 
     /// Why the operands fit no form.
@@ -48,17 +66,28 @@ impl Assembler {
         operands: &[Operand],
         syntax: AsmSyntax,
     ) -> Cause {
-        if let Some(cause) = (self.explain)(mnemonic, operands) {
+        // What an instruction set explains is about the instructions of its table.
+        let rows = self.table(syntax).get(mnemonic).map(|(_, rows)| rows);
+        if rows.is_some()
+            && let Some(cause) = (self.explain)(mnemonic, operands)
+        {
             return cause;
         }
 
-        let rows = self.table(syntax).get(mnemonic).map(|(_, rows)| rows);
-        let forms = rows.into_iter().flatten();
-        let forms = forms.flat_map(|row| row.forms.split('|'));
-        let spell = |form: &str| format!("{mnemonic} {}", form.trim()).trim_end().to_owned();
+        let forms = match (rows, self.catalog(syntax)) {
+            (None, Some(catalog)) => (catalog.forms)(mnemonic),
+            _ => {
+                let forms = rows.into_iter().flatten();
+                let forms = forms.flat_map(|(row, _)| row.forms.split('|'));
+                let spell = |form: &str| format!("{mnemonic} {}", form.trim());
+                forms
+                    .map(|form| spell(form).trim_end().to_owned())
+                    .collect()
+            }
+        };
         Box::new(Problem::NoForm {
             mnemonic: mnemonic.to_owned(),
-            forms: forms.map(spell).collect(),
+            forms,
         })
     }
 }

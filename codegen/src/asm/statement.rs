@@ -154,12 +154,12 @@ impl<'a> Fault<'a> {
             cause: cause.into(),
         }
     }
+}
 
-    /// Where the fault stands in `text`, if it is about that text.
-    pub fn offset_in(&self, text: &str) -> Option<usize> {
-        let offset = self.at.as_ptr().addr().checked_sub(text.as_ptr().addr())?;
-        (offset + self.at.len() <= text.len()).then_some(offset)
-    }
+/// Where `part` stands in `text`, if it is a slice of it.
+pub(crate) fn offset_in(text: &str, part: &str) -> Option<usize> {
+    let offset = part.as_ptr().addr().checked_sub(text.as_ptr().addr())?;
+    (offset + part.len() <= text.len()).then_some(offset)
 }
 
 impl<'a> From<Fault<'a>> for Vec<Fault<'a>> {

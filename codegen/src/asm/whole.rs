@@ -8,7 +8,7 @@ use super::forms::Flow;
 use super::frame::{Listing, StubFrame, Survey};
 use super::isa::Step;
 
-use super::statement::{Fault, Statement};
+use super::statement::{Fault, Statement, offset_in};
 use super::{Assembler, locate};
 use crate::{BodyError, Code};
 
@@ -74,7 +74,7 @@ impl<'a> AssemblyOnly<'a> {
                 let source = self
                     .blocks
                     .iter()
-                    .find(|(_, block)| fault.offset_in(&block.text).is_some());
+                    .find(|(_, block)| offset_in(&block.text, fault.at).is_some());
                 let &(inst, block) = source.unwrap_or(&self.blocks[0]);
                 Err(locate(block, inst, vec![fault]))
             }

@@ -6,6 +6,7 @@ use rustc_hash::FxHashSet;
 use super::{BodyChecker, Bound, Operand};
 use crate::diagnostic::Code;
 use crate::dialect::{AsmHead, DecoratorName, Rule};
+use crate::extensions::Extensions;
 use crate::facts::usual_spellings;
 use crate::lexer::assembly::Comments;
 use crate::machine::Isa;
@@ -13,7 +14,9 @@ use crate::name::Name;
 use crate::program::Const;
 use crate::source::Span;
 use crate::syntax::{self, Ident};
-use crate::typed::{Asm, AsmBinding, AsmClass, AsmScalar, AsmSyntax, AsmTerms, Stmt, StmtKind};
+use crate::typed::{
+    Asm, AsmBinding, AsmClass, AsmScalar, AsmSyntax, AsmTerms, LocalId, Stmt, StmtKind,
+};
 use crate::types::{Kind, TypeId};
 
 impl BodyChecker<'_, '_> {
@@ -76,6 +79,12 @@ impl BodyChecker<'_, '_> {
                 .help(format!(
                     "put it in `$if ($mach.build.arch == $mach.arch.{isa}) {{ ... }}`"
                 ));
+        } else if self.has(Rule::AssemblySelections)
+            && Isa::from_name(target) == Some(isa)
+            && let Err(unknown) = Extensions::none(isa).select(written)
+        {
+            let message = format!("`{unknown}` is no extension or level of {isa}");
+            self.report(Code::Assembly, head.span, message);
         }
     }
 
@@ -87,8 +96,7 @@ impl BodyChecker<'_, '_> {
                 self.local_mut(local).addressed = true;
                 block.bindings.push(AsmBinding { name, local });
                 if self.has(Rule::AssemblyRegisters) {
-                    let ty = self.local_mut(local).ty;
-                    block.terms.scalars.extend(self.asm_scalar(name, ty));
+                    block.terms.scalars.extend(self.asm_local(name, local));
                 }
                 return true;
             }
@@ -114,6 +122,20 @@ impl BodyChecker<'_, '_> {
         false
     }
 
+    fn asm_local(&mut self, name: Name, local: LocalId) -> Option<AsmScalar> {
+        let ty = self.local_mut(local).ty;
+        let mut scalar = self.asm_scalar(name, ty)?;
+        if let Some(int) = ty.as_int()
+            && let Ok(at) = self
+                .val_initializers
+                .binary_search_by_key(&local.0, |it| it.0.0)
+            && let Ok(Const::Int(value)) = self.evaluate(self.val_initializers[at].1)
+        {
+            scalar.initial = Some(int.wrap(value));
+        }
+        Some(scalar)
+    }
+
     /// How a value of this type is held in a register, if it can be.
     fn asm_scalar(&self, name: Name, ty: TypeId) -> Option<AsmScalar> {
         let (class, size) = match *self.types.kind(self.types.public(ty)) {
@@ -133,6 +155,7 @@ impl BodyChecker<'_, '_> {
             class,
             size: size.try_into().ok()?,
             constant: None,
+            initial: None,
         })
     }
 

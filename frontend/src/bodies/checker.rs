@@ -41,6 +41,8 @@ pub(super) struct BodyChecker<'a, 'd> {
 
     /// The typed tree so far.
     pub body: Body,
+    /// The initializer of each local `val`, in the order of the locals.
+    pub val_initializers: Vec<(LocalId, ExprId)>,
     /// How many statements have an id.
     pub statements: u32,
     /// The type that `ret` takes.
@@ -108,6 +110,7 @@ impl<'a, 'd> BodyChecker<'a, 'd> {
                 checks_payloads: !env.input.facts.release,
                 ..Body::default()
             },
+            val_initializers: Vec::new(),
             statements: 0,
             result: TypeId::VOID,
             is_template: type_args.iter().any(|&ty| env.types.info(ty).is_generic),

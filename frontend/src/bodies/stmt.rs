@@ -123,6 +123,9 @@ impl BodyChecker<'_, '_> {
         let local = self.add_local(ident, ty, binding.mutable);
         self.bind(ident, Bound::Local(local));
 
+        if let (false, Some(init)) = (binding.mutable, init) {
+            self.val_initializers.push((local, init));
+        }
         if !binding.mutable
             && let Some(init) = init
             && let ExprKind::Elements(elements) = self.at(init).kind

@@ -65,6 +65,10 @@ impl Comments {
             (Comments::Mach | Comments::Hash, [b'#', ..])
             | (Comments::Slashes, [b'/', b'/', ..])
             | (Comments::Semicolons, [b';', b';', ..]) => Some(line_length(text)),
+            // Code from just before Mach 7 has the new heads and the old comments.
+            (Comments::Slashes, [b'#', b' ', rest @ ..]) if !starts_number(rest) => {
+                Some(line_length(text))
+            }
             (Comments::Hash | Comments::Slashes, [b'/', b'*', inside @ ..]) => {
                 let end = memchr::memmem::find(inside, b"*/");
                 Some(end.map_or(text.len(), |end| end + 4))
@@ -90,6 +94,12 @@ impl Comments {
             _ => None,
         }
     }
+}
+
+/// Whether what follows any blanks can be the start of an immediate.
+fn starts_number(text: &[u8]) -> bool {
+    let first = text.get(blanks_length(text));
+    first.is_some_and(|first| first.is_ascii_digit() || b"+-~('{:".contains(first))
 }
 
 /// The length of the text after a `{`, through the `}` that closes it.

@@ -49,8 +49,10 @@ pub struct AsmScalar {
     pub class: AsmClass,
     /// In bytes.
     pub size: u8,
-    /// The value, if it is an integer that is known at compile time.
+    /// The value, if the name is not a local but an integer constant.
     pub constant: Option<i128>,
+    /// The value of a local `val` whose initializer is an integer constant.
+    pub initial: Option<i128>,
 }
 
 /// Decides which registers can hold a value, and what fills the rest of them.

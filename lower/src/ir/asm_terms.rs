@@ -1,7 +1,7 @@
 //! The terms of an assembly block, which travel at the end of its text.
 //!
 //! Other programs fill in an [`AsmBlock`], so it cannot gain a field. A block with the default
-//! terms is its source alone. Any other ends like `§native naked count:u4 LIMIT:i8=-12`.
+//! terms is its source alone. Any other ends like `§native naked count:u4 LIMIT:i8=-12 bits:u1~3`.
 
 use std::fmt::Write;
 
@@ -60,6 +60,8 @@ impl AsmBlock {
             let _ = write!(text, " {}:{class}{}", scalar.name, scalar.size);
             if let Some(value) = scalar.constant {
                 let _ = write!(text, "={value}");
+            } else if let Some(value) = scalar.initial {
+                let _ = write!(text, "~{value}");
             }
         }
         text
@@ -90,10 +92,8 @@ fn read_terms(text: &str) -> Option<AsmTerms> {
 
 fn read_scalar(word: &str) -> Option<AsmScalar> {
     let (name, rest) = word.split_once(':')?;
-    let (shape, constant) = match rest.split_once('=') {
-        Some((shape, value)) => (shape, Some(value.parse().ok()?)),
-        None => (rest, None),
-    };
+    let shape = rest.split(['=', '~']).next()?;
+    let value_after = |mark| rest.split_once(mark)?.1.parse().ok();
     let (class, size) = shape.split_at_checked(1)?;
     let class = match class {
         "u" => AsmClass::Unsigned,
@@ -105,7 +105,8 @@ fn read_scalar(word: &str) -> Option<AsmScalar> {
         name: name.to_owned(),
         class,
         size: size.parse().ok()?,
-        constant,
+        constant: value_after('='),
+        initial: value_after('~'),
     })
 }
 
@@ -120,12 +121,17 @@ mod tests {
             class,
             size,
             constant,
+            initial: None,
         };
         let terms = AsmTerms {
             syntax: AsmSyntax::Native,
             is_naked: true,
             scalars: vec![
                 scalar("naked", AsmClass::Signed, 8, Some(-12)),
+                AsmScalar {
+                    initial: Some(3),
+                    ..scalar("bits", AsmClass::Unsigned, 1, None)
+                },
                 scalar("lanes", AsmClass::Vector(4), 16, None),
             ],
         };

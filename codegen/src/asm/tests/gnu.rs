@@ -21,35 +21,44 @@ const NOTATION: Notation = Notation {
 };
 
 pub(crate) fn agrees_with_gnu_as(subject: &Subject) {
-    if Command::new(subject.assembler[0])
-        .arg("--version")
-        .output()
-        .is_err()
-    {
-        assert!(
-            std::env::var_os("CI").is_none(),
-            "{} is not installed, and CI skips nothing",
-            subject.assembler[0]
-        );
-        let _ = writeln!(
-            std::io::stderr(),
-            "skipped: {} is not installed",
-            subject.assembler[0]
-        );
-        return;
+    compare(subject, &samples(subject), AsmSyntax::Extended, false);
+}
+
+/// Compares the samples that GNU as takes, and counts them. Without GNU as there are none.
+pub(crate) fn agrees_where_both_assemble(subject: &Subject, samples: &[Sample]) -> usize {
+    compare(subject, samples, AsmSyntax::Native, true)
+}
+
+fn is_installed(program: &str) -> bool {
+    let is_installed = Command::new(program).arg("--version").output().is_ok();
+    if !is_installed {
+        let in_ci = std::env::var_os("CI").is_some();
+        assert!(!in_ci, "{program} is not installed, and CI skips nothing");
+        let _ = writeln!(std::io::stderr(), "skipped: {program} is not installed");
     }
-    let samples = samples(subject);
+    is_installed
+}
+
+fn compare(subject: &Subject, samples: &[Sample], syntax: AsmSyntax, may_refuse: bool) -> usize {
+    if !is_installed(subject.assembler[0]) {
+        return 0;
+    }
+
+    let mut compared = 0;
     let mut differences = BTreeMap::<&str, Vec<String>>::new();
-    for (sample, theirs) in samples.iter().zip(assemble_with_gnu(subject, &samples)) {
-        let ours = assemble(subject, &sample.ours);
+    for (sample, theirs) in samples.iter().zip(assemble_with_gnu(subject, samples)) {
+        if theirs.is_none() && may_refuse {
+            continue;
+        }
+        compared += 1;
+        let ours = assemble(subject, &sample.ours, syntax);
         if ours != theirs {
             let difference = format!("{}: ours {ours:02x?}, GNU {theirs:02x?}", sample.ours);
-            differences
-                .entry(sample.mnemonic)
-                .or_default()
-                .push(difference);
+            let known = differences.entry(sample.mnemonic).or_default();
+            known.push(difference);
         }
     }
+
     let report = differences.values().map(|all| {
         format!(
             "{} like\n  {}\n",
@@ -63,12 +72,14 @@ pub(crate) fn agrees_with_gnu_as(subject: &Subject) {
         samples.len(),
         report.collect::<String>()
     );
+    compared
 }
 
-struct Sample {
-    mnemonic: &'static str,
-    ours: String,
-    theirs: String,
+/// One instruction, as we write it and as GNU as does.
+pub(crate) struct Sample {
+    pub mnemonic: &'static str,
+    pub ours: String,
+    pub theirs: String,
 }
 
 #[derive(Debug, PartialEq)]
@@ -90,7 +101,7 @@ fn samples(subject: &Subject) -> Vec<Sample> {
     let mut random = fastrand::Rng::with_seed(1);
     let mut samples = Vec::new();
     for mnemonic in subject.mnemonics() {
-        for row in isa.extended_table.get(mnemonic).unwrap().1 {
+        for (row, _) in isa.extended_table.get(mnemonic).unwrap().1 {
             for (form, &size) in row
                 .forms
                 .split('|')
@@ -161,10 +172,10 @@ fn value(subject: &Subject, text: &'static str) -> Operand<'static> {
         .unwrap_or_else(|| (subject.isa.operand)(text, NOTATION).unwrap())
 }
 
-fn assemble(subject: &Subject, text: &str) -> Option<Encoding> {
+fn assemble(subject: &Subject, text: &str, syntax: AsmSyntax) -> Option<Encoding> {
     let code = emit::emit(
         subject.isa,
-        &read::read_plain(subject.isa, text, AsmSyntax::Extended).ok()?,
+        &read::read_plain(subject.isa, text, syntax).ok()?,
     )
     .ok()?;
     let relocations = code

@@ -7,7 +7,7 @@ use mach_lower::ir::{AsmBinding, AsmBlock, Slot, SystemCall};
 
 use super::Assembler;
 pub(crate) use fuzz::survives_any_text;
-pub(crate) use gnu::agrees_with_gnu_as;
+pub(crate) use gnu::{Sample, agrees_where_both_assemble, agrees_with_gnu_as};
 
 /// An instruction set, with what its tests need to know.
 pub(crate) struct Subject {

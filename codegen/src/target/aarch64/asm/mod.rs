@@ -1,8 +1,10 @@
-//! Inline assembly for AArch64. Numbers are written without `#`, which starts a comment.
+//! Inline assembly for AArch64.
 
 mod encode;
+mod extended;
 mod locals;
 mod operands;
+mod problems;
 mod system_registers;
 mod table;
 #[cfg(test)]
@@ -23,12 +25,15 @@ const SP: u8 = 31;
 const PRESERVED: Registers = range(19, LINK) | range(VECTOR + 8, VECTOR + 15);
 
 const BASIC_ROWS: &[&[Row]] = &[table::INTEGER, table::MEMORY, table::CONTROL, table::FLOAT];
-const EXTENDED_ROWS: &[&[Row]] = &[table::EXTENDED];
+const EXTENDED_ROWS: &[&[Row]] = &[extended::SCALAR, extended::VECTOR];
 
 pub(super) static ASSEMBLER: Assembler = Assembler {
     name: "aarch64",
     basic_table: LazyLock::new(|| Table::new(BASIC_ROWS)),
     extended_table: LazyLock::new(|| Table::new(&[BASIC_ROWS, EXTENDED_ROWS].concat())),
+    catalog: None,
+    native_extension: extended::native_extension,
+    is_consistent: extended::is_within_register,
     prefixes: &[],
     word_size: 4,
     instruction_unit: 4,
@@ -37,7 +42,7 @@ pub(super) static ASSEMBLER: Assembler = Assembler {
     register_name: operands::register_name,
     operand: operands::operand,
     accepts: operands::accepts,
-    explain: operands::explain,
+    explain: problems::explain,
     encode: encode::encode,
     stack_change,
     views: locals::views,
@@ -115,6 +120,8 @@ fn stack_change(instruction: &Instruction) -> Option<i64> {
                 -bytes as i64
             })
         }
+        // A register after the address moves it by an unknown amount.
+        (_, [.., Operand::Memory(_), Operand::Register(_)]) => None,
         _ => instruction
             .post_index()
             .or(instruction.memory().map(|memory| memory.displacement)),

@@ -1,19 +1,29 @@
 //! The operands of AArch64: their syntax, and the patterns of the table that they fit.
 
+use super::extended::lanes;
+use super::problems::Malformed;
 use super::system_registers::{PSTATE_BITS, PSTATE_MASKS, selector};
 use super::{LINK, SP};
 use crate::asm::operand::{
     self, Memory, Notation, Operand, Register, RegisterClass, Shift, Symbol, lookup, numbered,
     position,
 };
-use crate::asm::statement::{Cause, Fault};
+use crate::asm::statement::Fault;
 
 const NAMES: [&str; 32] = [
     "x0", "x1", "x2", "x3", "x4", "x5", "x6", "x7", "x8", "x9", "x10", "x11", "x12", "x13", "x14",
     "x15", "x16", "x17", "x18", "x19", "x20", "x21", "x22", "x23", "x24", "x25", "x26", "x27",
     "x28", "x29", "x30", "sp",
 ];
-const SHIFTS: [&str; 6] = ["lsl", "lsr", "asr", "uxtw", "sxtw", "sxtx"];
+const BASIC_SHIFTS: [&str; 6] = ["lsl", "lsr", "asr", "uxtw", "sxtw", "sxtx"];
+const SHIFTS: [&str; 11] = [
+    "lsl", "lsr", "asr", "ror", "uxtb", "uxth", "uxtw", "sxtb", "sxth", "sxtw", "sxtx",
+];
+
+/// The ways to extend a register, by their number.
+pub(super) const EXTENSIONS: [&str; 8] = [
+    "uxtb", "uxth", "uxtw", "uxtx", "sxtb", "sxth", "sxtw", "sxtx",
+];
 
 pub(super) fn register_name(number: u8) -> &'static str {
     NAMES[usize::from(number)]
@@ -77,6 +87,11 @@ pub(super) fn barrier(name: &str) -> Option<u32> {
 }
 
 pub(super) fn operand<'a>(text: &'a str, notation: Notation) -> Result<Operand<'a>, Fault<'a>> {
+    if notation.is_extended()
+        && let Some(vector) = lanes::operand(text, notation)
+    {
+        return Ok(vector);
+    }
     if let Some(rest) = text.strip_prefix('[') {
         return address(text, rest, notation).map(Operand::Memory);
     }
@@ -88,7 +103,12 @@ pub(super) fn operand<'a>(text: &'a str, notation: Notation) -> Result<Operand<'
 
 fn shift<'a>(text: &'a str, notation: Notation) -> Option<Shift<'a>> {
     let (kind, amount) = text.split_once([' ', '\t']).unwrap_or((text, ""));
-    let kind = SHIFTS[usize::from(position(&SHIFTS, kind)?)];
+    let known = if notation.is_extended() {
+        &SHIFTS[..]
+    } else {
+        &BASIC_SHIFTS
+    };
+    let kind = known[usize::from(position(known, kind)?)];
     let amount = if amount.is_empty() && kind.contains("xt") {
         0
     } else {
@@ -104,22 +124,14 @@ fn symbol(text: &str) -> Result<Symbol<'_>, Fault<'_>> {
     let text = text.strip_prefix('#').unwrap_or(text);
     match text.strip_prefix(':').and_then(|rest| rest.split_once(':')) {
         Some((modifier @ ("lo12" | "got" | "got_lo12"), name)) => operand::symbol(name, modifier),
-        Some(_) => Err(Fault::new(
-            text,
-            "the modifiers of a symbol are `:lo12:`, `:got:` and `:got_lo12:`",
-        )),
+        Some(_) => Err(Fault::new(text, Malformed::Modifier)),
         None => operand::symbol(text, ""),
     }
 }
 
 /// Reads what follows the opening bracket of `whole`.
 fn address<'a>(whole: &'a str, rest: &'a str, notation: Notation) -> Result<Memory<'a>, Fault<'a>> {
-    let malformed = || {
-        Fault::new(
-            whole,
-            "expected `[base]`, `[base, offset]`, `[base, offset]!` or `[base, index, lsl n]`",
-        )
-    };
+    let malformed = || Fault::new(whole, Malformed::Address);
     let writeback = rest.ends_with('!');
     let inside = rest
         .strip_suffix('!')
@@ -132,9 +144,9 @@ fn address<'a>(whole: &'a str, rest: &'a str, notation: Notation) -> Result<Memo
     let Some(base) =
         register(base).filter(|base| base.class == RegisterClass::General && base.size == 8)
     else {
-        return Err(operand::symbol(base, "").err().unwrap_or_else(|| {
-            Fault::new(whole, "the base of an address is an `x` register or `sp`")
-        }));
+        return Err(operand::symbol(base, "")
+            .err()
+            .unwrap_or_else(|| Fault::new(whole, Malformed::Base)));
     };
     let memory = Memory {
         base: Some(base),
@@ -171,12 +183,17 @@ fn address<'a>(whole: &'a str, rest: &'a str, notation: Notation) -> Result<Memo
 }
 
 pub(super) fn accepts(pattern: &str, size: u8, value: &Operand) -> bool {
+    accepts_scalar(pattern, size, value) || lanes::accepts(pattern, size, value)
+}
+
+fn accepts_scalar(pattern: &str, size: u8, value: &Operand) -> bool {
     let bits = 8 * u32::from(size);
     match *value {
         Operand::Register(register) => match pattern {
             "reg" => is_integer(register, size),
             "register" => is_integer(register, size) && register.class == RegisterClass::General,
             "x" => is_integer(register, 8),
+            "step" => is_integer(register, 8) && register.class == RegisterClass::General,
             "w" => is_integer(register, 4),
             "reg-or-sp" => register.class == RegisterClass::General && register.size == size,
             "float" => {
@@ -191,13 +208,16 @@ pub(super) fn accepts(pattern: &str, size: u8, value: &Operand) -> bool {
                 .iter()
                 .any(|field| number.abs() & !field == 0),
             "bit" => (0..bits.into()).contains(&number),
+            "width" => (1..=bits.into()).contains(&number),
             "bitmask" => unsigned(number, bits).is_some_and(|value| bitmask(value, bits).is_some()),
             "imm" => unsigned(number, bits).is_some(),
             "pair-offset" => is_pair_offset(number, size),
             _ => false,
         },
         Operand::Shift(Shift { kind, amount }) => match pattern {
-            "shift" => !kind.contains("xt") && u32::from(amount) < bits,
+            "shift" => matches!(kind, "lsl" | "lsr" | "asr") && u32::from(amount) < bits,
+            "rotation" => kind == "ror" && u32::from(amount) < bits,
+            "narrow-extension" => kind.contains("xt") && !kind.ends_with('x') && amount <= 4,
             "lsl16" => kind == "lsl" && amount % 16 == 0 && u32::from(amount) < bits,
             "lsl12" => kind == "lsl" && matches!(amount, 0 | 12),
             _ => false,
@@ -218,7 +238,7 @@ pub(super) fn accepts(pattern: &str, size: u8, value: &Operand) -> bool {
     }
 }
 
-fn is_integer(register: Register, size: u8) -> bool {
+pub(super) fn is_integer(register: Register, size: u8) -> bool {
     register.size == size
         && (register.class == RegisterClass::Zero
             || register.class == RegisterClass::General && register.number != SP)
@@ -232,6 +252,7 @@ fn accepts_address(pattern: &str, size: u8, memory: &Memory) -> bool {
     let offset = memory.displacement;
     match (pattern, memory.index, memory.symbol) {
         ("[base]", None, None) => offset == 0 && !memory.writeback,
+        ("unscaled-address", None, None) => (-256..256).contains(&offset) && !memory.writeback,
         ("pair-address", None, None) => is_pair_offset(offset.into(), size),
         ("address", None, None) => {
             (-256..256).contains(&offset) || !memory.writeback && is_scaled(offset, size)
@@ -286,48 +307,4 @@ pub(super) fn bitmask(value: u64, bits: u32) -> Option<u32> {
     // The high bits of `imms` give the period, and the low ones the length of the run.
     let imms = (!(2 * period - 1) | (ones - 1)) & 0x3f;
     Some(u32::from(period == 64) << 12 | rotation << 6 | imms)
-}
-
-pub(super) fn explain(mnemonic: &str, operands: &[Operand]) -> Option<Cause> {
-    let message = match (mnemonic, operands) {
-        ("msr", [field, Operand::Immediate(_)]) => match field.word() {
-            Some(field) if lookup(PSTATE_MASKS, field).is_some() => {
-                "this field takes a mask from 0 to 15"
-            }
-            Some(field) if lookup(PSTATE_BITS, field).is_some() => "this field takes 0 or 1",
-            _ => {
-                "a number can be written to `daifset`, `daifclr`, `spsel`, `pan`, `uao`, \
-                 `ssbs`, `dit` or `tco`"
-            }
-        },
-        ("mrs", [_, Operand::Symbol(name)]) | ("msr", [Operand::Symbol(name), _])
-            if selector(name.name).is_none() =>
-        {
-            "unknown system register; write its encoding as `s<op0>_<op1>_c<CRn>_c<CRm>_<op2>`, \
-             with `op0` 2 or 3, `op1` and `op2` up to 7, and `CRn` and `CRm` up to 15"
-        }
-        ("add" | "sub" | "adds" | "subs" | "cmp" | "cmn", [.., last @ Operand::Immediate(_)])
-            if !accepts("imm12", 8, last) =>
-        {
-            "the number must fit 12 bits, shifted by 0 or 12; put a larger one in a register"
-        }
-        (
-            "and" | "orr" | "eor" | "ands" | "tst",
-            [Operand::Register(first), .., last @ Operand::Immediate(_)],
-        ) if !accepts("bitmask", first.size.min(8), last) => {
-            "the number must be a repeated run of ones; put any other in a register"
-        }
-        (
-            "ldr" | "str",
-            [
-                _,
-                Operand::Memory(Memory {
-                    displacement: ..-256 | 256..,
-                    ..
-                }),
-            ],
-        ) => "the offset must be from -256 to 255, or up to 4095 times the size of the access",
-        _ => return None,
-    };
-    Some(message.into())
 }

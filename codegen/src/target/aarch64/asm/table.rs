@@ -172,6 +172,3 @@ pub(super) const FLOAT: &[Row] = &[
         .flags(Flags::Replaced)
         .timing(Timing::Variable),
 ];
-
-/// What only the extended syntax has.
-pub(super) const EXTENDED: &[Row] = &[row("isb", "sy", Read)];

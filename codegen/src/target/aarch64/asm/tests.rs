@@ -8,7 +8,11 @@ use crate::asm::operand::number;
 use crate::asm::tests::{self, Subject};
 
 const OPERANDS: &str = "x0; x9; X18; fp; lr; xzr; sp; w0; w11; w30; wzr; wsp; d0; d31; s1; s17;
-    q2; q30;
+    q2; q30; b3; h29; 8; 24; 48; 64; 2; 0xff00ff0000ffff00; lsl 8; lsl 24; ror 7; uxtb; sxth 4;
+    sxtw 1; v0.8b; v31.16b; v1.4h; v17.8h; v2.2s; v30.4s; v3.1d; v16.2d; v5.1q; v4.b[15]; v4.b[2];
+    v18.h[7]; v6.s[1]; v29.s[2]; v7.d[0]; v19.d[1]; {v8.b}[9]; {v9.h}[5]; {v20.s}[3]; {v21.d}[1];
+    {v1.8b}; {v2.16b}; {v3.4h}; {v4.8h}; {v5.2s}; {v31.4s}; {v7.1d}; {v8.2d}; {v31.16b, v0.16b};
+    {v1.4s, v2.4s}; {v1.16b-v3.16b}; {v4.4h-v6.4h}; {v28.16b-v31.16b}; {v4.2d-v7.2d};
     0; 1; 4; 15; 16; 31; 32; 63; -1; -8; -256; 255; 252; 504; -512; 1008; 4095; 4096; -4095;
     0xfff000; 0xffff; 0x10000;
     0xffff0000; 0xffffffff; 0x55555555; 0x0f0f0f0f0f0f0f0f; 0x8000000000000001; 0xffff00000000;
@@ -33,7 +37,10 @@ static SUBJECT: LazyLock<Subject> = LazyLock::new(|| Subject {
         .iter()
         .fold(OPERANDS.to_owned(), |all, (name, _)| all + ";" + name)
         .leak(),
-    assembler: &["aarch64-linux-gnu-as", "-march=armv8.5-a+memtag"],
+    assembler: &[
+        "aarch64-linux-gnu-as",
+        "-march=armv8.5-a+memtag+crypto+sha3",
+    ],
     preamble: "",
     translate,
 });
@@ -52,9 +59,15 @@ fn translate(mnemonic: &str, size: u8, operands: &[&str]) -> Option<String> {
         };
         return translate(mnemonic, size, &[&[&*narrow], &operands[1..]].concat());
     }
+    if ["ubfx", "sbfx", "ubfiz", "sbfiz", "bfi", "bfxil"].contains(&mnemonic)
+        && number(operands[2])? + number(operands[3])? > 8 * i128::from(size)
+    {
+        return None;
+    }
     let line = format!("{mnemonic} {}", operands.join(", "));
     let last = operands.last().copied().unwrap_or_default();
     let takes_label = super::ASSEMBLER.extended_table.get(mnemonic)?.1[0]
+        .0
         .forms
         .contains("label");
     if takes_label && number(&last[..1]).is_none() && !["b", "bl", "adr"].contains(&mnemonic) {

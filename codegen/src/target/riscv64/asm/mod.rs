@@ -1,8 +1,10 @@
 //! Inline assembly for RV64GC. Every instruction takes its four-byte form.
 
 mod encode;
+mod extensions;
 mod locals;
 mod operands;
+mod problems;
 mod table;
 #[cfg(test)]
 mod tests;
@@ -24,12 +26,15 @@ const SAVED: Registers = range(8, 9) | range(18, 27);
 const PRESERVED: Registers = set(&[RA]) | SAVED | SAVED << VECTOR;
 
 const BASIC_ROWS: &[&[Row]] = &[table::INTEGER, table::CONTROL, table::SYSTEM, table::FLOAT];
-const EXTENDED_ROWS: &[&[Row]] = &[table::EXTENDED];
+const EXTENDED_ROWS: &[&[Row]] = &[extensions::ROWS];
 
 pub(super) static ASSEMBLER: Assembler = Assembler {
     name: "riscv64",
     basic_table: LazyLock::new(|| Table::new(BASIC_ROWS)),
     extended_table: LazyLock::new(|| Table::new(&[BASIC_ROWS, EXTENDED_ROWS].concat())),
+    catalog: None,
+    native_extension: extensions::native_extension,
+    is_consistent: |_| true,
     prefixes: &[],
     word_size: 4,
     instruction_unit: 4,
@@ -38,7 +43,7 @@ pub(super) static ASSEMBLER: Assembler = Assembler {
     register_name: operands::register_name,
     operand: operands::operand,
     accepts: operands::accepts,
-    explain: operands::explain,
+    explain: problems::explain,
     encode: encode::encode,
     stack_change,
     views: locals::views,

@@ -1,9 +1,11 @@
 //! The operands of RISC-V: their syntax, and the patterns of the table that they fit.
 
+use super::extensions::ROUNDINGS;
+use super::problems::Malformed;
 use crate::asm::operand::{
     self, Memory, Notation, Operand, Register, RegisterClass, Symbol, lookup, numbered, position,
 };
-use crate::asm::statement::{Cause, Fault};
+use crate::asm::statement::Fault;
 
 const NAMES: [&str; 32] = [
     "zero", "ra", "sp", "gp", "tp", "t0", "t1", "t2", "s0", "s1", "a0", "a1", "a2", "a3", "a4",
@@ -109,12 +111,12 @@ pub(super) fn operand<'a>(text: &'a str, notation: Notation) -> Result<Operand<'
     }
     let Some(base) = register(inside.trim()).filter(|base| base.class != RegisterClass::Vector)
     else {
-        // A `{name}` in the parentheses has a message of its own.
+        // A `{name}` in the parentheses has a problem of its own.
         if inside.contains('{') {
             operand::symbol(inside, "")?;
         }
-        let message = "expected `offset(base)`, with an integer register as the base";
-        return Err(Fault::new(text, message));
+        let problem = Malformed::Address;
+        return Err(Fault::new(text, problem));
     };
     let memory = Memory {
         base: Some(base),
@@ -141,11 +143,7 @@ pub(super) fn operand<'a>(text: &'a str, notation: Notation) -> Result<Operand<'
 fn modified(text: &str) -> Result<Symbol<'_>, Fault<'_>> {
     match text.strip_suffix(')').and_then(|text| text.split_once('(')) {
         Some((modifier @ ("%pcrel_hi" | "%pcrel_lo"), name)) => operand::symbol(name, modifier),
-        _ => Err(Fault::new(
-            text,
-            "expected a number, `%pcrel_hi(symbol)` or `%pcrel_lo(symbol)`; `la` takes an \
-             address in one step",
-        )),
+        _ => Err(Fault::new(text, Malformed::Modifier)),
     }
 }
 
@@ -155,6 +153,9 @@ pub(super) fn accepts(pattern: &str, _size: u8, value: &Operand) -> bool {
         ("zero", Operand::Register(register)) => register.class == RegisterClass::Zero,
         ("float", Operand::Register(register)) => register.class == RegisterClass::Vector,
         ("imm64", _) => value.is_within(i64::MIN.into(), u64::MAX.into()),
+        ("rounding", _) => value
+            .word()
+            .is_some_and(|mode| position(&ROUNDINGS, mode).is_some()),
         ("csr", _) => csr(value).is_some(),
         ("iorw", _) => fence_set(value).is_some(),
         ("(base)", Operand::Memory(memory)) => memory.displacement == 0 && memory.symbol.is_none(),
@@ -165,24 +166,4 @@ pub(super) fn accepts(pattern: &str, _size: u8, value: &Operand) -> bool {
         (_, Operand::Symbol(symbol)) => symbol.modifier == pattern,
         _ => false,
     }
-}
-
-pub(super) fn explain(mnemonic: &str, operands: &[Operand]) -> Option<Cause> {
-    let named = operands.get(usize::from(mnemonic.starts_with("csrr")));
-    let message = match operands {
-        _ if mnemonic.starts_with("csr")
-            && named.is_some_and(|named| named.registers() == 0 && csr(named).is_none()) =>
-        {
-            "unknown control and status register; write its address, a number from 0 to 0xfff"
-        }
-        [
-            ..,
-            Operand::Memory(Memory {
-                displacement: ..-2048 | 2048..,
-                ..
-            }),
-        ] => "the offset must be from -2048 to 2047; add a larger one to the base first",
-        _ => return None,
-    };
-    Some(message.into())
 }

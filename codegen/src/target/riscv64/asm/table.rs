@@ -106,6 +106,3 @@ pub(super) const FLOAT: &[Row] = &[
     .timing(Timing::Variable),
     row("f{eq,lt,le}.{s,d}", "reg, float, float", Write).timing(Timing::Variable),
 ];
-
-/// What only the extended syntax has.
-pub(super) const EXTENDED: &[Row] = &[row("fence", "iorw/0..0, iorw/0..0", Read)];

@@ -10,7 +10,8 @@ const OPERANDS: &str = "zero; ra; sp; fp; a0; t2; s11; x31; ft0; fa5; fs11; f31;
     0x7fffffff; -0x80000000;
     0x80000000; 0xffffffff; 0x123456789abcdef0; 0x7fffffffffffffff; 0x8000000000000000;
     0xfffffffffffff800; -0x123456789;
-    (a1); 0(sp); 8(s0); -2048(t6); 2047(zero); iorw; rw; r; w; io; target; target+8; 1b; 2b; 3f;
+    (a1); 0(sp); 8(s0); -2048(t6); 2047(zero); 10; rtz; rmm; dyn;
+    iorw; rw; r; w; io; target; target+8; 1b; 2b; 3f;
     4f";
 
 static SUBJECT: LazyLock<Subject> = LazyLock::new(|| Subject {
@@ -22,13 +23,15 @@ static SUBJECT: LazyLock<Subject> = LazyLock::new(|| Subject {
         .leak(),
     assembler: &[
         "riscv64-linux-gnu-as",
-        "-march=rv64g_zihintpause",
+        "-march=rv64g_zihintpause_zba_zbb_zbc_zbs_zbkb_zbkx_zknd_zkne_zknh_zksh",
         "-mno-relax",
     ],
     preamble: "",
     translate: |mnemonic, _, operands| match (mnemonic, operands) {
         // GNU as adds an instruction here that does nothing.
         ("li", ["zero", _]) => None,
+        // It has no spelling for the empty side of a fence.
+        ("fence", ["0", _] | [_, "0"]) => None,
         _ => Some(format!("{mnemonic} {}", operands.join(", "))),
     },
 });

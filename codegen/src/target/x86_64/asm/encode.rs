@@ -3,7 +3,7 @@
 use object::elf;
 
 use super::direct;
-use super::operands::{SIZES, signed};
+use super::operands::{WIDTHS, signed};
 use crate::Code;
 use crate::asm::EncodeError;
 use crate::asm::engine;
@@ -160,7 +160,7 @@ fn write(pattern: &str, size: u8, operand: &Operand) -> String {
         Operand::Memory(memory) => {
             let is_unsized = pattern.contains("address") || pattern == "vector";
             let size = memory.size.or((!is_unsized).then_some(size));
-            let keyword = SIZES.iter().find(|&&(_, bytes)| Some(bytes) == size);
+            let keyword = WIDTHS.iter().find(|&&(_, bytes)| Some(bytes) == size);
             let keyword = keyword
                 .map(|(keyword, _)| format!("{keyword} ptr "))
                 .unwrap_or_default();

@@ -1,9 +1,11 @@
 //! Inline assembly for x86-64, in Intel syntax.
 
+mod catalog;
 mod direct;
 mod encode;
 mod locals;
 mod operands;
+mod problems;
 mod table;
 #[cfg(test)]
 mod tests;
@@ -35,6 +37,9 @@ pub(super) static ASSEMBLER: Assembler = Assembler {
     name: "x86_64",
     basic_table: LazyLock::new(|| Table::new(BASIC_ROWS)),
     extended_table: LazyLock::new(|| Table::new(&[BASIC_ROWS, EXTENDED_ROWS].concat())),
+    catalog: Some(catalog::CATALOG),
+    native_extension: |_, _| None,
+    is_consistent: |_| true,
     prefixes: &["lock", "rep", "repe", "repne", "repz", "repnz"],
     word_size: 2,
     instruction_unit: 1,
@@ -43,7 +48,7 @@ pub(super) static ASSEMBLER: Assembler = Assembler {
     register_name: operands::register_name,
     operand: operands::operand,
     accepts: operands::accepts,
-    explain: operands::explain,
+    explain: problems::explain,
     encode: encode::encode,
     stack_change,
     views: locals::views,

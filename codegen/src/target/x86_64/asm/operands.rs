@@ -1,10 +1,13 @@
 //! The operands of x86-64: their syntax, and the patterns of the table that they fit.
 
-use super::{RCX, RSP};
+use mach_lower::ir::AsmSyntax;
+
+use super::RSP;
+use super::problems::Malformed;
 use crate::asm::operand::{
     self, Memory, Notation, Operand, Register, RegisterClass, Shift, lookup, numbered, position,
 };
-use crate::asm::statement::{Cause, Fault};
+use crate::asm::statement::Fault;
 
 const QUAD: [&str; 16] = [
     "rax", "rcx", "rdx", "rbx", "rsp", "rbp", "rsi", "rdi", "r8", "r9", "r10", "r11", "r12", "r13",
@@ -25,7 +28,21 @@ const GENERAL: [(&[&str], u8); 5] = [
 ];
 
 pub(super) const SEGMENTS: [&str; 6] = ["es", "cs", "ss", "ds", "fs", "gs"];
-pub(super) const SIZES: [(&str, u8); 4] = [("byte", 1), ("word", 2), ("dword", 4), ("qword", 8)];
+
+/// The keywords that give a memory operand its size. The basic syntax has the first four.
+pub(super) const WIDTHS: [(&str, u8); 8] = [
+    ("byte", 1),
+    ("word", 2),
+    ("dword", 4),
+    ("qword", 8),
+    ("tbyte", 10),
+    ("xmmword", 16),
+    ("ymmword", 32),
+    ("zmmword", 64),
+];
+
+/// The modifier of a symbol whose address does not count from `rip`.
+pub(super) const ABSOLUTE: &str = "absolute";
 
 pub(super) fn register_name(number: u8) -> &'static str {
     QUAD[usize::from(number)]
@@ -62,65 +79,105 @@ pub(super) fn register(name: &str) -> Option<Register<'_>> {
     })
 }
 
-pub(super) fn operand<'a>(text: &'a str, notation: Notation) -> Result<Operand<'a>, Fault<'a>> {
-    let first_word = text.split([' ', '\t', '[']).next().unwrap_or_default();
-    // A size keyword with nothing after it is the name of a symbol.
-    let size = if first_word == text {
-        None
-    } else {
-        lookup(&SIZES, first_word)
+/// Reads a register that only the extended syntax has.
+fn extended_register(name: &str) -> Option<Register<'_>> {
+    use RegisterClass::{Other, Vector};
+    const BANKS: [(&str, RegisterClass, u8, u8); 8] = [
+        ("xmm", Vector, 32, 16),
+        ("ymm", Vector, 32, 32),
+        ("zmm", Vector, 32, 64),
+        ("k", Other, 8, 8),
+        ("mm", Other, 8, 8),
+        ("st", Other, 8, 10),
+        ("dr", Other, 8, 8),
+        ("tmm", Other, 8, 0),
+    ];
+
+    // `st(1)` is `st1`, and `st` is `st0`.
+    let plain = match name.to_ascii_lowercase() {
+        lower if lower == "st" => "st0".to_owned(),
+        lower if lower.starts_with("st(") && lower.ends_with(')') => lower.replace(['(', ')'], ""),
+        lower => lower,
     };
-    let mut rest = text;
-    if size.is_some() {
-        rest = text[first_word.len()..].trim_start();
-        if notation.is_extended()
-            && let Some((word, after)) = rest.split_at_checked("ptr".len())
-            && word.eq_ignore_ascii_case("ptr")
-        {
-            rest = after.trim_start();
-        }
+    BANKS.iter().find_map(|&(prefix, class, count, size)| {
+        let number = numbered(&plain, prefix, count)?;
+        Some(Register {
+            name,
+            class,
+            number,
+            size,
+        })
+    })
+}
+
+pub(super) fn operand<'a>(text: &'a str, notation: Notation) -> Result<Operand<'a>, Fault<'a>> {
+    if notation.is_extended()
+        && let Some(register) = extended_register(text)
+    {
+        return Ok(Operand::Register(register));
     }
 
+    let (width, rest) = width(text, notation);
     let Some((before, inside)) = rest.strip_suffix(']').and_then(|rest| rest.split_once('['))
     else {
-        if size.is_some() {
-            return Err(Fault::new(
-                text,
-                format!("`{first_word}` may only stand before a memory operand; remove it"),
-            ));
-        }
-        if text.starts_with(['%', '$']) {
-            return Err(Fault::new(
-                text,
-                "assembly is in Intel syntax: write the destination first, with no `%` or `$`",
-            ));
-        }
-        return operand::symbol(text, "").map(Operand::Symbol);
+        return match width {
+            Some((keyword, _)) => Err(Fault::new(text, Malformed::StrayWidth(keyword.to_owned()))),
+            None if text.starts_with(['%', '$']) => Err(Fault::new(text, Malformed::AttSyntax)),
+            None => operand::symbol(text, "").map(Operand::Symbol),
+        };
     };
 
     // The segment may stand before the bracket or inside it.
     let (segment, inside) = match (before.trim().strip_suffix(':'), inside.split_once(':')) {
         (Some(segment), _) => (Some(segment), inside),
         (None, _) if !before.is_empty() => {
-            return Err(Fault::new(
-                before.trim(),
-                "only `byte`, `word`, `dword` or `qword` may stand before `[`",
-            ));
+            return Err(Fault::new(before.trim(), Malformed::TextBeforeAddress));
         }
         (None, Some((segment, inside))) => (Some(segment), inside),
         (None, None) => (None, inside),
     };
+    let is_allowed = |segment: &Register| {
+        segment.class == RegisterClass::Segment && (has_base(segment) || notation.is_extended())
+    };
     let segment = segment.map(|name| {
-        let segment = register(name.trim())
-            .filter(|found| found.class == RegisterClass::Segment && found.number >= 4);
-        segment
-            .ok_or_else(|| Fault::new(text, "only `fs` and `gs` can be the segment of an address"))
+        let segment = register(name.trim()).filter(is_allowed);
+        segment.ok_or_else(|| Fault::new(text, Malformed::Segment))
     });
+
     Ok(Operand::Memory(Memory {
-        size,
+        size: width.map(|(_, size)| size),
         segment: segment.transpose()?,
         ..address(text, inside, notation)?
     }))
+}
+
+/// Whether a segment is `fs` or `gs`. 64-bit code ignores the bases of the others.
+fn has_base(segment: &Register) -> bool {
+    segment.number >= 4
+}
+
+/// The keyword such as `dword` that an operand starts with and its size, and the rest of the text.
+fn width<'a>(text: &'a str, notation: Notation) -> (Option<(&'a str, u8)>, &'a str) {
+    let known = if notation.is_extended() {
+        &WIDTHS[..]
+    } else {
+        &WIDTHS[..4]
+    };
+
+    // A keyword with nothing after it is the name of a symbol.
+    let (keyword, rest) = text.split_at(text.find([' ', '\t', '[']).unwrap_or(0));
+    let Some(size) = lookup(known, keyword) else {
+        return (None, text);
+    };
+
+    let mut rest = rest.trim_start();
+    if notation.is_extended()
+        && let Some((word, after)) = rest.split_at_checked("ptr".len())
+        && word.eq_ignore_ascii_case("ptr")
+    {
+        rest = after.trim_start();
+    }
+    (Some((keyword, size)), rest)
 }
 
 /// Reads the sum between the brackets of `whole`.
@@ -129,7 +186,7 @@ fn address<'a>(
     mut rest: &'a str,
     notation: Notation,
 ) -> Result<Memory<'a>, Fault<'a>> {
-    let refuse = |message: &str| Err(Fault::new(whole, message));
+    let refuse = |problem: Malformed| Err(Fault::new(whole, problem));
     let mut memory = Memory::default();
     let mut displacement = 0i128;
     let mut is_relative = false;
@@ -141,20 +198,20 @@ fn address<'a>(
         rest = rest.strip_prefix(['+', '-']).unwrap_or(rest);
         let (term, after) = rest.split_at(rest.find(['+', '-']).unwrap_or(rest.len()));
         let term = term.trim();
-        if let Some(number) = notation.number(term) {
+        if let Some(number) = addend(term, notation) {
             displacement += if negative { -number } else { number };
         } else if negative || term.is_empty() {
-            return refuse("an address is a sum of a base register, a scaled index and a number");
+            return refuse(Malformed::NotASum);
         } else if term.eq_ignore_ascii_case("rip") {
             is_relative = true;
-        } else if let Some((register, scale)) = scaled_register(term)? {
-            match (memory.base, memory.index, scale) {
-                (None, _, None) => memory.base = Some(register),
-                (_, None, _) => (memory.index, memory.scale) = (Some(register), scale),
-                _ => return refuse("an address has at most one base register and one index"),
+        } else if let Some((register, scale)) = scaled_register(term, notation)? {
+            match (memory.base, memory.index, scale, register.class) {
+                (None, _, None, RegisterClass::General) => memory.base = Some(register),
+                (_, None, ..) => (memory.index, memory.scale) = (Some(register), scale),
+                _ => return refuse(Malformed::TooManyRegisters),
             }
         } else if memory.symbol.replace(operand::symbol(term, "")?).is_some() {
-            return refuse("an address names at most one symbol");
+            return refuse(Malformed::TwoSymbols);
         }
         if after.is_empty() {
             break;
@@ -162,50 +219,69 @@ fn address<'a>(
         rest = after;
     }
 
-    if memory.index.is_some_and(|index| index.number == RSP) {
-        return refuse("`rsp` cannot be an index; write it first, as the base");
+    if memory.index.is_some_and(|index| index.bit() == 1 << RSP) {
+        return refuse(Malformed::StackPointerAsIndex);
     }
-    if memory.symbol.is_some() && (memory.base.is_some() || memory.index.is_some()) {
-        return refuse("a symbol cannot be added to a register; take its address with `lea` first");
+    let has_register = memory.base.is_some() || memory.index.is_some();
+    match &mut memory.symbol {
+        Some(symbol) if notation.syntax == AsmSyntax::Native && !is_relative => {
+            symbol.modifier = ABSOLUTE;
+        }
+        Some(_) if has_register => return refuse(Malformed::SymbolWithRegister),
+        None if is_relative => return refuse(Malformed::RipWithoutSymbol),
+        _ => {}
     }
-    if is_relative && memory.symbol.is_none() {
-        return refuse("`rip` can only be the base of a symbol");
-    }
+
     match signed(displacement, 8).and_then(|displacement| i32::try_from(displacement).ok()) {
         Some(displacement) => Ok(Memory {
             displacement: displacement.into(),
             ..memory
         }),
-        None => refuse(
-            "a displacement must fit a signed 32-bit number; load a larger address into a register",
-        ),
+        None => refuse(Malformed::Displacement),
     }
 }
 
-fn scaled_register(term: &str) -> Result<Option<(Register<'_>, Option<Shift<'_>>)>, Fault<'_>> {
-    let (name, factor) = match term
-        .split_once('*')
-        .map(|(left, right)| (left.trim(), right.trim()))
-    {
-        Some((left, right)) if operand::number(left).is_some() => (right, Some(left)),
+/// A number in an address. The address is summed term by term, so an operator that binds more
+/// tightly than `+` in one assembler and less in another must stand in parentheses.
+fn addend(term: &str, notation: Notation) -> Option<i128> {
+    let is_doubtful = term.contains(['|', '&', '^', '<', '>']) && !term.starts_with('(');
+    if is_doubtful {
+        None
+    } else {
+        notation.number(term)
+    }
+}
+
+fn scaled_register<'a>(
+    term: &'a str,
+    notation: Notation,
+) -> Result<Option<(Register<'a>, Option<Shift<'a>>)>, Fault<'a>> {
+    let (name, factor) = match term.split_once('*') {
+        Some((left, right)) if notation.number(left.trim()).is_some() => (right, Some(left)),
         Some((left, right)) => (left, Some(right)),
         None => (term, None),
     };
-    let Some(register) = register(name) else {
+    let name = name.trim();
+    let register = match register(name) {
+        None if notation.is_extended() => extended_register(name),
+        basic => basic,
+    };
+    let Some(register) = register else {
         return Ok(None);
     };
-    if register.class != RegisterClass::General || register.size != 8 {
-        return Err(Fault::new(
-            name,
-            "an address takes 64-bit general registers",
-        ));
+
+    // A gather takes its indices from a vector.
+    let is_general = register.class == RegisterClass::General && register.size == 8;
+    let is_indices = register.class == RegisterClass::Vector && notation.is_extended();
+    if !is_general && !is_indices {
+        return Err(Fault::new(name, Malformed::AddressRegister));
     }
-    let scale = factor.map(|factor| match operand::number(factor) {
+    let scale = factor.map(|factor| match notation.number(factor.trim()) {
         Some(factor @ (1 | 2 | 4 | 8)) => Ok(Shift {
             kind: "*",
             amount: factor.ilog2() as u8,
         }),
-        _ => Err(Fault::new(term, "an index is scaled by 1, 2, 4 or 8")),
+        _ => Err(Fault::new(term, Malformed::Scale)),
     });
     Ok(Some((register, scale.transpose()?)))
 }
@@ -223,16 +299,15 @@ pub(super) fn accepts(pattern: &str, size: u8, value: &Operand) -> bool {
     match *value {
         Operand::Register(register) => match (pattern, register.class) {
             ("reg", RegisterClass::General) => register.size == size,
-            ("xmm", RegisterClass::Vector)
-            | ("cr", RegisterClass::Control)
-            | ("segment", RegisterClass::Segment) => true,
+            ("xmm", RegisterClass::Vector) => register.size == 16 && register.number < 16,
+            ("cr", RegisterClass::Control) | ("segment", RegisterClass::Segment) => true,
             (_, RegisterClass::General) => {
                 stated("reg") == Some(register.size) || register.name.eq_ignore_ascii_case(pattern)
             }
             _ => false,
         },
         Operand::Memory(memory) => {
-            i32::try_from(memory.displacement).is_ok()
+            is_basic_address(&memory)
                 && match pattern {
                     "mem" => memory.size.is_none_or(|stated| stated == size),
                     "pointer" => {
@@ -250,101 +325,12 @@ pub(super) fn accepts(pattern: &str, size: u8, value: &Operand) -> bool {
     }
 }
 
-pub(super) fn explain(mnemonic: &str, operands: &[Operand]) -> Option<Cause> {
-    let size = |value: &Operand| match value {
-        Operand::Register(register) if register.class == RegisterClass::General => {
-            Some(register.size)
-        }
-        Operand::Memory(memory) => memory.size,
-        _ => None,
-    };
-    let is_shift = ["sh", "sa", "ro", "rc"]
-        .iter()
-        .any(|stem| mnemonic.starts_with(stem));
-    let message = match (mnemonic, operands) {
-        (
-            "movzx" | "movsx" | "movsxd",
-            [
-                Operand::Register(_),
-                Operand::Memory(Memory { size: None, .. }),
-            ],
-        ) => {
-            "the source of an extending move must state its width: write `byte`, `word` or \
-             `dword` before it"
-        }
-        ("movzx" | "movsx", [to @ Operand::Register(_), from])
-            if size(to).is_some() && size(from) >= size(to) =>
-        {
-            "the source of an extending move must be narrower than its destination; write `mov`"
-        }
-        ("movzx", [_, from]) if size(from) == Some(4) => {
-            "a 32-bit `mov` already zero-extends; write that"
-        }
-        (
-            "call" | "jmp",
-            [
-                Operand::Memory(Memory {
-                    symbol: Some(_), ..
-                }),
-            ],
-        ) => {
-            "cannot transfer through `[symbol]`; name the symbol alone, or load the pointer \
-             into a register first"
-        }
-        ("call" | "jmp" | "push" | "pop", [operand])
-            if size(operand).is_some_and(|size| size != 8) =>
-        {
-            "this operand is always 64 bits wide; write a 64-bit register or `qword`"
-        }
-        ("lidt" | "lgdt" | "sidt" | "sgdt", [Operand::Memory(_)]) => {
-            "a pseudo-descriptor is ten bytes, which no size keyword names; remove it"
-        }
-        ("mov", [to, _]) if to.is_register_of(RegisterClass::Segment) => {
-            "a segment register can be read with `mov`, but not written"
-        }
-        ("mov", [to, from])
-            if to.is_register_of(RegisterClass::Control)
-                || from.is_register_of(RegisterClass::Control) =>
-        {
-            "a control register is moved to or from a 64-bit general register"
-        }
-        (_, [_, Operand::Register(count)])
-            if is_shift && (count.number, count.size) != (RCX, 1) =>
-        {
-            "the count of a shift is a number or `cl`"
-        }
-        (_, [Operand::Memory(_), Operand::Memory(_)]) => {
-            "only one operand can be in memory; go through a register"
-        }
-        ("in" | "out" | "movzx" | "movsx" | "movsxd", _) => return None,
-        (_, [left, right])
-            if !is_shift
-                && size(left)
-                    .zip(size(right))
-                    .is_some_and(|(left, right)| left != right) =>
-        {
-            "the operands have different widths; make them agree, or extend with `movzx` or `movsx`"
-        }
-        (
-            "mov" | "add" | "sub" | "and" | "or" | "xor" | "cmp" | "test",
-            [
-                Operand::Register(_) | Operand::Memory(_),
-                Operand::Immediate(_),
-            ],
-        ) => {
-            "the number does not fit the operand; only `mov` into a 64-bit register takes more \
-             than 32 signed bits"
-        }
-        _ => {
-            if operands.len() <= 1 {
-                return None;
-            }
-            let name = operands.iter().find_map(Operand::word)?;
-            return Some(format!(
-                "`{name}` is not a register; write `{{{name}}}` for a local or `[{name}]` for a \
-                 symbol"
-).into());
-        }
-    };
-    Some(message.into())
+/// Whether the table's encoders can write an address. The catalog takes the others.
+fn is_basic_address(memory: &Memory) -> bool {
+    i32::try_from(memory.displacement).is_ok()
+        && memory.symbol.is_none_or(|it| it.modifier != ABSOLUTE)
+        && memory.segment.as_ref().is_none_or(has_base)
+        && memory
+            .index
+            .is_none_or(|it| it.class == RegisterClass::General)
 }

@@ -16,7 +16,7 @@ const LONG: &[u8] = &[8, 4];
 const BINARY: &str = "reg, reg/mem/imm | mem, reg/imm";
 const STACK: Registers = set(&[RSP]);
 const PAIR: Registers = set(&[RAX, RDX]);
-const SCRATCH: Registers = !(PRESERVED | STACK);
+pub(super) const SCRATCH: Registers = !(PRESERVED | STACK);
 
 macro_rules! conditional {
     ($stem:literal) => {
@@ -88,7 +88,10 @@ pub(super) const INTEGER: &[Row] = &[
     arithmetic("lock_xadd", "mem, reg", Exchange),
     arithmetic("cmpxchg", "reg/mem, reg", Update).implicit(set(&[RAX]), set(&[RAX])),
     arithmetic("lock_cmpxchg", "mem, reg", Update).implicit(set(&[RAX]), set(&[RAX])),
-    partial("{,lock_}cmpxchg{8,16}b", "address", Update).implicit(PAIR | set(&[RBX, RCX]), PAIR),
+    partial("{,lock_}cmpxchg8b", "address", Update).implicit(PAIR | set(&[RBX, RCX]), PAIR),
+    partial("{,lock_}cmpxchg16b", "address", Update)
+        .implicit(PAIR | set(&[RBX, RCX]), PAIR)
+        .needs("cx16"),
     row("not", "reg/mem", Update).sizes(ALL),
     row("lock_not", "mem", Update).sizes(ALL),
     partial("inc dec", "reg/mem", Update),
@@ -110,7 +113,15 @@ pub(super) const INTEGER: &[Row] = &[
     partial("bsf bsr", "reg, reg/mem", Update)
         .sizes(WIDE)
         .timing(Timing::Variable),
-    partial("popcnt lzcnt tzcnt", "reg, reg/mem", Write).sizes(WIDE),
+    partial("popcnt", "reg, reg/mem", Write)
+        .sizes(WIDE)
+        .needs("popcnt"),
+    partial("lzcnt", "reg, reg/mem", Write)
+        .sizes(WIDE)
+        .needs("lzcnt"),
+    partial("tzcnt", "reg, reg/mem", Write)
+        .sizes(WIDE)
+        .needs("bmi1"),
     partial("mul imul", "reg/mem", Read)
         .implicit(set(&[RAX]), PAIR)
         .timing(Timing::Multiplier),
@@ -189,9 +200,14 @@ pub(super) const SYSTEM: &[Row] = &[
     bare("cpuid")
         .implicit(set(&[RAX, RCX]), range(RAX, RBX))
         .timing(Timing::Unknown),
-    row("rdrand rdseed", "reg", Write)
+    row("rdrand", "reg", Write)
         .sizes(WIDE)
-        .flags(Flags::Unknown),
+        .flags(Flags::Unknown)
+        .needs("rdrand"),
+    row("rdseed", "reg", Write)
+        .sizes(WIDE)
+        .flags(Flags::Unknown)
+        .needs("rdseed"),
     row("in", "al/ax/eax, dx/0..255", Write),
     row("out", "dx/0..255, al/ax/eax", Read),
     row("lidt lgdt invlpg", "address", Read),
@@ -226,10 +242,9 @@ pub(super) const SSE: &[Row] = &[
         "p{add,sub}{b,w,d,q} p{and,andn,or,xor} pcmp{eq,gt}{b,w,d} {and,andn,or,xor}{ps,pd}",
         Update,
     ),
-    vector(
-        "punpck{l,h}{bw,wd,dq,qdq} pshufb aes{enc,dec}{,last}",
-        Update,
-    ),
+    vector("punpck{l,h}{bw,wd,dq,qdq}", Update),
+    vector("pshufb", Update).needs("ssse3"),
+    vector("aes{enc,dec}{,last}", Update).needs("aes"),
     vector("pmullw pmuludq", Update).timing(Timing::Multiplier),
     vector("{add,sub,mul,div,min,max,sqrt}{ps,pd}", Update).timing(Timing::Variable),
     scalar("{add,sub,mul,div,min,max,sqrt}ss cvtss2sd", &[4], Update),

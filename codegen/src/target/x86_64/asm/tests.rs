@@ -2,7 +2,7 @@
 
 use crate::asm::tests::{self, Subject};
 
-const SUBJECT: Subject = Subject {
+pub(super) const SUBJECT: Subject = Subject {
     isa: &super::ASSEMBLER,
     operands: "rax; rcx; ecx; rsp; rbp; r8; r13; RDI; eax; edx; esp; r9d; r15d; ax; dx; si; r10w;
         al; cl; ah; bh; spl; dil; r11b;
@@ -28,12 +28,12 @@ fn translate(mnemonic: &str, size: u8, operands: &[&str]) -> Option<String> {
     }
     let (_, rows) = super::ASSEMBLER.extended_table.get(mnemonic)?;
     if let [shifted, "ecx" | "rcx"] = operands
-        && rows[0].forms.contains("cl/")
+        && rows[0].0.forms.contains("cl/")
     {
         return translate(mnemonic, size, &[shifted, "cl"]);
     }
-    let is_sized = rows.iter().all(|row| !row.forms.contains("address"));
-    let keyword = super::operands::SIZES
+    let is_sized = rows.iter().all(|(row, _)| !row.forms.contains("address"));
+    let keyword = super::operands::WIDTHS
         .iter()
         .find(|&&(_, bytes)| bytes == size && is_sized);
     let operand = |operand: &&str| {
