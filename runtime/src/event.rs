@@ -312,6 +312,19 @@ pub struct Summary {
 }
 
 impl Summary {
+    /// Adds the counts and the time of another run.
+    pub fn add(&mut self, other: Summary) {
+        self.passed += other.passed;
+        self.failed += other.failed;
+        self.skipped += other.skipped;
+        self.flaky += other.flaky;
+        self.not_run += other.not_run;
+        self.filtered_out += other.filtered_out;
+        self.unchanged += other.unchanged;
+        self.remarks.extend(other.remarks);
+        self.duration += other.duration;
+    }
+
     /// Adds a test's result.
     pub fn count(&mut self, result: &TestResult) {
         match result.outcome {

@@ -4,13 +4,17 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use mach::driver::{BuildOptions, Failed, Progress, Session, StageTime, relative_to};
+use mach::driver::{BuildOptions, Failed, Progress, Session, StageTime, Timings, relative_to};
 use mach_frontend::diagnostic::{self, Code, Diagnostic, Style};
+use mach_frontend::project::{Cell, MANIFEST_FILE};
 use mach_frontend::source::{Sources, Span};
+use mach_runtime::event::Message;
+use mach_runtime::report::{self, ReportOptions, Reporter};
 use serde_json::{Value, json};
 
 use super::exit::{self, Status};
 use super::flags::{Color, ConsoleFlags, MessageFormat};
+use super::records;
 
 #[derive(Clone)]
 pub struct Console {
@@ -38,6 +42,7 @@ impl Console {
             Progress::Step(step) if console.flags.verbose > 0 => {
                 console.status(&format!("step {}: {}", step.name, step.command.display()));
             }
+            Progress::Testing(cell) => console.heading(cell),
             Progress::Step(_) | Progress::Stage(_) => {}
         });
         session
@@ -45,6 +50,9 @@ impl Console {
 
     /// Prints a session's diagnostics so far, and takes them out of it.
     pub fn flush(&self, session: &mut Session) {
+        if let Some(root) = &session.root {
+            records::set_root(root);
+        }
         self.report(&std::mem::take(&mut session.diagnostics), &session.sources);
     }
 
@@ -60,11 +68,23 @@ impl Console {
 
     /// Prints diagnostics on stderr.
     pub fn report(&self, diagnostics: &[Diagnostic], sources: &Sources) {
+        // A project that cannot be opened is known by its manifest, which is the first file read.
+        if let Some(first) = sources.files().first()
+            && first.path.ends_with(MANIFEST_FILE)
+            && let Some(root) = first.path.parent()
+        {
+            records::guess_root(root);
+        }
+
         let mut text = String::new();
         for diagnostic in diagnostics {
             // No test is left out of a run without a word.
             let is_essential = diagnostic.is_error() || diagnostic.code == Code::LeftOut;
             if self.flags.quiet && !is_essential {
+                continue;
+            }
+            if records::is_on() {
+                records::diagnostic(diagnostic, sources);
                 continue;
             }
             text += &match self.flags.message_format {
@@ -81,6 +101,18 @@ impl Console {
         if !self.flags.quiet && self.flags.message_format == MessageFormat::Human {
             print_error_line(line);
         }
+    }
+
+    /// Names the cell that the next lines are about.
+    pub fn heading(&self, cell: &Cell) {
+        let (target, profile) = (&cell.target.name, &cell.profile.name);
+        self.status(&format!("{} ({target}, {profile})", cell.artifact.name));
+    }
+
+    /// Says what a command found along the way. `key` is its code in a record.
+    pub fn note(&self, key: &'static str, text: &str) {
+        records::note(key, text);
+        self.status(&format!("note: {text}"));
     }
 
     /// The object that `--message-format json` prints.
@@ -131,14 +163,14 @@ impl Console {
     }
 }
 
-/// Prints on stderr the time of each stage since the last call, and that of the whole.
-pub fn print_timings(session: &mut Session) {
-    let timings = session.take_timings();
+/// Prints on stderr the time of each stage, and that of the whole.
+pub fn print_timings(timings: &Timings) {
+    records::phases(timings);
     let columns =
         |name: &str, time: Duration| format!("{name:<9}{:>10.2} ms", time.as_secs_f64() * 1e3);
 
     let total = timings.total.as_secs_f64().max(f64::MIN_POSITIVE);
-    for StageTime { stage, time, count } in timings.stages {
+    for &StageTime { stage, time, count } in &timings.stages {
         let share = 100.0 * time.as_secs_f64() / total;
         let (start, unit) = (columns(stage.name(), time), stage.unit());
         let plural = if count == 1 { "" } else { "s" };
@@ -158,7 +190,9 @@ pub fn print(text: impl AsRef<[u8]>) {
         Ok(()) => {}
         Err(error) if error.kind() == io::ErrorKind::BrokenPipe => exit::now(exit::CLOSED_OUTPUT),
         Err(error) => {
-            let _ = writeln!(io::stderr(), "error: cannot write to stdout: {error}");
+            let text = format!("cannot write to stdout: {error}");
+            records::failure("output", &text);
+            print_error_line(&format!("error: {text}"));
             exit::now(exit::ERROR)
         }
     }
@@ -169,9 +203,29 @@ pub fn print_line(line: &str) {
     print(one_line(line));
 }
 
-/// Like [`print_line`], on stderr.
+/// Like [`print_line`], on stderr, unless that takes only records.
 pub fn print_error_line(line: &str) {
-    let _ = io::stderr().write_all(one_line(line).as_bytes());
+    if !records::is_on() {
+        let _ = io::stderr().write_all(one_line(line).as_bytes());
+    }
+}
+
+/// Prints a remark about tests on stderr, outside any run.
+pub fn print_message(message: &Message) {
+    if records::is_on() {
+        records::message(message);
+    } else {
+        report::print_message(message);
+    }
+}
+
+/// The reporters of a run, which leave stderr alone if it takes only records.
+pub fn open_reporter(options: &ReportOptions) -> io::Result<Box<dyn Reporter>> {
+    if records::is_on() {
+        report::open_without_readout(options)
+    } else {
+        report::open(options)
+    }
 }
 
 fn one_line(text: &str) -> String {

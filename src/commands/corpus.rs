@@ -13,12 +13,13 @@ use mach_frontend::project::{MANIFEST_FILE, Project};
 use mach_frontend::source::Sources;
 use mach_runtime::Interrupts;
 use mach_runtime::event::{Event, Message, Place, Severity};
-use mach_runtime::report::{self, ReportOptions, Reporter};
+use mach_runtime::report::{ReportOptions, Reporter};
 use mach_runtime::text::{parse_duration, shell_word};
 
 use super::console::{self, Console};
 use super::exit::{self, Status};
 use super::flags::ConsoleFlags;
+use super::records::{self, Batch, Recorded};
 use super::test::ReportArgs;
 
 const DEFAULT_FOLDER: &str = "corpus";
@@ -77,7 +78,7 @@ pub struct Args {
     timeout: Duration,
 
     /// Run this many cases at once [default: one for each CPU]
-    #[arg(short, long, value_name = "N")]
+    #[arg(short, long, visible_alias = "threads", value_name = "N")]
     jobs: Option<NonZeroUsize>,
 
     #[command(flatten)]
@@ -186,12 +187,19 @@ fn try_run(args: &Args, console: &Console) -> Result<Status, Stop> {
         list(&schedule, reporter.as_mut()).map_err(Stop::Report)?;
         return Ok(exit::SUCCESS);
     }
+    let batch = Batch {
+        tests: schedule.tests().len(),
+        ..Batch::default()
+    };
     let summary = session
-        .run(&schedule, reporter.as_mut())
+        .run(
+            &schedule,
+            &mut Recorded::new(reporter.as_mut(), vec![batch]),
+        )
         .map_err(Stop::Report)?
         .map_err(Stop::Unsaved)?;
     Ok(match interrupts.signal() {
-        Some(signal) => 128 + signal as Status,
+        Some(signal) => exit::interrupted(signal),
         None if summary.failed + summary.not_run > 0 => exit::FAILURE,
         None => exit::SUCCESS,
     })
@@ -199,10 +207,11 @@ fn try_run(args: &Args, console: &Console) -> Result<Status, Stop> {
 
 fn list(schedule: &Schedule<'_>, reporter: &mut dyn Reporter) -> io::Result<()> {
     for test in schedule.tests() {
+        records::case(test, None);
         reporter.report(Event::Listed { test })?;
     }
     reporter.flush()?;
-    schedule.notices().iter().for_each(report::print_message);
+    schedule.notices().iter().for_each(console::print_message);
     Ok(())
 }
 
@@ -241,7 +250,7 @@ fn read_suite(folder: Option<&Path>, console: &Console) -> Result<Suite, Stop> {
 }
 
 fn open_reporter(args: &Args) -> io::Result<Box<dyn Reporter>> {
-    report::open(&ReportOptions {
+    console::open_reporter(&ReportOptions {
         name: "corpus".into(),
         failures_at_once: true,
         ..args.report.options(args.console)
@@ -249,7 +258,7 @@ fn open_reporter(args: &Args) -> io::Result<Box<dyn Reporter>> {
 }
 
 fn print_error(text: &str) {
-    report::print_message(&Message::new(Severity::Error, text));
+    console::print_message(&Message::new(Severity::Error, text));
 }
 
 fn message(problem: &Problem, console: &Console) -> Message {

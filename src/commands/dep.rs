@@ -107,7 +107,7 @@ struct Force {
 pub fn run(args: Args) -> Status {
     let console = Console::new(ConsoleFlags::default());
     if matches!(args.action, Action::Sync(_)) {
-        console.status("note: `mach dep sync` is now `mach dep pull`");
+        console.note("dep.note", "`mach dep sync` is now `mach dep pull`");
     }
 
     let (mut sources, mut diagnostics) = (Sources::default(), Vec::new());
@@ -116,7 +116,7 @@ pub fn run(args: Args) -> Status {
         diagnostics: &mut diagnostics,
         on_news: &mut |news: News| {
             if news.is_remark() {
-                console.status(&format!("note: {news}"));
+                console.note("dep.note", &news.to_string());
             } else {
                 print_line(&news.to_string());
             }

@@ -2,6 +2,8 @@
 
 use std::io::Write;
 
+use super::records;
+
 /// An exit status.
 pub type Status = u8;
 
@@ -11,6 +13,8 @@ pub const FAILURE: Status = 1;
 /// An internal error. In `mach test` and `mach corpus`, also anything else that kept the tests from
 /// running.
 pub const ERROR: Status = 2;
+/// `mach run` stopped the program at `--timeout`. The `timeout` command exits so too.
+pub const TIMED_OUT: Status = 124;
 /// What a shell shows for a death by `SIGPIPE`.
 pub const CLOSED_OUTPUT: Status = 141;
 
@@ -19,9 +23,16 @@ pub fn for_signal(signal: i32) -> Status {
     (128 + signal) as Status
 }
 
+/// The status of a command that this signal stopped.
+pub fn interrupted(signal: i32) -> Status {
+    records::set_interrupted(signal);
+    for_signal(signal)
+}
+
 /// Ends the process without running destructors, since freeing a large program takes time and gains
 /// nothing.
 pub fn now(status: Status) -> ! {
+    records::finish(status);
     std::process::exit(status.into())
 }
 
@@ -46,7 +57,11 @@ pub fn on_panic() {
         if backtrace.status() == std::backtrace::BacktraceStatus::Captured {
             report += &backtrace.to_string();
         }
-        let _ = std::io::stderr().write_all(report.as_bytes());
+        if records::is_on() {
+            records::failure("internal", report.trim_start_matches("error: ").trim_end());
+        } else {
+            let _ = std::io::stderr().write_all(report.as_bytes());
+        }
         now(ERROR)
     }));
 }

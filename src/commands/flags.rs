@@ -1,11 +1,12 @@
 //! The flags that several commands share.
 
 use std::num::NonZeroUsize;
-use std::path::PathBuf;
+use std::path::{Component, Path, PathBuf};
 
 use clap::{ArgAction, Args, ValueEnum, ValueHint};
 use mach::driver::{BuildOptions, Choice, ForeignOptions, OutputOptions};
 use mach_frontend::Dialect;
+use mach_frontend::project::{EntryKind, EntrySettings, Linkage};
 
 /// What `build`, `check`, `run` and `test` all take.
 #[derive(Args, Clone, Debug, Default)]
@@ -19,13 +20,21 @@ pub struct BuildFlags {
     #[arg(long, value_name = "N", value_parser = parse_dialect)]
     pub dialect: Option<Dialect>,
 
-    /// Build for this `[target.NAME]` or triple [default: the one that matches this machine]
-    #[arg(long, value_name = "NAME")]
-    pub target: Option<String>,
+    /// Select the artifacts of this name, in which `*` and `?` are wildcards
+    #[arg(short = 'a', long = "artifact", value_name = "PATTERN")]
+    pub artifacts: Vec<String>,
 
-    /// Use this `[profile.NAME]` [default: the first one declared]
-    #[arg(long, value_name = "NAME")]
-    pub profile: Option<String>,
+    /// Build for these targets, or this triple [default: the one that matches this machine]
+    #[arg(short = 't', long = "target", value_name = "PATTERN")]
+    pub targets: Vec<String>,
+
+    /// Use these profiles [default: the manifest's default]
+    #[arg(short = 'p', long = "profile", value_name = "PATTERN")]
+    pub profiles: Vec<String>,
+
+    /// Select all artifacts, targets and profiles, where no flag names some
+    #[arg(long)]
+    pub all: bool,
 
     /// Select only this executable artifact
     #[arg(long, value_name = "NAME", conflicts_with = "lib")]
@@ -36,20 +45,40 @@ pub struct BuildFlags {
     pub lib: Option<String>,
 
     /// Select every declared target
-    #[arg(long, conflicts_with_all = ["output", "target"])]
+    #[arg(long, conflicts_with_all = ["output", "targets"])]
     pub all_targets: bool,
 
     /// Write the output here, relative to the project's root
     #[arg(short = 'o', value_name = "PATH", value_hint = ValueHint::FilePath)]
     pub output: Option<PathBuf>,
 
-    /// Override the profile's `opt`: 0 does not optimise, 1 and 2 do
+    /// Use this work folder, inside the project, in the place of the manifest's
+    #[arg(short = 'w', long = "work", value_name = "DIR", value_parser = parse_work_folder)]
+    pub work_folder: Option<String>,
+
+    /// Write this over a key of every profile or target
+    #[arg(long = "set", value_name = "KEY=VALUE")]
+    pub assignments: Vec<String>,
+
+    /// Override the profile: 0 does not optimise; 1, 2 and no level do
     #[arg(short = 'O', value_name = "LEVEL", value_parser = clap::value_parser!(u8).range(0..=2))]
     pub opt: Option<u8>,
 
+    /// Optimise, whatever the profile says
+    #[arg(long, conflicts_with = "opt")]
+    pub optimize: bool,
+
+    /// Do not optimise, whatever the profile says
+    #[arg(long, conflicts_with_all = ["opt", "optimize"])]
+    pub no_optimize: bool,
+
     /// Emit debug information, whatever the profile says
-    #[arg(short = 'g')]
+    #[arg(short = 'g', long = "debug")]
     pub debug_info: bool,
+
+    /// Emit none, whatever the profile says
+    #[arg(long, conflicts_with = "debug_info")]
+    pub no_debug: bool,
 
     /// Link a position-independent executable
     #[arg(long)]
@@ -63,9 +92,9 @@ pub struct BuildFlags {
     #[arg(short = 'l', value_name = "NAME")]
     pub libraries: Vec<String>,
 
-    /// Stop at the objects, or link them
-    #[arg(long, value_name = "KIND")]
-    pub emit: Option<Emit>,
+    /// What to write, with commas between: ir, ir-opt, obj, exe. Without exe, nothing is linked
+    #[arg(long, value_name = "KINDS", value_parser = parse_emit)]
+    pub emit: Vec<EmitList>,
 
     /// Write each module's IR as text, under `ir/` in the output folder
     #[arg(long)]
@@ -79,20 +108,31 @@ pub struct BuildFlags {
     pub emit_asm: bool,
 
     /// Check the IR's invariants after lowering and after optimising
-    #[arg(long)]
+    #[arg(long, visible_alias = "verify")]
     pub verify_ir: bool,
+
+    /// Use no machine code and no test executable of an earlier build
+    #[arg(long)]
+    pub no_cache: bool,
+
+    /// Show the warnings of dependencies too
+    #[arg(long)]
+    pub dep_warnings: bool,
 
     /// Only Windows executables have a subsystem, so this changes nothing
     #[arg(long, value_name = "KIND", value_parser = ["console", "gui"], hide = true)]
     pub subsystem: Option<String>,
 
     /// Use this many threads and test processes [default: one for each CPU]
-    #[arg(short, long, value_name = "N")]
+    #[arg(short, long, visible_alias = "threads", value_name = "N")]
     pub jobs: Option<NonZeroUsize>,
 
     /// Show where the build's time went
     #[arg(long)]
     pub timings: bool,
+
+    #[command(flatten)]
+    pub entry: EntryFlags,
 
     #[command(flatten)]
     pub console: ConsoleFlags,
@@ -101,17 +141,28 @@ pub struct BuildFlags {
 impl BuildFlags {
     /// The part of the flags that is for the library. The rest is about printing.
     pub fn options(&self) -> BuildOptions {
+        let emits = |kind| self.emit.iter().any(|list| list.0.contains(&kind));
+        // Of several flags that say whether to link, the last one counts.
+        let mut lists = self.emit.iter().rev().map(|list| &list.0);
+        let deciding = lists.find(|it| it.contains(&Emit::Obj) || it.contains(&Emit::Exe));
+        let links = self.emit.is_empty() || deciding.is_some_and(|it| it.contains(&Emit::Exe));
+
         BuildOptions {
             dialect: self.dialect,
             choice: Choice {
-                target: self.target.clone(),
+                artifacts: self.artifacts.clone(),
+                targets: self.targets.clone(),
+                profiles: self.profiles.clone(),
+                all: self.all,
                 all_targets: self.all_targets,
-                profile: self.profile.clone(),
                 bin: self.bin.clone(),
                 lib: self.lib.clone(),
             },
-            optimize: self.opt.map(|level| level > 0),
-            debug_info: self.debug_info,
+            entry: self.entry.settings(),
+            assignments: self.assignments.clone(),
+            work_folder: self.work_folder.clone(),
+            optimize: on_or_off(self.optimize, self.no_optimize).or(self.opt.map(|it| it > 0)),
+            debug_info: on_or_off(self.debug_info, self.no_debug),
             pie: self.pie,
             foreign: ForeignOptions {
                 files: self.inputs.clone(),
@@ -120,21 +171,95 @@ impl BuildFlags {
             },
             output: OutputOptions {
                 path: self.output.clone(),
-                objects_only: self.emit == Some(Emit::Obj),
+                objects_only: !links,
+                objects: emits(Emit::Obj),
                 ir: self.emit_ir,
+                lowered_ir: emits(Emit::Ir),
+                optimized_ir: emits(Emit::IrOpt),
                 syntax: self.emit_ast,
-                assembly: self.emit_asm,
+                assembly: self.emit_asm || emits(Emit::Asm),
             },
+            dependency_warnings: self.dep_warnings,
+            lists_declassified: false,
+            ignores_cache: self.no_cache,
             verify: self.verify_ir,
             jobs: self.jobs,
         }
     }
 }
 
+/// The value of one `--emit`.
+#[derive(Clone, Debug)]
+pub struct EmitList(Vec<Emit>);
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
-pub enum Emit {
+enum Emit {
+    Asm,
+    Ir,
+    IrOpt,
     Obj,
     Exe,
+}
+
+/// What stands for the manifest of a `.mach` file that has none.
+#[derive(Args, Clone, Debug, Default)]
+#[command(next_help_heading = "Options for a file without a manifest")]
+pub struct EntryFlags {
+    /// Let the file import the project or the source folder DIR as ID
+    #[arg(long = "source", value_name = "ID=DIR", value_parser = parse_source)]
+    pub sources: Vec<(String, PathBuf)>,
+
+    /// What to build [default: bin]
+    #[arg(short, long, value_parser = ["bin", "static", "shared", "object"])]
+    pub kind: Option<String>,
+
+    /// How to link an executable
+    #[arg(long, value_parser = ["pie", "dynamic", "static"])]
+    pub linkage: Option<String>,
+
+    /// The target's calling convention
+    #[arg(long, value_name = "NAME")]
+    pub abi: Option<String>,
+
+    /// The target's environment
+    #[arg(long, value_name = "NAME", value_parser = ["gnu"])]
+    pub env: Option<String>,
+
+    /// The target's instruction set, such as `x86-64-v2`
+    #[arg(long, value_name = "SELECTION")]
+    pub isa: Option<String>,
+
+    /// An extension that the target has beyond that
+    #[arg(long, value_name = "NAME")]
+    pub ext: Vec<String>,
+
+    /// The target's code model
+    #[arg(long, value_name = "NAME")]
+    pub code_model: Option<String>,
+}
+
+impl EntryFlags {
+    fn settings(&self) -> EntrySettings {
+        let mut settings = EntrySettings::default();
+        settings.sources.clone_from(&self.sources);
+        settings.kind = self.kind.as_deref().map(|name| match name {
+            "static" => EntryKind::Static,
+            "shared" => EntryKind::Shared,
+            "object" => EntryKind::Object,
+            _ => EntryKind::Bin,
+        });
+        settings.linkage = self.linkage.as_deref().map(|name| match name {
+            "pie" => Linkage::Pie,
+            "dynamic" => Linkage::Dynamic,
+            _ => Linkage::Static,
+        });
+        settings.abi.clone_from(&self.abi);
+        settings.environment.clone_from(&self.env);
+        settings.baseline.clone_from(&self.isa);
+        settings.extensions.clone_from(&self.ext);
+        settings.code_model.clone_from(&self.code_model);
+        settings
+    }
 }
 
 /// How much is printed, and in which form.
@@ -181,4 +306,37 @@ pub fn parse_dialect(text: &str) -> Result<Dialect, String> {
             let (first, last) = (Dialect::ALL[0].major(), Dialect::LATEST.major());
             format!("this compiler implements Mach {first} to {last}")
         })
+}
+
+/// A build writes and cleans in its work folder, so that must lie below the project's root.
+pub fn parse_work_folder(text: &str) -> Result<String, &'static str> {
+    let parts = Path::new(text).components();
+    let mut names = parts.filter(|part| *part != Component::CurDir).peekable();
+    if names.peek().is_some() && names.all(|part| matches!(part, Component::Normal(_))) {
+        Ok(text.to_owned())
+    } else {
+        Err("write a relative path inside the project, without `..`")
+    }
+}
+
+fn parse_emit(text: &str) -> Result<EmitList, &'static str> {
+    let kinds: Result<_, _> = text
+        .split(',')
+        .map(|it| Emit::from_str(it, false))
+        .collect();
+    kinds
+        .map(EmitList)
+        .map_err(|_| "write some of ir, ir-opt, obj and exe, with commas between them")
+}
+
+fn parse_source(text: &str) -> Result<(String, PathBuf), &'static str> {
+    match text.split_once('=') {
+        Some((id, folder)) if !folder.is_empty() => Ok((id.to_owned(), folder.into())),
+        _ => Err("write an id and a folder, such as `std=../mach-std`"),
+    }
+}
+
+/// What a pair of flags such as `--debug` and `--no-debug` asks for.
+fn on_or_off(on: bool, off: bool) -> Option<bool> {
+    (on || off).then_some(on)
 }

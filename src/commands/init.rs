@@ -8,6 +8,7 @@ use mach_frontend::source::Sources;
 use super::console::{Console, print_line};
 use super::exit::{self, Status};
 use super::flags::{ConsoleFlags, parse_dialect};
+use super::records;
 use mach::scaffold::Scaffold;
 
 #[derive(clap::Args)]
@@ -41,10 +42,13 @@ pub fn run(args: Args) -> Status {
     scaffold.force = args.force;
 
     match scaffold.create() {
-        Ok(id) if args.dir == Path::new(".") => print_line(&format!("created the project `{id}`")),
         Ok(id) => {
-            let folder = args.dir.display();
-            print_line(&format!("created the project `{id}` in {folder}"));
+            let mut line = format!("created the project `{id}`");
+            if args.dir != Path::new(".") {
+                line += &format!(" in {}", args.dir.display());
+            }
+            print_line(&line);
+            records::note("project.created", &line);
         }
         Err(error) => {
             Console::new(ConsoleFlags::default()).report(&[*error], &Sources::default());

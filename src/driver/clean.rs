@@ -6,13 +6,15 @@ use std::path::{Path, PathBuf};
 
 use mach_codegen::TARGETS;
 use mach_frontend::diagnostic::{Code, Diagnostic};
+use mach_frontend::dialect::Rule;
 use mach_frontend::project::{
-    Cell, DEPENDENCY_FOLDER, LOCK_FILE, MANIFEST_FILE, Project, Source, diagnostic, normalize,
+    Cell, DEPENDENCY_FOLDER, LOCK_FILE, MANIFEST_FILE, Project, Purpose, Source, diagnostic,
+    normalize,
 };
 use rustc_hash::FxHashSet;
 
 use super::output::{Entry, ledger, recognise, walk};
-use super::{BuildOptions, Failed, Session, pattern, steps};
+use super::{Choice, Failed, Session, pattern, select, steps};
 
 /// What cleaning a project would do. Each path is absolute.
 #[derive(Debug, Default)]
@@ -32,7 +34,7 @@ impl Session {
     pub fn plan_cleaning(&mut self, path: Option<&Path>) -> Result<Cleaning, Failed> {
         let project = self.open_alone(path)?;
         let absolute = |folder: &Path| normalize(&project.root.join(folder));
-        let outs = self.output_folders(&project)?;
+        let outs = select::output_folders(&project);
         let outs: Vec<PathBuf> = outs.iter().map(|folder| absolute(folder)).collect();
 
         // The folder above all outputs also holds those of targets that are no longer declared.
@@ -52,7 +54,11 @@ impl Session {
             self.accept(refuse_dangerous(&project, folder))?;
             entries.extend(walk(folder));
         }
-        let made = made_among(&entries, &outs, &declared_outputs(&project, path));
+        // The steps of dependencies write here too, but cleaning must work while those are missing.
+        let whole = Session::new(self.options.clone()).open(path);
+        let declared = declared_outputs(whole.as_ref().unwrap_or(&project));
+        entries.extend(artifacts_elsewhere(&project));
+        let made = made_among(&entries, &outs, &declared);
 
         let mut cleaning = Cleaning::new(entries, &made);
         for folder in folders {
@@ -173,11 +179,7 @@ fn insert_with_ancestors(paths: &mut FxHashSet<PathBuf>, path: &Path) {
 
 /// The artifacts and step outputs that the manifests name, where there is evidence that they were
 /// built.
-fn declared_outputs(alone: &Project, path: Option<&Path>) -> Vec<PathBuf> {
-    // The steps of dependencies write here too, but cleaning must work while those are missing.
-    let whole = Session::new(BuildOptions::default()).open(path);
-    let project = whole.as_ref().unwrap_or(alone);
-
+fn declared_outputs(project: &Project) -> Vec<PathBuf> {
     let mut sources = Vec::new();
     let _ = mach_frontend::source_files(&project.package().src, &mut sources);
 
@@ -198,7 +200,7 @@ fn declared_outputs(alone: &Project, path: Option<&Path>) -> Vec<PathBuf> {
             );
         }
 
-        let requirements = project.requirements(&cell).unwrap_or_default();
+        let requirements = project.needs(&cell).unwrap_or_default().requirements;
         for step in requirements
             .source_steps
             .iter()
@@ -223,6 +225,30 @@ fn declared_outputs(alone: &Project, path: Option<&Path>) -> Vec<PathBuf> {
     outputs
 }
 
+/// The artifacts that builds wrote outside their work folders, where a manifest may put them.
+fn artifacts_elsewhere(project: &Project) -> Vec<Entry> {
+    if !project.dialect().has(Rule::OutputsRelativeToRoot) {
+        return Vec::new();
+    }
+    let mut entries = Vec::new();
+    for cell in every_cell(project) {
+        let out = normalize(&project.root.join(&cell.out));
+        let path = normalize(&project.root.join(cell.output()));
+        if !path.starts_with(&out)
+            && !path.is_symlink()
+            && recognise::is_linked_file(&path)
+            && refuse_dangerous(project, &path).is_ok()
+            && ledger::read(&out).contains(&path)
+        {
+            entries.push(Entry {
+                path,
+                is_folder: false,
+            });
+        }
+    }
+    entries
+}
+
 /// Each artifact, for each target and profile.
 fn every_cell(project: &Project) -> Vec<Cell> {
     let manifest = &project.package().manifest;
@@ -235,14 +261,21 @@ fn every_cell(project: &Project) -> Vec<Cell> {
     let mut cells = Vec::new();
     for target in &targets {
         for profile in &manifest.profiles {
-            let mut options = BuildOptions::default();
-            options.choice.target = Some(target.clone());
-            options.choice.profile = Some(profile.name.clone());
-
+            let mut choice = Choice {
+                targets: vec![target.clone()],
+                profiles: vec![profile.name.clone()],
+                ..Choice::default()
+            };
             // What cannot be selected has not been built, so the errors do not matter.
-            let mut session = Session::new(options);
-            cells.extend(session.cells(project).unwrap_or_default());
-            cells.extend(session.whole_cells(project).unwrap_or_default());
+            let mut add = |choice: &Choice, purpose| {
+                let selected = select::matrix(project, choice, purpose, &mut Vec::new());
+                cells.extend(selected.unwrap_or_default());
+            };
+            add(&choice, Purpose::Build);
+            if project.dialect().has(Rule::ClosureOfArtifact) {
+                choice.artifacts.push("*".into());
+            }
+            add(&choice, Purpose::Check);
         }
     }
     cells

@@ -35,9 +35,9 @@ pub fn syntax(plan: &BuildPlan, files: &[SourceFile]) -> Result<(), Box<Diagnost
     Ok(())
 }
 
-pub fn ir(plan: &BuildPlan, program: &ir::Program) -> Result<(), Box<Diagnostic>> {
+pub fn ir(plan: &BuildPlan, program: &ir::Program, extension: &str) -> Result<(), Box<Diagnostic>> {
     for (module, text) in program.modules.iter().zip(ir::print(program)) {
-        let path = module_file(&plan.out.join("ir"), &module.name, "ir");
+        let path = module_file(&plan.out.join("ir"), &module.name, extension);
         plan.out.write(&path, text.as_bytes(), Mode::Data)?;
     }
     Ok(())

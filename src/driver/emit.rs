@@ -3,13 +3,17 @@
 use std::fs::File;
 use std::path::PathBuf;
 
-use mach_codegen::{ErrorKind, LinkInput, LinkOptions, Optimization, Symbolizer, Unit};
+use mach_codegen::{
+    ErrorKind, FileReference, LinkInput, LinkOptions, Optimization, Symbolizer, Unit,
+};
 use mach_frontend::Program;
 use mach_frontend::diagnostic::{Code, Diagnostic};
+use mach_frontend::project::Linkage;
 use mach_frontend::source::{FileId, Span};
 use mach_lower::ir;
 
 use super::cache::{self, CodeSettings};
+use super::foreign::ForeignInputs;
 use super::output::Mode;
 use super::{BuildPlan, Failed, Product, Session, Stage, dump, pattern};
 
@@ -65,16 +69,16 @@ impl Session {
     pub fn emit(&mut self, plan: &BuildPlan, program: &mut ir::Program) -> Result<Linked, Failed> {
         let code = self.compile(plan, program)?;
         // Held until the linker has read what the steps made.
-        let _steps = self.run_steps(plan, &plan.requirements.link_steps)?;
+        let _steps = self.run_steps(plan, &plan.needs.requirements.link_steps)?;
 
         self.start_stage(Stage::Link);
-        let inputs = self.find_foreign_inputs(plan, program)?;
+        let ForeignInputs { inputs, optional } = self.find_foreign_inputs(plan, program)?;
         let unit = unit(plan, program, &code);
         let (image, mode) = match plan.product {
             Product::Archive => (unit.archive(&inputs), Mode::Data),
             Product::SharedLibrary => {
                 let name = plan.output.file_name().unwrap_or_default();
-                let image = unit.shared_library(&name.to_string_lossy(), &inputs);
+                let image = unit.shared_library_with(&name.to_string_lossy(), &inputs, &optional);
                 (image, Mode::Executable)
             }
             Product::Executable | Product::Tests | Product::Objects => {
@@ -82,13 +86,15 @@ impl Session {
                     pie: plan.input.facts.pie,
                     inputs: inputs.clone(),
                 };
-                (unit.executable(&options), Mode::Executable)
+                (unit.executable_with(&options, &optional), Mode::Executable)
             }
         };
         let image = self.accept_codegen(image)?;
+        self.accept(check_linkage(plan, &image))?;
         self.finish_stage(inputs.len());
 
-        if matches!(plan.product, Product::Archive | Product::SharedLibrary) {
+        let is_library = matches!(plan.product, Product::Archive | Product::SharedLibrary);
+        if is_library || (plan.product == Product::Executable && self.options.output.objects) {
             self.write_objects(plan, unit)?;
         }
 
@@ -118,6 +124,10 @@ impl Session {
         program: &mut ir::Program,
     ) -> Result<Vec<mach_codegen::Code>, Failed> {
         self.verify(program, "lowering");
+        if self.options.output.lowered_ir {
+            self.accept(dump::ir(plan, program, "ir"))?;
+        }
+
         let mut optimization = Optimization::None;
         if plan.release {
             optimization = Optimization::Speed;
@@ -132,7 +142,10 @@ impl Session {
             mach_codegen::share_exported_variables(program);
         }
         if self.options.output.ir {
-            self.accept(dump::ir(plan, program))?;
+            self.accept(dump::ir(plan, program, "ir"))?;
+        }
+        if self.options.output.optimized_ir {
+            self.accept(dump::ir(plan, program, "opt.ir"))?;
         }
 
         self.start_stage(Stage::Codegen);
@@ -141,7 +154,8 @@ impl Session {
             optimization,
             verify: self.options.verify,
         };
-        let compiled = self.accept_codegen(cache::compile(program, settings, &plan.out))?;
+        let cache = (!self.options.ignores_cache).then_some(&plan.out);
+        let compiled = self.accept_codegen(cache::compile(program, settings, cache))?;
         self.finish_stage(compiled.fresh);
         Ok(compiled.code)
     }
@@ -188,6 +202,23 @@ impl Session {
     ) -> Result<T, Failed> {
         result.map_err(|errors| self.fail(errors.into_iter().map(diagnostic).collect()))
     }
+}
+
+/// The system's linker falls back on the shared C library, which `linkage = "static"` rules out.
+fn check_linkage(plan: &BuildPlan, image: &[u8]) -> Result<(), Box<Diagnostic>> {
+    if plan.linkage != Some(Linkage::Static) {
+        return Ok(());
+    }
+    for reference in mach_codegen::file_references(image).unwrap_or_default() {
+        if let FileReference::Needed(library) = reference {
+            let (name, library) = (&plan.artifact, library.display());
+            let message = format!("`{name}` has static linkage, and needs the shared `{library}`");
+            let mut error = Diagnostic::unplaced(Code::Link, message);
+            error.help("link that library with `kind = \"static\"`, or choose another `linkage`");
+            return Err(Box::new(error));
+        }
+    }
+    Ok(())
 }
 
 fn unit<'a>(

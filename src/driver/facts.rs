@@ -1,8 +1,13 @@
 //! What the front end is told of a build: the target, the profile and each package's dialect.
 
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+
 use mach_frontend::PackageOptions;
 use mach_frontend::input::{Facts, TargetFacts};
-use mach_frontend::project::{ArtifactKind, Cell, Linkage, Package, Project, Target, Tuple};
+use mach_frontend::project::{
+    ArtifactKind, Cell, Linkage, Needs, Package, PackageIndex, Project, Target, Tuple, normalize,
+};
 
 use super::BuildOptions;
 
@@ -24,15 +29,26 @@ pub fn facts(
 }
 
 /// All else that the check of a cell depends on. The key of the last build covers every field.
-pub fn check_options(project: &Project, cell: &Cell) -> mach_frontend::Options {
+pub fn check_options(
+    project: &Project,
+    cell: &Cell,
+    needs: &Needs,
+    build: &BuildOptions,
+) -> mach_frontend::Options {
     let manifests = project.packages.iter().map(|package| &package.manifest);
 
     let mut options = mach_frontend::Options::default();
     options.other_entries = project.foreign_entries(&cell.target);
     options.dialects = manifests.map(|manifest| manifest.dialect()).collect();
-    options.packages = (project.packages.iter())
-        .map(|package| package_options(package, cell))
+    options.packages = (project.indexed_packages())
+        .map(|(index, package)| {
+            let mut options = package_options(package, cell);
+            options.artifact_outputs = artifact_outputs(project, index, needs);
+            options
+        })
         .collect();
+    options.dependency_warnings = build.dependency_warnings;
+    options.lists_declassified = build.lists_declassified;
 
     let kind = match cell.artifact.kind {
         _ if cell.artifact.settings.is_objects_only => "object",
@@ -56,6 +72,31 @@ fn package_options(package: &Package, cell: &Cell) -> PackageOptions {
     options.version = manifest.version.clone();
     options.allowed_warnings = manifest.profile_settings(&cell.profile).allowed_warnings;
     options
+}
+
+/// What `{artifact.NAME.out}` stands for in one package's embeds. An artifact that is built for
+/// several targets, or only as objects, has no one file.
+fn artifact_outputs(
+    project: &Project,
+    package: PackageIndex,
+    needs: &Needs,
+) -> BTreeMap<String, PathBuf> {
+    let mut by_name: BTreeMap<&String, Vec<&Cell>> = BTreeMap::new();
+    for needed in needs.artifacts.iter().filter(|it| it.package == package) {
+        let cell = &needed.cell;
+        by_name.entry(&cell.artifact.name).or_default().push(cell);
+    }
+
+    let mut outputs = BTreeMap::new();
+    for (name, cells) in by_name {
+        if let [only] = cells[..]
+            && !only.artifact.settings.is_objects_only
+        {
+            let output = project[package].root.join(only.output());
+            outputs.insert(name.clone(), normalize(&output));
+        }
+    }
+    outputs
 }
 
 fn target_facts(target: &Target, machine: &mach_codegen::Target) -> TargetFacts {

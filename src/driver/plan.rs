@@ -4,20 +4,23 @@ use std::path::{Path, PathBuf};
 
 use mach_codegen::TARGETS;
 use mach_frontend::diagnostic::{Code, Diagnostic};
-use mach_frontend::dialect::Rule;
+use mach_frontend::dialect::{Dialect, Rule};
 use mach_frontend::input::{Input, Roots};
 use mach_frontend::project::{
-    ArtifactKind, BuildStep, Cell, LOCK_FILE, Profile, Project, Requirements, Selection, Target,
-    Tuple, diagnostic, normalize,
+    ArtifactKind, BuildStep, Cell, LOCK_FILE, Linkage, Needs, Profile, Project, Target, Tuple,
+    diagnostic, normalize,
 };
 use mach_lower::Goal;
 
+use super::prerequisites::Prerequisite;
 use super::{Failed, OutputFolder, Session, facts};
 
 /// All that is decided about one output before any source is read.
 pub struct BuildPlan {
     /// The project's root.
     pub root: PathBuf,
+    /// The version of Mach that the project is written in.
+    pub dialect: Dialect,
     /// The name of the artifact.
     pub artifact: String,
     /// The target as the manifest declares it.
@@ -40,8 +43,12 @@ pub struct BuildPlan {
     pub input: Input,
     /// How the front end treats it.
     pub check_options: mach_frontend::Options,
-    /// The link inputs and build steps that the manifests ask for.
-    pub requirements: Requirements,
+    /// How an executable is linked, if the manifest or the options decide that.
+    pub linkage: Option<Linkage>,
+    /// The link inputs, build steps and other artifacts that the manifests ask for.
+    pub needs: Needs,
+    /// Those other artifacts, each with the project to build it in.
+    pub(super) prerequisites: Vec<Prerequisite>,
 }
 
 /// What a build makes.
@@ -67,11 +74,16 @@ impl BuildPlan {
 
     /// Every build step, in the order in which they run.
     pub fn steps(&self) -> impl Iterator<Item = &BuildStep> {
-        let requirements = &self.requirements;
+        let requirements = &self.needs.requirements;
         requirements
             .source_steps
             .iter()
             .chain(&requirements.link_steps)
+    }
+
+    /// The files of the artifacts that are built first, absolute.
+    pub fn needed_outputs(&self) -> impl Iterator<Item = &Path> {
+        self.prerequisites.iter().map(|it| it.output.as_path())
     }
 
     /// How to lower the artifact. A test build replaces the goal with its tests.
@@ -89,36 +101,6 @@ impl BuildPlan {
 }
 
 impl Session {
-    /// The artifacts that the options select, each with its target and profile.
-    pub fn cells(&mut self, project: &Project) -> Result<Vec<Cell>, Failed> {
-        let cells = self.select(|selection, warnings| project.cells(selection, warnings))?;
-
-        if self.options.output.path.is_some() && cells.len() > 1 {
-            let names: Vec<String> = cells
-                .iter()
-                .map(|cell| format!("`{}`", cell.artifact.name))
-                .collect();
-            let message = format!(
-                "`-o` names one output, but the artifacts {} are selected",
-                names.join(", ")
-            );
-            let mut error = diagnostic(Code::Selection, None, message);
-            error.help("select one with `--bin NAME` or `--lib NAME`");
-            return self.accept(Err(error));
-        }
-        Ok(cells)
-    }
-
-    /// For each selected target, a cell that stands for all the sources.
-    pub fn whole_cells(&mut self, project: &Project) -> Result<Vec<Cell>, Failed> {
-        self.select(|selection, warnings| project.whole_cells(selection, warnings))
-    }
-
-    /// `{project.out}` of every target and profile, relative to the project's root.
-    pub fn output_folders(&mut self, project: &Project) -> Result<Vec<PathBuf>, Failed> {
-        self.select(|selection, _| Ok(project.output_folders(selection)))
-    }
-
     /// Where an artifact goes, absolute.
     pub fn output(&self, project: &Project, cell: &Cell) -> PathBuf {
         match &self.options.output.path {
@@ -131,11 +113,11 @@ impl Session {
     pub fn plan_artifact(&mut self, project: &Project, cell: &Cell) -> Result<BuildPlan, Failed> {
         let mut plan = self.plan(project, cell, entry(project, cell))?;
 
-        if self.options.output.objects_only {
+        if self.options.output.objects_only || cell.artifact.settings.is_objects_only {
             plan.product = Product::Objects;
             plan.output = plan.object_folder();
             if self.options.output.path.is_some() {
-                let message = "`-o` names a linked file, and `--emit obj` links none: \
+                let message = "`-o` names a linked file, and this build links none: \
                                the objects are written under `obj/`";
                 self.diagnostics
                     .push(Diagnostic::unplaced(Code::ProjectWarning, message));
@@ -147,9 +129,7 @@ impl Session {
 
     /// A plan to check all the project's sources, or the one file or artifact that the user named.
     pub fn plan_check(&mut self, project: &Project, cell: &Cell) -> Result<BuildPlan, Failed> {
-        let choice = &self.options.choice;
-        let is_named = choice.bin.is_some()
-            || choice.lib.is_some()
+        let is_named = self.options.choice.names_artifacts()
             || project.file.is_some()
             || project.dialect().has(Rule::ClosureOfArtifact);
         let roots = if is_named {
@@ -170,29 +150,22 @@ impl Session {
         Ok(plan)
     }
 
-    /// A plan to build the executable that holds a project's tests.
+    /// A plan to build the executable that holds the tests of a cell.
     pub(super) fn plan_tests(
         &mut self,
         project: &Project,
+        cell: &Cell,
         include_dependencies: bool,
     ) -> Result<BuildPlan, Failed> {
-        if self.options.choice.all_targets {
-            let message = "`--all-targets` is not implemented for `mach test`";
-            let mut error = diagnostic(Code::Unsupported, None, message);
-            error.help("run it once for each `--target NAME`");
-            return self.accept(Err(error));
-        }
-
-        let cell = self.whole_cells(project)?.swap_remove(0);
+        let takes_closure =
+            project.dialect().has(Rule::ClosureOfArtifact) && cell.artifact.entry.is_some();
         let roots = match &project.file {
-            Some(file) => Roots::Files(vec![file.clone()]),
-            None if project.dialect().has(Rule::ClosureOfArtifact) => {
-                self.accept(entry(project, &cell))?
-            }
-            None if include_dependencies => Roots::Everything,
-            None => Roots::Project,
+            _ if takes_closure => entry(project, cell),
+            Some(file) => Ok(Roots::Files(vec![file.clone()])),
+            None if include_dependencies => Ok(Roots::Everything),
+            None => Ok(Roots::Project),
         };
-        let mut plan = self.plan(project, &cell, Ok(roots))?;
+        let mut plan = self.plan(project, cell, roots)?;
 
         plan.product = Product::Tests;
         if self.options.output.path.is_none() {
@@ -211,26 +184,29 @@ impl Session {
         roots: Result<Roots, Box<Diagnostic>>,
     ) -> Result<BuildPlan, Failed> {
         if self.options.output.assembly {
-            let mut error = diagnostic(Code::Unsupported, None, "`--emit-asm` is not implemented");
+            let message = "`--emit-asm` is not implemented, nor is `--emit asm`";
+            let mut error = diagnostic(Code::Unsupported, None, message);
             error.help("use `--emit-ir`, or run `objdump -d` on the output");
             return self.accept(Err(error));
         }
         let machine = self.accept(machine_of(&cell.target))?;
         self.accept(require_source_folder(project))?;
         let roots = self.accept(roots)?;
-        let requirements = self.accept(project.requirements(cell))?;
+        let needs = self.accept(project.needs(cell))?;
+        let prerequisites = Prerequisite::all_of(project, &needs);
 
         let facts = facts::facts(project, cell, machine, &self.options);
-        let check_options = facts::check_options(project, cell);
+        let check_options = facts::check_options(project, cell, &needs, &self.options);
 
         Ok(BuildPlan {
             root: project.root.clone(),
+            dialect: project.dialect(),
             artifact: cell.artifact.name.clone(),
             target: cell.target.clone(),
             machine,
             profile: cell.profile.clone(),
             release: facts.release,
-            debug_info: self.options.debug_info || cell.profile.debug,
+            debug_info: self.options.debug_info.unwrap_or(cell.profile.debug),
             out: OutputFolder::new(normalize(&project.root.join(&cell.out))),
             output: self.output(project, cell),
             product: match cell.artifact.kind {
@@ -244,39 +220,10 @@ impl Session {
                 facts,
             },
             check_options,
-            requirements,
+            linkage: project.linkage(cell),
+            needs,
+            prerequisites,
         })
-    }
-
-    /// Calls `select` with the options' choice and the machines that can be built for.
-    fn select<T>(
-        &mut self,
-        select: impl FnOnce(Selection<'_>, &mut Vec<Diagnostic>) -> Result<T, Box<Diagnostic>>,
-    ) -> Result<T, Failed> {
-        // A machine with several ABIs is listed once, with its usual one.
-        let mut buildable: Vec<Tuple> = TARGETS.iter().map(tuple_of).collect();
-        buildable.dedup_by(|later, first| later.is_machine_of(first));
-        let host = match mach_codegen::Target::host() {
-            Some(host) => tuple_of(host),
-            None => Tuple {
-                isa: std::env::consts::ARCH.into(),
-                os: std::env::consts::OS.into(),
-                abi: String::new(),
-            },
-        };
-
-        let choice = &self.options.choice;
-        let selection = Selection {
-            target: choice.target.as_deref(),
-            all_targets: choice.all_targets,
-            profile: choice.profile.as_deref(),
-            bin: choice.bin.as_deref(),
-            lib: choice.lib.as_deref(),
-            host: &host,
-            buildable: &buildable,
-        };
-        let selected = select(selection, &mut self.diagnostics);
-        self.accept(selected)
     }
 }
 
@@ -310,14 +257,6 @@ pub fn machine_of(target: &Target) -> Result<&'static mach_codegen::Target, Box<
     }
 }
 
-fn tuple_of(machine: &mach_codegen::Target) -> Tuple {
-    Tuple {
-        isa: machine.isa.into(),
-        os: machine.os.into(),
-        abi: machine.abi.into(),
-    }
-}
-
 /// The modules that an artifact starts from.
 fn entry(project: &Project, cell: &Cell) -> Result<Roots, Box<Diagnostic>> {
     let Some(entry) = &cell.artifact.entry else {
@@ -326,7 +265,7 @@ fn entry(project: &Project, cell: &Cell) -> Result<Roots, Box<Diagnostic>> {
     let path = project.package().source_path(entry);
 
     // A step may yet write it.
-    if !path.exists() && project.requirements(cell)?.source_steps.is_empty() {
+    if !path.exists() && project.needs(cell)?.requirements.source_steps.is_empty() {
         let (name, span) = (&cell.artifact.name, cell.artifact.entry_span);
         let message = format!("the entry of `{name}` does not exist: `{}`", path.display());
         return Err(diagnostic(Code::UnreadableFile, span, message));

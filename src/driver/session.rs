@@ -4,14 +4,15 @@ use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
 
-use mach_frontend::Program;
 use mach_frontend::diagnostic::Diagnostic;
-use mach_frontend::project::{BuildStep, Project};
+use mach_frontend::project::{BuildStep, Cell, MANIFEST_FILE, Project};
 use mach_frontend::source::Sources;
+use mach_frontend::{Declassification, Dialect, Program};
 use mach_lower::Lowered;
 use mach_lower::coverage::{self, PendingCounters};
 use rustc_hash::FxHashSet;
 
+use super::prerequisites::BuiltFirst;
 use super::timings::{Stage, Stopwatch, Timings};
 use super::{BuildOptions, BuildPlan, WatchedInputs, assembly, dump};
 
@@ -26,10 +27,17 @@ pub struct Session {
     pub diagnostics: Vec<Diagnostic>,
     /// If set, it is told of every path that the build reads or looks for.
     pub watched: Option<WatchedInputs>,
+    /// Where the latest check found a secret made public, if the options ask for that.
+    pub declassified: Vec<Declassification>,
+    /// The root of the project, once that is found.
+    pub root: Option<PathBuf>,
     pub(super) options: BuildOptions,
-    /// The files that `#[embed]` read.
+    pub(super) built_first: BuiltFirst,
+    /// Where the modules of the latest check start among the sources.
+    pub(super) first_module: usize,
+    /// The files that `#[embed]` read in that check.
     pub(super) embedded: Vec<PathBuf>,
-    /// Where an import looked for a module and found none.
+    /// Where one of its imports looked for a module and found none.
     pub(super) absent_modules: Vec<PathBuf>,
     pub(super) current_folder: PathBuf,
     stopwatch: Stopwatch,
@@ -51,6 +59,8 @@ pub enum Progress<'a> {
     WaitingForSteps,
     /// Run the command of this step.
     Step(&'a BuildStep),
+    /// Run the tests of this cell, which is one of several.
+    Testing(&'a Cell),
 }
 
 impl Session {
@@ -60,7 +70,11 @@ impl Session {
             sources: Sources::default(),
             diagnostics: Vec::new(),
             watched: None,
+            declassified: Vec::new(),
+            root: None,
             options,
+            built_first: BuiltFirst::default(),
+            first_module: 0,
             embedded: Vec::new(),
             absent_modules: Vec::new(),
             current_folder: std::env::current_dir().unwrap_or_default(),
@@ -78,6 +92,14 @@ impl Session {
         project
             .find_dependencies(&mut self.sources, &mut self.diagnostics)
             .ok_or(Failed)?;
+        let (entry, sources) = (&self.options.entry, &mut self.sources);
+        let bound = project.bind_sources(entry, sources, &mut self.diagnostics);
+        if let Some(inputs) = &mut self.watched {
+            let folders = self.options.entry.sources.iter();
+            inputs.add_files(folders.map(|(_, folder)| folder.join(MANIFEST_FILE)));
+        }
+        bound.ok_or(Failed)?;
+
         self.warn_of_moved_checkouts(&project);
         self.finish_stage(project.packages.len());
         Ok(project)
@@ -87,27 +109,57 @@ impl Session {
     pub fn open_alone(&mut self, path: Option<&Path>) -> Result<Project, Failed> {
         let mut project =
             Project::open_alone(path, &mut self.sources, &mut self.diagnostics).ok_or(Failed)?;
-        if let Some(dialect) = self.options.dialect {
+        self.root = Some(project.root.clone());
+
+        if let Some(dialect) = self
+            .options
+            .dialect
+            .or_else(|| self.implied_dialect(&project))
+        {
             self.accept(project.choose_dialect(dialect))?;
+        }
+        if let Some(folder) = &self.options.work_folder {
+            project.set_work_folder(folder);
+        }
+        for assignment in &self.options.assignments {
+            project
+                .set(assignment, &mut self.sources, &mut self.diagnostics)
+                .ok_or(Failed)?;
         }
         Ok(project)
     }
 
-    /// Runs the steps that sources may depend on, then reads and checks the sources.
+    /// A lone file is of the dialect of the first project that it is given to import.
+    fn implied_dialect(&self, project: &Project) -> Option<Dialect> {
+        if project.package().manifest_path.is_some() {
+            return None;
+        }
+        let folders = self.options.entry.sources.iter();
+        let mut manifests = folders.map(|(_, folder)| folder.join(MANIFEST_FILE));
+        let manifest = manifests.find(|it| it.is_file())?;
+        // Its errors are reported when it is bound.
+        let bound = Project::open_alone(Some(&manifest), &mut Sources::default(), &mut Vec::new());
+        Some(bound?.dialect())
+    }
+
+    /// Makes the artifacts and runs the steps that sources may depend on, then reads and checks the sources.
     pub fn check(&mut self, plan: &BuildPlan) -> Result<Program, Failed> {
         start_threads(self.options.jobs);
-        let _steps = self.run_steps(plan, &plan.requirements.source_steps)?;
+        self.build_prerequisites(plan)?;
+        let _steps = self.run_steps(plan, &plan.needs.requirements.source_steps)?;
 
         self.start_stage(Stage::Check);
         let first_module = self.sources.files().len();
+        self.first_module = first_module;
         let analysis = mach_frontend::analyze(&plan.input, &plan.check_options, &mut self.sources);
         self.finish_stage(self.sources.files().len() - first_module);
 
         let (checked, consulted) = (analysis.checked, analysis.consulted);
         self.watch(|inputs| inputs.add_files(consulted.read.iter().chain(&consulted.absent)));
         self.diagnostics.extend(checked.diagnostics);
-        self.embedded.extend(checked.embedded);
-        self.absent_modules.extend(consulted.absent);
+        self.declassified = analysis.declassified;
+        self.embedded = checked.embedded;
+        self.absent_modules = consulted.absent.into_iter().collect();
         if self.options.output.syntax {
             self.accept(dump::syntax(plan, &self.sources.files()[first_module..]))?;
         }

@@ -1,17 +1,20 @@
 //! Runs `[step.*]` commands, and skips those whose command, inputs and outputs have not changed.
 
 use std::cell::OnceCell;
-use std::ffi::OsStr;
+use std::ffi::{OsStr, OsString};
 use std::fs::File;
 use std::io;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 use std::process::{Command, ExitStatus};
+use std::time::{Duration, Instant};
 
 use mach_frontend::diagnostic::{Code, Diagnostic};
-use mach_frontend::project::{BuildStep, diagnostic};
+use mach_frontend::project::{BuildStep, Invocation, diagnostic, normalize};
+use mach_runtime::text;
 
 use super::output::{Mode, lock, unwritable, walk};
+use super::programs::{self, find_program_from};
 use super::{BuildPlan, Failed, Progress, Session, Stage, pattern};
 
 const STAMP_VERSION: &[u8] = b"mach step 1";
@@ -35,6 +38,10 @@ enum StepError {
     UnreadableInput(UnreadableFile),
     #[error("cannot be started: {0}")]
     NotStarted(io::Error),
+    #[error("cannot be started: there is no program `{}`", .0.display())]
+    NoProgram(OsString),
+    #[error("was stopped after its `timeout` of {}", text::duration(*.0))]
+    TimedOut(Duration),
     #[error("failed ({0})")]
     Failed(ExitStatus),
     #[error("did not write its output {0}")]
@@ -65,7 +72,10 @@ impl Session {
         let before = OnceCell::new();
         let note_folder = || _ = before.get_or_init(|| walk(plan.out.path()));
         let result = steps.iter().try_for_each(|step| {
-            self.watch(|inputs| inputs.add_step(step));
+            self.watch(|inputs| {
+                inputs.add_step(step);
+                inputs.add_files(watched_program(plan, step));
+            });
             let result = self.update_step(plan, step, &lock, note_folder);
             self.watch(|inputs| inputs.step_ended(step, result.is_ok()));
             result
@@ -102,7 +112,7 @@ impl Session {
     ) -> Result<(), Box<Diagnostic>> {
         let stamp_path = stamp_path(plan.out.path(), step);
         let inputs = hash_inputs(plan, step).map_err(|error| failure(step, error))?;
-        if let (Ok(now), Ok(then)) = (stamp(&inputs, step), std::fs::read(&stamp_path))
+        if let (Ok(now), Ok(then)) = (stamp(plan, &inputs, step), std::fs::read(&stamp_path))
             && now.as_bytes() == then
         {
             return Ok(());
@@ -114,8 +124,8 @@ impl Session {
         before_running();
         run_command(plan, step, lock)?;
 
-        let stamp =
-            stamp(&inputs, step).map_err(|error| failure(step, StepError::NoOutput(error)))?;
+        let stamp = stamp(plan, &inputs, step)
+            .map_err(|error| failure(step, StepError::NoOutput(error)))?;
         plan.out.write(&stamp_path, stamp.as_bytes(), Mode::Data)?;
         Ok(())
     }
@@ -132,32 +142,63 @@ fn run_command(plan: &BuildPlan, step: &BuildStep, lock: &StepLock) -> Result<()
         std::fs::create_dir_all(folder).map_err(|error| unwritable(folder, &error))?;
     }
 
-    // With the lock as its empty stdin, a step that is still dying keeps the next build waiting.
-    let status = lock.0.try_clone().and_then(|stdin| {
-        let mut shell = Command::new("/bin/sh");
-        shell
-            .args(["-c", "--"])
-            .arg(&step.command)
-            .current_dir(&step.folder)
-            .envs(target_variables(plan))
-            .stdin(stdin)
-            .stdout(io::stderr());
-        mach_runtime::process::status(&mut shell)
-    });
-    match status {
-        Ok(status) if status.success() => Ok(()),
-        Ok(status) => Err(failure(step, StepError::Failed(status))),
-        Err(error) => Err(failure(step, StepError::NotStarted(error))),
+    let fail = |error| failure(step, error);
+    let not_started = |error| fail(StepError::NotStarted(error));
+    let invocation = invocation(plan, step);
+    let mut command = command_of(plan, step).map_err(fail)?;
+    command
+        .current_dir(&step.folder)
+        .envs(invocation.variables.iter().cloned())
+        // With the lock as its empty stdin, a step that is still dying keeps the next build waiting.
+        .stdin(lock.0.try_clone().map_err(not_started)?)
+        .stdout(io::stderr());
+
+    let status = match invocation.timeout {
+        None => mach_runtime::process::status(&mut command).map_err(not_started)?,
+        Some(limit) => {
+            let started = Instant::now();
+            mach_runtime::process::status_unless(&mut command, &|| started.elapsed() >= limit)
+                .map_err(not_started)?
+                .ok_or_else(|| fail(StepError::TimedOut(limit)))?
+        }
+    };
+    if !status.success() {
+        return Err(fail(StepError::Failed(status)));
     }
+    Ok(())
 }
 
-fn target_variables(plan: &BuildPlan) -> [(&'static str, &str); 3] {
-    let tuple = &plan.target.tuple;
-    [
-        ("MACH_TARGET_ISA", &tuple.isa),
-        ("MACH_TARGET_OS", &tuple.os),
-        ("MACH_TARGET_ABI", &tuple.abi),
-    ]
+fn invocation<'a>(plan: &'a BuildPlan, step: &BuildStep) -> &'a Invocation {
+    let invocation = plan.needs.invocation(step);
+    invocation.expect("the step is one of the plan's")
+}
+
+fn command_of(plan: &BuildPlan, step: &BuildStep) -> Result<Command, StepError> {
+    if invocation(plan, step).is_shell_line {
+        let mut shell = Command::new("/bin/sh");
+        shell.args(["-c", "--"]).arg(&step.command);
+        return Ok(shell);
+    }
+    let mut command = Command::new(program_of(plan, step)?);
+    command.args(&invocation(plan, step).argv[1..]);
+    Ok(command)
+}
+
+/// The executable that the first word of a step's `argv` leads to.
+fn program_of(plan: &BuildPlan, step: &BuildStep) -> Result<PathBuf, StepError> {
+    let name = &invocation(plan, step).argv[0];
+    find_program_from(&step.folder, name).ok_or_else(|| StepError::NoProgram(name.clone()))
+}
+
+/// The step's program, or where it would be if it is named by a path and is missing.
+fn watched_program(plan: &BuildPlan, step: &BuildStep) -> Option<PathBuf> {
+    if invocation(plan, step).is_shell_line {
+        return None;
+    }
+    let missing = || step.folder.join(&invocation(plan, step).argv[0]);
+    Some(normalize(
+        &program_of(plan, step).unwrap_or_else(|_| missing()),
+    ))
 }
 
 /// Hashes the command, the environment that it is known to read, and the files of its `in`.
@@ -168,11 +209,31 @@ fn hash_inputs(plan: &BuildPlan, step: &BuildStep) -> Result<blake3::Hasher, Ste
     };
     add(STAMP_VERSION);
     add(step.command.as_bytes());
-    for (_, value) in target_variables(plan) {
-        add(value.as_bytes());
-    }
-    for value in variables_in(&step.command).filter_map(std::env::var_os) {
-        add(value.as_bytes());
+    let invocation = invocation(plan, step);
+
+    if invocation.is_shell_line {
+        for (_, value) in &invocation.variables {
+            add(value.as_bytes());
+        }
+        for value in variables_in(&step.command).filter_map(std::env::var_os) {
+            add(value.as_bytes());
+        }
+    } else {
+        // As text, a variable that is not set differs from an empty one.
+        let names = invocation.input_variables.iter();
+        let inherited: Vec<_> = names.map(|name| (name, std::env::var_os(name))).collect();
+        add(format!("{:?} {inherited:?}", invocation.variables).as_bytes());
+
+        // A program of the project counts by its content, and one of the system by its stamp.
+        let program = program_of(plan, step)?;
+        let mut files: Vec<PathBuf> = plan.needed_outputs().map(PathBuf::from).collect();
+        files.retain(|file| file.is_file());
+        if program.starts_with(&plan.root) || program.starts_with(&step.folder) {
+            files.push(program);
+        } else {
+            add(format!("{program:?} {:?}", programs::stamp(&program)).as_bytes());
+        }
+        hash_files(&mut hasher, &files).map_err(StepError::UnreadableInput)?;
     }
 
     for pattern in &step.inputs {
@@ -199,9 +260,18 @@ fn variables_in(command: &OsStr) -> impl Iterator<Item = &OsStr> {
 }
 
 /// The digest of a step's inputs together with its outputs as they are now.
-fn stamp(inputs: &blake3::Hasher, step: &BuildStep) -> Result<String, UnreadableFile> {
+fn stamp(
+    plan: &BuildPlan,
+    inputs: &blake3::Hasher,
+    step: &BuildStep,
+) -> Result<String, UnreadableFile> {
     let mut hasher = inputs.clone();
     hash_files(&mut hasher, &step.outputs)?;
+    if !invocation(plan, step).is_shell_line {
+        for folder in step.outputs.iter().filter(|output| output.is_dir()) {
+            hash_files(&mut hasher, &pattern::matches(folder, Path::new("**")))?;
+        }
+    }
     Ok(hasher.finalize().to_hex().to_string())
 }
 

@@ -76,6 +76,14 @@ pub struct Timings {
     pub total: Duration,
 }
 
+impl Timings {
+    /// The count of a stage's last run.
+    pub fn count_of(&self, stage: Stage) -> Option<usize> {
+        let last = self.stages.iter().rfind(|it| it.stage == stage);
+        last.map(|it| it.count)
+    }
+}
+
 /// One stage that ran to its end.
 #[derive(Clone, Copy, Debug)]
 pub struct StageTime {

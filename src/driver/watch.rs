@@ -13,6 +13,7 @@ use std::path::{Path, PathBuf};
 use std::sync::mpsc::{self, Receiver, SyncSender};
 use std::time::{Duration, Instant, SystemTime};
 
+use mach_frontend::dialect::Rule;
 use mach_frontend::project::{
     BuildStep, DEPENDENCY_FOLDER, LOCK_FILE, MANIFEST_FILE, Project, Request, Source, normalize,
 };
@@ -141,9 +142,14 @@ impl WatchedInputs {
 
         if let Some(mut project) = Project::open_alone(path, &mut manifests, &mut errors) {
             let root = project.root.clone();
+            let is_flat = project.dialect().has(Rule::DependencyKeysAreIds);
             let mut find = |request: &Request<'_>| {
                 self.add_files(manifest_candidates(&root, request));
-                request.find(&root)
+                if is_flat {
+                    request.find_stored(&root)
+                } else {
+                    request.find(&root)
+                }
             };
             project.resolve(&mut find, &mut manifests, &mut errors);
 
@@ -203,12 +209,17 @@ impl WatchedInputs {
         }
 
         for file in files {
-            match stamp(&file) {
-                Some(stamp) => self.seen.insert(file.clone(), stamp),
-                None => self.seen.remove(&file),
-            };
-            self.files.insert(file);
+            self.take_as_seen(file);
         }
+    }
+
+    /// Adds a file as it is at this moment, because the round itself has just written it.
+    pub(super) fn take_as_seen(&mut self, file: PathBuf) {
+        match stamp(&file) {
+            Some(stamp) => self.seen.insert(file.clone(), stamp),
+            None => self.seen.remove(&file),
+        };
+        self.files.insert(file);
     }
 
     fn add_source_folder(&mut self, folder: &Path) {

@@ -8,9 +8,10 @@ use std::path::{Path, PathBuf};
 use std::sync::LazyLock;
 use std::time::Duration;
 
-use mach::driver::testing::{Suite, TestOptions};
+use mach::driver::testing::{Depth, Suites, TestOptions};
 use mach::driver::{BuildOptions, Failed, Session};
 use mach_frontend::diagnostic::{Code, Style, render};
+use mach_frontend::project::Purpose;
 use mach_runtime::run::{Capturing, RunOptions};
 use proptest::prelude::*;
 use proptest::sample::Index;
@@ -94,7 +95,7 @@ fn compile(source: &[u8]) {
     for optimize in [false, true] {
         let mut options = BuildOptions {
             optimize: Some(optimize),
-            debug_info: !optimize,
+            debug_info: Some(!optimize),
             verify: true,
             ..BuildOptions::default()
         };
@@ -134,8 +135,10 @@ fn project(source: &[u8]) -> Project {
 }
 
 fn build(session: &mut Session, root: &Path) -> Result<(), Failed> {
-    let project = session.open(Some(root)).expect("the manifests are valid");
-    let cells = session.cells(&project).expect("there is a library");
+    let mut project = session.open(Some(root)).expect("the manifests are valid");
+    let cells = session
+        .cells(&mut project, Purpose::Build)
+        .expect("there is a library");
     let plan = session
         .plan_artifact(&project, &cells[0])
         .expect("it has a plan");
@@ -152,7 +155,7 @@ fn build(session: &mut Session, root: &Path) -> Result<(), Failed> {
 
     if !program.tests.is_empty() {
         let options = test_options(root);
-        Suite::open(session, &options)?.build_all(session)?;
+        Suites::prepare(session, &options, Depth::Executables)?;
     }
     Ok(())
 }

@@ -96,10 +96,10 @@ fn what_is_not_implemented_is_refused_by_name() {
         .mach("check --emit-ir")
         .exits(1)
         .stderr_has("`--emit-ir` needs `mach build`");
-    project
-        .mach("test --all-targets")
-        .exits(2)
-        .stderr_has("`--all-targets` is not implemented");
+    for command in ["fmt", "migrate"] {
+        let output = project.mach(&format!("{command} . --check")).exits(1);
+        output.stderr_has(&format!("`mach {command}` is not implemented"));
+    }
 }
 
 #[test]

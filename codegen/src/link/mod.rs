@@ -55,9 +55,19 @@ impl LinkInput {
 impl Unit<'_> {
     /// Links in this process, or with the system's C compiler if there are foreign inputs.
     pub fn executable(&self, options: &LinkOptions) -> Result<Vec<u8>, Vec<Error>> {
+        self.executable_with(options, &[])
+    }
+
+    /// As [`Unit::executable`]. The shared libraries among the inputs whose paths are in `optional`
+    /// are loaded only if the program imports from them.
+    pub fn executable_with(
+        &self,
+        options: &LinkOptions,
+        optional: &[PathBuf],
+    ) -> Result<Vec<u8>, Vec<Error>> {
         check_symbols(self.program)?;
         if !options.inputs.is_empty() {
-            return system::executable(self, options);
+            return system::executable(self, options, optional);
         }
         match constructors::run_by_own_code(self) {
             Some(amended) => image::link(amended.unit(), options.pie),
@@ -72,8 +82,18 @@ impl Unit<'_> {
         soname: &str,
         inputs: &[LinkInput],
     ) -> Result<Vec<u8>, Vec<Error>> {
+        self.shared_library_with(soname, inputs, &[])
+    }
+
+    /// As [`Unit::shared_library`], with the `optional` of [`Unit::executable_with`].
+    pub fn shared_library_with(
+        &self,
+        soname: &str,
+        inputs: &[LinkInput],
+        optional: &[PathBuf],
+    ) -> Result<Vec<u8>, Vec<Error>> {
         check_symbols(self.program)?;
-        system::shared_library(self, soname, inputs)
+        system::shared_library(self, soname, inputs, optional)
     }
 
     /// A static library of [`Unit::objects`] and the objects among `inputs`.

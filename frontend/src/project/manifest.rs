@@ -261,7 +261,8 @@ impl Artifact {
     ) -> Artifact {
         let out = match kind {
             ArtifactKind::Bin => format!("bin/{name}"),
-            _ => format!("lib/lib{name}.a"),
+            ArtifactKind::Static => format!("lib/lib{name}.a"),
+            ArtifactKind::Shared => format!("lib/lib{name}.so"),
         };
         Artifact {
             name: name.to_string(),

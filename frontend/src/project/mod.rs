@@ -9,7 +9,9 @@
 mod cell;
 mod closure;
 mod document;
+mod entry;
 mod errors;
+mod imports;
 mod inputs;
 mod locate;
 mod lock;
@@ -31,7 +33,9 @@ mod version;
 
 pub use cell::Cell;
 pub use closure::MAX_DEPENDENCY_DEPTH;
+pub use entry::{EntryKind, EntrySettings};
 pub use errors::diagnostic;
+pub use imports::UnreachedTests;
 pub use lock::{Lock, Pin, dependency_table};
 pub use manifest::{Artifact, ArtifactKind, Dependency, Manifest, Profile, Source, Target, Tuple};
 pub use names::{identifier_from, is_dependency_name, is_identifier, is_project_id};

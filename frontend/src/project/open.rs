@@ -10,6 +10,7 @@ use super::manifest::{Artifact, Dependency, Manifest};
 use super::names::identifier_from;
 use super::paths::normalize;
 use super::schema::{self, Role};
+use super::template::Template;
 use super::version::WrittenFor;
 use crate::diagnostic::{Code, Diagnostic};
 use crate::dialect::Dialect;
@@ -160,6 +161,11 @@ impl Project {
         schema::set(manifest, assignment, sources, diagnostics)
     }
 
+    /// Makes one folder, relative to the root, the work folder of every target and profile.
+    pub fn set_work_folder(&mut self, folder: &str) {
+        self.packages[0].manifest.work = Template::literal(folder.to_owned());
+    }
+
     pub(super) fn of(package: Package, file: Option<PathBuf>) -> Project {
         Project {
             root: package.root.clone(),
@@ -203,7 +209,7 @@ impl Package {
         }
     }
 
-    fn conventional(root: &Path, name: Option<&OsStr>, src: &str) -> Package {
+    pub(super) fn conventional(root: &Path, name: Option<&OsStr>, src: &str) -> Package {
         let id = identifier_from(&name.unwrap_or_default().to_string_lossy());
         Package::new(root, None, Manifest::conventional(id, src))
     }

@@ -92,6 +92,8 @@ pub struct BuildStep {
 pub struct Invocation {
     /// The program and its arguments. No shell reads them.
     pub argv: Vec<OsString>,
+    /// The step has a `cmd`, which `argv` hands to a shell.
+    pub is_shell_line: bool,
     /// The variables to set, in this order. The last ones describe the target.
     pub variables: Vec<(String, OsString)>,
     /// The inherited variables whose values count as inputs of the step.
@@ -329,6 +331,7 @@ impl<'a> Demand<'a> {
             };
             let invocation = Invocation {
                 argv,
+                is_shell_line: matches!(step.command, StepCommand::Shell(_)),
                 variables: self.variables(step),
                 input_variables: step.input_variables.clone(),
                 timeout: step.timeout,

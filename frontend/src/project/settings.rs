@@ -53,7 +53,7 @@ pub struct ArtifactSettings {
 }
 
 /// How an executable is linked.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Linkage {
     /// Position-independent.
     Pie,

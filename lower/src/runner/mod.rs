@@ -67,6 +67,8 @@ pub struct Options {
     /// It runs under `--runner`. A test that cannot reach its record then proves on stderr that it
     /// ran.
     pub is_wrapped: bool,
+    /// The result, other than 0, by which a test says that it skipped itself.
+    pub skip_code: Option<u8>,
 }
 
 impl Suite<'_> {
@@ -271,7 +273,7 @@ impl Runner<'_> {
             })
         };
         let (mut function, items) = match item {
-            Item::Main => standalone::main(suite, self.isolation),
+            Item::Main => standalone::main(suite, self.isolation, self.options.skip_code),
             Item::Options => standalone::options(),
             Item::After => text::after(),
             Item::Number => text::number(),

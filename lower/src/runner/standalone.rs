@@ -30,7 +30,7 @@ pub(super) enum Isolation {
     Exec,
 }
 
-pub(super) fn main(suite: &Suite<'_>, isolation: Isolation) -> Routine {
+pub(super) fn main(suite: &Suite<'_>, isolation: Isolation, skip_code: Option<u8>) -> Routine {
     Code::function(|c, [argc, argv]| {
         // A C runtime passes an `int`.
         let argc = argc & 0xffff_ffff;
@@ -67,6 +67,7 @@ pub(super) fn main(suite: &Suite<'_>, isolation: Isolation) -> Routine {
             c,
             suite,
             isolation,
+            skip_code,
             argc,
             argv,
             environment,
@@ -80,6 +81,7 @@ struct Walk<'c> {
     c: &'c Code,
     suite: &'c Suite<'c>,
     isolation: Isolation,
+    skip_code: Option<u8>,
     argc: Word<'c>,
     argv: Word<'c>,
     environment: Word<'c>,
@@ -100,18 +102,39 @@ impl<'c> Walk<'c> {
             let is_selected = (options & (FILTERED | MATCHED)).is_not(FILTERED);
             c.when(row.test().is_not(0) & is_selected, || {
                 c.when((options & LIST).is(0), || {
-                    let failed = self.run(row, index).is_not(0);
-                    status.set(c.select(failed, 1, status));
-                    c.either(
-                        failed,
-                        || text::write_fixed(c, linux::STDOUT, "FAIL "),
-                        || text::write_fixed(c, linux::STDOUT, "PASS "),
-                    );
+                    let result = self.run(row, index);
+                    let pass_or_fail = || {
+                        let failed = result.is_not(0);
+                        status.set(c.select(failed, 1, status));
+                        c.either(
+                            failed,
+                            || text::write_fixed(c, linux::STDOUT, "FAIL "),
+                            || text::write_fixed(c, linux::STDOUT, "PASS "),
+                        );
+                    };
+                    match self.skip_code {
+                        Some(code) => c.either(
+                            self.is_code(result, code.into()),
+                            || text::write_fixed(c, linux::STDOUT, "SKIP "),
+                            pass_or_fail,
+                        ),
+                        None => pass_or_fail(),
+                    }
                 });
                 write_line(c, linux::STDOUT, row);
             });
         });
         c.ret(status);
+    }
+
+    /// Whether what [`Walk::run`] gave stands for this result of the test.
+    fn is_code(&self, result: Word<'c>, code: i64) -> Word<'c> {
+        if self.isolation == Isolation::None {
+            return result.is(code);
+        }
+        // A child gives it in its record, as its exit status, or both.
+        let status = code << 8;
+        result.is(code) | result.is(status) | result.is(status | code)
     }
 
     /// Runs a test, and gives zero if it passed.

@@ -53,6 +53,37 @@ pub struct Ratio {
 }
 
 impl Coverage {
+    /// Adds the counts of another executable, which may have some of the same files.
+    pub fn add(&mut self, other: Coverage) {
+        if self.files.is_empty() {
+            self.files = other.files;
+            return;
+        }
+        let own = std::mem::take(&mut self.files).into_iter();
+        let mut files: BTreeMap<PathBuf, FileCoverage> =
+            own.map(|file| (file.path.clone(), file)).collect();
+
+        let add_to = |sum: &mut u64, count: u64| *sum = sum.saturating_add(count);
+        for file in other.files {
+            let Some(sum) = files.get_mut(&file.path) else {
+                files.insert(file.path.clone(), file);
+                continue;
+            };
+            for (function, count) in file.functions {
+                add_to(sum.functions.entry(function).or_default(), count);
+            }
+            for (line, count) in file.lines {
+                add_to(sum.lines.entry(line).or_default(), count);
+            }
+            for (condition, [holds, fails]) in file.conditions {
+                let ways = sum.conditions.entry(condition).or_default();
+                add_to(&mut ways[0], holds);
+                add_to(&mut ways[1], fails);
+            }
+        }
+        self.files = files.into_values().collect();
+    }
+
     /// Over all files.
     pub fn totals(&self) -> Totals {
         Totals::of(&self.files)

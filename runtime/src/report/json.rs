@@ -115,6 +115,10 @@ impl Sink for Json {
     fn is_ordered(&self) -> bool {
         false
     }
+
+    fn switch_executable(&mut self, executable: &Path) {
+        self.executable = path(executable);
+    }
 }
 
 impl Json {

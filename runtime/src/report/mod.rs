@@ -10,7 +10,7 @@ mod tap;
 
 use std::collections::BTreeMap;
 use std::io::{self, Write};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::time::Instant;
 
 pub use console::BuildProgress;
@@ -26,6 +26,9 @@ pub trait Reporter: Send {
 
     /// Writes what is buffered. Call it whenever no event is about to follow.
     fn flush(&mut self) -> io::Result<()>;
+
+    /// The results that follow come from this file, and not from the one that `RunStarted` named.
+    fn switch_executable(&mut self, _executable: &Path) {}
 }
 
 /// What to report, and how.
@@ -78,6 +81,22 @@ pub enum Verbosity {
 /// Opens the reporters that the options ask for, on stdout and stderr. Colour follows `anstream`'s
 /// global choice.
 pub fn open(options: &ReportOptions) -> io::Result<Box<dyn Reporter>> {
+    let mut sinks = sinks_of_format(options)?;
+    sinks.push(Box::new(human::Readout::new(options)));
+    Ok(Reporters::boxed(sinks, options))
+}
+
+/// As [`open`], for a caller that has stderr to itself: no failure, summary or progress goes there.
+pub fn open_without_readout(options: &ReportOptions) -> io::Result<Box<dyn Reporter>> {
+    let mut options = options.clone();
+    options.progress = false;
+    if options.verbosity == Verbosity::Verbose {
+        options.verbosity = Verbosity::Normal;
+    }
+    Ok(Reporters::boxed(sinks_of_format(&options)?, &options))
+}
+
+fn sinks_of_format(options: &ReportOptions) -> io::Result<Vec<Box<dyn Sink>>> {
     let lines = || Box::new(human::ResultLines::new(options.verbosity));
     let mut sinks: Vec<Box<dyn Sink>> = match options.format {
         Format::Human => vec![lines()],
@@ -92,14 +111,7 @@ pub fn open(options: &ReportOptions) -> io::Result<Box<dyn Reporter>> {
     if let Some(path) = &options.junit {
         sinks.push(Box::new(junit::Junit::new(&options.name, Some(path))?));
     }
-    sinks.push(Box::new(human::Readout::new(options)));
-
-    Ok(Box::new(Reporters {
-        sinks,
-        console: Console::new(options),
-        next: 0,
-        early: BTreeMap::new(),
-    }))
+    Ok(sinks)
 }
 
 /// Prints a message on stderr, outside any run.
@@ -116,6 +128,8 @@ trait Sink: Send {
     fn is_ordered(&self) -> bool {
         true
     }
+
+    fn switch_executable(&mut self, _executable: &Path) {}
 }
 
 struct Reporters {
@@ -157,9 +171,24 @@ impl Reporter for Reporters {
     fn flush(&mut self) -> io::Result<()> {
         self.console.flush()
     }
+
+    fn switch_executable(&mut self, executable: &Path) {
+        for sink in &mut self.sinks {
+            sink.switch_executable(executable);
+        }
+    }
 }
 
 impl Reporters {
+    fn boxed(sinks: Vec<Box<dyn Sink>>, options: &ReportOptions) -> Box<dyn Reporter> {
+        Box::new(Reporters {
+            sinks,
+            console: Console::new(options),
+            next: 0,
+            early: BTreeMap::new(),
+        })
+    }
+
     fn send(&mut self, event: Event<'_>, wants: fn(&dyn Sink) -> bool) -> io::Result<()> {
         let mut sinks = self.sinks.iter_mut().filter(|sink| wants(sink.as_ref()));
         sinks.try_for_each(|sink| sink.write(event, &mut self.console))

@@ -18,12 +18,13 @@ use super::channel::Channel;
 use super::queue::Queue;
 use super::verdict::Ending;
 use super::worker::{Activity, Attempt, STOP_SIGNAL, Worker, command_for};
-use super::{RunError, RunPlan};
+use super::{Rules, RunError, RunPlan};
 use crate::event::Output;
 use crate::process::{Exit, Group, Setup, Supervised};
 
 pub(super) struct Launcher<'a> {
     plan: &'a RunPlan<'a>,
+    rules: Rules,
     may_set_terminal: bool,
     channel: Channel,
     launched: Option<Launched<'a>>,
@@ -40,9 +41,14 @@ struct Launched<'a> {
 }
 
 impl<'a> Launcher<'a> {
-    pub fn new(plan: &'a RunPlan<'a>, may_set_terminal: bool) -> io::Result<Launcher<'a>> {
+    pub fn new(
+        plan: &'a RunPlan<'a>,
+        rules: Rules,
+        may_set_terminal: bool,
+    ) -> io::Result<Launcher<'a>> {
         Ok(Launcher {
             plan,
+            rules,
             may_set_terminal,
             channel: Channel::new(plan)?,
             launched: None,
@@ -85,7 +91,19 @@ impl<'a> Launcher<'a> {
     /// A runner may close descriptors, so the test opens the channel by a path.
     fn runner_command(&self, program: &OsString, arguments: &[OsString]) -> io::Result<Command> {
         let mut command = Command::new(program);
-        command.args(arguments).arg(self.executable_path()?);
+        let executable = self.executable_path()?;
+        if self.rules.runner_names_executable {
+            for argument in arguments {
+                if argument == self.plan.executable.path {
+                    command.arg(&executable);
+                } else {
+                    command.arg(argument);
+                }
+            }
+        } else {
+            command.args(arguments).arg(executable);
+        }
+
         if let Some(path) = path_of(self.channel.file()) {
             let mut value = OsString::from(self.channel.renew_token());
             value.push(path);

@@ -95,6 +95,8 @@ pub struct Rules {
     /// The executable holds C or other foreign code, so it starts afresh for each test. A fork
     /// would lose the threads that constructors started, and share the files that they opened.
     pub has_foreign_code: bool,
+    /// The runner's words have the executable's path where they want it, so only the index follows.
+    pub runner_names_executable: bool,
 }
 
 /// What becomes of a test that ends its own process with status 0.

@@ -189,7 +189,7 @@ impl<'a> Scheduler<'a> {
         let worker: Box<dyn Worker> = if can_fork {
             Box::new(Server::new(self.plan, may_set_terminal)?)
         } else {
-            Box::new(Launcher::new(self.plan, may_set_terminal)?)
+            Box::new(Launcher::new(self.plan, self.rules, may_set_terminal)?)
         };
         Ok(Slot {
             worker,

@@ -19,6 +19,7 @@ use mach_runtime::select::{Partition, Selection};
 use mach_runtime::text::parse_duration;
 
 use crate::commands::flags::{BuildFlags, Color, ConsoleFlags};
+use crate::commands::records;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -115,7 +116,8 @@ enum NoTestsName {
 #[derive(clap::Args)]
 #[command(next_help_heading = "Run options")]
 pub struct RunArgs {
-    /// Kill a test and its process group after this long, such as `500ms` or `30s`
+    /// Kill a test and its process group after this long, such as `500ms` or `30s` [default: none in
+    /// Mach 4, and then 60s]
     #[arg(long, value_name = "DURATION", value_parser = parse_duration)]
     pub timeout: Option<Duration>,
 
@@ -139,11 +141,16 @@ pub struct RunArgs {
     #[arg(long, alias = "nocapture")]
     no_capture: bool,
 
-    /// Start each test as `CMD <executable> <index>`, for instance in an emulator
+    /// Start each test as `CMD <executable> <index>`, for instance in an emulator [default: the
+    /// target's `runner`]
     #[arg(long, value_name = "CMD", value_hint = ValueHint::CommandName)]
     pub runner: Option<OsString>,
 
-    /// Report a test whose result is N as skipped
+    /// Succeed if the tests were built and this machine can run none of them
+    #[arg(long)]
+    allow_unrunnable: bool,
+
+    /// Report a test whose result is N as skipped [default: none in Mach 4, and then 77]
     #[arg(long, value_name = "N", allow_negative_numbers = true, value_parser = parse_skip_code)]
     pub skip_code: Option<i32>,
 
@@ -203,6 +210,7 @@ impl Args {
             path: self.path.clone(),
             select,
             run: self.run_options()?,
+            allows_unrunnable: self.run.allow_unrunnable,
             early_exit: match self.run.early_exit {
                 EarlyExitName::Warn => EarlyExit::Warn,
                 EarlyExitName::Fail => EarlyExit::Fail,
@@ -323,7 +331,7 @@ impl ReportArgs {
             format,
             verbosity,
             junit,
-            progress: !console.quiet,
+            progress: !console.quiet && !records::is_on(),
             started,
             ..ReportOptions::default()
         }

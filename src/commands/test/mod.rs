@@ -8,7 +8,7 @@ use mach::driver::WatchedInputs;
 use mach::driver::testing::TestOptions;
 use mach_runtime::event::{Message, Severity};
 
-use super::console::Console;
+use super::console::{self, Console};
 use super::exit::{self, Status};
 pub use args::{Args, ReportArgs};
 use round::Round;
@@ -55,6 +55,6 @@ fn watch(args: &Args, mut options: TestOptions) -> Status {
 
 /// Says why no test can run.
 fn refuse(error: impl std::error::Error) -> Status {
-    mach_runtime::report::print_message(&Message::new(Severity::Error, error.to_string()));
+    console::print_message(&Message::new(Severity::Error, error.to_string()));
     exit::ERROR
 }

@@ -4,11 +4,14 @@ use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
+use mach::driver::testing::Suite;
+use mach_frontend::dialect::Rule;
 use mach_runtime::event::Test;
 use mach_runtime::text::{escape, shell_word};
 use rustc_hash::FxHashMap;
 
 use super::args::{Args, EarlyExitName};
+use crate::commands::flags::BuildFlags;
 
 pub struct Rerun<'a> {
     /// The command without a selection.
@@ -21,7 +24,14 @@ pub struct Rerun<'a> {
 
 impl<'a> Rerun<'a> {
     /// `project` is its root or its one file, from the current folder.
-    pub fn new(args: &Args, project: &Path, collected: &'a [Test]) -> Rerun<'a> {
+    ///
+    /// `is_one_of_several` says that the command selected other cells than the suite's too.
+    pub fn new(
+        args: &Args,
+        project: &Path,
+        suite: &'a Suite<'_>,
+        is_one_of_several: bool,
+    ) -> Rerun<'a> {
         let program = std::env::args_os().next().unwrap_or_else(|| "mach".into());
         let mut words = vec![shell_word(program.as_bytes()), "test".to_owned()];
         let (build, run) = (&args.build, &args.run);
@@ -36,20 +46,17 @@ impl<'a> Rerun<'a> {
             omitted_path = words.pop();
         }
 
-        let names = [
-            ("--target", &build.target),
-            ("--profile", &build.profile),
-            ("--bin", &build.bin),
-            ("--lib", &build.lib),
-        ];
-        for (flag, name) in names {
-            words.extend(name.iter().map(|name| option(flag, name)));
-        }
-        words.extend(build.dialect.map(|it| format!("--dialect {}", it.major())));
+        words.extend(selection(&args.build, suite, is_one_of_several));
+        words.extend(entry_flags(build));
+        words.extend(build.work_folder.iter().map(|it| option("-w", it)));
+        words.extend(build.assignments.iter().map(|it| option("--set", it)));
         words.extend(build.opt.map(|level| format!("-O{level}")));
 
         let switches = [
+            ("--optimize", build.optimize),
+            ("--no-optimize", build.no_optimize),
             ("-g", build.debug_info),
+            ("--no-debug", build.no_debug),
             ("--pie", build.pie),
             ("--include-deps", args.select.include_deps),
             ("--early-exit=fail", run.early_exit == EarlyExitName::Fail),
@@ -70,7 +77,7 @@ impl<'a> Rerun<'a> {
         words.extend(run.skip_code.map(|code| format!("--skip-code {code}")));
 
         let mut labels = FxHashMap::default();
-        for test in collected {
+        for test in &suite.tests {
             *labels.entry(&test.label[..]).or_default() += 1;
         }
         Rerun {
@@ -109,6 +116,62 @@ impl<'a> Rerun<'a> {
             option("--filter", OsStr::from_bytes(&test.label))
         )
     }
+}
+
+/// The flags that select the suite's cell, and no other.
+fn selection(build: &BuildFlags, suite: &Suite<'_>, is_one_of_several: bool) -> Vec<String> {
+    let cell = &suite.cell;
+    let mut words = Vec::new();
+    for (flag, typed, is_widened, name) in [
+        (
+            "--target",
+            &build.targets,
+            build.all || build.all_targets,
+            &cell.target.name,
+        ),
+        ("--profile", &build.profiles, build.all, &cell.profile.name),
+    ] {
+        match typed.as_slice() {
+            [] if !is_widened => {}
+            // It may be a triple, whose target has a name that selects nothing.
+            [only] if !is_one_of_several => words.push(option(flag, only)),
+            _ => words.push(option(flag, name)),
+        }
+    }
+
+    // The artifact may also have been chosen by a `FILE:LINE`, which the command does not repeat.
+    let project = &suite.project;
+    let has_a_choice = project.dialect().has(Rule::ClosureOfArtifact)
+        && project.package().manifest.artifacts.len() > 1
+        && project.file.is_none();
+    if has_a_choice || build.all || !build.artifacts.is_empty() {
+        words.push(option("--artifact", &cell.artifact.name));
+    } else {
+        words.extend(build.bin.iter().map(|name| option("--bin", name)));
+        words.extend(build.lib.iter().map(|name| option("--lib", name)));
+    }
+    words
+}
+
+/// The flags that stand for a manifest.
+fn entry_flags(build: &BuildFlags) -> Vec<String> {
+    let entry = &build.entry;
+    let mut words = Vec::from_iter(build.dialect.map(|it| format!("--dialect {}", it.major())));
+    for (id, folder) in &entry.sources {
+        words.push(option("--source", format!("{id}={}", folder.display())));
+    }
+    for (flag, value) in [
+        ("--kind", &entry.kind),
+        ("--linkage", &entry.linkage),
+        ("--abi", &entry.abi),
+        ("--env", &entry.env),
+        ("--isa", &entry.isa),
+        ("--code-model", &entry.code_model),
+    ] {
+        words.extend(value.iter().map(|value| option(flag, value)));
+    }
+    words.extend(entry.ext.iter().map(|name| option("--ext", name)));
+    words
 }
 
 fn option(flag: &str, value: impl AsRef<OsStr>) -> String {

@@ -1,18 +1,21 @@
 //! One pass from the sources to the summary, with all that it prints.
 
-use std::cell::LazyCell;
+use std::cell::OnceCell;
 use std::io;
 
-use mach::driver::testing::{Suite, TestError, TestOptions, Verdict, place};
+use mach::driver::testing::{
+    Depth, Part, SkippedCell, Suites, TestError, TestOptions, Verdict, place,
+};
 use mach::driver::{Progress, Session, Stage};
-use mach_runtime::event::{Event, Message, Severity};
-use mach_runtime::report::{self, BuildProgress, Format, ReportOptions, Reporter};
+use mach_runtime::event::{Event, Message, Severity, Test};
+use mach_runtime::report::{BuildProgress, Format, ReportOptions, Reporter};
 use mach_runtime::run::RunError;
 
 use super::args::Args;
 use super::rerun::Rerun;
 use crate::commands::console::{self, Console};
 use crate::commands::exit::{self, Status};
+use crate::commands::records::{self, Batch, Recorded};
 
 pub struct Round<'a> {
     pub session: Session,
@@ -30,7 +33,7 @@ impl<'a> Round<'a> {
         let console = Console::new(args.build.console);
         let mut session = console.session(args.build.options());
         let report = report_options(args);
-        let reporter = report::open(&report)?;
+        let reporter = console::open_reporter(&report)?;
 
         let progress = BuildProgress::new(&report);
         if let Some(bar) = progress.clone() {
@@ -55,78 +58,120 @@ impl<'a> Round<'a> {
 
     /// Lists, builds or runs the tests, as the arguments say.
     pub fn test(&mut self) -> Status {
-        let mut suite = match Suite::open(&mut self.session, self.options) {
-            Ok(suite) => suite,
+        let depth = if self.args.list {
+            Depth::List
+        } else if self.args.no_run {
+            Depth::Executables
+        } else {
+            Depth::Run
+        };
+        let suites = match Suites::prepare(&mut self.session, self.options, depth) {
+            Ok(suites) => suites,
             Err(failed) => return self.report_error(failed.into()),
         };
-        let result = if self.args.list {
-            self.list(&mut suite)
-        } else if self.args.no_run {
-            self.build_only(&mut suite)
-        } else {
-            self.run(&mut suite)
+        self.end_build();
+        self.describe_builds(&suites, depth);
+
+        let result = match depth {
+            Depth::List => self.list(&suites),
+            Depth::Run => self.run(&suites),
+            Depth::Executables => self.print_executables(&suites),
         };
-        self.discard(suite);
+        self.discard(suites);
         result.unwrap_or_else(|error| self.report_error(error))
     }
 
-    fn run(&mut self, suite: &mut Suite<'_>) -> Result<Status, TestError> {
-        let prepared = suite.prepare(&mut self.session)?;
-        self.end_build();
-        if self.args.build.timings && prepared.build_was_skipped() {
-            console::print_error_line(
-                "nothing was built: no input has changed since the last build",
-            );
-        }
+    fn run(&mut self, suites: &Suites<'_>) -> Result<Status, TestError> {
+        let (args, console) = (self.args, &self.console);
+        let project = &suites.parts[0].suite.project;
+        let project = console.relative(project.file.as_ref().unwrap_or(&project.root));
 
-        let project = suite.project.file.as_ref().unwrap_or(&suite.project.root);
-        let project = self.console.relative(project);
-        let rerun = LazyCell::new(|| Rerun::new(self.args, project, &suite.tests));
-        let reporter = self.reporter.as_mut();
-        let verdict = suite.run(&mut self.session, &prepared, reporter, &|test| {
-            rerun.command(test)
-        });
-        self.discard(prepared);
+        // Each part's command is put together when the first of its tests fails.
+        let reruns: Vec<_> = suites
+            .parts
+            .iter()
+            .map(|it| (it, OnceCell::new()))
+            .collect();
+        let rerun_command = |part: &Part<'_>, test: &Test| {
+            let is_this = |(known, _): &&(&Part<'_>, _)| std::ptr::addr_eq(*known, part);
+            let (part, rerun) = reruns.iter().find(is_this).expect("it is one of the parts");
+            let new = || Rerun::new(args, project, &part.suite, reruns.len() > 1);
+            rerun.get_or_init(new).command(test)
+        };
 
-        Ok(match verdict? {
+        let batch = |part: &Part<'_>| {
+            let plan = &part.suite.plan;
+            Batch {
+                configuration: Some((plan.target.name.clone(), plan.profile.name.clone())),
+                executable: console.relative(&plan.output).to_owned(),
+                tests: part.prepared.due.len(),
+                skip_code: part.suite.skip_code().unwrap_or(0),
+            }
+        };
+        let batches = suites.runnable().map(batch).collect();
+        let mut reporter = Recorded::new(self.reporter.as_mut(), batches);
+
+        let verdict = suites.run(&mut self.session, &mut reporter, &rerun_command)?;
+        Ok(match verdict {
             Verdict::Passed => exit::SUCCESS,
             Verdict::Failed => exit::FAILURE,
             Verdict::NothingSelected => exit::ERROR,
-            Verdict::Interrupted(signal) => exit::for_signal(signal),
+            Verdict::Interrupted(signal) => exit::interrupted(signal),
         })
     }
 
-    fn list(&mut self, suite: &mut Suite<'_>) -> Result<Status, TestError> {
-        let prepared = suite.prepare_list(&mut self.session)?;
-        self.end_build();
-
-        let tests = prepared.due.iter().map(|&index| &suite.tests[index]);
-        self.report_all(tests.map(|test| Event::Listed { test }))?;
-        for notice in &prepared.notices {
-            report::print_message(notice);
+    fn list(&mut self, suites: &Suites<'_>) -> Result<Status, TestError> {
+        for part in &suites.parts {
+            if suites.parts.len() > 1 {
+                self.console.heading(&part.suite.cell);
+            }
+            if records::is_on() {
+                for test in part.due_tests() {
+                    records::case(test, Some(&part.suite.cell));
+                }
+            }
+            self.report_all(part.due_tests().map(|test| Event::Listed { test }))?;
         }
-
-        let has_error = prepared.notices.iter().any(Message::is_error);
-        self.discard(prepared);
-        Ok(if has_error {
-            exit::ERROR
-        } else {
-            exit::SUCCESS
-        })
+        Ok(print_notices(suites))
     }
 
-    fn build_only(&mut self, suite: &mut Suite<'_>) -> Result<Status, TestError> {
-        let (path, prepared) = suite.build_all(&mut self.session)?;
-        self.discard(prepared);
-        self.end_build();
-
-        if self.format == Format::Json {
-            let executable = self.console.relative(path);
-            self.report_all([Event::Built { executable }])?;
-        } else {
-            console::print([path.as_os_str().as_encoded_bytes(), b"\n"].concat());
+    fn print_executables(&mut self, suites: &Suites<'_>) -> Result<Status, TestError> {
+        for part in &suites.parts {
+            let path = &part.suite.plan.output;
+            if self.format == Format::Json {
+                let executable = self.console.relative(path);
+                self.report_all([Event::Built { executable }])?;
+            } else {
+                console::print([path.as_os_str().as_encoded_bytes(), b"\n"].concat());
+            }
         }
-        Ok(exit::SUCCESS)
+        Ok(print_notices(suites))
+    }
+
+    /// Prints the timings if they were asked for, and the records of what was built.
+    fn describe_builds(&self, suites: &Suites<'_>, depth: Depth) {
+        let flags = &self.args.build;
+        let shows_timings = flags.timings || (records::is_on() && flags.console.verbose > 0);
+        for part in &suites.parts {
+            if shows_timings {
+                let verb = if depth == Depth::List {
+                    "checking"
+                } else {
+                    "building"
+                };
+                records::unit(verb, &part.suite.cell);
+                console::print_timings(&part.timings);
+            }
+            if shows_timings && part.prepared.build_was_skipped() {
+                console::print_error_line(
+                    "nothing was built: no input has changed since the last build",
+                );
+            }
+            let output = self.console.relative(&part.suite.plan.output);
+            let output = part.prepared.has_executable().then_some(output);
+            records::built(output, part.modules, &part.timings);
+        }
+        suites.skipped.iter().for_each(records::skip);
     }
 
     fn report_all<'e>(
@@ -147,6 +192,9 @@ impl<'a> Round<'a> {
 
         match error {
             TestError::Build => {
+                if self.args.build.timings {
+                    console::print_timings(&self.session.take_timings());
+                }
                 let _ = self.reporter.report(Event::BuildFailed { errors: &errors });
                 exit::ERROR
             }
@@ -181,9 +229,6 @@ impl<'a> Round<'a> {
             bar.erase();
         }
         self.console.flush(&mut self.session);
-        if self.args.build.timings {
-            console::print_timings(&mut self.session);
-        }
     }
 
     /// Freeing a large program takes time, which is wasted if the process is about to end.
@@ -191,6 +236,19 @@ impl<'a> Round<'a> {
         if !self.args.watch {
             std::mem::forget(value);
         }
+    }
+}
+
+/// Prints the remarks of a command that runs no test, and gives its status.
+fn print_notices(suites: &Suites<'_>) -> Status {
+    let skipped: Vec<Message> = suites.skipped.iter().map(SkippedCell::warning).collect();
+    for notice in skipped.iter().chain(&suites.notices) {
+        console::print_message(notice);
+    }
+    if suites.notices.iter().any(Message::is_error) {
+        exit::ERROR
+    } else {
+        exit::SUCCESS
     }
 }
 

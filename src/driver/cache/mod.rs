@@ -48,11 +48,11 @@ pub struct MachineCode {
     pub fresh: usize,
 }
 
-/// Compiles the functions of a program, with the cache in `out`.
+/// Compiles the functions of a program, with the cache in `out` if that is given.
 pub fn compile(
     program: &Program,
     settings: CodeSettings,
-    out: &OutputFolder,
+    out: Option<&OutputFolder>,
 ) -> Result<MachineCode, Vec<Error>> {
     let functions: Vec<(SymbolId, &Body)> = program
         .functions()
@@ -62,7 +62,7 @@ pub fn compile(
     let key_of = |&(_, body): &(SymbolId, &Body)| digest(&(shared_key, body));
     let (keys, pack): (Vec<u128>, Pack) = rayon::join(
         || functions.par_iter().map(key_of).collect(),
-        || Pack::open(out.join("cache/code")),
+        || out.map_or_else(Pack::default, |out| Pack::open(out.join("cache/code"))),
     );
 
     // Only the first function with each key is compiled. The others are its twins.
@@ -103,7 +103,9 @@ pub fn compile(
             Err(error) => errors.push((id, error.locate(program.symbol(id)))),
         }
     }
-    pack.save(&batch, out);
+    if let Some(out) = out {
+        pack.save(&batch, out);
+    }
 
     if !errors.is_empty() {
         errors.sort_by_key(|&(id, _)| id);

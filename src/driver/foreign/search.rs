@@ -22,6 +22,13 @@ pub struct Search<'a> {
     pub listed: Vec<(PathBuf, PathBuf)>,
 }
 
+/// The one kind of library that a search may find.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Wanted {
+    Shared,
+    Static,
+}
+
 impl<'a> Search<'a> {
     pub fn new(plan: &'a BuildPlan, folders: &'a [PathBuf]) -> Search<'a> {
         Search {
@@ -83,6 +90,49 @@ impl<'a> Search<'a> {
 
         let existing = system.iter().filter(|folder| folder.is_dir());
         Err(not_found(name, given.iter().chain(existing)))
+    }
+
+    /// A library by name, which is never replaced by one of the other kind.
+    pub fn library_of_kind(
+        &mut self,
+        name: &str,
+        wanted: Wanted,
+    ) -> Result<PathBuf, Box<Diagnostic>> {
+        if name.contains('/') || kind_by_name(name.as_ref()).is_some() {
+            return self.library(name);
+        }
+        let mut folders = self.given_folders();
+        folders.push(".".into());
+        folders.extend(system_folders(self.plan.machine));
+
+        let mut passed_over = None;
+        for folder in &folders {
+            let shared = self.shared_library(folder, name);
+            let archive = self.try_path(folder.join(format!("lib{name}.a")));
+            let (found, other) = match wanted {
+                Wanted::Shared => (shared, archive),
+                Wanted::Static => (archive, shared),
+            };
+            if let Some(found) = found {
+                return Ok(found);
+            }
+            passed_over = passed_over.or(other);
+        }
+
+        let (kind, other_kind) = match wanted {
+            Wanted::Shared => ("shared", "static"),
+            Wanted::Static => ("static", "shared"),
+        };
+        let message = format!("cannot find the {kind} library `{name}`");
+        let mut error = diagnostic(Code::Link, None, message);
+        match passed_over {
+            Some(other) => error.help(format!(
+                "to link `{}`, write `kind = \"{other_kind}\"`",
+                other.display()
+            )),
+            None => error.help("install it, or name its folder with `-L DIR`"),
+        };
+        Err(error)
     }
 
     /// Each is relative to the current folder if it exists there, or else to the project's root.

@@ -14,6 +14,9 @@ use super::replace::{TEMPORARY_PREFIX, TEMPORARY_SUFFIX};
 /// Where logs go, in the folder `test`, if the user has a `log` there.
 pub const SPARE_LOG_FOLDER: &str = ".mach-log";
 
+/// With a number after it, where the logs go of each executable of a run but the first.
+pub const LATER_LOG_FOLDER: &str = ".mach-log-";
+
 const ELF: &[u8] = b"\x7fELF";
 const ARCHIVE: &[u8] = b"!<arch>\n";
 /// Enough of a file's start to tell its kind.
@@ -44,6 +47,9 @@ pub fn is_ours(out: &Path, path: &Path) -> bool {
         ["test", "failed.json"] => starts_with(br#"{"version":1,"failed":["#),
         ["test", "log", name] => is_log_name(name) && has_our_logs(out),
         ["test", SPARE_LOG_FOLDER, name] => is_log_name(name),
+        ["test", folder, name] if folder.starts_with(LATER_LOG_FOLDER) => {
+            is_log_name(name) && ledger::read(out).contains(&out.join("test").join(folder))
+        }
         ["test", _] => starts_with(ELF) && holds(&read(path, u64::MAX), PREFIX),
         [".steps", name] => *name == "lock" || is_stamp(name, path),
         ["lcov.info"] => is_our_lcov(out),

@@ -6,13 +6,14 @@ use std::io;
 use mach_frontend::Dialect;
 use mach_frontend::program::{Item, ItemKind, Program};
 use mach_frontend::source::{self, SourceFile};
-use mach_lower::coverage::{Counted, Probe, Probes};
+use mach_lower::coverage::{Probe, Probes};
 use mach_runtime::coverage::{Coverage, FileCoverage};
 use mach_runtime::event::{Event, Message, Severity};
 use mach_runtime::report::Reporter;
 use rustc_hash::FxHashMap;
 
-use super::{CoverageOptions, Suite};
+use super::suite::TestProgram;
+use super::{CoverageOptions, Prepared, Suite};
 use crate::driver::Session;
 use crate::driver::output::Mode;
 
@@ -21,10 +22,19 @@ impl Suite<'_> {
     pub(super) fn coverage(
         &self,
         session: &Session,
-        program: &Program,
-        counted: &[Counted],
+        prepared: &Prepared,
         counters: &[u64],
     ) -> Coverage {
+        let Some(TestProgram { program, .. }) = &prepared.program else {
+            return Coverage::default();
+        };
+        // An executable that never ran has no counters.
+        let executable = prepared.executable.as_ref();
+        let counted = match executable.and_then(|it| it.compiled.as_ref()) {
+            Some(compiled) if !counters.is_empty() => &compiled.counted[..],
+            _ => &[],
+        };
+
         // The instances of a generic function, and the copies that `$each` makes, have probes in
         // the same places, so their counts are added up.
         let mut counts: FxHashMap<_, FxHashMap<Probe, u64>> = FxHashMap::default();

@@ -125,7 +125,8 @@ fn rebuild(
     suite: &Suite<'_>,
     ran: &TestExecutable,
 ) -> Option<(TestProgram, CompiledTests)> {
-    let mut again = Suite::open(session, suite.options).ok()?;
+    let (project, cell) = (suite.project.clone(), suite.cell.clone());
+    let mut again = Suite::new(session, project, cell, suite.options).ok()?;
     let program = again.collect(session).ok()?;
     if again.tests.len() != suite.tests.len() {
         return None;

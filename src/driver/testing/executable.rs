@@ -85,7 +85,8 @@ impl Suite<'_> {
         };
         let mut runner_options = runner::Options::default();
         runner_options.has_foreign_code = self.has_foreign_inputs(session);
-        runner_options.is_wrapped = !self.options.run.runner.is_empty();
+        runner_options.is_wrapped = self.has_runner();
+        runner_options.skip_code = self.skip_code_of_dialect();
         runner::synthesize_with(&mut lowered.program, &runner, runner_options);
 
         let linked = session.emit(&self.plan, &mut lowered.program)?;
@@ -107,7 +108,7 @@ impl Suite<'_> {
     /// Whether the manifests or the options link anything that is not Mach.
     pub(super) fn has_foreign_inputs(&self, session: &Session) -> bool {
         let foreign = &session.options.foreign;
-        !self.plan.requirements.links.is_empty()
+        !self.plan.needs.requirements.links.is_empty()
             || !foreign.files.is_empty()
             || !foreign.libraries.is_empty()
     }

@@ -4,7 +4,6 @@
 //! foreign files, the runner and what the build steps made.
 
 use std::hash::{BuildHasher, RandomState};
-use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
 use mach_frontend::project::normalize;
@@ -17,7 +16,7 @@ use xxhash_rust::xxh3::xxh3_128;
 use super::{Suite, TestOptions};
 use crate::driver::cache::compiler_id;
 use crate::driver::foreign::ForeignFiles;
-use crate::driver::{Linked, Session, pattern};
+use crate::driver::{Linked, Session, pattern, programs};
 
 pub(super) struct TestFingerprints {
     /// By index. A test that the executable lacks has the default.
@@ -61,7 +60,12 @@ impl Suite<'_> {
 
         let plan = &self.plan;
         let machine = (plan.machine.isa, plan.machine.os, plan.machine.abi);
-        let build = (machine, plan.release, plan.debug_info);
+        let links = plan.needs.requirements.links.iter();
+        let optional: Vec<bool> = links
+            .map(|link| plan.needs.link_settings(link).is_only_if_referenced)
+            .collect();
+        let linking = (plan.input.facts.pie, optional);
+        let build = (machine, plan.release, plan.debug_info, linking);
         let shared = digest(&(
             compiler_id(),
             session.options.for_fingerprint(),
@@ -89,8 +93,10 @@ impl Suite<'_> {
     pub(super) fn run_conditions(&self) -> u128 {
         // Every field is named, so that a new one does not compile until someone has placed it.
         let TestOptions {
-            run,
             early_exit,
+            // This is taken apart below, with its defaults filled in.
+            run: _,
+            allows_unrunnable: _,
             path: _,
             select: _,
             // Counters do not change what a test does.
@@ -107,9 +113,12 @@ impl Suite<'_> {
             slow_after: _,
             fail_fast: _,
             capturing: _,
-        } = run;
+        } = self.run_options(Path::new(""));
 
-        let runner_files: Vec<_> = self.runner_files().map(|file| stamp(&file)).collect();
+        let runner_files: Vec<_> = self
+            .runner_files()
+            .map(|file| programs::stamp(&file))
+            .collect();
         let mut emulator_settings = Vec::new();
         if !runner.is_empty() {
             let variables = std::env::vars_os();
@@ -124,30 +133,35 @@ impl Suite<'_> {
 
     /// The runner's program, and those of its arguments that name files, such as a script.
     pub(super) fn runner_files(&self) -> impl Iterator<Item = PathBuf> {
-        let words = self.options.run.runner.iter();
+        let words = self.run_options(Path::new("")).runner.into_iter();
         words
             .map(|word| self.project.root.join(word))
             .filter(|path| path.is_file())
     }
 
-    /// The content of each output of a step that the build did not read. A test may read it
-    /// instead.
+    /// The content of each output of a step or of a needed artifact that the build did not read.
+    /// A test may read it instead.
     fn step_data(&self, session: &Session) -> Vec<Option<u128>> {
-        if self.plan.steps().next().is_none() {
+        let of_steps = self.plan.steps().flat_map(|step| &step.outputs);
+        let mut outputs: Vec<&Path> = of_steps.map(PathBuf::as_path).collect();
+        outputs.extend(self.plan.needed_outputs());
+        if outputs.is_empty() {
             return Vec::new();
         }
-        let sources = session.sources.files().iter().map(|file| &file.path);
+        let sources = session.sources.files()[session.first_module..]
+            .iter()
+            .map(|file| &file.path);
         let compiled: FxHashSet<PathBuf> = sources
             .chain(&session.embedded)
             .map(|path| normalize(path))
             .collect();
 
         let mut files = Vec::new();
-        for output in self.plan.steps().flat_map(|step| &step.outputs) {
+        for output in outputs {
             if output.is_dir() {
                 files.extend(pattern::matches(output, Path::new("**")));
             } else if output.is_file() {
-                files.push(output.clone());
+                files.push(output.to_owned());
             }
         }
         files.retain(|file| !compiled.contains(file));
@@ -156,10 +170,4 @@ impl Suite<'_> {
             .map(|file| Some(xxh3_128(&std::fs::read(file).ok()?)))
             .collect()
     }
-}
-
-/// An emulator is too large to read for every run, so the runner's files count by their stamps.
-fn stamp(path: &Path) -> Option<(u64, u64, i64, i64)> {
-    let file = path.metadata().ok()?;
-    Some((file.ino(), file.len(), file.ctime(), file.ctime_nsec()))
 }

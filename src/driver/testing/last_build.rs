@@ -11,6 +11,7 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
 use mach_frontend::diagnostic::{Code, Diagnostic};
+use mach_frontend::dialect::Rule;
 use mach_frontend::program::{Const, Global, ItemKind};
 use mach_frontend::source::{FileId, SourceFile, Span};
 use mach_lower::fingerprints::digest;
@@ -32,7 +33,7 @@ const HEADER: &[u8] = b"mach test build 2\n";
 /// What is known of a build before any source is read.
 pub(super) struct BuildKey {
     digest: u128,
-    /// How many files the session had from opening the project, which every run does.
+    /// How many files the session had from opening the project, and from earlier suites.
     manifests: usize,
     /// How many diagnostics it had by then.
     diagnostics: usize,
@@ -76,9 +77,12 @@ impl BuildKey {
     pub fn new(session: &Session, suite: &Suite<'_>) -> Option<BuildKey> {
         let (options, plan) = (&session.options, &suite.plan);
         let has_foreign_inputs = suite.has_foreign_inputs(session);
-        let has_steps = plan.steps().next().is_some();
+        let has_steps = plan.steps().next().is_some() || plan.needed_outputs().next().is_some();
         let needs_the_stages = options.output.ir
+            || options.output.lowered_ir
+            || options.output.optimized_ir
             || options.output.syntax
+            || options.ignores_cache
             || options.verify
             || suite.options.coverage.is_some()
             || session.watched.is_some();
@@ -128,6 +132,7 @@ impl BuildKey {
         };
 
         suite.plan.output = output;
+        session.first_module = session.sources.files().len();
         for file in sources {
             session.sources.add(file);
         }
@@ -396,7 +401,12 @@ pub(super) fn read_regular(path: &Path) -> Option<Vec<u8>> {
 }
 
 fn record_path(suite: &Suite<'_>) -> PathBuf {
-    suite.plan.out.join("cache/tests")
+    let plan = &suite.plan;
+    if plan.dialect.has(Rule::ClosureOfArtifact) {
+        plan.out.join(format!("cache/tests.{}", plan.artifact))
+    } else {
+        plan.out.join("cache/tests")
+    }
 }
 
 fn bytes_of(path: &Path) -> &[u8] {

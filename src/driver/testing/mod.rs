@@ -1,12 +1,15 @@
 //! Builds a project's tests and runs them.
 //!
-//! [`Suite::open`] finds the project. [`Suite::prepare`] then collects, selects and builds, and
-//! [`Suite::run`] runs the result and sends its events to the caller's reporter.
+//! A [`Suite`] is the tests of one artifact, for one target and profile. [`Suites::prepare`] finds
+//! the project and collects, selects and builds those of every selected cell. [`Suites::run`] runs
+//! them as one run, and sends its events to the caller's reporter.
 
 mod backtrace;
+mod cells;
 mod coverage;
 mod deferred;
 mod executable;
+mod execute;
 mod explain;
 mod fingerprint;
 mod history;
@@ -15,17 +18,21 @@ mod options;
 mod prepare;
 mod run;
 mod suite;
+mod suites;
 
+use std::ffi::OsString;
 use std::path::PathBuf;
 
 use mach_runtime::run::RunError;
 use mach_runtime::text::shell_word;
 
 use super::Failed;
+pub use cells::SkippedCell;
 pub use options::{CoverageOptions, NoTests, SelectOptions, TestOptions};
-pub use prepare::Prepared;
+pub use prepare::{Depth, Prepared};
 pub use run::Verdict;
 pub use suite::{Suite, place};
+pub use suites::{Part, Suites};
 
 /// Why a run of tests ended without a verdict.
 #[derive(Debug, thiserror::Error)]
@@ -44,6 +51,14 @@ pub enum TestError {
         executable: PathBuf,
         /// The instruction set, as a manifest spells it.
         isa: &'static str,
+    },
+    /// The program of a target's `runner` is missing.
+    #[error("cannot run the `runner` of the target `{target}`: there is no program `{}`", program.display())]
+    NoRunner {
+        /// The target's name.
+        target: String,
+        /// The first word of its `runner`.
+        program: OsString,
     },
     /// The tests could not be run, or their results could not be written.
     #[error(transparent)]

@@ -13,8 +13,11 @@ pub struct TestOptions {
     pub path: Option<PathBuf>,
     /// Which tests to run.
     pub select: SelectOptions,
-    /// How to run them.
+    /// How to run them. The dialect and the target give the timeout, the skip code and the runner
+    /// that this leaves open.
     pub run: RunOptions,
+    /// It is no error if the tests were only built, because this machine can run none of them.
+    pub allows_unrunnable: bool,
     /// What becomes of a test that ends its own process with status 0.
     pub early_exit: EarlyExit,
     /// Present if coverage is measured.
@@ -66,6 +69,7 @@ impl TestOptions {
             path,
             select: SelectOptions::default(),
             run,
+            allows_unrunnable: false,
             coverage: None,
         }
     }

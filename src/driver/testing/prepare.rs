@@ -1,21 +1,29 @@
 //! Takes a suite as far as a command needs: checked for a list, or built for a run.
 
-use std::path::Path;
-
 use mach_runtime::event::{Message, Severity};
 
 use super::executable::TestExecutable;
 use super::last_build::BuildKey;
-use super::options::NoTests;
 use super::suite::{Suite, TestProgram};
 use crate::driver::{Failed, Session};
+
+/// How far a command needs its suites to be taken.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Depth {
+    /// Checked, so that the selected tests can be listed.
+    List,
+    /// With an executable of the selected tests, ready to run.
+    Run,
+    /// With an executable of all the tests, whatever is selected.
+    Executables,
+}
 
 /// The tests to run or list, and what was made for them. Freeing it takes a while.
 pub struct Prepared {
     /// The indices of the tests that are to run, in order.
     pub due: Vec<usize>,
-    /// Remarks on the selection. An error among them fails the command.
-    pub notices: Vec<Message>,
+    /// A limit of leaving out the tests that have not changed.
+    pub(super) caveat: Option<Message>,
     /// How many tests were selected, including those that are not due because they have not
     /// changed.
     pub(super) selected: usize,
@@ -30,33 +38,49 @@ impl Prepared {
     pub fn build_was_skipped(&self) -> bool {
         self.program.is_none()
     }
+
+    /// Whether the plan's output holds the selected tests.
+    pub fn has_executable(&self) -> bool {
+        self.executable.is_some()
+    }
 }
 
 impl Suite<'_> {
+    pub(super) fn prepare(
+        &mut self,
+        session: &mut Session,
+        depth: Depth,
+    ) -> Result<Prepared, Failed> {
+        match depth {
+            Depth::List => self.prepare_list(session),
+            Depth::Run => self.prepare_run(session),
+            Depth::Executables => self.build_all(session),
+        }
+    }
+
     /// Collects and selects the tests, and builds an executable of the selected ones.
-    pub fn prepare(&mut self, session: &mut Session) -> Result<Prepared, Failed> {
+    fn prepare_run(&mut self, session: &mut Session) -> Result<Prepared, Failed> {
         let key = BuildKey::new(session, self);
         if let Some(key) = &key
             && let Some((selected, executable)) = key.reuse(session, self)?
         {
-            return self.schedule(session, selected, None, Some(executable));
+            return Ok(self.schedule(session, selected, None, Some(executable)));
         }
 
         let program = self.collect(session)?;
         let selected = self.select(session)?;
         if selected.is_empty() {
-            return self.schedule(session, selected, Some(program), None);
+            return Ok(self.schedule(session, selected, Some(program), None));
         }
         let executable = self.build(session, &program, &selected)?;
         if let Some(key) = key {
             key.save(session, self, &program, &executable);
         }
-        self.schedule(session, selected, Some(program), Some(executable))
+        Ok(self.schedule(session, selected, Some(program), Some(executable)))
     }
 
-    /// Like [`Suite::prepare`], but builds only if that is the way to tell which tests have
-    /// changed.
-    pub fn prepare_list(&mut self, session: &mut Session) -> Result<Prepared, Failed> {
+    /// Builds only if that is the way to tell which tests have changed.
+    fn prepare_list(&mut self, session: &mut Session) -> Result<Prepared, Failed> {
         let program = self.collect(session)?;
         let selected = self.select(session)?;
 
@@ -64,58 +88,49 @@ impl Suite<'_> {
         if self.options.skips_unchanged() && !selected.is_empty() {
             executable = Some(self.build(session, &program, &selected)?);
         }
-        self.schedule(session, selected, Some(program), executable)
+        Ok(self.schedule(session, selected, Some(program), executable))
     }
 
-    /// Builds an executable of all the tests, whatever is selected, and gives its path.
-    pub fn build_all(&mut self, session: &mut Session) -> Result<(&Path, Prepared), Failed> {
+    /// Builds an executable of all the tests, whatever is selected.
+    fn build_all(&mut self, session: &mut Session) -> Result<Prepared, Failed> {
         let program = self.collect(session)?;
         let all: Vec<usize> = (0..self.tests.len()).collect();
         let executable = self.build_in_place(session, &program, &all)?;
 
-        let prepared = Prepared {
+        Ok(Prepared {
             selected: all.len(),
             due: all,
-            notices: Vec::new(),
+            caveat: None,
             program: Some(program),
             executable: Some(executable),
-        };
-        Ok((&self.plan.output, prepared))
+        })
     }
 
     /// Decides which of the selected tests are due, and in what order.
     fn schedule(
         &self,
-        session: &mut Session,
+        session: &Session,
         selected: Vec<usize>,
         program: Option<TestProgram>,
         executable: Option<TestExecutable>,
-    ) -> Result<Prepared, Failed> {
+    ) -> Prepared {
         let mut prepared = Prepared {
             selected: selected.len(),
             due: selected,
-            notices: Vec::new(),
+            caveat: None,
             program,
             executable,
         };
 
-        // Someone who lets an empty selection pass expects filters that match nothing.
-        if self.options.select.no_tests != NoTests::Pass || !prepared.due.is_empty() {
-            prepared.notices = self.selection(session)?.unmatched(&self.tests);
+        if self.options.select.only_changed && !prepared.due.is_empty() {
+            prepared.caveat = self.drop_unchanged(session, &mut prepared);
         }
-        if prepared.due.is_empty() {
-            prepared.notices.extend(self.nothing_selected());
-        } else if self.options.select.only_changed {
-            let caveat = self.drop_unchanged(session, &mut prepared);
-            prepared.notices.extend(caveat);
-        }
-
         if self.options.select.failures_first {
             let failures = self.failures();
             let has_failed = |index: usize| failures.contains(&self.tests[index]);
             prepared.due.sort_by_cached_key(|&index| !has_failed(index));
         }
-        Ok(prepared)
+        prepared
     }
 
     /// Leaves out the tests that passed as they are now. Gives a remark if that has a limit.

@@ -1,20 +1,20 @@
-//! Runs the tests that are due, and reaches a verdict.
+//! Runs the tests that are due, as one run however many executables hold them, and reaches a
+//! verdict.
 
-use std::path::PathBuf;
+use std::io;
+use std::path::Path;
 
 use mach_runtime::Interrupts;
-use mach_runtime::event::{Event, Message, Outcome, Severity, Test};
+use mach_runtime::coverage::Coverage;
+use mach_runtime::event::{Event, Message, Severity, Summary, Test};
 use mach_runtime::report::Reporter;
-use mach_runtime::run::{Executable, Finished, Inspector, Rules, RunError, RunPlan};
+use mach_runtime::run::{Finished, RunError};
 use mach_runtime::text::signal_name;
 
-use super::deferred::Deferred;
-use super::executable::TestExecutable;
-use super::explain::Explainer;
-use super::history::Recorder;
-use super::{Prepared, Suite, TestError};
-use crate::driver::Session;
-use crate::driver::output::recognise::SPARE_LOG_FOLDER;
+use super::execute::TestRun;
+use super::{Part, SkippedCell, Suites, TestError};
+use crate::driver::programs::is_executable;
+use crate::driver::{Progress, Session};
 
 /// How a run ended.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -29,75 +29,88 @@ pub enum Verdict {
     Interrupted(i32),
 }
 
-/// Writes the shell command that runs one test again.
-type RerunCommand<'a> = &'a dyn Fn(&Test) -> String;
+impl<'a> Suites<'a> {
+    /// The parts whose tests this machine can run, in the order in which it does.
+    pub fn runnable(&self) -> impl Iterator<Item = &Part<'a>> {
+        self.parts.iter().filter(|part| part.suite.can_run())
+    }
 
-impl Suite<'_> {
     /// Runs the tests that are due. `reporter` gets every event from `Discovered` to `RunFinished`.
+    ///
+    /// `rerun_command` writes the shell command that runs one test of a part again.
     pub fn run(
         &self,
         session: &mut Session,
-        prepared: &Prepared,
         reporter: &mut dyn Reporter,
-        rerun_command: &dyn Fn(&Test) -> String,
+        rerun_command: &dyn Fn(&Part<'a>, &Test) -> String,
     ) -> Result<Verdict, TestError> {
-        let can_run = self.plan.machine.is_native() || !self.options.run.runner.is_empty();
-        if prepared.executable.is_some() && !can_run {
-            return Err(TestError::NeedsRunner {
-                executable: session.relative(&self.plan.output).to_owned(),
-                isa: self.plan.machine.isa,
-            });
+        let parts: Vec<&Part<'a>> = self.runnable().collect();
+        for part in &parts {
+            session.watch(|inputs| inputs.add_files(part.suite.runner_files()));
         }
-        session.watch(|inputs| inputs.add_files(self.runner_files()));
+        self.require_runners(session)?;
 
         let interrupts = Interrupts::watch();
-        let due = prepared.due.iter();
-        let tests: Vec<Test> = due.map(|&index| self.tests[index].clone()).collect();
+        let tests: Vec<Test> = parts
+            .iter()
+            .flat_map(|it| it.due_tests())
+            .cloned()
+            .collect();
         self.announce(session, &tests, reporter)
             .map_err(RunError::Report)?;
 
-        let mut finished = Finished::default();
+        let (mut summary, mut coverage) = (Summary::default(), Coverage::default());
         let mut notices = Vec::new();
-        if let Some(executable) = &prepared.executable {
-            let run = TestRun {
-                suite: self,
-                session,
-                prepared,
-                executable,
-                tests: &tests,
-                interrupts: &interrupts,
-                rerun_command,
-            };
-            finished = run.execute_and_remember(reporter, &mut notices)?;
+        let mut first = 0;
+        for (index, part) in parts.iter().enumerate() {
+            let Part {
+                suite, prepared, ..
+            } = part;
+            let own = &tests[first..][..prepared.due.len()];
+            let has_stopped = interrupts.signal().is_some()
+                || summary.not_run > 0
+                || (summary.failed > 0 && self.options.run.fail_fast);
+
+            let mut finished = Finished::default();
+            if index > 0 && has_stopped {
+                finished.summary.not_run = own.len();
+            } else if let Some(executable) = &prepared.executable {
+                if self.parts.len() > 1 {
+                    reporter.flush().map_err(RunError::Report)?;
+                    reporter.switch_executable(session.relative(&suite.plan.output));
+                    session.announce(Progress::Testing(&suite.cell));
+                }
+                let shares_folder = |it: &&&Part<'_>| it.suite.folder() == suite.folder();
+                let run = TestRun {
+                    suite,
+                    session,
+                    prepared,
+                    executable,
+                    tests: own,
+                    interrupts: &interrupts,
+                    rerun_command: &|test| rerun_command(part, test),
+                    predecessors: parts[..index].iter().filter(shares_folder).count(),
+                };
+                let mut shifted = Shifted { reporter, first };
+                finished = run.execute_and_remember(&mut shifted, &mut notices)?;
+            }
+
+            if self.options.coverage.is_some() {
+                coverage.add(suite.coverage(session, prepared, &finished.counters));
+            }
+            finished.summary.filtered_out = suite.own_tests().count() - prepared.selected;
+            finished.summary.unchanged = prepared.selected - own.len();
+            summary.add(finished.summary);
+            first += own.len();
         }
-        if let (Some(options), Some(program)) = (self.options.coverage, &prepared.program) {
-            let compiled = prepared
-                .executable
-                .as_ref()
-                .and_then(|it| it.compiled.as_ref());
-            let counted = compiled.map_or(&[][..], |compiled| &compiled.counted);
-            let coverage = self.coverage(session, &program.program, counted, &finished.counters);
-            let errors = self.report_coverage(session, &coverage, options, reporter);
+
+        if let (Some(options), Some(part)) = (self.options.coverage, parts.first()) {
+            let errors = part
+                .suite
+                .report_coverage(session, &coverage, options, reporter);
             notices.extend(errors.map_err(RunError::Report)?);
         }
-
-        let has_failed = finished.summary.failed > 0 || notices.iter().any(Message::is_error);
-        notices.extend(prepared.notices.iter().cloned());
-        let verdict = if let Some(signal) = interrupts.signal() {
-            let text = format!("the run was interrupted by {}", signal_name(signal));
-            notices.push(Message::new(Severity::Error, text));
-            Verdict::Interrupted(signal)
-        } else if prepared.notices.iter().any(Message::is_error) {
-            Verdict::NothingSelected
-        } else if has_failed {
-            Verdict::Failed
-        } else {
-            Verdict::Passed
-        };
-
-        let mut summary = finished.summary;
-        summary.filtered_out = self.tests.len() - prepared.selected;
-        summary.unchanged = prepared.selected - tests.len();
+        let verdict = self.judge(&summary, interrupts.signal(), &mut notices);
         let closing = Event::RunFinished { summary: &summary };
         for event in notices.iter().map(Event::Notice).chain([closing]) {
             reporter.report(event).map_err(RunError::Report)?;
@@ -105,141 +118,118 @@ impl Suite<'_> {
         Ok(verdict)
     }
 
+    /// Refuses a run in which tests were built and none can start, and a runner that is missing.
+    fn require_runners(&self, session: &Session) -> Result<(), TestError> {
+        let built = self
+            .parts
+            .iter()
+            .filter(|it| it.prepared.executable.is_some());
+        let (runnable, foreign): (Vec<_>, Vec<_>) =
+            built.map(|part| &part.suite).partition(|it| it.can_run());
+        if let ([], [suite, ..]) = (&runnable[..], &foreign[..])
+            && !self.options.allows_unrunnable
+        {
+            return Err(TestError::NeedsRunner {
+                executable: session.relative(&suite.plan.output).to_owned(),
+                isa: suite.plan.machine.isa,
+            });
+        }
+
+        for suite in runnable {
+            if let Some(program) = suite.run_options(&suite.plan.output).runner.first()
+                && self.options.run.runner.is_empty()
+                && !(Path::new(program).is_absolute() && is_executable(program.as_ref()))
+            {
+                return Err(TestError::NoRunner {
+                    target: suite.cell.target.name.clone(),
+                    program: program.clone(),
+                });
+            }
+        }
+        Ok(())
+    }
+
     fn announce(
         &self,
         session: &Session,
         tests: &[Test],
         reporter: &mut dyn Reporter,
-    ) -> std::io::Result<()> {
-        let mut is_due = vec![false; self.tests.len()];
-        for test in tests {
-            is_due[test.index] = true;
-        }
-        for (test, selected) in self.tests.iter().zip(is_due) {
-            reporter.report(Event::Discovered { test, selected })?;
+    ) -> io::Result<()> {
+        for Part {
+            suite, prepared, ..
+        } in self.runnable()
+        {
+            let mut is_due = vec![false; suite.tests.len()];
+            for &index in &prepared.due {
+                is_due[index] = true;
+            }
+            for test in suite.own_tests() {
+                let selected = is_due[test.index];
+                reporter.report(Event::Discovered { test, selected })?;
+            }
         }
 
+        let first = self.runnable().next();
         reporter.report(Event::RunStarted {
             tests,
-            executable: Some(session.relative(&self.plan.output)),
+            executable: first.map(|part| session.relative(&part.suite.plan.output)),
             shuffle_seed: self.options.select.tests.shuffle_seed,
         })?;
         reporter.flush()
     }
 
-    /// A run removes the files of its log folder that are named like logs, so a folder of the
-    /// user's is passed over.
-    fn log_folder(&self) -> PathBuf {
-        let usual = self.folder().join("log");
-        if self.plan.out.claim(&usual).is_ok() {
-            return usual;
+    /// `notices` are those of the run itself, and get all the others added.
+    fn judge(&self, summary: &Summary, signal: Option<i32>, notices: &mut Vec<Message>) -> Verdict {
+        let has_failed = summary.failed > 0 || notices.iter().any(Message::is_error);
+        notices.extend(self.skipped.iter().map(SkippedCell::warning));
+        notices.extend(self.notices.iter().cloned());
+
+        if let Some(signal) = signal {
+            let text = format!("the run was interrupted by {}", signal_name(signal));
+            notices.push(Message::new(Severity::Error, text));
+            Verdict::Interrupted(signal)
+        } else if self.notices.iter().any(Message::is_error) {
+            Verdict::NothingSelected
+        } else if has_failed {
+            Verdict::Failed
+        } else {
+            Verdict::Passed
         }
-        let other = self.folder().join(SPARE_LOG_FOLDER);
-        // This only fails where no log can be written either.
-        let _ = self.plan.out.enter(&other);
-        other
     }
 }
 
-/// One execution of the tests that are due.
-struct TestRun<'a> {
-    suite: &'a Suite<'a>,
-    session: &'a Session,
-    prepared: &'a Prepared,
-    executable: &'a TestExecutable,
-    tests: &'a [Test],
-    interrupts: &'a Interrupts,
-    rerun_command: RerunCommand<'a>,
+impl SkippedCell {
+    /// What the reports say of it.
+    pub fn warning(&self) -> Message {
+        let SkippedCell {
+            target,
+            profile,
+            reason,
+        } = self;
+        let text = format!("the tests for `{target}` ({profile}) are skipped: {reason}");
+        Message::new(Severity::Warning, text)
+    }
 }
 
-impl TestRun<'_> {
-    /// The results are remembered even if the run ends in an error, such as a closed stdout.
-    fn execute_and_remember(
-        &self,
-        reporter: &mut dyn Reporter,
-        warnings: &mut Vec<Message>,
-    ) -> Result<Finished, RunError> {
-        let (suite, fingerprints) = (self.suite, &self.executable.fingerprints);
-        let withdrawn = suite.withdraw_passes(self.tests, fingerprints);
+/// Turns the positions of one executable's tests into those of the whole run.
+struct Shifted<'a> {
+    reporter: &'a mut dyn Reporter,
+    /// The position of the executable's first test.
+    first: usize,
+}
 
-        let mut recorder = Recorder::new(reporter, self.tests.len());
-        let finished = self.execute_and_explain(&mut recorder);
-        // After an error, a test without a result may have been cut short.
-        let restored = match finished {
-            Ok(_) => withdrawn,
-            Err(_) => vec![false; self.tests.len()],
-        };
-        warnings.extend(suite.remember(self.tests, &recorder.results, &restored, fingerprints));
-        finished
-    }
-
-    fn execute_and_explain(&self, reporter: &mut dyn Reporter) -> Result<Finished, RunError> {
-        if let (Some(program), Some(compiled)) = (&self.prepared.program, &self.executable.compiled)
+impl Reporter for Shifted<'_> {
+    fn report(&mut self, mut event: Event<'_>) -> io::Result<()> {
+        if let Event::TestStarted { position, .. }
+        | Event::TestRetried { position, .. }
+        | Event::TestFinished { position, .. } = &mut event
         {
-            let explainer = Explainer::new(self.session, self.suite, program, compiled);
-            let explain =
-                |test: &_, outcome: &_, record: &_| explainer.explain(test, outcome, record);
-            return self.execute(&explain, reporter);
+            *position += self.first;
         }
-
-        // The build was skipped, so failures wait for their explanation until the run is over.
-        let deferred = Deferred::default();
-        let postpone = |test: &_, outcome: &_, record: &_| deferred.postpone(test, outcome, record);
-        let finished = self.execute(&postpone, &mut deferred.in_front_of(reporter))?;
-        deferred
-            .explain_and_report(self.session, self.suite, self.executable, reporter)
-            .map_err(RunError::Report)?;
-        Ok(finished)
+        self.reporter.report(event)
     }
 
-    fn execute(
-        &self,
-        explain: Explain<'_>,
-        reporter: &mut dyn Reporter,
-    ) -> Result<Finished, RunError> {
-        let log_folder = self.suite.log_folder();
-        let plan = RunPlan {
-            executable: Executable {
-                path: &self.suite.plan.output,
-                file: &self.executable.file,
-                shared_size: self.executable.shared_size,
-            },
-            tests: self.tests,
-            directory: &self.suite.project.root,
-            log_folder: self.session.relative(&log_folder),
-            options: &self.suite.options.run,
-        };
-        let should_stop = || {
-            let watched = self.session.watched.as_ref();
-            self.interrupts.signal().is_some() || watched.is_some_and(|it| it.is_outdated())
-        };
-        let mut inspector = Answers {
-            explain,
-            rerun_command: self.rerun_command,
-        };
-
-        let mut rules = Rules::default();
-        rules.early_exit = self.suite.options.early_exit;
-        rules.has_foreign_code = self.suite.has_foreign_inputs(self.session);
-        mach_runtime::run::run_with(&plan, rules, &should_stop, &mut inspector, reporter)
-    }
-}
-
-/// Explains a failure from the record that its test left.
-type Explain<'a> = &'a dyn Fn(&Test, &Outcome, &[u64]) -> Vec<Message>;
-
-/// Answers the runtime's questions about a failure.
-struct Answers<'a> {
-    explain: Explain<'a>,
-    rerun_command: RerunCommand<'a>,
-}
-
-impl Inspector for Answers<'_> {
-    fn explain(&mut self, test: &Test, outcome: &Outcome, record: &[u64]) -> Vec<Message> {
-        (self.explain)(test, outcome, record)
-    }
-
-    fn rerun_command(&self, test: &Test) -> String {
-        (self.rerun_command)(test)
+    fn flush(&mut self) -> io::Result<()> {
+        self.reporter.flush()
     }
 }

@@ -1,26 +1,41 @@
-//! A project's tests, and the choice among them.
+//! The tests of one cell, and the choice among them.
 
+use std::ffi::OsString;
 use std::path::{Path, PathBuf};
+use std::rc::Rc;
+use std::time::Duration;
 
 use mach_frontend::Program;
 use mach_frontend::diagnostic::Code;
-use mach_frontend::project::{Project, diagnostic};
+use mach_frontend::dialect::Rule;
+use mach_frontend::project::{Cell, Project, diagnostic};
 use mach_frontend::source::FileId;
-use mach_runtime::event::{Message, Place, Severity, Test};
+use mach_runtime::event::{Place, Test};
+use mach_runtime::run::RunOptions;
 use mach_runtime::select::Selection;
+use rustc_hash::FxHashSet;
 
-use super::{NoTests, TestOptions};
-use crate::driver::{BuildPlan, Failed, Session};
+use super::TestOptions;
+use crate::driver::{BuildPlan, Failed, Session, declared_runner};
 
-/// The tests of one project, for one target and profile.
+/// The result by which a test skips itself, in the dialects that have one.
+const SKIP_CODE: u8 = 77;
+/// When a test is stopped, in the dialects that set a limit.
+const DEFAULT_TIMEOUT: Duration = Duration::from_secs(60);
+
+/// The tests of one artifact, for one target and profile. In Mach 4.x that is the whole project.
 pub struct Suite<'a> {
     /// The project and its dependencies.
-    pub project: Project,
+    pub project: Rc<Project>,
+    /// The artifact, the target and the profile.
+    pub cell: Cell,
     /// How the executable is built. Its `output` is final once that has happened.
     pub plan: BuildPlan,
     /// The collected tests, each at its own `index`. A check or the last build fills this in.
     pub tests: Vec<Test>,
     pub(super) options: &'a TestOptions,
+    /// The module and label of each test that an earlier artifact has for this target and profile.
+    pub(super) taken: FxHashSet<(String, Vec<u8>)>,
 }
 
 /// The checked sources of a suite.
@@ -31,16 +46,72 @@ pub(super) struct TestProgram {
 }
 
 impl<'a> Suite<'a> {
-    /// Finds the project and plans its test build. No source is read yet.
-    pub fn open(session: &mut Session, options: &'a TestOptions) -> Result<Suite<'a>, Failed> {
-        let project = open_project(session, options)?;
-        let plan = session.plan_tests(&project, options.select.include_dependencies)?;
+    /// Plans the test build of a cell. No source is read yet.
+    pub(super) fn new(
+        session: &mut Session,
+        project: Rc<Project>,
+        cell: Cell,
+        options: &'a TestOptions,
+    ) -> Result<Suite<'a>, Failed> {
+        let plan = session.plan_tests(&project, &cell, options.select.include_dependencies)?;
         Ok(Suite {
             project,
+            cell,
             plan,
             tests: Vec::new(),
             options,
+            taken: FxHashSet::default(),
         })
+    }
+
+    /// Whether this machine can run the tests, by itself or through a runner.
+    pub fn can_run(&self) -> bool {
+        self.plan.machine.is_native() || self.has_runner()
+    }
+
+    /// The tests that no earlier artifact has.
+    pub(super) fn own_tests(&self) -> impl Iterator<Item = &Test> {
+        self.tests.iter().filter(|test| !self.is_taken(test))
+    }
+
+    fn is_taken(&self, test: &Test) -> bool {
+        !self.taken.is_empty()
+            && self
+                .taken
+                .contains(&(test.module.clone(), test.label.clone()))
+    }
+
+    /// The options of the run, with what they leave to the dialect and the target.
+    ///
+    /// `executable` is what the target's `runner` is to start.
+    pub(super) fn run_options(&self, executable: &Path) -> RunOptions {
+        let mut run = self.options.run.clone();
+        if self.plan.dialect.has(Rule::DefaultTimeout) {
+            run.timeout.get_or_insert(DEFAULT_TIMEOUT);
+        }
+        run.skip_code = self.skip_code();
+        if run.runner.is_empty() {
+            run.runner = self.declared_runner(executable).unwrap_or_default();
+        }
+        run
+    }
+
+    /// The result by which a test skips itself in this run.
+    pub fn skip_code(&self) -> Option<i32> {
+        let of_dialect = self.skip_code_of_dialect().map(i32::from);
+        self.options.run.skip_code.or(of_dialect)
+    }
+
+    pub(super) fn skip_code_of_dialect(&self) -> Option<u8> {
+        self.plan.dialect.has(Rule::SkipStatus).then_some(SKIP_CODE)
+    }
+
+    pub(super) fn has_runner(&self) -> bool {
+        !self.options.run.runner.is_empty() || self.declared_runner(Path::new("")).is_some()
+    }
+
+    fn declared_runner(&self, executable: &Path) -> Option<Vec<OsString>> {
+        declared_runner(&self.project, &self.cell, executable)
     }
 
     /// Checks the sources and collects the tests.
@@ -74,7 +145,8 @@ impl<'a> Suite<'a> {
 
     /// The indices of the tests that the options select, in the order to run them.
     pub(super) fn select(&self, session: &mut Session) -> Result<Vec<usize>, Failed> {
-        let mut selected = self.selection(session)?.apply(&self.tests);
+        let mut selected = selection(session, self.options, &self.tests)?.apply(&self.tests);
+        selected.retain(|&index| !self.is_taken(&self.tests[index]));
         if self.options.select.only_failed {
             let failures = self.failures();
             selected.retain(|&index| failures.contains(&self.tests[index]));
@@ -82,73 +154,50 @@ impl<'a> Suite<'a> {
         Ok(selected)
     }
 
-    /// The selection compares names, so this spells each file of it as the tests do.
-    pub(super) fn selection(&self, session: &mut Session) -> Result<Selection, Failed> {
-        let mut selection = self.options.select.tests.clone();
-        for (file, _) in &mut selection.places {
-            if let Some(test) = self.any_test_in(session, file)? {
-                file.clone_from(&test.place.file);
-            }
-        }
-        for module in &mut selection.modules {
-            let path = Path::new(module);
-            if module.ends_with(".mach")
-                && path.is_file()
-                && let Some(test) = self.any_test_in(session, path)?
-            {
-                module.clone_from(&test.module);
-            }
-        }
-        Ok(selection)
-    }
-
-    /// What to say when no test is selected.
-    pub(super) fn nothing_selected(&self) -> Option<Message> {
-        let severity = match self.options.select.no_tests {
-            NoTests::Pass => return None,
-            NoTests::Warn => Severity::Warning,
-            NoTests::Fail => Severity::Error,
-        };
-        let text = match self.tests.len() {
-            0 => "no tests were found".to_owned(),
-            _ if self.options.select.only_failed => {
-                "no tests were selected: none of them failed last time".to_owned()
-            }
-            collected => format!("no tests were selected, of the {collected} collected"),
-        };
-        Some(Message::new(severity, text))
-    }
-
     /// Holds the executables, the logs, and what a run leaves for the next.
     pub(super) fn folder(&self) -> PathBuf {
         self.plan.out.join("test")
     }
-
-    /// A test of a file, however the user spells its path.
-    fn any_test_in(&self, session: &mut Session, file: &Path) -> Result<Option<&Test>, Failed> {
-        let real = session.accept(file.canonicalize().map_err(|error| {
-            let message = format!("cannot read `{}`: {error}", file.display());
-            diagnostic(Code::UnreadableFile, None, message)
-        }))?;
-
-        let is_in_file = |test: &&Test| test.place.file.canonicalize().is_ok_and(|it| it == real);
-        let modules = self.tests.chunk_by(|a, b| a.module == b.module);
-        Ok(modules.map(|tests| &tests[0]).find(is_in_file))
-    }
 }
 
-fn open_project(session: &mut Session, options: &TestOptions) -> Result<Project, Failed> {
-    let places = &options.select.tests.places;
-    let (None, Some((first, _))) = (&options.path, places.first()) else {
-        return session.open(options.path.as_deref());
-    };
-
-    let mut project = session.open(Some(first))?;
-    // Places in several files need the whole project, and not only the first file.
-    if places.iter().any(|(file, _)| file != first) {
-        project.file = None;
+/// The selection compares names, so this spells each file of it as the tests do.
+pub(super) fn selection(
+    session: &mut Session,
+    options: &TestOptions,
+    tests: &[Test],
+) -> Result<Selection, Failed> {
+    let mut selection = options.select.tests.clone();
+    for (file, _) in &mut selection.places {
+        if let Some(test) = any_test_in(session, file, tests)? {
+            file.clone_from(&test.place.file);
+        }
     }
-    Ok(project)
+    for module in &mut selection.modules {
+        let path = Path::new(module);
+        if module.ends_with(".mach")
+            && path.is_file()
+            && let Some(test) = any_test_in(session, path, tests)?
+        {
+            module.clone_from(&test.module);
+        }
+    }
+    Ok(selection)
+}
+
+/// A test of a file, however the user spells its path.
+fn any_test_in<'a>(
+    session: &mut Session,
+    file: &Path,
+    tests: &'a [Test],
+) -> Result<Option<&'a Test>, Failed> {
+    let real = session.accept(file.canonicalize().map_err(|error| {
+        let message = format!("cannot read `{}`: {error}", file.display());
+        diagnostic(Code::UnreadableFile, None, message)
+    }))?;
+
+    let is_in_file = |test: &&Test| test.place.file.canonicalize().is_ok_and(|it| it == real);
+    let modules = tests.chunk_by(|a, b| a.module == b.module);
+    Ok(modules.map(|tests| &tests[0]).find(is_in_file))
 }
 
 /// The file and line of an offset, as a report shows them.

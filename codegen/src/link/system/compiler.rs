@@ -2,7 +2,7 @@
 
 use std::ffi::OsString;
 use std::io;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
 use mach_lower::ir::{Definition, Loc};
@@ -38,12 +38,13 @@ impl<'a> Link<'a> {
     pub fn new(
         unit: &'a Unit,
         inputs: &[LinkInput],
+        optional: &[PathBuf],
         archives: Archives,
     ) -> Result<Link<'a>, LinkError> {
         let link = Link {
             unit,
             folder: tempfile::tempdir().map_err(cannot("make a temporary folder"))?,
-            inputs: input_arguments(inputs, archives)?,
+            inputs: input_arguments(inputs, optional, archives)?,
         };
         link.write(OBJECT, &objects::whole(unit)?)?;
         Ok(link)
@@ -121,7 +122,11 @@ impl<'a> Link<'a> {
     }
 }
 
-fn input_arguments(inputs: &[LinkInput], archives: Archives) -> Result<Vec<OsString>, LinkError> {
+fn input_arguments(
+    inputs: &[LinkInput],
+    optional: &[PathBuf],
+    archives: Archives,
+) -> Result<Vec<OsString>, LinkError> {
     let (before, after) = match archives {
         Archives::AsNeeded => ("-Wl,--start-group", "-Wl,--end-group"),
         Archives::Whole => ("-Wl,--whole-archive", "-Wl,--no-whole-archive"),
@@ -138,7 +143,15 @@ fn input_arguments(inputs: &[LinkInput], archives: Archives) -> Result<Vec<OsStr
             arguments.extend(["-Xlinker", "-rpath", "-Xlinker"].map(OsString::from));
             arguments.push(parent.into());
         }
-        arguments.extend(["-Xlinker".into(), path.into()]);
+
+        // Toolchains differ in whether they load a library that nothing imports from.
+        let state = if optional.iter().any(|it| it == input.path()) {
+            "-Wl,--push-state,--as-needed"
+        } else {
+            "-Wl,--push-state,--no-as-needed"
+        };
+        arguments.extend([state.into(), "-Xlinker".into(), path.into()]);
+        arguments.push("-Wl,--pop-state".into());
     }
     arguments.push(after.into());
     Ok(arguments)

@@ -2,6 +2,8 @@
 
 mod compiler;
 
+use std::path::PathBuf;
+
 use mach_lower::ir::SymbolId;
 use object::read::elf::{ElfFile64, ProgramHeader, SectionHeader};
 use object::{LittleEndian, elf};
@@ -28,15 +30,20 @@ const DYNAMIC_LIST: &str = "variables";
 type Linked = Result<Vec<u8>, Vec<Error>>;
 
 /// Links statically if that can give a working program, and otherwise against the shared C library.
-pub(super) fn executable(unit: &Unit, options: &LinkOptions) -> Linked {
+pub(super) fn executable(unit: &Unit, options: &LinkOptions, optional: &[PathBuf]) -> Linked {
     match unit.definition_of(START) {
-        Some(start) => with_own_start(unit, start, options),
-        None => with_c_start(unit, options),
+        Some(start) => with_own_start(unit, start, options, optional),
+        None => with_c_start(unit, options, optional),
     }
 }
 
-pub(super) fn shared_library(unit: &Unit, soname: &str, inputs: &[LinkInput]) -> Linked {
-    let link = Link::new(unit, inputs, Archives::Whole)?;
+pub(super) fn shared_library(
+    unit: &Unit,
+    soname: &str,
+    inputs: &[LinkInput],
+    optional: &[PathBuf],
+) -> Linked {
+    let link = Link::new(unit, inputs, optional, Archives::Whole)?;
 
     let mut binding = "-Wl,-Bsymbolic".to_owned();
     if let Some(list) = preemption::dynamic_list(unit) {
@@ -53,8 +60,8 @@ pub(super) fn shared_library(unit: &Unit, soname: &str, inputs: &[LinkInput]) ->
     linked
 }
 
-fn with_c_start(unit: &Unit, options: &LinkOptions) -> Linked {
-    let link = Link::new(unit, &options.inputs, Archives::AsNeeded)?;
+fn with_c_start(unit: &Unit, options: &LinkOptions, optional: &[PathBuf]) -> Linked {
+    let link = Link::new(unit, &options.inputs, optional, Archives::AsNeeded)?;
     if !has_shared_input(options)
         && let Ok(file) = link.run(if options.pie {
             &["-static-pie"]
@@ -69,19 +76,24 @@ fn with_c_start(unit: &Unit, options: &LinkOptions) -> Linked {
     if linked.is_err() && may_lack_libc(unit.target) && !options.pie {
         let mut amended = Amended::new(unit);
         let start = amended.add_stub(START, unit.target.machine.assembler.start());
-        return with_own_start(&amended.unit(), start, options);
+        return with_own_start(&amended.unit(), start, options, optional);
     }
     linked
 }
 
-fn with_own_start(unit: &Unit, start: SymbolId, options: &LinkOptions) -> Linked {
+fn with_own_start(
+    unit: &Unit,
+    start: SymbolId,
+    options: &LinkOptions,
+    optional: &[PathBuf],
+) -> Linked {
     let starts_c_itself = unit.names_any(&C_START_SYMBOLS);
     let own_start_flags = unit.target.machine.own_start_flags;
 
     // Foreign code that needs nothing of the C library goes without it.
     let mut may_be_static = false;
     if !has_shared_input(options) && !options.pie {
-        let link = Link::new(unit, &options.inputs, Archives::AsNeeded)?;
+        let link = Link::new(unit, &options.inputs, optional, Archives::AsNeeded)?;
         if let Ok(file) = link.run(&[WITHOUT_LIBC, own_start_flags].concat()) {
             let needs = StartupNeeds::of(&file);
             if !needs.thread_locals && (!needs.constructors || starts_c_itself) {
@@ -107,7 +119,7 @@ fn with_own_start(unit: &Unit, start: SymbolId, options: &LinkOptions) -> Linked
     }
 
     let unit = amended.unit();
-    let link = Link::new(&unit, &options.inputs, Archives::AsNeeded)?;
+    let link = Link::new(&unit, &options.inputs, optional, Archives::AsNeeded)?;
     if may_be_static && let Ok(file) = link.run(&[STATIC, &flags].concat()) {
         return Ok(file);
     }
