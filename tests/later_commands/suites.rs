@@ -194,3 +194,12 @@ fn a_runner_is_an_input_and_must_show_that_the_test_began() {
         .exits(2)
         .stderr_has("there is no program `no-such-emulator`");
 }
+
+#[test]
+fn the_example_passes_in_both_profiles_without_a_warning() {
+    let output = crate::support::Project::example("expression").mach("test --all");
+    output
+        .exits(0)
+        .stderr_has("12 passed")
+        .stderr_lacks("warning");
+}

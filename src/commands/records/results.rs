@@ -83,7 +83,9 @@ impl<'a> Recorded<'a> {
         let (outcome, code) = match result.outcome {
             Outcome::Passed => ("pass", 0),
             Outcome::Skipped(_) => ("skip", self.batches[self.current].skip_code),
-            Outcome::Returned(code) | Outcome::Exited(code) => ("exit", code),
+            // The process exits with 255 for a result that is no status.
+            Outcome::Returned(code @ 0..=255) | Outcome::Exited(code) => ("exit", code),
+            Outcome::Returned(_) => ("exit", 255),
             Outcome::Signaled(signal) => ("signal", signal),
             Outcome::TimedOut(_) => ("timeout", 0),
             Outcome::NotStarted(_) => ("spawn", 0),
