@@ -292,7 +292,7 @@ pub enum ExprKind {
     Payload(ExprId, u32),
     /// `$zeroize`: a pointer, and how many of its pointees to clear, as a `u64`. It has no value.
     Zeroize(ExprId, ExprId),
-    /// An operation on an integer of up to 64 bits. The result has the same type.
+    /// An operation on an integer. The result has the same type.
     Bits(BitOperation, ExprId),
     /// Never in a checked program: a value that has been reported, or that only an instance knows.
     Unknown(Unknown),

@@ -1,4 +1,4 @@
-//! The decorators that reach the linker: `thread`, `weak`, `export` and `testing`.
+//! The decorators that reach machine code or the linker, and `$zeroize`.
 
 use mach_codegen::{TARGETS, Target};
 
@@ -140,6 +140,49 @@ fn a_library_offers_only_what_is_exported_and_holds_nothing_for_tests() {
 
     let holds = |name| symbols(&[]).iter().any(|line| line.starts_with(name));
     assert!(holds("demo.main.public") && !holds("demo.main.helper") && !holds("fixture"));
+}
+
+#[test]
+fn volatile_accesses_and_wipes_are_all_in_the_machine_code() {
+    // Nothing else in these functions has the number 1984, which is the offset of `status`.
+    let mach = r#"
+        rec Plain { skipped: [1984]u8; status: u32; }
+        #[volatile] rec Device { registers: Plain; }
+        #[symbol("plain")] fun plain(p: *Plain) u32 { p.status = 1; p.status; ret p.status + p.status; }
+        #[symbol("device")] fun device(p: *Device) u32 {
+            p.registers.status = 1;
+            p.registers.status;
+            ret p.registers.status + p.registers.status;
+        }
+        #[symbol("unwiped")] fun unwiped(n: u64) { var key: [4]^u64; key[0] = n; }
+        #[symbol("wiped")] fun wiped(n: u64) { var key: [4]^u64; key[0] = n; $zeroize(?key, 1); }
+        #[symbol("main")] fun main() i32 { ret 0; }"#;
+    for setup in Setup::each("bin", mach, "") {
+        let objdump = match compiler(setup.target).strip_suffix("gcc") {
+            Some(prefix) => format!("{prefix}objdump"),
+            None => "objdump".to_string(),
+        };
+        if !has_tool(&objdump) {
+            continue;
+        }
+        setup.build("--profile release");
+
+        let count = |function: &str, patterns: &[&str]| {
+            let mut command = setup.project.command(&objdump);
+            command.arg(format!("--disassemble={function}"));
+            let listing = run(command.arg("out/made")).stdout;
+            let lines = listing.lines();
+            lines
+                .filter(|line| patterns.iter().any(|it| line.contains(it)))
+                .count()
+        };
+        let status = ["0x7c0(", "#1984]", ",1984("];
+        assert_eq!((count("plain", &status), count("device", &status)), (1, 4));
+
+        let stores = ["movq   $0x0,", "\tstr\t", "\tstur\t", "sd\tzero,"];
+        assert_eq!(count("unwiped", &stores), 0);
+        assert_ne!(count("wiped", &stores), 0, "{}", setup.target.isa);
+    }
 }
 
 /// A project of Mach 7 for one target, and a file of C.

@@ -205,9 +205,8 @@ impl CompilationUnit<'_> {
         self.set_type(entry, Some(ty));
         self.set(entry, gimli::DW_AT_external, AttributeValue::FlagPresent);
 
-        // A debugger finds a thread's variable through the symbol table, under its linker name.
+        // A thread's variable has no one address.
         if symbol.is_thread_local() {
-            self.set_text(entry, gimli::DW_AT_linkage_name, &symbol.name);
             return;
         }
         let mut location = Expression::new();

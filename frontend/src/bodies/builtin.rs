@@ -49,15 +49,15 @@ impl BodyChecker<'_, '_> {
         has_block: bool,
     ) -> Option<Box<[Stmt]>> {
         let (span, result) = (self.owner.decl.ident.span, self.result);
-        let fits_register = |ty: TypeId| {
+        let is_integer = |ty: TypeId| {
             let int = self.types.public(ty).as_int();
-            int.is_some_and(|int| (8..=64).contains(&int.width()))
+            int.is_some_and(|int| int.width() >= 8)
         };
         let operand = match &self.body.locals[..] {
-            [only] if fits_register(only.ty) && fits_register(result) => only.ty,
+            [only] if is_integer(only.ty) && is_integer(result) => only.ty,
             _ if has_block || self.is_template => return None,
             _ => {
-                let message = "this intrinsic takes one integer and gives one, of 8 to 64 bits";
+                let message = "this intrinsic takes one integer and gives one";
                 self.report(Code::Declaration, span, message);
                 return None;
             }

@@ -1,11 +1,14 @@
 //! The checks that look at the items of all modules together.
 
+use cranelift_entity::EntitySet;
 use rustc_hash::FxHashMap;
 
-use super::Resolver;
+use super::{DeclarationTable, Resolver};
 use crate::diagnostic::Code;
-use crate::dialect::DecoratorName;
+use crate::dialect::{DecoratorName, Rule};
+use crate::load::{ModuleId, PackageId};
 use crate::program::{DefId, Item, ItemKind};
+use crate::syntax::{DeclKind, ExprKind};
 
 impl Resolver<'_> {
     /// A linker name is defined once, and imported from one library.
@@ -52,9 +55,12 @@ impl Resolver<'_> {
 
     /// One warning for all constant-time functions, at the first.
     pub(super) fn warn_of_oblivious(&mut self, items: &[(DefId, &Item)]) {
-        let mut oblivious = items.iter().filter(
-            |(_, item)| matches!(&item.kind, ItemKind::Function(function) if function.oblivious),
-        );
+        let (table, mut relied_on) = (self.table, None);
+        let mut oblivious = items.iter().filter(|(def, item)| {
+            matches!(&item.kind, ItemKind::Function(function) if function.oblivious)
+                && (relied_on.get_or_insert_with(|| modules_relied_on(table)))
+                    .contains(table.owner(*def).module)
+        });
         let Some(&(def, first)) = oblivious.next() else {
             return;
         };
@@ -71,4 +77,34 @@ impl Resolver<'_> {
             warning.label(format!("this function and {more} more"));
         }
     }
+}
+
+/// The modules on whose timing the project may rely: all, if it names a secret type itself, and
+/// otherwise its own and those that it imports.
+///
+/// The standard library wipes memory in constant time, so without this every program would get the
+/// warning.
+fn modules_relied_on(table: &DeclarationTable<'_>) -> EntitySet<ModuleId> {
+    let mut relied_on = EntitySet::new();
+    for (id, module) in &table.loaded.modules {
+        if module.package != PackageId::PROJECT {
+            continue;
+        }
+        let mut exprs = module.tree.exprs.iter();
+        if table.env.options.dependency_warnings
+            || !module.dialect.has(Rule::QuietDependencyTiming)
+            || exprs.any(|expr| matches!(expr.kind, ExprKind::SecretType(_)))
+        {
+            relied_on.extend(table.loaded.modules.keys());
+            break;
+        }
+
+        relied_on.insert(id);
+        for decl in &module.tree.decls {
+            if let DeclKind::Import(path) = &decl.kind {
+                relied_on.extend(table.loaded.module_prefix(path).map(|(target, _)| target));
+            }
+        }
+    }
+    relied_on
 }

@@ -5,6 +5,7 @@ use mach_frontend::types::Kind;
 
 use super::Lowerer;
 use crate::ir::{BinaryOp, Comparison, Inst, Type, UnaryOp, Value};
+use crate::numbers::Number;
 
 impl Lowerer<'_> {
     /// Clears `count` pointees. The address is exposed, so the stores stay even if the memory is a
@@ -51,7 +52,7 @@ impl Lowerer<'_> {
         self.ir.get(cursor)
     }
 
-    pub fn bit_operation(&mut self, operation: BitOperation, operand: ExprId) -> Value {
+    pub fn bit_operation(&mut self, operation: BitOperation, operand: ExprId) -> Number {
         let op = match operation {
             BitOperation::CountOnes => UnaryOp::CountOnes,
             BitOperation::LeadingZeros => UnaryOp::LeadingZeros,
@@ -59,6 +60,6 @@ impl Lowerer<'_> {
             BitOperation::SwapBytes => UnaryOp::ByteSwap,
         };
         let number = self.number(operand);
-        self.calculator().bit_operation(op, &number).low()
+        self.calculator().bit_operation(op, &number)
     }
 }

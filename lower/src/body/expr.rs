@@ -75,7 +75,7 @@ impl<'a> Lowerer<'a> {
                 let code = self.scalar(code);
                 self.is_case(code, case)
             }
-            ExprKind::Bits(operation, operand) => self.bit_operation(operation, operand),
+            ExprKind::Bits(operation, operand) => self.bit_operation(operation, operand).low(),
             ExprKind::Reinterpret(operand) => self.reinterpret(operand, ty),
             kind => unreachable!("{kind:?} is not a scalar of a checked program"),
         }

@@ -51,6 +51,7 @@ impl Lowerer<'_> {
             }
             ExprKind::Binary(op, left, right) => return self.binary(id, op, left, right),
             ExprKind::Convert(operand) => return self.convert(id, operand),
+            ExprKind::Bits(operation, operand) => return self.bit_operation(operation, operand),
             ExprKind::Call(callee, args) => {
                 let result = self.temporary(self.expr(id).ty);
                 self.call(id, callee, args, Some(result));
