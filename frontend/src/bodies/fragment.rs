@@ -86,10 +86,12 @@ impl<'a, 'd> Fragment<'a, 'd> {
     pub fn initializer(mut self, id: ExprId, ty: TypeId) -> Option<Const> {
         let errors = self.0.errors();
 
-        // It follows the rules of a body's expressions, so a payload in it needs a guard too.
-        let value = self
-            .0
-            .evaluated(Evaluation::RunTime, |this| this.value_as(id, ty));
+        // A payload in it needs a guard, as in a body, unless a `$if` around it may have tested that.
+        let when = match self.0.owner.decl.guard {
+            Some(_) => Evaluation::CompileTime,
+            None => Evaluation::RunTime,
+        };
+        let value = self.0.evaluated(when, |this| this.value_as(id, ty));
         self.0.check_typed();
         if ty == TypeId::UNKNOWN || self.0.errors() > errors {
             return None;

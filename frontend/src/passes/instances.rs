@@ -6,6 +6,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use rayon::prelude::*;
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::blame::blame_call;
 use crate::bodies::{self, Declarations};
 use crate::declarations::{DeclarationTable, Resolver};
 use crate::diagnostic::{Code, Diagnostic};
@@ -238,9 +239,7 @@ impl InstanceRounds<'_> {
 
             for (instance, mut result) in round.into_iter().zip(results) {
                 let is_sound = result.errors() == 0;
-                for diagnostic in result.take_diagnostics() {
-                    self.explain_instance(findings.push(diagnostic), instance);
-                }
+                self.report(&mut result, instance, findings);
                 findings.misspellings.append(&mut result.misspellings);
                 if is_sound {
                     self.enter(result.requests, Some(instance));
@@ -249,6 +248,23 @@ impl InstanceRounds<'_> {
             depth += 1;
         }
         Ok(())
+    }
+
+    /// Moves the diagnostics of an instance from its `result` to the program's `findings`.
+    fn report(&self, result: &mut Findings, instance: InstanceId, findings: &mut Findings) {
+        let template = self.table.owner(self.template(instance));
+        let call = self.named[&self.named[&instance].origin].span;
+        if result.errors() > 0 && template.dialect.has(Rule::GenericsCheckedByInstance) {
+            let name = format!("`{}`", self.spell(instance));
+            blame_call(result, template.decl.span, call, &name);
+        }
+
+        for diagnostic in result.take_diagnostics() {
+            let diagnostic = findings.push(diagnostic);
+            if diagnostic.span != Some(call) {
+                self.explain_instance(diagnostic, instance);
+            }
+        }
     }
 
     /// An instance and those that led to it, the one named by written code last.

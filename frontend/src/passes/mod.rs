@@ -7,6 +7,7 @@
 //! 4. The diagnostics are put in order.
 
 mod arrange;
+mod blame;
 mod declassified;
 mod expect;
 mod instances;
