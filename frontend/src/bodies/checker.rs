@@ -56,7 +56,7 @@ pub(super) struct BodyChecker<'a, 'd> {
     /// A comptime parameter gives the length of an array or a range in this template.
     pub has_open_lengths: bool,
     pub is_oblivious: bool,
-    /// A global's initializer is being evaluated, in which a `var` stands for its first value.
+    /// A global's initializer is being evaluated, in which a `var` may stand for its first value.
     pub is_initializer: bool,
     /// Constant arithmetic keeps its mathematical value, even in a dialect where it wraps.
     pub is_exact: bool,

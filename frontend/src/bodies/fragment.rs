@@ -86,7 +86,8 @@ impl<'a, 'd> Fragment<'a, 'd> {
     pub fn initializer(mut self, id: ExprId, ty: TypeId) -> Option<Const> {
         let errors = self.0.errors();
 
-        // A payload in it needs a guard, as in a body, unless a `$if` around it may have tested that.
+        // A payload in it needs a guard, as in a body, unless a `$if` around it may have tested
+        // that.
         let when = match self.0.owner.decl.guard {
             Some(_) => Evaluation::CompileTime,
             None => Evaluation::RunTime,

@@ -1,4 +1,5 @@
-//! Ranges: `x[start, count]` is that many elements of an array, a vector or what a pointer leads to.
+//! Ranges: `x[start, count]` is that many elements of an array, a vector or what a pointer leads
+//! to.
 
 use super::BodyChecker;
 use crate::diagnostic::Code;

@@ -123,6 +123,8 @@ rules! {
     MissingReturn: 6..=7;
     /// A generic is type-checked only for each instance.
     GenericsCheckedByInstance: 5..=7;
+    /// A global's initializer cannot read a `var`. Otherwise it gets the first value of one.
+    InitializersReadNoVar: 7..=7;
     /// A comptime argument is computed exactly, and must fit its parameter.
     ExactComptimeArguments: 7..=7;
     /// An `$error` that no comptime parameter guards fires even if nothing calls its function.

@@ -4,6 +4,7 @@ use super::arithmetic;
 use super::numbers::Typed;
 use crate::bodies::{BodyChecker, Evaluation};
 use crate::diagnostic::Code;
+use crate::dialect::Rule;
 use crate::limits::with_stack;
 use crate::program::{Anchor, Const, DefId};
 use crate::source::Span;
@@ -300,7 +301,8 @@ impl BodyChecker<'_, '_> {
 
     fn read_global(&mut self, def: DefId, span: Span) -> Evaluated {
         let global = self.declarations.header(def).global().ok_or(FAILED)?;
-        if global.mutable && !self.is_initializer {
+        let reads_first_values = self.is_initializer && !self.has(Rule::InitializersReadNoVar);
+        if global.mutable && !reads_first_values {
             Err(NoValue::RunTime(span, "this is a `var`"))
         } else if global.is_ext {
             Err(NoValue::RunTime(span, "this is defined in another object"))

@@ -99,7 +99,8 @@ impl BodyChecker<'_, '_> {
                 let help = if self.spelling(tag).is_some() {
                     let payload = self.quote(span);
                     format!(
-                        "put it in `if (sel {payload}) {{ ... }}`, or leave first in every other case"
+                        "put it in `if (sel {payload}) {{ ... }}`, \
+                         or leave first in every other case"
                     )
                 } else {
                     "bind the tag to a local, and test that with `sel`".to_string()

@@ -62,7 +62,8 @@ impl Spellings {
         while let Some(place) = next {
             let step = self.steps[place];
             match step {
-                // A write through a pointer is not tracked, unless it changes a pointer of the path.
+                // A write through a pointer is not tracked, unless it changes a pointer of the
+                // path.
                 Step::Pointee(_) if !is_pointer => {}
                 _ if is_by_value => reliance.holders.push(place),
                 _ => reliance.selectors.push(place),
