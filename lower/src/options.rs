@@ -13,6 +13,12 @@ pub enum Goal {
     Tests(Vec<usize>),
 }
 
+impl Goal {
+    pub(crate) fn has_tests(&self) -> bool {
+        matches!(self, Goal::Tests(_))
+    }
+}
+
 /// The settings of one call of [`lower`](crate::lower).
 #[derive(Clone, Debug, Default)]
 pub struct Options {

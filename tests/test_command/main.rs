@@ -3,6 +3,7 @@
 mod changed;
 mod command;
 mod coverage;
+mod exits;
 mod explain;
 mod ordinary;
 mod processes;

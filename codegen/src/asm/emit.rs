@@ -30,6 +30,14 @@ pub(super) fn emit<'a>(isa: &Assembler, statements: &[Statement<'a>]) -> Result<
             match &statement.kind {
                 Kind::Label(_) => {}
                 Kind::Data { bytes, .. } => code.bytes.extend(bytes),
+                Kind::Inserted(inserted) => {
+                    for relocation in &inserted.relocations {
+                        let mut moved = relocation.clone();
+                        moved.offset += code.bytes.len() as u32;
+                        code.relocations.push(moved);
+                    }
+                    code.bytes.extend(&inserted.bytes);
+                }
                 Kind::Instruction(instruction) => {
                     let distance = instruction
                         .label()

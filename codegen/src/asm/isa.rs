@@ -6,6 +6,7 @@ use std::sync::LazyLock;
 use mach_lower::ir::{AsmScalar, SystemCall};
 
 use super::EncodeError;
+use super::exits::Exits;
 use super::forms::Table;
 use super::operand::{Notation, Operand, Register, Registers};
 use super::statement::{Cause, Fault, Instruction};
@@ -53,6 +54,7 @@ pub(crate) struct Assembler {
     /// The text of one step of a stub's own code. No step changes the flags.
     pub step: fn(Step) -> String,
     pub system_call: fn(SystemCall) -> String,
+    pub exits: Exits,
     /// Text that raises `SIGFPE` in the calling thread.
     pub raise_sigfpe: &'static str,
     /// The text of an entry point that calls `main` and exits with its result.

@@ -62,7 +62,7 @@ pub(super) fn find<'a>(
 ) -> Vec<Fault<'a>> {
     let fault = |(statement, secrets): (&Statement<'a>, Option<Secrets>)| {
         let leak = match &statement.kind {
-            Kind::Label(_) => return None,
+            Kind::Label(_) | Kind::Inserted(_) => return None,
             Kind::Data { .. } => Leak::Data,
             Kind::Instruction(instruction) => secrets?.leak(instruction, bindings, syntax)?,
         };

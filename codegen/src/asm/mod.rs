@@ -8,6 +8,7 @@ mod directive;
 mod emit;
 pub(crate) mod engine;
 mod error;
+pub(crate) mod exits;
 mod expression;
 mod extensions;
 pub(crate) mod forms;
@@ -155,7 +156,7 @@ impl Assembler {
             Vec::new()
         };
         if leaks.is_empty() {
-            Ok(statements)
+            Ok(exits::add_checks(self, block, statements))
         } else {
             Err(leaks)
         }

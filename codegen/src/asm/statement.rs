@@ -2,6 +2,7 @@
 
 use super::forms::{Flow, Role, Row};
 use super::operand::{Memory, Operand, Registers};
+use crate::Code;
 
 pub(crate) struct Statement<'a> {
     pub text: &'a str,
@@ -17,13 +18,15 @@ pub(crate) enum Kind<'a> {
         /// What `writes(...)` declares.
         writes: Option<Registers>,
     },
+    /// Code of our own, which changes nothing that the block can see.
+    Inserted(Box<Code>),
 }
 
 impl<'a> Statement<'a> {
     pub fn instruction(&self) -> Option<&Instruction<'a>> {
         match &self.kind {
             Kind::Instruction(instruction) => Some(instruction),
-            Kind::Label(_) | Kind::Data { .. } => None,
+            Kind::Label(_) | Kind::Data { .. } | Kind::Inserted(_) => None,
         }
     }
 
@@ -36,7 +39,7 @@ impl<'a> Statement<'a> {
                     *label += count;
                 }
             }
-            Kind::Data { .. } => {}
+            Kind::Data { .. } | Kind::Inserted(_) => {}
         }
     }
 
@@ -45,7 +48,7 @@ impl<'a> Statement<'a> {
         match &self.kind {
             Kind::Instruction(instruction) => instruction.written(),
             Kind::Data { writes, .. } => writes.unwrap_or(0),
-            Kind::Label(_) => 0,
+            Kind::Label(_) | Kind::Inserted(_) => 0,
         }
     }
 }

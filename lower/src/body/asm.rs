@@ -7,7 +7,7 @@ use rustc_hash::FxHashSet;
 use super::Lowerer;
 use super::local::Storage;
 use crate::context::loc;
-use crate::ir::{AsmBlock, AsmSyntax, Inst, Ref, Type};
+use crate::ir::{AsmBlock, AsmSyntax, EXIT_HOOK, Inst, Ref, Type};
 
 /// Whether a body is assembly alone and names no local. Such a function gets no frame.
 pub fn is_bare(stmts: &[Stmt]) -> bool {
@@ -40,6 +40,10 @@ impl Lowerer<'_> {
             matches!(&self.item.kind, ItemKind::Function(function) if function.oblivious);
         let mut block = AsmBlock::describe(self.cx.program, self.body, asm, oblivious);
         block.symbols = self.named_symbols(asm);
+        if self.cx.options.goal.has_tests() {
+            let hook = self.reference_to_runner(EXIT_HOOK);
+            block.symbols.push((EXIT_HOOK.to_owned(), hook));
+        }
 
         let (locals, constants) = block.bindings.split_at_mut(asm.bindings.len());
         for (binding, bound) in locals.iter_mut().zip(&asm.bindings) {

@@ -9,8 +9,9 @@ use smallvec::{SmallVec, smallvec};
 use super::Lowerer;
 use super::effects::Writes;
 use super::place::Address;
-use crate::ir::{Callee, Value};
+use crate::ir::{Callee, Ref, Reference, Value};
 use crate::linkage::Key;
+use crate::runner;
 
 impl Lowerer<'_> {
     /// Returns a scalar result; an aggregate one goes to `result`.
@@ -26,6 +27,7 @@ impl Lowerer<'_> {
             unreachable!("checking lets only functions be called");
         };
 
+        let is_exit = self.is_c_exit(callee);
         let callee = match self.expr(callee).kind {
             ExprKind::Function(instance) => Callee::Direct(self.reference(Key::Function(instance))),
             _ => Callee::Indirect(self.scalar(callee)),
@@ -42,7 +44,27 @@ impl Lowerer<'_> {
 
         let result = result.map(|address| self.pointer(address));
         self.locate(id);
+        if is_exit && self.cx.options.goal.has_tests() {
+            let reporter = Callee::Direct(self.reference_to_runner(runner::EXIT_REPORTER));
+            self.ir.call(reporter, Arc::default(), &[], None);
+        }
         self.ir.call(callee, signature, &values, result)
+    }
+
+    /// Whether a callee is one of the C functions that end the process.
+    fn is_c_exit(&self, callee: ExprId) -> bool {
+        let ExprKind::Function(instance) = self.expr(callee).kind else {
+            return false;
+        };
+        let program = self.cx.program;
+        let item = program.item(program.instance(instance).key.def);
+        let name = item.symbol.as_deref();
+        item.is_import && name.is_some_and(|name| runner::C_EXITS.contains(&name))
+    }
+
+    pub fn reference_to_runner(&mut self, name: &str) -> Ref {
+        let key = Key::RunnerFunction(name.into());
+        self.ir.reference(key, Reference::Defined)
     }
 
     /// The call copies an aggregate from its address. So one that a later argument might change is

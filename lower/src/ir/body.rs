@@ -107,6 +107,11 @@ pub enum Callee {
     System(SystemCall),
 }
 
+/// A block that has this name among its [symbols](AsmBlock::symbols) calls it before a system call
+/// that ends the process. It passes the program counter, the stack pointer, the frame pointer, and
+/// the link register or 0.
+pub const EXIT_HOOK: &str = "mach.test.exit_hook";
+
 /// The text of an `asm` statement, for the program's target.
 ///
 /// The location of its instruction is the first byte of `text`, so an offset into `text` adds to

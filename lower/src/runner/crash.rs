@@ -88,12 +88,10 @@ pub(super) fn handler(registers: SignalContext) -> Routine {
             shared.put(Field::ProgramCounter, register(registers.program_counter));
             shared.put(Field::StackPointer, register(registers.stack_pointer));
             shared.put(Field::FramePointer, register(registers.frame_pointer));
-            shared.put(Field::Main, Item::Main);
             if let Some(offset) = registers.link_register {
                 shared.put(Field::LinkRegister, register(offset));
             }
-            copy_stack(c, shared);
-            walk_frames(c, shared);
+            c.call(Item::Trace, &[]);
         });
 
         // The signal may go to another thread, and this one must not return before that has ended
@@ -101,6 +99,16 @@ pub(super) fn handler(registers: SignalContext) -> Routine {
         c.forever(|| {
             c.system(SystemCall::Kill, &[&process, &signal]);
         });
+    })
+}
+
+/// Adds what a backtrace needs to the registers that the record holds.
+pub(super) fn trace() -> Routine {
+    Code::function(|c, []| {
+        let shared = c.word(Item::Shared);
+        shared.put(Field::Main, Item::Main);
+        copy_stack(c, shared);
+        walk_frames(c, shared);
     })
 }
 

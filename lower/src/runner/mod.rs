@@ -6,6 +6,7 @@
 
 mod code;
 mod crash;
+mod exit;
 mod linux;
 mod notes;
 mod process;
@@ -15,6 +16,7 @@ mod standalone;
 mod table;
 mod text;
 
+pub(crate) use exit::C_EXITS;
 use mach_protocol::WORD_SIZE;
 pub(crate) use notes::note_signature;
 use rustc_hash::FxHashMap;
@@ -22,8 +24,8 @@ use standalone::Isolation;
 
 use crate::coverage::Counted;
 use crate::ir::{
-    Data, DataPointer, Definition, Function, Inlining, Linkage, Loc, Module, ModuleId, Program,
-    SignalContext, Symbol, SymbolId,
+    Data, DataPointer, Definition, EXIT_HOOK, Function, Inlining, Linkage, Loc, Module, ModuleId,
+    Program, SignalContext, Symbol, SymbolId,
 };
 
 /// What the name of each of the runner's symbols but `main` starts with.
@@ -32,6 +34,8 @@ pub const PREFIX: &str = "mach.test.";
 pub const TEST_CALLER: &str = "mach.test.enter";
 /// The function that instrumented code calls.
 pub(crate) const NOTE: &str = "mach.test.note";
+/// The function that is called just before C's `exit`.
+pub(crate) const EXIT_REPORTER: &str = "mach.test.report_exit";
 
 /// The largest page of any target. The shared memory is mapped over whole pages.
 const PAGE_SIZE: usize = 1 << 16;
@@ -59,7 +63,7 @@ pub struct TestEntry<'a> {
 }
 
 /// How the executable will be linked and run. Start from `Options::default()`.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct Options {
     /// C or other foreign code is linked in.
@@ -67,6 +71,9 @@ pub struct Options {
     /// It runs under `--runner`. A test that cannot reach its record then proves on stderr that it
     /// ran.
     pub is_wrapped: bool,
+    /// The target's assembly for a naked function that passes its caller's registers to
+    /// [`EXIT_HOOK`]. Without it, an exit through C has no backtrace.
+    pub exit_reporter: Option<String>,
     /// The result, other than 0, by which a test says that it skipped itself.
     pub skip_code: Option<u8>,
 }
@@ -114,8 +121,15 @@ pub fn synthesize_with(program: &mut Program, suite: &Suite<'_>, options: Option
     if !runner.program.roots.contains(&main) {
         runner.program.roots.push(main);
     }
-    if runner.program.find(NOTE).is_some() {
-        runner.symbol(Item::Note);
+    for item in Item::CALLED_BY_PROGRAM {
+        if runner.program.find(item.name()).is_some() {
+            runner.symbol(item);
+        }
+    }
+    if runner.options.has_foreign_code {
+        let destructor = runner.symbol(Item::Destructor);
+        runner.program.symbols[destructor.index()].section = Some(".fini_array".to_owned());
+        runner.program.roots.push(destructor);
     }
     for counted in suite.counted {
         runner.point_to_counters(counted);
@@ -157,6 +171,10 @@ enum Item {
     Attach,
     Enter,
     Crash,
+    Trace,
+    ExitHook,
+    ExitReporter,
+    Destructor,
     IsReadable,
     Note,
     Table,
@@ -168,6 +186,9 @@ enum Item {
 }
 
 impl Item {
+    /// The items that lowering may have imported.
+    const CALLED_BY_PROGRAM: [Item; 3] = [Item::Note, Item::ExitHook, Item::ExitReporter];
+
     fn name(self) -> &'static str {
         match self {
             Item::Main => "main",
@@ -181,6 +202,10 @@ impl Item {
             Item::Attach => "mach.test.attach",
             Item::Enter => TEST_CALLER,
             Item::Crash => "mach.test.crash",
+            Item::Trace => "mach.test.trace",
+            Item::ExitHook => EXIT_HOOK,
+            Item::ExitReporter => EXIT_REPORTER,
+            Item::Destructor => "mach.test.destructor",
             Item::IsReadable => "mach.test.is_readable",
             Item::Note => NOTE,
             Item::Table => "mach.test.table",
@@ -220,7 +245,7 @@ impl Runner<'_> {
             ),
             _ => (item.name().to_owned(), Linkage::Hidden),
         };
-        let imported = if matches!(item, Item::Main | Item::Note) {
+        let imported = if item == Item::Main || Item::CALLED_BY_PROGRAM.contains(&item) {
             self.program.find(&name)
         } else {
             None
@@ -279,11 +304,22 @@ impl Runner<'_> {
             Item::Number => text::number(),
             Item::Write => text::write(),
             Item::Serve => server::serve(suite),
-            Item::RunOne => process::run_one(suite, self.options),
+            Item::RunOne => process::run_one(suite, &self.options),
             Item::FindChannel => process::find_channel(),
             Item::Attach => process::attach(suite),
             Item::Enter => process::enter(),
             Item::Crash => crash::handler(suite.signal_context),
+            Item::Trace => crash::trace(),
+            Item::ExitHook => exit::hook(),
+            Item::ExitReporter => exit::reporter(self.options.exit_reporter.as_deref()),
+            Item::Destructor => {
+                let pointer = DataPointer {
+                    offset: 0,
+                    target: self.symbol(Item::ExitReporter),
+                    addend: 0,
+                };
+                return constant(vec![0; WORD_SIZE], vec![pointer]);
+            }
             Item::IsReadable => crash::is_readable(),
             Item::Note => notes::note(),
             Item::Table => return table::rows(suite),

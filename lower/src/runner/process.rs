@@ -14,7 +14,7 @@ const BAD_INDEX: &str = "error: no test of this executable has that index\n";
 const LARGEST_STATUS: i64 = 255;
 
 /// Runs the test whose index is this text, and returns its exit status.
-pub(super) fn run_one(suite: &Suite<'_>, options: Options) -> Routine {
+pub(super) fn run_one(suite: &Suite<'_>, options: &Options) -> Routine {
     let count = suite.tests.len() as i64;
     Code::function(|c, [index_text]| {
         let index = c.call(Item::Number, &[&index_text]);

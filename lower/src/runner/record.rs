@@ -41,18 +41,23 @@ pub struct Crash {
 impl Crash {
     /// The crash in a record of [`WORDS`] words, if the test caught a signal.
     pub fn read(record: &[u64]) -> Option<Crash> {
-        let word = |field: Field| record[field as usize];
-        if word(Field::Signal) == 0 {
-            return None;
-        }
+        (record[Field::Signal as usize] != 0).then(|| Crash::read_registers(record))
+    }
 
+    /// Where the test ended its own process, if it did. The fields about a signal mean nothing.
+    pub fn read_exit(record: &[u64]) -> Option<Crash> {
+        (record[Field::Exiting as usize] != 0).then(|| Crash::read_registers(record))
+    }
+
+    fn read_registers(record: &[u64]) -> Crash {
+        let word = |field: Field| record[field as usize];
         let depth = word(Field::FrameCount) as u32 as usize;
         let outer_start = depth.saturating_sub(OUTER_FRAMES).max(INNER_FRAMES);
         let (inner, ring) = record[FRAMES..].split_at(INNER_FRAMES);
         let stack = record[STACK..]
             .iter()
             .take(word(Field::StackCount) as usize);
-        Some(Crash {
+        Crash {
             signal: word(Field::Signal) as i32,
             code: word(Field::SignalCode) as i32,
             fault_address: word(Field::FaultAddress),
@@ -67,7 +72,7 @@ impl Crash {
             outer: (outer_start..depth)
                 .map(|frame| ring[frame % OUTER_FRAMES])
                 .collect(),
-        })
+        }
     }
 }
 

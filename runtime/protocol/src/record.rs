@@ -22,6 +22,9 @@ pub enum Field {
     NoteCount,
     /// The fatal signal that the process caught, on any of its threads.
     Signal,
+    /// 1 if the test was about to end its own process. The registers and the frames then say where,
+    /// as they do after a signal.
+    Exiting,
     /// How many frames the signal handler walked.
     FrameCount,
     /// How many words of the stack the signal handler copied.

@@ -90,6 +90,11 @@ impl Channel {
         }
     }
 
+    /// Whether the record says where the test ended its own process.
+    pub fn has_place_of_exit(&self) -> bool {
+        self.recorded(record::Field::Exiting) != 0
+    }
+
     /// A copy of the whole record.
     pub fn record(&self) -> Vec<u64> {
         self.memory.words()[..record::WORDS]

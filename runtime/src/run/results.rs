@@ -206,7 +206,17 @@ impl<'a> Results<'a> {
         match outcome {
             Outcome::Passed if evidence.returned.is_none() => {
                 let text = "ended its process with status 0 before it returned, so the rest of it did not run";
-                vec![warning(test, text)]
+                let mut messages = vec![warning(test, text)];
+                if channel.has_place_of_exit() {
+                    for message in self.inspector.explain(test, outcome, &channel.record()) {
+                        let severity = Severity::Note;
+                        messages.push(Message {
+                            severity,
+                            ..message
+                        });
+                    }
+                }
+                messages
             }
             Outcome::Passed | Outcome::Skipped(_) => Vec::new(),
             _ if !evidence.began => {

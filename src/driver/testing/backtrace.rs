@@ -1,4 +1,4 @@
-//! Says why a test crashed, and where it was.
+//! Says why a test crashed or ended its process, and where it was.
 
 use std::path::Path;
 
@@ -77,10 +77,27 @@ impl<'a> Tracer<'a> {
                 .unwrap_or_else(|| cause(crash)),
         };
 
-        // The project's own line says more than one deep in a library.
+        self.message(text, test, &frames, self.source_folder)
+    }
+
+    /// Says where a test ended its own process.
+    pub fn explain_exit(&self, test: &Test, exit: &Crash) -> Message {
+        // The system call is the same for every panic, so the line to show is in the test's file.
+        let frames = self.frames(exit);
+        let own = frames.iter().find(|frame| self.is_test(frame));
+        let position = own.and_then(|frame| frame.position.as_ref());
+        let home = position.map_or(self.source_folder, |at| &at.file);
+
+        let text = "the test ended its process here".to_owned();
+        self.message(text, test, &frames, home)
+    }
+
+    /// A backtrace, under the innermost line within `home`, which says more than one deep in a
+    /// library.
+    fn message(&self, text: String, test: &Test, frames: &[SourceFrame], home: &Path) -> Message {
         let positions = || frames.iter().filter_map(|frame| frame.position.as_ref());
         let position = positions()
-            .find(|at| at.file.starts_with(self.source_folder))
+            .find(|at| at.file.starts_with(home))
             .or(positions().next());
         let line = position.and_then(|at| {
             let file = self.files.get(at.file.as_path())?;

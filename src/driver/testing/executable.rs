@@ -87,6 +87,7 @@ impl Suite<'_> {
         runner_options.has_foreign_code = self.has_foreign_inputs(session);
         runner_options.is_wrapped = self.has_runner();
         runner_options.skip_code = self.skip_code_of_dialect();
+        runner_options.exit_reporter = Some(self.plan.machine.exit_reporter());
         runner::synthesize_with(&mut lowered.program, &runner, runner_options);
 
         let linked = session.emit(&self.plan, &mut lowered.program)?;

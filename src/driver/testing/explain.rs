@@ -50,22 +50,22 @@ impl<'a> Explainer<'a> {
             return steps.into_iter().map(|step| self.describe(step)).collect();
         }
 
-        let Some(crash) = Crash::read(record) else {
-            return Vec::new();
+        let message = match (Crash::read(record), Crash::read_exit(record), outcome) {
+            (Some(crash), ..) => self.tracer().explain(test, outcome, &crash),
+            // Its main thread had ended, and something else ended the process.
+            (_, _, Outcome::Signaled(_) | Outcome::TimedOut(_) | Outcome::Interrupted) => {
+                return Vec::new();
+            }
+            (_, Some(exit), _) => self.tracer().explain_exit(test, &exit),
+            _ => return Vec::new(),
         };
-        let new_tracer = || {
-            Tracer::new(
-                self.session,
-                self.suite,
-                &self.program.program,
-                self.compiled,
-            )
-        };
-        vec![
-            self.tracer
-                .get_or_init(new_tracer)
-                .explain(test, outcome, &crash),
-        ]
+        vec![message]
+    }
+
+    fn tracer(&self) -> &Tracer<'a> {
+        let program = &self.program.program;
+        self.tracer
+            .get_or_init(|| Tracer::new(self.session, self.suite, program, self.compiled))
     }
 
     /// Shows a statement under the conditions that led to it, with the values that they read.

@@ -12,6 +12,7 @@ mod tests;
 
 use std::sync::LazyLock;
 
+use crate::asm::exits::Exits;
 use crate::asm::forms::{Row, Table};
 use crate::asm::isa::{Assembler, RegisterRoles, Step};
 use crate::asm::operand::{Operand, Registers, VECTOR, range};
@@ -66,12 +67,29 @@ pub(super) static ASSEMBLER: Assembler = Assembler {
     // still ends the thread.
     raise_sigfpe: "mov x8, 178; svc 0; mov x1, 8; mov x8, 130; svc 0; brk 1",
     start: "mov x29, 0; ldr x0, [sp]; add x1, sp, 8; bl main; mov x8, 94; svc 0; brk 1",
+    exits: EXITS,
     imitate_call: None,
     pass_stack_pointer: "mov x0, sp",
     copy_to_stack: "mov x0, sp; sub x0, x0, x2; lsr x0, x0, 4; lsl x0, x0, 4; mov sp, x0; bl memcpy
         mov x29, 0; mov x30, 0; mov x0, 0",
     call: "bl",
     jump: "b",
+};
+
+const EXITS: Exits = Exits {
+    instruction: "svc",
+    number_register: 8,
+    numbers: [93, 94],
+    // 178 is `gettid` and 172 is `getpid`.
+    check: "sub x8, x8, 93; cbz x8, 1f; sub x8, x8, 1; cbz x8, 2f; add x8, x8, 94; b 6f
+        1: mov x19, x0; mov x20, 93; mov x8, 178; svc 0; mov x1, x0; mov x8, 172; svc 0
+        cmp x0, x1; b.ne 5f; b 3f
+        2: mov x19, x0; mov x20, 94
+        3: mov x1, sp; mov x2, x29; mov x3, x30; bl 4f
+        4: mov x0, x30; bl HOOK
+        5: mov x0, x19; mov x8, x20
+        6:",
+    reporter: "mov x0, x30; mov x1, sp; mov x2, x29; mov x3, 0; b HOOK",
 };
 
 pub(super) fn probe_stack(pages: u32) -> String {

@@ -11,6 +11,7 @@ mod tests;
 
 use std::sync::LazyLock;
 
+use crate::asm::exits::Exits;
 use crate::asm::forms::{Row, Table};
 use crate::asm::isa::{Assembler, RegisterRoles, Step};
 use crate::asm::operand::{Operand, Registers, VECTOR, range, set};
@@ -68,12 +69,28 @@ pub(super) static ASSEMBLER: Assembler = Assembler {
     // still ends the thread.
     raise_sigfpe: "li a7, 178; ecall; li a1, 8; li a7, 130; ecall; ebreak",
     start: "li s0, 0; ld a0, 0(sp); addi a1, sp, 8; call main; li a7, 94; ecall; ebreak",
+    exits: EXITS,
     imitate_call: None,
     pass_stack_pointer: "mv a0, sp",
     copy_to_stack: "sub sp, sp, a2; andi sp, sp, -16; mv a0, sp; call memcpy
         li s0, 0; li ra, 0; li a0, 0",
     call: "call",
     jump: "tail",
+};
+
+const EXITS: Exits = Exits {
+    instruction: "ecall",
+    number_register: 17,
+    numbers: [93, 94],
+    // 178 is `gettid` and 172 is `getpid`.
+    check: "addi a7, a7, -93; beqz a7, 1f; addi a7, a7, -1; beqz a7, 2f; addi a7, a7, 94; j 5f
+        1: mv s1, a0; li s2, 93; li a7, 178; ecall; mv a1, a0; li a7, 172; ecall
+        bne a0, a1, 4f; j 3f
+        2: mv s1, a0; li s2, 94
+        3: auipc a0, 0; mv a1, sp; mv a2, s0; mv a3, ra; call HOOK
+        4: mv a0, s1; mv a7, s2
+        5:",
+    reporter: "mv a0, ra; mv a1, sp; mv a2, s0; li a3, 0; tail HOOK",
 };
 
 pub(super) fn probe_stack(pages: u32) -> String {

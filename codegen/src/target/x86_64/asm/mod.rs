@@ -14,6 +14,7 @@ use std::sync::LazyLock;
 
 use mach_lower::ir::SystemCall;
 
+use crate::asm::exits::Exits;
 use crate::asm::forms::{Row, Table};
 use crate::asm::isa::{Assembler, RegisterRoles, Step};
 use crate::asm::operand::{Operand, Registers, range, set};
@@ -73,12 +74,29 @@ pub(super) static ASSEMBLER: Assembler = Assembler {
     raise_sigfpe: "xor ecx, ecx; div ecx; ud2",
     start: "xor ebp, ebp; mov rdi, [rsp]; lea rsi, [rsp + 8]; call main; mov edi, eax; mov eax, \
         231; syscall; hlt",
+    exits: EXITS,
     imitate_call: Some("push 0"),
     pass_stack_pointer: "mov rdi, rsp",
     copy_to_stack: "sub rsp, rdx; and rsp, -16; mov rdi, rsp; call memcpy
         xor ebp, ebp; xor edx, edx",
     call: "call",
     jump: "jmp",
+};
+
+const EXITS: Exits = Exits {
+    instruction: "syscall",
+    number_register: RAX,
+    numbers: [60, 231],
+    // A system call destroys `rcx` anyway. The bytes are `jrcxz`, which needs no flags, to the
+    // `cmp`. After that, 186 is `gettid` and 39 is `getpid`.
+    check: "lea ecx, [rax - 231]; .byte 0xe3, 7; lea ecx, [rax - 60]; .byte 0xe3, 2; jmp 3f
+        cmp eax, 60; jne 1f
+        mov eax, 186; syscall; mov edx, eax; mov eax, 39; syscall; cmp eax, edx; mov eax, 60; jne 3f
+        1: mov ebx, eax; mov r12, rdi; mov rsi, rsp; mov rdx, rbp; xor ecx, ecx
+        sub rsp, 128; and rsp, -16; call 2f
+        2: pop rdi; call HOOK; mov eax, ebx; mov rdi, r12
+        3:",
+    reporter: "mov rdi, [rsp]; lea rsi, [rsp + 8]; mov rdx, rbp; xor ecx, ecx; jmp HOOK",
 };
 
 fn step(step: Step) -> String {
