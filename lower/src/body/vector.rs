@@ -1,5 +1,5 @@
-//! Operators and casts on vectors of any length. They work on 128 bits at a time where the target can, and
-//! on the rest lane by lane.
+//! Operators and casts on vectors of any length. They work on 128 bits at a time where the target
+//! can, and on the rest lane by lane.
 
 use std::ops::Range;
 
