@@ -13,7 +13,7 @@ use crate::program::{DefId, InstanceId};
 use crate::source::Span;
 pub use crate::syntax::{BinaryOp, UnaryOp};
 use crate::types::{Integer, TypeId};
-pub use asm_terms::{AsmClass, AsmScalar, AsmSyntax, AsmTerms};
+pub use asm_terms::{AsmClass, AsmPointee, AsmScalar, AsmSyntax, AsmTerms};
 
 /// The code of one instance. Expressions refer to one another by their index in it.
 #[derive(Debug, Default)]

@@ -151,7 +151,7 @@ impl Assembler {
         }
 
         let leaks = if block.oblivious {
-            leaks::find(&statements, &block.bindings, terms.syntax)
+            leaks::find(&statements, &block.bindings, &terms)
         } else {
             Vec::new()
         };

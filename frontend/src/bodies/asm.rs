@@ -15,7 +15,7 @@ use crate::program::Const;
 use crate::source::Span;
 use crate::syntax::{self, Ident};
 use crate::typed::{
-    Asm, AsmBinding, AsmClass, AsmScalar, AsmSyntax, AsmTerms, LocalId, Stmt, StmtKind,
+    Asm, AsmBinding, AsmClass, AsmPointee, AsmScalar, AsmSyntax, AsmTerms, LocalId, Stmt, StmtKind,
 };
 use crate::types::{Kind, TypeId};
 
@@ -133,7 +133,23 @@ impl BodyChecker<'_, '_> {
         {
             scalar.initial = Some(int.wrap(value));
         }
+        if let Kind::Pointer(pointee) = *self.types.kind(self.types.public(ty)) {
+            scalar.pointee = self.asm_pointee(pointee);
+        }
         Some(scalar)
+    }
+
+    fn asm_pointee(&mut self, mut ty: TypeId) -> AsmPointee {
+        while let Kind::Array(element, _) = *self.types.kind(ty) {
+            ty = element;
+        }
+        if self.types.is_secret(ty) {
+            AsmPointee::Secret
+        } else if self.declarations.holds_secret(ty) {
+            AsmPointee::Unstated
+        } else {
+            AsmPointee::Public
+        }
     }
 
     /// How a value of this type is held in a register, if it can be.
@@ -156,6 +172,7 @@ impl BodyChecker<'_, '_> {
             size: size.try_into().ok()?,
             constant: None,
             initial: None,
+            pointee: AsmPointee::Unstated,
         })
     }
 

@@ -53,6 +53,20 @@ pub struct AsmScalar {
     pub constant: Option<i128>,
     /// The value of a local `val` whose initializer is an integer constant.
     pub initial: Option<i128>,
+    /// What its type says of the memory that it points to.
+    pub pointee: AsmPointee,
+}
+
+/// The secrecy of what a value points to.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum AsmPointee {
+    /// It is no typed pointer, or its pointee is secret only in part.
+    #[default]
+    Unstated,
+    /// No byte of it is secret.
+    Public,
+    /// Every byte of it is secret.
+    Secret,
 }
 
 /// Decides which registers can hold a value, and what fills the rest of them.

@@ -7,7 +7,7 @@ use std::fmt::Write;
 
 use mach_frontend::Program;
 use mach_frontend::typed::{self, Asm};
-pub use mach_frontend::typed::{AsmClass, AsmScalar, AsmSyntax, AsmTerms};
+pub use mach_frontend::typed::{AsmClass, AsmPointee, AsmScalar, AsmSyntax, AsmTerms};
 
 use super::{AsmBinding, AsmBlock, Slot};
 
@@ -52,6 +52,8 @@ impl AsmBlock {
 
         for scalar in &terms.scalars {
             let class = match scalar.class {
+                AsmClass::Unsigned if scalar.pointee == AsmPointee::Public => "p".to_owned(),
+                AsmClass::Unsigned if scalar.pointee == AsmPointee::Secret => "s".to_owned(),
                 AsmClass::Unsigned => "u".to_owned(),
                 AsmClass::Signed => "i".to_owned(),
                 AsmClass::Float => "f".to_owned(),
@@ -95,8 +97,13 @@ fn read_scalar(word: &str) -> Option<AsmScalar> {
     let shape = rest.split(['=', '~']).next()?;
     let value_after = |mark| rest.split_once(mark)?.1.parse().ok();
     let (class, size) = shape.split_at_checked(1)?;
+    let pointee = match class {
+        "p" => AsmPointee::Public,
+        "s" => AsmPointee::Secret,
+        _ => AsmPointee::Unstated,
+    };
     let class = match class {
-        "u" => AsmClass::Unsigned,
+        "u" | "p" | "s" => AsmClass::Unsigned,
         "i" => AsmClass::Signed,
         "f" => AsmClass::Float,
         lane => AsmClass::Vector(lane.parse().ok()?),
@@ -107,6 +114,7 @@ fn read_scalar(word: &str) -> Option<AsmScalar> {
         size: size.parse().ok()?,
         constant: value_after('='),
         initial: value_after('~'),
+        pointee,
     })
 }
 
@@ -122,6 +130,7 @@ mod tests {
             size,
             constant,
             initial: None,
+            pointee: AsmPointee::Unstated,
         };
         let terms = AsmTerms {
             syntax: AsmSyntax::Native,
@@ -131,6 +140,10 @@ mod tests {
                 AsmScalar {
                     initial: Some(3),
                     ..scalar("bits", AsmClass::Unsigned, 1, None)
+                },
+                AsmScalar {
+                    pointee: AsmPointee::Secret,
+                    ..scalar("key", AsmClass::Unsigned, 8, None)
                 },
                 scalar("lanes", AsmClass::Vector(4), 16, None),
             ],

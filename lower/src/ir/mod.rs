@@ -17,7 +17,7 @@ mod verify;
 
 use cranelift_entity::EntityRef;
 
-pub use asm_terms::{AsmClass, AsmScalar, AsmSyntax, AsmTerms};
+pub use asm_terms::{AsmClass, AsmPointee, AsmScalar, AsmSyntax, AsmTerms};
 pub use body::{AsmBinding, AsmBlock, Body, Call, Callee, EXIT_HOOK, Reference, SlotLayout};
 pub use builder::Builder;
 pub use debug::{

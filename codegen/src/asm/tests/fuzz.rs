@@ -1,5 +1,6 @@
 //! No text makes the assembler panic, and every error points into the text.
 
+use mach_lower::ir::AsmSyntax;
 use proptest::prelude::*;
 use proptest::sample::select;
 use proptest::test_runner::{Config, RngAlgorithm, TestRng, TestRunner};
@@ -9,6 +10,14 @@ use super::{Subject, block};
 const FRAGMENTS: &[&str] = &[
     "{a}",
     "{b}",
+    "{c}",
+    "'",
+    "'\\",
+    "~",
+    "<<",
+    "ptr ",
+    "ymm1",
+    "st(",
     "{",
     "}",
     "[",
@@ -49,7 +58,7 @@ const FRAGMENTS: &[&str] = &[
 
 /// `PROPTEST_CASES` makes the run longer.
 pub(crate) fn survives_any_text(subject: &Subject) {
-    let operand = prop_oneof![4 => select(subject.operands()), 1 => select(FRAGMENTS)];
+    let operand = prop_oneof![4 => select(subject.operands()), 2 => select(&FRAGMENTS[..3]), 1 => select(FRAGMENTS)];
     let glued = prop::collection::vec(operand.clone(), 1..4).prop_map(|parts| parts.concat());
     let operands = prop::collection::vec(
         prop_oneof![5 => operand.prop_map(str::to_owned), 1 => glued.clone()],
@@ -63,6 +72,7 @@ pub(crate) fn survives_any_text(subject: &Subject) {
     );
     let inputs = (
         lines,
+        select(&[AsmSyntax::Basic, AsmSyntax::Extended, AsmSyntax::Native][..]),
         any::<bool>(),
         select(&[8, 2048, 40_000, 1 << 30][..]),
     );
@@ -72,10 +82,10 @@ pub(crate) fn survives_any_text(subject: &Subject) {
     };
     let mut runner =
         TestRunner::new_with_rng(config, TestRng::deterministic_rng(RngAlgorithm::ChaCha));
-    let outcome = runner.run(&inputs, |(mut lines, oblivious, offset)| {
+    let outcome = runner.run(&inputs, |(mut lines, syntax, oblivious, offset)| {
         // The lines that are accepted alone make a block that reaches the later stages.
         lines.retain(|line| {
-            let errors = subject.isa.check(&block(line, false));
+            let errors = subject.isa.check(&block(line, syntax, false));
             for error in &errors {
                 assert!(
                     line.get(error.offset as usize..(error.offset + error.length) as usize)
@@ -86,7 +96,7 @@ pub(crate) fn survives_any_text(subject: &Subject) {
         });
         if let Ok(code) = subject
             .isa
-            .stub(&block(&lines.join("\n"), oblivious), &[0, offset])
+            .stub(&block(&lines.join("\n"), syntax, oblivious), &[0, offset])
         {
             prop_assert_eq!(code.bytes.len() % subject.isa.instruction_unit, 0);
             prop_assert!(

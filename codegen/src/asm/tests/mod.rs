@@ -3,7 +3,9 @@
 mod fuzz;
 mod gnu;
 
-use mach_lower::ir::{AsmBinding, AsmBlock, Slot, SystemCall};
+use mach_lower::ir::{
+    AsmBinding, AsmBlock, AsmClass, AsmPointee, AsmScalar, AsmSyntax, AsmTerms, Slot, SystemCall,
+};
 
 use super::Assembler;
 pub(crate) use fuzz::survives_any_text;
@@ -34,15 +36,36 @@ impl Subject {
     }
 }
 
-/// A block that binds `a`, which is public, and `b`, which is secret.
-fn block(text: &str, oblivious: bool) -> AsmBlock {
+/// A block that binds `a`, which is public, and `b`, which is secret. In the native syntax they
+/// are an integer and a vector, and `c` is a constant.
+fn block(text: &str, syntax: AsmSyntax, oblivious: bool) -> AsmBlock {
+    let scalar = |name: &str, class, size, constant| AsmScalar {
+        name: name.to_owned(),
+        class,
+        size,
+        constant,
+        initial: None,
+        pointee: AsmPointee::Unstated,
+    };
+    let mut terms = AsmTerms {
+        syntax,
+        ..AsmTerms::default()
+    };
+    if syntax == AsmSyntax::Native {
+        terms.scalars = vec![
+            scalar("a", AsmClass::Signed, 4, None),
+            scalar("b", AsmClass::Vector(4), 16, None),
+            scalar("c", AsmClass::Unsigned, 8, Some(8)),
+        ];
+    }
+
     let binding = |name: &str, index| AsmBinding {
         name: name.to_owned(),
         slot: Slot(index),
         secret: index == 1,
     };
     AsmBlock {
-        text: text.to_owned(),
+        text: AsmBlock::text_with(text, &terms),
         bindings: vec![binding("a", 0), binding("b", 1)],
         symbols: Vec::new(),
         oblivious,

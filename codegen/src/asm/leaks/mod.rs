@@ -1,65 +1,39 @@
 //! Finds where a block of an `#[oblivious]` function lets a secret decide a branch, an address or a
 //! duration.
 
-use std::fmt;
+mod kinds;
 
-use mach_lower::ir::{AsmBinding, AsmSyntax};
+use mach_lower::ir::{AsmBinding, AsmPointee, AsmSyntax, AsmTerms};
+use rustc_hash::FxHashMap;
 
 use super::forms::{Flags, Flow, Role, Timing};
 use super::operand::{Operand, RegisterClass, Registers};
 use super::statement::{Fault, Instruction, Kind, Statement};
+use kinds::{Leak, WordedLeak};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
-enum Leak {
-    #[error(
-        "an `#[oblivious]` function cannot hold a data directive, whose bytes could be any \
-         instruction; write a mnemonic"
-    )]
-    Data,
-    #[error(
-        "this addresses memory with a secret value, which the cache reveals; index with public \
-         data, or declassify with `:^`"
-    )]
-    Address,
-    #[error(
-        "this branches on a secret value, which its timing reveals; select without a branch, or \
-         declassify with `:^`"
-    )]
-    Branch,
-    #[error(
-        "the timing of this instruction is unknown; move it out of the `#[oblivious]` function"
-    )]
-    UnknownTiming,
-    #[error(
-        "this is a variable-latency operation on a secret value; use a constant-time sequence, or \
-         declassify with `:^`"
-    )]
-    Latency,
-}
-
-/// A leak, in the words of the versions that have this syntax.
-#[derive(Debug, thiserror::Error)]
-struct WordedLeak(Leak, AsmSyntax);
-
-impl fmt::Display for WordedLeak {
-    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
-        let mut message = self.0.to_string();
-        if self.1 >= AsmSyntax::Extended {
-            message = message.replace("`:^`", "`:>`");
-        }
-        if self.1 == AsmSyntax::Native {
-            message = message.replace("an `#[obl", "a `#[obl");
-            message = message.replace("oblivious", "constant_time");
-        }
-        formatter.write_str(&message)
-    }
+/// What is known of a `{name}`.
+struct Bound {
+    secret: bool,
+    pointee: AsmPointee,
+    /// A store to other memory is taken not to reach it.
+    is_apart: bool,
 }
 
 pub(super) fn find<'a>(
     statements: &[Statement<'a>],
     bindings: &[AsmBinding],
-    syntax: AsmSyntax,
+    terms: &AsmTerms,
 ) -> Vec<Fault<'a>> {
+    let scalars = terms.scalars.iter();
+    let pointees: FxHashMap<_, _> = scalars.map(|it| (&it.name, it.pointee)).collect();
+    let bound = |binding: &AsmBinding| Bound {
+        secret: binding.secret,
+        pointee: pointees.get(&binding.name).copied().unwrap_or_default(),
+        is_apart: terms.syntax == AsmSyntax::Native,
+    };
+    let bindings: &[Bound] = &bindings.iter().map(bound).collect::<Vec<_>>();
+    let syntax = terms.syntax;
+
     let fault = |(statement, secrets): (&Statement<'a>, Option<Secrets>)| {
         let leak = match &statement.kind {
             Kind::Label(_) | Kind::Inserted(_) => return None,
@@ -73,7 +47,7 @@ pub(super) fn find<'a>(
 }
 
 /// What may be secret before each statement, along any path to it. `None` where no path leads.
-fn propagate(statements: &[Statement], bindings: &[AsmBinding]) -> Vec<Option<Secrets>> {
+fn propagate(statements: &[Statement], bindings: &[Bound]) -> Vec<Option<Secrets>> {
     let mut before: Vec<Option<Secrets>> = vec![None; statements.len()];
     let mut pending = vec![(0, Secrets::default())];
     // A subroutine returns to its caller with whatever it made secret.
@@ -86,6 +60,8 @@ fn propagate(statements: &[Statement], bindings: &[AsmBinding]) -> Vec<Option<Se
         registers: Registers::MAX,
         flags: true,
         memory: true,
+        locals: true,
+        ..Secrets::default()
     };
 
     // Secrets are only ever added, so each statement is visited a bounded number of times.
@@ -115,8 +91,14 @@ fn propagate(statements: &[Statement], bindings: &[AsmBinding]) -> Vec<Option<Se
 struct Secrets {
     registers: Registers,
     flags: bool,
-    /// One bit for all of memory, since two addresses cannot be told apart. It is never cleared.
+    /// One bit for all memory of which no type speaks, since two addresses cannot be told apart. It
+    /// is never cleared.
     memory: bool,
+    /// The same for the public locals, where they are kept apart.
+    locals: bool,
+    /// The registers that may hold a pointer whose type makes its pointee secret, or public.
+    to_secret: Registers,
+    to_public: Registers,
 }
 
 impl Secrets {
@@ -125,6 +107,9 @@ impl Secrets {
             registers: self.registers | other.registers,
             flags: self.flags || other.flags,
             memory: self.memory || other.memory,
+            locals: self.locals || other.locals,
+            to_secret: self.to_secret | other.to_secret,
+            to_public: self.to_public | other.to_public,
         }
     }
 
@@ -132,7 +117,7 @@ impl Secrets {
     fn leak(
         self,
         instruction: &Instruction,
-        bindings: &[AsmBinding],
+        bindings: &[Bound],
         syntax: AsmSyntax,
     ) -> Option<Leak> {
         let row = instruction.row;
@@ -151,6 +136,21 @@ impl Secrets {
             return Some(Leak::Branch);
         }
 
+        let mut stores = instruction.results().map(base);
+        if stores.any(|base| base & self.to_public != 0) && self.feeds(instruction, bindings) {
+            return Some(Leak::PublicStore);
+        }
+
+        if let ("msr", [field, value]) = (instruction.mnemonic, &instruction.operands[..])
+            && field
+                .word()
+                .is_some_and(|it| it.eq_ignore_ascii_case("dit"))
+            && !value.is_within(1, 1)
+            && syntax == AsmSyntax::Native
+        {
+            return Some(Leak::TimingMode);
+        }
+
         match row.timing {
             Timing::Constant => None,
             Timing::Multiplier if syntax >= AsmSyntax::Extended => None,
@@ -162,7 +162,7 @@ impl Secrets {
     }
 
     /// What may be secret once the instruction has run.
-    fn after(mut self, instruction: &Instruction, bindings: &[AsmBinding]) -> Secrets {
+    fn after(mut self, instruction: &Instruction, bindings: &[Bound]) -> Secrets {
         let row = instruction.row;
         let secret = self.feeds(instruction, bindings);
         for result in instruction.results() {
@@ -173,7 +173,10 @@ impl Secrets {
                     self.registers &= !register.bit()
                 }
                 Operand::Lanes(_) if secret => self.registers |= result.registers(),
-                Operand::Memory(_) => self.memory |= secret,
+                Operand::Memory(memory) => match memory.binding.map(|index| &bindings[index]) {
+                    Some(bound) if bound.is_apart => self.locals |= secret && !bound.secret,
+                    _ => self.memory |= secret && base(result) & self.to_secret == 0,
+                },
                 _ => {}
             }
         }
@@ -188,6 +191,8 @@ impl Secrets {
                 .iter()
                 .any(|it| is_secret_local(it, bindings));
 
+        self.follow_pointers(instruction, bindings);
+
         self.flags = match row.flags {
             Flags::Kept => self.flags,
             Flags::Merged => self.flags || secret,
@@ -197,8 +202,46 @@ impl Secrets {
         self
     }
 
+    /// What a pointer's type states goes with its value: from its local into a register, through
+    /// copies and through additions.
+    fn follow_pointers(&mut self, instruction: &Instruction, bindings: &[Bound]) {
+        let role = instruction.row.role;
+        let results = instruction
+            .results()
+            .filter(|it| !matches!(it, Operand::Memory(_)));
+        let written = results.fold(0, |written, result| written | result.registers());
+
+        let mut sources = 0;
+        let mut loaded = AsmPointee::Unstated;
+        let carries = ["mov", "mv", "add", "addi", "sub", "lea"].contains(&instruction.mnemonic);
+        for operand in instruction
+            .operands
+            .iter()
+            .skip(usize::from(role != Role::Update))
+        {
+            match (operand, operand.binding()) {
+                (_, Some(index)) if role == Role::Write => loaded = bindings[index].pointee,
+                (Operand::Memory(_), _) if role == Role::Address => sources |= base(operand),
+                (Operand::Register(register), _) if carries => sources |= register.bit(),
+                _ => {}
+            }
+        }
+
+        let overwritten = written | instruction.row.writes & !instruction.row.pointers;
+        for (pointers, pointee) in [
+            (&mut self.to_secret, AsmPointee::Secret),
+            (&mut self.to_public, AsmPointee::Public),
+        ] {
+            let is_passed_on = loaded == pointee || *pointers & sources != 0;
+            *pointers &= !overwritten;
+            if is_passed_on {
+                *pointers |= written;
+            }
+        }
+    }
+
     /// Whether a secret is among the instruction's inputs.
-    fn feeds(self, instruction: &Instruction, bindings: &[AsmBinding]) -> bool {
+    fn feeds(self, instruction: &Instruction, bindings: &[Bound]) -> bool {
         let row = instruction.row;
 
         // These give zero, whatever the register held.
@@ -225,17 +268,31 @@ impl Secrets {
             || row.reads & self.registers != 0
             || row.reads_flags && self.flags
             || row.pointers != 0 && self.memory
+            || row.pointers & self.to_secret != 0 && !instruction.mnemonic.contains("stos")
     }
 
-    fn holds(self, operand: &Operand, bindings: &[AsmBinding]) -> bool {
+    fn holds(self, operand: &Operand, bindings: &[Bound]) -> bool {
         match operand {
-            Operand::Memory(_) => self.memory || is_secret_local(operand, bindings),
+            Operand::Memory(memory) => match memory.binding.map(|index| &bindings[index]) {
+                Some(bound) if bound.is_apart => bound.secret || self.locals,
+                Some(bound) => bound.secret || self.memory,
+                None if base(operand) & self.to_secret != 0 => true,
+                None => self.memory && base(operand) & self.to_public == 0,
+            },
             _ => operand.registers() & self.registers != 0,
         }
     }
 }
 
-fn is_secret_local(operand: &Operand, bindings: &[AsmBinding]) -> bool {
+/// The base register of an address that the text spells out.
+fn base(operand: &Operand) -> Registers {
+    match operand {
+        Operand::Memory(memory) if memory.binding.is_none() => memory.base.map_or(0, |it| it.bit()),
+        _ => 0,
+    }
+}
+
+fn is_secret_local(operand: &Operand, bindings: &[Bound]) -> bool {
     operand
         .binding()
         .is_some_and(|index| bindings[index].secret)
