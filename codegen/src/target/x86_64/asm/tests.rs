@@ -26,6 +26,10 @@ fn translate(mnemonic: &str, size: u8, operands: &[&str]) -> Option<String> {
         // GNU as drops the prefix, which changes nothing.
         return Some("rex.w nop".to_owned());
     }
+    if mnemonic == "lea" && operands[1].contains(':') {
+        // Beyond the basic syntax we refuse a segment that has no effect.
+        return None;
+    }
     let (_, rows) = super::ASSEMBLER.extended_table.get(mnemonic)?;
     if let [shifted, "ecx" | "rcx"] = operands
         && rows[0].0.forms.contains("cl/")
