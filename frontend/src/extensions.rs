@@ -242,8 +242,8 @@ const AARCH64: Catalog = Catalog {
 };
 
 const RISCV: Catalog = Catalog {
-    names: "a b c d f g h i m q v zaamo zabha zacas zalrsc zawrs zba zbb zbc zbkb zbkc zbkx zbs zca \
-        zcb zcd zfa zfh zfhmin zicbom zicbop zicboz zicntr zicond zicsr zifencei zihintntl \
+    names: "a b c d f g h i m q v zaamo zabha zacas zalrsc zawrs zba zbb zbc zbkb zbkc zbkx zbs \
+        zca zcb zcd zfa zfh zfhmin zicbom zicbop zicboz zicntr zicond zicsr zifencei zihintntl \
         zihintpause zihpm zk zkn zknd zkne zknh zkr zks zksed zksh zkt zmmul ztso zvbb zvbc zvfh \
         zvkb zvkg zvkned zvknha zvknhb zvkt",
     floor: "g c",

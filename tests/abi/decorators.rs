@@ -185,6 +185,35 @@ fn volatile_accesses_and_wipes_are_all_in_the_machine_code() {
     }
 }
 
+#[test]
+fn a_module_knows_its_artifact_and_embeds_one_that_it_needs() {
+    let manifest = r#"
+        project = { id = "demo", version = "2.5.0", mach = "^7", src = "src", work = "out" }
+        profile.debug = { optimize = false, debug = false, simd = "scalarize" }
+        artifact.part = { kind = "static", entry = "part.mach", out = "out/part.a", targets = ["*"] }
+        [artifact.made]
+        kind = "bin"
+        default = true
+        entry = "main.mach"
+        out = "out/made"
+        targets = ["*"]
+        need = ["artifact.part"]"#;
+    let part = r#"$if ($bin.kind != "static") { $error("not a library"); } pub fun part() {}"#;
+    let main = r#"
+        $if ($bin.kind != "bin") { $error("not a program"); }
+        #[embed("{artifact.part.out}")] val ARCHIVE: [_]u8;
+        #[symbol("main")] fun main() i32 { ret ARCHIVE[0]::i32 + $mach.project.version.minor; }"#;
+    let project = Project::new(&[
+        ("mach.toml", manifest),
+        ("src/main.mach", main),
+        ("src/part.mach", part),
+    ]);
+    project.mach("build .").exits(0);
+
+    // An archive starts with `!<arch>`.
+    run(&mut project.command(project.path("out/made"))).exits(i32::from(b'!') + 5);
+}
+
 /// A project of Mach 7 for one target, and a file of C.
 struct Setup {
     project: Project,

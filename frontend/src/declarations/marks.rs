@@ -38,7 +38,8 @@ impl Resolver<'_> {
             && !user.has_decorator(DecoratorName::Testing)
         {
             let message = format!(
-                "`{}` is `#[testing]`, so only a test or another `#[testing]` declaration may name it",
+                "`{}` is `#[testing]`, so only a test or another \
+                 `#[testing]` declaration may name it",
                 ident.name
             );
             let declared = self.table.decl(marked).ident.span;

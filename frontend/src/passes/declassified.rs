@@ -13,7 +13,8 @@ pub struct Declassification {
     pub span: Span,
     /// The name of the function that it stands in, `test NAME`, or else `<module>`.
     pub function: String,
-    /// The type of the operand. It is `<each expansion's>` where the build gives it none or several.
+    /// The type of the operand. It is `<each expansion's>` where the build gives it none or
+    /// several.
     pub ty: String,
 }
 
@@ -33,7 +34,8 @@ pub fn list(table: &DeclarationTable<'_>, live: &[ModuleId]) -> Vec<Declassifica
         spans.dedup();
 
         for span in spans {
-            // The declarations inside a `$if` follow it, so the last that has begun is the innermost.
+            // The declarations inside a `$if` follow it, so the last that has begun is the
+            // innermost.
             let begun = tree.decls.partition_point(|it| it.span.start <= span.start);
             let around = tree.decls[..begun].last();
             let ty = table.env.stripped_type(span);

@@ -61,8 +61,8 @@ impl Types {
         })
     }
 
-    /// What `$type_id` gives: the 64-bit FNV-1a hash of the type's linker name, which is the same in
-    /// every build.
+    /// What `$type_id` gives: the 64-bit FNV-1a hash of the type's linker name, which is the same
+    /// in every build.
     pub(crate) fn lasting_id(&self, ty: TypeId) -> u64 {
         const OFFSET_BASIS: u64 = 0xcbf2_9ce4_8422_2325;
         const PRIME: u64 = 0x100_0000_01b3;

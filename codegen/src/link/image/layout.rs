@@ -78,8 +78,8 @@ impl Layout {
         // The headers open the first segment.
         let mut segment = Segment::new(SectionClass::ReadOnly, base..base + HEADERS_SIZE, page);
         for (section, members) in groups {
-            // The writable segment starts with the threads' template, and ends with the zeroed data,
-            // which the file leaves out.
+            // The writable segment starts with the threads' template, and ends with the zeroed
+            // data, which the file leaves out.
             let class = match section.class {
                 SectionClass::ThreadLocal | SectionClass::Zeroed => SectionClass::Writable,
                 other => other,
