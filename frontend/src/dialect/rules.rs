@@ -140,6 +140,8 @@ rules! {
 
     /// A decorator's string may be any constant, not only a literal.
     ConstantDecoratorArguments: 5..=7;
+    /// `$each` walks any constant array, and not only a flat literal of its own module.
+    EachOverAnyConstant: 5..=7;
     /// An embedded file must lie inside its project.
     EmbedInsideProject: 5..=7;
     /// A shared library exports only what has `#[export]`.

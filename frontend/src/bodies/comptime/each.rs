@@ -2,7 +2,7 @@
 
 use crate::bodies::{BodyChecker, Bound, Operand};
 use crate::diagnostic::Code;
-use crate::dialect::IntrinsicName;
+use crate::dialect::{IntrinsicName, Rule};
 use crate::limits;
 use crate::program::DefId;
 use crate::source::Span;
@@ -195,6 +195,9 @@ impl BodyChecker<'_, '_> {
         }
         let problem = match *self.types.kind(ty) {
             Kind::Array(..) if global.mutable => "is a `var`, so its elements are not constant",
+            Kind::Array(_, length) if self.has(Rule::EachOverAnyConstant) && !global.is_ext => {
+                return Some((Sequence::Global(def), length));
+            }
             Kind::Array(..) if header.module != self.owner.module => {
                 "is declared in another module"
             }
