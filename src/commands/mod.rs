@@ -7,6 +7,7 @@ mod clean;
 mod console;
 mod corpus;
 mod dep;
+mod entry_flags;
 pub mod exit;
 mod flags;
 mod info;

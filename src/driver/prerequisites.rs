@@ -4,6 +4,7 @@ use std::path::PathBuf;
 
 use mach_frontend::diagnostic::Code;
 use mach_frontend::project::{Cell, Needs, PackageIndex, Project, diagnostic, normalize};
+use rustc_hash::FxHashSet;
 
 use super::{BuildPlan, Failed, Session};
 
@@ -14,6 +15,7 @@ const MAX_DEPTH: usize = 128;
 pub(super) struct Prerequisite {
     /// The project itself, or the dependency that declares the artifact.
     project: Project,
+    is_of_dependency: bool,
     cell: Cell,
     /// Absolute.
     pub output: PathBuf,
@@ -23,7 +25,7 @@ pub(super) struct Prerequisite {
 #[derive(Default)]
 pub(super) struct BuiltFirst {
     /// The work folder, the artifact, the target and the profile of each.
-    done: rustc_hash::FxHashSet<(PathBuf, [String; 3])>,
+    done: FxHashSet<(PathBuf, [String; 3])>,
     depth: usize,
 }
 
@@ -38,6 +40,7 @@ impl Prerequisite {
             project.file = None;
             all.push(Prerequisite {
                 output: normalize(&project.root.join(needed.cell.output())),
+                is_of_dependency: needed.package != PackageIndex::ROOT,
                 cell: needed.cell.clone(),
                 project,
             });
@@ -76,8 +79,17 @@ impl Session {
             return Ok(());
         }
 
+        let earlier = self.diagnostics.len();
         let plan = self.plan_artifact(project, cell)?;
-        self.build(&plan)?;
+        let built = self.build(&plan);
+        // The dependency is the project of this build, but its warnings are still a dependency's.
+        if prerequisite.is_of_dependency && !self.options.dependency_warnings {
+            let mut new = self.diagnostics.split_off(earlier);
+            new.retain(|it| it.is_error() || it.code == Code::ObliviousUnverified);
+            self.diagnostics.append(&mut new);
+        }
+        built?;
+
         self.watch(|inputs| inputs.take_as_seen(prerequisite.output.clone()));
         self.built_first.done.insert(key);
         Ok(())

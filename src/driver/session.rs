@@ -142,7 +142,8 @@ impl Session {
         Some(bound?.dialect())
     }
 
-    /// Makes the artifacts and runs the steps that sources may depend on, then reads and checks the sources.
+    /// Makes the artifacts and runs the steps that sources may depend on, then reads and checks the
+    /// sources.
     pub fn check(&mut self, plan: &BuildPlan) -> Result<Program, Failed> {
         start_threads(self.options.jobs);
         self.build_prerequisites(plan)?;

@@ -149,7 +149,8 @@ fn run_command(plan: &BuildPlan, step: &BuildStep, lock: &StepLock) -> Result<()
     command
         .current_dir(&step.folder)
         .envs(invocation.variables.iter().cloned())
-        // With the lock as its empty stdin, a step that is still dying keeps the next build waiting.
+        // With the lock as its empty stdin, a step that is still dying keeps the next build
+        // waiting.
         .stdin(lock.0.try_clone().map_err(not_started)?)
         .stdout(io::stderr());
 

@@ -128,13 +128,19 @@ fn the_needs_of_an_exported_library_are_made_in_the_project() {
                 &manifest("lib", &tables.map(String::as_str)),
             ),
             ("dep/lib/src/lib.mach", library),
-            ("dep/lib/src/tool.mach", &program("0")),
+            (
+                "dep/lib/src/tool.mach",
+                &("use lib.idle.f;\n".to_owned() + &program("0")),
+            ),
+            ("dep/lib/src/idle.mach", "pub fun f() { }\n"),
         ],
     );
     project
         .mach("test")
         .exits(0)
         .stdout_is("PASS demo.app#elf\n");
+    project.mach("check").stderr_lacks("warning");
+    project.mach("check --dep-warnings").stderr_has("`f`");
     assert!(project.path("out/native/debug/dep/lib/tool").is_file());
     assert!(!project.path("dep/lib/out").exists());
     project.mach("clean").stdout_is("removed out\n");

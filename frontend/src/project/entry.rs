@@ -60,7 +60,7 @@ impl Project {
         if *settings == EntrySettings::default() {
             return Some(());
         }
-        if self.file.is_none() || self.package().manifest_path.is_some() {
+        if !self.is_file_without_manifest() {
             let message = "`--source`, `--kind`, `--linkage` and the keys of a target are flags \
                            only for a `.mach` file that no manifest covers";
             let mut error = diagnostic(Code::Selection, None, message);
@@ -98,7 +98,7 @@ impl Project {
 
     /// Applies the rest of `settings` to a cell of a lone file.
     pub fn shape_entry(&mut self, cell: &mut Cell, settings: &EntrySettings) {
-        if *settings == EntrySettings::default() {
+        if *settings == EntrySettings::default() || !self.is_file_without_manifest() {
             return;
         }
         let manifest = &mut self.packages[0].manifest;
@@ -125,6 +125,10 @@ impl Project {
         };
         let name = cell.target.name.clone();
         manifest.target_settings.insert(name, target);
+    }
+
+    fn is_file_without_manifest(&self) -> bool {
+        self.file.is_some() && self.package().manifest_path.is_none()
     }
 
     /// Gives nothing if the folder's manifest has errors, which are then among the diagnostics.

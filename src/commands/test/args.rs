@@ -116,8 +116,8 @@ enum NoTestsName {
 #[derive(clap::Args)]
 #[command(next_help_heading = "Run options")]
 pub struct RunArgs {
-    /// Kill a test and its process group after this long, such as `500ms` or `30s` [default: none in
-    /// Mach 4, and then 60s]
+    /// Kill a test and its process group after this long, such as `500ms` or `30s` [default: none
+    /// in Mach 4, and then 60s]
     #[arg(long, value_name = "DURATION", value_parser = parse_duration)]
     pub timeout: Option<Duration>,
 

@@ -53,7 +53,7 @@ pub enum TestError {
         isa: &'static str,
     },
     /// The program of a target's `runner` is missing.
-    #[error("cannot run the `runner` of the target `{target}`: there is no program `{}`", program.display())]
+    #[error("cannot run the `runner` of `{target}`: there is no program `{}`", program.display())]
     NoRunner {
         /// The target's name.
         target: String,
