@@ -221,3 +221,41 @@ fn corpus_cases_take_the_dialect_of_their_project_and_import_it() {
         .exits(2)
         .stderr_has("a number from 4 to 7");
 }
+
+#[test]
+fn every_kind_of_corpus_case_works_in_each_dialect() {
+    let main = crate::program("util.N");
+    let modules = format!(
+        "# MODULE: base\npub val N: i64 = 3;\n# MODULE: middle(base)\nfwd base.main.N;\n\
+         # MODULE: app(middle)\nuse util: middle.main;\n{main}\n# run\n# exit_code=3\n"
+    );
+    let sections = "tag T: u8 { a; }\nval N: u8 = 256; ## range: compile-time error\n\
+                    #[symbol(\"main\")]\nfun main() i64 { ret 0; }\n";
+    let cases = [
+        ("modules", modules),
+        ("sections", sections.to_owned()),
+        ("step_0", crate::program("1") + "\n# run\n# exit_code=1\n"),
+        ("step_1", crate::program("2") + "\n# run\n# exit_code=2\n"),
+        (
+            "pieces",
+            "pub fun kept() { }\n\n# ir\n#\n# module main.main\n".into(),
+        ),
+        (
+            "dumps",
+            "tag T: u8 { a; }\n\n# ir\n# dump_ast=true\n# dump_ir=true\n".into(),
+        ),
+        (
+            "marks",
+            "# FILE: a.mach\nval N: u8 = 256;\n# [error] E0302\n# FILE: main.mach\n".into(),
+        ),
+    ];
+    for major in [5, 6, 7] {
+        let suite = Project::new(&[("cases/corpus.defaults", &format!("dialect={major}\n"))]);
+        for (name, text) in &cases {
+            suite.write(format!("cases/{name}.mach"), text);
+        }
+        suite.mach("corpus cases --bless --filter dumps").exits(0);
+        assert!(suite.read("cases/dumps.ast").contains("tag T"));
+        suite.mach("corpus cases").exits(0).stderr_has("8 passed");
+    }
+}

@@ -17,10 +17,8 @@ impl Resolver<'_> {
     /// An import of a whole module gets no warning, since it also brings in tests and symbols.
     pub(super) fn warn_of_unused_imports(&mut self, id: ModuleId) {
         let module = self.table.module(id);
-        if module.package != PackageId::PROJECT
-            || module.tree.incomplete
-            || !module.dialect.has(Rule::UnusedImportWarnings)
-        {
+        let is_shown = module.package == PackageId::PROJECT || self.env.options.dependency_warnings;
+        if !is_shown || module.tree.incomplete || !module.dialect.has(Rule::UnusedImportWarnings) {
             return;
         }
 
