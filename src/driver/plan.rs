@@ -123,6 +123,7 @@ impl Session {
                     .push(Diagnostic::unplaced(Code::ProjectWarning, message));
             }
         }
+        self.diagnostics.extend(warn_of_kept_parts(project, cell));
         self.accept(refuse_to_overwrite_source(project, &plan.output))?;
         Ok(plan)
     }
@@ -271,6 +272,30 @@ fn entry(project: &Project, cell: &Cell) -> Result<Roots, Box<Diagnostic>> {
         return Err(diagnostic(Code::UnreadableFile, span, message));
     }
     Ok(Roots::Files(vec![path]))
+}
+
+/// A profile can ask to leave parts out of what is linked, and our linker always writes them.
+fn warn_of_kept_parts(project: &Project, cell: &Cell) -> Option<Diagnostic> {
+    let settings = project.package().manifest.profile_settings(&cell.profile);
+    let mut keys = Vec::new();
+    for (key, is_off) in [
+        ("`symbols = false`", settings.omits_symbols),
+        ("`sections = false`", settings.omits_section_headers),
+        ("`unwind = false`", settings.omits_unwind_tables),
+    ] {
+        if is_off {
+            keys.push(key);
+        }
+    }
+    if keys.is_empty() {
+        return None;
+    }
+
+    let (profile, keys) = (&cell.profile.name, keys.join(" and "));
+    let message = format!("the profile `{profile}` has {keys}, which this compiler ignores");
+    let mut warning = Diagnostic::unplaced(Code::ProjectWarning, message);
+    warning.help("run `strip` on the output");
+    Some(warning)
 }
 
 fn require_source_folder(project: &Project) -> Result<(), Box<Diagnostic>> {

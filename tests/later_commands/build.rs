@@ -87,6 +87,10 @@ fn the_command_line_overrides_the_profile() {
         .mach("build --set colour=1")
         .exits(1)
         .stderr_has("cannot set `colour`");
+    project
+        .mach("build --set symbols=false")
+        .exits(0)
+        .stderr_has("`symbols = false`, which this compiler ignores");
     project.mach("build --debug --no-debug").exits(1);
 }
 
