@@ -9,6 +9,7 @@ use crate::instrument::Deferred;
 use crate::ir::{Definition, FileId, Loc};
 use crate::linkage::{Key, Names};
 use crate::options::Options;
+use crate::sanitize::survey::Survey;
 use crate::shape::Signatures;
 
 /// Shared by the threads that lower symbols.
@@ -19,6 +20,8 @@ pub(crate) struct Context<'a> {
     pub signatures: Signatures,
     /// The functions that explain a failure as a test does.
     pub helpers: FxHashSet<InstanceId>,
+    /// Present in a sanitized build.
+    pub survey: Option<&'a Survey<'a>>,
 }
 
 /// A definition that still names its symbols by key and its debug types by source type.

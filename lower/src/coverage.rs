@@ -17,7 +17,7 @@ pub fn lower_uncounted(
     sources: &Sources,
     options: &Options,
 ) -> (Lowered, PendingCounters) {
-    reach::lower_deferring(program, sources, options)
+    reach::lower_deferring(program, sources, options, None)
 }
 
 /// The counters that a lowered program does not have yet.

@@ -19,6 +19,7 @@ pub mod optimize;
 mod options;
 mod reach;
 pub mod runner;
+pub mod sanitize;
 mod shape;
 
 pub use options::{Goal, Options};

@@ -17,6 +17,7 @@ use crate::instrument::Deferred;
 use crate::ir::{self, Definition, FileId, Loc, ModuleId, SymbolId};
 use crate::linkage::{Key, Names};
 use crate::options::{Goal, Options};
+use crate::sanitize::survey::Survey;
 use crate::shape::Signatures;
 use crate::{body, data, explain};
 
@@ -32,7 +33,7 @@ pub struct Lowered {
 
 /// Lowers what [`Options::goal`] reaches of a program that has no errors.
 pub fn lower(program: &Program, sources: &Sources, options: &Options) -> Lowered {
-    let (mut lowered, counters) = lower_deferring(program, sources, options);
+    let (mut lowered, counters) = lower_deferring(program, sources, options, None);
     counters.insert(&mut lowered);
     lowered
 }
@@ -42,6 +43,7 @@ pub(crate) fn lower_deferring(
     program: &Program,
     sources: &Sources,
     options: &Options,
+    survey: Option<&Survey<'_>>,
 ) -> (Lowered, PendingCounters) {
     let (tests, helpers) = match &options.goal {
         Goal::Tests(tests) => (&tests[..], explain::helpers(program, tests)),
@@ -53,6 +55,7 @@ pub(crate) fn lower_deferring(
         names: Names::new(program, matches!(options.goal, Goal::Tests(_))),
         signatures: Signatures::default(),
         helpers,
+        survey,
     };
 
     let mut numbering = Numbering::default();

@@ -85,6 +85,10 @@ pub struct BuildFlags {
     #[arg(long)]
     pub pie: bool,
 
+    /// Stop at the first access outside a variable, and say which it was
+    #[arg(long)]
+    pub sanitize: bool,
+
     /// Search this folder for the libraries of `-l`
     #[arg(short = 'L', value_name = "DIR", value_hint = ValueHint::DirPath)]
     pub library_dirs: Vec<PathBuf>,
@@ -165,6 +169,7 @@ impl BuildFlags {
             optimize: on_or_off(self.optimize, self.no_optimize).or(self.opt.map(|it| it > 0)),
             debug_info: on_or_off(self.debug_info, self.no_debug),
             pie: self.pie,
+            sanitize: self.sanitize,
             foreign: ForeignOptions {
                 files: self.inputs.clone(),
                 libraries: self.libraries.clone(),

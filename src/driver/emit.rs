@@ -10,7 +10,7 @@ use mach_frontend::Program;
 use mach_frontend::diagnostic::{Code, Diagnostic};
 use mach_frontend::project::Linkage;
 use mach_frontend::source::{FileId, Span};
-use mach_lower::ir;
+use mach_lower::{ir, sanitize};
 
 use super::cache::{self, CodeSettings};
 use super::foreign::ForeignInputs;
@@ -137,6 +137,11 @@ impl Session {
             self.verify(program, "optimising");
         }
 
+        if self.options.sanitize {
+            sanitize::install(program, plan.release);
+            self.verify(program, "installing the sanitizer");
+        }
+
         mach_codegen::align_entry(program, plan.machine);
         if plan.product == Product::SharedLibrary {
             mach_codegen::share_exported_variables(program);
@@ -156,6 +161,15 @@ impl Session {
         };
         let cache = (!self.options.ignores_cache).then_some(&plan.out);
         let compiled = self.accept_codegen(cache::compile(program, settings, cache))?;
+        if self.options.sanitize {
+            sanitize::describe_calls(program, &plan.root, |id| {
+                let code = &compiled.code[id.index()];
+                sanitize::MachineCode {
+                    size: code.bytes.len() as u32,
+                    positions: code.positions.iter().collect(),
+                }
+            });
+        }
         self.finish_stage(compiled.fresh);
         Ok(compiled.code)
     }

@@ -28,6 +28,8 @@ pub struct BuildOptions {
     pub debug_info: Option<bool>,
     /// Link a position-independent executable.
     pub pie: bool,
+    /// Stop the program at its first access outside a variable.
+    pub sanitize: bool,
     /// What to link beside the manifest's `[link.*]` entries.
     pub foreign: ForeignOptions,
     /// Which files to write.
@@ -110,6 +112,7 @@ impl BuildOptions {
     pub(super) fn for_prerequisite(&self) -> BuildOptions {
         BuildOptions {
             pie: false,
+            sanitize: false,
             foreign: ForeignOptions::default(),
             output: OutputOptions::default(),
             lists_declassified: false,

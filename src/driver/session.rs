@@ -10,6 +10,7 @@ use mach_frontend::source::Sources;
 use mach_frontend::{Declassification, Dialect, Program};
 use mach_lower::Lowered;
 use mach_lower::coverage::{self, PendingCounters};
+use mach_lower::sanitize;
 use rustc_hash::FxHashSet;
 
 use super::prerequisites::BuiltFirst;
@@ -167,8 +168,11 @@ impl Session {
         let program = checked.program.ok_or(Failed)?;
 
         self.start_stage(Stage::Assembly);
-        let errors = assembly::check(&program, plan.machine);
+        let mut errors = assembly::check(&program, plan.machine);
         self.finish_stage(errors.len());
+        if self.options.sanitize {
+            errors.extend(sanitize::misdeclared_marks(&program));
+        }
         if !errors.is_empty() {
             return Err(self.fail(errors));
         }
@@ -177,9 +181,8 @@ impl Session {
 
     /// Turns what the goal of `options` reaches into IR.
     pub fn lower(&mut self, program: &Program, options: &mach_lower::Options) -> Lowered {
-        self.start_stage(Stage::Lower);
-        let lowered = mach_lower::lower(program, &self.sources, options);
-        self.finish_stage(lowered.program.functions().count());
+        let (mut lowered, counters) = self.lower_uncounted(program, options);
+        counters.insert(&mut lowered);
         lowered
     }
 
@@ -190,7 +193,11 @@ impl Session {
         options: &mach_lower::Options,
     ) -> (Lowered, PendingCounters) {
         self.start_stage(Stage::Lower);
-        let (lowered, counters) = coverage::lower_uncounted(program, &self.sources, options);
+        let (lowered, counters) = if self.options.sanitize {
+            sanitize::lower(program, &self.sources, options)
+        } else {
+            coverage::lower_uncounted(program, &self.sources, options)
+        };
         self.finish_stage(lowered.program.functions().count());
         (lowered, counters)
     }

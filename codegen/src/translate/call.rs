@@ -20,6 +20,9 @@ use crate::target::thread_local;
 impl<'a> Translator<'a> {
     /// Gives the result if it is a scalar.
     pub(super) fn call(&mut self, call: &'a Call) -> Option<clif::Value> {
+        if let Callee::Primitive(primitive) = call.callee {
+            return Some(self.primitive(primitive, self.body.arguments_of(call)));
+        }
         let convention = (self.target.convention)(&call.signature);
 
         // The outgoing area holds the stack arguments, then the callee's address if a stub makes
@@ -42,6 +45,7 @@ impl<'a> Translator<'a> {
         self.forwarding.forget();
 
         let function = match (call.callee, through_stub) {
+            (Callee::Primitive(_), _) => unreachable!("matched above"),
             (Callee::System(call), _) => {
                 let code = self.target.machine.assembler.system_call(call);
                 self.stub(code, signature(&convention))
@@ -60,7 +64,7 @@ impl<'a> Translator<'a> {
                 let pointer = match callee {
                     Callee::Direct(symbol) => self.symbol_address(symbol),
                     Callee::Indirect(pointer) => self.value(pointer),
-                    Callee::System(_) => unreachable!("matched above"),
+                    Callee::System(_) | Callee::Primitive(_) => unreachable!("matched above"),
                 };
                 self.store(pointer, callee_address, 0);
                 let code = Code {
@@ -251,7 +255,7 @@ pub(crate) fn takes_imported_address(body: &Body) -> bool {
 fn may_need_stub(body: &Body, call: &Call) -> bool {
     let is_own = match call.callee {
         Callee::Direct(symbol) => body.references[symbol.index()] == Reference::Defined,
-        Callee::Indirect(_) | Callee::System(_) => false,
+        Callee::Indirect(_) | Callee::System(_) | Callee::Primitive(_) => false,
     };
     let is_overaligned =
         |param: &Param| matches!(param, Param::Aggregate(shape) if shape.align > STACK_ALIGN);

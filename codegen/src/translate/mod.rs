@@ -13,6 +13,7 @@ mod frame;
 mod long_lived;
 mod memory;
 mod passing;
+mod primitive;
 mod probe;
 mod variables;
 

@@ -20,6 +20,8 @@ impl Lowerer<'_> {
 
         let stride = self.ir.constant(Type::I64, self.size_of(pointee).into());
         let size = self.ir.binary(BinaryOp::Mul, count, stride);
+        self.instruments
+            .before_zeroize(&mut self.ir, pointer, [start, size]);
         let start = self.ir.push(Inst::Expose(start));
         let end = self.ir.binary(BinaryOp::Add, start, size);
 

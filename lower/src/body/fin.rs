@@ -9,7 +9,7 @@ use mach_frontend::types::TypeId;
 
 use super::Lowerer;
 use super::place::Place;
-use crate::ir::{Block, Comparison, Inst, Slot, Type, Var};
+use crate::ir::{Block, Comparison, Inst, Slot, Type, Value, Var};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Exit {
@@ -89,7 +89,7 @@ impl Lowerer<'_> {
             Some(value) if self.exits.fins.is_empty() => {
                 let result = self.operand(value);
                 self.ir.loc = here;
-                self.ir.push(Inst::Return(Some(result)));
+                self.return_now(Some(result));
                 return;
             }
             // The result is put aside, where the `fin` blocks cannot change it.
@@ -119,6 +119,11 @@ impl Lowerer<'_> {
                 Some(address.base)
             }
         };
+        self.return_now(result);
+    }
+
+    fn return_now(&mut self, result: Option<Value>) {
+        let result = self.instruments.before_return(&mut self.ir, result);
         self.ir.push(Inst::Return(result));
     }
 
@@ -136,13 +141,13 @@ impl Lowerer<'_> {
         match left_loop {
             Some(left) if exit == Exit::Break => self.ir.jump(left.done),
             Some(left) => self.ir.jump(left.again),
-            None if self.result == TypeId::VOID => _ = self.ir.push(Inst::Return(None)),
+            None if self.result == TypeId::VOID => self.return_now(None),
             None => {
                 let result = match self.held_result() {
                     Place::Memory(address) => address.base,
                     place => self.load(place, self.result),
                 };
-                self.ir.push(Inst::Return(Some(result)));
+                self.return_now(Some(result));
             }
         }
     }

@@ -15,7 +15,8 @@ pub enum Storage {
     Value(Value),
     Var(Var),
     Slot(Slot),
-    /// An aggregate parameter, in the copy that the call made.
+    /// An aggregate parameter, in the copy that the call made, or a local that an instrument
+    /// has given a home.
     Passed(Value),
 }
 
@@ -127,6 +128,11 @@ impl Lowerer<'_> {
     }
 
     fn bind_slot(&mut self, id: LocalId) -> Address {
+        if let Some(home) = self.instruments.home_of(&mut self.ir, id) {
+            self.locals.storage[id.0 as usize] = Storage::Passed(home);
+            return home.into();
+        }
+
         let local = self.body.local(id);
         let slot = if local.addressed {
             self.lasting_slot(local.ty)

@@ -42,7 +42,15 @@ impl Lowerer<'_> {
     /// The place of a variable, member, element or pointee. The value of an assignment is in its
     /// target, and that of a cast in its operand. Any other aggregate is built in a temporary.
     pub fn place(&mut self, id: ExprId) -> Place {
-        match self.plain_place(id) {
+        let place = self.plain_place(id);
+        // A range may be a copy, and so tells the instruments of its elements itself.
+        if let Place::Memory(Address { base, offset }) = place
+            && !matches!(self.expr(id).kind, ExprKind::Range(..))
+        {
+            self.instruments.after_place(&mut self.ir, id, base, offset);
+        }
+
+        match place {
             Place::Memory(address) if self.cx.program.is_volatile(self.expr(id).ty) => {
                 self.names_volatile = true;
                 Place::Memory(self.expose(address))
@@ -76,7 +84,7 @@ impl Lowerer<'_> {
                 let offsets = &self.types.layout(self.expr(record).ty).offsets;
                 self.displace(address, offsets[index as usize].into())
             }
-            ExprKind::Index(base, index) => with_stack(|| self.element(base, index, expr.ty)),
+            ExprKind::Index(base, index) => with_stack(|| self.element(id, base, index, expr.ty)),
             ExprKind::Range(..) => with_stack(|| self.range(id)),
             ExprKind::Payload(tag, case) => self.payload(id, tag, case),
             _ if self.is_scalar(id) => return Place::Value(self.scalar(id)),
@@ -103,8 +111,8 @@ impl Lowerer<'_> {
         }
     }
 
-    /// The address of `base[index]`, which has the type `element`.
-    pub fn element(&mut self, base: ExprId, index: ExprId, element: TypeId) -> Address {
+    /// The address of `base[index]`, which has the type `element`, for the index or range `id`.
+    pub fn element(&mut self, id: ExprId, base: ExprId, index: ExprId, element: TypeId) -> Address {
         let start = if self.is_scalar(base) {
             self.scalar(base).into()
         } else if self.has_effects(index) && self.is_borrowed_value(base) {
@@ -114,6 +122,8 @@ impl Lowerer<'_> {
         };
 
         let position = self.number(index).low();
+        self.instruments.before_element(&mut self.ir, id, position);
+
         let stride = u64::from(self.size_of(element));
         let signed = is_signed(self.types, self.expr(index).ty);
         if let Inst::Const(ty, bits) = self.ir.body().insts[position.index()] {

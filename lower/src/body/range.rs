@@ -43,7 +43,10 @@ impl Lowerer<'_> {
             unreachable!("only a range has a first element");
         };
         let (element, _) = self.elements_of(self.expr(range).ty);
-        self.element(base, start, element)
+        let first = self.element(range, base, start, element);
+        self.instruments
+            .after_place(&mut self.ir, range, first.base, first.offset);
+        first
     }
 
     fn copy_elements(&mut self, to: Address, from: Address, ty: TypeId) {

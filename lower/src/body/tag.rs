@@ -47,6 +47,8 @@ impl Lowerer<'_> {
     /// The address of the payload `id`, which is `tag.case`.
     pub fn payload(&mut self, id: ExprId, tag: ExprId, case: u32) -> Address {
         let (address, ty) = (with_stack(|| self.address(tag)), self.expr(tag).ty);
+        self.instruments
+            .before_payload(&mut self.ir, id, address.base, address.offset);
         if self.body.checks_payloads && self.may_change_unseen(tag) {
             self.locate(id);
             let code = self.load_discriminator(address, ty);

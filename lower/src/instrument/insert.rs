@@ -1,14 +1,17 @@
-//! Inserts instructions into a function that has been lowered, and not yet optimised.
+//! Inserts instructions into a function that has been lowered.
 
 use std::ops::Range;
+use std::sync::Arc;
 
-use crate::ir::{Block, Callee, Function, Inst, Loc, Value};
+use crate::ir::{Block, Call, CallId, Callee, Function, Inst, Loc, Signature, Value};
 
 /// Copies a function's instructions in order, so that new ones can be put between them.
 pub(super) struct Inserter<'a> {
     function: &'a mut Function,
     old_insts: Vec<Inst>,
     old_locs: Vec<Loc>,
+    /// How many arguments the old calls have.
+    old_arguments: usize,
     /// The new index of each old instruction that has been copied.
     moved: Vec<Value>,
     /// The source position of the next instruction.
@@ -20,6 +23,7 @@ impl<'a> Inserter<'a> {
         Inserter {
             old_insts: std::mem::take(&mut function.body.insts),
             old_locs: std::mem::take(&mut function.locs),
+            old_arguments: function.body.arguments.len(),
             moved: Vec::new(),
             loc: Loc::NONE,
             function,
@@ -42,6 +46,32 @@ impl<'a> Inserter<'a> {
         self.function.body.insts.push(inst);
         self.function.locs.push(self.loc);
         Value::new(self.function.body.insts.len() - 1)
+    }
+
+    /// The new instruction for an old one that has been passed.
+    pub fn moved(&self, old: Value) -> Value {
+        self.moved[old.index()]
+    }
+
+    /// A new block, for the caller to start.
+    pub fn block(&mut self) -> Block {
+        self.function.body.block_count += 1;
+        Block(self.function.body.block_count - 1)
+    }
+
+    /// Adds a call that is not indirect, and has a scalar result.
+    pub fn call(&mut self, callee: Callee, signature: Arc<Signature>, values: &[Value]) -> Value {
+        let body = &mut self.function.body;
+        let start = body.arguments.len() as u32;
+        body.arguments.extend(values);
+        body.calls.push(Call {
+            callee,
+            signature,
+            arguments: start..body.arguments.len() as u32,
+            result: None,
+        });
+        let call = CallId::new(body.calls.len() - 1);
+        self.push(Inst::Call(call))
     }
 
     /// Sends the jumps to `target` among these old instructions, which have been passed, to a new
@@ -77,7 +107,7 @@ impl<'a> Inserter<'a> {
         for new in moved {
             body.insts[new.index()] = body.insts[new.index()].map_operands(renumber);
         }
-        for argument in &mut body.arguments {
+        for argument in &mut body.arguments[..self.old_arguments] {
             *argument = renumber(*argument);
         }
         for call in &mut body.calls {
@@ -94,6 +124,9 @@ impl<'a> Inserter<'a> {
         };
         for local in self.function.debug.iter_mut().flat_map(|it| &mut it.locals) {
             local.scope = edge(local.scope.start)..edge(local.scope.end);
+        }
+        for call in &mut self.function.inlined {
+            call.insts = edge(call.insts.start)..edge(call.insts.end);
         }
     }
 }

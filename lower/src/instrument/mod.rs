@@ -9,6 +9,7 @@
 //!
 //! To add an instrument, implement the hooks that it needs and choose it in [`Instruments::of`].
 
+pub(crate) mod checks;
 pub(crate) mod counters;
 mod insert;
 mod notes;
@@ -16,7 +17,7 @@ mod notes;
 use std::ops::Range;
 
 use mach_frontend::program::{InstanceId, ItemKind};
-use mach_frontend::typed::{Body, ExprId, Stmt};
+use mach_frontend::typed::{Body, ExprId, LocalId, Stmt};
 
 use crate::context::Context;
 use crate::ir::{Block, Builder, Value};
@@ -42,6 +43,28 @@ pub(crate) trait Instrument {
 
     /// The block has started in which the condition of an `if`, `or` or `for` holds.
     fn after_condition(&mut self, _ir: &mut Builder<Key>, _decision: &Decision) {}
+
+    /// Where a local that needs memory is to live, if not in a slot.
+    fn home_of(&mut self, _ir: &mut Builder<Key>, _local: LocalId) -> Option<Value> {
+        None
+    }
+
+    /// An expression names the memory at `offset` from `base`, which nothing has touched yet.
+    fn after_place(&mut self, _ir: &mut Builder<Key>, _place: ExprId, _base: Value, _offset: i32) {}
+
+    /// An element or a range, which starts at this index, is about to be found.
+    fn before_element(&mut self, _ir: &mut Builder<Key>, _element: ExprId, _position: Value) {}
+
+    /// A payload is about to be found, in the tag at `offset` from `base`.
+    fn before_payload(&mut self, _ir: &mut Builder<Key>, _id: ExprId, _base: Value, _offset: i32) {}
+
+    /// `$zeroize` is about to clear a range: its address, and its size in bytes.
+    fn before_zeroize(&mut self, _ir: &mut Builder<Key>, _pointer: ExprId, _range: [Value; 2]) {}
+
+    /// The function is about to return. It returns what this does.
+    fn before_return(&mut self, _ir: &mut Builder<Key>, result: Option<Value>) -> Option<Value> {
+        result
+    }
 
     /// The function is complete.
     fn finish(&mut self, _deferred: &mut Deferred) {}
@@ -80,6 +103,11 @@ impl<'a> Instruments<'a> {
         if matches!(item.kind, ItemKind::Test(_)) || cx.helpers.contains(&instance) {
             instruments.push(Box::new(notes::Noting::new(program, instance, body)));
         }
+
+        if let Some(survey) = cx.survey {
+            let checking = checks::Checking::new(program, survey, instance, body);
+            instruments.push(Box::new(checking));
+        }
         Instruments(instruments)
     }
 
@@ -113,6 +141,40 @@ impl<'a> Instruments<'a> {
         for instrument in &mut self.0 {
             instrument.after_condition(ir, decision);
         }
+    }
+
+    pub fn home_of(&mut self, ir: &mut Builder<Key>, local: LocalId) -> Option<Value> {
+        self.0.iter_mut().find_map(|it| it.home_of(ir, local))
+    }
+
+    #[inline]
+    pub fn after_place(&mut self, ir: &mut Builder<Key>, place: ExprId, base: Value, offset: i32) {
+        for instrument in &mut self.0 {
+            instrument.after_place(ir, place, base, offset);
+        }
+    }
+
+    pub fn before_element(&mut self, ir: &mut Builder<Key>, element: ExprId, position: Value) {
+        for instrument in &mut self.0 {
+            instrument.before_element(ir, element, position);
+        }
+    }
+
+    pub fn before_payload(&mut self, ir: &mut Builder<Key>, id: ExprId, base: Value, offset: i32) {
+        for instrument in &mut self.0 {
+            instrument.before_payload(ir, id, base, offset);
+        }
+    }
+
+    pub fn before_zeroize(&mut self, ir: &mut Builder<Key>, pointer: ExprId, range: [Value; 2]) {
+        for instrument in &mut self.0 {
+            instrument.before_zeroize(ir, pointer, range);
+        }
+    }
+
+    pub fn before_return(&mut self, ir: &mut Builder<Key>, result: Option<Value>) -> Option<Value> {
+        let instruments = self.0.iter_mut();
+        instruments.fold(result, |result, it| it.before_return(ir, result))
     }
 
     pub fn finish(self) -> Deferred {

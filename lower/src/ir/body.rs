@@ -105,6 +105,24 @@ pub enum Callee {
     Indirect(Value),
     /// The kernel.
     System(SystemCall),
+    /// Nothing: the back end does the work in place.
+    Primitive(Primitive),
+}
+
+/// An operation that only synthesized code needs. It is written as a call, so the optimiser leaves
+/// it alone. Its arguments and its result are `I64`s.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Primitive {
+    /// The address of the function's link in the chain of frames.
+    FramePointer,
+    /// Takes an address, an expected word and a new one. It writes the new word if the expected one
+    /// is there, atomically, and gives what was there.
+    CompareExchange,
+    /// Reads the word at an address. The read cannot fault and the word does not change, so it may
+    /// be moved and merged with others.
+    ReadFixed,
+    /// Says that its block hardly ever runs.
+    Unlikely,
 }
 
 /// A block that has this name among its [symbols](AsmBlock::symbols) calls it before a system call

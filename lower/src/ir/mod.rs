@@ -18,7 +18,9 @@ mod verify;
 use cranelift_entity::EntityRef;
 
 pub use asm_terms::{AsmClass, AsmPointee, AsmScalar, AsmSyntax, AsmTerms};
-pub use body::{AsmBinding, AsmBlock, Body, Call, Callee, EXIT_HOOK, Reference, SlotLayout};
+pub use body::{
+    AsmBinding, AsmBlock, Body, Call, Callee, EXIT_HOOK, Primitive, Reference, SlotLayout,
+};
 pub use builder::Builder;
 pub use debug::{
     DebugCase, DebugField, DebugFunction, DebugLocal, DebugType, InlinedCall, Loc, SourceFile,

@@ -260,6 +260,7 @@ impl FunctionText<'_> {
                 match call.callee {
                     Callee::Direct(reference) => write!(out, "call @{}", self.name(reference))?,
                     Callee::Indirect(target) => write!(out, "call {target}")?,
+                    Callee::Primitive(name) => write!(out, "primitive {}", Word(name))?,
                     Callee::System(name) => write!(out, "syscall {}", Word(name))?,
                 }
                 write!(out, "({})", Commas(body.arguments_of(call)))?;

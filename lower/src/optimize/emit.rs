@@ -116,7 +116,7 @@ impl Emitter<'_> {
         let callee = match call.callee {
             Callee::Direct(symbol) => Callee::Direct(self.reference(symbol)),
             Callee::Indirect(target) => Callee::Indirect(self.operand(target)),
-            system @ Callee::System(_) => system,
+            fixed @ (Callee::System(_) | Callee::Primitive(_)) => fixed,
         };
         let arguments = self.graph.body.arguments_of(call).iter();
         let arguments: Vec<_> = arguments.map(|&argument| self.operand(argument)).collect();

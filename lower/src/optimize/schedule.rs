@@ -45,7 +45,7 @@ fn count_uses(program: &Program, roots: &[bool]) -> Vec<u32> {
                 Inst::SymbolAddress(named) => named,
                 Inst::Call(call) => match function.body.calls[call.index()].callee {
                     Callee::Direct(named) => named,
-                    Callee::Indirect(_) | Callee::System(_) => continue,
+                    Callee::Indirect(_) | Callee::System(_) | Callee::Primitive(_) => continue,
                 },
                 _ => continue,
             };

@@ -9,8 +9,8 @@ use mach_protocol::{WORD_SIZE, control, note, record};
 
 use super::Item;
 use crate::ir::{
-    BinaryOp, Builder, Callee, Comparison, Function, Inst, Reference, Signature, SystemCall, Type,
-    Value, Var,
+    BinaryOp, Builder, Callee, Comparison, Function, Inst, Primitive, Reference, Signature,
+    SystemCall, Type, Value, Var,
 };
 
 /// One function under construction.
@@ -132,6 +132,10 @@ impl Code {
 
     pub fn system(&self, call: SystemCall, arguments: &[&dyn Operand]) -> Word<'_> {
         self.invoke(Callee::System(call), arguments)
+    }
+
+    pub fn primitive(&self, primitive: Primitive, arguments: &[&dyn Operand]) -> Word<'_> {
+        self.invoke(Callee::Primitive(primitive), arguments)
     }
 
     /// Calls the test at this address, and gives its result without a sign.

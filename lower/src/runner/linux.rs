@@ -17,8 +17,10 @@ pub const FIONREAD: i64 = 0x541b;
 
 pub const PROT_READ_WRITE: i64 = 3;
 pub const MAP_SHARED: i64 = 1;
+pub const MAP_PRIVATE: i64 = 2;
 pub const MAP_FIXED: i64 = 0x10;
 pub const MAP_ANONYMOUS: i64 = 0x20;
+pub const MAP_NORESERVE: i64 = 0x4000;
 pub const MADV_DONTFORK: i64 = 10;
 /// The smallest page of any target is 2 to this power.
 pub const PAGE_BITS: i64 = 12;

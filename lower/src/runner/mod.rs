@@ -11,6 +11,7 @@ mod linux;
 mod notes;
 mod process;
 pub mod record;
+pub(crate) mod sanitizer;
 mod server;
 mod standalone;
 mod table;
@@ -27,6 +28,7 @@ use crate::ir::{
     Data, DataPointer, Definition, EXIT_HOOK, Function, Inlining, Linkage, Loc, Module, ModuleId,
     Program, SignalContext, Symbol, SymbolId,
 };
+use crate::sanitize::layout::Part;
 
 /// What the name of each of the runner's symbols but `main` starts with.
 pub const PREFIX: &str = "mach.test.";
@@ -183,6 +185,8 @@ enum Item {
     SignalStack,
     /// Ends in a zero byte.
     Text(&'static str),
+    /// Only [`sanitizer`] names these, and it defines them.
+    Sanitizer(Part),
 }
 
 impl Item {
@@ -213,6 +217,7 @@ impl Item {
             Item::Shared => "mach.test.shared",
             Item::SignalStack => "mach.test.signal_stack",
             Item::Text(_) => "mach.test.text",
+            Item::Sanitizer(_) => "mach.test.sanitize",
         }
     }
 }
@@ -322,6 +327,7 @@ impl Runner<'_> {
             }
             Item::IsReadable => crash::is_readable(),
             Item::Note => notes::note(),
+            Item::Sanitizer(_) => unreachable!("the runner does not use the sanitizer"),
             Item::Table => return table::rows(suite),
             Item::Labels => return table::labels(suite),
             Item::Shared => return zeroed(suite.shared_size() as u64, PAGE_SIZE as u32),

@@ -1,5 +1,6 @@
 //! The runner's `main`, and the ways to run the executable by hand.
 
+use mach_protocol::finding;
 use mach_protocol::launch::{RUN_FLAG, SERVE_FLAG};
 use mach_protocol::record::Field;
 
@@ -158,7 +159,7 @@ impl<'c> Walk<'c> {
         // A new record, in which a forked child says whether the test returned.
         let shared = process::map_shared(c, self.suite, linux::MAP_ANONYMOUS, c.word(-1));
         c.when(shared.less(0), || text::refuse(c, NO_PROCESS));
-        shared.put(Field::Attached, 1);
+        shared.put(Field::Attached, finding::UNWATCHED as i64);
 
         let child = c.system(SystemCall::Clone, &[&linux::SIGCHLD, &0, &0, &0, &0]);
         c.when(child.less(0), || text::refuse(c, NO_PROCESS));

@@ -10,6 +10,7 @@
 #![warn(missing_docs)]
 
 pub mod control;
+pub mod finding;
 pub mod launch;
 pub mod note;
 pub mod record;

@@ -5,6 +5,7 @@ use std::os::fd::BorrowedFd;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use mach_protocol::control::{self, Pass};
+use mach_protocol::finding;
 use mach_protocol::launch::TOKEN_LENGTH;
 use mach_protocol::{WORD_SIZE, record};
 use rustix::process::Pid;
@@ -87,6 +88,7 @@ impl Channel {
             began: true,
             returned: has_returned.then_some(Return::Value(result)),
             signal: (signal != 0).then_some(signal),
+            has_finding: signal != 0 && self.recorded(record::Field::SignalCode) == finding::CODE,
         }
     }
 

@@ -24,6 +24,8 @@ pub(super) struct Evidence {
     pub returned: Option<Return>,
     /// The fatal signal that it caught, on any of its threads.
     pub signal: Option<i32>,
+    /// That signal was the sanitizer's way to end it.
+    pub has_finding: bool,
 }
 
 /// What a test's body returned.
@@ -52,6 +54,9 @@ pub(super) fn judge(
             "stopped by {}, because it used the terminal, which tests do not own",
             signal_name(signal)
         ));
+    }
+    if evidence.has_finding {
+        return failed("stopped by the sanitizer");
     }
     // The test may return while another of its threads is dying, and a runner may turn a signal
     // into a status.

@@ -58,6 +58,7 @@ impl<'a> Rerun<'a> {
             ("-g", build.debug_info),
             ("--no-debug", build.no_debug),
             ("--pie", build.pie),
+            ("--sanitize", build.sanitize),
             ("--include-deps", args.select.include_deps),
             ("--early-exit=fail", run.early_exit == EarlyExitName::Fail),
         ];

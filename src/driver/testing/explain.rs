@@ -7,6 +7,7 @@ use std::ops::Range;
 use mach_frontend::source::{self, SourceFile};
 use mach_lower::explain::{self, Step, StepKind};
 use mach_lower::runner::record::Crash;
+use mach_lower::sanitize;
 use mach_runtime::event::{Detail, Message, NamedValue, Outcome, Severity, SourceLine, Test};
 
 use super::backtrace::Tracer;
@@ -51,7 +52,11 @@ impl<'a> Explainer<'a> {
         }
 
         let message = match (Crash::read(record), Crash::read_exit(record), outcome) {
-            (Some(crash), ..) => self.tracer().explain(test, outcome, &crash),
+            (Some(crash), ..) => {
+                let message = self.tracer().explain(test, outcome, &crash);
+                let text = sanitize::finding(record).unwrap_or(message.text);
+                Message { text, ..message }
+            }
             // Its main thread had ended, and something else ended the process.
             (_, _, Outcome::Signaled(_) | Outcome::TimedOut(_) | Outcome::Interrupted) => {
                 return Vec::new();

@@ -128,7 +128,7 @@ impl Verifier<'_> {
 
         match call.callee {
             Callee::Indirect(target) => self.expect(&[target], Type::ADDRESS),
-            Callee::System(_) => self.expect(arguments, Type::I64),
+            Callee::System(_) | Callee::Primitive(_) => self.expect(arguments, Type::I64),
             Callee::Direct(reference) => {
                 let callee = self
                     .program
