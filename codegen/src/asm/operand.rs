@@ -254,13 +254,11 @@ pub(crate) fn number(text: &str) -> Option<i128> {
 /// The number after `prefix` in a name such as `x12`, if it is below `count`.
 pub(crate) fn numbered(name: &str, prefix: &str, count: u8) -> Option<u8> {
     let (start, digits) = name.split_at_checked(prefix.len())?;
-    let canonical = start.eq_ignore_ascii_case(prefix)
-        && is_digits(digits)
-        && (digits == "0" || !digits.starts_with('0'));
-    digits
-        .parse()
-        .ok()
-        .filter(|&number| canonical && number < count)
+    let has_leading_zero = digits != "0" && digits.starts_with('0');
+    if !start.eq_ignore_ascii_case(prefix) || !is_digits(digits) || has_leading_zero {
+        return None;
+    }
+    digits.parse().ok().filter(|&number| number < count)
 }
 
 /// The position of a word in a list, ignoring case.

@@ -58,7 +58,12 @@ const FRAGMENTS: &[&str] = &[
 
 /// `PROPTEST_CASES` makes the run longer.
 pub(crate) fn survives_any_text(subject: &Subject) {
-    let operand = prop_oneof![4 => select(subject.operands()), 2 => select(&FRAGMENTS[..3]), 1 => select(FRAGMENTS)];
+    let names = &FRAGMENTS[..3];
+    let operand = prop_oneof![
+        4 => select(subject.operands()),
+        2 => select(names),
+        1 => select(FRAGMENTS),
+    ];
     let glued = prop::collection::vec(operand.clone(), 1..4).prop_map(|parts| parts.concat());
     let operands = prop::collection::vec(
         prop_oneof![5 => operand.prop_map(str::to_owned), 1 => glued.clone()],

@@ -51,30 +51,22 @@ pub(super) fn register_name(number: u8) -> &'static str {
 }
 
 pub(super) fn register(name: &str) -> Option<Register<'_>> {
-    match position(&NAMES, name)
+    let integer = position(&NAMES, name)
         .or_else(|| numbered(name, "x", 32))
-        .or_else(|| lookup(&[("fp", 8)], name))
-    {
-        Some(number) => Some(Register {
-            name,
-            class: if number == 0 {
-                RegisterClass::Zero
-            } else {
-                RegisterClass::General
-            },
-            number,
-            size: 8,
-        }),
-        None => {
-            let number = position(&FLOAT_NAMES, name).or_else(|| numbered(name, "f", 32))?;
-            Some(Register {
-                name,
-                class: RegisterClass::Vector,
-                number,
-                size: 16,
-            })
-        }
-    }
+        .or_else(|| lookup(&[("fp", 8)], name));
+    let float = || position(&FLOAT_NAMES, name).or_else(|| numbered(name, "f", 32));
+
+    let (class, number, size) = match integer {
+        Some(0) => (RegisterClass::Zero, 0, 8),
+        Some(number) => (RegisterClass::General, number, 8),
+        None => (RegisterClass::Vector, float()?, 16),
+    };
+    Some(Register {
+        name,
+        class,
+        number,
+        size,
+    })
 }
 
 /// The address of a control and status register.

@@ -60,23 +60,29 @@ pub(super) fn general(number: u8, size: u8) -> Register<'static> {
 }
 
 pub(super) fn register(name: &str) -> Option<Register<'_>> {
-    let (class, number, size) = (GENERAL.iter())
-        .find_map(|&(names, size)| Some((RegisterClass::General, position(names, name)?, size)))
-        .or_else(|| Some((RegisterClass::Vector, numbered(name, "xmm", 16)?, 16)))
-        .or_else(|| {
-            Some((
-                RegisterClass::Control,
-                numbered(name, "cr", 9).filter(|n| matches!(n, 0 | 2..=4 | 8))?,
-                8,
-            ))
+    let found = |class, number, size| {
+        Some(Register {
+            name,
+            class,
+            number,
+            size,
         })
-        .or_else(|| Some((RegisterClass::Segment, position(&SEGMENTS, name)?, 2)))?;
-    Some(Register {
-        name,
-        class,
-        number,
-        size,
-    })
+    };
+
+    for (names, size) in GENERAL {
+        if let Some(number) = position(names, name) {
+            return found(RegisterClass::General, number, size);
+        }
+    }
+    if let Some(number) = numbered(name, "xmm", 16) {
+        return found(RegisterClass::Vector, number, 16);
+    }
+
+    // The other control registers are reserved.
+    if let Some(number @ (0 | 2..=4 | 8)) = numbered(name, "cr", 9) {
+        return found(RegisterClass::Control, number, 8);
+    }
+    found(RegisterClass::Segment, position(&SEGMENTS, name)?, 2)
 }
 
 /// Reads a register that only the extended syntax has.
