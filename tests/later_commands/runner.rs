@@ -180,6 +180,15 @@ fn a_result_of_77_skips_in_mach_7_however_the_test_is_started() {
 }
 
 #[test]
+fn a_result_of_77_skips_in_mach_5_and_6_too() {
+    for (dialect, name) in [(5, "\"skips\""), (6, "skips")] {
+        let project = Project::new(&[("lone.mach", &format!("test {name} {{ ret 77; }}\n"))]);
+        let output = project.mach(&format!("test lone.mach --dialect {dialect}"));
+        assert!(output.exits(0).stdout.starts_with("SKIP "));
+    }
+}
+
+#[test]
 fn the_timeout_of_mach_7_is_a_minute() {
     // The timeout is part of a test's fingerprint, so `--changed` shows it without the wait.
     let project = two_artifacts(&[]);

@@ -61,7 +61,9 @@ impl BodyChecker<'_, '_> {
         if let Some(&ty) = self.type_params.get(&ident.name) {
             return Operand::Type(ty);
         }
-        if let Some(ty) = self.builtin(ident) {
+        if let Some(ty) = self.builtin(ident)
+            && !self.is_hidden_by_own_type(ident.name, ty)
+        {
             return Operand::Type(ty);
         }
         match self.module_level(ident.name) {
@@ -76,6 +78,20 @@ impl BodyChecker<'_, '_> {
                 self.entity_operand(Entity::Broken, ident.span)
             }
         }
+    }
+
+    /// `f16` and the wide integers came during Mach 5 and 6, so a module of those versions may
+    /// have a type of its own by such a name.
+    fn is_hidden_by_own_type(&mut self, name: Name, builtin: TypeId) -> bool {
+        let is_wide = builtin.as_int().is_some_and(|int| int.width() > 64);
+        if !(is_wide || builtin == TypeId::F16) || self.has(Rule::PrimitiveNamesReserved) {
+            return false;
+        }
+        let Some(Entity::Def(def)) = self.module_level(name) else {
+            return false;
+        };
+        let header = self.declarations.header(def);
+        !header.is_function() && header.global().is_none()
     }
 
     /// The primitive or vector type that a name spells.

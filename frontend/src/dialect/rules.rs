@@ -230,9 +230,9 @@ rules! {
     /// Only the modules that an artifact's entry reaches are checked and tested.
     ClosureOfArtifact: 5..=7;
     /// A test that returns 77 is skipped.
-    SkipStatus: 7..=7;
+    SkipStatus: 5..=7;
     /// A test's literal result must lie in 0..=255, and a computed one outside becomes 255.
     TestStatusRange: 5..=7;
     /// A test is stopped after 60 seconds unless a flag says otherwise.
-    DefaultTimeout: 7..=7;
+    DefaultTimeout: 5..=7;
 }
