@@ -39,12 +39,22 @@ pub mod descriptor {
     pub const WORDS: i64 = 3;
 }
 
+/// The bits that describe an access to [`Part::Check`].
+pub mod access {
+    pub const WRITE: i64 = 1;
+    /// It may be a step of a search for the end of a text, a word at a time. An aligned word never
+    /// crosses a page, so such a search may read the whole word that holds the final zero.
+    pub const SCAN: i64 = 2;
+    /// Its address may rightly lie in another variable than its origin's.
+    pub const LOOSE: i64 = 4;
+}
+
 /// A symbol of the sanitizer.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Part {
     /// `start()` makes the map, the first time that it is called.
     Start,
-    /// `check(origin, address, size, is_write)` reports an access that leaves the variable into
+    /// `check(origin, address, size, access)` reports an access that leaves the variable into
     /// whose territory `origin` points.
     Check,
     /// `report(template, first, second)` reports a fault that inline code has found.
@@ -56,6 +66,7 @@ pub enum Part {
     Release,
     /// `mark(address, size, first, rest)` gives a state to the first byte and to the others.
     Mark,
+    Judge,
     HeapState,
     HeapFault,
     Stop,
@@ -82,6 +93,7 @@ impl Part {
             Part::Claim => "claim",
             Part::Release => "release",
             Part::Mark => "mark",
+            Part::Judge => "judge",
             Part::HeapState => "heap_state",
             Part::HeapFault => "heap_fault",
             Part::Stop => "stop",

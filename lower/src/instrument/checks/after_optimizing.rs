@@ -11,7 +11,7 @@ use crate::ir::{
     Reference, SymbolId, Type, Value,
 };
 use crate::runner::sanitizer::Runtime;
-use crate::sanitize::layout::{GRANULE_BITS, descriptor, map, signature};
+use crate::sanitize::layout::{GRANULE_BITS, access, descriptor, map, signature};
 
 /// Makes each function that can be the first of the program to run start the sanitizer.
 pub(crate) fn start_at_roots(program: &mut Program, runtime: &Runtime) {
@@ -34,7 +34,7 @@ pub(crate) fn start_at_roots(program: &mut Program, runtime: &Runtime) {
     }
 }
 
-/// Makes the comparisons of each check before its call, which is then only made to report.
+/// Makes the comparisons of each check before its call, which is then made only if they fail.
 pub(crate) fn inline_checks(program: &mut Program, runtime: &Runtime) {
     program.symbols.par_iter_mut().for_each(|symbol| {
         if let Definition::Function(function) = &mut symbol.definition {
@@ -50,6 +50,8 @@ enum SanitizerCall {
         origin: Value,
         address: Value,
         size: u64,
+        /// The routine may yet accept an access that fails the comparisons.
+        may_be_excused: bool,
     },
 }
 
@@ -72,6 +74,7 @@ fn inline_in(function: &mut Function, runtime: &Runtime) {
             origin,
             address,
             size,
+            may_be_excused,
         } = call
         else {
             primitive(&mut code, Primitive::Unlikely, &[]);
@@ -103,7 +106,11 @@ fn inline_in(function: &mut Function, runtime: &Runtime) {
         code.push(Inst::Label(outside));
         primitive(&mut code, Primitive::Unlikely, &[]);
         code.seek(index + 1, loc);
-        code.push(Inst::Unreachable);
+        code.push(if may_be_excused {
+            Inst::Jump(inside)
+        } else {
+            Inst::Unreachable
+        });
         code.push(Inst::Label(inside));
     }
     code.finish();
@@ -124,13 +131,15 @@ fn recognize(function: &Function, index: usize, runtime: &Runtime) -> Option<San
         return Some(SanitizerCall::Report);
     }
     if callee == runtime.check
-        && let &[origin, address, size, _] = body.arguments_of(call)
+        && let &[origin, address, size, kind] = body.arguments_of(call)
         && let Inst::Const(_, size @ 1..0x1_0000_0000) = body.insts[size.index()]
+        && let Inst::Const(_, kind) = body.insts[kind.index()]
     {
         return Some(SanitizerCall::Check {
             origin,
             address,
             size,
+            may_be_excused: kind as i64 & (access::SCAN | access::LOOSE) != 0,
         });
     }
     None

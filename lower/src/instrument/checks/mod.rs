@@ -6,20 +6,20 @@ mod origins;
 
 use mach_frontend::program::{InstanceId, Program};
 use mach_frontend::source::characters;
-use mach_frontend::typed::{Body, ExprId, ExprKind, LocalId, Stmt};
-use mach_frontend::types::Kind;
+use mach_frontend::typed::{BinaryOp as Operator, Body, ExprId, ExprKind, LocalId, Stmt};
+use mach_frontend::types::{Kind, TypeId};
 
 use super::Instrument;
 use crate::context::loc;
 use crate::ir::{BinaryOp, Builder, Callee, Comparison, Inst, Reference, Type, Value};
 use crate::linkage::Key;
-use crate::sanitize::layout::{Part, counted, shortened, signature};
+use crate::sanitize::layout::{Part, access, counted, shortened, signature};
 use crate::sanitize::marks;
 use crate::sanitize::survey::Survey;
 use crate::sanitize::uses::{Root, Use, Uses};
 use crate::shape;
 use homes::Homes;
-use origins::Origins;
+use origins::{Origin, Origins};
 
 pub(super) struct Checking<'a> {
     program: &'a Program,
@@ -83,9 +83,13 @@ impl Instrument for Checking<'_> {
 
     fn before_zeroize(&mut self, ir: &mut Builder<Key>, pointer: ExprId, range: [Value; 2]) {
         let [start, size] = range;
-        let origin = self.origins.of(pointer).unwrap_or(start);
-        let is_write = word(ir, 1);
-        call(ir, Part::Check, &[origin, start, size, is_write]);
+        check(
+            ir,
+            self.origins.of(pointer, start),
+            start,
+            size,
+            access::WRITE,
+        );
     }
 
     fn before_element(&mut self, ir: &mut Builder<Key>, element: ExprId, position: Value) {
@@ -172,13 +176,29 @@ impl<'a> Checking<'a> {
             let offset = word(ir, i64::from(offset) as u64);
             address = ir.binary(BinaryOp::Add, address, offset);
         }
-        let origin = self.origins.of(pointer).unwrap_or(address);
-        let is_write = self.uses.of(place) == Use::Written;
-        let [size, is_write] = [size, is_write.into()].map(|bits| word(ir, bits));
+        let kind = match self.uses.of(place) {
+            Use::Written => access::WRITE,
+            _ if self.may_scan(place, pointer) => access::SCAN,
+            _ => 0,
+        };
+        let size = word(ir, size);
 
         let outer = std::mem::replace(&mut ir.loc, loc(self.uses.body.expr(place).span));
-        call(ir, Part::Check, &[origin, address, size, is_write]);
+        check(ir, self.origins.of(pointer, address), address, size, kind);
         ir.loc = outer;
+    }
+
+    /// Whether a place is a `u64` at an address that is computed there and then, as in
+    /// `@((text::u64 + length)::*u64)`.
+    fn may_scan(&self, place: ExprId, mut pointer: ExprId) -> bool {
+        let body = self.uses.body;
+        while let ExprKind::Convert(operand) | ExprKind::Reinterpret(operand) =
+            body.expr(pointer).kind
+        {
+            pointer = operand;
+        }
+        let is_sum = matches!(body.expr(pointer).kind, ExprKind::Binary(Operator::Add, ..));
+        is_sum && body.expr(place).ty == TypeId::U64
     }
 
     fn report_unless(
@@ -262,6 +282,14 @@ impl<'a> Checking<'a> {
         shape::discriminator(self.uses.types, self.uses.body.expr(tag).ty)
             .expect("checking lays out every tag")
     }
+}
+
+fn check(ir: &mut Builder<Key>, origin: Origin, address: Value, size: Value, mut kind: i64) {
+    if origin.is_loose {
+        kind |= access::LOOSE;
+    }
+    let kind = word(ir, kind as u64);
+    call(ir, Part::Check, &[origin.pointer, address, size, kind]);
 }
 
 fn call(ir: &mut Builder<Key>, routine: Part, arguments: &[Value]) -> Value {

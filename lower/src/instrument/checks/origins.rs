@@ -12,35 +12,71 @@ use crate::linkage::Key;
 use crate::sanitize::uses::{Root, Uses};
 
 pub(super) struct Origins {
-    /// By expression: the origin of a pointer, or of an integer that was computed from one.
-    values: Vec<Option<Value>>,
+    /// By expression, once it is evaluated.
+    values: Vec<Lineage>,
     /// The address of each expression that names a variable.
     variables: FxHashMap<ExprId, Value>,
-    locals: FxHashMap<LocalId, LocalOrigin>,
+    /// The locals that keep their first value.
+    fixed: FxHashMap<LocalId, Lineage>,
+    /// The origin of each pointer that is assigned to.
+    changing: FxHashMap<LocalId, Var>,
     /// The local that each initializer is for.
     initializers: FxHashMap<ExprId, LocalId>,
 }
 
 #[derive(Clone, Copy)]
-enum LocalOrigin {
-    Fixed(Value),
-    /// That of a pointer which is assigned to.
-    Changing(Var),
+pub(super) struct Origin {
+    pub pointer: Value,
+    /// An integer was added that might be the difference of two addresses, which rightly leads from
+    /// one variable to another.
+    pub is_loose: bool,
+}
+
+/// What a value has to do with pointers.
+#[derive(Clone, Copy)]
+enum Lineage {
+    Unrelated,
+    /// A pointer, or an integer that was computed from one.
+    Address(Origin),
+    /// An integer from which an address was subtracted.
+    Difference,
+}
+
+impl Lineage {
+    fn from_pointer(pointer: Value) -> Lineage {
+        let is_loose = false;
+        Lineage::Address(Origin { pointer, is_loose })
+    }
+
+    /// The origin to keep in a variable, which cannot say that it is loose.
+    fn firm_origin(self) -> Option<Value> {
+        match self {
+            Lineage::Address(origin) if !origin.is_loose => Some(origin.pointer),
+            _ => None,
+        }
+    }
 }
 
 impl Origins {
     pub fn new(body: &Body) -> Origins {
         Origins {
-            values: vec![None; body.exprs.len()],
+            values: vec![Lineage::Unrelated; body.exprs.len()],
             variables: FxHashMap::default(),
-            locals: FxHashMap::default(),
+            fixed: FxHashMap::default(),
+            changing: FxHashMap::default(),
             initializers: FxHashMap::default(),
         }
     }
 
-    /// The origin of an expression that has been evaluated. Every pointer has one.
-    pub fn of(&self, id: ExprId) -> Option<Value> {
-        self.values[id.0 as usize]
+    /// The origin of a pointer that has been evaluated, which leads to `address`.
+    pub fn of(&self, pointer: ExprId, address: Value) -> Origin {
+        match self.lineage(pointer) {
+            Lineage::Address(origin) => origin,
+            Lineage::Unrelated | Lineage::Difference => Origin {
+                pointer: address,
+                is_loose: false,
+            },
+        }
     }
 
     pub fn enter(&mut self, ir: &mut Builder<Key>, uses: &Uses<'_>) {
@@ -48,7 +84,7 @@ impl Origins {
             let id = LocalId(index as u32);
             if is_changing_pointer(uses, id) {
                 let incoming = ir.param(index);
-                self.declare(ir, uses, id, incoming);
+                self.declare_changing(ir, id, incoming);
             }
         }
     }
@@ -58,7 +94,7 @@ impl Origins {
             StmtKind::Local(local, Some(init)) => _ = self.initializers.insert(init, local),
             StmtKind::Local(local, None) if is_changing_pointer(uses, local) => {
                 let nil = ir.constant(Type::ADDRESS, 0);
-                self.declare(ir, uses, local, nil);
+                self.declare_changing(ir, local, nil);
             }
             _ => {}
         }
@@ -76,62 +112,81 @@ impl Origins {
         value: Value,
     ) {
         let expr = uses.body.expr(id);
-        let mut origin = None;
+        let mut lineage = Lineage::Unrelated;
         if ir.type_of(value) == Type::ADDRESS {
-            origin = self.inherited(ir, uses, id);
+            lineage = self.inherited(ir, uses, id);
         }
-        if uses.types.is_address(expr.ty) {
-            origin = origin.or(Some(value));
+        if uses.types.is_address(expr.ty) && !matches!(lineage, Lineage::Address(_)) {
+            lineage = Lineage::from_pointer(value);
         }
-        self.values[id.0 as usize] = origin;
+        self.values[id.0 as usize] = lineage;
 
-        if let Some(local) = self.initializers.remove(&id)
-            && (origin.is_some() || is_changing_pointer(uses, local))
-        {
-            self.declare(ir, uses, local, origin.unwrap_or(value));
+        let kept_origin = lineage.firm_origin().unwrap_or(value);
+        if let Some(id) = self.initializers.remove(&id) {
+            let local = uses.body.local(id);
+            if is_changing_pointer(uses, id) {
+                self.declare_changing(ir, id, kept_origin);
+            } else if !local.assigned && !local.addressed {
+                self.fixed.insert(id, lineage);
+            }
         }
         if let ExprKind::Assign(target, _) = expr.kind
             && let Some(local) = uses.local(target)
-            && let Some(&LocalOrigin::Changing(var)) = self.locals.get(&local)
+            && let Some(&var) = self.changing.get(&local)
         {
-            ir.set(var, origin.unwrap_or(value));
+            ir.set(var, kept_origin);
         }
     }
 
-    fn declare(&mut self, ir: &mut Builder<Key>, uses: &Uses<'_>, id: LocalId, origin: Value) {
-        let local = uses.body.local(id);
-        if is_changing_pointer(uses, id) {
-            let var = ir.var(Type::ADDRESS);
-            ir.set(var, origin);
-            self.locals.insert(id, LocalOrigin::Changing(var));
-        } else if !local.assigned && !local.addressed {
-            self.locals.insert(id, LocalOrigin::Fixed(origin));
-        }
+    fn declare_changing(&mut self, ir: &mut Builder<Key>, local: LocalId, origin: Value) {
+        let var = ir.var(Type::ADDRESS);
+        ir.set(var, origin);
+        self.changing.insert(local, var);
     }
 
-    /// The origin that an expression takes from one of its operands.
-    fn inherited(&self, ir: &mut Builder<Key>, uses: &Uses<'_>, id: ExprId) -> Option<Value> {
+    /// What an expression takes from its operands.
+    fn inherited(&self, ir: &mut Builder<Key>, uses: &Uses<'_>, id: ExprId) -> Lineage {
         match uses.body.expr(id).kind {
-            ExprKind::Local(local) => Some(match *self.locals.get(&local)? {
-                LocalOrigin::Fixed(origin) => origin,
-                LocalOrigin::Changing(var) => ir.get(var),
-            }),
-            ExprKind::Unary(UnaryOp::AddressOf, place) => match uses.root(place) {
-                _ if uses.is_part_of_range(place) => None,
-                Root::Variable(name) => self.variables.get(&name).copied(),
-                Root::Pointee(pointer) | Root::Indexed(pointer) => self.of(pointer),
-                Root::Temporary => None,
-            },
+            ExprKind::Local(local) if let Some(&var) = self.changing.get(&local) => {
+                Lineage::from_pointer(ir.get(var))
+            }
+            ExprKind::Local(local) if let Some(&lineage) = self.fixed.get(&local) => lineage,
+            ExprKind::Unary(UnaryOp::AddressOf, place) if !uses.is_part_of_range(place) => {
+                match uses.root(place) {
+                    Root::Variable(name) if let Some(&address) = self.variables.get(&name) => {
+                        Lineage::from_pointer(address)
+                    }
+                    Root::Pointee(pointer) | Root::Indexed(pointer) => self.lineage(pointer),
+                    Root::Variable(_) | Root::Temporary => Lineage::Unrelated,
+                }
+            }
             ExprKind::Convert(operand)
             | ExprKind::Reinterpret(operand)
-            | ExprKind::Assign(_, operand) => self.of(operand),
-            ExprKind::Binary(BinaryOp::Add | BinaryOp::Sub, address, distance)
-                if is_distance(uses.body, distance) =>
-            {
-                self.of(address)
+            | ExprKind::Assign(_, operand) => self.lineage(operand),
+            ExprKind::Binary(op @ (BinaryOp::Add | BinaryOp::Sub), left, right) => {
+                self.of_sum(uses.body, op, left, right)
             }
-            _ => None,
+            _ => Lineage::Unrelated,
         }
+    }
+
+    fn of_sum(&self, body: &Body, op: BinaryOp, left: ExprId, right: ExprId) -> Lineage {
+        let (origin, distance) = match (self.lineage(left), self.lineage(right)) {
+            (_, Lineage::Address(_)) if op == BinaryOp::Sub => return Lineage::Difference,
+            (Lineage::Address(origin), Lineage::Unrelated) => (origin, right),
+            (Lineage::Unrelated, Lineage::Address(origin)) => (origin, left),
+            (Lineage::Difference, Lineage::Unrelated)
+            | (Lineage::Unrelated, Lineage::Difference) => return Lineage::Difference,
+            _ => return Lineage::Unrelated,
+        };
+        Lineage::Address(Origin {
+            is_loose: origin.is_loose || !is_plain_distance(body, distance),
+            ..origin
+        })
+    }
+
+    fn lineage(&self, id: ExprId) -> Lineage {
+        self.values[id.0 as usize]
     }
 }
 
@@ -141,15 +196,10 @@ fn is_changing_pointer(uses: &Uses<'_>, id: LocalId) -> bool {
     local.assigned && !local.addressed && uses.types.is_address(local.ty)
 }
 
-/// Whether an integer is a constant, a scaled index or a narrower number. Any other may be the
-/// difference of two addresses, which rightly leads from one variable to another.
-fn is_distance(body: &Body, id: ExprId) -> bool {
-    match body.expr(id).kind {
-        ExprKind::Int { .. } | ExprKind::Binary(BinaryOp::Mul | BinaryOp::ShiftLeft, ..) => true,
-        ExprKind::Convert(operand) => {
-            let int = body.expr(operand).ty.as_int();
-            int.is_some_and(|int| int.size() < 8)
-        }
-        _ => false,
-    }
+/// Whether an integer is a constant or a scaled index, and so no difference of two addresses.
+fn is_plain_distance(body: &Body, id: ExprId) -> bool {
+    matches!(
+        body.expr(id).kind,
+        ExprKind::Int { .. } | ExprKind::Binary(BinaryOp::Mul | BinaryOp::ShiftLeft, ..)
+    )
 }

@@ -4,7 +4,7 @@
 //! the first of them is marked, and a directory leads to them.
 
 use super::report;
-use super::variables::allocate;
+use super::variables::{allocate, is_scan};
 use crate::ir::Primitive;
 use crate::runner::code::{Code, Word};
 use crate::runner::{Item, Routine};
@@ -42,13 +42,16 @@ pub(super) fn mark() -> Routine {
 }
 
 /// Reports the first byte of an access that is not to be touched.
-pub(super) fn check(c: &Code, [origin, address, size, is_write]: [Word<'_>; 4]) {
+pub(super) fn check(c: &Code, [origin, address, size, kind]: [Word<'_>; 4]) {
     c.count_to(size, |offset| {
         let byte = address + offset;
         c.when(read_state(c, byte).at_least(FREED_FIRST), || {
             let fault = Item::Sanitizer(Part::HeapFault);
             let frame = report::own_frame(c);
-            c.call(fault, &[&frame, &origin, &address, &size, &is_write, &byte]);
+            c.call(fault, &[&frame, &origin, &address, &size, &kind, &byte]);
+        });
+        c.when(is_scan(kind, address), || {
+            c.when(byte.byte().is(0), || c.ret(0))
         });
     });
 }
@@ -60,10 +63,10 @@ pub(super) fn state() -> Routine {
 
 /// Finds the block that a bad access was meant for, and reports it. `byte` is its first bad byte.
 pub(super) fn fault() -> Routine {
-    Code::function(|c, [frame, origin, address, size, is_write, byte]| {
+    Code::function(|c, [frame, origin, address, size, kind, byte]| {
         let state_of = |address: Word<'_>| c.call(Item::Sanitizer(Part::HeapState), &[&address]);
         let is_in_block = |address: Word<'_>| (state_of(address) - 1).below(RESERVED - 1);
-        let verb = report::verb(c, is_write);
+        let verb = report::verb(c, kind);
 
         // The block of the origin, or else the nearest one.
         let inside = c.local(c.select(is_in_block(origin), origin, 0));

@@ -129,6 +129,7 @@ impl Sanitizer<'_> {
         let (mut function, items) = match item {
             Item::Sanitizer(Part::Start) => variables::start(self.globals.len(), self.rings.len()),
             Item::Sanitizer(Part::Check) => variables::check(self.has_heap),
+            Item::Sanitizer(Part::Judge) => variables::judge(),
             Item::Sanitizer(Part::Claim) => variables::claim(),
             Item::Sanitizer(Part::Release) => variables::release(self.has_heap),
             Item::Sanitizer(Part::Mark) => heap::mark(),

@@ -19,7 +19,7 @@ use crate::ir::{Primitive, SystemCall, Type};
 use crate::runner::code::{Code, Local, Operand, Word};
 use crate::runner::{Item, Routine, linux, text};
 use crate::sanitize::calls::{entry, row};
-use crate::sanitize::layout::{Part, map};
+use crate::sanitize::layout::{Part, access, map};
 
 // The two words that a frame pointer points to, on every target.
 const CALLER_FRAME: i64 = 0;
@@ -38,8 +38,12 @@ pub(super) fn own_frame(c: &Code) -> Word<'_> {
     c.primitive(Primitive::FramePointer, &[])
 }
 
-pub(super) fn verb<'c>(c: &'c Code, is_write: Word<'_>) -> Word<'c> {
-    c.select(is_write, Item::Text("write"), Item::Text("read"))
+pub(super) fn verb<'c>(c: &'c Code, kind: Word<'_>) -> Word<'c> {
+    c.select(
+        kind & access::WRITE,
+        Item::Text("write"),
+        Item::Text("read"),
+    )
 }
 
 /// `frame` is that of the routine which the faulty code called.

@@ -5,9 +5,9 @@ use mach_protocol::WORD_SIZE;
 use super::tables::{extent, ring};
 use super::{heap, report};
 use crate::ir::{Primitive, SystemCall};
-use crate::runner::code::{Code, Word};
+use crate::runner::code::{Code, Operand, Word};
 use crate::runner::{Item, Routine, USAGE_STATUS, linux, text};
-use crate::sanitize::layout::{GRANULE_BITS, Part, descriptor, heap_state, map};
+use crate::sanitize::layout::{GRANULE_BITS, Part, access, descriptor, heap_state, map};
 
 const MAP: Item = Item::Sanitizer(Part::Map);
 const UNKNOWN: Item = Item::Sanitizer(Part::Unknown);
@@ -19,6 +19,9 @@ const DONE: i64 = 2;
 
 /// How many territories a local tries before it takes its ring for full.
 const MAX_TRIES: i64 = 256;
+
+/// An address within so many bytes of its origin is taken to be meant for the same variable.
+const NEAR: i64 = 1 << 16;
 
 const NO_MEMORY: &str = "error: the sanitizer cannot map memory for its tables\n";
 
@@ -88,29 +91,76 @@ fn descriptor_for<'c>(c: &'c Code, address: Word<'c>) -> Word<'c> {
 }
 
 pub(super) fn check(has_heap: bool) -> Routine {
-    Code::function(|c, [origin, address, size, is_write]| {
+    Code::function(|c, [origin, address, size, kind]| {
         let variable = descriptor_for(c, origin);
-        let (start, end) = (variable.at(descriptor::START), variable.at(descriptor::END));
-        let is_outside = address.below(start) | end.below(address) | (end - address).below(size);
-
-        c.when(is_outside, || {
-            c.when(variable.is_not(UNKNOWN) & size.is_not(0), || {
-                let side = c.select(
-                    address.below(start),
-                    Item::Text("underrun: %s of %b at offset %d of %s"),
-                    Item::Text("overrun: %s of %b at offset %d of %s"),
-                );
-                let dead = Item::Text("use after return: %s of %b at offset %d of %s");
-                let template = c.select(end, side, dead);
-                let name = variable.at(descriptor::NAME);
-                let arguments = [report::verb(c, is_write), size, address - start, name];
-                report::call_stop(c, report::own_frame(c), template, arguments);
-            });
+        c.when(is_outside(variable, address, size), || {
+            let arguments: [&dyn Operand; 5] =
+                [&report::own_frame(c), &variable, &address, &size, &kind];
+            c.call(Item::Sanitizer(Part::Judge), &arguments);
         });
         if has_heap {
-            heap::check(c, [origin, address, size, is_write]);
+            heap::check(c, [origin, address, size, kind]);
         }
     })
+}
+
+fn is_outside<'c>(variable: Word<'c>, address: Word<'c>, size: Word<'c>) -> Word<'c> {
+    let (start, end) = (variable.at(descriptor::START), variable.at(descriptor::END));
+    address.below(start) | end.below(address) | (end - address).below(size)
+}
+
+/// Reports an access outside the variable of its origin, unless it has an excuse.
+pub(super) fn judge() -> Routine {
+    Code::function(|c, [frame, variable, address, size, kind]| {
+        c.when(variable.is(UNKNOWN) | size.is(0), || c.ret(0));
+        let (start, end) = (variable.at(descriptor::START), variable.at(descriptor::END));
+
+        // A difference of addresses leads into another variable, or far beyond all of them.
+        let reached = c.local(variable);
+        c.when(kind & access::LOOSE, || {
+            let other = descriptor_for(c, address);
+            let is_far = (address - start + NEAR).at_least(2 * NEAR);
+            c.when(is_far & is_beyond_map(c, address), || c.ret(0));
+            c.when(other.is_not(UNKNOWN), || {
+                c.either(
+                    is_outside(other, address, size),
+                    || reached.set(other),
+                    || c.ret(0),
+                );
+            });
+        });
+
+        c.when(is_scan(kind, address), || {
+            c.count_to(size, |offset| {
+                let byte = address + offset;
+                c.either(
+                    is_outside(reached.get(), address, offset + 1),
+                    || {},
+                    || c.when(byte.byte().is(0), || c.ret(0)),
+                );
+            });
+        });
+
+        let side = c.select(
+            address.below(start),
+            Item::Text("underrun: %s of %b at offset %d of %s"),
+            Item::Text("overrun: %s of %b at offset %d of %s"),
+        );
+        let dead = Item::Text("use after return: %s of %b at offset %d of %s");
+        let name = variable.at(descriptor::NAME);
+        let arguments = [report::verb(c, kind), size, address - start, name];
+        report::call_stop(c, frame, c.select(end, side, dead), arguments);
+    })
+}
+
+fn is_beyond_map<'c>(c: &'c Code, address: Word<'c>) -> Word<'c> {
+    let map = c.word(MAP);
+    ((address - map.at(map::BASE)) >> i64::from(GRANULE_BITS)).at_least(map.at(map::COUNT))
+}
+
+/// Whether an access may end at the first zero byte of its word.
+pub(super) fn is_scan<'c>(kind: Word<'c>, address: Word<'c>) -> Word<'c> {
+    (kind & access::SCAN).is_not(0) & (address & (WORD_SIZE as i64 - 1)).is(0)
 }
 
 pub(super) fn claim() -> Routine {
