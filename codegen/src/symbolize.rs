@@ -140,6 +140,25 @@ impl<'a> Symbolizer<'a> {
         false
     }
 
+    pub(crate) fn starts_function(&self, address: u64) -> bool {
+        self.function_at(address)
+            .is_some_and(|it| it.addresses.start == address)
+    }
+
+    /// Whether the call at `call` can have led straight to the function that holds `address`.
+    pub(crate) fn may_call(&self, call: u64, address: u64) -> bool {
+        if let Some((function, inst)) = self.instruction_at(call)
+            && let Some(Inst::Call(call)) = function.body.insts.get(inst as usize)
+            && let Callee::Direct(callee) = function.body.calls[call.index()].callee
+            && let callee = function.symbols[callee.index()]
+            // Assembly may jump on to any other function.
+            && self.unit.code[callee.index()].frame.is_some()
+        {
+            return self.function_at(address).and_then(|it| it.symbol) == Some(callee);
+        }
+        true
+    }
+
     /// The function of the program and the index of the IR instruction that `address` belongs to.
     fn instruction_at(&self, address: u64) -> Option<(&'a Function, u32)> {
         let linked = self.function_at(address)?;

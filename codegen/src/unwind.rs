@@ -106,6 +106,8 @@ impl Unwinder<'_> {
         let address = candidates
             .iter()
             .take(trusted)
+            // A saved register may point to a function, and so just past the one before it.
+            .filter(|&&address| !self.symbolizer.starts_function(self.linked(address)))
             .find(|address| !self.frames_at(address.wrapping_sub(1)).is_empty())?;
         let is_in_chain = thread.inner.first() == Some(address);
         (!is_in_chain).then_some(*address)
@@ -133,7 +135,12 @@ impl Unwinder<'_> {
                     && function_at(index).is_some_and(|frame| frame.position.is_some())
             };
 
-            outer = (0..outer).rfind(|&index| is_next_frame(index) || leaves_program(index))?;
+            // What a frame has not written yet may hold the links of calls that have ended.
+            let is_in_callee = |index| self.symbolizer.may_call(call_at(outer), call_at(index));
+
+            outer = (0..outer).rfind(|&index| {
+                (is_next_frame(index) || leaves_program(index)) && is_in_callee(index)
+            })?;
             addresses.push(stack[outer]);
             if leaves_program(outer) {
                 addresses.reverse();

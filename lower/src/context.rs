@@ -1,9 +1,8 @@
 //! What lowering one symbol reads, and what it gives back.
 
-use mach_frontend::program::{InstanceId, Program};
+use mach_frontend::program::Program;
 use mach_frontend::source::Span;
 use mach_frontend::types::TypeId;
-use rustc_hash::FxHashSet;
 
 use crate::instrument::Deferred;
 use crate::ir::{Definition, FileId, Loc};
@@ -18,8 +17,6 @@ pub(crate) struct Context<'a> {
     pub options: &'a Options,
     pub names: Names<'a>,
     pub signatures: Signatures,
-    /// The functions that explain a failure as a test does.
-    pub helpers: FxHashSet<InstanceId>,
     /// Present in a sanitized build.
     pub survey: Option<&'a Survey<'a>>,
 }

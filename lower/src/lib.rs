@@ -14,6 +14,7 @@ pub mod fingerprints;
 mod instrument;
 pub mod ir;
 mod linkage;
+pub mod literal;
 mod numbers;
 pub mod optimize;
 mod options;

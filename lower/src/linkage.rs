@@ -8,6 +8,7 @@ use mach_frontend::program::{
 };
 use rustc_hash::FxHashMap;
 
+use crate::explain::Helper;
 use crate::ir::Linkage;
 use crate::numbers::Routine;
 
@@ -15,6 +16,8 @@ use crate::numbers::Routine;
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Key {
     Function(InstanceId),
+    /// A copy of a function that explains its failures.
+    Helper(Helper),
     Global(DefId),
     /// These bytes and a NUL. Equal strings are one symbol.
     String(Arc<[u8]>),
@@ -22,6 +25,16 @@ pub(crate) enum Key {
     RunnerFunction(Arc<str>),
     /// A function that the compiler supplies.
     Routine(Routine),
+}
+
+impl Key {
+    /// What a function or a copy of one is lowered from.
+    pub fn instance(&self) -> Option<InstanceId> {
+        match *self {
+            Key::Function(instance) | Key::Helper(Helper { instance, .. }) => Some(instance),
+            _ => None,
+        }
+    }
 }
 
 /// Relates keys, declarations and linker names.
@@ -124,9 +137,8 @@ impl<'a> Names<'a> {
 
     fn declaration(&self, key: &Key) -> Option<DefId> {
         match *key {
-            Key::Function(instance) => Some(self.program.instance(instance).key.def),
             Key::Global(def) => Some(def),
-            _ => None,
+            _ => Some(self.program.instance(key.instance()?).key.def),
         }
     }
 
@@ -147,6 +159,7 @@ impl<'a> Names<'a> {
         };
 
         match &item.kind {
+            _ if matches!(key, Key::Helper(_)) => Linkage::Hidden,
             ItemKind::Function(function) if function.instance.is_none() => Linkage::Shared,
             ItemKind::Test(_) => Linkage::Hidden,
             _ if attributes.is_weak && attributes.is_exported => Linkage::ExportedWeak,
@@ -182,8 +195,11 @@ impl<'a> Names<'a> {
             ItemKind::Test(label) => format!("{module}.\"{}\"", quoted(label)),
             _ => [module.as_str(), item.name.as_str()].join("."),
         };
-        if let &Key::Function(instance) = key {
+        if let Some(instance) = key.instance() {
             self.mangle_arguments(instance, &mut name);
+        }
+        if let Key::Helper(helper) = key {
+            name.push_str(helper.failing.suffix());
         }
         name
     }

@@ -19,7 +19,7 @@ use crate::linkage::{Key, Names};
 use crate::options::{Goal, Options};
 use crate::sanitize::survey::Survey;
 use crate::shape::Signatures;
-use crate::{body, data, explain};
+use crate::{body, data};
 
 /// A program in IR, and where its functions came from.
 pub struct Lowered {
@@ -45,16 +45,15 @@ pub(crate) fn lower_deferring(
     options: &Options,
     survey: Option<&Survey<'_>>,
 ) -> (Lowered, PendingCounters) {
-    let (tests, helpers) = match &options.goal {
-        Goal::Tests(tests) => (&tests[..], explain::helpers(program, tests)),
-        Goal::Executable | Goal::Library => (&[][..], FxHashSet::default()),
+    let tests = match &options.goal {
+        Goal::Tests(tests) => &tests[..],
+        Goal::Executable | Goal::Library => &[],
     };
     let cx = Context {
         program,
         options,
         names: Names::new(program, matches!(options.goal, Goal::Tests(_))),
         signatures: Signatures::default(),
-        helpers,
         survey,
     };
 
@@ -106,7 +105,7 @@ fn lower_in_rounds(
                 symbol.name = format!("{}.{}", symbol.name, id.0);
             }
 
-            if let Key::Function(instance) = numbering.keys[id.index()].0
+            if let Some(instance) = numbering.keys[id.index()].0.instance()
                 && matches!(symbol.definition, Definition::Function(_))
             {
                 lowered.instances.push((id, instance));
@@ -189,7 +188,8 @@ fn lower_symbol(
             is_function: !matches!(key, Key::Global(_)),
             library: item.and_then(|item| item.library.clone()),
         })),
-        &Key::Function(instance) => body::lower(cx, instance),
+        &Key::Function(instance) => body::lower(cx, instance, None),
+        &Key::Helper(helper) => body::lower(cx, helper.instance, Some(helper)),
         &Key::Global(def) => data::global(cx, def),
         Key::String(bytes) => data::string(bytes).into(),
         Key::Routine(routine) => routine.definition().into(),

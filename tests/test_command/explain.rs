@@ -7,7 +7,7 @@ use crate::{events_named, project};
 
 const PRELUDE: &str = r#"
 fun days(year: i32, month: i32) i32 { ret 28; }
-fun same(a: *u8, b: *u8) u8 { ret a[0] == b[0]; }
+pub fun same(a: *u8, b: *u8) u8 { ret a[0] == b[0]; }
 var calls: i32 = 0;
 fun next() i32 { calls = calls + 1; ret calls; }
 rec Point { x: i32; y: f32; }
@@ -143,7 +143,7 @@ fn shows_each_kind_of_value() {
         ),
         (
             "var p: Point = Point{ x: 1, y: 0.1 }; val q: *Point = ?p; if (q.y != 0.2) { ret 1; }",
-            "q.y = 0.1",
+            "q.y = 0.1; q = ?Point{x: 1, y: 0.1}",
         ),
         (
             "val z: f64 = 0.0; if (z / z != 1.0) { ret 1; }",

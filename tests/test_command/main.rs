@@ -15,6 +15,7 @@ mod standalone;
 #[path = "../support/mod.rs"]
 mod support;
 mod unchanged;
+mod values;
 mod watching;
 
 use std::os::unix::fs::PermissionsExt;

@@ -29,7 +29,13 @@ impl Lowerer<'_> {
 
         let is_exit = self.is_c_exit(callee);
         let callee = match self.expr(callee).kind {
-            ExprKind::Function(instance) => Callee::Direct(self.reference(Key::Function(instance))),
+            ExprKind::Function(instance) => {
+                let key = self
+                    .instruments
+                    .callee(id)
+                    .unwrap_or(Key::Function(instance));
+                Callee::Direct(self.reference(key))
+            }
             _ => Callee::Indirect(self.scalar(callee)),
         };
         let args = self.body.list(args);

@@ -79,6 +79,7 @@ impl Lowerer<'_> {
             // The elements of a pack follow one another, and all have the pack's declaration.
             let continues_pack = id.0 > 0 && self.body.local(LocalId(id.0 - 1)).span == local.span;
             pack_index = if continues_pack { pack_index + 1 } else { 0 };
+            self.instruments.after_binding(id, self.locals.storage(id));
             self.show_to_debugger(id, Some(pack_index));
         }
     }
@@ -102,6 +103,7 @@ impl Lowerer<'_> {
                 None => self.zero(address, self.size_of(local.ty)),
             }
         }
+        self.instruments.after_binding(id, self.locals.storage(id));
         self.show_to_debugger(id, None);
     }
 

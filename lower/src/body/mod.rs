@@ -28,14 +28,17 @@ use mach_frontend::typed::{Body, Expr, ExprId};
 use mach_frontend::types::{TypeId, Types};
 
 use crate::context::{Context, Unlinked, loc};
+use crate::explain::Helper;
 use crate::instrument::Instruments;
 use crate::ir::{self, Builder, DebugFunction, Definition, Inlining, Inst, Reference, Type, Value};
 use crate::linkage::Key;
 use crate::shape;
 
 pub(crate) use asm::is_bare;
+pub(crate) use local::Storage;
 
-pub(crate) fn lower(cx: &Context<'_>, id: InstanceId) -> Unlinked {
+/// `helper` is given for the copy of a function that explains its failures.
+pub(crate) fn lower(cx: &Context<'_>, id: InstanceId, helper: Option<Helper>) -> Unlinked {
     let instance = cx.program.instance(id);
     let signature = cx.program.signature(id);
     let item = cx.program.item(instance.key.def);
@@ -54,7 +57,7 @@ pub(crate) fn lower(cx: &Context<'_>, id: InstanceId) -> Unlinked {
         locals: local::Locals::new(body, signature.result),
         slots: slots::Slots::default(),
         exits: fin::Exits::default(),
-        instruments: Instruments::of(cx, id, body),
+        instruments: Instruments::of(cx, id, helper, body),
         names_volatile: false,
     };
     lowerer.ir.reserve(body.exprs.len() * 3 / 2 + 8);

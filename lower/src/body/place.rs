@@ -93,6 +93,12 @@ impl Lowerer<'_> {
             }
             ExprKind::Assign(target, value) => self.assign_aggregate(Assignee::Expr(target), value),
             ExprKind::Reinterpret(operand) => with_stack(|| self.address(operand)),
+            _ if self.instruments.keeps_temporary(id) => {
+                let kept = self.lasting_slot(expr.ty);
+                let kept = self.slot_address(kept);
+                self.build(id, kept);
+                kept
+            }
             _ => self.snapshot(id),
         })
     }

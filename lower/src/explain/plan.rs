@@ -1,71 +1,89 @@
 //! Finds the points at which a body may fail, and the conditions that lead to each.
 
 use mach_frontend::limits::with_stack;
+use mach_frontend::program::Program;
 use mach_frontend::source::Span;
-use mach_frontend::typed::{
-    Arm, BinaryOp, Body, ExprId, ExprKind, LocalId, Stmt, StmtId, StmtKind,
-};
-use mach_frontend::types::Types;
-use rustc_hash::{FxHashMap, FxHashSet};
+use mach_frontend::typed::{Arm, Body, ExprId, LocalId, Stmt, StmtId, StmtKind};
+use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
-use super::operands::Watch;
+use super::causes::Causes;
+use super::helper::{Failing, Helper};
+use super::loops;
+use super::tree::Tree;
+use super::watch::{Operand, Subject, Watch};
 
 /// How many of the conditions around a point are shown, innermost last.
 const MAX_GUARDS: usize = 4;
-/// Each watch takes room in the frame, so a huge test explains only the first of its conditions.
-const MAX_WATCHES: usize = 4096;
+/// How many variables of the loops around it are shown, innermost last.
+const MAX_LOOP_VARIABLES: usize = 8;
+/// Notes take code, so a huge test explains only the first of its conditions.
+const MAX_CONDITIONS: usize = 4096;
 
-/// What a test or a helper stores, and where it leaves notes.
-#[derive(Default)]
-pub(crate) struct NotePlan {
+/// Which values a test or a helper keeps, and where it leaves notes of them.
+pub(crate) struct NotePlan<'a> {
+    pub tree: Tree<'a>,
+    /// What tells its notes from those of other functions.
+    pub key: u32,
     pub watches: Vec<Watch>,
     pub sites: Vec<Site>,
     pub(super) points: Vec<Point>,
+    pub(super) causes: Causes,
     /// What to do before each statement.
     before: FxHashMap<StmtId, SmallVec<[Action; 2]>>,
-    /// The watch of each operand, and its index there.
-    operands: FxHashMap<ExprId, (usize, usize)>,
-    /// The watch of each condition.
-    conditions: FxHashMap<ExprId, usize>,
-    /// The site of each result that is not a constant.
-    results: FxHashMap<ExprId, usize>,
+    /// The site of each result that is not a constant, and the values at which it leaves its note.
+    results: FxHashMap<ExprId, (usize, Failing)>,
 }
 
 #[derive(Clone, Copy)]
 pub(crate) enum Action {
-    /// Forget which optional operands ran the last time, as in a loop.
-    ClearFlags { watch: usize },
+    /// Forget which regions of a watch ran the last time, as in a loop.
+    Reset { watch: usize },
     /// Hand the values of a site to the runner.
     Note { site: usize },
 }
 
-/// A place that leaves a note: the operands of a watch, the news that a point was reached, or both.
-#[derive(Clone, Copy)]
+/// A place that leaves a note: the operands of some watches, the news that a point was reached, or
+/// both.
 pub(crate) struct Site {
-    pub watch: Option<usize>,
+    pub watches: Watches,
     pub(super) point: Option<usize>,
 }
 
-/// A `ret` that may not be zero, or such an assignment to a local that is returned.
+pub(crate) type Watches = SmallVec<[usize; MAX_GUARDS]>;
+
+/// A `ret` whose value may be a failure, or such an assignment to a local that decides on one.
 pub(super) struct Point {
     /// The local, if it is an assignment.
     pub target: Option<LocalId>,
     pub value: ExprId,
     pub span: Span,
     /// The watches of the conditions that lead here.
-    pub guards: SmallVec<[usize; MAX_GUARDS]>,
+    pub guards: Watches,
+    /// Those, then the watches of the value and of the loops.
+    pub watches: Watches,
 }
 
-impl NotePlan {
-    pub fn new(body: &Body, types: &Types) -> NotePlan {
+impl<'a> NotePlan<'a> {
+    pub fn new(program: &'a Program, function: Helper, body: &'a Body) -> NotePlan<'a> {
+        let tree = Tree::new(program, body);
         let mut planner = Planner {
-            body,
-            types,
-            returned: returned_locals(body),
-            plan: NotePlan::default(),
+            failing: function.failing,
+            is_test: function.is_test(program),
+            conditions: FxHashMap::default(),
+            loop_variables: Vec::new(),
+            plan: NotePlan {
+                tree,
+                key: function.key(program),
+                watches: Vec::new(),
+                sites: Vec::new(),
+                points: Vec::new(),
+                causes: Causes::find(tree, function.failing),
+                before: FxHashMap::default(),
+                results: FxHashMap::default(),
+            },
         };
-        planner.block(&body.stmts, &mut Guards::default());
+        planner.block(&body.stmts, &Guards::default());
         planner.plan
     }
 
@@ -73,229 +91,238 @@ impl NotePlan {
         self.before.get(&stmt).map_or(&[], |actions| actions)
     }
 
-    /// The watch that the value of an expression goes to, and its index there.
-    pub fn operand(&self, expr: ExprId) -> Option<(usize, usize)> {
-        self.operands.get(&expr).copied()
-    }
-
-    /// The site that follows an expression, whose note counts only if the value is not zero.
-    pub fn result_site(&self, expr: ExprId) -> Option<usize> {
+    /// The site that follows an expression, and the values at which it leaves its note.
+    pub fn result_site(&self, expr: ExprId) -> Option<(usize, Failing)> {
         self.results.get(&expr).copied()
     }
+
+    /// The helper that a call goes to in the place of its function.
+    pub fn helper(&self, call: ExprId) -> Option<Helper> {
+        self.causes.helpers.get(&call).copied()
+    }
+
+    /// The watches of a site, each with its offset among the site's values.
+    pub fn layout(&self, site: usize) -> impl Iterator<Item = (usize, u32)> {
+        self.sites[site].watches.iter().scan(0, |next, &watch| {
+            let offset = *next;
+            *next += self.watches[watch].size();
+            Some((watch, offset))
+        })
+    }
 }
 
-/// The conditions that lead to a run of statements.
-#[derive(Default)]
-struct Guards {
-    /// Each with its `if` statement.
-    conditions: SmallVec<[(ExprId, StmtId); MAX_GUARDS]>,
-    /// The first statement of the run, until a point asks for the notes there. Strings are still
-    /// alive then.
-    start: Option<StmtId>,
-}
+/// The conditions that lead to a run of statements, each with its `if` statement.
+#[derive(Clone, Default)]
+struct Guards(SmallVec<[(ExprId, StmtId); MAX_GUARDS]>);
 
 impl Guards {
-    /// These conditions and then those of `arms`, for the run that begins at `start`.
-    fn extended(&self, arms: &[Arm], owner: StmtId, start: Option<&Stmt>) -> Guards {
-        let mut conditions = self.conditions.clone();
-        for arm in &arms[arms.len().saturating_sub(MAX_GUARDS)..] {
+    /// These conditions and then those of `arms`.
+    fn extended(&self, arms: &[Arm], owner: StmtId) -> Guards {
+        let mut conditions = self.0.clone();
+        for arm in &arms[arms.len().saturating_sub(MAX_GUARDS + 1)..] {
             conditions.extend(arm.condition.map(|condition| (condition, owner)));
         }
         conditions.drain(..conditions.len().saturating_sub(MAX_GUARDS));
-        Guards {
-            conditions,
-            start: start.map(|stmt| stmt.id),
-        }
+        Guards(conditions)
     }
 }
 
 struct Planner<'a> {
-    body: &'a Body,
-    types: &'a Types,
-    returned: FxHashSet<LocalId>,
-    plan: NotePlan,
+    failing: Failing,
+    is_test: bool,
+    /// The watch of each condition.
+    conditions: FxHashMap<ExprId, usize>,
+    /// Those of the loops around the statement at hand, outermost first.
+    loop_variables: Vec<LocalId>,
+    plan: NotePlan<'a>,
 }
 
 impl Planner<'_> {
-    fn block(&mut self, stmts: &[Stmt], outer: &mut Guards) {
-        // In `if (ok) { ret 0; } ret 1;` the condition leads to the failure by being false.
-        let mut after_pass: Option<Guards> = None;
+    /// Returns whether the block has a point, or any other way out than its end.
+    fn block(&mut self, stmts: &[Stmt], outer: &Guards) -> bool {
+        let (tree, outer_variables) = (self.plan.tree, self.loop_variables.len());
+        let mut guards = outer.clone();
+        // The statements from this one on lead straight to the one at hand. A note is left there,
+        // before clean-up code frees what it shows.
+        let mut straight_from = 0;
+
         for (index, stmt) in stmts.iter().enumerate() {
-            let guards = after_pass.as_mut().unwrap_or(outer);
-            match &stmt.kind {
-                StmtKind::Block(inner) => with_stack(|| self.block(inner, guards)),
-                StmtKind::For(arm) => with_stack(|| self.block(&arm.body, guards)),
-                StmtKind::If(arms) => {
-                    for (last, arm) in arms.iter().enumerate() {
-                        let mut inner = guards.extended(&arms[..=last], stmt.id, arm.body.first());
-                        with_stack(|| self.block(&arm.body, &mut inner));
-                    }
-                    if let Some(leaving) = self.arms_that_may_pass(arms) {
-                        after_pass = Some(guards.extended(leaving, stmt.id, stmts.get(index + 1)));
-                    }
-                }
-                _ => self.statement(stmt, guards),
+            let may_turn = match &stmt.kind {
+                StmtKind::Block(inner) => with_stack(|| self.block(inner, &guards)),
+                StmtKind::For(arm) => self.loop_body(arm, &guards),
+                StmtKind::If(arms) => self.arms(arms, stmt.id, &mut guards),
+                StmtKind::Break | StmtKind::Continue | StmtKind::Return(None) => true,
+                _ => self.statement(stmt, stmts[straight_from].id, &guards),
+            };
+            if may_turn {
+                straight_from = index + 1;
+            }
+            if !self.loop_variables.is_empty() {
+                let row = loops::row(tree, stmt, self.shown_loop_variables());
+                self.loop_variables.extend(row);
             }
         }
+        self.loop_variables.truncate(outer_variables);
+        straight_from > 0
     }
 
-    /// The first arms, as long as each ends in `ret`, if one of those returns 0.
-    fn arms_that_may_pass<'b>(&self, arms: &'b [Arm]) -> Option<&'b [Arm]> {
-        let results: Vec<ExprId> = arms.iter().map_while(returned_value).collect();
-        let may_pass = results.iter().any(|&value| self.constant(value) == Some(0));
-        may_pass.then(|| &arms[..results.len()])
+    fn loop_body(&mut self, arm: &Arm, guards: &Guards) -> bool {
+        let outer_variables = self.loop_variables.len();
+        for variable in loops::variables(self.plan.tree, arm) {
+            if !self.shown_loop_variables().contains(&variable) {
+                self.loop_variables.push(variable);
+            }
+        }
+        let may_turn = with_stack(|| self.block(&arm.body, guards));
+        self.loop_variables.truncate(outer_variables);
+        may_turn
     }
 
-    /// Makes a point of a simple statement, if it may decide on a failure.
-    fn statement(&mut self, stmt: &Stmt, guards: &mut Guards) {
-        let Some((target, value)) = result_of(stmt, self.body, &self.returned) else {
-            return;
-        };
-        let constant = self.constant(value);
-        if constant == Some(0) {
-            return;
+    fn arms(&mut self, arms: &[Arm], owner: StmtId, guards: &mut Guards) -> bool {
+        let mut may_turn = false;
+        for (last, arm) in arms.iter().enumerate() {
+            let inner = guards.extended(&arms[..=last], owner);
+            may_turn |= with_stack(|| self.block(&arm.body, &inner));
         }
 
-        // An assignment such as `code = step(i)` is on the passing path too, where notes would cost
-        // time.
-        let mut guard_watches = SmallVec::new();
-        if target.is_none() || constant.is_some() || self.counts_failures(value) {
-            for &(condition, owner) in &guards.conditions {
+        // In `if (ok) { ret 0; } ret 1;` the condition leads to the failure by being false.
+        let results: Vec<ExprId> = arms.iter().map_while(returned_value).collect();
+        if results.iter().any(|&value| self.always_passes(value)) {
+            *guards = guards.extended(&arms[..results.len()], owner);
+        }
+        may_turn
+    }
+
+    fn always_passes(&self, result: ExprId) -> bool {
+        let constant = self.plan.tree.constant(result);
+        constant.is_some_and(|value| !self.failing.includes(value))
+    }
+
+    /// Makes a point of a simple statement if it may decide on a failure. `start` leads straight to
+    /// it. Returns whether it is a point or a `ret`.
+    fn statement(&mut self, stmt: &Stmt, start: StmtId, guards: &Guards) -> bool {
+        let tree = self.plan.tree;
+        let decisive = self.plan.causes.assignments.get(&stmt.id);
+        let (target, value, failing) = match (&stmt.kind, tree.assignment(stmt), decisive) {
+            (&StmtKind::Return(Some(value)), ..) if self.always_passes(value) => return true,
+            (&StmtKind::Return(Some(value)), ..) => (None, value, self.failing),
+            (_, Some((local, value)), Some(&failing)) => (Some(local), value, failing),
+            _ => return false,
+        };
+
+        // The conditions around `code = step(i)` are not why it fails.
+        let has_own_causes = self.plan.causes.within.contains_key(&value);
+        let mut guard_watches = Watches::new();
+        if target.is_none() || !has_own_causes {
+            for &(condition, owner) in &guards.0 {
                 guard_watches.extend(self.watch_condition(condition, owner));
             }
         }
 
-        let start = guards.start.take_if(|_| !guard_watches.is_empty());
-        if let Some(start) = start {
-            for &watch in &guard_watches {
-                let site = Site {
-                    watch: Some(watch),
-                    point: None,
-                };
-                self.note_before(start, site);
-            }
+        let mut watches = guard_watches.clone();
+        let is_constant = tree.constant(value).is_some();
+        if !is_constant {
+            watches.push(self.add_watch(Watch::result(value, tree), stmt.id));
+        }
+        if let Some(variables) = self.watch_loops(&watches) {
+            watches.push(self.add_watch(variables, stmt.id));
         }
 
         let point = Some(self.plan.points.len());
-        match (constant, self.plan.sites.last_mut()) {
-            // The usual `if (...) { ret 1; }` makes one call, for the condition and the point
-            // together.
-            (Some(_), Some(last)) if start == Some(stmt.id) => last.point = point,
-            (Some(_), _) => self.note_before(stmt.id, Site { watch: None, point }),
-            (None, _) => {
-                let watch = self.add_watch(Watch::result(value, self.body, self.types), stmt.id);
-                self.plan.results.insert(value, self.plan.sites.len());
-                self.plan.sites.push(Site {
-                    watch: Some(watch),
-                    point,
-                });
+        if is_constant {
+            let place = if guard_watches.is_empty() {
+                stmt.id
+            } else {
+                start
+            };
+            self.note_before(place, &watches, point);
+        } else {
+            // The value comes too late for the conditions. They get a note of their own, unless that
+            // could be on a path that passes again and again.
+            let is_certain = (guards.0.last())
+                .is_some_and(|(last, _)| self.plan.causes.within.contains_key(last));
+            let is_early = !guard_watches.is_empty()
+                && (is_certain && !has_own_causes || self.is_test && target.is_none());
+            let early = if is_early { guard_watches.len() } else { 0 };
+            if is_early {
+                self.note_before(start, &guard_watches, None);
             }
+            let site = self.add_site(&watches[early..], point);
+            self.plan.results.insert(value, (site, failing));
         }
+
         self.plan.points.push(Point {
             target,
             value,
             span: stmt.span,
             guards: guard_watches,
+            watches,
         });
-    }
-
-    /// Whether a value has the form of `failures + 1` or `failures | 4`.
-    fn counts_failures(&self, value: ExprId) -> bool {
-        match self.body.expr(value).kind {
-            ExprKind::Binary(BinaryOp::Add | BinaryOp::BitOr, _, step) => {
-                self.constant(step).is_some()
-            }
-            _ => false,
-        }
+        true
     }
 
     /// The watch of a condition, unless there are too many.
     fn watch_condition(&mut self, condition: ExprId, owner: StmtId) -> Option<usize> {
-        if !self.plan.conditions.contains_key(&condition) && self.plan.watches.len() < MAX_WATCHES {
-            let watch = self.add_watch(Watch::condition(condition, self.body, self.types), owner);
-            self.plan.conditions.insert(condition, watch);
+        if !self.conditions.contains_key(&condition) && self.conditions.len() < MAX_CONDITIONS {
+            let watch = self.add_watch(Watch::condition(condition, self.plan.tree), owner);
+            self.conditions.insert(condition, watch);
         }
-        self.plan.conditions.get(&condition).copied()
+        self.conditions.get(&condition).copied()
+    }
+
+    /// A watch of the loops' variables, less those that the innermost of `others` always shows.
+    fn watch_loops(&self, others: &[usize]) -> Option<Watch> {
+        let tree = self.plan.tree;
+        let shown = others
+            .last()
+            .map_or(&[][..], |&watch| &self.plan.watches[watch].operands);
+        let is_shown = |local: LocalId| {
+            let names_it =
+                |operand: &Operand| operand.expr.and_then(|it| tree.local(it)) == Some(local);
+            shown
+                .iter()
+                .any(|operand| operand.region.is_none() && names_it(operand))
+        };
+
+        let variables = self
+            .shown_loop_variables()
+            .iter()
+            .filter(|&&local| !is_shown(local));
+        let operands: Vec<Operand> = variables
+            .map(|&local| Operand::new(Subject::Local(local, 0), tree.body.local(local).ty, tree))
+            .collect();
+        (!operands.is_empty()).then(|| Watch {
+            operands,
+            ..Watch::default()
+        })
+    }
+
+    fn shown_loop_variables(&self) -> &[LocalId] {
+        &self.loop_variables[self.loop_variables.len().saturating_sub(MAX_LOOP_VARIABLES)..]
     }
 
     fn add_watch(&mut self, watch: Watch, owner: StmtId) -> usize {
         let number = self.plan.watches.len();
-        for (index, operand) in watch.operands.iter().enumerate() {
-            // A wide integer is known by the first of its entries.
-            self.plan
-                .operands
-                .entry(operand.expr)
-                .or_insert((number, index));
-        }
-        if watch.flag_words() > 0 {
-            self.add_action(owner, Action::ClearFlags { watch: number });
+        if !watch.regions.is_empty() {
+            self.add_action(owner, Action::Reset { watch: number });
         }
         self.plan.watches.push(watch);
         number
     }
 
-    fn note_before(&mut self, stmt: StmtId, site: Site) {
-        let number = self.plan.sites.len();
-        self.add_action(stmt, Action::Note { site: number });
-        self.plan.sites.push(site);
+    fn note_before(&mut self, stmt: StmtId, watches: &[usize], point: Option<usize>) {
+        let site = self.add_site(watches, point);
+        self.add_action(stmt, Action::Note { site });
+    }
+
+    fn add_site(&mut self, watches: &[usize], point: Option<usize>) -> usize {
+        let watches = watches.into();
+        self.plan.sites.push(Site { watches, point });
+        self.plan.sites.len() - 1
     }
 
     fn add_action(&mut self, stmt: StmtId, action: Action) {
         self.plan.before.entry(stmt).or_default().push(action);
-    }
-
-    fn constant(&self, expr: ExprId) -> Option<i128> {
-        self.body.expr(expr).kind.as_int()
-    }
-}
-
-/// The value that a statement returns, or gives to one of the `returned` locals.
-pub(super) fn result_of(
-    stmt: &Stmt,
-    body: &Body,
-    returned: &FxHashSet<LocalId>,
-) -> Option<(Option<LocalId>, ExprId)> {
-    let (local, value) = match stmt.kind {
-        StmtKind::Return(value) => return Some((None, value?)),
-        StmtKind::Local(local, value) => (local, value?),
-        StmtKind::Expr(expr) => match body.expr(expr).kind {
-            ExprKind::Assign(target, value) => (local_of(target, body)?, value),
-            _ => return None,
-        },
-        _ => return None,
-    };
-    returned.contains(&local).then_some((Some(local), value))
-}
-
-/// The locals that some `ret` names.
-pub(super) fn returned_locals(body: &Body) -> FxHashSet<LocalId> {
-    let mut locals = FxHashSet::default();
-    each_statement(&body.stmts, &mut |stmt| {
-        if let StmtKind::Return(Some(value)) = stmt.kind {
-            locals.extend(local_of(value, body));
-        }
-    });
-    locals
-}
-
-/// Visits every statement that can decide the result, so none in a `fin` block.
-pub(super) fn each_statement(stmts: &[Stmt], visit: &mut impl FnMut(&Stmt)) {
-    for stmt in stmts {
-        match &stmt.kind {
-            StmtKind::Block(inner) => with_stack(|| each_statement(inner, visit)),
-            StmtKind::For(arm) => with_stack(|| each_statement(&arm.body, visit)),
-            StmtKind::If(arms) => arms
-                .iter()
-                .for_each(|arm| with_stack(|| each_statement(&arm.body, visit))),
-            _ => visit(stmt),
-        }
-    }
-}
-
-pub(super) fn local_of(expr: ExprId, body: &Body) -> Option<LocalId> {
-    match body.expr(expr).kind {
-        ExprKind::Local(local) => Some(local),
-        _ => None,
     }
 }
 

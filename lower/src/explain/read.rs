@@ -1,22 +1,25 @@
 //! Turns the notes that a failed test left into steps, from its `ret` back to the cause.
 
-mod numbers;
+mod comparison;
+mod values;
 
+use std::cell::OnceCell;
+use std::rc::Rc;
+
+pub use comparison::Difference;
 use mach_frontend::Name;
 use mach_frontend::program::{InstanceId, Program};
-use mach_frontend::source::{self, Sources, Span};
-use mach_frontend::typed::{Body, ExprId, ExprKind, LocalId};
-use mach_frontend::types::{TypeId, Types};
-use mach_protocol::note::MAX_TEXT;
+use mach_frontend::source::{Sources, Span};
+use mach_frontend::typed::LocalId;
+use rustc_hash::{FxHashMap, FxHashSet};
+use values::WatchReader;
 
-use super::helpers::{callee, function_key};
-use super::operands::{Operand, Role, Watch, buffer_size, leads_to_secret, word_count};
-use super::plan::{NotePlan, Point, Site, local_of};
-use crate::runner::record::{Note, NotedValue};
-use numbers::{is_number_literal, show_half, show_integer};
-
-/// How much of an expression's text is shown beside its value.
-const MAX_EXPRESSION: usize = 100;
+use super::causes::Cause;
+use super::helper::Helper;
+use super::plan::{NotePlan, Point};
+use crate::literal::IsPublic;
+use crate::literal::anatomy::holds_secret;
+use crate::runner::record::Note;
 
 /// One statement on the way from a failure back to its cause.
 #[derive(Debug)]
@@ -38,12 +41,21 @@ pub enum StepKind {
     TestReturned,
     /// It ended the helper of this name.
     HelperReturned(Name),
-    /// It set the local of this name, which was returned later.
+    /// It set the local of this name, which decided on the failure later.
     Assigned(Name),
 }
 
-/// Follows the `result` of a test back through `ret`s, assignments and helpers, as far as the
-/// record tells.
+/// A [`Step`], with what more is known of it.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct Explanation {
+    /// The statement and its values.
+    pub step: Step,
+    /// Where two arguments of a call in it first differ.
+    pub difference: Option<Difference>,
+}
+
+/// The steps of [`explain_fully`].
 pub fn explain(
     program: &Program,
     sources: &Sources,
@@ -51,214 +63,220 @@ pub fn explain(
     result: i32,
     record: &[u64],
 ) -> Vec<Step> {
-    let mut notes = Note::read_all(record);
-    let mut steps = Vec::new();
-    // Where the result came from: a function, and the local that held it, if it was not returned at
-    // once.
-    let mut source = Some((test, None));
-    while let Some((function, target)) = source.take() {
-        let Some(body) = program.instance(function).body() else {
-            break;
-        };
-        let types = &program.types;
-        let reader = NoteReader {
-            sources,
-            types,
-            body,
-            plan: NotePlan::new(body, types),
-            key: function_key(program, function),
-        };
-        let Some(point) = reader.rewind(&mut notes, target, result) else {
-            break;
-        };
-
-        let kind = match target {
-            Some(local) => StepKind::Assigned(body.local(local).name),
-            None if function == test => StepKind::TestReturned,
-            None => StepKind::HelperReturned(program.item(program.instance(function).key.def).name),
-        };
-        steps.push(reader.step(kind, point, &notes));
-        notes.pop();
-
-        let local = local_of(point.value, body).map(|local| (function, Some(local)));
-        source = local.or(callee(point.value, body).map(|helper| (helper, None)));
-    }
-    steps
+    let explanations = explain_fully(program, sources, test, result, record);
+    explanations.into_iter().map(|it| it.step).collect()
 }
 
-struct NoteReader<'a> {
+/// Follows the `result` of a test back through `ret`s, assignments and helpers, as far as the
+/// record tells.
+pub fn explain_fully(
+    program: &Program,
+    sources: &Sources,
+    test: InstanceId,
+    result: i32,
+    record: &[u64],
+) -> Vec<Explanation> {
+    let literals = OnceCell::new();
+    let is_literal = |text: &[u8]| {
+        let literals = literals.get_or_init(|| string_literals(program));
+        text.is_empty() || literals.contains(text)
+    };
+    let mut trail = Trail {
+        program,
+        sources,
+        notes: Note::read_all(record),
+        plans: FxHashMap::default(),
+        is_near_secrets: false,
+        is_literal: &is_literal,
+    };
+
+    let mut explanations = Vec::new();
+    let mut origins = vec![Origin {
+        function: Helper::test(test),
+        local: None,
+        value: result.into(),
+    }];
+    while let Some(explanation) = trail.step_back(&mut origins) {
+        explanations.push(explanation);
+    }
+    explanations
+}
+
+fn string_literals(program: &Program) -> FxHashSet<&[u8]> {
+    let bodies = program.checked_instances().filter_map(|(_, it)| it.body());
+    bodies
+        .flat_map(|body| &body.strings)
+        .map(|it| &**it)
+        .collect()
+}
+
+/// Where a bad value may have come from.
+#[derive(Clone, Copy)]
+struct Origin {
+    function: Helper,
+    /// The local that held it. Otherwise the function returned it.
+    local: Option<LocalId>,
+    value: i128,
+}
+
+/// The notes that have not been explained yet.
+struct Trail<'a> {
+    program: &'a Program,
     sources: &'a Sources,
-    types: &'a Types,
-    body: &'a Body,
-    plan: NotePlan,
-    key: u64,
+    /// Oldest first.
+    notes: Vec<Note>,
+    plans: FxHashMap<Helper, Rc<NotePlan<'a>>>,
+    /// One of the functions so far handles secrets, so the pointers that it passes may be near one.
+    is_near_secrets: bool,
+    is_literal: IsPublic<'a>,
 }
 
-impl NoteReader<'_> {
-    /// Drops the notes after the last point that set `target`, if that point accounts for the
-    /// result.
-    fn rewind(
-        &self,
-        notes: &mut Vec<Note>,
-        target: Option<LocalId>,
-        result: i32,
-    ) -> Option<&Point> {
-        let (index, point) = notes.iter().enumerate().rev().find_map(|(index, note)| {
-            let point = &self.plan.points[self.site(note)?.point?];
-            (point.target == target).then_some((index, point))
-        })?;
-        notes.truncate(index + 1);
+impl<'a> Trail<'a> {
+    /// Explains the latest point that accounts for one of `origins`, and replaces them by its own.
+    fn step_back(&mut self, origins: &mut Vec<Origin>) -> Option<Explanation> {
+        let found = origins.drain(..).filter_map(|origin| {
+            let plan = self.plan(origin.function)?;
+            let (index, point) = self.last_point(&plan, origin)?;
+            Some((index, point, origin, plan))
+        });
+        let (index, point, origin, plan) = found.max_by_key(|&(index, ..)| index)?;
+        self.notes.truncate(index + 1);
 
-        // A result that is not a constant is the first value of its note.
-        let value = match self.body.expr(point.value).kind.as_int() {
-            Some(constant) => constant as i32,
-            None => notes[index].values.first()?.bits as i32,
+        let point = &plan.points[point];
+        let readers: Vec<WatchReader<'_>> = (point.watches.iter())
+            .filter_map(|&watch| self.reader(&plan, watch))
+            .collect();
+        for reader in &readers {
+            let causes = reader.root().and_then(|root| plan.causes.within.get(&root));
+            let causes = causes.into_iter().flatten();
+            origins.extend(
+                causes.filter_map(|&cause| origin_of(cause, reader, &plan, origin.function)),
+            );
+        }
+
+        let explanation = Explanation {
+            step: self.step(&plan, origin, point, &readers),
+            difference: difference(point, &readers),
         };
-        (value == result).then_some(point)
+        self.notes.pop();
+        Some(explanation)
     }
 
-    /// Describes a point, whose own note is the last of `notes`.
-    fn step(&self, kind: StepKind, point: &Point, notes: &[Note]) -> Step {
-        let watch_of = |note: &Note| self.site(note)?.watch;
-        let result_watch = notes
-            .last()
-            .and_then(watch_of)
-            .filter(|watch| !point.guards.contains(watch));
+    fn plan(&mut self, function: Helper) -> Option<Rc<NotePlan<'a>>> {
+        let (program, body) = (
+            self.program,
+            self.program.instance(function.instance).body()?,
+        );
+        let plan = self.plans.entry(function).or_insert_with(|| {
+            self.is_near_secrets |=
+                holds_secret(&program.types, body.exprs.iter().map(|expr| expr.ty));
+            Rc::new(NotePlan::new(program, function, body))
+        });
+        Some(plan.clone())
+    }
+
+    /// The last point that returned or set the value of `origin`, after the index of its note.
+    fn last_point(&self, plan: &NotePlan<'_>, origin: Origin) -> Option<(usize, usize)> {
+        self.notes
+            .iter()
+            .enumerate()
+            .rev()
+            .find_map(|(index, note)| {
+                let number = plan.sites.get(plan.site_of(note)?)?.point?;
+                let point = &plan.points[number];
+                if point.target != origin.local {
+                    return None;
+                }
+
+                // An assignment that left no note may have replaced the value.
+                let noted = || {
+                    let watch = *point.watches.get(point.guards.len())?;
+                    WatchReader::new(plan, self.sources, note, watch, None)?.integer(point.value)
+                };
+                let value = plan.tree.constant(point.value).or_else(noted)?;
+                (value == origin.value).then_some((index, number))
+            })
+    }
+
+    /// Reads a watch from the last note that holds it.
+    fn reader<'r>(&'r self, plan: &'r NotePlan<'_>, watch: usize) -> Option<WatchReader<'r>> {
+        let is_public = self.is_near_secrets.then_some(self.is_literal);
+        let mut latest_first = self.notes.iter().rev();
+        latest_first.find_map(|note| WatchReader::new(plan, self.sources, note, watch, is_public))
+    }
+
+    fn step(
+        &self,
+        plan: &NotePlan<'_>,
+        origin: Origin,
+        point: &Point,
+        readers: &[WatchReader<'_>],
+    ) -> Step {
+        let (program, body) = (self.program, plan.tree.body);
+        let function = program.item(program.instance(origin.function.instance).key.def);
+        let kind = match origin.local {
+            Some(local) => StepKind::Assigned(body.local(local).name),
+            None if origin.function.is_test(program) => StepKind::TestReturned,
+            None => StepKind::HelperReturned(function.name),
+        };
 
         let mut values = Vec::new();
-        for &watch in point.guards.iter().chain(&result_watch) {
-            let Some(note) = notes.iter().rfind(|note| watch_of(note) == Some(watch)) else {
-                continue;
-            };
-            for named in self.values(&self.plan.watches[watch], note) {
-                // `5 = 5` would say nothing, and nor would `5u8 = 5`.
-                let (expression, value) = &named;
-                if expression != value && !is_number_literal(expression) && !values.contains(&named)
-                {
-                    values.push(named);
-                }
+        for named in readers.iter().flat_map(WatchReader::values) {
+            if !values.contains(&named) {
+                values.push(named);
             }
         }
 
-        let span_of = |&watch: &usize| self.body.expr(self.plan.watches[watch].root).span;
+        let conditions = point
+            .guards
+            .iter()
+            .filter_map(|&watch| plan.watches[watch].root);
         Step {
             kind,
             statement: point.span,
-            conditions: point.guards.iter().map(span_of).collect(),
+            conditions: conditions.map(|root| body.expr(root).span).collect(),
             values,
-        }
-    }
-
-    /// The site that left a note, if it is in this function.
-    fn site(&self, note: &Note) -> Option<Site> {
-        if note.function != self.key {
-            return None;
-        }
-        self.plan.sites.get(note.site).copied()
-    }
-
-    /// The text and the value of each operand that ran and may be shown.
-    fn values(&self, watch: &Watch, note: &Note) -> Vec<(String, String)> {
-        let flag_words = note.values.iter().skip(watch.operands.len());
-        let flags: Vec<u8> = flag_words
-            .flat_map(|word| word.bits.to_le_bytes())
-            .collect();
-
-        let mut values = Vec::new();
-        for (index, (operand, value)) in watch.operands.iter().zip(&note.values).enumerate() {
-            let has_run = !operand.is_optional || flags.get(index) == Some(&1);
-            if has_run && value.is_stored && operand.role != Role::Hidden {
-                let shown = self.show(operand, &note.values[index..]);
-                values.push((self.text(operand.expr), shown));
-            }
-        }
-        values
-    }
-
-    /// The value that `noted` starts with, also in the notation of what it was compared with.
-    fn show(&self, operand: &Operand, noted: &[NotedValue]) -> String {
-        let value = &noted[0];
-        let (ty, bits) = (self.body.expr(operand.expr).ty, value.bits);
-        let peer = match operand.role {
-            Role::Tested(Some(peer)) => Some(self.text(peer)),
-            _ => None,
-        };
-
-        if let (ExprKind::Discriminator(tag), Some(int)) =
-            (self.body.expr(operand.expr).kind, ty.as_int())
-        {
-            return self.show_case(self.body.expr(tag).ty, int.wrap(bits.into()));
-        }
-        if let Some(int) = ty.as_int() {
-            let words = noted.iter().take(word_count(ty)).map(|word| word.bits);
-            return show_integer(words.collect(), int, &peer.unwrap_or_default());
-        }
-
-        let text = value.text.as_deref();
-        match (ty, text.and_then(|text| self.safe_part(operand.expr, text))) {
-            (TypeId::F16, _) => show_half(bits),
-            (TypeId::F32, _) => format!("{:?}", f32::from_bits(bits as u32)),
-            (TypeId::F64, _) => format!("{:?}", f64::from_bits(bits)),
-            _ if bits == 0 => "nil".to_owned(),
-            // `==` compares the addresses of strings, so equal texts can differ.
-            (_, Some(text)) if peer.is_some_and(|peer| peer != "nil") => {
-                format!("{} at {bits:#x}", quoted(text))
-            }
-            (_, Some(text)) => quoted(text),
-            (TypeId::STRING, None) if value.text.is_none() => format!("{bits:#x} (not readable)"),
-            _ => format!("{bits:#x}"),
-        }
-    }
-
-    /// A tag as the literal of its case. Only the discriminator was noted, not the payload.
-    fn show_case(&self, tag: TypeId, code: i128) -> String {
-        let name = self.types.show(tag);
-        match self.types.fields(tag).get(code as usize) {
-            Some(case) if case.ty == TypeId::VOID => format!("{name}.{}{{}}", case.name),
-            Some(case) => format!("{name}.{}{{...}}", case.name),
-            None => format!("no case of {name}: its discriminator is {code}"),
-        }
-    }
-
-    /// Bytes that lack their terminator run on into what lies next to them, which must not be a
-    /// secret.
-    fn safe_part<'t>(&self, expr: ExprId, text: &'t [u8]) -> Option<&'t [u8]> {
-        if let Some(size) = buffer_size(expr, self.body, self.types) {
-            return Some(&text[..size.min(text.len())]);
-        }
-        let has_secrets = self
-            .body
-            .exprs
-            .iter()
-            .any(|expr| leads_to_secret(expr.ty, self.types));
-        let is_literal = self.body.strings.iter().any(|literal| **literal == *text);
-        (!has_secrets || is_literal).then_some(text)
-    }
-
-    /// An expression's source on one line.
-    fn text(&self, expr: ExprId) -> String {
-        let text: String =
-            source::characters(self.sources.text(self.body.expr(expr).span)).collect();
-        let line = text.lines().map(str::trim).collect::<Vec<_>>().join(" ");
-        match line.char_indices().nth(MAX_EXPRESSION) {
-            Some((end, _)) => format!("{}...", &line[..end]),
-            None => line,
         }
     }
 }
 
-/// As a string literal. The reporter escapes control characters.
-fn quoted(text: &[u8]) -> String {
-    let chunk = |chunk: std::str::Utf8Chunk<'_>| {
-        format!(
-            "{}{}",
-            chunk.valid().replace('\\', r"\\").replace('"', "\\\""),
-            chunk.invalid().escape_ascii()
-        )
+impl NotePlan<'_> {
+    /// The site that left a note, if it is in this function.
+    fn site_of(&self, note: &Note) -> Option<usize> {
+        let site = note.site.number as usize;
+        (note.site.function == self.key && site < self.sites.len()).then_some(site)
+    }
+}
+
+/// Where a cause got its value, if it ran and that value is a bad one.
+fn origin_of(
+    cause: Cause,
+    reader: &WatchReader<'_>,
+    plan: &NotePlan<'_>,
+    function: Helper,
+) -> Option<Origin> {
+    let value = reader.integer(cause.expr)?;
+    let local = plan.tree.local(cause.expr);
+    let function = if local.is_some() {
+        function
+    } else {
+        plan.helper(cause.expr)?
     };
-    let more = if text.len() >= MAX_TEXT { "..." } else { "" };
-    format!(
-        "\"{}\"{more}",
-        text.utf8_chunks().map(chunk).collect::<String>()
-    )
+    cause.failing.includes(value).then_some(Origin {
+        function,
+        local,
+        value,
+    })
+}
+
+/// The difference in a point's value, or else in the condition that was tested last.
+fn difference(point: &Point, readers: &[WatchReader<'_>]) -> Option<Difference> {
+    let is_last = |reader: &&WatchReader<'_>| {
+        reader.root() == Some(point.value) || point.guards.last() == Some(&reader.number)
+    };
+    readers
+        .iter()
+        .rev()
+        .filter(is_last)
+        .find_map(WatchReader::difference)
 }

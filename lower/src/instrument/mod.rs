@@ -16,10 +16,12 @@ mod notes;
 
 use std::ops::Range;
 
-use mach_frontend::program::{InstanceId, ItemKind};
+use mach_frontend::program::InstanceId;
 use mach_frontend::typed::{Body, ExprId, LocalId, Stmt};
 
+use crate::body::Storage;
 use crate::context::Context;
+use crate::explain::Helper;
 use crate::ir::{Block, Builder, Value};
 use crate::linkage::Key;
 
@@ -46,6 +48,19 @@ pub(crate) trait Instrument {
 
     /// Where a local that needs memory is to live, if not in a slot.
     fn home_of(&mut self, _ir: &mut Builder<Key>, _local: LocalId) -> Option<Value> {
+        None
+    }
+
+    /// A parameter or a declared local has its first value, and lives here.
+    fn after_binding(&mut self, _local: LocalId, _storage: Storage) {}
+
+    /// Whether the temporary that holds the value of an expression must never be used again.
+    fn keeps_temporary(&self, _expr: ExprId) -> bool {
+        false
+    }
+
+    /// What a direct call is to go to, if not to the function that it names.
+    fn callee(&self, _call: ExprId) -> Option<Key> {
         None
     }
 
@@ -89,7 +104,13 @@ pub(crate) struct Deferred {
 pub(crate) struct Instruments<'a>(Vec<Box<dyn Instrument + 'a>>);
 
 impl<'a> Instruments<'a> {
-    pub fn of(cx: &Context<'a>, instance: InstanceId, body: &'a Body) -> Instruments<'a> {
+    /// `helper` is given for the copy of a function that explains its failures.
+    pub fn of(
+        cx: &Context<'a>,
+        instance: InstanceId,
+        helper: Option<Helper>,
+        body: &'a Body,
+    ) -> Instruments<'a> {
         let program = cx.program;
         let mut instruments: Vec<Box<dyn Instrument + 'a>> = Vec::new();
 
@@ -99,9 +120,9 @@ impl<'a> Instruments<'a> {
             instruments.push(Box::new(counting));
         }
 
-        let item = program.item(program.instance(instance).key.def);
-        if matches!(item.kind, ItemKind::Test(_)) || cx.helpers.contains(&instance) {
-            instruments.push(Box::new(notes::Noting::new(program, instance, body)));
+        let test = Helper::test(instance);
+        if let Some(function) = helper.or(test.is_test(program).then_some(test)) {
+            instruments.push(Box::new(notes::Noting::new(program, function, body)));
         }
 
         if let Some(survey) = cx.survey {
@@ -145,6 +166,21 @@ impl<'a> Instruments<'a> {
 
     pub fn home_of(&mut self, ir: &mut Builder<Key>, local: LocalId) -> Option<Value> {
         self.0.iter_mut().find_map(|it| it.home_of(ir, local))
+    }
+
+    pub fn after_binding(&mut self, local: LocalId, storage: Storage) {
+        for instrument in &mut self.0 {
+            instrument.after_binding(local, storage);
+        }
+    }
+
+    #[inline]
+    pub fn keeps_temporary(&self, expr: ExprId) -> bool {
+        self.0.iter().any(|it| it.keeps_temporary(expr))
+    }
+
+    pub fn callee(&self, call: ExprId) -> Option<Key> {
+        self.0.iter().find_map(|it| it.callee(call))
     }
 
     #[inline]

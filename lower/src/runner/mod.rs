@@ -98,6 +98,7 @@ pub fn synthesize(program: &mut Program, suite: &Suite<'_>) {
 
 /// Adds the runner to a program that was lowered for its tests.
 pub fn synthesize_with(program: &mut Program, suite: &Suite<'_>, options: Options) {
+    crate::explain::give_helpers_plain_names(program);
     let isolation = if options.has_foreign_code {
         Isolation::Exec
     } else if can_tests_exit(program, suite) {
@@ -179,6 +180,9 @@ enum Item {
     Destructor,
     IsReadable,
     Note,
+    Extent,
+    Peek,
+    Append,
     Table,
     Labels,
     Shared,
@@ -212,6 +216,9 @@ impl Item {
             Item::Destructor => "mach.test.destructor",
             Item::IsReadable => "mach.test.is_readable",
             Item::Note => NOTE,
+            Item::Extent => "mach.test.extent",
+            Item::Peek => "mach.test.peek",
+            Item::Append => "mach.test.append",
             Item::Table => "mach.test.table",
             Item::Labels => "mach.test.labels",
             Item::Shared => "mach.test.shared",
@@ -327,6 +334,9 @@ impl Runner<'_> {
             }
             Item::IsReadable => crash::is_readable(),
             Item::Note => notes::note(),
+            Item::Extent => notes::extent(),
+            Item::Peek => notes::peek(),
+            Item::Append => notes::append(),
             Item::Sanitizer(_) => unreachable!("the runner does not use the sanitizer"),
             Item::Table => return table::rows(suite),
             Item::Labels => return table::labels(suite),

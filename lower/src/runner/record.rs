@@ -3,11 +3,11 @@
 //! The test can overwrite any of it, so nothing here trusts a count.
 
 use mach_protocol::WORD_SIZE;
-use mach_protocol::note::{self, SiteWord};
+use mach_protocol::note::{HEAD_SIZE, Header, RING_SIZE, SiteId};
 pub use mach_protocol::record::WORDS;
-use mach_protocol::record::{
-    FRAMES, Field, INNER_FRAMES, NOTE_CAPACITY, NOTES, OUTER_FRAMES, STACK,
-};
+use mach_protocol::record::{FRAMES, Field, INNER_FRAMES, NOTES, OUTER_FRAMES, STACK};
+
+use crate::literal::{Memory, little_endian};
 
 /// Where a signal found the test.
 #[derive(Debug)]
@@ -79,60 +79,71 @@ impl Crash {
 /// What instrumented code saw at one of its sites.
 #[derive(Debug)]
 pub(crate) struct Note {
-    pub function: u64,
-    pub site: usize,
-    pub values: Vec<NotedValue>,
-}
-
-#[derive(Debug)]
-pub(crate) struct NotedValue {
-    /// Above the width of the value's type, these are arbitrary.
-    pub bits: u64,
-    /// False if the function never stores this word.
-    pub is_stored: bool,
-    /// The string at the address, if it was asked for and could be read.
-    pub text: Option<Vec<u8>>,
+    pub site: SiteId,
+    /// As in [`Header::absent`].
+    pub absent: u128,
+    /// The address of the site's values.
+    pub values: u64,
+    /// Those, and what they lead to.
+    pub memory: Memory,
 }
 
 impl Note {
-    /// The last notes, oldest first.
+    /// The first notes and the last ones, oldest first.
     pub fn read_all(record: &[u64]) -> Vec<Note> {
-        let count = record[Field::NoteCount as usize] as u32 as usize;
-        (count.saturating_sub(NOTE_CAPACITY)..count)
-            .map(|number| Note::read(&record[NOTES + number % NOTE_CAPACITY * note::WORDS..]))
-            .collect()
-    }
-
-    fn read(words: &[u64]) -> Note {
-        let site = SiteWord::from_bits(words[note::Field::Site as usize]);
-        let value = |index: usize| {
-            let is_string = site.strings >> index & 1 == 1;
-            NotedValue {
-                bits: words[note::VALUES + index],
-                is_stored: site.stored >> index & 1 == 1,
-                text: if is_string {
-                    read_text(words, index)
-                } else {
-                    None
-                },
-            }
-        };
-        Note {
-            function: words[note::Field::Function as usize],
-            site: site.number,
-            values: (0..site.values).map(value).collect(),
+        let written = record[Field::NoteBytes as usize] as usize;
+        let words = record[NOTES..].iter().take(written.div_ceil(WORD_SIZE));
+        let mut log: Vec<u8> = words.flat_map(|word| word.to_le_bytes()).collect();
+        log.truncate(written.min(HEAD_SIZE + RING_SIZE));
+        if written == log.len() {
+            return Note::read_forwards(&log);
         }
-    }
-}
 
-/// The text of a note's value, unless it could not be read.
-fn read_text(words: &[u64], index: usize) -> Option<Vec<u8>> {
-    let text_words = note::TEXT_SIZE / WORD_SIZE;
-    let mut bytes = words[note::TEXTS + index * text_words..][..text_words]
-        .iter()
-        .flat_map(|word| word.to_le_bytes());
-    match bytes.next()? {
-        note::UNREADABLE => None,
-        length => Some(bytes.take(length.into()).collect()),
+        let (head, ring) = log.split_at_mut(HEAD_SIZE);
+        ring.rotate_left((written - HEAD_SIZE) % RING_SIZE);
+        let mut notes = Note::read_forwards(head);
+        notes.extend(Note::read_backwards(ring));
+        notes
+    }
+
+    fn read_forwards(mut log: &[u8]) -> Vec<Note> {
+        std::iter::from_fn(|| Note::take(&mut log)).collect()
+    }
+
+    /// For a log that starts in the middle of a note.
+    fn read_backwards(mut log: &[u8]) -> Vec<Note> {
+        let take_last = || {
+            let (rest, size) = log.split_last_chunk()?;
+            let start = rest.len().checked_sub(u64::from_le_bytes(*size) as usize)?;
+            let mut last;
+            (log, last) = log.split_at(start);
+            Note::take(&mut last)
+        };
+        let mut notes: Vec<Note> = std::iter::from_fn(take_last).collect();
+        notes.reverse();
+        notes
+    }
+
+    /// Takes a note off the start of a log.
+    fn take(log: &mut &[u8]) -> Option<Note> {
+        let word = |log: &mut &[u8]| log.split_off(..WORD_SIZE).map(little_endian);
+        let length = log.len();
+        let site = SiteId::from_bits(word(log)?);
+        let header = Header::from_bytes(log.split_off(..Header::SIZE)?.try_into().ok()?);
+
+        let (mut memory, mut values) = (Memory::default(), None);
+        for _ in 0..header.pieces {
+            let (address, size) = (word(log)?, word(log)?);
+            memory.insert(address, log.split_off(..size as usize)?.to_vec());
+            values.get_or_insert(address);
+        }
+
+        let size = (length - log.len()) as u64;
+        (word(log)? == size).then_some(Note {
+            site,
+            absent: header.absent,
+            values: values.unwrap_or(0),
+            memory,
+        })
     }
 }

@@ -1,7 +1,7 @@
 //! The record that a test leaves: whether it began, its result, and what explains a failure.
 
 /// The length of the record, in words. The coverage counters follow it.
-pub const WORDS: usize = 8192;
+pub const WORDS: usize = 32768;
 
 /// Where the record holds its [token](crate::launch::TOKEN_LENGTH). It is first, so that the
 /// executable can read it from the file before it maps anything.
@@ -18,8 +18,8 @@ pub enum Field {
     Returned,
     /// The 32 bits that the body returned.
     Result,
-    /// How many notes were ever written. The ring keeps the last [`NOTE_CAPACITY`].
-    NoteCount,
+    /// How many bytes were ever written to the log of notes.
+    NoteBytes,
     /// The fatal signal that the process caught, on any of its threads.
     Signal,
     /// 1 if the test was about to end its own process. The registers and the frames then say where,
@@ -58,14 +58,13 @@ pub const INNER_FRAMES: usize = 32;
 /// How many of the outermost frames are kept. A power of two.
 pub const OUTER_FRAMES: usize = 16;
 
-/// Where the ring of [notes](crate::note) starts.
+/// Where the log of [notes](crate::note) starts.
 pub const NOTES: usize = FRAMES + INNER_FRAMES + OUTER_FRAMES;
-/// How many notes the ring holds. A power of two.
-pub const NOTE_CAPACITY: usize = 16;
 
 /// Where the copy of the top of the stack starts. It replaces the notes, which explain no crash.
 pub const STACK: usize = NOTES;
-/// How many words of the stack fit.
-pub const STACK_WORDS: usize = WORDS - STACK;
+/// How many words of the stack are copied.
+pub const STACK_WORDS: usize = 8192 - STACK;
 
-const _: () = assert!(NOTES + NOTE_CAPACITY * crate::note::WORDS <= WORDS);
+const LOG_SIZE: usize = crate::note::HEAD_SIZE + crate::note::RING_SIZE;
+const _: () = assert!(NOTES + LOG_SIZE / crate::WORD_SIZE <= crate::finding::TEXT);

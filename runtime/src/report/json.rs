@@ -230,7 +230,8 @@ fn message(message: &Message) -> Value {
                 .map(|it| json!({ "function": it.function, "place": place(it.place.as_ref()) }));
             fields["backtrace"] = frames.collect();
         }
-        Detail::None | Detail::Text(_) | Detail::Diff(_) => {}
+        Detail::Diff(diff) => fields["diff"] = diff.as_str().into(),
+        Detail::None | Detail::Text(_) => {}
     }
     fields
 }

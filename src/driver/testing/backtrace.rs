@@ -5,7 +5,7 @@ use std::path::Path;
 use mach_codegen::{SourceFrame, SourcePosition, StoppedThread, Symbolizer};
 use mach_frontend::program::Program;
 use mach_frontend::source::{SourceFile, characters};
-use mach_lower::explain::stale_payload;
+use mach_lower::explain::{plain_name, stale_payload};
 use mach_lower::ir::{FileId, Loc};
 use mach_lower::runner::record::Crash;
 use mach_lower::runner::{PREFIX, TEST_CALLER};
@@ -166,7 +166,7 @@ impl<'a> Tracer<'a> {
         let function = if self.is_test(frame) {
             format!("test \"{}\"", String::from_utf8_lossy(&test.label))
         } else {
-            frame.function.clone()
+            plain_name(&frame.function).to_owned()
         };
         Frame {
             function,

@@ -5,18 +5,22 @@ use std::collections::BTreeSet;
 use std::ops::Range;
 
 use mach_frontend::source::{self, SourceFile};
-use mach_lower::explain::{self, Step, StepKind};
+use mach_lower::explain::{self, Explanation, Step, StepKind};
 use mach_lower::runner::record::Crash;
 use mach_lower::sanitize;
 use mach_runtime::event::{Detail, Message, NamedValue, Outcome, Severity, SourceLine, Test};
+use rustc_hash::FxHashMap;
 
 use super::backtrace::Tracer;
+use super::difference;
 use super::executable::CompiledTests;
 use super::suite::{Suite, TestProgram, place};
 use crate::driver::Session;
 
 /// How many lines of one condition or statement are shown.
 const MAX_LINES: usize = 6;
+/// How many of the first turns of a recursion are shown, and how many of the last.
+const KEPT_TURNS: usize = 3;
 
 pub(super) struct Explainer<'a> {
     session: &'a Session,
@@ -47,8 +51,10 @@ impl<'a> Explainer<'a> {
         if let &Outcome::Returned(result) = outcome {
             let TestProgram { program, origins } = self.program;
             let instance = program.tests[origins[test.index]].instance;
-            let steps = explain::explain(program, &self.session.sources, instance, result, record);
-            return steps.into_iter().map(|step| self.describe(step)).collect();
+            let sources = &self.session.sources;
+            return self.describe_all(explain::explain_fully(
+                program, sources, instance, result, record,
+            ));
         }
 
         let message = match (Crash::read(record), Crash::read_exit(record), outcome) {
@@ -71,6 +77,21 @@ impl<'a> Explainer<'a> {
         let program = &self.program.program;
         self.tracer
             .get_or_init(|| Tracer::new(self.session, self.suite, program, self.compiled))
+    }
+
+    fn describe_all(&self, explanations: Vec<Explanation>) -> Vec<Message> {
+        let is_left_out = middle_of_recursion(&explanations);
+        let mut messages = Vec::new();
+        for (index, explanation) in explanations.into_iter().enumerate() {
+            if !is_left_out[index] {
+                messages.push(self.describe(explanation.step));
+                messages.extend(explanation.difference.as_ref().map(difference::describe));
+            } else if !is_left_out[index - 1] {
+                let text = "more turns of this recursion are left out";
+                messages.push(Message::new(Severity::Note, text));
+            }
+        }
+        messages
     }
 
     /// Shows a statement under the conditions that led to it, with the values that they read.
@@ -105,6 +126,23 @@ impl<'a> Explainer<'a> {
             detail: Detail::Source { lines, values },
         }
     }
+}
+
+/// For each step, whether its statement comes up often both before and after it.
+fn middle_of_recursion(explanations: &[Explanation]) -> Vec<bool> {
+    let key = |it: &Explanation| (it.step.statement.file, it.step.statement.start);
+    let mut totals = FxHashMap::<_, usize>::default();
+    for explanation in explanations {
+        *totals.entry(key(explanation)).or_default() += 1;
+    }
+
+    let mut counts = FxHashMap::<_, usize>::default();
+    let is_middle = |explanation| {
+        let count = counts.entry(key(explanation)).or_default();
+        *count += 1;
+        *count > KEPT_TURNS && *count + KEPT_TURNS <= totals[&key(explanation)]
+    };
+    explanations.iter().map(is_middle).collect()
 }
 
 /// A line of a file. The part of it that lies within `marked`, a range of the file, is marked.

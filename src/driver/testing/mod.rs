@@ -8,6 +8,7 @@ mod backtrace;
 mod cells;
 mod coverage;
 mod deferred;
+mod difference;
 mod executable;
 mod execute;
 mod explain;

@@ -1,11 +1,23 @@
-//! Spells the numbers of a note, at any width.
+//! Spells numbers of any width.
 
-use mach_frontend::types::{FloatType, IntType};
+use mach_frontend::types::{FloatType, IntType, TypeId};
+
+use super::little_endian;
+
+/// The integer or float with these bytes. `peer` is the source of what it was compared with, if any.
+pub(crate) fn show(bytes: &[u8], ty: TypeId, peer: &str) -> String {
+    match (ty.as_int(), ty) {
+        (Some(int), _) => show_integer(bytes.chunks(8).map(little_endian).collect(), int, peer),
+        (_, TypeId::F16) => show_half(little_endian(bytes)),
+        (_, TypeId::F32) => format!("{:?}", f32::from_bits(little_endian(bytes) as u32)),
+        _ => format!("{:?}", f64::from_bits(little_endian(bytes))),
+    }
+}
 
 /// An integer in decimal, and also in the notation of the `peer` that it was compared with.
 ///
 /// `words` are its bits, lowest first. Those above its size may be anything.
-pub(super) fn show_integer(mut words: Vec<u64>, ty: IntType, peer: &str) -> String {
+fn show_integer(mut words: Vec<u64>, ty: IntType, peer: &str) -> String {
     let narrow = ty.wrap(words[0].into());
     words[0] &= u64::MAX >> 64u32.saturating_sub(8 * ty.size());
     let is_negative = ty.is_signed() && words[words.len() - 1] >> ((ty.width() - 1) % 64) == 1;
@@ -51,7 +63,7 @@ fn digits(mut words: Vec<u64>, radix: u32) -> String {
 }
 
 /// The `f16` with these low bits, in the fewest digits that tell it from every other.
-pub(super) fn show_half(bits: u64) -> String {
+fn show_half(bits: u64) -> String {
     let value = FloatType::F16.decode(bits);
     let rounded = (0..5).filter_map(|decimals| format!("{value:.decimals$e}").parse().ok());
     let mut candidates = rounded.filter(|&short| FloatType::F16.round(short) == value);
@@ -65,7 +77,7 @@ pub(super) fn show_half(bits: u64) -> String {
 }
 
 /// Whether an expression's text is one number with a suffix, which says all about its value.
-pub(super) fn is_number_literal(text: &str) -> bool {
+pub(crate) fn is_number_literal(text: &str) -> bool {
     let unsigned = text.strip_prefix('-').unwrap_or(text);
     let is_part = |c: char| c.is_ascii_alphanumeric() || matches!(c, '_' | '.');
     unsigned.starts_with(|c: char| c.is_ascii_digit()) && unsigned.chars().all(is_part)
