@@ -39,6 +39,49 @@ fn a_built_program_prints_its_finding_and_a_backtrace() {
 }
 
 #[test]
+fn a_program_may_relocate_itself_again() {
+    // It finds its relocations as a runtime does: through the kernel's vector and its own headers.
+    let source = r#"
+rec Header { kind: u32; flags: u32; offset: u64; address: u64; rest: [4]u64; }
+
+fun value_of(pairs: *u64, key: u64) u64 {
+    for (pairs[0] != key) { pairs = ?pairs[2]; }
+    ret pairs[1];
+}
+
+fun header_of(headers: *Header, kind: u32) *Header {
+    for (headers.kind != kind) { headers = ?headers[1]; }
+    ret headers;
+}
+
+#[symbol("main")]
+fun main(argc: i64, argv: *u64) i64 {
+    var vector: *u64 = ?argv[argc + 1];
+    for (@vector != 0) { vector = ?vector[1]; }
+    val headers: *Header = value_of(?vector[1], 3):~*Header;
+    val bias: u64 = headers:~u64 - header_of(headers, 6).address;
+    val dynamic: *u64 = (bias + header_of(headers, 2).address):~*u64;
+
+    val relocations: *u64 = (bias + value_of(dynamic, 7)):~*u64;
+    val writable: u64 = (?anchor):~u64 / 4096 * 4096;
+    var i: u64 = 0;
+    for (i < value_of(dynamic, 8) / 8) {
+        val field: u64 = bias + relocations[i];
+        if (field >= writable) { @(field:~*u64) = bias + relocations[i + 2]; }
+        i = i + 3;
+    }
+    fill(?anchor, 2);
+    ret 0;
+}
+
+var anchor: u8 = 1;
+"#;
+    let project = project(&format!("{OVERRUN}{source}"));
+    project.mach("build --sanitize --pie -o program").exits(0);
+    run(&mut project.command(project.path("program"))).stderr_has("at offset 1 of `anchor`");
+}
+
+#[test]
 fn a_sanitized_build_leaves_nothing_in_a_plain_one() {
     let project = project(&format!("{OVERRUN}{MAIN}"));
     let build = |flags: &str| {

@@ -17,8 +17,11 @@ pub mod map {
     pub const BASE: i64 = 0;
     /// How many granules there are. One more entry stands for every other address.
     pub const COUNT: i64 = 1;
-    /// The address of the entries. Each is the distance from [`super::Part::Unknown`] to a
-    /// descriptor, and never changes once a pointer into its granule exists.
+    /// The distance from the map to its entries. An address would not do: the standard library's
+    /// `_start` relocates the program again, and would put back the first one.
+    ///
+    /// An entry is the distance from [`super::Part::Unknown`] to a descriptor, and never changes
+    /// once a pointer into its granule exists.
     pub const ENTRIES: i64 = 2;
     /// Whether the map is made yet.
     pub const PROGRESS: i64 = 3;

@@ -153,6 +153,7 @@ fn look_up(code: &mut Inserter<'_>, tables: [Ref; 2], origin: Value) -> Value {
         let address = with_constant(code, BinaryOp::Add, map, WORD_SIZE as u64 * word as u64);
         primitive(code, Primitive::ReadFixed, &[address])
     });
+    let entries = code.push(Inst::Binary(BinaryOp::Add, Type::I64, map, entries));
 
     let distance = code.push(Inst::Binary(BinaryOp::Sub, Type::I64, origin, base));
     let shift = BinaryOp::UnsignedShiftRight;

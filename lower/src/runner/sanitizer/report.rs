@@ -1,6 +1,7 @@
 //! The routines that say what the sanitizer found, and end the process.
 //!
-//! A finding is a *template* and up to four words. In a template, each of these takes the next word:
+//! A finding is a *template* and up to four words. In a template, each of these takes the next
+//! word:
 //!
 //! | | Shows |
 //! |---|---|

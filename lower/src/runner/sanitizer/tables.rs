@@ -36,7 +36,7 @@ impl Sanitizer<'_> {
             Part::Map => {
                 let mut table = words(map::WORDS);
                 let no_entry = WORD_SIZE as u64 * map::NO_ENTRY as u64;
-                point(&mut table, map::ENTRIES, self.part(Part::Map), no_entry);
+                put(&mut table, map::ENTRIES, no_entry);
                 table
             }
             Part::Unknown => {

@@ -49,7 +49,8 @@ pub(super) fn start(globals: usize, rings: usize) -> Routine {
             });
 
             let count = (high.get() - low) >> i64::from(GRANULE_BITS);
-            map.put(map::ENTRIES, allocate(c, (count + 1) * WORD_SIZE as i64));
+            let entries = allocate(c, (count + 1) * WORD_SIZE as i64);
+            map.put(map::ENTRIES, entries - map);
             map.put(map::BASE, low);
             map.put(map::COUNT, count);
             for_each_extent(c, globals, |row, from, to| enter(c, row, from, to));
@@ -83,7 +84,7 @@ fn entry_for<'c>(c: &'c Code, address: Word<'c>) -> Word<'c> {
     let granule = (address - map.at(map::BASE)) >> i64::from(GRANULE_BITS);
     let count = map.at(map::COUNT);
     let index = c.select(granule.below(count), granule, count);
-    map.at(map::ENTRIES).plus_words(index)
+    (map + map.at(map::ENTRIES)).plus_words(index)
 }
 
 fn descriptor_for<'c>(c: &'c Code, address: Word<'c>) -> Word<'c> {
