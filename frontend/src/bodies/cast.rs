@@ -95,7 +95,10 @@ impl BodyChecker<'_, '_> {
         let sized = |is_signed| {
             let is_wanted =
                 |ty: &IntType| Some(ty.size().into()) == size && ty.is_signed() == is_signed;
-            IntType::ALL.into_iter().find(is_wanted).map(TypeId::int)
+            IntType::VARIANTS
+                .into_iter()
+                .find(is_wanted)
+                .map(TypeId::int)
         };
         if let (Some(signed), Some(unsigned)) = (sized(true), sized(false))
             && self.adapt(value, signed).is_err()

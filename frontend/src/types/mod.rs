@@ -30,9 +30,9 @@ pub struct TypeId(u32);
 /// Parameters or type arguments.
 pub type TypeList = SmallVec<[TypeId; 4]>;
 
-/// The numbers of the first of [`IntType::ALL`] and of [`FloatType::ALL`].
+/// The numbers of the first of [`IntType::VARIANTS`] and of [`FloatType::ALL`].
 const FIRST_INT: u32 = 2;
-const FIRST_FLOAT: u32 = FIRST_INT + IntType::ALL.len() as u32;
+const FIRST_FLOAT: u32 = FIRST_INT + IntType::VARIANTS.len() as u32;
 
 impl TypeId {
     /// The type of what has been reported, or is known only in an instance. Everything accepts it.
@@ -72,7 +72,7 @@ impl TypeId {
 
     /// The integer type that it is. A secret integer is none.
     pub fn as_int(self) -> Option<IntType> {
-        IntType::ALL
+        IntType::VARIANTS
             .get(self.0.wrapping_sub(FIRST_INT) as usize)
             .copied()
     }
@@ -291,7 +291,7 @@ impl Types {
 
         // This order gives the constants of `TypeId` their numbers.
         let mut basic = vec![Kind::Unknown, Kind::Void];
-        basic.extend(IntType::ALL.map(Kind::Int));
+        basic.extend(IntType::VARIANTS.map(Kind::Int));
         basic.extend(FloatType::ALL.map(Kind::Float));
         basic.extend([Kind::RawPointer, Kind::Pointer(TypeId::U8)]);
         for kind in basic {

@@ -27,9 +27,15 @@ pub enum IntType {
 }
 
 impl IntType {
-    /// Every integer type, in the order of the variants.
+    /// The integer types that all versions of Mach have.
+    pub const ALL: [IntType; 8] = {
+        use IntType::*;
+        [U8, U16, U32, U64, I8, I16, I32, I64]
+    };
+
+    /// Every integer type of any version, in the order of the variants.
     #[rustfmt::skip]
-    pub const ALL: [IntType; 15] = {
+    pub const VARIANTS: [IntType; 15] = {
         use IntType::*;
         [U8, U16, U32, U64, I8, I16, I32, I64, U1, U128, U256, U512, I128, I256, I512]
     };
