@@ -13,6 +13,7 @@ use mach_frontend::project::{MANIFEST_FILE, Project};
 use mach_frontend::source::Sources;
 use mach_runtime::Interrupts;
 use mach_runtime::event::{Event, Message, Place, Severity};
+use mach_runtime::process::Suspender;
 use mach_runtime::report::{ReportOptions, Reporter};
 use mach_runtime::text::{parse_duration, shell_word};
 
@@ -159,6 +160,12 @@ fn try_run(args: &Args, console: &Console) -> Result<Status, Stop> {
     }
 
     let interrupts = Interrupts::watch();
+    let suspender = Suspender::watch();
+    let look_for_signals = || {
+        suspender.obey();
+        interrupts.signal().is_some()
+    };
+
     let compiler = std::env::current_exe()
         .map(Subprocess::new)
         .map_err(|error| Problem::new(format!("cannot find this program: {error}")))?;
@@ -171,7 +178,7 @@ fn try_run(args: &Args, console: &Console) -> Result<Status, Stop> {
             .unwrap_or(NonZeroUsize::MIN),
         timeout: args.timeout,
         approve: args.approve,
-        is_interrupted: &|| interrupts.signal().is_some(),
+        is_interrupted: &look_for_signals,
     };
     let session = Session::new(&compiler, options);
     if args.bless {

@@ -2,6 +2,7 @@
 
 use std::io::{BufRead, BufReader};
 use std::process::Stdio;
+use std::time::{Duration, Instant};
 
 use rustix::process::{Pid, Signal, kill_process};
 
@@ -69,4 +70,41 @@ fn a_failure_prints_at_once_and_an_interrupt_stops_the_cases_in_flight() {
         .exits(130)
         .stdout_has("FAIL b_fails\n");
     assert_eq!(project.path("tmp").read_dir().unwrap().count(), 1);
+}
+
+fn wait_until(mut holds: impl FnMut() -> bool) {
+    let deadline = Instant::now() + Duration::from_secs(100);
+    while !holds() {
+        assert!(Instant::now() < deadline, "it never happened");
+        std::thread::sleep(Duration::from_millis(5));
+    }
+}
+
+fn is_stopped(process: &str) -> bool {
+    let status = std::fs::read_to_string(format!("/proc/{process}/stat"));
+    status.is_ok_and(|status| status.contains(") T "))
+}
+
+#[test]
+fn a_suspended_run_stops_its_cases_and_their_clocks() {
+    // The shell waits on a pipe and starts nothing, since one that is in `vfork` cannot stop.
+    let script = "mkfifo $HERE/go; echo $$ > $HERE/new; mv $HERE/new $HERE/id; \
+        read line < $HERE/go; sleep 0.1";
+    let case = format!("# cli\n# timeout=4s\n#\n# $ sh -c '{script}'\n");
+    let project = suite(&[("waits.mach", case)]);
+    let mut command = project.command(MACH);
+    command.arg("corpus").env("HERE", project.root());
+    command.stdout(Stdio::piped()).stderr(Stdio::piped());
+    let run = command.spawn().unwrap();
+
+    wait_until(|| project.path("id").exists());
+    kill_process(Pid::from_child(&run), Signal::TSTP).unwrap();
+    wait_until(|| is_stopped(&run.id().to_string()) && is_stopped(project.read("id").trim()));
+    std::thread::sleep(Duration::from_millis(4100));
+
+    kill_process(Pid::from_child(&run), Signal::CONT).unwrap();
+    project.write("go", "\n");
+    Output::from(run.wait_with_output().unwrap())
+        .exits(0)
+        .stdout_is("PASS waits\n");
 }

@@ -1,10 +1,12 @@
-//! The one supervisor of processes: tests, corpus cases, build steps and git all start here.
+//! The one supervisor of processes: tests, corpus cases, build steps, the linker and git all
+//! start here.
 //!
 //! Each command runs below a *keeper*, a small process that adopts the command's orphans. When the
 //! command ends, when we drop it, or when we die, even of `SIGKILL`, the keeper ends all that is
 //! below it.
 
 mod simple;
+mod suspend;
 pub(crate) mod watch;
 
 use std::io;
@@ -18,6 +20,7 @@ use rustix::process::{Pid, Signal, kill_process, kill_process_group};
 
 use crate::sys::keeper::Keeper;
 pub use simple::{End, Finished, Limit, capture, output, status, status_unless};
+pub use suspend::Suspender;
 use watch::Report;
 
 /// A running command. Dropping it ends the command and every process below it, and waits for that.

@@ -10,6 +10,7 @@ use std::time::{Duration, Instant};
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use rustix::process::Signal;
 
+use super::suspend::Enrolment;
 use super::{Group, Setup, Supervised};
 use crate::text::signal_name;
 
@@ -109,8 +110,11 @@ impl std::fmt::Display for End {
 /// Runs a command in a process group of its own, with an empty stdin and within a limit, and leaves
 /// none of its processes behind.
 pub fn capture(command: &mut Command, limit: Limit<'_>) -> io::Result<Finished> {
-    let started = Instant::now();
-    let mut piped = Piped::spawn(command.stdin(Stdio::null()), Group::Own, MAX_CAPTURED)?;
+    let (mut piped, enrolment) = Enrolment::of(|| {
+        let piped = Piped::spawn(command.stdin(Stdio::null()), Group::Own, MAX_CAPTURED)?;
+        let group = piped.running.process();
+        Ok((piped, group))
+    })?;
 
     // Why we asked the command to stop, and when.
     let mut stopped: Option<(End, Instant)> = None;
@@ -126,7 +130,7 @@ pub fn capture(command: &mut Command, limit: Limit<'_>) -> io::Result<Finished> 
         }
         if limit.cancelled.load(Ordering::Relaxed) {
             stopped = Some((End::Cancelled, Instant::now()));
-        } else if started.elapsed() > limit.timeout {
+        } else if enrolment.elapsed() > limit.timeout {
             stopped = Some((End::TimedOut, Instant::now()));
         }
         if stopped.is_some() {
