@@ -63,13 +63,27 @@ impl Lowerer<'_> {
             | ExprKind::Reinterpret(operand)
             | ExprKind::Init(_, operand)
             | ExprKind::Case(_, Some(operand))
+            | ExprKind::Discriminator(operand)
+            | ExprKind::Sel(operand, _)
+            | ExprKind::Bits(_, operand)
             | ExprKind::Payload(operand, _) => has(operand),
             ExprKind::Binary(_, left, right)
+            | ExprKind::Assign(left, right)
+            | ExprKind::Zeroize(left, right)
             | ExprKind::Index(left, right)
             | ExprKind::Range(left, right) => has(right) || has(left),
             ExprKind::Call(callee, args) => has(callee) || any_has(args),
             ExprKind::Record(items) | ExprKind::Elements(items) => any_has(items),
-            _ => false,
+            ExprKind::Int { .. }
+            | ExprKind::WideInt(_)
+            | ExprKind::Float(_)
+            | ExprKind::String(_)
+            | ExprKind::Bytes(_)
+            | ExprKind::Local(_)
+            | ExprKind::Global(_)
+            | ExprKind::Function(_)
+            | ExprKind::Case(_, None)
+            | ExprKind::Unknown(_) => false,
         })
     }
 
