@@ -13,6 +13,7 @@ use mach_lower::ir::Body;
 use crate::barriers;
 use crate::code::Code;
 use crate::error::{BodyError, Limit};
+use crate::optimization::Optimization;
 use crate::target::Target;
 use crate::translate::{takes_imported_address, translate};
 
@@ -31,15 +32,6 @@ pub struct Backend {
     verify: bool,
     /// Cranelift for each [`Allocator`] and [`SymbolAccess`], made when first needed.
     variants: [[OnceLock<OwnedTargetIsa>; 2]; 2],
-}
-
-/// How hard Cranelift works on a function.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Optimization {
-    /// Compiles as fast as it can.
-    None,
-    /// Makes fast code.
-    Speed,
 }
 
 /// Cranelift's register allocators.

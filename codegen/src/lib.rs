@@ -13,6 +13,7 @@ mod dwarf;
 mod error;
 mod file_references;
 mod link;
+mod optimization;
 mod symbolize;
 mod target;
 mod translate;
@@ -20,15 +21,17 @@ mod unit;
 mod unwind;
 
 pub use asm::ExtensionUse;
-pub use backend::{Backend, Optimization};
+pub use backend::Backend;
 pub use code::{
     Code, FrameLayout, Positions, Relocation, RelocationKind, RelocationTarget, SavedRegister,
 };
 pub use error::{BodyError, Error, ErrorKind};
 pub use file_references::{FileReference, file_references};
 pub use link::{
-    LinkInput, LinkOptions, Object, align_entry, check_symbols, share_exported_variables,
+    LinkInput, LinkOptions, Object, SystemLinker, align_entry, check_symbols,
+    share_exported_variables,
 };
+pub use optimization::Optimization;
 pub use symbolize::{SourceFrame, SourcePosition, Symbolizer};
 pub use target::{Abi, InstructionSet, System, TARGETS, Target};
 pub use unit::Unit;

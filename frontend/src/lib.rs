@@ -42,7 +42,6 @@ pub mod source;
 mod syntax;
 pub mod typed;
 pub mod types;
-mod warnings;
 
 pub use dialect::Dialect;
 pub use facts::DIALECT_VERSION;

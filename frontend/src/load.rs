@@ -17,10 +17,9 @@ use crate::files::Disk;
 use crate::input::{Input, Package, Roots};
 use crate::limits;
 use crate::name::Name;
-use crate::owner::Owner;
 use crate::parser::parse;
 use crate::source::{FileId, SourceFile, Sources};
-use crate::syntax::{Decl, DeclKind, Ident, Tree};
+use crate::syntax::{DeclKind, Ident, Tree};
 
 /// Loads the roots of the input and all that they may import.
 ///
@@ -68,20 +67,6 @@ pub struct ParsedModule {
     pub dialect: Dialect,
     pub file: FileId,
     pub tree: Tree,
-}
-
-impl ParsedModule {
-    /// One of the declarations of this module, which has this `id`.
-    pub fn owner<'a>(&'a self, id: ModuleId, decl: &'a Decl) -> Owner<'a> {
-        Owner {
-            module: id,
-            module_name: self.name,
-            package: self.package,
-            dialect: self.dialect,
-            tree: &self.tree,
-            decl,
-        }
-    }
 }
 
 #[derive(Default)]

@@ -1,7 +1,7 @@
 //! A declaration together with what is needed to read it.
 
 use crate::dialect::{DecoratorName, Dialect, Rule};
-use crate::load::{ModuleId, PackageId};
+use crate::load::{ModuleId, PackageId, ParsedModule};
 use crate::name::Name;
 use crate::syntax::{Decl, Decorator, Tree};
 
@@ -20,6 +20,18 @@ pub struct Owner<'a> {
 }
 
 impl<'a> Owner<'a> {
+    /// One of the declarations of `module`, which has this `id`.
+    pub fn new(module: &'a ParsedModule, id: ModuleId, decl: &'a Decl) -> Owner<'a> {
+        Owner {
+            module: id,
+            module_name: module.name,
+            package: module.package,
+            dialect: module.dialect,
+            tree: &module.tree,
+            decl,
+        }
+    }
+
     /// What one of the declaration's decorators means; `None` if the dialect has no such decorator.
     ///
     /// A mode may be any constant, so it is not read here: `inline("never")` gives the meaning of

@@ -6,6 +6,7 @@ use std::time::Duration;
 use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 
 use crate::coverage::Coverage;
+use crate::text::escape;
 
 /// A run is `Discovered`..., `RunStarted`, the events of each test in any order, and `RunFinished`.
 ///
@@ -123,6 +124,17 @@ pub struct Place {
     pub file: PathBuf,
     /// Counted from 1.
     pub line: u32,
+}
+
+impl std::fmt::Display for Place {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(
+            f,
+            "{}:{}",
+            escape(self.file.as_os_str().as_encoded_bytes()),
+            self.line
+        )
+    }
 }
 
 /// What came of a test, or of one attempt at it.

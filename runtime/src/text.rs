@@ -2,10 +2,7 @@
 //! escape.
 
 use std::fmt::Write;
-use std::os::unix::ffi::OsStrExt;
 use std::time::Duration;
-
-use crate::event::Place;
 
 /// Text on one line. Control characters and bytes that are not UTF-8 become escapes such as `\n`
 /// and `\x1b`.
@@ -93,17 +90,6 @@ pub fn signal_name(signal: i32) -> String {
     match (1..).zip(NAMES).find(|&(number, _)| number == signal) {
         Some((_, name)) => format!("SIG{name}"),
         None => format!("signal {signal}"),
-    }
-}
-
-impl std::fmt::Display for Place {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        write!(
-            f,
-            "{}:{}",
-            escape(self.file.as_os_str().as_bytes()),
-            self.line
-        )
     }
 }
 

@@ -4,16 +4,16 @@ use std::fs::File;
 use std::path::PathBuf;
 
 use mach_codegen::{
-    ErrorKind, FileReference, LinkInput, LinkOptions, Optimization, Symbolizer, Unit,
+    FileReference, LinkInput, LinkOptions, Optimization, Symbolizer, SystemLinker, Unit,
 };
 use mach_frontend::Program;
 use mach_frontend::diagnostic::{Code, Diagnostic};
 use mach_frontend::project::Linkage;
-use mach_frontend::source::{FileId, Span};
 use mach_lower::{ir, sanitize};
 
 use super::cache::{self, CodeSettings};
 use super::foreign::ForeignInputs;
+use super::locate::diagnostic;
 use super::output::Mode;
 use super::{BuildPlan, Failed, Product, Session, Stage, dump, pattern};
 
@@ -73,12 +73,16 @@ impl Session {
 
         self.start_stage(Stage::Link);
         let ForeignInputs { inputs, optional } = self.find_foreign_inputs(plan, program)?;
+        let mut linker = SystemLinker::default();
+        linker.optional = &optional;
+        linker.run = mach_runtime::process::output;
+
         let unit = unit(plan, program, &code);
         let (image, mode) = match plan.product {
             Product::Archive => (unit.archive(&inputs), Mode::Data),
             Product::SharedLibrary => {
                 let name = plan.output.file_name().unwrap_or_default();
-                let image = unit.shared_library_with(&name.to_string_lossy(), &inputs, &optional);
+                let image = unit.shared_library_with(&name.to_string_lossy(), &inputs, linker);
                 (image, Mode::Executable)
             }
             Product::Executable | Product::Tests | Product::Objects => {
@@ -86,7 +90,7 @@ impl Session {
                     pie: plan.input.facts.pie,
                     inputs: inputs.clone(),
                 };
-                (unit.executable_with(&options, &optional), Mode::Executable)
+                (unit.executable_with(&options, linker), Mode::Executable)
             }
         };
         let image = self.accept_codegen(image)?;
@@ -246,29 +250,4 @@ fn unit<'a>(
         code,
         debug_info: plan.debug_info,
     }
-}
-
-fn diagnostic(error: mach_codegen::Error) -> Diagnostic {
-    let code = match error.kind {
-        ErrorKind::Assembly => Code::Assembly,
-        ErrorKind::Limit => Code::Limit,
-        ErrorKind::UndefinedSymbol | ErrorKind::Link => Code::Link,
-    };
-    Diagnostic {
-        span: span(error.loc, error.length),
-        help: error.help,
-        ..Diagnostic::unplaced(code, error.message)
-    }
-}
-
-/// The source range of `length` bytes at a position of the IR.
-pub(super) fn span(loc: ir::Loc, length: u32) -> Option<Span> {
-    if loc == ir::Loc::NONE {
-        return None;
-    }
-    Some(Span {
-        file: FileId(loc.file.0),
-        start: loc.offset,
-        end: loc.offset + length.max(1),
-    })
 }

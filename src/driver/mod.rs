@@ -12,6 +12,8 @@ mod dump;
 mod emit;
 mod facts;
 mod foreign;
+mod gitlinks;
+mod locate;
 mod options;
 mod output;
 mod pattern;

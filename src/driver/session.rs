@@ -4,7 +4,7 @@ use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
 
-use mach_frontend::diagnostic::Diagnostic;
+use mach_frontend::diagnostic::{Diagnostic, cut_to_limit};
 use mach_frontend::project::{BuildStep, Cell, MANIFEST_FILE, Project};
 use mach_frontend::source::Sources;
 use mach_frontend::{Declassification, Dialect, Program};
@@ -226,15 +226,14 @@ impl Session {
     }
 
     /// Keeps these errors, each once.
-    pub(super) fn fail(&mut self, errors: Vec<Diagnostic>) -> Failed {
+    pub(super) fn fail(&mut self, mut errors: Vec<Diagnostic>) -> Failed {
         // Each instance of a generic function, and each inlined copy, repeats an error in its
         // assembly.
         let mut seen = FxHashSet::default();
-        for error in errors {
-            if seen.insert((error.span, error.message.clone())) {
-                self.diagnostics.push(error);
-            }
-        }
+        errors.retain(|error| seen.insert((error.span, error.message.clone())));
+
+        cut_to_limit(&mut errors);
+        self.diagnostics.append(&mut errors);
         Failed
     }
 

@@ -233,3 +233,21 @@ fn a_flood_of_errors_is_cut_short() {
         .stderr_has("a run shows the first 200");
     assert_eq!(output.stderr.matches("error[E0201]").count(), 200);
 }
+
+#[test]
+fn the_errors_of_a_link_and_of_assembly_are_cut_to_the_limit() {
+    let undefined = |n| format!("ext fun f{n}(); test \"t{n}\" {{ f{n}(); }}\n");
+    let isa = std::env::consts::ARCH;
+    let unknown = |n| format!("test \"t{n}\" {{ asm {isa} {{ nonsense{n} }} }}\n");
+
+    for source in [
+        (0..300).map(undefined).collect::<String>(),
+        (0..300).map(unknown).collect(),
+    ] {
+        let output = Project::new(&[("src/a.mach", &source)])
+            .mach("test")
+            .exits(2);
+        assert_eq!(output.stderr.matches("error[").count(), 200);
+        output.stderr_has("a run shows the first 200");
+    }
+}

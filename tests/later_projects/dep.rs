@@ -80,6 +80,37 @@ fn a_gitlink_pins_a_release_until_it_is_updated() {
 }
 
 #[test]
+fn a_build_warns_of_a_checkout_that_is_off_its_gitlink() {
+    if !has_tool("git") {
+        return;
+    }
+    let project = Project::new(&[("mach.toml", &manifest("app", "")), ("src/main.mach", "")]);
+    git(&project, ".", "init -q");
+    project.write("../lib/src/lib.mach", "");
+    release(&project, "lib", "1.1.0", &manifest("lib", ""));
+    release(&project, "lib", "1.2.0", &manifest("lib", ""));
+    project.mach("dep add . lib --git ../lib").exits(0);
+    // A long path before the gitlink, which version 4 of the index abbreviates.
+    project.write("a".repeat(200), "");
+    git(&project, ".", "add .");
+    project.mach("check").stderr_lacks("gitlink");
+
+    git(&project, "dep/lib", "checkout -q -b old v1.1.0");
+    for (folder, change) in [
+        (".", "update-index --index-version 2"),
+        (".", "update-index --skip-worktree .gitmodules"),
+        (".", "update-index --index-version 4"),
+        ("dep/lib", "pack-refs --all"),
+        (".", "submodule absorbgitdirs"),
+    ] {
+        git(&project, folder, change);
+        project.mach("check").stderr_has("but its gitlink pins");
+    }
+    git(&project, ".", "add dep/lib");
+    project.mach("check").stderr_lacks("gitlink");
+}
+
+#[test]
 fn the_highest_releases_that_agree_are_taken() {
     if !has_tool("git") {
         return;

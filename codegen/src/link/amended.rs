@@ -8,8 +8,9 @@ use mach_lower::ir::{
 };
 
 use super::MAIN;
-use crate::backend::{Backend, Optimization};
+use crate::backend::Backend;
 use crate::code::Code;
+use crate::optimization::Optimization;
 use crate::target::Target;
 use crate::unit::Unit;
 

@@ -12,7 +12,9 @@ mod section;
 mod system;
 mod undefined;
 
+use std::io;
 use std::path::{Path, PathBuf};
+use std::process::{Command, Output};
 
 use crate::error::Error;
 use crate::unit::Unit;
@@ -31,6 +33,25 @@ pub struct LinkOptions {
     pub pie: bool,
     /// Foreign files, in the order in which the linker is given them.
     pub inputs: Vec<LinkInput>,
+}
+
+/// How the system's C compiler is used, if a link needs it.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct SystemLinker<'a> {
+    /// The shared libraries among the inputs that are loaded only if the program imports from them.
+    pub optional: &'a [PathBuf],
+    /// Runs the compiler to its end. The default is [`Command::output`].
+    pub run: fn(&mut Command) -> io::Result<Output>,
+}
+
+impl Default for SystemLinker<'_> {
+    fn default() -> Self {
+        SystemLinker {
+            optional: &[],
+            run: Command::output,
+        }
+    }
 }
 
 /// A file that another compiler made.
@@ -55,19 +76,18 @@ impl LinkInput {
 impl Unit<'_> {
     /// Links in this process, or with the system's C compiler if there are foreign inputs.
     pub fn executable(&self, options: &LinkOptions) -> Result<Vec<u8>, Vec<Error>> {
-        self.executable_with(options, &[])
+        self.executable_with(options, SystemLinker::default())
     }
 
-    /// As [`Unit::executable`]. The shared libraries among the inputs whose paths are in `optional`
-    /// are loaded only if the program imports from them.
+    /// As [`Unit::executable`], with a say in how the C compiler is used.
     pub fn executable_with(
         &self,
         options: &LinkOptions,
-        optional: &[PathBuf],
+        linker: SystemLinker,
     ) -> Result<Vec<u8>, Vec<Error>> {
         check_symbols(self.program)?;
         if !options.inputs.is_empty() {
-            return system::executable(self, options, optional);
+            return system::executable(self, options, linker);
         }
         match constructors::run_by_own_code(self) {
             Some(amended) => image::link(amended.unit(), options.pie),
@@ -82,18 +102,18 @@ impl Unit<'_> {
         soname: &str,
         inputs: &[LinkInput],
     ) -> Result<Vec<u8>, Vec<Error>> {
-        self.shared_library_with(soname, inputs, &[])
+        self.shared_library_with(soname, inputs, SystemLinker::default())
     }
 
-    /// As [`Unit::shared_library`], with the `optional` of [`Unit::executable_with`].
+    /// As [`Unit::shared_library`], with a say in how the C compiler is used.
     pub fn shared_library_with(
         &self,
         soname: &str,
         inputs: &[LinkInput],
-        optional: &[PathBuf],
+        linker: SystemLinker,
     ) -> Result<Vec<u8>, Vec<Error>> {
         check_symbols(self.program)?;
-        system::shared_library(self, soname, inputs, optional)
+        system::shared_library(self, soname, inputs, linker)
     }
 
     /// A static library of [`Unit::objects`] and the objects among `inputs`.

@@ -7,7 +7,7 @@ use smallvec::SmallVec;
 
 use super::Translator;
 use super::memory::Address;
-use crate::backend::Optimization;
+use crate::optimization::Optimization;
 
 /// The most moves that a copy makes without a loop.
 const INLINE_MOVES: u32 = 8;

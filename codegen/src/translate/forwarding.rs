@@ -11,7 +11,7 @@ use smallvec::SmallVec;
 
 use super::frame::outgoing_area;
 use super::{Translator, clif_type};
-use crate::backend::Optimization;
+use crate::optimization::Optimization;
 
 /// Bounds the search at each access.
 const MAX_RECENT: usize = 16;

@@ -24,8 +24,8 @@ use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext};
 use mach_lower::ir::{Body, Inst, Ref, Reference, SlotLayout, Type, Value};
 use rustc_hash::FxHashMap;
 
-use crate::backend::Optimization;
 use crate::error::BodyError;
+use crate::optimization::Optimization;
 use crate::target::Target;
 use crate::target::convention::Convention;
 use blocks::Blocks;

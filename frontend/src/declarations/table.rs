@@ -102,7 +102,7 @@ impl<'a> DeclarationTable<'a> {
                 decl,
                 header: header(
                     self.entries.next_key(),
-                    module.owner(id, decl),
+                    Owner::new(module, id, decl),
                     self.env.sources,
                 ),
                 namesake: None,
@@ -136,7 +136,7 @@ impl<'a> DeclarationTable<'a> {
     pub fn owner(&self, def: DefId) -> Owner<'a> {
         let entry = self.entry(def);
         let module = entry.header.module;
-        self.module(module).owner(module, entry.decl)
+        Owner::new(self.module(module), module, entry.decl)
     }
 
     /// The one instance of a test, or of a function that is no template.

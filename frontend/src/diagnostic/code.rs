@@ -35,7 +35,7 @@ macro_rules! codes {
 impl Code {
     /// The key by which `#[expect]` and a profile's `allow` name a warning, if it has one.
     pub fn key(self) -> Option<&'static str> {
-        crate::warnings::key(self)
+        super::warnings::key(self)
     }
 
     /// The severity of every diagnostic with this code.

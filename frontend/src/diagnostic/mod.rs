@@ -4,6 +4,7 @@ mod code;
 mod excerpt;
 mod render;
 mod renumber;
+pub(crate) mod warnings;
 
 pub use code::Code;
 pub use render::{Style, render};
@@ -128,4 +129,16 @@ pub fn closest<'a>(word: &str, candidates: impl IntoIterator<Item = &'a str>) ->
         .filter(|&(distance, _)| distance <= limit && distance < word.len())
         .min()
         .map(|(_, candidate)| candidate)
+}
+
+/// Keeps as many diagnostics as a run shows. Warnings give way to errors first.
+pub fn cut_to_limit(diagnostics: &mut Vec<Diagnostic>) {
+    const LIMIT: usize = crate::limits::DIAGNOSTICS;
+    if diagnostics.len() > LIMIT && diagnostics.iter().any(Diagnostic::is_error) {
+        diagnostics.retain(Diagnostic::is_error);
+    }
+    if diagnostics.len() > LIMIT {
+        diagnostics.truncate(LIMIT);
+        diagnostics[LIMIT - 1].note(format!("there are more; a run shows the first {LIMIT}"));
+    }
 }

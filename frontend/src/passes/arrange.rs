@@ -6,10 +6,9 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::expect;
 use crate::declarations::{DeclarationTable, Expectation};
-use crate::diagnostic::{Code, Diagnostic};
+use crate::diagnostic::{Code, Diagnostic, cut_to_limit, warnings};
 use crate::load::{ModuleId, PackageId};
 use crate::options::Options;
-use crate::{limits, warnings};
 
 /// `live` are the modules of the program, in its order. What was found in any other module is
 /// dropped.
@@ -65,17 +64,5 @@ fn keep_only_dialect_error(diagnostics: &mut Vec<Diagnostic>) {
     let first = diagnostics.iter().find(|each| each.code == Code::Dialect);
     if let Some(span) = first.map(|first| first.span) {
         diagnostics.retain(|each| each.code == Code::TestDeclaration || each.span == span);
-    }
-}
-
-/// Warnings give way to errors first.
-fn cut_to_limit(diagnostics: &mut Vec<Diagnostic>) {
-    const LIMIT: usize = limits::DIAGNOSTICS;
-    if diagnostics.len() > LIMIT && diagnostics.iter().any(Diagnostic::is_error) {
-        diagnostics.retain(Diagnostic::is_error);
-    }
-    if diagnostics.len() > LIMIT {
-        diagnostics.truncate(LIMIT);
-        diagnostics[LIMIT - 1].note(format!("there are more; a run shows the first {LIMIT}"));
     }
 }

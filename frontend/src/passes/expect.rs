@@ -3,9 +3,9 @@
 use rustc_hash::FxHashMap;
 
 use crate::declarations::Expectation;
+use crate::diagnostic::warnings;
 use crate::diagnostic::{Code, Diagnostic};
 use crate::source::FileId;
-use crate::warnings;
 
 /// `expectations` are in source order within each file.
 pub fn apply(diagnostics: &mut Vec<Diagnostic>, expectations: &[Expectation]) {

@@ -8,7 +8,7 @@ use rustc_hash::FxHashMap;
 
 use super::Library;
 use super::search::is_shared_name;
-use crate::driver::emit::span;
+use crate::driver::locate::span;
 
 /// The library whose `symbols` lists each import.
 type Claims<'a> = FxHashMap<&'a str, &'a Library<'a>>;

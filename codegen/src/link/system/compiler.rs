@@ -3,13 +3,13 @@
 use std::ffi::OsString;
 use std::io;
 use std::path::{Path, PathBuf};
-use std::process::{Command, Stdio};
+use std::process::{Command, Output, Stdio};
 
 use mach_lower::ir::{Definition, Loc};
 
 use crate::error::{Error, LinkError};
 use crate::link::section::MAX_FILE_SIZE;
-use crate::link::{LinkInput, objects, undefined};
+use crate::link::{LinkInput, SystemLinker, objects, undefined};
 use crate::target::Target;
 use crate::unit::Unit;
 
@@ -32,19 +32,21 @@ pub(super) struct Link<'a> {
     unit: &'a Unit<'a>,
     folder: tempfile::TempDir,
     inputs: Vec<OsString>,
+    run_command: fn(&mut Command) -> io::Result<Output>,
 }
 
 impl<'a> Link<'a> {
     pub fn new(
         unit: &'a Unit,
         inputs: &[LinkInput],
-        optional: &[PathBuf],
+        linker: SystemLinker,
         archives: Archives,
     ) -> Result<Link<'a>, LinkError> {
         let link = Link {
             unit,
             folder: tempfile::tempdir().map_err(cannot("make a temporary folder"))?,
-            inputs: input_arguments(inputs, optional, archives)?,
+            inputs: input_arguments(inputs, linker.optional, archives)?,
+            run_command: linker.run,
         };
         link.write(OBJECT, &objects::whole(unit)?)?;
         Ok(link)
@@ -60,7 +62,8 @@ impl<'a> Link<'a> {
     pub fn run(&self, flags: &[&str]) -> Result<Vec<u8>, Vec<Error>> {
         let command = compiler_for(self.unit.target);
         let mut words = command.split_whitespace();
-        let output = Command::new(findable_anywhere(words.next().unwrap_or_default()))
+        let mut compiler = Command::new(findable_anywhere(words.next().unwrap_or_default()));
+        compiler
             .args(words)
             .args(self.unit.target.compiler_flags)
             .args(["-o", OUTPUT, "-Wl,-z,noexecstack"])
@@ -68,10 +71,9 @@ impl<'a> Link<'a> {
             .args(flags)
             .current_dir(self.folder.path())
             .env("LC_ALL", "C")
-            .stdin(Stdio::null())
-            .output();
+            .stdin(Stdio::null());
 
-        let output = match output {
+        let output = match (self.run_command)(&mut compiler) {
             Ok(output) => output,
             Err(source) => return Err(LinkError::NoLinker { command, source }.into()),
         };

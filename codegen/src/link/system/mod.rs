@@ -2,14 +2,12 @@
 
 mod compiler;
 
-use std::path::PathBuf;
-
 use mach_lower::ir::SymbolId;
 use object::read::elf::{ElfFile64, ProgramHeader, SectionHeader};
 use object::{LittleEndian, elf};
 
 use super::amended::Amended;
-use super::{LinkInput, LinkOptions, START, libc_start, preemption};
+use super::{LinkInput, LinkOptions, START, SystemLinker, libc_start, preemption};
 use crate::error::Error;
 use crate::target::Target;
 use crate::unit::Unit;
@@ -30,10 +28,10 @@ const DYNAMIC_LIST: &str = "variables";
 type Linked = Result<Vec<u8>, Vec<Error>>;
 
 /// Links statically if that can give a working program, and otherwise against the shared C library.
-pub(super) fn executable(unit: &Unit, options: &LinkOptions, optional: &[PathBuf]) -> Linked {
+pub(super) fn executable(unit: &Unit, options: &LinkOptions, linker: SystemLinker) -> Linked {
     match unit.definition_of(START) {
-        Some(start) => with_own_start(unit, start, options, optional),
-        None => with_c_start(unit, options, optional),
+        Some(start) => with_own_start(unit, start, options, linker),
+        None => with_c_start(unit, options, linker),
     }
 }
 
@@ -41,9 +39,9 @@ pub(super) fn shared_library(
     unit: &Unit,
     soname: &str,
     inputs: &[LinkInput],
-    optional: &[PathBuf],
+    linker: SystemLinker,
 ) -> Linked {
-    let link = Link::new(unit, inputs, optional, Archives::Whole)?;
+    let link = Link::new(unit, inputs, linker, Archives::Whole)?;
 
     let mut binding = "-Wl,-Bsymbolic".to_owned();
     if let Some(list) = preemption::dynamic_list(unit) {
@@ -60,8 +58,8 @@ pub(super) fn shared_library(
     linked
 }
 
-fn with_c_start(unit: &Unit, options: &LinkOptions, optional: &[PathBuf]) -> Linked {
-    let link = Link::new(unit, &options.inputs, optional, Archives::AsNeeded)?;
+fn with_c_start(unit: &Unit, options: &LinkOptions, linker: SystemLinker) -> Linked {
+    let link = Link::new(unit, &options.inputs, linker, Archives::AsNeeded)?;
     if !has_shared_input(options)
         && let Ok(file) = link.run(if options.pie {
             &["-static-pie"]
@@ -76,7 +74,7 @@ fn with_c_start(unit: &Unit, options: &LinkOptions, optional: &[PathBuf]) -> Lin
     if linked.is_err() && may_lack_libc(unit.target) && !options.pie {
         let mut amended = Amended::new(unit);
         let start = amended.add_stub(START, unit.target.machine.assembler.start());
-        return with_own_start(&amended.unit(), start, options, optional);
+        return with_own_start(&amended.unit(), start, options, linker);
     }
     linked
 }
@@ -85,7 +83,7 @@ fn with_own_start(
     unit: &Unit,
     start: SymbolId,
     options: &LinkOptions,
-    optional: &[PathBuf],
+    linker: SystemLinker,
 ) -> Linked {
     let starts_c_itself = unit.names_any(&C_START_SYMBOLS);
     let own_start_flags = unit.target.machine.own_start_flags;
@@ -93,7 +91,7 @@ fn with_own_start(
     // Foreign code that needs nothing of the C library goes without it.
     let mut may_be_static = false;
     if !has_shared_input(options) && !options.pie {
-        let link = Link::new(unit, &options.inputs, optional, Archives::AsNeeded)?;
+        let link = Link::new(unit, &options.inputs, linker, Archives::AsNeeded)?;
         if let Ok(file) = link.run(&[WITHOUT_LIBC, own_start_flags].concat()) {
             let needs = StartupNeeds::of(&file);
             if !needs.thread_locals && (!needs.constructors || starts_c_itself) {
@@ -119,7 +117,7 @@ fn with_own_start(
     }
 
     let unit = amended.unit();
-    let link = Link::new(&unit, &options.inputs, optional, Archives::AsNeeded)?;
+    let link = Link::new(&unit, &options.inputs, linker, Archives::AsNeeded)?;
     if may_be_static && let Ok(file) = link.run(&[STATIC, &flags].concat()) {
         return Ok(file);
     }

@@ -4,13 +4,14 @@ use rustc_hash::FxHashSet;
 
 use super::table::{Takes, argument_counts, is_list, parameters};
 use crate::declarations::Resolver;
+use crate::diagnostic::warnings;
 use crate::diagnostic::{Code, closest};
 use crate::dialect::{DecoratorName, Rule};
+use crate::extensions;
 use crate::findings::counted;
 use crate::machine::Isa;
 use crate::program::DefId;
 use crate::syntax::{self, Decorator, ExprId, ExprKind};
-use crate::{extensions, warnings};
 
 /// The extensions of RISC-V that decide how a whole program is built.
 const TARGET_ONLY: [&str; 5] = ["i", "c", "f", "d", "zkt"];

@@ -3,11 +3,11 @@
 use super::keys::Schema;
 use super::section::Sections;
 use super::values::check_folder_name;
+use crate::diagnostic::warnings;
 use crate::dialect::{ManifestKey, Rule};
 use crate::project::document::{Field, Table};
 use crate::project::manifest::Profile;
 use crate::project::settings::ProfileSettings;
-use crate::warnings;
 
 pub fn read_all(
     schema: Schema,

@@ -1,6 +1,6 @@
 //! The keys by which `#[expect]` and a profile's `allow` name warnings.
 
-use crate::diagnostic::{Code, closest};
+use super::{Code, closest};
 
 /// Every key, with its code if this compiler raises that warning.
 const KEYS: [(&str, Option<Code>); 12] = [
