@@ -5,7 +5,7 @@ use std::sync::{Arc, PoisonError, RwLock};
 
 use mach_frontend::limits::with_stack;
 use mach_frontend::types::{FloatType, FunctionType, Kind, Opaque, TypeId, Types};
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashMap;
 
 use crate::ir::{Param, Shape, ShapeKind, Signature, Type};
 
@@ -51,6 +51,9 @@ pub(crate) fn is_signed(types: &Types, ty: TypeId) -> bool {
 pub(crate) struct Signatures {
     functions: RwLock<FxHashMap<FunctionType, Arc<Signature>>>,
     aggregates: RwLock<FxHashMap<TypeId, Shape>>,
+    /// Without this, each of many nested records would walk all those inside it, and unions of
+    /// unions would take exponential time.
+    contents: RwLock<FxHashMap<TypeId, Arc<Contents>>>,
 }
 
 impl Signatures {
@@ -71,8 +74,91 @@ impl Signatures {
                 ty: scalar,
                 signed: is_signed(types, ty),
             },
-            None => Param::Aggregate(remembered(&self.aggregates, &ty, || shape(types, ty))),
+            None => Param::Aggregate(remembered(&self.aggregates, &ty, || self.shape(types, ty))),
         }
+    }
+
+    fn shape(&self, types: &Types, ty: TypeId) -> Shape {
+        let layout = types.layout(ty);
+        let field_aligns = types
+            .fields(ty)
+            .iter()
+            .map(|field| types.layout(field.ty).align)
+            .chain(discriminator(types, ty).map(Type::size));
+        let member_align = field_aligns.max().unwrap_or(layout.align).min(layout.align);
+
+        let mut contents = Arc::default();
+        if layout.size <= Shape::MAX_DESCRIBED.into() {
+            contents = self.contents(types, ty);
+        }
+
+        let kind = match types.kind(types.public(ty)) {
+            Kind::Vector(..) => ShapeKind::Vector,
+            _ if contents.has_union => ShapeKind::Union,
+            _ => ShapeKind::Record,
+        };
+        Shape {
+            size: layout.size as u32,
+            align: layout.align,
+            member_align,
+            kind,
+            leaves: contents.leaves.clone(),
+        }
+    }
+
+    fn contents(&self, types: &Types, ty: TypeId) -> Arc<Contents> {
+        remembered(&self.contents, &ty, || {
+            with_stack(|| Arc::new(self.find_contents(types, ty)))
+        })
+    }
+
+    fn find_contents(&self, types: &Types, ty: TypeId) -> Contents {
+        let layout = types.layout(ty);
+        let ty = types.public(ty);
+        let kind = types.kind(ty);
+
+        // No convention takes a union or a vector apart as it does a record.
+        // A tag is passed as a record of its discriminator and a union of its payloads.
+        let mut found = Contents {
+            leaves: Vec::new(),
+            has_union: types.is_union(ty) == Some(true)
+                || matches!(kind, Kind::Vector(..) | Kind::Tag { .. }),
+        };
+        if layout.size == 0 {
+            return found;
+        }
+
+        if let Some(code) = discriminator(types, ty) {
+            found.add(0, code);
+        }
+        match (kind, passed_scalar(types, ty)) {
+            (_, Some(leaf)) => found.add(0, leaf),
+            (&Kind::Vector(lane, _), _) if layout.size == 16 => {
+                if let Some(lane) = scalar(types, lane) {
+                    found.add(0, lane.vector());
+                }
+            }
+            // The conventions pass a vector of eight bytes where they pass an `f64`.
+            (Kind::Vector(..), _) if layout.size == 8 => found.add(0, Type::F64),
+            (&Kind::Array(element, length) | &Kind::Vector(element, length), _) => {
+                let stride = types.layout(element).size as u32;
+                let element = self.contents(types, element);
+                for index in 0..length {
+                    found.include(index * stride, &element);
+                }
+            }
+            (Kind::Int(_) | Kind::Opaque(..), _) => {
+                for word in (0..layout.size as u32).step_by(8) {
+                    found.add(word, Type::I64);
+                }
+            }
+            _ => {
+                for (field, &offset) in types.fields(ty).iter().zip(&layout.offsets) {
+                    found.include(offset, &self.contents(types, field.ty));
+                }
+            }
+        }
+        found
     }
 }
 
@@ -95,93 +181,20 @@ fn remembered<K: Clone + Eq + Hash, V: Clone>(
     value
 }
 
-fn shape(types: &Types, ty: TypeId) -> Shape {
-    let layout = types.layout(ty);
-    let field_aligns = types
-        .fields(ty)
-        .iter()
-        .map(|field| types.layout(field.ty).align)
-        .chain(discriminator(types, ty).map(Type::size));
-    let member_align = field_aligns.max().unwrap_or(layout.align).min(layout.align);
-
-    let mut finder = LeafFinder {
-        types,
-        visited: FxHashSet::default(),
-        leaves: Vec::new(),
-        has_union: false,
-    };
-    if layout.size <= Shape::MAX_DESCRIBED.into() {
-        finder.visit(ty, 0);
-    }
-
-    let kind = match types.kind(types.public(ty)) {
-        Kind::Vector(..) => ShapeKind::Vector,
-        _ if finder.has_union => ShapeKind::Union,
-        _ => ShapeKind::Record,
-    };
-    Shape {
-        size: layout.size as u32,
-        align: layout.align,
-        member_align,
-        kind,
-        leaves: finder.leaves,
-    }
-}
-
-/// Finds the scalars and vectors inside a small aggregate.
-struct LeafFinder<'a> {
-    types: &'a Types,
-    /// Unions of unions reach one type at one offset by exponentially many paths.
-    visited: FxHashSet<(TypeId, u32)>,
+/// What is inside a small type.
+#[derive(Default)]
+struct Contents {
+    /// Each scalar and vector, with its offset.
     leaves: Vec<(u32, Type)>,
     has_union: bool,
 }
 
-impl LeafFinder<'_> {
-    /// Adds the leaves of a `ty` that lies at `offset`.
-    fn visit(&mut self, ty: TypeId, offset: u32) {
-        let types = self.types;
-        let layout = types.layout(ty);
-        let ty = types.public(ty);
-        let kind = types.kind(ty);
-
-        // No convention takes a union or a vector apart as it does a record.
-        // A tag is passed as a record of its discriminator and a union of its payloads.
-        if types.is_union(ty) == Some(true) || matches!(kind, Kind::Vector(..) | Kind::Tag { .. }) {
-            self.has_union = true;
-        }
-        if layout.size == 0 || !self.visited.insert((ty, offset)) {
-            return;
-        }
-
-        if let Some(code) = discriminator(types, ty) {
-            self.add(offset, code);
-        }
-        match (kind, passed_scalar(types, ty)) {
-            (_, Some(leaf)) => self.add(offset, leaf),
-            (&Kind::Vector(lane, _), _) if layout.size == 16 => {
-                if let Some(lane) = scalar(types, lane) {
-                    self.add(offset, lane.vector());
-                }
-            }
-            // The conventions pass a vector of eight bytes where they pass an `f64`.
-            (Kind::Vector(..), _) if layout.size == 8 => self.add(offset, Type::F64),
-            (&Kind::Array(element, length) | &Kind::Vector(element, length), _) => {
-                let stride = types.layout(element).size as u32;
-                for index in 0..length {
-                    with_stack(|| self.visit(element, offset + index * stride));
-                }
-            }
-            (Kind::Int(_) | Kind::Opaque(..), _) => {
-                for word in (0..layout.size as u32).step_by(8) {
-                    self.add(offset + word, Type::I64);
-                }
-            }
-            _ => {
-                for (field, &at) in types.fields(ty).iter().zip(&layout.offsets) {
-                    with_stack(|| self.visit(field.ty, offset + at));
-                }
-            }
+impl Contents {
+    /// Adds the contents of a part that lies at `offset`.
+    fn include(&mut self, offset: u32, part: &Contents) {
+        self.has_union |= part.has_union;
+        for &(within, leaf) in &part.leaves {
+            self.add(offset + within, leaf);
         }
     }
 

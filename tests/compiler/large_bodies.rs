@@ -52,6 +52,20 @@ fn unions_that_each_hold_the_last_twice() {
 }
 
 #[test]
+fn many_records_that_each_wrap_one_deep_record() {
+    let levels = repeat(9_000, |last| {
+        format!("rec D{} {{ a: D{last}; }}\n", last + 1)
+    });
+    let wrappers = repeat(9_000, |n| {
+        format!("rec W{n} {{ a: D9000; }} var f{n}: fun(W{n});\n")
+    });
+    let calls = repeat(9_000, |n| format!("f{n}(W{n}{{}});\n"));
+    passes(&format!(
+        "rec D0 {{ a: i64; }} {levels} {wrappers} test \"t\" {{ if (opaque(0) == 1) {{ {calls} }} }}"
+    ));
+}
+
+#[test]
 fn constants_that_each_hold_the_last_twice() {
     let levels = repeat(60, |last| {
         let next = last + 1;
