@@ -9,7 +9,8 @@ use toml::Spanned;
 use crate::case::Case;
 use crate::document::Document;
 use crate::kind::Kind;
-use crate::problem::{Problem, check_version, unknown};
+use crate::mistake::{check_version, unknown};
+use crate::problem::Problem;
 use crate::selector::Selector;
 use crate::surroundings::SurroundingProject;
 use crate::text::readable;
@@ -196,7 +197,7 @@ fn parse(
     };
     let Versioned { version } = toml::from_str(text).map_err(fault)?;
     if let Some(version) = version {
-        check_version(version).map_err(|message| (0, message))?;
+        check_version(version).map_err(|mistake| (0, mistake.into()))?;
     }
 
     let mut file: File = toml::from_str(text).map_err(fault)?;
@@ -219,7 +220,7 @@ fn parse(
             .map(|name| name.get_ref().as_str());
         return Err((
             name.span().start,
-            unknown("configuration", name.get_ref(), known),
+            unknown("configuration", name.get_ref(), known).into(),
         ));
     }
 
@@ -276,7 +277,10 @@ impl Table {
                     None if isas.contains(&isa) => (Some(format!("linux-{isa}")), isa),
                     None => {
                         let known = declared("target").chain(isas.iter().copied());
-                        return Err((written.span().start, unknown("target", target, known)));
+                        return Err((
+                            written.span().start,
+                            unknown("target", target, known).into(),
+                        ));
                     }
                 }
             }
@@ -290,7 +294,7 @@ impl Table {
         {
             return Err((
                 profile.span().start,
-                unknown("profile", profile.get_ref(), profiles()),
+                unknown("profile", profile.get_ref(), profiles()).into(),
             ));
         }
 

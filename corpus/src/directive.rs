@@ -7,7 +7,7 @@ use mach_frontend::Dialect;
 
 use crate::compiler::Product;
 use crate::kind::Kind;
-use crate::problem::unknown;
+use crate::mistake::{Mistake, unknown};
 use crate::selector::Selector;
 
 pub const DIRECTIVES: &[Directive] = &[
@@ -205,7 +205,7 @@ pub struct Context<'a> {
 }
 
 impl Directive {
-    pub fn named(name: &str) -> Result<&'static Directive, String> {
+    pub fn named(name: &str) -> Result<&'static Directive, Mistake> {
         let found = DIRECTIVES.iter().find(|directive| directive.name == name);
         found.ok_or_else(|| {
             unknown(
@@ -226,58 +226,72 @@ impl Directive {
         settings: &mut Settings,
         text: Option<&str>,
         context: Context<'_>,
-    ) -> Result<(), String> {
+    ) -> Result<(), Mistake> {
         let text = text.or(matches!(self.value, Value::Bool(_)).then_some("true"));
-        let text = text.ok_or_else(|| format!("`{}` needs a value", self.name))?;
+        let text = text.ok_or(Mistake::MissingValue {
+            directive: self.name,
+        })?;
         self.value
             .set(settings, text, context)
-            .map_err(|reason| format!("bad value for `{}`: {reason}", self.name))
+            .map_err(|reason| Mistake::BadValue {
+                directive: self.name,
+                reason: Box::new(reason),
+            })
     }
 }
 
 impl Value {
-    fn set(&self, settings: &mut Settings, text: &str, context: Context<'_>) -> Result<(), String> {
+    fn set(
+        &self,
+        settings: &mut Settings,
+        text: &str,
+        context: Context<'_>,
+    ) -> Result<(), Mistake> {
         match self {
             Value::Bool(set) => match text {
                 "true" | "1" => set(settings, true),
                 "false" | "0" => set(settings, false),
-                _ => return Err("expected true or false".into()),
+                _ => return Err(Mistake::Expected("true or false")),
             },
             Value::Status(set) => set(
                 settings,
                 text.parse()
-                    .map_err(|_| "expected a number from 0 to 255")?,
+                    .map_err(|_| Mistake::Expected("a number from 0 to 255"))?,
             ),
             Value::Signal(set) => {
                 let signal =
                     (1..32).find(|&signal| mach_runtime::text::signal_name(signal) == text);
                 set(
                     settings,
-                    signal.ok_or("expected the name of a signal, such as SIGSEGV")?,
+                    signal.ok_or(Mistake::Expected("the name of a signal, such as SIGSEGV"))?,
                 );
             }
             Value::Text(set) => match crate::quoted::unquote(text)? {
                 (bytes, "") => set(settings, bytes),
-                _ => return Err("there is text after the closing quote".into()),
+                _ => return Err(Mistake::TextAfterString),
             },
-            Value::Words(set) => set(settings, shlex::split(text).ok_or("a quote is not closed")?),
+            Value::Words(set) => set(settings, shlex::split(text).ok_or(Mistake::OpenQuote)?),
             Value::Mode(set) => match text {
                 "exe" => set(settings, Product::Executable),
                 "lib" => set(settings, Product::Library),
                 "obj" => set(settings, Product::Objects),
-                _ => return Err("expected exe, lib or obj".into()),
+                _ => return Err(Mistake::Expected("exe, lib or obj")),
             },
             Value::Selector(set) => {
                 let selector = Selector::from_list(text);
                 selector.check("configuration", context.configuration_words)?;
                 set(settings, selector);
             }
-            Value::Duration(set) => set(settings, mach_runtime::text::parse_duration(text)?),
+            Value::Duration(set) => set(
+                settings,
+                mach_runtime::text::parse_duration(text)
+                    .map_err(|reason| Mistake::BadDuration { reason })?,
+            ),
             Value::Dialect(set) => {
                 let dialect = text.parse().ok().and_then(Dialect::from_major);
                 let (first, last) = (Dialect::ALL[0].major(), Dialect::LATEST.major());
-                let expected = || format!("expected a number from {first} to {last}");
-                set(settings, dialect.ok_or_else(expected)?);
+                let expected = Mistake::UnknownDialect { first, last };
+                set(settings, dialect.ok_or(expected)?);
             }
             Value::Path(set) => set(settings, text.to_string()),
             Value::Paths(set) => {
@@ -291,7 +305,10 @@ impl Value {
                             written: written.to_string(),
                             path,
                         }),
-                        Err(error) => Err(format!("cannot find `{written}`: {error}")),
+                        Err(error) => Err(Mistake::MissingCompanion {
+                            written: written.into(),
+                            error,
+                        }),
                     };
                 set(settings, paths.map(companion).collect::<Result<_, _>>()?);
             }

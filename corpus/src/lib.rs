@@ -16,6 +16,7 @@ mod flow;
 mod generated;
 mod handlers;
 mod kind;
+mod mistake;
 mod outcome;
 mod parallel;
 mod problem;

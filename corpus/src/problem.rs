@@ -2,9 +2,6 @@
 
 use std::path::{Path, PathBuf};
 
-/// The newest version of the formats of a suite: cases, configurations, status and results.
-pub const FORMAT_VERSION: u32 = 1;
-
 /// A mistake in a suite or in the command, which keeps every case from running.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Problem {
@@ -31,31 +28,5 @@ impl Problem {
             file: Some(file.to_path_buf()),
             ..Problem::new(message)
         }
-    }
-}
-
-/// The message for a `word` that is none of the `known` ones.
-pub fn unknown<'a>(what: &str, word: &str, known: impl IntoIterator<Item = &'a str>) -> String {
-    let known: Vec<&str> = known.into_iter().collect();
-    let distance = |name: &str| strsim::osa_distance(&word.to_lowercase(), &name.to_lowercase());
-    match known
-        .iter()
-        .min_by_key(|name| distance(name))
-        .filter(|name| distance(name) <= 2)
-    {
-        Some(name) => format!("unknown {what} `{word}`; did you mean `{name}`?"),
-        None => format!(
-            "unknown {what} `{word}`; expected one of: {}",
-            known.join(", ")
-        ),
-    }
-}
-
-pub fn check_version(version: u32) -> Result<(), String> {
-    match version {
-        1..=FORMAT_VERSION => Ok(()),
-        _ => Err(format!(
-            "the file has format version {version}, and this mach reads version {FORMAT_VERSION}"
-        )),
     }
 }

@@ -1,5 +1,6 @@
 //! Strings in double quotes with the escapes of Mach, for text that a plain line cannot hold.
 
+use crate::mistake::Mistake;
 use crate::text::to_bytes;
 
 const ESCAPES: [(u8, u8); 7] = [
@@ -28,22 +29,19 @@ pub fn quote(bytes: &[u8]) -> String {
 }
 
 /// The string that `text` starts with, and the text after it.
-pub fn unquote(text: &str) -> Result<(Vec<u8>, &str), String> {
+pub fn unquote(text: &str) -> Result<(Vec<u8>, &str), Mistake> {
     let mut rest = text
         .strip_prefix('"')
-        .ok_or("expected a string in double quotes")?;
+        .ok_or(Mistake::Expected("a string in double quotes"))?;
     let mut bytes = Vec::new();
     loop {
-        let end = rest
-            .find(['"', '\\'])
-            .ok_or("the string has no closing quote")?;
+        let end = rest.find(['"', '\\']).ok_or(Mistake::OpenString)?;
         bytes.extend(to_bytes(&rest[..end]));
         let after = &rest[end + 1..];
         if rest.as_bytes()[end] == b'"' {
             return Ok((bytes, after));
         }
-        let (byte, length) =
-            escape(after).ok_or(r#"the escapes are \n, \t, \r, \0, \\, \", \' and \xHH"#)?;
+        let (byte, length) = escape(after).ok_or(Mistake::UnknownEscape)?;
         bytes.push(byte);
         rest = &after[length..];
     }
@@ -69,8 +67,8 @@ mod tests {
     fn every_byte_comes_back() {
         let bytes: Vec<u8> = (0..=255).collect();
         assert_eq!(
-            super::unquote(&(super::quote(&bytes) + " rest")),
-            Ok((bytes, " rest"))
+            super::unquote(&(super::quote(&bytes) + " rest")).unwrap(),
+            (bytes, " rest")
         );
     }
 }

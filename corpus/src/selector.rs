@@ -1,6 +1,8 @@
 //! Lists such as `debug,release` and `!riscv64`, which choose among cases, kinds and
 //! configurations.
 
+use crate::mistake::{Mistake, unknown};
+
 /// Admits what any plain term matches, or everything if there is none, unless a `!` term matches
 /// it.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -49,9 +51,9 @@ impl Selector {
     }
 
     /// Refuses a misspelled term, which would leave cases out unnoticed.
-    pub(crate) fn check(&self, what: &str, known: &[&str]) -> Result<(), String> {
+    pub(crate) fn check(&self, what: &'static str, known: &[&str]) -> Result<(), Mistake> {
         match self.terms().find(|term| !known.contains(term)) {
-            Some(term) => Err(crate::problem::unknown(what, term, known.iter().copied())),
+            Some(term) => Err(unknown(what, term, known.iter().copied())),
             None => Ok(()),
         }
     }

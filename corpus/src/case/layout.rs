@@ -7,6 +7,7 @@ use super::multitest::Variant;
 use super::{Assignment, Origin, Spelling, comment};
 use crate::directive::{DIRECTIVES, Directive, Scope, Settings};
 use crate::document::{Document, read_bytes};
+use crate::mistake::Mistake;
 use crate::problem::Problem;
 use crate::text::to_bytes;
 
@@ -109,7 +110,7 @@ pub(super) fn outline(document: &Document, body: &[&str]) -> Result<Outline, Pro
         let Some((word, value)) = comment(text, marker).and_then(word_and_value) else {
             continue;
         };
-        let refuse = |message: String| document.problem(line, message);
+        let refuse = |mistake: Mistake| document.problem(line, mistake);
         match (word, value) {
             ("MODULE", Some(value)) => {
                 module.close(
@@ -133,7 +134,7 @@ pub(super) fn outline(document: &Document, body: &[&str]) -> Result<Outline, Pro
                 let mut others = module.files.iter().map(|other| &other.path);
                 if others.any(|other| other.starts_with(&file.path) || file.path.starts_with(other))
                 {
-                    return Err(refuse(format!("the module already has `{value}`")));
+                    return Err(refuse(Mistake::RepeatedFile { path: value.into() }));
                 }
             }
             _ => {
@@ -146,7 +147,7 @@ pub(super) fn outline(document: &Document, body: &[&str]) -> Result<Outline, Pro
                     (false, None) => (Scope::Case, &mut outline.assignments),
                 };
                 if scope > directive.scope {
-                    return Err(refuse(directive.scope.misplaced(word)));
+                    return Err(document.problem(line, directive.scope.misplaced(word)));
                 }
                 let value = value.map(String::from);
                 assignments.push(Assignment {
@@ -324,7 +325,7 @@ fn word_and_value(text: &str) -> Option<(&str, Option<&str>)> {
 }
 
 /// Any other word, such as `TODO`, is prose, unless it looks like a slip of the finger.
-fn directive_named(word: &str) -> Result<Option<&'static Directive>, String> {
+fn directive_named(word: &str) -> Result<Option<&'static Directive>, Mistake> {
     let lower = word.to_lowercase();
     if let Ok(directive) = Directive::named(&lower) {
         return Ok(Some(directive));
@@ -341,10 +342,11 @@ fn directive_named(word: &str) -> Result<Option<&'static Directive>, String> {
         .chain(["file", "module"])
         .find(is_slip)
     {
-        Some(name) => Err(format!(
-            "unknown directive `{word}`; did you mean `{}`?",
-            name.to_uppercase()
-        )),
+        Some(name) => Err(Mistake::Misspelled {
+            what: "directive",
+            word: word.into(),
+            meant: name.to_uppercase(),
+        }),
         None => Ok(None),
     }
 }
@@ -353,8 +355,8 @@ fn declare_module(
     text: &str,
     line: usize,
     earlier: &[ModuleOutline],
-) -> Result<ModuleOutline, String> {
-    const EXPECTED: &str = "expected `MODULE: name` or `MODULE: name(dep, dep)`";
+) -> Result<ModuleOutline, Mistake> {
+    const EXPECTED: Mistake = Mistake::Expected("`MODULE: name` or `MODULE: name(dep, dep)`");
     let (name, list) = match text.split_once('(') {
         Some((name, rest)) => (name.trim(), rest.strip_suffix(')').ok_or(EXPECTED)?),
         None => (text, ""),
@@ -362,7 +364,7 @@ fn declare_module(
     let is_name = name.starts_with(|c: char| !c.is_ascii_digit())
         && name.chars().all(|c| c.is_ascii_alphanumeric() || c == '_');
     if !is_name {
-        return Err(EXPECTED.into());
+        return Err(EXPECTED);
     }
 
     let is_declared = |name: &str| earlier.iter().any(|module| module.name == name);
@@ -373,15 +375,15 @@ fn declare_module(
         .map(String::from)
         .collect();
     if is_declared(name) {
-        return Err(format!("there is already a module `{name}`"));
+        return Err(Mistake::RepeatedModule { name: name.into() });
     }
     match dependencies
         .iter()
         .find(|dependency| !is_declared(dependency))
     {
-        Some(dependency) => Err(format!(
-            "no module `{dependency}` is declared before this one"
-        )),
+        Some(dependency) => Err(Mistake::UndeclaredModule {
+            dependency: dependency.clone(),
+        }),
         None => Ok(ModuleOutline {
             name: name.to_string(),
             line: Some(line),
@@ -392,7 +394,7 @@ fn declare_module(
 }
 
 /// The path from the project's root, which it cannot leave.
-fn file_path(written: &str) -> Result<PathBuf, String> {
+fn file_path(written: &str) -> Result<PathBuf, Mistake> {
     let path: PathBuf = Path::new(written)
         .components()
         .filter(|part| *part != Component::CurDir)
@@ -402,9 +404,9 @@ fn file_path(written: &str) -> Result<PathBuf, String> {
             .components()
             .any(|part| !matches!(part, Component::Normal(_)))
     {
-        return Err(format!(
-            "`{written}` is not the path of a file inside the module"
-        ));
+        return Err(Mistake::PathOutsideModule {
+            written: written.into(),
+        });
     }
     let from_root = path == Path::new("mach.toml") || path.starts_with("src");
     Ok(if from_root {
@@ -414,7 +416,7 @@ fn file_path(written: &str) -> Result<PathBuf, String> {
     })
 }
 
-fn entry_of(files: &[SourceFile], settings: &Settings) -> Result<Option<String>, String> {
+fn entry_of(files: &[SourceFile], settings: &Settings) -> Result<Option<String>, Mistake> {
     let sources = files
         .iter()
         .filter(|file| Language::of(&file.path) == Language::Mach);
@@ -423,7 +425,9 @@ fn entry_of(files: &[SourceFile], settings: &Settings) -> Result<Option<String>,
         .collect();
     match &settings.entry {
         Some(entry) if sources.contains(&entry.as_str()) => Ok(Some(entry.clone())),
-        Some(entry) => Err(format!("the entry `{entry}` is not a file of its module")),
+        Some(entry) => Err(Mistake::MissingEntry {
+            entry: entry.clone(),
+        }),
         None => {
             let usual = ["main.mach", "lib.mach"]
                 .into_iter()

@@ -6,7 +6,8 @@ use super::{Language, comment, layout, marks};
 use crate::directive::Directive;
 use crate::document::Document;
 use crate::kind::Kind;
-use crate::problem::{Problem, unknown};
+use crate::mistake::{Mistake, unknown};
+use crate::problem::Problem;
 
 #[derive(Clone, Debug)]
 pub struct Manifest {
@@ -38,9 +39,10 @@ pub enum Spelling {
 }
 
 impl Assignment {
-    pub(super) fn from_key(line: usize, text: &str) -> Result<Assignment, String> {
-        let (key, value) = key_and_value(text)
-            .ok_or("expected `key=value`, or an empty line before trailing data")?;
+    pub(super) fn from_key(line: usize, text: &str) -> Result<Assignment, Mistake> {
+        let (key, value) = key_and_value(text).ok_or(Mistake::Expected(
+            "`key=value`, or an empty line before trailing data",
+        ))?;
         Ok(Assignment {
             directive: Directive::named(key)?,
             value: Some(value.into()),

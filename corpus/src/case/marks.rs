@@ -7,6 +7,7 @@ use std::path::Path;
 use super::{Language, comment, layout};
 use crate::compiler::{Diagnostic, Severity};
 use crate::document::Document;
+use crate::mistake::Mistake;
 use crate::problem::Problem;
 use crate::text::readable;
 
@@ -201,7 +202,7 @@ struct MarkParser<'a> {
 }
 
 impl MarkParser<'_> {
-    fn line(&mut self, index: usize) -> Result<(), String> {
+    fn line(&mut self, index: usize) -> Result<(), Mistake> {
         let line = self.body[index];
         let Some(text) = comment(line, "#") else {
             if !line.trim().is_empty() {
@@ -220,9 +221,11 @@ impl MarkParser<'_> {
     }
 
     /// Such a comment is the text of the mark above it, if that has none, or else prose.
-    fn other_comment(&mut self, index: usize, text: &str) -> Result<(), String> {
+    fn other_comment(&mut self, index: usize, text: &str) -> Result<(), Mistake> {
         if self.place.is_some() && text.trim_start().starts_with('[') {
-            return Err("expected `[error]`, `[warning]`, `[note]` or `[help]`".into());
+            return Err(Mistake::Expected(
+                "`[error]`, `[warning]`, `[note]` or `[help]`",
+            ));
         }
         if self.completes_place(index, text)
             && let Some(mark) = self.marks.last_mut()
@@ -235,23 +238,21 @@ impl MarkParser<'_> {
         Ok(())
     }
 
-    fn carets(&mut self, index: usize) -> Result<(), String> {
+    fn carets(&mut self, index: usize) -> Result<(), Mistake> {
         let line = self.body[index];
         let (indent, carets) = line.split_at(line.find('^').unwrap_or(0));
         let text = carets.trim_start_matches('^');
         if text.trim_start().starts_with('^') {
-            return Err("give each span a comment line of its own".into());
+            return Err(Mistake::SeveralSpans);
         }
-        let code_line = self
-            .code_line
-            .ok_or("there is no line of code above these carets")?;
+        let code_line = self.code_line.ok_or(Mistake::CaretsWithoutCode)?;
         let spans = spans_under(self.body[code_line], indent, carets.len() - text.len());
         self.begin(index, Severity::Error, code_line, spans, text);
         Ok(())
     }
 
     /// Reads `[tag position] text`.
-    fn tag(&mut self, index: usize, tag: &str, position: &str, text: &str) -> Result<(), String> {
+    fn tag(&mut self, index: usize, tag: &str, position: &str, text: &str) -> Result<(), Mistake> {
         let severity = if tag == "warning" {
             Severity::Warning
         } else {
@@ -284,9 +285,7 @@ impl MarkParser<'_> {
             }
             _ => {
                 let (line, span) = explicit(position)?;
-                let line = line
-                    .or(self.code_line)
-                    .ok_or("there is no line of code above this mark")?;
+                let line = line.or(self.code_line).ok_or(Mistake::MarkWithoutCode)?;
                 self.begin(index, severity, line, span.into_iter().collect(), text);
             }
         }
@@ -347,7 +346,7 @@ fn tagged(text: &str) -> Option<(&str, &str, &str)> {
 }
 
 /// Reads `line 1, column 2, length 3`, of which each part is optional.
-fn explicit(position: &str) -> Result<(Option<usize>, Option<Columns>), String> {
+fn explicit(position: &str) -> Result<(Option<usize>, Option<Columns>), Mistake> {
     if position.is_empty() {
         return Ok((None, None));
     }
@@ -364,10 +363,11 @@ fn explicit(position: &str) -> Result<(Option<usize>, Option<Columns>), String> 
             ("line", Some(number)) => line = Some(number - 1),
             ("column", Some(_)) => column = number,
             ("length", Some(_)) if column.is_some() => length = number,
-            _ => return Err(
-                "expected a place such as `[error line 3, column 17, length 2]`, counted from 1"
-                    .into(),
-            ),
+            _ => {
+                return Err(Mistake::Expected(
+                    "a place such as `[error line 3, column 17, length 2]`, counted from 1",
+                ));
+            }
         }
     }
     Ok((line, column.map(|column| Columns { column, length })))

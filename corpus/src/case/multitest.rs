@@ -2,7 +2,8 @@
 
 use super::comment;
 use crate::document::Document;
-use crate::problem::{Problem, unknown};
+use crate::mistake::{Mistake, unknown};
+use crate::problem::Problem;
 
 /// Each section is a compilation of its own, with a copy of the file.
 const MAX_SECTIONS: usize = 500;
@@ -117,7 +118,7 @@ pub(super) fn expand(document: &Document, body: &[&str]) -> Result<Vec<Variant>,
         .collect())
 }
 
-fn tag(line: &str) -> Result<Option<Tag<'_>>, String> {
+fn tag(line: &str) -> Result<Option<Tag<'_>>, Mistake> {
     let Some((code, tag)) = line.rsplit_once("##") else {
         return refuse_single_hash(line).map(|()| None);
     };
@@ -147,7 +148,7 @@ fn tag(line: &str) -> Result<Option<Tag<'_>>, String> {
 }
 
 /// Taken for prose, a tag with one `#` would let the case pass without its sections.
-fn refuse_single_hash(line: &str) -> Result<(), String> {
+fn refuse_single_hash(line: &str) -> Result<(), Mistake> {
     if comment(line, "#").is_some() {
         return Ok(());
     }
@@ -159,10 +160,9 @@ fn refuse_single_hash(line: &str) -> Result<(), String> {
     };
     match text.trim().split_once(':') {
         Some((name, outcome)) if !name.contains(' ') && expects_error(outcome.trim()) => {
-            Err(format!(
-                "a section's tag is written `## {}`; reword the comment if it is no tag",
-                text.trim()
-            ))
+            Err(Mistake::SingleHash {
+                tag: text.trim().into(),
+            })
         }
         _ => Ok(()),
     }

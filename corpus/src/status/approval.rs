@@ -6,8 +6,9 @@ use std::path::Path;
 use super::condition::Condition;
 use super::entry::{self, Word};
 use crate::document::Document;
+use crate::mistake::FORMAT_VERSION;
 use crate::outcome::Outcome;
-use crate::problem::{FORMAT_VERSION, Problem};
+use crate::problem::Problem;
 use crate::quoted;
 
 /// Records outcomes, by configuration and case, and says how many changed or are new.

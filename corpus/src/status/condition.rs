@@ -1,7 +1,7 @@
 //! The `[ ... ]` lines of a status file, which say for which configurations the lines below hold.
 
 use crate::configuration::Configuration;
-use crate::problem::unknown;
+use crate::mistake::{Mistake, unknown};
 use crate::selector::Selector;
 
 /// Alternatives, of which one must hold in all its clauses. Without any, it always holds.
@@ -27,7 +27,7 @@ enum Variable {
 
 impl Condition {
     /// `words` are those that can name a configuration. Without them, any word can.
-    pub fn parse(text: &str, words: Option<&[&str]>) -> Result<Condition, String> {
+    pub fn parse(text: &str, words: Option<&[&str]>) -> Result<Condition, Mistake> {
         let mut alternatives = Vec::new();
         for alternative in text.split("||") {
             let clauses = alternative.split("&&").map(|it| Clause::parse(it, words));
@@ -43,7 +43,7 @@ impl Condition {
 }
 
 impl Clause {
-    fn parse(text: &str, words: Option<&[&str]>) -> Result<Clause, String> {
+    fn parse(text: &str, words: Option<&[&str]>) -> Result<Clause, Mistake> {
         let check = |selector: &Selector| match words {
             Some(words) => selector.check("configuration", words),
             None => Ok(()),
@@ -55,7 +55,8 @@ impl Clause {
         };
 
         let sides = comparison.split_once("==").or(comparison.split_once("!="));
-        let (name, value) = sides.ok_or("expected `$NAME == VALUE` or `$NAME != VALUE`")?;
+        let (name, value) =
+            sides.ok_or(Mistake::Expected("`$NAME == VALUE` or `$NAME != VALUE`"))?;
         let variable = match name.trim() {
             "config" => Variable::Config,
             "target" => Variable::Target,

@@ -7,8 +7,9 @@ use mach_runtime::event::Place;
 use super::condition::Condition;
 use crate::case::Case;
 use crate::document::Document;
+use crate::mistake::{Mistake, check_version, unknown};
 use crate::outcome::Outcome;
-use crate::problem::{Problem, check_version, unknown};
+use crate::problem::Problem;
 use crate::quoted;
 use crate::series::step_of;
 use crate::text::{readable, shown};
@@ -40,17 +41,17 @@ pub fn parse(document: &Document, words: Option<&[&str]>) -> Result<Vec<Entry>, 
     let mut condition = Condition::default();
     let mut entries = Vec::new();
     for (line, text) in document.texts().map(str::trim).enumerate() {
-        let refuse = |message: String| document.problem(line, message);
+        let refuse = |mistake: Mistake| document.problem(line, mistake);
         let code = without_comment(text);
         if let Some(rest) = code.strip_prefix('[') {
             let inside = rest.strip_suffix(']');
-            let inside = inside.ok_or_else(|| refuse("expected `]`".into()))?;
+            let inside = inside.ok_or_else(|| refuse(Mistake::Expected("`]`")))?;
             condition = Condition::parse(inside, words).map_err(refuse)?;
         } else if let Some((key, number)) = code.split_once('=')
             && key.trim() == "version"
         {
             let Ok(version) = number.trim().parse() else {
-                return Err(refuse("expected the number of a version".into()));
+                return Err(refuse(Mistake::Expected("the number of a version")));
             };
             check_version(version).map_err(refuse)?;
         } else if !code.is_empty() {
@@ -111,7 +112,7 @@ impl Word {
         }
     }
 
-    fn parse(text: &str) -> Result<Word, String> {
+    fn parse(text: &str) -> Result<Word, Mistake> {
         let mut all = vec![Word::Skip, Word::Slow, Word::Fail];
         all.extend(Outcome::ALL.map(Word::Outcome));
         let names: Vec<String> = all.iter().map(|word| word.name()).collect();
@@ -127,8 +128,8 @@ fn without_comment(text: &str) -> &str {
 }
 
 /// The pattern, which may be quoted, and the text after its colon.
-fn split_pattern(text: &str) -> Result<(String, &str), String> {
-    const EXPECTED: &str = "expected `CASE: STATUS` or `[ CONDITION ]`";
+fn split_pattern(text: &str) -> Result<(String, &str), Mistake> {
+    const EXPECTED: Mistake = Mistake::Expected("`CASE: STATUS` or `[ CONDITION ]`");
     if text.starts_with('"') {
         let (bytes, rest) = quoted::unquote(text)?;
         let rest = rest.trim_start().strip_prefix(':').ok_or(EXPECTED)?;
