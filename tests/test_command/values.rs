@@ -239,7 +239,7 @@ fn never_shows_a_secret_in_a_whole_value() {
                 "equal[Account](a, b) = 0; a = Account{id: 1, key: <secret>}; b = Account{id: 1, key: <secret>}",
             ),
             ("var k: Keys; k.one = 4242; if (!never[*Keys](?k)) { ret 1; }", "never[*Keys](?k) = 0; k = Keys{<secret>}"),
-            ("val key: ^u32 = 4242; if (!is_small(key:^)) { ret 1; }", ""),
+            ("val key: ^u32 = 4242; if (!is_small(key:^)) { ret 1; }", "values that a secret goes into are not shown"),
             (
                 "var keys: [2]^u32; keys[0] = 4242; var i: i64 = 0;
                  for (i < 2) { val key: u32 = keys[i]:^; if (i == 0) { ret 1; } i = i + 1; }",
@@ -346,6 +346,8 @@ fun is_even(n: i32) u8 { ret n % 2 == 0; }
 fun all_even(a: i32, b: i32) u8 { if (!is_even(a)) { ret false; } ret is_even(b); }
 fun expect(n: i32) i32 { if (n != 2) { ret 5; } ret 0; }
 fun outer(n: i32) i32 { val code: i32 = expect(n + 1); if (code != 0) { ret code; } ret 0; }
+fun within(a: i32, b: i32) u8 { ret double(a) < 7 && double(b) < 7; }
+fun unpacks(packed: *u8, n: u64, plain: *u8, size: u64) i32 { if (n < 9) { ret 4; } ret 0; }
 fun open(n: i32) i64 { if (n > 1) { ret -2; } ret 3; }
 fun descend(n: i32) i32 { if (n == 0) { ret 7; } ret descend(n - 1); }
 ";
@@ -367,6 +369,22 @@ fn follows_helpers() {
                 "if (outer(1) != 0) { ret 1; } if (outer(2) != 0) { ret 2; }",
                 "outer(2) = 5; `outer` returned here; code = 5; `code` was set here; expect(n + 1) = 5; n + 1 = 3; n = 2; \
                  `expect` returned here; n = 3",
+            ),
+            (
+                "var i: i32 = 0; for { if (double(i) == 4 || !(double(i) < 9) || i == 7) { ret 1; } i = i + 1; }",
+                "double(i) = 4; i = 2",
+            ),
+            (
+                "if (!within(3, 4)) { ret 1; }",
+                "within(3, 4) = 0; `within` returned here; double(a) = 6; a = 3; double(b) = 8; b = 4",
+            ),
+            (
+                "if (!within(9, 1)) { ret 1; }",
+                "within(9, 1) = 0; `within` returned here; double(a) = 18; a = 9",
+            ),
+            (
+                r#"ret unpacks("zz", 2, "abc", 3);"#,
+                r#"unpacks("zz", 2, "abc", 3) = 4; `unpacks` returned here; n = 2"#,
             ),
             (
                 "if (open(2) < 0) { ret 1; }",

@@ -7,7 +7,7 @@ use super::Lowerer;
 use super::fin::Exit;
 use crate::context::loc;
 use crate::instrument::Decision;
-use crate::ir::{Block, Inst};
+use crate::ir::{Block, Inst, Value};
 
 impl<'a> Lowerer<'a> {
     pub fn block(&mut self, stmts: &'a [Stmt]) {
@@ -118,11 +118,25 @@ impl<'a> Lowerer<'a> {
             }
             _ => {
                 let value = self.scalar(condition);
-                match self.ir.body().insts[value.index()] {
-                    Inst::Const(_, bits) => self.ir.jump(if bits != 0 { then } else { otherwise }),
-                    _ => self.ir.branch(value, then, otherwise),
+                if !self.instruments.wants_edges(condition) {
+                    return self.branch_on(value, then, otherwise);
+                }
+
+                let edges = [self.ir.block(), self.ir.block()];
+                self.branch_on(value, edges[0], edges[1]);
+                for (edge, target) in edges.into_iter().zip([then, otherwise]) {
+                    self.ir.start(edge);
+                    self.instruments.on_edge(&mut self.ir, condition);
+                    self.ir.jump(target);
                 }
             }
+        }
+    }
+
+    fn branch_on(&mut self, value: Value, then: Block, otherwise: Block) {
+        match self.ir.body().insts[value.index()] {
+            Inst::Const(_, bits) => self.ir.jump(if bits != 0 { then } else { otherwise }),
+            _ => self.ir.branch(value, then, otherwise),
         }
     }
 }

@@ -73,7 +73,8 @@ impl Arguments {
 }
 
 impl Argument {
-    /// The type of what is compared, and whether that is an element of a buffer or a whole aggregate.
+    /// The type of what is compared, and whether that is an element of a buffer or a whole
+    /// aggregate.
     pub fn compared_type(self, tree: Tree<'_>) -> Option<(TypeId, bool)> {
         let ty = tree.ty(self.expr);
         match self.buffer {

@@ -71,7 +71,8 @@ impl Watch {
             is_needed: is_result,
             is_addressed: false,
         };
-        if chooser.visit(whole) && is_result {
+        let has_secret = chooser.visit(whole);
+        if has_secret && is_result {
             chooser.parts.insert(
                 0,
                 Part {
@@ -84,8 +85,20 @@ impl Watch {
 
         let mut watch = Watch {
             root: Some(root),
+            has_secret,
             ..Watch::default()
         };
+        let regions = chooser.parts.iter().map(|part| part.region);
+        watch.regions.extend(
+            regions
+                .chain(chooser.comparisons.iter().map(|it| it.1))
+                .flatten(),
+        );
+        watch
+            .regions
+            .sort_unstable_by_key(|&test| (tree.body.expr(test).span.start, test.0));
+        watch.regions.dedup();
+
         for part in chooser.parts {
             let subject = subject(tree, part);
             let operand = Operand {
@@ -110,12 +123,10 @@ impl Watch {
     }
 
     /// The index of the region that starts with this test.
-    fn region(&mut self, first_test: Option<ExprId>) -> Option<usize> {
-        let first_test = first_test?;
-        if !self.regions.contains(&first_test) {
-            self.regions.push(first_test);
-        }
-        self.regions.iter().position(|&known| known == first_test)
+    fn region(&self, first_test: Option<ExprId>) -> Option<usize> {
+        self.regions
+            .iter()
+            .position(|&known| Some(known) == first_test)
     }
 }
 

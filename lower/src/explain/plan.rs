@@ -25,6 +25,8 @@ pub(crate) struct NotePlan<'a> {
     pub tree: Tree<'a>,
     /// What tells its notes from those of other functions.
     pub key: u32,
+    /// It is a helper, or has a point in a loop, so what its passing path costs matters.
+    pub is_hot: bool,
     pub watches: Vec<Watch>,
     pub sites: Vec<Site>,
     pub(super) points: Vec<Point>,
@@ -75,6 +77,7 @@ impl<'a> NotePlan<'a> {
             plan: NotePlan {
                 tree,
                 key: function.key(program),
+                is_hot: !function.is_test(program),
                 watches: Vec::new(),
                 sites: Vec::new(),
                 points: Vec::new(),
@@ -173,7 +176,9 @@ impl Planner<'_> {
                 self.loop_variables.push(variable);
             }
         }
+        let points = self.plan.points.len();
         let may_turn = with_stack(|| self.block(&arm.body, guards));
+        self.plan.is_hot |= self.plan.points.len() > points;
         self.loop_variables.truncate(outer_variables);
         may_turn
     }
@@ -237,8 +242,8 @@ impl Planner<'_> {
             };
             self.note_before(place, &watches, point);
         } else {
-            // The value comes too late for the conditions. They get a note of their own, unless that
-            // could be on a path that passes again and again.
+            // The value comes too late for the conditions. They get a note of their own, unless
+            // that could be on a path that passes again and again.
             let is_certain = (guards.0.last())
                 .is_some_and(|(last, _)| self.plan.causes.within.contains_key(last));
             let is_early = !guard_watches.is_empty()

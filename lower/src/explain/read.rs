@@ -53,6 +53,8 @@ pub struct Explanation {
     pub step: Step,
     /// Where two arguments of a call in it first differ.
     pub difference: Option<Difference>,
+    /// Some values are left out, because a secret goes into them.
+    pub hides_secret: bool,
 }
 
 /// The steps of [`explain_fully`].
@@ -156,7 +158,8 @@ impl<'a> Trail<'a> {
 
         let explanation = Explanation {
             step: self.step(&plan, origin, point, &readers),
-            difference: difference(point, &readers),
+            difference: difference(point, &readers, origins),
+            hides_secret: readers.iter().any(|reader| reader.watch.has_secret),
         };
         self.notes.pop();
         Some(explanation)
@@ -270,13 +273,22 @@ fn origin_of(
 }
 
 /// The difference in a point's value, or else in the condition that was tested last.
-fn difference(point: &Point, readers: &[WatchReader<'_>]) -> Option<Difference> {
+fn difference(
+    point: &Point,
+    readers: &[WatchReader<'_>],
+    origins: &[Origin],
+) -> Option<Difference> {
     let is_last = |reader: &&WatchReader<'_>| {
         reader.root() == Some(point.value) || point.guards.last() == Some(&reader.number)
     };
-    readers
+    let difference = readers
         .iter()
         .rev()
         .filter(is_last)
-        .find_map(WatchReader::difference)
+        .find_map(WatchReader::difference)?;
+
+    // A helper such as `check(packed, 71, plain, 51)` takes an input and an output, and says itself
+    // what is wrong.
+    let has_helper = origins.iter().any(|origin| origin.local.is_none());
+    (!has_helper || !difference.are_unrelated).then_some(difference)
 }

@@ -1,7 +1,7 @@
 //! Questions about a checked body that several parts of the explanation ask.
 
 use mach_frontend::program::{Const, InstanceId, ItemKind, Program};
-use mach_frontend::typed::{Body, ExprId, ExprKind, LocalId, Stmt, StmtKind};
+use mach_frontend::typed::{Body, ExprId, ExprKind, LocalId, Stmt, StmtKind, UnaryOp};
 use mach_frontend::types::{TypeId, Types};
 
 use crate::literal::anatomy::leads_to_secret;
@@ -55,6 +55,14 @@ impl<'a> Tree<'a> {
             }
             _ => None,
         }
+    }
+
+    /// `x` for `!x`.
+    pub fn without_nots(self, mut expr: ExprId) -> ExprId {
+        while let ExprKind::Unary(UnaryOp::Not, inner) = self.kind(expr) {
+            expr = inner;
+        }
+        expr
     }
 
     /// The function that an expression calls directly.

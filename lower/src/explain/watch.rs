@@ -1,10 +1,11 @@
 //! A watch: the values that are shown for one condition or result, and where a note holds them.
 
-use mach_frontend::typed::{ExprId, LocalId};
+use mach_frontend::typed::{ExprId, ExprKind, LocalId};
 use mach_frontend::types::TypeId;
 use mach_protocol::WORD_SIZE;
 
 use super::arguments::{Buffer, Comparison};
+use super::tree::Tree;
 
 /// In a note, a watch is the cell of each operand, and then a flag byte for each region.
 #[derive(Default)]
@@ -12,10 +13,12 @@ pub(crate) struct Watch {
     /// The condition or result. Absent for the variables of loops.
     pub root: Option<ExprId>,
     pub operands: Vec<Operand>,
-    /// The parts that `&&` or `||` may skip, each by the first of its tests. Its flag says whether
+    /// The parts that `&&` or `||` may skip, in order, each by the first of its tests. Its flag says whether
     /// it ran.
     pub regions: Vec<ExprId>,
     pub(super) comparisons: Vec<Comparison>,
+    /// A secret goes into it, so some of its parts are left out.
+    pub(super) has_secret: bool,
 }
 
 /// One value of a watch.
@@ -80,6 +83,34 @@ impl Watch {
     /// The operand of an expression with the offset of its cell.
     pub(super) fn cell_of(&self, expr: ExprId) -> Option<(&Operand, u32)> {
         self.cells().find(|(operand, _)| operand.expr == Some(expr))
+    }
+
+    /// Its tests in order, if it is one short run of `&&` or of `||`. Each of them runs only after
+    /// all those before it.
+    pub fn chain(&self, tree: Tree<'_>) -> Option<Vec<ExprId>> {
+        const MAX_TESTS: usize = 8;
+        let mut rest = tree.without_nots(self.root?);
+        let ExprKind::Binary(joiner, ..) = tree.kind(rest) else {
+            return None;
+        };
+
+        let mut tests = Vec::new();
+        while let ExprKind::Binary(op, left, right) = tree.kind(rest)
+            && op == joiner
+            && op.is_logical()
+        {
+            tests.push(tree.without_nots(right));
+            rest = left;
+        }
+        tests.push(tree.without_nots(rest));
+        tests.reverse();
+
+        let is_logical =
+            |&test: &ExprId| matches!(tree.kind(test), ExprKind::Binary(op, ..) if op.is_logical());
+        let is_chain = (2..=MAX_TESTS).contains(&tests.len())
+            && !tests.iter().any(is_logical)
+            && self.regions.iter().all(|region| tests.contains(region));
+        is_chain.then_some(tests)
     }
 
     pub fn flags_offset(&self) -> u32 {

@@ -43,6 +43,14 @@ pub(crate) trait Instrument {
     /// An integer of more than 64 bits has these words, lowest first.
     fn after_words(&mut self, _ir: &mut Builder<Key>, _expr: ExprId, _words: &[Value]) {}
 
+    /// Whether each way on from one test of a condition is to have a block of its own.
+    fn wants_edges(&self, _test: ExprId) -> bool {
+        false
+    }
+
+    /// Such a block has started.
+    fn on_edge(&mut self, _ir: &mut Builder<Key>, _test: ExprId) {}
+
     /// The block has started in which the condition of an `if`, `or` or `for` holds.
     fn after_condition(&mut self, _ir: &mut Builder<Key>, _decision: &Decision) {}
 
@@ -155,6 +163,16 @@ impl<'a> Instruments<'a> {
     pub fn after_words(&mut self, ir: &mut Builder<Key>, expr: ExprId, words: &[Value]) {
         for instrument in &mut self.0 {
             instrument.after_words(ir, expr, words);
+        }
+    }
+
+    pub fn wants_edges(&self, test: ExprId) -> bool {
+        self.0.iter().any(|it| it.wants_edges(test))
+    }
+
+    pub fn on_edge(&mut self, ir: &mut Builder<Key>, test: ExprId) {
+        for instrument in &mut self.0 {
+            instrument.on_edge(ir, test);
         }
     }
 

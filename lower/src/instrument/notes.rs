@@ -2,13 +2,17 @@
 //!
 //! The path that passes stores nothing. It keeps its values in registers a little longer, and the
 //! path that fails writes them to the frame.
+//!
+//! What `&&` or `||` may skip gets there through variables. They start as zero and are set as their
+//! operands run. In a hot function they are rather all set on each way out of the condition, where
+//! those on a way that passes are never read and so cost nothing.
 
 use mach_frontend::program::Program;
 use mach_frontend::typed::{Body, ExprId, LocalId, Stmt};
 use mach_protocol::WORD_SIZE;
 use mach_protocol::note::SiteId;
 use rustc_hash::{FxHashMap, FxHashSet};
-use smallvec::{SmallVec, smallvec};
+use smallvec::SmallVec;
 
 use super::Instrument;
 use crate::body::Storage;
@@ -27,9 +31,21 @@ pub(super) struct Noting<'a> {
     temporaries: FxHashSet<ExprId>,
     /// The flag of each region, by its first test.
     flags: FxHashMap<ExprId, Var>,
+    /// For each test of a condition whose variables are set on the ways out of it.
+    links: FxHashMap<ExprId, Link>,
     locals: FxHashMap<LocalId, Storage>,
     /// Where every note of the function puts its values.
     values: Option<Slot>,
+}
+
+/// One test in a chain of `&&` or of `||`.
+#[derive(Clone, Copy)]
+struct Link {
+    watch: usize,
+    /// How many of the watch's regions have run after it.
+    regions_run: usize,
+    /// It ends a chain whose value is wanted, and so no branch follows it.
+    is_value: bool,
 }
 
 /// The words of a value, or the address of a place.
@@ -39,6 +55,8 @@ struct Caught {
     words: SmallVec<[Value; 1]>,
     /// For an operand that may be skipped, the variables that carry its words past the join.
     vars: SmallVec<[Var; 1]>,
+    /// The variables are set as soon as it has run.
+    is_eager: bool,
     /// What to add to an address.
     offset: i32,
 }
@@ -59,9 +77,15 @@ impl Instrument for Noting<'_> {
 
     fn after_value(&mut self, ir: &mut Builder<Key>, expr: ExprId, value: Value) -> Value {
         self.after_words(ir, expr, &[value]);
-        if let Some(&flag) = self.flags.get(&expr) {
-            let one = ir.constant(Type::I8, 1);
-            ir.set(flag, one);
+        match (self.links.get(&expr), self.flags.get(&expr)) {
+            (Some(link), _) if link.is_value => {
+                self.set_variables(ir, link.watch, link.regions_run)
+            }
+            (None, Some(&flag)) => {
+                let one = ir.constant(Type::I8, 1);
+                ir.set(flag, one);
+            }
+            _ => {}
         }
         if let Some((site, failing)) = self.plan.result_site(expr) {
             self.note_if_failing(ir, site, value, failing);
@@ -74,6 +98,16 @@ impl Instrument for Noting<'_> {
             && caught.subject == Subject::Value(expr)
         {
             caught.catch(ir, words);
+        }
+    }
+
+    fn wants_edges(&self, test: ExprId) -> bool {
+        self.links.contains_key(&test)
+    }
+
+    fn on_edge(&mut self, ir: &mut Builder<Key>, test: ExprId) {
+        if let Some(link) = self.links.get(&test) {
+            self.set_variables(ir, link.watch, link.regions_run);
         }
     }
 
@@ -98,8 +132,10 @@ impl Instrument for Noting<'_> {
 impl Caught {
     fn catch(&mut self, ir: &mut Builder<Key>, words: &[Value]) {
         self.words = words.into();
-        for (&var, &word) in self.vars.iter().zip(words) {
-            ir.set(var, word);
+        if self.is_eager {
+            for (&var, &word) in self.vars.iter().zip(words) {
+                ir.set(var, word);
+            }
         }
     }
 
@@ -132,6 +168,7 @@ impl<'a> Noting<'a> {
                 subject,
                 words: SmallVec::new(),
                 vars: SmallVec::new(),
+                is_eager: false,
                 offset: 0,
             };
             Some((subject.expr()?, caught))
@@ -140,25 +177,24 @@ impl<'a> Noting<'a> {
             caught: caught.collect(),
             temporaries: temporaries.collect(),
             flags: FxHashMap::default(),
+            links: FxHashMap::default(),
             locals: FxHashMap::default(),
             values: None,
             plan,
         }
     }
 
-    /// Makes the variables of a watch's regions, and sets them to zero.
-    fn reset(&mut self, ir: &mut Builder<Key>, watch: usize) {
-        let mut zeros = FxHashMap::default();
-        let mut zeroed = |ty: Type| {
-            let zero = *zeros.entry(ty).or_insert_with(|| ir.constant(ty, 0));
-            let var = ir.var(ty);
-            ir.set(var, zero);
-            var
+    /// Makes the variables of a watch's regions, and arranges for them to be set.
+    fn reset(&mut self, ir: &mut Builder<Key>, number: usize) {
+        let watch = &self.plan.watches[number];
+        let chain = if self.plan.is_hot {
+            watch.chain(self.plan.tree)
+        } else {
+            None
         };
 
-        let watch = &self.plan.watches[watch];
         for &first_test in &watch.regions {
-            self.flags.insert(first_test, zeroed(Type::I8));
+            self.flags.insert(first_test, ir.var(Type::I8));
         }
         for operand in watch.operands.iter().filter(|it| it.region.is_some()) {
             let Some(caught) = operand
@@ -168,17 +204,56 @@ impl<'a> Noting<'a> {
             else {
                 continue;
             };
-            caught.vars = match (
+            let (ty, words) = match (
                 operand.subject,
                 shape::scalar(self.plan.tree.types, operand.ty),
             ) {
-                (Subject::Value(_), Some(ty)) => smallvec![zeroed(ty)],
-                (Subject::Value(_), None) => {
-                    let words = operand.cell_size() as usize / WORD_SIZE;
-                    (0..words).map(|_| zeroed(Type::I64)).collect()
-                }
-                _ => smallvec![zeroed(Type::ADDRESS)],
+                (Subject::Value(_), Some(ty)) => (ty, 1),
+                (Subject::Value(_), None) => (Type::I64, operand.cell_size() as usize / WORD_SIZE),
+                _ => (Type::ADDRESS, 1),
             };
+            caught.vars = (0..words).map(|_| ir.var(ty)).collect();
+            caught.is_eager = chain.is_none();
+        }
+
+        let Some(tests) = chain else {
+            return self.set_variables(ir, number, 0);
+        };
+        let is_result = watch
+            .root
+            .is_some_and(|root| self.plan.result_site(root).is_some());
+        let mut regions_run = 0;
+        for (index, &test) in tests.iter().enumerate() {
+            regions_run += usize::from(watch.regions.contains(&test));
+            let link = Link {
+                watch: number,
+                regions_run,
+                is_value: is_result && index + 1 == tests.len(),
+            };
+            self.links.insert(test, link);
+        }
+    }
+
+    /// Sets the variables of the first regions of a watch to their values, and the others to zero.
+    fn set_variables(&self, ir: &mut Builder<Key>, watch: usize, regions_run: usize) {
+        let watch = &self.plan.watches[watch];
+        for (region, first_test) in watch.regions.iter().enumerate() {
+            let has_run = ir.constant(Type::I8, (region < regions_run).into());
+            ir.set(self.flags[first_test], has_run);
+        }
+
+        for operand in &watch.operands {
+            let Some(caught) = operand.subject.expr().and_then(|it| self.caught.get(&it)) else {
+                continue;
+            };
+            let has_run = operand.region.is_some_and(|region| region < regions_run);
+            for (index, &var) in caught.vars.iter().enumerate() {
+                let value = match caught.words.get(index) {
+                    Some(&word) if has_run => word,
+                    _ => ir.constant(ir.body().vars[var.index()], 0),
+                };
+                ir.set(var, value);
+            }
         }
     }
 

@@ -58,7 +58,8 @@ pub(crate) fn shown_pointee(types: &Types, ty: TypeId) -> Option<TypeId> {
     pointee(types, ty).filter(|&to| is_aggregate(types, to) && !leads_to_secret(to, types))
 }
 
-/// The buffer of a record that has a field `len` or `length`, and one pointer to numbers or strings.
+/// The buffer of a record that has a field `len` or `length`, and one pointer to numbers or
+/// strings.
 pub(crate) fn counted_field(types: &Types, record: TypeId) -> Option<CountedField> {
     if types.is_union(record) != Some(false) {
         return None;

@@ -4,7 +4,8 @@ use mach_frontend::types::{FloatType, IntType, TypeId};
 
 use super::little_endian;
 
-/// The integer or float with these bytes. `peer` is the source of what it was compared with, if any.
+/// The integer or float with these bytes. `peer` is the source of what it was compared with, if
+/// any.
 pub(crate) fn show(bytes: &[u8], ty: TypeId, peer: &str) -> String {
     match (ty.as_int(), ty) {
         (Some(int), _) => show_integer(bytes.chunks(8).map(little_endian).collect(), int, peer),

@@ -1,7 +1,7 @@
 //! A note: the values that instrumented code saw at one site, on its way to a failure.
 //!
-//! The code passes a [`SiteId`], its values, and a *recipe*: a [`Header`] and then the [`Piece`]s of
-//! memory to copy. The recipe knows no types. The runner appends these bytes to the log:
+//! The code passes a [`SiteId`], its values, and a *recipe*: a [`Header`] and then the [`Piece`]s
+//! of memory to copy. The recipe knows no types. The runner appends these bytes to the log:
 //!
 //! 1. the site's id, and the header;
 //! 2. for each piece its address, how many bytes of it could be read, and those bytes;

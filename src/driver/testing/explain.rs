@@ -86,6 +86,10 @@ impl<'a> Explainer<'a> {
             if !is_left_out[index] {
                 messages.push(self.describe(explanation.step));
                 messages.extend(explanation.difference.as_ref().map(difference::describe));
+                if explanation.hides_secret {
+                    let text = "values that a secret goes into are not shown";
+                    messages.push(Message::new(Severity::Note, text));
+                }
             } else if !is_left_out[index - 1] {
                 let text = "more turns of this recursion are left out";
                 messages.push(Message::new(Severity::Note, text));

@@ -22,6 +22,8 @@ pub struct Difference {
     pub texts: Option<[Vec<u8>; 2]>,
     /// Only the start of the texts was copied.
     pub is_cut: bool,
+    /// They are buffers of different lengths, and do not even start alike.
+    pub(super) are_unrelated: bool,
 }
 
 impl WatchReader<'_> {
@@ -44,6 +46,7 @@ impl WatchReader<'_> {
             parts: mismatch.parts,
             texts: mismatch.texts,
             is_cut: false,
+            are_unrelated: false,
         })
     }
 
@@ -53,12 +56,17 @@ impl WatchReader<'_> {
         let is_cut = texts.iter().any(|text| text.len() >= limit);
         let texts = texts.map(|text| text[..text.len().min(limit)].to_vec());
 
+        let counts = sides.map(|side| self.count(side.buffer?));
+        let are_unrelated =
+            matches!(counts, [Some(a), Some(b)] if a != b) && texts[0].first() != texts[1].first();
+
         (texts[0] != texts[1] || is_cut).then(|| Difference {
             names: sides.map(|side| self.text(side.expr)),
             path: String::new(),
             parts: texts.each_ref().map(|text| text::quoted(text, limit)),
             texts: Some(texts),
             is_cut,
+            are_unrelated,
         })
     }
 
