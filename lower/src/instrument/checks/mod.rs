@@ -259,7 +259,8 @@ impl<'a> Checking<'a> {
         };
 
         let mut template = format!(
-            "wrong case: {verb} of the payload `{}` at offset {} of `{}`, a tag of {} that holds %c",
+            "wrong case: {verb} of the payload `{}` at offset {} of `{}`, \
+             a tag of {} that holds %c",
             shortened(cases[case as usize].name.as_str()),
             types.layout(ty).offsets[case as usize],
             self.source_of(tag),
