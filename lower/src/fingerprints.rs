@@ -77,6 +77,18 @@ impl Hasher for HashedBytes {
         self.0.extend_from_slice(bytes);
     }
 
+    /// The variant of an enum comes this way, and would be most of the bytes of a body.
+    #[inline]
+    fn write_isize(&mut self, number: isize) {
+        match u8::try_from(number) {
+            Ok(byte) if byte != u8::MAX => self.0.push(byte),
+            _ => {
+                self.0.push(u8::MAX);
+                self.write(&number.to_le_bytes());
+            }
+        }
+    }
+
     fn finish(&self) -> u64 {
         xxhash_rust::xxh3::xxh3_64(&self.0)
     }

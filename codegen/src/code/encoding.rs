@@ -60,20 +60,6 @@ pub(super) mod bytes {
     }
 }
 
-/// Stores a `Ref` as its number, since the IR knows nothing of serde.
-pub(super) mod reference {
-    use mach_lower::ir::Ref;
-    use serde::{Deserialize, Deserializer, Serializer};
-
-    pub fn serialize<S: Serializer>(reference: &Ref, serializer: S) -> Result<S::Ok, S::Error> {
-        serializer.serialize_u32(reference.0)
-    }
-
-    pub fn deserialize<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Ref, D::Error> {
-        u32::deserialize(deserializer).map(Ref)
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use mach_lower::ir;

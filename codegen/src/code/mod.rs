@@ -74,7 +74,7 @@ pub struct RelocationKind(pub u32);
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum RelocationTarget {
     /// A symbol that the body names.
-    Ref(#[serde(with = "encoding::reference")] ir::Ref),
+    Ref(ir::Ref),
     /// A linker name that the body's references do not list.
     Name(Box<str>),
     /// A place in the same code. The low half of a RISC-V address names the `auipc` of its high

@@ -4,12 +4,15 @@
 use std::ops::Range;
 use std::sync::Arc;
 
+use serde::{Deserialize, Serialize};
+
 use super::{Inst, Param, Ref, Signature, Slot, SystemCall, Type, Value};
 
 /// A function's code, apart from which symbols it names and where it stands in the source.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Body {
     /// How the function is called.
+    #[serde(with = "super::signature::shared")]
     pub signature: Arc<Signature>,
     /// The blocks, one after another. The first is the entry.
     pub insts: Vec<Inst>,
@@ -63,7 +66,7 @@ impl Body {
 }
 
 /// Uninitialised storage in the frame. The alignment may exceed the stack's.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct SlotLayout {
     /// In bytes. It may be zero.
     pub size: u32,
@@ -72,7 +75,7 @@ pub struct SlotLayout {
 }
 
 /// What code generation needs to know of a symbol that a body names.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub enum Reference {
     /// The program defines it, so it is within reach of a relative address.
     Defined,
@@ -83,11 +86,12 @@ pub enum Reference {
 }
 
 /// What is called, with what, and where the result goes.
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Call {
     /// What is called.
     pub callee: Callee,
     /// The signature as the caller declares it, with any C-variadic arguments.
+    #[serde(with = "super::signature::shared")]
     pub signature: Arc<Signature>,
     /// A range of [`Body::arguments`]. The call copies an aggregate from the address given for it.
     pub arguments: Range<u32>,
@@ -97,7 +101,7 @@ pub struct Call {
 }
 
 /// What a call goes to.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub enum Callee {
     /// A function that is known by its symbol.
     Direct(Ref),
@@ -111,7 +115,7 @@ pub enum Callee {
 
 /// An operation that only synthesized code needs. It is written as a call, so the optimiser leaves
 /// it alone. Its arguments and its result are `I64`s.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub enum Primitive {
     /// The address of the function's link in the chain of frames.
     FramePointer,
@@ -134,7 +138,7 @@ pub const EXIT_HOOK: &str = "mach.test.exit_hook";
 ///
 /// The location of its instruction is the first byte of `text`, so an offset into `text` adds to
 /// it.
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct AsmBlock {
     /// What stands between the braces, comments included, byte offsets unchanged. The terms of
     /// the block may follow: see [`AsmBlock::source_and_terms`].
@@ -148,7 +152,7 @@ pub struct AsmBlock {
 }
 
 /// A local that an assembly block names as `{name}`.
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct AsmBinding {
     /// The name, without its braces.
     pub name: String,

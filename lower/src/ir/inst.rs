@@ -1,11 +1,13 @@
 //! Instructions and the types of their values.
 
+use serde::{Deserialize, Serialize};
+
 use super::{AsmId, Block, CallId, Ref, Slot, Value, Var};
 
 /// One instruction. Its operands are defined earlier in the list, in a block that dominates it.
 ///
 /// Addresses are `I64`. Memory accesses need no alignment, and one that faults raises its signal.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub enum Inst {
     /// Starts a block. The entry block has no label, and every block ends in exactly one
     /// terminator.
@@ -127,7 +129,7 @@ impl Inst {
 }
 
 /// The type of a value. The vector types occur only for a target with 128-bit registers.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub enum Type {
     /// An integer of 8 bits. An integer has no sign: the instructions that care say which they
     /// mean.
@@ -244,7 +246,7 @@ impl Type {
 }
 
 /// An operator on one value.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub enum UnaryOp {
     /// Wraps on integers, and flips the sign bit of floats.
     Negate,
@@ -264,7 +266,7 @@ pub enum UnaryOp {
 
 /// Integer arithmetic wraps. `Add`, `Sub`, `Mul`, `FloatDiv` and the bitwise operations take
 /// vectors too.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub enum BinaryOp {
     /// `a + b`.
     Add,
@@ -304,7 +306,7 @@ pub enum BinaryOp {
 
 /// Floats use the first six, which are false for a NaN except `NotEqual`. For integers those six
 /// are signed.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub enum Comparison {
     /// `a == b`.
     Equal,
@@ -329,7 +331,7 @@ pub enum Comparison {
 }
 
 /// A way to turn a value into one of another type.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub enum Conversion {
     /// To a wider integer, filled with zeros.
     ZeroExtend,
@@ -358,7 +360,7 @@ pub enum Conversion {
 ///
 /// Each takes `I64` arguments in the order of the kernel's generic interface, and returns the
 /// kernel's raw `I64`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[allow(missing_docs, reason = "each is named after its manual page")]
 pub enum SystemCall {
     Read,

@@ -1,10 +1,12 @@
 //! What a calling convention needs to know of a function. Every function follows the target's C
 //! convention.
 
+use serde::{Deserialize, Serialize};
+
 use super::Type;
 
 /// The parameters and the result of a function or of one call.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Signature {
     /// In order.
     pub params: Vec<Param>,
@@ -27,7 +29,7 @@ impl Signature {
 }
 
 /// How a parameter or a result is passed.
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub enum Param {
     /// An integer, a float or an address.
     Scalar {
@@ -51,7 +53,7 @@ impl Param {
 }
 
 /// The layout of an aggregate. Its size may be zero.
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Shape {
     /// In bytes.
     pub size: u32,
@@ -73,7 +75,7 @@ impl Shape {
 }
 
 /// The kinds of aggregate that the conventions tell apart.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub enum ShapeKind {
     /// A record or an array with no union inside.
     Record,
@@ -81,4 +83,21 @@ pub enum ShapeKind {
     Union,
     /// A vector of any length.
     Vector,
+}
+
+/// Stores a signature that is shared as if it were not.
+pub(super) mod shared {
+    use std::sync::Arc;
+
+    use serde::{Deserialize, Deserializer, Serialize, Serializer};
+
+    use super::Signature;
+
+    pub fn serialize<S: Serializer>(signature: &Arc<Signature>, to: S) -> Result<S::Ok, S::Error> {
+        Signature::serialize(signature, to)
+    }
+
+    pub fn deserialize<'de, D: Deserializer<'de>>(from: D) -> Result<Arc<Signature>, D::Error> {
+        Signature::deserialize(from).map(Arc::new)
+    }
 }
