@@ -254,7 +254,10 @@ pub(crate) fn takes_imported_address(body: &Body) -> bool {
 /// aligns its own copy of such an argument.
 fn may_need_stub(body: &Body, call: &Call) -> bool {
     let is_own = match call.callee {
-        Callee::Direct(symbol) => body.references[symbol.index()] == Reference::Defined,
+        Callee::Direct(symbol) => matches!(
+            body.references[symbol.index()],
+            Reference::Defined | Reference::Cold
+        ),
         Callee::Indirect(_) | Callee::System(_) | Callee::Primitive(_) => false,
     };
     let is_overaligned =

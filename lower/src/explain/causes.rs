@@ -275,10 +275,9 @@ impl Finder<'_> {
             };
             match (tree.kind(expr), failing) {
                 // Zero is an ordinary value of a count, which is wider than a truth value.
+                (ExprKind::Call(..) | ExprKind::Local(_), Failing::Zero) if int.size() > 4 => {}
                 (ExprKind::Call(..) | ExprKind::Local(_), _) => {
-                    if failing != Failing::Zero || int.size() <= 4 {
-                        causes.push(Cause { expr, failing });
-                    }
+                    causes.push(Cause { expr, failing })
                 }
                 (_, Failing::Negative) => {}
                 (ExprKind::Convert(inner), _) => pending.push((inner, failing)),
@@ -295,10 +294,10 @@ impl Finder<'_> {
                 (ExprKind::Binary(op, _, right), _) if op.is_logical() => {
                     pending.push((right, failing))
                 }
-                (ExprKind::Binary(BinaryOp::Add, left, right), Failing::NonZero) => {
-                    if tree.local(left).is_some() && tree.callee(right).is_some() {
-                        pending.push((right, failing));
-                    }
+                (ExprKind::Binary(BinaryOp::Add, left, right), Failing::NonZero)
+                    if tree.local(left).is_some() && tree.callee(right).is_some() =>
+                {
+                    pending.push((right, failing));
                 }
                 (ExprKind::Binary(op, left, right), _) => {
                     pending.extend(self.compared(op, left, right, failing).map(|it| (left, it)));

@@ -13,8 +13,8 @@ pub(crate) struct Watch {
     /// The condition or result. Absent for the variables of loops.
     pub root: Option<ExprId>,
     pub operands: Vec<Operand>,
-    /// The parts that `&&` or `||` may skip, in order, each by the first of its tests. Its flag says whether
-    /// it ran.
+    /// The parts that `&&` or `||` may skip, in order, each by the first of its tests. Its flag
+    /// says whether it ran.
     pub regions: Vec<ExprId>,
     pub(super) comparisons: Vec<Comparison>,
     /// A secret goes into it, so some of its parts are left out.

@@ -87,8 +87,15 @@ impl Instrument for Noting<'_> {
             }
             _ => {}
         }
-        if let Some((site, failing)) = self.plan.result_site(expr) {
-            self.note_if_failing(ir, site, value, failing);
+        match self.plan.result_site(expr) {
+            Some((site, Failing::Zero)) => return self.note_if_zero(ir, site, expr, value),
+            Some((site, Failing::NonZero)) => self.note_if_nonzero(ir, site, value),
+            Some((site, Failing::Negative)) => {
+                let zero = ir.constant(ir.type_of(value), 0);
+                let is_negative = ir.compare(Comparison::Less, value, zero);
+                self.note_if_nonzero(ir, site, is_negative);
+            }
+            None => {}
         }
         value
     }
@@ -257,26 +264,36 @@ impl<'a> Noting<'a> {
         }
     }
 
-    fn note_if_failing(
-        &mut self,
-        ir: &mut Builder<Key>,
-        site: usize,
-        value: Value,
-        failing: Failing,
-    ) {
+    fn note_if_nonzero(&mut self, ir: &mut Builder<Key>, site: usize, condition: Value) {
         let (fails, done) = (ir.block(), ir.block());
-        match failing {
-            Failing::NonZero => ir.branch(value, fails, done),
-            Failing::Zero => ir.branch(value, done, fails),
-            Failing::Negative => {
-                let zero = ir.constant(ir.type_of(value), 0);
-                let is_negative = ir.compare(Comparison::Less, value, zero);
-                ir.branch(is_negative, fails, done);
-            }
-        }
+        ir.branch(condition, fails, done);
         ir.start(fails);
         self.note(ir, site);
         ir.start(done);
+    }
+
+    /// Gives the value to go on with. The path that fails takes a constant for it, so that a
+    /// comparison which is only branched on need not be made into a number.
+    fn note_if_zero(
+        &mut self,
+        ir: &mut Builder<Key>,
+        site: usize,
+        expr: ExprId,
+        value: Value,
+    ) -> Value {
+        let ty = ir.type_of(value);
+        let (result, fails, done) = (ir.var(ty), ir.block(), ir.block());
+        ir.set(result, value);
+        ir.branch(value, done, fails);
+
+        ir.start(fails);
+        let zero = ir.constant(ty, 0);
+        ir.set(result, zero);
+        self.after_words(ir, expr, &[zero]);
+        self.note(ir, site);
+
+        ir.start(done);
+        ir.get(result)
     }
 
     /// Writes a site's values to the frame, and calls the runner, which copies them to the record.
@@ -303,7 +320,12 @@ impl<'a> Noting<'a> {
         // A site without values needs no address, so any argument will do.
         let values = slot.map_or(recipe, |slot| ir.push(Inst::SlotAddress(slot, 0)));
 
-        let note = ir.reference(Key::RunnerFunction(runner::NOTE.into()), Reference::Defined);
+        let reference = if self.plan.is_hot {
+            Reference::Cold
+        } else {
+            Reference::Defined
+        };
+        let note = ir.reference(Key::RunnerFunction(runner::NOTE.into()), reference);
         ir.call(
             Callee::Direct(note),
             runner::note_signature(),

@@ -83,6 +83,8 @@ pub enum Reference {
     Imported,
     /// Each thread has a copy of it, and the code means that of the running one.
     ThreadLocal,
+    /// Like `Defined`, for a function that is called only on rare paths of code that may run often.
+    Cold,
 }
 
 /// What is called, with what, and where the result goes.
