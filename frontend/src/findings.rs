@@ -121,6 +121,10 @@ impl Findings {
             .extend(later.into_iter().filter(Diagnostic::is_error));
     }
 
+    pub fn diagnostics(&self) -> &[Diagnostic] {
+        &self.diagnostics
+    }
+
     pub fn take_diagnostics(&mut self) -> Vec<Diagnostic> {
         self.errors = 0;
         std::mem::take(&mut self.diagnostics)

@@ -9,6 +9,7 @@
 //! | `load` | Finds and parses the modules. | `files`, `parser` |
 //! | `bodies` | One body to a typed tree. It asks about all else through one trait. | |
 //! | `declarations` | Imports, types, layouts and constants. It implements that trait. | `bodies` |
+//! | `memo` | What a check leaves for the next, and what an edit has made stale. | `parser`, `declarations` |
 //! | `passes` | Runs them in order. | all of these |
 
 #![warn(missing_docs)]
@@ -30,6 +31,7 @@ mod lexer;
 pub mod limits;
 mod load;
 pub mod machine;
+mod memo;
 mod name;
 mod options;
 mod outline;
@@ -48,10 +50,13 @@ pub use facts::DIALECT_VERSION;
 pub use files::{Consulted, source_files};
 pub use key::{DeclKey, DeclName};
 pub use lexer::float::{Fidelity, FloatLiteral, FloatWidth};
+pub use memo::Memo;
 pub use name::Name;
 pub use options::{Options, PackageOptions};
 pub use outline::{Outline, outline, outline_as};
-pub use passes::{Analysis, Checked, Declassification, analyze, check};
+pub use passes::{
+    Analysis, Checked, Declassification, Demand, Reanalysis, analyze, check, reanalyze,
+};
 pub use program::{Program, Test};
 
 /// The syntax tree of a file of Mach 4 as text. What does not parse is left out.

@@ -16,6 +16,8 @@ use crate::dialect::Dialect;
 use crate::files::Disk;
 use crate::input::{Input, Package, Roots};
 use crate::limits;
+use crate::memo::Recalled;
+use crate::memo::skim::{Text, WrittenBodies, skim};
 use crate::name::Name;
 use crate::parser::parse;
 use crate::source::{FileId, SourceFile, Sources};
@@ -24,8 +26,16 @@ use crate::syntax::{DeclKind, Ident, Tree};
 /// Loads the roots of the input and all that they may import.
 ///
 /// `dialects` has one for each package; a package beyond its end is of the default dialect.
-pub fn load(input: &Input, dialects: &[Dialect], disk: &Disk, sources: &mut Sources) -> Loaded {
+/// With `last`, the bodies that it knows are not parsed, and all are listed for the next memo.
+pub fn load(
+    input: &Input,
+    dialects: &[Dialect],
+    disk: &Disk,
+    sources: &mut Sources,
+    last: Option<&Recalled<'_>>,
+) -> Loaded {
     let mut loader = Loader::new(input, dialects, disk);
+    loader.last = last;
     match &input.roots {
         Roots::Files(files) => {
             for file in files {
@@ -66,7 +76,9 @@ pub struct ParsedModule {
     pub package: PackageId,
     pub dialect: Dialect,
     pub file: FileId,
+    /// A body that was not parsed is an empty block here.
     pub tree: Tree,
+    pub bodies: WrittenBodies,
 }
 
 #[derive(Default)]
@@ -94,6 +106,7 @@ struct Loader<'a> {
     input: &'a Input,
     dialects: &'a [Dialect],
     disk: &'a Disk,
+    last: Option<&'a Recalled<'a>>,
     loaded: Loaded,
     packages: FxHashMap<Name, PackageId>,
     /// The modules that have an id and are not parsed yet, in the order of their ids.
@@ -118,6 +131,7 @@ impl<'a> Loader<'a> {
             input,
             dialects,
             disk,
+            last: None,
             loaded: Loaded::default(),
             packages: packages
                 .map(|(index, package)| (Name::new(&package.id), PackageId::new(index)))
@@ -180,7 +194,7 @@ impl<'a> Loader<'a> {
             .map(|(index, queued)| self.read(queued, FileId((first_file + index) as u32)))
             .collect();
 
-        for (queued, (file, tree, diagnostics)) in queue.into_iter().zip(parsed) {
+        for (queued, (file, tree, bodies, diagnostics)) in queue.into_iter().zip(parsed) {
             self.loaded.diagnostics.extend(diagnostics);
             self.loaded.modules.push(ParsedModule {
                 name: queued.name,
@@ -188,17 +202,32 @@ impl<'a> Loader<'a> {
                 dialect: self.dialect(queued.package),
                 file: sources.add(file),
                 tree,
+                bodies,
             });
         }
     }
 
     /// Reads and parses one file. One that cannot be read becomes an empty module with an error.
-    fn read(&self, queued: &Queued, id: FileId) -> (SourceFile, Tree, Vec<Diagnostic>) {
+    fn read(
+        &self,
+        queued: &Queued,
+        id: FileId,
+    ) -> (SourceFile, Tree, WrittenBodies, Vec<Diagnostic>) {
         let path = &queued.path;
         match self.disk.source(path) {
             Ok(file) => {
-                let (tree, diagnostics) = parse(id, &file.text, self.dialect(queued.package));
-                (file, tree, diagnostics)
+                let dialect = self.dialect(queued.package);
+                let Some(last) = self.last else {
+                    let (tree, diagnostics) = parse(id, &file.text, dialect);
+                    return (file, tree, WrittenBodies::default(), diagnostics);
+                };
+                let text = Text {
+                    file: id,
+                    bytes: &file.text,
+                    dialect,
+                };
+                let (tree, bodies, diagnostics) = skim(text, last.module(queued.package, path));
+                (file, tree, bodies, diagnostics)
             }
             Err(error) => {
                 let file = SourceFile::new(path.to_path_buf(), Vec::new());
@@ -206,7 +235,12 @@ impl<'a> Loader<'a> {
                     incomplete: true,
                     ..Tree::default()
                 };
-                (file, tree, vec![unreadable(path, &error)])
+                (
+                    file,
+                    tree,
+                    WrittenBodies::default(),
+                    vec![unreadable(path, &error)],
+                )
             }
         }
     }

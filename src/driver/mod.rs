@@ -14,6 +14,7 @@ mod facts;
 mod foreign;
 mod gitlinks;
 mod locate;
+mod memo;
 mod options;
 mod output;
 mod pattern;

@@ -7,7 +7,7 @@ use std::sync::OnceLock;
 use mach_frontend::diagnostic::{Diagnostic, cut_to_limit};
 use mach_frontend::project::{BuildStep, Cell, MANIFEST_FILE, Project};
 use mach_frontend::source::Sources;
-use mach_frontend::{Declassification, Dialect, Program};
+use mach_frontend::{Analysis, Declassification, Demand, Dialect, Memo, Program};
 use mach_lower::Lowered;
 use mach_lower::coverage::{self, PendingCounters};
 use mach_lower::sanitize;
@@ -15,7 +15,7 @@ use rustc_hash::FxHashSet;
 
 use super::prerequisites::BuiltFirst;
 use super::timings::{Stage, Stopwatch, Timings};
-use super::{BuildOptions, BuildPlan, WatchedInputs, assembly, dump};
+use super::{BuildOptions, BuildPlan, WatchedInputs, assembly, dump, memo};
 
 /// The stack of each worker thread, which is what the main thread usually has.
 const STACK_SIZE: usize = 8 << 20;
@@ -50,6 +50,16 @@ type Listener = Box<dyn Fn(Progress<'_>)>;
 /// A stage failed, and the session's diagnostics say why.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Failed;
+
+/// Which typed bodies the caller of a check will read. Errors are found in all of them regardless.
+#[derive(Clone, Copy)]
+pub(super) enum Wanted<'a> {
+    Everything,
+    /// Those that this leads to.
+    Reached(Demand<'a>),
+    /// None, and no file is to be written.
+    Listing,
+}
 
 /// What a build is about to do.
 #[derive(Clone, Copy, Debug)]
@@ -146,6 +156,15 @@ impl Session {
     /// Makes the artifacts and runs the steps that sources may depend on, then reads and checks the
     /// sources.
     pub fn check(&mut self, plan: &BuildPlan) -> Result<Program, Failed> {
+        self.check_for(plan, Wanted::Everything)
+    }
+
+    /// As [`Session::check`], but the program may lack the bodies that are not wanted.
+    pub(super) fn check_for(
+        &mut self,
+        plan: &BuildPlan,
+        wanted: Wanted<'_>,
+    ) -> Result<Program, Failed> {
         start_threads(self.options.jobs);
         self.build_prerequisites(plan)?;
         let _steps = self.run_steps(plan, &plan.needs.requirements.source_steps)?;
@@ -153,7 +172,7 @@ impl Session {
         self.start_stage(Stage::Check);
         let first_module = self.sources.files().len();
         self.first_module = first_module;
-        let analysis = mach_frontend::analyze(&plan.input, &plan.check_options, &mut self.sources);
+        let (analysis, next_memo) = self.analyze(plan, wanted);
         self.finish_stage(self.sources.files().len() - first_module);
 
         let (checked, consulted) = (analysis.checked, analysis.consulted);
@@ -176,7 +195,34 @@ impl Session {
         if !errors.is_empty() {
             return Err(self.fail(errors));
         }
+
+        // Only here is the assembly in the bodies known to be sound as well.
+        if let Some(next_memo) = next_memo {
+            memo::save(plan, &next_memo);
+        }
         Ok(program)
+    }
+
+    /// Runs the front end. Gives the memo that is to replace the stored one, if any.
+    fn analyze(&mut self, plan: &BuildPlan, wanted: Wanted<'_>) -> (Analysis, Option<Memo>) {
+        let (input, options, sources) = (&plan.input, &plan.check_options, &mut self.sources);
+        let demand = match wanted {
+            Wanted::Reached(demand) if !self.options.sanitize => demand,
+            Wanted::Listing => Demand::Tests(&|_, _| Vec::new()),
+            // The sanitizer surveys the whole program.
+            _ => return (mach_frontend::analyze(input, options, sources), None),
+        };
+
+        let uses_cache = !self.options.ignores_cache;
+        let last = if uses_cache {
+            memo::load(plan)
+        } else {
+            Memo::default()
+        };
+        let result = mach_frontend::reanalyze(input, options, sources, &last, demand);
+        let may_write = uses_cache && !matches!(wanted, Wanted::Listing);
+        let next = result.memo.filter(|next| may_write && *next != last);
+        (result.analysis, next)
     }
 
     /// Turns what the goal of `options` reaches into IR.

@@ -22,6 +22,14 @@ pub(super) struct RecordBudget {
     fields: AtomicUsize,
 }
 
+impl RecordBudget {
+    /// The instances, and the fields in all of them.
+    pub fn used(&self) -> (usize, usize) {
+        let count = |counter: &AtomicUsize| counter.load(Ordering::Relaxed);
+        (count(&self.instances), count(&self.fields))
+    }
+}
+
 impl<'a> Resolver<'a> {
     /// The fields of a record or union, or the cases of a tag; none for other types.
     pub(super) fn fields(&mut self, ty: TypeId) -> &'a [Field] {

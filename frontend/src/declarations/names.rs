@@ -126,7 +126,7 @@ impl Resolver<'_> {
     }
 
     /// Whether the `$if`s around a declaration choose it; `None` if one of them has an error.
-    pub(super) fn exists(&mut self, def: DefId) -> Option<bool> {
+    pub fn exists(&mut self, def: DefId) -> Option<bool> {
         let Some((chain, arm)) = self.table.enclosing_arm(def) else {
             return Some(true);
         };

@@ -94,6 +94,7 @@ fn modules_relied_on(table: &DeclarationTable<'_>) -> EntitySet<ModuleId> {
         if table.env.options.dependency_warnings
             || !module.dialect.has(Rule::QuietDependencyTiming)
             || exprs.any(|expr| matches!(expr.kind, ExprKind::SecretType(_)))
+            || module.bodies.name_secret_type()
         {
             relied_on.extend(table.loaded.modules.keys());
             break;

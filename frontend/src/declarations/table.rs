@@ -20,6 +20,7 @@ use crate::environment::Environment;
 use crate::files::Disk;
 use crate::key::{DeclKey, DeclName};
 use crate::load::{Loaded, ModuleId, PackageId, ParsedModule};
+use crate::memo::skim::Text;
 use crate::name::Name;
 use crate::owner::Owner;
 use crate::program::{Const, DefId, InstanceId};
@@ -29,7 +30,7 @@ use crate::types::{Origin, TypeId, TypeList};
 
 pub struct DeclarationTable<'a> {
     pub env: &'a Environment<'a>,
-    pub(super) loaded: &'a Loaded,
+    pub loaded: &'a Loaded,
     pub(super) disk: &'a Disk,
     /// Module after module, each in source order.
     entries: PrimaryMap<DefId, TableEntry<'a>>,
@@ -139,6 +140,47 @@ impl<'a> DeclarationTable<'a> {
         Owner::new(self.module(module), module, entry.decl)
     }
 
+    /// As [`Self::owner`], with the body of a function or test even if loading skipped it.
+    pub fn owner_with_body(&self, def: DefId) -> Owner<'a> {
+        let owner = self.owner(def);
+        let index = def.0 - self.namespaces[owner.module].first.0;
+        let body = self.module(owner.module).bodies.of(index as usize);
+        match body.and_then(|body| body.own_tree(self.text(owner.module), owner.decl)) {
+            Some(tree) => Owner {
+                tree,
+                decl: &tree.decls[0],
+                ..owner
+            },
+            None => owner,
+        }
+    }
+
+    /// The source of a module.
+    pub fn text(&self, id: ModuleId) -> Text<'a> {
+        let module = self.module(id);
+        Text {
+            file: module.file,
+            bytes: &self.env.sources.get(module.file).text,
+            dialect: module.dialect,
+        }
+    }
+
+    /// The declaration with this index in the tree of a module.
+    pub fn def_at(&self, module: ModuleId, index: usize) -> DefId {
+        DefId(self.namespaces[module].first.0 + index as u32)
+    }
+
+    /// Every declaration of a name in a module, whether or not the build has it.
+    pub fn namesakes(&self, module: ModuleId, name: Name) -> impl Iterator<Item = DefId> {
+        let next = |&def: &DefId| self.entry(def).namesake;
+        std::iter::successors(self.first_named(module, name), next)
+    }
+
+    /// How many instances of generic records have been laid out, and the fields in all of them.
+    pub fn records_used(&self) -> (usize, usize) {
+        self.record_budget.used()
+    }
+
     /// The one instance of a test, or of a function that is no template.
     pub fn plain_instance(&self, def: DefId) -> InstanceId {
         let intern = || self.env.generic_instance(def, TypeList::new());
@@ -154,7 +196,7 @@ impl<'a> DeclarationTable<'a> {
         &self.entries[def]
     }
 
-    pub(super) fn decl(&self, def: DefId) -> &'a Decl {
+    pub fn decl(&self, def: DefId) -> &'a Decl {
         self.entry(def).decl
     }
 
@@ -186,7 +228,7 @@ impl<'a> DeclarationTable<'a> {
     }
 
     /// The declarations of a module, in source order.
-    pub(super) fn defs_of(&self, module: ModuleId) -> impl Iterator<Item = DefId> + use<> {
+    pub fn defs_of(&self, module: ModuleId) -> impl Iterator<Item = DefId> + use<> {
         let first = self.namespaces[module].first.0;
         let count = self.module(module).tree.decls.len() as u32;
         (first..first + count).map(DefId)

@@ -22,7 +22,8 @@ impl Resolver<'_> {
             return;
         }
 
-        let written = written_names(&module.tree);
+        let mut written = written_names(&module.tree);
+        written.extend(module.bodies.named_imports(&module.tree));
         let text = &self.env.sources.get(module.file).text;
         for def in self.table.defs_of(id) {
             let decl = self.table.decl(def);

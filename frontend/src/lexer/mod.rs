@@ -20,13 +20,41 @@ use crate::name::Name;
 use crate::source::{FileId, Span};
 use assembly::Comments;
 
-/// The tokens of a file, the last of which is [`TokenKind::End`], and the errors among them.
-pub fn tokenize(file: FileId, text: &[u8], dialect: Dialect) -> (Vec<Token>, Vec<Diagnostic>) {
+/// Which bytes of a file to read.
+pub struct Part<'a> {
+    pub range: Range<usize>,
+    /// Blocks, in order, that give only their two braces. One at whose start the lexer finds no `{`
+    /// is read like other text, and so are all after it.
+    pub skipped: &'a [Range<u32>],
+}
+
+impl Part<'_> {
+    pub fn whole(text: &[u8]) -> Part<'static> {
+        Part {
+            range: 0..text.len(),
+            skipped: &[],
+        }
+    }
+}
+
+/// The tokens of a part of a file, the last of which is [`TokenKind::End`], and the errors among
+/// them.
+pub fn tokenize(
+    file: FileId,
+    text: &[u8],
+    dialect: Dialect,
+    part: Part<'_>,
+) -> (Vec<Token>, Vec<Diagnostic>) {
+    let mut lexer = TokenKind::lexer(&text[..part.range.end]);
+    lexer.bump(part.range.start);
+    let skipped_bytes: usize = part.skipped.iter().map(|block| block.len()).sum();
+
     let mut tokenizer = Tokenizer {
         file,
         dialect,
-        lexer: TokenKind::lexer(text),
-        tokens: Vec::with_capacity(text.len() / 3),
+        lexer,
+        skipped: part.skipped,
+        tokens: Vec::with_capacity((part.range.len() - skipped_bytes) / 3),
         diagnostics: Vec::new(),
     };
     while tokenizer.diagnostics.len() < limits::SYNTAX_ERRORS
@@ -51,6 +79,8 @@ struct Tokenizer<'a> {
     file: FileId,
     dialect: Dialect,
     lexer: Lexer<'a, TokenKind>,
+    /// The blocks ahead that are not to be read.
+    skipped: &'a [Range<u32>],
     tokens: Vec<Token>,
     diagnostics: Vec<Diagnostic>,
 }
@@ -62,6 +92,7 @@ impl Tokenizer<'_> {
         match matched {
             Ok(TokenKind::Ident) => self.word(),
             Ok(TokenKind::OpenBrace) if self.is_after_asm() => self.asm_body(),
+            Ok(TokenKind::OpenBrace) if !self.skipped.is_empty() => self.brace_or_skipped_block(),
             Ok(TokenKind::Colon)
                 if self.lexer.remainder().starts_with(b">")
                     && self.dialect.has(Rule::ArrowStrip) =>
@@ -77,6 +108,18 @@ impl Tokenizer<'_> {
             Err(()) if self.rest().starts_with(string::LINE_MARK) => self.multi_line_string(),
             Ok(TokenKind::ForeignComment | TokenKind::ConflictMarker) | Err(()) => self.stray(),
             Ok(kind) => self.push(kind),
+        }
+    }
+
+    fn brace_or_skipped_block(&mut self) {
+        self.push(TokenKind::OpenBrace);
+        if let [block, later @ ..] = self.skipped
+            && block.start as usize == self.lexer.span().start
+        {
+            self.skipped = later;
+            self.extend_to(block.len());
+            let end = block.end as usize;
+            self.push_at(TokenKind::CloseBrace, end - 1..end);
         }
     }
 

@@ -26,7 +26,7 @@ use std::cell::OnceCell;
 
 use crate::diagnostic::{Code, Diagnostic};
 use crate::dialect::Dialect;
-use crate::lexer::{Token, TokenKind, tokenize};
+use crate::lexer::{Part, Token, TokenKind, tokenize};
 use crate::limits;
 use crate::name::Name;
 use crate::source::{FileId, Span};
@@ -34,7 +34,17 @@ use crate::syntax::{Expr, ExprId, ExprKind, Ident, List, Tree};
 
 /// The tree of a file, and its syntax errors.
 pub fn parse(file: FileId, text: &[u8], dialect: Dialect) -> (Tree, Vec<Diagnostic>) {
-    let (tokens, diagnostics) = tokenize(file, text, dialect);
+    parse_part(file, text, dialect, Part::whole(text))
+}
+
+/// As [`parse`], for the declarations in a part of the file.
+pub fn parse_part(
+    file: FileId,
+    text: &[u8],
+    dialect: Dialect,
+    part: Part<'_>,
+) -> (Tree, Vec<Diagnostic>) {
+    let (tokens, diagnostics) = tokenize(file, text, dialect, part);
     let mut tree = Tree {
         exprs: Vec::with_capacity(tokens.len() / 2),
         ..Tree::default()

@@ -7,6 +7,7 @@ use rayon::prelude::*;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::blame::blame_call;
+use super::trace::Trace;
 use crate::bodies::{self, Declarations};
 use crate::declarations::{DeclarationTable, Resolver};
 use crate::diagnostic::{Code, Diagnostic};
@@ -18,17 +19,20 @@ use crate::source::Span;
 use crate::syntax::DeclKind;
 use crate::types::{TypeId, TypeList};
 
+/// The functions, tests and globals of these modules, in order.
+pub fn written(modules: &[Module]) -> Vec<DefId> {
+    let items = modules.iter().flat_map(|module| &module.items);
+    items.copied().collect()
+}
+
 /// Adds to `findings`, which come from the declarations and hold the instances that those name.
 pub fn check_bodies<'a>(
     table: &'a DeclarationTable<'a>,
-    modules: &[Module],
+    written: &[DefId],
     findings: &mut Findings,
+    trace: &mut Trace,
 ) {
-    let written: Vec<DefId> = modules
-        .iter()
-        .flat_map(|module| module.items.iter().copied())
-        .collect();
-    let results = in_parallel(table, &written, |resolver, def| {
+    let results = in_parallel(table, written, |resolver, def| {
         check_written(table, resolver, def);
     });
 
@@ -39,6 +43,7 @@ pub fn check_bodies<'a>(
         faulty: FxHashSet::default(),
     };
     for (&def, result) in written.iter().zip(&results) {
+        trace.written(def, table.decl(def).span, result);
         if result.errors() > 0 {
             rounds.faulty.insert(def);
         }
@@ -52,15 +57,16 @@ pub fn check_bodies<'a>(
         findings.misspellings.append(&mut result.misspellings);
         rounds.enter(result.requests, None);
     }
-    if let Err(too_many) = rounds.run(findings) {
+    if let Err(too_many) = rounds.run(findings, trace) {
         findings.push(*too_many);
     }
+    trace.named = rounds.named.len();
 }
 
 /// Checks a body as it is written: a plain one for good, a template's for what all its instances
 /// share.
 fn check_written<'a>(table: &'a DeclarationTable<'a>, resolver: &mut Resolver<'a>, def: DefId) {
-    let owner = table.owner(def);
+    let owner = table.owner_with_body(def);
     match &owner.decl.kind {
         DeclKind::Function(function) if function.is_template() => {
             bodies::check_template(table.env, resolver, owner);
@@ -80,7 +86,7 @@ fn check_written<'a>(table: &'a DeclarationTable<'a>, resolver: &mut Resolver<'a
 }
 
 /// Checks an instance, stores its body, and returns the body's size.
-fn check_instance<'a>(
+pub fn check_instance<'a>(
     table: &'a DeclarationTable<'a>,
     resolver: &mut Resolver<'a>,
     id: InstanceId,
@@ -89,7 +95,7 @@ fn check_instance<'a>(
     Declarations::signature(resolver, id);
 
     let instance = table.env.instance(id);
-    let owner = table.owner(instance.key.def);
+    let owner = table.owner_with_body(instance.key.def);
     let Some((body, size)) = bodies::check_instance(table.env, resolver, owner, &instance.key)
     else {
         return 0;
@@ -213,7 +219,7 @@ impl InstanceRounds<'_> {
     }
 
     /// Checks rounds until one names nothing new, or a limit is passed.
-    fn run(&mut self, findings: &mut Findings) -> Result<(), Box<Diagnostic>> {
+    fn run(&mut self, findings: &mut Findings, trace: &mut Trace) -> Result<(), Box<Diagnostic>> {
         let size = AtomicUsize::new(0);
         let is_too_large = || size.load(Ordering::Relaxed) > limits::INSTANCES_SIZE;
         let mut depth = 0;
@@ -238,6 +244,8 @@ impl InstanceRounds<'_> {
             }
 
             for (instance, mut result) in round.into_iter().zip(results) {
+                let extent = self.table.decl(self.template(instance)).span;
+                trace.instance(instance, extent, &result);
                 let is_sound = result.errors() == 0;
                 self.report(&mut result, instance, findings);
                 findings.misspellings.append(&mut result.misspellings);
@@ -247,6 +255,7 @@ impl InstanceRounds<'_> {
             }
             depth += 1;
         }
+        trace.size = size.into_inner();
         Ok(())
     }
 

@@ -5,18 +5,27 @@
 //!    place.
 //! 3. The bodies are checked in parallel, and then the instances that they name.
 //! 4. The diagnostics are put in order.
+//!
+//! With a [memo](crate::memo) of the last check, `reuse` takes the place of step 3.
 
 mod arrange;
 mod blame;
 mod declassified;
 mod expect;
 mod instances;
+mod needed;
+mod pointees;
+mod reuse;
 #[cfg(test)]
-mod tests;
+pub(crate) mod tests;
+mod trace;
 
 use std::path::PathBuf;
 
 pub use declassified::Declassification;
+use reuse::Reuse;
+pub use reuse::{Demand, Reanalysis, reanalyze};
+use trace::Trace;
 
 use crate::declarations::{self, DeclarationTable, Declared, Resolver};
 use crate::diagnostic::{Code, Diagnostic};
@@ -60,8 +69,18 @@ pub fn check(input: &Input, sources: &mut Sources) -> Checked {
 
 /// As [`check`], with options, and with the paths that it read.
 pub fn analyze(input: &Input, options: &Options, sources: &mut Sources) -> Analysis {
+    run(input, options, sources, None)
+}
+
+fn run(
+    input: &Input,
+    options: &Options,
+    sources: &mut Sources,
+    reuse: Option<&mut Reuse<'_>>,
+) -> Analysis {
     let disk = Disk::default();
-    let mut loaded = load(input, &options.dialects, &disk, sources);
+    let last = reuse.as_ref().map(|reuse| &reuse.last);
+    let mut loaded = load(input, &options.dialects, &disk, sources, last);
     let mut early = std::mem::take(&mut loaded.diagnostics);
     let extensions = target_extensions(input, options, &mut early);
 
@@ -69,7 +88,7 @@ pub fn analyze(input: &Input, options: &Options, sources: &mut Sources) -> Analy
     let types = Types::new(VectorLayout::new(project_dialect, &extensions));
     let env = Environment::new(input, options, extensions, sources, types);
     let table = DeclarationTable::new(&env, &loaded, &disk);
-    let (live, declared, diagnostics) = check_loaded(&table, options, early);
+    let (live, declared, diagnostics) = check_loaded(&table, options, early, reuse);
     let mut declassified = Vec::new();
     if options.lists_declassified {
         declassified = declassified::list(&table, &live);
@@ -129,13 +148,20 @@ fn check_loaded<'a>(
     table: &'a DeclarationTable<'a>,
     options: &Options,
     mut diagnostics: Vec<Diagnostic>,
+    reuse: Option<&mut Reuse<'_>>,
 ) -> (Vec<ModuleId>, Declared, Vec<Diagnostic>) {
     let mut resolver = Resolver::new(table);
     let live = resolver.live_modules(&options.other_entries);
     let declared = resolver.check_modules(&live);
 
     let mut findings = resolver.take_findings();
-    instances::check_bodies(table, &declared.modules, &mut findings);
+    if let Some(reuse) = reuse {
+        let is_parsed = !diagnostics.iter().any(Diagnostic::is_error);
+        reuse.check_bodies(table, &declared, &live, &mut findings, is_parsed);
+    } else {
+        let written = instances::written(&declared.modules);
+        instances::check_bodies(table, &written, &mut findings, &mut Trace::default());
+    }
 
     diagnostics.append(&mut findings.take_diagnostics());
     let mut diagnostics = arrange::arrange(diagnostics, table, &live, &declared.expectations);

@@ -12,6 +12,11 @@ fn analyze_files(src: &Path, files: &[(&str, &str)]) -> Analysis {
     for (name, text) in files {
         std::fs::write(src.join(name), text).unwrap();
     }
+    analyze(&input(src), &Options::default(), &mut Sources::default())
+}
+
+/// `main.mach` in a package `p` that has this source folder.
+pub fn input(src: &Path) -> Input {
     let target = TargetFacts {
         isa: "x86_64".into(),
         os: "linux".into(),
@@ -21,7 +26,7 @@ fn analyze_files(src: &Path, files: &[(&str, &str)]) -> Analysis {
         vector_multiply: Vec::new(),
         va_list_size: 8,
     };
-    let input = Input {
+    Input {
         packages: vec![Package {
             id: "p".into(),
             src: src.to_path_buf(),
@@ -37,8 +42,7 @@ fn analyze_files(src: &Path, files: &[(&str, &str)]) -> Analysis {
             project_version: None,
             artifact: None,
         },
-    };
-    analyze(&input, &Options::default(), &mut Sources::default())
+    }
 }
 
 fn program(source: &str) -> Program {

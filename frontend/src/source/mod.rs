@@ -24,6 +24,11 @@ impl Sources {
         FileId(self.files.len() as u32 - 1)
     }
 
+    /// Forgets all files but the first `count`.
+    pub(crate) fn truncate(&mut self, count: usize) {
+        self.files.truncate(count);
+    }
+
     /// The file with an id that [`Sources::add`] gave.
     pub fn get(&self, id: FileId) -> &SourceFile {
         &self.files[id.0 as usize]

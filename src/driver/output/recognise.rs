@@ -43,6 +43,7 @@ pub fn is_ours(out: &Path, path: &Path) -> bool {
         [.., name] if name.starts_with(TEMPORARY_PREFIX) => name.ends_with(TEMPORARY_SUFFIX),
         ["cache", "code"] => starts_with(b"machpak"),
         ["cache", "tests"] => starts_with(b"mach test build "),
+        ["cache", name] if name.starts_with("checked") => starts_with(b"mach checked "),
         ["test", "passed.bin"] => starts_with(b"mach passes "),
         ["test", "failed.json"] => starts_with(br#"{"version":1,"failed":["#),
         ["test", "log", name] => is_log_name(name) && has_our_logs(out),

@@ -11,6 +11,7 @@ use mach_runtime::event::{Event, Message, Outcome, Severity, Test, TestResult};
 use mach_runtime::report::Reporter;
 use rustc_hash::FxHashMap;
 
+use super::Depth;
 use super::executable::{CompiledTests, TestExecutable};
 use super::explain::Explainer;
 use super::last_build::content;
@@ -127,7 +128,7 @@ fn rebuild(
 ) -> Option<(TestProgram, CompiledTests)> {
     let (project, cell) = (suite.project.clone(), suite.cell.clone());
     let mut again = Suite::new(session, project, cell, suite.options).ok()?;
-    let program = again.collect(session).ok()?;
+    let program = again.collect(session, Depth::Run).ok()?;
     if again.tests.len() != suite.tests.len() {
         return None;
     }

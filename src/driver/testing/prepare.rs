@@ -67,7 +67,7 @@ impl Suite<'_> {
             return Ok(self.schedule(session, selected, None, Some(executable)));
         }
 
-        let program = self.collect(session)?;
+        let program = self.collect(session, Depth::Run)?;
         let selected = self.select(session)?;
         if selected.is_empty() {
             return Ok(self.schedule(session, selected, Some(program), None));
@@ -81,7 +81,7 @@ impl Suite<'_> {
 
     /// Builds only if that is the way to tell which tests have changed.
     fn prepare_list(&mut self, session: &mut Session) -> Result<Prepared, Failed> {
-        let program = self.collect(session)?;
+        let program = self.collect(session, Depth::List)?;
         let selected = self.select(session)?;
 
         let mut executable = None;
@@ -93,7 +93,7 @@ impl Suite<'_> {
 
     /// Builds an executable of all the tests, whatever is selected.
     fn build_all(&mut self, session: &mut Session) -> Result<Prepared, Failed> {
-        let program = self.collect(session)?;
+        let program = self.collect(session, Depth::Executables)?;
         let all: Vec<usize> = (0..self.tests.len()).collect();
         let executable = self.build_in_place(session, &program, &all)?;
 

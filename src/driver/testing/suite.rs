@@ -5,18 +5,19 @@ use std::path::{Path, PathBuf};
 use std::rc::Rc;
 use std::time::Duration;
 
-use mach_frontend::Program;
-use mach_frontend::diagnostic::Code;
+use mach_frontend::diagnostic::{Code, Diagnostic};
 use mach_frontend::dialect::Rule;
 use mach_frontend::project::{Cell, Project, diagnostic};
-use mach_frontend::source::FileId;
+use mach_frontend::source::{FileId, Sources};
+use mach_frontend::{Demand, Program};
 use mach_runtime::event::{Place, Test};
 use mach_runtime::run::RunOptions;
 use mach_runtime::select::Selection;
 use rustc_hash::FxHashSet;
 
-use super::TestOptions;
-use crate::driver::{BuildPlan, Failed, Session, declared_runner};
+use super::{Depth, TestOptions};
+use crate::driver::session::Wanted;
+use crate::driver::{BuildPlan, Failed, Session, declared_runner, relative_to};
 
 /// The result by which a test skips itself, in the dialects that have one.
 const SKIP_CODE: u8 = 77;
@@ -114,14 +115,44 @@ impl<'a> Suite<'a> {
         declared_runner(&self.project, &self.cell, executable)
     }
 
-    /// Checks the sources and collects the tests.
-    pub(super) fn collect(&mut self, session: &mut Session) -> Result<TestProgram, Failed> {
-        let program = session.check(&self.plan)?;
+    /// Checks the sources and collects the tests. The program is fit to be taken to `depth`.
+    pub(super) fn collect(
+        &mut self,
+        session: &mut Session,
+        depth: Depth,
+    ) -> Result<TestProgram, Failed> {
+        let folder = session.current_folder.clone();
+        let to_be_built = |tests: &[mach_frontend::Test], sources: &Sources| {
+            let (tests, origins) = self.collected(tests, sources, &folder);
+            if depth == Depth::Executables {
+                return origins;
+            }
+            // A selection that fails is reported when it is made again, and nothing is built.
+            let selected = resolve_files(self.options, &tests).map(|it| it.apply(&tests));
+            selected.iter().flatten().map(|&it| origins[it]).collect()
+        };
+        let wanted = if depth == Depth::List && !self.options.skips_unchanged() {
+            Wanted::Listing
+        } else {
+            Wanted::Reached(Demand::Tests(&to_be_built))
+        };
 
-        self.tests.clear();
-        let mut origins = Vec::new();
-        for (origin, test) in program.tests.iter().enumerate() {
-            let file = session.sources.get(test.span.file);
+        let program = session.check_for(&self.plan, wanted)?;
+        let (tests, origins) = self.collected(&program.tests, &session.sources, &folder);
+        self.tests = tests;
+        Ok(TestProgram { program, origins })
+    }
+
+    /// Those of a program's tests that belong to the suite, and where each is among them.
+    fn collected(
+        &self,
+        all: &[mach_frontend::Test],
+        sources: &Sources,
+        current_folder: &Path,
+    ) -> (Vec<Test>, Vec<usize>) {
+        let (mut tests, mut origins) = (Vec::new(), Vec::new());
+        for (origin, test) in all.iter().enumerate() {
+            let file = sources.get(test.span.file);
             let is_collected = match &self.project.file {
                 _ if test.package != 0 => self.options.select.include_dependencies,
                 Some(named) => file.path == *named,
@@ -131,16 +162,19 @@ impl<'a> Suite<'a> {
                 continue;
             }
 
-            self.tests.push(Test {
+            tests.push(Test {
                 label: test.label.clone(),
                 module: test.module.clone(),
-                place: place(session, test.span.file, test.span.start),
+                place: Place {
+                    file: relative_to(current_folder, &file.path).to_owned(),
+                    line: file.line(test.span.start),
+                },
                 last_line: file.line(test.span.end.saturating_sub(1)),
                 index: origins.len(),
             });
             origins.push(origin);
         }
-        Ok(TestProgram { program, origins })
+        (tests, origins)
     }
 
     /// The indices of the tests that the options select, in the order to run them.
@@ -160,15 +194,20 @@ impl<'a> Suite<'a> {
     }
 }
 
-/// The selection compares names, so this spells each file of it as the tests do.
+/// What the options select among these tests.
 pub(super) fn selection(
     session: &mut Session,
     options: &TestOptions,
     tests: &[Test],
 ) -> Result<Selection, Failed> {
+    session.accept(resolve_files(options, tests))
+}
+
+/// The selection compares names, so this spells each file of it as the tests do.
+fn resolve_files(options: &TestOptions, tests: &[Test]) -> Result<Selection, Box<Diagnostic>> {
     let mut selection = options.select.tests.clone();
     for (file, _) in &mut selection.places {
-        if let Some(test) = any_test_in(session, file, tests)? {
+        if let Some(test) = any_test_in(file, tests)? {
             file.clone_from(&test.place.file);
         }
     }
@@ -176,7 +215,7 @@ pub(super) fn selection(
         let path = Path::new(module);
         if module.ends_with(".mach")
             && path.is_file()
-            && let Some(test) = any_test_in(session, path, tests)?
+            && let Some(test) = any_test_in(path, tests)?
         {
             module.clone_from(&test.module);
         }
@@ -185,15 +224,11 @@ pub(super) fn selection(
 }
 
 /// A test of a file, however the user spells its path.
-fn any_test_in<'a>(
-    session: &mut Session,
-    file: &Path,
-    tests: &'a [Test],
-) -> Result<Option<&'a Test>, Failed> {
-    let real = session.accept(file.canonicalize().map_err(|error| {
+fn any_test_in<'a>(file: &Path, tests: &'a [Test]) -> Result<Option<&'a Test>, Box<Diagnostic>> {
+    let real = file.canonicalize().map_err(|error| {
         let message = format!("cannot read `{}`: {error}", file.display());
         diagnostic(Code::UnreadableFile, None, message)
-    }))?;
+    })?;
 
     let is_in_file = |test: &&Test| test.place.file.canonicalize().is_ok_and(|it| it == real);
     let modules = tests.chunk_by(|a, b| a.module == b.module);

@@ -1,0 +1,180 @@
+//! The passes after the declarations, in a check that has a [`Memo`] and leaves the next one.
+
+use cranelift_entity::{EntityRef, EntitySet};
+use xxhash_rust::xxh3::xxh3_128;
+
+use super::trace::Trace;
+use super::{Analysis, instances, needed, pointees};
+use crate::declarations::{DeclarationTable, Declared};
+use crate::diagnostic::Code;
+use crate::findings::Findings;
+use crate::input::Input;
+use crate::load::ModuleId;
+use crate::memo::changes::{self, Changes, may_read_its_line};
+use crate::memo::skim::opening_brace;
+use crate::memo::{Memo, ModuleMemo, Recalled, Usage};
+use crate::options::Options;
+use crate::program::{DefId, Test};
+use crate::source::Sources;
+
+/// What a build will lower, beside what `#[symbol]`, `#[section]` and `#[export]` offer to the
+/// linker.
+#[derive(Clone, Copy)]
+pub enum Demand<'a> {
+    /// Nothing else.
+    Executable,
+    /// At most the tests that this picks, by their indices. The runner has its own `main`.
+    Tests(&'a dyn Fn(&[Test], &Sources) -> Vec<usize>),
+}
+
+/// The result of [`reanalyze`].
+#[non_exhaustive]
+pub struct Reanalysis {
+    /// The diagnostics are those of [`analyze`](super::analyze). The program may lack the bodies
+    /// that the demand does not lead to.
+    pub analysis: Analysis,
+    /// For the next check. Absent after an error, when the last one still holds.
+    pub memo: Option<Memo>,
+    /// How many written bodies had to be checked for errors.
+    pub rechecked: usize,
+}
+
+/// As [`analyze`](super::analyze), but it spares the bodies that `last` knows to be sound, unless
+/// the demand leads to them.
+pub fn reanalyze(
+    input: &Input,
+    options: &Options,
+    sources: &mut Sources,
+    last: &Memo,
+    demand: Demand<'_>,
+) -> Reanalysis {
+    // Neither has `Hash`, and their text names every field.
+    let setting = xxh3_128(format!("{input:?} {options:?}").as_bytes());
+    let nothing = Memo::default();
+    // The list of declassifications is made from every body.
+    let is_usable = last.setting == setting && !options.lists_declassified;
+    let mut last = if is_usable { last } else { &nothing };
+
+    let first_module = sources.files().len();
+    loop {
+        let mut reuse = Reuse {
+            last: Recalled::new(last),
+            last_usage: last.usage,
+            demand,
+            next: None,
+            rechecked: 0,
+            is_in_doubt: false,
+        };
+        let analysis = super::run(input, options, sources, Some(&mut reuse));
+        if !reuse.is_in_doubt {
+            let memo = reuse.next.filter(|_| analysis.checked.program.is_some());
+            return Reanalysis {
+                analysis,
+                memo: memo.map(|memo| Memo { setting, ..memo }),
+                rechecked: reuse.rechecked,
+            };
+        }
+
+        // A check that spares nothing is never in doubt.
+        sources.truncate(first_module);
+        last = &nothing;
+    }
+}
+
+pub(super) struct Reuse<'m> {
+    pub last: Recalled<'m>,
+    last_usage: Usage,
+    demand: Demand<'m>,
+    next: Option<Memo>,
+    rechecked: usize,
+    /// Bodies were spared, and the result may differ for that.
+    is_in_doubt: bool,
+}
+
+impl Reuse<'_> {
+    /// Checks the bodies that may have something to report, and then those that are needed.
+    ///
+    /// `findings` are those of the declarations. `is_parsed` says that loading gave no error.
+    pub fn check_bodies<'a>(
+        &mut self,
+        table: &'a DeclarationTable<'a>,
+        declared: &Declared,
+        live: &[ModuleId],
+        findings: &mut Findings,
+        is_parsed: bool,
+    ) {
+        let mut changes = Changes::default();
+        if is_parsed && findings.errors() == 0 {
+            changes = changes::compare(table, declared, live, &self.last);
+        }
+
+        let mut written = instances::written(&declared.modules);
+        let count = written.len();
+        written.retain(|&def| !changes.clean.contains(def));
+        let has_spared = written.len() < count;
+        let has_body = |&&def: &&DefId| {
+            opening_brace(table.decl(def), table.text(table.owner(def).module).bytes).is_some()
+        };
+        self.rechecked = written.iter().filter(has_body).count();
+
+        let mut trace = Trace::default();
+        trace.declarations(findings);
+        instances::check_bodies(table, &written, findings, &mut trace);
+
+        let (records, record_fields) = table.records_used();
+        let mut usage = Usage {
+            instances: trace.named,
+            instances_size: trace.size,
+            records,
+            record_fields,
+        };
+        if has_spared {
+            // Whether a limit is met, and where, can depend on the bodies that were spared.
+            usage = usage.plus(self.last_usage);
+            let is_limit = |code| matches!(code, Code::Limit | Code::GrowingInstances);
+            let met_limit = findings.diagnostics().iter().any(|it| is_limit(it.code));
+            self.is_in_doubt = met_limit || !usage.is_within_limits();
+        }
+        if self.is_in_doubt || !is_parsed || findings.errors() > 0 {
+            return;
+        }
+
+        let reached = needed::check_reached(table, declared, self.demand);
+        if !pointees::lay_out(table, &reached) {
+            self.is_in_doubt = has_spared;
+        }
+
+        changes.clean.extend(trace.into_clean());
+        self.next = Some(next_memo(table, changes, usage));
+    }
+}
+
+fn next_memo(table: &DeclarationTable<'_>, mut changes: Changes, usage: Usage) -> Memo {
+    let clean: &EntitySet<DefId> = &changes.clean;
+    let mut modules = Vec::new();
+    for (id, module) in &table.loaded.modules {
+        let source = table.env.sources.get(module.file);
+        let bodies = module.bodies.list.iter().map(|body| {
+            let mut memo = body.memo.clone();
+            let text = &source.text[memo.start as usize..memo.end as usize];
+            // One that was clean before has been searched then.
+            memo.is_clean = clean.contains(table.def_at(id, body.decl))
+                && (memo.is_clean || !may_read_its_line(text));
+            memo
+        });
+
+        modules.push(ModuleMemo {
+            package: module.package.index(),
+            path: source.path.as_os_str().as_encoded_bytes().to_vec(),
+            length: source.text.len() as u32,
+            imports: module.bodies.imports,
+            bodies: bodies.collect(),
+            interface: changes.interfaces.remove(&id).unwrap_or_default(),
+        });
+    }
+    Memo {
+        setting: 0,
+        modules,
+        usage,
+    }
+}
