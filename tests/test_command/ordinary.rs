@@ -234,6 +234,30 @@ fn no_build_step_outlives_a_killed_run() {
 }
 
 #[test]
+fn no_linker_outlives_a_killed_run() {
+    if !has_tool("cc") {
+        return;
+    }
+    let project = project(r#"test "t" { }"#);
+    project.write(
+        "slow.sh",
+        "echo $$ > $HERE/new; mv $HERE/new $HERE/id; exec sleep 120",
+    );
+    let mut command = project.command(MACH);
+    command
+        .args(["test", "-l", "m"])
+        .env("HERE", project.root());
+    command.env("CC", format!("sh {}", project.path("slow.sh").display()));
+    let mut run = command.spawn().unwrap();
+
+    let id = eventually(|| std::fs::read_to_string(project.path("id")).ok());
+    run.kill().unwrap();
+    run.wait().unwrap();
+    let linker = Pid::from_raw(id.trim().parse().unwrap()).unwrap();
+    eventually(|| is_gone(linker).then_some(()));
+}
+
+#[test]
 fn a_suspended_run_stops_its_tests_and_their_clocks() {
     let projects = ["", "--runner env"].map(|flags| {
         let project = project(r#"test "t" { sys.sign("test"); sys.await("go"); sys.sleep(50); }"#);

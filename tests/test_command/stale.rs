@@ -1,6 +1,8 @@
 //! For each thing that a verdict depends on: the caches, `--changed` and `--watch` notice a change
 //! in it.
 
+mod toolchain;
+
 use std::io::Read;
 use std::process::Stdio;
 
@@ -165,6 +167,12 @@ fn a_checkout_that_is_not_at_its_pin_gets_a_warning() {
             .exits(0)
             .stderr_has("but `mach.lock` pins");
     }
+
+    // No source differs between the commits, so the round has nothing to run.
+    let mut watch = Watch::start(&project, "");
+    assert_eq!(watch.round(), "pass t");
+    shell(&project, "git -C dep/other checkout -q HEAD~", 0);
+    assert_eq!(watch.round(), "");
 }
 
 #[test]

@@ -1,7 +1,7 @@
 //! A running `mach test --watch`, read round by round.
 
 use std::io::{BufRead, BufReader};
-use std::process::{Child, Stdio};
+use std::process::{Child, Command, Stdio};
 use std::sync::mpsc::{self, Receiver};
 use std::time::Duration;
 
@@ -19,8 +19,12 @@ pub struct Watch {
 
 impl Watch {
     pub fn start(project: &Project, flags: &str) -> Watch {
-        let mut child = project
-            .command(MACH)
+        Watch::of(&mut project.command(MACH), flags)
+    }
+
+    /// `mach` is a command that has no arguments yet.
+    pub fn of(mach: &mut Command, flags: &str) -> Watch {
+        let mut child = mach
             .args(["test", "--watch", "--format", "json", "--jobs", "1"])
             .args(flags.split_whitespace())
             .stdout(Stdio::piped())

@@ -237,7 +237,9 @@ fn paths_in(variable: &str, separators: &[u8]) -> Vec<PathBuf> {
 fn toolchain(plan: &BuildPlan, system: &[PathBuf]) -> Vec<PathBuf> {
     let chosen = std::env::var("CC").unwrap_or_default();
     let mut programs: Vec<&str> = chosen.split_whitespace().collect();
-    programs.extend(["cc", "ld", plan.machine.cross_compiler]);
+    let cross_compiler = plan.machine.cross_compiler;
+    let cross_linker = cross_compiler.replace("gcc", "ld");
+    programs.extend(["cc", "ld", cross_compiler, &cross_linker]);
 
     let mut files: Vec<PathBuf> = programs
         .into_iter()
