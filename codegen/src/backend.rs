@@ -19,7 +19,10 @@ use crate::translate::{takes_imported_address, translate};
 
 /// The most bytes that the single-pass allocator may add to the frame of a function that could be
 /// part of a recursion.
-const MAX_SINGLE_PASS_SPILLS: u32 = 256;
+const MAX_RECURSIVE_SPILLS: u32 = 256;
+
+/// The same for a function that has one frame on a stack at most.
+const MAX_SPILLS: u32 = 16 << 10;
 
 /// The single-pass allocator searches the blocks for each value that one passes to another, which
 /// takes quadratic time in a larger function.
@@ -32,6 +35,15 @@ pub struct Backend {
     verify: bool,
     /// Cranelift for each [`Allocator`] and [`SymbolAccess`], made when first needed.
     variants: [[OnceLock<OwnedTargetIsa>; 2]; 2],
+}
+
+/// Whether a function can have many frames on one stack.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Recursion {
+    /// It can, or that is not known. Time is spent on keeping its frame small.
+    Possible,
+    /// No chain of calls leads back to it.
+    Absent,
 }
 
 /// Cranelift's register allocators.
@@ -78,6 +90,11 @@ impl Backend {
     ///
     /// If Cranelift fails in any other way, which is a bug of the compiler.
     pub fn compile(&self, body: &Body) -> Result<Code, BodyError> {
+        self.compile_for(body, Recursion::Possible)
+    }
+
+    /// Like [`Backend::compile`], and quicker for a large function that is known not to recurse.
+    pub fn compile_for(&self, body: &Body, recursion: Recursion) -> Result<Code, BodyError> {
         if let Some(code) = self.target.machine.assembler.whole_function(body) {
             return code.map_err(BodyError::first);
         }
@@ -113,9 +130,13 @@ impl Backend {
 
         // The single-pass allocator never reuses a spill slot, so its frames grow with the length
         // of the function, and a recursion would overflow the stack in debug builds alone.
+        let max_spills = match recursion {
+            Recursion::Possible => MAX_RECURSIVE_SPILLS,
+            Recursion::Absent => MAX_SPILLS,
+        };
         if allocator == Allocator::SinglePass
             && !body.calls.is_empty()
-            && workspace.spilled_bytes(&compiled) > MAX_SINGLE_PASS_SPILLS
+            && workspace.spilled_bytes(&compiled) > max_spills
         {
             let isa = self.cranelift(Allocator::Backtracking, access);
             compiled = workspace.emit(isa).map_err(limit_or_bug)?;

@@ -21,7 +21,7 @@ mod unit;
 mod unwind;
 
 pub use asm::ExtensionUse;
-pub use backend::Backend;
+pub use backend::{Backend, Recursion};
 pub use code::{
     Code, FrameLayout, Positions, Relocation, RelocationKind, RelocationTarget, SavedRegister,
 };

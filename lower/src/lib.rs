@@ -19,6 +19,7 @@ mod numbers;
 pub mod optimize;
 mod options;
 mod reach;
+pub mod recursion;
 pub mod runner;
 pub mod sanitize;
 mod shape;

@@ -47,10 +47,12 @@ impl Translator<'_> {
 
         let left = self.value(left);
         let right = match op {
-            BinaryOp::ShiftLeft | BinaryOp::SignedShiftRight | BinaryOp::UnsignedShiftRight
-                if ty.is_vector() =>
-            {
-                self.first_lane(right)
+            BinaryOp::ShiftLeft | BinaryOp::SignedShiftRight | BinaryOp::UnsignedShiftRight => {
+                if ty.is_vector() {
+                    self.first_lane(right)
+                } else {
+                    self.shift_count(right)
+                }
             }
             _ => self.value(right),
         };

@@ -139,15 +139,10 @@ impl Translator<'_> {
 
     /// The pointer and the displacement that an access at `offset` past `address` uses.
     fn operand(&mut self, address: Address, offset: i32) -> (clif::Value, i32) {
-        match address.offset.checked_add(offset) {
-            Some(offset) => (
-                self.compute(Address {
-                    offset: 0,
-                    ..address
-                }),
-                offset,
-            ),
-            None => (self.compute(address), offset),
+        match (address.base, address.offset.checked_add(offset)) {
+            (Base::Slot(slot), Some(offset)) => (self.slot_base(slot), offset),
+            (Base::Pointer(pointer), Some(offset)) => (pointer, offset),
+            (_, None) => (self.compute(address), offset),
         }
     }
 

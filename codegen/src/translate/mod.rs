@@ -1,7 +1,7 @@
 //! Translates a body to Cranelift's IR in one pass.
 //!
 //! Constants and addresses are made anew at each use, so that they fold into instructions and never
-//! hold a register.
+//! hold a register. Those that are sure to fold are [`shared`].
 
 mod arithmetic;
 mod blocks;
@@ -15,6 +15,7 @@ mod memory;
 mod passing;
 mod primitive;
 mod probe;
+mod shared;
 mod variables;
 
 use cranelift_codegen::ir::immediates::{Ieee32, Ieee64};
@@ -34,6 +35,7 @@ use finish::Name;
 pub(crate) use finish::Translation;
 use forwarding::Forwarding;
 use memory::Address;
+use shared::SharedOperands;
 use variables::Variables;
 
 /// Fills the empty `function` with the code of `body`.
@@ -47,6 +49,9 @@ pub(crate) fn translate(
 ) -> Result<Translation, BodyError> {
     let convention = (target.convention)(&body.signature);
     function.signature = passing::signature(&convention);
+
+    // Cranelift would grow this table by one entry at a time.
+    function.srclocs.resize(body.insts.len());
 
     let mut builder = FunctionBuilder::new(function, context);
     let entry = builder.create_block();
@@ -68,6 +73,7 @@ pub(crate) fn translate(
         symbols: vec![None; body.references.len()],
         callees: vec![None; body.references.len()],
         forwarding: Forwarding::default(),
+        shared: SharedOperands::default(),
         output: Translation::default(),
         builder,
     };
@@ -101,6 +107,7 @@ struct Translator<'a> {
     /// Each symbol as a callee, with the signature of its last call.
     callees: Vec<Option<(clif::FuncRef, &'a mach_lower::ir::Signature)>>,
     forwarding: Forwarding,
+    shared: SharedOperands,
     output: Translation,
 }
 
