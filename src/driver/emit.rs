@@ -136,7 +136,11 @@ impl Session {
         if plan.release {
             optimization = Optimization::Speed;
             self.start_stage(Stage::Optimize);
-            mach_lower::optimize::optimize(program);
+            if self.options.ignores_cache {
+                mach_lower::optimize::optimize(program);
+            } else {
+                cache::optimize(program, plan);
+            }
             self.finish_stage(program.functions().count());
             self.verify(program, "optimising");
         }

@@ -13,4 +13,5 @@ mod large_bodies;
 mod left_out;
 mod limits;
 mod numbers;
+mod release_cache;
 mod saved_files;

@@ -54,6 +54,24 @@ fn a_long_function_recurses_as_deep_without_optimisation() {
 }
 
 #[test]
+fn a_long_function_recurses_as_deep_through_another_and_a_pointer() {
+    let arm =
+        |n| format!("if (a == -{n} && id(1) == 1) {{ val b: i64 = id(a); a = b * id(2); }}\n");
+    let arms: String = (1..=60).map(arm).collect();
+    let source = format!(
+        "fun id(x: i64) i64 {{ ret x; }}
+         var next: fun(i64) i64 = walk;
+         fun step(n: i64) i64 {{ ret next(n - 1); }}
+         fun walk(n: i64) i64 {{ if (n == 0) {{ ret 0; }} var a: i64 = n; {arms} ret step(a) + 1; }}
+         test \"deep\" {{ ret (walk(20000) - 20000)::i32; }}"
+    );
+    let host = Target::host().unwrap().abi;
+    project(&source)
+        .mach(&format!("test --target {host} -O0"))
+        .stdout_is("PASS deep\n");
+}
+
+#[test]
 fn a_store_that_changes_nothing_is_made() {
     let project = project(
         r#"

@@ -4,19 +4,21 @@
 use cranelift_entity::SecondaryMap;
 
 use super::graph::{Graph, Origin, is_leaf};
+use super::output::{InlinedRun, KeptLocal, Optimized};
+use super::surroundings::Surroundings;
 use crate::ir::flow::Dominators;
 use crate::ir::{
-    AsmBlock, BinaryOp, Block, Builder, Call, Callee, DebugFunction, DebugLocal, Definition,
-    Function, InlinedCall, Inst, Program, Ref, Reference, Slot, SymbolId, Type, Value, Var,
+    AsmBlock, BinaryOp, Block, Builder, Call, Callee, DebugFunction, Function, Inst, Ref, Slot,
+    SymbolId, Type, Value, Var,
 };
 
 /// `original` is the function as it was lowered.
-pub fn emit(mut graph: Graph, original: &Function, program: &Program) -> Function {
+pub fn emit(mut graph: Graph, original: &Function, around: &Surroundings) -> Optimized {
     // In this order, every value is written before its uses.
     let order = Dominators::new(&graph.flow()).order;
     let mut emitter = Emitter {
         graph: &graph,
-        program,
+        around,
         builder: Builder::new(graph.body.signature.clone()),
         params: Vec::new(),
         values: SecondaryMap::with_capacity(graph.body.insts.len()),
@@ -27,7 +29,6 @@ pub fn emit(mut graph: Graph, original: &Function, program: &Program) -> Functio
         origins: Vec::new(),
     };
 
-    emitter.builder.loc = graph.origins[0].loc;
     emitter.params = (0..graph.body.signature.params.len())
         .map(|index| emitter.builder.param(index))
         .collect();
@@ -42,22 +43,25 @@ pub fn emit(mut graph: Graph, original: &Function, program: &Program) -> Functio
         emitter.emit_block(block);
     }
 
-    Function {
-        inlined: emitter.inlined_calls(),
-        debug: original
-            .debug
-            .as_ref()
-            .map(|debug| emitter.debug(debug, original.body.insts.len())),
-        inlining: original.inlining,
-        test: original.test.clone(),
-        ..emitter.builder.finish()
+    let inlined = emitter.inlined_calls();
+    let locals = match &original.debug {
+        Some(debug) => emitter.kept_locals(debug, original.body.insts.len()),
+        None => Vec::new(),
+    };
+    let Function { body, symbols, .. } = emitter.builder.finish();
+    Optimized {
+        body,
+        symbols,
+        sources: emitter.origins.iter().map(|it| it.source).collect(),
+        inlined,
+        locals,
     }
 }
 
 /// What stands in the new function for each part of the graph.
 struct Emitter<'a> {
     graph: &'a Graph,
-    program: &'a Program,
+    around: &'a Surroundings<'a>,
     builder: Builder,
     params: Vec<Value>,
     values: SecondaryMap<Value, Option<Value>>,
@@ -75,7 +79,6 @@ impl Emitter<'_> {
         self.block_start = Value::new(self.origins.len());
         for (index, &value) in self.graph.blocks[block].iter().enumerate() {
             let origin = self.graph.origins[value.index()];
-            self.builder.loc = origin.loc;
             if index == 0 && block != 0 {
                 self.builder.start(self.blocks[block]);
             }
@@ -161,17 +164,12 @@ impl Emitter<'_> {
 
     fn reference(&mut self, symbol: Ref) -> Ref {
         let id = SymbolId(symbol.0);
-        let symbol = self.program.symbol(id);
-        let reference = match symbol.definition {
-            _ if symbol.is_thread_local() => Reference::ThreadLocal,
-            Definition::Import(_) => Reference::Imported,
-            Definition::Function(_) | Definition::Data(_) => Reference::Defined,
-        };
+        let reference = self.around.outline(id).reference;
         self.builder.reference(id, reference)
     }
 
     /// The runs of new instructions that each inlined call gave.
-    fn inlined_calls(&self) -> Vec<InlinedCall> {
+    fn inlined_calls(&self) -> Vec<InlinedRun> {
         let expansions = &self.graph.expansions;
         let mut calls = Vec::new();
         // The expansions of the previous instruction, outermost first, each with its index in
@@ -196,9 +194,9 @@ impl Emitter<'_> {
             for &index in &chain[open.len()..] {
                 let expansion = &expansions[index as usize];
                 open.push((index, calls.len()));
-                calls.push(InlinedCall {
+                calls.push(InlinedRun {
                     insts: start..end,
-                    callee: expansion.callee.clone(),
+                    callee: expansion.callee,
                     call_site: expansion.call_site,
                 });
             }
@@ -213,7 +211,7 @@ impl Emitter<'_> {
 
     /// Keeps the locals that still live in memory, each in scope wherever an instruction of its old
     /// scope went.
-    fn debug(&self, debug: &DebugFunction, old_length: usize) -> DebugFunction {
+    fn kept_locals(&self, debug: &DebugFunction, old_length: usize) -> Vec<KeptLocal> {
         let length = self.origins.len() as u32;
 
         // For old index `i`, `starts[i]` is the first new instruction that came from `i` or later,
@@ -232,22 +230,22 @@ impl Emitter<'_> {
             ends[old + 1] = ends[old + 1].max(ends[old]);
         }
 
-        let locals = debug.locals.iter().filter_map(|local| {
-            if self.graph.roles[local.slot.index()].staging {
-                return None;
-            }
-            let start = starts[local.scope.start as usize];
-            let end = ends[local.scope.end as usize];
-            Some(DebugLocal {
-                slot: self.slots[local.slot]?,
-                scope: start.min(end)..end,
-                ..local.clone()
-            })
-        });
-        DebugFunction {
-            name: debug.name.clone(),
-            result: debug.result,
-            locals: locals.collect(),
-        }
+        let locals = debug
+            .locals
+            .iter()
+            .enumerate()
+            .filter_map(|(index, local)| {
+                if self.graph.roles[local.slot.index()].staging {
+                    return None;
+                }
+                let start = starts[local.scope.start as usize];
+                let end = ends[local.scope.end as usize];
+                Some(KeptLocal {
+                    index,
+                    slot: self.slots[local.slot]?,
+                    scope: start.min(end)..end,
+                })
+            });
+        locals.collect()
     }
 }

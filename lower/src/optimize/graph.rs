@@ -1,13 +1,12 @@
 //! The form in which passes edit a function: blocks that list instructions of a pool.
 
-use std::sync::Arc;
-
 use rustc_hash::FxHashMap;
+use serde::{Deserialize, Serialize};
 
 use crate::ir::flow::Flow;
 use crate::ir::{
-    Block, Body, Call, CallId, Callee, Function, Inst, Loc, Param, Ref, Slot, SlotLayout, Type,
-    Value, Var,
+    Block, Body, Call, CallId, Callee, Function, Inst, Param, Ref, Slot, SlotLayout, SymbolId,
+    Type, Value, Var,
 };
 
 /// A function being optimised.
@@ -37,7 +36,7 @@ pub struct Graph {
 /// Where an instruction came from, for backtraces and for the debugger.
 #[derive(Clone, Copy)]
 pub struct Origin {
-    pub loc: Loc,
+    pub source: Source,
     /// The innermost inlined call: an index of [`Graph::expansions`].
     pub expansion: Option<u32>,
     /// The index, in the function as it was lowered, of the instruction or of the call that brought
@@ -45,13 +44,20 @@ pub struct Origin {
     pub lowered: u32,
 }
 
+/// An instruction of a function as it was lowered, which stands for its position in the source.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub struct Source {
+    pub function: SymbolId,
+    pub inst: u32,
+}
+
 /// A call that was inlined.
 #[derive(Clone)]
 pub struct Expansion {
     /// The inlined call that this one lay in.
     pub parent: Option<u32>,
-    pub callee: Arc<str>,
-    pub call_site: Loc,
+    pub callee: SymbolId,
+    pub call_site: Source,
 }
 
 /// What is special about a slot.
@@ -65,13 +71,12 @@ pub struct Role {
 }
 
 impl Graph {
-    pub fn new(function: &Function) -> Graph {
-        let locs = function.locs.iter().zip(0..);
-        let origins: Vec<_> = locs
-            .map(|(&loc, lowered)| Origin {
-                loc,
+    pub fn new(id: SymbolId, function: &Function) -> Graph {
+        let origins: Vec<_> = (0..function.body.insts.len() as u32)
+            .map(|inst| Origin {
+                source: Source { function: id, inst },
                 expansion: None,
-                lowered,
+                lowered: inst,
             })
             .collect();
         let mut graph = Graph {

@@ -1,14 +1,14 @@
 //! Decides which calls to inline.
 
-use std::sync::Arc;
+use serde::{Deserialize, Serialize};
 
 use super::access::{self, Usage};
 use super::graph::Graph;
 use super::promote;
-use super::schedule::Schedule;
 use super::splice::splice;
+use super::surroundings::{Surroundings, Terms};
 use crate::ir::flow::Dominators;
-use crate::ir::{Call, Callee, Function, Inlining, Inst, Program, Slot, SymbolId};
+use crate::ir::{Call, Callee, Function, Inlining, Inst, Slot, SymbolId};
 
 /// How much more than its call a callee may weigh: anywhere, in a loop, and where that is its only
 /// use.
@@ -31,21 +31,19 @@ const FRAME_GROWTH: u64 = 1024;
 /// would otherwise cost the square of its length.
 const MAX_DEPTH: usize = 100;
 
-pub struct Inliner<'a> {
-    pub program: &'a Program,
-    pub schedule: &'a Schedule,
-    /// By symbol, for the functions that are done.
-    pub inlinables: &'a [Option<Box<Inlinable>>],
-}
-
 /// A function in the form in which callers take it in.
-#[derive(Clone)]
 pub struct Inlinable {
+    pub symbol: SymbolId,
     pub graph: Graph,
-    pub name: Arc<str>,
     pub usage: Vec<Usage>,
     /// The slot and the index of each aggregate parameter.
     pub aggregate_params: Vec<(Slot, u32)>,
+    pub cost: Cost,
+}
+
+/// What a caller gains by taking a function in.
+#[derive(Clone, Copy, Hash, Serialize, Deserialize)]
+pub struct Cost {
     weight: usize,
     /// The size of the slots that will stay in memory.
     frame_size: u64,
@@ -55,7 +53,7 @@ pub struct Inlinable {
 
 impl Inlinable {
     /// `None` if the function is too large for any call to inline.
-    pub fn new(graph: &Graph, function: &Function, name: &str) -> Option<Inlinable> {
+    pub fn new(symbol: SymbolId, graph: &Graph, function: &Function) -> Option<Inlinable> {
         // Inlined calls count for a little, since each caller copies the record of them.
         let weight = total_weight(graph) + graph.expansions.len() / 8;
         let is_forced = function.inlining == Inlining::Always;
@@ -80,76 +78,83 @@ impl Inlinable {
         Some(Inlinable {
             aggregate_params: params.collect(),
             graph: graph.clone(),
-            name: name.into(),
+            symbol,
             usage,
-            weight,
-            frame_size,
-            is_forced,
+            cost: Cost {
+                weight,
+                frame_size,
+                is_forced,
+            },
         })
     }
 }
 
-impl Inliner<'_> {
-    /// Needs the normal form. Returns whether anything changed.
-    pub fn inline_calls(&self, graph: &mut Graph) -> bool {
-        if graph.calls().all(|call| self.callee(call).is_none()) {
-            return false;
-        }
+/// Needs the normal form. Returns whether anything changed.
+pub fn inline_calls(graph: &mut Graph, around: &Surroundings) -> bool {
+    if graph.calls().all(|call| callee(call, around).is_none()) {
+        return false;
+    }
 
-        let usage = access::usage(graph);
-        let mut budget = Budget {
-            own: total_weight(graph),
-            gained: 0,
-            frame: 0,
-        };
+    let usage = access::usage(graph);
+    let mut budget = Budget {
+        own: total_weight(graph),
+        gained: 0,
+        frame: 0,
+    };
 
-        let mut changed = false;
-        for (mut block, in_loop) in blocks_in_loops_first(graph) {
-            for value in std::mem::take(&mut graph.blocks[block]) {
-                if let Inst::Call(call) = graph.inst(value)
-                    && let call = graph.body.calls[call.index()].clone()
-                    && let Some((id, inlinable)) = self.callee(&call)
-                    && let cost = inlinable.weight.saturating_sub(graph.weight(&[value]))
-                    && (inlinable.is_forced || cost <= self.allowance(graph, &call, id, in_loop))
-                    && budget.take(inlinable, cost)
-                {
-                    block = splice(graph, block, value, &call, inlinable, &usage);
-                    changed = true;
-                } else {
-                    graph.blocks[block].push(value);
-                }
+    let mut changed = false;
+    for (mut block, in_loop) in blocks_in_loops_first(graph) {
+        for value in std::mem::take(&mut graph.blocks[block]) {
+            if let Inst::Call(call) = graph.inst(value)
+                && let call = graph.body.calls[call.index()].clone()
+                && let Some((id, terms)) = callee(&call, around)
+                && let gain = terms.cost.weight.saturating_sub(graph.weight(&[value]))
+                && (terms.cost.is_forced
+                    || gain <= allowance(graph, &call, &terms, in_loop, around))
+                && budget.take(terms.cost, gain)
+            {
+                block = splice(graph, block, value, &call, around.body(id), &usage);
+                changed = true;
+            } else {
+                graph.blocks[block].push(value);
             }
         }
-        changed
+    }
+    changed
+}
+
+fn callee<'a>(call: &Call, around: &Surroundings<'a>) -> Option<(SymbolId, Terms<'a>)> {
+    let Callee::Direct(symbol) = call.callee else {
+        return None;
+    };
+    let id = SymbolId(symbol.0);
+    let terms = around.terms(id)?;
+    // An `ext fun` may declare a Mach function with other types, and then only the calling
+    // convention joins them.
+    (*terms.signature == *call.signature).then_some((id, terms))
+}
+
+/// How much more than the call its callee may weigh.
+fn allowance(
+    graph: &Graph,
+    call: &Call,
+    callee: &Terms,
+    in_loop: bool,
+    around: &Surroundings,
+) -> usize {
+    if callee.is_used_once {
+        return USED_ONCE;
     }
 
-    fn callee(&self, call: &Call) -> Option<(SymbolId, &Inlinable)> {
-        let Callee::Direct(symbol) = call.callee else {
-            return None;
-        };
-        let inlinable = self.inlinables[symbol.index()].as_deref()?;
-        // An `ext fun` may declare a Mach function with other types, and then only the calling
-        // convention joins them.
-        (inlinable.graph.body.signature == call.signature)
-            .then_some((SymbolId(symbol.0), inlinable))
-    }
-
-    /// How much more than the call its callee may weigh.
-    fn allowance(&self, graph: &Graph, call: &Call, callee: SymbolId, in_loop: bool) -> usize {
-        if self.schedule.is_used_once(callee) {
-            return USED_ONCE;
-        }
-
-        // Inlining may let a slot be promoted, or a function pointer be called directly.
-        let arguments = graph.body.arguments_of(call).iter().chain(&call.result);
-        let useful = arguments.filter(|&&argument| match graph.inst(argument) {
-            Inst::SlotAddress(..) => true,
-            Inst::SymbolAddress(symbol) => self.inlinables[symbol.index()].is_some(),
-            _ => false,
-        });
-        let base = if in_loop { IN_LOOP } else { SMALL };
-        base + ARGUMENT_BONUS * useful.count()
-    }
+    // Inlining may let a slot be promoted, or a function pointer be called directly.
+    let arguments = graph.body.arguments_of(call).iter().chain(&call.result);
+    let useful = arguments.filter(|&&argument| match graph.inst(argument) {
+        Inst::SlotAddress(..) => true,
+        Inst::SymbolAddress(symbol) => around.terms(SymbolId(symbol.0)).is_some(),
+        _ => false,
+    });
+    let base = if in_loop { IN_LOOP } else { SMALL };
+    base + ARGUMENT_BONUS * useful.count()
 }
 
 /// What one caller has gained so far.
@@ -162,13 +167,13 @@ struct Budget {
 }
 
 impl Budget {
-    fn take(&mut self, inlinable: &Inlinable, cost: usize) -> bool {
-        let gained = self.gained + cost;
-        let frame = self.frame + inlinable.frame_size;
-        let fits = if inlinable.is_forced {
-            cost <= SMALL || gained <= self.own + FORCED_GROWTH
+    fn take(&mut self, cost: Cost, gain: usize) -> bool {
+        let gained = self.gained + gain;
+        let frame = self.frame + cost.frame_size;
+        let fits = if cost.is_forced {
+            gain <= SMALL || gained <= self.own + FORCED_GROWTH
         } else {
-            frame <= FRAME_GROWTH && (cost <= SMALL / 2 || gained <= self.own + GROWTH)
+            frame <= FRAME_GROWTH && (gain <= SMALL / 2 || gained <= self.own + GROWTH)
         };
 
         if fits {

@@ -6,7 +6,8 @@
 
 use super::access::{self, Base, Region, Usage, Use, for_each_use, private_slot};
 use super::graph::Graph;
-use crate::ir::{Data, Definition, Inst, Program, Ref, Type, Value};
+use super::surroundings::Surroundings;
+use crate::ir::{Data, Inst, Ref, SymbolId, Type, Value};
 
 /// The most facts kept, and the most pointers searched in constant data, which bound the cost of an
 /// access.
@@ -15,7 +16,7 @@ const MAX_POINTERS: usize = 64;
 
 pub struct Memory<'a> {
     pub contents: Contents,
-    program: &'a Program,
+    around: &'a Surroundings<'a>,
     usage: Vec<Usage>,
 }
 
@@ -32,20 +33,17 @@ enum Content {
 }
 
 impl<'a> Memory<'a> {
-    pub fn new(graph: &Graph, program: &'a Program) -> Self {
+    pub fn new(graph: &Graph, around: &'a Surroundings<'a>) -> Self {
         Memory {
             contents: Contents::default(),
-            program,
+            around,
             usage: access::usage(graph),
         }
     }
 
     /// True of a function and of any import.
     pub fn may_be_function(&self, symbol: Ref) -> bool {
-        !matches!(
-            self.program.symbols[symbol.index()].definition,
-            Definition::Data(_)
-        )
+        self.around.outline(SymbolId(symbol.0)).may_be_function
     }
 
     /// Notes the effects of an instruction and returns what replaces it: itself, a known value, or
@@ -153,12 +151,8 @@ impl<'a> Memory<'a> {
     }
 
     fn known_value(&self, graph: &mut Graph, region: Region, ty: Type) -> Option<Value> {
-        // What a named section holds is up to the linker.
         if let Base::Symbol(symbol) = region.base
-            && let symbol = &self.program.symbols[symbol.index()]
-            && let Definition::Data(data) = &symbol.definition
-            && !data.writable
-            && symbol.section.is_none()
+            && let Some(data) = self.around.outline(SymbolId(symbol.0)).constant
             && let Some(known) = load_constant(graph, data, region, ty)
         {
             return Some(known);

@@ -9,10 +9,11 @@ use super::fold::{Folded, fold};
 use super::graph::{Graph, is_computation, is_leaf};
 use super::memory::{Contents, Memory};
 use super::phis::{self, TooManyPhis};
+use super::surroundings::Surroundings;
 use crate::ir::flow::{Dominators, Flow};
-use crate::ir::{Callee, Inst, Program, Type, Value, Var};
+use crate::ir::{Callee, Inst, Type, Value, Var};
 
-pub fn propagate(graph: &mut Graph, program: &Program) -> Result<(), TooManyPhis> {
+pub fn propagate(graph: &mut Graph, around: &Surroundings) -> Result<(), TooManyPhis> {
     let flow = graph.flow();
     let dominators = Dominators::new(&flow);
     let phis = phis::find(graph, &flow, &dominators)?;
@@ -27,7 +28,7 @@ pub fn propagate(graph: &mut Graph, program: &Program) -> Result<(), TooManyPhis
                 ..Join::default()
             })
             .collect(),
-        memory: Memory::new(graph, program),
+        memory: Memory::new(graph, around),
         current: SecondaryMap::with_capacity(graph.body.vars.len()),
         undo: Vec::new(),
         scopes: Vec::new(),

@@ -35,8 +35,8 @@ pub fn splice(
     };
     splice.graph.expansions.push(Expansion {
         parent: origin.expansion,
-        callee: inlinable.name.clone(),
-        call_site: origin.loc,
+        callee: inlinable.symbol,
+        call_site: origin.source,
     });
 
     splice.pass_aggregates(block, call, inlinable, usage);
@@ -146,7 +146,7 @@ impl Splice<'_> {
     fn origin_of(&mut self, original: Value) -> Origin {
         let inner = self.callee.origins[original.index()];
         Origin {
-            loc: inner.loc,
+            source: inner.source,
             expansion: Some(self.expansion(inner.expansion)),
             lowered: self.origin.lowered,
         }

@@ -5,19 +5,22 @@
 //! what cannot be read is compiled again, and what cannot be written is forgotten.
 
 mod identity;
+mod optimizer;
 mod pack;
 
 use std::cmp::Reverse;
 use std::hash::{Hash, Hasher};
 
-use mach_codegen::{Backend, Code, Error, Optimization, Target};
+use mach_codegen::{Backend, Code, Error, Optimization, Recursion, Target};
 use mach_lower::fingerprints::digest;
 use mach_lower::ir::{Body, Program, SymbolId};
+use mach_lower::recursion::recursive_functions;
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
 use super::output::OutputFolder;
 pub use identity::compiler_id;
+pub use optimizer::optimize;
 use pack::{Batch, Pack};
 
 /// All that machine code depends on, beside the body and the compiler.
@@ -60,10 +63,14 @@ pub fn compile(
         .collect();
     let shared_key = digest(&(compiler_id(), settings));
     let key_of = |&(_, body): &(SymbolId, &Body)| digest(&(shared_key, body));
-    let (keys, pack): (Vec<u128>, Pack) = rayon::join(
+    let open = || out.map_or_else(Pack::default, |out| Pack::open(out.join("cache/code")));
+    let ((recursion, pack), mut keys): (_, Vec<u128>) = rayon::join(
+        || (recursion_of_each(program, settings), open()),
         || functions.par_iter().map(key_of).collect(),
-        || out.map_or_else(Pack::default, |out| Pack::open(out.join("cache/code"))),
     );
+    for (key, (id, _)) in keys.iter_mut().zip(&functions) {
+        *key ^= recursion[id.index()] as u128;
+    }
 
     // Only the first function with each key is compiled. The others are its twins.
     let mut first_with_key = FxHashMap::default();
@@ -84,9 +91,14 @@ pub fn compile(
     } else {
         Backend::new(settings.target, settings.optimization)
     };
-    let obtain = |&index: &usize| match pack.read(keys[index], Code::decode) {
-        Some(code) => Ok((code, None)),
-        None => backend.compile(functions[index].1).map(with_encoding),
+    let obtain = |&index: &usize| {
+        let (id, body) = functions[index];
+        match pack.read(keys[index]).as_deref().and_then(Code::decode) {
+            Some(code) => Ok((code, None)),
+            None => backend
+                .compile_for(body, recursion[id.index()])
+                .map(with_encoding),
+        }
     };
     let results: Vec<_> = distinct.par_iter().with_max_len(8).map(obtain).collect();
 
@@ -118,6 +130,21 @@ pub fn compile(
         code,
         fresh: batch.fresh(),
     })
+}
+
+/// By symbol. Optimised code is the same either way, so it is spared the search.
+fn recursion_of_each(program: &Program, settings: CodeSettings) -> Vec<Recursion> {
+    if settings.optimization == Optimization::Speed {
+        return vec![Recursion::Possible; program.symbols.len()];
+    }
+    let recursion = |is_recursive| match is_recursive {
+        true => Recursion::Possible,
+        false => Recursion::Absent,
+    };
+    recursive_functions(program)
+        .into_iter()
+        .map(recursion)
+        .collect()
 }
 
 fn with_encoding(code: Code) -> (Code, Option<Vec<u8>>) {

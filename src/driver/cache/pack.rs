@@ -1,4 +1,4 @@
-//! The cache's file: a sequence of batches, each appended by one build.
+//! A cache's file: a sequence of batches, each appended by one build.
 //!
 //! A batch is a header, an index and the entries' bytes. The index and each entry carry a checksum,
 //! so a torn, cut or overwritten file only loses entries. Rows have a fixed size, so that a build
@@ -92,14 +92,11 @@ impl Pack {
         pack
     }
 
-    /// What `decode` makes of an entry, if the pack has it whole.
-    pub fn read<T>(&self, key: u128, decode: impl FnOnce(&[u8]) -> Option<T>) -> Option<T> {
+    /// An entry, if the pack has it whole. Of two with one key, the later counts.
+    pub fn read(&self, key: u128) -> Option<Vec<u8>> {
         let entry = self.entries.get(&key)?;
         let bytes = self.bytes_at(entry.offset, entry.length)?;
-        if checksum(key, &bytes) != entry.checksum {
-            return None;
-        }
-        decode(&bytes)
+        (checksum(key, &bytes) == entry.checksum).then_some(bytes)
     }
 
     /// Adds a build's fresh entries. A failure only costs the next build time, so it is not
@@ -193,7 +190,7 @@ impl Pack {
             kept.push(key);
         }
 
-        let read = |key| Some((key, self.read(key, |bytes| Some(bytes.to_vec()))?));
+        let read = |key| Some((key, self.read(key)?));
         let kept: Vec<(u128, Vec<u8>)> = kept.into_iter().rev().filter_map(read).collect();
         let entries: Vec<(u128, &[u8])> = kept
             .iter()

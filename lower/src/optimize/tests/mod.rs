@@ -1,5 +1,6 @@
 //! What each pass does to a small program: IR in, IR out.
 
+mod cache;
 mod control;
 mod inlining;
 mod memory;
@@ -52,37 +53,35 @@ fn check(pass: Pass, before: &str) -> String {
 /// litter, so they run between two cleanings, as they do in a build.
 fn run_on_function(pass: Pass, program: &Program, id: SymbolId) -> Function {
     let function = program.function(id).unwrap();
-    let mut graph = Graph::new(function);
+    let schedule = Schedule::new(program, &prune::roots(program));
+    let mut optimizer = Optimizer::new(program, &schedule, None);
+    optimizer.prepare_callees();
+    let around = &Surroundings::new(&optimizer.callees, Surroundings::LAST_LEVEL);
+
+    let mut graph = Graph::new(id, function);
     let mut between_cleanings = |run: &dyn Fn(&mut Graph) -> bool| {
-        clean(&mut graph, program).unwrap();
+        clean(&mut graph, around).unwrap();
         if run(&mut graph) {
-            clean(&mut graph, program).unwrap();
+            clean(&mut graph, around).unwrap();
         }
     };
 
     match pass {
-        Pass::Propagate => propagate::propagate(&mut graph, program).unwrap(),
+        Pass::Propagate => propagate::propagate(&mut graph, around).unwrap(),
         Pass::Dead => dead::remove_dead_code(&mut graph),
         Pass::Tidy => tidy::tidy_blocks(&mut graph),
-        Pass::Inline => {
-            let schedule = &Schedule::new(program, &prune::roots(program));
-            let inlinables = &prepare_callees(program, schedule).0;
-            let inliner = Inliner {
-                program,
-                schedule,
-                inlinables,
-            };
-            between_cleanings(&|graph| inliner.inline_calls(graph));
-        }
+        Pass::Inline => between_cleanings(&|graph| inline::inline_calls(graph, around)),
         Pass::Promote => between_cleanings(&|graph| promote::promote_slots(graph, Candidates::All)),
         Pass::Thread => between_cleanings(&thread::thread_jumps),
         Pass::Select => between_cleanings(&select::convert_branches),
         Pass::Rotate => between_cleanings(&rotate::rotate_loops),
         Pass::Share => {
-            clean(&mut graph, program).unwrap();
+            clean(&mut graph, around).unwrap();
             share::share_variables(&mut graph);
         }
         Pass::All => unreachable!("this takes the whole program"),
     }
-    emit::emit(graph, function, program)
+    optimizer
+        .locator
+        .function(id, emit::emit(graph, function, around))
 }
