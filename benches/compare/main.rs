@@ -5,6 +5,7 @@ mod measure;
 mod project;
 mod suite;
 mod table;
+mod watch;
 
 use std::path::PathBuf;
 use std::process::ExitCode;
@@ -24,6 +25,9 @@ struct Options {
     /// How many modules of 20 functions the suite has
     #[arg(long, default_value_t = 100, value_name = "N", value_parser = clap::value_parser!(u32).range(1..))]
     modules: u32,
+    /// The version of Mach to write the suite in
+    #[arg(long, default_value = "4", value_name = "N", conflicts_with_all = ["project", "kernels"])]
+    dialect: suite::Dialect,
     /// Time only these peers on the suite
     #[arg(long, value_delimiter = ',', value_name = "PEERS")]
     peers: Option<Vec<suite::Peer>>,

@@ -7,6 +7,8 @@ use std::process::Command;
 use mach_frontend::source::decode;
 
 use crate::measure::{self, Sample};
+use crate::table::Goal;
+use crate::watch::Watch;
 use crate::{Options, Result, table};
 
 /// A project's tests may fail and still take their time; any other status means that the work was
@@ -24,6 +26,7 @@ pub fn compare(project: &Path, options: &Options, scratch: &Path) -> Result<()> 
             .and_then(|project| project.get(key)?.as_str())
     };
     let out = setting("out")
+        .or(setting("work"))
         .and_then(|out| out.split('/').next())
         .unwrap_or("out");
 
@@ -83,10 +86,68 @@ pub fn compare(project: &Path, options: &Options, scratch: &Path) -> Result<()> 
         edit.apply(&source.place_in(to))?;
         mach(binary, &source.place_in(to), &filtered)
     })?;
-    results.push(("one function edited, `mach test --filter`".into(), edited));
-
+    results.push((
+        "one function edited, `mach test --filter`".into(),
+        edited.clone(),
+    ));
     print_results(options, results);
+
+    // The second binary may have no `--watch`, so the rest is the first one's alone.
+    let (binary, to) = &copies[0];
+    let root = source.place_in(to);
+    let watched = time_watch(binary, &root, &mut edit, options.runs)?;
+    let mut alone = vec![("save to verdict, `mach test --watch --filter`", watched)];
+    let mut goals = Vec::new();
+    if let [first, second] = edited[..] {
+        for (name, ours, least) in [("Edited", first, 3.0), ("Under watch", watched, 8.0)] {
+            let name = format!("{name}: times faster than the second mach's edited run");
+            goals.push((name, second.seconds / ours.seconds, Goal::AtLeast(least)));
+        }
+    }
+
+    let profiles = manifest.get("profile");
+    if profiles.is_some_and(|it| it.get("release").is_some()) {
+        let release = ["build", "--profile", "release"];
+        let cold = measure::medians(options.runs, &[()], |()| {
+            mach(binary, &source.copy(to)?, &release)
+        })?[0];
+        let rebuilt = measure::medians(options.runs, &[()], |()| {
+            edit.apply(&root)?;
+            mach(binary, &root, &release)
+        })?[0];
+
+        alone.push(("cold release build", cold));
+        alone.push(("one function edited, release build", rebuilt));
+        let name = "Release build, edited: times faster than cold".into();
+        goals.push((name, cold.seconds / rebuilt.seconds, Goal::AtLeast(5.0)));
+    }
+
+    let mut rows = vec![table::row("Work", ["mach"])];
+    for (work, sample) in alone {
+        rows.push(table::row(work, [table::cell(&sample)]));
+    }
+    table::print(&rows);
+    table::print_goals(&goals);
     Ok(())
+}
+
+/// The median time from saving an edit to the verdict.
+fn time_watch(binary: &Path, root: &Path, edit: &mut Edit, runs: u32) -> Result<Sample> {
+    let mut command = Command::new(binary);
+    command.current_dir(root);
+    command.args(["test", ".", "--watch", "--filter", &edit.filter]);
+    let watch = Watch::start(command)?;
+
+    let mut ran_nothing = false;
+    let medians = measure::medians(runs, &[()], |()| {
+        let (sample, summary) = watch.round(|| edit.apply(root))?;
+        ran_nothing |= summary.starts_with("0 passed");
+        Ok(sample)
+    })?;
+    if ran_nothing {
+        println!("\nthe test does not reach the edited function, so `--watch` did not run it");
+    }
+    Ok(medians[0])
 }
 
 /// Each kind of work has a sample for each binary.
@@ -222,9 +283,7 @@ impl Edit {
                 fs::read(&path)
                     .map_err(|error| format!("cannot read {}: {error}", path.display()))?,
             )?;
-            let label = text
-                .lines()
-                .find_map(|line| line.strip_prefix("test \"")?.split(['"', '\\']).next());
+            let label = text.lines().find_map(test_label);
             let filter = options.filter.clone().or(label.map(String::from));
             let start = ["\nfun ", "\npub fun "]
                 .iter()
@@ -255,6 +314,15 @@ impl Edit {
             self.revision
         );
         measure::write(&root.join(&self.file), &[before, &change, after].concat())
+    }
+}
+
+/// The start of the label, or from Mach 6 on the name, of a test that begins on this line.
+fn test_label(line: &str) -> Option<&str> {
+    let rest = line.strip_prefix("test ")?;
+    match rest.strip_prefix('"') {
+        Some(label) => label.split(['"', '\\']).next(),
+        None => rest.split([' ', '{']).next(),
     }
 }
 

@@ -8,6 +8,7 @@ use std::path::Path;
 use crate::measure::{self, Sample};
 use crate::table::{self, Goal};
 use crate::{Options, Result};
+pub use source::Dialect;
 use source::{FUNCTIONS, Version};
 pub use tools::Peer;
 use tools::Tool;
@@ -19,6 +20,7 @@ pub const START: &str = include_str!("start.mach");
 const COLD: usize = 0;
 const EDITED: usize = 1;
 const UNCHANGED: usize = 2;
+const WORK: [&str; 3] = ["Cold", "One function edited", "Nothing changed"];
 
 pub fn compare(options: &Options, scratch: &Path) -> Result<()> {
     let tools = tools::installed(options, scratch);
@@ -26,32 +28,26 @@ pub fn compare(options: &Options, scratch: &Path) -> Result<()> {
     let results = measure_suite(&tools, modules, options.runs)?;
 
     let mut goals = Vec::new();
-    let times_faster = |work: usize, is_rival: fn(Peer) -> bool| {
-        let rivals = tools
-            .iter()
-            .zip(&results[work])
-            .filter(|(tool, _)| tool.peer.is_some_and(is_rival));
-        let (tool, fastest) =
-            rivals.min_by(|(_, one), (_, other)| one.seconds.total_cmp(&other.seconds))?;
-        Some((tool.name, fastest.seconds / results[work][0].seconds))
+    let wanted: &[_] = if options.tenfold {
+        &[(COLD, Peer::Zig, 4.0), (EDITED, Peer::Zig, 10.0)]
+    } else {
+        &[
+            (COLD, Peer::Zig, 8.0),
+            (EDITED, Peer::Zig, 20.0),
+            (UNCHANGED, Peer::Zig, 1.2),
+            (UNCHANGED, Peer::Nextest, 50.0),
+        ]
     };
-    for (name, measured, least) in [
-        ("Cold", times_faster(COLD, |_| true), 4.0),
-        ("One function edited", times_faster(EDITED, |_| true), 8.0),
-        (
-            "Nothing changed",
-            times_faster(UNCHANGED, |peer| peer == Peer::Nextest),
-            50.0,
-        ),
-    ] {
-        goals.extend(measured.map(|(rival, ratio)| {
-            (
-                format!("{name}: times faster than {rival}"),
-                ratio,
+    for &(work, peer, least) in wanted {
+        if let Some(rival) = tools.iter().position(|tool| tool.peer == Some(peer)) {
+            goals.push((
+                format!("{}: times faster than {}", WORK[work], tools[rival].name),
+                results[work][rival].seconds / results[work][0].seconds,
                 Goal::AtLeast(least),
-            )
-        }));
+            ));
+        }
     }
+
     if options.tenfold {
         measure::remove(&tools[0].root)?;
         let usual = measure_suite(&tools[..1], options.modules, options.runs)?;
@@ -113,10 +109,7 @@ fn measure_suite(tools: &[Tool], modules: u32, runs: u32) -> Result<[Vec<Sample>
     })?;
     let results = [cold, edited, measure::medians(runs, tools, test)?];
 
-    let mut rows = vec![table::row(
-        "Tool",
-        ["Cold", "One function edited", "Nothing changed"],
-    )];
+    let mut rows = vec![table::row("Tool", WORK)];
     for (index, tool) in tools.iter().enumerate() {
         rows.push(table::row(
             tool.name,

@@ -3,6 +3,7 @@
 
 use std::path::Path;
 
+use clap::ValueEnum;
 use fastrand::Rng;
 
 use super::{MANIFEST, START};
@@ -10,13 +11,23 @@ use crate::Result;
 use crate::measure::write;
 
 pub const FUNCTIONS: u32 = 20;
+const MANIFEST_7: &str = include_str!("mach7.toml");
+const MAIN: &str = "\n#[symbol(\"main\")]\nfun main(argc: i64, argv: **u8) i64 { ret 0; }\n";
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Language {
-    Mach,
+    Mach(Dialect),
     Zig,
     Go,
     Rust,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+pub enum Dialect {
+    #[value(name = "4")]
+    Mach4,
+    #[value(name = "7")]
+    Mach7,
 }
 
 #[derive(Clone, Copy)]
@@ -32,14 +43,14 @@ impl Language {
     pub fn write_suite(self, root: &Path, modules: u32, version: Version) -> Result<()> {
         let each = |line: fn(u32) -> String| (0..modules).map(line).collect::<String>();
         match self {
-            Language::Mach => {
-                write(&root.join("mach.toml"), MANIFEST)?;
-                let main =
-                    "\n#[symbol(\"main\")]\nfun main(argc: i64, argv: **u8) i64 { ret 0; }\n";
-                write(
-                    &root.join("src/main.mach"),
-                    &(each(|module| format!("use bench.m{module};\n")) + main + START),
-                )?;
+            Language::Mach(dialect) => {
+                let (manifest, start) = match dialect {
+                    Dialect::Mach4 => (MANIFEST, START.to_owned()),
+                    Dialect::Mach7 => (MANIFEST_7, START.replace("x86_64", "x86-64")),
+                };
+                write(&root.join("mach.toml"), manifest)?;
+                let imports = each(|module| format!("use bench.m{module};\n"));
+                write(&root.join("src/main.mach"), &(imports + MAIN + &start))?;
             }
             Language::Zig => {
                 let imports = each(|module| format!("    _ = @import(\"m{module}.zig\");\n"));
@@ -80,7 +91,7 @@ impl Language {
     /// Writes the file of a module's functions, which holds their tests too except in Go.
     pub fn write_functions(self, root: &Path, module: u32, version: Version) -> Result<()> {
         let (path, heading) = match self {
-            Language::Mach => (format!("src/m{module}.mach"), ""),
+            Language::Mach(_) => (format!("src/m{module}.mach"), ""),
             Language::Zig => (format!("m{module}.zig"), ""),
             Language::Go => (format!("m{module}.go"), "package bench\n"),
             Language::Rust => (format!("src/m{module}.rs"), ""),
@@ -160,7 +171,7 @@ impl Function {
 
     fn definition(&self, language: Language) -> String {
         let template = match language {
-            Language::Mach => include_str!("function.mach.in"),
+            Language::Mach(_) => include_str!("function.mach.in"),
             Language::Zig => include_str!("function.zig.in"),
             Language::Go => include_str!("function.go.in"),
             Language::Rust => include_str!("function.rs.in"),
@@ -187,9 +198,13 @@ impl Function {
         let (id, expected) = (self.id, self.result() + self.error);
         let call = format!("work{id}({})", self.seed);
         match language {
-            Language::Mach => {
+            Language::Mach(dialect) => {
+                let name = match dialect {
+                    Dialect::Mach4 => format!("\"work{id}\""),
+                    Dialect::Mach7 => format!("test_work{id}"),
+                };
                 format!(
-                    "\ntest \"work{id}\" {{\n    if ({call} != {expected}) {{ ret 1; }}\n    ret 0;\n}}\n"
+                    "\ntest {name} {{\n    if ({call} != {expected}) {{ ret 1; }}\n    ret 0;\n}}\n"
                 )
             }
             Language::Zig => format!(

@@ -41,7 +41,7 @@ pub fn installed(options: &Options, scratch: &Path) -> Vec<Tool> {
         .map(|(index, (name, binary))| Tool {
             name,
             peer: None,
-            language: Language::Mach,
+            language: Language::Mach(options.dialect),
             root: scratch.join(format!("mach-{index}")),
             failure_code: 1,
             program: binary.clone(),
