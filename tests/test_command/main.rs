@@ -10,6 +10,7 @@ mod processes;
 mod proof;
 mod reports;
 mod select;
+mod sharing;
 mod stale;
 mod standalone;
 #[path = "../support/mod.rs"]

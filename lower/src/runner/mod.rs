@@ -13,6 +13,7 @@ mod process;
 pub mod record;
 pub(crate) mod sanitizer;
 mod server;
+mod sharing;
 mod standalone;
 mod table;
 mod text;
@@ -78,6 +79,8 @@ pub struct Options {
     pub exit_reporter: Option<String>,
     /// The result, other than 0, by which a test says that it skipped itself.
     pub skip_code: Option<u8>,
+    /// It can try its tests in one sealed process. Only for x86-64, and without foreign code.
+    pub can_share: bool,
 }
 
 impl Suite<'_> {
@@ -187,6 +190,9 @@ enum Item {
     Labels,
     Shared,
     SignalStack,
+    /// What the sealed process knows before its first test.
+    Settings,
+    Sharing(sharing::Step),
     /// Ends in a zero byte.
     Text(&'static str),
     /// Only [`sanitizer`] names these, and it defines them.
@@ -223,6 +229,8 @@ impl Item {
             Item::Labels => "mach.test.labels",
             Item::Shared => "mach.test.shared",
             Item::SignalStack => "mach.test.signal_stack",
+            Item::Settings => "mach.test.settings",
+            Item::Sharing(step) => step.name(),
             Item::Text(_) => "mach.test.text",
             Item::Sanitizer(_) => "mach.test.sanitize",
         }
@@ -310,7 +318,7 @@ impl Runner<'_> {
             })
         };
         let (mut function, items) = match item {
-            Item::Main => standalone::main(suite, self.isolation, self.options.skip_code),
+            Item::Main => standalone::main(suite, self.isolation, &self.options),
             Item::Options => standalone::options(),
             Item::After => text::after(),
             Item::Number => text::number(),
@@ -338,6 +346,8 @@ impl Runner<'_> {
             Item::Peek => notes::peek(),
             Item::Append => notes::append(),
             Item::Sanitizer(_) => unreachable!("the runner does not use the sanitizer"),
+            Item::Sharing(step) => step.routine(),
+            Item::Settings => return zeroed(sharing::SETTINGS_SIZE, 16),
             Item::Table => return table::rows(suite),
             Item::Labels => return table::labels(suite),
             Item::Shared => return zeroed(suite.shared_size() as u64, PAGE_SIZE as u32),

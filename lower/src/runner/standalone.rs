@@ -3,10 +3,12 @@
 use mach_protocol::finding;
 use mach_protocol::launch::{RUN_FLAG, SERVE_FLAG};
 use mach_protocol::record::Field;
+use mach_protocol::sharing::SHARE_FLAG;
 
 use super::code::{Code, Word};
+use super::sharing::Step;
 use super::table::Row;
-use super::{Item, Routine, Suite, USAGE_STATUS, linux, process, text};
+use super::{Item, Options, Routine, Suite, USAGE_STATUS, linux, process, text};
 use crate::ir::SystemCall;
 
 const USAGE: &str = "usage: TESTS [--list] [--filter PATTERN]...\n       TESTS INDEX\n";
@@ -31,7 +33,7 @@ pub(super) enum Isolation {
     Exec,
 }
 
-pub(super) fn main(suite: &Suite<'_>, isolation: Isolation, skip_code: Option<u8>) -> Routine {
+pub(super) fn main(suite: &Suite<'_>, isolation: Isolation, options: &Options) -> Routine {
     Code::function(|c, [argc, argv]| {
         // A C runtime passes an `int`.
         let argc = argc & 0xffff_ffff;
@@ -47,6 +49,12 @@ pub(super) fn main(suite: &Suite<'_>, isolation: Isolation, skip_code: Option<u8
             let file = c.call(Item::Number, &[&argv.at(2)]);
             c.ret(c.call(Item::Serve, &[&file]));
         });
+        if options.can_share {
+            with_flag(3, SHARE_FLAG, &|| {
+                let file = c.call(Item::Number, &[&argv.at(2)]);
+                c.ret(c.call(Item::Sharing(Step::Share), &[&file]));
+            });
+        }
         with_flag(4, RUN_FLAG, &|| {
             let file = c.call(Item::Number, &[&argv.at(2)]);
             c.when(c.call(Item::Attach, &[&file]).less(0), || {
@@ -68,7 +76,7 @@ pub(super) fn main(suite: &Suite<'_>, isolation: Isolation, skip_code: Option<u8
             c,
             suite,
             isolation,
-            skip_code,
+            skip_code: options.skip_code,
             argc,
             argv,
             environment,

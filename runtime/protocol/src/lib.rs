@@ -14,6 +14,7 @@ pub mod finding;
 pub mod launch;
 pub mod note;
 pub mod record;
+pub mod sharing;
 
 /// The size of a word of the shared file, in bytes.
 pub const WORD_SIZE: usize = 8;

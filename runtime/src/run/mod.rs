@@ -1,4 +1,4 @@
-//! Runs the tests of an executable, each in a process of its own, and turns what happens into
+//! Runs the tests of an executable, none able to affect another, and turns what happens into
 //! events.
 
 mod capture;
@@ -11,6 +11,7 @@ mod queue;
 mod results;
 mod scheduler;
 mod server;
+mod sharing;
 mod shortage;
 mod verdict;
 mod worker;
@@ -97,6 +98,9 @@ pub struct Rules {
     pub has_foreign_code: bool,
     /// The runner's words have the executable's path where they want it, so only the index follows.
     pub runner_names_executable: bool,
+    /// The executable can try its tests in a sealed process. A test that passes there has had no
+    /// effect, and gets no process of its own. Counters are an effect.
+    pub shares_processes: bool,
 }
 
 /// What becomes of a test that ends its own process with status 0.

@@ -1,5 +1,6 @@
 //! Counts the attempts at each test, decides on retries and repeats, and reports the result.
 
+use std::collections::BTreeMap;
 use std::time::Duration;
 
 use mach_protocol::control::Job;
@@ -24,6 +25,9 @@ pub(super) struct Results<'a> {
     reporter: &'a mut dyn Reporter,
     /// By position.
     tests: Vec<Attempts>,
+    /// The duration of each test, by position, that passed in a sealed process and waits for its
+    /// turn to be reported.
+    held_passes: BTreeMap<usize, Duration>,
     summary: Summary,
     output_shown: usize,
     /// How many attempts have ended, of all tests.
@@ -56,16 +60,18 @@ impl<'a> Results<'a> {
             inspector,
             reporter,
             tests: vec![Attempts::default(); plan.tests.len()],
+            held_passes: BTreeMap::new(),
             summary: Summary::default(),
             output_shown: 0,
             attempt_count: 0,
         }
     }
 
-    /// The tests that have no result yet.
+    /// The tests that have no result yet, and must still run.
     pub fn unfinished(&self) -> Vec<Job> {
         (0..self.tests.len())
             .filter(|&position| self.tests[position].outcome.is_none())
+            .filter(|position| !self.held_passes.contains_key(position))
             .map(|position| self.job(position))
             .collect()
     }
@@ -74,10 +80,27 @@ impl<'a> Results<'a> {
         self.attempt_count
     }
 
+    /// Takes passes that were found ahead of their turn. Each is reported when a later test starts
+    /// or the run ends, so the events are those of a run that took the tests in order.
+    pub fn hold_passes(&mut self, passes: Vec<(usize, Duration)>) {
+        self.held_passes.extend(passes);
+    }
+
+    pub fn release_passes_before(&mut self, end: usize) -> Result<(), RunError> {
+        while let Some(first) = self.held_passes.first_entry()
+            && *first.key() < end
+        {
+            let (position, duration) = first.remove_entry();
+            self.passed(position, duration)?;
+        }
+        Ok(())
+    }
+
     pub fn started(&mut self, position: usize) -> Result<(), RunError> {
         if std::mem::replace(&mut self.tests[position].is_started, true) {
             return Ok(());
         }
+        self.release_passes_before(position)?;
         self.report(Event::TestStarted {
             position,
             test: &self.plan.tests[position],
@@ -155,6 +178,10 @@ impl<'a> Results<'a> {
     }
 
     pub fn finish(mut self, duration: Duration, counters: Vec<u64>) -> Result<Finished, RunError> {
+        // A run that stopped early never got to the passes that are still held.
+        if !self.is_stopping {
+            self.release_passes_before(self.tests.len())?;
+        }
         for position in 0..self.tests.len() {
             if self.tests[position].outcome.is_none() {
                 self.cut_short(position)?;

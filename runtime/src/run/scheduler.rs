@@ -18,13 +18,13 @@ use super::server::Server;
 use super::shortage::{Shortage, affordable_workers};
 use super::verdict::{Ending, judge};
 use super::worker::{Activity, Attempt, Worker, quote_output, signal_group};
-use super::{Capturing, Finished, Inspector, Rules, RunError, RunPlan, channel, logs};
+use super::{Capturing, Finished, Inspector, Rules, RunError, RunPlan, channel, logs, sharing};
 use crate::event::{Event, Message, Outcome, Severity};
 use crate::report::Reporter;
 use crate::text;
 
 /// How often silent passes are collected and clocks are read.
-const TICK: Timespec = Timespec {
+pub(super) const TICK: Timespec = Timespec {
     tv_sec: 0,
     tv_nsec: 10_000_000,
 };
@@ -118,6 +118,10 @@ impl<'a> Scheduler<'a> {
             )?;
         }
 
+        if self.rules.shares_processes {
+            self.try_sharing(size)?;
+        }
+
         let mut last_progress = self.job_control.elapsed();
         loop {
             let jobs = self.results.unfinished();
@@ -147,6 +151,32 @@ impl<'a> Scheduler<'a> {
                 return Err(RunError::Spawn(error));
             }
         }
+    }
+
+    /// Finds the tests that need no process of their own.
+    fn try_sharing(&mut self, width: usize) -> Result<(), RunError> {
+        let (jobs, mut is_suspended) = (self.results.unfinished(), false);
+        let mut passes = sharing::try_tests(self.plan, &jobs, width, &mut || {
+            is_suspended = self.job_control.take_suspension();
+            is_suspended || (self.ask_interrupted)()
+        });
+
+        // The sealed processes have been ended, so Ctrl-Z has only us to stop.
+        if is_suspended {
+            self.job_control.suspend();
+        }
+
+        // The first test that is left may fail, and then those after it must not have run.
+        if self.plan.options.fail_fast {
+            let is_unbroken = |(place, pass): &(usize, &(usize, Duration))| *place == pass.0;
+            passes.truncate(passes.iter().enumerate().take_while(is_unbroken).count());
+        }
+        self.results.hold_passes(passes);
+        // Only a run of one test at a time promises the order of its events.
+        if width > 1 {
+            self.results.release_passes_before(jobs.len())?;
+        }
+        Ok(())
     }
 
     fn note_fewer(&mut self, size: usize, reason: &str) -> Result<(), RunError> {

@@ -190,7 +190,13 @@ impl<'a> Server<'a> {
             let output = quote_output(&connection.capture.finish(None)?);
             return Err(RunError::EndedEarly { status, output });
         }
-        if status.success() {
+        // At the end of the queue `main` returns 0, of which `_start` may make a failure or a crash.
+        let has_crashed = matches!(
+            status.signal(),
+            Some(libc::SIGSEGV | libc::SIGBUS | libc::SIGILL | libc::SIGTRAP | libc::SIGFPE)
+        );
+        let has_ended_itself = status.code().is_some() || has_crashed;
+        if status.success() || (has_ended_itself && self.job().is_none()) {
             self.is_done = true;
             return Ok(Activity::Done);
         }

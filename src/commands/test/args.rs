@@ -137,6 +137,10 @@ pub struct RunArgs {
     #[arg(long, value_name = "N", default_value = "1")]
     repeat: NonZeroU32,
 
+    /// Give every test a process of its own, even one that has no effect outside its stack
+    #[arg(long)]
+    isolate: bool,
+
     /// Let tests write to our stdout and stderr, one test at a time unless `--jobs` is given
     #[arg(long, alias = "nocapture")]
     no_capture: bool,
@@ -211,6 +215,7 @@ impl Args {
             select,
             run: self.run_options()?,
             allows_unrunnable: self.run.allow_unrunnable,
+            isolates: self.run.isolate,
             early_exit: match self.run.early_exit {
                 EarlyExitName::Warn => EarlyExit::Warn,
                 EarlyExitName::Fail => EarlyExit::Fail,

@@ -85,6 +85,7 @@ impl Suite<'_> {
         };
         let mut runner_options = runner::Options::default();
         runner_options.has_foreign_code = self.has_foreign_inputs(session);
+        runner_options.can_share = self.can_share(session);
         runner_options.is_wrapped = self.has_runner();
         runner_options.skip_code = self.skip_code_of_dialect();
         runner_options.exit_reporter = Some(self.plan.machine.exit_reporter());
@@ -104,6 +105,17 @@ impl Suite<'_> {
                 counted,
             }),
         })
+    }
+
+    /// Whether the executable can try its tests in a sealed process.
+    ///
+    /// Foreign code may have threads. Counters and the sanitizer store outside the stack, so hardly
+    /// a test would pass there.
+    pub(super) fn can_share(&self, session: &Session) -> bool {
+        self.plan.machine.isa == "x86_64"
+            && !self.has_foreign_inputs(session)
+            && self.options.coverage.is_none()
+            && !session.options.sanitize
     }
 
     /// Whether the manifests or the options link anything that is not Mach.

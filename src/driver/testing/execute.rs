@@ -101,6 +101,7 @@ impl TestRun<'_> {
         let mut rules = Rules::default();
         rules.early_exit = self.suite.options.early_exit;
         rules.has_foreign_code = self.suite.has_foreign_inputs(self.session);
+        rules.shares_processes = self.suite.can_share(self.session) && !self.suite.options.isolates;
         // Without `--runner`, any runner is the target's.
         rules.runner_names_executable = self.suite.options.run.runner.is_empty();
         mach_runtime::run::run_with(&plan, rules, &should_stop, &mut inspector, reporter)

@@ -97,6 +97,8 @@ impl Suite<'_> {
             // This is taken apart below, with its defaults filled in.
             run: _,
             allows_unrunnable: _,
+            // A test shares a process only where that cannot change its verdict.
+            isolates: _,
             path: _,
             select: _,
             // Counters do not change what a test does.

@@ -20,6 +20,8 @@ pub struct TestOptions {
     pub allows_unrunnable: bool,
     /// What becomes of a test that ends its own process with status 0.
     pub early_exit: EarlyExit,
+    /// Every test gets a process of its own, even one that has no effect.
+    pub isolates: bool,
     /// Present if coverage is measured.
     pub coverage: Option<CoverageOptions>,
 }
@@ -70,6 +72,7 @@ impl TestOptions {
             select: SelectOptions::default(),
             run,
             allows_unrunnable: false,
+            isolates: false,
             coverage: None,
         }
     }
