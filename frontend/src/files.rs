@@ -6,8 +6,10 @@
 use std::collections::{BTreeSet, VecDeque};
 use std::fs::{self, DirEntry, File};
 use std::io::{self, Read};
+use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, SystemTime};
 
 use crate::source::{MAX_FILE_SIZE, SourceFile};
 
@@ -21,6 +23,16 @@ pub struct Consulted {
     pub absent: BTreeSet<PathBuf>,
     /// The source folders whose modules it listed with [`source_files`].
     pub listed: BTreeSet<PathBuf>,
+}
+
+/// Tells one version of a file from all others.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) struct Stamp {
+    device: u64,
+    inode: u64,
+    size: u64,
+    /// The time of the last change, which a program cannot set.
+    changed: Duration,
 }
 
 /// Reads the disk for any number of threads, and notes each path.
@@ -40,6 +52,27 @@ impl Disk {
     pub fn source(&self, path: &Path) -> io::Result<SourceFile> {
         self.consulted().read.insert(path.to_path_buf());
         SourceFile::read(path)
+    }
+
+    /// The stamp of a file that is about to be read, or to be taken as read.
+    ///
+    /// It has none so soon after a change that the next one could get the same time.
+    pub fn stamp(&self, path: &Path) -> Option<Stamp> {
+        self.consulted().read.insert(path.to_path_buf());
+        let now = SystemTime::UNIX_EPOCH.elapsed().ok()?;
+        let metadata = fs::metadata(path).ok()?;
+        let seconds = u64::try_from(metadata.ctime()).ok()?;
+        let changed = Duration::new(seconds, metadata.ctime_nsec() as u32);
+
+        // Some file systems count in steps of one or two seconds.
+        let is_coarse = changed.subsec_nanos() == 0;
+        let tick = Duration::from_millis(if is_coarse { 2100 } else { 50 });
+        (changed + tick < now).then(|| Stamp {
+            device: metadata.dev(),
+            inode: metadata.ino(),
+            size: metadata.size(),
+            changed,
+        })
     }
 
     /// Whether there is a file at `path`. The caller reads one that is there.

@@ -51,6 +51,7 @@ pub use files::{Consulted, source_files};
 pub use key::{DeclKey, DeclName};
 pub use lexer::float::{Fidelity, FloatLiteral, FloatWidth};
 pub use memo::Memo;
+pub use memo::parsed::ParsedFiles;
 pub use name::Name;
 pub use options::{Options, PackageOptions};
 pub use outline::{Outline, outline, outline_as};

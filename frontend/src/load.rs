@@ -13,10 +13,11 @@ use smallvec::SmallVec;
 
 use crate::diagnostic::{Code, Diagnostic};
 use crate::dialect::Dialect;
-use crate::files::Disk;
+use crate::files::{Disk, Stamp};
 use crate::input::{Input, Package, Roots};
 use crate::limits;
 use crate::memo::Recalled;
+use crate::memo::parsed::{ParsedFile, ParsedFiles};
 use crate::memo::skim::{Text, WrittenBodies, skim};
 use crate::name::Name;
 use crate::parser::parse;
@@ -27,12 +28,14 @@ use crate::syntax::{DeclKind, Ident, Tree};
 ///
 /// `dialects` has one for each package; a package beyond its end is of the default dialect.
 /// With `last`, the bodies that it knows are not parsed, and all are listed for the next memo.
+/// The files in `kept` are not read again, unless they have changed.
 pub fn load(
     input: &Input,
     dialects: &[Dialect],
     disk: &Disk,
     sources: &mut Sources,
     last: Option<&Recalled<'_>>,
+    mut kept: Option<&mut ParsedFiles>,
 ) -> Loaded {
     let mut loader = Loader::new(input, dialects, disk);
     loader.last = last;
@@ -50,7 +53,7 @@ pub fn load(
 
     while !loader.queue.is_empty() {
         let first = loader.loaded.modules.len();
-        loader.parse_queued(sources);
+        loader.parse_queued(sources, kept.as_deref_mut());
         loader.request_imports(first);
     }
     loader.loaded
@@ -79,6 +82,8 @@ pub struct ParsedModule {
     /// A body that was not parsed is an empty block here.
     pub tree: Tree,
     pub bodies: WrittenBodies,
+    /// That of the file, if this module may be kept for another check.
+    pub stamp: Option<Stamp>,
 }
 
 #[derive(Default)]
@@ -187,62 +192,107 @@ impl<'a> Loader<'a> {
         id
     }
 
-    fn parse_queued(&mut self, sources: &mut Sources) {
+    fn parse_queued(&mut self, sources: &mut Sources, mut kept: Option<&mut ParsedFiles>) {
         let queue = std::mem::take(&mut self.queue);
-        let first_file = sources.files().len();
-        let parsed: Vec<_> = (queue.par_iter().with_max_len(1).enumerate())
-            .map(|(index, queued)| self.read(queued, FileId((first_file + index) as u32)))
-            .collect();
+        let keeps_files = kept.is_some();
+        let mut jobs = Vec::with_capacity(queue.len());
+        for (index, queued) in queue.iter().enumerate() {
+            let id = FileId((sources.files().len() + index) as u32);
+            let dialect = self.dialect(queued.package);
+            let old = kept
+                .as_mut()
+                .and_then(|it| it.take(&queued.path, id, dialect));
+            jobs.push((queued, id, old));
+        }
 
-        for (queued, (file, tree, bodies, diagnostics)) in queue.into_iter().zip(parsed) {
+        let obtain = |(queued, id, old)| {
+            if keeps_files {
+                self.read_if_changed(queued, id, old)
+            } else {
+                self.read(queued, id)
+            }
+        };
+        let parsed: Vec<_> = jobs.into_par_iter().with_max_len(1).map(obtain).collect();
+
+        for (queued, (file, diagnostics)) in queue.into_iter().zip(parsed) {
             self.loaded.diagnostics.extend(diagnostics);
             self.loaded.modules.push(ParsedModule {
                 name: queued.name,
                 package: queued.package,
                 dialect: self.dialect(queued.package),
-                file: sources.add(file),
-                tree,
-                bodies,
+                file: sources.add(file.source),
+                tree: file.tree,
+                bodies: file.bodies,
+                stamp: file.stamp,
             });
         }
     }
 
-    /// Reads and parses one file. One that cannot be read becomes an empty module with an error.
-    fn read(
+    /// Gives `old` back if the file is still the one that it was made from.
+    fn read_if_changed(
         &self,
         queued: &Queued,
         id: FileId,
-    ) -> (SourceFile, Tree, WrittenBodies, Vec<Diagnostic>) {
-        let path = &queued.path;
-        match self.disk.source(path) {
-            Ok(file) => {
-                let dialect = self.dialect(queued.package);
-                let Some(last) = self.last else {
-                    let (tree, diagnostics) = parse(id, &file.text, dialect);
-                    return (file, tree, WrittenBodies::default(), diagnostics);
-                };
+        old: Option<ParsedFile>,
+    ) -> (ParsedFile, Vec<Diagnostic>) {
+        let stamp = self.disk.stamp(&queued.path);
+        if let Some(mut old) = old
+            && stamp.is_some()
+            && old.stamp == stamp
+        {
+            let last = self
+                .last
+                .and_then(|it| it.module(queued.package, &queued.path));
+            old.bodies.update(last);
+            return (old, Vec::new());
+        }
+
+        let (mut file, diagnostics) = self.read(queued, id);
+        if diagnostics.is_empty() {
+            file.stamp = stamp;
+        }
+        (file, diagnostics)
+    }
+
+    /// Reads and parses one file. One that cannot be read becomes an empty module with an error.
+    fn read(&self, queued: &Queued, id: FileId) -> (ParsedFile, Vec<Diagnostic>) {
+        let (path, dialect) = (&queued.path, self.dialect(queued.package));
+        let (source, (tree, bodies, diagnostics)) = match self.disk.source(path) {
+            Ok(source) => {
                 let text = Text {
                     file: id,
-                    bytes: &file.text,
+                    bytes: &source.text,
                     dialect,
                 };
-                let (tree, bodies, diagnostics) = skim(text, last.module(queued.package, path));
-                (file, tree, bodies, diagnostics)
+                let parsed = self.parse(queued, text);
+                (source, parsed)
             }
             Err(error) => {
-                let file = SourceFile::new(path.to_path_buf(), Vec::new());
+                let source = SourceFile::new(path.to_path_buf(), Vec::new());
                 let tree = Tree {
                     incomplete: true,
                     ..Tree::default()
                 };
-                (
-                    file,
-                    tree,
-                    WrittenBodies::default(),
-                    vec![unreadable(path, &error)],
-                )
+                let errors = vec![unreadable(path, &error)];
+                (source, (tree, WrittenBodies::default(), errors))
             }
+        };
+
+        let file = ParsedFile {
+            source,
+            tree,
+            bodies,
+            stamp: None,
+        };
+        (file, diagnostics)
+    }
+
+    fn parse(&self, queued: &Queued, text: Text<'_>) -> (Tree, WrittenBodies, Vec<Diagnostic>) {
+        if let Some(last) = self.last {
+            return skim(text, last.module(queued.package, &queued.path));
         }
+        let (tree, diagnostics) = parse(text.file, text.bytes, text.dialect);
+        (tree, WrittenBodies::default(), diagnostics)
     }
 
     /// Queues what the modules from index `first` on may import.

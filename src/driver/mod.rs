@@ -31,6 +31,7 @@ mod watch;
 
 pub use clean::Cleaning;
 pub use emit::{Built, Linked};
+pub use memo::KeptChecks;
 pub use options::{BuildOptions, Choice, ForeignOptions, OutputOptions};
 pub use output::{OutputFolder, unwritable, write_user_file};
 pub use plan::{BuildPlan, Product, machine_of};

@@ -7,15 +7,16 @@ use std::sync::OnceLock;
 use mach_frontend::diagnostic::{Diagnostic, cut_to_limit};
 use mach_frontend::project::{BuildStep, Cell, MANIFEST_FILE, Project};
 use mach_frontend::source::Sources;
-use mach_frontend::{Analysis, Declassification, Demand, Dialect, Memo, Program};
+use mach_frontend::{Declassification, Dialect, Program};
 use mach_lower::Lowered;
 use mach_lower::coverage::{self, PendingCounters};
 use mach_lower::sanitize;
 use rustc_hash::FxHashSet;
 
+use super::memo::{KeptChecks, Wanted};
 use super::prerequisites::BuiltFirst;
 use super::timings::{Stage, Stopwatch, Timings};
-use super::{BuildOptions, BuildPlan, WatchedInputs, assembly, dump, memo};
+use super::{BuildOptions, BuildPlan, WatchedInputs, assembly, dump};
 
 /// The stack of each worker thread, which is what the main thread usually has.
 const STACK_SIZE: usize = 8 << 20;
@@ -28,6 +29,8 @@ pub struct Session {
     pub diagnostics: Vec<Diagnostic>,
     /// If set, it is told of every path that the build reads or looks for.
     pub watched: Option<WatchedInputs>,
+    /// If set, checks keep their work in it.
+    pub kept: Option<KeptChecks>,
     /// Where the latest check found a secret made public, if the options ask for that.
     pub declassified: Vec<Declassification>,
     /// The root of the project, once that is found.
@@ -51,16 +54,6 @@ type Listener = Box<dyn Fn(Progress<'_>)>;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Failed;
 
-/// Which typed bodies the caller of a check will read. Errors are found in all of them regardless.
-#[derive(Clone, Copy)]
-pub(super) enum Wanted<'a> {
-    Everything,
-    /// Those that this leads to.
-    Reached(Demand<'a>),
-    /// None, and no file is to be written.
-    Listing,
-}
-
 /// What a build is about to do.
 #[derive(Clone, Copy, Debug)]
 pub enum Progress<'a> {
@@ -81,6 +74,7 @@ impl Session {
             sources: Sources::default(),
             diagnostics: Vec::new(),
             watched: None,
+            kept: None,
             declassified: Vec::new(),
             root: None,
             options,
@@ -198,31 +192,9 @@ impl Session {
 
         // Only here is the assembly in the bodies known to be sound as well.
         if let Some(next_memo) = next_memo {
-            memo::save(plan, &next_memo);
+            self.remember(plan, next_memo);
         }
         Ok(program)
-    }
-
-    /// Runs the front end. Gives the memo that is to replace the stored one, if any.
-    fn analyze(&mut self, plan: &BuildPlan, wanted: Wanted<'_>) -> (Analysis, Option<Memo>) {
-        let (input, options, sources) = (&plan.input, &plan.check_options, &mut self.sources);
-        let demand = match wanted {
-            Wanted::Reached(demand) if !self.options.sanitize => demand,
-            Wanted::Listing => Demand::Tests(&|_, _| Vec::new()),
-            // The sanitizer surveys the whole program.
-            _ => return (mach_frontend::analyze(input, options, sources), None),
-        };
-
-        let uses_cache = !self.options.ignores_cache;
-        let last = if uses_cache {
-            memo::load(plan)
-        } else {
-            Memo::default()
-        };
-        let result = mach_frontend::reanalyze(input, options, sources, &last, demand);
-        let may_write = uses_cache && !matches!(wanted, Wanted::Listing);
-        let next = result.memo.filter(|next| may_write && *next != last);
-        (result.analysis, next)
     }
 
     /// Turns what the goal of `options` reaches into IR.

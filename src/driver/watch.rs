@@ -11,6 +11,7 @@ use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::sync::mpsc::{self, Receiver, SyncSender};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant, SystemTime};
 
 use mach_frontend::dialect::Rule;
@@ -18,7 +19,8 @@ use mach_frontend::project::{
     BuildStep, DEPENDENCY_FOLDER, LOCK_FILE, MANIFEST_FILE, Project, Request, Source, normalize,
 };
 use mach_frontend::source::Sources;
-use notify::{RecommendedWatcher, RecursiveMode, Watcher};
+use notify::event::{AccessKind, AccessMode, ModifyKind, RenameMode};
+use notify::{EventKind, RecommendedWatcher, RecursiveMode, Watcher};
 
 use super::pattern;
 
@@ -26,6 +28,8 @@ use super::pattern;
 const POLL_INTERVAL: Duration = Duration::from_millis(500);
 /// A save is several operations, so a round starts only once the stamps have held for this long.
 const SETTLE_TIME: Duration = Duration::from_millis(15);
+/// They need hold only for this long if the kernel has said that each changed file is complete.
+const GLANCE_TIME: Duration = Duration::from_millis(2);
 /// How long a round may go on after a change. A quick one can finish, and one that hangs is
 /// stopped.
 const PATIENCE: Duration = Duration::from_secs(2);
@@ -110,14 +114,25 @@ impl WatchedInputs {
         }
 
         let deadline = Instant::now() + POLL_INTERVAL;
+        let mut steady_since = Instant::now();
         while Instant::now() < deadline {
-            std::thread::sleep(SETTLE_TIME);
+            std::thread::sleep(GLANCE_TIME);
             let later = self.stamps();
-            if later == stamps {
+            if later != stamps {
+                (stamps, steady_since) = (later, Instant::now());
+            } else if steady_since.elapsed() >= SETTLE_TIME || self.is_saved(&stamps) {
                 break;
             }
-            stamps = later;
         }
+        self.alarm.complete().clear();
+    }
+
+    /// Whether no file has gone, and each that has changed was then closed or moved into place.
+    fn is_saved(&self, stamps: &Stamps) -> bool {
+        let complete = self.alarm.complete();
+        let mut files = stamps.iter();
+        files.all(|(path, stamp)| self.seen.get(path) == Some(stamp) || complete.contains(path))
+            && self.seen.keys().all(|path| stamps.contains_key(path))
     }
 
     /// Whether the running tests should be stopped, because the files changed a while ago.
@@ -305,6 +320,8 @@ struct Alarm {
     /// Absent if the kernel has no more to give, which only makes us slower to notice.
     watcher: Option<RecommendedWatcher>,
     rings: Receiver<()>,
+    /// The files whose last event ended a save.
+    complete: Arc<Mutex<BTreeSet<PathBuf>>>,
     /// Keeps the channel open without a watcher.
     _sender: SyncSender<()>,
 }
@@ -313,7 +330,13 @@ impl Alarm {
     fn new() -> Alarm {
         let (sender, rings) = mpsc::sync_channel(1);
         let bell = sender.clone();
+        let complete = Arc::<Mutex<BTreeSet<PathBuf>>>::default();
+        let noted = complete.clone();
         let handler = move |event: notify::Result<notify::Event>| {
+            if let Ok(event) = &event {
+                let mut noted = noted.lock().unwrap_or_else(PoisonError::into_inner);
+                note_completion(event, &mut noted);
+            }
             // Our own reading makes events too.
             if !event.is_ok_and(|event| event.kind.is_access()) {
                 let _ = bell.try_send(());
@@ -322,6 +345,7 @@ impl Alarm {
         Alarm {
             watcher: notify::recommended_watcher(handler).ok(),
             rings,
+            complete,
             _sender: sender,
         }
     }
@@ -334,7 +358,26 @@ impl Alarm {
         }
     }
 
+    fn complete(&self) -> MutexGuard<'_, BTreeSet<PathBuf>> {
+        self.complete.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
     fn wait(&self) {
         let _ = self.rings.recv_timeout(POLL_INTERVAL);
+    }
+}
+
+fn note_completion(event: &notify::Event, complete: &mut BTreeSet<PathBuf>) {
+    // The last path of a renaming is the new one.
+    let Some(path) = event.paths.last() else {
+        return;
+    };
+    match event.kind {
+        EventKind::Access(AccessKind::Close(AccessMode::Write))
+        | EventKind::Modify(ModifyKind::Name(RenameMode::To | RenameMode::Both)) => {
+            complete.insert(path.clone());
+        }
+        EventKind::Access(_) | EventKind::Modify(ModifyKind::Metadata(_)) => {}
+        _ => _ = complete.remove(path),
     }
 }

@@ -1,10 +1,11 @@
 //! What one check leaves for the next, so that an edit costs what it touches.
 //!
-//! Declarations are resolved in every check. Only the bodies of functions and tests are spared:
+//! Declarations are resolved in every check. What is spared is work on files and bodies:
 //!
 //! | File | Spares | When |
 //! |---|---|---|
 //! | `skim` | Parsing a body | Its text parsed without an error before. |
+//! | `parsed` | Reading and parsing a file | This process has done so, and its stamp is the same. |
 //! | `changes` | Checking it | It was clean, and no declaration that it leads to has changed. |
 //!
 //! A body is *clean* if neither it nor any instance that it leads to gave an error or a warning. So
@@ -12,6 +13,7 @@
 //! is parsed and checked after all, once the others have shown that the program has no error.
 
 pub mod changes;
+pub mod parsed;
 pub mod skim;
 #[cfg(test)]
 mod tests;

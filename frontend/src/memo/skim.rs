@@ -221,6 +221,16 @@ fn named_imports(exprs: &[Expr], imports: &FxHashMap<Name, u32>) -> Vec<u32> {
 }
 
 impl WrittenBodies {
+    /// Learns from a later memo than the one that the file was parsed with which bodies are clean.
+    pub fn update(&mut self, last: Option<&ModuleMemo>) {
+        let remembered = last.map_or(&[][..], |module| &module.bodies);
+        for (index, body) in self.list.iter_mut().enumerate() {
+            let same = remembered.get(index);
+            body.memo.is_clean =
+                same.is_some_and(|it| it.digest == body.memo.digest && it.is_clean);
+        }
+    }
+
     /// The body of the declaration with this index.
     pub fn of(&self, decl: usize) -> Option<&WrittenBody> {
         let found = self.list.binary_search_by_key(&decl, |body| body.decl);

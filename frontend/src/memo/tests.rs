@@ -8,7 +8,7 @@ use crate::diagnostic::Code;
 use crate::options::Options;
 use crate::passes::tests::input;
 use crate::source::Sources;
-use crate::{Demand, Reanalysis, reanalyze};
+use crate::{Demand, ParsedFiles, Reanalysis, reanalyze};
 
 const LIB: &str = "pub rec Point { x: i64; }
 pub val ZERO: i64 = 0;
@@ -29,7 +29,7 @@ fn check(src: &Path, lib: &str, main: &str, last: &Memo) -> Reanalysis {
     std::fs::write(src.join("main.mach"), main).unwrap();
     let (options, sources) = (Options::default(), &mut Sources::default());
     let demand = Demand::Tests(&|_, _| vec![0]);
-    reanalyze(&input(src), &options, sources, last, demand)
+    reanalyze(&input(src), &options, sources, last, demand, None)
 }
 
 /// The second of two checks, between which one text was replaced by another.
@@ -107,4 +107,37 @@ fn what_the_spared_bodies_use_counts_towards_the_limits() {
     let result = check(folder.path(), LIB, &main, &memo);
     assert_eq!(result.rechecked, first.rechecked);
     assert_eq!(result.memo.unwrap().usage.instances, 2);
+}
+
+#[test]
+fn a_kept_file_is_read_again_only_once_it_has_changed() {
+    let folder = tempfile::tempdir().unwrap();
+    let src = folder.path();
+    let memo = check(src, LIB, MAIN, &Memo::default()).memo.unwrap();
+
+    let mut kept = ParsedFiles::default();
+    let mut round = || {
+        // A file that has only just been written is not kept.
+        std::thread::sleep(std::time::Duration::from_millis(60));
+        let (options, mut sources) = (Options::default(), Sources::default());
+        let (input, demand) = (input(src), Demand::Executable);
+        let result = reanalyze(
+            &input,
+            &options,
+            &mut sources,
+            &memo,
+            demand,
+            Some(&mut kept),
+        );
+        let lib = sources.files()[1].line_starts.clone();
+        kept.take_texts(&mut sources);
+        (codes(&result), lib)
+    };
+
+    let (first, second) = (round(), round());
+    assert!(std::sync::Arc::ptr_eq(&first.1, &second.1));
+    assert_eq!(second.0, []);
+
+    std::fs::write(src.join("lib.mach"), LIB.replace("ret 1;", "ret y;")).unwrap();
+    assert_eq!(round().0, [Code::UnknownName]);
 }

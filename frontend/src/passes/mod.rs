@@ -35,6 +35,7 @@ use crate::files::{Consulted, Disk};
 use crate::input::Input;
 use crate::load::{ModuleId, load};
 use crate::machine::Isa;
+use crate::memo::parsed::ParsedFiles;
 use crate::options::Options;
 use crate::program::Program;
 use crate::source::Sources;
@@ -69,7 +70,7 @@ pub fn check(input: &Input, sources: &mut Sources) -> Checked {
 
 /// As [`check`], with options, and with the paths that it read.
 pub fn analyze(input: &Input, options: &Options, sources: &mut Sources) -> Analysis {
-    run(input, options, sources, None)
+    run(input, options, sources, None, None)
 }
 
 fn run(
@@ -77,10 +78,18 @@ fn run(
     options: &Options,
     sources: &mut Sources,
     reuse: Option<&mut Reuse<'_>>,
+    mut kept: Option<&mut ParsedFiles>,
 ) -> Analysis {
     let disk = Disk::default();
     let last = reuse.as_ref().map(|reuse| &reuse.last);
-    let mut loaded = load(input, &options.dialects, &disk, sources, last);
+    let mut loaded = load(
+        input,
+        &options.dialects,
+        &disk,
+        sources,
+        last,
+        kept.as_deref_mut(),
+    );
     let mut early = std::mem::take(&mut loaded.diagnostics);
     let extensions = target_extensions(input, options, &mut early);
 
@@ -95,8 +104,11 @@ fn run(
     }
     let embedded = table.into_embedded_paths();
 
-    // Freeing the syntax trees takes a while, and nothing waits for it.
-    rayon::spawn(move || drop(loaded));
+    match kept {
+        Some(kept) => kept.replace(loaded),
+        // Freeing the syntax trees takes a while, and nothing waits for it.
+        None => rayon::spawn(move || drop(loaded)),
+    }
 
     let is_sound = !diagnostics.iter().any(Diagnostic::is_error);
     let program = is_sound.then(|| Program {

@@ -11,6 +11,7 @@ use crate::findings::Findings;
 use crate::input::Input;
 use crate::load::ModuleId;
 use crate::memo::changes::{self, Changes, may_read_its_line};
+use crate::memo::parsed::ParsedFiles;
 use crate::memo::skim::opening_brace;
 use crate::memo::{Memo, ModuleMemo, Recalled, Usage};
 use crate::options::Options;
@@ -41,12 +42,15 @@ pub struct Reanalysis {
 
 /// As [`analyze`](super::analyze), but it spares the bodies that `last` knows to be sound, unless
 /// the demand leads to them.
+///
+/// `kept` has the files of the last check, and gets those of this one.
 pub fn reanalyze(
     input: &Input,
     options: &Options,
     sources: &mut Sources,
     last: &Memo,
     demand: Demand<'_>,
+    mut kept: Option<&mut ParsedFiles>,
 ) -> Reanalysis {
     // Neither has `Hash`, and their text names every field.
     let setting = xxh3_128(format!("{input:?} {options:?}").as_bytes());
@@ -65,7 +69,13 @@ pub fn reanalyze(
             rechecked: 0,
             is_in_doubt: false,
         };
-        let analysis = super::run(input, options, sources, Some(&mut reuse));
+        let analysis = super::run(
+            input,
+            options,
+            sources,
+            Some(&mut reuse),
+            kept.as_deref_mut(),
+        );
         if !reuse.is_in_doubt {
             let memo = reuse.next.filter(|_| analysis.checked.program.is_some());
             return Reanalysis {

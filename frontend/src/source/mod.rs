@@ -24,6 +24,12 @@ impl Sources {
         FileId(self.files.len() as u32 - 1)
     }
 
+    /// Takes a file out, and leaves an empty one with its id.
+    pub(crate) fn take(&mut self, id: FileId) -> SourceFile {
+        let empty = SourceFile::new(PathBuf::new(), Vec::new());
+        std::mem::replace(&mut self.files[id.0 as usize], empty)
+    }
+
     /// Forgets all files but the first `count`.
     pub(crate) fn truncate(&mut self, count: usize) {
         self.files.truncate(count);

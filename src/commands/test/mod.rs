@@ -4,8 +4,8 @@ mod args;
 mod rerun;
 mod round;
 
-use mach::driver::WatchedInputs;
 use mach::driver::testing::TestOptions;
+use mach::driver::{KeptChecks, WatchedInputs};
 use mach_runtime::event::{Message, Severity};
 
 use super::console::{self, Console};
@@ -30,6 +30,7 @@ pub fn run(mut args: Args) -> Status {
 /// Runs a round of tests after each change to what the build reads, until a signal ends it.
 fn watch(args: &Args, mut options: TestOptions) -> Status {
     let mut inputs = WatchedInputs::default();
+    let mut kept = KeptChecks::default();
     loop {
         let mut round = match Round::new(args, &options) {
             Ok(round) => round,
@@ -37,6 +38,7 @@ fn watch(args: &Args, mut options: TestOptions) -> Status {
         };
         inputs.begin_round();
         round.session.watched = Some(inputs);
+        round.session.kept = Some(kept);
         let status = round.test();
         inputs = round.session.watched.take().unwrap_or_default();
 
@@ -45,6 +47,7 @@ fn watch(args: &Args, mut options: TestOptions) -> Status {
             return status;
         }
         Console::new(args.build.console).status("watching for changes; press Ctrl-C to stop");
+        kept = round.session.take_kept();
         drop(round);
         inputs.wait_for_change();
 

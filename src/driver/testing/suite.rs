@@ -16,7 +16,7 @@ use mach_runtime::select::Selection;
 use rustc_hash::FxHashSet;
 
 use super::{Depth, TestOptions};
-use crate::driver::session::Wanted;
+use crate::driver::memo::Wanted;
 use crate::driver::{BuildPlan, Failed, Session, declared_runner, relative_to};
 
 /// The result by which a test skips itself, in the dialects that have one.
