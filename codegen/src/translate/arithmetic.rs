@@ -68,8 +68,6 @@ impl Translator<'_> {
             BinaryOp::Add => ins.iadd(left, right),
             BinaryOp::Sub => ins.isub(left, right),
             BinaryOp::Mul => ins.imul(left, right),
-            BinaryOp::SignedMulHigh => ins.smulhi(left, right),
-            BinaryOp::UnsignedMulHigh => ins.umulhi(left, right),
             BinaryOp::SignedDiv => ins.sdiv(left, right),
             BinaryOp::UnsignedDiv => ins.udiv(left, right),
             BinaryOp::SignedRem => ins.srem(left, right),

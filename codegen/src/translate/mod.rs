@@ -203,6 +203,20 @@ impl Translator<'_> {
                     [condition, then, otherwise].map(|value| self.value(value));
                 return Ok(Some(self.builder.ins().select(condition, then, otherwise)));
             }
+            Inst::MulHigh {
+                signed,
+                left,
+                right,
+            } => {
+                let (left, right) = (self.value(left), self.value(right));
+                let ins = self.builder.ins();
+                let high = if signed {
+                    ins.smulhi(left, right)
+                } else {
+                    ins.umulhi(left, right)
+                };
+                return Ok(Some(high));
+            }
             Inst::Expose(address) => return Ok(Some(self.value(address))),
             Inst::ExtractLane(_, vector, lane) => {
                 let vector = self.value(vector);

@@ -234,8 +234,6 @@ fn expected(operation: Operation, ty: Type, row: [u128; 2], truth: i128) -> i128
             Add => left + right,
             Sub => left - right,
             Mul => left.wrapping_mul(right),
-            SignedMulHigh => (signed_left * signed_right) >> 64,
-            UnsignedMulHigh => ((row[0] * row[1]) >> 64) as i128,
             SignedDiv => signed_left / signed_right,
             UnsignedDiv => left / right,
             SignedRem => signed_left % signed_right,

@@ -50,6 +50,7 @@ impl Body {
             | Inst::InsertLane { ty, .. }
             | Inst::Select { ty, .. } => Some(ty),
             Inst::Compare(_, ty, ..) => Some(ty.mask()),
+            Inst::MulHigh { .. } => Some(Type::I64),
             Inst::SlotAddress(..) | Inst::SymbolAddress(_) | Inst::Expose(_) => Some(Type::ADDRESS),
             Inst::Call(call) => match self.calls[call.index()].signature.result {
                 Some(Param::Scalar { ty, .. }) => Some(ty.held_as()),

@@ -68,6 +68,15 @@ pub enum Inst {
     Unary(UnaryOp, Type, Value),
     /// Both operands have the result's type.
     Binary(BinaryOp, Type, Value, Value),
+    /// The upper half of the full product of two `I64`s.
+    MulHigh {
+        /// Whether the operands have signs.
+        signed: bool,
+        /// The first factor.
+        left: Value,
+        /// The second factor.
+        right: Value,
+    },
     /// Compares two operands of the given type. Scalars give an `I8` of 0 or 1, vectors a
     /// [`Type::mask`].
     Compare(Comparison, Type, Value, Value),
@@ -274,10 +283,6 @@ pub enum BinaryOp {
     Sub,
     /// `a * b`.
     Mul,
-    /// The upper half of the full product of two signed `I64`s.
-    SignedMulHigh,
-    /// The upper half of the full product of two unsigned `I64`s.
-    UnsignedMulHigh,
     /// The four integer divisions raise `SIGFPE` for a zero divisor, the signed ones for `MIN / -1`
     /// too.
     SignedDiv,

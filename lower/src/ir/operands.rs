@@ -63,6 +63,11 @@ impl Inst {
                 value: second,
                 ..
             }
+            | Inst::MulHigh {
+                left: first,
+                right: second,
+                ..
+            }
             | Inst::Binary(_, _, first, second)
             | Inst::Compare(_, _, first, second) => (*first, *second) = (map(*first), map(*second)),
             Inst::Select {

@@ -247,6 +247,14 @@ impl FunctionText<'_> {
                 otherwise,
                 ..
             } => write!(out, "select {condition}, {then}, {otherwise}"),
+            Inst::MulHigh {
+                signed,
+                left,
+                right,
+            } => {
+                let sign = if signed { "signed" } else { "unsigned" };
+                write!(out, "{sign}_mul_high {left}, {right}")
+            }
             Inst::Expose(address) => write!(out, "expose {address}"),
             Inst::ExtractLane(_, vector, lane) => write!(out, "extract {vector}[{lane}]"),
             Inst::InsertLane {

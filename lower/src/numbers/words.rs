@@ -97,8 +97,13 @@ impl Calculator<'_> {
     /// The low half of the product, which is the same with a sign and without.
     fn multiply(&mut self, a: &[Value], b: &[Value]) -> Words {
         if self.is_widened_i64(a) && self.is_widened_i64(b) {
-            let halves = [BinaryOp::Mul, BinaryOp::SignedMulHigh];
-            return Words::from_slice(&halves.map(|op| self.ir.binary(op, a[0], b[0])));
+            let low = self.ir.binary(BinaryOp::Mul, a[0], b[0]);
+            let high = self.ir.push(Inst::MulHigh {
+                signed: true,
+                left: a[0],
+                right: b[0],
+            });
+            return smallvec![low, high];
         }
 
         let zero = self.word(0);
@@ -106,18 +111,26 @@ impl Calculator<'_> {
         for (row, &left) in a.iter().enumerate() {
             let mut carry = zero;
             for (column, &right) in (row..a.len()).zip(b) {
-                let product = |this: &mut Self, op| {
+                let product = |this: &mut Self, inst| {
                     if this.known(left) == Some(0) || this.known(right) == Some(0) {
                         zero
                     } else {
-                        this.ir.binary(op, left, right)
+                        this.ir.push(inst)
                     }
                 };
-                let low = product(self, BinaryOp::Mul);
+                let low = product(self, Inst::Binary(BinaryOp::Mul, Type::I64, left, right));
                 let partial = self.join(BinaryOp::Add, sum[column], low);
                 let total = self.join(BinaryOp::Add, partial, carry);
                 if column + 1 < a.len() {
-                    let high = product(self, BinaryOp::UnsignedMulHigh);
+                    let signed = false;
+                    let high = product(
+                        self,
+                        Inst::MulHigh {
+                            signed,
+                            left,
+                            right,
+                        },
+                    );
                     let added = [sum[column], low];
                     let carries = self.carries(BinaryOp::Add, added, partial, carry, total);
                     carry = self.join(BinaryOp::Add, high, carries);

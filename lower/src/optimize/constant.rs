@@ -48,10 +48,6 @@ pub fn binary(op: BinaryOp, ty: Type, left: u64, right: u64) -> Option<u64> {
         BinaryOp::Add => left.wrapping_add(right),
         BinaryOp::Sub => left.wrapping_sub(right),
         BinaryOp::Mul => left.wrapping_mul(right),
-        BinaryOp::SignedMulHigh => {
-            ((i128::from(left as i64) * i128::from(right as i64)) >> 64) as u64
-        }
-        BinaryOp::UnsignedMulHigh => ((u128::from(left) * u128::from(right)) >> 64) as u64,
         BinaryOp::SignedDiv => (ty.sign_extend(left) / ty.sign_extend(right)) as u64,
         BinaryOp::UnsignedDiv => left / right,
         BinaryOp::SignedRem => (ty.sign_extend(left) % ty.sign_extend(right)) as u64,
@@ -95,5 +91,14 @@ pub fn opposite(comparison: Comparison) -> Comparison {
         Comparison::BelowEqual => Comparison::Above,
         Comparison::Above => Comparison::BelowEqual,
         Comparison::AboveEqual => Comparison::Below,
+    }
+}
+
+/// The upper half of the full product.
+pub fn mul_high(signed: bool, left: u64, right: u64) -> u64 {
+    if signed {
+        ((i128::from(left as i64) * i128::from(right as i64)) >> 64) as u64
+    } else {
+        ((u128::from(left) * u128::from(right)) >> 64) as u64
     }
 }

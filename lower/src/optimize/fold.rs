@@ -36,6 +36,14 @@ fn step(graph: &mut Graph, inst: Inst) -> Option<Folded> {
             number(graph, ty, result)
         }
         Inst::Binary(op, ty, left, right) if ty.is_integer() => binary(graph, op, ty, left, right),
+        Inst::MulHigh {
+            signed,
+            left,
+            right,
+        } => {
+            let high = constant::mul_high(signed, graph.bits(left)?, graph.bits(right)?);
+            number(graph, Type::I64, high)
+        }
         Inst::Compare(comparison, ty, left, right) if ty.is_integer() => {
             compare(graph, comparison, ty, left, right)
         }

@@ -315,6 +315,7 @@ pub fn is_computation(inst: Inst) -> bool {
         inst,
         Inst::Unary(..)
             | Inst::Binary(..)
+            | Inst::MulHigh { .. }
             | Inst::Compare(..)
             | Inst::Convert(..)
             | Inst::Select { .. }

@@ -64,6 +64,7 @@ impl Verifier<'_> {
                 self.expect_condition(condition)?;
                 self.expect(&[then, otherwise], ty)
             }
+            Inst::MulHigh { left, right, .. } => self.expect(&[left, right], Type::I64),
             Inst::Expose(address) => self.expect(&[address], Type::ADDRESS),
             Inst::ExtractLane(ty, vector, lane) => {
                 require(
@@ -162,7 +163,6 @@ impl Verifier<'_> {
 fn takes(op: BinaryOp, ty: Type) -> bool {
     match op {
         BinaryOp::Add | BinaryOp::Sub | BinaryOp::Mul => true,
-        BinaryOp::SignedMulHigh | BinaryOp::UnsignedMulHigh => ty == Type::I64,
         BinaryOp::FloatDiv => ty.lane().is_float(),
         BinaryOp::And | BinaryOp::Or | BinaryOp::Xor => !ty.is_float(),
         BinaryOp::ShiftLeft | BinaryOp::SignedShiftRight | BinaryOp::UnsignedShiftRight => {
