@@ -84,7 +84,8 @@ struct AddArgs {
     /// Clone this repository
     #[arg(long, value_name = "URL", group = "source")]
     git: Option<String>,
-    /// `branch/NAME`, `tag/NAME` or a commit [default: the default branch; from Mach 5 on, the releases]
+    /// `branch/NAME`, `tag/NAME` or a commit [default: the default branch; from Mach 5 on, the
+    /// releases]
     #[arg(long = "ref", value_name = "REF", conflicts_with = "path")]
     reference: Option<String>,
     /// A range of releases, such as `^1.2` (Mach 5 and later)

@@ -52,7 +52,8 @@ fn read_text(path: &Path) -> Option<String> {
     String::from_utf8(file.text.trim_ascii().to_vec()).ok()
 }
 
-/// The commit of each submodule in an index, by its path from the top. A hash has `hash_size` bytes.
+/// The commit of each submodule in an index, by its path from the top. A hash has `hash_size`
+/// bytes.
 pub fn in_index(mut index: &[u8], hash_size: usize) -> Option<FxHashMap<PathBuf, String>> {
     let number = |bytes: &[u8]| Some(u32::from_be_bytes(*bytes.first_chunk()?));
     index = index.strip_prefix(b"DIRC")?;

@@ -1,8 +1,9 @@
 //! Finds the bodies that are still clean, although declarations may have changed.
 //!
 //! All that a body learns of the program, it learns by naming a declaration, which names others in
-//! turn. So a name is *stale* if its declaration is new, gone or written differently, or has a stale
-//! name in it. The body of a template counts as a part of its declaration. Other bodies do not.
+//! turn. So a name is *stale* if its declaration is new, gone or written differently, or has a
+//! stale name in it. The body of a template counts as a part of its declaration. Other bodies do
+//! not.
 //!
 //! Names are matched as words, without scopes. That can only make too much stale.
 

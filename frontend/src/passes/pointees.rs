@@ -1,7 +1,7 @@
 //! Lays out the types that the reached code only points at.
 //!
-//! Checking lays out such a type if some body happens to need it. Debug information and the notes of
-//! a failing test follow pointers, and must not depend on which bodies were checked.
+//! Checking lays out such a type if some body happens to need it. Debug information and the notes
+//! of a failing test follow pointers, and must not depend on which bodies were checked.
 
 use rustc_hash::FxHashSet;
 
