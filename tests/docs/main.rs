@@ -58,7 +58,9 @@ fn the_manual_names_every_flag_and_no_other() {
                 continue;
             }
             for flag in flags(line) {
-                let is_known = real.contains(&flag) || flag == "--serve" || flag == "--run";
+                // These are flags of the test executable.
+                let is_internal = flag == "--serve" || flag == "--run" || flag == "--share";
+                let is_known = real.contains(&flag) || is_internal;
                 assert!(is_known, "{} names {flag}", page.name());
             }
         }
