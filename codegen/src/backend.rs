@@ -8,7 +8,7 @@ use cranelift_codegen::isa::{self, OwnedTargetIsa, TargetIsa};
 use cranelift_codegen::settings::{self, Configurable};
 use cranelift_codegen::{CodegenError, CodegenResult, CompiledCode, Context};
 use cranelift_frontend::FunctionBuilderContext;
-use mach_lower::ir::Body;
+use mach_lower::ir::{Body, Reference};
 
 use crate::barriers;
 use crate::code::Code;
@@ -105,6 +105,8 @@ impl Backend {
             SymbolAccess::ByDistance
         };
         let allocator = match self.optimization {
+            // The single-pass allocator would spill on every path what a rare one needs.
+            _ if body.references.contains(&Reference::Cold) => Allocator::Backtracking,
             Optimization::None if body.block_count <= MAX_SINGLE_PASS_BLOCKS => {
                 Allocator::SinglePass
             }
