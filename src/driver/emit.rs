@@ -6,21 +6,22 @@ use std::path::PathBuf;
 use mach_codegen::{
     FileReference, LinkInput, LinkOptions, Optimization, Symbolizer, SystemLinker, Unit,
 };
-use mach_frontend::Program;
 use mach_frontend::diagnostic::{Code, Diagnostic};
 use mach_frontend::project::Linkage;
+use mach_frontend::{Demand, Program};
 use mach_lower::{ir, sanitize};
 
 use super::cache::{self, CodeSettings};
 use super::foreign::ForeignInputs;
 use super::locate::diagnostic;
+use super::memo::Wanted;
 use super::output::Mode;
 use super::{BuildPlan, Failed, Product, Session, Stage, dump, pattern};
 
 /// All that a build of one artifact made. Freeing it takes a while, so the caller decides whether
 /// to.
 pub struct Built {
-    /// The checked sources.
+    /// The checked sources. Those of an executable may lack the bodies that it does not reach.
     pub program: Program,
     /// The IR that was compiled.
     pub ir: ir::Program,
@@ -48,7 +49,11 @@ impl Linked {
 impl Session {
     /// Runs every stage of an artifact's plan.
     pub fn build(&mut self, plan: &BuildPlan) -> Result<Built, Failed> {
-        let program = self.check(plan)?;
+        let wanted = match plan.product {
+            Product::Executable => Wanted::Reached(Demand::Executable),
+            _ => Wanted::Everything,
+        };
+        let program = self.check_for(plan, wanted)?;
         let mut ir = self.lower(&program, &plan.lower_options()).program;
 
         let linked = if plan.product == Product::Objects {

@@ -10,7 +10,7 @@ pub use comparison::Difference;
 use mach_frontend::Name;
 use mach_frontend::program::{InstanceId, Program};
 use mach_frontend::source::{Sources, Span};
-use mach_frontend::typed::LocalId;
+use mach_frontend::typed::{ExprKind, LocalId};
 use rustc_hash::{FxHashMap, FxHashSet};
 use values::WatchReader;
 
@@ -80,7 +80,7 @@ pub fn explain_fully(
 ) -> Vec<Explanation> {
     let literals = OnceCell::new();
     let is_literal = |text: &[u8]| {
-        let literals = literals.get_or_init(|| string_literals(program));
+        let literals = literals.get_or_init(|| string_literals(program, test));
         text.is_empty() || literals.contains(text)
     };
     let mut trail = Trail {
@@ -104,12 +104,24 @@ pub fn explain_fully(
     explanations
 }
 
-fn string_literals(program: &Program) -> FxHashSet<&[u8]> {
-    let bodies = program.checked_instances().filter_map(|(_, it)| it.body());
-    bodies
-        .flat_map(|body| &body.strings)
-        .map(|it| &**it)
-        .collect()
+/// Those of a test and of the functions that it leads to. A cached build has no other bodies.
+fn string_literals(program: &Program, test: InstanceId) -> FxHashSet<&[u8]> {
+    let mut literals = FxHashSet::default();
+    let (mut pending, mut seen) = (vec![test], FxHashSet::default());
+    while let Some(instance) = pending.pop() {
+        let Some(body) = program.instance(instance).body() else {
+            continue;
+        };
+        literals.extend(body.strings.iter().map(|it| &**it));
+        for expr in &body.exprs {
+            if let ExprKind::Function(named) = expr.kind
+                && seen.insert(named)
+            {
+                pending.push(named);
+            }
+        }
+    }
+    literals
 }
 
 /// Where a bad value may have come from.
