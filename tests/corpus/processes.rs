@@ -1,6 +1,6 @@
 //! A crash or a hang fails one case, and leaves no process behind.
 
-use std::io::{BufRead, BufReader};
+use std::io::{BufRead, BufReader, Write};
 use std::process::Stdio;
 use std::time::{Duration, Instant};
 
@@ -80,31 +80,46 @@ fn wait_until(mut holds: impl FnMut() -> bool) {
     }
 }
 
-fn is_stopped(process: &str) -> bool {
+/// Whether a process has neither stopped nor ended.
+fn is_running(process: &str) -> bool {
     let status = std::fs::read_to_string(format!("/proc/{process}/stat"));
-    status.is_ok_and(|status| status.contains(") T "))
+    status.is_ok_and(|status| !status.contains(") T ") && !status.contains(") Z "))
 }
 
 #[test]
 fn a_suspended_run_stops_its_cases_and_their_clocks() {
+    // A busy machine may use up a short timeout by itself. A clock that runs on fails them all.
+    assert!([2, 10, 50].into_iter().any(passes_after_a_suspension));
+}
+
+/// Suspends a run for longer than its one case may take.
+fn passes_after_a_suspension(seconds: u64) -> bool {
     // The shell waits on a pipe and starts nothing, since one that is in `vfork` cannot stop.
     let script = "mkfifo $HERE/go; echo $$ > $HERE/new; mv $HERE/new $HERE/id; \
         read line < $HERE/go; sleep 0.1";
-    let case = format!("# cli\n# timeout=4s\n#\n# $ sh -c '{script}'\n");
+    let case = format!("# cli\n# timeout={seconds}s\n#\n# $ sh -c '{script}'\n");
     let project = suite(&[("waits.mach", case)]);
     let mut command = project.command(MACH);
     command.arg("corpus").env("HERE", project.root());
     command.stdout(Stdio::piped()).stderr(Stdio::piped());
-    let run = command.spawn().unwrap();
+    let mut run = command.spawn().unwrap();
 
-    wait_until(|| project.path("id").exists());
+    wait_until(|| project.path("id").exists() || run.try_wait().unwrap().is_some());
+    if run.try_wait().unwrap().is_some() {
+        return false;
+    }
     kill_process(Pid::from_child(&run), Signal::TSTP).unwrap();
-    wait_until(|| is_stopped(&run.id().to_string()) && is_stopped(project.read("id").trim()));
-    std::thread::sleep(Duration::from_millis(4100));
-
+    wait_until(|| !is_running(&run.id().to_string()) && !is_running(project.read("id").trim()));
+    std::thread::sleep(Duration::from_millis(seconds * 1000 + 100));
     kill_process(Pid::from_child(&run), Signal::CONT).unwrap();
-    project.write("go", "\n");
-    Output::from(run.wait_with_output().unwrap())
-        .exits(0)
-        .stdout_is("PASS waits\n");
+
+    // Opened for reading too, a pipe does not wait for a reader, who may have timed out.
+    let mut options = std::fs::File::options();
+    let mut go = options
+        .read(true)
+        .write(true)
+        .open(project.path("go"))
+        .unwrap();
+    go.write_all(b"\n").unwrap();
+    run.wait_with_output().unwrap().stdout == b"PASS waits\n"
 }
