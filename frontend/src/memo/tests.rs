@@ -53,7 +53,7 @@ fn only_the_bodies_that_an_edit_bears_on_are_checked_again() {
         ("ret 1;", "ret 10;", 1),
         ("fun alone", "fun added() { }\nfun alone", 1),
         // The function and its caller.
-        ("one() i64", "one() i16", 2),
+        ("fun one() i64", "fun one() i16", 2),
         ("ret x;", "ret (x);", 2),
         ("ZERO: i64 = 0", "ZERO: i64 = 1", 1),
         // `across` never names the record.
