@@ -27,9 +27,9 @@ const PROGRAM: &str = "
     }
     fun @apart(i64) -> i64 noinline {
         %x: i64 = param 0
-        %mask: i64 = const 5
-        %masked: i64 = and %x, %mask
-        return %masked
+        %scale: i64 = const 5
+        %scaled: i64 = mul %x, %scale
+        return %scaled
     }
     fun @root(i64) -> i64 {
         %x: i64 = param 0
