@@ -213,3 +213,33 @@ fn a_save_ends_a_round_that_hangs() {
     save(&project, "src/a.mach", r#"test "t" { }"#);
     assert_eq!([watch.round(), watch.round()], ["signal t", "pass t"]);
 }
+
+#[test]
+fn only_the_tests_that_run_are_compiled_and_linked() {
+    let project = Project::new(&[("src/lib.mach", LIBRARY), ("src/a.mach", TESTS)]);
+    project.mach("test").exits(0);
+    let whole = std::fs::read(project.path("out/native/debug/test/demo")).unwrap();
+
+    project.write("src/lib.mach", LIBRARY.replace("ret 100", "ret 101"));
+    let listed = project.mach("test --changed --list --timings").exits(0);
+    assert!(!listed.stderr.contains("codegen"), "{}", listed.stderr);
+    project.mach("test --changed").stdout_is("PASS pointer\n");
+
+    let partial = std::fs::read(project.path("out/native/debug/test/demo-selected")).unwrap();
+    let names = |file: &[u8], name: &str| String::from_utf8_lossy(file).contains(name);
+    assert!(names(&partial, "demo.lib.hidden") && !names(&partial, "demo.lib.even"));
+    assert!(names(&whole, "demo.lib.even"));
+}
+
+#[test]
+fn a_link_error_is_reported_though_no_test_is_due() {
+    let project = Project::new(&[("src/lib.mach", LIBRARY), ("src/a.mach", TESTS)]);
+    project.mach("test").exits(0);
+
+    let broken = "ext fun missing();\n#[symbol(\"offered\")]\nfun offered() { missing(); }\n";
+    project.write("src/lib.mach", format!("{LIBRARY}{broken}"));
+    project
+        .mach("test --changed")
+        .exits(2)
+        .stderr_has("missing");
+}

@@ -97,7 +97,7 @@ impl Suite<'_> {
         Ok(TestExecutable {
             file,
             shared_size: runner.shared_size(),
-            fingerprints: self.fingerprints(session, &tests, &reached, &linked),
+            fingerprints: self.fingerprints(session, &tests, &reached, &linked.inputs),
             tests,
             compiled: Some(CompiledTests {
                 linked,

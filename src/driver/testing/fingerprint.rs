@@ -6,6 +6,7 @@
 use std::hash::{BuildHasher, RandomState};
 use std::path::{Path, PathBuf};
 
+use mach_codegen::LinkInput;
 use mach_frontend::project::normalize;
 use mach_lower::fingerprints::{Fingerprints, digest};
 use mach_runtime::run::RunOptions;
@@ -16,7 +17,7 @@ use xxhash_rust::xxh3::xxh3_128;
 use super::{Suite, TestOptions};
 use crate::driver::cache::compiler_id;
 use crate::driver::foreign::ForeignFiles;
-use crate::driver::{Linked, Session, pattern, programs};
+use crate::driver::{Session, pattern, programs};
 
 pub(super) struct TestFingerprints {
     /// By index. A test that the executable lacks has the default.
@@ -39,22 +40,18 @@ impl Suite<'_> {
         session: &Session,
         tests: &[usize],
         reached: &Fingerprints,
-        linked: &Linked,
+        inputs: &[LinkInput],
     ) -> TestFingerprints {
         let mut unaccounted = None;
         let mut foreign = None;
-        if !linked.inputs.is_empty() {
-            let files = ForeignFiles::of(&self.plan, &linked.inputs);
+        if !inputs.is_empty() {
+            let files = ForeignFiles::of(&self.plan, inputs);
             let content = files.digest().unwrap_or_else(|unknown| {
                 unaccounted = Some(unknown.to_owned());
                 RandomState::new().hash_one(()).into()
             });
             // The order decides which of two archives provides a symbol.
-            let order: Vec<_> = linked
-                .inputs
-                .iter()
-                .map(|it| it.path().file_name())
-                .collect();
+            let order: Vec<_> = inputs.iter().map(|it| it.path().file_name()).collect();
             foreign = Some((content, order, reached.exported));
         }
 

@@ -6,6 +6,7 @@
 
 mod backtrace;
 mod cells;
+mod changed;
 mod coverage;
 mod deferred;
 mod difference;

@@ -1,8 +1,9 @@
 //! Takes a suite as far as a command needs: checked for a list, or built for a run.
 
-use mach_runtime::event::{Message, Severity};
+use mach_runtime::event::Message;
 
 use super::executable::TestExecutable;
+use super::fingerprint::TestFingerprints;
 use super::last_build::BuildKey;
 use super::suite::{Suite, TestProgram};
 use crate::driver::{Failed, Session};
@@ -12,7 +13,7 @@ use crate::driver::{Failed, Session};
 pub enum Depth {
     /// Checked, so that the selected tests can be listed.
     List,
-    /// With an executable of the selected tests, ready to run.
+    /// With an executable of the tests that are due, ready to run.
     Run,
     /// With an executable of all the tests, whatever is selected.
     Executables,
@@ -29,7 +30,7 @@ pub struct Prepared {
     pub(super) selected: usize,
     /// Absent if the build was skipped.
     pub(super) program: Option<TestProgram>,
-    /// Absent if no test is selected, or if a list needs none.
+    /// Absent if no test is selected, or if they are only listed.
     pub(super) executable: Option<TestExecutable>,
 }
 
@@ -39,7 +40,7 @@ impl Prepared {
         self.program.is_none()
     }
 
-    /// Whether the plan's output holds the selected tests.
+    /// Whether the plan's output holds the tests that are due.
     pub fn has_executable(&self) -> bool {
         self.executable.is_some()
     }
@@ -58,37 +59,46 @@ impl Suite<'_> {
         }
     }
 
-    /// Collects and selects the tests, and builds an executable of the selected ones.
+    /// Collects and selects the tests, and builds an executable of those that are due.
     fn prepare_run(&mut self, session: &mut Session) -> Result<Prepared, Failed> {
         let key = BuildKey::new(session, self);
         if let Some(key) = &key
             && let Some((selected, executable)) = key.reuse(session, self)?
         {
-            return Ok(self.schedule(session, selected, None, Some(executable)));
+            let mut prepared = self.schedule(session, selected, Some(&executable.fingerprints));
+            prepared.executable = Some(executable);
+            return Ok(prepared);
         }
 
         let program = self.collect(session, Depth::Run)?;
         let selected = self.select(session)?;
-        if selected.is_empty() {
-            return Ok(self.schedule(session, selected, Some(program), None));
+        let fingerprints = self.fingerprints_to_choose_by(session, &program, &selected)?;
+        let mut prepared = self.schedule(session, selected.clone(), fingerprints.as_ref());
+
+        // Even if no test is due, the rest of the program must link.
+        if !selected.is_empty() {
+            // A file that the user names holds what they selected.
+            let is_named = session.options.output.path.is_some();
+            let tests = if is_named { &selected } else { &prepared.due };
+            let executable = self.build(session, &program, tests)?;
+            if let Some(key) = key {
+                key.save(session, self, &program, &executable);
+            }
+            prepared.executable = Some(executable);
         }
-        let executable = self.build(session, &program, &selected)?;
-        if let Some(key) = key {
-            key.save(session, self, &program, &executable);
-        }
-        Ok(self.schedule(session, selected, Some(program), Some(executable)))
+        prepared.program = Some(program);
+        Ok(prepared)
     }
 
-    /// Builds only if that is the way to tell which tests have changed.
+    /// Collects and selects the tests, and builds nothing.
     fn prepare_list(&mut self, session: &mut Session) -> Result<Prepared, Failed> {
         let program = self.collect(session, Depth::List)?;
         let selected = self.select(session)?;
 
-        let mut executable = None;
-        if self.options.skips_unchanged() && !selected.is_empty() {
-            executable = Some(self.build(session, &program, &selected)?);
-        }
-        Ok(self.schedule(session, selected, Some(program), executable))
+        let fingerprints = self.fingerprints_to_choose_by(session, &program, &selected)?;
+        let mut prepared = self.schedule(session, selected, fingerprints.as_ref());
+        prepared.program = Some(program);
+        Ok(prepared)
     }
 
     /// Builds an executable of all the tests, whatever is selected.
@@ -111,19 +121,18 @@ impl Suite<'_> {
         &self,
         session: &Session,
         selected: Vec<usize>,
-        program: Option<TestProgram>,
-        executable: Option<TestExecutable>,
+        fingerprints: Option<&TestFingerprints>,
     ) -> Prepared {
         let mut prepared = Prepared {
             selected: selected.len(),
             due: selected,
             caveat: None,
-            program,
-            executable,
+            program: None,
+            executable: None,
         };
 
         if self.options.select.only_changed && !prepared.due.is_empty() {
-            prepared.caveat = self.drop_unchanged(session, &mut prepared);
+            prepared.caveat = self.drop_unchanged(session, &mut prepared.due, fingerprints);
         }
         if self.options.select.failures_first {
             let failures = self.failures();
@@ -131,38 +140,5 @@ impl Suite<'_> {
             prepared.due.sort_by_cached_key(|&index| !has_failed(index));
         }
         prepared
-    }
-
-    /// Leaves out the tests that passed as they are now. Gives a remark if that has a limit.
-    fn drop_unchanged(&self, session: &Session, prepared: &mut Prepared) -> Option<Message> {
-        if self.options.coverage.is_some() {
-            let text = "unchanged tests run too, since coverage needs the counts of every test";
-            return Some(Message::new(Severity::Note, text));
-        }
-        let fingerprints = &prepared.executable.as_ref()?.fingerprints;
-        if let Some(file) = &fingerprints.unaccounted {
-            let file = session.relative(file).display();
-            let text = format!("every test counts as changed, since `{file}` cannot be followed");
-            return Some(Message::new(Severity::Note, text));
-        }
-
-        let passes = self.passes();
-        let mut unsure = 0;
-        prepared.due.retain(|&index| {
-            let fingerprint = fingerprints.tests[index];
-            let is_unchanged = passes.contains(&self.tests[index], fingerprint.digest);
-            unsure += usize::from(is_unchanged && fingerprint.leaves_program);
-            !is_unchanged
-        });
-
-        // Under watch the remark would follow every save.
-        if unsure == 0 || session.watched.is_some() {
-            return None;
-        }
-        let text = format!(
-            "{unsure} of the tests left out can reach the system or foreign code; \
-             `--changed` does not see the files and variables that they read as they run"
-        );
-        Some(Message::new(Severity::Note, text))
     }
 }
