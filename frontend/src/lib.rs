@@ -6,10 +6,10 @@
 //! | Module | Job | Imports |
 //! |---|---|---|
 //! | `files` | The one door to the disk. | |
-//! | `load` | Finds and parses the modules. | `files`, `parser` |
+//! | `load` | Finds and parses the modules. | `files`, `parser`, `memo` |
 //! | `bodies` | One body to a typed tree. It asks about all else through one trait. | |
 //! | `declarations` | Imports, types, layouts and constants. It implements that trait. | `bodies` |
-//! | `memo` | What a check leaves for the next, and what an edit has made stale. | `parser`, `declarations` |
+//! | `memo` | What a check leaves for the next. | `files`, `parser` |
 //! | `passes` | Runs them in order. | all of these |
 
 #![warn(missing_docs)]

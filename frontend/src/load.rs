@@ -17,7 +17,7 @@ use crate::files::{Disk, Stamp};
 use crate::input::{Input, Package, Roots};
 use crate::limits;
 use crate::memo::Recalled;
-use crate::memo::parsed::{ParsedFile, ParsedFiles};
+use crate::memo::parsed::{KeptModule, ParsedFile, ParsedFiles};
 use crate::memo::skim::{Text, WrittenBodies, skim};
 use crate::name::Name;
 use crate::parser::parse;
@@ -99,6 +99,20 @@ pub struct Loaded {
 }
 
 impl Loaded {
+    /// The modules that may be kept for another check.
+    pub fn into_reusable(self) -> Vec<KeptModule> {
+        let keep = |(_, module): (ModuleId, ParsedModule)| {
+            Some(KeptModule {
+                stamp: module.stamp?,
+                file: module.file,
+                dialect: module.dialect,
+                tree: module.tree,
+                bodies: module.bodies,
+            })
+        };
+        self.modules.into_iter().filter_map(keep).collect()
+    }
+
     /// The module that the longest prefix of an import's path names, and the prefix's length.
     pub fn module_prefix(&self, path: &[Ident]) -> Option<(ModuleId, usize)> {
         let names: SmallVec<[Name; 8]> = path.iter().map(|ident| ident.name).collect();
@@ -242,7 +256,7 @@ impl<'a> Loader<'a> {
         {
             let last = self
                 .last
-                .and_then(|it| it.module(queued.package, &queued.path));
+                .and_then(|it| it.module(queued.package.index(), &queued.path));
             old.bodies.update(last);
             return (old, Vec::new());
         }
@@ -289,7 +303,7 @@ impl<'a> Loader<'a> {
 
     fn parse(&self, queued: &Queued, text: Text<'_>) -> (Tree, WrittenBodies, Vec<Diagnostic>) {
         if let Some(last) = self.last {
-            return skim(text, last.module(queued.package, &queued.path));
+            return skim(text, last.module(queued.package.index(), &queued.path));
         }
         let (tree, diagnostics) = parse(text.file, text.bytes, text.dialect);
         (tree, WrittenBodies::default(), diagnostics)

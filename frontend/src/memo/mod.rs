@@ -2,30 +2,25 @@
 //!
 //! Declarations are resolved in every check. What is spared is work on files and bodies:
 //!
-//! | File | Spares | When |
+//! | Module | Spares | When |
 //! |---|---|---|
 //! | `skim` | Parsing a body | Its text parsed without an error before. |
 //! | `parsed` | Reading and parsing a file | This process has done so, and its stamp is the same. |
-//! | `changes` | Checking it | It was clean, and no declaration that it leads to has changed. |
+//! | `passes::reuse` | Checking a body | It was clean, and no declaration that it leads to has changed. |
 //!
 //! A body is *clean* if neither it nor any instance that it leads to gave an error or a warning. So
 //! leaving it out takes no diagnostic away, and a memo never holds one. A body that the build needs
 //! is parsed and checked after all, once the others have shown that the program has no error.
 
-pub mod changes;
 pub mod parsed;
 pub mod skim;
-#[cfg(test)]
-mod tests;
 
 use std::path::Path;
 
-use cranelift_entity::EntityRef;
 use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 
 use crate::limits;
-use crate::load::PackageId;
 
 /// What a check without errors has learnt. The default has learnt nothing.
 ///
@@ -123,8 +118,8 @@ impl<'a> Recalled<'a> {
         self.0.is_empty()
     }
 
-    pub fn module(&self, package: PackageId, path: &Path) -> Option<&'a ModuleMemo> {
+    pub fn module(&self, package: usize, path: &Path) -> Option<&'a ModuleMemo> {
         let path = path.as_os_str().as_encoded_bytes();
-        self.0.get(&(package.index(), path)).copied()
+        self.0.get(&(package, path)).copied()
     }
 }

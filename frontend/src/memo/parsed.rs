@@ -7,7 +7,6 @@ use rustc_hash::FxHashMap;
 use super::skim::WrittenBodies;
 use crate::dialect::Dialect;
 use crate::files::Stamp;
-use crate::load::{Loaded, ParsedModule};
 use crate::source::{FileId, SourceFile, Sources};
 use crate::syntax::Tree;
 
@@ -15,8 +14,16 @@ use crate::syntax::Tree;
 #[derive(Default)]
 pub struct ParsedFiles {
     /// Their texts are still among the caller's sources.
-    waiting: Vec<ParsedModule>,
-    ready: FxHashMap<PathBuf, (SourceFile, ParsedModule)>,
+    waiting: Vec<KeptModule>,
+    ready: FxHashMap<PathBuf, (SourceFile, KeptModule)>,
+}
+
+pub(crate) struct KeptModule {
+    pub file: FileId,
+    pub dialect: Dialect,
+    pub tree: Tree,
+    pub bodies: WrittenBodies,
+    pub stamp: Stamp,
 }
 
 /// A file as loading needs it.
@@ -38,10 +45,9 @@ impl ParsedFiles {
     }
 
     /// Forgets all files but those of a check that has just ended.
-    pub(crate) fn replace(&mut self, loaded: Loaded) {
+    pub(crate) fn replace(&mut self, modules: Vec<KeptModule>) {
         self.ready.clear();
-        let modules = loaded.modules.into_iter().map(|(_, module)| module);
-        self.waiting = modules.filter(|it| it.stamp.is_some()).collect();
+        self.waiting = modules;
     }
 
     /// What was made of a file, if it had this id and dialect. Whether the file is still the same
@@ -53,7 +59,7 @@ impl ParsedFiles {
             source,
             tree: module.tree,
             bodies: module.bodies,
-            stamp: module.stamp,
+            stamp: Some(module.stamp),
         })
     }
 }

@@ -13,11 +13,9 @@ mod blame;
 mod declassified;
 mod expect;
 mod instances;
-mod needed;
-mod pointees;
 mod reuse;
 #[cfg(test)]
-pub(crate) mod tests;
+mod tests;
 mod trace;
 
 use std::path::PathBuf;
@@ -105,7 +103,7 @@ fn run(
     let embedded = table.into_embedded_paths();
 
     match kept {
-        Some(kept) => kept.replace(loaded),
+        Some(kept) => kept.replace(loaded.into_reusable()),
         // Freeing the syntax trees takes a while, and nothing waits for it.
         None => rayon::spawn(move || drop(loaded)),
     }

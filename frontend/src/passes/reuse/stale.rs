@@ -15,13 +15,13 @@ use rayon::prelude::*;
 use rustc_hash::{FxHashMap, FxHashSet};
 use xxhash_rust::xxh3::xxh3_128;
 
-use super::skim::{Text, opening_brace, start_of};
-use super::{Interface, Recalled};
 use crate::bodies::{Declarations, Entity};
 use crate::declarations::{DeclarationTable, Declared, Resolver};
 use crate::lexer::{Part, TokenKind, tokenize};
 use crate::limits::with_stack;
 use crate::load::ModuleId;
+use crate::memo::skim::{Text, opening_brace, start_of};
+use crate::memo::{Interface, Recalled};
 use crate::name::Name;
 use crate::program::{Const, DefId, Global, Item, ItemKind};
 use crate::syntax::{Decl, DeclKind};
@@ -204,7 +204,7 @@ impl Spread<'_, '_> {
 
         let module = self.table.module(id);
         let path = &self.table.env.sources.get(module.file).path;
-        let last = self.last.module(module.package, path);
+        let last = self.last.module(module.package.index(), path);
         let nothing = Interface::default();
         let changed = differences(last.map_or(&nothing, |it| &it.interface), &survey.interface);
         let imports_stale = survey.imported.iter().any(|&it| self.stale[it].is_some());

@@ -9,9 +9,9 @@ use rayon::prelude::*;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Demand;
-use super::instances::check_instance;
 use crate::declarations::{DeclarationTable, Declared, Resolver};
 use crate::name::Name;
+use crate::passes::instances::check_instance;
 use crate::program::{Anchor, Const, DefId, InstanceId, Item, ItemKind};
 use crate::typed::{ExprKind, Stmt, StmtKind};
 use crate::types::TypeId;

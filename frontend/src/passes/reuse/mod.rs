@@ -1,22 +1,28 @@
 //! The passes after the declarations, in a check that has a [`Memo`] and leaves the next one.
 
+mod needed;
+mod pointees;
+mod stale;
+#[cfg(test)]
+mod tests;
+
 use cranelift_entity::{EntityRef, EntitySet};
 use xxhash_rust::xxh3::xxh3_128;
 
 use super::trace::Trace;
-use super::{Analysis, instances, needed, pointees};
+use super::{Analysis, instances};
 use crate::declarations::{DeclarationTable, Declared};
 use crate::diagnostic::Code;
 use crate::findings::Findings;
 use crate::input::Input;
 use crate::load::ModuleId;
-use crate::memo::changes::{self, Changes, may_read_its_line};
 use crate::memo::parsed::ParsedFiles;
 use crate::memo::skim::opening_brace;
 use crate::memo::{Memo, ModuleMemo, Recalled, Usage};
 use crate::options::Options;
 use crate::program::{DefId, Test};
 use crate::source::Sources;
+use stale::{Changes, may_read_its_line};
 
 /// What a build will lower, beside what `#[symbol]`, `#[section]` and `#[export]` offer to the
 /// linker.
@@ -115,7 +121,7 @@ impl Reuse<'_> {
     ) {
         let mut changes = Changes::default();
         if is_parsed && findings.errors() == 0 {
-            changes = changes::compare(table, declared, live, &self.last);
+            changes = stale::compare(table, declared, live, &self.last);
         }
 
         let mut written = instances::written(&declared.modules);

@@ -3,8 +3,8 @@
 
 use std::path::Path;
 
-use super::Memo;
 use crate::diagnostic::Code;
+use crate::memo::Memo;
 use crate::options::Options;
 use crate::passes::tests::input;
 use crate::source::Sources;
