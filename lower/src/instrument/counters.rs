@@ -7,8 +7,8 @@ use mach_frontend::typed::Stmt;
 use mach_protocol::WORD_SIZE;
 
 use super::insert::Inserter;
+use super::probes::Probes;
 use super::{Decision, Deferred, Instrument};
-use crate::coverage::Probes;
 use crate::ir::{BinaryOp, Block, Builder, Function, Inst, Loc, Ref, Reference, SymbolId, Type};
 use crate::linkage::Key;
 

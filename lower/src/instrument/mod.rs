@@ -13,6 +13,7 @@ pub(crate) mod checks;
 pub(crate) mod counters;
 mod insert;
 mod notes;
+pub(crate) mod probes;
 
 use std::ops::Range;
 
