@@ -1,6 +1,7 @@
 //! A crash or a hang fails one case, and leaves no process behind.
 
 use std::io::{BufRead, BufReader, Write};
+use std::os::unix::process::CommandExt;
 use std::process::Stdio;
 use std::time::{Duration, Instant};
 
@@ -102,7 +103,8 @@ fn passes_after_a_suspension(seconds: u64) -> bool {
     let mut command = project.command(MACH);
     command.arg("corpus").env("HERE", project.root());
     command.stdout(Stdio::piped()).stderr(Stdio::piped());
-    let mut run = command.spawn().unwrap();
+    // The kernel hangs up on an orphaned process group that has a stopped member, as ours may be.
+    let mut run = command.process_group(0).spawn().unwrap();
 
     wait_until(|| project.path("id").exists() || run.try_wait().unwrap().is_some());
     if run.try_wait().unwrap().is_some() {

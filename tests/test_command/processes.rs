@@ -2,6 +2,7 @@
 
 use std::io::{BufRead, BufReader};
 use std::os::unix::fs::PermissionsExt;
+use std::os::unix::process::CommandExt;
 use std::process::{Child, Stdio};
 
 use rustix::process::{Pid, Signal, kill_process, test_kill_process};
@@ -9,9 +10,12 @@ use rustix::process::{Pid, Signal, kill_process, test_kill_process};
 use crate::support::{self, MACH, Output, Project};
 use crate::{events_named, eventually, project, test};
 
+/// Starts a run in a process group of its own, as a shell starts a job. Ours may be orphaned, and
+/// the kernel hangs up on an orphaned group that has a stopped member.
 pub fn spawn(project: &Project, flags: &str) -> Child {
     let mut command = project.command(MACH);
     command
+        .process_group(0)
         .arg("test")
         .args(flags.split_whitespace())
         .stdout(Stdio::piped())
