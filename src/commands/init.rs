@@ -32,6 +32,14 @@ pub struct Args {
     /// Replace a manifest and an entry file that are already there
     #[arg(long)]
     force: bool,
+
+    /// Add no dependency; none is ever added
+    #[arg(long = "no-deps")]
+    _no_deps: bool,
+
+    /// Make no git repository; none is ever made
+    #[arg(long = "no-git")]
+    _no_git: bool,
 }
 
 pub fn run(args: Args) -> Status {

@@ -52,3 +52,11 @@ fn nothing_is_replaced_without_force() {
         ("# mine".into(), "mine".into())
     );
 }
+
+#[test]
+fn the_flags_against_dependencies_and_git_are_accepted() {
+    let folder = Project::new(&[]);
+    folder.mach("init --dialect 7 --no-deps --no-git").exits(0);
+    assert!(!folder.path(".git").exists() && !folder.path("dep").exists());
+    folder.mach("test").exits(0).stdout_has("PASS demo.main#");
+}
