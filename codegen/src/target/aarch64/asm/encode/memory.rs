@@ -3,7 +3,7 @@
 use object::elf;
 
 use super::super::operands::is_scaled;
-use super::field;
+use super::{atomic_ordering, field};
 use crate::Code;
 use crate::asm::operand::{Memory, Operand, RegisterClass, Symbol, lookup};
 use crate::asm::statement::Instruction;
@@ -54,13 +54,7 @@ pub(super) fn encode(instruction: &Instruction, memory: &Memory, code: &mut Code
 
     // Atomic operations, whose suffix is an ordering.
     if let Some((opcode, suffix)) = with_suffix(ATOMIC) {
-        let (acquire, release) = if mnemonic.starts_with("cas") {
-            (22, 15)
-        } else {
-            (23, 22)
-        };
-        let ordering =
-            u32::from(suffix.contains('a')) << acquire | u32::from(suffix.contains('l')) << release;
+        let ordering = atomic_ordering(mnemonic, suffix);
         return opcode | size.ilog2() << 30 | ordering | first << 16 | base | second;
     }
 

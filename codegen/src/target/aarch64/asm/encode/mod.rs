@@ -53,3 +53,13 @@ fn wide(operands: &[Operand]) -> u32 {
     };
     u32::from(operands.iter().any(is_x)) << 31
 }
+
+/// The acquire and release bits of an atomic operation, which an `a` and an `l` in its suffix set.
+pub(super) fn atomic_ordering(mnemonic: &str, suffix: &str) -> u32 {
+    let (acquire, release) = if mnemonic.starts_with("cas") {
+        (22, 15)
+    } else {
+        (23, 22)
+    };
+    u32::from(suffix.contains('a')) << acquire | u32::from(suffix.contains('l')) << release
+}

@@ -1,5 +1,6 @@
 //! The instructions on general and float registers that the basic table lacks.
 
+use super::super::encode::atomic_ordering;
 use super::super::operands::{EXTENSIONS, condition};
 use super::{immediate, number, registers};
 use crate::asm::forms::Role::{Atomic, Exchange, Read, Store, Update, Write, WritePair};
@@ -190,13 +191,7 @@ fn atomic_word(instruction: &Instruction, opcode: u32) -> u32 {
         _ => 5,
     };
     let suffix = &mnemonic[name_length..];
-    let (acquire, release) = if mnemonic.starts_with("cas") {
-        (22, 15)
-    } else {
-        (23, 22)
-    };
-    let ordering =
-        u32::from(suffix.contains('a')) << acquire | u32::from(suffix.contains('l')) << release;
+    let ordering = atomic_ordering(mnemonic, suffix);
     let narrow = lookup(&[("b", 0), ("h", 1)], suffix.trim_start_matches(['a', 'l']));
     let width = narrow.unwrap_or(instruction.size.ilog2()) << 30;
 
