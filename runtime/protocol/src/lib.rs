@@ -12,6 +12,7 @@
 pub mod control;
 pub mod finding;
 pub mod launch;
+pub mod mutation;
 pub mod note;
 pub mod record;
 pub mod sharing;
