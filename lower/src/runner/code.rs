@@ -5,7 +5,7 @@ use std::cell::RefCell;
 use std::ops;
 use std::sync::Arc;
 
-use mach_protocol::{WORD_SIZE, control, record};
+use mach_protocol::{WORD_SIZE, control, mutation, record};
 
 use super::Item;
 use crate::ir::{
@@ -45,7 +45,7 @@ macro_rules! word_indices {
     )*};
 }
 
-word_indices!(i64, control::Field, record::Field);
+word_indices!(i64, control::Field, mutation::Field, record::Field);
 
 /// What can stand for a word.
 pub(super) trait Operand {

@@ -8,6 +8,7 @@ mod code;
 mod crash;
 mod exit;
 mod linux;
+mod mutation;
 mod notes;
 mod process;
 pub mod record;
@@ -20,6 +21,7 @@ mod text;
 
 pub(crate) use exit::C_EXITS;
 use mach_protocol::WORD_SIZE;
+use mach_protocol::mutation::{BOARD, OUT_OF_STEPS, board_size};
 pub(crate) use notes::note_signature;
 use rustc_hash::FxHashMap;
 use standalone::Isolation;
@@ -81,6 +83,8 @@ pub struct Options {
     pub skip_code: Option<u8>,
     /// It can try its tests in one sealed process. Only for x86-64, and without foreign code.
     pub can_share: bool,
+    /// How many mutants the program holds, if it was lowered for `mach mutate`.
+    pub mutants: Option<usize>,
 }
 
 impl Suite<'_> {
@@ -190,6 +194,8 @@ enum Item {
     Labels,
     Shared,
     SignalStack,
+    Board,
+    OutOfSteps,
     /// What the sealed process knows before its first test.
     Settings,
     Sharing(sharing::Step),
@@ -201,7 +207,13 @@ enum Item {
 
 impl Item {
     /// The items that lowering may have imported.
-    const CALLED_BY_PROGRAM: [Item; 3] = [Item::Note, Item::ExitHook, Item::ExitReporter];
+    const CALLED_BY_PROGRAM: [Item; 5] = [
+        Item::Note,
+        Item::ExitHook,
+        Item::ExitReporter,
+        Item::Board,
+        Item::OutOfSteps,
+    ];
 
     fn name(self) -> &'static str {
         match self {
@@ -229,6 +241,8 @@ impl Item {
             Item::Labels => "mach.test.labels",
             Item::Shared => "mach.test.shared",
             Item::SignalStack => "mach.test.signal_stack",
+            Item::Board => BOARD,
+            Item::OutOfSteps => OUT_OF_STEPS,
             Item::Settings => "mach.test.settings",
             Item::Sharing(step) => step.name(),
             Item::Text(_) => "mach.test.text",
@@ -309,6 +323,7 @@ impl Runner<'_> {
 
     fn definition(&mut self, item: Item) -> Definition {
         let suite = self.suite;
+        let mutants = self.options.mutants.unwrap_or(0);
         let zeroed = |size, align| {
             Definition::Data(Data {
                 size,
@@ -323,7 +338,7 @@ impl Runner<'_> {
             Item::After => text::after(),
             Item::Number => text::number(),
             Item::Write => text::write(),
-            Item::Serve => server::serve(suite),
+            Item::Serve => server::serve(suite, &self.options),
             Item::RunOne => process::run_one(suite, &self.options),
             Item::FindChannel => process::find_channel(),
             Item::Attach => process::attach(suite),
@@ -345,6 +360,8 @@ impl Runner<'_> {
             Item::Extent => notes::extent(),
             Item::Peek => notes::peek(),
             Item::Append => notes::append(),
+            Item::OutOfSteps => mutation::out_of_steps(mutants),
+            Item::Board => return zeroed(board_size(mutants) as u64, PAGE_SIZE as u32),
             Item::Sanitizer(_) => unreachable!("the runner does not use the sanitizer"),
             Item::Sharing(step) => step.routine(),
             Item::Settings => return zeroed(sharing::SETTINGS_SIZE, 16),

@@ -5,7 +5,7 @@ use mach_protocol::{WORD_SIZE, record};
 
 use super::code::{Code, Word};
 use super::linux::{self, time};
-use super::{Item, Routine, Suite, USAGE_STATUS, process};
+use super::{Item, Options, Routine, Suite, USAGE_STATUS, process};
 use crate::ir::SystemCall;
 
 /// The bits of a job that hold its position plus one.
@@ -13,7 +13,7 @@ const JOB_POSITION: i64 = (1 << Job::POSITION_BITS) - 1;
 
 /// Runs tests until the queue ends. Each test's process returns from here too, with its exit
 /// status.
-pub(super) fn serve(suite: &Suite<'_>) -> Routine {
+pub(super) fn serve(suite: &Suite<'_>, options: &Options) -> Routine {
     let offset = suite.shared_size() as i64;
     let size = (WORD_SIZE * (control::PASSES + suite.tests.len())) as i64;
     Code::function(|c, [file]| {
@@ -46,6 +46,10 @@ pub(super) fn serve(suite: &Suite<'_>) -> Routine {
             control,
             scratch: c.buffer(time::WORDS),
         };
+        if options.mutants.is_some() {
+            // This tells the steps and the marks of `_start` from those of the first test.
+            server.hand_over();
+        }
         let log = c.local(control.plus_words(control::PASSES as i64));
         c.forever(|| {
             let job = server.take_job();

@@ -14,7 +14,7 @@ use super::RunPlan;
 use super::verdict::{Evidence, Return};
 use crate::sys::SharedWords;
 
-pub(super) struct Channel {
+pub(crate) struct Channel {
     memory: SharedWords,
     control_start: usize,
     passes_read: usize,

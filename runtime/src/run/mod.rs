@@ -2,7 +2,7 @@
 //! events.
 
 mod capture;
-mod channel;
+pub(crate) mod channel;
 mod job_control;
 mod launcher;
 mod logs;
@@ -13,8 +13,8 @@ mod scheduler;
 mod server;
 mod sharing;
 mod shortage;
-mod verdict;
-mod worker;
+pub(crate) mod verdict;
+pub(crate) mod worker;
 
 use std::ffi::OsString;
 use std::fs::File;

@@ -9,7 +9,7 @@ use crate::text::signal_name;
 
 /// How the process of an attempt ended.
 #[derive(Clone, Copy)]
-pub(super) enum Ending {
+pub(crate) enum Ending {
     Status(ExitStatus),
     /// The fork server died under the test, with this status.
     Orphaned(ExitStatus),
@@ -19,7 +19,7 @@ pub(super) enum Ending {
 
 /// What the test's own process said, in its record or by markers.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Evidence {
+pub(crate) struct Evidence {
     pub began: bool,
     pub returned: Option<Return>,
     /// The fatal signal that it caught, on any of its threads.
@@ -30,14 +30,14 @@ pub(super) struct Evidence {
 
 /// What a test's body returned.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Return {
+pub(crate) enum Return {
     Value(i32),
     /// Not 0, which is all that a marker says.
     Failure,
 }
 
 /// The outcome, or nothing if the process reported success for a test that never began.
-pub(super) fn judge(
+pub(crate) fn judge(
     ending: Ending,
     evidence: Evidence,
     early_exit: EarlyExit,

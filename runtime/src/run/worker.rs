@@ -81,7 +81,7 @@ pub(super) struct Attempt {
 
 /// A command for the file that was built, although another run in the same project may have
 /// replaced it at its path.
-pub(super) fn command_for(executable: Executable<'_>) -> Command {
+pub(crate) fn command_for(executable: Executable<'_>) -> Command {
     let by_descriptor = format!("/proc/self/fd/{}", executable.file.as_raw_fd());
     let mut command = if Path::new(&by_descriptor).exists() {
         Command::new(by_descriptor)
@@ -93,7 +93,7 @@ pub(super) fn command_for(executable: Executable<'_>) -> Command {
 }
 
 /// The end of an error's message that quotes what a process wrote.
-pub(super) fn quote_output(output: &Output) -> String {
+pub(crate) fn quote_output(output: &Output) -> String {
     if output.shown.is_empty() {
         String::new()
     } else {
