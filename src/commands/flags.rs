@@ -236,6 +236,18 @@ pub enum Color {
     Never,
 }
 
+impl Color {
+    /// Makes the choice hold for the reporters.
+    pub fn make_global(self) {
+        let choice = match self {
+            Color::Auto => anstream::ColorChoice::Auto,
+            Color::Always => anstream::ColorChoice::Always,
+            Color::Never => anstream::ColorChoice::Never,
+        };
+        choice.write_global();
+    }
+}
+
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, ValueEnum)]
 pub enum MessageFormat {
     #[default]

@@ -14,6 +14,7 @@ mod info;
 mod init;
 mod records;
 mod run;
+mod suite_flags;
 mod test;
 
 use std::ffi::OsString;

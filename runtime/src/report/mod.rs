@@ -96,6 +96,11 @@ pub fn open_without_readout(options: &ReportOptions) -> io::Result<Box<dyn Repor
     Ok(Reporters::boxed(sinks_of_format(&options)?, &options))
 }
 
+/// As [`open`], for a caller that has stdout to itself: only the failures and the summary.
+pub fn open_readout(options: &ReportOptions) -> Box<dyn Reporter> {
+    Reporters::boxed(vec![Box::new(human::Readout::new(options))], options)
+}
+
 fn sinks_of_format(options: &ReportOptions) -> io::Result<Vec<Box<dyn Sink>>> {
     let lines = || Box::new(human::ResultLines::new(options.verbosity));
     let mut sinks: Vec<Box<dyn Sink>> = match options.format {

@@ -18,7 +18,7 @@ use super::channel::Channel;
 use super::queue::Queue;
 use super::verdict::Ending;
 use super::worker::{Activity, Attempt, STOP_SIGNAL, Worker, command_for};
-use super::{Rules, RunError, RunPlan};
+use super::{Executable, Rules, RunError, RunPlan};
 use crate::event::Output;
 use crate::process::{Exit, Group, Setup, Supervised};
 
@@ -60,13 +60,12 @@ impl<'a> Launcher<'a> {
     fn launch(&mut self, job: Job) -> io::Result<Launched<'a>> {
         self.channel.reset();
         let channel = self.channel.file();
-        let (mut command, inherited) = match self.plan.options.runner.split_first() {
-            Some((program, arguments)) => (self.runner_command(program, arguments)?, None),
-            None => {
-                let mut command = command_for(self.plan.executable);
-                command.arg(RUN_FLAG).arg(channel.as_raw_fd().to_string());
-                (command, Some(channel))
-            }
+        let (mut command, inherited) = if self.plan.options.runner.is_empty() {
+            let mut command = command_for(self.plan.executable);
+            command.arg(RUN_FLAG).arg(channel.as_raw_fd().to_string());
+            (command, Some(channel))
+        } else {
+            (self.runner_command()?, None)
         };
         command
             .arg(job.index.to_string())
@@ -89,21 +88,8 @@ impl<'a> Launcher<'a> {
     }
 
     /// A runner may close descriptors, so the test opens the channel by a path.
-    fn runner_command(&self, program: &OsString, arguments: &[OsString]) -> io::Result<Command> {
-        let mut command = Command::new(program);
-        let executable = self.executable_path()?;
-        if self.rules.runner_names_executable {
-            for argument in arguments {
-                if argument == self.plan.executable.path {
-                    command.arg(&executable);
-                } else {
-                    command.arg(argument);
-                }
-            }
-        } else {
-            command.args(arguments).arg(executable);
-        }
-
+    fn runner_command(&self) -> io::Result<Command> {
+        let mut command = runner_command(self.plan, self.rules, &self.executable_path()?);
         if let Some(path) = path_of(self.channel.file()) {
             let mut value = OsString::from(self.channel.renew_token());
             value.push(path);
@@ -115,12 +101,7 @@ impl<'a> Launcher<'a> {
     /// The executable's path, unless another run in the same project has replaced the file there.
     fn executable_path(&self) -> io::Result<PathBuf> {
         let executable = self.plan.executable;
-        let ours = executable.file.metadata()?;
-        let is_ours = executable
-            .path
-            .metadata()
-            .is_ok_and(|there| (there.dev(), there.ino()) == (ours.dev(), ours.ino()));
-        if is_ours {
+        if executable.is_at_its_path()? {
             return Ok(executable.path.to_owned());
         }
         path_of(executable.file.as_fd())
@@ -231,6 +212,31 @@ impl Worker for Launcher<'_> {
 
     fn channel(&self) -> &Channel {
         &self.channel
+    }
+}
+
+/// The plan's runner, which must not be empty, with all its arguments but the test's index.
+pub(crate) fn runner_command(plan: &RunPlan<'_>, rules: Rules, executable: &Path) -> Command {
+    let runner = &plan.options.runner;
+    let mut command = Command::new(&runner[0]);
+    for argument in &runner[1..] {
+        if rules.runner_names_executable && argument == plan.executable.path {
+            command.arg(executable);
+        } else {
+            command.arg(argument);
+        }
+    }
+    if !rules.runner_names_executable {
+        command.arg(executable);
+    }
+    command
+}
+
+impl Executable<'_> {
+    /// Whether no other run has replaced the file at its path.
+    pub(crate) fn is_at_its_path(&self) -> io::Result<bool> {
+        let (ours, there) = (self.file.metadata()?, self.path.metadata());
+        Ok(there.is_ok_and(|there| (there.dev(), there.ino()) == (ours.dev(), ours.ino())))
     }
 }
 

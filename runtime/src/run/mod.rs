@@ -4,7 +4,7 @@
 mod capture;
 pub(crate) mod channel;
 mod job_control;
-mod launcher;
+pub(crate) mod launcher;
 mod logs;
 mod markers;
 mod queue;
@@ -12,7 +12,7 @@ mod results;
 mod scheduler;
 mod server;
 mod sharing;
-mod shortage;
+pub(crate) mod shortage;
 pub(crate) mod verdict;
 pub(crate) mod worker;
 

@@ -13,7 +13,7 @@ const PROCESSES_A_WORKER: u64 = 8;
 
 /// What the system was short of.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Shortage {
+pub(crate) enum Shortage {
     Descriptors,
     /// Or of the memory for them. Unlike descriptors, the tests draw on the same supply as we do.
     Processes,
@@ -31,7 +31,7 @@ impl Shortage {
 }
 
 /// How many workers our limits leave room for.
-pub(super) fn affordable_workers() -> usize {
+pub(crate) fn affordable_workers() -> usize {
     let limit = |resource| getrlimit(resource).current.unwrap_or(u64::MAX);
     let by_descriptors =
         limit(Resource::Nofile).saturating_sub(SPARE_DESCRIPTORS) / DESCRIPTORS_A_WORKER;

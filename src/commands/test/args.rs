@@ -1,25 +1,23 @@
 //! The command line of `mach test`.
 
-use std::ffi::{OsStr, OsString};
 use std::fs::File;
 use std::hash::{BuildHasher, RandomState};
 use std::io::Read;
 use std::num::{NonZeroU32, NonZeroUsize};
-use std::os::unix::ffi::{OsStrExt, OsStringExt};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
 use clap::builder::{PathBufValueParser, TypedValueParser};
 use clap::{ValueEnum, ValueHint};
-use mach::driver::find_program;
 use mach::driver::testing::{CoverageOptions, NoTests, SelectOptions, TestOptions};
 use mach_runtime::report::{Format, ReportOptions, Verbosity};
-use mach_runtime::run::{Capturing, EarlyExit, RunOptions};
-use mach_runtime::select::{Partition, Selection};
+use mach_runtime::run::{Capturing, RunOptions};
+use mach_runtime::select::Partition;
 use mach_runtime::text::parse_duration;
 
-use crate::commands::flags::{BuildFlags, Color, ConsoleFlags};
+use crate::commands::flags::{BuildFlags, ConsoleFlags};
 use crate::commands::records;
+use crate::commands::suite_flags::{FilterArgs, UsageError, VerdictArgs, take_suite_options};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -65,25 +63,8 @@ pub struct Args {
 #[derive(clap::Args)]
 #[command(next_help_heading = "Selection options")]
 pub struct SelectArgs {
-    /// Only tests whose label contains this; with several, tests run in the filters' order
-    #[arg(long = "filter", value_name = "PATTERN", allow_hyphen_values = true)]
-    pub filters: Vec<OsString>,
-
-    /// Leave out tests whose label contains this
-    #[arg(long = "skip", value_name = "PATTERN", allow_hyphen_values = true)]
-    pub skips: Vec<OsString>,
-
-    /// Make patterns match whole labels, and `--module` that module alone
-    #[arg(long)]
-    pub exact: bool,
-
-    /// Only tests of this module and those below it, by dotted path or by file
-    #[arg(long = "module", value_name = "PATH")]
-    pub modules: Vec<String>,
-
-    /// Collect the dependencies' tests too
-    #[arg(long)]
-    pub include_deps: bool,
+    #[command(flatten)]
+    pub filter: FilterArgs,
 
     /// Only tests that failed when they last ran
     #[arg(long)]
@@ -116,10 +97,8 @@ enum NoTestsName {
 #[derive(clap::Args)]
 #[command(next_help_heading = "Run options")]
 pub struct RunArgs {
-    /// Kill a test and its process group after this long, such as `500ms` or `30s` [default: none
-    /// in Mach 4, and then 60s]
-    #[arg(long, value_name = "DURATION", value_parser = parse_duration)]
-    pub timeout: Option<Duration>,
+    #[command(flatten)]
+    pub verdict: VerdictArgs,
 
     /// Name a test that is still running after this long
     #[arg(long, value_name = "DURATION", value_parser = parse_duration, default_value = "1m")]
@@ -145,28 +124,9 @@ pub struct RunArgs {
     #[arg(long, alias = "nocapture")]
     no_capture: bool,
 
-    /// Start each test as `CMD <executable> <index>`, for instance in an emulator [default: the
-    /// target's `runner`]
-    #[arg(long, value_name = "CMD", value_hint = ValueHint::CommandName)]
-    pub runner: Option<OsString>,
-
     /// Succeed if the tests were built and this machine can run none of them
     #[arg(long)]
     allow_unrunnable: bool,
-
-    /// Report a test whose result is N as skipped [default: none in Mach 4, and then 77]
-    #[arg(long, value_name = "N", allow_negative_numbers = true, value_parser = parse_skip_code)]
-    pub skip_code: Option<i32>,
-
-    /// What to do with a test that ends its own process with status 0, before it returns
-    #[arg(long, value_name = "ACTION", default_value = "warn")]
-    pub early_exit: EarlyExitName,
-}
-
-#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
-pub enum EarlyExitName {
-    Warn,
-    Fail,
 }
 
 /// What `mach corpus` takes as well.
@@ -192,115 +152,54 @@ enum FormatName {
     Github,
 }
 
-/// A mistake on the command line that the parser cannot see.
-#[derive(Debug, thiserror::Error)]
-pub enum UsageError {
-    #[error("`mach test` takes one project, not `{}` and `{}`", .0.display(), .1.display())]
-    TwoProjects(PathBuf, PathBuf),
-    #[error("cannot run `--runner {}`: there is no such executable", .0.display())]
-    NoSuchRunner(OsString),
-}
-
 impl Args {
     /// The options for the library. Afterwards `path` and the link inputs hold no `FILE:LINE`.
     pub fn take_options(&mut self) -> Result<TestOptions, UsageError> {
-        let places = self.take_places()?;
-        let mut select = self.select.options(places);
-        select.failures_first = self.watch;
+        let (filter, run) = (&self.select.filter, &self.run);
+        let mut options =
+            take_suite_options(&mut self.path, &mut self.build, filter, &run.verdict)?;
+        self.select.apply_to(&mut options.select);
+        self.apply_to(&mut options.run);
 
+        options.select.failures_first = self.watch;
+        options.allows_unrunnable = run.allow_unrunnable;
+        options.isolates = run.isolate;
         let minimum = self.coverage_min;
-        let measures_coverage = self.coverage || minimum.is_some();
-        Ok(TestOptions {
-            path: self.path.clone(),
-            select,
-            run: self.run_options()?,
-            allows_unrunnable: self.run.allow_unrunnable,
-            isolates: self.run.isolate,
-            early_exit: match self.run.early_exit {
-                EarlyExitName::Warn => EarlyExit::Warn,
-                EarlyExitName::Fail => EarlyExit::Fail,
-            },
-            coverage: measures_coverage.then_some(CoverageOptions { minimum }),
-        })
-    }
-
-    /// Sorts the operands, which the parser has put in `path` and among the link inputs.
-    fn take_places(&mut self) -> Result<Vec<(PathBuf, u32)>, UsageError> {
-        let first = self.path.take();
-        let others = std::mem::take(&mut self.build.inputs);
-
-        let mut places = Vec::new();
-        for operand in first.into_iter().chain(others) {
-            match (parse_place(&operand), &self.path) {
-                (Some(place), _) => places.push(place),
-                (None, None) => self.path = Some(operand),
-                (None, Some(first)) if names_a_project(&operand) => {
-                    return Err(UsageError::TwoProjects(first.clone(), operand));
-                }
-                (None, Some(_)) => self.build.inputs.push(operand),
-            }
+        if self.coverage || minimum.is_some() {
+            options.coverage = Some(CoverageOptions { minimum });
         }
-        Ok(places)
+        Ok(options)
     }
 
-    fn run_options(&self) -> Result<RunOptions, UsageError> {
+    fn apply_to(&self, options: &mut RunOptions) {
         let run = &self.run;
-        let capturing = match self.report.format {
-            _ if !run.no_capture => Capturing::Captured,
-            FormatName::Human => Capturing::Inherited,
-            _ => Capturing::ToStderr,
-        };
-        let jobs = match self.build.jobs {
-            Some(jobs) => jobs,
-            // Output that is not captured would be mixed up.
-            None if run.no_capture => NonZeroUsize::MIN,
-            None => std::thread::available_parallelism().unwrap_or(NonZeroUsize::MIN),
-        };
-        let runner = match &run.runner {
-            Some(command) => {
-                runner_words(command).ok_or_else(|| UsageError::NoSuchRunner(command.clone()))?
-            }
-            None => Vec::new(),
-        };
+        options.slow_after = run.slow_after;
+        options.fail_fast = run.fail_fast;
+        options.retries = run.retries;
+        options.repeat = run.repeat;
 
-        Ok(RunOptions {
-            jobs,
-            timeout: run.timeout,
-            slow_after: run.slow_after,
-            fail_fast: run.fail_fast,
-            retries: run.retries,
-            repeat: run.repeat,
-            capturing,
-            runner,
-            skip_code: run.skip_code,
-        })
+        if run.no_capture {
+            options.capturing = match self.report.format {
+                FormatName::Human => Capturing::Inherited,
+                _ => Capturing::ToStderr,
+            };
+            // Output that is not captured would be mixed up.
+            options.jobs = self.build.jobs.unwrap_or(NonZeroUsize::MIN);
+        }
     }
 }
 
 impl SelectArgs {
-    fn options(&self, places: Vec<(PathBuf, u32)>) -> SelectOptions {
-        let as_bytes = |pattern: &OsString| pattern.as_bytes().to_vec();
-        let tests = Selection {
-            filters: self.filters.iter().map(as_bytes).collect(),
-            skips: self.skips.iter().map(as_bytes).collect(),
-            exact: self.exact,
-            modules: self.modules.clone(),
-            places,
-            partition: self.partition,
-            shuffle_seed: self.shuffle_seed(),
+    fn apply_to(&self, options: &mut SelectOptions) {
+        options.tests.partition = self.partition;
+        options.tests.shuffle_seed = self.shuffle_seed();
+        options.only_failed = self.failed;
+        options.only_changed = self.changed;
+        options.no_tests = match self.no_tests {
+            NoTestsName::Pass => NoTests::Pass,
+            NoTestsName::Warn => NoTests::Warn,
+            NoTestsName::Fail => NoTests::Fail,
         };
-        SelectOptions {
-            tests,
-            include_dependencies: self.include_deps,
-            only_failed: self.failed,
-            only_changed: self.changed,
-            failures_first: false,
-            no_tests: match self.no_tests {
-                NoTestsName::Pass => NoTests::Pass,
-                NoTestsName::Warn => NoTests::Warn,
-                NoTestsName::Fail => NoTests::Fail,
-            },
-        }
     }
 
     /// The seed that was given. For a bare `--shuffle` it is a new one, short enough to type.
@@ -313,12 +212,7 @@ impl SelectArgs {
 impl ReportArgs {
     /// Also makes `--color` hold for the reporters.
     pub fn options(&self, console: ConsoleFlags) -> ReportOptions {
-        let color = match console.color {
-            Color::Auto => anstream::ColorChoice::Auto,
-            Color::Always => anstream::ColorChoice::Always,
-            Color::Never => anstream::ColorChoice::Never,
-        };
-        color.write_global();
+        console.color.make_global();
         let format = match self.format {
             FormatName::Human => Format::Human,
             FormatName::Json => Format::Json,
@@ -341,37 +235,6 @@ impl ReportArgs {
             ..ReportOptions::default()
         }
     }
-}
-
-/// `FILE.mach:LINE`, with or without a column.
-fn parse_place(operand: &Path) -> Option<(PathBuf, u32)> {
-    let (stem, position) = operand.file_name()?.to_str()?.rsplit_once(".mach:")?;
-    let numbers: Vec<u32> = position
-        .split(':')
-        .map(|number| number.parse().ok())
-        .collect::<Option<_>>()?;
-    if numbers.len() > 2 || operand.exists() {
-        return None;
-    }
-    Some((operand.with_file_name(format!("{stem}.mach")), numbers[0]))
-}
-
-fn names_a_project(operand: &Path) -> bool {
-    let extension = operand.extension().unwrap_or_default();
-    operand.is_dir() || extension == "mach" || extension == "toml"
-}
-
-/// A program, or else a program and its arguments. Tests run in another folder, so the program's
-/// path is made absolute.
-fn runner_words(command: &OsStr) -> Option<Vec<OsString>> {
-    if let Some(program) = find_program(command) {
-        return Some(vec![program.into()]);
-    }
-    let words = shlex::bytes::split(command.as_bytes())?;
-    let mut words: Vec<OsString> = words.into_iter().map(OsString::from_vec).collect();
-    let program = words.first_mut()?;
-    *program = find_program(program)?.into();
-    Some(words)
 }
 
 /// Why `--junit` may not replace a file.
@@ -405,16 +268,9 @@ fn report_file(path: PathBuf) -> Result<PathBuf, ReportFileError> {
     }
 }
 
-fn parse_percent(text: &str) -> Result<f64, &'static str> {
+pub fn parse_percent(text: &str) -> Result<f64, &'static str> {
     let percent = text.strip_suffix('%').unwrap_or(text).parse().ok();
     percent
         .filter(|percent| (0.0..=100.0).contains(percent))
         .ok_or("write a number from 0 to 100")
-}
-
-fn parse_skip_code(text: &str) -> Result<i32, &'static str> {
-    text.parse()
-        .ok()
-        .filter(|&code| code != 0)
-        .ok_or("write an `i32` other than 0, which is a pass")
 }

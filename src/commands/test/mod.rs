@@ -1,7 +1,7 @@
 //! `mach test`: builds a project's tests and runs them.
 
 mod args;
-mod rerun;
+pub mod rerun;
 mod round;
 
 use mach::driver::testing::TestOptions;
@@ -57,7 +57,7 @@ fn watch(args: &Args, mut options: TestOptions) -> Status {
 }
 
 /// Says why no test can run.
-fn refuse(error: impl std::error::Error) -> Status {
+pub fn refuse(error: impl std::error::Error) -> Status {
     console::print_message(&Message::new(Severity::Error, error.to_string()));
     exit::ERROR
 }

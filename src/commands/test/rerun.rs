@@ -10,8 +10,8 @@ use mach_runtime::event::Test;
 use mach_runtime::text::{escape, shell_word};
 use rustc_hash::FxHashMap;
 
-use super::args::{Args, EarlyExitName};
 use crate::commands::flags::BuildFlags;
+use crate::commands::suite_flags::{EarlyExitName, FilterArgs, VerdictArgs};
 
 pub struct Rerun<'a> {
     /// The command without a selection.
@@ -27,14 +27,13 @@ impl<'a> Rerun<'a> {
     ///
     /// `is_one_of_several` says that the command selected other cells than the suite's too.
     pub fn new(
-        args: &Args,
+        (build, filter, run): (&BuildFlags, &FilterArgs, &VerdictArgs),
         project: &Path,
         suite: &'a Suite<'_>,
         is_one_of_several: bool,
     ) -> Rerun<'a> {
         let program = std::env::args_os().next().unwrap_or_else(|| "mach".into());
         let mut words = vec![shell_word(program.as_bytes()), "test".to_owned()];
-        let (build, run) = (&args.build, &args.run);
 
         let paths = [project]
             .into_iter()
@@ -46,7 +45,7 @@ impl<'a> Rerun<'a> {
             omitted_path = words.pop();
         }
 
-        words.extend(selection(&args.build, suite, is_one_of_several));
+        words.extend(selection(build, suite, is_one_of_several));
         words.extend(entry_flags(build));
         words.extend(build.work_folder.iter().map(|it| option("-w", it)));
         words.extend(build.assignments.iter().map(|it| option("--set", it)));
@@ -59,7 +58,7 @@ impl<'a> Rerun<'a> {
             ("--no-debug", build.no_debug),
             ("--pie", build.pie),
             ("--sanitize", build.sanitize),
-            ("--include-deps", args.select.include_deps),
+            ("--include-deps", filter.include_deps),
             ("--early-exit=fail", run.early_exit == EarlyExitName::Fail),
         ];
         for (flag, is_set) in switches {

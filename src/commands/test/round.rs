@@ -73,7 +73,7 @@ impl<'a> Round<'a> {
         self.describe_builds(&suites, depth);
 
         let result = match depth {
-            Depth::List => self.list(&suites),
+            Depth::List | Depth::Program => self.list(&suites),
             Depth::Run => self.run(&suites),
             Depth::Executables => self.print_executables(&suites),
         };
@@ -95,7 +95,8 @@ impl<'a> Round<'a> {
         let rerun_command = |part: &Part<'_>, test: &Test| {
             let is_this = |(known, _): &&(&Part<'_>, _)| std::ptr::addr_eq(*known, part);
             let (part, rerun) = reruns.iter().find(is_this).expect("it is one of the parts");
-            let new = || Rerun::new(args, project, &part.suite, reruns.len() > 1);
+            let flags = (&args.build, &args.select.filter, &args.run.verdict);
+            let new = || Rerun::new(flags, project, &part.suite, reruns.len() > 1);
             rerun.get_or_init(new).command(test)
         };
 

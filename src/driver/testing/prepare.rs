@@ -17,6 +17,8 @@ pub enum Depth {
     Run,
     /// With an executable of all the tests, whatever is selected.
     Executables,
+    /// Checked with every body kept, for a caller that builds an executable of its own.
+    Program,
 }
 
 /// The tests to run or list, and what was made for them. Freeing it takes a while.
@@ -53,7 +55,7 @@ impl Suite<'_> {
         depth: Depth,
     ) -> Result<Prepared, Failed> {
         match depth {
-            Depth::List => self.prepare_list(session),
+            Depth::List | Depth::Program => self.prepare_list(session, depth),
             Depth::Run => self.prepare_run(session),
             Depth::Executables => self.build_all(session),
         }
@@ -91,8 +93,8 @@ impl Suite<'_> {
     }
 
     /// Collects and selects the tests, and builds nothing.
-    fn prepare_list(&mut self, session: &mut Session) -> Result<Prepared, Failed> {
-        let program = self.collect(session, Depth::List)?;
+    fn prepare_list(&mut self, session: &mut Session, depth: Depth) -> Result<Prepared, Failed> {
+        let program = self.collect(session, depth)?;
         let selected = self.select(session)?;
 
         let fingerprints = self.fingerprints_to_choose_by(session, &program, &selected)?;

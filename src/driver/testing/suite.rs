@@ -131,7 +131,9 @@ impl<'a> Suite<'a> {
             let selected = resolve_files(self.options, &tests).map(|it| it.apply(&tests));
             selected.iter().flatten().map(|&it| origins[it]).collect()
         };
-        let wanted = if depth == Depth::List && !self.options.skips_unchanged() {
+        let wanted = if depth == Depth::Program {
+            Wanted::Everything
+        } else if depth == Depth::List && !self.options.skips_unchanged() {
             Wanted::Listing
         } else {
             Wanted::Reached(Demand::Tests(&to_be_built))
