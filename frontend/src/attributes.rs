@@ -6,6 +6,8 @@
 pub struct Attributes {
     /// Only a build of tests has it: it is `#[testing]`, or so are all the imports of its module.
     pub is_for_tests: bool,
+    /// It is a function under a `# mach:property` comment, in any dialect.
+    pub is_property: bool,
     /// `#[export]`
     pub is_exported: bool,
     /// A shared library keeps it to itself, even if it is `pub` or has a fixed linker name.

@@ -19,6 +19,7 @@ mod bodies;
 mod declarations;
 pub mod diagnostic;
 pub mod dialect;
+mod directive;
 mod environment;
 pub mod extensions;
 mod facts;

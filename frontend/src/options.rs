@@ -25,6 +25,10 @@ pub struct Options {
     pub dependency_warnings: bool,
     /// Fill in [`Analysis::declassified`](crate::Analysis::declassified).
     pub lists_declassified: bool,
+    /// Check the signatures of the properties, and list them among the tests.
+    pub collects_properties: bool,
+    /// That goes for the properties of the dependencies too.
+    pub tests_dependencies: bool,
 }
 
 /// What the checker needs of one package's manifest.

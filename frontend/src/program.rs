@@ -4,6 +4,7 @@ use std::hash::{Hash, Hasher};
 use std::sync::{Arc, OnceLock};
 
 use cranelift_entity::{EntityRef, EntitySet, SecondaryMap, entity_impl};
+use rustc_hash::FxHashMap;
 
 pub use crate::attributes::Attributes;
 use crate::extensions::Extensions;
@@ -18,7 +19,7 @@ use crate::types::{FunctionType, Kind, TypeId, TypeList, Types};
 pub struct Program {
     /// The project's modules by dotted path, then the dependencies'.
     pub modules: Vec<Module>,
-    /// In collection order.
+    /// In collection order, with the properties if the options ask for them.
     pub tests: Vec<Test>,
     /// Every type that it names.
     pub types: Types,
@@ -31,6 +32,9 @@ pub struct Program {
     pub(crate) keys: Vec<Option<DeclKey>>,
     pub(crate) embeds: EntitySet<DefId>,
     pub(crate) instances: Instances,
+    pub(crate) properties: FxHashMap<DefId, Property>,
+    /// What `# mach:no-mutate` exempts in each file that has one.
+    pub(crate) unmutated: FxHashMap<FileId, Vec<Span>>,
 }
 
 impl Program {
@@ -55,6 +59,17 @@ impl Program {
     /// What the later decorators say of an item, or of the declaration of a type.
     pub fn attributes(&self, def: DefId) -> &Attributes {
         &self.attributes[def]
+    }
+
+    /// The signature of the [`Test`] with this instance, if that is a property.
+    pub fn property(&self, test: InstanceId) -> Option<&Property> {
+        self.properties.get(&self.instance(test).key.def)
+    }
+
+    /// Whether some code starts in a function or on a line that `# mach:no-mutate` exempts.
+    pub fn is_exempt_from_mutation(&self, code: Span) -> bool {
+        let mut exempt = self.unmutated.get(&code.file).into_iter().flatten();
+        exempt.any(|span| (span.start..span.end).contains(&code.start))
     }
 
     /// Whether a type is `#[volatile]`, or an array of such a type.
@@ -107,7 +122,7 @@ pub struct Module {
     pub items: Vec<DefId>,
 }
 
-/// A `test` declaration.
+/// A `test` declaration, or a [`Property`].
 #[derive(Clone, Debug)]
 pub struct Test {
     /// The bytes of its label.
@@ -116,10 +131,37 @@ pub struct Test {
     pub module: String,
     /// An index into the input's packages.
     pub package: usize,
-    /// From the `test` keyword to the end of the body.
+    /// From the `test` keyword, or a property's comment, to the end of the body.
     pub span: Span,
     /// The function that it is compiled as.
     pub instance: InstanceId,
+}
+
+/// A function under a `# mach:property` comment: a test whose arguments the runner makes up.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct Property {
+    /// Every type that they hold or point to has a layout, and none is a union or a function.
+    pub parameters: Vec<Parameter>,
+    /// The `use` lines that its module lacks to write those types.
+    pub missing_imports: Vec<String>,
+    pub(crate) type_names: FxHashMap<DefId, String>,
+}
+
+impl Property {
+    /// A type that the parameters lead to, as the property's module writes it.
+    pub fn spell(&self, types: &Types, ty: TypeId) -> String {
+        types.show_with(ty, &self.type_names)
+    }
+}
+
+/// A parameter of a [`Property`].
+#[derive(Clone, Copy, Debug)]
+pub struct Parameter {
+    /// Its name.
+    pub name: Name,
+    /// Its type.
+    pub ty: TypeId,
 }
 
 /// A declaration of any module, by its position in this build. [`Program::key`] gives one that

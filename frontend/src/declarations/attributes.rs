@@ -30,6 +30,7 @@ impl Resolver<'_> {
         let extensions = self.decorator_texts(def, Extension).into_iter();
         Attributes {
             is_for_tests: has(Testing),
+            is_property: false,
             is_exported: has(Export),
             is_hidden: owner.dialect.has(Rule::ExplicitExports) && !has(Export),
             is_weak: has(Weak),

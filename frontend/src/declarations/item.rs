@@ -9,11 +9,12 @@ use crate::attributes::Attributes;
 use crate::bodies::Entity;
 use crate::diagnostic::Code;
 use crate::dialect::{AbiTag, DecoratorName, Dialect, Rule};
+use crate::directive::PropertyComment;
 use crate::key::{DeclKey, DeclName};
-use crate::load::ModuleId;
+use crate::load::{ModuleId, PackageId};
 use crate::owner::Owner;
-use crate::program::{self, Const, DefId, Global, Item, ItemKind, Test};
-use crate::source::Span;
+use crate::program::{self, Const, DefId, Global, Item, ItemKind, Property, Test};
+use crate::source::{FileId, Span};
 use crate::syntax::{Binding, Body, DeclKind, Function, Ident};
 use crate::types::{Kind, TypeId, builtin_type};
 
@@ -21,6 +22,8 @@ use crate::types::{Kind, TypeId, builtin_type};
 pub struct Declared {
     pub modules: Vec<program::Module>,
     pub tests: Vec<Test>,
+    pub properties: FxHashMap<DefId, Property>,
+    pub unmutated: FxHashMap<FileId, Vec<Span>>,
     /// By [`DefId`].
     pub items: Vec<Option<Item>>,
     /// By [`DefId`].
@@ -39,6 +42,8 @@ impl Resolver<'_> {
         let mut declared = Declared {
             modules: Vec::with_capacity(live.len()),
             tests: Vec::new(),
+            properties: FxHashMap::default(),
+            unmutated: FxHashMap::default(),
             items: std::iter::repeat_with(|| None).take(count).collect(),
             keys: vec![None; count],
             embeds: EntitySet::new(),
@@ -73,8 +78,19 @@ impl Resolver<'_> {
             items: Vec::new(),
         };
 
+        let directives = &parsed.tree.directives;
+        if parsed.package == PackageId::PROJECT {
+            for warning in &directives.warnings {
+                self.findings.push(warning.clone());
+            }
+        }
+        if !directives.unmutated.is_empty() {
+            let exempt = directives.unmutated.clone();
+            declared.unmutated.insert(parsed.file, exempt);
+        }
+
         let mut labels: FxHashMap<DeclName, Span> = FxHashMap::default();
-        for def in self.table.defs_of(id) {
+        for (index, def) in self.table.defs_of(id).enumerate() {
             if self.exists(def) != Some(true) {
                 continue;
             }
@@ -102,6 +118,10 @@ impl Resolver<'_> {
                     instance: self.table.plain_instance(def),
                 });
             }
+            if let Some(comment) = directives.property(index) {
+                declared.attributes[def].is_property = true;
+                self.collect_property(def, comment, &mut labels, declared);
+            }
             if self.table.owner(def).has_decorator(DecoratorName::Embed) {
                 declared.embeds.insert(def);
             }
@@ -109,6 +129,38 @@ impl Resolver<'_> {
             declared.items[def.index()] = Some(item);
         }
         declared.modules.push(module);
+    }
+
+    /// Makes a test of a property, if the options ask for that. `labels` are those of its module.
+    fn collect_property(
+        &mut self,
+        def: DefId,
+        comment: &PropertyComment,
+        labels: &mut FxHashMap<DeclName, Span>,
+        declared: &mut Declared,
+    ) {
+        let (owner, options) = (self.table.owner(def), self.env.options);
+        let is_own = owner.package == PackageId::PROJECT;
+        if !options.collects_properties || !(is_own || options.tests_dependencies) {
+            return;
+        }
+
+        if let Some(first) = labels.insert(DeclName::of_test(&comment.label), comment.span) {
+            let message = "this module already has a test or a property with this label";
+            self.report(Code::DuplicateLabel, comment.span, message)
+                .related(first, "the first with this label")
+                .help("write a different label for one of them");
+        }
+        if let Some(property) = self.check_property(def) {
+            declared.properties.insert(def, property);
+            declared.tests.push(Test {
+                label: comment.label.clone(),
+                module: owner.module_name.to_string(),
+                package: owner.package.index(),
+                span: comment.span.to(owner.decl.span),
+                instance: self.table.plain_instance(def),
+            });
+        }
     }
 
     fn report_duplicate_label(&mut self, def: DefId, first: Span) {

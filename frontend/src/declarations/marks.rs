@@ -150,7 +150,7 @@ impl Resolver<'_> {
         marks
     }
 
-    fn public(&mut self, module: ModuleId, name: Name) -> Found {
+    pub(super) fn public(&mut self, module: ModuleId, name: Name) -> Found {
         self.find(module, name, Among::Public)
     }
 

@@ -19,6 +19,7 @@ mod item;
 mod layout;
 mod marks;
 mod names;
+mod property;
 mod reach;
 mod resolver;
 mod secrecy;

@@ -205,10 +205,7 @@ impl Resolver<'_> {
         // However many there are, every module that loses tests is named.
         let mut dropped = Vec::new();
         for module in modules {
-            let decls = self.table.module(module).tree.decls.iter();
-            let tests = decls
-                .filter(|decl| matches!(decl.kind, DeclKind::Test(_)))
-                .count();
+            let tests = self.table.module(module).tree.test_count();
             if tests > 0 {
                 dropped.push(format!(
                     "{} in {}",

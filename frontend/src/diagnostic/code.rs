@@ -126,6 +126,7 @@ codes! {
     Deprecated = "W0007", "a use of a `#[deprecated]` declaration";
     UnfulfilledExpectation = "W0008", "an `#[expect]` of a warning that does not arise";
     Docstring = "W0009", "a docstring that does not fit its declaration";
+    MachComment = "W0010", "a `# mach:` comment that is misspelled or misplaced";
 
     LeftOut = "N0001", "modules or tests that a build leaves out";
 }

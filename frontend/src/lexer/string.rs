@@ -6,7 +6,7 @@ use super::{BadLiteral, blanks_length, line_length};
 pub const LINE_MARK: &[u8] = br"\\";
 
 /// How much of `rest` belongs to a literal that `quote` opened. An unclosed one ends with its line.
-pub(super) fn length_after(quote: u8, rest: &[u8]) -> usize {
+pub fn length_after(quote: u8, rest: &[u8]) -> usize {
     let mut at = 0;
     while let Some(found) = memchr::memchr3(quote, b'\\', b'\n', &rest[at..]) {
         at += found;

@@ -26,6 +26,7 @@ use std::cell::OnceCell;
 
 use crate::diagnostic::{Code, Diagnostic};
 use crate::dialect::Dialect;
+use crate::directive::Directives;
 use crate::lexer::{Part, Token, TokenKind, tokenize};
 use crate::limits;
 use crate::name::Name;
@@ -44,6 +45,7 @@ pub fn parse_part(
     dialect: Dialect,
     part: Part<'_>,
 ) -> (Tree, Vec<Diagnostic>) {
+    let is_whole = part.range.len() == text.len();
     let (tokens, diagnostics) = tokenize(file, text, dialect, part);
     let mut tree = Tree {
         exprs: Vec::with_capacity(tokens.len() / 2),
@@ -76,6 +78,9 @@ pub fn parse_part(
     parser.tree.exprs.shrink_to_fit();
     parser.tree.incomplete |= parser.diagnostics.len() >= limits::SYNTAX_ERRORS;
     parser.diagnostics.truncate(limits::SYNTAX_ERRORS);
+    if is_whole && !parser.diagnostics.iter().any(Diagnostic::is_error) {
+        parser.tree.directives = Directives::read(file, text, &parser.tree.decls);
+    }
     (parser.tree, parser.diagnostics)
 }
 

@@ -112,6 +112,8 @@ fn run(
     let program = is_sound.then(|| Program {
         modules: declared.modules,
         tests: declared.tests,
+        properties: declared.properties,
+        unmutated: declared.unmutated,
         types: env.types,
         simd: input.facts.target.simd,
         items: declared.items,

@@ -45,11 +45,7 @@ impl Project {
 
         let mut found = Vec::new();
         for file in files {
-            let decls = self.tree_of(&file).decls;
-            let tests = decls
-                .iter()
-                .filter(|it| matches!(it.kind, DeclKind::Test(_)));
-            let count = tests.count();
+            let count = self.tree_of(&file).test_count();
             if count > 0 {
                 let below = file.strip_prefix(&package.src).unwrap_or(&file);
                 let path = below.with_extension("").to_string_lossy().replace('/', ".");

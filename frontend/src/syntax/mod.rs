@@ -10,6 +10,7 @@ pub use dump::dump;
 pub use operator::{BinaryOp, UnaryOp};
 
 use crate::dialect::{AsmHead, PrimitiveName};
+use crate::directive::Directives;
 use crate::name::Name;
 use crate::source::Span;
 
@@ -24,9 +25,17 @@ pub struct Tree {
     pub lists: Vec<ExprId>,
     /// A syntax error may have hidden a declaration.
     pub incomplete: bool,
+    /// Only in the tree of a whole file that has no syntax error.
+    pub directives: Directives,
 }
 
 impl Tree {
+    /// How many tests and properties it has, in all arms of any `$if`.
+    pub fn test_count(&self) -> usize {
+        let is_test = |decl: &&Decl| matches!(decl.kind, DeclKind::Test(_));
+        self.decls.iter().filter(is_test).count() + self.directives.properties.len()
+    }
+
     pub fn expr(&self, id: ExprId) -> &Expr {
         &self.exprs[id.0 as usize]
     }

@@ -2,16 +2,29 @@
 
 use std::fmt::Write;
 
-use super::{Kind, Timing, TypeId, Types};
+use rustc_hash::FxHashMap;
+
+use super::{Kind, Origin, Timing, TypeId, Types};
 use crate::limits::with_stack;
+use crate::program::DefId;
 
 impl Types {
     /// The type as a program would write it, with aliases resolved.
     pub fn show(&self, ty: TypeId) -> String {
+        self.show_with(ty, &FxHashMap::default())
+    }
+
+    /// As [`Types::show`], with these names in the place of those that types were declared with.
+    pub(crate) fn show_with(&self, ty: TypeId, names: &FxHashMap<DefId, String>) -> String {
+        let show = |ty| self.show_with(ty, names);
+        let name = |origin: &Origin| match names.get(&origin.def) {
+            Some(name) => name.clone(),
+            None => origin.name.to_string(),
+        };
         let list = |types: &[TypeId]| {
             types
                 .iter()
-                .map(|&ty| self.show(ty))
+                .map(|&ty| show(ty))
                 .collect::<Vec<_>>()
                 .join(", ")
         };
@@ -21,24 +34,24 @@ impl Types {
             Kind::Int(ty) => ty.name().to_string(),
             Kind::Float(ty) => ty.name().to_string(),
             Kind::RawPointer => "ptr".to_string(),
-            Kind::Pointer(pointee) => format!("*{}", self.show(*pointee)),
-            Kind::Array(element, length) => format!("[{length}]{}", self.show(*element)),
-            Kind::Vector(lane, lanes) => format!("{}x{lanes}", self.show(*lane)),
-            Kind::Secret(inner) => format!("^{}", self.show(*inner)),
+            Kind::Pointer(pointee) => format!("*{}", show(*pointee)),
+            Kind::Array(element, length) => format!("[{length}]{}", show(*element)),
+            Kind::Vector(lane, lanes) => format!("{}x{lanes}", show(*lane)),
+            Kind::Secret(inner) => format!("^{}", show(*inner)),
             Kind::Param(name) => name.to_string(),
             Kind::Opaque(origin, _) => origin.name.to_string(),
             Kind::Named { origin, args, .. } | Kind::Tag { origin, args } if args.is_empty() => {
-                origin.name.to_string()
+                name(origin)
             }
             Kind::Named { origin, args, .. } | Kind::Tag { origin, args } => {
-                format!("{}[{}]", origin.name, list(args))
+                format!("{}[{}]", name(origin), list(args))
             }
             Kind::Function(function) => {
                 let tail = if function.c_variadic { ", ..." } else { "" };
                 let result = if function.result == TypeId::VOID {
                     String::new()
                 } else {
-                    format!(" {}", self.show(function.result))
+                    format!(" {}", show(function.result))
                 };
                 let mark = match self.timing(ty) {
                     Timing::Unknown => "",
@@ -50,7 +63,7 @@ impl Types {
             Kind::Inline { is_union, fields } => {
                 let fields: Vec<String> = fields
                     .iter()
-                    .map(|field| format!("{}: {}; ", field.name, self.show(field.ty)))
+                    .map(|field| format!("{}: {}; ", field.name, show(field.ty)))
                     .collect();
                 format!(
                     "{} {{ {}}}",
