@@ -5,9 +5,11 @@
 
 #![warn(missing_docs)]
 
+pub mod confine;
 pub mod coverage;
 pub mod event;
 pub mod history;
+pub mod mutate;
 pub mod process;
 pub mod report;
 pub mod run;

@@ -1,5 +1,7 @@
 //! Our own signal handlers and masks.
 
+use std::io;
+use std::os::fd::{FromRawFd, OwnedFd};
 use std::sync::atomic::{AtomicBool, AtomicI32, Ordering};
 
 use libc::{SIG_DFL, SIG_IGN, sighandler_t, sigset_t};
@@ -102,6 +104,29 @@ pub fn report_aborts() {
         }
     }
     std::mem::forget(Handler::install(libc::SIGABRT, report));
+}
+
+/// Blocks the signals, and returns a descriptor that is readable while one of them is pending.
+pub(crate) fn signal_descriptor(signals: &[i32]) -> io::Result<OwnedFd> {
+    let set = set_of(signals.iter().copied());
+    change_mask(libc::SIG_BLOCK, &set);
+    let flags = libc::SFD_NONBLOCK | libc::SFD_CLOEXEC;
+    // SAFETY: the pointer is to a whole set, and a descriptor that the call returns is new.
+    unsafe {
+        let descriptor = super::checked(libc::signalfd(-1, &set, flags))?;
+        Ok(OwnedFd::from_raw_fd(descriptor as i32))
+    }
+}
+
+/// Ends this process as if the signal had killed it.
+pub(crate) fn die_of(signal: i32) -> ! {
+    set_action(signal, SIG_DFL);
+    change_mask(libc::SIG_UNBLOCK, &set_of([signal]));
+    // SAFETY: the calls take only numbers.
+    unsafe {
+        libc::kill(libc::getpid(), signal);
+        libc::_exit(128 + signal)
+    }
 }
 
 /// The signals with which a command may mean to end or to alert its parent.

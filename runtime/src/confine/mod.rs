@@ -1,0 +1,314 @@
+//! Runs a program that may have gone wrong, so that it harms nothing.
+//!
+//! A confined command changes no file outside a scratch area, signals only its own processes and
+//! reaches no network but loopback. It runs below a *warden*: our own executable, started again,
+//! which builds the confinement and then makes its scratch area fresh on request. So a program that
+//! uses this module calls [`serve_if_asked`] first in `main`. `docs/confinement.md` has the whole.
+
+mod filter;
+mod namespaces;
+mod order;
+mod warden;
+
+use std::ffi::OsString;
+use std::fmt::Display;
+use std::fs::File;
+use std::io::{self, PipeReader, PipeWriter, Read, Write};
+use std::os::fd::{AsFd, AsRawFd, BorrowedFd};
+use std::os::unix::net::UnixStream;
+use std::os::unix::process::{CommandExt, ExitStatusExt};
+use std::path::{Path, PathBuf};
+use std::process::{Command, ExitStatus, Stdio};
+
+use rustix::process::Signal;
+
+use crate::process::{Group, Setup, Supervised};
+use crate::sys::restrict::FixedAddresses;
+use crate::text;
+use order::{Order, Request, Way};
+
+/// The most bytes that a scratch area holds.
+const SCRATCH_BYTES: u64 = 512 << 20;
+/// The most files and folders that a scratch area holds.
+const SCRATCH_FILES: u64 = 100_000;
+/// The most processes and threads that one confinement runs at once.
+const PROCESSES: u64 = 2048;
+
+/// `mach --confined PROGRAM ARGS...` runs any program as a mutant is run.
+const CONFINED_FLAG: &str = "--confined";
+
+/// A way to confine commands that works on this machine.
+pub struct Confinement {
+    /// Absent if commands run unconfined.
+    way: Option<Way>,
+    project: PathBuf,
+    /// The program that is started as the warden.
+    warden: PathBuf,
+}
+
+/// Why nothing can be confined on this machine.
+#[derive(Debug, thiserror::Error)]
+#[error(
+    "mutants cannot be confined on this machine\n{causes}\
+     A mutant is a program gone wrong: it may remove your files or signal your processes. To run \
+     them all the same, as in a throwaway container, pass `--unconfined`."
+)]
+pub struct Refusal {
+    /// A line for each way.
+    causes: String,
+}
+
+/// A running confined command. Dropping it ends all its processes and discards its scratch area.
+pub struct Confined {
+    /// The warden, which ends as the command does. Process ids inside mean nothing out here.
+    pub(crate) process: Supervised,
+    /// Absent if the command is not confined.
+    warden: Option<UnixStream>,
+}
+
+impl Confinement {
+    /// Tries each way, and takes the first that works for the project in this folder.
+    pub fn choose(project: &Path) -> Result<Confinement, Refusal> {
+        Confinement::choose_with(project, Path::new("/proc/self/exe"))
+    }
+
+    /// Like [`Confinement::choose`], with another program that calls [`serve_if_asked`] as warden.
+    pub fn choose_with(project: &Path, warden: &Path) -> Result<Confinement, Refusal> {
+        let mut causes = String::new();
+        for way in Way::ALL {
+            match Confinement::try_way(way, project, warden) {
+                Ok(confinement) => return Ok(confinement),
+                Err(error) => causes += &format!("  with {}: {error}\n", way.name()),
+            }
+        }
+        Err(Refusal { causes })
+    }
+
+    /// Runs commands as they are, with all the user's rights.
+    pub fn none() -> Confinement {
+        Confinement {
+            way: None,
+            project: PathBuf::new(),
+            warden: PathBuf::new(),
+        }
+    }
+
+    /// Whether two commands that run at once share no files and no ports.
+    pub fn is_private(&self) -> bool {
+        self.way == Some(Way::Namespaces)
+    }
+
+    /// What to tell a user whose tests fail in this confinement.
+    pub fn hint(&self) -> Option<&'static str> {
+        self.way.map(|way| match way {
+            Way::Namespaces => namespaces::HINT,
+        })
+    }
+
+    /// Starts a command in a confinement of its own, with an empty stdin and fixed addresses.
+    ///
+    /// The program, arguments, environment and folder are those of `command`. Its stdout and stderr
+    /// go to `output`, and it finds the `inherited` descriptors under their numbers.
+    pub fn spawn(
+        &self,
+        command: &Command,
+        output: Option<PipeWriter>,
+        inherited: &[BorrowedFd<'_>],
+    ) -> io::Result<Confined> {
+        let streams = match output {
+            Some(output) => [output.try_clone()?.into(), output.into()],
+            None => [Stdio::null(), Stdio::null()],
+        };
+        self.spawn_with(command, streams, inherited)
+    }
+
+    fn try_way(way: Way, project: &Path, warden: &Path) -> io::Result<Confinement> {
+        let confinement = Confinement {
+            way: Some(way),
+            project: project.canonicalize()?,
+            warden: warden.to_owned(),
+        };
+        // Given no program, a warden takes every step but the last.
+        let mut nothing = Command::new("");
+        confinement.spawn(nothing.current_dir(project), None, &[])?;
+        Ok(confinement)
+    }
+
+    fn spawn_with(
+        &self,
+        command: &Command,
+        [stdout, stderr]: [Stdio; 2],
+        inherited: &[BorrowedFd<'_>],
+    ) -> io::Result<Confined> {
+        let program = Path::new(command.get_program());
+        let mut launch = match self.way {
+            Some(_) => Command::new(&self.warden),
+            None => Command::new(program),
+        };
+        launch.stdin(Stdio::null()).stdout(stdout).stderr(stderr);
+        for (name, value) in command.get_envs() {
+            match value {
+                Some(value) => launch.env(name, value),
+                None => launch.env_remove(name),
+            };
+        }
+        if let Some(folder) = command.get_current_dir() {
+            launch.current_dir(folder);
+        }
+        // What a mutant makes of a stray pointer must be the same on every run.
+        let _fixed = FixedAddresses::for_new_programs();
+        let mut setup = Setup {
+            group: Group::Own,
+            inherited,
+            may_set_terminal: false,
+            relays_signals: false,
+        };
+        let Some(way) = self.way else {
+            launch
+                .arg0(order::name_of(program))
+                .args(command.get_args());
+            return Ok(Confined {
+                process: Supervised::spawn(&mut launch, setup)?,
+                warden: None,
+            });
+        };
+
+        // A program that is named by one of our descriptors must reach the warden as one.
+        let executable = if program.starts_with("/proc/self/fd") {
+            Some(File::open(program)?)
+        } else {
+            None
+        };
+        let (mut warden, far_end) = UnixStream::pair()?;
+        let order = Order {
+            way,
+            project: self.project.clone(),
+            control: far_end.as_raw_fd(),
+            inherited: inherited.iter().map(AsRawFd::as_raw_fd).collect(),
+            program: match &executable {
+                Some(file) => order::path_of(file.as_fd()),
+                None => program.to_owned(),
+            },
+            arguments: command.get_args().map(OsString::from).collect(),
+        };
+        launch.arg0("warden").args(order.to_arguments());
+
+        let mut passed = inherited.to_vec();
+        passed.push(far_end.as_fd());
+        passed.extend(executable.as_ref().map(AsFd::as_fd));
+        setup.inherited = &passed;
+        let process = Supervised::spawn(&mut launch, setup)?;
+        drop(far_end);
+
+        order::await_start(&mut warden)?;
+        Ok(Confined {
+            process,
+            warden: Some(warden),
+        })
+    }
+}
+
+impl Confined {
+    /// Waits until the command has ended, and all that it started is gone.
+    pub fn wait(&mut self) -> io::Result<ExitStatus> {
+        Ok(self.process.wait()?.status)
+    }
+
+    /// Removes what the command's processes have left, and says whether all is as at the start.
+    ///
+    /// If it is not, only a new confinement is fresh. Call this while no test is running.
+    pub fn refresh(&self) -> io::Result<bool> {
+        let Some(mut warden) = self.warden.as_ref() else {
+            return Ok(true);
+        };
+        let mut answer = [0];
+        let asked = warden
+            .write_all(&[Request::Refresh as u8])
+            .and_then(|()| warden.read_exact(&mut answer));
+        // A warden that does not answer has ended with its command.
+        Ok(asked.is_ok() && answer == [u8::from(true)])
+    }
+
+    /// Stops the command's processes, for Ctrl-Z.
+    pub fn suspend(&self) {
+        self.signal_all(Request::Suspend, Signal::STOP);
+    }
+
+    /// Lets them go on.
+    pub fn resume(&self) {
+        self.signal_all(Request::Resume, Signal::CONT);
+    }
+
+    fn signal_all(&self, request: Request, signal: Signal) {
+        match self.warden.as_ref() {
+            Some(mut warden) => drop(warden.write_all(&[request as u8])),
+            None => self.process.signal(signal),
+        }
+    }
+}
+
+/// If this process was started as a warden, or with `--confined`, does that work and exits.
+pub fn serve_if_asked() {
+    let mut arguments = std::env::args_os().skip(1);
+    let ended = match arguments.next() {
+        Some(flag) if flag == order::WARDEN_FLAG => warden::serve(arguments),
+        Some(flag) if flag == CONFINED_FLAG => run_confined(arguments),
+        _ => return,
+    };
+    match ended {
+        Ok(status) => match status.signal() {
+            Some(signal) => crate::sys::die_of(signal),
+            None => std::process::exit(status.code().unwrap_or(2)),
+        },
+        Err(error) => {
+            let _ = writeln!(io::stderr(), "error: {error}");
+            std::process::exit(2)
+        }
+    }
+}
+
+/// Runs one command confined, with the current folder as its project, and relays its output.
+fn run_confined(mut arguments: impl Iterator<Item = OsString>) -> io::Result<ExitStatus> {
+    let Some(program) = arguments.next() else {
+        return Err(io::Error::other("`--confined` needs a program to run"));
+    };
+    let confinement = Confinement::choose(Path::new(".")).map_err(io::Error::other)?;
+
+    // The command gets pipes, since through our own streams it could change a file or a terminal.
+    fn relay(mut from: PipeReader, mut to: impl Write) {
+        let _ = io::copy(&mut from, &mut to).and_then(|_| to.flush());
+    }
+    let (stdout, stdout_writer) = io::pipe()?;
+    let (stderr, stderr_writer) = io::pipe()?;
+    let streams = [stdout_writer.into(), stderr_writer.into()];
+    let mut confined =
+        confinement.spawn_with(Command::new(program).args(arguments), streams, &[])?;
+    std::thread::scope(|scope| {
+        scope.spawn(|| relay(stdout, io::stdout()));
+        scope.spawn(|| relay(stderr, io::stderr()));
+        confined.wait()
+    })
+}
+
+/// Says in an error which step failed.
+trait Step<T> {
+    fn step(self, what: impl Display) -> io::Result<T>;
+
+    fn step_at(self, what: &str, path: &Path) -> io::Result<T>;
+}
+
+impl<T, E: Into<io::Error>> Step<T> for Result<T, E> {
+    fn step(self, what: impl Display) -> io::Result<T> {
+        self.map_err(|error| {
+            let error = error.into();
+            io::Error::new(error.kind(), format!("cannot {what}: {error}"))
+        })
+    }
+
+    fn step_at(self, what: &str, path: &Path) -> io::Result<T> {
+        self.or_else(|error| {
+            let path = text::escape(path.as_os_str().as_encoded_bytes());
+            Err(error).step(format_args!("{what} `{path}`"))
+        })
+    }
+}

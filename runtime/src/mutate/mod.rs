@@ -1,0 +1,3 @@
+//! Mutation testing: runs mutants, judges them and reports.
+
+pub mod report;
