@@ -60,7 +60,7 @@ pub(crate) fn lower(cx: &Context<'_>, id: InstanceId, helper: Option<Helper>) ->
         instruments: Instruments::of(cx, id, helper, body),
         names_volatile: false,
     };
-    lowerer.ir.reserve(body.exprs.len() * 3 / 2 + 8);
+    lowerer.ir.reserve(2 * body.exprs.len() + 16);
     lowerer.ir.loc = loc(item.span);
 
     let is_bare = asm::is_bare(&body.stmts);

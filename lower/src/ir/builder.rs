@@ -54,11 +54,17 @@ impl<K: Clone + Eq + Hash> Builder<K> {
         if self.is_open() {
             self.push(Inst::Unreachable);
         }
-        self.body.block_count = self.targeted.len() as u32;
+        let body = Body {
+            block_count: self.targeted.len() as u32,
+            insts: without_spare_room(self.body.insts),
+            calls: without_spare_room(self.body.calls),
+            arguments: without_spare_room(self.body.arguments),
+            ..self.body
+        };
         let function = Function {
-            body: self.body,
+            body,
             symbols: Vec::new(),
-            locs: self.locs,
+            locs: without_spare_room(self.locs),
             inlined: Vec::new(),
             inlining: Inlining::Auto,
             test: None,
@@ -282,4 +288,12 @@ impl<K: Clone + Eq + Hash> Builder<K> {
         self.locs.push(self.loc);
         Value::new(self.body.insts.len() - 1)
     }
+}
+
+/// Moves the items to an allocation of their size, and leaves the old one to the next function.
+/// `shrink_to_fit` would not, since an allocator keeps a block that is at least half full.
+fn without_spare_room<T>(mut items: Vec<T>) -> Vec<T> {
+    let mut exact = Vec::with_capacity(items.len());
+    exact.append(&mut items);
+    exact
 }
