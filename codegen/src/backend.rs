@@ -228,7 +228,12 @@ impl Workspace {
     fn optimize(&mut self, isa: &dyn TargetIsa, optimization: Optimization) -> CodegenResult<()> {
         let control = &mut ControlPlane::default();
         if optimization == Optimization::None {
-            return self.context.optimize(isa, control);
+            // Cranelift's own list of passes also looks for block parameters to remove, of which
+            // the translation leaves hardly any.
+            self.context.flowgraph();
+            self.context.eliminate_unreachable_code(isa)?;
+            self.context.func.dfg.resolve_all_aliases();
+            return self.context.verify_if(isa);
         }
 
         barriers::insert(&mut self.context.func);

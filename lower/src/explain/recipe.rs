@@ -143,13 +143,13 @@ impl RecipeWriter<'_> {
         }
 
         // Breadth first, so that a large member cannot crowd out the string beside it.
-        let mut visits = 0;
-        while let Some(visit) = self.pending.pop_front() {
-            visits += 1;
-            if visits <= MAX_VISITS && self.pieces.len() < last_piece {
-                self.visit(visit);
+        for _ in 0..MAX_VISITS {
+            match self.pending.pop_front() {
+                Some(visit) if self.pieces.len() < last_piece => self.visit(visit),
+                _ => break,
             }
         }
+        self.pending.clear();
     }
 
     fn argument_buffer(

@@ -1,12 +1,13 @@
 //! What a type lets us see of a value. Both copying a value and printing it go by this.
 
+use mach_frontend::Name;
 use mach_frontend::types::{Kind, TypeId, Types};
 use rustc_hash::FxHashSet;
 
 /// A field of a record, a variant of a union, or the payload of a case.
 #[derive(Clone, Copy)]
 pub(crate) struct Member {
-    pub name: &'static str,
+    pub name: Name,
     pub ty: TypeId,
     pub offset: u32,
 }
@@ -22,7 +23,7 @@ pub(crate) struct CountedField {
 pub(crate) fn members(types: &Types, ty: TypeId) -> impl Iterator<Item = Member> {
     let offsets = types.known_layout(ty).map_or(&[][..], |it| &it.offsets);
     (types.fields(ty).iter().zip(offsets)).map(|(field, &offset)| Member {
-        name: field.name.as_str(),
+        name: field.name,
         ty: field.ty,
         offset,
     })
@@ -64,8 +65,9 @@ pub(crate) fn counted_field(types: &Types, record: TypeId) -> Option<CountedFiel
     if types.is_union(record) != Some(false) {
         return None;
     }
-    let length = members(types, record)
-        .find(|member| matches!(member.name, "len" | "length") && is_length_type(member.ty))?;
+    let length = members(types, record).find(|member| {
+        is_length_type(member.ty) && matches!(member.name.as_str(), "len" | "length")
+    })?;
 
     let mut buffers = members(types, record).filter_map(|pointer| {
         let element = pointee(types, pointer.ty)?;
