@@ -98,12 +98,7 @@ impl TestRun<'_> {
             rerun_command: self.rerun_command,
         };
 
-        let mut rules = Rules::default();
-        rules.early_exit = self.suite.options.early_exit;
-        rules.has_foreign_code = self.suite.has_foreign_inputs(self.session);
-        rules.shares_processes = self.suite.can_share(self.session) && !self.suite.options.isolates;
-        // Without `--runner`, any runner is the target's.
-        rules.runner_names_executable = self.suite.options.run.runner.is_empty();
+        let rules = self.suite.rules(self.session);
         mach_runtime::run::run_with(&plan, rules, &should_stop, &mut inspector, reporter)
     }
 
@@ -119,6 +114,19 @@ impl TestRun<'_> {
         // This only fails where no log can be written either.
         let _ = out.enter(&other);
         other
+    }
+}
+
+impl Suite<'_> {
+    /// How the suite's tests are started and judged.
+    pub(super) fn rules(&self, session: &Session) -> Rules {
+        let mut rules = Rules::default();
+        rules.early_exit = self.options.early_exit;
+        rules.has_foreign_code = self.has_foreign_inputs(session);
+        rules.shares_processes = self.can_share(session) && !self.options.isolates;
+        // Without `--runner`, any runner is the target's.
+        rules.runner_names_executable = self.options.run.runner.is_empty();
+        rules
     }
 }
 

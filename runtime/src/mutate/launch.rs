@@ -1,0 +1,117 @@
+//! Starts the test executable in a confinement of its own, and collects what it writes.
+
+use std::io::{self, PipeReader, PipeWriter, Read};
+use std::os::fd::{AsFd, AsRawFd, BorrowedFd};
+use std::process::Command;
+
+use mach_protocol::launch::{CHANNEL_VARIABLE, RUN_FLAG, SERVE_FLAG};
+
+use super::Subject;
+use crate::confine::Confined;
+use crate::event::Output;
+use crate::run::channel::Channel;
+use crate::run::launcher::runner_command;
+use crate::run::worker::command_for;
+
+/// How much of the start of a test's output is kept.
+const EXCERPT_SIZE: usize = 16 << 10;
+
+/// A running fork server, test or runner. Dropping it ends all its processes.
+pub(super) struct Launched {
+    pub confined: Confined,
+    /// What it has written since this was last taken.
+    pub output: Output,
+    reader: PipeReader,
+    /// Held open, so that a test that closes its stdout does not make the pipe read as ended.
+    writer: PipeWriter,
+}
+
+impl Launched {
+    /// Starts a fork server, which hands its results over on `socket`.
+    pub fn server(
+        subject: &Subject<'_>,
+        channel: &Channel,
+        board: BorrowedFd<'_>,
+        socket: BorrowedFd<'_>,
+    ) -> io::Result<Launched> {
+        let mut command = command_for(subject.plan.executable);
+        command.args([SERVE_FLAG, &channel.file().as_raw_fd().to_string()]);
+        Launched::start(subject, command, &[channel.file(), board, socket])
+    }
+
+    /// Starts a program that runs the one test with this index.
+    pub fn test(
+        subject: &Subject<'_>,
+        channel: &Channel,
+        board: BorrowedFd<'_>,
+        index: usize,
+    ) -> io::Result<Launched> {
+        let executable = subject.plan.executable;
+        let descriptor = channel.file().as_raw_fd();
+        if subject.plan.options.runner.is_empty() {
+            let mut command = command_for(executable);
+            command.args([RUN_FLAG, &descriptor.to_string(), &index.to_string()]);
+            return Launched::start(subject, command, &[channel.file(), board]);
+        }
+
+        // Our own folder in `/proc` is out of sight in there, so files go by the runner's.
+        let inherited = |descriptor| format!("/proc/self/fd/{descriptor}");
+        let path = if executable.is_at_its_path()? {
+            executable.path.to_owned()
+        } else {
+            inherited(executable.file.as_raw_fd()).into()
+        };
+        let mut command = runner_command(subject.plan, subject.rules, &path);
+        command.arg(index.to_string());
+        command.env(
+            CHANNEL_VARIABLE,
+            channel.renew_token() + &inherited(descriptor),
+        );
+        Launched::start(
+            subject,
+            command,
+            &[channel.file(), board, executable.file.as_fd()],
+        )
+    }
+
+    fn start(
+        subject: &Subject<'_>,
+        mut command: Command,
+        inherited: &[BorrowedFd<'_>],
+    ) -> io::Result<Launched> {
+        let (reader, writer) = io::pipe()?;
+        command.current_dir(subject.plan.directory);
+        let output = Some(writer.try_clone()?);
+        Ok(Launched {
+            confined: subject.confinement.spawn(&command, output, inherited)?,
+            output: Output::default(),
+            reader,
+            writer,
+        })
+    }
+
+    /// Becomes readable when there is output.
+    pub fn pipe(&self) -> BorrowedFd<'_> {
+        self.reader.as_fd()
+    }
+
+    /// Reads what the pipe holds now.
+    pub fn drain(&mut self) -> io::Result<()> {
+        let waiting = rustix::io::ioctl_fionread(&self.reader)?;
+        let mut bytes = vec![0; waiting as usize];
+        self.reader.read_exact(&mut bytes)?;
+
+        bytes.truncate(EXCERPT_SIZE - self.output.shown.len());
+        self.output.shown.append(&mut bytes);
+        self.output.total += waiting;
+        Ok(())
+    }
+
+    /// Undoes what a test did to the flags of its stdout, which the next test shares.
+    pub fn reset_pipe(&self) -> io::Result<()> {
+        Ok(rustix::fs::fcntl_setfl(
+            &self.writer,
+            rustix::fs::OFlags::empty(),
+        )?)
+    }
+}
