@@ -23,7 +23,7 @@ pub struct Environment<'a> {
     pub extensions: Extensions,
     pub sources: &'a Sources,
     pub types: Types,
-    pub instances: Instances,
+    pub instances: &'a Instances,
     /// The types of the operand of each `:>`, if the options ask for them.
     stripped: Mutex<FxHashMap<Span, TypeList>>,
 }
@@ -35,6 +35,7 @@ impl<'a> Environment<'a> {
         extensions: Extensions,
         sources: &'a Sources,
         types: Types,
+        instances: &'a Instances,
     ) -> Environment<'a> {
         Environment {
             input,
@@ -42,7 +43,7 @@ impl<'a> Environment<'a> {
             extensions,
             sources,
             types,
-            instances: Instances::default(),
+            instances,
             stripped: Mutex::default(),
         }
     }

@@ -90,8 +90,9 @@ impl Disk {
         source_files(root, files)
     }
 
-    pub fn into_consulted(self) -> Consulted {
-        std::mem::take(&mut self.consulted())
+    /// The paths so far.
+    pub fn to_consulted(&self) -> Consulted {
+        self.consulted().clone()
     }
 
     fn consulted(&self) -> MutexGuard<'_, Consulted> {

@@ -1,10 +1,11 @@
 //! Interned identifiers. The words that the compiler looks for are constants.
 
-use std::cell::RefCell;
+use std::cell::Cell;
 use std::fmt;
+use std::hash::BuildHasher;
 use std::sync::LazyLock;
 
-use rustc_hash::FxHashMap;
+use rustc_hash::FxBuildHasher;
 
 use crate::intern::Interner;
 
@@ -20,26 +21,65 @@ static NAMES: LazyLock<Interner<&'static [u8], &'static str>> = LazyLock::new(||
     names
 });
 
+/// How many names a thread remembers.
+const RECENT_COUNT: usize = 4096;
+
 thread_local! {
-    /// Spares the shared table's lock for every name that this thread has met.
-    static SEEN: RefCell<FxHashMap<&'static [u8], Name>> = RefCell::default();
+    /// Short names that this thread has met, each at the place that its hash gives. They spare the
+    /// shared table's lock, and reading its text to compare.
+    static RECENT: Box<[Cell<(ShortText, Name)>]> =
+        vec![Cell::new((ShortText::default(), Name::EMPTY)); RECENT_COUNT].into();
+}
+
+/// A text of up to 24 bytes: its length, and pieces that cover it and may overlap.
+#[derive(Clone, Copy, Default, PartialEq)]
+struct ShortText(usize, [u64; 3]);
+
+impl ShortText {
+    fn new(text: &[u8]) -> Option<ShortText> {
+        fn pieces<const SIZE: usize>(text: &[u8]) -> [u64; 3] {
+            let last = text.len() - SIZE;
+            [0, last / 2, last].map(|start| {
+                let mut bytes = [0; 8];
+                bytes[..SIZE].copy_from_slice(&text[start..start + SIZE]);
+                u64::from_le_bytes(bytes)
+            })
+        }
+
+        let pieces = match text.len() {
+            1..4 => pieces::<1>(text),
+            4..8 => pieces::<4>(text),
+            8..=24 => pieces::<8>(text),
+            _ => return None,
+        };
+        Some(ShortText(text.len(), pieces))
+    }
 }
 
 impl Name {
     /// The name with this text.
     pub fn new(text: impl AsRef<[u8]>) -> Name {
         let text = text.as_ref();
-        SEEN.with_borrow_mut(|seen| {
-            if let Some(&name) = seen.get(text) {
-                return name;
+        let Some(short) = ShortText::new(text) else {
+            return Name::intern(text);
+        };
+
+        let ShortText(length, [first, middle, last]) = short;
+        let hash = FxBuildHasher.hash_one((length, first, middle, last));
+        RECENT.with(|recent| {
+            let place = &recent[hash as usize % RECENT_COUNT];
+            if place.get().0 != short {
+                place.set((short, Name::intern(text)));
             }
-            let name = Name(NAMES.intern(text, || {
-                let kept: &'static str = String::from_utf8_lossy(text).into_owned().leak();
-                (kept.as_bytes(), kept)
-            }));
-            seen.insert(name.as_str().as_bytes(), name);
-            name
+            place.get().1
         })
+    }
+
+    fn intern(text: &[u8]) -> Name {
+        Name(NAMES.intern(text, || {
+            let kept: &'static str = String::from_utf8_lossy(text).into_owned().leak();
+            (kept.as_bytes(), kept)
+        }))
     }
 
     /// Its text.
@@ -88,4 +128,24 @@ words! {
     OFFSET = "offset", ERROR = "error", FIELDS = "fields", ELSE = "else", ELIF = "elif",
     WHILE = "while", LOOP = "loop", RETURN = "return", BREAK = "break", CONTINUE = "continue",
     DEFER = "defer", LET = "let", CONST = "const",
+}
+
+#[cfg(test)]
+mod tests {
+    use super::Name;
+
+    #[test]
+    fn texts_that_differ_in_one_byte_or_in_length_are_different_names() {
+        for length in 0..30 {
+            for place in 0..=length {
+                let mut text = vec![b'a'; length];
+                if let Some(byte) = text.get_mut(place) {
+                    *byte = b'b';
+                }
+                let name = Name::new(&text);
+                assert_eq!(name.as_str().as_bytes(), text);
+                assert_eq!(name, Name::new(&text));
+            }
+        }
+    }
 }

@@ -3,14 +3,16 @@
 use std::hash::{Hash, Hasher};
 use std::sync::{Arc, OnceLock};
 
-use cranelift_entity::{EntityRef, EntitySet, SecondaryMap, entity_impl};
+use cranelift_entity::{EntityRef, entity_impl};
 use rustc_hash::FxHashMap;
 
 pub use crate::attributes::Attributes;
+use crate::declarations::Declared;
 use crate::extensions::Extensions;
 use crate::intern::Interner;
 use crate::key::DeclKey;
 use crate::name::Name;
+use crate::passes::Suspended;
 use crate::source::{FileId, Span};
 use crate::typed::Body;
 use crate::types::{FunctionType, Kind, TypeId, TypeList, Types};
@@ -27,48 +29,49 @@ pub struct Program {
     pub simd: bool,
     /// The extensions that every machine of the target has.
     pub extensions: Extensions,
-    pub(crate) attributes: SecondaryMap<DefId, Attributes>,
-    pub(crate) items: Vec<Option<Item>>,
-    pub(crate) keys: Vec<Option<DeclKey>>,
-    pub(crate) embeds: EntitySet<DefId>,
-    pub(crate) instances: Instances,
-    pub(crate) properties: FxHashMap<DefId, Property>,
-    /// What `# mach:no-mutate` exempts in each file that has one.
-    pub(crate) unmutated: FxHashMap<FileId, Vec<Span>>,
+    pub(crate) declared: Arc<Declared>,
+    pub(crate) instances: Arc<Instances>,
+    /// What checks the bodies that are left for later, if there are any.
+    pub(crate) suspended: Option<Arc<Suspended>>,
 }
 
 impl Program {
     /// The function, test or global that an instance or an expression names.
     pub fn item(&self, def: DefId) -> &Item {
-        self.items[def.index()]
+        self.declared.items[def.index()]
             .as_ref()
             .expect("a checked program names only its own items")
     }
 
     /// The lasting identity of an item, or of the declaration of a type.
     pub fn key(&self, def: DefId) -> DeclKey {
-        self.keys[def.index()].expect("a checked program names only its own declarations")
+        self.declared.keys[def.index()].expect("a checked program names only its own declarations")
     }
 
     /// Every function, test, global and type of the program, with its lasting identity.
     pub fn declarations(&self) -> impl Iterator<Item = (DeclKey, DefId)> {
-        let keys = self.keys.iter().enumerate();
+        let keys = self.declared.keys.iter().enumerate();
         keys.filter_map(|(index, &key)| Some((key?, DefId::new(index))))
     }
 
     /// What the later decorators say of an item, or of the declaration of a type.
     pub fn attributes(&self, def: DefId) -> &Attributes {
-        &self.attributes[def]
+        &self.declared.attributes[def]
     }
 
     /// The signature of the [`Test`] with this instance, if that is a property.
     pub fn property(&self, test: InstanceId) -> Option<&Property> {
-        self.properties.get(&self.instance(test).key.def)
+        self.declared.properties.get(&self.instance(test).key.def)
     }
 
     /// Whether some code starts in a function or on a line that `# mach:no-mutate` exempts.
     pub fn is_exempt_from_mutation(&self, code: Span) -> bool {
-        let mut exempt = self.unmutated.get(&code.file).into_iter().flatten();
+        let mut exempt = self
+            .declared
+            .unmutated
+            .get(&code.file)
+            .into_iter()
+            .flatten();
         exempt.any(|span| (span.start..span.end).contains(&code.start))
     }
 
@@ -79,12 +82,12 @@ impl Program {
             element = self.types.public(inner);
         }
         let declared = self.types.kind(element).declared();
-        declared.is_some_and(|(origin, _)| self.attributes[origin.def].is_volatile)
+        declared.is_some_and(|(origin, _)| self.declared.attributes[origin.def].is_volatile)
     }
 
     /// Whether a global has `#[embed]`, as opposed to an initializer that copies such a global.
     pub fn is_embedded(&self, def: DefId) -> bool {
-        self.embeds.contains(def)
+        self.declared.embeds.contains(def)
     }
 
     /// A function or test with its arguments of compile time.
@@ -111,6 +114,7 @@ impl Program {
 }
 
 /// One source file of the program.
+#[derive(Clone)]
 pub struct Module {
     /// The dotted path.
     pub name: Name,

@@ -5,7 +5,7 @@
 
 use std::path::PathBuf;
 
-use mach_frontend::{Analysis, Demand, Memo, ParsedFiles, reanalyze};
+use mach_frontend::{Analysis, Demand, Memo, ParsedFiles, analyze_for_listing, reanalyze};
 use mach_lower::fingerprints::digest;
 use rustc_hash::FxHashMap;
 use xxhash_rust::xxh3::xxh3_128;
@@ -81,8 +81,11 @@ impl Session {
                 (&stored, None)
             }
         };
-        let result = reanalyze(input, options, sources, last, demand, files);
         let may_write = !matches!(wanted, Wanted::Listing);
+        if !may_write && last.is_empty() {
+            return (analyze_for_listing(input, options, sources), None);
+        }
+        let result = reanalyze(input, options, sources, last, demand, files);
         let next = result.memo.filter(|next| may_write && next != last);
         (result.analysis, next)
     }

@@ -32,8 +32,7 @@ pub fn check_instance<'a>(
     }
 
     checker.check_typed();
-    let mut body = checker.body;
-    body.exprs.shrink_to_fit();
+    let body = checker.body;
 
     // Expressions are the measure, but a body may also be all statements or parameters.
     let size = (body.exprs.len())

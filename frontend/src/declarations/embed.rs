@@ -49,7 +49,12 @@ impl Resolver<'_> {
             Ok(path) => path,
             Err(message) => return self.refuse_embed(embed.span, message),
         };
-        self.table.embedded.lock().entry(path.clone()).or_default();
+        self.table
+            .answers
+            .embedded
+            .lock()
+            .entry(path.clone())
+            .or_default();
 
         if binding.mutable {
             let message = "`embed` applies only to a `val`: the bytes are read-only";
@@ -65,7 +70,7 @@ impl Resolver<'_> {
         }
 
         let name = owner.decl.ident.name;
-        let bytes = match self.table.embedded.read(self.table.disk, &path) {
+        let bytes = match self.table.answers.embedded.read(self.table.disk, &path) {
             Ok(bytes) => bytes,
             Err(error) => {
                 let reason = reason(&error, &path);
@@ -82,7 +87,7 @@ impl Resolver<'_> {
         }
 
         self.table
-            .entry(def)
+            .cells(def)
             .value
             .get_or_init(|| Some(Const::Bytes(bytes)));
         self.types.intern(Kind::Array(TypeId::U8, size))
@@ -133,8 +138,14 @@ type Contents = BTreeMap<PathBuf, Option<Arc<[u8]>>>;
 pub(super) struct EmbeddedFiles(Mutex<Contents>);
 
 impl EmbeddedFiles {
-    pub fn into_paths(self) -> Vec<PathBuf> {
+    pub fn paths(&self) -> Vec<PathBuf> {
         self.lock().keys().cloned().collect()
+    }
+
+    pub fn are_unchanged(&self, disk: &Disk) -> bool {
+        self.lock().iter().all(|(path, known)| {
+            disk.read(path, limits::EMBED_SIZE).ok().as_deref() == known.as_deref()
+        })
     }
 
     /// Reads a file, unless another declaration has.

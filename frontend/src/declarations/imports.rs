@@ -14,7 +14,7 @@ use crate::syntax::Ident;
 impl Resolver<'_> {
     /// What the import with this path leads to.
     pub(super) fn import_target(&mut self, import: DefId, path: &[Ident]) -> Entity {
-        let cell = &self.table.entry(import).target;
+        let cell = &self.table.cells(import).target;
         let target = self.demand(Query::Import(import), cell, |this| {
             this.follow(import, path)
         });
@@ -89,7 +89,7 @@ impl Resolver<'_> {
     /// The declaration, in the module of an import, that the first segment of its path names.
     pub(super) fn first_of_path(&mut self, import: DefId, path: &[Ident]) -> Found {
         let entry = self.table.entry(import);
-        let mut found = self.find(entry.header.module, path[0].name, Among::All);
+        let mut found = self.find(entry.module, path[0].name, Among::All);
         if found == Found::Declaration(import) {
             // In `use a: a.b;` the path does not mean the name that it declares.
             found = self.find_from(entry.namesake, Among::All);

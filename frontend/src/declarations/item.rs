@@ -23,6 +23,7 @@ pub struct Declared {
     pub modules: Vec<program::Module>,
     pub tests: Vec<Test>,
     pub properties: FxHashMap<DefId, Property>,
+    /// What `# mach:no-mutate` exempts in each file that has one.
     pub unmutated: FxHashMap<FileId, Vec<Span>>,
     /// By [`DefId`].
     pub items: Vec<Option<Item>>,

@@ -115,7 +115,7 @@ impl<'a> Resolver<'a> {
             _ => return true,
         };
 
-        let budget = &self.table.record_budget;
+        let budget = &self.table.answers.record_budget;
         let instances = budget.instances.fetch_add(1, Ordering::Relaxed) + 1;
         let fields = budget.fields.fetch_add(added, Ordering::Relaxed) + added;
         if instances <= limits::RECORD_INSTANCES && fields <= limits::RECORD_INSTANCE_FIELDS {
@@ -157,6 +157,6 @@ impl<'a> Resolver<'a> {
 
     pub(super) fn is_packed(&self, ty: TypeId) -> bool {
         let declared = self.types.kind(ty).declared();
-        declared.is_some_and(|(origin, _)| self.table.entry(origin.def).header.is_packed())
+        declared.is_some_and(|(origin, _)| self.table.header(origin.def).is_packed())
     }
 }

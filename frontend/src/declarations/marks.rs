@@ -102,13 +102,13 @@ impl Resolver<'_> {
     }
 
     fn marks(&mut self, def: DefId) -> Marks {
-        let entry = self.table.entry(def);
-        if let Some(&known) = entry.marks.get() {
+        let cell = &self.table.cells(def).marks;
+        if let Some(&known) = cell.get() {
             return known;
         }
 
         let mut marks = Marks::default();
-        if let DeclKind::Import(path) = &entry.decl.kind {
+        if let DeclKind::Import(path) = &self.table.decl(def).kind {
             // Only an import that leads somewhere is known not to lead to itself.
             if self.entity(def) == Entity::Broken {
                 return marks;
@@ -123,7 +123,7 @@ impl Resolver<'_> {
         if owner.has_decorator(DecoratorName::Deprecated) {
             marks.deprecated = Some(def);
         }
-        *entry.marks.get_or_init(|| marks)
+        *cell.get_or_init(|| marks)
     }
 
     /// Any name of a path makes it `#[testing]`, but only the last one's notice counts.

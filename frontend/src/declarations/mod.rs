@@ -8,6 +8,7 @@
 //! below. The expressions inside a declaration, such as a field's type or an initializer, are
 //! handed to a [`Fragment`](crate::bodies::Fragment), which asks through the same trait.
 
+mod answers;
 mod attributes;
 mod decorator;
 mod docstring;
@@ -33,6 +34,7 @@ mod tag;
 mod typing;
 mod unused;
 
+pub use answers::Answers;
 pub use attributes::Expectation;
 pub use item::Declared;
 pub use resolver::Resolver;
@@ -76,7 +78,7 @@ impl<'a> Declarations<'a> for Resolver<'a> {
     }
 
     fn header(&self, def: DefId) -> &'a Header<'a> {
-        &self.table.entry(def).header
+        self.table.header(def)
     }
 
     fn declared_type(&mut self, def: DefId) -> TypeId {

@@ -75,13 +75,12 @@ impl Resolver<'_> {
         let Some(first) = self.table.first_named(module, name) else {
             return Found::Nothing;
         };
-        let entry = self.table.entry(first);
-        if entry.namesake.is_none() {
+        if self.table.entry(first).namesake.is_none() {
             return self.find_from(Some(first), among);
         }
 
         // Each of many arms may declare the name, so the search is not repeated for every use.
-        let cell = &entry.found[among as usize];
+        let cell = &self.table.cells(first).found[among as usize];
         if let Some(&known) = cell.get() {
             return known;
         }
@@ -96,7 +95,7 @@ impl Resolver<'_> {
     pub(super) fn find_from(&mut self, mut next: Option<DefId>, among: Among) -> Found {
         while let Some(def) = next {
             let entry = self.table.entry(def);
-            if among == Among::All || entry.decl.is_pub {
+            if among == Among::All || entry.is_pub {
                 match self.exists(def) {
                     Some(true) => return Found::Declaration(def),
                     Some(false) => {}
@@ -118,10 +117,12 @@ impl Resolver<'_> {
 
     /// The declaration itself, or what it leads to if it is an import.
     pub(super) fn entity(&mut self, def: DefId) -> Entity {
+        if self.table.entry(def).is_definition {
+            return Entity::Def(def);
+        }
         match &self.table.decl(def).kind {
             DeclKind::Import(path) => self.import_target(def, path),
-            DeclKind::Broken => Entity::Broken,
-            _ => Entity::Def(def),
+            _ => Entity::Broken,
         }
     }
 
@@ -143,11 +144,11 @@ impl Resolver<'_> {
     /// The arm that a module-level `$if` takes.
     pub(super) fn choice(&mut self, chain: DefId) -> Choice {
         const FAILED: Choice = Choice::Unknown(0, Unknown::Error);
-        let entry = self.table.entry(chain);
+        let cell = &self.table.cells(chain).choice;
         let DeclKind::If {
             conditions,
             declares,
-        } = &entry.decl.kind
+        } = &self.table.decl(chain).kind
         else {
             return FAILED;
         };
@@ -157,7 +158,7 @@ impl Resolver<'_> {
         } else {
             Gate::Ordinary
         };
-        let choice = self.demand(Query::Choice(chain), &entry.choice, |this| {
+        let choice = self.demand(Query::Choice(chain), cell, |this| {
             this.fragment(chain, &[]).choose(conditions, gate)
         });
         choice.copied().unwrap_or(FAILED)

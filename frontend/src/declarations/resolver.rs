@@ -2,6 +2,7 @@
 //! them.
 
 use std::sync::OnceLock;
+use std::sync::atomic::Ordering;
 
 use rustc_hash::FxHashMap;
 
@@ -106,7 +107,12 @@ impl<'a> Resolver<'a> {
 
         self.stack.push(query);
         self.depths.insert(query, depth);
+        let found = |this: &Self| this.findings.count() + this.findings.requests.len();
+        let found_before = found(self);
         let value = limits::with_stack(|| compute(self));
+        if found(self) != found_before {
+            (self.table.answers.has_findings).store(true, Ordering::Relaxed);
+        }
         self.depths.remove(&query);
         self.stack.pop();
         Some(cell.get_or_init(|| value))

@@ -131,11 +131,12 @@ impl Resolver<'_> {
         if self.types.is_union(a) != Some(false) || self.types.is_union(b) != Some(false) {
             return None;
         }
-        if let Some(known) = self.table.placement_steps.lock().get(&(a, b)) {
+        if let Some(known) = self.table.answers.placement_steps.lock().get(&(a, b)) {
             return known.clone();
         }
         let pairs = self.pair_fields(a, b);
         self.table
+            .answers
             .placement_steps
             .lock()
             .insert((a, b), pairs.clone());

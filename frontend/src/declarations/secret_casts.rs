@@ -50,7 +50,7 @@ impl Resolver<'_> {
         if a == b || !self.holds_secret(a) && !self.holds_secret(b) {
             return keeps_own;
         }
-        if let Some(&known) = self.table.cast_verdicts.lock().get(&(from, to)) {
+        if let Some(&known) = self.table.answers.cast_verdicts.lock().get(&(from, to)) {
             return known;
         }
 
@@ -61,7 +61,11 @@ impl Resolver<'_> {
             _ if self.is_secret_address(from) || self.is_secret_address(to) => false,
             _ => self.bytes_agree(from, to, Storage::Copied, &mut Comparison::default()),
         };
-        self.table.cast_verdicts.lock().insert((from, to), verdict);
+        self.table
+            .answers
+            .cast_verdicts
+            .lock()
+            .insert((from, to), verdict);
         verdict
     }
 

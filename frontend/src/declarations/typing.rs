@@ -9,15 +9,15 @@ use crate::types::{FunctionType, Kind, Opaque, Origin, TypeId, TypeList};
 impl<'a> Resolver<'a> {
     /// The type that an alias or a record without parameters names, or that a global has.
     pub(super) fn declared_type(&mut self, def: DefId) -> TypeId {
-        let entry = self.table.entry(def);
-        let ty = self.demand(Query::Type(def), &entry.ty, |this| match entry.decl.kind {
+        let (table, cell) = (self.table, &self.table.cells(def).ty);
+        let ty = self.demand(Query::Type(def), cell, |this| match table.decl(def).kind {
             DeclKind::Alias(Some(ty)) => {
                 let written = this.fragment(def, &[]).ty(ty);
                 this.aliased_type(def, written)
             }
             DeclKind::Alias(None) => this.target_type(def),
             DeclKind::Record { .. } | DeclKind::Tag(_) => {
-                entry.header.record_type(this.types, TypeList::new())
+                table.header(def).record_type(this.types, TypeList::new())
             }
             DeclKind::Global(binding) => this.global_type(def, binding),
             _ => TypeId::UNKNOWN,
@@ -27,10 +27,8 @@ impl<'a> Resolver<'a> {
 
     /// The type of a record with its own parameters as its arguments.
     pub(super) fn generic_record(&self, def: DefId) -> TypeId {
-        let entry = self.table.entry(def);
-        entry
-            .header
-            .record_type(self.types, self.env.own_params(entry.decl))
+        let params = self.env.own_params(self.table.decl(def));
+        self.table.header(def).record_type(self.types, params)
     }
 
     /// The type of a `def` without one, which a decorator leaves to the target.
@@ -68,12 +66,12 @@ impl<'a> Resolver<'a> {
     pub(super) fn global_value(&mut self, def: DefId) -> Option<&'a Const> {
         // The type comes first, because finding that of an embedded file stores its value.
         let ty = self.declared_type(def);
-        let entry = self.table.entry(def);
-        let DeclKind::Global(binding) = entry.decl.kind else {
+        let cell = &self.table.cells(def).value;
+        let DeclKind::Global(binding) = self.table.decl(def).kind else {
             return None;
         };
 
-        let value = self.demand(Query::Value(def), &entry.value, |this| match binding.init {
+        let value = self.demand(Query::Value(def), cell, |this| match binding.init {
             Some(init) => this.fragment(def, &[]).initializer(init, ty),
             None if binding.mutable => Some(Const::Zero),
             None => None,

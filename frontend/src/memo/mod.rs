@@ -34,6 +34,13 @@ pub struct Memo {
     pub(crate) usage: Usage,
 }
 
+impl Memo {
+    /// Whether it has learnt nothing.
+    pub fn is_empty(&self) -> bool {
+        self.modules.is_empty()
+    }
+}
+
 #[derive(Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct ModuleMemo {
     pub package: usize,

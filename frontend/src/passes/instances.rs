@@ -1,8 +1,10 @@
 //! Checks every body: first those that are written, then the instances that they name, round by
 //! round.
 
+use std::sync::LazyLock;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
+use memchr::memmem::Finder;
 use rayon::prelude::*;
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -19,21 +21,28 @@ use crate::source::Span;
 use crate::syntax::DeclKind;
 use crate::types::{TypeId, TypeList};
 
+static ASM: LazyLock<Finder<'static>> = LazyLock::new(|| Finder::new("asm"));
+
 /// The functions, tests and globals of these modules, in order.
 pub fn written(modules: &[Module]) -> Vec<DefId> {
     let items = modules.iter().flat_map(|module| &module.items);
     items.copied().collect()
 }
 
+/// Says of a function or test whether anything may read its typed trees. Most of the memory of a
+/// check goes to those, and one that is thrown away at once takes none.
+pub type IsRead<'a> = &'a (dyn Fn(DefId) -> bool + Sync);
+
 /// Adds to `findings`, which come from the declarations and hold the instances that those name.
 pub fn check_bodies<'a>(
     table: &'a DeclarationTable<'a>,
     written: &[DefId],
+    is_read: IsRead<'_>,
     findings: &mut Findings,
     trace: &mut Trace,
 ) {
     let results = in_parallel(table, written, |resolver, def| {
-        check_written(table, resolver, def);
+        check_written(table, resolver, def, is_read);
     });
 
     let mut rounds = InstanceRounds {
@@ -57,7 +66,7 @@ pub fn check_bodies<'a>(
         findings.misspellings.append(&mut result.misspellings);
         rounds.enter(result.requests, None);
     }
-    if let Err(too_many) = rounds.run(findings, trace) {
+    if let Err(too_many) = rounds.run(is_read, findings, trace) {
         findings.push(*too_many);
     }
     trace.named = rounds.named.len();
@@ -65,7 +74,12 @@ pub fn check_bodies<'a>(
 
 /// Checks a body as it is written: a plain one for good, a template's for what all its instances
 /// share.
-fn check_written<'a>(table: &'a DeclarationTable<'a>, resolver: &mut Resolver<'a>, def: DefId) {
+fn check_written<'a>(
+    table: &'a DeclarationTable<'a>,
+    resolver: &mut Resolver<'a>,
+    def: DefId,
+    is_read: IsRead<'_>,
+) {
     let owner = table.owner_with_body(def);
     match &owner.decl.kind {
         DeclKind::Function(function) if function.is_template() => {
@@ -79,28 +93,44 @@ fn check_written<'a>(table: &'a DeclarationTable<'a>, resolver: &mut Resolver<'a
             }
         }
         DeclKind::Function(_) | DeclKind::Test(_) => {
-            check_instance(table, resolver, table.plain_instance(def));
+            check_and_measure(table, resolver, table.plain_instance(def), is_read);
         }
         _ => {}
     }
 }
 
-/// Checks an instance, stores its body, and returns the body's size.
+/// Checks an instance, and stores its body.
 pub fn check_instance<'a>(
     table: &'a DeclarationTable<'a>,
     resolver: &mut Resolver<'a>,
     id: InstanceId,
+) {
+    check_and_measure(table, resolver, id, &|_| true);
+}
+
+/// Checks an instance, stores its body if that may be read, and returns the body's size.
+fn check_and_measure<'a>(
+    table: &'a DeclarationTable<'a>,
+    resolver: &mut Resolver<'a>,
+    id: InstanceId,
+    is_read: IsRead<'_>,
 ) -> usize {
     // Lowering reads the signature of every instance, also of one that nothing calls.
     Declarations::signature(resolver, id);
 
     let instance = table.env.instance(id);
     let owner = table.owner_with_body(instance.key.def);
-    let Some((body, size)) = bodies::check_instance(table.env, resolver, owner, &instance.key)
+    let Some((mut body, size)) = bodies::check_instance(table.env, resolver, owner, &instance.key)
     else {
         return 0;
     };
-    instance.body.get_or_init(|| body);
+
+    // Assembly is checked from the typed tree, after the front end.
+    let may_have_assembly = || ASM.find(table.env.sources.text(owner.decl.span)).is_some();
+    if is_read(instance.key.def) || may_have_assembly() {
+        body.exprs.shrink_to_fit();
+        instance.body.get_or_init(|| body);
+    }
     size
 }
 
@@ -219,7 +249,12 @@ impl InstanceRounds<'_> {
     }
 
     /// Checks rounds until one names nothing new, or a limit is passed.
-    fn run(&mut self, findings: &mut Findings, trace: &mut Trace) -> Result<(), Box<Diagnostic>> {
+    fn run(
+        &mut self,
+        is_read: IsRead<'_>,
+        findings: &mut Findings,
+        trace: &mut Trace,
+    ) -> Result<(), Box<Diagnostic>> {
         let size = AtomicUsize::new(0);
         let is_too_large = || size.load(Ordering::Relaxed) > limits::INSTANCES_SIZE;
         let mut depth = 0;
@@ -234,7 +269,7 @@ impl InstanceRounds<'_> {
             let round = std::mem::take(&mut self.next);
             let results = in_parallel(self.table, &round, |resolver, instance| {
                 if !is_too_large() {
-                    let added = check_instance(self.table, resolver, instance);
+                    let added = check_and_measure(self.table, resolver, instance, is_read);
                     size.fetch_add(added, Ordering::Relaxed);
                 }
             });

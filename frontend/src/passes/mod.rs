@@ -14,22 +14,26 @@ mod declassified;
 mod expect;
 mod instances;
 mod reuse;
+mod suspended;
 #[cfg(test)]
 mod tests;
 mod trace;
 
 use std::path::PathBuf;
+use std::sync::Arc;
 
 pub use declassified::Declassification;
+use instances::IsRead;
 use reuse::Reuse;
 pub use reuse::{Demand, Reanalysis, reanalyze};
+pub(crate) use suspended::Suspended;
 use trace::Trace;
 
 use crate::declarations::{self, DeclarationTable, Declared, Resolver};
 use crate::diagnostic::{Code, Diagnostic};
-use crate::environment::Environment;
 use crate::extensions::Extensions;
 use crate::files::{Consulted, Disk};
+use crate::findings::Findings;
 use crate::input::Input;
 use crate::load::{ModuleId, load};
 use crate::machine::Isa;
@@ -37,7 +41,6 @@ use crate::memo::parsed::ParsedFiles;
 use crate::options::Options;
 use crate::program::Program;
 use crate::source::Sources;
-use crate::types::{Types, VectorLayout};
 
 /// The result of [`check`].
 pub struct Checked {
@@ -68,69 +71,83 @@ pub fn check(input: &Input, sources: &mut Sources) -> Checked {
 
 /// As [`check`], with options, and with the paths that it read.
 pub fn analyze(input: &Input, options: &Options, sources: &mut Sources) -> Analysis {
-    run(input, options, sources, None, None)
+    run(input, options, sources, Bodies::All(&|_| true), None)
+}
+
+/// As [`analyze`], for a caller that reads no body but those with assembly. The program may lack
+/// the others.
+pub fn analyze_for_listing(input: &Input, options: &Options, sources: &mut Sources) -> Analysis {
+    run(input, options, sources, Bodies::All(&|_| false), None)
+}
+
+/// Which bodies a check takes.
+enum Bodies<'a, 'm> {
+    All(IsRead<'a>),
+    /// Those that a memo does not spare.
+    Changed(&'a mut Reuse<'m>),
+}
+
+/// What the declarations give.
+struct Resolved {
+    /// The modules that are part of the program, in its order.
+    live: Vec<ModuleId>,
+    declared: Arc<Declared>,
 }
 
 fn run(
     input: &Input,
     options: &Options,
     sources: &mut Sources,
-    reuse: Option<&mut Reuse<'_>>,
+    mut bodies: Bodies<'_, '_>,
     mut kept: Option<&mut ParsedFiles>,
 ) -> Analysis {
     let disk = Disk::default();
-    let last = reuse.as_ref().map(|reuse| &reuse.last);
-    let mut loaded = load(
-        input,
-        &options.dialects,
-        &disk,
-        sources,
-        last,
-        kept.as_deref_mut(),
-    );
+    let last = match &bodies {
+        Bodies::All(_) => None,
+        Bodies::Changed(reuse) => Some(&reuse.last),
+    };
+    let dialects = &options.dialects;
+    let mut loaded = load(input, dialects, &disk, sources, last, kept.as_deref_mut());
     let mut early = std::mem::take(&mut loaded.diagnostics);
     let extensions = target_extensions(input, options, &mut early);
 
-    let project_dialect = options.dialects.first().copied().unwrap_or_default();
-    let types = Types::new(VectorLayout::new(project_dialect, &extensions));
-    let env = Environment::new(input, options, extensions, sources, types);
-    let table = DeclarationTable::new(&env, &loaded, &disk);
-    let (live, declared, diagnostics) = check_loaded(&table, options, early, reuse);
-    let mut declassified = Vec::new();
-    if options.lists_declassified {
-        declassified = declassified::list(&table, &live);
-    }
-    let embedded = table.into_embedded_paths();
-
-    match kept {
-        Some(kept) => kept.replace(loaded.into_reusable()),
-        // Freeing the syntax trees takes a while, and nothing waits for it.
-        None => rayon::spawn(move || drop(loaded)),
-    }
-
-    let is_sound = !diagnostics.iter().any(Diagnostic::is_error);
-    let program = is_sound.then(|| Program {
-        modules: declared.modules,
-        tests: declared.tests,
-        properties: declared.properties,
-        unmutated: declared.unmutated,
-        types: env.types,
-        simd: input.facts.target.simd,
-        items: declared.items,
-        keys: declared.keys,
-        embeds: declared.embeds,
-        attributes: declared.attributes,
-        extensions: env.extensions,
-        instances: env.instances,
+    let suspended = Suspended::new(input, options, extensions, disk, loaded);
+    let (resolved, diagnostics, declassified) = suspended.resume(sources, |table| {
+        let (resolved, diagnostics) = check_loaded(table, early, &mut bodies);
+        let mut declassified = Vec::new();
+        if options.lists_declassified {
+            declassified = declassified::list(table, &resolved.live);
+        }
+        (resolved, diagnostics, declassified)
     });
+
+    let mut analysis = conclude(&suspended, &resolved, diagnostics);
+    analysis.declassified = declassified;
+
+    let checks_later = matches!(&bodies, Bodies::Changed(reuse) if reuse.checks_later);
+    match (&mut analysis.checked.program, kept) {
+        (Some(program), _) if checks_later => program.suspended = Some(Arc::new(suspended)),
+        (_, Some(kept)) => kept.replace(suspended.loaded.into_reusable()),
+        // Freeing the syntax trees takes a while, and nothing waits for it.
+        (_, None) => {
+            let (loaded, answers) = (suspended.loaded, suspended.answers);
+            rayon::spawn(move || drop((loaded, answers)));
+        }
+    }
+    analysis
+}
+
+/// The result of a check that gave these diagnostics.
+fn conclude(suspended: &Suspended, resolved: &Resolved, diagnostics: Vec<Diagnostic>) -> Analysis {
+    let is_sound = !diagnostics.iter().any(Diagnostic::is_error);
     Analysis {
         checked: Checked {
-            program,
+            program: is_sound.then(|| suspended.program(&resolved.declared)),
             diagnostics,
-            embedded,
+            embedded: suspended.answers.embedded_paths(),
         },
-        consulted: disk.into_consulted(),
-        declassified,
+        consulted: suspended.disk.to_consulted(),
+        declassified: Vec::new(),
     }
 }
 
@@ -154,29 +171,44 @@ fn target_extensions(input: &Input, options: &Options, errors: &mut Vec<Diagnost
     extensions
 }
 
-/// Checks the declarations and then the bodies of the modules that are part of the program, which
-/// it returns first. `diagnostics` are those of loading.
+/// Checks the declarations and then the bodies of the modules that are part of the program.
+/// `early` are the diagnostics of loading.
 fn check_loaded<'a>(
     table: &'a DeclarationTable<'a>,
-    options: &Options,
-    mut diagnostics: Vec<Diagnostic>,
-    reuse: Option<&mut Reuse<'_>>,
-) -> (Vec<ModuleId>, Declared, Vec<Diagnostic>) {
+    early: Vec<Diagnostic>,
+    bodies: &mut Bodies<'_, '_>,
+) -> (Resolved, Vec<Diagnostic>) {
     let mut resolver = Resolver::new(table);
-    let live = resolver.live_modules(&options.other_entries);
-    let declared = resolver.check_modules(&live);
+    let live = resolver.live_modules(&table.env.options.other_entries);
+    let declared = Arc::new(resolver.check_modules(&live));
 
     let mut findings = resolver.take_findings();
-    if let Some(reuse) = reuse {
-        let is_parsed = !diagnostics.iter().any(Diagnostic::is_error);
-        reuse.check_bodies(table, &declared, &live, &mut findings, is_parsed);
-    } else {
-        let written = instances::written(&declared.modules);
-        instances::check_bodies(table, &written, &mut findings, &mut Trace::default());
+    match bodies {
+        Bodies::All(is_read) => {
+            let (written, trace) = (instances::written(&declared.modules), &mut Trace::default());
+            instances::check_bodies(table, &written, *is_read, &mut findings, trace);
+        }
+        Bodies::Changed(reuse) => {
+            let is_parsed = !early.iter().any(Diagnostic::is_error);
+            reuse.check_bodies(table, &declared, &live, &mut findings, is_parsed);
+        }
     }
 
+    let resolved = Resolved { live, declared };
+    let diagnostics = shown(table, &resolved, early, findings);
+    (resolved, diagnostics)
+}
+
+/// The diagnostics of loading and of checking, as the user gets them.
+fn shown<'a>(
+    table: &'a DeclarationTable<'a>,
+    resolved: &Resolved,
+    mut diagnostics: Vec<Diagnostic>,
+    mut findings: Findings,
+) -> Vec<Diagnostic> {
     diagnostics.append(&mut findings.take_diagnostics());
-    let mut diagnostics = arrange::arrange(diagnostics, table, &live, &declared.expectations);
+    let expectations = &resolved.declared.expectations;
+    let mut diagnostics = arrange::arrange(diagnostics, table, &resolved.live, expectations);
     declarations::suggest(table, &findings.misspellings, &mut diagnostics);
-    (live, declared, diagnostics)
+    diagnostics
 }

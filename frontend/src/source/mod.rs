@@ -1,6 +1,7 @@
 //! Source files and positions in them.
 
 mod encoding;
+mod lines;
 
 use std::ops::Range;
 use std::path::{Path, PathBuf};
@@ -120,8 +121,7 @@ impl SourceFile {
 
     /// A file with this text, which is already decoded.
     pub fn new(path: PathBuf, text: Vec<u8>) -> SourceFile {
-        let after_breaks = memchr::memchr_iter(b'\n', &text).map(|offset| offset as u32 + 1);
-        let line_starts = std::iter::once(0).chain(after_breaks).collect();
+        let line_starts = lines::starts(&text);
         SourceFile {
             path,
             text,

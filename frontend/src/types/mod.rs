@@ -7,7 +7,7 @@ mod integer;
 mod scalar;
 mod vector;
 
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
@@ -272,7 +272,7 @@ pub(crate) enum Flaw {
 
 /// The table of a program's types, shared between threads.
 pub struct Types {
-    table: Interner<(Kind, Timing), TypeInfo>,
+    table: Arc<Interner<(Kind, Timing), TypeInfo>>,
     vector_layout: VectorLayout,
 }
 
@@ -285,7 +285,7 @@ impl Default for Types {
 impl Types {
     pub(crate) fn new(vector_layout: VectorLayout) -> Types {
         let types = Types {
-            table: Interner::default(),
+            table: Arc::default(),
             vector_layout,
         };
 
@@ -298,6 +298,14 @@ impl Types {
             types.intern(kind);
         }
         types
+    }
+
+    /// Another handle on the same table.
+    pub(crate) fn share(&self) -> Types {
+        Types {
+            table: self.table.clone(),
+            vector_layout: self.vector_layout,
+        }
     }
 
     /// The type of a kind, which is [`TypeId::UNKNOWN`] if any of its parts is.

@@ -10,7 +10,7 @@ use cranelift_entity::{EntityRef, EntitySet};
 use xxhash_rust::xxh3::xxh3_128;
 
 use super::trace::Trace;
-use super::{Analysis, instances};
+use super::{Analysis, Bodies, instances};
 use crate::declarations::{DeclarationTable, Declared};
 use crate::diagnostic::Code;
 use crate::findings::Findings;
@@ -22,6 +22,7 @@ use crate::memo::{Memo, ModuleMemo, Recalled, Usage};
 use crate::options::Options;
 use crate::program::{DefId, Test};
 use crate::source::Sources;
+use crate::syntax::DeclKind;
 use stale::{Changes, may_read_its_line};
 
 /// What a build will lower, beside what `#[symbol]`, `#[section]` and `#[export]` offer to the
@@ -32,6 +33,9 @@ pub enum Demand<'a> {
     Executable,
     /// At most the tests that this picks, by their indices. The runner has its own `main`.
     Tests(&'a dyn Fn(&[Test], &Sources) -> Vec<usize>),
+    /// What the inner demand says. If the check spares any body, it leaves all that it spares to
+    /// be checked when they are asked for.
+    Later(&'a Demand<'a>),
 }
 
 /// The result of [`reanalyze`].
@@ -74,12 +78,13 @@ pub fn reanalyze(
             next: None,
             rechecked: 0,
             is_in_doubt: false,
+            checks_later: false,
         };
         let analysis = super::run(
             input,
             options,
             sources,
-            Some(&mut reuse),
+            Bodies::Changed(&mut reuse),
             kept.as_deref_mut(),
         );
         if !reuse.is_in_doubt {
@@ -105,6 +110,8 @@ pub(super) struct Reuse<'m> {
     rechecked: usize,
     /// Bodies were spared, and the result may differ for that.
     is_in_doubt: bool,
+    /// The program needs the state of the check, to get the bodies that were spared.
+    pub checks_later: bool,
 }
 
 impl Reuse<'_> {
@@ -133,9 +140,32 @@ impl Reuse<'_> {
         };
         self.rechecked = written.iter().filter(has_body).count();
 
+        let mut demand = self.demand;
+        if let Demand::Later(inner) = demand {
+            (demand, self.checks_later) = (*inner, has_spared);
+        }
+        let mut picked = Vec::new();
+        if let Demand::Tests(pick) = demand {
+            picked = pick(&declared.tests, table.env.sources);
+        }
+        let repeat_pick = |_: &[Test], _: &Sources| picked.clone();
+        let has_nothing_to_build = picked.is_empty() && matches!(demand, Demand::Tests(_));
+        if let Demand::Tests(_) = demand {
+            demand = Demand::Tests(&repeat_pick);
+        }
+
+        // No code can name a test. Should a body be needed after all, it is checked again.
+        let def_of = |&test: &usize| table.env.instance(declared.tests[test].instance).key.def;
+        let mut picked_defs = EntitySet::new();
+        picked_defs.extend(picked.iter().map(def_of));
+        let is_read = |def| match table.decl(def).kind {
+            DeclKind::Test(_) => picked_defs.contains(def),
+            _ => !has_nothing_to_build,
+        };
+
         let mut trace = Trace::default();
         trace.declarations(findings);
-        instances::check_bodies(table, &written, findings, &mut trace);
+        instances::check_bodies(table, &written, &is_read, findings, &mut trace);
 
         let (records, record_fields) = table.records_used();
         let mut usage = Usage {
@@ -155,9 +185,9 @@ impl Reuse<'_> {
             return;
         }
 
-        let reached = needed::check_reached(table, declared, self.demand);
-        if !pointees::lay_out(table, &reached) {
-            self.is_in_doubt = has_spared;
+        if !self.checks_later {
+            let reached = needed::check_reached(table, declared, demand);
+            self.is_in_doubt = !pointees::lay_out(table, &reached) && has_spared;
         }
 
         changes.clean.extend(trace.into_clean());
