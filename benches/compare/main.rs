@@ -2,6 +2,7 @@
 
 mod kernels;
 mod measure;
+mod mutate;
 mod project;
 mod suite;
 mod table;
@@ -45,6 +46,20 @@ struct Options {
     #[arg(long, value_name = "NAME", num_args = 0..=1, default_missing_value = "")]
     #[arg(conflicts_with_all = ["tenfold", "modules", "peers"])]
     kernels: Option<String>,
+    /// Time `mach mutate`: beside cargo-mutants on the suite, or beside editing and testing on a
+    /// project
+    #[arg(long, conflicts_with_all = ["tenfold", "peers", "kernels", "second", "edit", "filter"])]
+    mutate: bool,
+    /// How many mutants its rival judges
+    #[arg(long, default_value_t = 20, value_name = "N", requires = "mutate")]
+    #[arg(value_parser = clap::value_parser!(u32).range(1..))]
+    sample: u32,
+    /// The seed by which a project's sample is drawn
+    #[arg(long, default_value_t = 0, value_name = "N", requires = "mutate")]
+    seed: u64,
+    /// Tests of the project to leave out, since they fail without a mutant
+    #[arg(long, value_name = "PATTERN", requires = "mutate")]
+    skip: Vec<String>,
     /// The binary to measure
     #[arg(long, value_name = "BINARY", default_value = env!("CARGO_BIN_EXE_mach"), hide_default_value = true)]
     #[arg(value_parser = existing)]
@@ -83,6 +98,7 @@ fn run(options: &Options) -> Result<()> {
     match (&options.project, &options.kernels) {
         (Some(project), _) => project::compare(project, options, scratch.path()),
         (None, Some(name)) => kernels::compare(name, options, scratch.path()),
+        (None, None) if options.mutate => mutate::compare_suite(options, scratch.path()),
         (None, None) => suite::compare(options, scratch.path()),
     }
 }

@@ -9,7 +9,7 @@ use mach_frontend::source::decode;
 use crate::measure::{self, Sample};
 use crate::table::Goal;
 use crate::watch::Watch;
-use crate::{Options, Result, table};
+use crate::{Options, Result, mutate, table};
 
 /// A project's tests may fail and still take their time; any other status means that the work was
 /// not done.
@@ -30,6 +30,15 @@ pub fn compare(project: &Path, options: &Options, scratch: &Path) -> Result<()> 
         .and_then(|out| out.split('/').next())
         .unwrap_or("out");
 
+    let source = Source {
+        root: project.canonicalize()?,
+        out: out.into(),
+        dependencies: path_dependencies(&manifest),
+    };
+    if options.mutate {
+        return mutate::compare_project(&source.copy(&scratch.join("mutated"))?, options);
+    }
+
     let mut edit = Edit::choose(
         project,
         &project.join(setting("src").unwrap_or("src")),
@@ -41,11 +50,6 @@ pub fn compare(project: &Path, options: &Options, scratch: &Path) -> Result<()> 
         edit.filter
     );
 
-    let source = Source {
-        root: project.canonicalize()?,
-        out: out.into(),
-        dependencies: path_dependencies(&manifest),
-    };
     let copies: Vec<_> = options
         .binaries()
         .map(|(name, binary)| (binary, scratch.join(name.replace(' ', "-"))))

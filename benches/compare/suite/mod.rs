@@ -1,6 +1,6 @@
 //! One generated test suite in Mach, Zig, Go and Rust, under each tool that is installed.
 
-mod source;
+pub mod source;
 mod tools;
 
 use std::path::Path;
