@@ -11,6 +11,7 @@ pub mod event;
 pub mod history;
 pub mod mutate;
 pub mod process;
+pub mod property;
 pub mod report;
 pub mod run;
 pub mod select;

@@ -1,0 +1,246 @@
+//! Draws integers and floats in each [`Style`].
+
+use super::theme::Style;
+use super::values::Drawer;
+use crate::property::number::{FloatType, IntType, Integer};
+
+impl Drawer<'_> {
+    pub(super) fn integer(&mut self, ty: IntType) -> Integer {
+        let value = match self.echo() {
+            Some(value) => value,
+            None => {
+                let style = self.style();
+                self.integer_in(style, ty)
+            }
+        };
+        let value = ty.wrap(value);
+        self.integers.push(value);
+        value
+    }
+
+    /// The bits of a float.
+    pub(super) fn float(&mut self, ty: FloatType) -> u64 {
+        let bits = if self.random.percent(self.theme.echoes)
+            && let Some(&earlier) = self.random.pick(&self.floats)
+        {
+            let bits = ty.encode(earlier);
+            let next = bits.wrapping_add(1);
+            self.random.one_of([bits, bits, bits ^ ty.sign(), next])
+        } else {
+            let style = self.style();
+            self.float_in(style, ty)
+        };
+        let bits = bits & (u64::MAX >> (64 - ty.bits));
+        self.floats.push(ty.decode(bits));
+        bits
+    }
+
+    fn style(&mut self) -> Style {
+        match self.theme.style {
+            Some(style) => style,
+            None => Style::draw(&mut self.random, self.constants),
+        }
+    }
+
+    /// Sometimes an earlier integer, or one that is related to it.
+    fn echo(&mut self) -> Option<Integer> {
+        if !self.random.percent(self.theme.echoes) {
+            return None;
+        }
+        let earlier = *self.random.pick(&self.integers)?;
+        let step = Integer::from(self.random.one_of([1, -1]));
+        let stride = Integer::from(self.random.between(-4, 4));
+        let constant = *self.random.pick_early(self.constants).unwrap_or(&step);
+        Some(self.random.weighted([
+            (9, earlier),
+            (5, earlier + step),
+            (2, earlier + stride),
+            (1, -earlier),
+            (1, earlier + constant),
+            (1, earlier - constant),
+            (1, constant - earlier),
+        ]))
+    }
+
+    /// The result may be out of the type's range.
+    fn integer_in(&mut self, style: Style, ty: IntType) -> Integer {
+        match style {
+            Style::UpTo(bound) => self.up_to(bound.min(ty.max())),
+            Style::Around(reach) => {
+                let low = if ty.signed { -reach } else { 0 };
+                self.random.between(low, reach).into()
+            }
+            Style::Index => {
+                let length = self.list_length.unwrap_or(self.theme.room);
+                self.random.below(length).into()
+            }
+            Style::Constant => match self.constant(ty) {
+                Some(constant) => constant + self.nudge(),
+                None => self.edge(ty),
+            },
+            Style::Edge => self.edge(ty),
+            Style::Magnitude => {
+                let bits = 1 + self.random.below(ty.bits as usize);
+                let magnitude = self.bits(bits as u32);
+                let is_negative = ty.signed && self.random.percent(50);
+                if is_negative { -magnitude } else { magnitude }
+            }
+            Style::Uniform => self.bits(ty.bits),
+            Style::Corners(combination) => {
+                let corners = integer_corners(ty);
+                corners[self.digit(combination, corners.len())]
+            }
+            Style::Recital(number) => match self.recite(number, self.hints.integers.len()) {
+                Some((index, offset)) => {
+                    Integer::from(self.hints.integers[index]) + Integer::from(offset)
+                }
+                None => self.edge(ty),
+            },
+        }
+    }
+
+    fn float_in(&mut self, style: Style, ty: FloatType) -> u64 {
+        const WHOLE: IntType = IntType {
+            bits: 32,
+            signed: true,
+            size: 4,
+        };
+        let floats = &self.hints.floats;
+        let sign = self.random.one_of([0, 0, ty.sign()]);
+
+        match style {
+            Style::Corners(combination) => {
+                let corners = float_corners(ty);
+                corners[self.digit(combination, corners.len())]
+            }
+            Style::Recital(number) if !floats.is_empty() => {
+                let (index, offset) = self.recite(number, floats.len()).unwrap_or_default();
+                ty.encode(floats[index]).wrapping_add_signed(offset)
+            }
+            Style::Constant if !floats.is_empty() => {
+                let first = *self.random.pick_early(floats).unwrap_or(&0.0);
+                let second = *self.random.pick_early(floats).unwrap_or(&0.0);
+                let between = first + (second - first) * self.fraction();
+                let step = self.random.one_of([0, 0, 1, -1]);
+                let value = self.random.one_of([first, first, between]);
+                ty.encode(value).wrapping_add_signed(step)
+            }
+            Style::Edge => sign | self.float_edge(ty),
+            Style::Uniform => self.random.word(),
+            Style::Magnitude => {
+                let scale = (1u64 << self.random.below(40)) as f64 / 1024.0;
+                sign | ty.encode(self.fraction() * scale)
+            }
+            _ => {
+                let whole = WHOLE.wrap(self.integer_in(style, WHOLE));
+                let whole = f64::from(i32::try_from(whole).unwrap_or(0));
+                let fraction = self.fraction();
+                let tenths = whole / 10.0;
+                let values = [whole, whole, whole + 0.5, tenths, whole + fraction];
+                ty.encode(self.random.one_of(values))
+            }
+        }
+    }
+
+    /// A constant whose bits fit the type, if a few tries find one.
+    fn constant(&mut self, ty: IntType) -> Option<Integer> {
+        let mut picks = (0..4).filter_map(|_| self.random.pick_early(self.constants).copied());
+        picks.find(|constant| constant.unsigned_abs().bits() <= ty.bits)
+    }
+
+    fn edge(&mut self, ty: IntType) -> Integer {
+        if self.random.percent(50) {
+            let corner = self.random.one_of(integer_corners(ty));
+            return corner + self.nudge();
+        }
+
+        // The ends of narrower types matter more than other powers of two.
+        let any = self.random.below(ty.bits as usize) as u32;
+        let narrower = self.random.one_of([7, 8, 15, 16, 31, 32, 63, 64]);
+        let exponent = self.random.one_of([any, narrower % ty.bits]);
+        let power = Integer::ONE << exponent;
+        let is_negative = ty.signed && self.random.percent(30);
+        self.nudge() + if is_negative { -power } else { power }
+    }
+
+    /// A positive float at which arithmetic or a conversion changes its ways.
+    fn float_edge(&mut self, ty: FloatType) -> u64 {
+        let smallest_normal = 1 << ty.fraction_bits();
+        let exponent = [ty.fraction_bits() + 1, 7, 8, 15, 16, 31, 32, 63, 64];
+        let power = ty.encode((1u128 << self.random.one_of(exponent)) as f64);
+        let payload = 1 + self.random.word() % (smallest_normal - 1);
+        self.random.one_of([
+            0,
+            1,
+            smallest_normal - 1,
+            smallest_normal,
+            ty.encode(0.1),
+            ty.encode(0.5),
+            ty.encode(1.0) - 1,
+            ty.encode(1.0) + 1,
+            power - 1,
+            power,
+            ty.infinity() - 1,
+            ty.infinity(),
+            ty.infinity() | payload,
+            ty.nan(),
+        ])
+    }
+
+    /// The next digit of a number in a mixed radix. After its last, the digits start again.
+    fn digit(&mut self, number: usize, radix: usize) -> usize {
+        if self.progress == 0 || self.progress > number.max(8) {
+            self.progress = 1;
+        }
+        let digit = number / self.progress % radix;
+        self.progress *= radix;
+        digit
+    }
+
+    /// The next of `count` constants, and what to add to it. The recitals start from each constant
+    /// in turn, and then do so again with one more and one less.
+    pub(super) fn recite(&mut self, number: usize, count: usize) -> Option<(usize, i64)> {
+        let index = (number + self.progress).checked_rem(count)?;
+        self.progress += 1;
+        Some((index, [0, 1, -1][number / count % 3]))
+    }
+
+    fn nudge(&mut self) -> Integer {
+        self.random.one_of([0, 0, 0, 1, -1]).into()
+    }
+
+    fn up_to(&mut self, bound: Integer) -> Integer {
+        match usize::try_from(bound + Integer::ONE) {
+            Ok(count) => self.random.below(count).into(),
+            Err(_) => self.bits(bound.bits()).min(bound),
+        }
+    }
+
+    /// So many random bits.
+    fn bits(&mut self, count: u32) -> Integer {
+        let mut words = [0; 9];
+        let used = count.div_ceil(64);
+        words[..used as usize].fill_with(|| self.random.word());
+        Integer::from_bits(words.into()) >> (64 * used - count)
+    }
+
+    /// From 0 up to 1.
+    fn fraction(&mut self) -> f64 {
+        (self.random.word() >> 11) as f64 / (1u64 << 53) as f64
+    }
+}
+
+fn integer_corners(ty: IntType) -> [Integer; 5] {
+    let (zero, one, max) = (Integer::ZERO, Integer::ONE, ty.max());
+    if ty.signed {
+        [zero, one, -one, max, ty.min()]
+    } else {
+        [zero, one, Integer::TWO, max, (max >> 1u32) + one]
+    }
+}
+
+fn float_corners(ty: FloatType) -> [u64; 7] {
+    let (one, largest) = (ty.encode(1.0), ty.infinity() - 1);
+    let minus = ty.sign();
+    [0, one, minus | one, ty.nan(), ty.infinity(), minus, largest]
+}

@@ -1,0 +1,139 @@
+//! Draws bytes that a parser might take for its own: words, digits, UTF-8, the code's strings.
+
+use super::theme::Style;
+use super::values::Drawer;
+
+/// What the pieces of a text are.
+#[derive(Clone, Copy)]
+enum Flavour {
+    /// Characters from this set.
+    Alphabet(&'static [u8]),
+    Printable,
+    Unicode,
+    /// The code's strings and constants, with a little else between them.
+    Tokens,
+    /// Numbers at the ends of the integer types, in decimal.
+    Decimal,
+}
+
+impl Drawer<'_> {
+    /// About `length` bytes, or nothing if they are to be drawn as numbers. `is_text` says that the
+    /// property takes them as text, and not as a buffer.
+    pub(super) fn text(&mut self, length: usize, is_text: bool) -> Option<Vec<u8>> {
+        match self.theme.style {
+            Some(Style::Recital(number)) => return self.recited_text(number, length),
+            Some(Style::Corners(_)) => return None,
+            _ if !self.random.percent(if is_text { 85 } else { 45 }) => return None,
+            _ => {}
+        }
+
+        let has_hints = !self.hints.strings.is_empty() || !self.constants.is_empty();
+        let flavour = self.random.weighted([
+            (2, Flavour::Alphabet(b"ab")),
+            (2, Flavour::Alphabet(b"0123456789")),
+            (2, Flavour::Alphabet(b"aAzZ09 _-.,/\\\"'%\t\r\n")),
+            (3, Flavour::Printable),
+            (2, Flavour::Unicode),
+            (1, Flavour::Decimal),
+            (if has_hints { 10 } else { 0 }, Flavour::Tokens),
+        ]);
+
+        let mut text = Vec::new();
+        while text.len() < length {
+            self.push_piece(flavour, &mut text);
+        }
+        // A piece that is cut short is a good test too, but a rarer one.
+        if self.theme.has_long_buffers || self.random.percent(15) {
+            text.truncate(length);
+        }
+        Some(text)
+    }
+
+    /// A string of the code: alone, then with more after it, then with more before it. Or else a
+    /// constant of several bytes, as a format's magic number would be stored.
+    fn recited_text(&mut self, number: usize, length: usize) -> Option<Vec<u8>> {
+        let strings = &self.hints.strings;
+        if number >= 3 * strings.len() {
+            let integers = &self.hints.integers;
+            let constant = *integers.get(number.checked_rem(integers.len())?)?;
+            let is_big_endian = number / integers.len() % 2 == 1;
+            let mut bytes = stored(constant, is_big_endian)?;
+            bytes.resize(bytes.len().max(length), 1);
+            return Some(bytes);
+        }
+
+        let (index, side) = self.recite(number, strings.len())?;
+        let mut text = strings[index].clone();
+        let filler = vec![b'a'; 1 + self.random.below(length)];
+        match side {
+            0 => {}
+            1 => text.extend(filler),
+            _ => drop(text.splice(..0, filler)),
+        }
+        Some(text)
+    }
+
+    fn push_piece(&mut self, flavour: Flavour, text: &mut Vec<u8>) {
+        match flavour {
+            Flavour::Alphabet(alphabet) => text.extend(self.random.pick(alphabet)),
+            Flavour::Printable => text.push(self.random.between(0x20, 0x7e) as u8),
+            Flavour::Unicode => {
+                // The first and last characters of each length in UTF-8, and any between them.
+                let (low, high) = self.random.one_of([
+                    (0x20, 0x7f),
+                    (0x80, 0x7ff),
+                    (0x800, 0xd7ff),
+                    (0xe000, 0xffff),
+                    (0x1_0000, 0x10_ffff),
+                ]);
+                let any = self.random.between(low, high);
+                let code = self.random.one_of([low, high, any, any]);
+                let character = char::from_u32(code as u32).unwrap_or_default();
+                text.extend(character.encode_utf8(&mut [0; 4]).bytes());
+            }
+            Flavour::Decimal => {
+                let power = 1i128 << self.random.one_of([0, 7, 8, 15, 16, 31, 32, 63, 64]);
+                let number = power + i128::from(self.random.between(-1, 1));
+                let sign = self.random.one_of(["", "", "-"]);
+                text.extend(format!("{sign}{number}").bytes());
+            }
+            Flavour::Tokens => match self.token() {
+                Some(token) => text.extend(token),
+                None => self.push_piece(Flavour::Alphabet(b"a1 0"), text),
+            },
+        }
+    }
+
+    fn token(&mut self) -> Option<Vec<u8>> {
+        if self.random.percent(20) {
+            return None;
+        }
+        if self.random.percent(60)
+            && let Some(string) = self.random.pick_early(&self.hints.strings)
+        {
+            return Some(string.clone());
+        }
+
+        let constant = i128::try_from(*self.random.pick_early(self.constants)?).ok()?;
+        match stored(constant, self.random.percent(50)) {
+            Some(_) if self.random.percent(25) => Some(constant.to_string().into_bytes()),
+            Some(bytes) => Some(bytes),
+            None => Some(vec![constant as u8]),
+        }
+    }
+}
+
+/// A constant in the fewest of 2, 4 or 8 bytes that hold it. Absent if one byte does, or 8 do not.
+fn stored(constant: i128, is_big_endian: bool) -> Option<Vec<u8>> {
+    let size = match constant.unsigned_abs() {
+        0x100..=0xffff => 2,
+        0x1_0000..=0xffff_ffff => 4,
+        0x1_0000_0000..=0xffff_ffff_ffff_ffff => 8,
+        _ => return None,
+    };
+    let mut bytes = constant.to_le_bytes()[..size].to_vec();
+    if is_big_endian {
+        bytes.reverse();
+    }
+    Some(bytes)
+}

@@ -1,0 +1,342 @@
+//! Draws the structure of one input: lengths, cases and nested values.
+
+use std::ops::Range;
+
+use super::theme::{Style, Theme};
+use crate::property::input::{HEADER, header, push_header};
+use crate::property::number::{FloatType, IntType, Integer};
+use crate::property::random::Random;
+use crate::property::{Case, Field, Hints, Input, Kind, Outline, ShapeId, Signature};
+
+/// The longest buffer of numbers that is generated.
+const LONGEST: usize = 4100;
+/// Once an input has this many bytes or pointers, the rest of it is as small as it can be.
+const ENOUGH_BYTES: usize = 64 << 10;
+const ENOUGH_POINTERS: usize = 200;
+
+/// Draws one input.
+pub(super) struct Drawer<'a> {
+    pub signature: &'a Signature,
+    pub hints: &'a Hints,
+    pub constants: &'a [Integer],
+    pub theme: Theme,
+    pub random: Random,
+    /// The numbers so far, for later ones to repeat.
+    pub integers: Vec<Integer>,
+    pub floats: Vec<f64>,
+    /// The length of the list that is being drawn, or else of the last one.
+    pub list_length: Option<usize>,
+    /// How far a systematic style has got.
+    pub progress: usize,
+    packed: Vec<u8>,
+    /// The values so far that are not numbers, for later ones to repeat.
+    aggregates: Vec<(ShapeId, Range<usize>)>,
+    pointers: usize,
+}
+
+impl<'a> Drawer<'a> {
+    pub fn new(
+        signature: &'a Signature,
+        hints: &'a Hints,
+        constants: &'a [Integer],
+        theme: Theme,
+        random: Random,
+    ) -> Drawer<'a> {
+        Drawer {
+            signature,
+            hints,
+            constants,
+            theme,
+            random,
+            integers: Vec::new(),
+            floats: Vec::new(),
+            list_length: None,
+            progress: 0,
+            packed: Vec::new(),
+            aggregates: Vec::new(),
+            pointers: 0,
+        }
+    }
+
+    /// A new input, packed.
+    pub fn arguments(mut self) -> Vec<u8> {
+        self.value(self.signature.arguments(), self.theme.room);
+        self.packed
+    }
+
+    /// An input like `model`, with one value drawn anew or one more element in a buffer.
+    pub fn vary(mut self, model: &Input, outline: &Outline) -> Vec<u8> {
+        let mut packed = model.as_bytes().to_vec();
+        let Some(node) = self.random.pick(&outline.nodes[1..]) else {
+            return packed;
+        };
+        for _ in 0..4 {
+            if let Some(other) = self.random.pick(&outline.nodes)
+                && let Some(ty) = IntType::of(self.signature.shape(other.shape))
+            {
+                self.integers.push(ty.read(&packed[other.range.clone()]));
+            }
+        }
+
+        let mut replaced = node.range.clone();
+        let parent = &outline.nodes[node.parent];
+        if let Kind::Buffer { .. } | Kind::Text = self.signature.kind(parent.shape) {
+            let start = parent.range.start;
+            let count = header(&packed[start..]).unwrap_or(0);
+            self.list_length = Some(count);
+            if self.random.percent(50) {
+                packed[start..start + HEADER].copy_from_slice(&(count as u32 + 1).to_le_bytes());
+                let position = self.random.one_of([replaced.start, replaced.end]);
+                replaced = position..position;
+            }
+        }
+
+        self.value(node.shape, self.theme.room.min(3));
+        packed.splice(replaced, self.packed);
+        packed
+    }
+
+    /// `room` is about how many elements or nodes the value may have.
+    fn value(&mut self, id: ShapeId, room: usize) {
+        let signature = self.signature;
+        let shape = signature.shape(id);
+        if shape.kind == Kind::Character {
+            let byte = self.integer(IntType::BYTE);
+            return self.packed.push(IntType::BYTE.pack(byte)[0].max(1));
+        }
+        if let Some(ty) = IntType::of(shape) {
+            let value = self.integer(ty);
+            return self.packed.extend(ty.pack(value));
+        }
+        if let Some(ty) = FloatType::of(shape) {
+            let bits = self.float(ty);
+            return self.packed.extend(ty.pack(bits));
+        }
+
+        let start = self.packed.len();
+        let is_full = start > ENOUGH_BYTES || self.pointers > ENOUGH_POINTERS;
+        if is_full || !self.repeat(id) {
+            self.aggregate(id, if is_full { 0 } else { room });
+        }
+        self.aggregates.push((id, start..self.packed.len()));
+    }
+
+    /// Sometimes copies a recent value of the same shape, and says whether it did.
+    fn repeat(&mut self, id: ShapeId) -> bool {
+        if !self.random.percent(self.theme.echoes / 2) {
+            return false;
+        }
+        let recent = self.aggregates.iter().rev().take(64);
+        let alike: Vec<_> = recent.filter(|(shape, _)| *shape == id).collect();
+        let Some((_, range)) = self.random.pick(&alike) else {
+            return false;
+        };
+        self.packed.extend_from_within(range.clone());
+
+        // Two lists that differ only at their end are as telling as two that are equal.
+        if let Some(element) = self.signature.element(id)
+            && self.signature.kind(element).is_scalar()
+            && range.len() > HEADER
+            && self.random.percent(30)
+        {
+            let size = self.signature.shape(element).size as usize;
+            self.packed.truncate(self.packed.len() - size);
+            self.value(element, 0);
+        }
+        true
+    }
+
+    fn aggregate(&mut self, id: ShapeId, room: usize) {
+        let signature = self.signature;
+        match signature.kind(id) {
+            Kind::Record { fields } => self.fields(fields, room),
+            Kind::Array { element, length } => self.elements(*element, *length as usize, room),
+            Kind::Tag { cases, .. } => {
+                let index = self.case(cases, room);
+                push_header(&mut self.packed, index);
+                if let Some(payload) = cases[index].payload {
+                    let spent = usize::from(signature.is_recursive(payload));
+                    self.value(payload, room.saturating_sub(spent));
+                }
+            }
+            Kind::Pointer { to } => {
+                self.pointers += 1;
+                self.value(*to, room);
+            }
+            Kind::Link { to } => {
+                let is_present = room > 0 && signature.is_possible(*to) && self.random.percent(90);
+                push_header(&mut self.packed, is_present.into());
+                if is_present {
+                    self.pointers += 1;
+                    self.value(*to, room - 1);
+                }
+            }
+            _ => {
+                if let Some(element) = signature.element(id) {
+                    self.pointers += 1;
+                    self.buffer(element, room);
+                }
+            }
+        }
+    }
+
+    fn fields(&mut self, fields: &[Field], room: usize) {
+        let signature = self.signature;
+        let is_recursive = |field: &&Field| signature.is_recursive(field.shape);
+        let mut branches = fields.iter().filter(is_recursive).count();
+        let mut unshared = room;
+
+        for (index, field) in fields.iter().enumerate() {
+            if let Some(count) = self.count_beside_array(fields, index) {
+                self.packed.extend(count);
+            } else if signature.is_recursive(field.shape) {
+                // The branches of a tree share its room.
+                branches -= 1;
+                let share = match branches {
+                    0 => unshared,
+                    _ => self.random.below(unshared + 1),
+                };
+                unshared -= share;
+                self.value(field.shape, share);
+            } else {
+                self.value(field.shape, self.theme.room.min(room.max(2)));
+            }
+        }
+    }
+
+    /// An integer next to an array often says how much of that is in use.
+    fn count_beside_array(&mut self, fields: &[Field], index: usize) -> Option<Vec<u8>> {
+        let ty = IntType::of(self.signature.shape(fields[index].shape))?;
+        let neighbours = [index.wrapping_sub(1), index + 1].into_iter();
+        let mut kinds =
+            neighbours.filter_map(|at| Some(self.signature.kind(fields.get(at)?.shape)));
+        let length = kinds.find_map(|kind| match kind {
+            Kind::Array { length, .. } => Some(*length as usize),
+            _ => None,
+        })?;
+        if !self.theme.has_counts {
+            return None;
+        }
+
+        let most = self.random.one_of([length, length.min(self.theme.room)]);
+        let count = self.random.below(most + 1);
+        self.list_length = Some(count);
+        Some(ty.pack(Integer::from(count)))
+    }
+
+    /// With room, a tree mostly goes on. Without, it ends as soon as it can.
+    fn case(&mut self, cases: &[Case], room: usize) -> usize {
+        let signature = self.signature;
+        let payloads = || cases.iter().map(|case| case.payload).enumerate();
+        let goes_on = room > 0 && self.random.percent(85);
+        let is_tree = payloads().any(|(_, it)| it.is_some_and(|it| signature.is_recursive(it)));
+
+        let suitable = payloads().filter(|&(_, payload)| match payload {
+            Some(id) if !signature.is_possible(id) => false,
+            Some(id) if signature.is_recursive(id) => goes_on,
+            _ => !(is_tree && goes_on),
+        });
+        let suitable: Vec<usize> = suitable.map(|(index, _)| index).collect();
+        match self.random.pick(&suitable) {
+            Some(&index) => index,
+            None => signature.smallest_case(cases),
+        }
+    }
+
+    fn buffer(&mut self, element: ShapeId, room: usize) {
+        let kind = self.signature.kind(element);
+        let count = self.length(element, room);
+        let is_text = *kind == Kind::Character;
+
+        if (is_text || kind.is_byte())
+            && let Some(mut bytes) = self.text(count, is_text)
+        {
+            if is_text {
+                bytes.retain(|&byte| byte != 0);
+            }
+            self.list_length = Some(bytes.len());
+            push_header(&mut self.packed, bytes.len());
+            self.packed.extend(bytes);
+        } else {
+            push_header(&mut self.packed, count);
+            self.list_length = Some(count);
+            self.elements(element, count, room);
+        }
+    }
+
+    fn length(&mut self, element: ShapeId, room: usize) -> usize {
+        let shape = self.signature.shape(element);
+        if room == 0 || !self.signature.is_possible(element) {
+            return 0;
+        }
+        if self.signature.is_recursive(element) {
+            return self.random.below(room.min(4) + 1);
+        }
+
+        let longest = if shape.kind.is_scalar() { LONGEST } else { 130 };
+        let longest = longest.min(ENOUGH_BYTES / shape.size.max(1) as usize + 1);
+        let constant = self.random.pick_early(self.constants);
+        let constant = constant.and_then(|&it| usize::try_from(it).ok());
+        let near = self.random.one_of([0, 0, 1, 1, -1]);
+
+        let length = match (self.list_length, constant) {
+            (Some(last), _) if self.random.percent(self.theme.echoes / 2) => last,
+            (_, Some(constant))
+                if (constant <= 2 * room || self.theme.has_long_buffers && constant < longest)
+                    && self
+                        .random
+                        .percent(if constant > 2 * room { 75 } else { 20 }) =>
+            {
+                constant.saturating_add_signed(near)
+            }
+            _ if self.theme.has_long_buffers => {
+                let power: usize = 1 << self.random.one_of([4, 5, 5, 6, 6, 7, 7, 8, 8, 10]);
+                let any = self.random.below(300);
+                self.random.one_of([power.saturating_add_signed(near), any])
+            }
+            _ if matches!(self.theme.style, Some(Style::Recital(_))) => {
+                room.max(self.hints.integers.len().min(16))
+            }
+            _ => self.random.below(room + 1),
+        };
+        length.min(longest)
+    }
+
+    fn elements(&mut self, element: ShapeId, count: usize, room: usize) {
+        let shape = self.signature.shape(element);
+        let start = self.packed.len();
+        let each = match self.signature.is_recursive(element) {
+            true => room.saturating_sub(1) / count.max(1),
+            false => room.min(1 + 128 / count.max(1)),
+        };
+        let length = self.list_length.map_or(count, |known| known.min(count));
+
+        // Drawing each number of a huge array would take longer than the property does.
+        let drawn = if shape.kind.is_scalar() {
+            count.min(LONGEST)
+        } else {
+            count
+        };
+        for _ in 0..drawn {
+            self.list_length = Some(length);
+            self.value(element, each);
+        }
+        let end = start + count * shape.size as usize;
+        while drawn < count && self.packed.len() < end {
+            let missing = end - self.packed.len();
+            let copied = missing.min(self.packed.len() - start);
+            self.packed.extend_from_within(start..start + copied);
+        }
+        self.list_length = Some(length);
+
+        if self.theme.is_sorted
+            && let Some(ty) = IntType::of(shape)
+        {
+            let drawn = &mut self.packed[start..start + drawn * ty.size];
+            let mut sorted: Vec<&[u8]> = drawn.chunks(ty.size).collect();
+            sorted.sort_by_cached_key(|bytes| ty.read(bytes));
+            let sorted = sorted.concat();
+            drawn.copy_from_slice(&sorted);
+        }
+    }
+}

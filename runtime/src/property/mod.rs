@@ -1,0 +1,23 @@
+//! The inputs of properties: made from a signature, shrunk, shown and saved.
+//!
+//! A [`Signature`] describes the parameters. A [`Generator`] makes [`Input`]s for it, and an
+//! [`Image`] lays one out as the memory that the property reads.
+
+mod generate;
+mod hints;
+mod image;
+mod input;
+mod number;
+mod parts;
+mod random;
+mod shape;
+mod signature;
+
+pub use generate::Generator;
+pub use hints::Hints;
+pub use image::{Block, Image, Pointer};
+pub use input::{Input, MAX_BLOCKS, MAX_BYTES, MAX_DEPTH, Node, Outline};
+pub use parts::Part;
+pub use random::seed_of;
+pub use shape::{Case, Field, Kind, Length, Shape, ShapeId};
+pub use signature::{Signature, SignatureError};
