@@ -27,5 +27,6 @@ pub(crate) fn generic_number(call: SystemCall) -> u32 {
         SystemCall::RtSigprocmask => 135,
         SystemCall::Execve => 221,
         SystemCall::ProcessVmReadv => 270,
+        SystemCall::RtSigtimedwait => 137,
     }
 }

@@ -130,7 +130,9 @@ impl<'a> Instruments<'a> {
         }
 
         let test = Helper::test(instance);
-        if let Some(function) = helper.or(test.is_test(program).then_some(test)) {
+        let is_property = program.property(instance).is_some();
+        let is_judged = test.is_test(program) || (is_property && cx.options.goal.has_tests());
+        if let Some(function) = helper.or(is_judged.then_some(test)) {
             instruments.push(Box::new(notes::Noting::new(program, function, body)));
         }
 

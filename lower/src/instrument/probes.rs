@@ -30,15 +30,16 @@ pub enum Probe {
 impl Probes {
     pub(crate) const ENTRY: usize = 0;
 
-    /// Absent for a test, a dependency's function, and one that is only assembly and so has no room
-    /// to count.
+    /// Absent for a test, a property, a dependency's function, and one that is only assembly and so
+    /// has no room to count.
     pub fn of(program: &Program, instance: InstanceId) -> Option<Probes> {
         let instance = program.instance(instance);
         let item = program.item(instance.key.def);
         let body = instance.body()?;
         let is_own =
             matches!(item.kind, ItemKind::Function(_)) && program.modules[item.module].package == 0;
-        if !is_own || body::is_bare(&body.stmts) {
+        let is_property = program.attributes(instance.key.def).is_property;
+        if !is_own || is_property || body::is_bare(&body.stmts) {
             return None;
         }
 

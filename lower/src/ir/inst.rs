@@ -391,6 +391,7 @@ pub enum SystemCall {
     Execve,
     RtSigprocmask,
     ProcessVmReadv,
+    RtSigtimedwait,
 }
 
 /// Where a signal handler finds the interrupted registers: byte offsets in the target's

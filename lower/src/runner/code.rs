@@ -5,7 +5,7 @@ use std::cell::RefCell;
 use std::ops;
 use std::sync::Arc;
 
-use mach_protocol::{WORD_SIZE, control, mutation, record};
+use mach_protocol::{WORD_SIZE, control, mutation, property, record};
 
 use super::Item;
 use crate::ir::{
@@ -45,7 +45,13 @@ macro_rules! word_indices {
     )*};
 }
 
-word_indices!(i64, control::Field, mutation::Field, record::Field);
+word_indices!(
+    i64,
+    control::Field,
+    mutation::Field,
+    property::Field,
+    record::Field
+);
 
 /// What can stand for a word.
 pub(super) trait Operand {
@@ -128,6 +134,10 @@ impl Code {
     pub fn call(&self, function: Item, arguments: &[&dyn Operand]) -> Word<'_> {
         let callee = Callee::Direct(self.0.borrow_mut().reference(function, Reference::Defined));
         self.invoke(callee, arguments)
+    }
+
+    pub fn call_address(&self, function: Word<'_>, arguments: &[&dyn Operand]) -> Word<'_> {
+        self.invoke(Callee::Indirect(function.value), arguments)
     }
 
     pub fn system(&self, call: SystemCall, arguments: &[&dyn Operand]) -> Word<'_> {

@@ -5,6 +5,7 @@ pub const STDOUT: i64 = 1;
 pub const STDERR: i64 = 2;
 
 pub const EINTR: i64 = 4;
+pub const EAGAIN: i64 = 11;
 pub const EFAULT: i64 = 14;
 
 pub const AT_FDCWD: i64 = -100;
@@ -15,6 +16,7 @@ pub const F_SETFL: i64 = 4;
 pub const F_GET_SEALS: i64 = 1034;
 pub const FIONREAD: i64 = 0x541b;
 
+pub const PROT_NONE: i64 = 0;
 pub const PROT_READ: i64 = 1;
 pub const PROT_READ_WRITE: i64 = 3;
 pub const PROT_READ_EXECUTE: i64 = 5;
@@ -42,6 +44,8 @@ pub const WUNTRACED: i64 = 2;
 pub const WALL: i64 = 0x4000_0000;
 /// The low byte of the status of a stopped process. The byte above it is the signal.
 pub const STATUS_STOPPED: i64 = 0x7f;
+/// The bits of a status that hold the signal of which the process died.
+pub const STATUS_SIGNAL: i64 = 0x7f;
 
 pub const SIGILL: i64 = 4;
 pub const SIGTRAP: i64 = 5;
@@ -57,7 +61,9 @@ pub const SIGTTOU: i64 = 22;
 pub const SIGSYS: i64 = 31;
 pub const LAST_SIGNAL: i64 = 31;
 pub const SIG_IGN: i64 = 1;
+pub const SIG_BLOCK: i64 = 0;
 pub const SIG_UNBLOCK: i64 = 1;
+pub const SIG_SETMASK: i64 = 2;
 pub const SIGNAL_SET_SIZE: i64 = 8;
 pub const SA_SIGINFO: i64 = 0x4;
 pub const SA_RESTORER: i64 = 0x0400_0000;

@@ -11,6 +11,7 @@ mod linux;
 mod mutation;
 mod notes;
 mod process;
+pub mod property;
 pub mod record;
 pub(crate) mod sanitizer;
 mod server;
@@ -37,6 +38,8 @@ use crate::sanitize::layout::Part;
 pub const PREFIX: &str = "mach.test.";
 /// The function that calls a test under `mach test`.
 pub const TEST_CALLER: &str = "mach.test.enter";
+/// The function that runs a property on the inputs of a table.
+pub(crate) const PROPERTY_HARNESS: &str = "mach.test.property";
 /// The function that instrumented code calls.
 pub(crate) const NOTE: &str = "mach.test.note";
 /// The function that is called just before C's `exit`.
@@ -106,9 +109,10 @@ pub fn synthesize(program: &mut Program, suite: &Suite<'_>) {
 /// Adds the runner to a program that was lowered for its tests.
 pub fn synthesize_with(program: &mut Program, suite: &Suite<'_>, options: Options) {
     crate::explain::give_helpers_plain_names(program);
+    let properties = property::among(program, suite);
     let isolation = if options.has_foreign_code {
         Isolation::Exec
-    } else if can_tests_exit(program, suite) {
+    } else if !properties.is_empty() || can_tests_exit(program, suite) {
         Isolation::Fork
     } else {
         Isolation::None
@@ -123,6 +127,7 @@ pub fn synthesize_with(program: &mut Program, suite: &Suite<'_>, options: Option
         suite,
         options,
         isolation,
+        properties,
         module,
         symbols: FxHashMap::default(),
     };
@@ -199,6 +204,12 @@ enum Item {
     /// What the sealed process knows before its first test.
     Settings,
     Sharing(sharing::Step),
+    Property(property::Stage),
+    Unpack,
+    /// The guarded memory of each block of an input.
+    BlockSlots,
+    /// How a worker of a property starts the executable afresh.
+    Restart,
     /// Ends in a zero byte.
     Text(&'static str),
     /// Only [`sanitizer`] names these, and it defines them.
@@ -207,7 +218,8 @@ enum Item {
 
 impl Item {
     /// The items that lowering may have imported.
-    const CALLED_BY_PROGRAM: [Item; 5] = [
+    const CALLED_BY_PROGRAM: [Item; 6] = [
+        Item::Property(property::Stage::Watch),
         Item::Note,
         Item::ExitHook,
         Item::ExitReporter,
@@ -245,6 +257,10 @@ impl Item {
             Item::OutOfSteps => OUT_OF_STEPS,
             Item::Settings => "mach.test.settings",
             Item::Sharing(step) => step.name(),
+            Item::Property(stage) => stage.name(),
+            Item::Unpack => "mach.test.unpack",
+            Item::BlockSlots => "mach.test.block_slots",
+            Item::Restart => "mach.test.restart",
             Item::Text(_) => "mach.test.text",
             Item::Sanitizer(_) => "mach.test.sanitize",
         }
@@ -259,6 +275,8 @@ struct Runner<'a> {
     suite: &'a Suite<'a>,
     options: Options,
     isolation: Isolation,
+    /// The indices of the tests that are properties.
+    properties: Vec<usize>,
     module: ModuleId,
     symbols: FxHashMap<Item, SymbolId>,
 }
@@ -333,7 +351,7 @@ impl Runner<'_> {
             })
         };
         let (mut function, items) = match item {
-            Item::Main => standalone::main(suite, self.isolation, &self.options),
+            Item::Main => standalone::main(suite, self.isolation, &self.options, &self.properties),
             Item::Options => standalone::options(),
             Item::After => text::after(),
             Item::Number => text::number(),
@@ -364,6 +382,10 @@ impl Runner<'_> {
             Item::Board => return zeroed(board_size(mutants) as u64, PAGE_SIZE as u32),
             Item::Sanitizer(_) => unreachable!("the runner does not use the sanitizer"),
             Item::Sharing(step) => step.routine(),
+            Item::Property(stage) => stage.routine(suite),
+            Item::Unpack => property::unpack(),
+            Item::BlockSlots => return zeroed(property::SLOTS_SIZE, 8),
+            Item::Restart => return zeroed(property::RESTART_SIZE, 8),
             Item::Settings => return zeroed(sharing::SETTINGS_SIZE, 16),
             Item::Table => return table::rows(suite),
             Item::Labels => return table::labels(suite),

@@ -8,7 +8,7 @@ use mach_protocol::sharing::SHARE_FLAG;
 use super::code::{Code, Word};
 use super::sharing::Step;
 use super::table::Row;
-use super::{Item, Options, Routine, Suite, USAGE_STATUS, linux, process, text};
+use super::{Item, Options, Routine, Suite, USAGE_STATUS, linux, process, property, text};
 use crate::ir::SystemCall;
 
 const USAGE: &str = "usage: TESTS [--list] [--filter PATTERN]...\n       TESTS INDEX\n";
@@ -33,7 +33,12 @@ pub(super) enum Isolation {
     Exec,
 }
 
-pub(super) fn main(suite: &Suite<'_>, isolation: Isolation, options: &Options) -> Routine {
+pub(super) fn main(
+    suite: &Suite<'_>,
+    isolation: Isolation,
+    options: &Options,
+    properties: &[usize],
+) -> Routine {
     Code::function(|c, [argc, argv]| {
         // A C runtime passes an `int`.
         let argc = argc & 0xffff_ffff;
@@ -60,7 +65,16 @@ pub(super) fn main(suite: &Suite<'_>, isolation: Isolation, options: &Options) -
             c.when(c.call(Item::Attach, &[&file]).less(0), || {
                 c.ret(USAGE_STATUS)
             });
-            c.system(SystemCall::Close, &[&file]);
+            let close = || _ = c.system(SystemCall::Close, &[&file]);
+            if isolation == Isolation::Exec && !properties.is_empty() {
+                let index = c.call(Item::Number, &[&argv.at(3)]);
+                let matches = properties.iter().map(|&it| index.is(it as i64));
+                let is_property = matches.fold(c.word(0).is(1), |any, this| any | this);
+                let keep = || property::keep_for_restart(c, file, argv, environment);
+                c.either(is_property, keep, close);
+            } else {
+                close();
+            }
             process::set_name(c);
             process::die_with_parent(c);
             c.ret(c.call(Item::RunOne, &[&argv.at(3)]));

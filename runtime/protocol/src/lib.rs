@@ -14,6 +14,7 @@ pub mod finding;
 pub mod launch;
 pub mod mutation;
 pub mod note;
+pub mod property;
 pub mod record;
 pub mod sharing;
 

@@ -59,6 +59,8 @@ pub fn block_words(bytes: &[u8]) -> impl Iterator<Item = u64> {
 pub enum Field {
     /// [`SERVING`] if the inputs come from `mach test`, and not from the executable's data.
     Mode = FIELDS as isize,
+    /// The index plus one of the test that the other fields are about.
+    Test,
     /// The number of the input that is running or ran last, counted from 1.
     Input,
     /// How many generated inputs were discarded.
@@ -71,12 +73,19 @@ pub enum Field {
     BlockedLimit,
     /// The size in bytes of the image that is being served.
     ImageSize,
-    /// 1 while a worker starts the executable afresh.
-    IsRestarting,
+    /// The process id of a worker, while it starts the executable afresh.
+    Restarted,
 }
 
 /// Where the [`Field`]s start.
 pub const FIELDS: usize = crate::finding::TEXT - 32;
+
+/// Where the addresses start at which the first blocks of the running input end.
+pub const BLOCK_ENDS: usize = crate::finding::TEXT - KNOWN_ENDS;
+/// How many of those are kept.
+pub const KNOWN_ENDS: usize = 16;
+/// How many bytes after a block cannot be touched.
+pub const GUARD_SIZE: u64 = 1 << 16;
 
 /// In this mode the harness reads from stdin, which is a socket, the size of an image in a word and
 /// then the image. It runs that input, answers with its status from `wait4` in a word, and goes on.
@@ -108,4 +117,5 @@ impl Trouble {
 const _: () = {
     let log_size = crate::note::HEAD_SIZE + crate::note::RING_SIZE;
     assert!(crate::record::NOTES + log_size / WORD_SIZE <= FIELDS);
+    assert!((Field::Restarted as usize) < BLOCK_ENDS);
 };

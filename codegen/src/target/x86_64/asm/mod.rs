@@ -147,5 +147,6 @@ fn system_call_number(call: SystemCall) -> u32 {
         SystemCall::RtSigprocmask => 14,
         SystemCall::Execve => 59,
         SystemCall::ProcessVmReadv => 310,
+        SystemCall::RtSigtimedwait => 128,
     }
 }
