@@ -24,21 +24,35 @@ const REACH: i64 = 4096;
 pub(super) fn mark() -> Routine {
     Code::function(|c, [start, size, first, rest]| {
         c.when(start.is(0), || c.ret(0));
-        c.count_to(size, |offset| {
-            let (address, state) = (start + offset, c.select(offset, rest, first));
+        let done = c.local(0);
+        let mark_within_chunk = || {
+            let (address, left) = (start + done, size - done);
             let entry = directory_entry(c, address);
-            c.when(entry.at(0).is(0) & state.is_not(UNMARKED), || {
+            c.when(entry.at(0).is(0) & rest.is_not(UNMARKED), || {
                 // If another thread was first, its chunk stays, and ours is never touched.
                 let chunk = allocate(c, c.word(CHUNK_SIZE));
                 c.primitive(Primitive::CompareExchange, &[&entry, &0, &chunk]);
             });
 
-            let chunk = entry.at(0);
+            let (chunk, offset) = (entry.at(0), address & (CHUNK_SIZE - 1));
+            let room = c.word(CHUNK_SIZE) - offset;
+            let length = c.select(left.below(room), left, room);
             c.when(chunk, || {
-                (chunk + (address & (CHUNK_SIZE - 1))).put_byte(state)
+                fill(c, chunk + offset, length, rest);
+                c.when(done.get().is(0), || (chunk + offset).put_byte(first));
             });
-        });
+            done.add(length);
+        };
+        c.repeat_while(|| done.get().less(size), mark_within_chunk);
     })
+}
+
+/// Writes a byte so many times, eight at once where it can.
+fn fill(c: &Code, start: Word<'_>, length: Word<'_>, byte: Word<'_>) {
+    let (words, eight) = (length >> 3, byte * 0x0101_0101_0101_0101);
+    c.count_to(words, |index| start.plus_words(index).put(0, eight));
+    let tail = start.plus_words(words);
+    c.count_to(length & 7, |index| (tail + index).put_byte(byte));
 }
 
 /// Reports the first byte of an access that is not to be touched.
