@@ -9,21 +9,10 @@ use crate::text::escape;
 const STYLE: &str = include_str!("style.css");
 
 pub(super) fn write(page: &mut String, coverage: &Coverage, title: &str) -> fmt::Result {
-    let title = format!("Coverage of {}", text(title));
+    begin(page, &format!("Coverage of {title}"), "")?;
     writeln!(
         page,
-        r#"<!DOCTYPE html>
-<html lang="en">
-<head>
-<meta charset="utf-8">
-<meta name="viewport" content="width=device-width, initial-scale=1">
-<title>{title}</title>
-<style>
-{STYLE}</style>
-</head>
-<body>
-<h1 id="top">{title}</h1>
-<table class="files">
+        r#"<table class="files">
 <tr><th>File</th><th>Lines</th><th>Branches</th><th>Functions</th></tr>"#
     )?;
 
@@ -43,6 +32,25 @@ pub(super) fn write(page: &mut String, coverage: &Coverage, title: &str) -> fmt:
         source(page, index, file)?;
     }
     writeln!(page, "</body>\n</html>")
+}
+
+/// Writes the start of a report's page, up to its heading.
+pub(crate) fn begin(page: &mut String, title: &str, more_style: &str) -> fmt::Result {
+    let title = text(title);
+    writeln!(
+        page,
+        r#"<!DOCTYPE html>
+<html lang="en">
+<head>
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<title>{title}</title>
+<style>
+{STYLE}{more_style}</style>
+</head>
+<body>
+<h1 id="top">{title}</h1>"#
+    )
 }
 
 fn row(page: &mut String, name: &str, totals: Totals) -> fmt::Result {
@@ -100,7 +108,7 @@ fn source(page: &mut String, index: usize, file: &FileCoverage) -> fmt::Result {
 }
 
 /// Any text as HTML.
-fn text(raw: &str) -> String {
+pub(crate) fn text(raw: &str) -> String {
     escape(raw.as_bytes())
         .replace('&', "&amp;")
         .replace('<', "&lt;")

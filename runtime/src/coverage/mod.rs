@@ -1,6 +1,6 @@
 //! Line and branch counts, and the reports made of them.
 
-mod html;
+pub(crate) mod html;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::fmt::{self, Write};

@@ -16,7 +16,7 @@ use crate::text;
 
 const REDRAW_INTERVAL: Duration = Duration::from_millis(100);
 
-pub(super) struct Console {
+pub(crate) struct Console {
     pub out_palette: Palette,
     pub err_palette: Palette,
     /// Whether stdout and stderr are both a terminal, so that one can continue the other's line.
@@ -188,7 +188,7 @@ impl BuildProgress {
     }
 }
 
-fn bar(verb: &str, length: u64) -> ProgressBar {
+pub(crate) fn bar(verb: &str, length: u64) -> ProgressBar {
     let template = format!(
         "{} [{{bar:24}}] {{pos}}/{{len}} {{elapsed}}  {{wide_msg}}",
         stderr_palette().accent(verb)
@@ -202,7 +202,7 @@ fn bar(verb: &str, length: u64) -> ProgressBar {
     bar
 }
 
-pub(super) fn stderr_palette() -> Palette {
+pub(crate) fn stderr_palette() -> Palette {
     Palette {
         colored: AutoStream::choice(&io::stderr()) != ColorChoice::Never,
     }

@@ -14,7 +14,7 @@ use crate::text::{self, escape, escape_lines};
 const LINE_REACH: usize = 120;
 
 #[derive(Clone, Copy)]
-pub(super) struct Palette {
+pub(crate) struct Palette {
     pub colored: bool,
 }
 
@@ -178,7 +178,7 @@ fn colored_diff(diff: &str, palette: Palette) -> String {
     diff.lines().map(|line| paint(line) + "\n").collect()
 }
 
-fn source(lines: &[SourceLine], palette: Palette) -> String {
+pub(crate) fn source(lines: &[SourceLine], palette: Palette) -> String {
     let width = lines
         .iter()
         .map(|line| line.number.to_string().len())

@@ -8,7 +8,7 @@ use super::{Console, Sink};
 use crate::event::{Event, Message, Place, Severity};
 use crate::text::escape;
 
-pub(super) struct Annotations {
+pub(crate) struct Annotations {
     /// The root of the checkout, from which GitHub reads an annotation's path. Without links.
     workspace: Option<PathBuf>,
 }
@@ -54,7 +54,7 @@ impl Annotations {
         }
     }
 
-    fn command(
+    pub fn command(
         &self,
         severity: Severity,
         place: Option<&Place>,

@@ -1,8 +1,8 @@
 //! The consumers of the event stream, one for each output format.
 
-mod console;
-mod describe;
-mod github;
+pub(crate) mod console;
+pub(crate) mod describe;
+pub(crate) mod github;
 mod human;
 mod json;
 mod junit;

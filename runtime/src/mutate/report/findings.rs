@@ -5,6 +5,8 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
+use crate::coverage::Ratio;
+
 /// The result of a run.
 #[derive(Clone, Debug, Default)]
 pub struct Findings {
@@ -57,8 +59,8 @@ pub struct Mutant {
     pub id: String,
     /// An index into [`Findings::files`].
     pub file: usize,
-    /// The byte whose line and column name the mutant.
-    pub at: usize,
+    /// The bytes to underline. The line and column of their start name the mutant.
+    pub at: Range<usize>,
     /// The bytes that its patch replaces.
     pub range: Range<usize>,
     /// What the patch puts there.
@@ -111,8 +113,61 @@ pub enum Catch {
 impl Findings {
     /// Whether every mutant was caught, or the score reaches `min_score`, which is in percent.
     pub fn passes(&self, min_score: Option<f64>) -> bool {
-        let tally = Tally::of(&self.mutants);
-        tally.caught as f64 * 100.0 >= min_score.unwrap_or(100.0) * tally.total() as f64
+        Tally::of(&self.mutants).score().percent() >= min_score.unwrap_or(100.0)
+    }
+
+    /// Each file that has mutants, with those.
+    pub(super) fn by_file(&self) -> impl Iterator<Item = (&SourceFile, &[Mutant])> {
+        self.mutants
+            .chunk_by(|one, next| one.file == next.file)
+            .map(|mutants| (&self.files[mutants[0].file], mutants))
+    }
+
+    /// Says which tests ran a mutant, and names the first `most` of them.
+    pub(super) fn tests_that_ran(&self, mutant: &Mutant, most: usize) -> String {
+        let named = mutant.reached_by.iter().take(most);
+        let names: Vec<String> = named.map(|&test| self.test_name(test)).collect();
+        let names = names.join(", ");
+        match mutant.reached_by.len() {
+            0 => "no test runs it".to_owned(),
+            1 => format!("run by {names}"),
+            count if count <= most => format!("run by {count} tests: {names}"),
+            count => format!("run by {count} tests: {names} and {} more", count - most),
+        }
+    }
+
+    /// Says how a mutant was caught.
+    pub(super) fn describe_catch(&self, test: Option<u32>, how: Catch) -> String {
+        let test = test.map_or("a test".to_owned(), |test| self.test_name(test));
+        let what = match how {
+            Catch::Failure => "failed",
+            Catch::Crash => "crashed",
+            Catch::Endless => "ran endlessly",
+            Catch::Timeout => "timed out",
+            Catch::Memory => "used too much memory",
+            Catch::Output => "wrote too much",
+        };
+        format!("{test} {what}")
+    }
+
+    fn test_name(&self, test: u32) -> String {
+        format!("\"{}\"", self.tests[test as usize].label)
+    }
+}
+
+impl Mutant {
+    pub(super) fn is_caught(&self) -> bool {
+        matches!(self.verdict, Verdict::Caught { .. })
+    }
+}
+
+impl Verdict {
+    pub(super) fn name(self) -> &'static str {
+        match self {
+            Verdict::Caught { .. } => "caught",
+            Verdict::Survived => "survived",
+            Verdict::NotReached => "not reached",
+        }
     }
 }
 
@@ -138,6 +193,14 @@ impl Tally {
             Verdict::Caught { .. } => self.caught += 1,
             Verdict::Survived => self.survived += 1,
             Verdict::NotReached => self.not_reached += 1,
+        }
+    }
+
+    /// The share that was caught.
+    pub fn score(self) -> Ratio {
+        Ratio {
+            covered: self.caught,
+            total: self.total(),
         }
     }
 
