@@ -8,6 +8,7 @@
 pub mod confine;
 pub mod coverage;
 pub mod event;
+pub mod fuzz;
 pub mod history;
 pub mod mutate;
 pub mod process;

@@ -108,55 +108,13 @@ pub fn synthesize(program: &mut Program, suite: &Suite<'_>) {
 
 /// Adds the runner to a program that was lowered for its tests.
 pub fn synthesize_with(program: &mut Program, suite: &Suite<'_>, options: Options) {
-    crate::explain::give_helpers_plain_names(program);
-    let properties = property::among(program, suite);
-    let isolation = if options.has_foreign_code {
-        Isolation::Exec
-    } else if !properties.is_empty() || can_tests_exit(program, suite) {
-        Isolation::Fork
-    } else {
-        Isolation::None
-    };
-    program.modules.push(Module {
-        name: "mach.test.runner".to_owned(),
-        file: None,
-    });
-    let module = ModuleId::new(program.modules.len() - 1);
-    let mut runner = Runner {
-        program,
-        suite,
-        options,
-        isolation,
-        properties,
-        module,
-        symbols: FxHashMap::default(),
-    };
-
-    let main = runner.symbol(Item::Main);
-    if !runner.program.roots.contains(&main) {
-        runner.program.roots.push(main);
-    }
-    for item in Item::CALLED_BY_PROGRAM {
-        if runner.program.find(item.name()).is_some() {
-            runner.symbol(item);
-        }
-    }
-    if runner.options.has_foreign_code {
-        let destructor = runner.symbol(Item::Destructor);
-        runner.program.symbols[destructor.index()].section = Some(".fini_array".to_owned());
-        runner.program.roots.push(destructor);
-    }
-    for counted in suite.counted {
-        runner.point_to_counters(counted);
-    }
+    Runner::new(program, suite, options).finish();
 }
 
-/// Whether a test reaches assembly, which is the only way for Mach code to end its process with
-/// status 0.
-fn can_tests_exit(program: &Program, suite: &Suite<'_>) -> bool {
+/// Whether one of these functions reaches assembly, which is the only way for Mach code to make a
+/// system call, such as one that ends its process with status 0.
+fn reaches_assembly(program: &Program, mut pending: Vec<SymbolId>) -> bool {
     let mut is_seen = vec![false; program.symbols.len()];
-    let tests = suite.tests.iter().flatten();
-    let mut pending: Vec<SymbolId> = tests.map(|entry| entry.function).collect();
     while let Some(id) = pending.pop() {
         if std::mem::replace(&mut is_seen[id.index()], true) {
             continue;
@@ -281,7 +239,56 @@ struct Runner<'a> {
     symbols: FxHashMap<Item, SymbolId>,
 }
 
-impl Runner<'_> {
+impl<'a> Runner<'a> {
+    fn new(program: &'a mut Program, suite: &'a Suite<'a>, options: Options) -> Runner<'a> {
+        crate::explain::give_helpers_plain_names(program);
+        let properties = property::among(program, suite);
+        let tests = suite.tests.iter().flatten().map(|entry| entry.function);
+        let isolation = if options.has_foreign_code {
+            Isolation::Exec
+        } else if !properties.is_empty() || reaches_assembly(program, tests.collect()) {
+            Isolation::Fork
+        } else {
+            Isolation::None
+        };
+
+        program.modules.push(Module {
+            name: "mach.test.runner".to_owned(),
+            file: None,
+        });
+        let module = ModuleId::new(program.modules.len() - 1);
+        Runner {
+            program,
+            suite,
+            options,
+            isolation,
+            properties,
+            module,
+            symbols: FxHashMap::default(),
+        }
+    }
+
+    /// Defines `main`, and all that the program expects of the runner.
+    fn finish(mut self) {
+        let main = self.symbol(Item::Main);
+        if !self.program.roots.contains(&main) {
+            self.program.roots.push(main);
+        }
+        for item in Item::CALLED_BY_PROGRAM {
+            if self.program.find(item.name()).is_some() {
+                self.symbol(item);
+            }
+        }
+        if self.options.has_foreign_code {
+            let destructor = self.symbol(Item::Destructor);
+            self.program.symbols[destructor.index()].section = Some(".fini_array".to_owned());
+            self.program.roots.push(destructor);
+        }
+        for counted in self.suite.counted {
+            self.point_to_counters(counted);
+        }
+    }
+
     /// Defines an item and all that it names, once. Where the program imports the item, that symbol
     /// is replaced.
     fn symbol(&mut self, item: Item) -> SymbolId {
@@ -380,7 +387,7 @@ impl Runner<'_> {
             Item::Append => notes::append(),
             Item::OutOfSteps => mutation::out_of_steps(mutants),
             Item::Board => return zeroed(board_size(mutants) as u64, PAGE_SIZE as u32),
-            Item::Sanitizer(_) => unreachable!("the runner does not use the sanitizer"),
+            Item::Sanitizer(_) => unreachable!("the runner does not use {item:?}"),
             Item::Sharing(step) => step.routine(),
             Item::Property(stage) => stage.routine(suite),
             Item::Unpack => property::unpack(),

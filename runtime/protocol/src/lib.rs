@@ -11,6 +11,7 @@
 
 pub mod control;
 pub mod finding;
+pub mod fuzz;
 pub mod launch;
 pub mod mutation;
 pub mod note;

@@ -1,5 +1,7 @@
 //! Lays an input out as the pieces of memory that the property reads.
 
+use mach_protocol::property as wire;
+
 use super::input::{HEADER, header};
 use super::{Input, Kind, ShapeId, Signature};
 
@@ -63,6 +65,28 @@ impl Image {
     /// The addresses that are still to be filled in.
     pub fn pointers(&self) -> &[Pointer] {
         &self.pointers
+    }
+
+    /// Replaces `words` with the [image](mach_protocol::property) that an executable takes.
+    pub fn write_words(&self, words: &mut Vec<u64>) {
+        words.clear();
+        words.extend([self.blocks.len() as u64, self.pointers.len() as u64]);
+        for block in &self.blocks {
+            words.push(block.size as u64);
+            let bytes = &self.bytes[block.start..][..block.size];
+            let (head, whole_words) = bytes.as_rchunks();
+            words.extend(wire::block_words(head));
+            words.extend(whole_words.iter().map(|&word| u64::from_le_bytes(word)));
+        }
+
+        words.extend(self.pointers.iter().map(|pointer| {
+            let pointer = wire::Pointer {
+                block: pointer.block as u16,
+                offset: pointer.offset as u32,
+                target: pointer.target as u16,
+            };
+            pointer.to_bits()
+        }));
     }
 
     /// Fills the addresses in, given the one at which each block will lie.
