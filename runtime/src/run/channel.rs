@@ -3,10 +3,12 @@
 use std::io;
 use std::os::fd::BorrowedFd;
 use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::Duration;
 
 use mach_protocol::control::{self, Pass};
 use mach_protocol::finding;
 use mach_protocol::launch::TOKEN_LENGTH;
+use mach_protocol::property::{self, Trouble};
 use mach_protocol::{WORD_SIZE, record};
 use rustix::process::Pid;
 
@@ -89,7 +91,30 @@ impl Channel {
             returned: has_returned.then_some(Return::Value(result)),
             signal: (signal != 0).then_some(signal),
             has_finding: signal != 0 && self.recorded(record::Field::SignalCode) == finding::CODE,
+            trouble: self.trouble(index),
         }
+    }
+
+    /// Why the harness failed the test with this index, if that is a property, and the limit that
+    /// an input then met.
+    fn trouble(&self, index: usize) -> Option<(Trouble, Duration)> {
+        if self.of_property(property::Field::Test) != index as u64 + 1 {
+            return None;
+        }
+        let trouble = Trouble::from_bits(self.of_property(property::Field::Trouble))?;
+        let limit = match trouble {
+            Trouble::Blocked => property::Field::BlockedLimit,
+            _ => property::Field::BusyLimit,
+        };
+        Some((trouble, Duration::from_nanos(self.of_property(limit))))
+    }
+
+    pub fn of_property(&self, field: property::Field) -> u64 {
+        self.memory.words()[field as usize].load(Ordering::SeqCst)
+    }
+
+    pub fn set_for_property(&self, field: property::Field, value: u64) {
+        self.memory.words()[field as usize].store(value, Ordering::SeqCst);
     }
 
     /// Whether the record says where the test ended its own process.

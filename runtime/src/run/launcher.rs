@@ -59,18 +59,8 @@ impl<'a> Launcher<'a> {
 
     fn launch(&mut self, job: Job) -> io::Result<Launched<'a>> {
         self.channel.reset();
-        let channel = self.channel.file();
-        let (mut command, inherited) = if self.plan.options.runner.is_empty() {
-            let mut command = command_for(self.plan.executable);
-            command.arg(RUN_FLAG).arg(channel.as_raw_fd().to_string());
-            (command, Some(channel))
-        } else {
-            (self.runner_command()?, None)
-        };
-        command
-            .arg(job.index.to_string())
-            .current_dir(self.plan.directory);
-
+        let (mut command, inherited) =
+            test_command(self.plan, self.rules, &self.channel, job.index)?;
         let capture = Capture::attach(&mut command, self.plan)?;
         let setup = Setup {
             group: Group::Own,
@@ -86,27 +76,40 @@ impl<'a> Launcher<'a> {
             capture,
         })
     }
+}
 
-    /// A runner may close descriptors, so the test opens the channel by a path.
-    fn runner_command(&self) -> io::Result<Command> {
-        let mut command = runner_command(self.plan, self.rules, &self.executable_path()?);
-        if let Some(path) = path_of(self.channel.file()) {
-            let mut value = OsString::from(self.channel.renew_token());
+/// The command that starts the test with this index, and the descriptor that it must inherit.
+pub(super) fn test_command<'c>(
+    plan: &RunPlan<'_>,
+    rules: Rules,
+    channel: &'c Channel,
+    index: usize,
+) -> io::Result<(Command, Option<BorrowedFd<'c>>)> {
+    let (mut command, inherited) = if plan.options.runner.is_empty() {
+        let mut command = command_for(plan.executable);
+        let descriptor = channel.file().as_raw_fd();
+        command.arg(RUN_FLAG).arg(descriptor.to_string());
+        (command, Some(channel.file()))
+    } else {
+        let mut command = runner_command(plan, rules, &executable_path(plan.executable)?);
+        // A runner may close descriptors, so the test opens the channel by a path.
+        if let Some(path) = path_of(channel.file()) {
+            let mut value = OsString::from(channel.renew_token());
             value.push(path);
             command.env(CHANNEL_VARIABLE, value);
         }
-        Ok(command)
-    }
+        (command, None)
+    };
+    command.arg(index.to_string()).current_dir(plan.directory);
+    Ok((command, inherited))
+}
 
-    /// The executable's path, unless another run in the same project has replaced the file there.
-    fn executable_path(&self) -> io::Result<PathBuf> {
-        let executable = self.plan.executable;
-        if executable.is_at_its_path()? {
-            return Ok(executable.path.to_owned());
-        }
-        path_of(executable.file.as_fd())
-            .ok_or_else(|| io::Error::other("another run has replaced it"))
+/// The executable's path, unless another run in the same project has replaced the file there.
+fn executable_path(executable: Executable<'_>) -> io::Result<PathBuf> {
+    if executable.is_at_its_path()? {
+        return Ok(executable.path.to_owned());
     }
+    path_of(executable.file.as_fd()).ok_or_else(|| io::Error::other("another run has replaced it"))
 }
 
 impl Launched<'_> {

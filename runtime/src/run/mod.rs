@@ -3,6 +3,7 @@
 
 mod capture;
 pub(crate) mod channel;
+pub mod harness;
 mod job_control;
 pub(crate) mod launcher;
 mod logs;
@@ -13,6 +14,7 @@ mod scheduler;
 mod server;
 mod sharing;
 pub(crate) mod shortage;
+pub mod trials;
 pub(crate) mod verdict;
 pub(crate) mod worker;
 

@@ -2,6 +2,9 @@
 
 use std::os::unix::process::ExitStatusExt;
 use std::process::ExitStatus;
+use std::time::Duration;
+
+use mach_protocol::property::Trouble;
 
 use super::EarlyExit;
 use crate::event::Outcome;
@@ -26,6 +29,8 @@ pub(crate) struct Evidence {
     pub signal: Option<i32>,
     /// That signal was the sanitizer's way to end it.
     pub has_finding: bool,
+    /// Why the harness of a property failed it, and the limit that an input met.
+    pub trouble: Option<(Trouble, Duration)>,
 }
 
 /// What a test's body returned.
@@ -54,6 +59,12 @@ pub(crate) fn judge(
             "stopped by {}, because it used the terminal, which tests do not own",
             signal_name(signal)
         ));
+    }
+    match evidence.trouble {
+        Some((Trouble::Busy | Trouble::Blocked, limit)) => return Some(Outcome::TimedOut(limit)),
+        Some((Trouble::Discards, _)) => return failed("discarded nearly all of its inputs"),
+        Some((Trouble::Shortage, _)) => return failed("had no process or memory for an input"),
+        None => {}
     }
     if evidence.has_finding {
         return failed("stopped by the sanitizer");

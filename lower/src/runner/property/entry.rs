@@ -26,6 +26,8 @@ pub struct Cases<'a> {
     pub images: &'a [Vec<u64>],
     /// How many of the first are saved ones. The others are generated.
     pub saved: usize,
+    /// The test ends once it has kept so many generated inputs. Any others are spares.
+    pub wanted: usize,
     /// The result that discards an input.
     pub skip_code: Option<i32>,
     /// How much processor time an input may use.

@@ -19,8 +19,10 @@ pub const SKIP_CODE: i64 = 3;
 pub const BUSY_LIMIT: i64 = 4;
 /// 1 if no input can leave anything for the next, so that one process may run them all.
 pub const IS_PURE: i64 = 5;
+/// How many inputs are enough: the saved ones, and generated ones that are not discarded.
+pub const ENOUGH: i64 = 6;
 /// Where the offsets start.
-pub const OFFSETS: i64 = 6;
+pub const OFFSETS: i64 = 7;
 
 /// Over two years, and small enough for the harness to multiply.
 const LONGEST_LIMIT: u128 = 1 << 56;
@@ -32,6 +34,7 @@ pub(super) fn build(caller: SymbolId, cases: &Cases<'_>, is_pure: bool) -> Data 
     words[SKIP_CODE as usize] = cases.skip_code.map_or(u64::MAX, |it| (it as u32).into());
     words[BUSY_LIMIT as usize] = cases.hang_after.as_nanos().min(LONGEST_LIMIT) as u64;
     words[IS_PURE as usize] = is_pure.into();
+    words[ENOUGH as usize] = (cases.saved + cases.wanted) as u64;
 
     let mut start = words.len() + cases.images.len();
     for image in cases.images {

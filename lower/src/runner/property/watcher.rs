@@ -93,13 +93,13 @@ impl<'c> Watcher<'c> {
 
         // The number of the first input that ended its process with status 0, if any.
         let exited_early = c.local(0);
-        let has_more = || shared.at(Field::Input).below(table.at(table::COUNT));
+        let has_more = || c.select(worker::is_done(c, table), 0, 1);
         c.repeat_while(has_more, || {
             shared.put(Field::Input, shared.at(Field::Input) + 1);
             self.judge(self.run_worker(), exited_early);
         });
 
-        let generated = table.at(table::COUNT) - table.at(table::SAVED);
+        let generated = shared.at(Field::Input) - table.at(table::SAVED);
         let kept = generated - shared.at(Field::Discarded);
         c.when((kept * KEPT_ONE_IN as i64).below(generated), || {
             shared.put(Field::Trouble, Trouble::Discards as i64);

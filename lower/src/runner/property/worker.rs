@@ -56,7 +56,7 @@ pub(super) fn work() -> Routine {
                 count_discard(c, table, number);
                 result.set(0);
             });
-            let is_last = is_alone | result.get().is_not(0) | number.is(table.at(table::COUNT));
+            let is_last = is_alone | result.get().is_not(0) | is_done(c, table);
             c.when(is_last, || {
                 shared.put(record::Field::Result, result);
                 shared.put(record::Field::Returned, 1);
@@ -65,6 +65,13 @@ pub(super) fn work() -> Routine {
             shared.put(Field::Input, number + 1);
         });
     })
+}
+
+/// Whether enough inputs have run, or all.
+pub(super) fn is_done<'c>(c: &'c Code, table: Word<'c>) -> Word<'c> {
+    let shared = c.word(Item::Shared);
+    let (run, discarded) = (shared.at(Field::Input), shared.at(Field::Discarded));
+    run.at_least(table.at(table::COUNT)) | (run - discarded).at_least(table.at(table::ENOUGH))
 }
 
 /// Counts the input with this number as discarded, if it is a generated one.
