@@ -15,7 +15,11 @@ pub struct Symbolizer<'a> {
     unit: Unit<'a>,
     /// By rising address.
     functions: Vec<LinkedFunction>,
+    /// Where functions are found, if not in the unit's program.
+    find_function: Option<FindFunction<'a>>,
 }
+
+type FindFunction<'a> = Box<dyn Fn(SymbolId) -> Option<&'a Function> + Send + Sync + 'a>;
 
 struct LinkedFunction {
     addresses: Range<u64>,
@@ -73,7 +77,22 @@ impl<'a> Symbolizer<'a> {
         }
 
         functions.sort_by_key(|function| function.addresses.start);
-        Symbolizer { unit, functions }
+        Symbolizer {
+            unit,
+            functions,
+            find_function: None,
+        }
+    }
+
+    /// Takes each function's instructions and positions from `find`, for a program that lacks some.
+    pub fn with_functions(
+        self,
+        find: impl Fn(SymbolId) -> Option<&'a Function> + Send + Sync + 'a,
+    ) -> Symbolizer<'a> {
+        Symbolizer {
+            find_function: Some(Box::new(find)),
+            ..self
+        }
     }
 
     /// Where the function with this linker name starts.
@@ -165,7 +184,11 @@ impl<'a> Symbolizer<'a> {
         let id = linked.symbol?;
         let offset = (address - linked.addresses.start) as u32;
         let inst = self.unit.code[id.index()].positions.inst_at(offset)?;
-        Some((self.unit.program.function(id)?, inst))
+        let function = match &self.find_function {
+            Some(find) => find(id),
+            None => self.unit.program.function(id),
+        };
+        Some((function?, inst))
     }
 
     fn function_at(&self, address: u64) -> Option<&LinkedFunction> {

@@ -1,7 +1,7 @@
 //! What the decorators of Mach 5 and later say about a declaration of a checked program.
 
 /// The default is what every declaration of Mach 4 has.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, Hash)]
 #[non_exhaustive]
 pub struct Attributes {
     /// Only a build of tests has it: it is `#[testing]`, or so are all the imports of its module.

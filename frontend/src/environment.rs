@@ -1,7 +1,7 @@
 //! What declarations and bodies both read: the input, the sources and the interned types and
 //! instances.
 
-use std::sync::{Mutex, OnceLock, PoisonError};
+use std::sync::{Mutex, PoisonError};
 
 use rustc_hash::FxHashMap;
 
@@ -92,14 +92,8 @@ impl<'a> Environment<'a> {
 
     /// The one id of the instance with this key.
     pub fn intern_instance(&self, key: &InstanceKey) -> InstanceId {
-        InstanceId(self.instances.intern(key, || {
-            let instance = Instance {
-                key: key.clone(),
-                signature: OnceLock::new(),
-                body: OnceLock::new(),
-            };
-            (key.clone(), instance)
-        }))
+        let create = || (key.clone(), Instance::unchecked(key.clone()));
+        InstanceId(self.instances.intern(key, create))
     }
 
     /// The instance of a function or test with these type arguments, and no comptime arguments or

@@ -10,6 +10,7 @@
 //! | `bodies` | One body to a typed tree. It asks about all else through one trait. | |
 //! | `declarations` | Imports, types, layouts and constants. It implements that trait. | `bodies` |
 //! | `memo` | What a check leaves for the next. | `files`, `parser` |
+//! | `lasting` | Names and versions that hold from one build to the next. | |
 //! | `passes` | Runs them in order. | all of these |
 
 #![warn(missing_docs)]
@@ -28,6 +29,7 @@ mod findings;
 pub mod input;
 mod intern;
 mod key;
+pub mod lasting;
 mod lexer;
 pub mod limits;
 mod load;
@@ -57,7 +59,7 @@ pub use name::Name;
 pub use options::{Options, PackageOptions};
 pub use outline::{Outline, outline, outline_as};
 pub use passes::{
-    Analysis, Checked, Declassification, Demand, Reanalysis, analyze, analyze_for_listing, check,
+    Analysis, Checked, Declassification, Demand, Reanalysis, SparedBodies, analyze, analyze_for_listing, check,
     reanalyze,
 };
 pub use program::{Program, Test};

@@ -11,6 +11,7 @@ use crate::declarations::Declared;
 use crate::extensions::Extensions;
 use crate::intern::Interner;
 use crate::key::DeclKey;
+use crate::lasting::Stamps;
 use crate::name::Name;
 use crate::passes::Suspended;
 use crate::source::{FileId, Span};
@@ -33,6 +34,7 @@ pub struct Program {
     pub(crate) instances: Arc<Instances>,
     /// What checks the bodies that are left for later, if there are any.
     pub(crate) suspended: Option<Arc<Suspended>>,
+    pub(crate) stamps: Option<Arc<Stamps>>,
 }
 
 impl Program {
@@ -262,6 +264,14 @@ pub struct Instance {
 }
 
 impl Instance {
+    pub(crate) fn unchecked(key: InstanceKey) -> Instance {
+        Instance {
+            key,
+            signature: OnceLock::new(),
+            body: OnceLock::new(),
+        }
+    }
+
     /// Absent for an import.
     pub fn body(&self) -> Option<&Body> {
         self.body.get()

@@ -21,6 +21,19 @@ pub(crate) struct Context<'a> {
     pub survey: Option<&'a Survey<'a>>,
 }
 
+impl<'a> Context<'a> {
+    /// That of a build without the sanitizer.
+    pub fn new(program: &'a Program, options: &'a Options) -> Context<'a> {
+        Context {
+            program,
+            options,
+            names: Names::new(program, options.goal.has_tests()),
+            signatures: Signatures::default(),
+            survey: None,
+        }
+    }
+}
+
 /// A definition that still names its symbols by key and its debug types by source type.
 pub(crate) struct Unlinked {
     pub definition: Definition,

@@ -9,6 +9,7 @@ use std::hash::{Hash, Hasher};
 use petgraph::graph::{DiGraph, NodeIndex};
 use rayon::prelude::*;
 
+use crate::gist::Gists;
 use crate::ir::{Definition, Linkage, Program, Symbol, SymbolId};
 use crate::runner::PREFIX;
 
@@ -36,7 +37,12 @@ pub struct Reached {
 impl Fingerprints {
     /// Takes time linear in the size of the program, however many tests share their code.
     pub fn new(program: &Program, tests: &[SymbolId]) -> Fingerprints {
-        let reached = reached_by_each_symbol(program);
+        Fingerprints::with_gists(program, tests, &Gists::of(program))
+    }
+
+    /// The same, where the gist of every function is known.
+    pub fn with_gists(program: &Program, tests: &[SymbolId], gists: &Gists) -> Fingerprints {
+        let reached = reached_by_each_symbol(program, gists);
 
         let (mut ambient, mut exported) = (0u128, 0u128);
         for &root in &program.roots {
@@ -95,8 +101,10 @@ impl Hasher for HashedBytes {
 }
 
 /// The symbols of a cycle reach the same things, so they share one result.
-fn reached_by_each_symbol(program: &Program) -> Vec<Reached> {
-    let own: Vec<u128> = program.symbols.par_iter().map(own_digest).collect();
+fn reached_by_each_symbol(program: &Program, gists: &Gists) -> Vec<Reached> {
+    let ids = (0..program.symbols.len()).into_par_iter().with_min_len(256);
+    let own_of = |index| own_digest(program, gists, SymbolId::new(index));
+    let own: Vec<u128> = ids.map(own_of).collect();
     let mut reached = vec![Reached::default(); own.len()];
     let mut words = Vec::new();
 
@@ -141,13 +149,14 @@ fn components(program: &Program) -> Vec<Vec<NodeIndex>> {
 }
 
 /// A digest of one symbol, without what it names.
-fn own_digest(symbol: &Symbol) -> u128 {
+fn own_digest(program: &Program, gists: &Gists, id: SymbolId) -> u128 {
+    let symbol = program.symbol(id);
     // The name of an internal symbol is a number that any edit may shift.
     let name = (symbol.linkage != Linkage::Internal).then_some(&symbol.name);
     let identity = (name, &symbol.section);
 
     match &symbol.definition {
-        Definition::Function(function) => digest(&(identity, &function.body)),
+        Definition::Function(_) => digest(&(identity, gists.get(id).digest)),
         Definition::Data(data) => {
             let layout = (data.size, data.align, data.writable);
             let pointers: Vec<_> = data
@@ -172,7 +181,7 @@ fn leaves_program(symbol: &Symbol) -> bool {
 
 #[cfg(test)]
 mod tests {
-    use super::reached_by_each_symbol;
+    use super::{Gists, Reached};
     use crate::ir::{
         Data, DataPointer, Definition, Linkage, Loc, ModuleId, Program, Symbol, SymbolId,
     };
@@ -200,6 +209,10 @@ mod tests {
             });
         }
         program
+    }
+
+    fn reached_by_each_symbol(program: &Program) -> Vec<Reached> {
+        super::reached_by_each_symbol(program, &Gists::of(program))
     }
 
     fn reaches(edges: &[Vec<usize>], from: usize, to: usize) -> bool {

@@ -119,6 +119,17 @@ impl<'a> Names<'a> {
             .unwrap_or(key)
     }
 
+    /// Each declaration that stands for another symbol, with the declaration of that if it has one.
+    pub fn redirections(&self) -> impl Iterator<Item = (DefId, Option<DefId>)> {
+        items(self.program).filter_map(|(def, item)| {
+            if item.symbol.is_none() && !self.program.is_embedded(def) {
+                return None;
+            }
+            let target = self.declaration(&self.resolve(self.key_of(def)?));
+            (target != Some(def)).then_some((def, target))
+        })
+    }
+
     pub fn anchor(&self, anchor: &Anchor) -> Key {
         self.resolve(match anchor {
             &Anchor::Global(def) => Key::Global(def),

@@ -9,16 +9,16 @@ use mach_frontend::source::Sources;
 use mach_frontend::types::TypeId;
 use rayon::prelude::*;
 use rustc_hash::{FxHashMap, FxHashSet};
+use xxhash_rust::xxh3::xxh3_128;
 
 use crate::context::{Context, Unlinked, loc};
 use crate::coverage::PendingCounters;
 use crate::debug_types::DebugTypes;
 use crate::instrument::Deferred;
 use crate::ir::{self, Definition, FileId, Loc, ModuleId, SymbolId};
-use crate::linkage::{Key, Names};
+use crate::linkage::Key;
 use crate::options::{Goal, Options};
 use crate::sanitize::survey::Survey;
-use crate::shape::Signatures;
 use crate::{body, data};
 
 /// A program in IR, and where its functions came from.
@@ -45,54 +45,76 @@ pub(crate) fn lower_deferring(
     options: &Options,
     survey: Option<&Survey<'_>>,
 ) -> (Lowered, PendingCounters) {
-    let tests = match &options.goal {
-        Goal::Tests(tests) => &tests[..],
-        Goal::Executable | Goal::Library => &[],
-    };
     let cx = Context {
-        program,
-        options,
-        names: Names::new(program, matches!(options.goal, Goal::Tests(_))),
-        signatures: Signatures::default(),
         survey,
+        ..Context::new(program, options)
     };
+    program.with_spared(sources, |spared| {
+        lower_in_rounds(&cx, sources, |round| {
+            let instances: Vec<_> = round.iter().filter_map(|it| it.key.instance()).collect();
+            spared.check_with_callees(&instances);
 
+            let round = round.par_iter().with_max_len(16);
+            round.map(|named| lower_symbol(&cx, named)).collect()
+        })
+    })
+}
+
+/// A symbol that has a number, and is still to be lowered.
+pub(crate) struct Named {
+    pub key: Key,
+    /// The module that first named it, which gets a symbol that has no declaration.
+    user: ModuleId,
+}
+
+/// A symbol that still names others by their keys.
+pub(crate) struct Unnumbered {
+    pub symbol: ir::Symbol,
+    /// As in [`Unlinked`].
+    pub keys: Vec<Key>,
+    pub debug_types: Vec<TypeId>,
+    deferred: Deferred,
+}
+
+/// Numbers the goal's symbols and has `lower_round` lower them, which numbers more, until none is
+/// left.
+pub(crate) fn lower_in_rounds(
+    cx: &Context<'_>,
+    sources: &Sources,
+    mut lower_round: impl FnMut(&[Named]) -> Vec<Unnumbered>,
+) -> (Lowered, PendingCounters) {
     let mut numbering = Numbering::default();
     let mut lowered = Lowered {
-        program: empty_program(program, sources),
+        program: empty_program(cx.program, sources),
         tests: Vec::new(),
         instances: Vec::new(),
     };
-    for &test in tests {
-        let key = Key::Function(program.tests[test].instance);
-        lowered.tests.push(numbering.id(key, ModuleId(0)));
+    if let Goal::Tests(tests) = &cx.options.goal {
+        for &test in tests {
+            let key = Key::Function(cx.program.tests[test].instance);
+            lowered.tests.push(numbering.id(key, ModuleId(0)));
+        }
     }
-    for (key, module) in roots(&cx) {
+    for (key, module) in roots(cx) {
         lowered.program.roots.push(numbering.id(key, module));
     }
 
-    let counters = lower_in_rounds(&cx, numbering, &mut lowered);
-    (lowered, counters)
-}
-
-/// Lowers each symbol that has a number, which numbers more, until none is left.
-fn lower_in_rounds(
-    cx: &Context<'_>,
-    mut numbering: Numbering,
-    lowered: &mut Lowered,
-) -> PendingCounters {
     let mut counters = PendingCounters::default();
     let mut debug_types = DebugTypes::new(&cx.program.types);
     let mut linker_names = FxHashSet::default();
 
     while lowered.program.symbols.len() < numbering.keys.len() {
-        let round: Vec<_> = numbering.keys[lowered.program.symbols.len()..]
-            .par_iter()
-            .with_max_len(16)
-            .map(|(key, user)| lower_symbol(cx, key, *user))
-            .collect();
+        let round = lower_round(&numbering.keys[lowered.program.symbols.len()..]);
+        lowered.program.symbols.reserve(round.len());
+        linker_names.reserve(round.len());
 
-        for (mut symbol, keys, types, deferred) in round {
+        for unnumbered in round {
+            let Unnumbered {
+                mut symbol,
+                keys,
+                debug_types: types,
+                deferred,
+            } = unnumbered;
             let id = SymbolId::new(lowered.program.symbols.len());
             let named = keys.into_iter().map(|key| numbering.id(key, symbol.module));
             fill_in_symbols(&mut symbol.definition, named);
@@ -100,12 +122,13 @@ fn lower_in_rounds(
 
             // Strings all have one name. Otherwise a name repeats only if a file has a dot in its
             // name, so that two paths are spelled alike.
-            if symbol.linkage == ir::Linkage::Internal || !linker_names.insert(symbol.name.clone())
+            if symbol.linkage == ir::Linkage::Internal
+                || !linker_names.insert(xxh3_128(symbol.name.as_bytes()))
             {
                 symbol.name = format!("{}.{}", symbol.name, id.0);
             }
 
-            if let Some(instance) = numbering.keys[id.index()].0.instance()
+            if let Some(instance) = numbering.keys[id.index()].key.instance()
                 && matches!(symbol.definition, Definition::Function(_))
             {
                 lowered.instances.push((id, instance));
@@ -117,7 +140,7 @@ fn lower_in_rounds(
         }
     }
     lowered.program.debug_types = debug_types.finish();
-    counters
+    (lowered, counters)
 }
 
 fn fill_in_symbols(definition: &mut Definition, named: impl Iterator<Item = SymbolId>) {
@@ -175,15 +198,13 @@ fn roots(cx: &Context<'_>) -> Vec<(Key, ModuleId)> {
     roots
 }
 
-/// Returns the symbol, the keys of those that it names, its debug types and what is left to insert.
-/// `user` is the module that first named it, which gets a symbol that has no declaration.
-fn lower_symbol(
-    cx: &Context<'_>,
-    key: &Key,
-    user: ModuleId,
-) -> (ir::Symbol, Vec<Key>, Vec<TypeId>, Deferred) {
+pub(crate) fn lower_symbol(cx: &Context<'_>, named: &Named) -> Unnumbered {
+    name_symbol(cx, named, define(cx, &named.key))
+}
+
+pub(crate) fn define(cx: &Context<'_>, key: &Key) -> Unlinked {
     let item = cx.names.item(key);
-    let unlinked = match key {
+    match key {
         _ if cx.names.is_import(key) => Unlinked::from(Definition::Import(ir::Import {
             is_function: !matches!(key, Key::Global(_)),
             library: item.and_then(|item| item.library.clone()),
@@ -196,8 +217,13 @@ fn lower_symbol(
         Key::RunnerFunction(_) => {
             unreachable!("the runner's symbols are imports here")
         }
-    };
+    }
+}
 
+/// Adds to a definition what its declaration says of its name and its place.
+pub(crate) fn name_symbol(cx: &Context<'_>, named: &Named, unlinked: Unlinked) -> Unnumbered {
+    let (key, user) = (&named.key, named.user);
+    let item = cx.names.item(key);
     let mut symbol = ir::Symbol {
         name: cx.names.linker_name(key),
         module: item.map_or(user, |item| ModuleId::new(item.module)),
@@ -213,26 +239,27 @@ fn lower_symbol(
             symbol.align_code(align);
         }
     }
-    (
+    Unnumbered {
         symbol,
-        unlinked.keys,
-        unlinked.debug_types,
-        unlinked.deferred,
-    )
+        keys: unlinked.keys,
+        debug_types: unlinked.debug_types,
+        deferred: unlinked.deferred,
+    }
 }
 
 /// Gives each symbol its id when it is first named.
 #[derive(Default)]
 struct Numbering {
-    /// By id, each key and the module that first named it.
-    keys: Vec<(Key, ModuleId)>,
+    /// By id.
+    keys: Vec<Named>,
     ids: FxHashMap<Key, SymbolId>,
 }
 
 impl Numbering {
     fn id(&mut self, key: Key, user: ModuleId) -> SymbolId {
         *self.ids.entry(key).or_insert_with_key(|key| {
-            self.keys.push((key.clone(), user));
+            let key = key.clone();
+            self.keys.push(Named { key, user });
             SymbolId::new(self.keys.len() - 1)
         })
     }

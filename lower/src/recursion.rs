@@ -7,11 +7,12 @@
 use petgraph::graph::{DiGraph, NodeIndex};
 use rustc_hash::FxHashMap;
 
-use crate::ir::{Callee, Definition, Inst, Program, Signature, SymbolId};
+use crate::gist::{Gists, SignatureDigest};
+use crate::ir::{Definition, Program, SymbolId};
 
 /// By symbol, whether it is a function that a chain of calls can lead back to.
-pub fn recursive_functions(program: &Program) -> Vec<bool> {
-    let calls = CallGraph::new(program).graph;
+pub fn recursive_functions(program: &Program, gists: &Gists) -> Vec<bool> {
+    let calls = CallGraph::new(program, gists).graph;
 
     let mut is_recursive = vec![false; calls.node_count()];
     // petgraph's Tarjan recurses, and a chain of calls may be as long as the program.
@@ -29,15 +30,16 @@ pub fn recursive_functions(program: &Program) -> Vec<bool> {
 /// Each symbol is the node with its number. The other nodes stand for callees that are unknown.
 struct CallGraph<'a> {
     program: &'a Program,
+    gists: &'a Gists,
     graph: DiGraph<(), ()>,
     /// Whatever a pointer of each signature leads to.
-    pointees: FxHashMap<&'a Signature, NodeIndex>,
+    pointees: FxHashMap<SignatureDigest, NodeIndex>,
     /// Whatever foreign code calls.
     foreign: NodeIndex,
 }
 
 impl<'a> CallGraph<'a> {
-    fn new(program: &'a Program) -> CallGraph<'a> {
+    fn new(program: &'a Program, gists: &'a Gists) -> CallGraph<'a> {
         let count = program.symbols.len();
         let mut graph = DiGraph::with_capacity(count + 1, 2 * count);
         for _ in 0..count {
@@ -45,6 +47,7 @@ impl<'a> CallGraph<'a> {
         }
         let mut calls = CallGraph {
             program,
+            gists,
             foreign: graph.add_node(()),
             graph,
             pointees: FxHashMap::default(),
@@ -76,26 +79,18 @@ impl<'a> CallGraph<'a> {
             }
         };
 
-        let body = &function.body;
-        for call in &body.calls {
-            let callee = match call.callee {
-                Callee::Direct(callee) => node(function.symbols[callee.index()]),
-                Callee::Indirect(_) => self.pointee(&call.signature),
-                Callee::System(_) | Callee::Primitive(_) => continue,
-            };
-            self.graph.add_edge(node(id), callee, ());
-        }
-        for (_, named) in body.asm.iter().flat_map(|block| &block.symbols) {
-            let callee = node(function.symbols[named.index()]);
-            self.graph.add_edge(node(id), callee, ());
-        }
-
-        if !function.symbols.is_empty() {
-            for inst in &body.insts {
-                if let Inst::SymbolAddress(named) = inst {
-                    self.take_address(function.symbols[named.index()]);
-                }
+        let gist = self.gists.get(id);
+        for (&named, used) in function.symbols.iter().zip(&gist.uses) {
+            if used.calls {
+                self.graph.add_edge(node(id), node(named), ());
             }
+            if used.takes_address {
+                self.take_address(named);
+            }
+        }
+        for &signature in &gist.pointer_calls {
+            let callee = self.pointee(signature);
+            self.graph.add_edge(node(id), callee, ());
         }
     }
 
@@ -104,13 +99,13 @@ impl<'a> CallGraph<'a> {
         if let Some(function) = self.program.function(id)
             && function.test.is_none()
         {
-            let pointee = self.pointee(&function.body.signature);
+            let pointee = self.pointee(self.gists.get(id).signature);
             self.graph.add_edge(pointee, node(id), ());
             self.graph.add_edge(self.foreign, node(id), ());
         }
     }
 
-    fn pointee(&mut self, signature: &'a Signature) -> NodeIndex {
+    fn pointee(&mut self, signature: SignatureDigest) -> NodeIndex {
         let entry = self.pointees.entry(signature);
         *entry.or_insert_with(|| self.graph.add_node(()))
     }

@@ -2,9 +2,8 @@
 
 use std::path::PathBuf;
 
-use mach::driver::{BuildPlan, Failed, Session, Stage};
+use mach::driver::{BuildPlan, Built, Failed, Session, Stage};
 use mach_frontend::project::{Cell, LinkInput, Project, Purpose};
-use mach_lower::ir;
 
 use super::console::{self, Console};
 use super::exit::Status;
@@ -50,7 +49,7 @@ fn build(session: &mut Session, args: &Args, console: &Console) -> Result<(), Fa
         let built = session.build(&plan)?;
         let output = console.relative(&plan.output);
         if verbosity > 0 {
-            list_modules(console, &built.ir, verbosity);
+            list_modules(console, &built, verbosity);
             console.status(&format!("built {}", output.display()));
         }
         // Freeing it takes time and gains nothing, unless another build follows.
@@ -100,12 +99,13 @@ pub fn each_cell(
 }
 
 /// Records have the total from `-v` on. From `-vv` on, both they and the text have each module.
-fn list_modules(console: &Console, program: &ir::Program, verbosity: u8) {
+fn list_modules(console: &Console, built: &Built, verbosity: u8) {
+    let program = &built.ir;
     let mut sizes = vec![(0, 0); program.modules.len()];
-    for (id, function) in program.functions() {
+    for (id, _) in program.functions() {
         let (functions, instructions) = &mut sizes[program.symbol(id).module.index()];
         *functions += 1;
-        *instructions += function.body.insts.len();
+        *instructions += built.instructions(id);
     }
 
     let mut total = (0, 0);

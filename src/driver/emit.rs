@@ -9,6 +9,8 @@ use mach_codegen::{
 use mach_frontend::diagnostic::{Code, Diagnostic};
 use mach_frontend::project::Linkage;
 use mach_frontend::{Demand, Program};
+use mach_lower::gist::Gists;
+use mach_lower::reuse::Provenance;
 use mach_lower::{ir, sanitize};
 
 use super::cache::{self, CodeSettings};
@@ -23,10 +25,37 @@ use super::{BuildPlan, Failed, Product, Session, Stage, dump, pattern};
 pub struct Built {
     /// The checked sources. Those of an executable may lack the bodies that it does not reach.
     pub program: Program,
-    /// The IR that was compiled.
+    /// The IR that was compiled. A function whose code was in the cache may have no instructions.
     pub ir: ir::Program,
     /// Absent if only objects were written.
     pub linked: Option<Linked>,
+    provenance: Option<Provenance>,
+}
+
+impl Built {
+    /// How many instructions a function has, even if `ir` lacks them.
+    pub fn instructions(&self, id: ir::SymbolId) -> usize {
+        match &self.provenance {
+            Some(provenance) if provenance.is_hollow(id) => provenance.gists.get(id).instructions,
+            _ => self.ir.function(id).map_or(0, |it| it.body.insts.len()),
+        }
+    }
+}
+
+/// What some IR was [drafted](Session::draft) from. Nothing but symbols has been added to it since.
+pub(super) struct Drafted<'a> {
+    program: &'a Program,
+    provenance: &'a mut Provenance,
+}
+
+impl<'a> Drafted<'a> {
+    pub fn new(program: &'a Program, provenance: &'a mut Option<Provenance>) -> Option<Self> {
+        let provenance = provenance.as_mut()?;
+        Some(Drafted {
+            program,
+            provenance,
+        })
+    }
 }
 
 /// The file that this run wrote to the plan's output.
@@ -49,30 +78,52 @@ impl Linked {
 impl Session {
     /// Runs every stage of an artifact's plan.
     pub fn build(&mut self, plan: &BuildPlan) -> Result<Built, Failed> {
-        let wanted = match plan.product {
-            Product::Executable => Wanted::Reached(Demand::Executable),
-            _ => Wanted::Everything,
-        };
-        let program = self.check_for(plan, wanted)?;
-        let mut ir = self.lower(&program, &plan.lower_options()).program;
+        let (program, mut ir, mut provenance) = self.until_exact(|session| {
+            let wanted = match plan.product {
+                Product::Executable => {
+                    Wanted::Reached(session.for_draft(plan, &Demand::Executable))
+                }
+                _ => Wanted::Everything,
+            };
+            let program = session.check_for(plan, wanted)?;
+            let options = plan.lower_options();
+            if session.options.sanitize {
+                let ir = session.lower(&program, &options).program;
+                return Ok((program, ir, None));
+            }
+            let draft = session.draft(plan, &program, &options)?;
+            Ok((program, draft.lowered.program, Some(draft.provenance)))
+        })?;
 
         let linked = if plan.product == Product::Objects {
             let code = self.compile(plan, &mut ir)?;
             self.write_objects(plan, unit(plan, &ir, &code))?;
             None
         } else {
-            Some(self.emit(plan, &mut ir)?)
+            let drafted = Drafted::new(&program, &mut provenance);
+            Some(self.emit_from(plan, &mut ir, drafted)?)
         };
         Ok(Built {
             program,
             ir,
             linked,
+            provenance,
         })
     }
 
     /// Optimises, compiles and links a program, and replaces the plan's output with the result.
     pub fn emit(&mut self, plan: &BuildPlan, program: &mut ir::Program) -> Result<Linked, Failed> {
-        let code = self.compile(plan, program)?;
+        self.emit_from(plan, program, None)
+    }
+
+    /// The same for a program that may have hollow functions.
+    pub(super) fn emit_from(
+        &mut self,
+        plan: &BuildPlan,
+        program: &mut ir::Program,
+        mut drafted: Option<Drafted<'_>>,
+    ) -> Result<Linked, Failed> {
+        let code = self.compile_from(plan, program, drafted.as_mut())?;
         // Held until the linker has read what the steps made.
         let _steps = self.run_steps(plan, &plan.needs.requirements.link_steps)?;
 
@@ -82,32 +133,29 @@ impl Session {
         linker.optional = &optional;
         linker.run = mach_runtime::process::output;
 
-        let unit = unit(plan, program, &code);
-        let (image, mode) = match plan.product {
-            Product::Archive => (unit.archive(&inputs), Mode::Data),
-            Product::SharedLibrary => {
-                let name = plan.output.file_name().unwrap_or_default();
-                let image = unit.shared_library_with(&name.to_string_lossy(), &inputs, linker);
-                (image, Mode::Executable)
+        let mut image = link(plan, unit(plan, program, &code), &inputs, linker);
+        // An error points at the instruction that names a symbol, which a hollow function lacks.
+        if let (Err(_), Some(drafted)) = (&image, drafted) {
+            let hollow: Vec<_> = drafted.provenance.hollow().collect();
+            if !hollow.is_empty() {
+                (drafted.provenance).fill(drafted.program, &self.sources, program, &hollow);
+                image = link(plan, unit(plan, program, &code), &inputs, linker);
             }
-            Product::Executable | Product::Tests | Product::Objects => {
-                let options = LinkOptions {
-                    pie: plan.input.facts.pie,
-                    inputs: inputs.clone(),
-                };
-                (unit.executable_with(&options, linker), Mode::Executable)
-            }
-        };
+        }
         let image = self.accept_codegen(image)?;
         self.accept(check_linkage(plan, &image))?;
         self.finish_stage(inputs.len());
 
         let is_library = matches!(plan.product, Product::Archive | Product::SharedLibrary);
         if is_library || (plan.product == Product::Executable && self.options.output.objects) {
-            self.write_objects(plan, unit)?;
+            self.write_objects(plan, unit(plan, program, &code))?;
         }
 
         self.start_stage(Stage::Write);
+        let mode = match plan.product {
+            Product::Archive => Mode::Data,
+            _ => Mode::Executable,
+        };
         let is_named = plan.product != Product::Tests || self.options.output.path.is_some();
         let file = if is_named {
             let read = || self.files_read(plan, &inputs);
@@ -132,6 +180,20 @@ impl Session {
         plan: &BuildPlan,
         program: &mut ir::Program,
     ) -> Result<Vec<mach_codegen::Code>, Failed> {
+        self.compile_from(plan, program, None)
+    }
+
+    fn compile_from(
+        &mut self,
+        plan: &BuildPlan,
+        program: &mut ir::Program,
+        mut drafted: Option<&mut Drafted<'_>>,
+    ) -> Result<Vec<mach_codegen::Code>, Failed> {
+        // These change the bodies, none of which is hollow then.
+        if plan.release || self.options.sanitize || plan.product == Product::SharedLibrary {
+            drafted = None;
+        }
+
         self.verify(program, "lowering");
         if self.options.output.lowered_ir {
             self.accept(dump::ir(plan, program, "ir"))?;
@@ -173,18 +235,34 @@ impl Session {
             verify: self.options.verify,
         };
         let cache = (!self.options.ignores_cache).then_some(&plan.out);
-        let compiled = self.accept_codegen(cache::compile(program, settings, cache))?;
+        let mut unknown = Gists::default();
+        let gists = drafted
+            .as_mut()
+            .map_or(&mut unknown, |it| &mut it.provenance.gists);
+        gists.complete(program);
+
+        let lookup = cache::Lookup::new(program, gists, settings, cache);
+        if let Some(drafted) = drafted {
+            let provenance = &mut *drafted.provenance;
+            let hollow: Vec<_> = lookup
+                .missing()
+                .filter(|&id| provenance.is_hollow(id))
+                .collect();
+            provenance.fill(drafted.program, &self.sources, program, &hollow);
+        }
+        let fresh = lookup.missing().count();
+        let code = self.accept_codegen(lookup.complete(program))?;
         if self.options.sanitize {
             sanitize::describe_calls(program, &plan.root, |id| {
-                let code = &compiled.code[id.index()];
+                let code = &code[id.index()];
                 sanitize::MachineCode {
                     size: code.bytes.len() as u32,
                     positions: code.positions.iter().collect(),
                 }
             });
         }
-        self.finish_stage(compiled.fresh);
-        Ok(compiled.code)
+        self.finish_stage(fresh);
+        Ok(code)
     }
 
     fn write_objects(&mut self, plan: &BuildPlan, unit: Unit<'_>) -> Result<(), Failed> {
@@ -228,6 +306,29 @@ impl Session {
         result: Result<T, Vec<mach_codegen::Error>>,
     ) -> Result<T, Failed> {
         result.map_err(|errors| self.fail(errors.into_iter().map(diagnostic).collect()))
+    }
+}
+
+/// The bytes of the plan's output.
+fn link(
+    plan: &BuildPlan,
+    unit: Unit<'_>,
+    inputs: &[LinkInput],
+    linker: SystemLinker<'_>,
+) -> Result<Vec<u8>, Vec<mach_codegen::Error>> {
+    match plan.product {
+        Product::Archive => unit.archive(inputs),
+        Product::SharedLibrary => {
+            let name = plan.output.file_name().unwrap_or_default();
+            unit.shared_library_with(&name.to_string_lossy(), inputs, linker)
+        }
+        Product::Executable | Product::Tests | Product::Objects => {
+            let options = LinkOptions {
+                pie: plan.input.facts.pie,
+                inputs: inputs.to_vec(),
+            };
+            unit.executable_with(&options, linker)
+        }
     }
 }
 

@@ -7,6 +7,7 @@
 mod assembly;
 mod cache;
 mod clean;
+mod draft;
 mod dry_run;
 mod dump;
 mod emit;

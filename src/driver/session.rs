@@ -44,6 +44,8 @@ pub struct Session {
     /// Where one of its imports looked for a module and found none.
     pub(super) absent_modules: Vec<PathBuf>,
     pub(super) current_folder: PathBuf,
+    /// Lowering has found that it needs a check which leaves no body for later.
+    pub(super) was_inexact: bool,
     stopwatch: Stopwatch,
     listeners: Vec<Listener>,
 }
@@ -83,6 +85,7 @@ impl Session {
             embedded: Vec::new(),
             absent_modules: Vec::new(),
             current_folder: std::env::current_dir().unwrap_or_default(),
+            was_inexact: false,
             stopwatch: Stopwatch::new(),
             listeners: Vec::new(),
         }

@@ -20,6 +20,7 @@ use std::path::Path;
 use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 
+use crate::lasting::Epochs;
 use crate::limits;
 
 /// What a check without errors has learnt. The default has learnt nothing.
@@ -82,6 +83,7 @@ pub(crate) struct Interface {
     pub names: String,
     /// For each, the digest of all that other code can learn from its own text.
     pub digests: Vec<u128>,
+    pub epochs: Epochs,
 }
 
 /// How much a program takes of the limits that hold for it as a whole.

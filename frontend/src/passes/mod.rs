@@ -25,7 +25,7 @@ use std::sync::Arc;
 pub use declassified::Declassification;
 use instances::IsRead;
 use reuse::Reuse;
-pub use reuse::{Demand, Reanalysis, reanalyze};
+pub use reuse::{Demand, Reanalysis, SparedBodies, reanalyze};
 pub(crate) use suspended::Suspended;
 use trace::Trace;
 

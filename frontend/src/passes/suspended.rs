@@ -78,6 +78,7 @@ impl Suspended {
             declared: declared.clone(),
             instances: self.instances.clone(),
             suspended: None,
+            stamps: None,
         }
     }
 }

@@ -32,7 +32,7 @@ impl Sources {
     }
 
     /// Forgets all files but the first `count`.
-    pub(crate) fn truncate(&mut self, count: usize) {
+    pub fn truncate(&mut self, count: usize) {
         self.files.truncate(count);
     }
 

@@ -10,6 +10,7 @@ mod vector;
 use std::sync::{Arc, OnceLock};
 
 use rustc_hash::FxHashMap;
+use serde::{Deserialize, Serialize};
 use smallvec::SmallVec;
 
 pub(crate) use builtin::{builtin_type, primitive_type};
@@ -169,7 +170,7 @@ pub struct Origin {
 }
 
 /// A type that the target defines, whose contents a program never reaches.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub enum Opaque {
     /// A `#[handle]`, which has the size of a pointer.
     Handle,
@@ -190,7 +191,7 @@ pub struct FunctionType {
 
 /// What a function promises about the time that it takes on secrets. Each promises more than the
 /// one before.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub(crate) enum Timing {
     Unknown,
     Soft,

@@ -9,7 +9,7 @@ pub mod recognise;
 mod replace;
 
 use std::fs::File;
-use std::io;
+use std::io::{self, Write};
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, MutexGuard, PoisonError};
@@ -23,6 +23,8 @@ pub use replace::{Mode, lock, unwritable, write_user_file};
 /// `{project.out}` of one target and profile.
 pub struct OutputFolder {
     path: PathBuf,
+    /// The folder in it that holds the caches.
+    caches: &'static str,
     /// The ledger's entries, absolute. They are read when first needed.
     made: Mutex<Option<FxHashSet<PathBuf>>>,
 }
@@ -31,6 +33,7 @@ impl OutputFolder {
     pub(super) fn new(path: PathBuf) -> OutputFolder {
         OutputFolder {
             path,
+            caches: "cache",
             made: Mutex::new(None),
         }
     }
@@ -45,6 +48,17 @@ impl OutputFolder {
         self.path.join(relative)
     }
 
+    /// The absolute path of a cache.
+    pub(super) fn cache(&self, name: &str) -> PathBuf {
+        self.path.join(self.caches).join(name)
+    }
+
+    /// Keeps the caches in another folder, for a command whose builds are unlike all others.
+    #[allow(dead_code)]
+    pub(super) fn move_caches(&mut self, folder: &'static str) {
+        self.caches = folder;
+    }
+
     /// Writes a file whose name we chose, unless a file of the user's has that name.
     pub(super) fn write(
         &self,
@@ -54,6 +68,16 @@ impl OutputFolder {
     ) -> Result<File, Box<Diagnostic>> {
         self.claim(path)?;
         replace::replace(path, bytes, mode).map_err(|error| unwritable(path, &error))
+    }
+
+    /// The same for data that is not in one piece of memory.
+    pub(super) fn write_in_pieces(
+        &self,
+        path: &Path,
+        write: impl FnOnce(&mut dyn Write) -> io::Result<()>,
+    ) -> Result<File, Box<Diagnostic>> {
+        self.claim(path)?;
+        replace::replace_with(path, Mode::Data, write).map_err(|error| unwritable(path, &error))
     }
 
     /// Writes a file whose name the user chose. That replaces any file but the build's own

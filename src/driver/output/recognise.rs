@@ -42,6 +42,7 @@ pub fn is_ours(out: &Path, path: &Path) -> bool {
     match parts.as_slice() {
         [.., name] if name.starts_with(TEMPORARY_PREFIX) => name.ends_with(TEMPORARY_SUFFIX),
         ["cache", "code"] => starts_with(b"machpak"),
+        ["cache", name] if name.starts_with("lowered") => starts_with(b"machpak"),
         ["cache", "tests"] => starts_with(b"mach test build "),
         ["cache", name] if name.starts_with("checked") => starts_with(b"mach checked "),
         ["test", "passed.bin"] => starts_with(b"mach passes "),

@@ -1,7 +1,7 @@
 //! Writes files so that no crash, full disk or second run ever leaves half of one.
 
 use std::fs::{File, TryLockError};
-use std::io::{self, Read, Seek, Write};
+use std::io::{self, BufWriter, Read, Seek, Write};
 use std::os::unix::fs::{OpenOptionsExt, PermissionsExt};
 use std::path::Path;
 
@@ -23,10 +23,9 @@ pub enum Mode {
 ///
 /// The result reads these very bytes, whatever another process puts at `path` later.
 pub fn replace(path: &Path, bytes: &[u8], mode: Mode) -> io::Result<File> {
-    if let Ok(metadata) = path.metadata() {
-        if !metadata.is_file() {
-            return Err(io::Error::other("it exists and is not a regular file"));
-        }
+    if let Ok(metadata) = path.metadata()
+        && metadata.is_file()
+    {
         // Reading is cheaper than writing, and tools that watch the file are spared a change.
         let has_mode = mode == Mode::Data || metadata.permissions().mode() & 0o100 != 0;
         if has_mode
@@ -35,6 +34,18 @@ pub fn replace(path: &Path, bytes: &[u8], mode: Mode) -> io::Result<File> {
         {
             return Ok(file);
         }
+    }
+    replace_with(path, mode, |file| file.write_all(bytes))
+}
+
+/// Like [`replace`], with whatever `write` writes.
+pub fn replace_with(
+    path: &Path,
+    mode: Mode,
+    write: impl FnOnce(&mut dyn Write) -> io::Result<()>,
+) -> io::Result<File> {
+    if path.metadata().is_ok_and(|metadata| !metadata.is_file()) {
+        return Err(io::Error::other("it exists and is not a regular file"));
     }
 
     let folder = match path.parent() {
@@ -48,12 +59,14 @@ pub fn replace(path: &Path, bytes: &[u8], mode: Mode) -> io::Result<File> {
         options.write(true).create_new(true).mode(mode as u32);
         options.open(path)
     };
-    let (mut writer, temporary) = tempfile::Builder::new()
+    let (file, temporary) = tempfile::Builder::new()
         .prefix(TEMPORARY_PREFIX)
         .suffix(TEMPORARY_SUFFIX)
         .make_in(folder, create)?
         .into_parts();
-    writer.write_all(bytes)?;
+    let mut writer = BufWriter::with_capacity(1 << 16, file);
+    write(&mut writer)?;
+    writer.flush()?;
 
     // A file that is open for writing cannot be executed.
     drop(writer);

@@ -49,7 +49,17 @@ impl<'a> Tracer<'a> {
         program: &'a Program,
         compiled: &'a CompiledTests,
     ) -> Tracer<'a> {
-        let symbolizer = compiled.linked.symbolizer(&suite.plan, &compiled.ir);
+        let mut symbolizer = compiled.linked.symbolizer(&suite.plan, &compiled.ir);
+        if let Some(provenance) = &compiled.provenance {
+            let (sources, ir) = (&session.sources, &compiled.ir);
+            let find = move |id| {
+                compiled
+                    .filled
+                    .function(provenance, program, sources, ir, id)
+            };
+            symbolizer = symbolizer.with_functions(find);
+        }
+
         let files = session.sources.files().iter();
         let tests = (compiled.ir.functions())
             .filter(|(_, function)| function.test.is_some())

@@ -1,41 +1,33 @@
 //! Finds the tests that `--changed` leaves out, before any code is generated for them.
 
-use mach_lower::Goal;
-use mach_lower::fingerprints::Fingerprints;
 use mach_runtime::event::{Message, Severity};
 
-use super::executable::in_collection_order;
 use super::fingerprint::TestFingerprints;
+use super::lowering::LoweredTests;
 use super::suite::{Suite, TestProgram};
 use crate::driver::{Failed, Session};
 
 impl Suite<'_> {
     /// What a build of the selected tests would give, if the options need that to choose among
-    /// them. It takes their IR and the inputs of the link, but no machine code.
+    /// them. It takes their IR, which comes with it, and the inputs of the link, but no machine
+    /// code.
     pub(super) fn fingerprints_to_choose_by(
         &self,
         session: &mut Session,
         program: &TestProgram,
         selected: &[usize],
-    ) -> Result<Option<TestFingerprints>, Failed> {
+    ) -> Result<Option<(TestFingerprints, LoweredTests)>, Failed> {
         if !self.options.skips_unchanged() || selected.is_empty() {
             return Ok(None);
         }
-
-        let tests = in_collection_order(selected);
-        let origins = tests.iter().map(|&index| program.origins[index]);
-        let options = mach_lower::Options {
-            goal: Goal::Tests(origins.collect()),
-            ..self.plan.lower_options()
-        };
-        let lowered = session.lower(&program.program, &options);
-        let reached = Fingerprints::new(&lowered.program, &lowered.tests);
+        let mut ir = self.lower(session, program, selected)?;
+        let reached = ir.fingerprints();
 
         // Held until what the steps made has been read.
         let _steps = session.run_steps(&self.plan, &self.plan.needs.requirements.link_steps)?;
-        let foreign = session.find_foreign_inputs(&self.plan, &lowered.program)?;
-        let fingerprints = self.fingerprints(session, &tests, &reached, &foreign.inputs);
-        Ok(Some(fingerprints))
+        let foreign = session.find_foreign_inputs(&self.plan, &ir.lowered.program)?;
+        let fingerprints = self.fingerprints(session, &ir.tests, &reached, &foreign.inputs);
+        Ok(Some((fingerprints, ir)))
     }
 
     /// Leaves out the tests that passed as they are now. Gives a remark if that has a limit.

@@ -16,7 +16,7 @@ use super::executable::{CompiledTests, TestExecutable};
 use super::explain::Explainer;
 use super::last_build::content;
 use super::suite::{Suite, TestProgram};
-use crate::driver::Session;
+use crate::driver::{Failed, Session};
 
 /// The text of a placeholder. It is shown only if the build does not give the same executable.
 const UNEXPLAINED: &str = "the sources changed during the run, so they cannot explain this";
@@ -128,12 +128,17 @@ fn rebuild(
 ) -> Option<(TestProgram, CompiledTests)> {
     let (project, cell) = (suite.project.clone(), suite.cell.clone());
     let mut again = Suite::new(session, project, cell, suite.options).ok()?;
-    let program = again.collect(session, Depth::Run).ok()?;
-    if again.tests.len() != suite.tests.len() {
-        return None;
-    }
+    let lower = |session: &mut Session| {
+        let program = again.collect(session, Depth::Run)?;
+        if again.tests.len() != suite.tests.len() {
+            return Err(Failed);
+        }
+        let tests = again.lower(session, &program, &ran.tests)?;
+        Ok((program, tests))
+    };
+    let (program, tests) = session.until_exact(lower).ok()?;
 
-    let built = again.build(session, &program, &ran.tests).ok()?;
+    let built = again.build(session, &program, tests).ok()?;
     if content(&built.file)? != content(&ran.file)? {
         return None;
     }

@@ -3,14 +3,17 @@
 use std::fs::File;
 use std::path::PathBuf;
 
+use mach_frontend::program::InstanceId;
 use mach_lower::coverage::{self, Counted};
-use mach_lower::fingerprints::Fingerprints;
+use mach_lower::{Lowered, ir};
+use mach_lower::reuse::{OnDemand, Provenance};
 use mach_lower::runner::{self, TestEntry};
-use mach_lower::{Goal, ir};
 use mach_runtime::text;
 
 use super::fingerprint::TestFingerprints;
+use super::lowering::LoweredTests;
 use super::suite::{Suite, TestProgram};
+use crate::driver::emit::Drafted;
 use crate::driver::{Failed, Linked, Session, unwritable};
 
 pub(super) struct TestExecutable {
@@ -28,47 +31,88 @@ pub(super) struct TestExecutable {
 /// What the executable was made from, which explains its crashes and its counters.
 pub(super) struct CompiledTests {
     pub linked: Linked,
+    /// What the tests were lowered from.
+    pub tests: Vec<InstanceId>,
     pub ir: ir::Program,
+    /// Present if `ir` may have hollow functions.
+    pub provenance: Option<Provenance>,
+    /// Those of them that a backtrace has needed.
+    pub filled: OnDemand,
     /// Empty unless coverage is measured.
     pub counted: Vec<Counted>,
 }
 
 impl Suite<'_> {
-    /// Builds the selected tests into the file that suits them, which the plan's output then names.
+    /// Builds some tests into the file that suits them, which the plan's output then names.
     pub(super) fn build(
         &mut self,
         session: &mut Session,
         program: &TestProgram,
-        selected: &[usize],
+        tests: LoweredTests,
     ) -> Result<TestExecutable, Failed> {
-        self.plan.output = self.output_for(session, selected.len());
-        self.build_in_place(session, program, selected)
+        self.plan.output = self.output_for(session, tests.tests.len());
+        self.build_in_place(session, program, tests)
     }
 
-    /// Compiles only what the selected tests reach, and writes the plan's output.
+    /// Compiles some tests with their runner, and writes the plan's output.
     pub(super) fn build_in_place(
         &self,
         session: &mut Session,
         program: &TestProgram,
-        selected: &[usize],
+        mut tests: LoweredTests,
     ) -> Result<TestExecutable, Failed> {
-        let tests = in_collection_order(selected);
-        let origins = tests.iter().map(|&index| program.origins[index]);
-        let options = mach_lower::Options {
-            goal: Goal::Tests(origins.collect()),
-            coverage: self.options.coverage.is_some(),
-            ..self.plan.lower_options()
-        };
-        let (mut lowered, counters) = session.lower_uncounted(&program.program, &options);
+        let reached = tests.fingerprints();
+        let LoweredTests {
+            tests,
+            mut lowered,
+            counters,
+            mut provenance,
+        } = tests;
 
-        // Counters do not change what a test does, so they are no part of its fingerprint.
-        let reached = Fingerprints::new(&lowered.program, &lowered.tests);
         let mut counted = Vec::new();
-        if options.coverage {
+        if self.options.coverage.is_some() {
             counters.insert(&mut lowered);
             counted = coverage::lay_out(&program.program, &lowered);
         }
 
+        let options = self.runner_options(session);
+        let shared_size = self.add_runner(&mut lowered, &tests, &counted, options);
+
+        let drafted = Drafted::new(&program.program, &mut provenance);
+        let linked = session.emit_from(&self.plan, &mut lowered.program, drafted)?;
+        let file = linked.file.try_clone();
+        let file = session.accept(file.map_err(|error| unwritable(&self.plan.output, &error)))?;
+        let instance_of = |&index: &usize| program.program.tests[program.origins[index]].instance;
+        let instances = tests.iter().map(instance_of).collect();
+        Ok(TestExecutable {
+            file,
+            shared_size,
+            fingerprints: self.fingerprints(session, &tests, &reached, &linked.inputs),
+            tests,
+            compiled: Some(CompiledTests {
+                linked,
+                tests: instances,
+                ir: lowered.program,
+                provenance,
+                filled: OnDemand::default(),
+                counted,
+            }),
+        })
+    }
+
+    /// How the executable will be linked and run.
+    pub(super) fn runner_options(&self, session: &Session) -> runner::Options {
+        let mut options = runner::Options::default();
+        options.has_foreign_code = self.has_foreign_inputs(session);
+        options.can_share = self.can_share(session);
+        options.is_wrapped = self.has_runner();
+        options.skip_code = self.skip_code_of_dialect();
+        options.exit_reporter = Some(self.plan.machine.exit_reporter());
+        options
+    }
+
+    /// Adds the runner of the tests with these indices. Gives the bytes that a test shares with us.
+    pub(super) fn add_runner(&self, lowered: &mut Lowered, tests: &[usize], counted: &[Counted], options: runner::Options) -> usize {
         let mut entries: Vec<Option<TestEntry<'_>>> = self.tests.iter().map(|_| None).collect();
         for (&index, &function) in tests.iter().zip(&lowered.tests) {
             let label = &self.tests[index].label;
@@ -80,31 +124,11 @@ impl Suite<'_> {
         }
         let runner = runner::Suite {
             tests: &entries,
-            counted: &counted,
+            counted,
             signal_context: self.plan.machine.signal_context,
         };
-        let mut runner_options = runner::Options::default();
-        runner_options.has_foreign_code = self.has_foreign_inputs(session);
-        runner_options.can_share = self.can_share(session);
-        runner_options.is_wrapped = self.has_runner();
-        runner_options.skip_code = self.skip_code_of_dialect();
-        runner_options.exit_reporter = Some(self.plan.machine.exit_reporter());
-        runner::synthesize_with(&mut lowered.program, &runner, runner_options);
-
-        let linked = session.emit(&self.plan, &mut lowered.program)?;
-        let file = linked.file.try_clone();
-        let file = session.accept(file.map_err(|error| unwritable(&self.plan.output, &error)))?;
-        Ok(TestExecutable {
-            file,
-            shared_size: runner.shared_size(),
-            fingerprints: self.fingerprints(session, &tests, &reached, &linked.inputs),
-            tests,
-            compiled: Some(CompiledTests {
-                linked,
-                ir: lowered.program,
-                counted,
-            }),
-        })
+        runner::synthesize_with(&mut lowered.program, &runner, options);
+        runner.shared_size()
     }
 
     /// Whether the executable can try its tests in a sealed process.

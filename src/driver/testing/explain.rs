@@ -1,9 +1,10 @@
 //! Explains a failure from the record that the test left, the program and its sources.
 
-use std::cell::OnceCell;
+use std::cell::{Cell, OnceCell};
 use std::collections::BTreeSet;
 use std::ops::Range;
 
+use mach_frontend::program::InstanceId;
 use mach_frontend::source::{self, SourceFile};
 use mach_lower::explain::{self, Explanation, Step, StepKind};
 use mach_lower::runner::record::Crash;
@@ -21,6 +22,8 @@ use crate::driver::Session;
 const MAX_LINES: usize = 6;
 /// How many of the first turns of a recursion are shown, and how many of the last.
 const KEPT_TURNS: usize = 3;
+/// After this many failures the bodies of all tests are checked together, which costs less.
+const MAX_SINGLE_CHECKS: usize = 8;
 
 pub(super) struct Explainer<'a> {
     session: &'a Session,
@@ -29,6 +32,8 @@ pub(super) struct Explainer<'a> {
     compiled: &'a CompiledTests,
     /// Made for the first crash, since it reads the executable's whole symbol table.
     tracer: OnceCell<Tracer<'a>>,
+    /// How many results have been explained.
+    explained: Cell<usize>,
 }
 
 impl<'a> Explainer<'a> {
@@ -44,6 +49,7 @@ impl<'a> Explainer<'a> {
             program,
             compiled,
             tracer: OnceCell::new(),
+            explained: Cell::new(0),
         }
     }
 
@@ -51,6 +57,7 @@ impl<'a> Explainer<'a> {
         if let &Outcome::Returned(result) = outcome {
             let TestProgram { program, origins } = self.program;
             let instance = program.tests[origins[test.index]].instance;
+            self.check_bodies(instance);
             let sources = &self.session.sources;
             return self.describe_all(explain::explain_fully(
                 program, sources, instance, result, record,
@@ -71,6 +78,17 @@ impl<'a> Explainer<'a> {
             _ => return Vec::new(),
         };
         vec![message]
+    }
+
+    /// Notes are read by the typed bodies that the test leads to, which the build may have spared.
+    fn check_bodies(&self, test: InstanceId) {
+        let program = &self.program.program;
+        let tests = match self.explained.replace(self.explained.get() + 1) {
+            ..MAX_SINGLE_CHECKS => &[test][..],
+            MAX_SINGLE_CHECKS => &self.compiled.tests,
+            _ => return,
+        };
+        program.with_spared(&self.session.sources, |it| it.check_all_from(tests));
     }
 
     fn tracer(&self) -> &Tracer<'a> {

@@ -16,6 +16,7 @@ mod explain;
 mod fingerprint;
 mod history;
 mod last_build;
+mod lowering;
 mod options;
 mod prepare;
 mod run;

@@ -54,11 +54,11 @@ impl Suite<'_> {
         session: &mut Session,
         depth: Depth,
     ) -> Result<Prepared, Failed> {
-        match depth {
+        session.until_exact(|session| match depth {
             Depth::List | Depth::Program => self.prepare_list(session, depth),
             Depth::Run => self.prepare_run(session),
             Depth::Executables => self.build_all(session),
-        }
+        })
     }
 
     /// Collects and selects the tests, and builds an executable of those that are due.
@@ -74,7 +74,8 @@ impl Suite<'_> {
 
         let program = self.collect(session, Depth::Run)?;
         let selected = self.select(session)?;
-        let fingerprints = self.fingerprints_to_choose_by(session, &program, &selected)?;
+        let chosen_by = self.fingerprints_to_choose_by(session, &program, &selected)?;
+        let (fingerprints, lowered) = chosen_by.unzip();
         let mut prepared = self.schedule(session, selected.clone(), fingerprints.as_ref());
 
         // Even if no test is due, the rest of the program must link.
@@ -82,6 +83,7 @@ impl Suite<'_> {
             // A file that the user names holds what they selected.
             let is_named = session.options.output.path.is_some();
             let tests = if is_named { &selected } else { &prepared.due };
+            let tests = self.narrow(session, &program, lowered, tests)?;
             let executable = self.build(session, &program, tests)?;
             if let Some(key) = key {
                 key.save(session, self, &program, &executable);
@@ -97,7 +99,8 @@ impl Suite<'_> {
         let program = self.collect(session, depth)?;
         let selected = self.select(session)?;
 
-        let fingerprints = self.fingerprints_to_choose_by(session, &program, &selected)?;
+        let chosen_by = self.fingerprints_to_choose_by(session, &program, &selected)?;
+        let fingerprints = chosen_by.map(|(fingerprints, _)| fingerprints);
         let mut prepared = self.schedule(session, selected, fingerprints.as_ref());
         prepared.program = Some(program);
         Ok(prepared)
@@ -107,7 +110,8 @@ impl Suite<'_> {
     fn build_all(&mut self, session: &mut Session) -> Result<Prepared, Failed> {
         let program = self.collect(session, Depth::Executables)?;
         let all: Vec<usize> = (0..self.tests.len()).collect();
-        let executable = self.build_in_place(session, &program, &all)?;
+        let tests = self.lower(session, &program, &all)?;
+        let executable = self.build_in_place(session, &program, tests)?;
 
         Ok(Prepared {
             selected: all.len(),

@@ -131,12 +131,15 @@ impl<'a> Suite<'a> {
             let selected = resolve_files(self.options, &tests).map(|it| it.apply(&tests));
             selected.iter().flatten().map(|&it| origins[it]).collect()
         };
+        let demand = Demand::Tests(&to_be_built);
         let wanted = if depth == Depth::Program {
             Wanted::Everything
         } else if depth == Depth::List && !self.options.skips_unchanged() {
             Wanted::Listing
+        } else if self.has_instruments(session) {
+            Wanted::Reached(demand)
         } else {
-            Wanted::Reached(Demand::Tests(&to_be_built))
+            Wanted::Reached(session.for_draft(&self.plan, &demand))
         };
 
         let program = session.check_for(&self.plan, wanted)?;

@@ -2,9 +2,13 @@
 
 mod needed;
 mod pointees;
+mod spared;
 mod stale;
+mod stamp;
 #[cfg(test)]
 mod tests;
+
+use std::sync::Arc;
 
 use cranelift_entity::{EntityRef, EntitySet};
 use xxhash_rust::xxh3::xxh3_128;
@@ -15,6 +19,7 @@ use crate::declarations::{DeclarationTable, Declared};
 use crate::diagnostic::Code;
 use crate::findings::Findings;
 use crate::input::Input;
+use crate::lasting::Stamps;
 use crate::load::ModuleId;
 use crate::memo::parsed::ParsedFiles;
 use crate::memo::skim::opening_brace;
@@ -23,6 +28,7 @@ use crate::options::Options;
 use crate::program::{DefId, Test};
 use crate::source::Sources;
 use crate::syntax::DeclKind;
+pub use spared::SparedBodies;
 use stale::{Changes, may_read_its_line};
 
 /// What a build will lower, beside what `#[symbol]`, `#[section]` and `#[export]` offer to the
@@ -34,7 +40,7 @@ pub enum Demand<'a> {
     /// At most the tests that this picks, by their indices. The runner has its own `main`.
     Tests(&'a dyn Fn(&[Test], &Sources) -> Vec<usize>),
     /// What the inner demand says. If the check spares any body, it leaves all that it spares to
-    /// be checked when they are asked for.
+    /// be checked when [`SparedBodies`] is asked for them.
     Later(&'a Demand<'a>),
 }
 
@@ -76,11 +82,12 @@ pub fn reanalyze(
             last_usage: last.usage,
             demand,
             next: None,
+            stamps: None,
             rechecked: 0,
             is_in_doubt: false,
             checks_later: false,
         };
-        let analysis = super::run(
+        let mut analysis = super::run(
             input,
             options,
             sources,
@@ -88,6 +95,11 @@ pub fn reanalyze(
             kept.as_deref_mut(),
         );
         if !reuse.is_in_doubt {
+            if let (Some(program), Some(mut stamps)) = (&mut analysis.checked.program, reuse.stamps)
+            {
+                stamps.setting = setting;
+                program.stamps = Some(Arc::new(stamps));
+            }
             let memo = reuse.next.filter(|_| analysis.checked.program.is_some());
             return Reanalysis {
                 analysis,
@@ -107,6 +119,7 @@ pub(super) struct Reuse<'m> {
     last_usage: Usage,
     demand: Demand<'m>,
     next: Option<Memo>,
+    stamps: Option<Stamps>,
     rechecked: usize,
     /// Bodies were spared, and the result may differ for that.
     is_in_doubt: bool,
@@ -185,9 +198,14 @@ impl Reuse<'_> {
             return;
         }
 
+        let mut is_exact = true;
         if !self.checks_later {
             let reached = needed::check_reached(table, declared, demand);
-            self.is_in_doubt = !pointees::lay_out(table, &reached) && has_spared;
+            is_exact = pointees::lay_out(table, &reached);
+            self.is_in_doubt = !is_exact && has_spared;
+        }
+        if is_exact && matches!(self.demand, Demand::Later(_)) {
+            self.stamps = Some(stamp::stamp_all(table, declared, &changes));
         }
 
         changes.clean.extend(trace.into_clean());
@@ -209,13 +227,14 @@ fn next_memo(table: &DeclarationTable<'_>, mut changes: Changes, usage: Usage) -
             memo
         });
 
+        let survey = changes.surveys.remove(&id);
         modules.push(ModuleMemo {
             package: module.package.index(),
             path: source.path.as_os_str().as_encoded_bytes().to_vec(),
             length: source.text.len() as u32,
             imports: module.bodies.imports,
             bodies: bodies.collect(),
-            interface: changes.interfaces.remove(&id).unwrap_or_default(),
+            interface: survey.map(|it| it.interface).unwrap_or_default(),
         });
     }
     Memo {

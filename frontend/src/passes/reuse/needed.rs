@@ -70,8 +70,18 @@ pub fn check_reached<'a>(
     walk.reached
 }
 
+/// Gives each of the instances a body, and says what those name.
+pub fn check_and_scan<'a>(
+    table: &'a DeclarationTable<'a>,
+    instances: &[InstanceId],
+) -> Vec<Named<'a>> {
+    check_missing(table, instances);
+    let bodies = instances.par_iter().with_min_len(32);
+    bodies.map(|&id| named_by(table, id)).collect()
+}
+
 /// Checks those of the instances that have no body yet. They are clean, so nothing is found.
-fn check_missing<'a>(table: &'a DeclarationTable<'a>, instances: &[InstanceId]) {
+pub fn check_missing<'a>(table: &'a DeclarationTable<'a>, instances: &[InstanceId]) {
     let check = |resolver: &mut Resolver<'a>, &id: &InstanceId| {
         if table.env.instance(id).body().is_none() {
             check_instance(table, resolver, id);
@@ -97,10 +107,10 @@ struct Walk<'a, 'd> {
 
 /// What one body names.
 #[derive(Default)]
-struct Named<'a> {
-    instances: Vec<InstanceId>,
+pub struct Named<'a> {
+    pub instances: Vec<InstanceId>,
     globals: Vec<DefId>,
-    types: Vec<TypeId>,
+    pub types: Vec<TypeId>,
     assembly: Vec<&'a str>,
 }
 
@@ -117,11 +127,7 @@ impl<'a, 'd> Walk<'a, 'd> {
                 return;
             }
 
-            let table = self.table;
-            check_missing(table, &round);
-            let bodies = round.par_iter().with_min_len(32);
-            let named: Vec<Named<'a>> = bodies.map(|&id| named_by(table, id)).collect();
-            for named in named {
+            for named in check_and_scan(self.table, &round) {
                 self.add_named(named);
             }
         }

@@ -13,14 +13,15 @@ use cranelift_entity::{EntityRef, EntitySet, SecondaryMap};
 use memchr::memmem;
 use rayon::prelude::*;
 use rustc_hash::{FxHashMap, FxHashSet};
-use xxhash_rust::xxh3::xxh3_128;
+use xxhash_rust::xxh3::{xxh3_64_with_seed, xxh3_128};
 
 use crate::bodies::{Declarations, Entity};
 use crate::declarations::{DeclarationTable, Declared, Resolver};
+use crate::lasting::Epochs;
 use crate::lexer::{Part, TokenKind, tokenize};
 use crate::limits::with_stack;
 use crate::load::ModuleId;
-use crate::memo::skim::{Text, opening_brace, start_of};
+use crate::memo::skim::{Text, WrittenBody, opening_brace, start_of};
 use crate::memo::{Interface, Recalled};
 use crate::name::Name;
 use crate::program::{Const, DefId, Global, Item, ItemKind};
@@ -31,8 +32,10 @@ use crate::syntax::{Decl, DeclKind};
 pub struct Changes {
     /// The functions and tests that need no check.
     pub clean: EntitySet<DefId>,
-    /// For the next memo.
-    pub interfaces: FxHashMap<ModuleId, Interface>,
+    /// Their interfaces are for the next memo.
+    pub surveys: FxHashMap<ModuleId, Survey>,
+    /// The digest of all those interfaces.
+    pub epoch: u64,
 }
 
 /// Compares the `live` modules, whose declarations have no error, with the memo.
@@ -45,7 +48,7 @@ pub fn compare<'a>(
     let survey = |resolver: &mut Resolver<'a>, &id: &ModuleId| {
         (id, Survey::new(table, resolver, declared, id))
     };
-    let surveys: FxHashMap<ModuleId, Survey> = live
+    let mut surveys: FxHashMap<ModuleId, Survey> = live
         .par_iter()
         .map_init(|| Resolver::new(table), survey)
         .collect();
@@ -63,22 +66,35 @@ pub fn compare<'a>(
         live.iter().for_each(|&id| spread.visit(id));
     }
 
-    let clean: Vec<DefId> = live
-        .par_iter()
-        .flat_map(|&id| spread.clean_bodies(id))
-        .collect();
-    let mut changes = Changes::default();
-    changes.clean.extend(clean);
-    let interfaces = surveys.into_iter().map(|(id, it)| (id, it.interface));
-    changes.interfaces.extend(interfaces);
-    changes
+    let digests = surveys.values().map(|survey| survey.digest);
+    let epoch = digests.fold(0, u64::wrapping_add);
+    let judge = |&id: &ModuleId| {
+        let bodies = spread.clean_bodies(id);
+        (id, spread.epochs(id, &bodies, epoch), bodies)
+    };
+    let judged: Vec<_> = live.par_iter().map(judge).collect();
+
+    let mut clean = EntitySet::new();
+    for (id, epochs, bodies) in judged {
+        clean.extend(bodies.iter().map(|body| table.def_at(id, body.decl)));
+        if let Some(survey) = surveys.get_mut(&id) {
+            survey.interface.epochs = epochs;
+        }
+    }
+    Changes {
+        clean,
+        surveys,
+        epoch,
+    }
 }
 
 /// What the build has of one module.
-struct Survey {
-    interface: Interface,
+pub struct Survey {
+    pub interface: Interface,
     /// The declarations of the interface.
-    named: Vec<DefId>,
+    pub named: Vec<DefId>,
+    /// Of the module's path and its interface.
+    digest: u64,
     imported: Vec<ModuleId>,
 }
 
@@ -93,6 +109,7 @@ impl Survey {
         let mut survey = Survey {
             interface: Interface::default(),
             named: Vec::new(),
+            digest: 0,
             imported: Vec::new(),
         };
 
@@ -136,6 +153,13 @@ impl Survey {
             survey.interface.names.push(' ');
             survey.interface.digests.push(xxh3_128(&facts));
         }
+
+        facts.clear();
+        facts.extend(source.path.as_os_str().as_encoded_bytes());
+        for digest in &survey.interface.digests {
+            facts.extend(digest.to_le_bytes());
+        }
+        survey.digest = xxh3_64_with_seed(&facts, table.module(id).package.index() as u64);
         survey
     }
 }
@@ -192,7 +216,7 @@ enum Mention {
     Unknown,
 }
 
-impl Spread<'_, '_> {
+impl<'a, 't> Spread<'a, 't> {
     fn visit(&mut self, id: ModuleId) {
         if !self.visited.insert(id) {
             return;
@@ -202,11 +226,9 @@ impl Spread<'_, '_> {
             with_stack(|| self.visit(imported));
         }
 
-        let module = self.table.module(id);
-        let path = &self.table.env.sources.get(module.file).path;
-        let last = self.last.module(module.package.index(), path);
         let nothing = Interface::default();
-        let changed = differences(last.map_or(&nothing, |it| &it.interface), &survey.interface);
+        let last = self.last_interface(id).unwrap_or(&nothing);
+        let changed = differences(last, &survey.interface);
         let imports_stale = survey.imported.iter().any(|&it| self.stale[it].is_some());
         if changed.is_empty() && !imports_stale {
             return;
@@ -221,6 +243,28 @@ impl Spread<'_, '_> {
             }
         }
         self.stale[id] = Some(stale);
+    }
+
+    fn last_interface(&self, id: ModuleId) -> Option<&'a Interface> {
+        let module = self.table.module(id);
+        let path = &self.table.env.sources.get(module.file).path;
+        Some(&self.last.module(module.package.index(), path)?.interface)
+    }
+
+    /// The epochs of a module in which these bodies are still clean.
+    fn epochs(&self, id: ModuleId, clean: &[&WrittenBody], now: u64) -> Epochs {
+        let nothing = Interface::default();
+        let last = &self.last_interface(id).unwrap_or(&nothing).epochs;
+        let Some(stale) = &self.stale[id] else {
+            return last.unchanged(now);
+        };
+
+        let survey = &self.surveys[&id];
+        let declarations = (survey.named.iter().zip(&survey.interface.digests))
+            .filter(|&(&def, _)| !stale.contains(&self.table.decl(def).ident.name))
+            .map(|(_, &digest)| digest);
+        let bodies = clean.iter().map(|body| body.memo.digest);
+        last.renewed(now, declarations.chain(bodies))
     }
 
     /// The stale names of a module in which these have changed.
@@ -248,7 +292,7 @@ impl Spread<'_, '_> {
         stale
     }
 
-    fn clean_bodies(&self, id: ModuleId) -> Vec<DefId> {
+    fn clean_bodies(&self, id: ModuleId) -> Vec<&'t WrittenBody> {
         let text = self.table.text(id);
         let is_untouched = |range: Range<usize>| {
             let Some(stale) = &self.stale[id] else {
@@ -266,7 +310,6 @@ impl Spread<'_, '_> {
             .with_min_len(64)
             .filter(|body| body.memo.is_clean)
             .filter(|body| is_untouched(body.memo.start as usize..body.memo.end as usize))
-            .map(|body| self.table.def_at(id, body.decl))
             .collect()
     }
 }
@@ -277,7 +320,7 @@ fn differences(old: &Interface, new: &Interface) -> FxHashSet<Name> {
         interface.names.split(' ').zip(&interface.digests).collect()
     }
 
-    if old == new {
+    if old.digests == new.digests {
         return FxHashSet::default();
     }
     let (old, new) = (entries(old), entries(new));

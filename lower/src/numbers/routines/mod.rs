@@ -13,7 +13,7 @@ use super::Calculator;
 use crate::ir::{Builder, Callee, Definition, Inst, Reference, Signature, Type, Value};
 use crate::linkage::Key;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, serde::Serialize, serde::Deserialize)]
 pub(crate) enum Routine {
     /// Takes the address of an unsigned dividend and a divisor that is not zero, each of this many
     /// words. It replaces them with the quotient and the remainder.

@@ -1,0 +1,174 @@
+//! Machine code kept between builds, by the content of the body that it was compiled from.
+//!
+//! A body names no symbol and holds no source position, so an edit elsewhere, a comment or a moved
+//! line leaves its key alone, and equal bodies are compiled once.
+
+use std::cmp::Reverse;
+use std::hash::{Hash, Hasher};
+
+use mach_codegen::{Backend, Code, Error, Optimization, Recursion, Target};
+use mach_lower::fingerprints::digest;
+use mach_lower::gist::Gists;
+use mach_lower::ir::{Program, SymbolId};
+use mach_lower::recursion::recursive_functions;
+use rayon::prelude::*;
+use rustc_hash::FxHashMap;
+
+use super::compiler_id;
+use super::pack::Pack;
+use crate::driver::output::OutputFolder;
+
+/// All that machine code depends on, beside the body and the compiler.
+#[derive(Clone, Copy)]
+pub struct CodeSettings {
+    pub target: &'static Target,
+    pub optimization: Optimization,
+    /// Run Cranelift's own checks. As part of the key, it keeps unchecked code out of such a build.
+    pub verify: bool,
+}
+
+impl Hash for CodeSettings {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        // Every field is named, so that a new one does not compile until it is part of the key.
+        let CodeSettings {
+            target,
+            optimization,
+            verify,
+        } = self;
+        (target.isa, target.os, target.abi, optimization, verify).hash(state);
+    }
+}
+
+/// The machine code of a program, as far as the cache has it.
+pub struct Lookup<'a> {
+    settings: CodeSettings,
+    cache: Option<(Pack, &'a OutputFolder)>,
+    /// An entry for each symbol.
+    code: Vec<Code>,
+    /// The first function with each key that the cache lacks.
+    missing: Vec<Missing>,
+    /// The other functions with such a key, each with the first.
+    twins: Vec<(SymbolId, SymbolId)>,
+}
+
+struct Missing {
+    id: SymbolId,
+    key: u128,
+    recursion: Recursion,
+}
+
+impl<'a> Lookup<'a> {
+    /// Reads the cache in `out`, if that is given. It looks at no body.
+    pub fn new(
+        program: &Program,
+        gists: &Gists,
+        settings: CodeSettings,
+        out: Option<&'a OutputFolder>,
+    ) -> Lookup<'a> {
+        let salt = digest(&(compiler_id(), settings));
+        let open = |out: &'a OutputFolder| (Pack::open(out.cache("code"), salt), out);
+        let (recursion, cache) = rayon::join(
+            || recursion_of_each(program, gists, settings),
+            || out.map(open),
+        );
+
+        let mut keys = vec![None; program.symbols.len()];
+        for (id, _) in program.functions() {
+            keys[id.index()] = Some(gists.get(id).digest ^ recursion[id.index()] as u128);
+        }
+        let found = match &cache {
+            Some((pack, _)) => pack.read_many(&keys, |_, bytes| Code::decode(bytes)),
+            None => vec![None; keys.len()],
+        };
+
+        let (mut missing, mut twins) = (Vec::new(), Vec::new());
+        let mut first_with_key = FxHashMap::default();
+        for (index, (&key, found)) in keys.iter().zip(&found).enumerate() {
+            let (Some(key), None) = (key, found) else {
+                continue;
+            };
+            let (id, recursion) = (SymbolId::new(index), recursion[index]);
+            match *first_with_key.entry(key).or_insert(id) {
+                first if first == id => missing.push(Missing { id, key, recursion }),
+                first => twins.push((id, first)),
+            }
+        }
+        // Large bodies go first, so that no thread is left alone with one at the end.
+        missing.sort_by_key(|it| Reverse(gists.get(it.id).instructions / 1024));
+
+        Lookup {
+            settings,
+            cache,
+            code: found.into_iter().map(Option::unwrap_or_default).collect(),
+            missing,
+            twins,
+        }
+    }
+
+    /// The functions whose bodies are still to be compiled.
+    pub fn missing(&self) -> impl Iterator<Item = SymbolId> {
+        self.missing.iter().map(|it| it.id)
+    }
+
+    /// Compiles those, and gives an entry for each symbol.
+    pub fn complete(mut self, program: &Program) -> Result<Vec<Code>, Vec<Error>> {
+        let settings = self.settings;
+        let backend = if settings.verify {
+            Backend::verifying(settings.target, settings.optimization)
+        } else {
+            Backend::new(settings.target, settings.optimization)
+        };
+        let compile = |missing: &Missing| {
+            let function = program.function(missing.id);
+            let body = &function.expect("only a function has a key").body;
+            let code = backend.compile_for(body, missing.recursion)?;
+
+            let mut encoding = Vec::new();
+            if self.cache.is_some() {
+                encoding.reserve(2 * code.bytes.len());
+                code.encode(&mut encoding);
+            }
+            Ok((code, encoding))
+        };
+        let missing = self.missing.par_iter().with_max_len(8);
+        let results: Vec<Result<_, mach_codegen::BodyError>> = missing.map(compile).collect();
+
+        let (mut fresh, mut errors) = (Vec::with_capacity(results.len()), Vec::new());
+        for (&Missing { id, key, .. }, result) in self.missing.iter().zip(results) {
+            match result {
+                Ok((code, encoding)) => {
+                    fresh.push((key, encoding));
+                    self.code[id.index()] = code;
+                }
+                Err(error) => errors.push((id, error.locate(program.symbol(id)))),
+            }
+        }
+        if let Some((pack, out)) = self.cache {
+            pack.save(&fresh, out);
+        }
+
+        if !errors.is_empty() {
+            errors.sort_by_key(|&(id, _)| id);
+            return Err(errors.into_iter().map(|(_, error)| error).collect());
+        }
+        for (twin, first) in self.twins {
+            self.code[twin.index()] = self.code[first.index()].clone();
+        }
+        Ok(self.code)
+    }
+}
+
+/// By symbol. Optimised code is the same either way, so it is spared the search.
+fn recursion_of_each(program: &Program, gists: &Gists, settings: CodeSettings) -> Vec<Recursion> {
+    if settings.optimization == Optimization::Speed {
+        return vec![Recursion::Possible; program.symbols.len()];
+    }
+    let recursion = |is_recursive| match is_recursive {
+        true => Recursion::Possible,
+        false => Recursion::Absent,
+    };
+    recursive_functions(program, gists)
+        .into_iter()
+        .map(recursion)
+        .collect()
+}
