@@ -4,6 +4,7 @@ use std::ops::Range;
 use std::path::PathBuf;
 
 use mach_lower::ir::{Callee, Definition, Function, Inst, Loc, SymbolId};
+use mach_lower::reuse::OnDemand;
 use object::read::elf::ElfFile64;
 use object::{LittleEndian, Object, ObjectSymbol, SymbolKind};
 use rustc_hash::FxHashMap;
@@ -15,11 +16,9 @@ pub struct Symbolizer<'a> {
     unit: Unit<'a>,
     /// By rising address.
     functions: Vec<LinkedFunction>,
-    /// Where functions are found, if not in the unit's program.
-    find_function: Option<FindFunction<'a>>,
+    /// Present if the unit's program may have hollow functions.
+    on_demand: Option<OnDemand<'a>>,
 }
-
-type FindFunction<'a> = Box<dyn Fn(SymbolId) -> Option<&'a Function> + Send + Sync + 'a>;
 
 struct LinkedFunction {
     addresses: Range<u64>,
@@ -80,17 +79,14 @@ impl<'a> Symbolizer<'a> {
         Symbolizer {
             unit,
             functions,
-            find_function: None,
+            on_demand: None,
         }
     }
 
-    /// Takes each function's instructions and positions from `find`, for a program that lacks some.
-    pub fn with_functions(
-        self,
-        find: impl Fn(SymbolId) -> Option<&'a Function> + Send + Sync + 'a,
-    ) -> Symbolizer<'a> {
+    /// Takes the instructions and positions of the program's hollow functions from `on_demand`.
+    pub fn filling_from(self, on_demand: OnDemand<'a>) -> Symbolizer<'a> {
         Symbolizer {
-            find_function: Some(Box::new(find)),
+            on_demand: Some(on_demand),
             ..self
         }
     }
@@ -179,13 +175,13 @@ impl<'a> Symbolizer<'a> {
     }
 
     /// The function of the program and the index of the IR instruction that `address` belongs to.
-    fn instruction_at(&self, address: u64) -> Option<(&'a Function, u32)> {
+    fn instruction_at(&self, address: u64) -> Option<(&Function, u32)> {
         let linked = self.function_at(address)?;
         let id = linked.symbol?;
         let offset = (address - linked.addresses.start) as u32;
         let inst = self.unit.code[id.index()].positions.inst_at(offset)?;
-        let function = match &self.find_function {
-            Some(find) => find(id),
+        let function = match &self.on_demand {
+            Some(on_demand) => on_demand.function(id),
             None => self.unit.program.function(id),
         };
         Some((function?, inst))

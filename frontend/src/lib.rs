@@ -59,8 +59,8 @@ pub use name::Name;
 pub use options::{Options, PackageOptions};
 pub use outline::{Outline, outline, outline_as};
 pub use passes::{
-    Analysis, Checked, Declassification, Demand, Reanalysis, SparedBodies, analyze, analyze_for_listing, check,
-    reanalyze,
+    Analysis, Checked, Declassification, Demand, Reanalysis, SparedBodies, analyze,
+    analyze_for_listing, check, reanalyze,
 };
 pub use program::{Program, Test};
 

@@ -142,23 +142,38 @@ impl Provenance {
 }
 
 /// Hollow functions that have been lowered beside their program, which cannot change any more.
-#[derive(Default)]
-pub struct OnDemand {
+pub struct OnDemand<'a> {
+    provenance: &'a Provenance,
+    program: &'a Program,
+    sources: &'a Sources,
+    ir: &'a ir::Program,
     count: AtomicUsize,
     single: [OnceLock<(SymbolId, Box<Function>)>; MAX_SINGLE],
     all: OnceLock<FxHashMap<SymbolId, Box<Function>>>,
 }
 
-impl OnDemand {
-    /// A function of `ir` with all its instructions and positions.
-    pub fn function<'a>(
-        &'a self,
-        provenance: &Provenance,
-        program: &Program,
-        sources: &Sources,
+impl<'a> OnDemand<'a> {
+    /// It has lowered nothing yet.
+    pub fn new(
+        provenance: &'a Provenance,
+        program: &'a Program,
+        sources: &'a Sources,
         ir: &'a ir::Program,
-        id: SymbolId,
-    ) -> Option<&'a Function> {
+    ) -> OnDemand<'a> {
+        OnDemand {
+            provenance,
+            program,
+            sources,
+            ir,
+            count: AtomicUsize::new(0),
+            single: Default::default(),
+            all: OnceLock::new(),
+        }
+    }
+
+    /// A function with all its instructions and positions.
+    pub fn function(&self, id: SymbolId) -> Option<&Function> {
+        let (provenance, ir) = (self.provenance, self.ir);
         if !provenance.is_hollow(id) {
             return ir.function(id);
         }
@@ -167,7 +182,7 @@ impl OnDemand {
             return Some(function);
         }
 
-        let lower = |ids: &[SymbolId]| provenance.lower_again(program, sources, ir, ids);
+        let lower = |ids: &[SymbolId]| provenance.lower_again(self.program, self.sources, ir, ids);
         if let Some(free) = self.single.get(self.count.fetch_add(1, Ordering::Relaxed)) {
             let function = lower(&[id]).pop()?;
             return Some(&free.get_or_init(|| (id, function)).1);

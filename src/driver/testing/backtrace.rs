@@ -7,6 +7,7 @@ use mach_frontend::program::Program;
 use mach_frontend::source::{SourceFile, characters};
 use mach_lower::explain::{plain_name, stale_payload};
 use mach_lower::ir::{FileId, Loc};
+use mach_lower::reuse::OnDemand;
 use mach_lower::runner::record::Crash;
 use mach_lower::runner::{PREFIX, TEST_CALLER};
 use mach_runtime::event::{Detail, Frame, Message, Outcome, Place, Severity, Test};
@@ -51,13 +52,8 @@ impl<'a> Tracer<'a> {
     ) -> Tracer<'a> {
         let mut symbolizer = compiled.linked.symbolizer(&suite.plan, &compiled.ir);
         if let Some(provenance) = &compiled.provenance {
-            let (sources, ir) = (&session.sources, &compiled.ir);
-            let find = move |id| {
-                compiled
-                    .filled
-                    .function(provenance, program, sources, ir, id)
-            };
-            symbolizer = symbolizer.with_functions(find);
+            let on_demand = OnDemand::new(provenance, program, &session.sources, &compiled.ir);
+            symbolizer = symbolizer.filling_from(on_demand);
         }
 
         let files = session.sources.files().iter();

@@ -5,9 +5,9 @@ use std::path::PathBuf;
 
 use mach_frontend::program::InstanceId;
 use mach_lower::coverage::{self, Counted};
-use mach_lower::{Lowered, ir};
-use mach_lower::reuse::{OnDemand, Provenance};
+use mach_lower::reuse::Provenance;
 use mach_lower::runner::{self, TestEntry};
+use mach_lower::{Lowered, ir};
 use mach_runtime::text;
 
 use super::fingerprint::TestFingerprints;
@@ -36,8 +36,6 @@ pub(super) struct CompiledTests {
     pub ir: ir::Program,
     /// Present if `ir` may have hollow functions.
     pub provenance: Option<Provenance>,
-    /// Those of them that a backtrace has needed.
-    pub filled: OnDemand,
     /// Empty unless coverage is measured.
     pub counted: Vec<Counted>,
 }
@@ -94,7 +92,6 @@ impl Suite<'_> {
                 tests: instances,
                 ir: lowered.program,
                 provenance,
-                filled: OnDemand::default(),
                 counted,
             }),
         })
@@ -112,7 +109,13 @@ impl Suite<'_> {
     }
 
     /// Adds the runner of the tests with these indices. Gives the bytes that a test shares with us.
-    pub(super) fn add_runner(&self, lowered: &mut Lowered, tests: &[usize], counted: &[Counted], options: runner::Options) -> usize {
+    pub(super) fn add_runner(
+        &self,
+        lowered: &mut Lowered,
+        tests: &[usize],
+        counted: &[Counted],
+        options: runner::Options,
+    ) -> usize {
         let mut entries: Vec<Option<TestEntry<'_>>> = self.tests.iter().map(|_| None).collect();
         for (&index, &function) in tests.iter().zip(&lowered.tests) {
             let label = &self.tests[index].label;

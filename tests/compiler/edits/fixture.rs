@@ -1,7 +1,9 @@
 //! A project, and the edits that can be made to it.
 //!
 //! No test reaches `aside.mach`, so a build checks its bodies only if it sees that an edit bears on
-//! them. Both tests fail, so that their values are shown and `--watch` runs them every time.
+//! them. The tests reach `steady.mach`, whose text hardly changes, so its functions are lowered
+//! again only if the build sees that an edit bears on those. Every test fails, so that its values
+//! are shown and `--watch` runs it every time.
 
 use std::collections::BTreeMap;
 use std::fs::{File, FileTimes};
@@ -11,12 +13,59 @@ use crate::support::Project;
 const NUMBERS: &str = "dep/helper/src/numbers.mach";
 const SHAPES: &str = "src/shapes.mach";
 const ASIDE: &str = "src/aside.mach";
+const STEADY: &str = "src/steady.mach";
+const PARTS: &str = "src/parts.mach";
 const MAIN: &str = "src/main.mach";
 const DIGIT: &str = "src/digit.bin";
 const EXTRA: &str = "src/extra.mach";
 
-const SOURCES: [(&str, &str); 5] = [
+const SOURCES: [(&str, &str); 9] = [
     (DIGIT, "12"),
+    ("src/twin.bin", "12"),
+    (
+        "src/checks.mach",
+        "pub fun is_odd(x: i64) u8 { ret (x % 2)::u8; }\n",
+    ),
+    (
+        PARTS,
+        "pub val FACTOR: i64 = 3;
+pub def Count: u16;
+pub rec Grow[T] { deeper: *Grow[*T]; }
+pub fun verdict(x: i64) i32 { ret 21; }
+pub fun same(left: *u8, right: *u8, position: i64) i32 { ret (position - 1)::i32; }
+#[symbol(\"hook\")] fun one() i64 { ret 1; } fun two() i64 { ret 2; }
+pub fun leaf() i64 { ret 22; }
+",
+    ),
+    (
+        STEADY,
+        "use app.parts;
+use app.shapes;
+#[symbol(\"hook\")] ext fun hook() i64;
+#[embed(\"twin.bin\")] val TWIN: [_]u8;
+fun hooked() i64 { ret hook(); }
+fun digit(at: i64) i64 { ret TWIN[at]::i64 + shapes.DIGIT[at]::i64; }
+fun scaled($by: i64, n: i64) i64 { ret by * n; }
+fun pass[T](x: T) T { val copy: T = x; ret copy; }
+fun arguments() i64 {
+    val through: fun() i64 = pass[fun() i64](parts.leaf);
+    val count: parts.Count = pass[parts.Count](5);
+    ret scaled(parts.FACTOR, through()) + count::i64 + pass[shapes.Cell](shapes.cell()).value;
+}
+fun here() i64 { ret LINE; }
+fun outer(n: i64) i64 { ret middle(n) + 1; }
+fun middle(n: i64) i64 { ret inner(n) + 2; }
+fun inner(n: i64) i64 { ret n; }
+fun judge[T](x: i64) i32 { ret parts.verdict(x); }
+fun relay(x: i64) i32 { ret judge[i64](x); }
+pub fun compared() i32 { ret parts.same(\"ab\", \"ac\", 2); }
+pub fun steady() i32 { ret relay(hooked() + digit(0) + arguments() + here() + outer(1)); }
+fun read(from: *i64) i64 { ret @from; }
+pub fun crash() i64 {
+    ret read(nil) + 1;
+}
+",
+    ),
     (
         NUMBERS,
         "pub val BASE: i64 = 1;
@@ -50,7 +99,8 @@ $if (2 == 2) { pub fun gated() i64 { ret 7; } }
     ),
     (
         ASIDE,
-        "use app.shapes;
+        "use app.checks;
+use app.shapes;
 use app.shapes.STEP;
 use app.shapes.gated;
 fun steps() i64 { ret STEP; }
@@ -68,7 +118,9 @@ fun last() i64 { ret 8; }
     (
         MAIN,
         "use app.aside;
+TESTING use app.checks;
 use app.shapes;
+use app.steady;
 use helper.numbers;
 var table: [2]i64 = [2]i64{ shapes.STEP, numbers.BASE };
 var callback: fun() i64 = shapes.pointed_at;
@@ -82,15 +134,30 @@ TEST(other) {
     if (holder.links == nil) { ret (callback() + shapes.chosen())::i32; }
     ret 0;
 }
+TEST(steady_values) { ret steady.steady(); }
+TEST(steady_bytes) { ret steady.compared(); }
+TEST(steady_crash) { ret steady.crash()::i32; }
+TEST(steady_check) { if (checks.is_odd(3) != 0) { ret 1; } ret 0; }
 ",
     ),
+];
+
+const TESTS: [&str; 8] = [
+    "sum",
+    "other",
+    "extra",
+    "added",
+    "steady_values",
+    "steady_bytes",
+    "steady_crash",
+    "steady_check",
 ];
 
 /// In a file, one text for another. An empty first text stands for the file's absence.
 pub type Edit = (&'static str, &'static str, &'static str);
 
 /// The project builds with any of these made. Many keep a file's size.
-pub const SOUND: [Edit; 21] = [
+pub const SOUND: [Edit; 33] = [
     (SHAPES, "ret 3;", "ret 9;"),
     (SHAPES, "ret 4;", "ret 4 + numbers.spare(2);"),
     (SHAPES, "ret 6;", "ret 16;"),
@@ -114,6 +181,31 @@ pub const SOUND: [Edit; 21] = [
     (NUMBERS, "ret 1;", "ret 2;"),
     (EXTRA, "", "TEST(extra) { ret 1; }\n"),
     (MAIN, "TEST(other)", "TEST(added) { ret 2; }\nTEST(other)"),
+    // Each changes the code of a function elsewhere, or where a report finds it.
+    (PARTS, "FACTOR: i64 = 3", "FACTOR: i64 = 4"),
+    (PARTS, "Count: u16", "Count: u64"),
+    (PARTS, "{ ret 21; }", "{ if (x > 0) { ret 20; } ret 21; }"),
+    (
+        PARTS,
+        "position: i64) i32 { ret (position",
+        "length: i64) i32 { ret (length",
+    ),
+    (
+        PARTS,
+        "#[symbol(\"hook\")] fun one() i64 { ret 1; } fun",
+        "fun one() i64 { ret 1; } #[symbol(\"hook\")] fun",
+    ),
+    (PARTS, "ret 22;", "var endless: Grow[i8]; ret 22;"),
+    (
+        STEADY,
+        "{ ret n; }",
+        "{ if (n > 9) { ret outer(0); } ret n; }",
+    ),
+    (STEADY, "use app.parts;", "\n\nuse app.parts;"),
+    (STEADY, "fun read(", "# A note.\nfun read("),
+    (STEADY, "val copy: T = x;", "var copy: T; copy = x;"),
+    ("src/twin.bin", "1", "3"),
+    (ASIDE, "use app.checks;\n", ""),
     // These make a warning come or go, at least in one dialect.
     (ASIDE, "{ value: 2 }", "{ REPEATED value: 2 }"),
     (ASIDE, "ret STEP;", "ret 1;"),
@@ -198,7 +290,7 @@ impl Fixture {
         let is_early = self.dialect == 4;
         let pick = |early, late| if is_early { early } else { late };
         for text in files.values_mut() {
-            for name in ["sum", "other", "extra", "added"] {
+            for name in TESTS {
                 let quote = pick("\"", "");
                 *text = text.replace(
                     &format!("TEST({name})"),
@@ -207,6 +299,8 @@ impl Fixture {
             }
             *text = text
                 .replace("DEPRECATED", pick("", "#[deprecated]"))
+                .replace("TESTING", pick("", "#[testing]"))
+                .replace("LINE", pick("0", "$mach.source.line::i64"))
                 .replace("REPEATED", pick("value: 1,", ""))
                 .replace(
                     "WARNING",

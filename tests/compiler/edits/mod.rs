@@ -3,6 +3,7 @@
 //! threads.
 
 mod fixture;
+mod lowering;
 
 use std::io::{BufRead, BufReader};
 use std::process::{Child, Stdio};
@@ -56,6 +57,14 @@ impl Outcome {
         }
     }
 
+    /// A later round of `--watch` starts with the tests that have failed before.
+    fn in_any_order(mut self) -> Outcome {
+        let mut paragraphs: Vec<&str> = self.messages.split("\n\n").map(str::trim).collect();
+        paragraphs.sort_unstable();
+        self.messages = paragraphs.join("\n\n");
+        self
+    }
+
     fn of_run(project: &Project, work: &str, flags: &str) -> Outcome {
         let output = project.mach(&format!("test -w {work} {flags}"));
         assert!(matches!(output.code, Some(1 | 2)), "{}", output.stderr);
@@ -77,7 +86,7 @@ fn run_after_each_edit(seed: u64, dialect: u8, flags: &str) {
 
     for (step, (edit, builds)) in steps(&mut random).into_iter().enumerate() {
         fixture.toggle(edit);
-        let filter = ["", "--filter sum", "--filter other"][random.usize(..3)];
+        let filter = ["", "", "", "--filter sum", "--filter other"][random.usize(..5)];
         let flags = format!("{flags} {filter}");
         // Tests that run side by side would be reported in any order.
         let jobs = if filter.is_empty() {
@@ -103,7 +112,7 @@ fn watch_each_edit(seed: u64, dialect: u8, flags: &str) {
         if !fixture.toggle(edit) {
             continue;
         }
-        let clean = Outcome::clean(&fixture.project, flags, builds);
+        let clean = Outcome::clean(&fixture.project, flags, builds).in_any_order();
 
         // A round may have begun for an earlier save.
         let mut last = String::new();
@@ -112,7 +121,9 @@ fn watch_each_edit(seed: u64, dialect: u8, flags: &str) {
                 let expected = clean.messages;
                 panic!("seed {seed}, step {step}: {edit:?}\n{last}\nis not\n{expected}");
             };
-            if Outcome::new(&fixture.project, "out", &stderr, true) == clean {
+            let outcome =
+                Outcome::new(&fixture.project, "out", &stderr, flags.contains("--filter"));
+            if outcome.in_any_order() == clean {
                 break;
             }
             last = stderr;
@@ -129,7 +140,13 @@ struct Watch {
 impl Watch {
     fn start(project: &Project, flags: &str) -> Watch {
         let mut command = project.command(MACH);
-        command.args(["test", "--watch"]).args(flags.split(' '));
+        command
+            .args(["test", "--watch"])
+            .args(flags.split_whitespace());
+        // Tests that run side by side would be reported in any order.
+        if !flags.contains("--filter") {
+            command.args(["--jobs", "1"]);
+        }
         command.stdout(Stdio::null()).stderr(Stdio::piped());
         let mut process = command.spawn().unwrap();
 
@@ -168,6 +185,11 @@ fn in_a_debug_build() {
 }
 
 #[test]
+fn in_a_debug_build_of_mach_7() {
+    run_after_each_edit(7, 7, "");
+}
+
+#[test]
 fn in_a_release_build() {
     run_after_each_edit(2, 4, "-O2");
 }
@@ -189,5 +211,10 @@ fn under_watch() {
 
 #[test]
 fn under_watch_in_mach_7() {
-    watch_each_edit(6, 7, "--filter sum");
+    watch_each_edit(6, 7, "");
+}
+
+#[test]
+fn under_watch_with_all_tests() {
+    watch_each_edit(8, 4, "");
 }
