@@ -25,6 +25,8 @@ const X32_BIT: u32 = 1 << 30;
 pub(super) enum Action {
     Allow,
     Fail(i32),
+    /// It stops for the warden to decide.
+    Trace,
 }
 
 /// A filter that allows every call for which it has no rule. The first rule for a call decides.
@@ -33,10 +35,10 @@ pub(super) struct Filter {
 }
 
 impl Filter {
-    /// Starts with the rules of every confinement.
+    /// Starts with no rule, for this machine's own kind of system call alone.
     pub fn new() -> Filter {
         let unknown = finish(Action::Fail(libc::ENOSYS));
-        let mut filter = Filter {
+        Filter {
             instructions: vec![
                 load(ARCHITECTURE_OFFSET),
                 jump(BPF_JEQ, ARCHITECTURE, 1, 0),
@@ -45,8 +47,11 @@ impl Filter {
                 jump(BPF_JGE, X32_BIT, 0, 1),
                 unknown,
             ],
-        };
+        }
+    }
 
+    pub fn of_every_confinement() -> Filter {
+        let mut filter = Filter::new();
         // The user's keyrings belong to no namespace.
         let keys = [libc::SYS_keyctl, libc::SYS_add_key, libc::SYS_request_key];
         filter.always(&keys, Action::Fail(libc::ENOSYS));
@@ -67,6 +72,12 @@ impl Filter {
             self.instructions
                 .extend([jump(BPF_JEQ, call as u32, 0, 1), finish(action)]);
         }
+    }
+
+    /// Decides for every call with a greater number.
+    pub fn above(&mut self, call: c_long, action: Action) {
+        self.instructions
+            .extend([jump(BPF_JGE, call as u32 + 1, 0, 1), finish(action)]);
     }
 
     /// Decides by whether the low half of an argument is one of `values`.
@@ -111,6 +122,7 @@ fn jump(comparison: u32, value: u32, if_true: u8, if_false: u8) -> sock_filter {
 fn finish(action: Action) -> sock_filter {
     let result = match action {
         Action::Allow => libc::SECCOMP_RET_ALLOW,
+        Action::Trace => libc::SECCOMP_RET_TRACE,
         Action::Fail(error) => libc::SECCOMP_RET_ERRNO | error as u32,
     };
     instruction(BPF_RET, result)

@@ -6,6 +6,9 @@
 //! uses this module calls [`serve_if_asked`] first in `main`. `docs/confinement.md` has the whole.
 
 mod filter;
+mod folders;
+#[cfg(target_arch = "x86_64")]
+mod landlock;
 mod namespaces;
 mod order;
 mod warden;
@@ -25,6 +28,7 @@ use rustix::process::Signal;
 use crate::process::{Group, Setup, Supervised};
 use crate::sys::restrict::FixedAddresses;
 use crate::text;
+use folders::ScratchName;
 use order::{Order, Request, Way};
 
 /// The most bytes that a scratch area holds.
@@ -33,6 +37,10 @@ const SCRATCH_BYTES: u64 = 512 << 20;
 const SCRATCH_FILES: u64 = 100_000;
 /// The most processes and threads that one confinement runs at once.
 const PROCESSES: u64 = 2048;
+/// Where a file of the project must be copied to be written, a larger one stays read-only.
+const COPIED_SIZE: u64 = 4 << 20;
+/// The devices that can be opened. `tty` is a process's own terminal, and it starts without one.
+const HARMLESS_DEVICES: [&str; 6] = ["null", "zero", "full", "random", "urandom", "tty"];
 
 /// `mach --confined PROGRAM ARGS...` runs any program as a mutant is run.
 const CONFINED_FLAG: &str = "--confined";
@@ -60,10 +68,11 @@ pub struct Refusal {
 
 /// A running confined command. Dropping it ends all its processes and discards its scratch area.
 pub struct Confined {
+    /// Absent if the command is not confined. It is dropped first, which asks the warden to end.
+    warden: Option<UnixStream>,
     /// The warden, which ends as the command does. Process ids inside mean nothing out here.
     pub(crate) process: Supervised,
-    /// Absent if the command is not confined.
-    warden: Option<UnixStream>,
+    _scratch: Option<ScratchName>,
 }
 
 impl Confinement {
@@ -100,9 +109,7 @@ impl Confinement {
 
     /// What to tell a user whose tests fail in this confinement.
     pub fn hint(&self) -> Option<&'static str> {
-        self.way.map(|way| match way {
-            Way::Namespaces => namespaces::HINT,
-        })
+        self.way.map(Way::hint)
     }
 
     /// Starts a command in a confinement of its own, with an empty stdin and fixed addresses.
@@ -170,6 +177,7 @@ impl Confinement {
             return Ok(Confined {
                 process: Supervised::spawn(&mut launch, setup)?,
                 warden: None,
+                _scratch: None,
             });
         };
 
@@ -179,10 +187,21 @@ impl Confinement {
         } else {
             None
         };
+        let mut scratch = None;
+        if way == Way::Landlock {
+            scratch = Some(ScratchName::new().step("find the temporary folder")?);
+            // The keeper ends such a command with `SIGTERM`, which leaves the warden the time to
+            // remove that folder. The warden leaves our group by itself.
+            setup.group = Group::Ours;
+        }
         let (mut warden, far_end) = UnixStream::pair()?;
         let order = Order {
             way,
             project: self.project.clone(),
+            scratch: scratch
+                .as_ref()
+                .map(|name| name.0.clone())
+                .unwrap_or_default(),
             control: far_end.as_raw_fd(),
             inherited: inherited.iter().map(AsRawFd::as_raw_fd).collect(),
             program: match &executable {
@@ -204,6 +223,7 @@ impl Confinement {
         Ok(Confined {
             process,
             warden: Some(warden),
+            _scratch: scratch,
         })
     }
 }

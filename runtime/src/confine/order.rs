@@ -16,15 +16,34 @@ const STARTED: u8 = 0;
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Way {
     Namespaces,
+    Landlock,
 }
 
 impl Way {
     /// The better way comes first.
-    pub const ALL: [Way; 1] = [Way::Namespaces];
+    pub const ALL: [Way; 2] = [Way::Namespaces, Way::Landlock];
 
     pub fn name(self) -> &'static str {
         match self {
             Way::Namespaces => "user namespaces",
+            Way::Landlock => "Landlock",
+        }
+    }
+
+    /// What a test cannot do when it is confined this way.
+    pub fn hint(self) -> &'static str {
+        match self {
+            Way::Namespaces => {
+                "the tests ran confined: they reach no network but their own loopback and no \
+                 socket or device of this machine, and cannot rename a folder that was there \
+                 before them"
+            }
+            Way::Landlock => {
+                "the tests ran confined by Landlock, since this machine forbids user namespaces: \
+                 they can write only in the project and in temporary folders, reach no network \
+                 but loopback and no socket or device of this machine, and cannot use `ptrace`, \
+                 terminals or System V IPC"
+            }
         }
     }
 }
@@ -34,6 +53,8 @@ pub(super) struct Order {
     pub way: Way,
     /// Absolute, and without symbolic links.
     pub project: PathBuf,
+    /// Where to make a scratch folder, if the way needs one on the disk.
+    pub scratch: PathBuf,
     /// The warden's end of its socket to `mach`.
     pub control: RawFd,
     pub inherited: Vec<RawFd>,
@@ -59,6 +80,7 @@ impl Order {
             WARDEN_FLAG.into(),
             self.way.name().into(),
             self.project.clone().into(),
+            self.scratch.clone().into(),
             descriptors.join(",").into(),
             self.program.clone().into(),
         ];
@@ -71,11 +93,13 @@ impl Order {
         let name = arguments.next()?;
         let way = Way::ALL.into_iter().find(|way| name == way.name())?;
         let project = arguments.next()?.into();
+        let scratch = arguments.next()?.into();
         let descriptors = arguments.next()?.into_string().ok()?;
         let mut descriptors = descriptors.split(',').map(|number| number.parse().ok());
         Some(Order {
             way,
             project,
+            scratch,
             control: descriptors.next()??,
             inherited: descriptors.collect::<Option<_>>()?,
             program: arguments.next()?.into(),

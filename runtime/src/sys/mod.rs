@@ -5,11 +5,15 @@
 
 pub(crate) mod descriptors;
 pub(crate) mod keeper;
+#[cfg(target_arch = "x86_64")]
+pub(crate) mod landlock;
 mod memory;
 pub(crate) mod namespaces;
 pub(crate) mod restrict;
 mod signals;
 mod terminal;
+#[cfg(target_arch = "x86_64")]
+pub(crate) mod trace;
 
 pub(crate) use memory::SharedWords;
 pub use signals::{Interrupts, report_aborts, survive_file_size_limit};

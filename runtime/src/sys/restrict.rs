@@ -1,25 +1,25 @@
 //! The calls with which a process gives up rights for good.
 
 use std::io;
-use std::os::unix::process::CommandExt;
-use std::process::Command;
+
+use rustix::process::Pid;
 
 use super::checked;
 use super::signals::{change_mask, set_of};
 
-/// Runs `prepare` in the command's process, before its program starts with no signal blocked.
+/// Runs `child` in a copy of this process, with no signal blocked. The copy ends if it returns.
 ///
-/// The caller must be the only thread of its process, so that `prepare` may allocate.
-pub(crate) fn before_exec(
-    command: &mut Command,
-    mut prepare: impl FnMut() -> io::Result<()> + Send + Sync + 'static,
-) {
-    let prepare = move || {
-        change_mask(libc::SIG_SETMASK, &set_of([]));
-        prepare()
-    };
+/// The caller must be the only thread of its process.
+pub(crate) fn fork(child: impl FnOnce()) -> io::Result<Pid> {
     // SAFETY: no other thread can hold a lock when the process is copied.
-    unsafe { command.pre_exec(prepare) };
+    let process = checked(unsafe { libc::fork() })?;
+    if let Some(process) = Pid::from_raw(process as i32) {
+        return Ok(process);
+    }
+    change_mask(libc::SIG_SETMASK, &set_of([]));
+    child();
+    // SAFETY: the call takes only a number.
+    unsafe { libc::_exit(127) }
 }
 
 /// While this lives, the programs that this thread starts get the same addresses on every run,

@@ -30,10 +30,6 @@ use crate::sys::{descriptors, namespaces, restrict};
 use layers::Layers;
 use view::{REAL, VIEW, below};
 
-pub(super) const HINT: &str = "the tests ran confined: they reach no network but their own \
-    loopback and no socket or device of this machine, and cannot rename a folder that was there \
-    before them";
-
 /// What root keeps, so that its tests behave as they do outside: `CHOWN`, `DAC_OVERRIDE`, `FOWNER`,
 /// `FSETID`, `KILL`, `SETGID`, `SETUID`, `NET_BIND_SERVICE` and `NET_RAW`.
 const ROOT_CAPABILITIES: u32 = 0b10_0100_1111_1011;
@@ -135,7 +131,7 @@ fn run_inside(order: &Order, control: &UnixStream) -> io::Result<ExitStatus> {
             .flat_map(|kind| File::open(below(VIEW, "/proc/sysvipc").join(kind)))
             .collect(),
     };
-    let ward = Ward::start(order, &program, &name, move || {
+    let ward = Ward::start(order, [&program, &name], &mut guard, || {
         namespaces::unshare_mounts().step("copy the mounts")?;
         namespaces::enter_root(Path::new(VIEW)).step("enter the view")?;
         std::env::set_current_dir(&folder).step_at("enter", &folder)?;
@@ -146,7 +142,8 @@ fn run_inside(order: &Order, control: &UnixStream) -> io::Result<ExitStatus> {
             0
         };
         restrict::keep_capabilities(kept).step("drop capabilities")?;
-        restrict::install_filter(&Filter::new().into_instructions()).step("filter system calls")
+        restrict::install_filter(&Filter::of_every_confinement().into_instructions())
+            .step("filter system calls")
     })?;
     ward.attend(control, &mut guard)
 }

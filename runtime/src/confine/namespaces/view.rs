@@ -17,16 +17,14 @@ use rustix::process::geteuid;
 
 use super::layers::Layers;
 use super::mounts::{self, Mount};
-use crate::confine::{SCRATCH_BYTES, SCRATCH_FILES, Step};
+use crate::confine::folders::temporary_folders;
+use crate::confine::{COPIED_SIZE, HARMLESS_DEVICES, SCRATCH_BYTES, SCRATCH_FILES, Step};
 use crate::sys::namespaces::{bind, make_private, make_read_only, mount_new};
 
 /// Where the warden sees the real files, read-only. Its own root is the scratch area.
 pub(super) const REAL: &str = "/real";
 /// Where the warden sees what the command sees.
 pub(super) const VIEW: &str = "/view";
-
-/// A file of the project that lies in a skeleton is copied up to this size, and else read-only.
-const COPIED_SIZE: u64 = 4 << 20;
 
 /// Where the warden finds an absolute path of [`REAL`] or [`VIEW`].
 pub(super) fn below(root: impl AsRef<Path>, path: impl AsRef<Path>) -> PathBuf {
@@ -60,13 +58,10 @@ pub(super) fn build(project: &Path) -> io::Result<Layers> {
 
 /// The folders in which tests are likely to write. Each sorts before those below it.
 fn written_folders(project: &Path) -> BTreeSet<PathBuf> {
-    let named = ["TMPDIR", "HOME"].into_iter().flat_map(std::env::var_os);
-    let mut folders: BTreeSet<PathBuf> = named
-        .chain(["/tmp".into(), "/var/tmp".into()])
-        .flat_map(fs::canonicalize)
-        .filter(|folder| folder.is_dir() && !folder.starts_with(project))
-        .filter(|folder| folder.starts_with("/dev/shm") || !is_kernel_folder(folder))
-        .collect();
+    let mut folders = temporary_folders(project);
+    let home = std::env::var_os("HOME").and_then(|home| fs::canonicalize(home).ok());
+    folders.extend(home.filter(|home| home.is_dir() && !home.starts_with(project)));
+    folders.retain(|folder| folder.starts_with("/dev/shm") || !is_kernel_folder(folder));
     folders.insert(project.to_owned());
     folders
 }
@@ -221,9 +216,8 @@ impl Builder<'_> {
     }
 
     fn show_devices(&mut self) -> io::Result<()> {
-        const HARMLESS: [&str; 6] = ["null", "zero", "full", "random", "urandom", "tty"];
         let skeleton = self.new_folder()?;
-        for name in HARMLESS {
+        for name in HARMLESS_DEVICES {
             File::create(skeleton.join(name))?;
         }
         for name in ["pts", "mqueue", "shm"] {
@@ -246,9 +240,11 @@ impl Builder<'_> {
         }
         self.overlay(&skeleton, Path::new("/dev"))?;
 
-        // `/dev/tty` is a process's own terminal, which can only be one that it has made here.
         let (real, view) = (below(REAL, "/dev"), below(VIEW, "/dev"));
-        for name in HARMLESS.iter().filter(|name| real.join(name).exists()) {
+        for name in HARMLESS_DEVICES
+            .iter()
+            .filter(|name| real.join(name).exists())
+        {
             bind(&real.join(name), &view.join(name))?;
         }
         // A kernel may lack either, and then so do the tests outside.

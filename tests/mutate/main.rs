@@ -1,0 +1,6 @@
+//! `mach mutate`: its confinement, its mutants, its verdicts and its reports.
+
+#[path = "../support/mod.rs"]
+mod support;
+
+mod confinement;
