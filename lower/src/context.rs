@@ -7,6 +7,7 @@ use mach_frontend::types::TypeId;
 use crate::instrument::Deferred;
 use crate::ir::{Definition, FileId, Loc};
 use crate::linkage::{Key, Names};
+use crate::mutate::plan::SwitchPlan;
 use crate::options::Options;
 use crate::sanitize::survey::Survey;
 use crate::shape::Signatures;
@@ -19,10 +20,12 @@ pub(crate) struct Context<'a> {
     pub signatures: Signatures,
     /// Present in a sanitized build.
     pub survey: Option<&'a Survey<'a>>,
+    /// Present in a build with mutants.
+    pub switches: Option<&'a SwitchPlan>,
 }
 
 impl<'a> Context<'a> {
-    /// That of a build without the sanitizer.
+    /// That of a build without the sanitizer or mutants.
     pub fn new(program: &'a Program, options: &'a Options) -> Context<'a> {
         Context {
             program,
@@ -30,6 +33,7 @@ impl<'a> Context<'a> {
             names: Names::new(program, options.goal.has_tests()),
             signatures: Signatures::default(),
             survey: None,
+            switches: None,
         }
     }
 }

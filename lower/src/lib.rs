@@ -16,6 +16,7 @@ mod instrument;
 pub mod ir;
 mod linkage;
 pub mod literal;
+pub mod mutate;
 mod numbers;
 pub mod optimize;
 mod options;

@@ -17,6 +17,7 @@ use crate::debug_types::DebugTypes;
 use crate::instrument::Deferred;
 use crate::ir::{self, Definition, FileId, Loc, ModuleId, SymbolId};
 use crate::linkage::Key;
+use crate::mutate::plan::SwitchPlan;
 use crate::options::{Goal, Options};
 use crate::sanitize::survey::Survey;
 use crate::{body, data};
@@ -45,8 +46,20 @@ pub(crate) fn lower_deferring(
     options: &Options,
     survey: Option<&Survey<'_>>,
 ) -> (Lowered, PendingCounters) {
+    lower_instrumented(program, sources, options, survey, None)
+}
+
+/// Like [`lower_deferring`], perhaps with the switches of mutants.
+pub(crate) fn lower_instrumented(
+    program: &Program,
+    sources: &Sources,
+    options: &Options,
+    survey: Option<&Survey<'_>>,
+    switches: Option<&SwitchPlan>,
+) -> (Lowered, PendingCounters) {
     let cx = Context {
         survey,
+        switches,
         ..Context::new(program, options)
     };
     program.with_spared(sources, |spared| {

@@ -164,7 +164,12 @@ pub struct Partition {
 
 impl Partition {
     fn contains(self, test: &Test) -> bool {
-        test.identity() % self.count == self.shard - 1
+        self.holds(test.identity())
+    }
+
+    /// Whether the shard has the test or the mutant with this hash.
+    pub fn holds(self, identity: u64) -> bool {
+        identity % self.count == self.shard - 1
     }
 }
 

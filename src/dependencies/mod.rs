@@ -16,6 +16,8 @@ mod toml_file;
 
 pub use edit::{Leftover, NewSource};
 pub use flat::Outdated;
+pub(crate) use git::Baseline;
+pub use git::BaselineError;
 pub use list::{Listed, State};
 pub use manager::{Feedback, Manager};
 pub use news::{Change, News, Transition};

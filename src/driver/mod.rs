@@ -16,6 +16,7 @@ mod foreign;
 mod gitlinks;
 mod locate;
 mod memo;
+pub mod mutate;
 mod options;
 mod output;
 mod pattern;

@@ -38,6 +38,7 @@ impl Lowerer<'_> {
     fn build_aggregate(&mut self, id: ExprId, to: Address) {
         let expr = self.expr(id);
         match expr.kind {
+            _ if self.has_mutants(id) => self.mutated_vector(id, to),
             ExprKind::Call(callee, args) => _ = self.call(id, callee, args, Some(to)),
             ExprKind::Record(inits) => self.record(expr.ty, self.body.list(inits), to),
             ExprKind::Case(case, payload) => self.build_case(expr.ty, case, payload, to),
@@ -48,7 +49,10 @@ impl Lowerer<'_> {
             }
             ExprKind::Elements(items) => self.elements(self.body.list(items), to),
             ExprKind::Binary(op, left, right) => self.vector_binary(op, left, right, to),
-            ExprKind::Unary(UnaryOp::Complement, operand) => self.vector_complement(operand, to),
+            ExprKind::Unary(UnaryOp::Complement, operand) => {
+                let from = self.address(operand);
+                self.complement_vector(self.expr(operand).ty, from, to);
+            }
             ExprKind::Convert(operand) => self.convert_lanes(operand, expr.ty, to),
             _ => {
                 let from = self.address(id);

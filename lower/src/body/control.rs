@@ -32,6 +32,7 @@ impl<'a> Lowerer<'a> {
     fn stmt(&mut self, stmt: &'a Stmt) {
         self.ir.loc = loc(stmt.span);
         self.instruments.before_statement(&mut self.ir, stmt);
+        let after = self.before_mutated_stmt(stmt);
 
         match &stmt.kind {
             StmtKind::Local(local, init) => self.declare(*local, *init),
@@ -50,6 +51,9 @@ impl<'a> Lowerer<'a> {
         if stmt.diverges && self.ir.is_reachable() {
             self.ir.loc = loc(stmt.span);
             self.ir.push(Inst::Unreachable);
+        }
+        if let Some(after) = after {
+            self.ir.start(after);
         }
     }
 
@@ -73,6 +77,7 @@ impl<'a> Lowerer<'a> {
         let head = self.ir.loc;
 
         self.ir.start(test);
+        self.instruments.before_turn(&mut self.ir);
         self.enter(arm, done);
         self.in_loop(done, test, |this| this.block(&arm.body));
 
@@ -104,6 +109,10 @@ impl<'a> Lowerer<'a> {
     /// Goes to `then` or to `otherwise`. `&&`, `||` and `!` become jumps, and have no value.
     pub fn branch(&mut self, condition: ExprId, then: Block, otherwise: Block) {
         match self.expr(condition).kind {
+            _ if self.has_mutants(condition) => {
+                let value = self.scalar(condition);
+                self.branch_on(value, then, otherwise);
+            }
             ExprKind::Unary(UnaryOp::Not, operand) => self.branch(operand, otherwise, then),
             ExprKind::Binary(op, left, right) if op.is_logical() => {
                 let second = self.ir.block();

@@ -27,9 +27,18 @@ impl<'a> Lowerer<'a> {
 
     /// Evaluates an expression whose type is an integer, a float or an address.
     pub fn scalar(&mut self, id: ExprId) -> Value {
+        let value = if self.has_mutants(id) {
+            self.mutated_number(id).low()
+        } else {
+            self.unmutated_scalar(id)
+        };
+        self.instruments.after_value(&mut self.ir, id, value)
+    }
+
+    pub fn unmutated_scalar(&mut self, id: ExprId) -> Value {
         let expr = self.expr(id);
         let ty = self.scalar_type(expr.ty).unwrap_or(Type::ADDRESS);
-        let value = match expr.kind {
+        match expr.kind {
             ExprKind::Int { bits, .. } => self.ir.constant(ty, bits),
             ExprKind::Float(value) => self.ir.constant(ty, float_bits(self.types, value, expr.ty)),
             ExprKind::String(index) => {
@@ -42,8 +51,7 @@ impl<'a> Lowerer<'a> {
                 self.load(place, expr.ty)
             }
             _ => with_stack(|| self.freeing_slots(|this| this.compound_scalar(id, ty))),
-        };
-        self.instruments.after_value(&mut self.ir, id, value)
+        }
     }
 
     fn compound_scalar(&mut self, id: ExprId, ty: Type) -> Value {

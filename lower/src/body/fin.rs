@@ -122,6 +122,22 @@ impl Lowerer<'_> {
         self.return_now(result);
     }
 
+    /// A `ret` of a result whose bytes are all zero.
+    pub fn return_zero(&mut self) {
+        if self.exits.fins.is_empty() {
+            return self.fall_off_end();
+        }
+        match self.held_result() {
+            Place::Memory(address) => self.zero(address, self.size_of(self.result)),
+            place => {
+                let ty = self.scalar_type(self.result).unwrap_or(Type::ADDRESS);
+                let zero = self.ir.constant(ty, 0);
+                self.store(place, zero);
+            }
+        }
+        self.leave(Exit::Return);
+    }
+
     fn return_now(&mut self, result: Option<Value>) {
         let result = self.instruments.before_return(&mut self.ir, result);
         self.ir.push(Inst::Return(result));

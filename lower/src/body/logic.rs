@@ -34,7 +34,7 @@ impl Lowerer<'_> {
         self.ir.get(result)
     }
 
-    fn compare_with_zero(&mut self, comparison: Comparison, value: Value) -> Value {
+    pub fn compare_with_zero(&mut self, comparison: Comparison, value: Value) -> Value {
         let zero = self.ir.constant(self.ir.type_of(value), 0);
         self.ir.compare(comparison, value, zero)
     }

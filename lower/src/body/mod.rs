@@ -16,6 +16,7 @@ mod expr;
 mod fin;
 mod local;
 mod logic;
+mod mutants;
 mod number;
 mod place;
 mod range;

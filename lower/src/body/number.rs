@@ -29,18 +29,25 @@ impl Lowerer<'_> {
     /// Evaluates an expression whose type is a number or an address.
     pub fn number(&mut self, id: ExprId) -> Number {
         if let Some(ty) = self.wide_type(id) {
-            let number = with_stack(|| self.freeing_slots(|this| this.wide_integer(id, ty)));
+            let number = if self.has_mutants(id) {
+                self.mutated_number(id)
+            } else {
+                with_stack(|| self.freeing_slots(|this| this.unmutated_wide_integer(id, ty)))
+            };
             self.instruments
                 .after_words(&mut self.ir, id, &number.words);
             return number;
         }
-
-        let ty = self.types.public(self.expr(id).ty);
-        let ty = if ty.is_numeric() { ty } else { TypeId::U64 };
-        Number::scalar(ty, self.scalar(id))
+        Number::scalar(self.number_type(id), self.scalar(id))
     }
 
-    fn wide_integer(&mut self, id: ExprId, ty: IntType) -> Number {
+    /// The type that an expression has as a [`Number`].
+    pub fn number_type(&self, id: ExprId) -> TypeId {
+        let ty = self.types.public(self.expr(id).ty);
+        if ty.is_numeric() { ty } else { TypeId::U64 }
+    }
+
+    pub fn unmutated_wide_integer(&mut self, id: ExprId, ty: IntType) -> Number {
         if let Some(value) = self.constant_integer(id, ty) {
             return self.calculator().integer(value, ty);
         }
@@ -89,9 +96,13 @@ impl Lowerer<'_> {
     /// `-operand` or `~operand`.
     pub fn unary(&mut self, op: UnaryOp, operand: ExprId) -> Number {
         let operand = self.number(operand);
+        self.operate_on_one(op, &operand)
+    }
+
+    pub fn operate_on_one(&mut self, op: UnaryOp, operand: &Number) -> Number {
         match op {
-            UnaryOp::Negate => self.calculator().negate(&operand),
-            _ => self.calculator().bit_operation(ir::UnaryOp::Not, &operand),
+            UnaryOp::Negate => self.calculator().negate(operand),
+            _ => self.calculator().bit_operation(ir::UnaryOp::Not, operand),
         }
     }
 
@@ -99,10 +110,14 @@ impl Lowerer<'_> {
     pub fn binary(&mut self, id: ExprId, op: BinaryOp, left: ExprId, right: ExprId) -> Number {
         let (a, b) = (self.number(left), self.number(right));
         self.locate(id);
+        self.operate(op, &a, &b)
+    }
+
+    pub fn operate(&mut self, op: BinaryOp, a: &Number, b: &Number) -> Number {
         if op.is_comparison() {
-            Number::scalar(TypeId::U8, self.calculator().compare(op, &a, &b))
+            Number::scalar(TypeId::U8, self.calculator().compare(op, a, b))
         } else {
-            self.calculator().binary(op, &a, &b)
+            self.calculator().binary(op, a, b)
         }
     }
 

@@ -27,7 +27,9 @@ impl Lowerer<'_> {
         // In `a + b + c + d`, the operators before the last all work in one temporary.
         let mut earlier = Vec::new();
         let mut first = left;
-        while let ExprKind::Binary(op, left, right) = self.expr(first).kind {
+        while let ExprKind::Binary(op, left, right) = self.expr(first).kind
+            && !self.has_mutants(first)
+        {
             earlier.push((op, left, right));
             first = left;
         }
@@ -63,6 +65,16 @@ impl Lowerer<'_> {
             });
         }
 
+        self.freeing_slots(|this| {
+            let right = this.address(right);
+            this.combine_vectors(op, vector, [left, right], to);
+        });
+    }
+
+    /// Stores the result of `op` on two of type `vector`, lane for lane.
+    pub fn combine_vectors(&mut self, op: Op, vector: TypeId, operands: [Address; 2], to: Address) {
+        let (lane, _) = self.lanes_of(vector);
+        let signed = is_signed(self.types, lane);
         let compute = |this: &mut Self, ty: Type, [a, b]: [Value; 2]| {
             if ty.is_vector() && op.is_comparison() {
                 let comparison = comparison(op, signed || lane.is_float());
@@ -88,21 +100,13 @@ impl Lowerer<'_> {
             Op::Div => lane.is_float(),
             _ => true,
         };
-        self.freeing_slots(|this| {
-            let right = this.address(right);
-            this.for_each_piece(vector, has_instruction, [left, right], to, compute);
-        });
+        self.for_each_piece(vector, has_instruction, operands, to, compute);
     }
 
-    pub fn vector_complement(&mut self, operand: ExprId, to: Address) {
-        let operands = [self.address(operand)];
-        self.for_each_piece(
-            self.expr(operand).ty,
-            true,
-            operands,
-            to,
-            |this, ty, [a]| this.ir.push(Inst::Unary(UnaryOp::Not, ty, a)),
-        );
+    pub fn complement_vector(&mut self, vector: TypeId, from: Address, to: Address) {
+        self.for_each_piece(vector, true, [from], to, |this, ty, [a]| {
+            this.ir.push(Inst::Unary(UnaryOp::Not, ty, a))
+        });
     }
 
     /// `operand::target`, between two vectors or between a vector and an array.

@@ -31,4 +31,5 @@ pub use read::{Difference, Explanation, Step, StepKind, explain, explain_fully};
 pub(crate) use recipe::recipe;
 pub use stale::stale_payload;
 pub(crate) use stale::stale_payload_loc;
+pub(crate) use tree::Tree;
 pub(crate) use watch::{Operand, Subject};

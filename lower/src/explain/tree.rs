@@ -1,8 +1,9 @@
-//! Questions about a checked body that several parts of the explanation ask.
+//! Questions about a checked body that explanations and mutants ask.
 
 use mach_frontend::program::{Const, InstanceId, ItemKind, Program};
 use mach_frontend::typed::{Body, ExprId, ExprKind, LocalId, Stmt, StmtKind, UnaryOp};
 use mach_frontend::types::{TypeId, Types};
+use smallvec::{SmallVec, smallvec};
 
 use crate::literal::anatomy::leads_to_secret;
 
@@ -88,34 +89,40 @@ impl<'a> Tree<'a> {
         }
     }
 
+    /// The expressions directly inside one, in source order.
+    pub fn operands(self, expr: ExprId) -> SmallVec<[ExprId; 4]> {
+        match self.kind(expr) {
+            ExprKind::Unary(_, inner)
+            | ExprKind::Field(inner, _)
+            | ExprKind::Convert(inner)
+            | ExprKind::Reinterpret(inner)
+            | ExprKind::Init(_, inner)
+            | ExprKind::Case(_, Some(inner))
+            | ExprKind::Discriminator(inner)
+            | ExprKind::Sel(inner, _)
+            | ExprKind::Payload(inner, _)
+            | ExprKind::Bits(_, inner) => smallvec![inner],
+            ExprKind::Binary(_, left, right)
+            | ExprKind::Assign(left, right)
+            | ExprKind::Index(left, right)
+            | ExprKind::Range(left, right)
+            | ExprKind::Zeroize(left, right) => smallvec![left, right],
+            ExprKind::Call(callee, arguments) => {
+                let mut operands = smallvec![callee];
+                operands.extend_from_slice(self.body.list(arguments));
+                operands
+            }
+            ExprKind::Record(items) | ExprKind::Elements(items) => self.body.list(items).into(),
+            _ => SmallVec::new(),
+        }
+    }
+
     /// An expression and all those inside it, in source order.
     pub fn parts(self, root: ExprId) -> impl Iterator<Item = ExprId> {
-        let mut pending = vec![root];
+        let mut pending: SmallVec<[ExprId; 16]> = smallvec![root];
         std::iter::from_fn(move || {
             let expr = pending.pop()?;
-            match self.kind(expr) {
-                ExprKind::Unary(_, inner)
-                | ExprKind::Field(inner, _)
-                | ExprKind::Convert(inner)
-                | ExprKind::Reinterpret(inner)
-                | ExprKind::Init(_, inner)
-                | ExprKind::Case(_, Some(inner))
-                | ExprKind::Discriminator(inner)
-                | ExprKind::Sel(inner, _)
-                | ExprKind::Payload(inner, _)
-                | ExprKind::Bits(_, inner) => pending.push(inner),
-                ExprKind::Binary(_, left, right)
-                | ExprKind::Assign(left, right)
-                | ExprKind::Index(left, right)
-                | ExprKind::Range(left, right) => pending.extend([right, left]),
-                ExprKind::Call(callee, arguments) => {
-                    pending.extend(self.body.list(arguments).iter().rev().chain([&callee]));
-                }
-                ExprKind::Record(items) | ExprKind::Elements(items) => {
-                    pending.extend(self.body.list(items).iter().rev());
-                }
-                _ => {}
-            }
+            pending.extend(self.operands(expr).into_iter().rev());
             Some(expr)
         })
     }

@@ -7,6 +7,8 @@
 //! - It only remembers the places, as [`counters`] does, and [`insert`] adds the instructions to
 //!   the finished function. A fingerprint that is taken in between is that of a plain build.
 //!
+//! The [`switches`] of mutants are no hooks, since they choose which code runs: lowering asks them.
+//!
 //! To add an instrument, implement the hooks that it needs and choose it in [`Instruments::of`].
 
 pub(crate) mod checks;
@@ -14,6 +16,8 @@ pub(crate) mod counters;
 mod insert;
 mod notes;
 pub(crate) mod probes;
+mod steps;
+pub(crate) mod switches;
 
 use std::ops::Range;
 
@@ -33,6 +37,9 @@ pub(crate) trait Instrument {
 
     /// A statement that control can reach is next.
     fn before_statement(&mut self, _ir: &mut Builder<Key>, _stmt: &Stmt) {}
+
+    /// A loop is about to test its condition, or to start a turn if it has none.
+    fn before_turn(&mut self, _ir: &mut Builder<Key>) {}
 
     /// A scalar expression has this value. Lowering goes on with the value that is returned.
     ///
@@ -110,7 +117,11 @@ pub(crate) struct Deferred {
 }
 
 /// The instruments of one function. Most functions have none.
-pub(crate) struct Instruments<'a>(Vec<Box<dyn Instrument + 'a>>);
+pub(crate) struct Instruments<'a> {
+    hooks: Vec<Box<dyn Instrument + 'a>>,
+    /// Present if the function has mutants.
+    pub switches: Option<switches::Switches<'a>>,
+}
 
 impl<'a> Instruments<'a> {
     /// `helper` is given for the copy of a function that explains its failures.
@@ -132,7 +143,10 @@ impl<'a> Instruments<'a> {
         let test = Helper::test(instance);
         let is_property = program.property(instance).is_some();
         let is_judged = test.is_test(program) || (is_property && cx.options.goal.has_tests());
-        if let Some(function) = helper.or(is_judged.then_some(test)) {
+        if cx.switches.is_some() {
+            // A mutant's failure is not explained, which also spares the helper copies.
+            instruments.push(Box::new(steps::Stepping));
+        } else if let Some(function) = helper.or(is_judged.then_some(test)) {
             instruments.push(Box::new(notes::Noting::new(program, function, body)));
         }
 
@@ -140,103 +154,117 @@ impl<'a> Instruments<'a> {
             let checking = checks::Checking::new(program, survey, instance, body);
             instruments.push(Box::new(checking));
         }
-        Instruments(instruments)
+
+        let plan = cx.switches.and_then(|plan| plan.of(instance));
+        Instruments {
+            hooks: instruments,
+            switches: plan.map(switches::Switches::new),
+        }
     }
 
     pub fn enter(&mut self, ir: &mut Builder<Key>) {
-        for instrument in &mut self.0 {
+        for instrument in &mut self.hooks {
             instrument.enter(ir);
+        }
+        if let Some(switches) = &mut self.switches {
+            switches.enter(ir);
+        }
+    }
+
+    pub fn before_turn(&mut self, ir: &mut Builder<Key>) {
+        for instrument in &mut self.hooks {
+            instrument.before_turn(ir);
         }
     }
 
     pub fn before_statement(&mut self, ir: &mut Builder<Key>, stmt: &Stmt) {
-        for instrument in &mut self.0 {
+        for instrument in &mut self.hooks {
             instrument.before_statement(ir, stmt);
         }
     }
 
     #[inline]
     pub fn after_value(&mut self, ir: &mut Builder<Key>, expr: ExprId, mut value: Value) -> Value {
-        for instrument in &mut self.0 {
+        for instrument in &mut self.hooks {
             value = instrument.after_value(ir, expr, value);
         }
         value
     }
 
     pub fn after_words(&mut self, ir: &mut Builder<Key>, expr: ExprId, words: &[Value]) {
-        for instrument in &mut self.0 {
+        for instrument in &mut self.hooks {
             instrument.after_words(ir, expr, words);
         }
     }
 
     pub fn wants_edges(&self, test: ExprId) -> bool {
-        self.0.iter().any(|it| it.wants_edges(test))
+        self.hooks.iter().any(|it| it.wants_edges(test))
     }
 
     pub fn on_edge(&mut self, ir: &mut Builder<Key>, test: ExprId) {
-        for instrument in &mut self.0 {
+        for instrument in &mut self.hooks {
             instrument.on_edge(ir, test);
         }
     }
 
     pub fn after_condition(&mut self, ir: &mut Builder<Key>, decision: &Decision) {
-        for instrument in &mut self.0 {
+        for instrument in &mut self.hooks {
             instrument.after_condition(ir, decision);
         }
     }
 
     pub fn home_of(&mut self, ir: &mut Builder<Key>, local: LocalId) -> Option<Value> {
-        self.0.iter_mut().find_map(|it| it.home_of(ir, local))
+        self.hooks.iter_mut().find_map(|it| it.home_of(ir, local))
     }
 
     pub fn after_binding(&mut self, local: LocalId, storage: Storage) {
-        for instrument in &mut self.0 {
+        for instrument in &mut self.hooks {
             instrument.after_binding(local, storage);
         }
     }
 
     #[inline]
     pub fn keeps_temporary(&self, expr: ExprId) -> bool {
-        self.0.iter().any(|it| it.keeps_temporary(expr))
+        self.hooks.iter().any(|it| it.keeps_temporary(expr))
     }
 
     pub fn callee(&self, call: ExprId) -> Option<Key> {
-        self.0.iter().find_map(|it| it.callee(call))
+        self.hooks.iter().find_map(|it| it.callee(call))
     }
 
     #[inline]
     pub fn after_place(&mut self, ir: &mut Builder<Key>, place: ExprId, base: Value, offset: i32) {
-        for instrument in &mut self.0 {
+        for instrument in &mut self.hooks {
             instrument.after_place(ir, place, base, offset);
         }
     }
 
     pub fn before_element(&mut self, ir: &mut Builder<Key>, element: ExprId, position: Value) {
-        for instrument in &mut self.0 {
+        for instrument in &mut self.hooks {
             instrument.before_element(ir, element, position);
         }
     }
 
     pub fn before_payload(&mut self, ir: &mut Builder<Key>, id: ExprId, base: Value, offset: i32) {
-        for instrument in &mut self.0 {
+        for instrument in &mut self.hooks {
             instrument.before_payload(ir, id, base, offset);
         }
     }
 
     pub fn before_zeroize(&mut self, ir: &mut Builder<Key>, pointer: ExprId, range: [Value; 2]) {
-        for instrument in &mut self.0 {
+        for instrument in &mut self.hooks {
             instrument.before_zeroize(ir, pointer, range);
         }
     }
 
     pub fn before_return(&mut self, ir: &mut Builder<Key>, result: Option<Value>) -> Option<Value> {
-        let instruments = self.0.iter_mut();
+        let instruments = self.hooks.iter_mut();
         instruments.fold(result, |result, it| it.before_return(ir, result))
     }
 
     pub fn finish(self) -> Deferred {
         let mut deferred = Deferred::default();
-        for mut instrument in self.0 {
+        for mut instrument in self.hooks {
             instrument.finish(&mut deferred);
         }
         deferred

@@ -61,6 +61,7 @@ impl<'a> Recorder<'a> {
             options,
             names,
             survey,
+            switches,
             signatures: _,
         } = cx;
         let Options {
@@ -68,7 +69,7 @@ impl<'a> Recorder<'a> {
             debug_info,
             coverage,
         } = options;
-        if *debug_info || *coverage || survey.is_some() {
+        if *debug_info || *coverage || survey.is_some() || switches.is_some() {
             return None;
         }
 

@@ -1,12 +1,14 @@
 //! The user's `git`. A URL reaches it only after `--`, and a ref only as the hash that it stands
 //! for.
 
+mod baseline;
 mod checkout;
 mod command;
 mod local_work;
 mod remote;
 mod superproject;
 
+pub use baseline::{Baseline, BaselineError};
 pub use checkout::{Checkout, LocalChanges};
 pub use command::GitError;
 pub use local_work::LocalWork;

@@ -13,6 +13,7 @@ use super::command::{GitError, ask, git, run, run_for_text};
 /// The mode of an index entry that is a commit of another repository.
 const GITLINK: &str = "160000";
 const MODULES_FILE: &str = ".gitmodules";
+const READING: &str = "read the project's repository";
 
 pub struct Superproject {
     top: PathBuf,
@@ -25,16 +26,13 @@ pub struct Superproject {
 impl Superproject {
     /// The repository that the project at `root` is in, if any.
     pub fn around(root: &Path) -> Result<Option<Superproject>, GitError> {
-        const ACTION: &str = "read the project's repository";
-        if !root.ancestors().any(|folder| folder.join(".git").exists()) {
+        let Some(top) = top_of(root)? else {
             return Ok(None);
-        }
-        let top = run(git(root).args(["rev-parse", "--show-toplevel"]), ACTION)?;
-        let top = PathBuf::from(OsStr::from_bytes(top.strip_suffix(b"\n").unwrap_or(&top)));
+        };
 
         // Each record is `MODE HASH STAGE<tab>PATH`.
         let arguments = ["ls-files", "-z", "--stage", "--", DEPENDENCY_FOLDER];
-        let listing = run_for_text(git(root).args(arguments), ACTION)?;
+        let listing = run_for_text(git(root).args(arguments), READING)?;
         let gitlink = |record: &str| {
             let (fields, path) = record.strip_prefix(GITLINK)?.split_once('\t')?;
             let name = path.strip_prefix(DEPENDENCY_FOLDER)?.strip_prefix('/')?;
@@ -115,4 +113,14 @@ impl Superproject {
         let section = listing.lines().find_map(|line| line.strip_suffix(&ending));
         Ok(section.map(String::from))
     }
+}
+
+/// The top folder of the repository that `root` is in, if any.
+pub(super) fn top_of(root: &Path) -> Result<Option<PathBuf>, GitError> {
+    if !root.ancestors().any(|folder| folder.join(".git").exists()) {
+        return Ok(None);
+    }
+    let top = run(git(root).args(["rev-parse", "--show-toplevel"]), READING)?;
+    let top = OsStr::from_bytes(top.strip_suffix(b"\n").unwrap_or(&top));
+    Ok(Some(top.into()))
 }

@@ -1,0 +1,5 @@
+//! `mach mutate`: chooses mutants, and writes them as patches.
+
+pub mod patch;
+pub mod select;
+mod since;
