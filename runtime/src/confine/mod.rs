@@ -39,6 +39,8 @@ const SCRATCH_FILES: u64 = 100_000;
 const PROCESSES: u64 = 2048;
 /// Where a file of the project must be copied to be written, a larger one stays read-only.
 const COPIED_SIZE: u64 = 4 << 20;
+/// So do all others, once this many bytes have been copied.
+const COPIED_BYTES: u64 = 128 << 20;
 /// The devices that can be opened. `tty` is a process's own terminal, and it starts without one.
 const HARMLESS_DEVICES: [&str; 6] = ["null", "zero", "full", "random", "urandom", "tty"];
 

@@ -64,6 +64,23 @@ fn a_test_can_read_fixtures_and_write_temporary_and_project_files() {
 }
 
 #[test]
+fn a_user_can_write_project_files_that_belong_to_another() {
+    if !rustix::process::geteuid().is_root() {
+        // Only root can make files of two users.
+        return;
+    }
+    for setting in Setting::all() {
+        let script = r#"
+            ready
+            mkdir -p data/deep empty; echo old >data/deep/fixture; chmod -R a+w .
+            confined sh -ec 'echo new >>data/deep/fixture; touch data/a empty/b; cat data/deep/*'
+            cat data/deep/fixture
+        "#;
+        setting.run(script).stdout_is("old\nnew\nold\n");
+    }
+}
+
+#[test]
 fn signals_reach_only_the_commands_own_processes() {
     for setting in Setting::all() {
         let script = r#"

@@ -10,10 +10,7 @@ use std::os::unix::fs::{DirBuilderExt, MetadataExt, symlink};
 use std::path::{Path, PathBuf};
 
 use crate::confine::folders::{SCRATCH_PREFIX, remove_tree, temporary_folders};
-use crate::confine::{COPIED_SIZE, SCRATCH_BYTES, SCRATCH_FILES, Step};
-
-/// After this many bytes, the project's other files are linked and so can only be read.
-const COPIED_BYTES: u64 = 128 << 20;
+use crate::confine::{COPIED_BYTES, COPIED_SIZE, SCRATCH_BYTES, SCRATCH_FILES, Step};
 
 pub(super) struct Scratch {
     root: PathBuf,

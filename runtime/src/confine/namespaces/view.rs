@@ -4,7 +4,8 @@
 //! through one. Through an overlay they lead nowhere.
 //!
 //! The kernel refuses an overlay of a folder that has mounts below it. Such a folder is shown as a
-//! *skeleton*: a copy of its entries, each subfolder of which is then shown by itself.
+//! *skeleton*: a copy of its entries, each subfolder of which is then shown by itself. So is a
+//! folder of the project with entries that the overlay could not copy when they are written.
 
 use std::collections::BTreeSet;
 use std::fs::{self, File, Permissions};
@@ -18,13 +19,18 @@ use rustix::process::geteuid;
 use super::layers::Layers;
 use super::mounts::{self, Mount};
 use crate::confine::folders::temporary_folders;
-use crate::confine::{COPIED_SIZE, HARMLESS_DEVICES, SCRATCH_BYTES, SCRATCH_FILES, Step};
+use crate::confine::{
+    COPIED_BYTES, COPIED_SIZE, HARMLESS_DEVICES, SCRATCH_BYTES, SCRATCH_FILES, Step,
+};
 use crate::sys::namespaces::{bind, make_private, make_read_only, mount_new};
 
 /// Where the warden sees the real files, read-only. Its own root is the scratch area.
 pub(super) const REAL: &str = "/real";
 /// Where the warden sees what the command sees.
 pub(super) const VIEW: &str = "/view";
+
+/// The owner or group that a file seems to have if its own is not mapped into the namespace.
+const UNMAPPED: u32 = 65534;
 
 /// Where the warden finds an absolute path of [`REAL`] or [`VIEW`].
 pub(super) fn below(root: impl AsRef<Path>, path: impl AsRef<Path>) -> PathBuf {
@@ -41,6 +47,7 @@ pub(super) fn build(project: &Path) -> io::Result<Layers> {
         shown: BTreeSet::new(),
         layers: Layers::default(),
         folders_made: 0,
+        copied_bytes: 0,
     };
     enter_scratch_area()?;
 
@@ -94,16 +101,20 @@ struct Builder<'a> {
     shown: BTreeSet<PathBuf>,
     layers: Layers,
     folders_made: usize,
+    copied_bytes: u64,
+}
+
+/// The entries of a skeleton that are empty places, on which the real ones are still to be shown.
+#[derive(Default)]
+struct Gaps {
+    folders: Vec<PathBuf>,
+    files: Vec<PathBuf>,
 }
 
 impl Builder<'_> {
     /// Shows a real folder and all below it. One that the project does not need may stay empty.
     fn show(&mut self, folder: &Path) -> io::Result<()> {
-        let has_mounts = self
-            .mounts
-            .iter()
-            .any(|mount| mount.path != folder && mount.path.starts_with(folder));
-        let shown = if has_mounts {
+        let shown = if self.has_mounts(folder) || self.has_unmapped_entries(folder) {
             self.show_skeleton(folder)
         } else {
             self.overlay(&below(REAL, folder), folder)
@@ -120,9 +131,42 @@ impl Builder<'_> {
         self.project.starts_with(path) || path.starts_with(self.project)
     }
 
+    fn has_mounts(&self, folder: &Path) -> bool {
+        let is_below = |mount: &Mount| mount.path != folder && mount.path.starts_with(folder);
+        self.mounts.iter().any(is_below)
+    }
+
+    /// Whether this is a folder of the project with entries of another user or group.
+    fn has_unmapped_entries(&self, folder: &Path) -> bool {
+        if !folder.starts_with(self.project) || folder.ends_with(".git") {
+            return false;
+        }
+        let entries = fs::read_dir(below(REAL, folder)).into_iter().flatten();
+        entries
+            .flat_map(|entry| entry?.metadata())
+            .any(|metadata| metadata.uid() == UNMAPPED || metadata.gid() == UNMAPPED)
+    }
+
     fn show_skeleton(&mut self, folder: &Path) -> io::Result<()> {
         let skeleton = self.new_folder()?;
-        let (mut subfolders, mut files) = (Vec::new(), Vec::new());
+        let mut gaps = Gaps::default();
+        self.fill_skeleton(folder, &skeleton, &mut gaps)?;
+        self.overlay(&skeleton, folder).step("mount an overlay")?;
+
+        for file in gaps.files {
+            // It may have gone since it was listed.
+            let _ = bind(&below(REAL, &file), &below(VIEW, &file));
+        }
+        for subfolder in gaps.folders {
+            if !is_kernel_folder(&subfolder) || subfolder.starts_with("/dev/shm") {
+                self.show(&subfolder)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Sockets, FIFOs and devices are left out.
+    fn fill_skeleton(&mut self, folder: &Path, skeleton: &Path, gaps: &mut Gaps) -> io::Result<()> {
         for path in self.entries_of(folder) {
             let real = below(REAL, &path);
             let copy = skeleton.join(path.file_name().unwrap_or_default());
@@ -132,36 +176,33 @@ impl Builder<'_> {
                 continue;
             }
 
-            // Sockets, FIFOs and devices are left out.
             let Ok(metadata) = real.symlink_metadata() else {
                 continue;
             };
+            let has_room = self.copied_bytes < COPIED_BYTES;
             if metadata.is_dir() {
-                fs::create_dir(copy)?;
-                subfolders.push(path);
+                fs::create_dir(&copy)?;
+                if has_room && self.has_unmapped_entries(&path) {
+                    self.fill_skeleton(&path, &copy, gaps)?;
+                } else {
+                    gaps.folders.push(path);
+                }
             } else if let Ok(target) = real.read_link() {
                 symlink(target, copy)?;
             } else if metadata.is_file() {
-                let is_copied = self.is_needed(&path) && metadata.len() <= COPIED_SIZE;
-                if !is_copied || fs::copy(&real, &copy).is_err() {
+                let is_copied = self.is_needed(&path) && has_room && metadata.len() <= COPIED_SIZE;
+                if is_copied && fs::copy(&real, &copy).is_ok() {
+                    // In memory, even the smallest file takes a page.
+                    self.copied_bytes += metadata.len().next_multiple_of(4096);
+                    File::open(&copy)?.set_modified(metadata.modified()?)?;
+                    copy_rights(&real, &copy)?;
+                } else {
                     File::create(copy)?;
-                    files.push(path);
+                    gaps.files.push(path);
                 }
             }
         }
-
-        copy_rights(&below(REAL, folder), &skeleton)?;
-        self.overlay(&skeleton, folder).step("mount an overlay")?;
-        for file in files {
-            // It may have gone since it was listed.
-            let _ = bind(&below(REAL, &file), &below(VIEW, &file));
-        }
-        for subfolder in subfolders {
-            if !is_kernel_folder(&subfolder) || subfolder.starts_with("/dev/shm") {
-                self.show(&subfolder)?;
-            }
-        }
-        Ok(())
+        copy_rights(&below(REAL, folder), skeleton)
     }
 
     /// Even where the folder cannot be listed, this has the entries that lead to known places.
@@ -267,19 +308,21 @@ impl Builder<'_> {
     }
 }
 
-/// Gives the user the same rights to the folder `copy` as to `original`.
+/// Gives the user the same rights to `copy` as to `original`.
 fn copy_rights(original: &Path, copy: &Path) -> io::Result<()> {
     let metadata = fs::metadata(original)?;
     let mut mode = metadata.mode() & 0o7777;
 
-    // An ordinary user cannot give the copy away, so as its owner they get the rights of others.
+    // An ordinary user cannot give the copy away, and as its owner must not gain a right to write.
     let _ = lchown(copy, None, Some(metadata.gid()));
     let is_given = geteuid().is_root() && lchown(copy, Some(metadata.uid()), None).is_ok();
     if !is_given && metadata.uid() != geteuid().as_raw() {
         // The real files are read-only here, and that error comes after the check of the rights.
         let is_writable =
             rustix::fs::access(original, Access::WRITE_OK) != Err(rustix::io::Errno::ACCESS);
-        mode = mode & !0o700 | if is_writable { 0o700 } else { 0o500 };
+        if !is_writable {
+            mode &= !0o200;
+        }
     }
     fs::set_permissions(copy, Permissions::from_mode(mode))
 }
