@@ -4,3 +4,6 @@
 mod support;
 
 mod confinement;
+mod reports;
+mod samples;
+mod switches;

@@ -72,7 +72,7 @@ fn file_row(page: &mut String, name: &str, tally: Tally) -> fmt::Result {
     )?;
     writeln!(
         page,
-        "<span>{score}</span><td>{caught}<td>{survived}<td>{not_reached}"
+        "<span>{score}</span><td>{caught}<td>{survived}<td>{not_reached}</tr>"
     )
 }
 
@@ -96,7 +96,7 @@ fn weakest_functions(page: &mut String, findings: &Findings) -> fmt::Result {
     for &(count, first) in functions.iter().take(LISTED_FUNCTIONS) {
         let link = link_to(first, &text(&first.function));
         let file = text(&findings.files[first.file].path);
-        writeln!(page, "<tr><td>{link}<td>{file}<td>{count}")?;
+        writeln!(page, "<tr><td>{link}<td>{file}<td>{count}</tr>")?;
     }
     writeln!(page, "</table>")
 }
@@ -188,49 +188,52 @@ fn mutated_line(page: &mut String, line: Line<'_>, mutants: &[&Mutant]) -> fmt::
     write!(page, "{}", code(&line.text[written..]))
 }
 
-/// Ends the row of a line with its mutants. The caught ones are folded away.
+/// Ends the row of a line with its mutants. All but the survivors are folded away.
 fn mutants_of_line(
     page: &mut String,
     findings: &Findings,
     mutants: &[&Mutant],
     next_survivor: Option<&Mutant>,
 ) -> fmt::Result {
-    let mut caught = String::new();
-    let mut missed = Vec::new();
-    for mutant in mutants {
-        if let Verdict::Caught { test, how } = mutant.verdict {
-            let how = findings.describe_catch(test, how);
-            let line = format!("{} {}: {how}", mutant.id, mutant.description);
-            writeln!(caught, "{}", text(&line))?;
-        } else {
-            missed.push(*mutant);
-        }
-    }
-    if !caught.is_empty() {
-        write!(page, "<details><summary>caught</summary>{caught}</details>")?;
+    let (survived, others): (Vec<&Mutant>, Vec<&Mutant>) = mutants
+        .iter()
+        .partition(|mutant| mutant.verdict == Verdict::Survived);
+    if !others.is_empty() {
+        folded_mutants(page, findings, &others)?;
     }
 
     // The mutants of one line mostly have the same tests, which are then named once.
-    for group in missed.chunk_by(|one, next| one.reached_by == next.reached_by) {
+    let next = next_survivor.map_or(String::new(), |next| link_to(next, "next survivor"));
+    for group in survived.chunk_by(|one, next| one.reached_by == next.reached_by) {
         for mutant in group {
-            let (id, verdict) = (text(&mutant.id), mutant.verdict.name());
-            let description = text(&mutant.description);
+            let (id, description) = (text(&mutant.id), text(&mutant.description));
             write!(
                 page,
-                "<p id=\"m{id}\"><b>{verdict}</b> {description}<small>{id}</small></p>"
+                "<p id=\"m{id}\"><b>survived</b> {description} <small>{id}</small></p>"
             )?;
         }
-        if group[0].verdict == Verdict::Survived {
-            let tests = text(&findings.tests_that_ran(group[0], NAMED_TESTS));
-            let next = next_survivor.map(|next| link_to(next, "next survivor"));
-            write!(
-                page,
-                "<p class=\"tests\">{tests} {}</p>",
-                next.unwrap_or_default()
-            )?;
-        }
+        let tests = text(&findings.tests_that_ran(group[0], NAMED_TESTS));
+        write!(page, "<p class=\"tests\">{tests} {next}</p>")?;
     }
     writeln!(page, "</tr>")
+}
+
+fn folded_mutants(page: &mut String, findings: &Findings, mutants: &[&Mutant]) -> fmt::Result {
+    let summary = match mutants.iter().filter(|mutant| mutant.is_caught()).count() {
+        0 => format!("{} not reached", mutants.len()),
+        caught if caught == mutants.len() => format!("{caught} caught"),
+        caught => format!("{caught} caught, {} not reached", mutants.len() - caught),
+    };
+    write!(page, "<details><summary>{summary}</summary>")?;
+    for mutant in mutants {
+        let fate = match mutant.verdict {
+            Verdict::Caught { test, how } => findings.describe_catch(test, how),
+            verdict => verdict.name().to_owned(),
+        };
+        let line = format!("{} {}: {fate}", mutant.id, mutant.description);
+        writeln!(page, "{}", text(&line))?;
+    }
+    write!(page, "</details>")
 }
 
 fn survivors(mutants: &[Mutant]) -> impl Iterator<Item = &Mutant> {

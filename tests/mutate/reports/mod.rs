@@ -1,0 +1,3 @@
+//! The reports of `mach mutate`.
+
+mod browser;
