@@ -15,6 +15,8 @@ pub mod saved;
 mod shape;
 mod shrink;
 mod signature;
+#[cfg(test)]
+mod tests;
 mod value;
 
 pub use generate::Generator;

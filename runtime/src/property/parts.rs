@@ -107,6 +107,7 @@ fn encode_node(
                 part.push(0);
             }
         }
+        Kind::Buffer { .. } if is_top && packed.len() == HEADER => part.resize(number, 0),
         Kind::Buffer { .. } if is_top => {}
         Kind::Buffer { .. } if number < LONG => part.push(number as u8),
         Kind::Buffer { .. } => part.extend((LONG as u32 | (number as u32) << 8).to_le_bytes()),

@@ -1,5 +1,6 @@
 //! Draws integers and floats in each [`Style`].
 
+use super::schedule::COMBINED;
 use super::theme::Style;
 use super::values::Drawer;
 use crate::property::number::{FloatType, IntType, Integer};
@@ -36,8 +37,12 @@ impl Drawer<'_> {
     }
 
     fn style(&mut self) -> Style {
+        let draw = || Style::draw(&mut self.random, self.constants);
         match self.theme.style {
             Some(style) => style,
+            None if self.theme.has_styles_by_field => {
+                *self.styles.entry(self.field).or_insert_with(draw)
+            }
             None => Style::draw(&mut self.random, self.constants),
         }
     }
@@ -55,7 +60,7 @@ impl Drawer<'_> {
             (9, earlier),
             (5, earlier + step),
             (2, earlier + stride),
-            (1, -earlier),
+            (3, -earlier),
             (1, earlier + constant),
             (1, earlier - constant),
             (1, constant - earlier),
@@ -89,6 +94,12 @@ impl Drawer<'_> {
             Style::Corners(combination) => {
                 let corners = integer_corners(ty);
                 corners[self.digit(combination, corners.len())]
+            }
+            Style::Boundary(number) if self.is_first_or_lucky() => boundary(ty, number),
+            Style::Boundary(_) => self.edge(ty),
+            Style::Combination(number) => {
+                let index = self.digit(number, self.constants.len().clamp(1, COMBINED));
+                self.constants.get(index).copied().unwrap_or_default()
             }
             Style::Recital(number) => match self.recite(number, self.hints.integers.len()) {
                 Some((index, offset)) => {
@@ -125,7 +136,14 @@ impl Drawer<'_> {
                 let value = self.random.one_of([first, first, between]);
                 ty.encode(value).wrapping_add_signed(step)
             }
-            Style::Edge => sign | self.float_edge(ty),
+            Style::Boundary(number) if self.is_first_or_lucky() => {
+                let edges = self.float_edges(ty);
+                edges[number / 2 % edges.len()] | [0, ty.sign()][number % 2]
+            }
+            Style::Edge | Style::Boundary(_) | Style::Recital(_) => {
+                let edges = self.float_edges(ty);
+                sign | self.random.one_of(edges)
+            }
             Style::Uniform => self.random.word(),
             Style::Magnitude => {
                 let scale = (1u64 << self.random.below(40)) as f64 / 1024.0;
@@ -163,28 +181,34 @@ impl Drawer<'_> {
         self.nudge() + if is_negative { -power } else { power }
     }
 
-    /// A positive float at which arithmetic or a conversion changes its ways.
-    fn float_edge(&mut self, ty: FloatType) -> u64 {
+    /// The positive floats at which arithmetic or a conversion changes its ways.
+    fn float_edges(&mut self, ty: FloatType) -> [u64; 14] {
         let smallest_normal = 1 << ty.fraction_bits();
         let exponent = [ty.fraction_bits() + 1, 7, 8, 15, 16, 31, 32, 63, 64];
         let power = ty.encode((1u128 << self.random.one_of(exponent)) as f64);
         let payload = 1 + self.random.word() % (smallest_normal - 1);
-        self.random.one_of([
-            0,
+        [
+            ty.infinity(),
+            ty.infinity() - 1,
+            ty.nan(),
             1,
-            smallest_normal - 1,
             smallest_normal,
+            power,
             ty.encode(0.1),
             ty.encode(0.5),
             ty.encode(1.0) - 1,
             ty.encode(1.0) + 1,
-            power - 1,
-            power,
-            ty.infinity() - 1,
-            ty.infinity(),
             ty.infinity() | payload,
-            ty.nan(),
-        ])
+            smallest_normal - 1,
+            power - 1,
+            0,
+        ]
+    }
+
+    /// True for the first number of an input, and for half of the others.
+    fn is_first_or_lucky(&mut self) -> bool {
+        self.progress += 1;
+        self.progress == 1 || self.random.percent(50)
     }
 
     /// The next digit of a number in a mixed radix. After its last, the digits start again.
@@ -227,6 +251,21 @@ impl Drawer<'_> {
     /// From 0 up to 1.
     fn fraction(&mut self) -> f64 {
         (self.random.word() >> 11) as f64 / (1u64 << 53) as f64
+    }
+}
+
+/// The largest value of each narrower type and the one after it, then the same for the smallest.
+fn boundary(ty: IntType, number: usize) -> Integer {
+    const EXPONENTS: [u32; 8] = [8, 16, 32, 31, 7, 15, 63, 64];
+    const NEGATIVE: [u32; 3] = [7, 15, 31];
+
+    let past = Integer::from(number % 2);
+    match EXPONENTS.get(number / 2) {
+        Some(&exponent) => (Integer::ONE << exponent) - Integer::ONE + past,
+        None => {
+            let exponent = NEGATIVE[number / 2 % NEGATIVE.len()].min(ty.bits - 1);
+            -(Integer::ONE << exponent) - past
+        }
     }
 }
 

@@ -22,7 +22,8 @@ impl Drawer<'_> {
     pub(super) fn text(&mut self, length: usize, is_text: bool) -> Option<Vec<u8>> {
         match self.theme.style {
             Some(Style::Recital(number)) => return self.recited_text(number, length),
-            Some(Style::Corners(_)) => return None,
+            Some(style) if style.is_systematic() => return None,
+            _ if self.theme.stutter > 0 && !is_text => return None,
             _ if !self.random.percent(if is_text { 85 } else { 45 }) => return None,
             _ => {}
         }
@@ -39,8 +40,19 @@ impl Drawer<'_> {
         ]);
 
         let mut text = Vec::new();
-        while text.len() < length {
-            self.push_piece(flavour, &mut text);
+        let least_pieces = match flavour {
+            Flavour::Tokens => length.min(self.random.below(5)),
+            _ => 0,
+        };
+        let (mut pieces, mut previous) = (0, 0..0);
+        while text.len() < length || pieces < least_pieces {
+            let start = text.len();
+            if !previous.is_empty() && self.random.percent(self.theme.stutter) {
+                text.extend_from_within(previous);
+            } else {
+                self.push_piece(flavour, &mut text);
+            }
+            (pieces, previous) = (pieces + 1, start..text.len());
         }
         // A piece that is cut short is a good test too, but a rarer one.
         if self.theme.has_long_buffers || self.random.percent(15) {
@@ -108,7 +120,7 @@ impl Drawer<'_> {
         if self.random.percent(20) {
             return None;
         }
-        if self.random.percent(60)
+        if (self.constants.is_empty() || self.random.percent(60))
             && let Some(string) = self.random.pick_early(&self.hints.strings)
         {
             return Some(string.clone());

@@ -6,14 +6,23 @@ use crate::property::random::Random;
 /// The choices that hold for a whole input.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Theme {
-    /// The style of the numbers. Without one, each number draws its own.
+    /// The style of the numbers. Without one, each draws its own, or each field does.
     pub style: Option<Style>,
+    /// Whether all the numbers in fields or parameters of one name have one style.
+    pub has_styles_by_field: bool,
+    /// How many numbers in a hundred are the same as the one before in their list.
+    pub stutter: usize,
     /// How many numbers in a hundred repeat an earlier one, or come near it.
     pub echoes: usize,
+    /// A number that picks one case of each tag, and how many tags in a hundred take that. A list
+    /// of commands reaches a deep state only if one of them prevails.
+    pub favourite_case: (usize, usize),
     /// About how many elements a buffer, or nodes a tree, may have.
     pub room: usize,
     /// Whether a buffer may be far longer than that.
     pub has_long_buffers: bool,
+    /// Whether a buffer is as long as a constant of the code says, as a key or a header must be.
+    pub has_fixed_lengths: bool,
     /// Whether the integers of each buffer and array ascend.
     pub is_sorted: bool,
     /// Whether an integer that stands beside an array is a count of its elements.
@@ -39,22 +48,67 @@ pub(super) enum Style {
     Uniform,
     /// The combination with this number, of the few most telling values of each type.
     Corners(usize),
+    /// The end of a narrower type that has this number, or its neighbour.
+    Boundary(usize),
+    /// The combination with this number, of the first few constants of the code.
+    Combination(usize),
     /// The constants of the code in their order. The number says where to start.
     Recital(usize),
 }
+
+/// A run that goes past this many inputs has probably discarded many.
+const USUAL_RUN: usize = 256;
 
 impl Theme {
     /// The theme for an input that has `earlier` inputs before it.
     pub fn draw(random: &mut Random, earlier: usize, constants: &[Integer]) -> Theme {
         let most = random.weighted([(3, 4), (4, 8), (3, 16), (2, 40)]);
-        let is_mixed = random.percent(35);
-        Theme {
+        let is_mixed = random.percent(45);
+        let has_long_buffers = earlier > 40 && random.percent(18);
+        let stutters = random.percent(if has_long_buffers { 45 } else { 5 });
+        let any_case = random.below(1 << 16);
+        let theme = Theme {
             style: (!is_mixed).then(|| Style::draw(random, constants)),
+            favourite_case: (random.one_of([0, any_case]), random.one_of([0, 0, 35, 85])),
+            has_styles_by_field: random.percent(60),
+            stutter: if stutters {
+                random.one_of([80, 100, 100])
+            } else {
+                0
+            },
             echoes: random.weighted([(4, 0), (3, 20), (3, 60)]),
             room: most.min(2 + earlier / 3),
-            has_long_buffers: earlier > 40 && random.percent(15),
-            is_sorted: random.percent(10),
-            has_counts: random.percent(60),
+            has_long_buffers,
+            has_fixed_lengths: random.percent(if earlier > USUAL_RUN { 20 } else { 5 }),
+            is_sorted: random.percent(20),
+            has_counts: random.percent(70),
+        };
+
+        if random.percent(if earlier > USUAL_RUN { 50 } else { 10 }) {
+            return theme.tame(random, constants);
+        }
+        theme
+    }
+
+    /// The theme of a few values in a narrow range, which most preconditions let through.
+    fn tame(self, random: &mut Random, constants: &[Integer]) -> Theme {
+        let small = Integer::from(random.one_of([1, 2, 2, 3, 5, 9]));
+        let limit = random.pick_early(constants).map_or(small, |it| it.abs());
+        let styles = [
+            Style::UpTo(small),
+            Style::UpTo(small),
+            Style::UpTo(limit),
+            Style::Index,
+        ];
+        Theme {
+            style: Some(random.one_of(styles)),
+            echoes: 0,
+            stutter: 0,
+            room: self.room.min(random.one_of([4, 7, 10])),
+            has_long_buffers: false,
+            is_sorted: random.percent(25),
+            has_counts: true,
+            ..self
         }
     }
 
@@ -63,6 +117,8 @@ impl Theme {
         Theme {
             style: Some(style),
             echoes: 0,
+            stutter: 0,
+            has_fixed_lengths: false,
             is_sorted: false,
             ..self
         }
@@ -70,6 +126,12 @@ impl Theme {
 }
 
 impl Style {
+    /// Whether it is one of those that go through their values in order.
+    pub fn is_systematic(self) -> bool {
+        use Style::*;
+        matches!(self, Corners(_) | Boundary(_) | Combination(_) | Recital(_))
+    }
+
     pub fn draw(random: &mut Random, constants: &[Integer]) -> Style {
         let small = Integer::from(random.one_of([1, 2, 3, 5, 10, 20, 100]));
         let limit = random.pick_early(constants).map_or(small, |it| it.abs());
@@ -78,6 +140,7 @@ impl Style {
             (4, Style::UpTo(small)),
             (2, Style::UpTo(limit)),
             (3, Style::Around(reach)),
+            (2, Style::UpTo(Integer::MAX)),
             (2, Style::Index),
             (3, Style::Constant),
             (3, Style::Edge),

@@ -1,12 +1,13 @@
 //! Draws the structure of one input: lengths, cases and nested values.
 
+use std::collections::HashMap;
 use std::ops::Range;
 
 use super::theme::{Style, Theme};
-use crate::property::input::{HEADER, header, push_header};
+use crate::property::input::{HEADER, push_header};
 use crate::property::number::{FloatType, IntType, Integer};
 use crate::property::random::Random;
-use crate::property::{Case, Field, Hints, Input, Kind, Outline, ShapeId, Signature};
+use crate::property::{Case, Field, Hints, Kind, ShapeId, Signature};
 
 /// The longest buffer of numbers that is generated.
 const LONGEST: usize = 4100;
@@ -26,6 +27,9 @@ pub(super) struct Drawer<'a> {
     pub floats: Vec<f64>,
     /// The length of the list that is being drawn, or else of the last one.
     pub list_length: Option<usize>,
+    /// The name of the field that is being drawn, and the styles of those so far.
+    pub field: &'a str,
+    pub styles: HashMap<&'a str, Style>,
     /// How far a systematic style has got.
     pub progress: usize,
     packed: Vec<u8>,
@@ -51,6 +55,8 @@ impl<'a> Drawer<'a> {
             integers: Vec::new(),
             floats: Vec::new(),
             list_length: None,
+            field: "",
+            styles: HashMap::new(),
             progress: 0,
             packed: Vec::new(),
             aggregates: Vec::new(),
@@ -60,40 +66,11 @@ impl<'a> Drawer<'a> {
 
     /// A new input, packed.
     pub fn arguments(mut self) -> Vec<u8> {
-        self.value(self.signature.arguments(), self.theme.room);
+        // A tree spends half of its nodes on leaves.
+        let arguments = self.signature.arguments();
+        let factor = 1 + usize::from(self.signature.is_recursive(arguments));
+        self.value(arguments, factor * self.theme.room);
         self.packed
-    }
-
-    /// An input like `model`, with one value drawn anew or one more element in a buffer.
-    pub fn vary(mut self, model: &Input, outline: &Outline) -> Vec<u8> {
-        let mut packed = model.as_bytes().to_vec();
-        let Some(node) = self.random.pick(&outline.nodes[1..]) else {
-            return packed;
-        };
-        for _ in 0..4 {
-            if let Some(other) = self.random.pick(&outline.nodes)
-                && let Some(ty) = IntType::of(self.signature.shape(other.shape))
-            {
-                self.integers.push(ty.read(&packed[other.range.clone()]));
-            }
-        }
-
-        let mut replaced = node.range.clone();
-        let parent = &outline.nodes[node.parent];
-        if let Kind::Buffer { .. } | Kind::Text = self.signature.kind(parent.shape) {
-            let start = parent.range.start;
-            let count = header(&packed[start..]).unwrap_or(0);
-            self.list_length = Some(count);
-            if self.random.percent(50) {
-                packed[start..start + HEADER].copy_from_slice(&(count as u32 + 1).to_le_bytes());
-                let position = self.random.one_of([replaced.start, replaced.end]);
-                replaced = position..position;
-            }
-        }
-
-        self.value(node.shape, self.theme.room.min(3));
-        packed.splice(replaced, self.packed);
-        packed
     }
 
     /// `room` is about how many elements or nodes the value may have.
@@ -180,15 +157,18 @@ impl<'a> Drawer<'a> {
         }
     }
 
-    fn fields(&mut self, fields: &[Field], room: usize) {
+    fn fields(&mut self, fields: &'a [Field], room: usize) {
         let signature = self.signature;
         let is_recursive = |field: &&Field| signature.is_recursive(field.shape);
         let mut branches = fields.iter().filter(is_recursive).count();
         let mut unshared = room;
 
         for (index, field) in fields.iter().enumerate() {
+            self.field = &field.name;
             if let Some(count) = self.count_beside_array(fields, index) {
                 self.packed.extend(count);
+            } else if let Some(related) = self.related_to_list(fields, index) {
+                self.packed.extend(related);
             } else if signature.is_recursive(field.shape) {
                 // The branches of a tree share its room.
                 branches -= 1;
@@ -224,6 +204,25 @@ impl<'a> Drawer<'a> {
         Some(ty.pack(Integer::from(count)))
     }
 
+    /// An integer after a buffer is often one of its elements, or a position at its end.
+    fn related_to_list(&mut self, fields: &[Field], index: usize) -> Option<Vec<u8>> {
+        let ty = IntType::of(self.signature.shape(fields[index].shape))?;
+        let is_list = |field: &Field| self.signature.element(field.shape).is_some();
+        let is_systematic = self.theme.style.is_some_and(Style::is_systematic);
+        if is_systematic || !fields[..index].iter().any(is_list) || !self.random.percent(40) {
+            return None;
+        }
+
+        let length = self.list_length?;
+        let elements = &self.integers[self.integers.len().saturating_sub(length)..];
+        let any = self.random.pick(elements).copied();
+        let end = length.saturating_add_signed(self.random.one_of([-1, 0, 0, 1]));
+        let (first, last) = (elements.first().copied(), elements.last().copied());
+        let end = Some(Integer::from(end));
+        let related = self.random.one_of([any, any, first, last, end, end]);
+        Some(ty.pack(related?))
+    }
+
     /// With room, a tree mostly goes on. Without, it ends as soon as it can.
     fn case(&mut self, cases: &[Case], room: usize) -> usize {
         let signature = self.signature;
@@ -237,7 +236,9 @@ impl<'a> Drawer<'a> {
             _ => !(is_tree && goes_on),
         });
         let suitable: Vec<usize> = suitable.map(|(index, _)| index).collect();
+        let (favourite, loyalty) = self.theme.favourite_case;
         match self.random.pick(&suitable) {
+            Some(_) if self.random.percent(loyalty) => suitable[favourite % suitable.len()],
             Some(&index) => index,
             None => signature.smallest_case(cases),
         }
@@ -280,6 +281,7 @@ impl<'a> Drawer<'a> {
         let near = self.random.one_of([0, 0, 1, 1, -1]);
 
         let length = match (self.list_length, constant) {
+            (_, Some(constant)) if self.theme.has_fixed_lengths && constant < longest => constant,
             (Some(last), _) if self.random.percent(self.theme.echoes / 2) => last,
             (_, Some(constant))
                 if (constant <= 2 * room || self.theme.has_long_buffers && constant < longest)
@@ -290,7 +292,7 @@ impl<'a> Drawer<'a> {
                 constant.saturating_add_signed(near)
             }
             _ if self.theme.has_long_buffers => {
-                let power: usize = 1 << self.random.one_of([4, 5, 5, 6, 6, 7, 7, 8, 8, 10]);
+                let power: usize = 1 << self.random.one_of([4, 5, 6, 6, 7, 8, 8, 9, 10]);
                 let any = self.random.below(300);
                 self.random.one_of([power.saturating_add_signed(near), any])
             }
@@ -317,9 +319,14 @@ impl<'a> Drawer<'a> {
         } else {
             count
         };
-        for _ in 0..drawn {
+        for index in 0..drawn {
             self.list_length = Some(length);
-            self.value(element, each);
+            if index > 0 && shape.kind.is_scalar() && self.random.percent(self.theme.stutter) {
+                let previous = self.packed.len() - shape.size as usize;
+                self.packed.extend_from_within(previous..);
+            } else {
+                self.value(element, each);
+            }
         }
         let end = start + count * shape.size as usize;
         while drawn < count && self.packed.len() < end {
@@ -332,10 +339,18 @@ impl<'a> Drawer<'a> {
         if self.theme.is_sorted
             && let Some(ty) = IntType::of(shape)
         {
+            // The integers that later ones repeat are the sorted ones.
             let drawn = &mut self.packed[start..start + drawn * ty.size];
-            let mut sorted: Vec<&[u8]> = drawn.chunks(ty.size).collect();
-            sorted.sort_by_cached_key(|bytes| ty.read(bytes));
-            let sorted = sorted.concat();
+            let mut sorted: Vec<Integer> = drawn.chunks(ty.size).map(|it| ty.read(it)).collect();
+            sorted.sort();
+            if self.random.percent(50) {
+                for index in 1..sorted.len() {
+                    let next = (sorted[index - 1] + Integer::ONE).min(ty.max());
+                    sorted[index] = sorted[index].max(next);
+                }
+            }
+            self.integers.extend(&sorted);
+            let sorted: Vec<u8> = sorted.into_iter().flat_map(|it| ty.pack(it)).collect();
             drawn.copy_from_slice(&sorted);
         }
     }

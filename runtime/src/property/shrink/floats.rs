@@ -78,6 +78,9 @@ impl Floats<'_, '_> {
         let above_one = (start & !ty.sign()).saturating_sub(one);
         let below = ty.decode(start) - ty.decode(start).signum();
 
+        // Precision runs out at a power of two.
+        self.try_bits(start >> ty.fraction_bits() << ty.fraction_bits());
+
         // A step of one bit is less than a whole number, unless the float is huge.
         let gets_on = self.try_value(below) || self.try_bits(start.wrapping_sub(1));
         if gets_on || self.try_value((ty.decode(start) / 2.0).trunc()) {

@@ -22,6 +22,8 @@ pub(super) struct List {
     /// How many elements that leaves in use.
     pub used: usize,
     pub is_array: bool,
+    /// Whether its length is known: it is no array, or its counter is within its length.
+    pub is_exact: bool,
 }
 
 impl List {
@@ -48,6 +50,7 @@ impl List {
                 counter,
                 used: count.unwrap_or(usize::MAX).min(elements.len()),
                 is_array,
+                is_exact: !is_array || count.is_some_and(|count| count <= elements.len()),
             }
         };
         let counters = counters.into_iter().map(Some);

@@ -14,15 +14,40 @@ const SHORT_LIST: usize = 24;
 /// How many other lists or integers each one is tried with.
 const PARTNERS: usize = 8;
 
-/// Deletes runs of elements, or else makes them the simplest: halves first, single ones last.
+/// Deletes runs of elements, or else makes them the simplest.
 pub(super) fn cut_runs(search: &mut Search<'_>) {
+    for_each_run(search, 1, cut);
+}
+
+/// Replaces runs of integers by their sum, which wraps as a total or a checksum would.
+pub(super) fn merge_runs(search: &mut Search<'_>) {
+    for_each_run(search, 2, |search, list, run| {
+        let run = run.start..run.end.min(list.used);
+        if run.len() < 2 || !matches!(search.signature.kind(list.element), Kind::Int { .. }) {
+            return false;
+        }
+        let nodes = &list.elements[run.clone()];
+        let sum = nodes.iter().filter_map(|&node| search.integer(node)).sum();
+
+        let mut edits = deletion(search, list, &[run.start + 1..run.end]);
+        edits.push(search.assign(nodes[0], sum));
+        search.attempt(edits)
+    });
+}
+
+/// Offers each list to `change` whole, then in halves, and so on down to runs of `smallest`.
+fn for_each_run(
+    search: &mut Search<'_>,
+    smallest: usize,
+    change: fn(&mut Search<'_>, &List, Range<usize>) -> bool,
+) {
     for_each_list(search, |search, mut list| {
         let mut size = list.used.next_power_of_two();
-        while size > 0 {
-            // From the end, so that a cut moves nothing that is still to be tried.
+        while size >= smallest {
+            // From the end, so that a change moves nothing that is still to be tried.
             for start in (0..list.elements.len()).step_by(size).rev() {
                 let run = start..list.elements.len().min(start + size);
-                if search.is_over() || !cut(search, &list, run) {
+                if search.is_over() || !change(search, &list, run) {
                     continue;
                 }
                 match reread(search, &list) {
@@ -64,8 +89,7 @@ pub(super) fn join(search: &mut Search<'_>) {
 }
 
 fn move_elements(search: &mut Search<'_>, source: &List) -> bool {
-    let can_resize = |list: &List| !list.is_array || list.counter.is_some();
-    if source.used == 0 || !can_resize(source) {
+    if source.used == 0 || !source.is_exact {
         return false;
     }
 
@@ -76,7 +100,7 @@ fn move_elements(search: &mut Search<'_>, source: &List) -> bool {
         |&it: &usize| signature.element(search.nodes()[it].shape) == Some(source.element);
     let alike = later.filter(is_alike).take(PARTNERS);
     let targets = alike.flat_map(|node| List::readings(signature, &search.best, node));
-    let targets: Vec<List> = targets.filter(can_resize).collect();
+    let targets: Vec<List> = targets.filter(|list| list.is_exact).collect();
 
     for target in targets {
         for moved in [0..source.used, source.used - 1..source.used] {
@@ -87,6 +111,60 @@ fn move_elements(search: &mut Search<'_>, source: &List) -> bool {
             edits.extend(deletion(search, source, &[moved]));
             if search.attempt(edits) {
                 return true;
+            }
+        }
+    }
+    false
+}
+
+/// Shortens the longest run of equal elements, and lowers the integers that may be its length, such
+/// as the length field before a payload.
+pub(super) fn delete_counted(search: &mut Search<'_>) {
+    for_each_list(search, |search, mut list| {
+        while list.is_exact && shorten_counted_run(search, &list) {
+            match reread(search, &list) {
+                Some(changed) => list = changed,
+                None => return,
+            }
+        }
+    });
+}
+
+fn shorten_counted_run(search: &mut Search<'_>, list: &List) -> bool {
+    let best = &search.best;
+    let runs = list.elements[..list.used].chunk_by(|&a, &b| best.bytes(a) == best.bytes(b));
+    let Some(run) = runs.max_by_key(|run| run.len()).filter(|run| run.len() > 1) else {
+        return false;
+    };
+    let start = list.elements.partition_point(|&node| node < run[0]);
+    let inside = run[0]..search.nodes()[run[run.len() - 1]].after;
+    let length = run.len();
+
+    search.charge(search.nodes().len());
+    let mut fields = search.integers();
+    fields.retain(|(node, value)| {
+        value.is_positive() && !inside.contains(node) && Some(*node) != list.counter
+    });
+    fields.truncate(2 * PARTNERS);
+
+    // Nested formats have several lengths that include the run. A field may count words, or be the
+    // high byte of a length.
+    let mut covering = fields.clone();
+    covering.retain(|&(_, value)| value >= Integer::from(length));
+    let singles = fields.into_iter().map(|field| vec![field]);
+    for group in [covering].into_iter().chain(singles) {
+        let least = group.iter().map(|field| field.1).min();
+        let least = least.map_or(0, |it| usize::try_from(it).unwrap_or(usize::MAX));
+        for unit in [1, 256, 2, 4] {
+            let most = least.min(length / unit);
+            for units in [most, most / 2].into_iter().filter(|&units| units > 0) {
+                let mut edits = deletion(search, list, &[start..start + units * unit]);
+                for &(node, value) in &group {
+                    edits.push(search.assign(node, value - Integer::from(units)));
+                }
+                if search.attempt(edits) {
+                    return true;
+                }
             }
         }
     }

@@ -57,6 +57,8 @@ const CUTTING: &[Pass] = &[trees::simplify_parts, trees::descend, lists::cut_run
 const ORDINARY: &[Pass] = &[
     trees::change_cases,
     lists::join,
+    lists::merge_runs,
+    lists::delete_counted,
     integers::lower_equal,
     integers::lower_each,
     floats::simplify,
@@ -69,7 +71,7 @@ const ORDINARY: &[Pass] = &[
 /// These run only when the others are stuck, and only until one of them gets on.
 const LAST_RESORTS: &[Pass] = &[
     integers::leap,
-    pairs::reflect,
+    pairs::rebalance,
     trees::swap,
     lists::delete_short_runs,
     lists::delete_two,

@@ -52,14 +52,24 @@ pub(super) fn transfer(search: &mut Search<'_>) {
     });
 }
 
-/// Puts an integer as far below another as it is above, which keeps their distance. Or divides
-/// both, which keeps their ratio, or one by what the other is multiplied by.
-pub(super) fn reflect(search: &mut Search<'_>) {
+/// Changes two integers so that they keep their distance, their ratio, their product or their
+/// exclusive or.
+pub(super) fn rebalance(search: &mut Search<'_>) {
     for_each_pair(search, false, |search, first, second| {
         let (a, b) = (value(search, first), value(search, second));
-        let mut pairs = vec![(a, a + a - b), (b + b - a, b), (-a, -b)];
+        let mut pairs = vec![
+            (a, a + a - b),
+            (b + b - a, b),
+            (-a, -b),
+            (Integer::ZERO, a ^ b),
+        ];
         for factor in [2, 3, 5, 7].map(Integer::from) {
-            pairs.extend([(a / factor, b / factor), (a / factor, b * factor)]);
+            pairs.push((a / factor, b / factor));
+        }
+        if let Some(product) = a.checked_mul(b) {
+            let factors = [Integer::ONE, Integer::TWO, a / Integer::TWO, a - a.signum()];
+            let factors = factors.into_iter().filter(|factor| !factor.is_zero());
+            pairs.extend(factors.map(|factor| (factor, product.div_ceil(factor))));
         }
 
         let _ = pairs.into_iter().any(|(a, b)| {
