@@ -121,9 +121,20 @@ impl Session {
         &mut self,
         plan: &BuildPlan,
         program: &mut ir::Program,
+        drafted: Option<Drafted<'_>>,
+    ) -> Result<Linked, Failed> {
+        self.optimize(plan, program)?;
+        self.emit_optimized(plan, program, drafted)
+    }
+
+    /// The part of [`Session::emit`] that follows [`Session::optimize`].
+    pub(super) fn emit_optimized(
+        &mut self,
+        plan: &BuildPlan,
+        program: &mut ir::Program,
         mut drafted: Option<Drafted<'_>>,
     ) -> Result<Linked, Failed> {
-        let code = self.compile_from(plan, program, drafted.as_mut())?;
+        let code = self.compile_optimized(plan, program, drafted.as_mut())?;
         // Held until the linker has read what the steps made.
         let _steps = self.run_steps(plan, &plan.needs.requirements.link_steps)?;
 
@@ -180,28 +191,22 @@ impl Session {
         plan: &BuildPlan,
         program: &mut ir::Program,
     ) -> Result<Vec<mach_codegen::Code>, Failed> {
-        self.compile_from(plan, program, None)
+        self.optimize(plan, program)?;
+        self.compile_optimized(plan, program, None)
     }
 
-    fn compile_from(
+    /// Optimises a program if the plan says so.
+    pub(super) fn optimize(
         &mut self,
         plan: &BuildPlan,
         program: &mut ir::Program,
-        mut drafted: Option<&mut Drafted<'_>>,
-    ) -> Result<Vec<mach_codegen::Code>, Failed> {
-        // These change the bodies, none of which is hollow then.
-        if plan.release || self.options.sanitize || plan.product == Product::SharedLibrary {
-            drafted = None;
-        }
-
+    ) -> Result<(), Failed> {
         self.verify(program, "lowering");
         if self.options.output.lowered_ir {
             self.accept(dump::ir(plan, program, "ir"))?;
         }
 
-        let mut optimization = Optimization::None;
         if plan.release {
-            optimization = Optimization::Speed;
             self.start_stage(Stage::Optimize);
             if self.options.ignores_cache {
                 mach_lower::optimize::optimize(program);
@@ -210,6 +215,19 @@ impl Session {
             }
             self.finish_stage(program.functions().count());
             self.verify(program, "optimising");
+        }
+        Ok(())
+    }
+
+    fn compile_optimized(
+        &mut self,
+        plan: &BuildPlan,
+        program: &mut ir::Program,
+        mut drafted: Option<&mut Drafted<'_>>,
+    ) -> Result<Vec<mach_codegen::Code>, Failed> {
+        // These change the bodies, none of which is hollow then.
+        if plan.release || self.options.sanitize || plan.product == Product::SharedLibrary {
+            drafted = None;
         }
 
         if self.options.sanitize {
@@ -231,7 +249,11 @@ impl Session {
         self.start_stage(Stage::Codegen);
         let settings = CodeSettings {
             target: plan.machine,
-            optimization,
+            optimization: if plan.release {
+                Optimization::Speed
+            } else {
+                Optimization::None
+            },
             verify: self.options.verify,
         };
         let cache = (!self.options.ignores_cache).then_some(&plan.out);

@@ -13,6 +13,7 @@
 
 pub(crate) mod checks;
 pub(crate) mod counters;
+pub(crate) mod feedback;
 mod insert;
 mod notes;
 pub(crate) mod probes;

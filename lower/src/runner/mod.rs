@@ -7,6 +7,7 @@
 mod code;
 mod crash;
 mod exit;
+pub mod fuzz;
 mod linux;
 mod mutation;
 mod notes;
@@ -172,6 +173,8 @@ enum Item {
     Text(&'static str),
     /// Only [`sanitizer`] names these, and it defines them.
     Sanitizer(Part),
+    /// Only [`fuzz`] names these, and it defines them.
+    Fuzz(fuzz::Part),
 }
 
 impl Item {
@@ -221,6 +224,7 @@ impl Item {
             Item::Restart => "mach.test.restart",
             Item::Text(_) => "mach.test.text",
             Item::Sanitizer(_) => "mach.test.sanitize",
+            Item::Fuzz(_) => "mach.test.fuzz",
         }
     }
 }
@@ -387,7 +391,7 @@ impl<'a> Runner<'a> {
             Item::Append => notes::append(),
             Item::OutOfSteps => mutation::out_of_steps(mutants),
             Item::Board => return zeroed(board_size(mutants) as u64, PAGE_SIZE as u32),
-            Item::Sanitizer(_) => unreachable!("the runner does not use {item:?}"),
+            Item::Sanitizer(_) | Item::Fuzz(_) => unreachable!("the runner does not use {item:?}"),
             Item::Sharing(step) => step.routine(),
             Item::Property(stage) => stage.routine(suite),
             Item::Unpack => property::unpack(),
