@@ -6,6 +6,7 @@ use std::path::{Component, Path, PathBuf};
 use clap::{ArgAction, Args, ValueEnum, ValueHint};
 use mach::driver::{BuildOptions, Choice, ForeignOptions, OutputOptions};
 use mach_frontend::Dialect;
+use mach_runtime::report::Verbosity;
 
 use super::entry_flags::EntryFlags;
 
@@ -234,6 +235,17 @@ pub enum Color {
     Auto,
     Always,
     Never,
+}
+
+impl ConsoleFlags {
+    /// How much the reporters say.
+    pub fn verbosity(self) -> Verbosity {
+        match self.verbose {
+            _ if self.quiet => Verbosity::Quiet,
+            0 => Verbosity::Normal,
+            _ => Verbosity::Verbose,
+        }
+    }
 }
 
 impl Color {

@@ -12,6 +12,7 @@ pub mod exit;
 mod flags;
 mod info;
 mod init;
+mod mutate;
 mod records;
 mod run;
 mod suite_flags;
@@ -51,6 +52,8 @@ struct CommandLine {
 enum Command {
     /// Build a project's tests and run them
     Test(Box<test::Args>),
+    /// Put small bugs into a project, and say which its tests miss
+    Mutate(Box<mutate::Args>),
     /// Compile and link a project's artifacts
     Build(Box<build::Args>),
     /// Report a project's errors without generating code
@@ -102,6 +105,7 @@ pub fn run(typed: Vec<OsString>) -> Status {
     };
     match line.command {
         Command::Test(args) => test::run(*args),
+        Command::Mutate(args) => mutate::run(*args),
         Command::Build(args) => build::run(*args),
         Command::Check(args) => check::run(*args),
         Command::Run(args) => run::run(*args),
@@ -176,7 +180,7 @@ fn usage_status(arguments: &[OsString]) -> Status {
         _ => 1,
     };
     match arguments.get(position).and_then(|name| name.to_str()) {
-        Some("test" | "corpus") => exit::ERROR,
+        Some("test" | "mutate" | "corpus") => exit::ERROR,
         Some(name) if CommandLine::command().find_subcommand(name).is_some() => exit::FAILURE,
         _ => exit::ERROR,
     }

@@ -3,7 +3,11 @@
 #[path = "../support/mod.rs"]
 mod support;
 
+mod builds;
+mod campaign;
 mod confinement;
+mod judging;
 mod reports;
+mod reuse;
 mod samples;
 mod switches;

@@ -92,6 +92,13 @@ impl Survey {
     }
 }
 
+impl Trace {
+    /// Whether the test passed, or skipped itself.
+    pub fn has_passed(&self) -> bool {
+        !self.result.outcome.is_failure()
+    }
+}
+
 fn trace_start(subject: &Subject<'_>, tester: &mut Tester<'_>) -> Result<Option<Marks>, RunError> {
     match tester.start_server(&recording(subject, 0))? {
         None => Ok(Some(tester.board.take_marks())),
@@ -108,22 +115,30 @@ fn trace(
         return Ok(None);
     };
     // Without assembly or foreign code, a test has no way to vary.
-    if !subject.leaves_program[position] || first.result.outcome.is_failure() {
+    if !subject.leaves_program[position] || !first.has_passed() {
         first.reads = false;
         return Ok(Some(first));
     }
 
-    let first_process = tester.last_process();
-    let reads_before = tester.reads();
-    let Some(mut second) = record(subject, tester, position)? else {
+    let (mut last_process, mut reads_before) = (tester.last_process(), tester.reads());
+    let mut second = record(subject, tester, position)?;
+    if tester.last_process() < last_process && second.as_ref().is_some_and(Trace::has_passed) {
+        // The ids have wrapped around, so they tell nothing this time.
+        (last_process, reads_before) = (tester.last_process(), tester.reads());
+        second = record(subject, tester, position)?;
+    }
+    let Some(mut second) = second else {
         return Ok(None);
     };
-    // The server itself reads once for each test, and every thread and process takes an id.
+
+    // The server itself reads once for each test.
     second.reads = reads_before.is_none() || tester.reads() != reads_before.map(|it| it + 1);
-    let is_alone = subject.forks() && tester.last_process() == first_process + 1;
+    // Every thread and process takes an id, and in a private confinement nothing else does.
+    let can_count = subject.forks() && subject.confinement.is_private();
+    let is_alone = can_count && tester.last_process() == last_process + 1;
 
     second.repeats = first.steps == second.steps && first.marks == second.marks;
-    second.is_steady = second.repeats && (is_alone || !subject.forks());
+    second.is_steady = second.repeats && (is_alone || !can_count);
     second.may_spin = !(second.repeats && is_alone);
     second.marks.merge(&first.marks);
     second.steps = second.steps.max(first.steps);

@@ -10,7 +10,7 @@ use mach_runtime::event::{Message, Severity};
 
 use super::console::{self, Console};
 use super::exit::{self, Status};
-pub use args::{Args, ReportArgs};
+pub use args::{Args, ReportArgs, parse_percent};
 use round::Round;
 
 pub fn run(mut args: Args) -> Status {

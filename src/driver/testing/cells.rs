@@ -23,7 +23,7 @@ pub struct SkippedCell {
 
 impl SkippedCell {
     /// Adds the cell's target and profile to a list, unless they are there.
-    pub(super) fn add(list: &mut Vec<SkippedCell>, cell: &Cell, reason: String) {
+    pub(in crate::driver) fn add(list: &mut Vec<SkippedCell>, cell: &Cell, reason: String) {
         let skipped = SkippedCell {
             target: cell.target.name.clone(),
             profile: cell.profile.name.clone(),

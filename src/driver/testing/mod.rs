@@ -17,6 +17,7 @@ mod fingerprint;
 mod history;
 mod last_build;
 mod lowering;
+mod mutated;
 mod options;
 mod prepare;
 mod run;
@@ -31,6 +32,7 @@ use mach_runtime::text::shell_word;
 
 use super::Failed;
 pub use cells::SkippedCell;
+pub(super) use mutated::{ConfinedTests, Surroundings};
 pub use options::{CoverageOptions, NoTests, SelectOptions, TestOptions};
 pub use prepare::{Depth, Prepared};
 pub use run::Verdict;

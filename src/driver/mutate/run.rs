@@ -1,0 +1,306 @@
+//! Builds the tests with their mutants, runs them unmutated, and judges each mutant.
+
+use std::cell::LazyCell;
+use std::path::PathBuf;
+use std::sync::{Mutex, PoisonError};
+
+use mach_lower::fingerprints::digest;
+use mach_lower::mutate::Mutant;
+use mach_runtime::Interrupts;
+use mach_runtime::confine::Confinement;
+use mach_runtime::event::{Message, Severity, Summary, Test, TestResult};
+use mach_runtime::mutate::report::{Findings, Verdict};
+use mach_runtime::mutate::{Docket, Survey, judge, survey};
+
+use super::findings::Standings;
+use super::memory::{Jury, Memory};
+use super::{Campaign, MutateError, data_files};
+use crate::driver::output::Mode;
+use crate::driver::testing::{ConfinedTests, SkippedCell, Surroundings};
+use crate::driver::{Failed, Session};
+
+/// Is told how far a campaign has come.
+pub trait Observer: Sync {
+    /// All is built, and the session has the build's warnings.
+    fn built(&mut self, session: &mut Session);
+
+    /// The unmutated tests have passed, and so many mutants are about to get their verdicts.
+    fn started(&mut self, mutants: usize);
+
+    /// One of them has. This is called on any thread.
+    fn judged(&self, verdict: &Verdict);
+}
+
+/// How a campaign ended.
+pub enum Conclusion {
+    /// With verdicts: all of them, unless there is a signal that stopped the run.
+    Judged(Findings, Option<i32>),
+    /// A test fails without any mutant.
+    TestsFailed(FailedTests),
+    /// This signal stopped the unmutated run.
+    Interrupted(i32),
+}
+
+/// The unmutated run of one of the suites' parts, in which tests failed.
+pub struct FailedTests {
+    /// The index of the part.
+    pub part: usize,
+    /// The tests that failed, with their explanations.
+    pub failures: Vec<(Test, TestResult)>,
+    /// The counts of all its tests.
+    pub summary: Summary,
+    /// What the confinement forbids.
+    pub hint: Option<Message>,
+}
+
+/// One artifact, built and surveyed.
+struct Court {
+    /// Its index among the suites' parts.
+    part: usize,
+    built: ConfinedTests,
+    survey: Survey,
+    /// The number of its first test among those of all artifacts.
+    first_test: u32,
+    /// The numbers of the mutants that its tests reach.
+    reached: Vec<usize>,
+}
+
+impl Campaign<'_> {
+    /// Judges the mutants. One is caught if the tests of any artifact, target or profile catch it.
+    pub fn run(
+        &mut self,
+        session: &mut Session,
+        observer: &mut dyn Observer,
+    ) -> Result<Conclusion, MutateError> {
+        let root = self.suites.parts[0].suite.project.root.clone();
+        let confinement = match self.options.is_unconfined {
+            true => Confinement::none(),
+            false => Confinement::choose(&root)?,
+        };
+        let executables = self.build(session)?;
+        observer.built(session);
+
+        let interrupts = Interrupts::watch();
+        let surroundings = Surroundings {
+            confinement: &confinement,
+            should_stop: &|| interrupts.signal().is_some(),
+        };
+
+        let mut standings = Standings::new(&self.mutants);
+        let mut courts = Vec::new();
+        for (part, built) in executables {
+            let surveyed =
+                self.suites.parts[part].with_subject(session, &built, surroundings, survey);
+            let Some(survey) = surveyed? else {
+                return Ok(Conclusion::Interrupted(interrupts.signal().unwrap_or(0)));
+            };
+            let mut court = Court {
+                part,
+                first_test: standings.add_tests(&built.tests, session, &root),
+                built,
+                survey,
+                reached: Vec::new(),
+            };
+            if let Some(failed) = self.failed_tests(session, &court, surroundings)? {
+                return Ok(Conclusion::TestsFailed(failed));
+            }
+            court.note_reached(&self.of_parts[part], &mut standings);
+            courts.push(court);
+        }
+
+        observer.started(self.mutants.len());
+        for mutant in &self.mutants {
+            if let Some(verdict) = standings.of(mutant).verdict() {
+                observer.judged(&verdict);
+            }
+        }
+        for court in &courts {
+            self.judge(session, court, surroundings, &mut standings, observer)?;
+        }
+
+        let findings = standings.into_findings(self, session);
+        let readers = courts
+            .iter()
+            .flat_map(|it| &it.survey.tests)
+            .filter(|it| it.reads);
+        self.note_unseen_inputs(findings.reused, readers.count());
+        Ok(Conclusion::Judged(findings, interrupts.signal()))
+    }
+
+    /// Writes the HTML report beside that of coverage, and returns its path.
+    pub fn write_page(&self, session: &mut Session, page: &str) -> Result<PathBuf, Failed> {
+        let out = &self.suites.parts[0].suite.plan.out;
+        let path = out.join("mutation.html");
+        session.accept(out.write(&path, page.as_bytes(), Mode::Data))?;
+        Ok(path)
+    }
+
+    /// Builds the tests of each part that this machine can run, and gives each with its index.
+    fn build(&mut self, session: &mut Session) -> Result<Vec<(usize, ConfinedTests)>, MutateError> {
+        let mut executables = Vec::new();
+        for (index, part) in self.suites.parts.iter_mut().enumerate() {
+            if part.suite.can_run() {
+                executables.push((
+                    index,
+                    part.build_with_mutants(session, &self.of_parts[index])?,
+                ));
+            } else {
+                let reason = format!(
+                    "this machine cannot run {} code",
+                    part.suite.plan.machine.isa
+                );
+                SkippedCell::add(&mut self.suites.skipped, &part.suite.cell, reason);
+            }
+        }
+        if executables.is_empty() {
+            return Err(MutateError::NeedsRunner(
+                self.suites.parts[0].suite.plan.machine.isa,
+            ));
+        }
+        self.notices
+            .extend(self.suites.skipped.iter().map(SkippedCell::warning));
+        Ok(executables)
+    }
+
+    fn failed_tests(
+        &mut self,
+        session: &mut Session,
+        court: &Court,
+        surroundings: Surroundings<'_>,
+    ) -> Result<Option<FailedTests>, MutateError> {
+        let mut summary = Summary::default();
+        let mut failures = Vec::new();
+        for (test, trace) in court.built.tests.iter().zip(&court.survey.tests) {
+            summary.count(&trace.result);
+            summary.duration += trace.result.duration;
+            if !trace.has_passed() {
+                failures.push((test.clone(), trace.result.clone()));
+            }
+        }
+        if failures.is_empty() {
+            return Ok(None);
+        }
+
+        self.suites.parts[court.part].explain_failures(session, &mut failures, surroundings)?;
+        let hint = surroundings.confinement.hint();
+        Ok(Some(FailedTests {
+            part: court.part,
+            failures,
+            summary,
+            hint: hint.map(|text| Message::new(Severity::Note, text)),
+        }))
+    }
+
+    /// Gets a verdict from one artifact for each mutant that it reaches and no other has caught.
+    fn judge(
+        &self,
+        session: &Session,
+        court: &Court,
+        surroundings: Surroundings<'_>,
+        standings: &mut Standings,
+        observer: &dyn Observer,
+    ) -> Result<(), MutateError> {
+        let (part, mutants) = (&self.suites.parts[court.part], &self.of_parts[court.part]);
+        let (plan, uses_memory) = (&part.suite.plan, !session.options.ignores_cache);
+        let settle = |standings: &mut Standings, number: usize, verdict, is_fresh| {
+            let standing = standings.of(&mutants[number]);
+            standing.settle(verdict, court.first_test, is_fresh);
+            if let Some(verdict) = standing.verdict() {
+                observer.judged(&verdict);
+            }
+        };
+
+        let keys = &self.keys_of_tests(session, court);
+        let memory = if uses_memory {
+            Memory::load(plan)
+        } else {
+            Memory::default()
+        };
+        let mut due = Vec::new();
+        for &number in &court.reached {
+            if standings.of(&mutants[number]).verdict().is_some() {
+                continue;
+            }
+            let positions = &court.survey.affected(number);
+            match memory.recall(&mutants[number], Jury { positions, keys }) {
+                Some(verdict) => settle(standings, number, verdict, false),
+                None => due.push(number),
+            }
+        }
+
+        let learned = Mutex::new((standings, Memory::default()));
+        let on_verdict = |number: usize, verdict: &Verdict| {
+            let positions = &court.survey.affected(number);
+            let (standings, memory) = &mut *learned.lock().unwrap_or_else(PoisonError::into_inner);
+            memory.note(&mutants[number], Jury { positions, keys }, *verdict);
+            settle(standings, number, *verdict, true);
+        };
+        let file_of =
+            |mutant: &Mutant| session.relative(&session.sources.get(mutant.span.file).path);
+        let files: Vec<_> = mutants.iter().map(|it| file_of(it).as_os_str()).collect();
+        let tests = &court.built.tests;
+        let docket = Docket {
+            mutants: &due,
+            timeout: self.options.tests.run.timeout,
+            is_near: &|number, position| {
+                tests[position as usize].place.file.as_os_str() == files[number]
+            },
+            on_verdict: &on_verdict,
+        };
+        let result = part.with_subject(session, &court.built, surroundings, |subject| {
+            judge(subject, &court.survey, &docket)
+        });
+
+        // What was learned is kept even if the run ends early.
+        if uses_memory {
+            let (_, memory) = learned.into_inner().unwrap_or_else(PoisonError::into_inner);
+            memory.save(plan, &self.existing);
+        }
+        Ok(result?)
+    }
+
+    /// By position, a digest of all that we know a test's verdict on a mutant to depend on.
+    fn keys_of_tests(&self, session: &Session, court: &Court) -> Vec<u128> {
+        let suite = &self.suites.parts[court.part].suite;
+        let data = LazyCell::new(|| data_files::digest_of(&suite.project.root, &session.sources));
+        // A timeout that the user gives holds for mutants too, and the dialect's does not.
+        let timeout = self.options.tests.run.timeout;
+        let rules = (suite.skip_code(), timeout, self.options.is_unconfined);
+
+        let tests = court.built.tests.iter().zip(&court.built.fingerprints);
+        let keys = tests.zip(&court.survey.tests).map(|((test, code), trace)| {
+            // The steps show many a change in what a test finds outside the project.
+            let steps = trace.is_steady.then_some(trace.steps);
+            digest(&(
+                test.identity(),
+                code,
+                rules,
+                steps,
+                trace.reads.then(|| *data),
+            ))
+        });
+        keys.collect()
+    }
+
+    fn note_unseen_inputs(&mut self, reused: usize, readers: usize) {
+        if reused > 0 && readers > 0 {
+            let text = format!(
+                "{readers} of the tests read as they run; if a file outside the project or a \
+                 variable has changed, pass `--no-cache`"
+            );
+            self.notices.push(Message::new(Severity::Note, text));
+        }
+    }
+}
+
+impl Court {
+    fn note_reached(&mut self, mutants: &[Mutant], standings: &mut Standings) {
+        for (number, mutant) in mutants.iter().enumerate() {
+            let positions = self.survey.reaching(number);
+            if !positions.is_empty() {
+                standings.add_reaching(mutant, positions.iter().map(|it| self.first_test + it));
+                self.reached.push(number);
+            }
+        }
+    }
+}
