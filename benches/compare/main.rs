@@ -1,5 +1,6 @@
 //! Times `mach` beside its peers: `cargo bench --bench compare -- --help`.
 
+mod edit;
 mod kernels;
 mod measure;
 mod mutate;
@@ -35,10 +36,10 @@ struct Options {
     /// Time a copy of this project instead of the suite
     #[arg(long, value_name = "PATH", conflicts_with_all = ["tenfold", "modules", "peers", "kernels"])]
     project: Option<PathBuf>,
-    /// The project's source file to edit; by default the largest that has a test
+    /// The project's source file to edit; by default the largest in which a test calls a function
     #[arg(long, value_name = "FILE", requires = "project")]
     edit: Option<PathBuf>,
-    /// The test to run after the edit; by default the first of that file
+    /// The test to run after the edit; by default the first that calls the edited function
     #[arg(long, value_name = "PATTERN", requires = "project")]
     filter: Option<String>,
     /// Time the release code of the kernels, or of those whose name contains NAME, instead of the

@@ -6,6 +6,7 @@ use std::process::Command;
 
 use mach_frontend::source::decode;
 
+use crate::edit::Edit;
 use crate::measure::{self, Sample};
 use crate::table::Goal;
 use crate::watch::Watch;
@@ -45,7 +46,8 @@ pub fn compare(project: &Path, options: &Options, scratch: &Path) -> Result<()> 
         options,
     )?;
     println!(
-        "edited: the first function of {}; filter: {:?}",
+        "edited: `{}` in {}; filter: {:?}",
+        edit.function,
         edit.file.display(),
         edit.filter
     );
@@ -231,7 +233,7 @@ fn path_dependencies(manifest: &toml::Table) -> Vec<PathBuf> {
 }
 
 /// The files under a folder, in order and through links, but for `skipped` and Git's own.
-fn files(folder: &Path, skipped: &Path) -> Result<Vec<PathBuf>> {
+pub fn files(folder: &Path, skipped: &Path) -> Result<Vec<PathBuf>> {
     let mut found = Vec::new();
     for entry in fs::read_dir(folder)
         .map_err(|error| format!("cannot read {}: {error}", folder.display()))?
@@ -258,78 +260,6 @@ fn leads_back(path: &Path) -> Result<bool> {
             .any(|outer| outer.canonicalize().is_ok_and(|outer| outer == target)))
 }
 
-/// A change to one function's code that leaves what it does alone, and differs each time.
-struct Edit {
-    /// Relative to the project.
-    file: PathBuf,
-    text: String,
-    /// Just inside the function's body.
-    offset: usize,
-    filter: String,
-    revision: u64,
-}
-
-impl Edit {
-    fn choose(project: &Path, src: &Path, options: &Options) -> Result<Edit> {
-        let mut paths = match &options.edit {
-            Some(file) => vec![project.join(file)],
-            None => files(src, Path::new(""))?,
-        };
-        paths.retain(|path| {
-            path.extension()
-                .is_some_and(|extension| extension == "mach")
-        });
-        paths.sort_by_key(|path| {
-            std::cmp::Reverse(path.metadata().map_or(0, |metadata| metadata.len()))
-        });
-        for path in paths {
-            let text = text(
-                fs::read(&path)
-                    .map_err(|error| format!("cannot read {}: {error}", path.display()))?,
-            )?;
-            let label = text.lines().find_map(test_label);
-            let filter = options.filter.clone().or(label.map(String::from));
-            let start = ["\nfun ", "\npub fun "]
-                .iter()
-                .filter_map(|keyword| text.find(keyword))
-                .min();
-            let offset = start.and_then(|start| Some(start + text[start..].find('{')? + 1));
-            if let (Some(filter), Some(offset)) = (filter, offset) {
-                return Ok(Edit {
-                    file: path.strip_prefix(project)?.into(),
-                    text,
-                    offset,
-                    filter,
-                    revision: 0,
-                });
-            }
-        }
-        Err(
-            "found no source file with a function and a test; name them with --edit and --filter"
-                .into(),
-        )
-    }
-
-    fn apply(&mut self, root: &Path) -> Result<()> {
-        self.revision += 1;
-        let (before, after) = self.text.split_at(self.offset);
-        let change = format!(
-            " var bench_revision: u64 = {}; bench_revision = bench_revision + 1;",
-            self.revision
-        );
-        measure::write(&root.join(&self.file), &[before, &change, after].concat())
-    }
-}
-
-/// The start of the label, or from Mach 6 on the name, of a test that begins on this line.
-fn test_label(line: &str) -> Option<&str> {
-    let rest = line.strip_prefix("test ")?;
-    match rest.strip_prefix('"') {
-        Some(label) => label.split(['"', '\\']).next(),
-        None => rest.split([' ', '{']).next(),
-    }
-}
-
-fn text(bytes: Vec<u8>) -> Result<String> {
+pub fn text(bytes: Vec<u8>) -> Result<String> {
     Ok(String::from_utf8_lossy(&decode(bytes)).into_owned())
 }
