@@ -9,6 +9,7 @@ use std::fs::File;
 use std::io::{Read, Seek};
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
+use std::time::SystemTime;
 
 use mach_frontend::diagnostic::{Code, Diagnostic};
 use mach_frontend::dialect::Rule;
@@ -16,9 +17,10 @@ use mach_frontend::program::{Const, Global, ItemKind};
 use mach_frontend::source::{FileId, SourceFile, Span};
 use mach_lower::fingerprints::digest;
 use mach_runtime::event::{Place, Test};
+use rayon::prelude::*;
 use rustc_hash::FxHashSet;
 use serde::{Deserialize, Serialize};
-use xxhash_rust::xxh3::xxh3_128;
+use xxhash_rust::xxh3::{Xxh3, xxh3_128};
 
 use super::executable::{TestExecutable, in_collection_order};
 use super::fingerprint::{TestFingerprint, TestFingerprints};
@@ -106,11 +108,13 @@ impl BuildKey {
         session: &mut Session,
         suite: &mut Suite<'_>,
     ) -> Result<Option<(Vec<usize>, TestExecutable)>, Failed> {
-        let bytes = read_regular(&record_path(suite)).unwrap_or_default();
+        let path = record_path(suite);
+        let bytes = read_regular(&path).unwrap_or_default();
         let Some(record) = self.decode(&bytes) else {
             return Ok(None);
         };
-        let Some(sources) = record.unchanged_sources() else {
+        let written = path.metadata().and_then(|it| it.modified()).ok();
+        let Some(sources) = record.unchanged_sources(written) else {
             return Ok(None);
         };
 
@@ -161,7 +165,7 @@ impl BuildKey {
             return;
         };
 
-        let sources = session.sources.files()[self.manifests..].iter();
+        let sources = session.sources.files()[self.manifests..].par_iter();
         let tests = suite.tests.iter().zip(&executable.fingerprints.tests);
         let diagnostics = session.diagnostics[self.diagnostics..].iter();
         let record = Record {
@@ -232,7 +236,9 @@ fn key_digest(session: &Session, suite: &Suite<'_>, manifests: usize) -> Option<
 
 impl Record<'_> {
     /// The sources, if they and the embedded files are as they were and no module has appeared.
-    fn unchanged_sources(&self) -> Option<Vec<SourceFile>> {
+    ///
+    /// `written` is the time of the record.
+    fn unchanged_sources(&self, written: Option<SystemTime>) -> Option<Vec<SourceFile>> {
         if self.absent_modules.iter().any(|it| path_of(it).is_file()) {
             return None;
         }
@@ -246,6 +252,16 @@ impl Record<'_> {
             let file = SourceFile::read(path_of(stored.path)).ok()?;
             (xxh3_128(&file.text) == stored.content).then_some(file)
         };
+
+        // An edited file is as a rule newer than the record. Finding it first spares reading the
+        // others twice.
+        let is_newer = |stored: &&StoredFile<'_>| {
+            let metadata = path_of(stored.path).metadata();
+            metadata.and_then(|it| it.modified()).ok() >= written
+        };
+        if let Some(suspect) = self.sources.iter().find(is_newer) {
+            read(suspect)?;
+        }
         self.sources.iter().map(read).collect()
     }
 
@@ -386,10 +402,14 @@ fn embedded<'a>(session: &'a Session, program: &TestProgram) -> Option<Vec<Store
 
 /// The digest of an open file.
 pub(super) fn content(mut file: &File) -> Option<u128> {
-    let mut bytes = Vec::new();
     file.rewind().ok()?;
-    file.read_to_end(&mut bytes).ok()?;
-    Some(xxh3_128(&bytes))
+    let (mut digest, mut piece) = (Xxh3::new(), [0; 1 << 16]);
+    loop {
+        match file.read(&mut piece).ok()? {
+            0 => return Some(digest.digest128()),
+            length => digest.update(&piece[..length]),
+        }
+    }
 }
 
 /// The bytes of a file, unless it is a pipe or the like, on which reading might wait for ever.
@@ -403,9 +423,9 @@ pub(super) fn read_regular(path: &Path) -> Option<Vec<u8>> {
 fn record_path(suite: &Suite<'_>) -> PathBuf {
     let plan = &suite.plan;
     if plan.dialect.has(Rule::ClosureOfArtifact) {
-        plan.out.join(format!("cache/tests.{}", plan.artifact))
+        plan.out.cache(&format!("tests.{}", plan.artifact))
     } else {
-        plan.out.join("cache/tests")
+        plan.out.cache("tests")
     }
 }
 
