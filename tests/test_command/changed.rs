@@ -1,5 +1,7 @@
 //! `--changed` and `--watch`.
 
+use std::io::Write;
+
 use crate::support::{self, Project, has_tool};
 use crate::watching::{Watch, save};
 use crate::{eventually, project};
@@ -174,6 +176,36 @@ fn watch_reruns_what_is_affected_failures_first_and_survives_errors() {
     assert_eq!(watch.round(), "pass c");
     save(&project, "src/new/deep.mach", r#"test "new" { }"#);
     assert_eq!(watch.round(), "pass new");
+}
+
+#[test]
+fn watch_ends_on_the_last_text_however_it_was_written() {
+    let source = |status: u8| format!("test \"t\" {{ ret {status}; }}\n");
+    let project = Project::new(&[("src/main.mach", &source(1))]);
+    let path = project.path("src/main.mach");
+    let mut watch = Watch::start(&project, "");
+    assert_eq!(watch.round(), "exit t");
+
+    // A round takes the first half of a file that is still open.
+    let mut file = std::fs::File::create(&path).unwrap();
+    file.write_all(source(0).as_bytes()).unwrap();
+    watch.until("pass t");
+    file.write_all(b"test \"u\" { ret 1; }\n").unwrap();
+    watch.until("exit u");
+    drop(file);
+
+    // Writes of one size, so close together that the file may keep its time.
+    for pause in (0..3000).step_by(300) {
+        let label = format!("t{pause:04}");
+        for (label, status) in [("early", 0), (&label, 1)] {
+            let text = source(status).replace("\"t\"", &format!("\"{label}\""));
+            let mut file = std::fs::File::options().write(true).open(&path).unwrap();
+            file.write_all(format!("{text:60}").as_bytes()).unwrap();
+            drop(file);
+            std::thread::sleep(std::time::Duration::from_micros(pause));
+        }
+        watch.until(&format!("exit {label}"));
+    }
 }
 
 #[test]
