@@ -35,10 +35,32 @@ pub(crate) struct Stamp {
     changed: Duration,
 }
 
+impl Stamp {
+    /// A file has none so soon after a change that the next one could get the same time.
+    pub fn of(path: &Path) -> Option<Stamp> {
+        let now = SystemTime::UNIX_EPOCH.elapsed().ok()?;
+        let metadata = fs::metadata(path).ok()?;
+        let seconds = u64::try_from(metadata.ctime()).ok()?;
+        let changed = Duration::new(seconds, metadata.ctime_nsec() as u32);
+
+        // Some file systems count in steps of one or two seconds.
+        let is_coarse = changed.subsec_nanos() == 0;
+        let tick = Duration::from_millis(if is_coarse { 2100 } else { 50 });
+        (changed + tick < now).then(|| Stamp {
+            device: metadata.dev(),
+            inode: metadata.ino(),
+            size: metadata.size(),
+            changed,
+        })
+    }
+}
+
 /// Reads the disk for any number of threads, and notes each path.
 #[derive(Default)]
 pub(crate) struct Disk {
     consulted: Mutex<Consulted>,
+    /// Each folder that was listed, with what it had.
+    listings: boxcar::Vec<(PathBuf, Vec<PathBuf>)>,
 }
 
 impl Disk {
@@ -55,24 +77,9 @@ impl Disk {
     }
 
     /// The stamp of a file that is about to be read, or to be taken as read.
-    ///
-    /// It has none so soon after a change that the next one could get the same time.
     pub fn stamp(&self, path: &Path) -> Option<Stamp> {
         self.consulted().read.insert(path.to_path_buf());
-        let now = SystemTime::UNIX_EPOCH.elapsed().ok()?;
-        let metadata = fs::metadata(path).ok()?;
-        let seconds = u64::try_from(metadata.ctime()).ok()?;
-        let changed = Duration::new(seconds, metadata.ctime_nsec() as u32);
-
-        // Some file systems count in steps of one or two seconds.
-        let is_coarse = changed.subsec_nanos() == 0;
-        let tick = Duration::from_millis(if is_coarse { 2100 } else { 50 });
-        (changed + tick < now).then(|| Stamp {
-            device: metadata.dev(),
-            inode: metadata.ino(),
-            size: metadata.size(),
-            changed,
-        })
+        Stamp::of(path)
     }
 
     /// Whether there is a file at `path`. The caller reads one that is there.
@@ -84,10 +91,22 @@ impl Disk {
         found
     }
 
-    /// As [`source_files`].
+    /// As [`source_files`], into an empty list.
     pub fn list(&self, root: &Path, files: &mut Vec<PathBuf>) -> Result<(), (PathBuf, io::Error)> {
         self.consulted().listed.insert(root.to_path_buf());
-        source_files(root, files)
+        source_files(root, files)?;
+        self.listings.push((root.to_path_buf(), files.clone()));
+        Ok(())
+    }
+
+    /// Whether the folders that were listed have the same sources still, and no module has appeared
+    /// where one was missed.
+    pub fn finds_same_files(&self) -> bool {
+        let is_same = |(_, (root, listed)): (_, &(PathBuf, Vec<PathBuf>))| {
+            let mut files = Vec::new();
+            source_files(root, &mut files).is_ok() && files == *listed
+        };
+        self.listings.iter().all(is_same) && !self.consulted().absent.iter().any(|it| is_file(it))
     }
 
     /// The paths so far.

@@ -9,7 +9,7 @@ use crate::source::Span;
 use crate::syntax::Ident;
 use crate::types::{TypeId, Types};
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Findings {
     diagnostics: Vec<Diagnostic>,
     errors: usize,
@@ -18,6 +18,7 @@ pub struct Findings {
 }
 
 /// A place where checked code names an instance of a template.
+#[derive(Clone)]
 pub struct Request {
     pub instance: InstanceId,
     pub span: Span,
@@ -28,6 +29,7 @@ pub struct Request {
 /// A name that was not found.
 ///
 /// Searching for what it meant is slow, so that waits until its error is known to be shown.
+#[derive(Clone)]
 pub struct Misspelling {
     /// The span of the error.
     pub span: Span,
@@ -35,6 +37,7 @@ pub struct Misspelling {
 }
 
 /// What was looked for, and where.
+#[derive(Clone)]
 pub enum Sought {
     /// A name in the code of a module.
     Name {
@@ -123,6 +126,17 @@ impl Findings {
 
     pub fn diagnostics(&self) -> &[Diagnostic] {
         &self.diagnostics
+    }
+
+    /// Lets `change` move each place that these name.
+    pub fn for_each_span(&mut self, mut change: impl FnMut(&mut Span)) {
+        for diagnostic in &mut self.diagnostics {
+            let related = diagnostic.related.iter_mut().map(|(span, _)| span);
+            related.chain(&mut diagnostic.span).for_each(&mut change);
+        }
+        let requested = self.requests.iter_mut().map(|it| &mut it.span);
+        let misspelled = self.misspellings.iter_mut().map(|it| &mut it.span);
+        requested.chain(misspelled).for_each(change);
     }
 
     pub fn take_diagnostics(&mut self) -> Vec<Diagnostic> {

@@ -52,6 +52,16 @@ impl<K: Hash + Eq, V> Interner<K, V> {
             .map(|(index, entry)| (index as u32, entry))
     }
 
+    pub fn len(&self) -> usize {
+        self.entries.count()
+    }
+
+    pub fn for_each_mut(&mut self, mut change: impl FnMut(&mut V)) {
+        for index in 0..self.entries.count() {
+            self.entries.get_mut(index).map(&mut change);
+        }
+    }
+
     pub fn get(&self, index: u32) -> &V {
         &self.entries[index as usize]
     }

@@ -54,12 +54,11 @@ pub use files::{Consulted, source_files};
 pub use key::{DeclKey, DeclName};
 pub use lexer::float::{Fidelity, FloatLiteral, FloatWidth};
 pub use memo::Memo;
-pub use memo::parsed::ParsedFiles;
 pub use name::Name;
 pub use options::{Options, PackageOptions};
 pub use outline::{Outline, outline, outline_as};
 pub use passes::{
-    Analysis, Checked, Declassification, Demand, Reanalysis, SparedBodies, analyze,
+    Analysis, Checked, Declassification, Demand, KeptAnalysis, Reanalysis, SparedBodies, analyze,
     analyze_for_listing, check, reanalyze,
 };
 pub use program::{Program, Test};

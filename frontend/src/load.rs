@@ -17,7 +17,7 @@ use crate::files::{Disk, Stamp};
 use crate::input::{Input, Package, Roots};
 use crate::limits;
 use crate::memo::Recalled;
-use crate::memo::parsed::{KeptModule, ParsedFile, ParsedFiles};
+use crate::memo::parsed::{ParsedFile, ParsedFiles};
 use crate::memo::skim::{Text, WrittenBodies, skim};
 use crate::name::Name;
 use crate::parser::parse;
@@ -99,18 +99,19 @@ pub struct Loaded {
 }
 
 impl Loaded {
-    /// The modules that may be kept for another check.
-    pub fn into_reusable(self) -> Vec<KeptModule> {
-        let keep = |(_, module): (ModuleId, ParsedModule)| {
-            Some(KeptModule {
-                stamp: module.stamp?,
-                file: module.file,
-                dialect: module.dialect,
+    /// The modules as files for another check. `texts` has their sources, in order.
+    pub fn into_files(self, texts: Vec<SourceFile>) -> ParsedFiles {
+        let mut files = ParsedFiles::default();
+        for ((_, module), source) in self.modules.into_iter().zip(texts) {
+            let file = ParsedFile {
+                source,
                 tree: module.tree,
                 bodies: module.bodies,
-            })
-        };
-        self.modules.into_iter().filter_map(keep).collect()
+                stamp: module.stamp,
+            };
+            files.add(module.file, module.dialect, file);
+        }
+        files
     }
 
     /// The module that the longest prefix of an import's path names, and the prefix's length.

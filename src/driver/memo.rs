@@ -5,7 +5,7 @@
 
 use std::path::PathBuf;
 
-use mach_frontend::{Analysis, Demand, Memo, ParsedFiles, analyze_for_listing, reanalyze};
+use mach_frontend::{Analysis, Demand, KeptAnalysis, Memo, analyze_for_listing, reanalyze};
 use mach_lower::fingerprints::digest;
 use rustc_hash::FxHashMap;
 use xxhash_rust::xxh3::xxh3_128;
@@ -34,26 +34,30 @@ pub struct KeptChecks(FxHashMap<PathBuf, KeptCheck>);
 
 struct KeptCheck {
     memo: Memo,
-    files: ParsedFiles,
+    analysis: KeptAnalysis,
     is_saved: bool,
 }
 
+/// Which bodies a check has found clean, with the memo that is to replace the last one, if any.
+pub(super) struct Learnt(Option<Memo>);
+
 impl Session {
-    /// Gives what the session has kept, which includes the texts of its sources.
+    /// Gives what the session has kept, which includes the texts of its sources. Drop its programs
+    /// first, or the next check has to start afresh.
     pub fn take_kept(&mut self) -> KeptChecks {
         let mut kept = self.kept.take().unwrap_or_default();
         for check in kept.0.values_mut() {
-            check.files.take_texts(&mut self.sources);
+            check.analysis.take_back(&mut self.sources);
         }
         kept
     }
 
-    /// Runs the front end. Gives the memo that is to replace the last one, if any.
+    /// Runs the front end. Gives what is to be remembered if the build finds no other error.
     pub(super) fn analyze(
         &mut self,
         plan: &BuildPlan,
         wanted: Wanted<'_>,
-    ) -> (Analysis, Option<Memo>) {
+    ) -> (Analysis, Option<Learnt>) {
         let (input, options, sources) = (&plan.input, &plan.check_options, &mut self.sources);
         let demand = match wanted {
             // The sanitizer surveys the whole program.
@@ -67,14 +71,14 @@ impl Session {
         }
 
         let stored;
-        let (last, files) = match &mut self.kept {
+        let (last, analysis) = match &mut self.kept {
             Some(kept) => {
                 let check = kept.0.entry(path(plan)).or_insert_with(|| KeptCheck {
                     memo: load(plan),
-                    files: ParsedFiles::default(),
+                    analysis: KeptAnalysis::default(),
                     is_saved: false,
                 });
-                (&check.memo, Some(&mut check.files))
+                (&check.memo, Some(&mut check.analysis))
             }
             None => {
                 stored = load(plan);
@@ -85,16 +89,21 @@ impl Session {
         if !may_write && last.is_empty() {
             return (analyze_for_listing(input, options, sources), None);
         }
-        let result = reanalyze(input, options, sources, last, demand, files);
+        let result = reanalyze(input, options, sources, last, demand, analysis);
         let next = result.memo.filter(|next| may_write && next != last);
-        (result.analysis, next)
+        (result.analysis, Some(Learnt(next)))
     }
 
-    /// Makes `memo` the one that the next check of this plan starts from.
-    pub(super) fn remember(&mut self, plan: &BuildPlan, memo: Memo) {
+    /// Lets the next check of this plan start from what the last one has learnt.
+    pub(super) fn remember(&mut self, plan: &BuildPlan, Learnt(memo): Learnt) {
         let kept = self.kept.as_mut();
         let Some(check) = kept.and_then(|kept| kept.0.get_mut(&path(plan))) else {
-            return save(plan, &memo);
+            return memo.iter().for_each(|memo| save(plan, memo));
+        };
+
+        check.analysis.accept();
+        let Some(memo) = memo else {
+            return;
         };
         // An older memo is as right as the latest, so later rounds do not wait for the disk.
         if !check.is_saved {
@@ -141,5 +150,5 @@ fn path(plan: &BuildPlan) -> PathBuf {
         Product::Tests => "checked-tests",
         _ => "checked",
     };
-    plan.out.join(format!("cache/{kind}.{}", plan.artifact))
+    plan.out.cache(&format!("{kind}.{}", plan.artifact))
 }

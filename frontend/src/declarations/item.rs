@@ -1,6 +1,8 @@
 //! Checks the declarations of the modules, apart from the bodies, and makes the program's items of
 //! them.
 
+use std::ops::Range;
+
 use cranelift_entity::{EntityRef, EntitySet, SecondaryMap};
 use rustc_hash::FxHashMap;
 
@@ -34,6 +36,41 @@ pub struct Declared {
     pub attributes: SecondaryMap<DefId, Attributes>,
     /// In source order.
     pub expectations: Vec<Expectation>,
+}
+
+impl Declared {
+    /// Lets `change` move the places of the items among `defs`, and of all tests and expectations.
+    pub fn for_each_span(&mut self, defs: Range<DefId>, mut change: impl FnMut(&mut Span)) {
+        // Every field is named, so that a new one does not compile until someone has placed it.
+        let Declared {
+            tests,
+            items,
+            expectations,
+            // These come straight from the syntax tree.
+            unmutated: _,
+            // These have no spans.
+            modules: _,
+            properties: _,
+            keys: _,
+            embeds: _,
+            attributes: _,
+        } = self;
+
+        for item in items[defs.start.index()..defs.end.index()]
+            .iter_mut()
+            .flatten()
+        {
+            change(&mut item.span);
+            change(&mut item.extent);
+        }
+        for test in tests {
+            change(&mut test.span);
+        }
+        for expectation in expectations {
+            change(&mut expectation.span);
+            change(&mut expectation.scope);
+        }
+    }
 }
 
 impl Resolver<'_> {

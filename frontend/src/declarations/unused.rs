@@ -15,7 +15,7 @@ use crate::syntax::{DeclKind, ExprKind, Ident, Tree};
 
 impl Resolver<'_> {
     /// An import of a whole module gets no warning, since it also brings in tests and symbols.
-    pub(super) fn warn_of_unused_imports(&mut self, id: ModuleId) {
+    pub fn warn_of_unused_imports(&mut self, id: ModuleId) {
         let module = self.table.module(id);
         let is_shown = module.package == PackageId::PROJECT || self.env.options.dependency_warnings;
         if !is_shown || module.tree.incomplete || !module.dialect.has(Rule::UnusedImportWarnings) {

@@ -92,7 +92,6 @@ impl Stamps {
     }
 
     /// Notes another text for a body, in a program whose interfaces have stayed as they were.
-    #[allow(dead_code)]
     pub(crate) fn edit(&mut self, def: DefId, text: u128, line: Option<u32>) {
         self.versions[def.index()] = Version::new(text, self.epoch, line);
     }

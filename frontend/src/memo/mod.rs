@@ -1,6 +1,7 @@
 //! What one check leaves for the next, so that an edit costs what it touches.
 //!
-//! Declarations are resolved in every check. What is spared is work on files and bodies:
+//! A check that starts from a memo resolves all declarations. What it is spared is work on files
+//! and bodies:
 //!
 //! | Module | Spares | When |
 //! |---|---|---|
@@ -42,7 +43,7 @@ impl Memo {
     }
 }
 
-#[derive(Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct ModuleMemo {
     pub package: usize,
     pub path: Vec<u8>,

@@ -59,6 +59,22 @@ pub fn skim(text: Text<'_>, last: Option<&ModuleMemo>) -> (Tree, WrittenBodies, 
     (tree, bodies, diagnostics)
 }
 
+/// As [`skim`], for a file that had `length` bytes and these bodies. `None` after a syntax error.
+pub fn skim_again(
+    text: Text<'_>,
+    last: &WrittenBodies,
+    length: usize,
+) -> Option<(Tree, WrittenBodies)> {
+    let last = ModuleMemo {
+        length: length as u32,
+        imports: last.imports,
+        bodies: last.list.iter().map(|body| body.memo.clone()).collect(),
+        ..ModuleMemo::default()
+    };
+    let (tree, bodies, diagnostics) = skim(text, Some(&last));
+    diagnostics.is_empty().then_some((tree, bodies))
+}
+
 /// `None` if skipping may have made a difference.
 fn parse_skipping(text: Text<'_>, last: &ModuleMemo) -> Option<(Tree, WrittenBodies)> {
     let known = find_again(text.bytes, last);
@@ -251,6 +267,11 @@ impl WrittenBodies {
 }
 
 impl WrittenBody {
+    /// Whether loading jumped over it.
+    pub fn was_skipped(&self) -> bool {
+        self.skipped.is_some()
+    }
+
     /// If the body was skipped, a tree whose one declaration is `decl` with its body.
     pub fn own_tree(&self, text: Text<'_>, decl: &Decl) -> Option<&Tree> {
         let parse = || {

@@ -25,7 +25,7 @@ use std::sync::Arc;
 pub use declassified::Declassification;
 use instances::IsRead;
 use reuse::Reuse;
-pub use reuse::{Demand, Reanalysis, SparedBodies, reanalyze};
+pub use reuse::{Demand, KeptAnalysis, Reanalysis, SparedBodies, reanalyze};
 pub(crate) use suspended::Suspended;
 use trace::Trace;
 
@@ -71,13 +71,13 @@ pub fn check(input: &Input, sources: &mut Sources) -> Checked {
 
 /// As [`check`], with options, and with the paths that it read.
 pub fn analyze(input: &Input, options: &Options, sources: &mut Sources) -> Analysis {
-    run(input, options, sources, Bodies::All(&|_| true), None)
+    run(input, options, sources, Bodies::All(&|_| true), None).into_analysis()
 }
 
 /// As [`analyze`], for a caller that reads no body but those with assembly. The program may lack
 /// the others.
 pub fn analyze_for_listing(input: &Input, options: &Options, sources: &mut Sources) -> Analysis {
-    run(input, options, sources, Bodies::All(&|_| false), None)
+    run(input, options, sources, Bodies::All(&|_| false), None).into_analysis()
 }
 
 /// Which bodies a check takes.
@@ -94,24 +94,41 @@ struct Resolved {
     declared: Arc<Declared>,
 }
 
+/// A check that has ended.
+struct Finished {
+    analysis: Analysis,
+    suspended: Arc<Suspended>,
+    resolved: Resolved,
+}
+
+impl Finished {
+    fn into_analysis(self) -> Analysis {
+        // Freeing the syntax trees takes a while, and nothing waits for it.
+        let suspended = self.suspended;
+        rayon::spawn(move || drop(suspended));
+        self.analysis
+    }
+}
+
+/// `files` are those of the last check, if the caller keeps any.
 fn run(
     input: &Input,
     options: &Options,
     sources: &mut Sources,
     mut bodies: Bodies<'_, '_>,
-    mut kept: Option<&mut ParsedFiles>,
-) -> Analysis {
+    files: Option<&mut ParsedFiles>,
+) -> Finished {
     let disk = Disk::default();
     let last = match &bodies {
         Bodies::All(_) => None,
         Bodies::Changed(reuse) => Some(&reuse.last),
     };
     let dialects = &options.dialects;
-    let mut loaded = load(input, dialects, &disk, sources, last, kept.as_deref_mut());
+    let mut loaded = load(input, dialects, &disk, sources, last, files);
     let mut early = std::mem::take(&mut loaded.diagnostics);
     let extensions = target_extensions(input, options, &mut early);
 
-    let suspended = Suspended::new(input, options, extensions, disk, loaded);
+    let suspended = Arc::new(Suspended::new(input, options, extensions, disk, loaded));
     let (resolved, diagnostics, declassified) = suspended.resume(sources, |table| {
         let (resolved, diagnostics) = check_loaded(table, early, &mut bodies);
         let mut declassified = Vec::new();
@@ -123,18 +140,11 @@ fn run(
 
     let mut analysis = conclude(&suspended, &resolved, diagnostics);
     analysis.declassified = declassified;
-
-    let checks_later = matches!(&bodies, Bodies::Changed(reuse) if reuse.checks_later);
-    match (&mut analysis.checked.program, kept) {
-        (Some(program), _) if checks_later => program.suspended = Some(Arc::new(suspended)),
-        (_, Some(kept)) => kept.replace(suspended.loaded.into_reusable()),
-        // Freeing the syntax trees takes a while, and nothing waits for it.
-        (_, None) => {
-            let (loaded, answers) = (suspended.loaded, suspended.answers);
-            rayon::spawn(move || drop((loaded, answers)));
-        }
+    Finished {
+        analysis,
+        suspended,
+        resolved,
     }
-    analysis
 }
 
 /// The result of a check that gave these diagnostics.

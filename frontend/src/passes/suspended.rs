@@ -9,7 +9,7 @@ use crate::files::Disk;
 use crate::input::Input;
 use crate::load::Loaded;
 use crate::options::Options;
-use crate::program::{Instances, Program};
+use crate::program::{DefId, Instances, Program};
 use crate::source::Sources;
 use crate::types::{Types, VectorLayout};
 
@@ -65,6 +65,21 @@ impl Suspended {
         );
         let table = DeclarationTable::new(&env, &self.loaded, &self.disk, &self.answers);
         work(&table)
+    }
+
+    /// How many types and instances there are.
+    pub fn entries(&self) -> usize {
+        self.types.count() + self.instances.len()
+    }
+
+    /// Takes their bodies from the instances of some functions and tests. No program may be left.
+    pub fn drop_typed_trees(&mut self, is_dropped: impl Fn(DefId) -> bool) {
+        let instances = Arc::get_mut(&mut self.instances).expect("no program shares them");
+        instances.for_each_mut(|instance| {
+            if is_dropped(instance.key.def) {
+                instance.body.take();
+            }
+        });
     }
 
     /// The program of a check without errors. It also has the bodies that are checked later.

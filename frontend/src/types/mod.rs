@@ -301,6 +301,11 @@ impl Types {
         types
     }
 
+    /// How many types there are.
+    pub(crate) fn count(&self) -> usize {
+        self.table.len()
+    }
+
     /// Another handle on the same table.
     pub(crate) fn share(&self) -> Types {
         Types {

@@ -8,6 +8,7 @@
 use std::collections::BTreeMap;
 use std::fs::{File, FileTimes};
 
+use super::bodies::{LINES, MOVING};
 use crate::support::Project;
 
 const NUMBERS: &str = "dep/helper/src/numbers.mach";
@@ -19,7 +20,9 @@ const MAIN: &str = "src/main.mach";
 const DIGIT: &str = "src/digit.bin";
 const EXTRA: &str = "src/extra.mach";
 
-const SOURCES: [(&str, &str); 9] = [
+const SOURCES: [(&str, &str); 11] = [
+    MOVING,
+    LINES,
     (DIGIT, "12"),
     ("src/twin.bin", "12"),
     (
@@ -119,6 +122,7 @@ fun last() i64 { ret 8; }
         MAIN,
         "use app.aside;
 TESTING use app.checks;
+use app.moving;
 use app.shapes;
 use app.steady;
 use helper.numbers;
@@ -142,8 +146,10 @@ TEST(steady_check) { if (checks.is_odd(3) != 0) { ret 1; } ret 0; }
     ),
 ];
 
-const TESTS: [&str; 8] = [
+const TESTS: [&str; 10] = [
     "sum",
+    "moving_values",
+    "moving_crash",
     "other",
     "extra",
     "added",
@@ -299,6 +305,7 @@ impl Fixture {
             }
             *text = text
                 .replace("DEPRECATED", pick("", "#[deprecated]"))
+                .replace("EXPECT", pick("", "#[expect(\"float.inexact\")]"))
                 .replace("TESTING", pick("", "#[testing]"))
                 .replace("LINE", pick("0", "$mach.source.line::i64"))
                 .replace("REPEATED", pick("value: 1,", ""))

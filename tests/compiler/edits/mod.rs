@@ -2,6 +2,7 @@
 //! clean one says and is byte for byte the same: run once or under `--watch`, on any number of
 //! threads.
 
+mod bodies;
 mod fixture;
 mod lowering;
 
@@ -80,7 +81,10 @@ impl Outcome {
     }
 }
 
-fn run_after_each_edit(seed: u64, dialect: u8, flags: &str) {
+/// Gives the edits to make, each with whether the project builds after it.
+type Steps = fn(&mut fastrand::Rng) -> Vec<(Edit, bool)>;
+
+fn run_after_each(steps: Steps, seed: u64, dialect: u8, flags: &str) {
     let (mut fixture, mut random) = (Fixture::new(dialect), fastrand::Rng::with_seed(seed));
     Outcome::of_run(&fixture.project, "out", flags);
 
@@ -103,7 +107,7 @@ fn run_after_each_edit(seed: u64, dialect: u8, flags: &str) {
     }
 }
 
-fn watch_each_edit(seed: u64, dialect: u8, flags: &str) {
+fn watch_each(steps: Steps, seed: u64, dialect: u8, flags: &str) {
     let (mut fixture, mut random) = (Fixture::new(dialect), fastrand::Rng::with_seed(seed));
     let watch = Watch::start(&fixture.project, flags);
     watch.next_round().unwrap();
@@ -181,40 +185,40 @@ impl Drop for Watch {
 
 #[test]
 fn in_a_debug_build() {
-    run_after_each_edit(1, 4, "");
+    run_after_each(steps, 1, 4, "");
 }
 
 #[test]
 fn in_a_debug_build_of_mach_7() {
-    run_after_each_edit(7, 7, "");
+    run_after_each(steps, 7, 7, "");
 }
 
 #[test]
 fn in_a_release_build() {
-    run_after_each_edit(2, 4, "-O2");
+    run_after_each(steps, 2, 4, "-O2");
 }
 
 #[test]
 fn with_debug_information_in_mach_7() {
-    run_after_each_edit(3, 7, "-g");
+    run_after_each(steps, 3, 7, "-g");
 }
 
 #[test]
 fn in_a_release_build_of_mach_7() {
-    run_after_each_edit(4, 7, "-O2");
+    run_after_each(steps, 4, 7, "-O2");
 }
 
 #[test]
 fn under_watch() {
-    watch_each_edit(5, 4, "-g --filter other");
+    watch_each(steps, 5, 4, "-g --filter other");
 }
 
 #[test]
 fn under_watch_in_mach_7() {
-    watch_each_edit(6, 7, "");
+    watch_each(steps, 6, 7, "");
 }
 
 #[test]
 fn under_watch_with_all_tests() {
-    watch_each_edit(8, 4, "");
+    watch_each(steps, 8, 4, "");
 }

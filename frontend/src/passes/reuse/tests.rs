@@ -8,7 +8,7 @@ use crate::memo::Memo;
 use crate::options::Options;
 use crate::passes::tests::input;
 use crate::source::Sources;
-use crate::{Demand, ParsedFiles, Reanalysis, reanalyze};
+use crate::{Demand, KeptAnalysis, Reanalysis, reanalyze};
 
 const LIB: &str = "pub rec Point { x: i64; }
 pub val ZERO: i64 = 0;
@@ -115,7 +115,7 @@ fn a_kept_file_is_read_again_only_once_it_has_changed() {
     let src = folder.path();
     let memo = check(src, LIB, MAIN, &Memo::default()).memo.unwrap();
 
-    let mut kept = ParsedFiles::default();
+    let mut kept = KeptAnalysis::default();
     let mut round = || {
         // A file that has only just been written is not kept.
         std::thread::sleep(std::time::Duration::from_millis(60));
@@ -130,8 +130,10 @@ fn a_kept_file_is_read_again_only_once_it_has_changed() {
             Some(&mut kept),
         );
         let lib = sources.files()[1].line_starts.clone();
-        kept.take_texts(&mut sources);
-        (codes(&result), lib)
+        let codes = codes(&result);
+        drop(result);
+        kept.take_back(&mut sources);
+        (codes, lib)
     };
 
     let (first, second) = (round(), round());
@@ -140,4 +142,106 @@ fn a_kept_file_is_read_again_only_once_it_has_changed() {
 
     std::fs::write(src.join("lib.mach"), LIB.replace("ret 1;", "ret y;")).unwrap();
     assert_eq!(round().0, [Code::UnknownName]);
+}
+
+/// A process that checks two files again and again.
+#[derive(Default)]
+struct Rounds {
+    memo: Memo,
+    kept: KeptAnalysis,
+}
+
+impl Rounds {
+    /// Whether the declarations were kept, how many bodies were checked, and the diagnostics.
+    fn next(&mut self, src: &Path, lib: &str, main: &str) -> (bool, usize, Vec<Code>) {
+        std::fs::write(src.join("lib.mach"), lib).unwrap();
+        std::fs::write(src.join("main.mach"), main).unwrap();
+        let (options, sources) = (Options::default(), &mut Sources::default());
+        let (demand, kept) = (Demand::Tests(&|_, _| vec![0]), Some(&mut self.kept));
+
+        let mut result = reanalyze(&input(src), &options, sources, &self.memo, demand, kept);
+        let seen = (
+            result.has_kept_declarations,
+            result.rechecked,
+            codes(&result),
+        );
+        if result.analysis.checked.program.is_some() {
+            self.kept.accept();
+        }
+        if let Some(memo) = result.memo.take() {
+            self.memo = memo;
+        }
+        drop(result);
+        self.kept.take_back(sources);
+        seen
+    }
+}
+
+#[test]
+fn declarations_are_kept_just_when_an_edit_is_inside_a_plain_body() {
+    for (old, new, is_kept) in [
+        ("ret 3;", "\n\nret 30;", true),
+        ("ret 1;", "ret 10;", true),
+        ("ret lib.one()", "lib.same[u8](1); ret lib.one()", true),
+        ("ret x;", "ret (x);", false),
+        ("pub rec", "# A comment.\npub rec", false),
+        ("fun one() i64", "fun one() i16", false),
+        ("ret 3; }", "ret 3; } fun more() { }", false),
+        ("ret 3;", "var secret: ^u8; ret 3;", false),
+    ] {
+        let (folder, mut rounds) = (tempfile::tempdir().unwrap(), Rounds::default());
+        rounds.next(folder.path(), LIB, MAIN);
+        let (lib, main) = (LIB.replace(old, new), MAIN.replace(old, new));
+        let (was_kept, rechecked, codes) = rounds.next(folder.path(), &lib, &main);
+        assert_eq!((was_kept, codes), (is_kept, vec![]), "{new}");
+        assert!(!is_kept || rechecked == 1, "{new}");
+    }
+}
+
+#[test]
+fn a_kept_body_with_an_error_is_checked_until_it_is_mended() {
+    let (folder, mut rounds) = (tempfile::tempdir().unwrap(), Rounds::default());
+    let mut round = |one: &str, three: &str| {
+        let (lib, main) = (LIB.replace("ret 1;", one), MAIN.replace("ret 3;", three));
+        rounds.next(folder.path(), &lib, &main)
+    };
+    round("ret 1;", "ret 3;");
+    assert_eq!(
+        round("ret y;", "ret 3;"),
+        (true, 1, vec![Code::UnknownName])
+    );
+    assert_eq!(
+        round("ret y;", "ret 4;"),
+        (true, 2, vec![Code::UnknownName])
+    );
+    assert_eq!(round("ret 2;", "ret 4;"), (true, 2, vec![]));
+    assert_eq!(round("ret 2;", "ret 5;"), (true, 1, vec![]));
+}
+
+#[test]
+fn the_types_that_edits_leave_behind_are_freed_in_the_end() {
+    let (folder, mut rounds) = (tempfile::tempdir().unwrap(), Rounds::default());
+    let round = |round: usize| {
+        let lengths = (1..=2000).map(|length| round * 2000 + length);
+        let uses: String = lengths.map(|it| format!("nil::*[{it}]u8;")).collect();
+        let main = MAIN.replace("ret 3;", &format!("{uses} ret 3;"));
+        let (was_kept, _, codes) = rounds.next(folder.path(), LIB, &main);
+        assert_eq!(codes, []);
+        was_kept
+    };
+    let were_kept: Vec<bool> = (0..20).map(round).collect();
+    assert!(were_kept[1..10].iter().all(|&it| it) && were_kept[10..].contains(&false));
+}
+
+#[test]
+fn a_memo_is_not_replaced_for_one_small_body_among_many() {
+    let bodies = (0..300).map(|n| format!("fun f{n}() i64 {{ ret {n}0; }}\n"));
+    let main = MAIN.to_owned() + &bodies.collect::<String>();
+    assert!(after_edit(LIB, &main, "ret 3;", "ret 4;").memo.is_none());
+    assert!(after_edit(LIB, &main, "0; }", "1; }").memo.is_some());
+    assert!(
+        after_edit(LIB, &main, "fun alone", "fun apart")
+            .memo
+            .is_some()
+    );
 }

@@ -1,0 +1,105 @@
+//! Series of edits inside bodies alone, after which `--watch` keeps its declarations.
+//!
+//! In `moving.mach`, all that has a place in a diagnostic, a report or the debug information stands
+//! behind a body that grows and shrinks.
+
+use super::fixture::Edit;
+use super::{run_after_each, watch_each};
+
+pub const MOVING: (&str, &str) = (
+    "src/moving.mach",
+    "use app.shapes.STEP;
+use app.lines;
+rec Wrap[T] { item: T; }
+rec Sized[T] { bytes: [$size_of(T)::i64 - 2]u8; }
+fun first() i64 { ret 1; }
+fun same[T](x: T) T { WARNING ret x; }
+val ROUGH: f32 = 0.1234567890123;
+var picked: fun(i64) i64 = same[i64];
+EXPECT fun second() i64 { ret first(); }
+fun unreached() i64 { ret 3; }
+fun here() i64 { ret LINE; }
+# mach:no-mutate
+fun crash(from: *i64) i64 { ret @from; }
+TEST(moving_values) { ret (second() + here() + picked(1) + lines.third())::i32; }
+TEST(moving_crash) { ret crash(nil)::i32; }
+",
+);
+
+pub const LINES: (&str, &str) = (
+    "src/lines.mach",
+    "pub fun third() i64 { ret HERE; }\nval HERE: i64 = LINE;\n",
+);
+
+/// The openings of the bodies that get statements.
+const PLACES: [&str; 4] = [
+    "fun first() i64 {",
+    "fun second() i64 {",
+    "fun unreached() i64 {",
+    "TEST(moving_values) {",
+];
+
+const SOUND: [&str; 8] = [
+    "\n\n",
+    " ",
+    " { val step: i64 = STEP; }",
+    "\n{ WARNING }",
+    " same[u8](1);",
+    " { var wrap: Wrap[[3]u16]; var sized: Sized[u64]; }",
+    " { var secret: ^i64; }",
+    "\n# mach:no-mutat\n",
+];
+
+const FAULTY: [&str; 5] = [
+    " missing();",
+    " same[u8]();",
+    // Only the first body to ask for this layout is told what is wrong with it.
+    " { var sized: Sized[u8]; }",
+    // This is found after the front end has finished.
+    "\nasm x86_64 { bogus }\n",
+    " ret +;",
+];
+
+/// Each edit in a random order, and whether the project builds after it.
+fn steps(random: &mut fastrand::Rng) -> Vec<(Edit, bool)> {
+    let insert = |random: &mut fastrand::Rng, statement: &str| -> Edit {
+        let place = PLACES[random.usize(..PLACES.len())];
+        (MOVING.0, place, format!("{place}{statement}").leak())
+    };
+    let moves_all_lines: Edit = (MOVING.0, PLACES[0], "fun first() i64 {\n");
+    let moves_global: Edit = (LINES.0, "ret HERE;", "\nret HERE;");
+
+    let mut series = vec![vec![(moves_global, true)]];
+    for statement in SOUND {
+        let edit = insert(random, statement);
+        series.push(vec![(edit, true), (moves_all_lines, true), (edit, true)]);
+    }
+    for statement in FAULTY {
+        // The error must outlast an edit of another body, in its own file or not.
+        let edit = insert(random, statement);
+        let others = [(moves_global, false), (moves_all_lines, false)];
+        series.push([&[(edit, false)], &others[..], &[(edit, true)]].concat());
+    }
+    random.shuffle(&mut series);
+    series.concat()
+}
+
+#[test]
+fn once() {
+    run_after_each(steps, 11, 7, "");
+}
+
+#[test]
+fn under_watch() {
+    watch_each(steps, 12, 4, "--filter moving_values");
+}
+
+#[test]
+fn under_watch_in_mach_7() {
+    watch_each(steps, 13, 7, "");
+}
+
+#[test]
+fn under_watch_with_debug_information() {
+    watch_each(steps, 14, 7, "-g --filter moving_values");
+}
