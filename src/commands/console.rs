@@ -78,8 +78,9 @@ impl Console {
 
         let mut text = String::new();
         for diagnostic in diagnostics {
-            // No test is left out of a run without a word.
-            let is_essential = diagnostic.is_error() || diagnostic.code == Code::LeftOut;
+            // No test or saved input is left out of a run without a word.
+            let is_essential = diagnostic.is_error()
+                || matches!(diagnostic.code, Code::LeftOut | Code::SavedInput);
             if self.flags.quiet && !is_essential {
                 continue;
             }

@@ -1,6 +1,7 @@
 //! The flags of every command that runs a project's tests: which to take, and how to judge one.
 
 use std::ffi::{OsStr, OsString};
+use std::hash::{BuildHasher, RandomState};
 use std::num::{NonZeroU32, NonZeroUsize};
 use std::os::unix::ffi::{OsStrExt, OsStringExt};
 use std::path::{Path, PathBuf};
@@ -9,10 +10,12 @@ use std::time::Duration;
 use clap::{ValueEnum, ValueHint};
 use mach::driver::find_program;
 use mach::driver::testing::TestOptions;
+use mach_runtime::event::{Message, Severity};
 use mach_runtime::run::{Capturing, EarlyExit, RunOptions};
 use mach_runtime::select::Selection;
 use mach_runtime::text::parse_duration;
 
+use super::console;
 use super::flags::BuildFlags;
 
 #[derive(clap::Args)]
@@ -57,6 +60,26 @@ pub struct VerdictArgs {
     /// What to do with a test that ends its own process with status 0, before it returns
     #[arg(long, value_name = "ACTION", default_value = "warn")]
     pub early_exit: EarlyExitName,
+
+    /// How many inputs to generate for each property [default: 256]
+    #[arg(long, value_name = "N")]
+    pub cases: Option<u32>,
+
+    /// Generate other inputs for the properties: a number, or `random` [default: fixed by each
+    /// property's label]
+    #[arg(long, value_name = "N|random", value_parser = parse_seed)]
+    pub seed: Option<Seed>,
+
+    /// Take an input of a property for a hang once it has used this much processor time [default:
+    /// 3s]
+    #[arg(long, value_name = "DURATION", value_parser = parse_duration)]
+    pub hang_after: Option<Duration>,
+}
+
+#[derive(Clone, Copy)]
+pub struct Seed {
+    pub number: u64,
+    is_random: bool,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
@@ -108,6 +131,17 @@ pub fn take_suite_options(
         EarlyExitName::Warn => EarlyExit::Warn,
         EarlyExitName::Fail => EarlyExit::Fail,
     };
+
+    let properties = &mut options.properties;
+    properties.cases = verdict.cases.unwrap_or(properties.cases);
+    properties.hang_after = verdict.hang_after.unwrap_or(properties.hang_after);
+    if let Some(Seed { number, is_random }) = verdict.seed {
+        properties.seed = Some(number);
+        if is_random {
+            let text = format!("the properties get random inputs; `--seed {number}` repeats them");
+            console::print_message(&Message::new(Severity::Note, text));
+        }
+    }
 
     let as_bytes = |pattern: &OsString| pattern.as_bytes().to_vec();
     options.select.include_dependencies = filter.include_deps;
@@ -170,6 +204,21 @@ fn runner_words(command: &OsStr) -> Option<Vec<OsString>> {
     let program = words.first_mut()?;
     *program = find_program(program)?.into();
     Some(words)
+}
+
+/// A new seed, short enough to type.
+pub fn random_seed() -> u64 {
+    RandomState::new().hash_one(()) % 1_000_000_000
+}
+
+fn parse_seed(text: &str) -> Result<Seed, &'static str> {
+    let is_random = text == "random";
+    let number = if is_random {
+        random_seed()
+    } else {
+        text.parse().or(Err("write a number, or `random`"))?
+    };
+    Ok(Seed { number, is_random })
 }
 
 fn parse_skip_code(text: &str) -> Result<i32, &'static str> {

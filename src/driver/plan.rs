@@ -169,6 +169,8 @@ impl Session {
         let mut plan = self.plan(project, cell, roots)?;
 
         plan.product = Product::Tests;
+        plan.check_options.collects_properties = true;
+        plan.check_options.tests_dependencies = include_dependencies;
         if self.options.output.path.is_none() {
             plan.output = plan.out.join("test").join(&plan.artifact);
         }

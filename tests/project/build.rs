@@ -227,11 +227,11 @@ fn the_example_passes_its_tests() {
         .mach("test")
         .exits(0)
         .stdout_has("PASS date: is_leap_year\n")
-        .stderr_has("6 passed, 0 failed");
+        .stderr_has("7 passed, 0 failed");
     project
         .mach("test --filter date")
         .exits(0)
-        .stderr_has("4 passed, 0 failed");
+        .stderr_has("5 passed, 0 failed");
     project
         .mach("test --list --include-deps")
         .exits(0)

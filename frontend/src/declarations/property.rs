@@ -33,8 +33,7 @@ impl Resolver<'_> {
         };
         let name = owner.decl.ident;
         if let Some((message, help)) = self.uncallable(def, function) {
-            self.report(Code::Declaration, name.span, message)
-                .help(help);
+            self.report(Code::Property, name.span, message).help(help);
             return None;
         }
 
@@ -46,7 +45,7 @@ impl Resolver<'_> {
         if signature.result != TypeId::I32 {
             let written = function.result.map(|it| owner.tree.expr(it).span);
             let message = "a property returns `i32`, as a test does";
-            self.report(Code::Declaration, written.unwrap_or(name.span), message)
+            self.report(Code::Property, written.unwrap_or(name.span), message)
                 .help("write `i32` after the parameters, and `ret 0;` where the property holds");
         }
 
@@ -93,11 +92,11 @@ impl Resolver<'_> {
     fn report_refusal(&mut self, refusal: Refusal, parameter: Name, ty: TypeId, span: Span) {
         let verb = if refusal.ty == ty { "is" } else { "holds" };
         let message = format!(
-            "`{parameter}` cannot be generated: it {verb} `{}`, {}",
+            "`{parameter}` cannot be generated: it {verb} {}, {}",
             self.env.show(refusal.ty),
             refusal.reason
         );
-        self.report(Code::Declaration, span, message)
+        self.report(Code::Property, span, message)
             .help(refusal.help);
     }
 

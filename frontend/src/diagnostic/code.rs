@@ -79,6 +79,7 @@ codes! {
     Declaration = "E0208", "a declaration that breaks a rule of its form";
     DuplicateSymbol = "E0209", "one linker symbol defined twice";
     TestingOnly = "E0210", "a `#[testing]` declaration named outside tests";
+    Property = "E0211", "a property whose signature the runner cannot call";
 
     TypeMismatch = "E0301", "a value of another type than its place takes";
     OutOfRange = "E0302", "a constant that does not fit its type";
@@ -127,6 +128,7 @@ codes! {
     UnfulfilledExpectation = "W0008", "an `#[expect]` of a warning that does not arise";
     Docstring = "W0009", "a docstring that does not fit its declaration";
     MachComment = "W0010", "a `# mach:` comment that is misspelled or misplaced";
+    SavedInput = "W0011", "a saved input of a property that cannot run";
 
     LeftOut = "N0001", "modules or tests that a build leaves out";
 }

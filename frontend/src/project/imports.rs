@@ -68,6 +68,13 @@ impl Project {
         found
     }
 
+    /// The label of each property in the project's own files, whatever artifact or `$if` has it.
+    pub fn property_labels(&self) -> Vec<Vec<u8>> {
+        let trees = self.own_files().into_iter().map(|file| self.tree_of(&file));
+        let properties = trees.flat_map(|tree| tree.directives.properties);
+        properties.map(|property| property.label).collect()
+    }
+
     fn add_closure(&self, artifact: &Artifact, reached: &mut FxHashSet<PathBuf>) {
         let Some(entry) = &artifact.entry else {
             reached.extend(self.own_files());

@@ -1,7 +1,6 @@
 //! The command line of `mach test`.
 
 use std::fs::File;
-use std::hash::{BuildHasher, RandomState};
 use std::io::Read;
 use std::num::{NonZeroU32, NonZeroUsize};
 use std::path::PathBuf;
@@ -17,7 +16,9 @@ use mach_runtime::text::parse_duration;
 
 use crate::commands::flags::{BuildFlags, ConsoleFlags};
 use crate::commands::records;
-use crate::commands::suite_flags::{FilterArgs, UsageError, VerdictArgs, take_suite_options};
+use crate::commands::suite_flags::{
+    FilterArgs, UsageError, VerdictArgs, random_seed, take_suite_options,
+};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -204,8 +205,7 @@ impl SelectArgs {
 
     /// The seed that was given. For a bare `--shuffle` it is a new one, short enough to type.
     pub fn shuffle_seed(&self) -> Option<u64> {
-        let any_seed = || RandomState::new().hash_one(()) % 1_000_000_000;
-        Some(self.shuffle?.unwrap_or_else(any_seed))
+        Some(self.shuffle?.unwrap_or_else(random_seed))
     }
 }
 

@@ -75,6 +75,12 @@ impl<'a> Rerun<'a> {
                 .map(|timeout| format!("--timeout {}s", timeout.as_secs_f64())),
         );
         words.extend(run.skip_code.map(|code| format!("--skip-code {code}")));
+        words.extend(run.cases.map(|cases| format!("--cases {cases}")));
+        words.extend(run.seed.map(|seed| format!("--seed {}", seed.number)));
+        words.extend(
+            run.hang_after
+                .map(|limit| format!("--hang-after {}s", limit.as_secs_f64())),
+        );
 
         let mut labels = FxHashMap::default();
         for test in &suite.tests {

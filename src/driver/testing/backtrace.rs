@@ -8,6 +8,7 @@ use mach_frontend::source::{SourceFile, characters};
 use mach_lower::explain::{plain_name, stale_payload};
 use mach_lower::ir::{FileId, Loc};
 use mach_lower::reuse::OnDemand;
+use mach_lower::runner::property::CALLER_PREFIX;
 use mach_lower::runner::record::Crash;
 use mach_lower::runner::{PREFIX, TEST_CALLER};
 use mach_runtime::event::{Detail, Frame, Message, Outcome, Place, Severity, Test};
@@ -163,6 +164,10 @@ impl<'a> Tracer<'a> {
 
         if let Some(test) = frames.iter().position(|frame| self.is_test(frame)) {
             frames.truncate(test + 1);
+        }
+        let calls_property = |frame: &SourceFrame| frame.function.starts_with(CALLER_PREFIX);
+        if let Some(caller) = frames.iter().position(calls_property) {
+            frames.truncate(caller);
         }
         frames.retain(|frame| !frame.function.starts_with(PREFIX));
         frames

@@ -1,8 +1,8 @@
-//! Explains failures after a run whose build was skipped.
+//! Explains the failures that must wait until the run is over.
 //!
-//! Only the program can explain a failure, and building it in the middle of the run would stall the
-//! other tests and their timeouts. So the runtime gets a placeholder, the results that carry one
-//! are held back, and they are completed and reported once the run is over.
+//! After a skipped build only a new one can explain a failure, and a property's is explained by
+//! shrinking its input. In the middle of the run, either would stall the other tests and their
+//! timeouts. So the runtime gets a placeholder, and the results that carry one are held back.
 
 use std::io;
 use std::sync::{Mutex, MutexGuard, PoisonError};
@@ -13,8 +13,10 @@ use rustc_hash::FxHashMap;
 
 use super::Depth;
 use super::executable::{CompiledTests, TestExecutable};
+use super::execute::TestRun;
 use super::explain::Explainer;
 use super::last_build::content;
+use super::properties::{Account, PropertyFailure};
 use super::suite::{Suite, TestProgram};
 use crate::driver::{Failed, Session};
 
@@ -76,47 +78,81 @@ impl Deferred {
         }
     }
 
-    /// Builds the program if any result was held back, and reports those with their explanations.
+    /// Reports the results that were held back with their explanations. Without an explainer, the
+    /// program is built first.
     pub fn explain_and_report(
         &self,
-        session: &Session,
-        suite: &Suite<'_>,
-        ran: &TestExecutable,
+        run: &TestRun<'_>,
+        explainer: Option<&Explainer<'_>>,
         reporter: &mut dyn Reporter,
     ) -> io::Result<()> {
-        let Backlog { failures, held, .. } = std::mem::take(&mut *self.backlog());
-        if held.is_empty() {
-            return Ok(());
+        let backlog = std::mem::take(&mut *self.backlog());
+        if backlog.held.is_empty() || explainer.is_some() {
+            return backlog.report(run, explainer, reporter);
         }
 
-        let mut session = Session::new(session.options.clone());
-        let rebuilt = rebuild(&mut session, suite, ran);
+        let mut session = Session::new(run.session.options.clone());
+        let rebuilt = rebuild(&mut session, run.suite, run.executable);
         let explainer = rebuilt
             .as_ref()
-            .map(|(program, compiled)| Explainer::new(&session, suite, program, compiled));
-
-        for mut held in held {
-            let Failure {
-                outcome,
-                record,
-                record_length,
-            } = &failures[held.failure];
-            let explanation = match &explainer {
-                Some(explainer) => {
-                    let mut record = record.clone();
-                    record.resize(*record_length, 0);
-                    explainer.explain(&held.test, outcome, &record)
-                }
-                None => vec![Message::new(Severity::Note, UNEXPLAINED)],
-            };
-            replace_placeholder(&mut held.result.messages, explanation);
-            reporter.report(held.event())?;
-        }
-        Ok(())
+            .map(|(program, compiled)| Explainer::new(&session, run.suite, program, compiled));
+        backlog.report(run, explainer.as_ref(), reporter)
     }
 
     fn backlog(&self) -> MutexGuard<'_, Backlog> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+impl Backlog {
+    fn report(
+        self,
+        run: &TestRun<'_>,
+        explainer: Option<&Explainer<'_>>,
+        reporter: &mut dyn Reporter,
+    ) -> io::Result<()> {
+        // A flaky pass shows the failure that was retried once more.
+        let mut accounts = FxHashMap::default();
+        for mut held in self.held {
+            let account = accounts
+                .entry(held.failure)
+                .or_insert_with(|| match explainer {
+                    Some(explainer) => {
+                        self.failures[held.failure].account(run, explainer, &held.test)
+                    }
+                    None => Account::from(vec![Message::new(Severity::Note, UNEXPLAINED)]),
+                });
+
+            let Account { messages, of_input } = account.clone();
+            replace_placeholder(&mut held.result.messages, messages);
+            if let Some((outcome, output)) = of_input
+                && held.result.outcome.is_failure()
+            {
+                (held.result.outcome, held.result.output) = (outcome, output);
+            }
+            reporter.report(held.event())?;
+            reporter.flush()?;
+        }
+        Ok(())
+    }
+}
+
+impl Failure {
+    fn account(&self, run: &TestRun<'_>, explainer: &Explainer<'_>, test: &Test) -> Account {
+        let mut record = self.record.clone();
+        record.resize(self.record_length, 0);
+        let Some(chosen) = explainer.inputs_of(test) else {
+            return explainer.explain(test, &self.outcome, &record).into();
+        };
+        let failure = PropertyFailure {
+            run,
+            explainer,
+            chosen: &chosen,
+            test,
+            outcome: &self.outcome,
+            record: &record,
+        };
+        failure.account()
     }
 }
 

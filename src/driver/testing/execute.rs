@@ -1,11 +1,11 @@
 //! Runs the tests of one executable, explains their failures and remembers their results.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use mach_runtime::Interrupts;
 use mach_runtime::event::{Message, Outcome, Test};
 use mach_runtime::report::Reporter;
-use mach_runtime::run::{Executable, Finished, Inspector, Rules, RunError, RunPlan};
+use mach_runtime::run::{Executable, Finished, Inspector, Rules, RunError, RunOptions, RunPlan};
 
 use super::deferred::Deferred;
 use super::executable::TestExecutable;
@@ -53,20 +53,23 @@ impl TestRun<'_> {
     }
 
     fn execute_and_explain(&self, reporter: &mut dyn Reporter) -> Result<Finished, RunError> {
+        // If the build was skipped, nothing can explain a failure yet.
+        let mut explainer = None;
         if let (Some(program), Some(compiled)) = (&self.prepared.program, &self.executable.compiled)
         {
-            let explainer = Explainer::new(self.session, self.suite, program, compiled);
-            let explain =
-                |test: &_, outcome: &_, record: &_| explainer.explain(test, outcome, record);
-            return self.execute(&explain, reporter);
+            explainer = Some(Explainer::new(self.session, self.suite, program, compiled));
         }
 
-        // The build was skipped, so failures wait for their explanation until the run is over.
         let deferred = Deferred::default();
-        let postpone = |test: &_, outcome: &_, record: &_| deferred.postpone(test, outcome, record);
-        let finished = self.execute(&postpone, &mut deferred.in_front_of(reporter))?;
+        let explain = |test: &_, outcome: &_, record: &_| match &explainer {
+            Some(explainer) if explainer.inputs_of(test).is_none() => {
+                explainer.explain(test, outcome, record)
+            }
+            _ => deferred.postpone(test, outcome, record),
+        };
+        let finished = self.execute(&explain, &mut deferred.in_front_of(reporter))?;
         deferred
-            .explain_and_report(self.session, self.suite, self.executable, reporter)
+            .explain_and_report(self, explainer.as_ref(), reporter)
             .map_err(RunError::Report)?;
         Ok(finished)
     }
@@ -78,7 +81,18 @@ impl TestRun<'_> {
     ) -> Result<Finished, RunError> {
         let log_folder = self.log_folder();
         let options = self.suite.run_options(&self.suite.plan.output);
-        let plan = RunPlan {
+        let plan = self.plan(&options, &log_folder);
+        let mut inspector = Answers {
+            explain,
+            rerun_command: self.rerun_command,
+        };
+
+        let (rules, should_stop) = (self.suite.rules(self.session), || self.should_stop());
+        mach_runtime::run::run_with(&plan, rules, &should_stop, &mut inspector, reporter)
+    }
+
+    pub fn plan<'p>(&'p self, options: &'p RunOptions, log_folder: &'p Path) -> RunPlan<'p> {
+        RunPlan {
             executable: Executable {
                 path: &self.suite.plan.output,
                 file: &self.executable.file,
@@ -86,25 +100,20 @@ impl TestRun<'_> {
             },
             tests: self.tests,
             directory: &self.suite.project.root,
-            log_folder: self.session.relative(&log_folder),
-            options: &options,
-        };
-        let should_stop = || {
-            let watched = self.session.watched.as_ref();
-            self.interrupts.signal().is_some() || watched.is_some_and(|it| it.is_outdated())
-        };
-        let mut inspector = Answers {
-            explain,
-            rerun_command: self.rerun_command,
-        };
+            log_folder: self.session.relative(log_folder),
+            options,
+        }
+    }
 
-        let rules = self.suite.rules(self.session);
-        mach_runtime::run::run_with(&plan, rules, &should_stop, &mut inspector, reporter)
+    /// Whether the user has interrupted the run, or has saved a watched file a while ago.
+    pub fn should_stop(&self) -> bool {
+        let watched = self.session.watched.as_ref();
+        self.interrupts.signal().is_some() || watched.is_some_and(|it| it.is_outdated())
     }
 
     /// A run removes the files of its log folder that are named like logs, so a folder of the
     /// user's is passed over, and so is that of an executable which has just run.
-    fn log_folder(&self) -> PathBuf {
+    pub fn log_folder(&self) -> PathBuf {
         let (folder, out) = (self.suite.folder(), &self.suite.plan.out);
         let other = match self.predecessors {
             0 if out.claim(&folder.join("log")).is_ok() => return folder.join("log"),

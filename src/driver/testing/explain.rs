@@ -3,8 +3,9 @@
 use std::cell::{Cell, OnceCell};
 use std::collections::BTreeSet;
 use std::ops::Range;
+use std::rc::Rc;
 
-use mach_frontend::program::InstanceId;
+use mach_frontend::program::{InstanceId, Program};
 use mach_frontend::source::{self, SourceFile};
 use mach_lower::explain::{self, Explanation, Step, StepKind};
 use mach_lower::runner::record::Crash;
@@ -15,6 +16,7 @@ use rustc_hash::FxHashMap;
 use super::backtrace::Tracer;
 use super::difference;
 use super::executable::CompiledTests;
+use super::properties::ChosenInputs;
 use super::suite::{Suite, TestProgram, place};
 use crate::driver::Session;
 
@@ -55,8 +57,8 @@ impl<'a> Explainer<'a> {
 
     pub fn explain(&self, test: &Test, outcome: &Outcome, record: &[u64]) -> Vec<Message> {
         if let &Outcome::Returned(result) = outcome {
-            let TestProgram { program, origins } = self.program;
-            let instance = program.tests[origins[test.index]].instance;
+            let (program, declared) = self.declaration(test);
+            let instance = declared.instance;
             self.check_bodies(instance);
             let sources = &self.session.sources;
             return self.describe_all(explain::explain_fully(
@@ -89,6 +91,19 @@ impl<'a> Explainer<'a> {
             _ => return,
         };
         program.with_spared(&self.session.sources, |it| it.check_all_from(tests));
+    }
+
+    /// The program, and a test as that has it.
+    pub fn declaration(&self, test: &Test) -> (&'a Program, &'a mach_frontend::Test) {
+        let TestProgram {
+            program, origins, ..
+        } = self.program;
+        (program, &program.tests[origins[test.index]])
+    }
+
+    /// The inputs of a test, if it is a property.
+    pub fn inputs_of(&self, test: &Test) -> Option<Rc<ChosenInputs>> {
+        self.program.inputs.of(test.index)
     }
 
     fn tracer(&self) -> &Tracer<'a> {

@@ -100,6 +100,8 @@ impl Suite<'_> {
             select: _,
             // Counters do not change what a test does.
             coverage: _,
+            // The inputs and their limits are data that a property's test reaches.
+            properties: _,
         } = self.options;
         let RunOptions {
             timeout,

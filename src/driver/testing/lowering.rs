@@ -36,10 +36,11 @@ impl Suite<'_> {
         };
         if !self.has_instruments(session) {
             let draft = session.draft(&self.plan, &program.program, &options)?;
-            return Ok(LoweredTests::drafted(tests, draft));
+            return self.drafted(session, program, tests, draft);
         }
 
-        let (lowered, counters) = session.lower_uncounted(&program.program, &options);
+        let (mut lowered, counters) = session.lower_uncounted(&program.program, &options);
+        self.wrap_properties(session, program, &tests, &mut lowered)?;
         Ok(LoweredTests {
             tests,
             lowered,
@@ -70,10 +71,42 @@ impl Suite<'_> {
                 };
                 let origins = program.origins_of(&tests);
                 let draft = wide.narrow(&program.program, &session.sources, origins);
-                Ok(LoweredTests::drafted(tests, draft))
+                self.drafted(session, program, tests, draft)
             }
             _ => self.lower(session, program, selected),
         }
+    }
+
+    fn drafted(
+        &self,
+        session: &mut Session,
+        program: &TestProgram,
+        tests: Vec<usize>,
+        draft: Draft,
+    ) -> Result<LoweredTests, Failed> {
+        let Draft {
+            mut lowered,
+            mut provenance,
+        } = draft;
+
+        // The caller of a property is made from its signature, which a hollow function lacks.
+        let (checked, sources) = (&program.program, &session.sources);
+        let mut hollow = Vec::new();
+        for (&index, &function) in tests.iter().zip(&lowered.tests) {
+            let instance = checked.tests[program.origins[index]].instance;
+            if checked.property(instance).is_some() && provenance.is_hollow(function) {
+                hollow.push(function);
+            }
+        }
+        provenance.fill(checked, sources, &mut lowered.program, &hollow);
+        self.wrap_properties(session, program, &tests, &mut lowered)?;
+
+        Ok(LoweredTests {
+            tests,
+            lowered,
+            counters: PendingCounters::default(),
+            provenance: Some(provenance),
+        })
     }
 
     /// Whether the build adds code to the functions that no plain build has.
@@ -83,15 +116,6 @@ impl Suite<'_> {
 }
 
 impl LoweredTests {
-    fn drafted(tests: Vec<usize>, draft: Draft) -> LoweredTests {
-        LoweredTests {
-            tests,
-            lowered: draft.lowered,
-            counters: PendingCounters::default(),
-            provenance: Some(draft.provenance),
-        }
-    }
-
     /// What the IR decides about each of the tests.
     pub fn fingerprints(&mut self) -> Fingerprints {
         let Lowered { program, tests, .. } = &self.lowered;

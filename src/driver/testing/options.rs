@@ -5,6 +5,8 @@ use std::path::PathBuf;
 use mach_runtime::run::{EarlyExit, RunOptions};
 use mach_runtime::select::Selection;
 
+use super::PropertyOptions;
+
 /// Which project to test, which of its tests, and how.
 #[derive(Clone, Debug)]
 pub struct TestOptions {
@@ -24,6 +26,8 @@ pub struct TestOptions {
     pub isolates: bool,
     /// Present if coverage is measured.
     pub coverage: Option<CoverageOptions>,
+    /// Which inputs the properties get.
+    pub properties: PropertyOptions,
 }
 
 /// Which tests to run, and in what order.
@@ -74,6 +78,7 @@ impl TestOptions {
             allows_unrunnable: false,
             isolates: false,
             coverage: None,
+            properties: PropertyOptions::default(),
         }
     }
 

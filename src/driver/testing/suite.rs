@@ -15,6 +15,7 @@ use mach_runtime::run::RunOptions;
 use mach_runtime::select::Selection;
 use rustc_hash::FxHashSet;
 
+use super::properties::KnownInputs;
 use super::{Depth, TestOptions};
 use crate::driver::memo::Wanted;
 use crate::driver::{BuildPlan, Failed, Session, declared_runner, relative_to};
@@ -44,6 +45,7 @@ pub(super) struct TestProgram {
     pub program: Program,
     /// Where each collected test is among the program's tests.
     pub origins: Vec<usize>,
+    pub inputs: KnownInputs,
 }
 
 impl<'a> Suite<'a> {
@@ -145,7 +147,11 @@ impl<'a> Suite<'a> {
         let program = session.check_for(&self.plan, wanted)?;
         let (tests, origins) = self.collected(&program.tests, &session.sources, &folder);
         self.tests = tests;
-        Ok(TestProgram { program, origins })
+        Ok(TestProgram {
+            program,
+            origins,
+            inputs: KnownInputs::default(),
+        })
     }
 
     /// Those of a program's tests that belong to the suite, and where each is among them.

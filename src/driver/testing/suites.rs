@@ -9,6 +9,7 @@ use mach_frontend::project::{Cell, Project};
 use mach_runtime::event::{Message, Severity, Test};
 
 use super::cells::{self, SkippedCell};
+use super::properties::warn_of_orphans;
 use super::suite::selection;
 use super::{Depth, NoTests, Prepared, Suite, TestOptions};
 use crate::driver::{Failed, Session, Timings};
@@ -73,6 +74,8 @@ impl<'a> Suites<'a> {
             });
         }
         note_unreached_tests(session, &project);
+        let collected = parts.iter().flat_map(|part| &part.suite.tests);
+        warn_of_orphans(session, &project, collected.map(|test| &test.label[..]));
 
         let mut suites = Suites {
             parts,
