@@ -10,6 +10,7 @@ mod dep;
 mod entry_flags;
 pub mod exit;
 mod flags;
+mod fuzz;
 mod info;
 mod init;
 mod mutate;
@@ -54,6 +55,8 @@ enum Command {
     Test(Box<test::Args>),
     /// Put small bugs into a project, and say which its tests miss
     Mutate(Box<mutate::Args>),
+    /// Search for inputs that make a project's properties fail
+    Fuzz(Box<fuzz::Args>),
     /// Compile and link a project's artifacts
     Build(Box<build::Args>),
     /// Report a project's errors without generating code
@@ -106,6 +109,7 @@ pub fn run(typed: Vec<OsString>) -> Status {
     match line.command {
         Command::Test(args) => test::run(*args),
         Command::Mutate(args) => mutate::run(*args),
+        Command::Fuzz(args) => fuzz::run(*args),
         Command::Build(args) => build::run(*args),
         Command::Check(args) => check::run(*args),
         Command::Run(args) => run::run(*args),
@@ -180,7 +184,7 @@ fn usage_status(arguments: &[OsString]) -> Status {
         _ => 1,
     };
     match arguments.get(position).and_then(|name| name.to_str()) {
-        Some("test" | "mutate" | "corpus") => exit::ERROR,
+        Some("test" | "mutate" | "fuzz" | "corpus") => exit::ERROR,
         Some(name) if CommandLine::command().find_subcommand(name).is_some() => exit::FAILURE,
         _ => exit::ERROR,
     }

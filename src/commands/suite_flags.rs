@@ -211,7 +211,7 @@ pub fn random_seed() -> u64 {
     RandomState::new().hash_one(()) % 1_000_000_000
 }
 
-fn parse_seed(text: &str) -> Result<Seed, &'static str> {
+pub fn parse_seed(text: &str) -> Result<Seed, &'static str> {
     let is_random = text == "random";
     let number = if is_random {
         random_seed()
@@ -221,7 +221,7 @@ fn parse_seed(text: &str) -> Result<Seed, &'static str> {
     Ok(Seed { number, is_random })
 }
 
-fn parse_skip_code(text: &str) -> Result<i32, &'static str> {
+pub fn parse_skip_code(text: &str) -> Result<i32, &'static str> {
     text.parse()
         .ok()
         .filter(|&code| code != 0)

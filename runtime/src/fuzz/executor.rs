@@ -8,7 +8,7 @@ use super::channel::Channel;
 use super::feedback::{Coverage, Report, Trace};
 use super::images::ImageWriter;
 use super::process::{BatchEnd, Process};
-use super::{Candidate, FuzzError, SearchPlan, Stop, Tally};
+use super::{Candidate, FuzzError, SearchPlan, Stop, Symptom, Tally};
 
 pub(super) struct Executor<'a> {
     plan: &'a SearchPlan<'a>,
@@ -28,7 +28,7 @@ pub(super) struct Executor<'a> {
 /// Why the search of a property cannot simply go on.
 pub(super) enum Halt {
     /// This input failed in a fresh process, or hangs.
-    Failure(Candidate),
+    Failure(Candidate, Symptom),
     Stopped,
     Error(FuzzError),
 }
@@ -41,8 +41,7 @@ impl From<FuzzError> for Halt {
 
 /// What became of the input at which a batch ended early.
 enum Mishap {
-    Failed,
-    Hung,
+    Bad(Symptom),
     /// It has no report, but `mach test` would not fail it.
     Lost,
 }
@@ -52,7 +51,7 @@ impl<'a> Executor<'a> {
         Ok(Executor {
             plan,
             stop,
-            channel: Channel::new(plan.layout)?,
+            channel: Channel::new(plan.properties[0].layout)?,
             process: None,
             property: 0,
             images: ImageWriter::default(),
@@ -63,9 +62,15 @@ impl<'a> Executor<'a> {
     }
 
     /// Turns to a property, of which nothing is known until [`Executor::learn`].
-    pub fn turn_to(&mut self, property: usize) {
+    pub fn turn_to(&mut self, property: usize) -> Result<(), FuzzError> {
+        let [old, new] = [self.property, property].map(|index| &self.plan.properties[index]);
+        if old.executable.path != new.executable.path {
+            self.process = None;
+            self.channel = Channel::new(new.layout)?;
+        }
         self.property = property;
         self.channel.forget_coverage();
+        Ok(())
     }
 
     /// From here on, only an input that does better than `coverage` is new.
@@ -104,7 +109,7 @@ impl<'a> Executor<'a> {
         match mishap? {
             None => return Ok(trace),
             // Tracing is slow, so that alone proves no hang.
-            Some(Mishap::Hung) => {}
+            Some(Mishap::Bad(Symptom::Hung)) => {}
             Some(mishap) => self.investigate(input, mishap)?,
         }
         Ok(Trace::default())
@@ -115,13 +120,15 @@ impl<'a> Executor<'a> {
         let age = self.process.take().map_or(0, |process| process.inputs_run);
         let again = match mishap {
             Mishap::Lost => return Ok(()),
-            Mishap::Hung => Some(Mishap::Hung),
-            Mishap::Failed => self.run_batch(std::slice::from_ref(input), &mut Vec::new())?,
+            Mishap::Bad(Symptom::Hung) => Some(Mishap::Bad(Symptom::Hung)),
+            Mishap::Bad(Symptom::Failed) => {
+                self.run_batch(std::slice::from_ref(input), &mut Vec::new())?
+            }
         };
 
-        if let Some(Mishap::Failed | Mishap::Hung) = again {
+        if let Some(Mishap::Bad(symptom)) = again {
             self.process = None;
-            return Err(Halt::Failure(input.clone()));
+            return Err(Halt::Failure(input.clone(), symptom));
         }
         self.tally.unrepeatable += 1;
         self.shorten_lifetime(age / 2);
@@ -138,7 +145,7 @@ impl<'a> Executor<'a> {
         let lifetime = self.lifetimes[self.property];
         let mut process = match self.process.take() {
             Some(process) if process.inputs_run < lifetime && !process.is_spent => process,
-            _ => Process::start(self.plan, &self.channel)?,
+            _ => Process::start(self.plan, self.property, &self.channel)?,
         };
         let room = (lifetime - process.inputs_run).min(process.largest_batch());
         let count = self.write_batch(&inputs[..inputs.len().min(room as usize).min(MAX_BATCH)]);
@@ -166,11 +173,11 @@ impl<'a> Executor<'a> {
 
     /// Gives how many of the inputs had room.
     fn write_batch(&mut self, inputs: &[Candidate]) -> usize {
-        let signature = &self.plan.properties[self.property].signature;
+        let property = &self.plan.properties[self.property];
         let mut room = self.channel.table(Table::Images);
         let mut count = 0;
         for input in inputs {
-            let image = self.images.image(signature, input);
+            let image = self.images.image(&property.signature, input);
             let Some((words, rest)) = room.split_at_checked(1 + image.len()) else {
                 break;
             };
@@ -184,7 +191,7 @@ impl<'a> Executor<'a> {
 
         let skip_code = self.plan.skip_code.map_or(0, |code| code as u32);
         for (field, value) in [
-            (Field::Property, self.property as u64),
+            (Field::Property, property.number as u64),
             (Field::SkipCode, skip_code.into()),
             (Field::Count, count as u64),
             (Field::Started, 0),
@@ -206,7 +213,7 @@ impl<'a> Executor<'a> {
             if let Some(lifetime) = process.check_for_leaks(&self.channel) {
                 self.shorten_lifetime(lifetime);
             }
-            return Ok(is_cut_short.then_some(Mishap::Failed));
+            return Ok(is_cut_short.then_some(Mishap::Bad(Symptom::Failed)));
         }
 
         process.is_spent = true;
@@ -222,7 +229,7 @@ impl<'a> Executor<'a> {
             }
             _ if !is_cut_short => return Err(FuzzError::NeverStarted.into()),
 
-            BatchEnd::Hung => Mishap::Hung,
+            BatchEnd::Hung => Mishap::Bad(Symptom::Hung),
             BatchEnd::OutOfMemory => {
                 self.tally.oversized += 1;
                 Mishap::Lost
@@ -237,7 +244,7 @@ impl<'a> Executor<'a> {
                 self.tally.discarded += 1;
                 Mishap::Lost
             }
-            BatchEnd::Ended(_) | BatchEnd::Answered => Mishap::Failed,
+            BatchEnd::Ended(_) | BatchEnd::Answered => Mishap::Bad(Symptom::Failed),
         };
         Ok(Some(mishap))
     }

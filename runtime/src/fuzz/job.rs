@@ -11,7 +11,7 @@ use super::feedback::Report;
 use super::lessons::Lessons;
 use super::mutate::Mutator;
 use super::state::{Search, Task};
-use super::{Candidate, FuzzError};
+use super::{Candidate, FuzzError, Symptom};
 
 /// How long a job stays with one property.
 const TURN: Duration = Duration::from_millis(50);
@@ -51,7 +51,10 @@ impl<'a> Job<'a> {
     }
 
     /// Searches until it is stopped, and passes on each input that fails with its property.
-    pub fn run(&mut self, on_failure: impl Fn(usize, Candidate)) -> Result<(), FuzzError> {
+    pub fn run(
+        &mut self,
+        on_failure: impl Fn((usize, Candidate, Symptom)),
+    ) -> Result<(), FuzzError> {
         while !self.search.stop.is_asked() {
             let Some(property) = self.search.begin_turn(TURN) else {
                 // A failure is being looked into, and its property may yet come back.
@@ -78,9 +81,9 @@ impl<'a> Job<'a> {
             match result {
                 Ok(()) | Err(Halt::Stopped) => {}
                 Err(Halt::Error(error)) => return Err(error),
-                Err(Halt::Failure(input)) => {
+                Err(Halt::Failure(input, symptom)) => {
                     if self.search.pause(property) {
-                        on_failure(property, input);
+                        on_failure((property, input, symptom));
                     }
                 }
             }
@@ -89,7 +92,7 @@ impl<'a> Job<'a> {
     }
 
     fn step(&mut self) -> Result<(), Halt> {
-        self.catch_up();
+        self.catch_up()?;
         let started = Instant::now();
         let task = self.search.state(self.property).next_task(&mut self.rng);
         match task.ok_or(Halt::Stopped)? {
@@ -111,11 +114,11 @@ impl<'a> Job<'a> {
     }
 
     /// Tells the executor what all jobs have found.
-    pub fn catch_up(&mut self) {
+    fn catch_up(&mut self) -> Result<(), FuzzError> {
         let state = self.search.state(self.property);
         let version = Some(state.corpus.version());
         if self.known_version.is_none() {
-            self.executor.turn_to(self.property);
+            self.executor.turn_to(self.property)?;
         }
         if self.known_version != version || !Arc::ptr_eq(&self.lessons, &state.lessons) {
             self.known_version = version;
@@ -123,6 +126,7 @@ impl<'a> Job<'a> {
             let watched = self.lessons.checksum_sites();
             self.executor.learn(&state.corpus.coverage, watched);
         }
+        Ok(())
     }
 
     fn publish_tally(&mut self) {

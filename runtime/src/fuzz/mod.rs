@@ -46,14 +46,10 @@ const CHECKPOINT_INTERVAL: Duration = Duration::from_secs(5);
 
 /// What to search, and for how long.
 pub struct SearchPlan<'a> {
-    /// The program that `mach_lower::runner::fuzz` made.
-    pub executable: Executable<'a>,
-    /// The sizes of its tables.
-    pub layout: Layout,
-    /// Its working directory.
+    /// The properties, of which there is at least one.
+    pub properties: &'a [Property<'a>],
+    /// Their working directory.
     pub directory: &'a Path,
-    /// Its properties, in its own order.
-    pub properties: &'a [Property],
     /// How many inputs run at once.
     pub jobs: NonZeroUsize,
     /// Without it, the search goes on until it is interrupted or every property has failed.
@@ -71,7 +67,13 @@ pub struct SearchPlan<'a> {
 }
 
 /// One property of a [`SearchPlan`].
-pub struct Property {
+pub struct Property<'a> {
+    /// The program that `mach_lower::runner::fuzz` made. Each has a path of its own.
+    pub executable: Executable<'a>,
+    /// The sizes of its tables.
+    pub layout: Layout,
+    /// Which of its properties this is.
+    pub number: usize,
     /// Its parameters.
     pub signature: Signature,
     /// The constants of its code.
@@ -123,11 +125,20 @@ pub trait Referee {
     /// How each property stands.
     fn show(&mut self, statuses: &[Status], elapsed: Duration);
 
-    /// An input failed in a fresh process, or hangs. The property rests until this returns.
-    fn rule(&mut self, property: usize, input: Input) -> Ruling;
+    /// Looks into an input that failed. The property rests until this returns.
+    fn rule(&mut self, property: usize, input: Input, symptom: Symptom) -> Ruling;
 
     /// A property's corpus has grown.
     fn keep(&mut self, property: usize, corpus: Vec<Candidate>);
+}
+
+/// How an input failed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Symptom {
+    /// It returned a failure or crashed, also in a fresh process.
+    Failed,
+    /// It was still running after [`SearchPlan::hang_after`].
+    Hung,
 }
 
 /// What becomes of a property after a failure.
@@ -177,7 +188,7 @@ pub fn search(
         for number in 0..plan.jobs.get() {
             let (search, sender, rng) = (&search, sender.clone(), rng.fork());
             let work = move || {
-                let on_failure = |property, input| _ = sender.send(Ok((property, input)));
+                let on_failure = |failure| _ = sender.send(Ok(failure));
                 let result = Job::new(search, rng).and_then(|mut job| job.run(on_failure));
                 if let Err(error) = result {
                     _ = sender.send(Err(error));
@@ -194,9 +205,9 @@ pub fn search(
         let mut next_checkpoint = started + CHECKPOINT_INTERVAL;
         loop {
             match news.recv_timeout(STATUS_INTERVAL) {
-                Ok(Ok((property, candidate))) => {
+                Ok(Ok((property, candidate, symptom))) => {
                     let input = images::input_of(&plan.properties[property].signature, &candidate);
-                    search.end_pause(property, referee.rule(property, input));
+                    search.end_pause(property, referee.rule(property, input, symptom));
                 }
                 Ok(Err(cause)) => {
                     error.get_or_insert(cause);

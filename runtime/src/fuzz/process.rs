@@ -48,7 +48,11 @@ pub(super) enum BatchEnd {
 }
 
 impl Process {
-    pub fn start(plan: &SearchPlan<'_>, channel: &Channel) -> Result<Process, FuzzError> {
+    pub fn start(
+        plan: &SearchPlan<'_>,
+        property: usize,
+        channel: &Channel,
+    ) -> Result<Process, FuzzError> {
         let (socket, far_end) = UnixStream::pair()?;
         channel.set(Field::SocketDescriptor, far_end.as_raw_fd() as u64);
         channel.set(Field::Spoiled, 0);
@@ -56,7 +60,7 @@ impl Process {
         channel.fill(Table::Counters, 0);
 
         // Nobody could read the output of a million inputs. A finding is run again, with its output.
-        let mut command = command_for(plan.executable);
+        let mut command = command_for(plan.properties[property].executable);
         command
             .arg(channel.file().as_raw_fd().to_string())
             .current_dir(plan.directory)

@@ -138,7 +138,7 @@ impl<'a> Search<'a> {
 }
 
 impl PropertyState {
-    fn new(plan: &SearchPlan<'_>, property: &Property) -> PropertyState {
+    fn new(plan: &SearchPlan<'_>, property: &Property<'_>) -> PropertyState {
         let (signature, parts) = (&property.signature, property.signature.parts());
         let generated = Generator::new(signature, &property.hints, plan.seed)
             .take(GENERATED_SEEDS)
@@ -154,7 +154,7 @@ impl PropertyState {
         lessons.words.retain(|word| observations.is_new_word(word));
 
         PropertyState {
-            corpus: Corpus::new(plan.layout),
+            corpus: Corpus::new(property.layout),
             lessons: Arc::new(lessons),
             observations,
             tally: Tally::default(),

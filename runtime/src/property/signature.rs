@@ -5,7 +5,7 @@ use super::input::{Footprint, MAX_BLOCKS, MAX_BYTES, MAX_DEPTH, push_header};
 use super::{Case, Field, Input, Kind, Length, Shape, ShapeId};
 
 /// The parameters of a property, and every type that they lead to.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Signature {
     shapes: Vec<Shape>,
     arguments: ShapeId,

@@ -155,6 +155,11 @@ impl Suite<'_> {
 
     /// An executable of a few tests does not replace the one of all, whose path `--no-run` prints.
     pub(super) fn output_for(&self, session: &Session, selected: usize) -> PathBuf {
+        if let Some(suffix) = self.division.as_ref().and_then(|it| it.suffix()) {
+            return self
+                .folder()
+                .join(format!("{}-{suffix}", self.plan.artifact));
+        }
         let is_partial = selected < self.tests.len() || self.project.file.is_some();
         if is_partial && session.options.output.path.is_none() {
             let name = format!("{}-selected", self.plan.artifact);

@@ -81,6 +81,7 @@ impl<'a> Suites<'a> {
                     session.announce(Progress::Testing(&suite.cell));
                 }
                 let shares_folder = |it: &&&Part<'_>| it.suite.folder() == suite.folder();
+                let usual = suite.division.as_ref().map(|it| it.apply_to(session));
                 let run = TestRun {
                     suite,
                     session,
@@ -92,7 +93,11 @@ impl<'a> Suites<'a> {
                     predecessors: parts[..index].iter().filter(shares_folder).count(),
                 };
                 let mut shifted = Shifted { reporter, first };
-                finished = run.execute_and_remember(&mut shifted, &mut notices)?;
+                let result = run.execute_and_remember(&mut shifted, &mut notices);
+                if let Some(usual) = usual {
+                    session.options = usual;
+                }
+                finished = result?;
             }
 
             if self.options.coverage.is_some() {

@@ -15,6 +15,7 @@ use mach_runtime::run::RunOptions;
 use mach_runtime::select::Selection;
 use rustc_hash::FxHashSet;
 
+use super::needs::Division;
 use super::properties::KnownInputs;
 use super::{Depth, TestOptions};
 use crate::driver::memo::Wanted;
@@ -38,6 +39,8 @@ pub struct Suite<'a> {
     pub(super) options: &'a TestOptions,
     /// The module and label of each test that an earlier artifact has for this target and profile.
     pub(super) taken: FxHashSet<(String, Vec<u8>)>,
+    /// Present in a run, where a cell's tests may be divided among several suites.
+    pub(super) division: Option<Division>,
 }
 
 /// The checked sources of a suite.
@@ -64,6 +67,7 @@ impl<'a> Suite<'a> {
             tests: Vec::new(),
             options,
             taken: FxHashSet::default(),
+            division: None,
         })
     }
 
@@ -72,12 +76,15 @@ impl<'a> Suite<'a> {
         self.plan.machine.is_native() || self.has_runner()
     }
 
-    /// The tests that no earlier artifact has.
+    /// The tests that no other suite has.
     pub(super) fn own_tests(&self) -> impl Iterator<Item = &Test> {
         self.tests.iter().filter(|test| !self.is_taken(test))
     }
 
     fn is_taken(&self, test: &Test) -> bool {
+        if self.division.as_ref().is_some_and(|it| !it.holds(test)) {
+            return true;
+        }
         !self.taken.is_empty()
             && self
                 .taken

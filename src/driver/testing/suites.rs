@@ -9,6 +9,7 @@ use mach_frontend::project::{Cell, Project};
 use mach_runtime::event::{Message, Severity, Test};
 
 use super::cells::{self, SkippedCell};
+use super::needs::{Division, drop_repeated_warnings};
 use super::properties::warn_of_orphans;
 use super::suite::selection;
 use super::{Depth, NoTests, Prepared, Suite, TestOptions};
@@ -50,28 +51,35 @@ impl<'a> Suites<'a> {
 
         let mut parts: Vec<Part<'a>> = Vec::new();
         for cell in cells {
-            let mut suite = Suite::new(session, project.clone(), cell, options)?;
-            // A name runs once for each target and profile.
-            for earlier in &parts {
-                if share_a_run(&earlier.suite.cell, &suite.cell) {
-                    let tests = earlier.suite.tests.iter();
-                    let names = tests.map(|test| (test.module.clone(), test.label.clone()));
-                    suite.taken.extend(names);
-                }
+            let mut suite = Suite::new(session, project.clone(), cell.clone(), options)?;
+            if depth == Depth::Run {
+                suite.division = Some(Division::new(session, &suite.plan, options));
             }
-
-            let prepared = suite.prepare(session, depth)?;
+            let part = Part::prepare(session, suite, depth, &parts)?;
+            let suite = &part.suite;
             if depth == Depth::Run && !suite.can_run() {
                 let isa = suite.plan.machine.isa;
                 let reason = format!("they were built, but this machine cannot run {isa} code");
                 SkippedCell::add(&mut skipped, &suite.cell, reason);
             }
-            parts.push(Part {
-                suite,
-                prepared,
-                modules: session.sources.files().len() - session.first_module,
-                timings: session.take_timings(),
-            });
+            if depth == Depth::Executables {
+                suite.warn_of_unmet_needs(session);
+            }
+
+            let others = suite.division.as_ref().map(|it| it.others(&suite.tests));
+            parts.push(part);
+            for division in others.into_iter().flatten() {
+                let (usual, known) = (division.apply_to(session), session.diagnostics.len());
+                let part = Suite::new(session, project.clone(), cell.clone(), options).and_then(
+                    |mut suite| {
+                        suite.division = Some(division);
+                        Part::prepare(session, suite, depth, &parts)
+                    },
+                );
+                session.options = usual;
+                drop_repeated_warnings(session, known);
+                parts.push(part?);
+            }
         }
         note_unreached_tests(session, &project);
         let collected = parts.iter().flat_map(|part| &part.suite.tests);
@@ -134,7 +142,31 @@ impl<'a> Suites<'a> {
     }
 }
 
-impl Part<'_> {
+impl<'a> Part<'a> {
+    fn prepare(
+        session: &mut Session,
+        mut suite: Suite<'a>,
+        depth: Depth,
+        earlier: &[Part<'a>],
+    ) -> Result<Part<'a>, Failed> {
+        // A name runs once for each target and profile.
+        for earlier in earlier {
+            if share_a_run(&earlier.suite.cell, &suite.cell) {
+                let tests = earlier.suite.own_tests();
+                let names = tests.map(|test| (test.module.clone(), test.label.clone()));
+                suite.taken.extend(names);
+            }
+        }
+
+        let prepared = suite.prepare(session, depth)?;
+        Ok(Part {
+            suite,
+            prepared,
+            modules: session.sources.files().len() - session.first_module,
+            timings: session.take_timings(),
+        })
+    }
+
     /// The tests that are to run or be listed, in order.
     pub fn due_tests(&self) -> impl Iterator<Item = &Test> {
         let due = self.prepared.due.iter();
@@ -142,7 +174,7 @@ impl Part<'_> {
     }
 }
 
-fn share_a_run(one: &Cell, other: &Cell) -> bool {
+pub(super) fn share_a_run(one: &Cell, other: &Cell) -> bool {
     one.target.name == other.target.name && one.profile.name == other.profile.name
 }
 

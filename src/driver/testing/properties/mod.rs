@@ -24,6 +24,7 @@ use super::suite::{Suite, TestProgram};
 use crate::driver::{Failed, Session};
 pub(super) use report::{Account, PropertyFailure};
 pub(super) use saved::warn_of_orphans;
+pub(super) use shrink::Counterexample;
 
 /// How many bytes the inputs of one property may add to the executable.
 const MAX_TABLE_SIZE: usize = 256 << 20;
@@ -99,7 +100,7 @@ impl Subject {
 
 /// The inputs that the test of one property runs.
 pub(super) struct ChosenInputs {
-    subject: Subject,
+    pub subject: Subject,
     /// In the order in which they run: the saved ones, and then the generated.
     inputs: Vec<Input>,
     images: Vec<Vec<u64>>,

@@ -12,8 +12,8 @@ use mach_runtime::run::trials::{Limits, Trials};
 use mach_runtime::run::{Capturing, RunOptions};
 use xxhash_rust::xxh3::xxh3_64;
 
-use super::ChosenInputs;
 use super::shrink::{Counterexample, Shrinker};
+use super::{ChosenInputs, Subject};
 use crate::driver::testing::execute::TestRun;
 use crate::driver::testing::explain::Explainer;
 
@@ -41,6 +41,40 @@ impl From<Vec<Message>> for Account {
             messages,
             of_input: None,
         }
+    }
+}
+
+impl TestRun<'_> {
+    /// Does some work with a shrinker for one of the run's properties.
+    pub fn with_shrinker<T>(
+        &self,
+        test: &Test,
+        subject: &Subject,
+        work: impl FnOnce(&mut Shrinker<'_>) -> io::Result<T>,
+    ) -> io::Result<T> {
+        let should_stop = || self.should_stop();
+        if should_stop() {
+            return Err(io::Error::other("the run was interrupted"));
+        }
+
+        let suite = self.suite;
+        let options = RunOptions {
+            capturing: Capturing::Captured,
+            ..suite.run_options(&suite.plan.output)
+        };
+        let log_folder = self.log_folder();
+        let plan = self.plan(&options, &log_folder);
+        let hang_after = suite.options.properties.hang_after;
+        let mut shrinker = Shrinker {
+            subject,
+            trials: Trials::new(&plan, suite.rules(self.session), test.index, &should_stop)?,
+            limits: Limits {
+                busy: hang_after,
+                blocked: hang_after.saturating_mul(BLOCKED_FACTOR),
+                total: options.timeout,
+            },
+        };
+        work(&mut shrinker)
     }
 }
 
@@ -79,43 +113,18 @@ impl PropertyFailure<'_, '_> {
     }
 
     fn shrink(&self, position: usize) -> io::Result<Option<Counterexample>> {
-        let should_stop = || self.run.should_stop();
-        if should_stop() {
-            return Err(io::Error::other("the run was interrupted"));
-        }
-
-        let suite = self.run.suite;
-        let options = RunOptions {
-            capturing: Capturing::Captured,
-            ..suite.run_options(&suite.plan.output)
-        };
-        let log_folder = self.run.log_folder();
-        let plan = self.run.plan(&options, &log_folder);
-        let hang_after = suite.options.properties.hang_after;
-        let mut shrinker = Shrinker {
-            subject: &self.chosen.subject,
-            trials: Trials::new(
-                &plan,
-                suite.rules(self.run.session),
-                self.test.index,
-                &should_stop,
-            )?,
-            limits: Limits {
-                busy: hang_after,
-                blocked: hang_after.saturating_mul(BLOCKED_FACTOR),
-                total: options.timeout,
-            },
-        };
-
         let (passing, input) = (
             &self.chosen.inputs[..position],
             &self.chosen.inputs[position],
         );
-        if let Outcome::TimedOut(_) = self.outcome {
-            let is_busy = PropertyRecord(self.record).trouble() == Some(Trouble::Busy);
-            return shrinker.shrink_hang(input, passing, is_busy);
-        }
-        shrinker.shrink(input)
+        let subject = &self.chosen.subject;
+        self.run.with_shrinker(self.test, subject, |shrinker| {
+            if let Outcome::TimedOut(_) = self.outcome {
+                let is_busy = PropertyRecord(self.record).trouble() == Some(Trouble::Busy);
+                return shrinker.shrink_hang(input, passing, is_busy);
+            }
+            shrinker.shrink(input)
+        })
     }
 
     fn account_of(&self, found: Counterexample, position: usize) -> Account {

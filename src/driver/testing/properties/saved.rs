@@ -14,7 +14,7 @@ use crate::driver::testing::Suite;
 
 impl Suite<'_> {
     /// The saved inputs of a property with their files. One that cannot run gets a warning.
-    pub(super) fn saved_inputs(
+    pub(in crate::driver::testing) fn saved_inputs(
         &self,
         session: &mut Session,
         test: &mach_frontend::Test,
