@@ -23,13 +23,11 @@ use std::os::unix::process::{CommandExt, ExitStatusExt};
 use std::path::{Path, PathBuf};
 use std::process::{Command, ExitStatus, Stdio};
 
-use rustix::process::Signal;
-
 use crate::process::{Group, Setup, Supervised};
 use crate::sys::restrict::FixedAddresses;
 use crate::text;
 use folders::ScratchName;
-use order::{Order, Request, Way};
+use order::{Order, Way};
 
 /// The most bytes that a scratch area holds.
 const SCRATCH_BYTES: u64 = 512 << 20;
@@ -245,27 +243,10 @@ impl Confined {
         };
         let mut answer = [0];
         let asked = warden
-            .write_all(&[Request::Refresh as u8])
+            .write_all(&[order::REFRESH])
             .and_then(|()| warden.read_exact(&mut answer));
         // A warden that does not answer has ended with its command.
         Ok(asked.is_ok() && answer == [u8::from(true)])
-    }
-
-    /// Stops the command's processes, for Ctrl-Z.
-    pub fn suspend(&self) {
-        self.signal_all(Request::Suspend, Signal::STOP);
-    }
-
-    /// Lets them go on.
-    pub fn resume(&self) {
-        self.signal_all(Request::Resume, Signal::CONT);
-    }
-
-    fn signal_all(&self, request: Request, signal: Signal) {
-        match self.warden.as_ref() {
-            Some(mut warden) => drop(warden.write_all(&[request as u8])),
-            None => self.process.signal(signal),
-        }
     }
 }
 

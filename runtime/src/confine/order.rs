@@ -9,8 +9,13 @@ use std::path::{Path, PathBuf};
 /// The first argument of a warden.
 pub(super) const WARDEN_FLAG: &str = "--warden";
 
-/// The warden's first byte if the command has started. Anything else is the text of an error.
+/// The warden's first byte if the command has started.
 const STARTED: u8 = 0;
+/// Its only byte if no process could be started just then. Anything else is the text of an error.
+const TRY_AGAIN: u8 = 1;
+
+/// The one request that `mach` makes. The answer is 1 if all is fresh, and else 0.
+pub(super) const REFRESH: u8 = 0;
 
 /// How a command is confined.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -63,15 +68,6 @@ pub(super) struct Order {
     pub arguments: Vec<OsString>,
 }
 
-/// What `mach` asks of a warden. Only `Refresh` is answered: with 1 if all is fresh, else 0.
-#[derive(Clone, Copy)]
-#[repr(u8)]
-pub(super) enum Request {
-    Refresh,
-    Suspend,
-    Resume,
-}
-
 impl Order {
     pub fn to_arguments(&self) -> Vec<OsString> {
         let descriptors = std::iter::once(&self.control).chain(&self.inherited);
@@ -108,17 +104,17 @@ impl Order {
     }
 }
 
-impl Request {
-    pub fn from_byte(byte: u8) -> Option<Request> {
-        [Request::Refresh, Request::Suspend, Request::Resume]
-            .into_iter()
-            .find(|&request| request as u8 == byte)
-    }
-}
-
 /// Tells `mach` that the command has started.
 pub(super) fn announce_start(mut control: &UnixStream) -> io::Result<()> {
     control.write_all(&[STARTED])
+}
+
+/// Tells `mach` why the command has not started.
+pub(super) fn announce_failure(mut control: &UnixStream, error: &io::Error) -> io::Result<()> {
+    match error.kind() {
+        io::ErrorKind::WouldBlock => control.write_all(&[TRY_AGAIN]),
+        _ => write!(control, "{error}"),
+    }
 }
 
 /// Waits until the warden has started its command, or has said why it cannot.
@@ -127,8 +123,10 @@ pub(super) fn await_start(warden: &mut UnixStream) -> io::Result<()> {
     if warden.read_exact(&mut answer).is_err() {
         return Err(io::Error::other("its process was killed"));
     }
-    if answer == [STARTED] {
-        return Ok(());
+    match answer[0] {
+        STARTED => return Ok(()),
+        TRY_AGAIN => return Err(io::Error::from_raw_os_error(libc::EAGAIN)),
+        _ => {}
     }
     warden.read_to_end(&mut answer)?;
     Err(io::Error::other(String::from_utf8_lossy(&answer)))

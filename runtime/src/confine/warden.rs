@@ -16,7 +16,7 @@ use rustix::process::{
     Pid, Resource, Rlimit, Signal, WaitOptions, WaitStatus, getpid, kill_process, setrlimit, wait,
 };
 
-use super::order::{self, Order, Request, Way};
+use super::order::{self, Order, Way};
 use super::{Step, namespaces};
 use crate::sys::{descriptors, restrict, signal_descriptor};
 
@@ -40,9 +40,6 @@ pub(super) trait Guard {
 
     /// Undoes what it can, and says whether all is as it was at the start.
     fn refresh(&mut self) -> bool;
-
-    /// Signals every confined process.
-    fn signal_all(&self, signal: Signal);
 }
 
 /// A warden's whole life. It gives the status with which the process should end.
@@ -64,7 +61,7 @@ pub(super) fn serve(arguments: impl Iterator<Item = OsString>) -> io::Result<Exi
         Way::Landlock => Err(io::Error::other("`mach` can use it only on x86-64")),
     };
     ended.or_else(|error| {
-        write!(&control, "{error}")?;
+        order::announce_failure(&control, &error)?;
         Ok(ExitStatus::from_raw(2 << 8))
     })
 }
@@ -188,15 +185,5 @@ impl Ward {
 
 /// Serves one request, and says whether `mach` is still there.
 fn answer(mut control: &UnixStream, guard: &mut dyn Guard) -> bool {
-    let mut byte = [0];
-    if control.read_exact(&mut byte).is_err() {
-        return false;
-    }
-    match Request::from_byte(byte[0]) {
-        Some(Request::Refresh) => drop(control.write_all(&[u8::from(guard.refresh())])),
-        Some(Request::Suspend) => guard.signal_all(Signal::STOP),
-        Some(Request::Resume) => guard.signal_all(Signal::CONT),
-        None => {}
-    }
-    true
+    control.read_exact(&mut [0]).is_ok() && control.write_all(&[u8::from(guard.refresh())]).is_ok()
 }

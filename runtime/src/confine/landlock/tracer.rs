@@ -47,7 +47,7 @@ impl Guard for Tracer {
         };
         self.policy.threads.insert(thread);
         if self.policy.threads.len() as u64 > PROCESSES {
-            self.signal_all(Signal::KILL);
+            self.kill_all();
             return;
         }
 
@@ -64,25 +64,19 @@ impl Guard for Tracer {
         };
         // A call that could not be checked must not be made.
         if handled.is_err() {
-            signal_thread(thread, Signal::KILL);
+            kill(thread);
         }
     }
 
     fn patrol(&mut self) {
         if self.policy.scratch.is_overfull() {
-            self.signal_all(Signal::KILL);
+            self.kill_all();
         }
     }
 
     fn refresh(&mut self) -> bool {
         self.policy.own_addresses.clear();
         self.policy.scratch.refresh()
-    }
-
-    fn signal_all(&self, signal: Signal) {
-        for &thread in &self.policy.threads {
-            signal_thread(thread, signal);
-        }
     }
 }
 
@@ -96,6 +90,10 @@ impl Tracer {
             },
             changed_calls: BTreeMap::new(),
         }
+    }
+
+    fn kill_all(&self) {
+        self.policy.threads.iter().copied().for_each(kill);
     }
 
     fn begin_call(&mut self, thread: Tracee) -> io::Result<()> {
@@ -164,21 +162,21 @@ impl Tracer {
 /// Nothing may still be writing when the scratch folder is removed.
 impl Drop for Tracer {
     fn drop(&mut self) {
-        self.signal_all(Signal::KILL);
+        self.kill_all();
         while let Ok(Some((thread, status))) = wait(WaitOptions::empty()) {
             if status.stopped() {
-                signal_thread(Tracee(thread.as_raw_pid()), Signal::KILL);
+                kill(Tracee(thread.as_raw_pid()));
             }
         }
     }
 }
 
 /// A thread that ran a new program has left its number behind, which a stranger may have by now.
-fn signal_thread(thread: Tracee, signal: Signal) {
+fn kill(thread: Tracee) {
     if let Some(process) = Pid::from_raw(thread.0)
         && thread.is_ours()
     {
-        let _ = kill_process(process, signal);
+        let _ = kill_process(process, Signal::KILL);
     }
 }
 

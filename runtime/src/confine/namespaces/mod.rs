@@ -18,8 +18,8 @@ use std::path::Path;
 use std::process::ExitStatus;
 
 use rustix::process::{
-    DumpableBehavior, Pid, Resource, Signal, WaitOptions, getegid, geteuid, kill_process_group,
-    set_dumpable_behavior, set_parent_process_death_signal, setsid, waitpid,
+    DumpableBehavior, Pid, Resource, Signal, WaitOptions, getegid, geteuid, set_dumpable_behavior,
+    set_parent_process_death_signal, setsid, waitpid,
 };
 
 use super::filter::Filter;
@@ -196,10 +196,5 @@ impl Guard for Namespaces {
             memchr::memchr_iter(b'\n', &text[..length]).count() <= 1
         };
         self.layers.refresh() && self.object_lists.iter().all(is_empty)
-    }
-
-    fn signal_all(&self, signal: Signal) {
-        // "Group 1" is every other process of this PID namespace.
-        let _ = kill_process_group(Pid::INIT, signal);
     }
 }
