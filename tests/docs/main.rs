@@ -27,6 +27,7 @@ fn the_manual_names_every_flag_and_no_other() {
     let commands = [
         "",
         "test",
+        "mutate",
         "build",
         "check",
         "run",
@@ -58,8 +59,8 @@ fn the_manual_names_every_flag_and_no_other() {
                 continue;
             }
             for flag in flags(line) {
-                // These are flags of the test executable.
-                let is_internal = flag == "--serve" || flag == "--run" || flag == "--share";
+                // These are flags of the test executable, and one that `--help` does not list.
+                let is_internal = ["--serve", "--run", "--share", "--confined"].contains(&&*flag);
                 let is_known = real.contains(&flag) || is_internal;
                 assert!(is_known, "{} names {flag}", page.name());
             }

@@ -25,7 +25,8 @@ fn shell(project: &Project, command: &str) -> Output {
 fn lines(text: &str) -> Vec<&str> {
     let mut lines = Vec::new();
     for line in text.lines() {
-        let is_timed = line.ends_with("s)") && line.contains(" passed, ");
+        let is_timed =
+            line.ends_with("s)") && (line.contains(" passed, ") || line.contains(" caught, "));
         let kept = match line.rsplit_once('(') {
             Some((counts, _)) if is_timed => counts,
             _ => line,

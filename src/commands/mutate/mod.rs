@@ -12,7 +12,7 @@ use mach::driver::mutate::{
 };
 use mach::driver::testing::TestError;
 use mach_runtime::event::{Message, Severity};
-use mach_runtime::mutate::report::{self, Findings, Progress, Verdict};
+use mach_runtime::mutate::report::{self, Findings, Progress, Tally, Verdict};
 use mach_runtime::text::{escape, signal_name};
 
 use super::console::{self, Console};
@@ -139,7 +139,9 @@ impl Command<'_> {
             verbosity: self.args.build.console.verbosity(),
             html: path.map(|path| self.console.relative(path).to_owned()),
             min_score: self.args.min_score,
+            is_stdout_only: records::is_on(),
         };
+        record_score(findings);
 
         match report::print(findings, &options) {
             Err(error) if error.kind() == io::ErrorKind::BrokenPipe => exit::CLOSED_OUTPUT,
@@ -179,6 +181,18 @@ impl Observer for Onlooker<'_> {
             progress.add(verdict);
         }
     }
+}
+
+fn record_score(findings: &Findings) {
+    let tally = Tally::of(&findings.mutants);
+    let record = records::Object::new()
+        .with("caught", tally.caught)
+        .with("survived", tally.survived)
+        .with("not_reached", tally.not_reached)
+        .with("not_judged", findings.unjudged)
+        .with("equivalent", findings.equivalent)
+        .with("reused", findings.reused);
+    records::write("score", record);
 }
 
 fn print_notices(campaign: &mut Campaign<'_>) {

@@ -3,6 +3,7 @@
 //! Each script runs on a *machine* of its own: new namespaces in which the test makes every file,
 //! process and listener that the confined program then goes for.
 
+mod mutants;
 mod promises;
 mod refresh;
 
@@ -54,7 +55,7 @@ impl Setting {
     /// Runs a script in the project `/tmp/work/a, b:\c`, beside a home folder `/home/user`.
     ///
     /// In it, `ready` ends the making of files, `user CMD` runs a command as this setting's user,
-    /// and `confined CMD` runs one confined.
+    /// `mach` runs as that user on this setting's kernel, and `confined CMD` runs a command confined.
     #[track_caller]
     fn run(self, script: &str) -> Output {
         let is_root = rustix::process::geteuid().is_root();
@@ -91,7 +92,8 @@ impl Setting {
             ip link set lo up
             ready() {{ {give}; {protect}; }}
             user() {{ {user} "$@"; }}
-            confined() {{ user {kernel} /home/mach --confined "$@"; }}
+            mach() {{ user {kernel} /home/mach "$@"; }}
+            confined() {{ mach --confined "$@"; }}
             until_true() {{ for _ in $(seq 3000); do eval "$1" && return; sleep 0.01; done; false; }}
             {script}"#
         );

@@ -1,6 +1,6 @@
 //! The promises of `docs/confinement.md`, for each way and each kind of user.
 
-use super::{FORBID_NAMESPACES, Setting};
+use super::Setting;
 use crate::support::has_tool;
 
 #[test]
@@ -156,7 +156,7 @@ fn the_users_terminal_cannot_be_opened() {
     for setting in Setting::all() {
         let script = r#"
             ready
-            export -f user confined
+            export -f user mach confined
             SHELL=/bin/bash script -qec 'terminal=$(tty); chmod 666 $terminal
                 confined sh -c "for name in /dev/tty $terminal; do
                     (true <\$name) || (true >\$name) || echo closed; done 2>/dev/null"' /dev/null
@@ -183,21 +183,4 @@ fn nothing_is_left_when_mach_is_killed() {
         "#;
         setting.run(script).stdout_is("work\n");
     }
-}
-
-#[test]
-fn without_a_way_the_refusal_names_the_causes() {
-    if Setting::all().is_empty() || !has_tool("strace") {
-        return;
-    }
-    let script = format!(
-        "{FORBID_NAMESPACES} strace -f -o /dev/null -e inject=landlock_create_ruleset:error=ENOSYS \
-         /home/mach --confined touch ran || echo $?; ls"
-    );
-    Setting::Root
-        .run(&script)
-        .stdout_is("2\n")
-        .stderr_has("with user namespaces: cannot create them")
-        .stderr_has("with Landlock: ")
-        .stderr_has("pass `--unconfined`");
 }

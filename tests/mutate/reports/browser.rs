@@ -10,7 +10,7 @@ use crate::support::{self, Project, has_tool};
 /// Opens a report in Chromium, and gives the value of a JavaScript function's body about it.
 ///
 /// The body sees the report as `page`, and `texts(selector)` gives the text of the elements.
-pub(super) fn look_at(project: &Project, report: &Path, body: &str) -> serde_json::Value {
+fn look_at(project: &Project, report: &Path, body: &str) -> serde_json::Value {
     std::fs::copy(report, project.path("../alone.html")).unwrap();
     let viewer = format!(
         r#"<iframe src="alone.html" width="1200" height="800"></iframe><pre></pre><script>
@@ -140,6 +140,34 @@ fn the_page_stands_alone_shows_text_as_text_and_leads_to_each_survivor() {
             ],
             "colours": 3,
             "isLastInSight": true,
+        })
+    );
+}
+
+#[test]
+fn the_command_writes_a_page_with_every_mutant() {
+    let project = super::awkward_project();
+    let output = project.mach("mutate").exits(1);
+    if !has_tool("chromium") {
+        return;
+    }
+    let body = r#"return {
+        survivors: texts("p[id]").length,
+        mark: texts("mark")[0],
+        caught: texts("details").join().includes('n was deleted: "count" ran endlessly'),
+        tests: texts(".tests")[0].includes("<b>adult</b>"),
+    };"#;
+    assert_eq!(
+        look_at(
+            &project,
+            &project.path("out/native/debug/mutation.html"),
+            body
+        ),
+        serde_json::json!({
+            "survivors": output.stdout.matches("SURVIVED").count(),
+            "mark": ">=",
+            "caught": true,
+            "tests": true,
         })
     );
 }

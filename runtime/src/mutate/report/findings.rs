@@ -20,7 +20,7 @@ pub struct Findings {
     pub tests: Vec<TestCase>,
     /// The mutants that have a verdict, by file and then by place.
     pub mutants: Vec<Mutant>,
-    /// How many were left out because they cannot change what the program does.
+    /// How many of the whole project were left out because they cannot change what the program does.
     pub equivalent: usize,
     /// How many verdicts are those of an earlier run.
     pub reused: usize,
@@ -172,14 +172,18 @@ impl Verdict {
 }
 
 /// How many mutants have each verdict.
-#[derive(Clone, Copy, Default)]
-pub(super) struct Tally {
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Tally {
+    /// Of [`Verdict::Caught`].
     pub caught: usize,
+    /// Of [`Verdict::Survived`].
     pub survived: usize,
+    /// Of [`Verdict::NotReached`].
     pub not_reached: usize,
 }
 
 impl Tally {
+    /// Counts these.
     pub fn of(mutants: &[Mutant]) -> Tally {
         let mut tally = Tally::default();
         for mutant in mutants {
@@ -188,7 +192,7 @@ impl Tally {
         tally
     }
 
-    pub fn add(&mut self, verdict: &Verdict) {
+    pub(super) fn add(&mut self, verdict: &Verdict) {
         match verdict {
             Verdict::Caught { .. } => self.caught += 1,
             Verdict::Survived => self.survived += 1,
@@ -204,7 +208,7 @@ impl Tally {
         }
     }
 
-    pub fn total(self) -> usize {
+    pub(super) fn total(self) -> usize {
         self.caught + self.survived + self.not_reached
     }
 }

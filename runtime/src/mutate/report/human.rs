@@ -146,7 +146,7 @@ fn summary(findings: &Findings, min_score: Option<f64>, palette: Palette) -> Str
 
     for (count, what) in [
         (findings.unjudged, "not judged"),
-        (findings.equivalent, "left out as equivalent"),
+        (findings.equivalent, "in the project left out as equivalent"),
         (findings.reused, "unchanged since the last run"),
     ] {
         if count > 0 {

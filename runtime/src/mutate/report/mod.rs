@@ -10,7 +10,7 @@ mod progress;
 use std::io::{self, BufWriter, Write};
 use std::path::PathBuf;
 
-pub use findings::{Catch, Findings, Mutant, SourceFile, TestCase, Verdict};
+pub use findings::{Catch, Findings, Mutant, SourceFile, Tally, TestCase, Verdict};
 pub use html::html;
 pub use progress::Progress;
 
@@ -28,6 +28,8 @@ pub struct Options {
     pub format: Format,
     /// Whether stderr shows no mutant in its source, a readable number of them, or all.
     pub verbosity: Verbosity,
+    /// Leaves stderr to the caller.
+    pub is_stdout_only: bool,
     /// Where the HTML report has been written.
     pub html: Option<PathBuf>,
     /// The score that is asked for, in percent.
@@ -70,8 +72,10 @@ pub fn print(findings: &Findings, options: &Options) -> io::Result<()> {
         annotate(findings, &missed, &mut console);
     }
 
-    let palette = console.err_palette;
-    console.err(&human::explain(findings, &missed, options, palette));
+    if !options.is_stdout_only {
+        let palette = console.err_palette;
+        console.err(&human::explain(findings, &missed, options, palette));
+    }
     console.flush()
 }
 
