@@ -22,6 +22,9 @@ use crate::options::{Goal, Options};
 use crate::sanitize::survey::Survey;
 use crate::{body, data};
 
+/// How many symbols one round takes, so that the next can use the same memory.
+const MAX_ROUND: usize = 2048;
+
 /// A program in IR, and where its functions came from.
 pub struct Lowered {
     /// The symbols that the goal reaches.
@@ -68,7 +71,9 @@ pub(crate) fn lower_instrumented(
             spared.check_with_callees(&instances);
 
             let round = round.par_iter().with_max_len(16);
-            round.map(|named| lower_symbol(&cx, named)).collect()
+            let symbols: Vec<_> = round.map(|named| lower_symbol(&cx, named)).collect();
+            spared.lay_out(symbols.iter().flat_map(|it| &it.debug_types).copied());
+            symbols
         })
     })
 }
@@ -117,9 +122,10 @@ pub(crate) fn lower_in_rounds(
     let mut linker_names = FxHashSet::default();
 
     while lowered.program.symbols.len() < numbering.keys.len() {
-        let round = lower_round(&numbering.keys[lowered.program.symbols.len()..]);
-        lowered.program.symbols.reserve(round.len());
-        linker_names.reserve(round.len());
+        let waiting = &numbering.keys[lowered.program.symbols.len()..];
+        lowered.program.symbols.reserve(waiting.len());
+        linker_names.reserve(waiting.len());
+        let round = lower_round(&waiting[..waiting.len().min(MAX_ROUND)]);
 
         for unnumbered in round {
             let Unnumbered {

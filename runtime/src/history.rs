@@ -1,7 +1,7 @@
 //! Remembers which tests failed when they last ran, and what the others were made of when they
 //! passed.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::{BTreeSet, HashMap};
 
 use serde::{Deserialize, Serialize};
 
@@ -55,10 +55,10 @@ impl Failures {
 
 /// The fingerprint of each test whose last run passed, by [`Test::identity`].
 ///
-/// Every run reads this, so it is stored as it is held: after the header, 8 and 16 bytes for each
+/// Every run reads this, so it is stored plainly: after the header, 8 and 16 bytes for each
 /// test.
 #[derive(Debug)]
-pub struct Passes(BTreeMap<u64, u128>);
+pub struct Passes(HashMap<u64, u128>);
 
 impl Passes {
     /// Damage can only make a fingerprint differ or go missing, and so make a test run.
@@ -71,13 +71,19 @@ impl Passes {
             ))
         };
         let entries = bytes.strip_prefix(PASSES_HEADER).unwrap_or_default();
-        Passes(entries.chunks(PASS_SIZE).filter_map(entry).collect())
+        let mut passes = HashMap::with_capacity(entries.len() / PASS_SIZE);
+        passes.extend(entries.chunks(PASS_SIZE).filter_map(entry));
+        Passes(passes)
     }
 
     /// The content of the file.
     pub fn to_bytes(&self) -> Vec<u8> {
+        let mut passes = Vec::from_iter(&self.0);
+        passes.sort_unstable_by_key(|&(identity, _)| identity);
+
         let mut bytes = PASSES_HEADER.to_vec();
-        for (identity, fingerprint) in &self.0 {
+        bytes.reserve_exact(passes.len() * PASS_SIZE);
+        for (identity, fingerprint) in passes {
             bytes.extend(identity.to_le_bytes());
             bytes.extend(fingerprint.to_le_bytes());
         }

@@ -6,12 +6,12 @@ use mach_lower::reuse::{self, Draft, Inexact};
 use super::{BuildPlan, Failed, Product, Session, Stage, cache};
 
 impl Session {
-    /// Whether a build can do with hollow functions. It cannot if anything but the cache of machine
-    /// code reads their instructions.
+    /// Whether a build can do with hollow functions. It cannot if it changes or shows their
+    /// instructions.
     pub(super) fn reuses_lowered(&self, plan: &BuildPlan) -> bool {
         let (options, output) = (&self.options, &self.options.output);
         let shows_ir = output.ir || output.lowered_ir || output.optimized_ir || options.verify;
-        let reads_bodies = plan.release || plan.debug_info || options.sanitize || shows_ir;
+        let reads_bodies = plan.release || options.sanitize || shows_ir;
 
         matches!(plan.product, Product::Executable | Product::Tests)
             && !reads_bodies

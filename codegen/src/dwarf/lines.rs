@@ -4,7 +4,7 @@ use std::path::Path;
 
 use gimli::LineEncoding;
 use gimli::write::{AttributeValue, FileId, LineProgram, LineString};
-use mach_lower::ir::{Function, Inst, Loc, SymbolId};
+use mach_lower::ir::{Function, Loc, SymbolId};
 
 use super::{CompilationUnit, ENCODING, address};
 
@@ -38,7 +38,8 @@ impl CompilationUnit<'_> {
             self.row(0, line, false);
         }
 
-        let first_statement = first_statement(function);
+        // A breakpoint on the function belongs here.
+        let first_statement = function.body.prologue().len() as u32;
         let mut in_prologue = true;
         for (offset, inst) in code.positions.iter() {
             let loc = function.locs.get(inst as usize);
@@ -75,20 +76,6 @@ impl CompilationUnit<'_> {
         row.prologue_end = ends_prologue;
         lines.generate_row();
     }
-}
-
-/// The instruction after those that put the parameters in their slots, where a breakpoint on the
-/// function belongs.
-fn first_statement(function: &Function) -> u32 {
-    let insts = &function.body.insts;
-    let saves_param = |inst: &Inst| match *inst {
-        Inst::Store { value, .. } | Inst::Copy { from: value, .. } => {
-            matches!(insts[value.index()], Inst::Param(..))
-        }
-        Inst::Param(..) | Inst::SlotAddress(..) | Inst::Nop => true,
-        _ => false,
-    };
-    insts.iter().take_while(|inst| saves_param(inst)).count() as u32
 }
 
 /// A path's folder and name, neither of which DWARF allows to be empty.

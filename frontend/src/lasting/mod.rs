@@ -7,7 +7,7 @@
 //! whichever memos they started from.
 
 mod epochs;
-mod instance;
+mod spelling;
 
 use std::sync::OnceLock;
 
@@ -19,7 +19,7 @@ use xxhash_rust::xxh3::xxh3_64_with_seed;
 use crate::key::DeclName;
 use crate::program::{DefId, Program};
 pub(crate) use epochs::Epochs;
-pub use instance::LastingInstance;
+pub use spelling::{LastingInstance, LastingType};
 
 /// A function, test, global or type: a digest of its file and its name.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]

@@ -60,6 +60,18 @@ impl Body {
         }
     }
 
+    /// The instructions that put the parameters in their slots, before the first statement.
+    pub fn prologue(&self) -> &[Inst] {
+        let saves_param = |inst: &&Inst| match **inst {
+            Inst::Store { value, .. } | Inst::Copy { from: value, .. } => {
+                matches!(self.insts[value.index()], Inst::Param(..))
+            }
+            Inst::Param(..) | Inst::SlotAddress(..) | Inst::Nop => true,
+            _ => false,
+        };
+        &self.insts[..self.insts.iter().take_while(saves_param).count()]
+    }
+
     /// The arguments of one of this body's calls.
     pub fn arguments_of(&self, call: &Call) -> &[Value] {
         &self.arguments[call.arguments.start as usize..call.arguments.end as usize]

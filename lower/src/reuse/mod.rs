@@ -2,14 +2,15 @@
 //!
 //! What is kept of a function is a [`record`]: the symbols that it names, and its
 //! [`Gist`](crate::gist::Gist), which is the key to its machine code. From that comes a *hollow*
-//! function, which has no instructions and no positions. Its source is not even parsed. Whoever
-//! needs more of one has it lowered after all, through [`Provenance`].
+//! function, which has no instructions beyond what [`debug`] information reads. Its source is not
+//! even parsed. Whoever needs more of one has it lowered after all, through [`Provenance`].
 //!
 //! A record holds as long as the function, the declarations that it leads to and the bodies of the
 //! functions that it names keep their [versions](mach_frontend::lasting). So lowering may read the
 //! body of a direct callee, and no other. Anything else that it reads belongs in
 //! `Recorder::new`.
 
+mod debug;
 mod provenance;
 mod record;
 
@@ -52,8 +53,7 @@ pub type NewRecords = Vec<(u128, Vec<u8>)>;
 #[derive(Debug)]
 pub struct Inexact;
 
-/// Like [`lower`](crate::lower) without coverage. Debug information needs every instruction, so
-/// with that the store is not used.
+/// Like [`lower`](crate::lower) without coverage.
 pub fn lower_with(
     program: &Program,
     sources: &Sources,
@@ -69,13 +69,14 @@ pub fn lower_with(
     let mut records = Vec::new();
     program.with_spared(sources, |spared| {
         let (lowered, _) = reach::lower_in_rounds(&cx, sources, |round| {
-            let steps = lower_round(&cx, round, reuse, spared).into_iter();
+            let steps = lower_round(&cx, round, reuse, spared);
+            spared.lay_out(steps.iter().flat_map(|it| &it.symbol.debug_types).copied());
             let enter = |(step, named): (Step, &Named)| {
                 records.extend(step.record);
                 provenance.push(&named.key, &step.symbol, step.gist, step.is_hollow);
                 step.symbol
             };
-            steps.zip(round).map(enter).collect()
+            steps.into_iter().zip(round).map(enter).collect()
         });
 
         if !spared.are_exact() {

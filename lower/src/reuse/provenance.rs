@@ -83,7 +83,7 @@ impl Provenance {
         )
     }
 
-    /// Whether a symbol is a function without its instructions and positions.
+    /// Whether a symbol is a function without its instructions.
     pub fn is_hollow(&self, id: SymbolId) -> bool {
         self.is_hollow.get(id.index()) == Some(&true)
     }
@@ -134,7 +134,10 @@ impl Provenance {
             let is_same = digest(&function.body) == recorded;
             assert!(is_same, "the cache has another `{}`", symbol.name);
 
-            function.symbols = symbol.definition.named_symbols().collect();
+            if let Definition::Function(hollow) = &symbol.definition {
+                function.symbols.clone_from(&hollow.symbols);
+                function.debug.clone_from(&hollow.debug);
+            }
             function
         };
         ids.par_iter().with_max_len(16).map(lower).collect()

@@ -8,6 +8,7 @@ use mach_frontend::typed::ExprKind;
 use serde::{Deserialize, Serialize};
 use smallvec::SmallVec;
 
+use super::debug::DebugRecord;
 use crate::context::{Context, Unlinked};
 use crate::explain::{Failing, Helper};
 use crate::fingerprints::digest;
@@ -30,6 +31,9 @@ struct Record<'a> {
     /// The symbol behind each of its references.
     #[serde(borrow)]
     named: Vec<LastingKey<'a>>,
+    /// Present in a build with debug information.
+    #[serde(borrow)]
+    debug: Option<Box<DebugRecord<'a>>>,
 }
 
 /// As [`Key`].
@@ -69,7 +73,7 @@ impl<'a> Recorder<'a> {
             debug_info,
             coverage,
         } = options;
-        if *debug_info || *coverage || survey.is_some() || switches.is_some() {
+        if *coverage || survey.is_some() || switches.is_some() {
             return None;
         }
 
@@ -85,7 +89,12 @@ impl<'a> Recorder<'a> {
         };
         let redirections: Vec<_> = names.redirections().map(describe).collect();
 
-        let salt = digest(&(lasting.setting(), goal.has_tests(), redirections));
+        let salt = digest(&(
+            lasting.setting(),
+            goal.has_tests(),
+            debug_info,
+            redirections,
+        ));
         Some(Recorder { cx, lasting, salt })
     }
 
@@ -118,12 +127,20 @@ impl<'a> Recorder<'a> {
             return None;
         }
 
+        let mut debug = None;
+        if self.cx.options.debug_info {
+            let extent = self.cx.names.item(key)?.extent;
+            let record = DebugRecord::new(self.lasting, extent, function, &lowered.debug_types)?;
+            debug = Some(Box::new(record));
+        }
+
         let callees = self.callees(key.instance()?)?;
         let named = lowered.keys.iter().map(|key| self.spell(key));
         let record = Record {
             callees: callees.iter().map(|&def| self.lasting.id(def)).collect(),
             callee_versions: self.versions(&callees),
             named: named.collect::<Option<_>>()?,
+            debug,
         };
         postcard::to_extend(&(record, gist), Vec::with_capacity(128)).ok()
     }
@@ -139,11 +156,12 @@ impl<'a> Recorder<'a> {
         let keys = record.named.iter().map(|key| self.find(key));
         let keys = keys.collect::<Option<_>>()?;
 
-        let test = match &self.cx.names.item(key)?.kind {
+        let item = self.cx.names.item(key)?;
+        let test = match &item.kind {
             ItemKind::Test(label) => Some(label.clone()),
             ItemKind::Function(_) | ItemKind::Global(_) => None,
         };
-        let hollow = Function {
+        let mut hollow = Function {
             body: Body::default(),
             symbols: Vec::new(),
             locs: Vec::new(),
@@ -152,10 +170,14 @@ impl<'a> Recorder<'a> {
             test,
             debug: None,
         };
+        let debug_types = match record.debug {
+            Some(debug) => debug.restore(self.lasting, item.extent, &mut hollow)?,
+            None => Vec::new(),
+        };
         let unlinked = Unlinked {
             definition: Definition::Function(Box::new(hollow)),
             keys,
-            debug_types: Vec::new(),
+            debug_types,
             deferred: Deferred::default(),
         };
         Some((unlinked, gist))

@@ -121,6 +121,8 @@ impl<'a> Lookup<'a> {
         let compile = |missing: &Missing| {
             let function = program.function(missing.id);
             let body = &function.expect("only a function has a key").body;
+            let key = || digest(body) ^ missing.recursion as u128;
+            debug_assert_eq!(key(), missing.key, "a body has changed since its gist");
             let code = backend.compile_for(body, missing.recursion)?;
 
             let mut encoding = Vec::new();

@@ -43,8 +43,17 @@ fn is_as_clean(project: &Project, command: &str, path: &str) -> bool {
 
 #[test]
 fn an_edit_lowers_the_function_and_its_callers() {
+    lower_after_edits("test");
+}
+
+#[test]
+fn so_does_one_with_debug_information() {
+    lower_after_edits("test -g");
+}
+
+fn lower_after_edits(command: &str) {
     let project = project("ret 0;");
-    let test = || lowered(&project.mach("test --timings").exits(0));
+    let test = || lowered(&project.mach(&format!("{command} --timings")).exits(0));
     assert_eq!(test(), [41]);
 
     let edited = library("ret 1 - 1;");
@@ -52,6 +61,7 @@ fn an_edit_lowers_the_function_and_its_callers() {
     assert_eq!(test(), [2]);
     project.write("src/main.mach", format!("# A comment.\n\n{edited}"));
     assert_eq!(test(), [0]);
+    assert!(is_as_clean(&project, command, "test/demo"));
 
     // A record's users and their tests, but not `base`, `f0` and its test.
     project.write(
@@ -59,7 +69,7 @@ fn an_edit_lowers_the_function_and_its_callers() {
         edited.replace("low: i64;", "pad: u8; low: i64;"),
     );
     assert_eq!(test(), [38]);
-    assert!(is_as_clean(&project, "test", "test/demo"));
+    assert!(is_as_clean(&project, command, "test/demo"));
 }
 
 #[test]

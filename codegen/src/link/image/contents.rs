@@ -3,7 +3,7 @@
 use mach_lower::ir::{Data, Definition, Function, SymbolId};
 use rayon::prelude::*;
 
-use super::Image;
+use super::{Image, trailers};
 use crate::code::{Code, Relocation, RelocationTarget};
 use crate::error::{Error, LinkError};
 use crate::link::section::{MAX_FILE_SIZE, SectionClass};
@@ -14,7 +14,10 @@ use crate::target::thread_local;
 /// The loaded part of the file, with room for the headers.
 pub(super) fn write(image: &Image) -> Result<Vec<u8>, Vec<Error>> {
     let layout = &image.layout;
-    let mut file = vec![0; layout.file_size() as usize];
+    // Growing the file later would copy it.
+    let size = layout.file_size() as usize;
+    let mut file = vec![0; size + trailers::usual_size(image)];
+    file.truncate(size);
 
     // Each symbol gets its own part of the file, so that threads can fill them in.
     let mut parts = Vec::with_capacity(image.symbols.count());

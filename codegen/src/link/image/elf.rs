@@ -58,7 +58,7 @@ pub(super) fn finish(image: &Image, mut file: Vec<u8>, trailers: Vec<Trailer>) -
     }
 
     let trailer_size: usize = trailers.iter().map(|it| it.bytes.len() + 8).sum();
-    file.reserve(trailer_size + 4096);
+    file.reserve_exact(trailer_size + 4096);
     for trailer in trailers {
         let offset = append(&mut file, &trailer.bytes);
         table.push(

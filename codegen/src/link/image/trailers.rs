@@ -41,6 +41,13 @@ pub(super) fn all(image: &Image) -> Result<Vec<Trailer>, LinkError> {
     Ok(trailers)
 }
 
+/// At least the bytes that follow the loaded part of most files without debug information.
+pub(super) fn usual_size(image: &Image) -> usize {
+    const HEADERS: usize = 16 << 10;
+    let names = image.symbols.iter().map(|(_, it, _)| it.name.len() + 1);
+    HEADERS + image.symbols.count() * size_of::<Sym>() + names.sum::<usize>()
+}
+
 /// The bytes of a section of debug information, with its relocations applied.
 fn with_addresses(image: &Image, section: DebugSection) -> Vec<u8> {
     let (mut bytes, relocations) = section.into_parts();

@@ -2,11 +2,12 @@
 
 use rustc_hash::FxHashSet;
 
-use super::needed::{Named, check_and_scan, check_missing};
+use super::needed::{check_and_scan, check_missing};
 use super::pointees::Pointees;
 use crate::declarations::DeclarationTable;
 use crate::program::{InstanceId, Program};
 use crate::source::Sources;
+use crate::types::TypeId;
 
 /// The way to the bodies that [`Demand::Later`](super::Demand::Later) has left unchecked. They are
 /// clean, so checking one reports nothing.
@@ -58,6 +59,13 @@ impl<'a> SparedBodies<'a> {
         }
     }
 
+    /// Lays out these types and all that they lead to, as debug information needs.
+    pub fn lay_out(&mut self, types: impl Iterator<Item = TypeId>) {
+        if let Some(table) = self.table {
+            self.pointees.lay_out(table, types.collect(), []);
+        }
+    }
+
     /// Whether the bodies so far are sure to be lowered as in a clean build. They are not if there
     /// is no end to the types that they point at.
     pub fn are_exact(&self) -> bool {
@@ -73,8 +81,7 @@ impl<'a> SparedBodies<'a> {
     ) -> Vec<InstanceId> {
         let (mut types, mut next) = (Vec::new(), Vec::new());
         for named in check_and_scan(table, round) {
-            let Named { instances, .. } = named;
-            next.extend(instances.into_iter().filter(|&it| seen.insert(it)));
+            next.extend(named.instances.into_iter().filter(|&it| seen.insert(it)));
             types.extend(named.types);
         }
         self.pointees.lay_out(table, types, round);

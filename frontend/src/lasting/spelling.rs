@@ -1,4 +1,4 @@
-//! Spells an instance in lasting ids, and finds it again in another build.
+//! Spells instances and types in lasting ids, and finds them again in another build.
 
 use serde::{Deserialize, Serialize};
 
@@ -20,6 +20,10 @@ pub struct LastingInstance {
     /// Absent unless it is an instance of a template.
     arguments: Option<Box<Arguments>>,
 }
+
+/// A type, with the declarations in it by their lasting ids.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct LastingType(Type);
 
 #[derive(Debug, Hash, Serialize, Deserialize)]
 struct Arguments {
@@ -104,6 +108,20 @@ impl Lasting<'_> {
         Some(InstanceId(self.program.instances.intern(&key, create)))
     }
 
+    /// The spelling of a type, unless it is too intricate.
+    pub fn spell_type(self, ty: TypeId) -> Option<LastingType> {
+        let mut speller = Speller {
+            lasting: self,
+            named: &mut |_| {},
+        };
+        speller.ty(ty).map(LastingType)
+    }
+
+    /// The type with this spelling, unless a declaration in it is gone. It may have no layout yet.
+    pub fn find_type(self, spelled: &LastingType) -> Option<TypeId> {
+        self.find_spelled(&spelled.0)
+    }
+
     fn is_template(self, def: DefId) -> bool {
         matches!(&self.program.item(def).kind, ItemKind::Function(it) if it.instance.is_none())
     }
@@ -141,21 +159,21 @@ impl Lasting<'_> {
     }
 
     fn find_types(self, types: &[Type]) -> Option<TypeList> {
-        types.iter().map(|ty| self.find_type(ty)).collect()
+        types.iter().map(|ty| self.find_spelled(ty)).collect()
     }
 
-    fn find_type(self, ty: &Type) -> Option<TypeId> {
+    fn find_spelled(self, ty: &Type) -> Option<TypeId> {
         let types = &self.program.types;
         let origin = |id: &LastingId| self.origin(self.find(*id)?);
         let kind = match ty {
             Type::Void => Kind::Void,
-            &Type::Int(index) => Kind::Int(*IntType::VARIANTS.get(index)?),
-            &Type::Float(index) => Kind::Float(*FloatType::ALL.get(index)?),
+            &Type::Int(index) => return Some(TypeId::int(*IntType::VARIANTS.get(index)?)),
+            &Type::Float(index) => return Some(TypeId::float(*FloatType::ALL.get(index)?)),
             Type::RawPointer => Kind::RawPointer,
-            Type::Pointer(pointee) => Kind::Pointer(self.find_type(pointee)?),
-            Type::Secret(inner) => Kind::Secret(self.find_type(inner)?),
-            Type::Array(element, length) => Kind::Array(self.find_type(element)?, *length),
-            Type::Vector(lane, lanes) => Kind::Vector(self.find_type(lane)?, *lanes),
+            Type::Pointer(pointee) => return Some(types.pointer(self.find_spelled(pointee)?)),
+            Type::Secret(inner) => Kind::Secret(self.find_spelled(inner)?),
+            Type::Array(element, length) => Kind::Array(self.find_spelled(element)?, *length),
+            Type::Vector(lane, lanes) => Kind::Vector(self.find_spelled(lane)?, *lanes),
             Type::Function {
                 params,
                 result,
@@ -164,7 +182,7 @@ impl Lasting<'_> {
             } => {
                 let untimed = types.intern(Kind::Function(FunctionType {
                     params: self.find_types(params)?,
-                    result: self.find_type(result)?,
+                    result: self.find_spelled(result)?,
                     c_variadic: *c_variadic,
                 }));
                 return Some(types.with_timing(untimed, *timing));
@@ -180,7 +198,7 @@ impl Lasting<'_> {
             },
             Type::Inline(is_union, fields) => {
                 let field = |(name, ty): &(String, Type)| {
-                    let (name, ty) = (Name::new(name), self.find_type(ty)?);
+                    let (name, ty) = (Name::new(name), self.find_spelled(ty)?);
                     Some(Field { name, ty })
                 };
                 Kind::Inline {
