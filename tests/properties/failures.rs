@@ -65,7 +65,7 @@ fun spins(x: u8) i32 {
     ret 0;
 }
 # mach:property "blocks"
-fun blocks(x: u8) i32 { if (x > 2) { sys.block_signals(); sys.hang(); } ret 0; }"#;
+fun blocks(x: u8) i32 { if (x > 2) { sys.block_signals(); for { sys.sleep(1); } } ret 0; }"#;
 
 #[test]
 fn a_hang_is_found_without_a_timeout() {
@@ -76,7 +76,7 @@ fn a_hang_is_found_without_a_timeout() {
         "demo.main.spins at src/main.mach:3",
     ];
     fails_with(&output, "spins", &busy);
-    fails_with(&output, "blocks", &["timed out after 600 ms"]);
+    fails_with(&output, "blocks", &["timed out after 600 ms", "x = 3\n"]);
 }
 
 #[test]
@@ -89,11 +89,9 @@ fn the_test_s_timeout_shrinks_a_hang_and_does_not_blame_a_slow_input() {
 }
 
 #[test]
-fn time_spent_without_a_processor_is_no_hang() {
-    // It takes longer than its limit, but is never blocked for long and is hardly busy.
-    let source = r#"# mach:property "p"
-        fun p(x: u64) i32 { var i: i32 = 0; for (i < 50) { sys.sleep(20); i = i + 1; } ret 0; }"#;
-    let output = project(source).mach("test --cases 1 --hang-after 300ms");
+fn the_limits_hold_for_each_input_and_not_for_all_together() {
+    let source = "# mach:property \"p\"\nfun p(x: u64) i32 { sys.sleep(350); ret 0; }";
+    let output = project(source).mach("test --cases 3 --hang-after 300ms");
     output.exits(0);
 }
 

@@ -69,7 +69,7 @@ pub enum Field {
     Trouble,
     /// How many nanoseconds of processor time an input may use.
     BusyLimit,
-    /// For how many nanoseconds on end an input may use none.
+    /// For how many nanoseconds in all an input may be blocked.
     BlockedLimit,
     /// The size in bytes of the image that is being served.
     ImageSize,

@@ -54,7 +54,7 @@ struct Harness<'a> {
 pub struct Limits {
     /// How much processor time it may use.
     pub busy: Duration,
-    /// For how long on end it may use none.
+    /// For how long in all it may be blocked.
     pub blocked: Duration,
     /// How long it may take in all.
     pub total: Option<Duration>,

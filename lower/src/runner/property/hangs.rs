@@ -1,7 +1,8 @@
 //! Waits for a worker, and stops it if one input goes on for too long.
 //!
-//! The limit is on processor time, so a busy machine does not shorten it. It is multiplied by how
-//! slow the machine or the emulator proves to be.
+//! One limit is on processor time, and is multiplied by how slow the machine or the emulator proves
+//! to be. The other is on the time for which the worker sleeps. Waiting for a processor counts for
+//! neither, so a busy machine shortens neither.
 
 use mach_protocol::STOP_SIGNAL;
 use mach_protocol::property::{Field, Trouble};
@@ -53,19 +54,26 @@ pub(super) fn await_worker() -> Routine {
         };
 
         let number = c.local(shared.at(Field::Input));
-        let (used_before, last_used, idle) = (c.local(0), c.local(0), c.local(0));
+        let (used_before, last_used, blocked) = (c.local(0), c.local(0), c.local(0));
         let look = || {
             let (used, running) = (read_clock(c, clock_of(c, worker)), shared.at(Field::Input));
             c.when(running.is_not(number), || {
                 number.set(running);
                 used_before.set(used);
+                blocked.set(0);
             });
 
-            // One whose output has not been read may be waiting for that.
-            let is_idle = used.is(last_used) & unread_output(c).is(0);
-            idle.set(c.select(is_idle, idle.get() + TICK, 0));
+            // Its other threads may be at work, or it may wait for its output to be read.
+            let is_quiet = (used - last_used).less(TICK / 2) & unread_output(c).is(0);
+            c.when(is_quiet, || {
+                let state = process_state(c, worker);
+                let is_asleep = state.is_not(i64::from(b'R')) & state.is_not(i64::from(b'D'));
+                c.when(is_asleep, || blocked.add(TICK));
+                // Without `/proc`, only a worker that does not run at all is known to be blocked.
+                c.when(state.is(0) & used.is_not(last_used), || blocked.set(0));
+            });
             last_used.set(used);
-            c.when(shared.at(Field::BlockedLimit).less(idle), || {
+            c.when(shared.at(Field::BlockedLimit).less(blocked), || {
                 stop_for(Trouble::Blocked)
             });
 
@@ -129,6 +137,37 @@ pub(super) fn calibrate() -> Routine {
 
 pub(super) fn calibration_step() -> Routine {
     Code::function(|_, [counter]| counter.put(0, counter.at(0) + 1))
+}
+
+/// The letter by which `/proc` gives the state of a process, or 0 if it does not.
+fn process_state<'c>(c: &'c Code, process: Word<'c>) -> Word<'c> {
+    // The path is written backwards from its middle, since the number's length is not known.
+    let middle = c.buffer(4).plus_words(3);
+    middle.put(0, i64::from_le_bytes(*b"/stat\0\0\0"));
+    let (path, rest) = (c.local(middle), c.local(process));
+    let add_digit = || {
+        let tens = rest.get() / 10;
+        path.add(-1);
+        path.get().put_byte(rest.get() - tens * 10 + i64::from(b'0'));
+        rest.set(tens);
+    };
+    c.repeat_while(|| rest.get(), add_digit);
+    path.add(-8);
+    path.get().put(0, i64::from_le_bytes(*b"///proc/"));
+
+    // The file starts `123 (name) S`, and a name of at most 15 bytes may hold anything.
+    const START: i64 = 32;
+    let (text, state) = (c.buffer(START as u32 / 8 + 1), c.local(0));
+    let file = c.system(SystemCall::Openat, &[&linux::AT_FDCWD, &path, &0, &0]);
+    c.when(c.word(-1).less(file), || {
+        c.system(SystemCall::Read, &[&file, &text, &START]);
+        c.system(SystemCall::Close, &[&file]);
+    });
+    c.count_to(START, |at| {
+        let is_end_of_name = (text + at).byte().is(i64::from(b')'));
+        c.when(is_end_of_name, || state.set((text + at + 2).byte()));
+    });
+    state.get()
 }
 
 /// The kernel's id for the clock of all the processor time of a process.

@@ -120,8 +120,7 @@ impl PropertyFailure<'_, '_> {
         let subject = &self.chosen.subject;
         self.run.with_shrinker(self.test, subject, |shrinker| {
             if let Outcome::TimedOut(_) = self.outcome {
-                let is_busy = PropertyRecord(self.record).trouble() == Some(Trouble::Busy);
-                return shrinker.shrink_hang(input, passing, is_busy);
+                return shrinker.shrink_hang(input, passing);
             }
             shrinker.shrink(input)
         })

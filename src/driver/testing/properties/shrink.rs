@@ -12,8 +12,7 @@ use super::Subject;
 /// How long the search for a simpler input may go on.
 const TIME_LIMIT: Duration = Duration::from_secs(30);
 /// While a hang is shrunk, an input that is busy or blocked for this long is taken for one.
-const BRIEFLY_BUSY: Duration = Duration::from_millis(10);
-const BRIEFLY_BLOCKED: Duration = Duration::from_millis(100);
+const BRIEF_HANG: Duration = Duration::from_millis(10);
 /// How many of those are then run to the full limit, at most.
 const CONFIRMATIONS: usize = 4;
 
@@ -50,8 +49,7 @@ impl Shrinker<'_> {
         };
 
         // An input that hangs is another failure, and not worth a long wait.
-        let patience = BRIEFLY_BLOCKED + 10 * first.trial.duration;
-        let limits = self.limits_of(patience, 10 * patience);
+        let limits = self.limits_of(10 * (BRIEF_HANG + first.trial.duration));
         let descent = self.descend(input, &first.trial.outcome, limits)?;
         let mut simplest = None;
         if let [_, .., last] = &descent.inputs[..] {
@@ -72,16 +70,9 @@ impl Shrinker<'_> {
         &mut self,
         input: &Input,
         passing: &[Input],
-        is_busy: bool,
     ) -> io::Result<Option<Counterexample>> {
         let usual = 2 * self.median_duration(passing)?;
-        // On a loaded machine, one that waits for a processor must not be taken for blocked.
-        let blocked = BRIEFLY_BLOCKED * if is_busy { 10 } else { 1 };
-        let mut limits = self.limits_of(BRIEFLY_BUSY + usual, blocked + usual);
-        if !is_busy {
-            // It may wake now and then, and so be neither busy nor blocked.
-            limits.total = Some(5 * limits.blocked);
-        }
+        let limits = self.limits_of(BRIEF_HANG + usual);
         let descent = self.descend(input, &Outcome::TimedOut(Duration::ZERO), limits)?;
 
         // The last of them may only be slow. Then the last that does hang is found by bisection.
@@ -189,11 +180,11 @@ impl Shrinker<'_> {
             .unwrap_or_default())
     }
 
-    /// These limits, unless the full ones are shorter.
-    fn limits_of(&self, busy: Duration, blocked: Duration) -> Limits {
+    /// Lets an input be busy or blocked for so long, unless the full limits are shorter.
+    fn limits_of(&self, patience: Duration) -> Limits {
         Limits {
-            busy: busy.min(self.limits.busy),
-            blocked: blocked.min(self.limits.blocked),
+            busy: patience.min(self.limits.busy),
+            blocked: patience.min(self.limits.blocked),
             total: self.limits.total,
         }
     }
