@@ -1,8 +1,13 @@
 //! What is shown of an input that fails, crashes or hangs.
 
+use std::os::unix::process::CommandExt;
+use std::process::Stdio;
+use std::time::{Duration, Instant};
+
+use rustix::process::{Pid, Signal, kill_process};
 use serde_json::Value;
 
-use crate::support::{Output, Project};
+use crate::support::{MACH, Output, Project};
 use crate::{fails_with, failure, project, project_of_mach_7};
 
 #[test]
@@ -76,7 +81,7 @@ fn a_hang_is_found_without_a_timeout() {
         "demo.main.spins at src/main.mach:3",
     ];
     fails_with(&output, "spins", &busy);
-    fails_with(&output, "blocks", &["timed out after 600 ms", "x = 3\n"]);
+    fails_with(&output, "blocks", &["timed out after 400 ms", "x = 3\n"]);
 }
 
 #[test]
@@ -90,7 +95,7 @@ fn the_test_s_timeout_shrinks_a_hang_and_does_not_blame_a_slow_input() {
 
 #[test]
 fn the_limits_hold_for_each_input_and_not_for_all_together() {
-    let source = "# mach:property \"p\"\nfun p(x: u64) i32 { sys.sleep(350); ret 0; }";
+    let source = "# mach:property \"p\"\nfun p(x: u64) i32 { sys.sleep(250); ret 0; }";
     let output = project(source).mach("test --cases 3 --hang-after 300ms");
     output.exits(0);
 }
@@ -121,6 +126,31 @@ fn a_skipped_build_shrinks_a_failure_too() {
     project.write("armed", "");
     let output = project.mach("test --timings").exits(1);
     fails_with(&output, "p", &["x = 41\n"]);
+}
+
+#[test]
+fn an_interrupt_shows_the_input_that_was_running() {
+    let source = r#"# mach:property "waits"
+        fun waits(x: u8) i32 { if (x == 200) { sys.tally("waiting"); sys.hang(); } ret 0; }"#;
+    let project = project(source);
+    let mut command = project.command(MACH);
+    command
+        .args(["test", "--hang-after", "1m"])
+        .process_group(0);
+    let mach = command.stdout(Stdio::piped()).stderr(Stdio::piped());
+    let mach = mach.spawn().unwrap();
+
+    let deadline = Instant::now() + Duration::from_secs(100);
+    while !project.path("waiting").exists() && Instant::now() < deadline {
+        std::thread::sleep(Duration::from_millis(5));
+    }
+    kill_process(Pid::from_child(&mach), Signal::INT).unwrap();
+    let output = Output::from(mach.wait_with_output().unwrap()).exits(130);
+    fails_with(
+        &output,
+        "waits",
+        &["x = 200\n", "demo.main.waits at src/main.mach:2"],
+    );
 }
 
 #[test]
@@ -167,6 +197,21 @@ fn check_pasting(project: &Project, labels: &[&str]) {
     let output = project.mach("test --cases 0").exits(1);
     let failures = output.stderr.matches(": returned 42\n").count();
     assert_eq!(failures, labels.len(), "{}", output.stderr);
+}
+
+#[test]
+fn the_test_of_a_stack_overflow_overflows_too() {
+    let source = r#"fun depth(n: u32) u32 {
+            var frame: [4096]u8;
+            if (n == 0) { ret 0; }
+            ret depth(n - 1) + frame[n % 4096]::u32;
+        }
+        # mach:property "deep"
+        fun deep(n: u32) i32 { depth(n); ret 0; }"#;
+    let project = project(source);
+    paste_all(&project, &project.mach("test"), &["deep"]);
+    let output = project.mach("test --cases 0").exits(1);
+    output.stderr_has("stack overflow");
 }
 
 const GEOMETRY: &str = "use demo.units;\npub rec Point { x: units.Metres; y: f32; }";

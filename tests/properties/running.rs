@@ -173,6 +173,17 @@ fun p(x: i32) i32 { if (sign(x) == 0) { ret 1; } ret 0; }"#;
 }
 
 #[test]
+fn a_property_runs_among_tests_that_share_a_process() {
+    let tests: String = (0..20).map(|it| format!("test \"{it}\" {{ }}\n")).collect();
+    let property = "# mach:property \"p\"\nfun p(x: u8) i32 { ret (x > 7)::i32; }";
+    let output = project(&format!("{property}\n{tests}")).mach("test");
+    fails_with(&output, "p", &["x = 8\n"]);
+    output
+        .stdout_has("FAIL p\nPASS 0\n")
+        .stderr_has("20 passed, 1 failed");
+}
+
+#[test]
 fn the_executable_runs_its_properties_alone() {
     let source = r#"var calls: i32;
         # mach:property "fails"

@@ -18,7 +18,7 @@ pub const MAX_BLOCKS: usize = 1024;
 pub const KEPT_ONE_IN: u64 = 10;
 
 /// An input may be blocked this many times as long as it may be busy.
-pub const BLOCKED_FACTOR: u32 = 3;
+pub const BLOCKED_FACTOR: u32 = 2;
 
 /// Eight bytes of a block that get the address of a block.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

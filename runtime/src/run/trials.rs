@@ -13,7 +13,7 @@ use std::time::{Duration, Instant};
 use mach_protocol::WORD_SIZE;
 use mach_protocol::property::{Field, SERVING};
 use rustix::event::{PollFd, PollFlags, poll};
-use rustix::process::{getpgid, kill_process};
+use rustix::process::{Resource, getpgid, getrlimit, kill_process, prlimit};
 
 use super::capture::Capture;
 use super::channel::Channel;
@@ -107,6 +107,19 @@ impl<'a> Trials<'a> {
     /// As [`Trials::run`]. If the input fails, its output replaces the log of the property's test.
     pub fn run_with_log(&mut self, image: &[u64], limits: Limits) -> io::Result<Trial> {
         self.run_one(image, limits, true)
+    }
+
+    /// Gives the inputs from here on a little more stack than a test has, where the system allows.
+    ///
+    /// An input that only just overflows this one is then sure to overflow a test's, although that
+    /// starts at a random depth and has other frames below it.
+    pub fn widen_stack(&self) {
+        const MARGIN: u64 = 64 << 10;
+        let mut limit = getrlimit(Resource::Stack);
+        limit.current = limit.current.map(|size| size.saturating_add(MARGIN));
+        if let Some(harness) = &self.harness {
+            let _ = prlimit(Some(harness.process.process()), Resource::Stack, limit);
+        }
     }
 
     /// The record that the last input left.

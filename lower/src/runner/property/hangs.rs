@@ -148,7 +148,8 @@ fn process_state<'c>(c: &'c Code, process: Word<'c>) -> Word<'c> {
     let add_digit = || {
         let tens = rest.get() / 10;
         path.add(-1);
-        path.get().put_byte(rest.get() - tens * 10 + i64::from(b'0'));
+        path.get()
+            .put_byte(rest.get() - tens * 10 + i64::from(b'0'));
         rest.set(tens);
     };
     c.repeat_while(|| rest.get(), add_digit);

@@ -48,6 +48,7 @@ impl Shrinker<'_> {
             return Ok(None);
         };
 
+        self.trials.widen_stack();
         // An input that hangs is another failure, and not worth a long wait.
         let limits = self.limits_of(10 * (BRIEF_HANG + first.trial.duration));
         let descent = self.descend(input, &first.trial.outcome, limits)?;
