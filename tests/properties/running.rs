@@ -173,6 +173,29 @@ fun p(x: i32) i32 { if (sign(x) == 0) { ret 1; } ret 0; }"#;
 }
 
 #[test]
+fn a_property_catches_mutants_and_has_none() {
+    let source = r#"var calls: u32;
+pub fun sum_below(n: u8) u32 {
+    var sum: u32 = 0;
+    var i: u32 = 1; # mach:no-mutate
+    for (i < n::u32) { sum = sum + i; i = i + 1; }
+    ret sum;
+}
+pub fun is_magic(x: u32) u8 { ret x == 70000; }
+# mach:property "sum"
+fun sum(n: u8) i32 { ret (sum_below(n) * 2 + n::u32 != n::u32 * n::u32)::i32; }
+# mach:property "magic"
+fun magic(x: u32) i32 { calls = calls + 1; ret (is_magic(x)::u32 * calls != (x == 70000)::u32)::i32; }"#;
+    let project = Project::new(&[("src/main.mach", source)]);
+    let output = project.mach("mutate").exits(0).stdout_is("");
+    output.stderr_has("score 100");
+
+    let listed = project.mach("mutate --list").stdout;
+    let lines = [3, 4, 5, 8, 10, 12].map(|line| listed.contains(&format!("main.mach:{line}:")));
+    assert_eq!(lines, [true, false, true, true, false, false], "{listed}");
+}
+
+#[test]
 fn a_property_runs_among_tests_that_share_a_process() {
     let tests: String = (0..20).map(|it| format!("test \"{it}\" {{ }}\n")).collect();
     let property = "# mach:property \"p\"\nfun p(x: u8) i32 { ret (x > 7)::i32; }";

@@ -60,10 +60,11 @@ impl Part<'_> {
         let options = self.lower_options(&indices);
 
         // Fingerprints come from the plain code, so they are the same whichever mutants are chosen.
-        let reached = self.lower_plainly(session, &indices).fingerprints();
+        let reached = self.lower_plainly(session, &indices)?.fingerprints();
 
         let (sources, sanitize) = (&session.sources, session.options.sanitize);
         let mut lowered = mutate::lower(&program.program, sources, &options, mutants, sanitize);
+        suite.wrap_properties(session, program, &indices, &mut lowered)?;
         let mut runner = suite.runner_options(session);
         runner.can_share = false;
         runner.mutants = Some(mutants.len());
@@ -141,7 +142,7 @@ impl Part<'_> {
         self.suite.plan.output = self.executable_path("-plain");
         let (suite, program) = (&self.suite, self.test_program());
         let indices: Vec<usize> = failures.iter().map(|(test, _)| test.index).collect();
-        let lowered = self.lower_plainly(session, &indices);
+        let lowered = self.lower_plainly(session, &indices)?;
         let executable = suite.build_in_place(session, program, lowered)?;
         let file = executable.file.try_clone();
         let built = ConfinedTests {
@@ -176,15 +177,22 @@ impl Part<'_> {
     }
 
     /// `indices` must rise.
-    fn lower_plainly(&self, session: &mut Session, indices: &[usize]) -> LoweredTests {
+    fn lower_plainly(
+        &self,
+        session: &mut Session,
+        indices: &[usize],
+    ) -> Result<LoweredTests, Failed> {
         let options = self.lower_options(indices);
-        let (lowered, counters) = session.lower_uncounted(self.program(), &options);
-        LoweredTests {
+        let (mut lowered, counters) = session.lower_uncounted(self.program(), &options);
+        let program = self.test_program();
+        self.suite
+            .wrap_properties(session, program, indices, &mut lowered)?;
+        Ok(LoweredTests {
             tests: indices.to_vec(),
             lowered,
             counters,
             provenance: None,
-        }
+        })
     }
 
     fn lower_options(&self, indices: &[usize]) -> mach_lower::Options {

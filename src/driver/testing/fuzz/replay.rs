@@ -123,7 +123,7 @@ impl<'a> Replay<'a> {
             };
             let shrunk = run.with_shrinker(test, subject, |shrinker| match symptom {
                 Symptom::Failed => shrinker.shrink(input),
-                Symptom::Hung => shrinker.shrink_hang(input, &[], false),
+                Symptom::Hung => shrinker.shrink_hang(input, &[]),
             });
             Ok(shrunk.map_err(RunError::System)?)
         })

@@ -17,6 +17,9 @@ use super::{ChosenInputs, Subject};
 use crate::driver::testing::execute::TestRun;
 use crate::driver::testing::explain::Explainer;
 
+/// How many bytes of an argument's literal are shown. The test to paste has all of it.
+const LONGEST_ARGUMENT: usize = 4096;
+
 /// A failed attempt at the test of a property.
 pub struct PropertyFailure<'a, 'e> {
     pub run: &'a TestRun<'a>,
@@ -179,7 +182,13 @@ impl PropertyFailure<'_, '_> {
 
     fn arguments(&self, heading: String, input: &Input) -> Message {
         let arguments = literal::arguments(&self.chosen.subject.signature, input).into_iter();
-        let values = arguments.map(|(expression, value)| NamedValue { expression, value });
+        let values = arguments.map(|(expression, mut value)| {
+            if value.len() > LONGEST_ARGUMENT {
+                value.truncate(value.floor_char_boundary(LONGEST_ARGUMENT));
+                value.push_str("...");
+            }
+            NamedValue { expression, value }
+        });
         Message {
             detail: Detail::Source {
                 lines: Vec::new(),
