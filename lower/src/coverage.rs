@@ -6,7 +6,7 @@ use mach_frontend::source::Sources;
 pub use crate::instrument::probes::{Probe, Probes};
 
 use crate::instrument::counters::CounterSites;
-use crate::ir::{Definition, Import, Linkage, Loc, Symbol, SymbolId};
+use crate::ir::{Definition, SymbolId};
 use crate::{Lowered, Options, reach};
 
 /// Like [`lower`](crate::lower), but the counters that [`Options::coverage`] asks for are left to
@@ -28,17 +28,8 @@ impl PendingCounters {
     pub fn insert(self, lowered: &mut Lowered) {
         let program = &mut lowered.program;
         for (id, instance, sites) in self.0 {
-            let pointer = program.add(Symbol {
-                name: pointer_name(instance),
-                module: program.symbol(id).module,
-                linkage: Linkage::Exported,
-                section: None,
-                loc: Loc::NONE,
-                definition: Definition::Import(Import {
-                    is_function: false,
-                    library: None,
-                }),
-            });
+            let module = program.symbol(id).module;
+            let pointer = program.add_import(pointer_name(instance), module, false);
             if let Definition::Function(function) = &mut program.symbols[id.index()].definition {
                 sites.insert(function, pointer);
             }

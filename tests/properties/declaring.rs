@@ -5,7 +5,8 @@ use crate::{project, project_of_mach_7};
 
 const ONE_OF_EACH: &str = r#"# What it is about.
 # mach:property "a property"
-# More of that.
+# ---
+# mach:no-mutate
 #[inline]
 pub fun holds(x: u8) i32 { ret 0; }
 "#;
@@ -17,7 +18,8 @@ fn every_dialect_has_properties() {
         project
             .mach(&format!("test one.mach --dialect {dialect}"))
             .exits(0)
-            .stdout_is("PASS a property\n");
+            .stdout_is("PASS a property\n")
+            .stderr_lacks("warning");
     }
 }
 
@@ -56,7 +58,8 @@ fn only_a_build_of_tests_refuses_a_signature() {
 fn a_cached_build_follows_an_edit_of_the_comment_alone() {
     let source = |comment: &str| {
         format!(
-            "{comment}\nfun p(x: u8) i32 {{ if (x > 9) {{ ret 1; }} ret 0; }}\ntest \"t\" {{ ret p(0); }}"
+            "{comment}\nfun p(x: u8) i32 {{ if (x > 9) {{ ret 1; }} ret 0; }}\n\
+             test \"t\" {{ ret p(0); }}"
         )
     };
     let project = project(&source("# nothing"));

@@ -185,13 +185,16 @@ pub fun is_magic(x: u32) u8 { ret x == 70000; }
 # mach:property "sum"
 fun sum(n: u8) i32 { ret (sum_below(n) * 2 + n::u32 != n::u32 * n::u32)::i32; }
 # mach:property "magic"
-fun magic(x: u32) i32 { calls = calls + 1; ret (is_magic(x)::u32 * calls != (x == 70000)::u32)::i32; }"#;
+fun magic(x: u32) i32 {
+    calls = calls + 1;
+    ret (is_magic(x)::u32 * calls != (x == 70000)::u32)::i32;
+}"#;
     let project = Project::new(&[("src/main.mach", source)]);
     let output = project.mach("mutate").exits(0).stdout_is("");
     output.stderr_has("score 100");
 
     let listed = project.mach("mutate --list").stdout;
-    let lines = [3, 4, 5, 8, 10, 12].map(|line| listed.contains(&format!("main.mach:{line}:")));
+    let lines = [3, 4, 5, 8, 10, 13].map(|line| listed.contains(&format!("main.mach:{line}:")));
     assert_eq!(lines, [true, false, true, true, false, false], "{listed}");
 }
 

@@ -106,6 +106,9 @@ fn components(text: &[u8], docstring: Span) -> Vec<Component<'_>> {
         let comment = &line.trim_ascii_start()[1..];
         let comment = comment.strip_prefix(b" ").unwrap_or(comment);
 
+        if comment.starts_with(b"mach:property ") || comment.starts_with(b"mach:no-mutate") {
+            continue;
+        }
         if !is_past_separator {
             is_past_separator = comment.trim_ascii() == b"---";
         } else if let Some((name, description)) = split_component(comment) {

@@ -29,9 +29,10 @@ pub struct Directives {
 pub struct PropertyComment {
     /// The function's index among the declarations of the file.
     pub decl: usize,
-    pub label: Vec<u8>,
     /// From the `#` to the end of the line.
     pub span: Span,
+    /// With its escapes resolved.
+    pub label: Vec<u8>,
 }
 
 /// What a comment stands in or above. Each holds the index of a declaration.

@@ -117,6 +117,26 @@ impl Program {
         SymbolId::new(self.symbols.len() - 1)
     }
 
+    /// Appends an import that has no declaration, such as a symbol that the runner will define.
+    pub(crate) fn add_import(
+        &mut self,
+        name: String,
+        module: ModuleId,
+        is_function: bool,
+    ) -> SymbolId {
+        self.add(Symbol {
+            name,
+            module,
+            linkage: Linkage::Exported,
+            section: None,
+            loc: Loc::NONE,
+            definition: Definition::Import(Import {
+                is_function,
+                library: None,
+            }),
+        })
+    }
+
     /// Finds a symbol by its linker name, in linear time.
     pub fn find(&self, name: &str) -> Option<SymbolId> {
         self.symbols

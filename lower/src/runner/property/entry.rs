@@ -12,8 +12,8 @@ use mach_frontend::types::Types;
 
 use super::table;
 use crate::ir::{
-    BinaryOp, Builder, Callee, Definition, Function, Import, Inlining, Inst, Linkage, Loc, Param,
-    Program, Reference, Signature, Symbol, SymbolId, Type,
+    BinaryOp, Builder, Callee, Definition, Function, Inlining, Inst, Linkage, Loc, Param, Program,
+    Reference, Signature, Symbol, SymbolId, Type,
 };
 use crate::runner::{PREFIX, PROPERTY_HARNESS};
 
@@ -86,7 +86,9 @@ pub fn add_test(
     let caller = add_caller(program, function, offsets);
     let table = Definition::Data(table::build(caller, cases, is_pure));
     let table = add_part(program, function, "inputs", table);
-    let harness = import_harness(program, function);
+    let module = program.symbol(function).module;
+    let harness = (program.find(PROPERTY_HARNESS))
+        .unwrap_or_else(|| program.add_import(PROPERTY_HARNESS.to_owned(), module, true));
 
     let mut ir = Builder::new(Arc::new(Signature::scalar(&[], Some(Type::I32))));
     let table = ir.reference(table, Reference::Defined);
@@ -120,23 +122,6 @@ fn leaves_no_trace(program: &Program, function: SymbolId) -> bool {
         pending.extend(symbol.definition.named_symbols());
     }
     true
-}
-
-fn import_harness(program: &mut Program, function: SymbolId) -> SymbolId {
-    if let Some(id) = program.find(PROPERTY_HARNESS) {
-        return id;
-    }
-    program.add(Symbol {
-        name: PROPERTY_HARNESS.to_owned(),
-        module: program.symbol(function).module,
-        linkage: Linkage::Exported,
-        section: None,
-        loc: Loc::NONE,
-        definition: Definition::Import(Import {
-            is_function: true,
-            library: None,
-        }),
-    })
 }
 
 /// Adds a symbol beside the property's function, under a name that backtraces leave out.

@@ -133,5 +133,7 @@ pub(super) fn restart(c: &Code) {
             SystemCall::Execve,
             &[&path, &restart.at(ARGUMENTS), &restart.at(ENVIRONMENT)],
         );
+        // Without `/proc`, the fork must do.
+        shared.put(Field::Restarted, 0);
     });
 }

@@ -197,7 +197,8 @@ impl ChosenInputs {
         let subject = &self.subject;
         let generator = Generator::new(&subject.signature, &subject.hints, seed);
 
-        // Spares take the place of discarded inputs. Code that never names the skip code needs none.
+        // Spares take the place of discarded inputs. Code that never names the skip code needs
+        // none.
         let wanted = options.cases as usize;
         let may_discard = skip_code.is_some_and(|code| subject.literals.contains(&code.into()));
         let with_spares = wanted * if may_discard { KEPT_ONE_IN as usize } else { 1 };

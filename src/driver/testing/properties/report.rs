@@ -168,7 +168,7 @@ impl PropertyFailure<'_, '_> {
         }
         match PropertyRecord(record).trouble() {
             Some(Trouble::Busy | Trouble::Blocked) => messages.push(note(
-                "an input hangs if it is busy or blocked for so long; `--hang-after` sets the limit",
+                "one input may not be busy or blocked for so long; see `--hang-after`",
             )),
             _ if *outcome == Outcome::Interrupted => return messages,
             _ => {}
