@@ -3,12 +3,14 @@
 //! Both are exact, and spelled so that every dialect reads them.
 
 use std::collections::HashSet;
+use std::ops::Range;
 
 use super::number::{FloatType, Integer};
 use super::value::{Contents, Value, quoted};
 use super::{Field, Input, Kind, Outline, Shape, Signature};
 
-/// A longer run of zeros in a list is not written out.
+/// A longer run of zeros is not shown in full, and a list with more is not spelled out in a test.
+const ZEROS_SHOWN: usize = 128;
 const ZEROS_WRITTEN: usize = 32;
 /// A longer list in a test is broken into lines of about this many characters.
 const LINE: usize = 88;
@@ -16,7 +18,7 @@ const LINE: usize = 88;
 /// The name and the value of each parameter, on one line each.
 ///
 /// As in the explanation of a failure, a pointer is `?` and what it points to, and a buffer of
-/// bytes is a string. `...` stands for a long run of zeros at the end of a list.
+/// bytes is a string. `...` stands for the middle of a long run of zeros, and says how many that has.
 pub fn arguments(signature: &Signature, input: &Input) -> Vec<(String, String)> {
     let outline = Outline::of(signature, input);
     let members = Writer::Inline.members(Value::arguments(signature, input, &outline));
@@ -113,6 +115,11 @@ impl Writer<'_> {
             }
             Contents::Pointer(None) => "nil".to_owned(),
             Contents::Pointer(Some(pointee)) => {
+                if let Kind::Array { .. } = pointee.shape().kind
+                    && let Some(variable) = self.sparse(pointee, &pointee.shape().name, name)
+                {
+                    return format!("?{variable}");
+                }
                 let literal = self.value(pointee, name);
                 match self {
                     Writer::Inline => format!("?{literal}"),
@@ -147,7 +154,7 @@ impl Writer<'_> {
             return format!("?{variable}[0]");
         }
         if let (Writer::Inline, Some(bytes)) = (&self, buffer.bytes())
-            && trailing_zeros(buffer) <= ZEROS_WRITTEN
+            && long_zero_runs(buffer).is_empty()
         {
             return quoted(bytes);
         }
@@ -189,18 +196,25 @@ impl Writer<'_> {
             return list(ty, items, LINE);
         }
 
-        let zeros = trailing_zeros(values);
-        if zeros > ZEROS_WRITTEN {
-            items.truncate(items.len() - zeros + 1);
-            items.push("...".to_owned());
+        for run in long_zero_runs(values).into_iter().rev() {
+            let middle = run.start + 1..run.end - 1;
+            let gap = format!("... {} more ...", middle.len());
+            items.splice(middle, [gap]);
         }
         list(ty, items, usize::MAX)
     }
 }
 
-fn trailing_zeros(values: Value<'_>) -> usize {
-    let extend = |run: usize, element: Value<'_>| if element.is_zero() { run + 1 } else { 0 };
-    values.elements().fold(0, extend)
+fn long_zero_runs(values: Value<'_>) -> Vec<Range<usize>> {
+    let zeros: Vec<bool> = values.elements().map(Value::is_zero).collect();
+    let (mut runs, mut start) = (Vec::new(), 0);
+    for run in zeros.chunk_by(|a, b| a == b) {
+        if run[0] && run.len() > ZEROS_SHOWN {
+            runs.push(start..start + run.len());
+        }
+        start += run.len();
+    }
+    runs
 }
 
 /// A literal is public, and becomes a secret where its place is one.
@@ -260,7 +274,7 @@ fn integer(number: Integer, shape: &Shape) -> String {
     }
 
     let ty = format!("{}{bits}", if signed { 'i' } else { 'u' });
-    let words = *number.to_bits().digits();
+    let words = *number.unsigned_abs().digits();
     let words = words[..bits.div_ceil(64) as usize].iter().enumerate().rev();
     let terms: Vec<String> = (words.filter(|&(_, &word)| word != 0))
         .map(|(index, word)| match index {
@@ -268,6 +282,9 @@ fn integer(number: Integer, shape: &Shape) -> String {
             _ => format!("({word:#x}u64::{ty} << {})", 64 * index),
         })
         .collect();
+    if number.is_negative() {
+        return format!("-({})", terms.join(" | "));
+    }
     terms.join(" | ")
 }
 

@@ -3,6 +3,7 @@
 //! Values that are drawn independently rarely meet a condition together, so each input has a
 //! [`Theme`] that all its values follow: all tiny, all edges, all constants of the code.
 
+mod lengths;
 mod numbers;
 mod schedule;
 mod text;

@@ -1,6 +1,6 @@
 //! Draws integers and floats in each [`Style`].
 
-use super::schedule::COMBINED;
+use super::schedule::{COMBINED, Round};
 use super::theme::Style;
 use super::values::Drawer;
 use crate::property::number::{FloatType, IntType, Integer};
@@ -17,6 +17,14 @@ impl Drawer<'_> {
         let value = ty.wrap(value);
         self.integers.push(value);
         value
+    }
+
+    /// An integer that is no less than `least`, and not far above it.
+    pub(super) fn integer_from(&mut self, least: Option<Integer>, ty: IntType) -> Integer {
+        match least {
+            Some(least) => (least + Integer::from(self.random.below(4))).min(ty.max()),
+            None => self.integer(ty),
+        }
     }
 
     /// The bits of a float.
@@ -79,9 +87,9 @@ impl Drawer<'_> {
                 let length = self.list_length.unwrap_or(self.theme.room);
                 self.random.below(length).into()
             }
-            Style::Constant => match self.constant(ty) {
-                Some(constant) => constant + self.nudge(),
-                None => self.edge(ty),
+            Style::Constant | Style::Quotation(_) => match self.constant(ty) {
+                Some(constant) if self.random.percent(85) => constant + self.nudge(),
+                _ => self.edge(ty),
             },
             Style::Edge => self.edge(ty),
             Style::Magnitude => {
@@ -118,6 +126,8 @@ impl Drawer<'_> {
         };
         let floats = &self.hints.floats;
         let sign = self.random.one_of([0, 0, ty.sign()]);
+        let chance = if let Style::UpTo(_) = style { 30 } else { 75 };
+        let takes_constant = !floats.is_empty() && self.random.percent(chance);
 
         match style {
             Style::Corners(combination) => {
@@ -128,21 +138,28 @@ impl Drawer<'_> {
                 let (index, offset) = self.recite(number, floats.len()).unwrap_or_default();
                 ty.encode(floats[index]).wrapping_add_signed(offset)
             }
-            Style::Constant if !floats.is_empty() => {
+            Style::Constant | Style::Combination(_) | Style::UpTo(_) if takes_constant => {
                 let first = *self.random.pick_early(floats).unwrap_or(&0.0);
                 let second = *self.random.pick_early(floats).unwrap_or(&0.0);
                 let between = first + (second - first) * self.fraction();
                 let step = self.random.one_of([0, 0, 1, -1]);
-                let value = self.random.one_of([first, first, between]);
+                let value = self.random.one_of([first, between]);
                 ty.encode(value).wrapping_add_signed(step)
             }
             Style::Boundary(number) if self.is_first_or_lucky() => {
                 let edges = self.float_edges(ty);
                 edges[number / 2 % edges.len()] | [0, ty.sign()][number % 2]
             }
-            Style::Edge | Style::Boundary(_) | Style::Recital(_) => {
+            Style::Edge
+            | Style::Boundary(_)
+            | Style::Recital(_)
+            | Style::Combination(_)
+            | Style::Constant => {
                 let edges = self.float_edges(ty);
-                sign | self.random.one_of(edges)
+                let edge = sign | self.random.one_of(edges);
+                let corner = self.random.one_of(float_corners(ty));
+                self.random
+                    .weighted([(4, edge), (3, corner), (1, ty.nan())])
             }
             Style::Uniform => self.random.word(),
             Style::Magnitude => {
@@ -211,22 +228,26 @@ impl Drawer<'_> {
         self.progress == 1 || self.random.percent(50)
     }
 
-    /// The next digit of a number in a mixed radix. After its last, the digits start again.
+    /// The next digit of a number in a mixed radix. Past the first few, the digits are random.
     fn digit(&mut self, number: usize, radix: usize) -> usize {
-        if self.progress == 0 || self.progress > number.max(8) {
-            self.progress = 1;
+        let place = self.progress.max(1);
+        if place > number.max(8) {
+            return self.random.below(radix);
         }
-        let digit = number / self.progress % radix;
-        self.progress *= radix;
-        digit
+        self.progress = place * radix;
+        number / place % radix
     }
 
-    /// The next of `count` constants, and what to add to it. The recitals start from each constant
-    /// in turn, and then do so again with one more and one less.
-    pub(super) fn recite(&mut self, number: usize, count: usize) -> Option<(usize, i64)> {
-        let index = (number + self.progress).checked_rem(count)?;
+    /// The next of `count` constants, and what to add to it.
+    fn recite(&mut self, number: usize, count: usize) -> Option<(usize, i64)> {
+        let (start, round) = Round::of(number, count)?;
         self.progress += 1;
-        Some((index, [0, 1, -1][number / count % 3]))
+        let offset = match round {
+            Round::Plain | Round::Joined => 0,
+            Round::More => 1,
+            Round::Less => -1,
+        };
+        Some(((start + self.progress - 1) % count, offset))
     }
 
     fn nudge(&mut self) -> Integer {

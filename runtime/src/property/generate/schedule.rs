@@ -14,19 +14,18 @@ pub(super) const COMBINED: usize = 6;
 
 /// The styles, with the kinds taking turns. `constants` counts the distinct integers.
 pub(super) fn schedule(hints: &Hints, constants: usize) -> Vec<Style> {
-    let lists = [
-        hints.integers.len(),
-        hints.floats.len(),
-        hints.strings.len(),
-    ];
-    let recitals = 3 * lists.into_iter().max().unwrap_or(0).min(RECITED);
-    let pairs = constants.min(COMBINED).pow(2);
+    let all_rounds = |count: usize| Round::ALL.len() * count.min(RECITED);
+    let recitals = all_rounds(hints.integers.len().max(hints.floats.len()));
+    let quotations = all_rounds(hints.strings.len());
+    let combined = constants.min(COMBINED);
+    let pairs = combined * combined.max(3);
 
     let mut styles = Vec::new();
-    for turn in 0..recitals.max(CORNERS) {
+    for turn in 0..recitals.max(quotations).max(CORNERS) {
         let kinds = [
             (Style::Corners(turn + 1), turn < CORNERS),
             (Style::Recital(2 * turn), 2 * turn < recitals),
+            (Style::Quotation(turn), turn < quotations),
             (Style::Boundary(turn), turn < BOUNDARIES),
             (Style::Recital(2 * turn + 1), 2 * turn + 1 < recitals),
             (Style::Combination(turn), turn < pairs),
@@ -34,4 +33,29 @@ pub(super) fn schedule(hints: &Hints, constants: usize) -> Vec<Style> {
         styles.extend(kinds.into_iter().filter(|it| it.1).map(|it| it.0));
     }
     styles
+}
+
+/// The recitals start from each constant in turn, and do so once in each round.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Round {
+    /// The constants as they are.
+    Plain,
+    /// Each number is one more, and a string has more after it.
+    More,
+    /// Each number is one less, and a string has more before it.
+    Less,
+    /// A buffer is as long as the constant before the first says, and a string has the next after
+    /// it.
+    Joined,
+}
+
+impl Round {
+    const ALL: [Round; 4] = [Round::Plain, Round::More, Round::Less, Round::Joined];
+
+    /// With which of `count` constants a recital starts, and its round.
+    pub fn of(number: usize, count: usize) -> Option<(usize, Round)> {
+        let count = count.min(RECITED);
+        let start = number.checked_rem(count)?;
+        Some((start, Round::ALL[number / count % Round::ALL.len()]))
+    }
 }

@@ -1,7 +1,9 @@
 //! Draws bytes that a parser might take for its own: words, digits, UTF-8, the code's strings.
 
+use super::schedule::Round;
 use super::theme::Style;
 use super::values::Drawer;
+use crate::property::number::Integer;
 
 /// What the pieces of a text are.
 #[derive(Clone, Copy)]
@@ -21,11 +23,24 @@ impl Drawer<'_> {
     /// property takes them as text, and not as a buffer.
     pub(super) fn text(&mut self, length: usize, is_text: bool) -> Option<Vec<u8>> {
         match self.theme.style {
-            Some(Style::Recital(number)) => return self.recited_text(number, length),
+            Some(Style::Recital(number)) => return self.magic_number(number, length),
+            Some(Style::Quotation(number)) => return self.quotation(number, length),
             Some(style) if style.is_systematic() => return None,
             _ if self.theme.stutter > 0 && !is_text => return None,
-            _ if !self.random.percent(if is_text { 85 } else { 45 }) => return None,
             _ => {}
+        }
+
+        // Code that reads a buffer as text compares it with strings or characters.
+        let printable = Integer::from(b' ')..=Integer::from(b'~');
+        let reads_text = !self.hints.strings.is_empty()
+            || self.constants.iter().any(|it| printable.contains(it));
+        let chance = match (is_text, reads_text) {
+            (true, _) => 85,
+            (false, true) => 55,
+            (false, false) => 25,
+        };
+        if !self.random.percent(chance) {
+            return None;
         }
 
         let has_hints = !self.hints.strings.is_empty() || !self.constants.is_empty();
@@ -61,28 +76,33 @@ impl Drawer<'_> {
         Some(text)
     }
 
-    /// A string of the code: alone, then with more after it, then with more before it. Or else a
-    /// constant of several bytes, as a format's magic number would be stored.
-    fn recited_text(&mut self, number: usize, length: usize) -> Option<Vec<u8>> {
-        let strings = &self.hints.strings;
-        if number >= 3 * strings.len() {
-            let integers = &self.hints.integers;
-            let constant = *integers.get(number.checked_rem(integers.len())?)?;
-            let is_big_endian = number / integers.len() % 2 == 1;
-            let mut bytes = stored(constant, is_big_endian)?;
-            bytes.resize(bytes.len().max(length), 1);
-            return Some(bytes);
-        }
+    /// A constant of several bytes, as a format's magic number would be stored.
+    /// Smaller ones are recited byte by byte.
+    fn magic_number(&self, number: usize, length: usize) -> Option<Vec<u8>> {
+        let integers = &self.hints.integers;
+        let (index, round) = Round::of(number, integers.len())?;
+        let is_big_endian = matches!(round, Round::More | Round::Less);
+        let mut bytes = stored(integers[index], is_big_endian)?;
+        bytes.resize(bytes.len().max(length), 1);
+        Some(bytes)
+    }
 
-        let (index, side) = self.recite(number, strings.len())?;
-        let mut text = strings[index].clone();
-        let filler = vec![b'a'; 1 + self.random.below(length)];
-        match side {
-            0 => {}
-            1 => text.extend(filler),
-            _ => drop(text.splice(..0, filler)),
-        }
-        Some(text)
+    /// A string of the code, alone or with more around it.
+    fn quotation(&mut self, number: usize, length: usize) -> Option<Vec<u8>> {
+        // A second text takes the next string, as a password follows a name.
+        let strings = &self.hints.strings;
+        let (start, round) = Round::of(number, strings.len())?;
+        let [string, next] =
+            [0, 1].map(|it| &strings[(start + self.progress + it) % strings.len()][..]);
+        self.progress += 1;
+
+        let filler = &vec![b'a'; 1 + self.random.below(length)][..];
+        Some(match round {
+            Round::Plain => string.to_vec(),
+            Round::More => [string, filler].concat(),
+            Round::Less => [filler, string].concat(),
+            Round::Joined => [string, next].concat(),
+        })
     }
 
     fn push_piece(&mut self, flavour: Flavour, text: &mut Vec<u8>) {

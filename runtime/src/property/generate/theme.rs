@@ -23,7 +23,7 @@ pub(super) struct Theme {
     pub has_long_buffers: bool,
     /// Whether a buffer is as long as a constant of the code says, as a key or a header must be.
     pub has_fixed_lengths: bool,
-    /// Whether the integers of each buffer and array ascend.
+    /// Whether the integers of each list and record ascend, and those of a tree do from its root.
     pub is_sorted: bool,
     /// Whether an integer that stands beside an array is a count of its elements.
     pub has_counts: bool,
@@ -54,6 +54,8 @@ pub(super) enum Style {
     Combination(usize),
     /// The constants of the code in their order. The number says where to start.
     Recital(usize),
+    /// The same for its strings. The numbers beside them are constants.
+    Quotation(usize),
 }
 
 /// A run that goes past this many inputs has probably discarded many.
@@ -93,7 +95,7 @@ impl Theme {
     /// The theme of a few values in a narrow range, which most preconditions let through.
     fn tame(self, random: &mut Random, constants: &[Integer]) -> Theme {
         let small = Integer::from(random.one_of([1, 2, 2, 3, 5, 9]));
-        let limit = random.pick_early(constants).map_or(small, |it| it.abs());
+        let limit = limit_among(random, constants).unwrap_or(small);
         let styles = [
             Style::UpTo(small),
             Style::UpTo(small),
@@ -129,12 +131,15 @@ impl Style {
     /// Whether it is one of those that go through their values in order.
     pub fn is_systematic(self) -> bool {
         use Style::*;
-        matches!(self, Corners(_) | Boundary(_) | Combination(_) | Recital(_))
+        matches!(
+            self,
+            Corners(_) | Boundary(_) | Combination(_) | Recital(_) | Quotation(_)
+        )
     }
 
     pub fn draw(random: &mut Random, constants: &[Integer]) -> Style {
         let small = Integer::from(random.one_of([1, 2, 3, 5, 10, 20, 100]));
-        let limit = random.pick_early(constants).map_or(small, |it| it.abs());
+        let limit = limit_among(random, constants).unwrap_or(small);
         let reach = random.one_of([1, 3, 10, 100]);
         random.weighted([
             (4, Style::UpTo(small)),
@@ -142,10 +147,16 @@ impl Style {
             (3, Style::Around(reach)),
             (2, Style::UpTo(Integer::MAX)),
             (2, Style::Index),
-            (3, Style::Constant),
+            (4, Style::Constant),
             (3, Style::Edge),
             (3, Style::Magnitude),
             (3, Style::Uniform),
         ])
     }
+}
+
+/// A constant as the upper end of a range. 0 and 1 are in most code, and would make a dull one.
+fn limit_among(random: &mut Random, constants: &[Integer]) -> Option<Integer> {
+    let mut picks = (0..3).filter_map(|_| random.pick_early(constants).map(|it| it.abs()));
+    picks.find(|&limit| limit > Integer::ONE)
 }

@@ -3,16 +3,15 @@
 use std::collections::HashMap;
 use std::ops::Range;
 
+use super::lengths::LONGEST;
 use super::theme::{Style, Theme};
-use crate::property::input::{HEADER, push_header};
+use crate::property::input::{HEADER, header, push_header};
 use crate::property::number::{FloatType, IntType, Integer};
 use crate::property::random::Random;
 use crate::property::{Case, Field, Hints, Kind, ShapeId, Signature};
 
-/// The longest buffer of numbers that is generated.
-const LONGEST: usize = 4100;
 /// Once an input has this many bytes or pointers, the rest of it is as small as it can be.
-const ENOUGH_BYTES: usize = 64 << 10;
+pub(super) const ENOUGH_BYTES: usize = 64 << 10;
 const ENOUGH_POINTERS: usize = 200;
 
 /// Draws one input.
@@ -36,6 +35,8 @@ pub(super) struct Drawer<'a> {
     /// The values so far that are not numbers, for later ones to repeat.
     aggregates: Vec<(ShapeId, Range<usize>)>,
     pointers: usize,
+    /// In a sorted tree, the integer of the node above.
+    above: Option<Integer>,
 }
 
 impl<'a> Drawer<'a> {
@@ -61,6 +62,7 @@ impl<'a> Drawer<'a> {
             packed: Vec::new(),
             aggregates: Vec::new(),
             pointers: 0,
+            above: None,
         }
     }
 
@@ -100,7 +102,7 @@ impl<'a> Drawer<'a> {
 
     /// Sometimes copies a recent value of the same shape, and says whether it did.
     fn repeat(&mut self, id: ShapeId) -> bool {
-        if !self.random.percent(self.theme.echoes / 2) {
+        if !self.random.percent(2 * self.theme.echoes / 3) {
             return false;
         }
         let recent = self.aggregates.iter().rev().take(64);
@@ -108,19 +110,39 @@ impl<'a> Drawer<'a> {
         let Some((_, range)) = self.random.pick(&alike) else {
             return false;
         };
+        let start = self.packed.len();
         self.packed.extend_from_within(range.clone());
-
-        // Two lists that differ only at their end are as telling as two that are equal.
-        if let Some(element) = self.signature.element(id)
-            && self.signature.kind(element).is_scalar()
-            && range.len() > HEADER
-            && self.random.percent(30)
-        {
-            let size = self.signature.shape(element).size as usize;
-            self.packed.truncate(self.packed.len() - size);
-            self.value(element, 0);
+        if self.random.percent(50) {
+            self.change_end(id, start);
         }
         true
+    }
+
+    /// Makes the list of numbers at `start` differ at its end, which is as telling as an equal one.
+    fn change_end(&mut self, id: ShapeId, start: usize) {
+        let signature = self.signature;
+        let Some(element) = signature
+            .element(id)
+            .filter(|&it| signature.kind(it).is_scalar())
+        else {
+            return;
+        };
+        let (removed, added) = match signature.kind(id) {
+            Kind::Array { length, .. } if *length > 0 => (1, 1),
+            Kind::Array { .. } => return,
+            _ => {
+                let count = header(&self.packed[start..]).unwrap_or(0);
+                let (removed, added) = self.random.one_of([(1, 1), (1, 0), (0, 1), (0, 2)]);
+                let removed = count.min(removed);
+                let count = (count - removed + added) as u32;
+                self.packed[start..start + HEADER].copy_from_slice(&count.to_le_bytes());
+                (removed, added)
+            }
+        };
+
+        let size = signature.shape(element).size as usize;
+        self.packed.truncate(self.packed.len() - removed * size);
+        (0..added).for_each(|_| self.value(element, 0));
     }
 
     fn aggregate(&mut self, id: ShapeId, room: usize) {
@@ -162,6 +184,8 @@ impl<'a> Drawer<'a> {
         let is_recursive = |field: &&Field| signature.is_recursive(field.shape);
         let mut branches = fields.iter().filter(is_recursive).count();
         let mut unshared = room;
+        let above = self.above;
+        let is_sorted_node = branches > 0 && self.theme.is_sorted;
 
         for (index, field) in fields.iter().enumerate() {
             self.field = &field.name;
@@ -169,6 +193,12 @@ impl<'a> Drawer<'a> {
                 self.packed.extend(count);
             } else if let Some(related) = self.related_to_list(fields, index) {
                 self.packed.extend(related);
+            } else if is_sorted_node && let Some(ty) = IntType::of(signature.shape(field.shape)) {
+                let value = self.integer_from(above, ty);
+                self.above = Some(value);
+                self.packed.extend(ty.pack(value));
+            } else if let Some(next) = self.ascending(fields, index) {
+                self.packed.extend(next);
             } else if signature.is_recursive(field.shape) {
                 // The branches of a tree share its room.
                 branches -= 1;
@@ -182,6 +212,7 @@ impl<'a> Drawer<'a> {
                 self.value(field.shape, self.theme.room.min(room.max(2)));
             }
         }
+        self.above = above;
     }
 
     /// An integer next to an array often says how much of that is in use.
@@ -221,6 +252,18 @@ impl<'a> Drawer<'a> {
         let end = Some(Integer::from(end));
         let related = self.random.one_of([any, any, first, last, end, end]);
         Some(ty.pack(related?))
+    }
+
+    /// In a sorted input, neighbouring integers of one type ascend, as the ends of a range do.
+    fn ascending(&mut self, fields: &[Field], index: usize) -> Option<Vec<u8>> {
+        let shape = fields[index].shape;
+        if !self.theme.is_sorted || fields[..index].last()?.shape != shape {
+            return None;
+        }
+        let ty = IntType::of(self.signature.shape(shape))?;
+        let previous = ty.read(&self.packed[self.packed.len() - ty.size..]);
+        let step = self.integer(ty).abs() % (ty.max() - previous + Integer::ONE);
+        Some(ty.pack(previous + step))
     }
 
     /// With room, a tree mostly goes on. Without, it ends as soon as it can.
@@ -263,45 +306,6 @@ impl<'a> Drawer<'a> {
             self.list_length = Some(count);
             self.elements(element, count, room);
         }
-    }
-
-    fn length(&mut self, element: ShapeId, room: usize) -> usize {
-        let shape = self.signature.shape(element);
-        if room == 0 || !self.signature.is_possible(element) {
-            return 0;
-        }
-        if self.signature.is_recursive(element) {
-            return self.random.below(room.min(4) + 1);
-        }
-
-        let longest = if shape.kind.is_scalar() { LONGEST } else { 130 };
-        let longest = longest.min(ENOUGH_BYTES / shape.size.max(1) as usize + 1);
-        let constant = self.random.pick_early(self.constants);
-        let constant = constant.and_then(|&it| usize::try_from(it).ok());
-        let near = self.random.one_of([0, 0, 1, 1, -1]);
-
-        let length = match (self.list_length, constant) {
-            (_, Some(constant)) if self.theme.has_fixed_lengths && constant < longest => constant,
-            (Some(last), _) if self.random.percent(self.theme.echoes / 2) => last,
-            (_, Some(constant))
-                if (constant <= 2 * room || self.theme.has_long_buffers && constant < longest)
-                    && self
-                        .random
-                        .percent(if constant > 2 * room { 75 } else { 20 }) =>
-            {
-                constant.saturating_add_signed(near)
-            }
-            _ if self.theme.has_long_buffers => {
-                let power: usize = 1 << self.random.one_of([4, 5, 6, 6, 7, 8, 8, 9, 10]);
-                let any = self.random.below(300);
-                self.random.one_of([power.saturating_add_signed(near), any])
-            }
-            _ if matches!(self.theme.style, Some(Style::Recital(_))) => {
-                room.max(self.hints.integers.len().min(16))
-            }
-            _ => self.random.below(room + 1),
-        };
-        length.min(longest)
     }
 
     fn elements(&mut self, element: ShapeId, count: usize, room: usize) {

@@ -21,9 +21,9 @@ const COMBINATIONS: usize = 4000;
 const FRUITLESS: usize = 150;
 
 pub(super) fn combine_edits(search: &mut Search<'_>) {
-    let is_zero = |&&node: &&usize| search.best.bytes(node).iter().all(|&byte| byte == 0);
-    let zeros = search.best.ranked.iter().filter(is_zero).count();
-    if search.nodes().len() > MOST_NODES || search.best.ranked.len() - zeros > SMALL_INPUT {
+    let best = &search.best;
+    let values = best.ranked.iter().filter(|&&node| !best.is_zero(node));
+    if search.nodes().len() > MOST_NODES || values.count() > SMALL_INPUT {
         return;
     }
 
@@ -73,9 +73,10 @@ impl<'a> Editor<'a> {
             }
         }
         for _ in 0..=self.random.below(3) {
-            let edit = self.random.weighted::<RandomEdit<'a>, 3>([
+            let edit = self.random.weighted::<RandomEdit<'a>, 4>([
                 (5, Self::change_integer),
                 (4, Self::swap),
+                (1, Self::shift_integers),
                 (1, Self::change_case),
             ]);
             self.apply(edit);
@@ -120,6 +121,20 @@ impl<'a> Editor<'a> {
 
         let shape = self.signature.shape(self.input.outline.nodes[node].shape);
         Some(vec![self.replace(node, &pack_integer(shape, value))])
+    }
+
+    /// Adds the same to all integers of a type, so that one of them becomes 0.
+    fn shift_integers(&mut self) -> Option<Vec<Edit>> {
+        let (node, amount) = self.integer()?;
+        let nodes = &self.input.outline.nodes;
+        let shape = self.signature.shape(nodes[node].shape);
+
+        let shift = |other: usize| {
+            let value = read_integer(shape, self.input.bytes(other))?;
+            Some(self.replace(other, &pack_integer(shape, value - amount)))
+        };
+        let alike = (0..nodes.len()).filter(|&it| nodes[it].shape == nodes[node].shape);
+        alike.map(shift).collect()
     }
 
     fn swap(&mut self) -> Option<Vec<Edit>> {

@@ -27,6 +27,10 @@ pub(super) fn merge_runs(search: &mut Search<'_>) {
             return false;
         }
         let nodes = &list.elements[run.clone()];
+        let mut terms = nodes.iter().filter(|&&node| !search.best.is_zero(node));
+        if terms.nth(1).is_none() {
+            return false;
+        }
         let sum = nodes.iter().filter_map(|&node| search.integer(node)).sum();
 
         let mut edits = deletion(search, list, &[run.start + 1..run.end]);
@@ -66,7 +70,11 @@ fn cut(search: &mut Search<'_>, list: &List, run: Range<usize>) -> bool {
 
     // Without a counter, deleting zeros only moves other values forward, which is never simpler.
     let in_use = run.start..run.end.min(list.used);
-    let is_pointless = is_simplest && list.is_array && list.counter.is_none();
+    // And a run that equals the next one was deleted already, to no avail.
+    let next = run.end..list.used.min(run.end + run.len());
+    let is_pointless = is_simplest
+        && (list.is_array && list.counter.is_none()
+            || !next.is_empty() && simplest == list.bytes(&search.best, next));
     if !in_use.is_empty() && !is_pointless && search.attempt(deletion(search, list, &[in_use])) {
         return true;
     }
@@ -239,6 +247,11 @@ pub(super) fn delete_short_runs(search: &mut Search<'_>) {
         for size in 2..=SHORT_RUN {
             for end in (size..=list.used).rev() {
                 if end > list.used || search.is_over() {
+                    continue;
+                }
+                // Then the run one further on leaves the same elements.
+                let element = |index: usize| list.bytes(&search.best, index..index + 1);
+                if end < list.used && element(end - size) == element(end) {
                     continue;
                 }
                 if search.attempt(deletion(search, &list, &[end - size..end])) {

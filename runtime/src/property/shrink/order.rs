@@ -57,6 +57,10 @@ impl Candidate {
         &self.input.as_bytes()[self.outline.nodes[node].range.clone()]
     }
 
+    pub fn is_zero(&self, node: usize) -> bool {
+        self.bytes(node).iter().all(|&byte| byte == 0)
+    }
+
     pub fn is_simpler_than(&self, other: &Candidate, signature: &Signature) -> bool {
         let sizes = self.outline.nodes.len().cmp(&other.outline.nodes.len());
         let order = sizes.then_with(|| {

@@ -81,6 +81,11 @@ const NESTED_LISTS: &[Spelling<Vec<Vec<i128>>>] = &[
             lists.map(|list| counted_ints(&list[1], &list[0])).collect()
         },
     ),
+    ("(values: *i32, n: u64)", &[0], |it| {
+        let values = it[0].ints();
+        let lists = values.split(|&value| value == i32::MIN.into());
+        Some(lists.map(<[i128]>::to_vec).collect())
+    }),
     // Each length takes that many of the values, or as many as are left.
     ("(values: *i32, n: u64, lengths: *u8, m: u64)", &[], |it| {
         let mut values = it[0].ints().into_iter();
@@ -224,6 +229,21 @@ fn bound5() {
             sorted((0..5).map(|row| counted_ints(&it[0][row], &count(row))))
         }),
     ];
+    let numbered: Spelling<Vec<Vec<i128>>> = (
+        "Item{list: u8, value: i16}; (items: *Item, n: u64)",
+        &[5],
+        |it| {
+            let list = |number| {
+                let items = it[0]
+                    .list()
+                    .iter()
+                    .filter(|item| item[0].int() % 5 == number);
+                Some(items.map(|item| item[1].int()).collect())
+            };
+            sorted((0..5).map(list))
+        },
+    );
+    let spellings = &[spellings, &[numbered]].concat();
     let sum = |list: &[i128]| list.iter().sum::<i128>() as i16;
     let holds = |lists: Vec<Vec<i128>>| {
         (lists.iter().all(|list| sum(list) < 256)).then(|| sum(&lists.concat()) < 5 * 256)
@@ -277,6 +297,17 @@ impl Expression {
             (kind, _) => {
                 let left = Expression::from_prefix(tokens);
                 Expression::operation(kind, left, Expression::from_prefix(tokens))
+            }
+        }
+    }
+
+    /// A byte for the kind, and after that of a number, a byte for its value.
+    fn from_bytes(bytes: &mut impl Iterator<Item = i128>) -> Expression {
+        match bytes.next().unwrap_or(0) % 3 {
+            0 => Expression::Int((bytes.next().unwrap_or(0) as i8).into()),
+            kind => {
+                let left = Expression::from_bytes(bytes);
+                Expression::operation(kind, left, Expression::from_bytes(bytes))
             }
         }
     }
@@ -343,6 +374,9 @@ fn calculator() {
             &[2, 1],
             |it| Expression::from_postfix(it[0].list()),
         ),
+        ("(bytes: *u8, n: u64)", &[3, 0, 1], |it| {
+            Some(Expression::from_bytes(&mut it[0].ints().into_iter()))
+        }),
     ];
     let holds = |it: Expression| (!it.divides_by_literal_zero()).then(|| it.evaluate().is_some());
     let minimum = "Div([Int(0), Add([Int(0), Int(0)])])";
@@ -432,6 +466,16 @@ fn binary_heap() {
             &[],
             |it| Heap::read(&it[0], 0, ordered),
         ),
+        ("(inserted: *i32, n: u64)", &[], |it| {
+            let single = |value| Heap::new(value, Heap(None), Heap(None));
+            Some(
+                it[0]
+                    .ints()
+                    .into_iter()
+                    .map(single)
+                    .fold(Heap(None), Heap::merge),
+            )
+        }),
         ("(bytes: *u8, n: u64)", &[1, 2], |it| {
             Some(Heap::from_bytes(&mut it[0].ints().into_iter(), 0))
         }),

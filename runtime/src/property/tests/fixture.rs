@@ -247,21 +247,11 @@ pub fn hints(integers: &[i128]) -> Hints {
     }
 }
 
-/// The first failing input among 256 accepted ones.
+/// The first failing input among 256. Discards count too: Mach 4 has no skip code, so a property
+/// there passes the inputs that it does not want.
 pub fn find(signature: &Signature, hints: &Hints, seed: u64, holds: Property<'_>) -> Option<Input> {
-    let mut accepted = 0;
-    for input in Generator::new(signature, hints, seed).take(2560) {
-        let verdict = holds(&Data::of(signature, &input));
-        if verdict == Some(false) {
-            return Some(input);
-        }
-
-        accepted += usize::from(verdict.is_some());
-        if accepted == 256 {
-            break;
-        }
-    }
-    None
+    let mut inputs = Generator::new(signature, hints, seed).take(256);
+    inputs.find(|input| holds(&Data::of(signature, input)) == Some(false))
 }
 
 pub fn minimize(signature: &Signature, hints: &Hints, input: Input, holds: Property<'_>) -> Shrunk {

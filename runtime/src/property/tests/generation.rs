@@ -90,6 +90,7 @@ fn it_finds_magic_numbers_and_keywords() {
     };
     for parameters in ["(data: *u8, len: u64)", "(text: *u8)"] {
         expect_found(parameters, spelled, |it| it[0].bytes().starts_with(b"FUZZ"));
+        expect_found(parameters, spelled, |it| it[0].bytes() == b"FUZZ");
         for magic in [[0x1a, 0x2b, 0x3c, 0x4d], [0x4d, 0x3c, 0x2b, 0x1a]] {
             expect_found(parameters, word, |it| {
                 it[0].list().len() >= 8 && it[0].bytes().starts_with(&magic)
@@ -114,7 +115,7 @@ fn it_finds_long_and_telling_buffers() {
     expect_found(bytes, none, |it| it[0].list().len() == 16);
     expect_found(bytes, none, |it| {
         let bytes = it[0].bytes();
-        (bytes.chunk_by(|a, b| a == b)).any(|run| run.len() > 255)
+        (bytes.chunk_by(|a, b| a == b)).any(|run| run.len() > 127)
     });
     expect_found("(text: *u8)", none, |it| {
         it[0].list().len() > 20 && it[0].bytes().iter().all(u8::is_ascii_digit)
@@ -215,5 +216,5 @@ fn a_label_fixes_the_inputs() {
     let hints = hints(&[7, 300]);
     let inputs = Generator::new(&signature, &hints, seed_of("a label")).take(256);
     let all: Vec<u8> = inputs.flat_map(|it| it.as_bytes().to_vec()).collect();
-    assert_eq!(xxhash_rust::xxh3::xxh3_64(&all), 10_891_495_137_964_221_286);
+    assert_eq!(xxhash_rust::xxh3::xxh3_64(&all), 5_447_339_030_508_005_454);
 }

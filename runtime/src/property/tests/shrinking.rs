@@ -113,6 +113,26 @@ fn a_long_buffer_takes_few_executions() {
 }
 
 #[test]
+fn a_large_array_is_shrunk_within_the_bound() {
+    let signature = signature("(table: [6000]u8, n: u64)");
+    let mut input = signature.simplest();
+    input.read_parts(&signature, &[noise(6000), 6000u64.to_le_bytes().into()]);
+
+    let mut run = |input: &Input| fails_if(input.as_bytes()[5999] > 3);
+    let shrunk = shrink(&signature, &hints(&[]), input, 1, 500, &mut run);
+    assert!(shrunk.is_complete);
+    assert_eq!(
+        shrunk
+            .input
+            .as_bytes()
+            .iter()
+            .map(|&it| u32::from(it))
+            .sum::<u32>(),
+        4
+    );
+}
+
+#[test]
 fn a_length_field_shrinks_with_what_it_counts() {
     let (signature, input) = buffer(&[&[7, 200][..], &noise(199), &[0xee]].concat());
     let holds = |it: &Data| match it[0].bytes()[..] {

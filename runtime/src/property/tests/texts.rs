@@ -223,15 +223,15 @@ fn arguments_are_shown_as_literals() {
         "xs = ?[4]f64{0xfff0000000000000u64:~f64, 0x7ff8000000000000u64:~f64, \
          0xfff0000000000001u64:~f64, 5e-324}",
         "n = 4",
-        "big = (0xffffffffffffffffu64::i256 << 192) | (0xffffffffffffffffu64::i256 << 128)",
+        "big = -((0x1u64::i256 << 128))",
     ];
     assert_eq!(lines, expected);
 }
 
 #[test]
 fn a_pasted_test_declares_what_its_pointers_point_to() {
-    let parameters = "Row{cells: *i8, n: u64}; (rows: *Row, n: u64, check: *u8, table: [99]u16)";
-    let table = format!("[0, 7{}]", ", 0".repeat(97));
+    let parameters = "Row{cells: *i8, n: u64}; (rows: *Row, n: u64, check: *u8, table: [200]u16)";
+    let table = format!("[0, 7{}]", ", 0".repeat(198));
     let arguments =
         format!("rows = [{{cells: [-1]}}, {{cells: []}}] check = \"a'\" table = {table}");
     let input = input(parameters, &arguments);
@@ -240,7 +240,7 @@ fn a_pasted_test_declares_what_its_pointers_point_to() {
     var cells2: [0]i8;
     var rows: [2]Row = [2]Row{Row{cells: ?cells[0], n: 1}, Row{cells: (?cells2)::*i8, n: 0}};
     var check2: [3]u8 = [3]u8{'a', '\'', 0};
-    var table: [99]u16;
+    var table: [200]u16;
     table[1] = 7;
     ret check(?rows[0], 2, ?check2[0], table);
 }";
@@ -250,5 +250,5 @@ fn a_pasted_test_declares_what_its_pointers_point_to() {
         expected
     );
     let shown = &literal::arguments(&signature, &input)[3].1;
-    assert_eq!(shown, "[99]u16{0, 7, 0, ...}");
+    assert_eq!(shown, "[200]u16{0, 7, 0, ... 196 more ..., 0}");
 }
