@@ -5,6 +5,7 @@ mod kernels;
 mod measure;
 mod mutate;
 mod project;
+mod shrinking;
 mod suite;
 mod table;
 mod watch;
@@ -61,6 +62,11 @@ struct Options {
     /// Tests of the project to leave out, since they fail without a mutant
     #[arg(long, value_name = "PATTERN", requires = "mutate")]
     skip: Vec<String>,
+    /// Count how often `mach test` shrinks each public challenge to its minimum, with so many seeds
+    #[arg(long, value_name = "SEEDS", num_args = 0..=1, default_missing_value = "100")]
+    #[arg(value_parser = clap::value_parser!(u32).range(1..))]
+    #[arg(conflicts_with_all = ["tenfold", "modules", "peers", "project", "kernels", "mutate", "second"])]
+    shrinking: Option<u32>,
     /// The binary to measure
     #[arg(long, value_name = "BINARY", default_value = env!("CARGO_BIN_EXE_mach"), hide_default_value = true)]
     #[arg(value_parser = existing)]
@@ -91,6 +97,9 @@ fn main() -> ExitCode {
 
 fn run(options: &Options) -> Result<()> {
     let scratch = tempfile::tempdir()?;
+    if let Some(seeds) = options.shrinking {
+        return shrinking::compare(seeds, options, scratch.path());
+    }
     println!(
         "{} cores, median of {} runs",
         std::thread::available_parallelism()?,

@@ -1,5 +1,6 @@
 //! Properties and `mach fuzz`, through the real binary.
 
+mod challenges;
 mod declaring;
 mod failures;
 mod machines;
