@@ -1,7 +1,7 @@
 //! The back half of a build: from IR to the file on disk.
 
 use std::fs::File;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use mach_codegen::{
     FileReference, LinkInput, LinkOptions, Optimization, Symbolizer, SystemLinker, Unit,
@@ -69,6 +69,26 @@ pub struct Linked {
 }
 
 impl Linked {
+    /// Links an executable that has no foreign inputs and no debug information, to a path of ours.
+    pub(super) fn plain(
+        plan: &BuildPlan,
+        program: &ir::Program,
+        code: Vec<mach_codegen::Code>,
+        path: &Path,
+    ) -> Option<Linked> {
+        let unit = Unit {
+            debug_info: false,
+            ..unit(plan, program, &code)
+        };
+        let image = link(plan, unit, &[], SystemLinker::default()).ok()?;
+        Some(Linked {
+            file: plan.out.write(path, &image, Mode::Executable).ok()?,
+            inputs: Vec::new(),
+            image,
+            code,
+        })
+    }
+
     /// Explains addresses of the executable. `program` is as [`Session::emit`] left it.
     pub fn symbolizer<'a>(&'a self, plan: &BuildPlan, program: &'a ir::Program) -> Symbolizer<'a> {
         Symbolizer::new(unit(plan, program, &self.code), &self.image)
@@ -134,7 +154,19 @@ impl Session {
         program: &mut ir::Program,
         mut drafted: Option<Drafted<'_>>,
     ) -> Result<Linked, Failed> {
-        let code = self.compile_optimized(plan, program, drafted.as_mut())?;
+        let lookup = self.look_up_code(plan, program, drafted.as_mut())?;
+        self.emit_looked_up(plan, program, lookup, drafted)
+    }
+
+    /// The part of [`Session::emit`] that follows [`Session::look_up_code`].
+    pub(super) fn emit_looked_up(
+        &mut self,
+        plan: &BuildPlan,
+        program: &mut ir::Program,
+        lookup: cache::Lookup<'_>,
+        drafted: Option<Drafted<'_>>,
+    ) -> Result<Linked, Failed> {
+        let code = self.complete_code(plan, program, lookup)?;
         // Held until the linker has read what the steps made.
         let _steps = self.run_steps(plan, &plan.needs.requirements.link_steps)?;
 
@@ -192,7 +224,8 @@ impl Session {
         program: &mut ir::Program,
     ) -> Result<Vec<mach_codegen::Code>, Failed> {
         self.optimize(plan, program)?;
-        self.compile_optimized(plan, program, None)
+        let lookup = self.look_up_code(plan, program, None)?;
+        self.complete_code(plan, program, lookup)
     }
 
     /// Optimises a program if the plan says so.
@@ -219,12 +252,13 @@ impl Session {
         Ok(())
     }
 
-    fn compile_optimized(
+    /// Gives an optimised program its last changes, and finds what the cache has of its code.
+    pub(super) fn look_up_code<'a>(
         &mut self,
-        plan: &BuildPlan,
+        plan: &'a BuildPlan,
         program: &mut ir::Program,
         mut drafted: Option<&mut Drafted<'_>>,
-    ) -> Result<Vec<mach_codegen::Code>, Failed> {
+    ) -> Result<cache::Lookup<'a>, Failed> {
         // These change the bodies, none of which is hollow then.
         if plan.release || self.options.sanitize || plan.product == Product::SharedLibrary {
             drafted = None;
@@ -272,6 +306,15 @@ impl Session {
                 .collect();
             provenance.fill(drafted.program, &self.sources, program, &hollow);
         }
+        Ok(lookup)
+    }
+
+    fn complete_code(
+        &mut self,
+        plan: &BuildPlan,
+        program: &mut ir::Program,
+        lookup: cache::Lookup<'_>,
+    ) -> Result<Vec<mach_codegen::Code>, Failed> {
         let fresh = lookup.missing().count();
         let code = self.accept_codegen(lookup.complete(program))?;
         if self.options.sanitize {

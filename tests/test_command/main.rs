@@ -5,6 +5,7 @@ mod command;
 mod coverage;
 mod exits;
 mod explain;
+mod head_start;
 mod ordinary;
 mod processes;
 mod proof;

@@ -31,21 +31,35 @@ pub(super) struct Capture<'a> {
     spill: Option<(PathBuf, File)>,
 }
 
-impl<'a> Capture<'a> {
+/// The pipe to which a process writes, before anything reads it.
+pub(super) struct OutputPipe(PipeReader, PipeWriter);
+
+impl OutputPipe {
     /// Sets the three standard streams of `command`.
-    pub fn attach(command: &mut Command, plan: &RunPlan<'a>) -> io::Result<Capture<'a>> {
+    pub fn attach(command: &mut Command, capturing: Capturing) -> io::Result<OutputPipe> {
         let (reader, writer) = io::pipe()?;
         command.stdin(Stdio::null());
-        match plan.options.capturing {
+        match capturing {
             Capturing::Captured => command
                 .stdout(writer.try_clone()?)
                 .stderr(writer.try_clone()?),
             Capturing::Inherited => command,
             Capturing::ToStderr => command.stdout(io::stderr()),
         };
+        Ok(OutputPipe(reader, writer))
+    }
+}
 
+impl<'a> Capture<'a> {
+    /// Sets the three standard streams of `command`.
+    pub fn attach(command: &mut Command, plan: &RunPlan<'a>) -> io::Result<Capture<'a>> {
+        let pipe = OutputPipe::attach(command, plan.options.capturing)?;
+        Ok(Capture::new(pipe, plan))
+    }
+
+    pub fn new(OutputPipe(reader, writer): OutputPipe, plan: &RunPlan<'a>) -> Capture<'a> {
         let has_runner = !plan.options.runner.is_empty();
-        Ok(Capture {
+        Capture {
             log_folder: plan.log_folder,
             reader,
             writer,
@@ -54,7 +68,7 @@ impl<'a> Capture<'a> {
             tail: Vec::new(),
             total: 0,
             spill: None,
-        })
+        }
     }
 
     pub fn pipe(&self) -> BorrowedFd<'_> {

@@ -135,6 +135,7 @@ impl Launched<'_> {
                 Ending::Status(exit.status)
             },
             evidence,
+            is_early: false,
         }
     }
 }

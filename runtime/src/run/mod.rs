@@ -4,6 +4,7 @@
 mod capture;
 pub(crate) mod channel;
 pub mod harness;
+mod head_start;
 mod job_control;
 pub(crate) mod launcher;
 mod logs;
@@ -26,7 +27,8 @@ use std::path::Path;
 use std::process::ExitStatus;
 use std::time::Duration;
 
-pub use scheduler::run_with;
+pub use head_start::HeadStart;
+pub use scheduler::{run_after, run_with};
 
 use crate::event::{Message, Outcome, Summary, Test};
 use crate::report::Reporter;
@@ -130,6 +132,11 @@ pub enum Capturing {
 pub trait Inspector {
     /// Reads the record that the test left in shared memory.
     fn explain(&mut self, test: &Test, outcome: &Outcome, record: &[u64]) -> Vec<Message>;
+
+    /// The same for a test that ran in the executable of a [`HeadStart`].
+    fn explain_early(&mut self, test: &Test, outcome: &Outcome, record: &[u64]) -> Vec<Message> {
+        self.explain(test, outcome, record)
+    }
 
     /// A shell command that runs this test alone.
     fn rerun_command(&self, test: &Test) -> String;

@@ -29,6 +29,20 @@ impl<'a> Queue<'a> {
         })
     }
 
+    /// A closed queue of so few jobs that the pipe takes them at once.
+    pub fn filled(jobs: &[Job]) -> io::Result<Queue<'static>> {
+        let mut queue = Queue::new(jobs)?;
+        queue.refill()?;
+        if !queue.unwritten.is_empty() {
+            return Err(io::ErrorKind::WouldBlock.into());
+        }
+        Ok(Queue {
+            unwritten: &[],
+            reader: queue.reader,
+            writer: None,
+        })
+    }
+
     /// Writes as many jobs as the pipe takes.
     pub fn refill(&mut self) -> io::Result<()> {
         while let Some(writer) = &mut self.writer {

@@ -6,7 +6,6 @@ use std::time::Duration;
 use mach_protocol::control::Job;
 
 use super::channel::Channel;
-use super::verdict::Evidence;
 use super::worker::{Attempt, Worker};
 use super::{Finished, Inspector, RunError, RunPlan, logs};
 use crate::event::{Event, Message, Outcome, Output, Severity, Summary, Test, TestResult};
@@ -153,7 +152,7 @@ impl<'a> Results<'a> {
             worker.stop();
         }
 
-        let mut messages = self.messages(test, &outcome, attempt.evidence, worker.channel());
+        let mut messages = self.messages(test, &outcome, attempt, worker.channel());
         if failed && options.repeat.get() > 1 {
             let text = format!("this was run {} of {}", passes + 1, options.repeat);
             messages.push(Message::new(Severity::Note, text));
@@ -227,15 +226,20 @@ impl<'a> Results<'a> {
         &mut self,
         test: &Test,
         outcome: &Outcome,
-        evidence: Evidence,
+        attempt: &Attempt,
         channel: &Channel,
     ) -> Vec<Message> {
+        let evidence = attempt.evidence;
+        let mut explain = || match attempt.is_early {
+            true => (self.inspector).explain_early(test, outcome, &channel.record()),
+            false => self.inspector.explain(test, outcome, &channel.record()),
+        };
         match outcome {
             Outcome::Passed if evidence.returned.is_none() => {
                 let text = "ended its process with status 0 before it returned, so the rest of it did not run";
                 let mut messages = vec![warning(test, text)];
                 if channel.has_place_of_exit() {
-                    for message in self.inspector.explain(test, outcome, &channel.record()) {
+                    for message in explain() {
                         let severity = Severity::Note;
                         messages.push(Message {
                             severity,
@@ -250,7 +254,7 @@ impl<'a> Results<'a> {
                 let text = "nothing shows that the test began, so the cause may lie in the runner or in `_start`";
                 vec![Message::new(Severity::Note, text)]
             }
-            _ => self.inspector.explain(test, outcome, &channel.record()),
+            _ => explain(),
         }
     }
 

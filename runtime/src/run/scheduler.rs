@@ -10,6 +10,7 @@ use mach_protocol::control::Job;
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use rustix::process::{Pid, Signal};
 
+use super::head_start::HeadStart;
 use super::job_control::JobControl;
 use super::launcher::Launcher;
 use super::queue::Queue;
@@ -47,12 +48,36 @@ pub fn run_with(
     inspector: &mut dyn Inspector,
     reporter: &mut dyn Reporter,
 ) -> Result<Finished, RunError> {
+    run_after(None, plan, rules, is_interrupted, inspector, reporter)
+}
+
+/// The same for a run some of whose tests may have begun already.
+pub fn run_after(
+    head_start: Option<HeadStart>,
+    plan: &RunPlan<'_>,
+    rules: Rules,
+    is_interrupted: &dyn Fn() -> bool,
+    inspector: &mut dyn Inspector,
+    reporter: &mut dyn Reporter,
+) -> Result<Finished, RunError> {
     logs::remove_all(plan.log_folder);
+    let (job_control, early) = match head_start {
+        Some(HeadStart {
+            server,
+            job_control,
+        }) => {
+            let early = server.take_over(plan, job_control.owns_terminal())?;
+            (job_control, Some(early))
+        }
+        None => (JobControl::begin(), None),
+    };
+
     let mut scheduler = Scheduler {
         plan,
         rules,
         results: Results::new(plan, inspector, reporter),
-        job_control: JobControl::begin(),
+        early,
+        job_control,
         counters: vec![0; channel::counter_count(plan)],
         ask_interrupted: is_interrupted,
         is_interrupted: false,
@@ -70,6 +95,8 @@ struct Scheduler<'a> {
     plan: &'a RunPlan<'a>,
     rules: Rules,
     results: Results<'a>,
+    /// The server of a head start and the positions that it took, until the first shift has it.
+    early: Option<(Server<'a>, Vec<usize>)>,
     /// Also the run's clock, which stands still while the run is suspended.
     job_control: JobControl,
     counters: Vec<u64>,
@@ -124,9 +151,9 @@ impl<'a> Scheduler<'a> {
 
         let mut last_progress = self.job_control.elapsed();
         loop {
-            let jobs = self.results.unfinished();
+            let jobs = self.waiting_jobs();
             let attempts_before = self.results.attempt_count();
-            self.shift_size = size.min(jobs.len());
+            self.shift_size = size.min(jobs.len() + usize::from(self.early.is_some()));
             if let Err(error) = self.run_shift(&jobs) {
                 self.absorb_shortage(error)?;
             }
@@ -153,9 +180,18 @@ impl<'a> Scheduler<'a> {
         }
     }
 
+    /// The tests that have no result, and that no worker has taken.
+    fn waiting_jobs(&self) -> Vec<Job> {
+        let mut jobs = self.results.unfinished();
+        if let Some((_, taken)) = &self.early {
+            jobs.retain(|job| !taken.contains(&job.position));
+        }
+        jobs
+    }
+
     /// Finds the tests that need no process of their own.
     fn try_sharing(&mut self, width: usize) -> Result<(), RunError> {
-        let (jobs, mut is_suspended) = (self.results.unfinished(), false);
+        let (jobs, mut is_suspended) = (self.waiting_jobs(), false);
         let mut passes = sharing::try_tests(self.plan, &jobs, width, &mut || {
             is_suspended = self.job_control.take_suspension();
             is_suspended || (self.ask_interrupted)()
@@ -174,7 +210,7 @@ impl<'a> Scheduler<'a> {
         self.results.hold_passes(passes);
         // Only a run of one test at a time promises the order of its events.
         if width > 1 {
-            self.results.release_passes_before(jobs.len())?;
+            self.results.release_passes_before(self.plan.tests.len())?;
         }
         Ok(())
     }
@@ -213,10 +249,12 @@ impl<'a> Scheduler<'a> {
         driven
     }
 
-    fn new_slot(&self) -> io::Result<Slot<'a>> {
+    fn new_slot(&mut self) -> io::Result<Slot<'a>> {
         let may_set_terminal = self.job_control.owns_terminal();
         let can_fork = self.plan.options.runner.is_empty() && !self.rules.has_foreign_code;
-        let worker: Box<dyn Worker> = if can_fork {
+        let worker: Box<dyn Worker> = if let Some((server, _)) = self.early.take() {
+            Box::new(server)
+        } else if can_fork {
             Box::new(Server::new(self.plan, may_set_terminal)?)
         } else {
             Box::new(Launcher::new(self.plan, self.rules, may_set_terminal)?)

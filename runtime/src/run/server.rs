@@ -16,7 +16,7 @@ use mach_protocol::control::{Field, Job};
 use mach_protocol::launch::SERVE_FLAG;
 use rustix::process::{Pid, Signal, kill_process};
 
-use super::capture::Capture;
+use super::capture::{Capture, OutputPipe};
 use super::channel::{self, Channel};
 use super::queue::Queue;
 use super::verdict::Ending;
@@ -32,6 +32,8 @@ pub(super) struct Server<'a> {
     may_set_terminal: bool,
     channel: Channel,
     connection: Option<Connection<'a>>,
+    /// The latest process is that of a head start, with an executable and a queue of its own.
+    is_early: bool,
     /// The job that the next process starts with.
     assigned: Option<Job>,
     is_done: bool,
@@ -47,6 +49,54 @@ struct Connection<'a> {
     capture: Capture<'a>,
 }
 
+/// A process of the server that nothing has listened to yet.
+pub(super) struct Started {
+    process: Supervised,
+    socket: UnixStream,
+    output: OutputPipe,
+}
+
+impl Started {
+    pub fn spawn(
+        plan: &RunPlan<'_>,
+        channel: &Channel,
+        queue: &Queue<'_>,
+        may_set_terminal: bool,
+    ) -> io::Result<Started> {
+        let (socket, far_end) = UnixStream::pair()?;
+        socket.set_nonblocking(true)?;
+        channel.set(Field::QueueDescriptor, queue.reader().as_raw_fd() as u64);
+        channel.set(Field::SocketDescriptor, far_end.as_raw_fd() as u64);
+
+        let mut command = command_for(plan.executable);
+        command
+            .arg(SERVE_FLAG)
+            .arg(channel.file().as_raw_fd().to_string())
+            .current_dir(plan.directory);
+        let output = OutputPipe::attach(&mut command, plan.options.capturing)?;
+        let setup = Setup {
+            group: Group::Own,
+            inherited: &[channel.file(), queue.reader(), far_end.as_fd()],
+            may_set_terminal,
+            relays_signals: false,
+        };
+        Ok(Started {
+            process: Supervised::spawn(&mut command, setup)?,
+            socket,
+            output,
+        })
+    }
+
+    fn listen<'a>(self, plan: &RunPlan<'a>) -> Connection<'a> {
+        Connection {
+            process: Some(self.process),
+            socket: self.socket,
+            is_answer_due: false,
+            capture: Capture::new(self.output, plan),
+        }
+    }
+}
+
 impl<'a> Server<'a> {
     pub fn new(plan: &'a RunPlan<'a>, may_set_terminal: bool) -> io::Result<Server<'a>> {
         Ok(Server {
@@ -54,39 +104,36 @@ impl<'a> Server<'a> {
             may_set_terminal,
             channel: Channel::new(plan)?,
             connection: None,
+            is_early: false,
             assigned: None,
             is_done: false,
         })
     }
 
-    fn connect(&mut self, queue: &Queue<'_>) -> io::Result<Connection<'a>> {
-        let (socket, far_end) = UnixStream::pair()?;
-        socket.set_nonblocking(true)?;
-        self.channel.reset();
-        self.channel
-            .set(Field::QueueDescriptor, queue.reader().as_raw_fd() as u64);
-        self.channel
-            .set(Field::SocketDescriptor, far_end.as_raw_fd() as u64);
-        self.assign();
+    /// A server whose first process is that of a head start.
+    pub fn continuing(
+        plan: &'a RunPlan<'a>,
+        may_set_terminal: bool,
+        channel: Channel,
+        started: Started,
+    ) -> Server<'a> {
+        Server {
+            plan,
+            may_set_terminal,
+            channel,
+            connection: Some(started.listen(plan)),
+            is_early: true,
+            assigned: None,
+            is_done: false,
+        }
+    }
 
-        let mut command = command_for(self.plan.executable);
-        command
-            .arg(SERVE_FLAG)
-            .arg(self.channel.file().as_raw_fd().to_string())
-            .current_dir(self.plan.directory);
-        let capture = Capture::attach(&mut command, self.plan)?;
-        let setup = Setup {
-            group: Group::Own,
-            inherited: &[self.channel.file(), queue.reader(), far_end.as_fd()],
-            may_set_terminal: self.may_set_terminal,
-            relays_signals: false,
-        };
-        Ok(Connection {
-            process: Some(Supervised::spawn(&mut command, setup)?),
-            socket,
-            is_answer_due: false,
-            capture,
-        })
+    fn connect(&mut self, queue: &Queue<'_>) -> io::Result<Connection<'a>> {
+        self.channel.reset();
+        self.assign();
+        self.is_early = false;
+        let started = Started::spawn(self.plan, &self.channel, queue, self.may_set_terminal)?;
+        Ok(started.listen(self.plan))
     }
 
     fn assign(&self) {
@@ -178,6 +225,7 @@ impl<'a> Server<'a> {
             duration: Duration::from_nanos(self.channel.get(Field::Nanoseconds)),
             ending: Ending::Status(ExitStatus::from_raw(status)),
             evidence: self.channel.evidence(job.index),
+            is_early: self.is_early,
         }))
     }
 
@@ -197,6 +245,9 @@ impl<'a> Server<'a> {
         );
         let has_ended_itself = status.code().is_some() || has_crashed;
         if status.success() || (has_ended_itself && self.job().is_none()) {
+            if self.is_early {
+                return Ok(Activity::Waiting);
+            }
             self.is_done = true;
             return Ok(Activity::Done);
         }
@@ -211,6 +262,7 @@ impl<'a> Server<'a> {
             duration: Duration::ZERO,
             ending: Ending::Orphaned(status),
             evidence: self.channel.evidence(job.index),
+            is_early: self.is_early,
         }))
     }
 }
@@ -243,8 +295,10 @@ impl Worker for Server<'_> {
                 if let Some(passed) = self.next_pass() {
                     return Ok(passed);
                 }
-                match self.connection.take() {
-                    Some(connection) => self.exited(connection),
+                match self.connection.take().map(|it| self.exited(it)) {
+                    // The next process need not wait for a tick.
+                    Some(Ok(Activity::Waiting)) if self.is_early => self.advance(queue),
+                    Some(activity) => activity,
                     None => Ok(Activity::Done),
                 }
             }

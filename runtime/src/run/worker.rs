@@ -77,6 +77,8 @@ pub(super) struct Attempt {
     pub duration: Duration,
     pub ending: Ending,
     pub evidence: Evidence,
+    /// It ran in the executable of a head start.
+    pub is_early: bool,
 }
 
 /// A command for the file that was built, although another run in the same project may have

@@ -6,7 +6,7 @@
 use std::cmp::Reverse;
 use std::hash::{Hash, Hasher};
 
-use mach_codegen::{Backend, Code, Error, Optimization, Recursion, Target};
+use mach_codegen::{Backend, BodyError, Code, Error, Optimization, Recursion, Target};
 use mach_lower::fingerprints::digest;
 use mach_lower::gist::Gists;
 use mach_lower::ir::{Program, SymbolId};
@@ -25,6 +25,16 @@ pub struct CodeSettings {
     pub optimization: Optimization,
     /// Run Cranelift's own checks. As part of the key, it keeps unchecked code out of such a build.
     pub verify: bool,
+}
+
+impl CodeSettings {
+    fn backend(self) -> Backend {
+        if self.verify {
+            Backend::verifying(self.target, self.optimization)
+        } else {
+            Backend::new(self.target, self.optimization)
+        }
+    }
 }
 
 impl Hash for CodeSettings {
@@ -55,6 +65,18 @@ struct Missing {
     id: SymbolId,
     key: u128,
     recursion: Recursion,
+    /// Its code is at hand all the same, and only the cache lacks it.
+    is_compiled: bool,
+}
+
+impl Missing {
+    fn compile(&self, program: &Program, backend: &Backend) -> Result<Code, BodyError> {
+        let function = program.function(self.id);
+        let body = &function.expect("only a function has a key").body;
+        let key = || digest(body) ^ self.recursion as u128;
+        debug_assert_eq!(key(), self.key, "a body has changed since its gist");
+        backend.compile_for(body, self.recursion)
+    }
 }
 
 impl<'a> Lookup<'a> {
@@ -89,7 +111,12 @@ impl<'a> Lookup<'a> {
             };
             let (id, recursion) = (SymbolId::new(index), recursion[index]);
             match *first_with_key.entry(key).or_insert(id) {
-                first if first == id => missing.push(Missing { id, key, recursion }),
+                first if first == id => missing.push(Missing {
+                    id,
+                    key,
+                    recursion,
+                    is_compiled: false,
+                }),
                 first => twins.push((id, first)),
             }
         }
@@ -110,20 +137,43 @@ impl<'a> Lookup<'a> {
         self.missing.iter().map(|it| it.id)
     }
 
-    /// Compiles those, and gives an entry for each symbol.
-    pub fn complete(mut self, program: &Program) -> Result<Vec<Code>, Vec<Error>> {
-        let settings = self.settings;
-        let backend = if settings.verify {
-            Backend::verifying(settings.target, settings.optimization)
-        } else {
-            Backend::new(settings.target, settings.optimization)
+    /// Compiles the `wanted` symbols ahead of the rest, and gives empty code for all others.
+    ///
+    /// An error is left for [`Lookup::complete`] to find again.
+    pub fn only(&mut self, program: &Program, wanted: &[bool]) -> Option<Vec<Code>> {
+        // For each wanted symbol, the one whose code it has.
+        let mut sources: Vec<usize> = (0..wanted.len()).collect();
+        let mut is_needed = wanted.to_vec();
+        for &(twin, first) in &self.twins {
+            sources[twin.index()] = first.index();
+            is_needed[first.index()] |= wanted[twin.index()];
+        }
+
+        let backend = self.settings.backend();
+        let mut needed: Vec<&mut Missing> = self.missing.iter_mut().collect();
+        needed.retain(|it| is_needed[it.id.index()]);
+        let compile = |it: &&mut Missing| it.compile(program, &backend).ok();
+        let compiled: Option<Vec<Code>> = needed.par_iter().with_max_len(8).map(compile).collect();
+        for (missing, code) in needed.into_iter().zip(compiled?) {
+            missing.is_compiled = true;
+            self.code[missing.id.index()] = code;
+        }
+
+        let code_of = |(&is_wanted, source): (&bool, usize)| match is_wanted {
+            true => self.code[source].clone(),
+            false => Code::default(),
         };
+        Some(wanted.iter().zip(sources).map(code_of).collect())
+    }
+
+    /// Compiles all that is missing, and gives an entry for each symbol.
+    pub fn complete(mut self, program: &Program) -> Result<Vec<Code>, Vec<Error>> {
+        let backend = self.settings.backend();
         let compile = |missing: &Missing| {
-            let function = program.function(missing.id);
-            let body = &function.expect("only a function has a key").body;
-            let key = || digest(body) ^ missing.recursion as u128;
-            debug_assert_eq!(key(), missing.key, "a body has changed since its gist");
-            let code = backend.compile_for(body, missing.recursion)?;
+            let code = match missing.is_compiled {
+                true => self.code[missing.id.index()].clone(),
+                false => missing.compile(program, &backend)?,
+            };
 
             let mut encoding = Vec::new();
             if self.cache.is_some() {
@@ -133,7 +183,7 @@ impl<'a> Lookup<'a> {
             Ok((code, encoding))
         };
         let missing = self.missing.par_iter().with_max_len(8);
-        let results: Vec<Result<_, mach_codegen::BodyError>> = missing.map(compile).collect();
+        let results: Vec<Result<_, BodyError>> = missing.map(compile).collect();
 
         let (mut fresh, mut errors) = (Vec::with_capacity(results.len()), Vec::new());
         for (&Missing { id, key, .. }, result) in self.missing.iter().zip(results) {

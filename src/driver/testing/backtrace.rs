@@ -19,7 +19,7 @@ use rustix::process::Signal;
 use super::executable::CompiledTests;
 use super::explain::source_line;
 use super::suite::Suite;
-use crate::driver::Session;
+use crate::driver::{Linked, Session};
 
 /// A fault this close to zero is a field or an element behind a nil pointer.
 const NIL_REACH: u64 = 1 << 16;
@@ -50,8 +50,9 @@ impl<'a> Tracer<'a> {
         suite: &'a Suite<'a>,
         program: &'a Program,
         compiled: &'a CompiledTests,
+        linked: &'a Linked,
     ) -> Tracer<'a> {
-        let mut symbolizer = compiled.linked.symbolizer(&suite.plan, &compiled.ir);
+        let mut symbolizer = linked.symbolizer(&suite.plan, &compiled.ir);
         if let Some(provenance) = &compiled.provenance {
             let on_demand = OnDemand::new(provenance, program, &session.sources, &compiled.ir);
             symbolizer = symbolizer.filling_from(on_demand);
@@ -68,7 +69,7 @@ impl<'a> Tracer<'a> {
             files: files.map(|file| (file.path.as_path(), file)).collect(),
             main: symbolizer.address_of("main"),
             symbolizer,
-            has_foreign_code: !compiled.linked.inputs.is_empty(),
+            has_foreign_code: !linked.inputs.is_empty(),
             tests: tests.collect(),
         }
     }

@@ -174,7 +174,7 @@ fn rebuild(
     };
     let (program, tests) = session.until_exact(lower).ok()?;
 
-    let built = again.build(session, &program, tests).ok()?;
+    let built = again.build(session, &program, tests, &[]).ok()?;
     if content(&built.file)? != content(&ran.file)? {
         return None;
     }

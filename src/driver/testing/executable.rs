@@ -11,6 +11,7 @@ use mach_lower::{Lowered, ir};
 use mach_runtime::text;
 
 use super::fingerprint::TestFingerprints;
+use super::head_start::FirstTests;
 use super::lowering::LoweredTests;
 use super::suite::{Suite, TestProgram};
 use crate::driver::emit::Drafted;
@@ -26,6 +27,8 @@ pub(super) struct TestExecutable {
     pub fingerprints: TestFingerprints,
     /// Absent if the file is that of the last build.
     pub compiled: Option<CompiledTests>,
+    /// Present if some tests began while the others were compiled.
+    pub first_tests: Option<FirstTests>,
 }
 
 /// What the executable was made from, which explains its crashes and its counters.
@@ -42,14 +45,17 @@ pub(super) struct CompiledTests {
 
 impl Suite<'_> {
     /// Builds some tests into the file that suits them, which the plan's output then names.
+    ///
+    /// `due` are those that are sure to run next, in their order. Some may begin at once.
     pub(super) fn build(
         &mut self,
         session: &mut Session,
         program: &TestProgram,
         tests: LoweredTests,
+        due: &[usize],
     ) -> Result<TestExecutable, Failed> {
         self.plan.output = self.output_for(session, tests.tests.len());
-        self.build_in_place(session, program, tests)
+        self.build_and_start(session, program, tests, due)
     }
 
     /// Compiles some tests with their runner, and writes the plan's output.
@@ -57,9 +63,20 @@ impl Suite<'_> {
         &self,
         session: &mut Session,
         program: &TestProgram,
+        tests: LoweredTests,
+    ) -> Result<TestExecutable, Failed> {
+        self.build_and_start(session, program, tests, &[])
+    }
+
+    fn build_and_start(
+        &self,
+        session: &mut Session,
+        program: &TestProgram,
         mut tests: LoweredTests,
+        due: &[usize],
     ) -> Result<TestExecutable, Failed> {
         let reached = tests.fingerprints();
+        let candidates = self.candidates(session, program, due, &tests, &reached);
         let LoweredTests {
             tests,
             mut lowered,
@@ -76,8 +93,17 @@ impl Suite<'_> {
         let options = self.runner_options(session);
         let shared_size = self.add_runner(&mut lowered, &tests, &counted, options);
 
-        let drafted = Drafted::new(&program.program, &mut provenance);
-        let linked = session.emit_from(&self.plan, &mut lowered.program, drafted)?;
+        let ir = &mut lowered.program;
+        let mut drafted = Drafted::new(&program.program, &mut provenance);
+        session.optimize(&self.plan, ir)?;
+        let mut lookup = session.look_up_code(&self.plan, ir, drafted.as_mut())?;
+        let first_tests = self.start_first_tests(&candidates, ir, &mut lookup, shared_size);
+        let linked = session.emit_looked_up(&self.plan, ir, lookup, drafted);
+        if let (Err(Failed), Some(first_tests)) = (&linked, &first_tests) {
+            first_tests.remove_file();
+        }
+        let linked = linked?;
+
         let file = linked.file.try_clone();
         let file = session.accept(file.map_err(|error| unwritable(&self.plan.output, &error)))?;
         let instance_of = |&index: &usize| program.program.tests[program.origins[index]].instance;
@@ -87,6 +113,7 @@ impl Suite<'_> {
             shared_size,
             fingerprints: self.fingerprints(session, &tests, &reached, &linked.inputs),
             tests,
+            first_tests,
             compiled: Some(CompiledTests {
                 linked,
                 tests: instances,

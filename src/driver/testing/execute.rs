@@ -67,7 +67,19 @@ impl TestRun<'_> {
             }
             _ => deferred.postpone(test, outcome, record),
         };
-        let finished = self.execute(&explain, &mut deferred.in_front_of(reporter))?;
+        let first_tests = self.executable.first_tests.as_ref();
+        let early = explainer.as_ref().zip(first_tests);
+        let answers = Answers {
+            explain: &explain,
+            early: early.map(|(explainer, first)| explainer.of_other(&first.linked)),
+            rerun_command: self.rerun_command,
+        };
+
+        let finished = self.execute(answers, &mut deferred.in_front_of(reporter));
+        if let Some(first_tests) = first_tests {
+            first_tests.remove_file();
+        }
+        let finished = finished?;
         deferred
             .explain_and_report(self, explainer.as_ref(), reporter)
             .map_err(RunError::Report)?;
@@ -76,19 +88,24 @@ impl TestRun<'_> {
 
     fn execute(
         &self,
-        explain: Explain<'_>,
+        mut answers: Answers<'_>,
         reporter: &mut dyn Reporter,
     ) -> Result<Finished, RunError> {
         let log_folder = self.log_folder();
         let options = self.suite.run_options(&self.suite.plan.output);
         let plan = self.plan(&options, &log_folder);
-        let mut inspector = Answers {
-            explain,
-            rerun_command: self.rerun_command,
-        };
+        let first_tests = self.executable.first_tests.as_ref();
+        let head_start = first_tests.and_then(|it| it.running.take());
 
         let (rules, should_stop) = (self.suite.rules(self.session), || self.should_stop());
-        mach_runtime::run::run_with(&plan, rules, &should_stop, &mut inspector, reporter)
+        mach_runtime::run::run_after(
+            head_start,
+            &plan,
+            rules,
+            &should_stop,
+            &mut answers,
+            reporter,
+        )
     }
 
     pub fn plan<'p>(&'p self, options: &'p RunOptions, log_folder: &'p Path) -> RunPlan<'p> {
@@ -145,12 +162,19 @@ type Explain<'a> = &'a dyn Fn(&Test, &Outcome, &[u64]) -> Vec<Message>;
 /// Answers the runtime's questions about a failure.
 struct Answers<'a> {
     explain: Explain<'a>,
+    /// For the tests that had a head start.
+    early: Option<Explainer<'a>>,
     rerun_command: RerunCommand<'a>,
 }
 
 impl Inspector for Answers<'_> {
     fn explain(&mut self, test: &Test, outcome: &Outcome, record: &[u64]) -> Vec<Message> {
         (self.explain)(test, outcome, record)
+    }
+
+    fn explain_early(&mut self, test: &Test, outcome: &Outcome, record: &[u64]) -> Vec<Message> {
+        let explainer = self.early.as_ref();
+        explainer.map_or(Vec::new(), |it| it.explain(test, outcome, record))
     }
 
     fn rerun_command(&self, test: &Test) -> String {

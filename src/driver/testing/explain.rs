@@ -18,7 +18,7 @@ use super::difference;
 use super::executable::CompiledTests;
 use super::properties::ChosenInputs;
 use super::suite::{Suite, TestProgram, place};
-use crate::driver::Session;
+use crate::driver::{Linked, Session};
 
 /// How many lines of one condition or statement are shown.
 const MAX_LINES: usize = 6;
@@ -32,6 +32,8 @@ pub(super) struct Explainer<'a> {
     suite: &'a Suite<'a>,
     program: &'a TestProgram,
     compiled: &'a CompiledTests,
+    /// The executable that ran.
+    linked: &'a Linked,
     /// Made for the first crash, since it reads the executable's whole symbol table.
     tracer: OnceCell<Tracer<'a>>,
     /// How many results have been explained.
@@ -50,8 +52,17 @@ impl<'a> Explainer<'a> {
             suite,
             program,
             compiled,
+            linked: &compiled.linked,
             tracer: OnceCell::new(),
             explained: Cell::new(0),
+        }
+    }
+
+    /// An explainer for another executable of the same program.
+    pub fn of_other(&self, linked: &'a Linked) -> Explainer<'a> {
+        Explainer {
+            linked,
+            ..Explainer::new(self.session, self.suite, self.program, self.compiled)
         }
     }
 
@@ -108,8 +119,15 @@ impl<'a> Explainer<'a> {
 
     fn tracer(&self) -> &Tracer<'a> {
         let program = &self.program.program;
-        self.tracer
-            .get_or_init(|| Tracer::new(self.session, self.suite, program, self.compiled))
+        self.tracer.get_or_init(|| {
+            Tracer::new(
+                self.session,
+                self.suite,
+                program,
+                self.compiled,
+                self.linked,
+            )
+        })
     }
 
     fn describe_all(&self, explanations: Vec<Explanation>) -> Vec<Message> {

@@ -285,6 +285,7 @@ impl Record<'_> {
                 unaccounted: None,
             },
             compiled: None,
+            first_tests: None,
         })
     }
 }

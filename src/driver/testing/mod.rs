@@ -15,6 +15,7 @@ mod execute;
 mod explain;
 mod fingerprint;
 pub mod fuzz;
+mod head_start;
 mod history;
 mod last_build;
 mod lowering;

@@ -84,7 +84,7 @@ impl Suite<'_> {
             let is_named = session.options.output.path.is_some();
             let tests = if is_named { &selected } else { &prepared.due };
             let tests = self.narrow(session, &program, lowered, tests)?;
-            let executable = self.build(session, &program, tests)?;
+            let executable = self.build(session, &program, tests, &prepared.due)?;
             // The key does not cover the inputs of a property.
             let is_property = |&index: &usize| program.inputs.of(index).is_some();
             if let Some(key) = key

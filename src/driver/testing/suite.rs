@@ -41,6 +41,8 @@ pub struct Suite<'a> {
     pub(super) taken: FxHashSet<(String, Vec<u8>)>,
     /// Present in a run, where a cell's tests may be divided among several suites.
     pub(super) division: Option<Division>,
+    /// The command tests no other cell.
+    pub(super) has_only_cell: bool,
 }
 
 /// The checked sources of a suite.
@@ -68,6 +70,7 @@ impl<'a> Suite<'a> {
             options,
             taken: FxHashSet::default(),
             division: None,
+            has_only_cell: false,
         })
     }
 

@@ -50,8 +50,10 @@ impl<'a> Suites<'a> {
         let project = Rc::new(project);
 
         let mut parts: Vec<Part<'a>> = Vec::new();
+        let is_one_cell = cells.len() == 1;
         for cell in cells {
             let mut suite = Suite::new(session, project.clone(), cell.clone(), options)?;
+            suite.has_only_cell = is_one_cell;
             if depth == Depth::Run {
                 suite.division = Some(Division::new(session, &suite.plan, options));
             }
