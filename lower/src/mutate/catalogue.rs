@@ -12,7 +12,7 @@ use rustc_hash::FxHashMap;
 
 use super::proof::Callees;
 use super::propose::{self, Offer, Proposal};
-use super::text::Text;
+use super::text::{Text, reads_line_numbers};
 use super::{Kind, Mutant, Occurrence, scope};
 use crate::fingerprints::digest;
 
@@ -67,10 +67,15 @@ impl Catalogue {
         }
 
         let callees = Callees::new(program);
+        let mut reading_lines = FxHashMap::default();
         let mut catalogue = Catalogue::default();
         for def in scope::own_functions(program, &instances) {
             let item = program.item(def);
-            let text = Text::new(sources, item);
+            let file = item.extent.file;
+            let keeps_lines = reading_lines
+                .entry(file)
+                .or_insert_with(|| reads_line_numbers(sources.get(file)));
+            let text = Text::new(sources, item, *keeps_lines);
 
             let mut tallies = Tallies::new();
             match instances.get(&def) {

@@ -25,9 +25,10 @@ const TEST_MODULE_WORDS: &[&str] = &[
 /// A library may offer a module with one of these, and then gives it tests of its own.
 const AMBIGUOUS_MODULE_WORDS: &[&str] = &["testing", "helper", "helpers", "support"];
 
-/// A function with one of these words in its name is a helper if only tests use it.
+/// A function with one of these words in its name is a helper if only tests use it, and so is
+/// one that is just called `check`.
 const HELPER_WORDS: &[&str] = &[
-    "test", "assert", "expect", "helper", "fixture", "mock", "fake", "stub",
+    "test", "assert", "expect", "helper", "fixture", "mock", "fake", "stub", "setup", "teardown",
 ];
 
 type Defs = FxHashSet<DefId>;
@@ -65,7 +66,8 @@ pub(super) fn own_functions(
 
     let is_helper = |def| {
         let item = program.item(def);
-        let has_helper_name = has_word(item.name.as_str(), HELPER_WORDS);
+        let has_helper_name =
+            has_word(item.name.as_str(), HELPER_WORDS) || item.name.as_str() == "check";
         helpers.contains(&def)
             || test_modules.contains(&item.module)
             || has_helper_name && used_by_tests.contains(&def)

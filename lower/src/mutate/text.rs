@@ -15,6 +15,8 @@ pub(super) struct Text<'a> {
     /// The whole declaration.
     pub extent: Span,
     pub header: Header,
+    /// Its file reads line numbers, so an edit must move no line.
+    keeps_lines: bool,
 }
 
 /// What the signature of a function says, as it is written.
@@ -29,11 +31,12 @@ pub(super) struct Header {
 }
 
 impl<'a> Text<'a> {
-    pub fn new(sources: &'a Sources, function: &Item) -> Text<'a> {
+    pub fn new(sources: &'a Sources, function: &Item, keeps_lines: bool) -> Text<'a> {
         let mut text = Text {
             file: sources.get(function.extent.file),
             extent: function.extent,
             header: Header::default(),
+            keeps_lines,
         };
         text.header = text.read_header(function.span.end);
         text
@@ -182,9 +185,8 @@ impl<'a> Text<'a> {
             text.push(b' ');
         }
 
-        // Code that reads its own line number must find it unchanged.
         let breaks = self.at(span).iter().filter(|&&byte| byte == b'\n').count();
-        if breaks > 0 && contains(&self.file.text[span.end as usize..], b"source.line") {
+        if self.keeps_lines {
             let has_returns = self.at(span).contains(&b'\r');
             text.extend(
                 if has_returns { "\r\n" } else { "\n" }
@@ -214,6 +216,11 @@ impl<'a> Text<'a> {
         let span = Span::new(edit.span.file, start..end);
         Edit { span, text }
     }
+}
+
+/// Whether a file may use `$mach.source.line`.
+pub(super) fn reads_line_numbers(file: &SourceFile) -> bool {
+    contains(&file.text, b"source.line")
 }
 
 /// The length of the literal in quotes that `text` starts with. One that is not closed, as in the

@@ -81,6 +81,8 @@ struct Position {
     is_typed: bool,
     /// It is a path that the guard of a tag knows by its spelling.
     is_spelled: bool,
+    /// It is assigned to its own left operand, as `i + 1` is in `i = i + 1`.
+    is_update: bool,
     /// An operator that binds less tightly than this needs parentheses here.
     precedence: u8,
     /// The values that a literal here may have.
@@ -241,12 +243,11 @@ impl Proposer<'_> {
         place.is_spelled = self.guards.is_tested(self.study, target);
         self.expr(target, &place);
 
-        // `i = i + 0` is the deleted assignment again.
         let mut at = at.typed();
         if let ExprKind::Binary(_, left, _) = self.tree.kind(value)
             && self.study.traits(left).shape == self.study.traits(target).shape
         {
-            at.redundant.push(0);
+            at.is_update = true;
         }
         self.expr(value, &at);
     }

@@ -125,7 +125,8 @@ impl Proposer<'_> {
                 right.is_moot = false;
                 right.redundant.push(0);
             }
-            Add | Sub | ShiftLeft | ShiftRight => right.redundant.clone_from(&at.redundant),
+            // `i = i + 0` is the deleted assignment again.
+            Add | Sub | ShiftLeft | ShiftRight if at.is_update => right.redundant.push(0),
             _ => {}
         }
         if op.is_shift() {
