@@ -10,4 +10,5 @@ mod judging;
 mod reports;
 mod reuse;
 mod samples;
+mod selection;
 mod switches;
