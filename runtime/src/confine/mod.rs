@@ -102,6 +102,11 @@ impl Confinement {
         }
     }
 
+    /// Whether commands are confined at all.
+    pub fn is_on(&self) -> bool {
+        self.way.is_some()
+    }
+
     /// Whether two commands that run at once share no files and no ports.
     pub fn is_private(&self) -> bool {
         self.way == Some(Way::Namespaces)
@@ -238,15 +243,21 @@ impl Confined {
     ///
     /// If it is not, only a new confinement is fresh. Call this while no test is running.
     pub fn refresh(&self) -> io::Result<bool> {
-        let Some(mut warden) = self.warden.as_ref() else {
-            return Ok(true);
-        };
-        let mut answer = [0];
-        let asked = warden
-            .write_all(&[order::REFRESH])
-            .and_then(|()| warden.read_exact(&mut answer));
         // A warden that does not answer has ended with its command.
-        Ok(asked.is_ok() && answer == [u8::from(true)])
+        Ok(self.warden.is_none() || self.ask(order::REFRESH) == Some(1))
+    }
+
+    /// How many threads and processes have been started, where their ids do not tell that.
+    pub fn threads_started(&self) -> Option<u64> {
+        self.ask(order::COUNT).filter(|&count| count > 0)
+    }
+
+    fn ask(&self, request: u8) -> Option<u64> {
+        let mut warden = self.warden.as_ref()?;
+        let mut answer = [0; 8];
+        warden.write_all(&[request]).ok()?;
+        warden.read_exact(&mut answer).ok()?;
+        Some(u64::from_ne_bytes(answer))
     }
 }
 

@@ -14,8 +14,10 @@ const STARTED: u8 = 0;
 /// Its only byte if no process could be started just then. Anything else is the text of an error.
 const TRY_AGAIN: u8 = 1;
 
-/// The one request that `mach` makes. The answer is 1 if all is fresh, and else 0.
+/// The request to refresh. The answer is a word: 1 if all is fresh, and else 0.
 pub(super) const REFRESH: u8 = 0;
+/// The request for the number of threads and processes so far, or 0 if they are not counted.
+pub(super) const COUNT: u8 = 1;
 
 /// How a command is confined.
 #[derive(Clone, Copy, PartialEq, Eq)]

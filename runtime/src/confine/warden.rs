@@ -38,6 +38,11 @@ pub(super) trait Guard {
     /// Looks after the limits that the kernel does not keep.
     fn patrol(&mut self) {}
 
+    /// How many threads and processes it has seen start.
+    fn threads_started(&self) -> u64 {
+        0
+    }
+
     /// Undoes what it can, and says whether all is as it was at the start.
     fn refresh(&mut self) -> bool;
 }
@@ -185,5 +190,13 @@ impl Ward {
 
 /// Serves one request, and says whether `mach` is still there.
 fn answer(mut control: &UnixStream, guard: &mut dyn Guard) -> bool {
-    control.read_exact(&mut [0]).is_ok() && control.write_all(&[u8::from(guard.refresh())]).is_ok()
+    let mut request = [0];
+    if control.read_exact(&mut request).is_err() {
+        return false;
+    }
+    let answer = match request {
+        [order::COUNT] => guard.threads_started(),
+        _ => u64::from(guard.refresh()),
+    };
+    control.write_all(&answer.to_ne_bytes()).is_ok()
 }

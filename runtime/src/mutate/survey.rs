@@ -133,8 +133,8 @@ fn trace(
 
     // The server itself reads once for each test.
     second.reads = reads_before.is_none() || tester.reads() != reads_before.map(|it| it + 1);
-    // Every thread and process takes an id, and in a private confinement nothing else does.
-    let can_count = subject.forks() && subject.confinement.is_private();
+    // Outside a confinement, the rest of the machine takes process ids too.
+    let can_count = subject.forks() && subject.confinement.is_on();
     let is_alone = can_count && tester.last_process() == last_process + 1;
 
     second.repeats = first.steps == second.steps && first.marks == second.marks;

@@ -127,9 +127,12 @@ impl<'a> Tester<'a> {
         }
     }
 
-    /// The process id of the last test that was forked, within its confinement.
+    /// A number that grows by one with each thread or process that the confinement starts: its own
+    /// count, or else the id of the last test that was forked.
     pub fn last_process(&self) -> u64 {
-        self.channel.get(Field::Process)
+        let server = self.server.as_ref();
+        let counted = server.and_then(|it| it.launched.confined.threads_started());
+        counted.unwrap_or_else(|| self.channel.get(Field::Process))
     }
 
     /// How many times the server and all its tests have called `read` or its like, if that is known.

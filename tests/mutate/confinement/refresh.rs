@@ -119,6 +119,22 @@ fn a_change_that_cannot_be_undone_asks_for_a_new_confinement() {
 }
 
 #[test]
+fn processes_are_counted_where_their_ids_are_the_machines() {
+    for_each_way(|confinement, project| {
+        let mut shell = Shell::start(confinement, project);
+        let mut count_after = |line| {
+            shell.run(line).unwrap();
+            shell.confined.threads_started()
+        };
+        // The shell starts one process for each line.
+        match (count_after(":"), count_after(":")) {
+            (Some(first), Some(second)) => assert_eq!(second, first + 1),
+            _ => assert!(confinement.is_private()),
+        }
+    });
+}
+
+#[test]
 fn scratch_space_is_limited() {
     for_each_way(|confinement, project| {
         let mut shell = Shell::start(confinement, project);

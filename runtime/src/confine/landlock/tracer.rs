@@ -23,6 +23,7 @@ pub(super) struct Tracer {
     policy: Policy,
     /// The threads that are in a call which we have changed.
     changed_calls: BTreeMap<Tracee, ChangedCall>,
+    threads_started: u64,
 }
 
 struct ChangedCall {
@@ -45,7 +46,7 @@ impl Guard for Tracer {
             self.changed_calls.remove(&thread);
             return;
         };
-        self.policy.threads.insert(thread);
+        self.threads_started += u64::from(self.policy.threads.insert(thread));
         if self.policy.threads.len() as u64 > PROCESSES {
             self.kill_all();
             return;
@@ -74,6 +75,10 @@ impl Guard for Tracer {
         }
     }
 
+    fn threads_started(&self) -> u64 {
+        self.threads_started
+    }
+
     fn refresh(&mut self) -> bool {
         self.policy.own_addresses.clear();
         self.policy.scratch.refresh()
@@ -89,6 +94,7 @@ impl Tracer {
                 own_addresses: BTreeSet::new(),
             },
             changed_calls: BTreeMap::new(),
+            threads_started: 0,
         }
     }
 
