@@ -1,6 +1,6 @@
 //! The command line of `mach mutate`.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use clap::{ValueEnum, ValueHint};
 use mach::driver::mutate::MutateOptions;
@@ -84,10 +84,21 @@ impl Args {
     /// The options for the library. Afterwards `path` and the link inputs hold no `FILE:LINE`.
     pub fn take_options(&mut self) -> Result<MutateOptions, UsageError> {
         let (path, build) = (&mut self.path, &mut self.build);
+        let tests = take_suite_options(path, build, &self.filter, &self.verdict)?;
+
+        // A source file selects only its own tests, so the mutants of others would look unreached.
+        let mut files = self.files.clone();
+        if let Some(path) = self.path.as_deref().and_then(Path::to_str)
+            && files.is_empty()
+            && path.ends_with(".mach")
+            && Path::new(path).is_file()
+        {
+            files.push(path.to_owned());
+        }
         Ok(MutateOptions {
-            tests: take_suite_options(path, build, &self.filter, &self.verdict)?,
+            tests,
             mutants: Selection {
-                files: self.files.clone(),
+                files,
                 functions: self.functions.clone(),
                 since: self.since.clone(),
                 partition: self.partition,

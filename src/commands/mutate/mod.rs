@@ -73,6 +73,10 @@ impl Command<'_> {
     }
 
     fn list(&self, campaign: &Campaign<'_>) -> Status {
+        if self.args.format() == report::Format::Json {
+            let printed = report::print_pending(&campaign.listing(&self.session));
+            return printed.map_or_else(unwritten, |()| exit::SUCCESS);
+        }
         let mut lines = String::new();
         for mutant in &campaign.mutants {
             let file = self.session.sources.get(mutant.span.file);
@@ -144,10 +148,7 @@ impl Command<'_> {
         record_score(findings);
 
         match report::print(findings, &options) {
-            Err(error) if error.kind() == io::ErrorKind::BrokenPipe => exit::CLOSED_OUTPUT,
-            Err(error) => refuse(io::Error::other(format!(
-                "cannot write the results: {error}"
-            ))),
+            Err(error) => unwritten(error),
             Ok(()) if matches!(page, Some(Err(_))) => exit::ERROR,
             Ok(()) if findings.passes(self.args.min_score) => exit::SUCCESS,
             Ok(()) => exit::FAILURE,
@@ -181,6 +182,15 @@ impl Observer for Onlooker<'_> {
             progress.add(verdict);
         }
     }
+}
+
+fn unwritten(error: io::Error) -> Status {
+    if error.kind() == io::ErrorKind::BrokenPipe {
+        return exit::CLOSED_OUTPUT;
+    }
+    refuse(io::Error::other(format!(
+        "cannot write the results: {error}"
+    )))
 }
 
 fn record_score(findings: &Findings) {

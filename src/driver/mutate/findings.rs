@@ -113,6 +113,13 @@ impl Standings {
     }
 }
 
+impl Campaign<'_> {
+    /// The selected mutants as the reports read them, before any test has reached one.
+    pub fn listing(&self, session: &Session) -> Findings {
+        Standings::new(&self.mutants).into_findings(self, session)
+    }
+}
+
 impl Standing {
     /// Absent while an artifact that could still catch it has not judged it.
     pub fn verdict(&self) -> Option<Verdict> {

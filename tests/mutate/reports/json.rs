@@ -37,6 +37,14 @@ fn the_report_is_valid_in_the_public_schema() {
     validate(&report).stdout_is("valid\n");
     validate(&report.replace("NoCoverage", "Other")).stdout_has("/status must be");
 
+    let listed = project.mach("mutate --list --format json").exits(0);
+    validate(&listed.stdout).stdout_is("valid\n");
+    let count = |report: &str, word: &str| report.matches(word).count();
+    assert_eq!(
+        count(&listed.stdout, "Pending"),
+        count(&report, "mutatorName")
+    );
+
     let empty = project.mach("mutate --format json --function missing");
     validate(&empty.stdout).stdout_is("valid\n");
 }

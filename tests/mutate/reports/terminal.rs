@@ -62,6 +62,17 @@ fn many_mutants_all_have_a_line_but_only_some_are_shown_in_their_source() {
 }
 
 #[test]
+fn a_source_file_as_the_path_reports_on_that_file_alone() {
+    let project = awkward_project();
+    let other = "use demo.a;\npub fun next(n: u64) u64 { ret a.count(n) + 1; }\n";
+    project.write("src/b.mach", other);
+    let output = project.mach("mutate src/b.mach").exits(1);
+    output
+        .stdout_has("src/b.mach:2:")
+        .stderr_lacks("src/a.mach");
+}
+
+#[test]
 fn github_gets_an_annotation_for_each_and_no_command_from_the_users_text() {
     let project = awkward_project();
     let mut command = project.command(MACH);

@@ -2,7 +2,7 @@
 //! viewer reads.
 
 use std::collections::BTreeMap;
-use std::io::{self, Write};
+use std::io::{self, BufWriter, Write};
 
 use serde::{Serialize, Serializer};
 
@@ -96,7 +96,14 @@ impl Serialize for TestIds<'_> {
     }
 }
 
-pub(super) fn write(out: &mut impl Write, findings: &Findings) -> io::Result<()> {
+/// Whether the mutants have been judged, or are only listed.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Stage {
+    Listed,
+    Judged,
+}
+
+pub(super) fn print(findings: &Findings, stage: Stage) -> io::Result<()> {
     let mut report = Report {
         schema_version: "2",
         thresholds: Thresholds { high: 80, low: 60 },
@@ -124,6 +131,13 @@ pub(super) fn write(out: &mut impl Write, findings: &Findings) -> io::Result<()>
         report.files.insert(&file.path, result);
     }
 
+    if stage == Stage::Listed {
+        for mutant in report.files.values_mut().flat_map(|file| &mut file.mutants) {
+            mutant.status = "Pending";
+            mutant.covered_by = None;
+        }
+    }
+
     for (index, test) in findings.tests.iter().enumerate() {
         let start = Position {
             line: test.line.max(1),
@@ -137,8 +151,10 @@ pub(super) fn write(out: &mut impl Write, findings: &Findings) -> io::Result<()>
         });
     }
 
-    serde_json::to_writer(&mut *out, &report)?;
-    writeln!(out)
+    let mut stdout = BufWriter::with_capacity(1 << 16, io::stdout().lock());
+    serde_json::to_writer(&mut stdout, &report)?;
+    writeln!(stdout)?;
+    stdout.flush()
 }
 
 fn result_of<'a>(

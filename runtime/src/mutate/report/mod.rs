@@ -7,7 +7,7 @@ mod json;
 mod lines;
 mod progress;
 
-use std::io::{self, BufWriter, Write};
+use std::io;
 use std::path::PathBuf;
 
 pub use findings::{Catch, Findings, Mutant, SourceFile, Tally, TestCase, Verdict};
@@ -19,6 +19,7 @@ use crate::report::console::Console;
 use crate::report::github::Annotations;
 use crate::report::{self, ReportOptions, Verbosity};
 use crate::text::escape;
+use json::Stage;
 use lines::Located;
 
 /// What to print, and how.
@@ -60,9 +61,7 @@ pub fn print(findings: &Findings, options: &Options) -> io::Result<()> {
     let missed = Located::missed(findings);
 
     if options.format == Format::Json {
-        let mut stdout = BufWriter::with_capacity(1 << 16, io::stdout().lock());
-        json::write(&mut stdout, findings)?;
-        stdout.flush()?;
+        json::print(findings, Stage::Judged)?;
     } else {
         for mutant in &missed {
             console.out(&human::line(mutant, console.out_palette));
@@ -77,6 +76,11 @@ pub fn print(findings: &Findings, options: &Options) -> io::Result<()> {
         console.err(&human::explain(findings, &missed, options, palette));
     }
     console.flush()
+}
+
+/// Writes mutants that have not been judged to stdout, as JSON in which each is `Pending`.
+pub fn print_pending(findings: &Findings) -> io::Result<()> {
+    json::print(findings, Stage::Listed)
 }
 
 /// GitHub shows only the first few annotations of a step, so the survivors come first.
