@@ -90,13 +90,25 @@ impl<'a> Environment<'a> {
         self.instances.get(id.0)
     }
 
-    /// The one id of the instance with this key.
+    /// A new instance of a test, or of a function that is no template. Its declaration keeps the
+    /// id, so it needs no place among the keys.
+    pub fn add_plain_instance(&self, def: DefId) -> InstanceId {
+        let key = InstanceKey {
+            def,
+            type_args: TypeList::new(),
+            comptime_args: Vec::new(),
+            pack: TypeList::new(),
+        };
+        InstanceId(self.instances.add_without_key(Instance::unchecked(key)))
+    }
+
+    /// The one id of the instance of a template with this key.
     pub fn intern_instance(&self, key: &InstanceKey) -> InstanceId {
         let create = || (key.clone(), Instance::unchecked(key.clone()));
         InstanceId(self.instances.intern(key, create))
     }
 
-    /// The instance of a function or test with these type arguments, and no comptime arguments or
+    /// The instance of a template with these type arguments, and no comptime arguments or
     /// pack.
     pub fn generic_instance(&self, def: DefId, type_args: TypeList) -> InstanceId {
         self.intern_instance(&InstanceKey {

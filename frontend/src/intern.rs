@@ -23,6 +23,20 @@ impl<K, V> Default for Interner<K, V> {
 }
 
 impl<K: Hash + Eq, V> Interner<K, V> {
+    /// A table with room for about this many keys.
+    pub fn with_capacity(keys: usize) -> Self {
+        let shard = |_| FxHashMap::with_capacity_and_hasher(keys / SHARDS, FxBuildHasher);
+        Interner {
+            shards: std::array::from_fn(shard).map(Mutex::new),
+            entries: boxcar::Vec::new(),
+        }
+    }
+
+    /// The index of a new entry that no key leads to.
+    pub fn add_without_key(&self, entry: V) -> u32 {
+        self.entries.push(entry) as u32
+    }
+
     /// The index of `key`. `create` makes the stored key and the entry of a new one, and may not
     /// intern.
     pub fn intern<Q>(&self, key: &Q, create: impl FnOnce() -> (K, V)) -> u32

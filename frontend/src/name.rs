@@ -14,7 +14,8 @@ use crate::intern::Interner;
 pub struct Name(u32);
 
 static NAMES: LazyLock<Interner<&'static [u8], &'static str>> = LazyLock::new(|| {
-    let names = Interner::default();
+    // Growing the table reads the text of every name again.
+    let names = Interner::with_capacity(12_000);
     for &word in WORDS {
         names.intern(word.as_bytes(), || (word.as_bytes(), word));
     }
@@ -22,59 +23,78 @@ static NAMES: LazyLock<Interner<&'static [u8], &'static str>> = LazyLock::new(||
 });
 
 /// How many names a thread remembers.
-const RECENT_COUNT: usize = 4096;
+const RECENT_COUNT: usize = 8192;
 
 thread_local! {
     /// Short names that this thread has met, each at the place that its hash gives. They spare the
     /// shared table's lock, and reading its text to compare.
-    static RECENT: Box<[Cell<(ShortText, Name)>]> =
-        vec![Cell::new((ShortText::default(), Name::EMPTY)); RECENT_COUNT].into();
+    static RECENT: Box<[Cell<Recent>]> = vec![Cell::new(NO_NAME); RECENT_COUNT].into();
 }
 
-/// A text of up to 24 bytes: its length, and pieces that cover it and may overlap.
-#[derive(Clone, Copy, Default, PartialEq)]
-struct ShortText(usize, [u64; 3]);
+/// A name of up to 24 bytes, known by its length and by three pieces that cover its text.
+#[derive(Clone, Copy)]
+struct Recent {
+    first: u64,
+    middle: u64,
+    last: u64,
+    length: u32,
+    name: Name,
+}
 
-impl ShortText {
-    fn new(text: &[u8]) -> Option<ShortText> {
-        fn pieces<const SIZE: usize>(text: &[u8]) -> [u64; 3] {
-            let last = text.len() - SIZE;
-            [0, last / 2, last].map(|start| {
-                let mut bytes = [0; 8];
-                bytes[..SIZE].copy_from_slice(&text[start..start + SIZE]);
-                u64::from_le_bytes(bytes)
-            })
-        }
+const NO_NAME: Recent = Recent {
+    first: 0,
+    middle: 0,
+    last: 0,
+    length: 0,
+    name: Name::EMPTY,
+};
 
-        let pieces = match text.len() {
-            1..4 => pieces::<1>(text),
-            4..8 => pieces::<4>(text),
-            8..=24 => pieces::<8>(text),
-            _ => return None,
-        };
-        Some(ShortText(text.len(), pieces))
-    }
+/// The first, middle and last `SIZE` bytes of a text, which may overlap.
+#[inline(always)]
+fn pieces<const SIZE: usize>(text: &[u8]) -> (u64, u64, u64) {
+    let piece = |start: usize| {
+        let mut bytes = [0; 8];
+        bytes[..SIZE].copy_from_slice(&text[start..start + SIZE]);
+        u64::from_le_bytes(bytes)
+    };
+    let last = text.len() - SIZE;
+    (piece(0), piece(last / 2), piece(last))
 }
 
 impl Name {
     /// The name with this text.
+    #[inline]
     pub fn new(text: impl AsRef<[u8]>) -> Name {
         let text = text.as_ref();
-        let Some(short) = ShortText::new(text) else {
-            return Name::intern(text);
+        let (first, middle, last) = match text.len() {
+            1..4 => pieces::<1>(text),
+            4..8 => pieces::<4>(text),
+            8..=24 => pieces::<8>(text),
+            _ => return Name::intern(text),
         };
+        let length = text.len() as u32;
+        let index = FxBuildHasher.hash_one((first, middle, last)) as usize % RECENT_COUNT;
 
-        let ShortText(length, [first, middle, last]) = short;
-        let hash = FxBuildHasher.hash_one((length, first, middle, last));
-        RECENT.with(|recent| {
-            let place = &recent[hash as usize % RECENT_COUNT];
-            if place.get().0 != short {
-                place.set((short, Name::intern(text)));
-            }
-            place.get().1
-        })
+        // The lexer comes here for every word. Comparing word by word keeps them in registers.
+        let known = RECENT.with(|recent| recent[index].get());
+        let difference = (known.first ^ first) | (known.middle ^ middle) | (known.last ^ last);
+        if difference == 0 && known.length == length {
+            return known.name;
+        }
+
+        let name = Name::intern(text);
+        let met = Recent {
+            first,
+            middle,
+            last,
+            length,
+            name,
+        };
+        RECENT.with(|recent| recent[index].set(met));
+        name
     }
 
+    #[inline(never)]
     fn intern(text: &[u8]) -> Name {
         Name(NAMES.intern(text, || {
             let kept: &'static str = String::from_utf8_lossy(text).into_owned().leak();

@@ -45,6 +45,12 @@ impl Program {
             .expect("a checked program names only its own items")
     }
 
+    /// The few items that have a fixed linker name, a section, `#[export]` or `#[embed]`, in the
+    /// order of the modules.
+    pub fn linker_items(&self) -> &[DefId] {
+        &self.declared.linker_items
+    }
+
     /// The lasting identity of an item, or of the declaration of a type.
     pub fn key(&self, def: DefId) -> DeclKey {
         self.declared.keys[def.index()].expect("a checked program names only its own declarations")

@@ -121,7 +121,7 @@ impl<'a> Names<'a> {
 
     /// Each declaration that stands for another symbol, with the declaration of that if it has one.
     pub fn redirections(&self) -> impl Iterator<Item = (DefId, Option<DefId>)> {
-        items(self.program).filter_map(|(def, item)| {
+        linker_items(self.program).filter_map(|(def, item)| {
             if item.symbol.is_none() && !self.program.is_embedded(def) {
                 return None;
             }
@@ -252,6 +252,11 @@ fn items(program: &Program) -> impl Iterator<Item = (DefId, &Item)> {
     defs.map(|&def| (def, program.item(def)))
 }
 
+fn linker_items(program: &Program) -> impl Iterator<Item = (DefId, &Item)> {
+    let defs = program.linker_items().iter();
+    defs.map(|&def| (def, program.item(def)))
+}
+
 /// Whether a test's label is `module.path#name`, which no other symbol can be called.
 fn is_qualified_name(label: &[u8], module: &str) -> bool {
     let rest = label.strip_prefix(module.as_bytes());
@@ -266,7 +271,7 @@ fn fixed_names(program: &Program, has_tests: bool) -> FxHashMap<&str, DefId> {
     };
 
     let mut fixed = FxHashMap::default();
-    for (def, item) in items(program) {
+    for (def, item) in linker_items(program) {
         if let Some(symbol) = item.symbol.as_deref()
             && (has_tests || !program.attributes(def).is_for_tests)
         {
@@ -282,7 +287,7 @@ fn fixed_names(program: &Program, has_tests: bool) -> FxHashMap<&str, DefId> {
 fn shared_embeds(program: &Program) -> FxHashMap<DefId, DefId> {
     let mut by_content = FxHashMap::default();
     let mut first_embeds = FxHashMap::default();
-    for (def, item) in items(program) {
+    for (def, item) in linker_items(program) {
         // One with a fixed linker name needs a symbol of its own.
         if let ItemKind::Global(global) = &item.kind
             && let Const::Bytes(bytes) = &global.value

@@ -4,7 +4,7 @@
 //! they name make up the next round. Symbols are numbered between rounds, in the order in which
 //! they are named, so the numbers do not depend on the threads.
 
-use mach_frontend::program::{InstanceId, ItemKind, Program};
+use mach_frontend::program::{DefId, InstanceId, ItemKind, Program};
 use mach_frontend::source::Sources;
 use mach_frontend::types::TypeId;
 use rayon::prelude::*;
@@ -195,7 +195,12 @@ fn roots(cx: &Context<'_>) -> Vec<(Key, ModuleId)> {
     let is_library = matches!(cx.options.goal, Goal::Library);
     let has_tests = matches!(cx.options.goal, Goal::Tests(_));
     let mut roots = Vec::new();
-    for &def in cx.program.modules.iter().flat_map(|module| &module.items) {
+    let candidates: Vec<&[DefId]> = if is_library {
+        cx.program.modules.iter().map(|it| &*it.items).collect()
+    } else {
+        vec![cx.program.linker_items()]
+    };
+    for &def in candidates.into_iter().flatten() {
         let item = cx.program.item(def);
         let attributes = cx.program.attributes(def);
         let is_offered = item.symbol.is_some() || item.section.is_some() || attributes.is_exported;

@@ -31,6 +31,8 @@ pub struct Declared {
     pub items: Vec<Option<Item>>,
     /// By [`DefId`].
     pub keys: Vec<Option<DeclKey>>,
+    /// As [`Program::linker_items`](program::Program::linker_items).
+    pub linker_items: Vec<DefId>,
     /// The globals that have `#[embed]`.
     pub embeds: EntitySet<DefId>,
     pub attributes: SecondaryMap<DefId, Attributes>,
@@ -52,6 +54,7 @@ impl Declared {
             modules: _,
             properties: _,
             keys: _,
+            linker_items: _,
             embeds: _,
             attributes: _,
         } = self;
@@ -84,6 +87,7 @@ impl Resolver<'_> {
             unmutated: FxHashMap::default(),
             items: std::iter::repeat_with(|| None).take(count).collect(),
             keys: vec![None; count],
+            linker_items: Vec::new(),
             embeds: EntitySet::new(),
             attributes: SecondaryMap::new(),
             expectations: Vec::new(),
@@ -162,6 +166,13 @@ impl Resolver<'_> {
             }
             if self.table.owner(def).has_decorator(DecoratorName::Embed) {
                 declared.embeds.insert(def);
+            }
+            if item.symbol.is_some()
+                || item.section.is_some()
+                || declared.attributes[def].is_exported
+                || declared.embeds.contains(def)
+            {
+                declared.linker_items.push(def);
             }
             module.items.push(def);
             declared.items[def.index()] = Some(item);

@@ -19,7 +19,7 @@ use crate::owner::Owner;
 use crate::program::{DefId, InstanceId};
 use crate::source::Sources;
 use crate::syntax::{Decl, DeclKind, ExprKind, Guard};
-use crate::types::{Origin, TypeList};
+use crate::types::Origin;
 
 pub struct DeclarationTable<'a> {
     pub env: &'a Environment<'a>,
@@ -99,8 +99,8 @@ impl<'a> DeclarationTable<'a> {
 
     /// The one instance of a test, or of a function that is no template.
     pub fn plain_instance(&self, def: DefId) -> InstanceId {
-        let intern = || self.env.generic_instance(def, TypeList::new());
-        *self.cells(def).instance.get_or_init(intern)
+        let add = || self.env.add_plain_instance(def);
+        *self.cells(def).instance.get_or_init(add)
     }
 
     pub(super) fn entry(&self, def: DefId) -> &'a TableEntry {

@@ -96,6 +96,9 @@ impl Lasting<'_> {
         let Some(arguments) = &spelled.arguments else {
             return self.plain_instance(def);
         };
+        if !self.is_template(def) {
+            return None;
+        }
 
         let values = arguments.values.iter().map(|it| self.find_value(it));
         let key = InstanceKey {

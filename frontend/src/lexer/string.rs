@@ -37,6 +37,14 @@ pub fn bytes(text: &[u8]) -> Result<Vec<u8>, BadLiteral> {
         return Ok(join_lines(text));
     }
 
+    // Most literals have no escape.
+    if let [quote, rest @ ..] = text
+        && let Some(end) = memchr::memchr2(*quote, b'\\', rest)
+        && rest[end] == *quote
+    {
+        return Ok(rest[..end].to_vec());
+    }
+
     let mut bytes = Vec::with_capacity(text.len());
     let mut at = 1;
     while let Some(&byte) = text.get(at) {

@@ -153,7 +153,8 @@ impl WatchedInputs {
             }
         }
 
-        let is_recent = |path: &&PathBuf| self.seen.get(*path) != stamps.get(*path);
+        let is_soon = steady_since.elapsed() < SETTLE_TIME;
+        let is_recent = |path: &&PathBuf| is_soon && self.seen.get(*path) != stamps.get(*path);
         self.just_saved = Vec::from_iter(self.alarm.heard().keys().filter(is_recent).cloned());
         self.alarm.forget(|_| false);
         (self.seen, self.is_stamped) = (stamps, true);
@@ -335,21 +336,21 @@ impl WatchedInputs {
     }
 
     fn stamps(&self) -> Stamps {
-        let mut paths = self.files.clone();
-        for folder in &self.source_folders {
-            paths.extend(source_files(folder));
-        }
-        for (folder, pattern) in &self.patterns {
-            paths.extend(pattern::matches(folder, pattern));
-        }
+        let (files, folders, patterns) = (&self.files, &self.source_folders, &self.patterns);
+        let list = || {
+            let sources = folders.iter().flat_map(|folder| source_files(folder));
+            let matches = (patterns.iter()).flat_map(|(from, it)| pattern::matches(from, it));
+            Vec::from_iter(sources.chain(matches).filter(|path| !files.contains(path)))
+        };
+        let with_stamp = |path: &PathBuf| Some((path.clone(), stamp(path)?));
+        let stamp_known = || Stamps::from_iter(files.iter().filter_map(with_stamp));
 
-        let mut stamps = Stamps::default();
-        stamps.reserve(paths.len());
-        for path in paths {
-            if let Some(stamp) = stamp(&path) {
-                stamps.insert(path, stamp);
-            }
-        }
+        // A round waits for this, so it uses the threads of the build once those have started.
+        let (mut stamps, others) = match rayon::current_thread_index() {
+            Some(_) => rayon::join(stamp_known, list),
+            None => (stamp_known(), list()),
+        };
+        stamps.extend(others.iter().filter_map(with_stamp));
         stamps
     }
 }

@@ -53,7 +53,7 @@ pub fn check_reached<'a>(
         }
     }
     let has_tests = matches!(demand, Demand::Tests(_));
-    for &def in declared.modules.iter().flat_map(|module| &module.items) {
+    for &def in &declared.linker_items {
         let item = walk.item(def);
         let is_offered =
             item.symbol.is_some() || item.section.is_some() || declared.attributes[def].is_exported;

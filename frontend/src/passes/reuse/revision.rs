@@ -54,7 +54,9 @@ impl Shift {
 pub fn revisions(last: &Suspended, texts: &[SourceFile]) -> Option<Vec<(ModuleId, Revision)>> {
     // The paths are those that the last check has noted.
     let disk = Disk::default();
-    let modules: Vec<_> = last.loaded.modules.iter().zip(texts).collect();
+    let mut modules: Vec<_> = last.loaded.modules.iter().zip(texts).collect();
+    // The file that was saved last is the likeliest to take long, and has no stamp.
+    modules.sort_by_key(|((_, module), _)| module.stamp.is_some());
     let revise_all = || {
         let revise = |&((id, module), text)| Some((id, revise(&disk, module, text)?));
         modules.par_iter().with_max_len(8).map(revise).collect()
