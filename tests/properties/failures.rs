@@ -54,7 +54,7 @@ fun indexes(i: u8) i32 { var table: [20]u8; ret table[i]::i32; }"#;
     let exit = [
         "exited with status 101",
         "x = -8\n",
-        "demo.main.panics at src/main.mach:5",
+        "src/main.mach:5: the test ended its process here",
     ];
     fails_with(&output, "panics", &exit);
     fails_with(
@@ -126,6 +126,7 @@ fn a_skipped_build_shrinks_a_failure_too() {
     project.write("armed", "");
     let output = project.mach("test --timings").exits(1);
     fails_with(&output, "p", &["x = 41\n"]);
+    output.stderr_has("nothing was built");
 }
 
 #[test]

@@ -93,7 +93,10 @@ impl<'a> Tracer<'a> {
         // The system call is the same for every panic, so the line to show is in the test's file.
         let frames = self.frames(exit);
         let own = frames.iter().find(|frame| self.is_test(frame));
-        let position = own.and_then(|frame| frame.position.as_ref());
+        // The frames of a property end in its own function, which is an ordinary one.
+        let outermost = frames.last().and_then(|frame| frame.position.as_ref());
+        let in_file = outermost.filter(|at| self.place(at).file == test.place.file);
+        let position = own.and_then(|frame| frame.position.as_ref()).or(in_file);
         let home = position.map_or(self.source_folder, |at| &at.file);
 
         let text = "the test ended its process here".to_owned();

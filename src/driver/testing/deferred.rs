@@ -164,6 +164,7 @@ fn rebuild(
 ) -> Option<(TestProgram, CompiledTests)> {
     let (project, cell) = (suite.project.clone(), suite.cell.clone());
     let mut again = Suite::new(session, project, cell, suite.options).ok()?;
+    again.division.clone_from(&suite.division);
     let lower = |session: &mut Session| {
         let program = again.collect(session, Depth::Run)?;
         if again.tests.len() != suite.tests.len() {

@@ -1,6 +1,7 @@
 //! Runs the tests of one executable, explains their failures and remembers their results.
 
 use std::path::{Path, PathBuf};
+use std::time::Instant;
 
 use mach_runtime::Interrupts;
 use mach_runtime::event::{Message, Outcome, Test};
@@ -79,10 +80,14 @@ impl TestRun<'_> {
         if let Some(first_tests) = first_tests {
             first_tests.remove_file();
         }
-        let finished = finished?;
+        let (mut finished, ended) = (finished?, Instant::now());
         deferred
             .explain_and_report(self, explainer.as_ref(), reporter)
             .map_err(RunError::Report)?;
+        // Shrinking counts as a part of the run, and a build does not.
+        if explainer.is_some() {
+            finished.summary.duration += ended.elapsed();
+        }
         Ok(finished)
     }
 

@@ -229,6 +229,12 @@ fn key_digest(session: &Session, suite: &Suite<'_>, manifests: usize) -> Option<
         listing,
         // The record has the fingerprints, which depend on these.
         suite.run_conditions(),
+        // The test of a property holds its inputs.
+        (
+            suite.options.properties,
+            suite.skip_code(),
+            suite.saved_files(),
+        ),
         // It has the places of the tests as they are shown from this folder.
         &session.current_folder,
     )))

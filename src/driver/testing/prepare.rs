@@ -85,11 +85,7 @@ impl Suite<'_> {
             let tests = if is_named { &selected } else { &prepared.due };
             let tests = self.narrow(session, &program, lowered, tests)?;
             let executable = self.build(session, &program, tests, &prepared.due)?;
-            // The key does not cover the inputs of a property.
-            let is_property = |&index: &usize| program.inputs.of(index).is_some();
-            if let Some(key) = key
-                && !selected.iter().any(is_property)
-            {
+            if let Some(key) = key {
                 key.save(session, self, &program, &executable);
             }
             prepared.executable = Some(executable);

@@ -7,10 +7,11 @@ use mach_frontend::project::Project;
 use mach_runtime::property::Input;
 use mach_runtime::property::saved::{FOLDER, Store};
 use mach_runtime::text::escape;
+use xxhash_rust::xxh3::xxh3_128;
 
 use super::Subject;
-use crate::driver::Session;
 use crate::driver::testing::Suite;
+use crate::driver::{Session, pattern};
 
 impl Suite<'_> {
     /// The saved inputs of a property with their files. One that cannot run gets a warning.
@@ -38,6 +39,25 @@ impl Suite<'_> {
             }
         }
         inputs
+    }
+
+    /// The path and a digest of each saved input that a build of the tests may read.
+    pub(in crate::driver::testing) fn saved_files(&self) -> Vec<(PathBuf, Option<u128>)> {
+        let options = &self.plan.check_options;
+        let tested = if options.tests_dependencies {
+            options.packages.len()
+        } else {
+            1
+        };
+
+        let mut files = Vec::new();
+        for package in options.packages.iter().take(tested) {
+            for file in pattern::matches(&package.root, &every_file()) {
+                let content = std::fs::read(&file).ok();
+                files.push((file, content.map(|bytes| xxh3_128(&bytes))));
+            }
+        }
+        files
     }
 }
 
