@@ -188,7 +188,10 @@ impl Confinement {
 
         // A program that is named by one of our descriptors must reach the warden as one.
         let executable = if program.starts_with("/proc/self/fd") {
-            Some(File::open(program)?)
+            // Its number ends up on the program's stack, whose addresses must not vary. So it has
+            // three digits, if the limit on descriptors allows.
+            let file = File::open(program)?;
+            Some(rustix::io::fcntl_dupfd_cloexec(&file, 100).map_or(file, File::from))
         } else {
             None
         };

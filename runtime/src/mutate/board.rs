@@ -45,6 +45,13 @@ impl Switchboard {
         self.word(Field::Steps).load(Ordering::SeqCst)
     }
 
+    /// Whether a stray write has hit the words that [`Switchboard::prepare`] was given.
+    pub fn is_damaged(&self, switch: u64) -> bool {
+        let words =
+            [Field::Signature, Field::Switch].map(|it| self.word(it).load(Ordering::SeqCst));
+        words != [SIGNATURE, switch]
+    }
+
     pub fn is_exhausted(&self) -> bool {
         self.word(Field::Exhausted).load(Ordering::SeqCst) == 1
     }

@@ -5,6 +5,7 @@ use std::os::fd::{AsFd, AsRawFd, BorrowedFd};
 use std::process::Command;
 
 use mach_protocol::launch::{CHANNEL_VARIABLE, RUN_FLAG, SERVE_FLAG};
+use rustix::process::{Resource, getrlimit, setrlimit};
 
 use super::Subject;
 use crate::confine::Confined;
@@ -15,6 +16,18 @@ use crate::run::worker::command_for;
 
 /// How much of the start of a test's output is kept.
 const EXCERPT_SIZE: usize = 16 << 10;
+
+/// How many times larger a frame of optimised code can get by its switches, which prevent inlining.
+const GROWTH_OF_FRAMES: u64 = 16;
+
+/// Gives the programs that we start from here on a larger stack, as far as the hard limit allows.
+pub fn make_room_for_optimized_frames() {
+    let mut limit = getrlimit(Resource::Stack);
+    let wanted = limit.current.map(|it| it.saturating_mul(GROWTH_OF_FRAMES));
+    limit.current = wanted.map(|it| it.min(limit.maximum.unwrap_or(u64::MAX)));
+    // Without it, a deep test fails its unmutated run, and is reported.
+    let _ = setrlimit(Resource::Stack, limit);
+}
 
 /// A running fork server, test or runner. Dropping it ends all its processes.
 pub(super) struct Launched {
@@ -35,7 +48,7 @@ impl Launched {
         socket: BorrowedFd<'_>,
     ) -> io::Result<Launched> {
         let mut command = command_for(subject.plan.executable);
-        command.args([SERVE_FLAG, &channel.file().as_raw_fd().to_string()]);
+        command.args([SERVE_FLAG, &number_of(channel.file())]);
         Launched::start(subject, command, &[channel.file(), board, socket])
     }
 
@@ -47,10 +60,9 @@ impl Launched {
         index: usize,
     ) -> io::Result<Launched> {
         let executable = subject.plan.executable;
-        let descriptor = channel.file().as_raw_fd();
         if subject.plan.options.runner.is_empty() {
             let mut command = command_for(executable);
-            command.args([RUN_FLAG, &descriptor.to_string(), &index.to_string()]);
+            command.args([RUN_FLAG, &number_of(channel.file()), &index.to_string()]);
             return Launched::start(subject, command, &[channel.file(), board]);
         }
 
@@ -65,7 +77,7 @@ impl Launched {
         command.arg(index.to_string());
         command.env(
             CHANNEL_VARIABLE,
-            channel.renew_token() + &inherited(descriptor),
+            channel.renew_token() + &inherited(channel.file().as_raw_fd()),
         );
         Launched::start(
             subject,
@@ -114,4 +126,10 @@ impl Launched {
             rustix::fs::OFlags::empty(),
         )?)
     }
+}
+
+/// Always of the same length, since the arguments decide where the stack starts, and that what a
+/// mutant makes of a stray write.
+fn number_of(descriptor: BorrowedFd<'_>) -> String {
+    format!("{:05}", descriptor.as_raw_fd())
 }

@@ -14,7 +14,7 @@ use mach_protocol::control::{Field, Job};
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 
 use super::Subject;
-use super::board::Switchboard;
+use super::board::{Switchboard, UNLIMITED_STEPS};
 use super::crew::Crew;
 use super::launch::Launched;
 use super::meter::{Allowance, Meter};
@@ -262,14 +262,26 @@ impl<'a> Tester<'a> {
     }
 
     fn judge(&self, trial: &Trial, ending: Ending) -> End {
-        if self.board.is_exhausted() {
-            return End::Exceeded(Catch::Endless);
+        if let Some(catch) = self.catch_on_board(trial) {
+            return End::Exceeded(catch);
         }
         let (plan, rules) = (self.subject.plan, self.subject.rules);
         let evidence = self.channel.evidence(plan.tests[trial.position].index);
         match verdict::judge(ending, evidence, rules.early_exit, plan.options.skip_code) {
             Some(outcome) => End::Judged(outcome),
             None => End::NeverBegan(ExitStatus::default()),
+        }
+    }
+
+    /// What the switchboard shows against a mutant, however its test ends.
+    fn catch_on_board(&self, trial: &Trial) -> Option<Catch> {
+        if trial.allowance.steps == UNLIMITED_STEPS {
+            None
+        } else if self.board.is_damaged(trial.switch) {
+            // It wrote where the program has no variable, and may have switched itself off.
+            Some(Catch::Crash)
+        } else {
+            self.board.is_exhausted().then_some(Catch::Endless)
         }
     }
 
@@ -283,7 +295,7 @@ impl<'a> Tester<'a> {
     ) -> io::Result<(Woken, Tried)> {
         let started = Instant::now();
         let mut meter = Meter::start();
-        let woken = self.watch(launched, socket, &trial.allowance, &mut meter);
+        let woken = self.watch(launched, socket, trial, &mut meter);
         if meter.has_slept {
             self.crew.return_to_seat();
         }
@@ -303,10 +315,10 @@ impl<'a> Tester<'a> {
         &mut self,
         launched: &mut Launched,
         mut socket: Option<&UnixStream>,
-        allowance: &Allowance,
+        trial: &Trial,
         meter: &mut Meter,
     ) -> io::Result<Woken> {
-        let mut steps_left = allowance.steps;
+        let mut steps_left = trial.allowance.steps;
         loop {
             let end = launched.confined.process.end_signal();
             let mut waits = [launched.pipe(), end, socket.map_or(end, AsFd::as_fd)]
@@ -333,9 +345,9 @@ impl<'a> Tester<'a> {
                 if (self.subject.should_stop)() || self.crew.has_failed() {
                     return Ok(Woken::Ended(End::Interrupted));
                 }
-                // One process of the test is out of steps, and another waits for it.
-                if self.board.is_exhausted() {
-                    return Ok(Woken::Ended(End::Exceeded(Catch::Endless)));
+                // One process of the test may be out of steps while another waits for it.
+                if let Some(catch) = self.catch_on_board(trial) {
+                    return Ok(Woken::Ended(End::Exceeded(catch)));
                 }
 
                 let before = std::mem::replace(&mut steps_left, self.board.steps_left());
@@ -348,7 +360,7 @@ impl<'a> Tester<'a> {
                     self.crew.leave_seat();
                 }
             }
-            if let Some(excess) = meter.excess(allowance, launched.output.total) {
+            if let Some(excess) = meter.excess(&trial.allowance, launched.output.total) {
                 return Ok(Woken::Ended(End::Exceeded(excess)));
             }
         }

@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 use clap::builder::{PathBufValueParser, TypedValueParser};
 use clap::{ValueEnum, ValueHint};
 use mach::driver::testing::{CoverageOptions, NoTests, SelectOptions, TestOptions};
-use mach_runtime::report::{Format, ReportOptions, Verbosity};
+use mach_runtime::report::{Format, ReportOptions};
 use mach_runtime::run::{Capturing, RunOptions};
 use mach_runtime::select::Partition;
 use mach_runtime::text::parse_duration;
@@ -220,15 +220,10 @@ impl ReportArgs {
             FormatName::Tap => Format::Tap,
             FormatName::Github => Format::Github,
         };
-        let verbosity = match console.verbose {
-            _ if console.quiet => Verbosity::Quiet,
-            0 => Verbosity::Normal,
-            _ => Verbosity::Verbose,
-        };
         let (junit, started) = (self.junit.clone(), Some(Instant::now()));
         ReportOptions {
             format,
-            verbosity,
+            verbosity: console.verbosity(),
             junit,
             progress: !console.quiet && !records::is_on(),
             started,

@@ -54,7 +54,6 @@ impl OutputFolder {
     }
 
     /// Keeps the caches in another folder, for a command whose builds are unlike all others.
-    #[allow(dead_code)]
     pub(super) fn move_caches(&mut self, folder: &'static str) {
         self.caches = folder;
     }
