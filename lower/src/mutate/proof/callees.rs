@@ -125,7 +125,7 @@ impl<'a> Callees<'a> {
     }
 
     /// The body that a call of an instance runs, unless the linker may choose another.
-    fn tree_of(&self, id: InstanceId) -> Option<Tree<'a>> {
+    pub(super) fn tree_of(&self, id: InstanceId) -> Option<Tree<'a>> {
         let instance = self.program.instance(id);
         if self.program.attributes(instance.key.def).is_weak {
             return None;

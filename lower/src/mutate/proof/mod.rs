@@ -11,10 +11,12 @@
 //! | `values` | The values that an expression can have, given those facts. |
 //! | `paths` | Whether two ways on from a condition come to the same. |
 //! | `liveness` | Which stores nothing reads. |
+//! | `outputs` | Which first values a call overwrites. |
 
 mod callees;
 mod facts;
 mod liveness;
+mod outputs;
 mod paths;
 mod traits;
 mod values;
@@ -22,6 +24,7 @@ mod values;
 pub(super) use callees::Callees;
 pub(super) use facts::{Facts, Orders};
 pub(super) use liveness::dead_stores;
+pub(super) use outputs::is_filled_first;
 pub(super) use paths::Onward;
 pub(super) use traits::{Shape, Study};
 pub(super) use values::{Bounds, fold};

@@ -80,7 +80,8 @@ fn keeps_type(old: i128, new: i128, ty: IntType) -> bool {
 fn respell(written: &[u8], value: i128) -> Option<String> {
     if written.starts_with(b"'") {
         return Some(match u8::try_from(value).ok()? {
-            byte @ (b'\'' | b'\\' | ..b' ' | 0x7f..) => format!("'\\x{byte:02x}'"),
+            byte @ (b'\'' | b'\\') => format!("'\\{}'", char::from(byte)),
+            byte @ (..b' ' | 0x7f..) => format!("'\\x{byte:02x}'"),
             byte => format!("'{}'", char::from(byte)),
         });
     }

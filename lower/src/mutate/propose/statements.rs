@@ -6,7 +6,7 @@ use smallvec::SmallVec;
 
 use super::guards;
 use super::{Position, Proposal, Proposer};
-use crate::mutate::proof::{Facts, Onward, Orders};
+use crate::mutate::proof::{Facts, Onward, Orders, is_filled_first};
 use crate::mutate::{Change, Kind, Site};
 
 /// An `if` chain, from one of its arms on.
@@ -42,7 +42,11 @@ impl Proposer<'_> {
             ..Position::default()
         };
         match &stmt.kind {
-            &StmtKind::Local(local, value) => self.declaration(stmt, local, value, at),
+            &StmtKind::Local(local, value) => {
+                let is_moot = self.dead_stores.contains(&stmt.id)
+                    || is_filled_first(self.study, local, onward.stmts);
+                self.declaration(local, value, Position { is_moot, ..at });
+            }
             &StmtKind::Expr(expr) => self.expr_stmt(stmt, expr, at),
             StmtKind::Block(inner) => self.block(inner, false),
             StmtKind::If(arms) => self.if_chain(arms, onward, block_end, at),
@@ -74,15 +78,8 @@ impl Proposer<'_> {
         self.facts.forget(self.study.traits(id).writes);
     }
 
-    fn declaration(
-        &mut self,
-        stmt: &Stmt,
-        local: LocalId,
-        value: Option<ExprId>,
-        mut at: Position,
-    ) {
+    fn declaration(&mut self, local: LocalId, value: Option<ExprId>, mut at: Position) {
         if let Some(value) = value {
-            at.is_moot = self.dead_stores.contains(&stmt.id);
             at.is_fixed =
                 self.comptime_locals.contains(&local) && !self.study.traits(value).is_variable;
             self.forget_writes_of(value);
