@@ -50,7 +50,8 @@ pub(super) fn remove_tree(path: &Path) -> io::Result<()> {
         return Ok(());
     }
     fs::set_permissions(path, Permissions::from_mode(0o700))?;
-    for entry in fs::read_dir(path)? {
+    // A deep tree would use up the descriptors if each level stayed open.
+    for entry in fs::read_dir(path)?.collect::<Vec<_>>() {
         remove_tree(&entry?.path())?;
     }
     fs::remove_dir(path)

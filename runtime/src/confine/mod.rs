@@ -46,6 +46,7 @@ const HARMLESS_DEVICES: [&str; 6] = ["null", "zero", "full", "random", "urandom"
 const CONFINED_FLAG: &str = "--confined";
 
 /// A way to confine commands that works on this machine.
+#[derive(Clone)]
 pub struct Confinement {
     /// Absent if commands run unconfined.
     way: Option<Way>,
@@ -84,7 +85,7 @@ impl Confinement {
     /// Like [`Confinement::choose`], with another program that calls [`serve_if_asked`] as warden.
     pub fn choose_with(project: &Path, warden: &Path) -> Result<Confinement, Refusal> {
         let mut causes = String::new();
-        for way in Way::ALL {
+        for way in [Way::Namespaces, Way::Landlock] {
             match Confinement::try_way(way, project, warden) {
                 Ok(confinement) => return Ok(confinement),
                 Err(error) => causes += &format!("  with {}: {error}\n", way.name()),
@@ -109,7 +110,16 @@ impl Confinement {
 
     /// Whether two commands that run at once share no files and no ports.
     pub fn is_private(&self) -> bool {
-        self.way == Some(Way::Namespaces)
+        matches!(self.way, Some(Way::Namespaces | Way::PlainNamespaces))
+    }
+
+    /// One that is as safe, for tests that fail in this one. Its temporary folders are empty, but
+    /// they are no overlays, on which some code refuses to work.
+    pub fn alternative(&self) -> Option<Confinement> {
+        if self.way != Some(Way::Namespaces) {
+            return None;
+        }
+        Confinement::try_way(Way::PlainNamespaces, &self.project, &self.warden).ok()
     }
 
     /// What to tell a user whose tests fail in this confinement.

@@ -23,16 +23,18 @@ pub(super) const COUNT: u8 = 1;
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Way {
     Namespaces,
+    /// The same, with temporary folders that are empty and no overlays.
+    PlainNamespaces,
     Landlock,
 }
 
 impl Way {
-    /// The better way comes first.
-    pub const ALL: [Way; 2] = [Way::Namespaces, Way::Landlock];
+    pub const ALL: [Way; 3] = [Way::Namespaces, Way::PlainNamespaces, Way::Landlock];
 
     pub fn name(self) -> &'static str {
         match self {
             Way::Namespaces => "user namespaces",
+            Way::PlainNamespaces => "user namespaces and empty temporary folders",
             Way::Landlock => "Landlock",
         }
     }
@@ -40,7 +42,7 @@ impl Way {
     /// What a test cannot do when it is confined this way.
     pub fn hint(self) -> &'static str {
         match self {
-            Way::Namespaces => {
+            Way::Namespaces | Way::PlainNamespaces => {
                 "the tests ran confined: they reach no network but their own loopback and no \
                  socket or device of this machine, and cannot rename a folder that was there \
                  before them"

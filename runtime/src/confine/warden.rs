@@ -59,7 +59,7 @@ pub(super) fn serve(arguments: impl Iterator<Item = OsString>) -> io::Result<Exi
         lower_limit(Resource::Core, 0)?;
     }
     let ended = match order.way {
-        Way::Namespaces => namespaces::run(&order, &control),
+        Way::Namespaces | Way::PlainNamespaces => namespaces::run(&order, &control),
         #[cfg(target_arch = "x86_64")]
         Way::Landlock => super::landlock::run(&order, &control),
         #[cfg(not(target_arch = "x86_64"))]

@@ -8,7 +8,7 @@ use mach_lower::fingerprints::digest;
 use mach_lower::mutate::Mutant;
 use mach_runtime::Interrupts;
 use mach_runtime::confine::Confinement;
-use mach_runtime::event::{Message, Severity, Summary, Test, TestResult};
+use mach_runtime::event::{Message, Outcome, Severity, Summary, Test, TestResult};
 use mach_runtime::mutate::report::{Findings, Verdict};
 use mach_runtime::mutate::{Docket, Survey, judge, make_room_for_optimized_frames, survey};
 
@@ -59,6 +59,8 @@ struct Court {
     part: usize,
     built: ConfinedTests,
     survey: Survey,
+    /// The one in which the survey was made.
+    confinement: Confinement,
     /// The number of its first test among those of all artifacts.
     first_test: u32,
     /// The numbers of the mutants that its tests reach.
@@ -84,17 +86,17 @@ impl Campaign<'_> {
         }
 
         let interrupts = Interrupts::watch();
-        let surroundings = Surroundings {
-            confinement: &confinement,
-            should_stop: &|| interrupts.signal().is_some(),
-        };
+        let should_stop = &|| interrupts.signal().is_some();
 
         let mut standings = Standings::new(&self.mutants);
         let mut courts = Vec::new();
         for (part, built) in executables {
-            let surveyed =
-                self.suites.parts[part].with_subject(session, &built, surroundings, survey);
-            let Some(survey) = surveyed? else {
+            let surroundings = Surroundings {
+                confinement: &confinement,
+                should_stop,
+            };
+            let Some((survey, confinement)) = self.survey(session, part, &built, surroundings)?
+            else {
                 return Ok(Conclusion::Interrupted(interrupts.signal().unwrap_or(0)));
             };
             let mut court = Court {
@@ -102,6 +104,7 @@ impl Campaign<'_> {
                 first_test: standings.add_tests(&built.tests, session, &root),
                 built,
                 survey,
+                confinement,
                 reached: Vec::new(),
             };
             if let Some(failed) = self.failed_tests(session, &court, surroundings)? {
@@ -118,6 +121,10 @@ impl Campaign<'_> {
             }
         }
         for court in &courts {
+            let surroundings = Surroundings {
+                confinement: &court.confinement,
+                should_stop,
+            };
             self.judge(session, court, surroundings, &mut standings, observer)?;
         }
 
@@ -163,6 +170,39 @@ impl Campaign<'_> {
         self.notices
             .extend(self.suites.skipped.iter().map(SkippedCell::warning));
         Ok(executables)
+    }
+
+    /// Runs a part's tests unmutated, in the alternative confinement if only that lets them pass.
+    fn survey(
+        &self,
+        session: &Session,
+        part: usize,
+        built: &ConfinedTests,
+        surroundings: Surroundings<'_>,
+    ) -> Result<Option<(Survey, Confinement)>, MutateError> {
+        let survey_in = |confinement: &Confinement| {
+            let surroundings = Surroundings {
+                confinement,
+                ..surroundings
+            };
+            self.suites.parts[part].with_subject(session, built, surroundings, survey)
+        };
+        let passes = |survey: &Survey| survey.tests.iter().all(|test| test.has_passed());
+        let Some(first) = survey_in(surroundings.confinement)? else {
+            return Ok(None);
+        };
+
+        // A test that hangs would make the user wait for its timeout twice.
+        let mut outcomes = first.tests.iter().map(|test| &test.result.outcome);
+        if !passes(&first)
+            && !outcomes.any(|outcome| matches!(outcome, Outcome::TimedOut(_)))
+            && let Some(alternative) = surroundings.confinement.alternative()
+            && let Some(second) = survey_in(&alternative)?
+            && passes(&second)
+        {
+            return Ok(Some((second, alternative)));
+        }
+        Ok(Some((first, surroundings.confinement.clone())))
     }
 
     fn failed_tests(

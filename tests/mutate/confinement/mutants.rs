@@ -58,6 +58,28 @@ fn mutants_harm_nothing_and_tests_that_write_files_pass() {
 }
 
 #[test]
+fn tests_that_refuse_an_overlay_get_plain_temporary_folders() {
+    let script = with_project(
+        r#"cat >>src/a.mach <<'END'
+        test "no overlay" {
+            var system: [16]i64;
+            sys.call(137, 43, "/tmp":~i64, (?system[0]):~i64, 0, 0);
+            if (system[0] == 0x794c7630) { ret 1; }
+        }
+END
+        mach mutate --file src/a.mach || echo status $?; ls /tmp"#,
+    );
+    for setting in Setting::all() {
+        if matches!(setting, Setting::User | Setting::ReadOnly) {
+            setting
+                .run(&script)
+                .stdout_has("SURVIVED src/a.mach:7:9: the condition became true\n")
+                .stdout_has("status 1\nwork\n");
+        }
+    }
+}
+
+#[test]
 fn without_a_way_to_confine_only_the_flag_runs_mutants() {
     if Setting::all().is_empty() || !has_tool("strace") {
         return;

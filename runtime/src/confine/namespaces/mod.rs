@@ -106,7 +106,7 @@ fn run_inside(order: &Order, control: &UnixStream) -> io::Result<ExitStatus> {
     let executable = fs::metadata(&order.program);
 
     namespaces::start_loopback().step("start their loopback")?;
-    let layers = view::build(&order.project)?;
+    let layers = view::build(&order.project, order.way)?;
     set_limits();
     namespaces::make_read_only(&below(VIEW, "/proc")).step("protect `/proc`")?;
     replace_null_streams()?;

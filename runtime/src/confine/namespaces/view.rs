@@ -19,6 +19,7 @@ use rustix::process::geteuid;
 use super::layers::Layers;
 use super::mounts::{self, Mount};
 use crate::confine::folders::temporary_folders;
+use crate::confine::order::Way;
 use crate::confine::{
     COPIED_BYTES, COPIED_SIZE, HARMLESS_DEVICES, SCRATCH_BYTES, SCRATCH_FILES, Step,
 };
@@ -39,7 +40,7 @@ pub(super) fn below(root: impl AsRef<Path>, path: impl AsRef<Path>) -> PathBuf {
 }
 
 /// Moves this process into a new scratch area, and builds the view there.
-pub(super) fn build(project: &Path) -> io::Result<Layers> {
+pub(super) fn build(project: &Path, way: Way) -> io::Result<Layers> {
     let mut builder = Builder {
         project,
         mounts: mounts::list().step("list the mounts")?,
@@ -49,6 +50,11 @@ pub(super) fn build(project: &Path) -> io::Result<Layers> {
         folders_made: 0,
         copied_bytes: 0,
     };
+    let mut emptied = BTreeSet::new();
+    if way == Way::PlainNamespaces {
+        emptied = temporary_folders(project);
+        emptied.retain(|folder| builder.written.contains(folder));
+    }
     enter_scratch_area()?;
 
     builder.show(Path::new("/"))?;
@@ -56,7 +62,9 @@ pub(super) fn build(project: &Path) -> io::Result<Layers> {
     // For an ordinary user an overlay cannot copy another user's folder, not even to hold a change
     // further down. It never has to copy its own top, so these become tops.
     for folder in builder.written.clone() {
-        if !builder.shown.contains(&folder) {
+        if emptied.contains(&folder) {
+            builder.show_empty(&folder)?;
+        } else if !builder.shown.contains(&folder) {
             builder.show(&folder)?;
         }
     }
@@ -125,6 +133,23 @@ impl Builder<'_> {
         } else {
             Ok(())
         }
+    }
+
+    /// Shows a plain folder of the scratch area, with only the entries that lead to written folders.
+    fn show_empty(&mut self, folder: &Path) -> io::Result<()> {
+        let (original, plain) = (self.new_folder()?, self.new_folder()?);
+        let kept = entries_towards(folder, &self.written);
+        for name in kept.iter().flat_map(|entry| entry.file_name()) {
+            fs::create_dir(original.join(name))?;
+            fs::create_dir(plain.join(name))?;
+        }
+        copy_rights(&below(REAL, folder), &plain)?;
+        bind(&plain, &below(VIEW, folder)).step_at("cover", folder)?;
+        // It is refreshed as an overlay is, whose changes and whose view are the same folder.
+        self.layers.add(original, plain.clone(), plain);
+
+        self.shown.retain(|shown| !shown.starts_with(folder));
+        kept.iter().try_for_each(|entry| self.show(entry))
     }
 
     fn is_needed(&self, path: &Path) -> bool {
@@ -213,13 +238,7 @@ impl Builder<'_> {
             .map(|entry| folder.join(entry.file_name()))
             .collect();
         let known = self.mounts.iter().map(|mount| &mount.path);
-        for place in known.chain(&self.written) {
-            let first = place
-                .strip_prefix(folder)
-                .ok()
-                .and_then(|rest| rest.iter().next());
-            entries.extend(first.map(|name| folder.join(name)));
-        }
+        entries.extend(entries_towards(folder, known.chain(&self.written)));
         entries
     }
 
@@ -306,6 +325,16 @@ impl Builder<'_> {
         fs::create_dir(&folder)?;
         Ok(folder)
     }
+}
+
+/// The entries of a folder that are, or lead down to, one of these places.
+fn entries_towards<'p>(
+    folder: &Path,
+    places: impl IntoIterator<Item = &'p PathBuf>,
+) -> BTreeSet<PathBuf> {
+    let towards =
+        |place: &PathBuf| Some(folder.join(place.strip_prefix(folder).ok()?.iter().next()?));
+    places.into_iter().filter_map(towards).collect()
 }
 
 /// Gives the user the same rights to `copy` as to `original`.
