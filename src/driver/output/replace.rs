@@ -1,4 +1,4 @@
-//! Writes files so that no crash, full disk or second run ever leaves half of one.
+//! Writes files so that no signal, full disk or second run ever leaves half of one.
 
 use std::fs::{File, TryLockError};
 use std::io::{self, BufWriter, Read, Seek, Write};
@@ -7,6 +7,7 @@ use std::path::Path;
 
 use mach_frontend::diagnostic::{Code, Diagnostic};
 use mach_frontend::project::diagnostic;
+use rustix::fs::{CWD, RenameFlags, renameat_with};
 
 /// A file that is being written has a name between these two, beside its place.
 pub const TEMPORARY_PREFIX: &str = ".mach-";
@@ -71,7 +72,13 @@ pub fn replace_with(
     // A file that is open for writing cannot be executed.
     drop(writer);
     let reader = File::open(&temporary)?;
-    temporary.persist(path)?;
+
+    // Renaming over a file makes ext4 send the new one to the disk, and the next replacement waits
+    // for that. All of these files can be made again, so they swap places instead, and the old one
+    // goes with the temporary name.
+    if renameat_with(CWD, &*temporary, CWD, path, RenameFlags::EXCHANGE).is_err() {
+        temporary.persist(path)?;
+    }
     Ok(reader)
 }
 
@@ -124,5 +131,23 @@ pub fn lock(file: &File, on_wait: impl FnOnce()) -> io::Result<()> {
         }
         // Some network file systems have no locks, which is no reason to refuse all work there.
         Err(TryLockError::Error(_)) | Ok(()) => Ok(()),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_replaced_file_stays_readable_and_leaves_nothing_behind() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("file");
+        let old = replace(&path, b"old", Mode::Data).unwrap();
+        let new = replace(&path, b"new", Mode::Data).unwrap();
+
+        assert_eq!(io::read_to_string(old).unwrap(), "old");
+        assert_eq!(io::read_to_string(new).unwrap(), "new");
+        assert_eq!(std::fs::read(&path).unwrap(), b"new");
+        assert_eq!(folder.path().read_dir().unwrap().count(), 1);
     }
 }
