@@ -18,7 +18,8 @@ const LINE: usize = 88;
 /// The name and the value of each parameter, on one line each.
 ///
 /// As in the explanation of a failure, a pointer is `?` and what it points to, and a buffer of
-/// bytes is a string. `...` stands for the middle of a long run of zeros, and says how many that has.
+/// bytes is a string. `...` stands for the middle of a long run of zeros, and says how many that
+/// has.
 pub fn arguments(signature: &Signature, input: &Input) -> Vec<(String, String)> {
     let outline = Outline::of(signature, input);
     let members = Writer::Inline.members(Value::arguments(signature, input, &outline));

@@ -1,12 +1,14 @@
 //! The inputs of properties: made from a signature, shrunk, shown and saved.
 //!
 //! A [`Signature`] describes the parameters. A [`Generator`] makes [`Input`]s for it, and an
-//! [`Image`] lays one out as the memory that the property reads.
+//! [`Image`] lays one out as the memory that the property reads. One that fails goes
+//! through [`shrink`], is shown by [`literal`] and kept by [`saved`]. Nothing here runs a property.
 
 mod generate;
 mod hints;
 mod image;
 mod input;
+mod limits;
 pub mod literal;
 mod number;
 mod parts;
@@ -22,7 +24,8 @@ mod value;
 pub use generate::Generator;
 pub use hints::Hints;
 pub use image::{Block, Image, Pointer};
-pub use input::{Input, MAX_BLOCKS, MAX_BYTES, MAX_DEPTH, Node, Outline};
+pub use input::{Input, Node, Outline};
+pub use limits::{MAX_BLOCKS, MAX_BYTES, MAX_DEPTH};
 pub use parts::Part;
 pub use random::seed_of;
 pub use shape::{Case, Field, Kind, Length, Shape, ShapeId};

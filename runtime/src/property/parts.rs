@@ -5,7 +5,8 @@
 //! A parameter that is a buffer takes its whole string. A buffer inside another value starts with
 //! its length, and a text ends at a zero.
 
-use super::input::{Footprint, HEADER, MAX_DEPTH, header, push_header};
+use super::input::{HEADER, header, push_header};
+use super::limits::{Footprint, MAX_DEPTH};
 use super::number::IntType;
 use super::{Case, Input, Kind, Outline, ShapeId, Signature};
 

@@ -9,8 +9,14 @@ use crate::property::ShapeId;
 pub(super) const LONGEST: usize = 4100;
 const LONGEST_OF_AGGREGATES: usize = 130;
 
+/// A larger constant is seldom the size of a key or a header.
+const LONGEST_FIXED: usize = 256;
+
 /// How many constants in a row a buffer has room for.
 const RECITAL: usize = 12;
+
+/// The length of a long run, which is past the usual limits on depth.
+const RUN: usize = 1030;
 
 impl Drawer<'_> {
     pub(super) fn length(&mut self, element: ShapeId, room: usize) -> usize {
@@ -22,9 +28,10 @@ impl Drawer<'_> {
             return self.random.below(room.min(4) + 1);
         }
 
-        let longest = match shape.kind.is_scalar() {
-            true => LONGEST,
-            false => LONGEST_OF_AGGREGATES,
+        let longest = if shape.kind.is_scalar() {
+            LONGEST
+        } else {
+            LONGEST_OF_AGGREGATES
         };
         let longest = longest.min(ENOUGH_BYTES / shape.size.max(1) as usize + 1);
         match self.scheduled_length() {
@@ -49,6 +56,7 @@ impl Drawer<'_> {
                     _ => Some(RECITAL),
                 }
             }
+            Style::Run(_) if is_first => Some(RUN),
             // 3, 4 and 5, then 7, 8 and 9, and so on.
             Style::Boundary(number) if is_first => Some((4 << (number / 3)) + number % 3 - 1),
             Style::Combination(number) if is_first => {
@@ -69,13 +77,15 @@ impl Drawer<'_> {
         let constant = self.random.pick_early(self.constants);
         let constant = constant.and_then(|&it| usize::try_from(it).ok());
         if let Some(constant) = constant.filter(|&it| it < longest) {
-            if theme.has_fixed_lengths {
+            if theme.has_fixed_lengths && constant <= LONGEST_FIXED {
                 return constant;
             }
-            let chance = match constant <= 2 * room {
-                true => 20,
-                false if theme.has_long_buffers => 75,
-                false => 0,
+            let chance = if constant <= 2 * room {
+                20
+            } else if theme.has_long_buffers {
+                75
+            } else {
+                0
             };
             if self.random.percent(chance) {
                 return constant.saturating_add_signed(near);

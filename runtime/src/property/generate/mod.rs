@@ -3,6 +3,7 @@
 //! Values that are drawn independently rarely meet a condition together, so each input has a
 //! [`Theme`] that all its values follow: all tiny, all edges, all constants of the code.
 
+mod fields;
 mod lengths;
 mod numbers;
 mod schedule;
@@ -16,7 +17,7 @@ use xxhash_rust::xxh3::xxh3_64;
 
 use super::number::Integer;
 use super::random::Random;
-use super::{Hints, Input, Signature};
+use super::{Hints, Input, Kind, ShapeId, Signature};
 use theme::{Style, Theme};
 use values::Drawer;
 
@@ -36,8 +37,10 @@ pub struct Generator<'a> {
     seen: HashSet<u64>,
     /// The systematic styles that are still to come.
     schedule: std::vec::IntoIter<Style>,
-    /// One in so many inputs takes the next of those.
-    period: usize,
+    /// Whether there are lengths or cases to vary, and not just numbers.
+    has_lists: bool,
+    /// How many inputs there are, or `usize::MAX` if too many to count.
+    domain: usize,
 }
 
 impl<'a> Generator<'a> {
@@ -45,15 +48,13 @@ impl<'a> Generator<'a> {
     pub fn new(signature: &'a Signature, hints: &'a Hints, seed: u64) -> Generator<'a> {
         let constants = hints.distinct_integers(signature);
 
-        // Where there are lengths and cases to vary, more inputs are left to chance.
-        let mut parameters = signature.parameters().iter();
-        let has_only_numbers = parameters.all(|field| signature.kind(field.shape).is_scalar());
-
+        let has_lists = (signature.shapes().iter()).any(|shape| shape.kind.has_header());
         Generator {
             signature,
             hints,
             schedule: schedule::schedule(hints, constants.len()).into_iter(),
-            period: if has_only_numbers { 2 } else { 3 },
+            has_lists,
+            domain: count_values(signature, signature.arguments()),
             constants,
             random: Random::new(seed),
             seen: HashSet::new(),
@@ -68,15 +69,39 @@ impl<'a> Generator<'a> {
         }
 
         let mut theme = Theme::draw(&mut self.random, count + tries, &self.constants);
-        if count % self.period == self.period - 1
+        let period = if self.has_lists { 3 } else { 2 };
+        if count % period == period - 1
             && let Some(style) = self.schedule.next()
         {
             theme = theme.strictly(style);
-        } else if tries > MANY_TRIES && tries % 2 == 0 {
+        } else if tries > MANY_TRIES && tries.is_multiple_of(2) {
             theme = theme.strictly(Style::Uniform);
+        } else {
+            theme = self.with_constants(theme);
         }
         let random = Random::new(self.random.word());
         Drawer::new(self.signature, self.hints, &self.constants, theme, random).arguments()
+    }
+
+    /// Sometimes mixes constants in, so that one condition is met while chance tries the next.
+    fn with_constants(&mut self, theme: Theme) -> Theme {
+        let count = self.hints.integers.len();
+        let is_large = |constant: &&i128| constant.unsigned_abs() > 3;
+        let large = self.hints.integers.iter().filter(is_large).take(3).count();
+        let random = &mut self.random;
+        if large == 3 && random.percent(if self.has_lists { 15 } else { 5 }) {
+            // A format's magic bytes are mostly among the first constants.
+            let bound = random.one_of([3, 3, count.min(schedule::RECITED)]);
+            return Theme {
+                recited: 2 + random.below(7),
+                ..theme.strictly(Style::Recital(random.below(bound)))
+            };
+        }
+        if large > 0 && random.percent(if self.has_lists { 15 } else { 40 }) {
+            let constants = random.one_of([40, 40, 100]);
+            return Theme { constants, ..theme };
+        }
+        theme
     }
 }
 
@@ -84,6 +109,9 @@ impl Iterator for Generator<'_> {
     type Item = Input;
 
     fn next(&mut self) -> Option<Input> {
+        if self.seen.len() == self.domain {
+            return None;
+        }
         for tries in 0..TRIES {
             let packed = self.candidate(tries);
             let hash = xxh3_64(&packed);
@@ -95,5 +123,25 @@ impl Iterator for Generator<'_> {
             }
         }
         None
+    }
+}
+
+/// How many values a shape has, up to `usize::MAX`.
+fn count_values(signature: &Signature, id: ShapeId) -> usize {
+    let count = |part: ShapeId| count_values(signature, part);
+    match signature.kind(id) {
+        _ if signature.is_recursive(id) || !signature.is_possible(id) => usize::MAX,
+        Kind::Int { bits, .. } | Kind::Float { bits } => 2usize.saturating_pow(*bits),
+        Kind::Array { element, length } => count(*element).saturating_pow(*length),
+        Kind::Pointer { to } => count(*to),
+        Kind::Record { fields } => {
+            let counts = fields.iter().map(|field| count(field.shape));
+            counts.fold(1, usize::saturating_mul)
+        }
+        Kind::Tag { cases, .. } => {
+            let counts = cases.iter().map(|case| case.payload.map_or(1, count));
+            counts.fold(0, usize::saturating_add)
+        }
+        _ => usize::MAX,
     }
 }

@@ -7,7 +7,7 @@ use crate::property::number::{FloatType, IntType, Integer};
 
 impl Drawer<'_> {
     pub(super) fn integer(&mut self, ty: IntType) -> Integer {
-        let value = match self.echo() {
+        let value = match self.mixed_in(ty).or_else(|| self.echo()) {
             Some(value) => value,
             None => {
                 let style = self.style();
@@ -47,12 +47,32 @@ impl Drawer<'_> {
     fn style(&mut self) -> Style {
         let draw = || Style::draw(&mut self.random, self.constants);
         match self.theme.style {
+            Some(Style::Recital(_)) if self.progress >= self.theme.recited => {
+                let any = Style::draw(&mut self.random, self.constants);
+                self.random.one_of([any, Style::Uniform])
+            }
             Some(style) => style,
             None if self.theme.has_styles_by_field => {
                 *self.styles.entry(self.field).or_insert_with(draw)
             }
             None => Style::draw(&mut self.random, self.constants),
         }
+    }
+
+    /// Sometimes 0, or a constant that fits the type, other than those that every style has.
+    fn mixed_in(&mut self, ty: IntType) -> Option<Integer> {
+        if self.random.percent(self.theme.zeros) {
+            return Some(Integer::ZERO);
+        }
+        if !self.random.percent(self.theme.constants) {
+            return None;
+        }
+        let picks = (0..4).filter_map(|_| self.random.pick_early(&self.hints.integers));
+        let mut telling = picks
+            .filter(|it| it.unsigned_abs() > 1)
+            .map(|&it| Integer::from(it));
+        let constant = telling.find(|it| it.unsigned_abs().bits() <= ty.bits)?;
+        Some(constant + Integer::from(self.random.weighted([(6, 0), (1, 1), (1, -1)])))
     }
 
     /// Sometimes an earlier integer, or one that is related to it.
@@ -109,12 +129,10 @@ impl Drawer<'_> {
                 let index = self.digit(number, self.constants.len().clamp(1, COMBINED));
                 self.constants.get(index).copied().unwrap_or_default()
             }
-            Style::Recital(number) => match self.recite(number, self.hints.integers.len()) {
-                Some((index, offset)) => {
-                    Integer::from(self.hints.integers[index]) + Integer::from(offset)
-                }
-                None => self.edge(ty),
-            },
+            Style::Run(number) => self.constants.get(number).copied().unwrap_or_default(),
+            Style::Recital(number) => self
+                .recited_integer(number)
+                .unwrap_or_else(|| self.edge(ty)),
         }
     }
 
@@ -238,12 +256,22 @@ impl Drawer<'_> {
         number / place % radix
     }
 
+    fn recited_integer(&mut self, number: usize) -> Option<Integer> {
+        let integers = &self.hints.integers;
+        let (_, round) = Round::of(number, integers.len())?;
+        let mut recital = (0..integers.len()).filter_map(|_| self.recite(number, integers.len()));
+        let is_wanted =
+            |index: usize| round != Round::Telling || integers[index].unsigned_abs() > 1;
+        let (index, offset) = recital.find(|&(index, _)| is_wanted(index))?;
+        Some(Integer::from(integers[index]) + Integer::from(offset))
+    }
+
     /// The next of `count` constants, and what to add to it.
     fn recite(&mut self, number: usize, count: usize) -> Option<(usize, i64)> {
         let (start, round) = Round::of(number, count)?;
         self.progress += 1;
         let offset = match round {
-            Round::Plain | Round::Joined => 0,
+            Round::Plain | Round::Joined | Round::Telling => 0,
             Round::More => 1,
             Round::Less => -1,
         };

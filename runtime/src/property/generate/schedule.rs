@@ -9,8 +9,12 @@ const CORNERS: usize = 49;
 /// The ends of the narrower types and their neighbours.
 const BOUNDARIES: usize = 22;
 /// The most constants that are recited, and the most that are combined in pairs.
-const RECITED: usize = 64;
+pub(super) const RECITED: usize = 64;
 pub(super) const COMBINED: usize = 6;
+
+/// The most constants that are repeated in long runs, and the turn of the first run.
+const RUNS: usize = 8;
+const FIRST_RUN: usize = 6;
 
 /// The styles, with the kinds taking turns. `constants` counts the distinct integers.
 pub(super) fn schedule(hints: &Hints, constants: usize) -> Vec<Style> {
@@ -19,6 +23,8 @@ pub(super) fn schedule(hints: &Hints, constants: usize) -> Vec<Style> {
     let quotations = all_rounds(hints.strings.len());
     let combined = constants.min(COMBINED);
     let pairs = combined * combined.max(3);
+
+    let runs = FIRST_RUN..FIRST_RUN + (constants + hints.strings.len()).min(RUNS);
 
     let mut styles = Vec::new();
     for turn in 0..recitals.max(quotations).max(CORNERS) {
@@ -29,6 +35,10 @@ pub(super) fn schedule(hints: &Hints, constants: usize) -> Vec<Style> {
             (Style::Boundary(turn), turn < BOUNDARIES),
             (Style::Recital(2 * turn + 1), 2 * turn + 1 < recitals),
             (Style::Combination(turn), turn < pairs),
+            (
+                Style::Run(turn.saturating_sub(FIRST_RUN)),
+                runs.contains(&turn),
+            ),
         ];
         styles.extend(kinds.into_iter().filter(|it| it.1).map(|it| it.0));
     }
@@ -47,10 +57,18 @@ pub(super) enum Round {
     /// A buffer is as long as the constant before the first says, and a string has the next after
     /// it.
     Joined,
+    /// Without 0 and 1, which are mostly compared with what was computed. A string comes twice.
+    Telling,
 }
 
 impl Round {
-    const ALL: [Round; 4] = [Round::Plain, Round::More, Round::Less, Round::Joined];
+    const ALL: [Round; 5] = [
+        Round::Plain,
+        Round::More,
+        Round::Less,
+        Round::Joined,
+        Round::Telling,
+    ];
 
     /// With which of `count` constants a recital starts, and its round.
     pub fn of(number: usize, count: usize) -> Option<(usize, Round)> {

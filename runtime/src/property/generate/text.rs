@@ -3,7 +3,7 @@
 use super::schedule::Round;
 use super::theme::Style;
 use super::values::Drawer;
-use crate::property::number::Integer;
+use crate::property::number::{IntType, Integer};
 
 /// What the pieces of a text are.
 #[derive(Clone, Copy)]
@@ -25,6 +25,12 @@ impl Drawer<'_> {
         match self.theme.style {
             Some(Style::Recital(number)) => return self.magic_number(number, length),
             Some(Style::Quotation(number)) => return self.quotation(number, length),
+            Some(Style::Run(number)) => {
+                // The strings follow the constants, unless there are too many of those.
+                let index = number.checked_sub(self.constants.len())?;
+                let string = self.hints.strings.get(index)?;
+                return Some(string.iter().copied().cycle().take(length).collect());
+            }
             Some(style) if style.is_systematic() => return None,
             _ if self.theme.stutter > 0 && !is_text => return None,
             _ => {}
@@ -78,12 +84,16 @@ impl Drawer<'_> {
 
     /// A constant of several bytes, as a format's magic number would be stored.
     /// Smaller ones are recited byte by byte.
-    fn magic_number(&self, number: usize, length: usize) -> Option<Vec<u8>> {
+    fn magic_number(&mut self, number: usize, length: usize) -> Option<Vec<u8>> {
         let integers = &self.hints.integers;
         let (index, round) = Round::of(number, integers.len())?;
         let is_big_endian = matches!(round, Round::More | Round::Less);
         let mut bytes = stored(integers[index], is_big_endian)?;
-        bytes.resize(bytes.len().max(length), 1);
+
+        self.theme.recited = 0;
+        while bytes.len() < length {
+            bytes.extend(IntType::BYTE.pack(self.integer(IntType::BYTE)));
+        }
         Some(bytes)
     }
 
@@ -102,6 +112,7 @@ impl Drawer<'_> {
             Round::More => [string, filler].concat(),
             Round::Less => [filler, string].concat(),
             Round::Joined => [string, next].concat(),
+            Round::Telling => string.repeat(2),
         })
     }
 

@@ -12,6 +12,12 @@ pub(super) struct Theme {
     pub has_styles_by_field: bool,
     /// How many numbers in a hundred are the same as the one before in their list.
     pub stutter: usize,
+    /// How many integers in a hundred are a constant of the code, whatever their style.
+    pub constants: usize,
+    /// How many are 0.
+    pub zeros: usize,
+    /// After how many constants a recital ends, and leaves the other numbers to chance.
+    pub recited: usize,
     /// How many numbers in a hundred repeat an earlier one, or come near it.
     pub echoes: usize,
     /// A number that picks one case of each tag, and how many tags in a hundred take that. A list
@@ -25,8 +31,9 @@ pub(super) struct Theme {
     pub has_fixed_lengths: bool,
     /// Whether the integers of each list and record ascend, and those of a tree do from its root.
     pub is_sorted: bool,
-    /// Whether an integer that stands beside an array is a count of its elements.
-    pub has_counts: bool,
+    /// How many in a hundred of the integers that stand beside an array count its elements. A name
+    /// like `len` doubles that.
+    pub counts: usize,
 }
 
 /// A way to draw a number.
@@ -56,6 +63,8 @@ pub(super) enum Style {
     Recital(usize),
     /// The same for its strings. The numbers beside them are constants.
     Quotation(usize),
+    /// A long run of the constant or the string with this number, as a deep nesting is.
+    Run(usize),
 }
 
 /// A run that goes past this many inputs has probably discarded many.
@@ -78,12 +87,15 @@ impl Theme {
             } else {
                 0
             },
+            constants: 0,
+            zeros: random.weighted([(5, 0), (1, 35)]),
+            recited: usize::MAX,
             echoes: random.weighted([(4, 0), (3, 20), (3, 60)]),
             room: most.min(2 + earlier / 3),
             has_long_buffers,
             has_fixed_lengths: random.percent(if earlier > USUAL_RUN { 20 } else { 5 }),
             is_sorted: random.percent(20),
-            has_counts: random.percent(70),
+            counts: random.one_of([0, 50, 50, 50, 100]),
         };
 
         if random.percent(if earlier > USUAL_RUN { 50 } else { 10 }) {
@@ -109,7 +121,7 @@ impl Theme {
             room: self.room.min(random.one_of([4, 7, 10])),
             has_long_buffers: false,
             is_sorted: random.percent(25),
-            has_counts: true,
+            counts: 100,
             ..self
         }
     }
@@ -120,6 +132,7 @@ impl Theme {
             style: Some(style),
             echoes: 0,
             stutter: 0,
+            zeros: 0,
             has_fixed_lengths: false,
             is_sorted: false,
             ..self
@@ -130,10 +143,14 @@ impl Theme {
 impl Style {
     /// Whether it is one of those that go through their values in order.
     pub fn is_systematic(self) -> bool {
-        use Style::*;
         matches!(
             self,
-            Corners(_) | Boundary(_) | Combination(_) | Recital(_) | Quotation(_)
+            Style::Corners(_)
+                | Style::Boundary(_)
+                | Style::Combination(_)
+                | Style::Recital(_)
+                | Style::Quotation(_)
+                | Style::Run(_)
         )
     }
 

@@ -8,7 +8,7 @@ use super::theme::{Style, Theme};
 use crate::property::input::{HEADER, header, push_header};
 use crate::property::number::{FloatType, IntType, Integer};
 use crate::property::random::Random;
-use crate::property::{Case, Field, Hints, Kind, ShapeId, Signature};
+use crate::property::{Case, Hints, Kind, ShapeId, Signature};
 
 /// Once an input has this many bytes or pointers, the rest of it is as small as it can be.
 pub(super) const ENOUGH_BYTES: usize = 64 << 10;
@@ -31,12 +31,13 @@ pub(super) struct Drawer<'a> {
     pub styles: HashMap<&'a str, Style>,
     /// How far a systematic style has got.
     pub progress: usize,
-    packed: Vec<u8>,
+    /// The input so far.
+    pub packed: Vec<u8>,
     /// The values so far that are not numbers, for later ones to repeat.
     aggregates: Vec<(ShapeId, Range<usize>)>,
     pointers: usize,
     /// In a sorted tree, the integer of the node above.
-    above: Option<Integer>,
+    pub above: Option<Integer>,
 }
 
 impl<'a> Drawer<'a> {
@@ -76,7 +77,7 @@ impl<'a> Drawer<'a> {
     }
 
     /// `room` is about how many elements or nodes the value may have.
-    fn value(&mut self, id: ShapeId, room: usize) {
+    pub fn value(&mut self, id: ShapeId, room: usize) {
         let signature = self.signature;
         let shape = signature.shape(id);
         if shape.kind == Kind::Character {
@@ -179,93 +180,6 @@ impl<'a> Drawer<'a> {
         }
     }
 
-    fn fields(&mut self, fields: &'a [Field], room: usize) {
-        let signature = self.signature;
-        let is_recursive = |field: &&Field| signature.is_recursive(field.shape);
-        let mut branches = fields.iter().filter(is_recursive).count();
-        let mut unshared = room;
-        let above = self.above;
-        let is_sorted_node = branches > 0 && self.theme.is_sorted;
-
-        for (index, field) in fields.iter().enumerate() {
-            self.field = &field.name;
-            if let Some(count) = self.count_beside_array(fields, index) {
-                self.packed.extend(count);
-            } else if let Some(related) = self.related_to_list(fields, index) {
-                self.packed.extend(related);
-            } else if is_sorted_node && let Some(ty) = IntType::of(signature.shape(field.shape)) {
-                let value = self.integer_from(above, ty);
-                self.above = Some(value);
-                self.packed.extend(ty.pack(value));
-            } else if let Some(next) = self.ascending(fields, index) {
-                self.packed.extend(next);
-            } else if signature.is_recursive(field.shape) {
-                // The branches of a tree share its room.
-                branches -= 1;
-                let share = match branches {
-                    0 => unshared,
-                    _ => self.random.below(unshared + 1),
-                };
-                unshared -= share;
-                self.value(field.shape, share);
-            } else {
-                self.value(field.shape, self.theme.room.min(room.max(2)));
-            }
-        }
-        self.above = above;
-    }
-
-    /// An integer next to an array often says how much of that is in use.
-    fn count_beside_array(&mut self, fields: &[Field], index: usize) -> Option<Vec<u8>> {
-        let ty = IntType::of(self.signature.shape(fields[index].shape))?;
-        let neighbours = [index.wrapping_sub(1), index + 1].into_iter();
-        let mut kinds =
-            neighbours.filter_map(|at| Some(self.signature.kind(fields.get(at)?.shape)));
-        let length = kinds.find_map(|kind| match kind {
-            Kind::Array { length, .. } => Some(*length as usize),
-            _ => None,
-        })?;
-        if !self.theme.has_counts {
-            return None;
-        }
-
-        let most = self.random.one_of([length, length.min(self.theme.room)]);
-        let count = self.random.below(most + 1);
-        self.list_length = Some(count);
-        Some(ty.pack(Integer::from(count)))
-    }
-
-    /// An integer after a buffer is often one of its elements, or a position at its end.
-    fn related_to_list(&mut self, fields: &[Field], index: usize) -> Option<Vec<u8>> {
-        let ty = IntType::of(self.signature.shape(fields[index].shape))?;
-        let is_list = |field: &Field| self.signature.element(field.shape).is_some();
-        let is_systematic = self.theme.style.is_some_and(Style::is_systematic);
-        if is_systematic || !fields[..index].iter().any(is_list) || !self.random.percent(40) {
-            return None;
-        }
-
-        let length = self.list_length?;
-        let elements = &self.integers[self.integers.len().saturating_sub(length)..];
-        let any = self.random.pick(elements).copied();
-        let end = length.saturating_add_signed(self.random.one_of([-1, 0, 0, 1]));
-        let (first, last) = (elements.first().copied(), elements.last().copied());
-        let end = Some(Integer::from(end));
-        let related = self.random.one_of([any, any, first, last, end, end]);
-        Some(ty.pack(related?))
-    }
-
-    /// In a sorted input, neighbouring integers of one type ascend, as the ends of a range do.
-    fn ascending(&mut self, fields: &[Field], index: usize) -> Option<Vec<u8>> {
-        let shape = fields[index].shape;
-        if !self.theme.is_sorted || fields[..index].last()?.shape != shape {
-            return None;
-        }
-        let ty = IntType::of(self.signature.shape(shape))?;
-        let previous = ty.read(&self.packed[self.packed.len() - ty.size..]);
-        let step = self.integer(ty).abs() % (ty.max() - previous + Integer::ONE);
-        Some(ty.pack(previous + step))
-    }
-
     /// With room, a tree mostly goes on. Without, it ends as soon as it can.
     fn case(&mut self, cases: &[Case], room: usize) -> usize {
         let signature = self.signature;
@@ -311,9 +225,10 @@ impl<'a> Drawer<'a> {
     fn elements(&mut self, element: ShapeId, count: usize, room: usize) {
         let shape = self.signature.shape(element);
         let start = self.packed.len();
-        let each = match self.signature.is_recursive(element) {
-            true => room.saturating_sub(1) / count.max(1),
-            false => room.min(1 + 128 / count.max(1)),
+        let each = if self.signature.is_recursive(element) {
+            room.saturating_sub(1) / count.max(1)
+        } else {
+            room.min(1 + 128 / count.max(1))
         };
         let length = self.list_length.map_or(count, |known| known.min(count));
 

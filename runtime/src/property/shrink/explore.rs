@@ -100,8 +100,8 @@ impl<'a> Editor<'a> {
         let readings = List::readings(self.signature, &self.input, nodes[node].parent);
         if let Some(list) = readings.first() {
             let index = self.random.below(list.used);
-            let run = [index..index + 1];
-            return (list.used > 0).then(|| list.delete(self.signature, &self.input, &run));
+            let run = index..index + 1;
+            return (list.used > 0).then(|| list.delete(self.signature, &self.input, &[run]));
         }
 
         let inside = node + 1..nodes[node].after;

@@ -36,9 +36,10 @@ impl List {
         };
         let elements: Vec<usize> = input.outline.parts(node).collect();
         let is_array = matches!(signature.kind(shape), Kind::Array { .. });
-        let counters = match is_array {
-            true => counters(signature, input, node),
-            false => Vec::new(),
+        let counters = if is_array {
+            counters(signature, input, node)
+        } else {
+            Vec::new()
         };
 
         let reading = |counter: Option<usize>| {

@@ -33,7 +33,7 @@ pub(super) fn merge_runs(search: &mut Search<'_>) {
         }
         let sum = nodes.iter().filter_map(|&node| search.integer(node)).sum();
 
-        let mut edits = deletion(search, list, &[run.start + 1..run.end]);
+        let mut edits = deletion(search, list, run.start + 1..run.end);
         edits.push(search.assign(nodes[0], sum));
         search.attempt(edits)
     });
@@ -75,7 +75,7 @@ fn cut(search: &mut Search<'_>, list: &List, run: Range<usize>) -> bool {
     let is_pointless = is_simplest
         && (list.is_array && list.counter.is_none()
             || !next.is_empty() && simplest == list.bytes(&search.best, next));
-    if !in_use.is_empty() && !is_pointless && search.attempt(deletion(search, list, &[in_use])) {
+    if !in_use.is_empty() && !is_pointless && search.attempt(deletion(search, list, in_use)) {
         return true;
     }
 
@@ -116,7 +116,7 @@ fn move_elements(search: &mut Search<'_>, source: &List) -> bool {
             let Some(mut edits) = target.insert(signature, &search.best, 0, elements) else {
                 continue;
             };
-            edits.extend(deletion(search, source, &[moved]));
+            edits.extend(deletion(search, source, moved));
             if search.attempt(edits) {
                 return true;
             }
@@ -166,7 +166,7 @@ fn shorten_counted_run(search: &mut Search<'_>, list: &List) -> bool {
         for unit in [1, 256, 2, 4] {
             let most = least.min(length / unit);
             for units in [most, most / 2].into_iter().filter(|&units| units > 0) {
-                let mut edits = deletion(search, list, &[start..start + units * unit]);
+                let mut edits = deletion(search, list, start..start + units * unit);
                 for &(node, value) in &group {
                     edits.push(search.assign(node, value - Integer::from(units)));
                 }
@@ -217,7 +217,7 @@ fn delete_adjusting(search: &mut Search<'_>, list: &List, index: usize) -> bool 
     let singles = others.iter().take(PARTNERS).map(|&other| vec![other]);
 
     for lowered in [past_inside, past].into_iter().chain(singles) {
-        let mut edits = deletion(search, list, &[index..index + 1]);
+        let mut edits = deletion(search, list, index..index + 1);
         for &(node, value) in &lowered {
             edits.push(search.assign(node, value - Integer::ONE));
         }
@@ -254,7 +254,7 @@ pub(super) fn delete_short_runs(search: &mut Search<'_>) {
                 if end < list.used && element(end - size) == element(end) {
                     continue;
                 }
-                if search.attempt(deletion(search, &list, &[end - size..end])) {
+                if search.attempt(deletion(search, &list, end - size..end)) {
                     match reread(search, &list) {
                         Some(changed) => list = changed,
                         None => return,
@@ -280,14 +280,14 @@ pub(super) fn delete_two(search: &mut Search<'_>) {
 
         for first in 0..list.used {
             for other in others.iter().filter(|other| first < other.used) {
-                let both = [&list, other].map(|it| deletion(search, it, &[first..first + 1]));
+                let both = [&list, other].map(|it| deletion(search, it, first..first + 1));
                 if search.attempt(both.concat()) {
                     return;
                 }
             }
             for second in first + 2..list.used {
                 let runs = [first..first + 1, second..second + 1];
-                if search.attempt(deletion(search, &list, &runs)) {
+                if search.attempt(list.delete(search.signature, &search.best, &runs)) {
                     return;
                 }
             }
@@ -295,8 +295,8 @@ pub(super) fn delete_two(search: &mut Search<'_>) {
     });
 }
 
-fn deletion(search: &Search<'_>, list: &List, runs: &[Range<usize>]) -> Vec<Edit> {
-    list.delete(search.signature, &search.best, runs)
+fn deletion(search: &Search<'_>, list: &List, run: Range<usize>) -> Vec<Edit> {
+    list.delete(search.signature, &search.best, &[run])
 }
 
 /// Calls `visit` for each reading of each list.

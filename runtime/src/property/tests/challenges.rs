@@ -404,7 +404,8 @@ impl Heap {
         Some(Heap::new(own, left?, right?))
     }
 
-    /// Each node is a byte of flags for its children and a byte that is added to its parent's value.
+    /// Each node is a byte of flags for its children and a byte that is added to its parent's
+    /// value.
     fn from_bytes(bytes: &mut impl Iterator<Item = i128>, parent: i128) -> Heap {
         let Some(flags) = bytes.next() else {
             return Heap(None);

@@ -5,8 +5,8 @@ use std::fmt;
 use crate::property::number::{FloatType, IntType};
 use crate::property::*;
 
-/// The signature of a text such as `Pair{a: i8, b: *Pair}; Shot<miss, hit: i32>; (p: Pair, n: u64)`.
-/// It declares records and tags, then the parameters, and lays them out as C would.
+/// The signature of a text such as `Pair{a: i8, b: *Pair}; Shot<miss, hit: i32>; (p: Pair, n:
+/// u64)`. It declares records and tags, then the parameters, and lays them out as C would.
 pub fn signature(text: &str) -> Signature {
     try_signature(text).unwrap()
 }
@@ -62,9 +62,10 @@ impl<'a> Types<'a> {
         }
         if let Ok(bits) = name[1..].parse::<u32>() {
             let signed = name.starts_with('i');
-            let kind = match name.starts_with('f') {
-                true => Kind::Float { bits },
-                false => Kind::Int { bits, signed },
+            let kind = if name.starts_with('f') {
+                Kind::Float { bits }
+            } else {
+                Kind::Int { bits, signed }
             };
             let size = u64::from(bits.div_ceil(8));
             return (size, size.min(16), kind);

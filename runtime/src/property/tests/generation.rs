@@ -108,6 +108,27 @@ fn it_finds_magic_numbers_and_keywords() {
 }
 
 #[test]
+fn it_meets_several_conditions_at_once() {
+    let date = &hints(&[400, 0, 0, 2, 29]);
+    expect_found("(y: i32, m: u8, d: u8)", date, |it| {
+        it[0].int() % 400 == 0 && it[0].int() > 0 && it.ints()[1..] == [2, 29]
+    });
+    let fields = "Options{a: u8, b: i32, c: u16, d: f64, e: u64}; (options: Options)";
+    expect_found(fields, &hints(&[987_654_321, 0]), |it| {
+        it[0][4].int() == 987_654_321 && it[0][1].int() <= 0
+    });
+
+    let bytes = "(data: *u8, len: u64)";
+    expect_found(bytes, &hints(&[8, 0x89, 80, 78, 71, 100]), |it| {
+        let bytes = it[0].bytes();
+        bytes.starts_with(b"\x89PNG") && bytes.iter().any(|&byte| byte > 200)
+    });
+    expect_found(bytes, &hints(&[40, 41, 0, 512]), |it| {
+        it[0].bytes().starts_with(&[b'('; 513])
+    });
+}
+
+#[test]
 fn it_finds_long_and_telling_buffers() {
     let none = &Hints::default();
     let bytes = "(data: *u8, len: u64)";
@@ -216,5 +237,5 @@ fn a_label_fixes_the_inputs() {
     let hints = hints(&[7, 300]);
     let inputs = Generator::new(&signature, &hints, seed_of("a label")).take(256);
     let all: Vec<u8> = inputs.flat_map(|it| it.as_bytes().to_vec()).collect();
-    assert_eq!(xxhash_rust::xxh3::xxh3_64(&all), 5_447_339_030_508_005_454);
+    assert_eq!(xxhash_rust::xxh3::xxh3_64(&all), 156_006_459_993_456_975);
 }

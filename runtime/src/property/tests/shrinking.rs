@@ -1,7 +1,12 @@
 //! The minima of other kinds of failure, and what shrinking does about an unruly property.
 
-use super::fixture::{Data, expect_minimum, find, hints, minimize, signature};
-use crate::property::{DEFAULT_EXECUTIONS, Hints, Input, Outcome, Shrunk, Signature, shrink};
+use xxhash_rust::xxh3::xxh3_64;
+
+use super::fixture::{Data, expect_minimum, find, hints, minimize, seeds, signature};
+use super::shapes::SIGNATURES;
+use crate::property::{
+    DEFAULT_EXECUTIONS, Generator, Hints, Input, Outcome, Shrunk, Signature, shrink,
+};
 
 /// `minimum` is the list of all arguments.
 #[track_caller]
@@ -50,8 +55,8 @@ fn related_integers_shrink_together() {
     check("(a: u16, b: u16)", &[], sum, "[0, 1001]");
     let overflow = |it: &Data| it[0].int() + it[1].int() > i32::MAX.into();
     check("(a: i32, b: i32)", &[], overflow, "[1, 2147483647]");
-    let opposite = |it: &Data| it[0].int() > 20 && it[0].int() == -it[1].int();
-    check("(a: i32, b: i32)", &[], opposite, "[21, -21]");
+    let opposite = |it: &Data| it[0].int() > 2 && it[0].int() == -it[1].int();
+    check("(a: i32, b: i32)", &[], opposite, "[3, -3]");
     let rising = |it: &Data| 99 < it[0].int() && it.ints().is_sorted_by(|a, b| a < b);
     check("(a: i64, b: i64, c: i64)", &[], rising, "[100, 101, 102]");
     let product = |it: &Data| it[0].int() * it[1].int() > u32::MAX.into();
@@ -212,6 +217,25 @@ fn an_input_that_failed_by_chance_is_not_the_result() {
         fails_if(x >= 777 || x == 0 && !std::mem::replace(&mut has_failed, true))
     });
     assert!(value >= 777 && shrunk.is_flaky);
+}
+
+/// Inputs fail by their hash, so every pass gets on at times, and in no sensible way.
+#[test]
+fn any_outcomes_end_in_an_input_that_fails() {
+    let counted = "Row{n: u8, cells: [3]*u8, m: i8}; Op<a, b: Row, c: f16>; \
+                   (rows: *[2]Row, k: u8, grid: [2][2]Op, counts: [2]u64, ops: *Op, n: u64)";
+    let constants = hints(&[i128::MIN, -1, 0, 3, 1000, i128::MAX]);
+    for text in SIGNATURES.iter().chain([&counted]) {
+        let signature = signature(text);
+        let inputs = Generator::new(&signature, &constants, 0).skip(20);
+        for start in inputs.take(2 * seeds() as usize) {
+            let fails =
+                |input: &Input| *input == start || xxh3_64(input.as_bytes()).is_multiple_of(40);
+            let mut run = |input: &Input| fails_if(fails(input));
+            let shrunk = shrink(&signature, &constants, start.clone(), 1, 500, &mut run);
+            assert!(fails(&shrunk.input) && !shrunk.is_flaky, "{text}");
+        }
+    }
 }
 
 #[test]

@@ -52,6 +52,22 @@ fn every_input_comes_back_exactly() {
     }
 }
 
+#[test]
+fn the_deepest_input_is_saved_and_shown() {
+    let signature = signature("Node{next: *Node}; (list: *Node)");
+    let mut input = signature.simplest();
+    input.read_parts(&signature, &[vec![1; 1000]]);
+
+    let root = tempfile::tempdir().unwrap();
+    saved::save(root.path(), "p", &signature, &input, &Remarks::default()).unwrap();
+    let files = Store::read(root.path()).inputs("p", &signature);
+    assert_eq!(files[0].input.as_ref(), Ok(&input));
+    let shown = &literal::arguments(&signature, &input)[0].1;
+    assert_eq!(shown.matches("?Node").count(), 255);
+    let test = literal::test(&signature, &input, "test t", "f");
+    assert_eq!(test.matches("var ").count(), 255);
+}
+
 const SAMPLE: &str = "Mode<strict, depth: u8>; Options{scale: f32, mode: Mode, next: *Options}; \
                       (data: *u8, len: u64, options: *Options, xs: *f64, n: u64, big: i256)";
 const SAMPLE_FILE: &str = r#"mach-input 1
