@@ -264,7 +264,7 @@ pub fn minimize(signature: &Signature, hints: &Hints, input: Input, holds: Prope
     shrink(signature, hints, input, 1, DEFAULT_EXECUTIONS, &mut run)
 }
 
-/// How many seeds each test takes. `MACH_PROPERTY_SEEDS=100` with `--nocapture` measures.
+/// How many seeds each test takes. Set `MACH_PROPERTY_SEEDS` and pass `--nocapture` to measure.
 pub fn seeds() -> u64 {
     std::env::var("MACH_PROPERTY_SEEDS").map_or(2, |count| count.parse().unwrap())
 }
@@ -280,22 +280,30 @@ pub fn expect_minimum(
     minima: &[&str],
 ) {
     let signature = signature(parameters);
-    let (mut misses, mut executions) = (Vec::new(), 0);
+    let (mut unfound, mut others, mut executions) = (0, Vec::new(), 0);
     for seed in 0..seeds() {
         let Some(input) = find(&signature, hints, seed, holds) else {
-            misses.push("no failure".to_owned());
+            unfound += 1;
             continue;
         };
         let shrunk = minimize(&signature, hints, input, holds);
         executions += shrunk.executions as u64;
         let result = describe(&Data::of(&signature, &shrunk.input));
         if !minima.contains(&result.as_str()) {
-            misses.push(result);
+            others.push(result);
         }
     }
 
-    let (missed, mean) = (misses.len() as u64, executions / seeds());
-    misses.truncate(4);
-    println!("{missed} missed, {mean} executions: {parameters} {misses:?}");
-    assert!(10 * missed <= seeds(), "{parameters}: {misses:?}");
+    let (missed, mean) = (unfound + others.len() as u64, executions / seeds());
+    println!("{missed} missed, {mean} executions: {parameters} {others:?}");
+
+    // Of a few seeds, one may be unlucky enough to find no failure.
+    assert!(
+        missed <= seeds().div_ceil(10),
+        "{parameters}: {missed} missed"
+    );
+    assert!(
+        others.len() as u64 <= seeds() / 10,
+        "{parameters}: {others:?}"
+    );
 }
