@@ -58,6 +58,12 @@ impl Findings {
         self.diagnostics.push_mut(diagnostic)
     }
 
+    /// Drops the diagnostics that are not wanted.
+    pub fn retain(&mut self, is_wanted: impl Fn(&Diagnostic) -> bool) {
+        self.diagnostics.retain(is_wanted);
+        self.errors = self.diagnostics.iter().filter(|it| it.is_error()).count();
+    }
+
     /// Adds a diagnostic, whose code says how severe it is.
     pub fn report(
         &mut self,

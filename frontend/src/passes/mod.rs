@@ -26,6 +26,7 @@ pub use declassified::Declassification;
 use instances::IsRead;
 use reuse::Reuse;
 pub use reuse::{Demand, KeptAnalysis, Reanalysis, SparedBodies, reanalyze};
+use rustc_hash::FxHashSet;
 pub(crate) use suspended::Suspended;
 use trace::Trace;
 
@@ -185,14 +186,20 @@ fn target_extensions(input: &Input, options: &Options, errors: &mut Vec<Diagnost
 /// `early` are the diagnostics of loading.
 fn check_loaded<'a>(
     table: &'a DeclarationTable<'a>,
-    early: Vec<Diagnostic>,
+    mut early: Vec<Diagnostic>,
     bodies: &mut Bodies<'_, '_>,
 ) -> (Resolved, Vec<Diagnostic>) {
     let mut resolver = Resolver::new(table);
     let live = resolver.live_modules(&table.env.options.other_entries);
     let declared = Arc::new(resolver.check_modules(&live));
 
+    // The `$error` that leaves a module out is never shown, so it must not count as an error.
+    let files: FxHashSet<_> = live.iter().map(|&id| table.module(id).file).collect();
+    let is_in_program = |it: &Diagnostic| it.span.is_none_or(|span| files.contains(&span.file));
     let mut findings = resolver.take_findings();
+    findings.retain(is_in_program);
+    early.retain(is_in_program);
+
     match bodies {
         Bodies::All(is_read) => {
             let (written, trace) = (instances::written(&declared.modules), &mut Trace::default());

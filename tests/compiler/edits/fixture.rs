@@ -20,7 +20,12 @@ const MAIN: &str = "src/main.mach";
 const DIGIT: &str = "src/digit.bin";
 const EXTRA: &str = "src/extra.mach";
 
-const SOURCES: [(&str, &str); 11] = [
+const SOURCES: [(&str, &str); 12] = [
+    // Mach 4 reads this module, and leaves it out.
+    (
+        "src/darwin.mach",
+        "$if ($mach.build.os != $mach.os.darwin) { $error(\"darwin\"); }\n",
+    ),
     MOVING,
     LINES,
     (DIGIT, "12"),

@@ -73,6 +73,20 @@ fn lower_after_edits(command: &str) {
 }
 
 #[test]
+fn a_module_for_another_target_does_not_stand_in_the_way() {
+    let project = project("ret 0;");
+    project.write(
+        "src/darwin.mach",
+        "$if ($mach.build.os != $mach.os.darwin) { $error(\"only for darwin\"); }\n",
+    );
+    project.mach("test").exits(0);
+
+    project.write("src/main.mach", library("ret 1 - 1;"));
+    let output = project.mach("test --timings").stderr_has("left out");
+    assert_eq!(lowered(&output.exits(0)), [2]);
+}
+
+#[test]
 fn a_build_lowers_as_little_and_still_counts_every_instruction() {
     let program = |base| {
         let main = "#[symbol(\"main\")] fun main() i64 { ret f0() + f1() + f2(); }\n";
