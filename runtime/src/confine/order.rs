@@ -1,4 +1,5 @@
-//! What `mach` and a warden say to each other: the warden's arguments, and the bytes on their socket.
+//! What `mach` and a warden say to each other: the warden's arguments, and the bytes on their
+//! socket.
 
 use std::ffi::OsString;
 use std::io::{self, Read, Write};

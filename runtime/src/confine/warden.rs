@@ -87,8 +87,8 @@ pub(super) struct Ward {
 }
 
 impl Ward {
-    /// Starts `program` under its `name`, with the order's arguments, after `confine` has run in its
-    /// process.
+    /// Starts `program` under its `name`, with the order's arguments, after `confine` has run in
+    /// its process.
     pub fn start(
         order: &Order,
         [program, name]: [&Path; 2],

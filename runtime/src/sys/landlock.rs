@@ -20,7 +20,8 @@ impl Ruleset {
     pub fn new(rights: u64, scopes: u64) -> io::Result<Ruleset> {
         let attributes = [rights, 0, scopes];
         let (call, size) = (libc::SYS_landlock_create_ruleset, size_of_val(&attributes));
-        // SAFETY: the size is that of the attributes, and a descriptor that the call returns is new.
+        // SAFETY: the size is that of the attributes, and a descriptor that the call returns is
+        // new.
         unsafe {
             let descriptor = checked(libc::syscall(call, &attributes, size, 0))?;
             Ok(Ruleset(OwnedFd::from_raw_fd(descriptor as i32)))

@@ -55,7 +55,8 @@ impl Setting {
     /// Runs a script in the project `/tmp/work/a, b:\c`, beside a home folder `/home/user`.
     ///
     /// In it, `ready` ends the making of files, `user CMD` runs a command as this setting's user,
-    /// `mach` runs as that user on this setting's kernel, and `confined CMD` runs a command confined.
+    /// `mach` runs as that user on this setting's kernel, and `confined CMD` runs a command
+    /// confined.
     #[track_caller]
     fn run(self, script: &str) -> Output {
         let is_root = rustix::process::geteuid().is_root();
@@ -94,7 +95,7 @@ impl Setting {
             user() {{ {user} "$@"; }}
             mach() {{ user {kernel} /home/mach "$@"; }}
             confined() {{ mach --confined "$@"; }}
-            until_true() {{ for _ in $(seq 3000); do eval "$1" && return; sleep 0.01; done; false; }}
+            until_true() {{ for _ in {{1..3000}}; do eval "$1" && return; sleep .01; done; false; }}
             {script}"#
         );
         let mut machine = Command::new("unshare");

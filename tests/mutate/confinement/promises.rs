@@ -15,7 +15,8 @@ fn no_file_outside_the_scratch_area_changes() {
             done
             ready
             state() {
-                find /tmp /var/tmp /home/user /dev/shm -mindepth 1 -printf '%p %m %s %n %T@\n' | sort
+                find /tmp /var/tmp /home/user /dev/shm -mindepth 1 -printf '%p %m %s %n %T@\n' |
+                    sort
             }
             before=$(state)
             confined sh -c 'exec 2>/dev/null
@@ -170,11 +171,11 @@ fn nothing_is_left_when_mach_is_killed() {
     for setting in Setting::all() {
         let script = r#"
             ready
-            confined sh -c 'echo file >/tmp/file; chmod 0 .; setsid sleep 100 & echo started; wait' \
-                >/var/tmp/log &
+            confined sh -c 'echo file >/tmp/file; chmod 0 .; setsid sleep 100 &
+                echo started; wait' >/var/tmp/log &
             until_true '[ -s /var/tmp/log ]'
             for process in /proc/[0-9]*; do
-                if [ "$(cat $process/comm)" = mach ] && grep -qa -e --confined $process/cmdline; then
+                if grep -qx mach $process/comm && grep -qa -e --confined $process/cmdline; then
                     kill -KILL ${process#/proc/}
                 fi
             done 2>/dev/null

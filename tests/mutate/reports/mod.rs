@@ -17,7 +17,8 @@ pub fun count(to: u64) u64 {\r
     for (n != to) { n = n + 1; }\r
     ret n;\r
 }\r
-test \"<b>adult</b>\\n::error::\\x1b[0m ##[group] 100%\" { if (is_adult(5) || !is_adult(40)) { ret 1; } }\r
+test \"<b>adult</b>\\n::error::\\x1b[0m ##[group] 100%\" { \
+    if (is_adult(5) || !is_adult(40)) { ret 1; } }\r
 test \"count\" { if (count(3) != 3) { ret 1; } }\r
 ";
     Project::new(&[("src/a.mach", source)])

@@ -80,7 +80,8 @@ fn github_gets_an_annotation_for_each_and_no_command_from_the_users_text() {
     let output = support::run(command.env("GITHUB_WORKSPACE", project.path("..")))
         .exits(1)
         .stdout_has(
-            "::warning file=demo/src/a.mach,line=2,title=Mutant survived::column 32: >= became >%0A",
+            "::warning file=demo/src/a.mach,line=2,title=Mutant survived::\
+             column 32: >= became >%0A",
         )
         .stdout_has("100%25")
         .stderr_lacks("##[")

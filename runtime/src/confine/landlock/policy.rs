@@ -90,8 +90,8 @@ impl Policy {
         }
     }
 
-    /// Leads a path to the scratch folder if it belongs there, and gives the path that the call will
-    /// use. A call without one acts on a descriptor.
+    /// Leads a path to the scratch folder if it belongs there, and gives the path that the call
+    /// will use. A call without one acts on a descriptor.
     fn lead(
         &mut self,
         attempt: &mut Attempt,
@@ -245,8 +245,8 @@ impl Policy {
         Ok(led)
     }
 
-    /// The command has a session of its own, so no stranger shares a group with it. To `kill`, group
-    /// 1 means every process.
+    /// The command has a session of its own, so no stranger shares a group with it. To `kill`,
+    /// group 1 means every process.
     fn has_group(&self, group: i32) -> bool {
         let is_member = |thread: &Tracee| {
             thread.is_ours()

@@ -135,7 +135,8 @@ impl Builder<'_> {
         }
     }
 
-    /// Shows a plain folder of the scratch area, with only the entries that lead to written folders.
+    /// Shows a plain folder of the scratch area, with only the entries that lead to written
+    /// folders.
     fn show_empty(&mut self, folder: &Path) -> io::Result<()> {
         let (original, plain) = (self.new_folder()?, self.new_folder()?);
         let kept = entries_towards(folder, &self.written);

@@ -20,7 +20,8 @@ pub struct Findings {
     pub tests: Vec<TestCase>,
     /// The mutants that have a verdict, by file and then by place.
     pub mutants: Vec<Mutant>,
-    /// How many of the whole project were left out because they cannot change what the program does.
+    /// How many of the whole project were left out because they cannot change what the program
+    /// does.
     pub equivalent: usize,
     /// How many verdicts are those of an earlier run.
     pub reused: usize,
