@@ -9,6 +9,10 @@ use super::{Position, Proposal, Proposer};
 use crate::mutate::proof::{Bounds, fold};
 use crate::mutate::{Change, Kind, Site};
 
+/// The operator of a longer expression, in bytes, is left alone. An edit with parentheses holds all
+/// that they enclose, so the edits of a chain would take quadratic room.
+const MAX_OPERATION_LENGTH: usize = 16 << 10;
+
 /// An expression with a binary operator.
 #[derive(Clone, Copy)]
 pub(super) struct Operation {
@@ -71,6 +75,9 @@ impl Proposer<'_> {
         let has_int_lanes = matches!(types.kind(ty), TypeKind::Vector(lane, _) if lane.is_int());
         let is_by_zero = self.study.traits(operation.right).value == Some(0);
         match operation.op {
+            _ if self.span(operation.id).range().len() > MAX_OPERATION_LENGTH => &[],
+            And => &[Or],
+            Or => &[And],
             Add => &[Sub],
             Sub => &[Add],
             Mul if types.is_secret(ty) || has_int_lanes || is_by_zero => &[Add],
@@ -201,12 +208,13 @@ impl Proposer<'_> {
     fn logical(&mut self, operation: Operation, at: &Position) {
         let Operation { id, op, .. } = operation;
         let is_and = op == BinaryOp::And;
-        let new = if is_and { BinaryOp::Or } else { BinaryOp::And };
-
-        let mut proposal = self.exchange(operation, new, at);
-        proposal.is_equivalent =
-            (self.facts).are_equal(self.study, operation.left, operation.right);
-        self.offer_logical(id, operation.span, proposal, at);
+        for &new in self.other_operators(operation) {
+            let mut proposal = self.exchange(operation, new, at);
+            proposal.is_equivalent =
+                self.facts
+                    .are_equal(self.study, operation.left, operation.right);
+            self.offer_logical(id, operation.span, proposal, at);
+        }
 
         let (mut left, mut right) = self.positions_of_operands(operation, at);
         left.is_moot &= !self.study.has_effects(operation.right);

@@ -103,7 +103,12 @@ impl Proposer<'_> {
                 deleted.is_moot = is_idle;
                 self.deletion(stmt, Kind::DeletedAssignment, target, &deleted);
 
-                at.is_moot = is_dead;
+                // To store what is there already is to delete the assignment. Nothing stands in for
+                // the `1` that sets a flag, since a `2` would mostly mean the same.
+                let old = self.facts.value(study, target);
+                at.redundant.extend(old);
+                let sets_flag = old == Some(0) && self.tree.constant(value) == Some(1);
+                at.is_moot = is_dead || sets_flag;
                 self.assignment(target, value, at);
                 self.facts.assign(study, target, value);
             }
