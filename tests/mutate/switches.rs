@@ -17,6 +17,7 @@ use mach_protocol::mutation::{DIFFERS, Field, MARKS, REACHED, RECORDING, SIGNATU
 use rustix::fs::{MemfdFlags, SealFlags};
 
 use crate::samples::{Checked, PRELUDE, samples};
+use crate::support::{MACH, Project, run};
 
 const STEPS: u64 = 500_000;
 
@@ -240,4 +241,30 @@ fn mach_4() {
 #[test]
 fn mach_7_optimized() {
     check(Dialect::Mach7, true, 2);
+}
+
+#[test]
+fn a_recursion_that_fits_the_stack_of_mach_test_fits_with_switches() {
+    let source = "pub fun depth(n: i64) i64 {
+        if (n == 0) { ret 0; }
+        var a: i64 = n;
+        if (n == 77) { STEPS }
+        ret depth(n - 1) + 1 + a * 0;
+    }
+    test \"deep\" { ret (depth(LEVELS) != LEVELS)::i32; }";
+
+    // Each takes most of a stack of 8 MiB. An optimised build inlines levels into each other.
+    let step = "if (a > 5 && n != 9) { a = a - n * 3 ^ a >> 2; }\n";
+    for (flags, levels, steps) in [("-O0", "150000", 30), ("-O2", "400000", 0)] {
+        let source = source
+            .replace("LEVELS", levels)
+            .replace("STEPS", &step.repeat(steps));
+        let project = Project::new(&[("a.mach", &source)]);
+        let mach = |command: &str| {
+            let line = format!("ulimit -S -s 8192; exec \"$0\" {command} a.mach {flags}");
+            run(project.command("sh").args(["-c", &line, MACH]))
+        };
+        mach("test").exits(0);
+        mach("mutate --min-score 0").exits(0);
+    }
 }

@@ -17,13 +17,21 @@ use crate::run::worker::command_for;
 /// How much of the start of a test's output is kept.
 const EXCERPT_SIZE: usize = 16 << 10;
 
-/// How many times larger a frame of optimised code can get by its switches, which prevent inlining.
-const GROWTH_OF_FRAMES: u64 = 16;
+/// How many times larger a frame can get by its switches, around which values are saved.
+const GROWTH_OF_FRAMES: u64 = 4;
+
+/// The same for optimised code, where they also prevent inlining.
+const GROWTH_OF_OPTIMIZED_FRAMES: u64 = 16;
 
 /// Gives the programs that we start from here on a larger stack, as far as the hard limit allows.
-pub fn make_room_for_optimized_frames() {
+pub fn make_room_for_frames(is_optimized: bool) {
+    let growth = if is_optimized {
+        GROWTH_OF_OPTIMIZED_FRAMES
+    } else {
+        GROWTH_OF_FRAMES
+    };
     let mut limit = getrlimit(Resource::Stack);
-    let wanted = limit.current.map(|it| it.saturating_mul(GROWTH_OF_FRAMES));
+    let wanted = limit.current.map(|it| it.saturating_mul(growth));
     limit.current = wanted.map(|it| it.min(limit.maximum.unwrap_or(u64::MAX)));
     // Without it, a deep test fails its unmutated run, and is reported.
     let _ = setrlimit(Resource::Stack, limit);

@@ -14,7 +14,7 @@ mod tester;
 mod usage;
 
 pub use judge::{Docket, judge};
-pub use launch::make_room_for_optimized_frames;
+pub use launch::make_room_for_frames;
 pub use survey::{Survey, Trace, run_plainly, survey};
 
 use crate::confine::Confinement;

@@ -10,7 +10,7 @@ use mach_runtime::Interrupts;
 use mach_runtime::confine::Confinement;
 use mach_runtime::event::{Message, Outcome, Severity, Summary, Test, TestResult};
 use mach_runtime::mutate::report::{Findings, Verdict};
-use mach_runtime::mutate::{Docket, Survey, judge, make_room_for_optimized_frames, survey};
+use mach_runtime::mutate::{Docket, Survey, judge, make_room_for_frames, survey};
 
 use super::findings::Standings;
 use super::memory::{Jury, Memory};
@@ -81,9 +81,7 @@ impl Campaign<'_> {
         };
         let executables = self.build(session)?;
         observer.built(session);
-        if self.suites.runnable().any(|part| part.suite.plan.release) {
-            make_room_for_optimized_frames();
-        }
+        make_room_for_frames(self.suites.runnable().any(|part| part.suite.plan.release));
 
         let interrupts = Interrupts::watch();
         let should_stop = &|| interrupts.signal().is_some();

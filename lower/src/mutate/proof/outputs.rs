@@ -8,7 +8,8 @@ use crate::explain::Tree;
 /// How many statements after a declaration the call is looked for.
 const MAX_DISTANCE: usize = 8;
 
-/// Whether a call among the statements after a local's declaration fills it, before any can read it.
+/// Whether a call among the statements after a local's declaration fills it, before any can read
+/// it.
 pub(in crate::mutate) fn is_filled_first(
     study: &Study<'_>,
     local: LocalId,
