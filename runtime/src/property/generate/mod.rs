@@ -18,7 +18,7 @@ use xxhash_rust::xxh3::xxh3_64;
 use super::number::Integer;
 use super::random::Random;
 use super::{Hints, Input, Kind, ShapeId, Signature};
-use theme::{Style, Theme};
+use theme::{Style, Theme, USUAL_RUN};
 use values::Drawer;
 
 /// After this many tries without a new input, there is taken to be none.
@@ -89,6 +89,15 @@ impl<'a> Generator<'a> {
         let is_large = |constant: &&i128| constant.unsigned_abs() > 3;
         let large = self.hints.integers.iter().filter(is_large).take(3).count();
         let random = &mut self.random;
+
+        let start = random.weighted([(8, 0), (1, 1), (1, 2)]);
+        let chance = if self.seen.len() > USUAL_RUN { 25 } else { 8 };
+        if let Some(&[low, high]) = self.hints.integers.get(start..start + 2)
+            && low.saturating_add(3) < high
+            && random.percent(chance)
+        {
+            return theme.strictly(Style::Ranges(start));
+        }
         if large == 3 && random.percent(if self.has_lists { 15 } else { 5 }) {
             // A format's magic bytes are mostly among the first constants.
             let bound = random.one_of([3, 3, count.min(schedule::RECITED)]);

@@ -51,6 +51,14 @@ impl Drawer<'_> {
                 let any = Style::draw(&mut self.random, self.constants);
                 self.random.one_of([any, Style::Uniform])
             }
+            Some(Style::Ranges(start)) => {
+                let next = start + 2 * self.styles.len();
+                let range = match self.hints.integers.get(next..next + 2) {
+                    Some(&[a, b]) => Style::Between(a.min(b), a.max(b)),
+                    _ => Style::draw(&mut self.random, self.constants),
+                };
+                *self.styles.entry(self.field).or_insert(range)
+            }
             Some(style) => style,
             None if self.theme.has_styles_by_field => {
                 *self.styles.entry(self.field).or_insert_with(draw)
@@ -99,6 +107,10 @@ impl Drawer<'_> {
     fn integer_in(&mut self, style: Style, ty: IntType) -> Integer {
         match style {
             Style::UpTo(bound) => self.up_to(bound.min(ty.max())),
+            Style::Between(low, high) => {
+                let (low, high) = (Integer::from(low), Integer::from(high));
+                low + self.up_to(high - low)
+            }
             Style::Around(reach) => {
                 let low = if ty.signed { -reach } else { 0 };
                 self.random.between(low, reach).into()
@@ -118,7 +130,7 @@ impl Drawer<'_> {
                 let is_negative = ty.signed && self.random.percent(50);
                 if is_negative { -magnitude } else { magnitude }
             }
-            Style::Uniform => self.bits(ty.bits),
+            Style::Uniform | Style::Ranges(_) => self.bits(ty.bits),
             Style::Corners(combination) => {
                 let corners = integer_corners(ty);
                 corners[self.digit(combination, corners.len())]

@@ -41,6 +41,11 @@ pub(super) struct Theme {
 pub(super) enum Style {
     /// From 0 up to this bound.
     UpTo(Integer),
+    /// From one constant to another.
+    Between(i128, i128),
+    /// Each field is between the next two constants, from the one with this index on, as in a
+    /// precondition that checks the range of each.
+    Ranges(usize),
     /// No further from 0 than this, on either side.
     Around(i64),
     /// A position in the list that it is in, or in the one before it.
@@ -68,7 +73,7 @@ pub(super) enum Style {
 }
 
 /// A run that goes past this many inputs has probably discarded many.
-const USUAL_RUN: usize = 256;
+pub(super) const USUAL_RUN: usize = 256;
 
 impl Theme {
     /// The theme for an input that has `earlier` inputs before it.

@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::framing::merge;
 use super::list::List;
 use super::search::{Edit, Search};
 use crate::property::Kind;
@@ -16,31 +17,14 @@ const PARTNERS: usize = 8;
 
 /// Deletes runs of elements, or else makes them the simplest.
 pub(super) fn cut_runs(search: &mut Search<'_>) {
-    for_each_run(search, 1, cut);
-}
-
-/// Replaces runs of integers by their sum, which wraps as a total or a checksum would.
-pub(super) fn merge_runs(search: &mut Search<'_>) {
-    for_each_run(search, 2, |search, list, run| {
-        let run = run.start..run.end.min(list.used);
-        if run.len() < 2 || !matches!(search.signature.kind(list.element), Kind::Int { .. }) {
-            return false;
-        }
-        let nodes = &list.elements[run.clone()];
-        let mut terms = nodes.iter().filter(|&&node| !search.best.is_zero(node));
-        if terms.nth(1).is_none() {
-            return false;
-        }
-        let sum = nodes.iter().filter_map(|&node| search.integer(node)).sum();
-
-        let mut edits = deletion(search, list, run.start + 1..run.end);
-        edits.push(search.assign(nodes[0], sum));
-        search.attempt(edits)
+    for_each_run(search, 1, |search, list, run| {
+        // Under a checksum every cut fails, so merging cannot wait until all were tried.
+        cut(search, list, run.clone()) || run.len() > SHORT_LIST && merge(search, list, run)
     });
 }
 
 /// Offers each list to `change` whole, then in halves, and so on down to runs of `smallest`.
-fn for_each_run(
+pub(super) fn for_each_run(
     search: &mut Search<'_>,
     smallest: usize,
     change: fn(&mut Search<'_>, &List, Range<usize>) -> bool,
@@ -119,60 +103,6 @@ fn move_elements(search: &mut Search<'_>, source: &List) -> bool {
             edits.extend(deletion(search, source, moved));
             if search.attempt(edits) {
                 return true;
-            }
-        }
-    }
-    false
-}
-
-/// Shortens the longest run of equal elements, and lowers the integers that may be its length, such
-/// as the length field before a payload.
-pub(super) fn delete_counted(search: &mut Search<'_>) {
-    for_each_list(search, |search, mut list| {
-        while list.is_exact && shorten_counted_run(search, &list) {
-            match reread(search, &list) {
-                Some(changed) => list = changed,
-                None => return,
-            }
-        }
-    });
-}
-
-fn shorten_counted_run(search: &mut Search<'_>, list: &List) -> bool {
-    let best = &search.best;
-    let runs = list.elements[..list.used].chunk_by(|&a, &b| best.bytes(a) == best.bytes(b));
-    let Some(run) = runs.max_by_key(|run| run.len()).filter(|run| run.len() > 1) else {
-        return false;
-    };
-    let start = list.elements.partition_point(|&node| node < run[0]);
-    let inside = run[0]..search.nodes()[run[run.len() - 1]].after;
-    let length = run.len();
-
-    search.charge(search.nodes().len());
-    let mut fields = search.integers();
-    fields.retain(|(node, value)| {
-        value.is_positive() && !inside.contains(node) && Some(*node) != list.counter
-    });
-    fields.truncate(2 * PARTNERS);
-
-    // Nested formats have several lengths that include the run. A field may count words, or be the
-    // high byte of a length.
-    let mut covering = fields.clone();
-    covering.retain(|&(_, value)| value >= Integer::from(length));
-    let singles = fields.into_iter().map(|field| vec![field]);
-    for group in [covering].into_iter().chain(singles) {
-        let least = group.iter().map(|field| field.1).min();
-        let least = least.map_or(0, |it| usize::try_from(it).unwrap_or(usize::MAX));
-        for unit in [1, 256, 2, 4] {
-            let most = least.min(length / unit);
-            for units in [most, most / 2].into_iter().filter(|&units| units > 0) {
-                let mut edits = deletion(search, list, start..start + units * unit);
-                for &(node, value) in &group {
-                    edits.push(search.assign(node, value - Integer::from(units)));
-                }
-                if search.attempt(edits) {
-                    return true;
-                }
             }
         }
     }
@@ -295,12 +225,12 @@ pub(super) fn delete_two(search: &mut Search<'_>) {
     });
 }
 
-fn deletion(search: &Search<'_>, list: &List, run: Range<usize>) -> Vec<Edit> {
+pub(super) fn deletion(search: &Search<'_>, list: &List, run: Range<usize>) -> Vec<Edit> {
     list.delete(search.signature, &search.best, &[run])
 }
 
 /// Calls `visit` for each reading of each list.
-fn for_each_list(search: &mut Search<'_>, mut visit: impl FnMut(&mut Search<'_>, List)) {
+pub(super) fn for_each_list(search: &mut Search<'_>, mut visit: impl FnMut(&mut Search<'_>, List)) {
     search.for_each_node(|search, node| {
         for reading in 0.. {
             let is_there = node < search.nodes().len();
@@ -314,7 +244,7 @@ fn for_each_list(search: &mut Search<'_>, mut visit: impl FnMut(&mut Search<'_>,
 }
 
 /// The same reading of a list after it has changed. A counter after it may have moved.
-fn reread(search: &Search<'_>, list: &List) -> Option<List> {
+pub(super) fn reread(search: &Search<'_>, list: &List) -> Option<List> {
     let side = |list: &List| list.counter.map(|counter| counter < list.node);
     let readings = List::readings(search.signature, &search.best, list.node);
     readings.into_iter().find(|it| side(it) == side(list))

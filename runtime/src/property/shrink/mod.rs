@@ -6,6 +6,7 @@
 
 mod explore;
 mod floats;
+mod framing;
 mod integers;
 mod list;
 mod lists;
@@ -57,8 +58,8 @@ const CUTTING: &[Pass] = &[trees::simplify_parts, trees::descend, lists::cut_run
 const ORDINARY: &[Pass] = &[
     trees::change_cases,
     lists::join,
-    lists::merge_runs,
-    lists::delete_counted,
+    framing::merge_runs,
+    framing::delete_counted,
     integers::lower_equal,
     integers::lower_each,
     floats::simplify,

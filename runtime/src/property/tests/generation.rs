@@ -185,6 +185,11 @@ fn common_preconditions_accept_enough() {
         &[1, 9999, 1, 12, 1, 31],
         |it| within(&it[0], 1, 9999) && within(&it[1], 1, 12) && within(&it[2], 1, 31),
     );
+    check(
+        "(y: i32, m: i32, d: i32)",
+        &[1900, 2100, 1, 12, 1, 28],
+        |it| within(&it[0], 1900, 2100) && within(&it[1], 1, 12) && within(&it[2], 1, 28),
+    );
     check("(x: i64)", &[0, 1000], |it| within(&it[0], 0, 1000));
     check("(x: f64)", &[], |it| (0.0..=1.0).contains(&it[0].float()));
     check("(a: i32, b: i32)", &[0, 100, 0, 100], |it| {
@@ -237,5 +242,5 @@ fn a_label_fixes_the_inputs() {
     let hints = hints(&[7, 300]);
     let inputs = Generator::new(&signature, &hints, seed_of("a label")).take(256);
     let all: Vec<u8> = inputs.flat_map(|it| it.as_bytes().to_vec()).collect();
-    assert_eq!(xxhash_rust::xxh3::xxh3_64(&all), 156_006_459_993_456_975);
+    assert_eq!(xxhash_rust::xxh3::xxh3_64(&all), 5_248_535_744_958_445_963);
 }

@@ -150,6 +150,33 @@ fn a_length_field_shrinks_with_what_it_counts() {
     assert_eq!(shrunk.input.to_parts(&signature), [[7, 1, 0xee]]);
 }
 
+#[test]
+fn a_frame_shrinks_with_its_length_and_its_checksum() {
+    let sum: fn(u8, u8) -> u8 = u8::wrapping_add;
+    for (combine, is_big_endian) in [(sum, false), (std::ops::BitXor::bitxor, true)] {
+        let frame = |payload: &[u8]| {
+            let length = payload.len() as u16;
+            let length = if is_big_endian {
+                length.to_be_bytes()
+            } else {
+                length.to_le_bytes()
+            };
+            let checksum = payload.iter().copied().fold(0, combine);
+            [&b"MZ"[..], &length, payload, &[checksum]].concat()
+        };
+        let (signature, input) = buffer(&frame(&[&[9, 0x7f][..], &noise(510)].concat()));
+
+        let mut run = |input: &Input| {
+            let bytes = &input.to_parts(&signature)[0];
+            let payload = bytes.get(4..bytes.len().max(1) - 1).unwrap_or_default();
+            fails_if(payload.get(1) == Some(&0x7f) && *bytes == frame(payload))
+        };
+        let shrunk = shrink(&signature, &hints(&[]), input, 1, 1000, &mut run);
+        let length = shrunk.input.to_parts(&signature)[0].len();
+        assert!(length <= frame(&[0, 0x7f, 0]).len(), "{shrunk:?}");
+    }
+}
+
 /// Shrinks the number 1,000,000, whose failure has the key 1.
 fn shrink_number(max_executions: usize, mut run: impl FnMut(i128) -> Outcome) -> (i128, Shrunk) {
     let signature = signature("(x: u32)");
