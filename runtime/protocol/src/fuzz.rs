@@ -1,7 +1,7 @@
 //! The file through which `mach fuzz` gives inputs to its executable, and learns what they did.
 //!
-//! The executable is started as `<executable> <descriptor of the file>`. For each byte that it reads
-//! from its socket it runs one *batch* of inputs, and writes a byte back.
+//! The executable is started as `<executable> <descriptor of the file>`. For each byte that it
+//! reads from its socket it runs one *batch* of inputs, and writes a byte back.
 
 use crate::WORD_SIZE;
 
@@ -48,7 +48,8 @@ pub mod report {
     /// The size of a report.
     pub const WORDS: usize = 6;
 
-    /// It took an edge a new number of times, or brought the operands of a comparison closer.
+    /// It took an edge a new number of times, read a new cell, or brought the operands of a
+    /// comparison closer.
     pub const NEW: u64 = 1;
     /// It returned the skip code.
     pub const DISCARDED: u64 = 2;
@@ -101,8 +102,8 @@ pub const fn class_of(count: u8) -> u8 {
 ///
 /// It is the width of the window around zero in which a difference counts as closer. Up to
 /// [`EXACT`](gap::EXACT) that is any smaller difference, and beyond it one of half the size. The
-/// program's code checks a difference against the site's *gate*, which is usually its gap, and calls
-/// the executor only for one that gets through.
+/// program's code checks a difference against the site's *gate*, which is usually its gap, and
+/// calls the executor only for one that gets through.
 pub mod gap {
     /// The largest difference that is kept exactly.
     pub const EXACT: u64 = 64;
@@ -157,9 +158,10 @@ impl Site {
 /// The parts of the file that follow the [`Field`]s, in order.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Table {
-    /// A byte for each edge: how often the running input has taken it.
+    /// A byte for each edge: how often the running input has taken it. From the next word on, a
+    /// byte for each cell: 1 if it has read that.
     Counters,
-    /// A byte for each edge: the classes of the counts that any input has had.
+    /// A byte for each of those: the classes of the counts that any input has had.
     Seen,
     /// A word for each site: its [gate](gap).
     Gates,
@@ -182,6 +184,8 @@ pub enum Table {
 pub struct Layout {
     /// How many edges have a counter.
     pub edges: usize,
+    /// How many *cells* there are: the elements of small constant tables.
+    pub cells: usize,
     /// How many comparisons are [`Site`]s.
     pub sites: usize,
 }
@@ -189,10 +193,10 @@ pub struct Layout {
 impl Layout {
     /// Where a table lies in the file, in words.
     pub fn range(self, table: Table) -> core::ops::Range<usize> {
-        let edge_words = self.edges.div_ceil(WORD_SIZE);
+        let counter_words = (self.first_cell() + self.cells).div_ceil(WORD_SIZE);
         let lengths = [
-            edge_words,
-            edge_words,
+            counter_words,
+            counter_words,
             self.sites,
             self.sites,
             self.sites,
@@ -204,6 +208,11 @@ impl Layout {
         let before: usize = lengths[..table as usize].iter().sum();
         let start = Field::Report as usize + report::WORDS + before;
         start..start + lengths[table as usize]
+    }
+
+    /// Which of the counters is that of the first cell.
+    pub fn first_cell(self) -> usize {
+        self.edges.next_multiple_of(WORD_SIZE)
     }
 
     /// The length of the file, in words.

@@ -1,7 +1,8 @@
 //! The inputs of one property that are worth mutating, and the choice among them.
 //!
 //! An input is kept for as long as it *holds* something: it is the smallest that takes an edge a
-//! certain number of times, or the one that brings the operands of a comparison closest.
+//! certain number of times or reads a cell, or the one that brings the operands of a comparison
+//! closest.
 
 use std::collections::{BinaryHeap, HashMap};
 use std::sync::Arc;
@@ -22,6 +23,8 @@ pub(super) struct Corpus {
     pub coverage: Coverage,
     /// How many edges any input has taken.
     pub edges: usize,
+    /// The counters from this one on are those of cells.
+    first_cell: usize,
     entries: Vec<Entry>,
     /// The entries that hold something, oldest first.
     live: Vec<EntryId>,
@@ -52,6 +55,7 @@ enum Holding {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 enum Gain {
     Count = 1,
+    Cell = 2,
     Closer = 3,
     Edge = 6,
 }
@@ -61,6 +65,7 @@ impl Corpus {
         Corpus {
             coverage: Coverage::new(layout),
             edges: 0,
+            first_cell: layout.first_cell(),
             entries: Vec::new(),
             live: Vec::new(),
             holders: HashMap::new(),
@@ -88,6 +93,7 @@ impl Corpus {
             .edges
             .iter()
             .filter_map(|&(edge, class)| match classes[edge] {
+                0 if edge >= self.first_cell => Some(Gain::Cell),
                 0 => Some(Gain::Edge),
                 known => (known & class == 0).then_some(Gain::Count),
             });
@@ -114,7 +120,7 @@ impl Corpus {
         });
 
         for &(edge, class) in &trace.edges {
-            self.edges += usize::from(self.coverage.classes[edge] == 0);
+            self.edges += usize::from(self.coverage.classes[edge] == 0 && edge < self.first_cell);
             self.coverage.classes[edge] |= class;
             self.claim(Holding::Count(edge, class), id, false);
         }
@@ -146,6 +152,11 @@ impl Corpus {
         }
         self.holders.insert(holding, id);
         self.entries[id.0].holdings += 1;
+    }
+
+    pub fn study_all_again(&mut self) {
+        let entries = self.live.iter().map(|&id| (self.entries[id.0].gain, id));
+        self.unstudied = entries.collect();
     }
 
     pub fn next_unstudied(&mut self) -> Option<(EntryId, Arc<Candidate>)> {
@@ -200,7 +211,11 @@ mod tests {
 
     #[test]
     fn an_input_stays_for_as_long_as_it_is_the_best_at_something() {
-        let mut corpus = Corpus::new(Layout { edges: 4, sites: 1 });
+        let mut corpus = Corpus::new(Layout {
+            edges: 4,
+            cells: 0,
+            sites: 1,
+        });
         offer(&mut corpus, "first", &[(0, 1)], &[(0, 9)]);
         offer(&mut corpus, "nothing new", &[(0, 1)], &[(0, 9)]);
         offer(&mut corpus, "a longer loop", &[(0, 2)], &[(0, 11)]);

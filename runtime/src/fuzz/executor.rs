@@ -115,7 +115,8 @@ impl<'a> Executor<'a> {
         Ok(Trace::default())
     }
 
-    /// A failure may be the work of earlier inputs, so it counts only if a fresh process has it too.
+    /// A failure may be the work of earlier inputs, so it counts only if a fresh process has it
+    /// too.
     fn investigate(&mut self, input: &Candidate, mishap: Mishap) -> Result<(), Halt> {
         let age = self.process.take().map_or(0, |process| process.inputs_run);
         let again = match mishap {
@@ -135,8 +136,8 @@ impl<'a> Executor<'a> {
         Ok(())
     }
 
-    /// Runs as many of the first inputs as one batch takes, and adds the reports of those that pass.
-    /// After a mishap, the next input without a report is the one that had it.
+    /// Runs as many of the first inputs as one batch takes, and adds the reports of those that
+    /// pass. After a mishap, the next input without a report is the one that had it.
     fn run_batch(
         &mut self,
         inputs: &[Candidate],

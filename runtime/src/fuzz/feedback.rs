@@ -1,7 +1,7 @@
 //! What the executable tells of the inputs that it runs.
 
 use mach_protocol::WORD_SIZE;
-use mach_protocol::fuzz::{Layout, Site, gap, report};
+use mach_protocol::fuzz::{Layout, Site, Table, gap, report};
 
 /// The little that is known of every input.
 #[derive(Clone, Copy, Debug, Default)]
@@ -32,7 +32,7 @@ impl Report {
 /// All that is known of one input, which was run again to learn it.
 #[derive(Debug, Default)]
 pub(super) struct Trace {
-    /// Each edge that it took, with the class of its count.
+    /// Each edge that it took, with the class of its count, and then each cell that it read.
     pub edges: Vec<(usize, u8)>,
     /// Each site that it reached, with its least gap there, by rising index.
     pub gaps: Vec<(usize, u64)>,
@@ -58,7 +58,7 @@ impl Comparison {
 
 /// The best that any input of a corpus has done.
 pub(super) struct Coverage {
-    /// For each edge, a bit for each class of count. Its length is whole words.
+    /// For each edge and cell, a bit for each class of count. Its length is whole words.
     pub classes: Vec<u8>,
     /// For each site, the least gap.
     pub gaps: Vec<u64>,
@@ -67,7 +67,7 @@ pub(super) struct Coverage {
 impl Coverage {
     pub fn new(layout: Layout) -> Coverage {
         Coverage {
-            classes: vec![0; layout.edges.next_multiple_of(WORD_SIZE)],
+            classes: vec![0; WORD_SIZE * layout.range(Table::Seen).len()],
             gaps: vec![gap::UNREACHED; layout.sites],
         }
     }

@@ -81,10 +81,14 @@ impl<'a> Job<'a> {
             match result {
                 Ok(()) | Err(Halt::Stopped) => {}
                 Err(Halt::Error(error)) => return Err(error),
-                Err(Halt::Failure(input, symptom)) => {
-                    if self.search.pause(property) {
-                        on_failure((property, input, symptom));
+                Err(Halt::Failure(mut input, symptom)) => {
+                    if !self.search.pause(property) {
+                        continue;
                     }
+                    if symptom == Symptom::Failed && !self.lessons.checksum_sites().is_empty() {
+                        input = self.reduce(input);
+                    }
+                    on_failure((property, input, symptom));
                 }
             }
         }

@@ -1,5 +1,5 @@
-//! What the comparisons of a property have taught about its inputs: the words that it looks for, and
-//! the checksums that it checks.
+//! What the comparisons of a property have taught about its inputs: the words that it looks for,
+//! and the checksums that it checks.
 //!
 //! Nearly every mutation breaks a checksum, so the code behind one is reached only if the broken
 //! mutant is mended and run again.
@@ -11,7 +11,7 @@ use mach_protocol::fuzz::Site;
 
 use super::Candidate;
 use super::feedback::Comparison;
-use super::numbers::{Encoding, truncate};
+use super::numbers::{Encoding, Relation, truncate};
 use super::solve::{Stored, occurrences, up_to_zero};
 
 const MAX_WORDS: usize = 1024;
@@ -56,7 +56,7 @@ impl Observations {
                 words.extend(words_in(comparison, input));
             }
 
-            if site.is_equality && !site.is_constant && !comparison.is_of_texts() {
+            if site.is_equality && !comparison.is_of_texts() {
                 let first = self.operands.entry(site).or_insert(FirstOperands {
                     values,
                     vary: [false; 2],
@@ -77,10 +77,12 @@ impl Observations {
         !word.is_empty() && self.words.len() < MAX_WORDS && self.words.insert(word.to_vec())
     }
 
-    /// Whether a site compares two numbers that both depend on the input.
-    pub fn may_be_checksum(&self, site: Site) -> bool {
-        let first = self.operands.get(&site);
-        first.is_some_and(|first| first.vary == [true; 2] && first.visits <= MAX_VISITS)
+    /// A number that is simply compared with a constant is none.
+    pub fn may_be_checksum(&self, stored: &Stored) -> bool {
+        self.operands.get(&stored.site).is_some_and(|first| {
+            let is_computed = first.vary == [true; 2] || stored.relation != Relation::Same;
+            is_computed && first.visits <= MAX_VISITS
+        })
     }
 }
 
@@ -134,8 +136,8 @@ impl Lessons {
         self.checksums.push(stored);
     }
 
-    /// Writes the checksum that the program computed over the one that the input holds. Says whether
-    /// that one was found.
+    /// Writes the checksum that the program computed over the one that the input holds. Says
+    /// whether that one was found.
     pub fn mend(
         &self,
         input: &mut Candidate,
@@ -146,13 +148,28 @@ impl Lessons {
         let Some(stored) = self.checksums.iter().find(|known| known.site == site) else {
             return false;
         };
-        let spell = |side: usize| stored.encoding.spell(operands[side], site.size);
+        let (bytes, encoding) = (&mut input.0[stored.part], stored.encoding);
+        if stored.relation != Relation::Same {
+            // Any word of a sum will do, and the one that did before may have a meaning by now.
+            let (width, first) = (encoding.width(), stored.offset % encoding.width());
+            let Some(word) = rng.choice(0..bytes.len().saturating_sub(first) / width) else {
+                return false;
+            };
+            let field = &mut bytes[first + word * width..];
+            let (has, wants) = (operands[stored.side], operands[1 - stored.side]);
+            encoding.write(
+                field,
+                stored.relation.adjust(encoding.read(field), has, wants),
+            );
+            return true;
+        }
+
+        let spell = |side: usize| encoding.spell(operands[side], site.size);
         let (Some(old), Some(new)) = (spell(stored.side), spell(1 - stored.side)) else {
             return false;
         };
 
         // It most likely stands as far from one end of the input as it did before.
-        let bytes = &mut input.0[stored.part];
         let usual = [bytes.len().wrapping_sub(stored.from_end), stored.offset];
         let holds_it = |&offset: &usize| bytes.get(offset..).is_some_and(|it| it.starts_with(&old));
         let mut offsets: Vec<usize> = usual.into_iter().filter(holds_it).collect();

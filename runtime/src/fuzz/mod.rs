@@ -6,6 +6,7 @@
 //! | `corpus`, `lessons`, `state` | What all jobs know of a property. [`stored`] keeps the corpus between runs. |
 //! | `job`, `mutate` | The loop that changes inputs at random. |
 //! | `study`, `solve` | Trim each input that is kept, and turn its comparisons. |
+//! | `reduce` | Simplifies a failure that lies behind a checksum. |
 
 mod channel;
 mod corpus;
@@ -17,6 +18,7 @@ mod lessons;
 mod mutate;
 mod numbers;
 mod process;
+mod reduce;
 mod solve;
 mod state;
 mod status;

@@ -1,4 +1,4 @@
-//! The ways in which an input may spell a number.
+//! The ways in which an input may spell a number, and in which an operand may follow from that.
 
 /// How many digits the largest `u64` has.
 const MAX_DIGITS: usize = 20;
@@ -87,6 +87,59 @@ impl Encoding {
     }
 }
 
+/// How an operand follows from a number in the input.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Relation {
+    Same,
+    /// It is the number plus something else.
+    Sum,
+    /// It is something else minus the number.
+    Difference,
+    /// It has the number's bits from this one up. Some may be masked or flipped.
+    Bits(u32),
+}
+
+impl Relation {
+    /// Those that explain how an operand changed with a number of `width` bytes.
+    pub fn between(numbers: [u64; 2], operands: [u64; 2], width: usize) -> Vec<Relation> {
+        /// With fewer bits than this, a likeness is mostly chance.
+        const TELLING_BITS: u32 = 10;
+        let step = |[one, other]: [u64; 2]| truncate(one.wrapping_sub(other), width);
+        let flips = |[one, other]: [u64; 2]| truncate(one ^ other, width);
+        let mut relations = Vec::new();
+        if numbers[0] == numbers[1] {
+            return relations;
+        }
+
+        if step(numbers) == step(operands) {
+            relations.push(Relation::Sum);
+        }
+        if step(numbers) == step([operands[1], operands[0]]) {
+            relations.push(Relation::Difference);
+        }
+        if flips(numbers) == flips(operands) {
+            relations.push(Relation::Bits(0));
+        }
+
+        let mask = operands[0] | operands[1];
+        if relations.is_empty() && mask.count_ones() >= TELLING_BITS {
+            let fits = |&shift: &u32| numbers.map(|number| number >> shift & mask) == operands;
+            relations.extend((0..8).find(fits).map(Relation::Bits));
+        }
+        relations
+    }
+
+    /// What a number must become, for its operand to change from `has` to `wants`.
+    pub fn adjust(self, number: u64, has: u64, wants: u64) -> u64 {
+        match self {
+            Relation::Same => wants,
+            Relation::Sum => number.wrapping_add(wants.wrapping_sub(has)),
+            Relation::Difference => number.wrapping_sub(wants.wrapping_sub(has)),
+            Relation::Bits(shift) => number ^ (has ^ wants) << shift,
+        }
+    }
+}
+
 /// The lowest `size` bytes of a number.
 pub(super) fn truncate(number: u64, size: usize) -> u64 {
     number & u64::MAX >> (64 - 8 * size)
@@ -100,6 +153,25 @@ fn sign_extend(number: u64, size: usize) -> u64 {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn two_examples_tell_how_to_reach_an_operand() {
+        let functions: [fn(u64) -> u64; 4] = [
+            |x| x + 99,
+            |x| (1 << 33) - x,
+            |x| x ^ 0x5a5a,
+            |x| x >> 5 & 0xff_fff0,
+        ];
+        let numbers = [0x1234_5678, 0x6edc_ba9f];
+        for function in functions {
+            let (operands, wanted) = (numbers.map(function), function(0x0bad_cafe));
+            let relation = Relation::between(numbers, operands, 4)[0];
+            assert_eq!(
+                function(relation.adjust(numbers[0], operands[0], wanted)),
+                wanted
+            );
+        }
+    }
 
     #[test]
     fn an_operand_is_spelled_only_where_all_of_it_fits() {

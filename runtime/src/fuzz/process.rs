@@ -59,7 +59,8 @@ impl Process {
         // The last process may have ended in the middle of an input.
         channel.fill(Table::Counters, 0);
 
-        // Nobody could read the output of a million inputs. A finding is run again, with its output.
+        // Nobody could read the output of a million inputs. A finding is run again, with its
+        // output.
         let mut command = command_for(plan.properties[property].executable);
         command
             .arg(channel.file().as_raw_fd().to_string())

@@ -1,8 +1,8 @@
 //! Works out changes to an input that would turn its comparisons the other way.
 //!
-//! An operand often stands in the input as it is, or nearly so. Then the other operand can be written
-//! in its place. To tell that place from a chance likeness, a *scrambled* twin of the input is traced
-//! too: it takes the same path, with as many other bytes as possible.
+//! An operand often stands in the input as it is, or nearly so. Then the other operand can be
+//! written in its place. To tell that place from a chance likeness, a *scrambled* twin of the input
+//! is traced too: it takes the same path, with as many other bytes as possible.
 
 use std::collections::HashSet;
 
@@ -12,7 +12,7 @@ use memchr::memmem;
 
 use super::Candidate;
 use super::feedback::Comparison;
-use super::numbers::{Encoding, truncate};
+use super::numbers::{Encoding, Relation};
 use crate::property::Part;
 
 /// How many comparisons of one input are looked at, of those that no input has made equal, and of
@@ -22,6 +22,8 @@ const MAX_COMPARISONS: usize = 192;
 const MAX_PLACES: usize = 12;
 /// How far into a part a number is looked for that is not the operand itself.
 const MAX_INFERRED: usize = 512;
+/// How far into a part the words of a sum are tried.
+const MAX_GUESSED: usize = 24;
 
 pub(super) struct Solver<'a> {
     pub input: &'a Candidate,
@@ -31,21 +33,24 @@ pub(super) struct Solver<'a> {
     /// For each site, the least gap of any input.
     pub gaps: &'a [u64],
     pub proposals: Vec<Proposal>,
+    /// For how many more comparisons a sum may be guessed at.
+    pub guesses_left: usize,
 }
 
 pub(super) struct Proposal {
     pub input: Candidate,
-    /// Present if one operand was simply replaced by the other.
+    /// Present if the number that was changed may be a checksum.
     pub replaced: Option<Stored>,
 }
 
-/// Where an input holds an operand.
+/// Where an input holds a number that decides an operand.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct Stored {
     pub site: Site,
     /// Which operand it is: 0 for the left.
     pub side: usize,
     pub encoding: Encoding,
+    pub relation: Relation,
     pub part: usize,
     pub offset: usize,
     /// How many bytes the part has from there on.
@@ -68,6 +73,11 @@ impl Goal<'_> {
 
     fn wants(&self) -> u64 {
         self.comparison.operands[1 - self.side]
+    }
+
+    /// The operand in the scrambled input, if it is another there.
+    fn twin_has(&self) -> Option<u64> {
+        Some(self.twin?.operands[self.side]).filter(|&other| other != self.has())
     }
 
     /// The values to give the operand. An order has its edge on one side of equality or the other.
@@ -137,7 +147,10 @@ impl Solver<'_> {
             }
         }
         if !is_found && self.is_unsolved(site) {
-            self.infer_number(goal, part);
+            is_found = self.infer_number(goal, part);
+        }
+        if !is_found && site.is_equality && site.size > 1 && goal.twin_has().is_some() {
+            self.guess_sum(goal, part);
         }
 
         // The operand may be the part's length, or move with it.
@@ -179,6 +192,7 @@ impl Solver<'_> {
                     site,
                     side: goal.side,
                     encoding,
+                    relation: Relation::Same,
                     part,
                     offset,
                     from_end: bytes.len() - offset,
@@ -198,34 +212,64 @@ impl Solver<'_> {
         !offsets.is_empty()
     }
 
-    /// Looks for a number that the operand is a constant away from, by `+` or by `^`. The scrambled
-    /// input shows that, since both have changed there by the same amount.
-    fn infer_number(&mut self, goal: Goal<'_>, part: usize) {
-        let Some(other) = goal.twin.map(|twin| twin.operands[goal.side]) else {
-            return;
+    /// Looks for a number of which the operand is some bits, or which it is a constant away from.
+    /// The scrambled input shows that, since both have changed there in the same way.
+    fn infer_number(&mut self, goal: Goal<'_>, part: usize) -> bool {
+        let Some(other) = goal.twin_has() else {
+            return false;
         };
         let (bytes, scrambled) = (&self.input.0[part], &self.scrambled.0[part]);
         let size = usize::from(goal.comparison.site.size);
-        let operations: [[fn(u64, u64) -> u64; 2]; 2] = [
-            [u64::wrapping_sub, u64::wrapping_add],
-            [|a, b| a ^ b, |a, b| a ^ b],
-        ];
+        let before = self.proposals.len();
 
         for encoding in Encoding::BINARY.into_iter().filter(|it| it.width() <= size) {
             let width = encoding.width();
             for offset in 0..(bytes.len() + 1).saturating_sub(width).min(MAX_INFERRED) {
-                let [field, changed] = [bytes, scrambled].map(|it| encoding.read(&it[offset..]));
-                for [difference, apply] in operations {
-                    let change = truncate(difference(field, changed), width);
-                    if change == 0 || change != truncate(difference(goal.has(), other), width) {
-                        continue;
-                    }
+                let fields = [bytes, scrambled].map(|it| encoding.read(&it[offset..]));
+                for relation in Relation::between(fields, [goal.has(), other], width) {
                     for value in goal.values() {
                         let mut input = self.input.clone();
-                        let number = apply(field, difference(value, goal.has()));
+                        let number = relation.adjust(fields[0], goal.has(), value);
                         encoding.write(&mut input.0[part][offset..], number);
                         self.propose(Some(input), None);
                     }
+                }
+            }
+        }
+        self.proposals.len() > before
+    }
+
+    /// The operand may be a sum of the input's words, which any one of them can put right.
+    fn guess_sum(&mut self, goal: Goal<'_>, part: usize) {
+        let Some(guesses_left) = self.guesses_left.checked_sub(1) else {
+            return;
+        };
+        self.guesses_left = guesses_left;
+
+        let (site, length) = (goal.comparison.site, self.input.0[part].len());
+        let is_likely =
+            |it: &Encoding| matches!(it.width(), 2 | 4) && it.width() <= site.size.into();
+        for encoding in Encoding::BINARY.into_iter().filter(is_likely) {
+            for offset in 0..(length + 1)
+                .saturating_sub(encoding.width())
+                .min(MAX_GUESSED)
+            {
+                for relation in [Relation::Sum, Relation::Difference, Relation::Bits(0)] {
+                    let mut input = self.input.clone();
+                    let field = &mut input.0[part][offset..];
+                    let number = relation.adjust(encoding.read(field), goal.has(), goal.wants());
+                    encoding.write(field, number);
+
+                    let stored = Stored {
+                        site,
+                        side: goal.side,
+                        encoding,
+                        relation,
+                        part,
+                        offset,
+                        from_end: length - offset,
+                    };
+                    self.propose(Some(input), Some(stored));
                 }
             }
         }
@@ -345,6 +389,7 @@ mod tests {
             max_length: 64,
             gaps: &[gap::UNREACHED],
             proposals: Vec::new(),
+            guesses_left: 0,
         };
         solver.solve(&comparisons[..1], &comparisons[1..], &mut Rng::with_seed(0));
         let proposals = solver.proposals.into_iter();

@@ -14,6 +14,8 @@ use crate::property::{Generator, Part};
 
 /// How many inputs are generated from the types, beside the seeds.
 const GENERATED_SEEDS: usize = 64;
+/// When no study is due, mutation gets so many times as long as repeated ones.
+const RESTUDY_SHARE: u32 = 8;
 /// How many seeds make one task.
 const SEEDS_A_TASK: usize = 64;
 
@@ -77,8 +79,8 @@ impl<'a> Search<'a> {
             .unwrap_or_else(PoisonError::into_inner)
     }
 
-    /// The property that has had the least time. It is charged for its turn at once, so that the next
-    /// job takes another.
+    /// The property that has had the least time. It is charged for its turn at once, so that the
+    /// next job takes another.
     pub fn begin_turn(&self, length: Duration) -> Option<usize> {
         let all = 0..self.states.len();
         let searched = all.filter(|&property| self.state(property).phase == Phase::Searching);
@@ -187,6 +189,10 @@ impl PropertyState {
             return Some(Task::Study(id, input));
         }
         Some(match self.corpus.choose(rng) {
+            // A study makes random choices, and goes by what was known at the time.
+            Some((id, input)) if self.studied * RESTUDY_SHARE < self.mutated => {
+                Task::Study(id, input)
+            }
             Some((id, input)) => Task::Mutate(Some(id), input),
             None => Task::Mutate(None, self.simplest.clone()),
         })

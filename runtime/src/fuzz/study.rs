@@ -10,12 +10,18 @@ use super::corpus::EntryId;
 use super::executor::Halt;
 use super::feedback::Report;
 use super::job::Job;
-use super::solve::Solver;
+use super::numbers::Relation;
+use super::solve::{Solver, Stored};
 
-/// Into how many pieces a part is cut at most, to try what happens without each or with other bytes.
+/// Into how many pieces a part is cut at most, to try what happens without each or with other
+/// bytes.
 const MAX_PIECES: usize = 128;
 /// How many inputs are made from the comparisons of one.
 const MAX_PROPOSALS: usize = 2048;
+/// How many comparisons of one input are taken for sums, on trial.
+const MAX_GUESSES: usize = 2;
+/// How many of the proposals are traced, to see whether they mended a checksum.
+const MAX_CHECKSUM_TRACES: usize = 32;
 
 /// A range of one part of an input.
 type Piece = (usize, Range<usize>);
@@ -50,6 +56,7 @@ impl Job<'_> {
             max_length: self.search.plan.max_length,
             gaps: &gaps,
             proposals: Vec::new(),
+            guesses_left: MAX_GUESSES,
         };
         solver.solve(&comparisons, &twins, &mut self.rng);
         let proposals = solver.proposals.into_iter().take(MAX_PROPOSALS);
@@ -57,15 +64,48 @@ impl Job<'_> {
             proposals.map(|it| (it.input, it.replaced)).unzip();
         let reports = self.try_all(&mut inputs, true)?;
 
-        // A checksum is a number whose replacement made a difference.
-        let mut state = self.search.state(self.property);
-        for (stored, report) in replaced.into_iter().zip(reports) {
-            if let Some(stored) = stored
-                && report.path != path
-                && state.observations.may_be_checksum(stored.site)
-                && state.lessons.lacks_checksum(&stored)
+        let changes = replaced.into_iter().zip(inputs).zip(reports);
+        let changes = changes.filter(|(_, report)| report.path != path);
+        let changes =
+            changes.filter_map(|((stored, input), report)| Some((stored?, input, report.path)));
+        self.learn_checksums(&changes.collect::<Vec<_>>())
+    }
+
+    /// Takes the numbers whose change made a difference, each with the input and its new path.
+    fn learn_checksums(&mut self, changes: &[(Stored, Candidate, u64)]) -> Result<(), Halt> {
+        let mut traces_left = MAX_CHECKSUM_TRACES;
+        for (stored, input, path) in changes {
+            // In a sum, several words do equally well.
+            let does_as_well = |(other, _, its_path): &&(Stored, Candidate, u64)| {
+                let moved = Stored {
+                    offset: stored.offset,
+                    from_end: stored.from_end,
+                    ..*other
+                };
+                moved == *stored && its_path == path
+            };
+            let is_likely = {
+                let state = self.search.state(self.property);
+                state.observations.may_be_checksum(stored) && state.lessons.lacks_checksum(stored)
+            };
+            if !is_likely
+                || (stored.relation != Relation::Same
+                    && changes.iter().filter(does_as_well).count() < 2)
             {
-                Arc::make_mut(&mut state.lessons).add_checksum(stored);
+                continue;
+            }
+
+            let comparisons = self.executor.trace(input)?.comparisons;
+            let mut visits = comparisons.iter().filter(|it| it.site == stored.site);
+            if visits.any(|it| it.operands[0] == it.operands[1]) {
+                // The inputs behind the checksum were studied without it.
+                let mut state = self.search.state(self.property);
+                Arc::make_mut(&mut state.lessons).add_checksum(*stored);
+                state.corpus.study_all_again();
+            }
+            traces_left -= 1;
+            if traces_left == 0 {
+                break;
             }
         }
         Ok(())
@@ -116,8 +156,8 @@ impl Job<'_> {
 
     /// Makes a change to as many of the pieces as leave the input doing the same.
     ///
-    /// One batch tries each change alone. The next ones try ever more of the harmless ones together,
-    /// and go on after the first that does harm.
+    /// One batch tries each change alone. The next ones try ever more of the harmless ones
+    /// together, and go on after the first that does harm.
     fn change_pieces(
         &mut self,
         mut input: Candidate,

@@ -22,8 +22,8 @@ pub struct Args {
     #[arg(value_hint = ValueHint::AnyPath)]
     pub path: Option<PathBuf>,
 
-    /// How long to search, such as `30s` or `5m` [default: until Ctrl-C, or until every property has
-    /// failed]
+    /// How long to search, such as `30s` or `5m` [default: until Ctrl-C, or until every property
+    /// has failed]
     #[arg(long, value_name = "DURATION", value_parser = parse_duration)]
     time: Option<Duration>,
 

@@ -122,6 +122,7 @@ impl FuzzObserver for Readout<'_> {
         };
         // The input is saved and the exit status tells, even if stderr is gone.
         let _ = reporter.report(event).and_then(|()| reporter.flush());
+        console::print_error_line("");
     }
 
     fn notice(&mut self, message: Message) {

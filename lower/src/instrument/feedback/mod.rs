@@ -1,8 +1,10 @@
-//! Tells `mach fuzz` what an input did: how often it took each edge, and what it compared.
+//! Tells `mach fuzz` what an input did: how often it took each edge, what it compared, and which
+//! elements of tables it read.
 //!
 //! The code is added to finished functions. So it changes nothing that the optimiser decides, and
 //! each inlined copy of a function has counters of its own. [`mach_protocol::fuzz`] has the tables.
 
+mod cells;
 mod sites;
 
 use mach_protocol::WORD_SIZE;
@@ -10,10 +12,12 @@ use mach_protocol::fuzz::{Layout, Site, Table};
 
 use super::insert::Inserter;
 use crate::ir::{
-    BinaryOp, Callee, Comparison, Conversion, Function, Inst, Primitive, Ref, Reference, SymbolId,
-    Type, Value,
+    BinaryOp, Callee, Comparison, Conversion, Function, Inst, Primitive, Program, Ref, Reference,
+    SymbolId, Type, Value,
 };
 use crate::sanitize::layout::signature;
+pub(crate) use cells::Cells;
+use cells::Lookup;
 use sites::{Compared, Operand, Spot};
 
 /// Where one function gets feedback: each spot, with the index of its instruction.
@@ -30,8 +34,9 @@ pub(crate) struct Executor {
 }
 
 impl Feedback {
-    pub fn plan(function: &Function) -> Feedback {
-        Feedback(sites::find(&function.body))
+    pub fn plan(program: &Program, function: &Function, cells: &mut Cells) -> Feedback {
+        let lookup = |load| cells.lookup(program, function, load);
+        Feedback(sites::find(&function.body, lookup))
     }
 
     /// Adds the counters and the sites that the function needs to a layout.
@@ -41,6 +46,7 @@ impl Feedback {
                 Spot::Entry => layout.edges += 1,
                 Spot::Branch(_) | Spot::Select(_) => layout.edges += 2,
                 Spot::Comparison(_) => layout.sites += 1,
+                Spot::Lookup(_) => {}
             }
         }
     }
@@ -69,6 +75,7 @@ impl Feedback {
             match spot {
                 Spot::Entry => writer.count_here(),
                 Spot::Comparison(compared) => writer.check_gate(&compared),
+                Spot::Lookup(lookup) => writer.mark_cell(&lookup),
                 Spot::Select(condition) => writer.count_choice(condition),
                 Spot::Branch(targets) => {
                     writer.code.seek(index + 1, locs[index]);
@@ -135,6 +142,27 @@ impl FeedbackWriter<'_> {
         });
     }
 
+    fn mark_cell(&mut self, lookup: &Lookup) {
+        let [address, table] = [lookup.address, lookup.table].map(|it| self.code.moved(it));
+        let distance = self.binary(BinaryOp::Sub, address, table);
+        let shift = self.constant(lookup.element_size.ilog2().into());
+        let element = self.binary(BinaryOp::UnsignedShiftRight, distance, shift);
+
+        // An index that is out of bounds must not lead out of the table's cells.
+        let mask = self.constant(lookup.cells.len() as u64 - 1);
+        let element = self.binary(BinaryOp::And, element, mask);
+        let shared = self.code.push(Inst::SymbolAddress(self.shared));
+        let address = self.binary(BinaryOp::Add, shared, element);
+
+        let counters = WORD_SIZE * self.layout.range(Table::Counters).start;
+        let value = self.code.push(Inst::Const(Type::I8, 1));
+        self.code.push(Inst::Store {
+            value,
+            address,
+            offset: (counters + self.layout.first_cell() + lookup.cells.start) as i32,
+        });
+    }
+
     /// Calls the executor if the difference of the operands gets through the site's gate.
     fn check_gate(&mut self, compared: &Compared) {
         let index = self.used.sites;
@@ -182,7 +210,10 @@ impl FeedbackWriter<'_> {
     }
 
     /// An operand as a word. A float stands for its bits.
-    fn widen(&mut self, old: Value, compared: &Compared) -> Value {
+    fn widen(&mut self, old: Option<Value>, compared: &Compared) -> Value {
+        let Some(old) = old else {
+            return self.constant(0);
+        };
         let mut value = self.code.moved(old);
         let bits = Type::integer(compared.ty.size()).unwrap_or(Type::I64);
         if compared.ty != bits {

@@ -1,5 +1,6 @@
 //! Finds the edges and the comparisons of a finished function.
 
+use super::cells::Lookup;
 use crate::ir::{BinaryOp, Block, Body, Comparison, Conversion, Inst, Type, Value};
 
 /// A place that gets feedback.
@@ -11,6 +12,7 @@ pub(super) enum Spot {
     /// A conditional move with this condition.
     Select(Value),
     Comparison(Compared),
+    Lookup(Lookup),
 }
 
 pub(super) struct Compared {
@@ -24,13 +26,17 @@ pub(super) struct Compared {
 
 #[derive(Clone, Copy)]
 pub(super) struct Operand {
-    pub value: Value,
+    /// Absent for a zero that no instruction makes.
+    pub value: Option<Value>,
     /// The address and the offset of a byte that may be one of a text which is being compared.
     pub loaded_from: Option<(Value, i32)>,
 }
 
 /// The spots, each with the index of its instruction, in order.
-pub(super) fn find(body: &Body) -> Vec<(usize, Spot)> {
+pub(super) fn find(
+    body: &Body,
+    mut lookup: impl FnMut(Inst) -> Option<Lookup>,
+) -> Vec<(usize, Spot)> {
     if body.naked {
         return Vec::new();
     }
@@ -44,7 +50,7 @@ pub(super) fn find(body: &Body) -> Vec<(usize, Spot)> {
                 add(compared(body, comparison, ty, [left, right]).map(Spot::Comparison));
             }
             Inst::Select { condition, .. } => {
-                add(difference(body, condition).map(Spot::Comparison));
+                add(tested(body, condition).map(Spot::Comparison));
                 add(Some(Spot::Select(condition)));
             }
             Inst::Branch {
@@ -52,12 +58,13 @@ pub(super) fn find(body: &Body) -> Vec<(usize, Spot)> {
                 then,
                 otherwise,
             } => {
-                add(difference(body, condition).map(Spot::Comparison));
+                add(tested(body, condition).map(Spot::Comparison));
                 // A check of the sanitizer goes one way for as long as the search goes on.
                 if !is_dead_end[then.index()] && !is_dead_end[otherwise.index()] {
                     add(Some(Spot::Branch([then, otherwise])));
                 }
             }
+            Inst::Load { .. } => add(lookup(inst).map(Spot::Lookup)),
             _ => {}
         }
     }
@@ -120,7 +127,10 @@ fn compared(
             } if is_equality && !is_constant => Some((address, offset)),
             _ => None,
         };
-        Operand { value, loaded_from }
+        Operand {
+            value: Some(value),
+            loaded_from,
+        }
     };
     Some(Compared {
         ty,
@@ -129,6 +139,23 @@ fn compared(
         is_equality,
         is_constant,
     })
+}
+
+/// A condition that is a number, and no truth value, is compared with zero.
+fn tested(body: &Body, condition: Value) -> Option<Compared> {
+    let ty = body.type_of(condition)?;
+    let is_truth = ty == Type::I8 || matches!(source(body, condition), Inst::Compare(..));
+    let with_zero = Compared {
+        ty,
+        operands: [Some(condition), None].map(|value| Operand {
+            value,
+            loaded_from: None,
+        }),
+        is_signed: false,
+        is_equality: true,
+        is_constant: true,
+    };
+    difference(body, condition).or((!is_truth).then_some(with_zero))
 }
 
 /// Testing `a ^ b` or `a - b` for zero is a way to compare `a` with `b`.

@@ -108,31 +108,39 @@ pub(super) fn review(layout: Layout) -> Routine {
     Code::function(|c, []| {
         let file = SharedFile::new(c, layout);
         let (path, rough_path) = (c.local(0), c.local(0));
-        let words = layout.range(Table::Counters).len() as i64;
+        let edge_words = (layout.first_cell() / WORD_SIZE) as i64;
+        let cell_words = layout.range(Table::Counters).len() as i64 - edge_words;
+        let counters_at = |index: Word<'_>| file.table(Table::Counters).plus_words(index);
+        let see = |index: Word<'_>, classes: Word<'_>| {
+            counters_at(index).put(0, 0);
+            let seen = file.table(Table::Seen).plus_words(index);
+            let with_these = seen.at(0) | classes;
+            c.when(with_these.is_not(seen.at(0)), || {
+                seen.put(0, with_these);
+                file.flag(report::NEW);
+            });
+        };
 
         // Most words are zero, so eight counters are passed over at once.
-        c.count_to(words, |index| {
-            let counters = file.table(Table::Counters).plus_words(index);
-            let counts = counters.at(0);
+        c.count_to(edge_words, |index| {
+            let (counters, counts) = (counters_at(index), counters_at(index).at(0));
             c.when(counts, || {
                 let mut classes = c.word(0);
                 for byte in 0..WORD_SIZE as i32 {
                     let class = (counters.load(Type::I8, byte) + Part::Classes.item()).byte();
                     classes = classes | class << i64::from(8 * byte);
                 }
-                counters.put(0, 0);
-
                 for (hash, word) in [(path, counts), (rough_path, classes)] {
                     let mixed = (hash.get() + word + index) * HASH_FACTOR;
                     hash.set(mixed + (mixed >> 29));
                 }
-                let seen = file.table(Table::Seen).plus_words(index);
-                let with_these = seen.at(0) | classes;
-                c.when(with_these.is_not(seen.at(0)), || {
-                    seen.put(0, with_these);
-                    file.flag(report::NEW);
-                });
+                see(index, classes);
             });
+        });
+        // Cells are no part of a path, or no byte that goes through a table could be scrambled.
+        c.count_to(cell_words, |index| {
+            let cells = counters_at(index + edge_words).at(0);
+            c.when(cells, || see(index + edge_words, cells));
         });
 
         let running = file.running_report();

@@ -11,7 +11,7 @@ use mach_protocol::fuzz::{Field, Layout, Table, class_of, report};
 use super::code::{Code, Operand, Word};
 use super::property::add_caller;
 use super::{Item, Options, PAGE_SIZE, PREFIX, Routine, Runner, Suite, constant};
-use crate::instrument::feedback::{Executor, Feedback};
+use crate::instrument::feedback::{Cells, Executor, Feedback};
 use crate::ir::{
     Data, Definition, Inlining, Linkage, Loc, Program, Reference, SignalContext, Symbol, SymbolId,
 };
@@ -36,12 +36,13 @@ pub fn synthesize(
 ) -> Layout {
     let globals = writable_data(program);
     let mut layout = Layout::default();
-    let mut feedback = Vec::new();
+    let (mut feedback, mut cells) = (Vec::new(), Cells::default());
     for (id, function) in program.functions() {
-        let planned = Feedback::plan(function);
+        let planned = Feedback::plan(program, function, &mut cells);
         planned.count(&mut layout);
         feedback.push((id, planned));
     }
+    layout.cells = cells.count();
 
     let find = |entry: &Entry| {
         program

@@ -65,7 +65,8 @@ impl<'a> Umpire<'a> {
         self.replay.is_interrupted()
     }
 
-    /// Saves a shrunk input with the least that a build needs to fail on it, and shows that failure.
+    /// Saves a shrunk input with the least that a build needs to fail on it, and shows that
+    /// failure.
     fn record(&mut self, target: &Target, input: &Input, least: Needs) -> io::Result<()> {
         let mut path = self.save(target, input, least)?;
         let mut failure = self.replay.saved_inputs(self.session, &target.test);

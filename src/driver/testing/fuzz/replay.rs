@@ -84,8 +84,8 @@ impl<'a> Replay<'a> {
         })
     }
 
-    /// The simplest input that fails as this one does, in a build like that of the search. `None` if
-    /// this one does not fail there.
+    /// The simplest input that fails as this one does, in a build like that of the search. `None`
+    /// if this one does not fail there.
     pub fn shrink(
         &self,
         session: &mut Session,
