@@ -126,7 +126,8 @@ fn print_slowdowns(names: &[String], slowdowns: &[[f64; 2]]) -> f64 {
     slowdowns.iter().map(|&[_, ours]| ours).fold(0.0, f64::max)
 }
 
-fn names(sources: &Path, wanted: &str) -> Result<Vec<String>> {
+/// The programs in a folder that have a twin, and whose name contains `wanted`.
+pub fn names(sources: &Path, wanted: &str) -> Result<Vec<String>> {
     let mut names = Vec::new();
     for entry in fs::read_dir(sources)? {
         let file = entry?.file_name();
@@ -139,7 +140,7 @@ fn names(sources: &Path, wanted: &str) -> Result<Vec<String>> {
 
     names.sort();
     if names.is_empty() {
-        Err(format!("no kernel's name contains {wanted:?}").into())
+        Err(format!("no program's name contains {wanted:?}").into())
     } else {
         Ok(names)
     }

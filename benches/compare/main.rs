@@ -1,6 +1,7 @@
 //! Times `mach` beside its peers: `cargo bench --bench compare -- --help`.
 
 mod edit;
+mod fuzz;
 mod kernels;
 mod measure;
 mod mutate;
@@ -67,6 +68,11 @@ struct Options {
     #[arg(value_parser = clap::value_parser!(u32).range(1..))]
     #[arg(conflicts_with_all = ["tenfold", "modules", "peers", "project", "kernels", "mutate", "second"])]
     shrinking: Option<u32>,
+    /// Compare `mach fuzz` with libFuzzer on the parsers, or on those whose name contains NAME
+    #[arg(long, value_name = "NAME", num_args = 0..=1, default_missing_value = "")]
+    #[arg(conflicts_with_all = ["tenfold", "modules", "peers", "project", "kernels", "mutate"])]
+    #[arg(conflicts_with_all = ["shrinking", "second"])]
+    fuzz: Option<String>,
     /// The binary to measure
     #[arg(long, value_name = "BINARY", default_value = env!("CARGO_BIN_EXE_mach"), hide_default_value = true)]
     #[arg(value_parser = existing)]
@@ -105,6 +111,9 @@ fn run(options: &Options) -> Result<()> {
         std::thread::available_parallelism()?,
         options.runs
     );
+    if let Some(name) = &options.fuzz {
+        return fuzz::compare(name, options, scratch.path());
+    }
     match (&options.project, &options.kernels) {
         (Some(project), _) => project::compare(project, options, scratch.path()),
         (None, Some(name)) => kernels::compare(name, options, scratch.path()),

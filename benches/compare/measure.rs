@@ -14,6 +14,8 @@ use crate::Result;
 pub struct Sample {
     pub seconds: f64,
     pub user_seconds: f64,
+    /// In the program and in the kernel together.
+    pub cpu_seconds: f64,
     /// The resident peak of the largest process: the command, or one that it waited for.
     pub mebibytes: f64,
 }
@@ -42,6 +44,7 @@ pub fn run(command: &mut Command) -> Result<Run> {
     let sample = Sample {
         seconds: start.elapsed().as_secs_f64(),
         user_seconds: used.rusage.utime.as_secs_f64(),
+        cpu_seconds: (used.rusage.utime + used.rusage.stime).as_secs_f64(),
         mebibytes: used.rusage.maxrss as f64 / f64::from(1 << 20),
     };
 
@@ -95,6 +98,7 @@ pub fn medians<T>(
     let medians = samples.iter().map(|samples| Sample {
         seconds: median(samples, |sample| sample.seconds),
         user_seconds: median(samples, |sample| sample.user_seconds),
+        cpu_seconds: median(samples, |sample| sample.cpu_seconds),
         mebibytes: median(samples, |sample| sample.mebibytes),
     });
     Ok(medians.collect())

@@ -50,6 +50,7 @@ impl Watch {
         let sample = Sample {
             seconds: (end - start).as_secs_f64(),
             user_seconds: 0.0,
+            cpu_seconds: 0.0,
             mebibytes: self.peak_mebibytes().ok_or("cannot read its memory")?,
         };
         Ok((sample, summary))
