@@ -28,6 +28,7 @@ fn the_manual_names_every_flag_and_no_other() {
         "",
         "test",
         "mutate",
+        "fuzz",
         "build",
         "check",
         "run",

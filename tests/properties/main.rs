@@ -3,6 +3,7 @@
 mod challenges;
 mod declaring;
 mod failures;
+mod fuzz;
 mod machines;
 mod running;
 mod saved;
