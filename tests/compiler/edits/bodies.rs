@@ -77,7 +77,7 @@ fn steps(random: &mut fastrand::Rng) -> Vec<(Edit, bool)> {
     for statement in FAULTY {
         // The error must outlast an edit of another body, in its own file or not.
         let edit = insert(random, statement);
-        let others = [(moves_global, false), (moves_all_lines, false)];
+        let others = [(moves_all_lines, false), (moves_global, false)];
         series.push([&[(edit, false)], &others[..], &[(edit, true)]].concat());
     }
     random.shuffle(&mut series);
