@@ -155,8 +155,16 @@ impl BuildKey {
         program: &TestProgram,
         executable: &TestExecutable,
     ) {
+        let (files, mut sources) = (&session.sources.files()[self.manifests..], Vec::new());
+        let key = rayon::in_place_scope(|scope| {
+            let stored = files
+                .par_iter()
+                .map(|it| StoredFile::new(&it.path, &it.text));
+            scope.spawn(|_| sources.par_extend(stored));
+            key_digest(session, suite, self.manifests)
+        });
         // A file that appeared during the build may or may not be part of it.
-        if key_digest(session, suite, self.manifests) != Some(self.digest) {
+        if key != Some(self.digest) {
             return;
         }
         let (Some(embedded), Some(content)) =
@@ -165,14 +173,11 @@ impl BuildKey {
             return;
         };
 
-        let sources = session.sources.files()[self.manifests..].par_iter();
         let tests = suite.tests.iter().zip(&executable.fingerprints.tests);
         let diagnostics = session.diagnostics[self.diagnostics..].iter();
         let record = Record {
             key: self.digest,
-            sources: sources
-                .map(|it| StoredFile::new(&it.path, &it.text))
-                .collect(),
+            sources,
             embedded,
             absent_modules: session
                 .absent_modules
@@ -390,7 +395,7 @@ fn embedded<'a>(session: &'a Session, program: &TestProgram) -> Option<Vec<Store
     // The bytes that the build read are the value of some global.
     let program = &program.program;
     let mut values = FxHashSet::default();
-    for &def in program.modules.iter().flat_map(|module| &module.items) {
+    for &def in program.linker_items() {
         if let ItemKind::Global(Global {
             value: Const::Bytes(bytes),
             ..

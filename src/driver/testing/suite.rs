@@ -1,5 +1,6 @@
 //! The tests of one cell, and the choice among them.
 
+use std::cell::RefCell;
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 use std::rc::Rc;
@@ -134,13 +135,15 @@ impl<'a> Suite<'a> {
         depth: Depth,
     ) -> Result<TestProgram, Failed> {
         let folder = session.current_folder.clone();
+        let collected = RefCell::new(None);
         let to_be_built = |tests: &[mach_frontend::Test], sources: &Sources| {
-            let (tests, origins) = self.collected(tests, sources, &folder);
+            let mut kept = collected.borrow_mut();
+            let (tests, origins) = kept.insert(self.collected(tests, sources, &folder));
             if depth == Depth::Executables {
-                return origins;
+                return origins.clone();
             }
             // A selection that fails is reported when it is made again, and nothing is built.
-            let selected = resolve_files(self.options, &tests).map(|it| it.apply(&tests));
+            let selected = resolve_files(self.options, tests).map(|it| it.apply(tests));
             selected.iter().flatten().map(|&it| origins[it]).collect()
         };
         let demand = Demand::Tests(&to_be_built);
@@ -155,7 +158,8 @@ impl<'a> Suite<'a> {
         };
 
         let program = session.check_for(&self.plan, wanted)?;
-        let (tests, origins) = self.collected(&program.tests, &session.sources, &folder);
+        let collect = || self.collected(&program.tests, &session.sources, &folder);
+        let (tests, origins) = collected.take().unwrap_or_else(collect);
         self.tests = tests;
         Ok(TestProgram {
             program,
@@ -172,6 +176,7 @@ impl<'a> Suite<'a> {
         current_folder: &Path,
     ) -> (Vec<Test>, Vec<usize>) {
         let (mut tests, mut origins) = (Vec::new(), Vec::new());
+        let mut last_file = None;
         for (origin, test) in all.iter().enumerate() {
             let file = sources.get(test.span.file);
             let is_collected = match &self.project.file {
@@ -183,11 +188,18 @@ impl<'a> Suite<'a> {
                 continue;
             }
 
+            // The tests of a file stand together, and taking a path apart is slow.
+            let path = match last_file {
+                Some((id, path)) if id == test.span.file => path,
+                _ => relative_to(current_folder, &file.path),
+            };
+            last_file = Some((test.span.file, path));
+
             tests.push(Test {
                 label: test.label.clone(),
                 module: test.module.clone(),
                 place: Place {
-                    file: relative_to(current_folder, &file.path).to_owned(),
+                    file: path.to_owned(),
                     line: file.line(test.span.start),
                 },
                 last_line: file.line(test.span.end.saturating_sub(1)),

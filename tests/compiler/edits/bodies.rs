@@ -31,11 +31,13 @@ pub const LINES: (&str, &str) = (
     "pub fun third() i64 { ret HERE; }\nval HERE: i64 = LINE;\n",
 );
 
+const UNREACHED: &str = "fun unreached() i64 {";
+
 /// The openings of the bodies that get statements.
 const PLACES: [&str; 4] = [
     "fun first() i64 {",
     "fun second() i64 {",
-    "fun unreached() i64 {",
+    UNREACHED,
     "TEST(moving_values) {",
 ];
 
@@ -62,8 +64,8 @@ const FAULTY: [&str; 5] = [
 
 /// Each edit in a random order, and whether the project builds after it.
 fn steps(random: &mut fastrand::Rng) -> Vec<(Edit, bool)> {
-    let insert = |random: &mut fastrand::Rng, statement: &str| -> Edit {
-        let place = PLACES[random.usize(..PLACES.len())];
+    let mut any_place = || PLACES[random.usize(..PLACES.len())];
+    let insert = |place: &'static str, statement: &str| -> Edit {
         (MOVING.0, place, format!("{place}{statement}").leak())
     };
     let moves_all_lines: Edit = (MOVING.0, PLACES[0], "fun first() i64 {\n");
@@ -71,12 +73,15 @@ fn steps(random: &mut fastrand::Rng) -> Vec<(Edit, bool)> {
 
     let mut series = vec![vec![(moves_global, true)]];
     for statement in SOUND {
-        let edit = insert(random, statement);
+        let edit = insert(any_place(), statement);
         series.push(vec![(edit, true), (moves_all_lines, true), (edit, true)]);
     }
-    for statement in FAULTY {
+
+    // Where no test reaches an error, no later stage finds it by chance.
+    let unreached = FAULTY.map(|statement| insert(UNREACHED, statement));
+    let anywhere = insert(any_place(), FAULTY[0]);
+    for edit in unreached.into_iter().chain([anywhere]) {
         // The error must outlast an edit of another body, in its own file or not.
-        let edit = insert(random, statement);
         let others = [(moves_all_lines, false), (moves_global, false)];
         series.push([&[(edit, false)], &others[..], &[(edit, true)]].concat());
     }
