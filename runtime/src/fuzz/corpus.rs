@@ -18,6 +18,8 @@ use super::feedback::{Coverage, Trace};
 const TOURNAMENT: usize = 4;
 /// How many of the latest entries count as recent.
 const RECENT: usize = 8;
+/// An input that alone takes some edge gets about so many times the usual share.
+const RARITY_BONUS: u32 = 24;
 
 pub(super) struct Corpus {
     pub coverage: Coverage,
@@ -25,6 +27,8 @@ pub(super) struct Corpus {
     pub edges: usize,
     /// The counters from this one on are those of cells.
     first_cell: usize,
+    /// For each edge, how many of the inputs that were ever kept take it.
+    takers: Vec<u32>,
     entries: Vec<Entry>,
     /// The entries that hold something, oldest first.
     live: Vec<EntryId>,
@@ -39,6 +43,7 @@ pub(super) struct EntryId(usize);
 struct Entry {
     input: Arc<Candidate>,
     gain: Gain,
+    edges: Vec<u32>,
     holdings: usize,
     /// The time that has gone into mutating it.
     spent: Duration,
@@ -51,7 +56,7 @@ enum Holding {
     Gap(usize),
 }
 
-/// Why an input was kept. Its value is the share of time that the input gets.
+/// Why an input was kept. Its value is a factor of the input's share of time.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 enum Gain {
     Count = 1,
@@ -66,6 +71,7 @@ impl Corpus {
             coverage: Coverage::new(layout),
             edges: 0,
             first_cell: layout.first_cell(),
+            takers: vec![0; layout.first_cell()],
             entries: Vec::new(),
             live: Vec::new(),
             holders: HashMap::new(),
@@ -112,15 +118,23 @@ impl Corpus {
 
     fn add(&mut self, input: &Candidate, trace: &Trace, gain: Gain) -> EntryId {
         let id = EntryId(self.entries.len());
+        let counters = trace.edges.iter().map(|&(edge, _)| edge as u32);
+        let edges: Vec<u32> = counters
+            .filter(|&it| (it as usize) < self.first_cell)
+            .collect();
+        for &edge in &edges {
+            self.edges += usize::from(self.takers[edge as usize] == 0);
+            self.takers[edge as usize] += 1;
+        }
         self.entries.push(Entry {
             input: Arc::new(input.clone()),
             gain,
+            edges,
             holdings: 0,
             spent: Duration::ZERO,
         });
 
         for &(edge, class) in &trace.edges {
-            self.edges += usize::from(self.coverage.classes[edge] == 0 && edge < self.first_cell);
             self.coverage.classes[edge] |= class;
             self.claim(Holding::Count(edge, class), id, false);
         }
@@ -147,7 +161,7 @@ impl Corpus {
             }
             holder.holdings -= 1;
             if holder.holdings == 0 {
-                holder.input = Arc::default();
+                (holder.input, holder.edges) = Default::default();
             }
         }
         self.holders.insert(holding, id);
@@ -169,7 +183,7 @@ impl Corpus {
         }
     }
 
-    /// An entry to mutate. Each gets time by its gain, so a slow one gets fewer executions.
+    /// An entry to mutate. Each gets its share of time, so a slow one gets fewer executions.
     pub fn choose(&self, rng: &mut Rng) -> Option<(EntryId, Arc<Candidate>)> {
         let recent = &self.live[self.live.len().saturating_sub(RECENT)..];
         let mut drawn: Vec<&EntryId> = (1..TOURNAMENT)
@@ -177,9 +191,16 @@ impl Corpus {
             .collect();
         drawn.extend(rng.choice(recent));
 
-        let share_used = |id: &&EntryId| self.entries[id.0].spent / self.entries[id.0].gain as u32;
+        let share_used =
+            |id: &&EntryId| self.entries[id.0].spent / self.share_of(&self.entries[id.0]);
         let &id = drawn.into_iter().min_by_key(share_used)?;
         Some((id, self.entries[id.0].input.clone()))
+    }
+
+    /// What few inputs reach is likely the way to what none has.
+    fn share_of(&self, entry: &Entry) -> u32 {
+        let takers = entry.edges.iter().map(|&edge| self.takers[edge as usize]);
+        entry.gain as u32 * (1 + RARITY_BONUS / takers.min().unwrap_or(1))
     }
 
     pub fn any(&self, rng: &mut Rng) -> Option<Arc<Candidate>> {

@@ -24,6 +24,10 @@ const BOUNDARIES: [u64; 12] = [
     1 << 63,
 ];
 
+/// A new piece of up to so many bytes may be a step that matters only when it is taken often.
+const MAX_REPEATED: usize = 8;
+const MAX_REPEATS: usize = 16;
+
 pub(super) struct Mutator<'a> {
     pub rng: &'a mut Rng,
     pub parts: &'a [Part],
@@ -135,7 +139,13 @@ impl Mutator<'_> {
                     bytes.extend_from_within(block.clone());
                 }
             }
-            8..11 if !self.words.is_empty() => bytes.extend(self.word()),
+            8..11 if !self.words.is_empty() => {
+                // A word may be a command, which takes arguments.
+                bytes.extend(self.word());
+                for _ in 0..self.rng.usize(..8).saturating_sub(4) {
+                    bytes.push(self.byte());
+                }
+            }
             11 => bytes.extend(self.piece_of_donor(part)),
             12 => {
                 let donor = self.part_of_donor(part);
@@ -152,7 +162,13 @@ impl Mutator<'_> {
         }
 
         // What was added stands at the end so far.
-        if let Some(added) = bytes.len().checked_sub(before) {
+        if let Some(added @ 1..) = bytes.len().checked_sub(before) {
+            if added <= MAX_REPEATED && self.rng.u8(..4) == 0 {
+                for _ in 0..self.rng.usize(1..=MAX_REPEATS) {
+                    bytes.extend_from_within(before..before + added);
+                }
+            }
+            let added = bytes.len() - before;
             bytes[at..].rotate_right(added);
         }
         // A number before the change may be the length of what was changed.
@@ -245,6 +261,9 @@ impl<'a> Mutator<'a> {
 
     fn piece_of_donor(&mut self, part: usize) -> &'a [u8] {
         let donor = self.part_of_donor(part);
+        if !donor.is_empty() && self.rng.bool() {
+            return &donor[self.block(donor.len())];
+        }
         let [one, other] = [(); 2].map(|()| self.rng.usize(..=donor.len()));
         &donor[one.min(other)..one.max(other)]
     }

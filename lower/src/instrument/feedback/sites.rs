@@ -37,6 +37,8 @@ pub(super) fn find(
     body: &Body,
     mut lookup: impl FnMut(Inst) -> Option<Lookup>,
 ) -> Vec<(usize, Spot)> {
+    use BinaryOp::{SignedDiv, SignedRem, UnsignedDiv, UnsignedRem};
+
     if body.naked {
         return Vec::new();
     }
@@ -63,6 +65,12 @@ pub(super) fn find(
                 if !is_dead_end[then.index()] && !is_dead_end[otherwise.index()] {
                     add(Some(Spot::Branch([then, otherwise])));
                 }
+            }
+            // A division fails for zero, as if it compared with that.
+            Inst::Binary(SignedDiv | UnsignedDiv | SignedRem | UnsignedRem, ty, _, divisor)
+                if !matches!(body.insts[divisor.index()], Inst::Const(..)) =>
+            {
+                add(Some(Spot::Comparison(with_zero(ty, divisor))));
             }
             Inst::Load { .. } => add(lookup(inst).map(Spot::Lookup)),
             _ => {}
@@ -145,17 +153,21 @@ fn compared(
 fn tested(body: &Body, condition: Value) -> Option<Compared> {
     let ty = body.type_of(condition)?;
     let is_truth = ty == Type::I8 || matches!(source(body, condition), Inst::Compare(..));
-    let with_zero = Compared {
+    difference(body, condition).or((!is_truth).then(|| with_zero(ty, condition)))
+}
+
+fn with_zero(ty: Type, value: Value) -> Compared {
+    let operand = |value| Operand {
+        value,
+        loaded_from: None,
+    };
+    Compared {
         ty,
-        operands: [Some(condition), None].map(|value| Operand {
-            value,
-            loaded_from: None,
-        }),
+        operands: [Some(value), None].map(operand),
         is_signed: false,
         is_equality: true,
         is_constant: true,
-    };
-    difference(body, condition).or((!is_truth).then_some(with_zero))
+    }
 }
 
 /// Testing `a ^ b` or `a - b` for zero is a way to compare `a` with `b`.
