@@ -31,8 +31,6 @@ pub struct Trace {
     pub steps: u64,
     /// It read from a file or another descriptor, or may have.
     pub reads: bool,
-    /// It took the same steps and left the same marks each time.
-    pub(super) repeats: bool,
     /// It may spin while it waits for a clock, or for another thread or process.
     pub(super) may_spin: bool,
     pub(super) marks: Marks,
@@ -78,11 +76,7 @@ impl Survey {
     /// The positions of the tests that may go another way with the mutant on. No other can catch it.
     pub fn affected(&self, mutant: usize) -> Vec<u32> {
         let is_in_start = self.start.differs(mutant);
-        self.positions(|test| {
-            // The next run of a test that varies may bring the values that make a difference.
-            let may_differ = !test.repeats && test.marks.is_reached(mutant);
-            is_in_start || may_differ || test.marks.differs(mutant)
-        })
+        self.positions(|test| is_in_start || test.marks.differs(mutant))
     }
 
     fn positions(&self, is_wanted: impl Fn(&Trace) -> bool) -> Vec<u32> {
@@ -137,9 +131,9 @@ fn trace(
     let can_count = subject.forks() && subject.confinement.is_on();
     let is_alone = can_count && tester.last_process() == last_process + 1;
 
-    second.repeats = first.steps == second.steps && first.marks == second.marks;
-    second.is_steady = second.repeats && (is_alone || !can_count);
-    second.may_spin = !(second.repeats && is_alone);
+    let repeats = first.steps == second.steps && first.marks == second.marks;
+    second.is_steady = repeats && (is_alone || !can_count);
+    second.may_spin = !(repeats && is_alone);
     second.marks.merge(&first.marks);
     second.steps = second.steps.max(first.steps);
     second.memory = second.memory.max(first.memory);
@@ -161,7 +155,6 @@ fn record(
         is_steady: true,
         steps,
         reads: true,
-        repeats: true,
         may_spin: false,
         marks,
         memory,
