@@ -1,11 +1,13 @@
-//! Chooses a function of a project and a test that calls it, and edits the function.
+//! Chooses functions of a project, each with a test that calls it, and edits them.
 
-use std::cmp::Reverse;
 use std::fs;
 use std::path::{Path, PathBuf};
 
 use crate::project::{files, text};
 use crate::{Options, Result, measure};
+
+/// What a test costs depends on how much it reaches, so one alone would say little.
+const EDITS: usize = 5;
 
 /// A change to one function's code that leaves what it does alone, and differs each time.
 pub struct Edit {
@@ -20,33 +22,56 @@ pub struct Edit {
 }
 
 impl Edit {
-    /// Takes the largest file in which a test calls a function, unless the options name a file.
-    pub fn choose(project: &Path, src: &Path, options: &Options) -> Result<Edit> {
+    /// At least one edit. They are spread evenly over the tests that call a function of their own
+    /// file. The options may narrow those to one file or one test.
+    pub fn choose(project: &Path, src: &Path, options: &Options) -> Result<Vec<Edit>> {
         let mut paths = match &options.edit {
             Some(file) => vec![project.join(file)],
             None => files(src, Path::new(""))?,
         };
         paths.retain(|path| path.extension().is_some_and(|ending| ending == "mach"));
-        paths.sort_by_key(|path| Reverse(path.metadata().map_or(0, |metadata| metadata.len())));
 
-        for path in paths {
-            let bytes = fs::read(&path)
+        let mut sources = Vec::new();
+        for path in &paths {
+            let bytes = fs::read(path)
                 .map_err(|error| format!("cannot read {}: {error}", path.display()))?;
-            let text = text(bytes)?;
-            if let Some((function, filter)) = pair(&text, options) {
-                return Ok(Edit {
-                    file: path.strip_prefix(project)?.into(),
-                    function: function.name.into(),
-                    filter,
-                    offset: function.body_start,
-                    text: text.clone(),
-                    revision: 0,
-                });
+            sources.push((path.strip_prefix(project)?, text(bytes)?));
+        }
+        let all = sources.iter().flat_map(|(_, text)| declarations(text));
+        let labels = Vec::from_iter(all.filter(|it| it.is_test).map(|it| it.name));
+        let selects_one =
+            |filter: &str| labels.iter().filter(|it| it.contains(filter)).count() == 1;
+
+        let mut candidates = Vec::new();
+        for (file, text) in &sources {
+            for (function, filter) in pairs(text, options) {
+                if options.filter.is_some() || selects_one(filter) {
+                    candidates.push((file, text, function, filter));
+                }
             }
         }
-        Err("found no test that calls a function of its own file; \
-             name a file and a test with --edit and --filter"
-            .into())
+        if candidates.is_empty() {
+            return Err("found no test that calls a function of its own file; \
+                        name a file and a test with --edit and --filter"
+                .into());
+        }
+
+        let count = candidates
+            .len()
+            .min(if options.filter.is_some() { 1 } else { EDITS });
+        let middle_of_part = |part: usize| {
+            let (file, text, function, filter) =
+                candidates[(2 * part + 1) * candidates.len() / (2 * count)];
+            Edit {
+                file: file.into(),
+                function: function.name.into(),
+                filter: filter.into(),
+                offset: function.body_start,
+                text: text.clone(),
+                revision: 0,
+            }
+        };
+        Ok((0..count).map(middle_of_part).collect())
     }
 
     pub fn apply(&mut self, root: &Path) -> Result<()> {
@@ -70,25 +95,23 @@ struct Declaration<'a> {
     body: &'a str,
 }
 
-/// The first function of a file that a selected test of it calls, and the filter for that test.
-fn pair<'a>(text: &'a str, options: &Options) -> Option<(Declaration<'a>, String)> {
-    let (mut tests, functions): (Vec<_>, Vec<_>) = declarations(text).partition(|it| it.is_test);
-    if let Some(filter) = &options.filter {
-        tests.retain(|test| test.name.contains(filter));
-    }
-
-    for &function in &functions {
-        if let Some(test) = tests.iter().find(|test| calls(test.body, function.name)) {
-            let filter = options.filter.as_deref().unwrap_or(test.name);
-            return Some((function, filter.into()));
+/// For each selected test of a file, the first function of the file that it calls, and its filter.
+fn pairs<'a>(text: &'a str, options: &'a Options) -> Vec<(Declaration<'a>, &'a str)> {
+    let (tests, functions): (Vec<_>, Vec<_>) = declarations(text).partition(|it| it.is_test);
+    let mut pairs = Vec::new();
+    for test in tests {
+        let filter = options.filter.as_deref().unwrap_or(test.name);
+        if test.name.contains(filter) {
+            let called = functions.iter().find(|it| calls(test.body, it.name));
+            pairs.extend(called.map(|&function| (function, filter)));
         }
     }
 
     // Someone who names both may know of a call that is not in the test itself.
-    match (&options.edit, &options.filter) {
-        (Some(_), Some(filter)) => Some((*functions.first()?, filter.clone())),
-        _ => None,
+    if let (true, Some(_), Some(filter)) = (pairs.is_empty(), &options.edit, &options.filter) {
+        pairs.extend(functions.first().map(|&function| (function, &**filter)));
     }
+    pairs
 }
 
 fn declarations(text: &str) -> impl Iterator<Item = Declaration<'_>> {

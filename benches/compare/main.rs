@@ -38,10 +38,10 @@ struct Options {
     /// Time a copy of this project instead of the suite
     #[arg(long, value_name = "PATH", conflicts_with_all = ["tenfold", "modules", "peers", "kernels"])]
     project: Option<PathBuf>,
-    /// The project's source file to edit; by default the largest in which a test calls a function
+    /// The project's source file to edit; by default several are, in turn
     #[arg(long, value_name = "FILE", requires = "project")]
     edit: Option<PathBuf>,
-    /// The test to run after the edit; by default the first that calls the edited function
+    /// The test to run after the edit; by default one that calls the edited function
     #[arg(long, value_name = "PATTERN", requires = "project")]
     filter: Option<String>,
     /// Time the release code of the kernels, or of those whose name contains NAME, instead of the

@@ -40,17 +40,8 @@ pub fn compare(project: &Path, options: &Options, scratch: &Path) -> Result<()> 
         return mutate::compare_project(&source.copy(&scratch.join("mutated"))?, options);
     }
 
-    let mut edit = Edit::choose(
-        project,
-        &project.join(setting("src").unwrap_or("src")),
-        options,
-    )?;
-    println!(
-        "edited: `{}` in {}; filter: {:?}",
-        edit.function,
-        edit.file.display(),
-        edit.filter
-    );
+    let src = project.join(setting("src").unwrap_or("src"));
+    let mut edits = Edit::choose(project, &src, options)?;
 
     let copies: Vec<_> = options
         .binaries()
@@ -82,32 +73,47 @@ pub fn compare(project: &Path, options: &Options, scratch: &Path) -> Result<()> 
         results.push((format!("cold `mach {}`", arguments.join(" ")), cold));
     }
 
-    // One run that is not timed fills the caches, as they are when a user edits.
-    let filter = edit.filter.clone();
-    let filtered = ["test", "--filter", &filter];
-    for (binary, to) in &copies {
-        mach(binary, &source.place_in(to), &filtered)?;
-    }
-    let edited = measure::medians(options.runs, &copies, |(binary, to)| {
-        edit.apply(&source.place_in(to))?;
-        mach(binary, &source.place_in(to), &filtered)
-    })?;
-    results.push((
-        "one function edited, `mach test --filter`".into(),
-        edited.clone(),
-    ));
     print_results(options, results);
 
-    // The second binary may have no `--watch`, so the rest is the first one's alone.
+    // The second binary may have no `--watch`, so that and the release builds are the first's alone.
     let (binary, to) = &copies[0];
     let root = source.place_in(to);
-    let watched = time_watch(binary, &root, &mut edit, options.runs)?;
-    let mut alone = vec![("save to verdict, `mach test --watch --filter`", watched)];
+    let (mut results, mut alone) = (Vec::new(), Vec::new());
+    let (mut edited_ratios, mut watched_ratios) = (Vec::new(), Vec::new());
+    println!();
+    for (edit, number) in edits.iter_mut().zip(1..) {
+        let (function, file, filter) = (&edit.function, edit.file.display(), edit.filter.clone());
+        println!("edit {number}: `{function}` in {file}; filter: {filter:?}");
+
+        // One run that is not timed fills the caches, as they are when a user edits.
+        let filtered = ["test", "--filter", &filter];
+        for (binary, to) in &copies {
+            mach(binary, &source.place_in(to), &filtered)?;
+        }
+        let edited = measure::medians(options.runs, &copies, |(binary, to)| {
+            edit.apply(&source.place_in(to))?;
+            mach(binary, &source.place_in(to), &filtered)
+        })?;
+        let watched = time_watch(binary, &root, edit, options.runs)?;
+
+        if let [first, second] = edited[..] {
+            edited_ratios.push(second.seconds / first.seconds);
+            watched_ratios.push(second.seconds / watched.seconds);
+        }
+        results.push((format!("edit {number}, `mach test --filter`"), edited));
+        alone.push((format!("edit {number}, save to verdict"), watched));
+    }
+    print_results(options, results);
+
     let mut goals = Vec::new();
-    if let [first, second] = edited[..] {
-        for (name, ours, least) in [("Edited", first, 3.0), ("Under watch", watched, 8.0)] {
-            let name = format!("{name}: times faster than the second mach's edited run");
-            goals.push((name, second.seconds / ours.seconds, Goal::AtLeast(least)));
+    for (name, mut ratios, least) in [
+        ("Edited", edited_ratios, 3.0),
+        ("Under watch", watched_ratios, 8.0),
+    ] {
+        ratios.sort_by(f64::total_cmp);
+        if let Some(&median) = ratios.get(ratios.len() / 2) {
+            let name = format!("{name}, median: times faster than the second mach's edited run");
+            goals.push((name, median, Goal::AtLeast(least)));
         }
     }
 
@@ -117,20 +123,21 @@ pub fn compare(project: &Path, options: &Options, scratch: &Path) -> Result<()> 
         let cold = measure::medians(options.runs, &[()], |()| {
             mach(binary, &source.copy(to)?, &release)
         })?[0];
+        let middle = edits.len() / 2;
         let rebuilt = measure::medians(options.runs, &[()], |()| {
-            edit.apply(&root)?;
+            edits[middle].apply(&root)?;
             mach(binary, &root, &release)
         })?[0];
 
-        alone.push(("cold release build", cold));
-        alone.push(("one function edited, release build", rebuilt));
+        alone.push(("cold release build".into(), cold));
+        alone.push(("one function edited, release build".into(), rebuilt));
         let name = "Release build, edited: times faster than cold".into();
         goals.push((name, cold.seconds / rebuilt.seconds, Goal::AtLeast(5.0)));
     }
 
     let mut rows = vec![table::row("Work", ["mach"])];
     for (work, sample) in alone {
-        rows.push(table::row(work, [table::cell(&sample)]));
+        rows.push(table::row(&work, [table::cell(&sample)]));
     }
     table::print(&rows);
     table::print_goals(&goals);
@@ -151,7 +158,7 @@ fn time_watch(binary: &Path, root: &Path, edit: &mut Edit, runs: u32) -> Result<
         Ok(sample)
     })?;
     if ran_nothing {
-        println!("\nthe test does not reach the edited function, so `--watch` did not run it");
+        println!("the test does not reach the edited function, so `--watch` did not run it");
     }
     Ok(medians[0])
 }
