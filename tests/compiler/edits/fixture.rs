@@ -168,7 +168,7 @@ const TESTS: [&str; 10] = [
 pub type Edit = (&'static str, &'static str, &'static str);
 
 /// The project builds with any of these made. Many keep a file's size.
-pub const SOUND: [Edit; 33] = [
+pub const SOUND: [Edit; 32] = [
     (SHAPES, "ret 3;", "ret 9;"),
     (SHAPES, "ret 4;", "ret 4 + numbers.spare(2);"),
     (SHAPES, "ret 6;", "ret 16;"),
@@ -206,7 +206,6 @@ pub const SOUND: [Edit; 33] = [
         "#[symbol(\"hook\")] fun one() i64 { ret 1; } fun",
         "fun one() i64 { ret 1; } #[symbol(\"hook\")] fun",
     ),
-    (PARTS, "ret 22;", "var endless: Grow[i8]; ret 22;"),
     (
         STEADY,
         "{ ret n; }",
@@ -226,6 +225,9 @@ pub const SOUND: [Edit; 33] = [
     (ASIDE, "fun last()", "# fun last()"),
     (ASIDE, "fun gate()", "fun moved() { }\nfun gate()"),
 ];
+
+/// With this there is no end to the types that the code points at, so no build reuses anything.
+pub const ENDLESS: Edit = (PARTS, "ret 22;", "var endless: Grow[i8]; ret 22;");
 
 /// Each of these is an error, most of them in a body whose own text stays the same.
 pub const FAULTY: [Edit; 13] = [

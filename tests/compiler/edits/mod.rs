@@ -12,15 +12,20 @@ use std::sync::mpsc::{self, Receiver};
 use std::time::Duration;
 
 use crate::support::{MACH, Project};
-use fixture::{Edit, FAULTY, Fixture, SOUND};
+use fixture::{ENDLESS, Edit, FAULTY, Fixture, SOUND};
 
 /// Each edit in a random order, and whether the project builds after it.
 fn steps(random: &mut fastrand::Rng) -> Vec<(Edit, bool)> {
     let mut edits: Vec<Edit> = SOUND.into_iter().chain(FAULTY).collect();
+    edits.push(ENDLESS);
     random.shuffle(&mut edits);
 
     let mut steps = Vec::new();
     for edit in edits {
+        if edit == ENDLESS {
+            steps.extend([(edit, true), (SOUND[0], true), (edit, true)]);
+            continue;
+        }
         if SOUND.contains(&edit) {
             steps.push((edit, true));
             continue;
