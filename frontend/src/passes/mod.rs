@@ -128,6 +128,10 @@ fn run(
     let mut loaded = load(input, dialects, &disk, sources, last, files);
     let mut early = std::mem::take(&mut loaded.diagnostics);
     let extensions = target_extensions(input, options, &mut early);
+    if let Bodies::Changed(reuse) = &mut bodies {
+        // A check that continued this one would not load the files, and so not find these again.
+        reuse.is_kept &= early.is_empty();
+    }
 
     let suspended = Arc::new(Suspended::new(input, options, extensions, disk, loaded));
     let (resolved, diagnostics, declassified) = suspended.resume(sources, |table| {

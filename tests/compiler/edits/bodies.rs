@@ -52,12 +52,13 @@ const SOUND: [&str; 8] = [
     "\n# mach:no-mutat\n",
 ];
 
-const FAULTY: [&str; 5] = [
+const FAULTY: [&str; 6] = [
     " missing();",
     " same[u8]();",
     // Only the first body to ask for this layout is told what is wrong with it.
     " { var sized: Sized[u8]; }",
-    // This is found after the front end has finished.
+    // In its own dialect, each of these is found only after the front end has finished.
+    "\nasm x86-64 { bogus }\n",
     "\nasm x86_64 { bogus }\n",
     " ret +;",
 ];

@@ -115,7 +115,7 @@ pub(super) struct Reuse<'m> {
     setting: u128,
     demand: Demand<'m>,
     /// The next check may continue this one.
-    is_kept: bool,
+    pub is_kept: bool,
     outcome: Outcome,
 }
 

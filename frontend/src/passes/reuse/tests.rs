@@ -154,8 +154,11 @@ struct Rounds {
 impl Rounds {
     /// Whether the declarations were kept, how many bodies were checked, and the diagnostics.
     fn next(&mut self, src: &Path, lib: &str, main: &str) -> (bool, usize, Vec<Code>) {
-        std::fs::write(src.join("lib.mach"), lib).unwrap();
-        std::fs::write(src.join("main.mach"), main).unwrap();
+        for (path, text) in [(src.join("lib.mach"), lib), (src.join("main.mach"), main)] {
+            if !std::fs::read(&path).is_ok_and(|old| old == text.as_bytes()) {
+                std::fs::write(path, text).unwrap();
+            }
+        }
         let (options, sources) = (Options::default(), &mut Sources::default());
         let (demand, kept) = (Demand::Tests(&|_, _| vec![0]), Some(&mut self.kept));
 
@@ -216,6 +219,20 @@ fn a_kept_body_with_an_error_is_checked_until_it_is_mended() {
     );
     assert_eq!(round("ret 2;", "ret 4;"), (true, 2, vec![]));
     assert_eq!(round("ret 2;", "ret 5;"), (true, 1, vec![]));
+}
+
+#[test]
+fn a_syntax_error_shows_once_its_module_becomes_part_of_the_program() {
+    let (folder, mut rounds) = (tempfile::tempdir().unwrap(), Rounds::default());
+    let mut round = |condition: &str, status: u8| {
+        let main = format!("$if ({condition}) {{ use p.lib; }} test \"t\" {{ ret {status}; }}");
+        let (_, _, codes) = rounds.next(folder.path(), "fun f() { ret +; }", &main);
+        // After this the files count as unchanged without being read.
+        std::thread::sleep(std::time::Duration::from_millis(60));
+        codes.len()
+    };
+    assert_eq!([round("1 == 0", 0), round("1 == 0", 1)], [0, 0]);
+    assert_eq!(round("1 == 1", 1), 1);
 }
 
 #[test]
