@@ -75,7 +75,8 @@ pub fn compare(project: &Path, options: &Options, scratch: &Path) -> Result<()> 
 
     print_results(options, results);
 
-    // The second binary may have no `--watch`, so that and the release builds are the first's alone.
+    // The second binary may have no `--watch`, so that and the release builds are the first's
+    // alone.
     let (binary, to) = &copies[0];
     let root = source.place_in(to);
     let (mut results, mut alone) = (Vec::new(), Vec::new());

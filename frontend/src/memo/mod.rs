@@ -7,7 +7,7 @@
 //! |---|---|---|
 //! | `skim` | Parsing a body | Its text parsed without an error before. |
 //! | `parsed` | Reading and parsing a file | This process has done so, and its stamp is the same. |
-//! | `passes::reuse` | Checking a body | It was clean, and no declaration that it leads to has changed. |
+//! | `passes::reuse` | Checking a body | It was clean, and nothing that it leads to has changed. |
 //!
 //! A body is *clean* if neither it nor any instance that it leads to gave an error or a warning. So
 //! leaving it out takes no diagnostic away, and a memo never holds one. A body that the build needs

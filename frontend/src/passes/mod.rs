@@ -6,7 +6,8 @@
 //! 3. The bodies are checked in parallel, and then the instances that they name.
 //! 4. The diagnostics are put in order.
 //!
-//! With a [memo](crate::memo) of the last check, `reuse` takes the place of step 3.
+//! With a [memo](crate::memo) of the last check, `reuse` takes the place of step 3. If that check
+//! is still in memory and only bodies have changed, it also spares steps 1 and 2.
 
 mod arrange;
 mod blame;
