@@ -117,7 +117,7 @@ pub fn take_suite_options(
     let run = RunOptions {
         jobs: build.jobs.unwrap_or_else(processors),
         timeout: verdict.timeout,
-        slow_after: Duration::MAX,
+        slow_after: Duration::from_secs(60),
         fail_fast: false,
         retries: 0,
         repeat: NonZeroU32::MIN,

@@ -33,23 +33,24 @@ pub(super) fn spread<T: Send>(
     };
     let results = Mutex::new((0..count).map(|_| None).collect::<Vec<_>>());
 
-    let take_part = || {
+    let member = || {
         // Most threads never get any work, so a tester is made with the first.
         let mut tester = None;
+        let mut take_part = || {
+            while !(subject.should_stop)()
+                && let Some(number) = crew.next()
+            {
+                let tester = match &mut tester {
+                    Some(tester) => tester,
+                    None => tester.insert(Tester::new(subject, &crew)?),
+                };
+                let result = work(tester, number)?;
+                lock(&results)[number] = result;
+            }
+            Ok(())
+        };
+
         crew.take_seat();
-        while !(subject.should_stop)()
-            && let Some(number) = crew.next()
-        {
-            let tester = match &mut tester {
-                Some(tester) => tester,
-                None => tester.insert(Tester::new(subject, &crew)?),
-            };
-            let result = work(tester, number)?;
-            lock(&results)[number] = result;
-        }
-        Ok(())
-    };
-    let member = || {
         if let Err(error) = take_part() {
             lock(&crew.state).error.get_or_insert(error);
         }
@@ -90,7 +91,7 @@ struct State {
 }
 
 impl Crew {
-    /// Lets another thread work, until [`Crew::return_to_seat`].
+    /// Lets another thread work, until [`Crew::return_to_seat`] or [`Crew::take_seat`].
     pub fn leave_seat(&self) {
         lock(&self.state).seated -= 1;
         self.seat_freed.notify_one();
@@ -101,6 +102,11 @@ impl Crew {
         lock(&self.state).seated += 1;
     }
 
+    /// Waits until a seat is free.
+    pub fn take_seat(&self) {
+        self.wait_for_seat(lock(&self.state)).seated += 1;
+    }
+
     /// Whether a thread has met an error, which ends the run.
     pub fn has_failed(&self) -> bool {
         lock(&self.state).error.is_some()
@@ -109,10 +115,6 @@ impl Crew {
     /// Held by a test that can use files or ports, where confinement gives it none of its own.
     pub fn reserve_outside_world(&self) -> MutexGuard<'_, ()> {
         lock(&self.outside_world)
-    }
-
-    fn take_seat(&self) {
-        self.wait_for_seat(lock(&self.state)).seated += 1;
     }
 
     /// The next piece of work of a thread that has a seat.

@@ -45,7 +45,8 @@ pub(super) struct Meter {
     pub memory: u64,
     /// It was asleep at some look.
     pub has_slept: bool,
-    time: Duration,
+    /// How long it has been asleep or had a processor.
+    pub time: Duration,
     processor_time: Option<Duration>,
     last_look: Instant,
     tick: Duration,

@@ -13,16 +13,19 @@ mod survey;
 mod tester;
 mod usage;
 
+use std::time::Duration;
+
 pub use judge::{Docket, judge};
 pub use launch::make_room_for_frames;
 pub use survey::{Survey, Trace, run_plainly, survey};
 
 use crate::confine::Confinement;
+use crate::event::Test;
 use crate::run::{Rules, RunPlan};
 
 /// An executable with mutants, and how to run its tests.
 pub struct Subject<'a> {
-    /// The executable and its tests. Of the options, only the jobs, the timeout, the runner and the
+    /// The executable and its tests. Of the options, only the jobs, the two times, the runner and the
     /// skip code count.
     pub plan: &'a RunPlan<'a>,
     /// How its tests are started and judged.
@@ -35,6 +38,8 @@ pub struct Subject<'a> {
     pub leaves_program: &'a [bool],
     /// Ends the run early once it says so.
     pub should_stop: &'a (dyn Fn() -> bool + Sync),
+    /// Is told of an unmutated test that is still running after so long.
+    pub on_slow: &'a (dyn Fn(&Test, Duration) + Sync),
 }
 
 impl Subject<'_> {

@@ -4,16 +4,17 @@ mod args;
 mod failures;
 
 use std::io;
-use std::time::Instant;
+use std::sync::OnceLock;
+use std::time::{Duration, Instant};
 
 use mach::driver::Session;
 use mach::driver::mutate::{
     Campaign, Conclusion, MutateError, MutateOptions, Observer, patch, select,
 };
 use mach::driver::testing::TestError;
-use mach_runtime::event::{Message, Severity};
+use mach_runtime::event::{Message, Severity, Test};
 use mach_runtime::mutate::report::{self, Findings, Progress, Tally, Verdict};
-use mach_runtime::text::{escape, signal_name};
+use mach_runtime::text::{duration, escape, signal_name};
 
 use super::console::{self, Console};
 use super::exit::{self, Status};
@@ -105,12 +106,12 @@ impl Command<'_> {
     }
 
     fn judge(&mut self, campaign: &mut Campaign<'_>) -> Result<Status, MutateError> {
-        let mut onlooker = Onlooker {
+        let onlooker = Onlooker {
             args: self.args,
             console: self.console.clone(),
-            progress: None,
+            progress: OnceLock::new(),
         };
-        let conclusion = campaign.run(&mut self.session, &mut onlooker);
+        let conclusion = campaign.run(&mut self.session, &onlooker);
         drop(onlooker);
         print_notices(campaign);
 
@@ -160,25 +161,34 @@ impl Command<'_> {
 struct Onlooker<'a> {
     args: &'a Args,
     console: Console,
-    progress: Option<Progress>,
+    progress: OnceLock<Progress>,
 }
 
 impl Observer for Onlooker<'_> {
-    fn built(&mut self, session: &mut Session) {
+    fn built(&self, session: &mut Session) {
         self.console.flush(session);
         if self.args.build.timings {
             console::print_timings(&session.take_timings());
         }
     }
 
-    fn started(&mut self, mutants: usize) {
+    fn slow(&self, test: &Test, elapsed: Duration) {
+        let (label, elapsed) = (escape(&test.label), duration(elapsed));
+        let text = format!("`{label}` is still running after {elapsed}, without a mutant");
+        console::print_message(&Message {
+            place: Some(test.place.clone()),
+            ..Message::new(Severity::Warning, text)
+        });
+    }
+
+    fn started(&self, mutants: usize) {
         if !self.args.build.console.quiet && !records::is_on() {
-            self.progress = Some(Progress::start(mutants));
+            self.progress.get_or_init(|| Progress::start(mutants));
         }
     }
 
     fn judged(&self, verdict: &Verdict) {
-        if let Some(progress) = &self.progress {
+        if let Some(progress) = self.progress.get() {
             progress.add(verdict);
         }
     }

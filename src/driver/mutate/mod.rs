@@ -3,6 +3,7 @@
 //! [`Campaign::open`] checks the project and selects its mutants. [`Campaign::run`] builds the tests
 //! with all of those behind switches, runs them once with none on, and then judges each mutant.
 
+mod court;
 mod data_files;
 mod findings;
 mod memory;

@@ -1,20 +1,17 @@
 //! Builds the tests with their mutants, runs them unmutated, and judges each mutant.
 
-use std::cell::LazyCell;
 use std::path::PathBuf;
-use std::sync::{Mutex, PoisonError};
+use std::time::Duration;
 
-use mach_lower::fingerprints::digest;
-use mach_lower::mutate::Mutant;
 use mach_runtime::Interrupts;
 use mach_runtime::confine::Confinement;
 use mach_runtime::event::{Message, Outcome, Severity, Summary, Test, TestResult};
 use mach_runtime::mutate::report::{Findings, Verdict};
-use mach_runtime::mutate::{Docket, Survey, judge, make_room_for_frames, survey};
+use mach_runtime::mutate::{Survey, make_room_for_frames, survey};
 
+use super::court::Court;
 use super::findings::Standings;
-use super::memory::{Jury, Memory};
-use super::{Campaign, MutateError, data_files};
+use super::{Campaign, MutateError};
 use crate::driver::output::Mode;
 use crate::driver::testing::{ConfinedTests, SkippedCell, Surroundings};
 use crate::driver::{Failed, Session};
@@ -22,10 +19,13 @@ use crate::driver::{Failed, Session};
 /// Is told how far a campaign has come.
 pub trait Observer: Sync {
     /// All is built, and the session has the build's warnings.
-    fn built(&mut self, session: &mut Session);
+    fn built(&self, session: &mut Session);
+
+    /// A test is still running after this long, without a mutant. This is called on any thread.
+    fn slow(&self, test: &Test, elapsed: Duration);
 
     /// The unmutated tests have passed, and so many mutants are about to get their verdicts.
-    fn started(&mut self, mutants: usize);
+    fn started(&self, mutants: usize);
 
     /// One of them has. This is called on any thread.
     fn judged(&self, verdict: &Verdict);
@@ -53,26 +53,12 @@ pub struct FailedTests {
     pub hint: Option<Message>,
 }
 
-/// One artifact, built and surveyed.
-struct Court {
-    /// Its index among the suites' parts.
-    part: usize,
-    built: ConfinedTests,
-    survey: Survey,
-    /// The one in which the survey was made.
-    confinement: Confinement,
-    /// The number of its first test among those of all artifacts.
-    first_test: u32,
-    /// The numbers of the mutants that its tests reach.
-    reached: Vec<usize>,
-}
-
 impl Campaign<'_> {
     /// Judges the mutants. One is caught if the tests of any artifact, target or profile catch it.
     pub fn run(
         &mut self,
         session: &mut Session,
-        observer: &mut dyn Observer,
+        observer: &dyn Observer,
     ) -> Result<Conclusion, MutateError> {
         let root = self.suites.parts[0].suite.project.root.clone();
         let confinement = match self.options.is_unconfined {
@@ -84,15 +70,15 @@ impl Campaign<'_> {
         make_room_for_frames(self.suites.runnable().any(|part| part.suite.plan.release));
 
         let interrupts = Interrupts::watch();
-        let should_stop = &|| interrupts.signal().is_some();
+        let surroundings = Surroundings {
+            confinement: &confinement,
+            should_stop: &|| interrupts.signal().is_some(),
+            on_slow: &|test, elapsed| observer.slow(test, elapsed),
+        };
 
         let mut standings = Standings::new(&self.mutants);
         let mut courts = Vec::new();
         for (part, built) in executables {
-            let surroundings = Surroundings {
-                confinement: &confinement,
-                should_stop,
-            };
             let Some((survey, confinement)) = self.survey(session, part, &built, surroundings)?
             else {
                 return Ok(Conclusion::Interrupted(interrupts.signal().unwrap_or(0)));
@@ -121,7 +107,7 @@ impl Campaign<'_> {
         for court in &courts {
             let surroundings = Surroundings {
                 confinement: &court.confinement,
-                should_stop,
+                ..surroundings
             };
             self.judge(session, court, surroundings, &mut standings, observer)?;
         }
@@ -232,97 +218,6 @@ impl Campaign<'_> {
         }))
     }
 
-    /// Gets a verdict from one artifact for each mutant that it reaches and no other has caught.
-    fn judge(
-        &self,
-        session: &Session,
-        court: &Court,
-        surroundings: Surroundings<'_>,
-        standings: &mut Standings,
-        observer: &dyn Observer,
-    ) -> Result<(), MutateError> {
-        let (part, mutants) = (&self.suites.parts[court.part], &self.of_parts[court.part]);
-        let (plan, uses_memory) = (&part.suite.plan, !session.options.ignores_cache);
-        let settle = |standings: &mut Standings, number: usize, verdict, is_fresh| {
-            let standing = standings.of(&mutants[number]);
-            standing.settle(verdict, court.first_test, is_fresh);
-            if let Some(verdict) = standing.verdict() {
-                observer.judged(&verdict);
-            }
-        };
-
-        let keys = &self.keys_of_tests(session, court);
-        let memory = if uses_memory {
-            Memory::load(plan)
-        } else {
-            Memory::default()
-        };
-        let mut due = Vec::new();
-        for &number in &court.reached {
-            if standings.of(&mutants[number]).verdict().is_some() {
-                continue;
-            }
-            let positions = &court.survey.affected(number);
-            match memory.recall(&mutants[number], Jury { positions, keys }) {
-                Some(verdict) => settle(standings, number, verdict, false),
-                None => due.push(number),
-            }
-        }
-
-        let learned = Mutex::new((standings, Memory::default()));
-        let on_verdict = |number: usize, verdict: &Verdict| {
-            let positions = &court.survey.affected(number);
-            let (standings, memory) = &mut *learned.lock().unwrap_or_else(PoisonError::into_inner);
-            memory.note(&mutants[number], Jury { positions, keys }, *verdict);
-            settle(standings, number, *verdict, true);
-        };
-        let file_of =
-            |mutant: &Mutant| session.relative(&session.sources.get(mutant.span.file).path);
-        let files: Vec<_> = mutants.iter().map(|it| file_of(it).as_os_str()).collect();
-        let tests = &court.built.tests;
-        let docket = Docket {
-            mutants: &due,
-            timeout: self.options.tests.run.timeout,
-            is_near: &|number, position| {
-                tests[position as usize].place.file.as_os_str() == files[number]
-            },
-            on_verdict: &on_verdict,
-        };
-        let result = part.with_subject(session, &court.built, surroundings, |subject| {
-            judge(subject, &court.survey, &docket)
-        });
-
-        // What was learned is kept even if the run ends early.
-        if uses_memory {
-            let (_, memory) = learned.into_inner().unwrap_or_else(PoisonError::into_inner);
-            memory.save(plan, &self.existing);
-        }
-        Ok(result?)
-    }
-
-    /// By position, a digest of all that we know a test's verdict on a mutant to depend on.
-    fn keys_of_tests(&self, session: &Session, court: &Court) -> Vec<u128> {
-        let suite = &self.suites.parts[court.part].suite;
-        let data = LazyCell::new(|| data_files::digest_of(&suite.project.root, &session.sources));
-        // A timeout that the user gives holds for mutants too, and the dialect's does not.
-        let timeout = self.options.tests.run.timeout;
-        let rules = (suite.skip_code(), timeout, self.options.is_unconfined);
-
-        let tests = court.built.tests.iter().zip(&court.built.fingerprints);
-        let keys = tests.zip(&court.survey.tests).map(|((test, code), trace)| {
-            // The steps show many a change in what a test finds outside the project.
-            let steps = trace.is_steady.then_some(trace.steps);
-            digest(&(
-                test.identity(),
-                code,
-                rules,
-                steps,
-                trace.reads.then(|| *data),
-            ))
-        });
-        keys.collect()
-    }
-
     fn note_unseen_inputs(&mut self, reused: usize, readers: usize) {
         if reused > 0 && readers > 0 {
             let text = format!(
@@ -330,18 +225,6 @@ impl Campaign<'_> {
                  variable has changed, pass `--no-cache`"
             );
             self.notices.push(Message::new(Severity::Note, text));
-        }
-    }
-}
-
-impl Court {
-    fn note_reached(&mut self, mutants: &[Mutant], standings: &mut Standings) {
-        for (number, mutant) in mutants.iter().enumerate() {
-            let positions = self.survey.reaching(number);
-            if !positions.is_empty() {
-                standings.add_reaching(mutant, positions.iter().map(|it| self.first_test + it));
-                self.reached.push(number);
-            }
         }
     }
 }

@@ -2,6 +2,7 @@
 
 use std::fs::File;
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
 use mach_frontend::Program;
 use mach_lower::Goal;
@@ -39,6 +40,7 @@ pub(in crate::driver) struct ConfinedTests {
 pub(in crate::driver) struct Surroundings<'a> {
     pub confinement: &'a Confinement,
     pub should_stop: &'a (dyn Fn() -> bool + Sync),
+    pub on_slow: &'a (dyn Fn(&Test, Duration) + Sync),
 }
 
 impl Part<'_> {
@@ -120,6 +122,7 @@ impl Part<'_> {
             mutants: built.mutants,
             leaves_program: &built.leaves_program,
             should_stop: surroundings.should_stop,
+            on_slow: surroundings.on_slow,
         })
     }
 

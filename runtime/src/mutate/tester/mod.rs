@@ -3,7 +3,9 @@
 //! Tests that are all Mach are forked from a server. It is kept for as long as its confinement is as
 //! fresh as a new one, so no test sees a file, a port or a process that another left.
 
-use std::io::{self, Read, Write};
+mod waiting;
+
+use std::io::{self, Write};
 use std::os::fd::{AsFd, AsRawFd};
 use std::os::unix::net::UnixStream;
 use std::os::unix::process::ExitStatusExt;
@@ -11,13 +13,12 @@ use std::process::ExitStatus;
 use std::time::{Duration, Instant};
 
 use mach_protocol::control::{Field, Job};
-use rustix::event::{PollFd, PollFlags, Timespec, poll};
 
 use super::Subject;
 use super::board::{Switchboard, UNLIMITED_STEPS};
 use super::crew::Crew;
 use super::launch::Launched;
-use super::meter::{Allowance, Meter};
+use super::meter::Allowance;
 use super::report::Catch;
 use super::usage::ProcessTable;
 use crate::event::{Outcome, Output};
@@ -26,6 +27,7 @@ use crate::run::channel::Channel;
 use crate::run::shortage::Shortage;
 use crate::run::verdict::{self, Ending};
 use crate::run::worker::quote_output;
+use waiting::Woken;
 
 /// For how long a want of processes or descriptors is waited out, and in which steps.
 const PATIENCE: Duration = Duration::from_secs(10);
@@ -71,6 +73,7 @@ pub(super) struct Tester<'a> {
     subject: &'a Subject<'a>,
     crew: &'a Crew,
     server: Option<Server>,
+    has_had_server: bool,
     processes: ProcessTable,
 }
 
@@ -82,14 +85,6 @@ struct Server {
     started_with: u64,
 }
 
-/// Why waiting came to an end.
-enum Woken {
-    HandedOver,
-    Exited(ExitStatus),
-    /// We ended it.
-    Ended(End),
-}
-
 impl<'a> Tester<'a> {
     pub fn new(subject: &'a Subject<'a>, crew: &'a Crew) -> io::Result<Tester<'a>> {
         Ok(Tester {
@@ -98,6 +93,7 @@ impl<'a> Tester<'a> {
             subject,
             crew,
             server: None,
+            has_had_server: false,
             processes: ProcessTable::default(),
         })
     }
@@ -144,7 +140,9 @@ impl<'a> Tester<'a> {
 
     /// Starts a server under the trial's switch. Returns how it ended, if it did not get to `main`.
     pub fn start_server(&mut self, trial: &Trial) -> Result<Option<Tried>, RunError> {
-        self.server = None;
+        if let Some(server) = self.server.take() {
+            self.while_away(|| drop(server));
+        }
         let (socket, far_end) = UnixStream::pair().map_err(RunError::Spawn)?;
         self.channel.reset();
         // The server is given each job, so it never reads its queue.
@@ -155,7 +153,14 @@ impl<'a> Tester<'a> {
         self.board.prepare(trial.switch, trial.allowance.steps);
 
         let (channel, board) = (&self.channel, self.board.file());
-        let launched = Launched::server(self.subject, channel, board, far_end.as_fd());
+        let launch = || Launched::server(self.subject, channel, board, far_end.as_fd());
+        // If the first start gave up the seat too, every thread would get to make one.
+        let launched = if self.has_had_server && !trial.from_start {
+            self.while_away(launch)
+        } else {
+            launch()
+        };
+        self.has_had_server = true;
         let mut launched = launched.map_err(RunError::Spawn)?;
         drop(far_end);
 
@@ -218,6 +223,7 @@ impl<'a> Tester<'a> {
             return Err(RunError::Spawn(io::Error::from_raw_os_error(libc::EAGAIN)));
         }
 
+        let mut is_fresh = false;
         let (woken, mut tried) = self.wait(&mut server.launched, Some(&server.socket), trial)?;
         tried.end = match woken {
             Woken::HandedOver => {
@@ -226,22 +232,39 @@ impl<'a> Tester<'a> {
                     return Err(RunError::Spawn(io::Error::from_raw_os_error(-status)));
                 }
                 tried.duration = Duration::from_nanos(self.channel.get(Field::Nanoseconds));
-                self.keep_if_fresh(server);
+                is_fresh = self.refresh(&server);
                 self.judge(trial, Ending::Status(ExitStatus::from_raw(status)))
             }
             Woken::Exited(status) => self.judge(trial, Ending::Orphaned(status)),
             Woken::Ended(end) => end,
         };
+
+        if is_fresh {
+            self.server = Some(server);
+        } else {
+            self.while_away(|| drop(server));
+        }
         Ok(tried)
     }
 
-    fn keep_if_fresh(&mut self, server: Server) {
-        let is_fresh = self.channel.get(Field::Strays) == 0
+    /// Removes what the last test left, and says whether the server is then as good as a new one.
+    fn refresh(&self, server: &Server) -> bool {
+        self.channel.get(Field::Strays) == 0
             && server.launched.reset_pipe().is_ok()
-            && server.launched.confined.refresh().unwrap_or(false);
-        if is_fresh {
-            self.server = Some(server);
+            && server.launched.confined.refresh().unwrap_or(false)
+    }
+
+    /// Lets another thread have the seat while this one makes or ends a confinement, which is mostly
+    /// waiting for the kernel.
+    fn while_away<T>(&self, wait: impl FnOnce() -> T) -> T {
+        // This thread may hold the outside world, for which every seated one could be waiting.
+        if !self.subject.confinement.is_private() {
+            return wait();
         }
+        self.crew.leave_seat();
+        let result = wait();
+        self.crew.take_seat();
+        result
     }
 
     /// Runs the test in a program of its own.
@@ -258,6 +281,7 @@ impl<'a> Tester<'a> {
             Woken::Ended(end) => end,
             Woken::HandedOver => unreachable!("there is no socket"),
         };
+        self.while_away(|| drop(launched));
         Ok(tried)
     }
 
@@ -282,87 +306,6 @@ impl<'a> Tester<'a> {
             Some(Catch::Crash)
         } else {
             self.board.is_exhausted().then_some(Catch::Endless)
-        }
-    }
-
-    /// Waits until the program hands a result over, ends, or must be ended. The caller fills in the
-    /// [`Tried::end`].
-    fn wait(
-        &mut self,
-        launched: &mut Launched,
-        socket: Option<&UnixStream>,
-        trial: &Trial,
-    ) -> io::Result<(Woken, Tried)> {
-        let started = Instant::now();
-        let mut meter = Meter::start();
-        let woken = self.watch(launched, socket, trial, &mut meter);
-        if meter.has_slept {
-            self.crew.return_to_seat();
-        }
-
-        let tried = Tried {
-            end: End::Interrupted,
-            duration: started.elapsed(),
-            steps: trial.allowance.steps.wrapping_sub(self.board.steps_left()),
-            memory: meter.memory,
-            output: std::mem::take(&mut launched.output),
-        };
-        Ok((woken?, tried))
-    }
-
-    /// Leaves the thread's seat if the test falls asleep.
-    fn watch(
-        &mut self,
-        launched: &mut Launched,
-        mut socket: Option<&UnixStream>,
-        trial: &Trial,
-        meter: &mut Meter,
-    ) -> io::Result<Woken> {
-        let mut steps_left = trial.allowance.steps;
-        loop {
-            let end = launched.confined.process.end_signal();
-            let mut waits = [launched.pipe(), end, socket.map_or(end, AsFd::as_fd)]
-                .map(|descriptor| PollFd::from_borrowed_fd(descriptor, PollFlags::IN));
-            let timeout = Timespec::try_from(meter.until_next_look()).unwrap_or_default();
-            let _ = poll(&mut waits, Some(&timeout));
-            let [has_output, has_ended, has_answer] = waits.map(|it| !it.revents().is_empty());
-
-            // A result may have come in after the pipe was found empty.
-            if has_output || has_ended || has_answer {
-                launched.drain()?;
-            }
-            if has_answer && let Some(mut open) = socket {
-                if matches!(open.read(&mut [0]), Ok(1)) {
-                    return Ok(Woken::HandedOver);
-                }
-                socket = None;
-            }
-            if has_ended {
-                return Ok(Woken::Exited(launched.confined.process.wait()?.status));
-            }
-
-            if meter.until_next_look().is_zero() {
-                if (self.subject.should_stop)() || self.crew.has_failed() {
-                    return Ok(Woken::Ended(End::Interrupted));
-                }
-                // One process of the test may be out of steps while another waits for it.
-                if let Some(catch) = self.catch_on_board(trial) {
-                    return Ok(Woken::Ended(End::Exceeded(catch)));
-                }
-
-                let before = std::mem::replace(&mut steps_left, self.board.steps_left());
-                let had_slept = meter.has_slept;
-                let usage = self
-                    .processes
-                    .usage_below(launched.confined.process.process());
-                meter.look(usage, steps_left != before);
-                if meter.has_slept && !had_slept {
-                    self.crew.leave_seat();
-                }
-            }
-            if let Some(excess) = meter.excess(&trial.allowance, launched.output.total) {
-                return Ok(Woken::Ended(End::Exceeded(excess)));
-            }
         }
     }
 }
