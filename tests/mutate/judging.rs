@@ -108,6 +108,13 @@ fn time_memory_and_output_are_capped() {
 }
 
 #[test]
+fn a_test_that_hangs_without_a_mutant_times_out() {
+    let project = with_system_calls("test \"hangs\" { sys.hang(); }");
+    let output = project.mach("mutate --timeout 100ms").exits(2);
+    output.stderr_has("failed: hangs").stderr_has("timed out");
+}
+
+#[test]
 fn a_skip_or_an_early_exit_catches_only_what_mach_test_would_fail() {
     let source = r#"pub fun check(n: i32) i32 {
             if (n == 1) { ret 77; }

@@ -79,7 +79,6 @@ impl Switchboard {
 }
 
 /// The mark of every mutant, in two bits each. A large project has thousands of these.
-#[derive(Clone, Default, PartialEq, Eq)]
 pub(super) struct Marks(Vec<u8>);
 
 impl Marks {
@@ -96,13 +95,6 @@ impl Marks {
 
     pub fn differs(&self, mutant: usize) -> bool {
         self.get(mutant) & DIFFERS != 0
-    }
-
-    /// Adds the marks of another run.
-    pub fn merge(&mut self, other: &Marks) {
-        for (ours, theirs) in self.0.iter_mut().zip(&other.0) {
-            *ours |= theirs;
-        }
     }
 
     fn get(&self, mutant: usize) -> u8 {

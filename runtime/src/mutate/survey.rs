@@ -1,7 +1,5 @@
 //! The unmutated run: whether the tests pass, what each reaches, and how much it uses.
 
-use std::time::Duration;
-
 use mach_protocol::mutation::RECORDING;
 
 use super::board::Marks;
@@ -12,6 +10,9 @@ use crate::event::{Outcome, TestResult};
 use crate::run::RunError;
 use crate::run::worker::quote_output;
 use crate::text::escape;
+
+/// How many times as long a test may take while it records its marks.
+const SLOWDOWN_OF_RECORDING: u32 = 50;
 
 /// What the tests do without a mutant.
 pub struct Survey {
@@ -60,8 +61,8 @@ pub fn survey(subject: &Subject<'_>) -> Result<Option<Survey>, RunError> {
 /// result with the record that it left.
 pub fn run_plainly(subject: &Subject<'_>) -> Result<Vec<Option<(TestResult, Vec<u64>)>>, RunError> {
     crew::spread(subject, subject.plan.tests.len(), |tester, position| {
-        let tried = tester.run(&recording(subject, position))?;
-        let result = result_of(subject, position, tried)?;
+        let trial = plain_trial(subject, position);
+        let result = result_of(subject, &trial, tester.run(&trial)?)?;
         Ok(result.map(|result| (result, tester.channel.record())))
     })
 }
@@ -94,98 +95,127 @@ impl Trace {
 }
 
 fn trace_start(subject: &Subject<'_>, tester: &mut Tester<'_>) -> Result<Option<Marks>, RunError> {
-    match tester.start_server(&recording(subject, 0))? {
+    match tester.start_server(&recording_trial(subject, 0))? {
         None => Ok(Some(tester.board.take_marks())),
         Some(tried) => tried.require_start().map(|()| None),
     }
 }
 
+/// Runs a test twice: at full speed for its result and its duration, and then for its marks.
 fn trace(
     subject: &Subject<'_>,
     tester: &mut Tester<'_>,
     position: usize,
 ) -> Result<Option<Trace>, RunError> {
-    let Some(mut first) = record(subject, tester, position)? else {
+    let Some(plain) = run_once(subject, tester, &plain_trial(subject, position))? else {
         return Ok(None);
     };
-    // Without assembly or foreign code, a test has no way to vary.
-    if !subject.leaves_program[position] || !first.has_passed() {
-        first.reads = false;
-        return Ok(Some(first));
+    if !plain.has_passed() {
+        return Ok(Some(plain));
     }
 
-    let (mut last_process, mut reads_before) = (tester.last_process(), tester.reads());
-    let mut second = record(subject, tester, position)?;
-    if tester.last_process() < last_process && second.as_ref().is_some_and(Trace::has_passed) {
+    let recording = recording_trial(subject, position);
+    let mut before = Counts::of(subject, tester, position);
+    let mut recorded = run_once(subject, tester, &recording)?;
+    let mut after = Counts::of(subject, tester, position);
+    if after.last_process < before.last_process && recorded.as_ref().is_some_and(Trace::has_passed)
+    {
         // The ids have wrapped around, so they tell nothing this time.
-        (last_process, reads_before) = (tester.last_process(), tester.reads());
-        second = record(subject, tester, position)?;
+        recorded = run_once(subject, tester, &recording)?;
+        (before, after) = (after, Counts::of(subject, tester, position));
     }
-    let Some(mut second) = second else {
+    let Some(mut trace) = recorded else {
         return Ok(None);
     };
 
-    // The server itself reads once for each test.
-    second.reads = reads_before.is_none() || tester.reads() != reads_before.map(|it| it + 1);
-    // Outside a confinement, the rest of the machine takes process ids too.
-    let can_count = subject.forks() && subject.confinement.is_on();
-    let is_alone = can_count && tester.last_process() == last_process + 1;
+    // Without assembly or foreign code, a test has no way to read or to vary.
+    if subject.leaves_program[position] {
+        // The server itself reads once for each test.
+        trace.reads = before.reads.is_none() || after.reads != before.reads.map(|it| it + 1);
+        // Outside a confinement, the rest of the machine takes process ids too.
+        let can_count = subject.forks() && subject.confinement.is_on();
+        let is_alone = can_count && after.last_process == before.last_process + 1;
 
-    let repeats = first.steps == second.steps && first.marks == second.marks;
-    second.is_steady = repeats && (is_alone || !can_count);
-    second.may_spin = !(repeats && is_alone);
-    second.marks.merge(&first.marks);
-    second.steps = second.steps.max(first.steps);
-    second.memory = second.memory.max(first.memory);
-    second.result.duration = second.result.duration.max(first.result.duration);
-    Ok(Some(second))
+        let repeats = plain.steps == trace.steps;
+        trace.is_steady = repeats && (is_alone || !can_count);
+        trace.may_spin = !(repeats && is_alone);
+    }
+    trace.steps = trace.steps.max(plain.steps);
+    trace.memory = trace.memory.max(plain.memory);
+    trace.result.duration = plain.result.duration;
+    Ok(Some(trace))
+}
+
+/// What a fork server and its tests have done so far.
+#[derive(Clone, Copy, Default)]
+struct Counts {
+    last_process: u64,
+    reads: Option<u64>,
+}
+
+impl Counts {
+    /// Asking takes longer than a short test, so it is left out for one that can change neither.
+    fn of(subject: &Subject<'_>, tester: &mut Tester<'_>, position: usize) -> Counts {
+        if !subject.leaves_program[position] {
+            return Counts::default();
+        }
+        Counts {
+            last_process: tester.last_process(),
+            reads: tester.reads(),
+        }
+    }
 }
 
 /// The trace of a single run.
-fn record(
+fn run_once(
     subject: &Subject<'_>,
     tester: &mut Tester<'_>,
-    position: usize,
+    trial: &Trial,
 ) -> Result<Option<Trace>, RunError> {
-    let tried = tester.run(&recording(subject, position))?;
+    let tried = tester.run(trial)?;
     let (steps, memory) = (tried.steps, tried.memory);
     let marks = tester.board.take_marks();
-    Ok(result_of(subject, position, tried)?.map(|result| Trace {
+    Ok(result_of(subject, trial, tried)?.map(|result| Trace {
         result,
         is_steady: true,
         steps,
-        reads: true,
+        reads: false,
         may_spin: false,
         marks,
         memory,
     }))
 }
 
-fn recording(subject: &Subject<'_>, position: usize) -> Trial {
+fn plain_trial(subject: &Subject<'_>, position: usize) -> Trial {
     Trial {
         position,
-        switch: RECORDING,
+        switch: 0,
         from_start: false,
         allowance: Allowance::unmutated(subject.plan.options.timeout),
     }
 }
 
+fn recording_trial(subject: &Subject<'_>, position: usize) -> Trial {
+    let mut trial = plain_trial(subject, position);
+    trial.switch = RECORDING;
+    trial.allowance.time = trial.allowance.time.saturating_mul(SLOWDOWN_OF_RECORDING);
+    trial
+}
+
 /// Absent if the run was stopped.
 fn result_of(
     subject: &Subject<'_>,
-    position: usize,
+    trial: &Trial,
     tried: Tried,
 ) -> Result<Option<TestResult>, RunError> {
     let outcome = match tried.end {
         End::Judged(outcome) => outcome,
         // Time is the only limit of unmutated code.
-        End::Exceeded(_) => {
-            Outcome::TimedOut(subject.plan.options.timeout.unwrap_or(Duration::MAX))
-        }
+        End::Exceeded(_) => Outcome::TimedOut(trial.allowance.time),
         End::Interrupted => return Ok(None),
         End::NeverBegan(_) => {
             return Err(RunError::NeverBegan {
-                label: escape(&subject.plan.tests[position].label),
+                label: escape(&subject.plan.tests[trial.position].label),
                 output: quote_output(&tried.output),
             });
         }

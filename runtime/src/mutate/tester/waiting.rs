@@ -6,7 +6,6 @@ use std::os::unix::net::UnixStream;
 use std::process::ExitStatus;
 use std::time::{Duration, Instant};
 
-use mach_protocol::mutation::RECORDING;
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 
 use super::{End, Tester, Trial, Tried};
@@ -98,7 +97,7 @@ impl Tester<'_> {
                 if meter.has_slept && !had_slept {
                     self.crew.leave_seat();
                 }
-                if trial.switch == RECORDING && meter.time > slow_after {
+                if trial.switch == 0 && meter.time > slow_after {
                     (self.subject.on_slow)(&plan.tests[trial.position], slow_after);
                     slow_after = Duration::MAX;
                 }
