@@ -29,7 +29,7 @@ fn every_target_runs_and_shrinks_properties() {
             false => continue,
         };
         let output = project.mach(&format!(
-            "test -O2 --pie --verify-ir --cases 60 --hang-after 200ms \
+            "test -O2 --pie --verify-ir --cases 100 --hang-after 200ms \
              --runner {runner} --target {}-{}",
             target.os, target.isa
         ));
