@@ -175,6 +175,15 @@ fn what_only_the_sanitizer_sees_fails_a_plain_test_too() {
 }
 
 #[test]
+fn a_saved_input_gets_the_optimiser_if_it_needs_that() {
+    let project = project(&property("any", "ret 0;"));
+    let file = "mach-input 1\nproperty \"any\"\nneeds optimize\ndata = \"\"\n";
+    project.write("regressions/any/kept.txt", file);
+    let output = project.mach("test --timings").exits(0);
+    output.stdout_is("PASS any\n").stderr_has("optimize");
+}
+
+#[test]
 fn each_input_has_fresh_globals_and_an_unmarked_heap() {
     let source = "var small: u64 = 7; var pool: [3000000]u8; var tail: [100001]u8;
         rec Table { head: u64; rest: [100000]u32; } var table: Table = Table{ head: 3 };

@@ -154,7 +154,7 @@ impl<'a> Job<'a> {
             donors: &donors.iter().map(Arc::as_ref).collect::<Vec<_>>(),
         };
 
-        let count = self.batch_sizes[self.property];
+        let count = parent.copies_that_fit(self.batch_sizes[self.property]);
         let mut mutants = std::mem::take(&mut self.mutants);
         mutants.resize_with(mutants.len().max(count), Candidate::default);
         for mutant in &mut mutants[..count] {
@@ -177,9 +177,12 @@ impl<'a> Job<'a> {
     /// wrong is corrected in place and run again, and its report is the last one.
     pub fn try_all(&mut self, inputs: &mut [Candidate], mends: bool) -> Result<Vec<Report>, Halt> {
         let mut reports = self.run_and_keep(inputs)?;
-        let mut pending: Vec<usize> = (0..inputs.len()).collect();
+        if !mends {
+            return Ok(reports);
+        }
 
-        for _ in 0..if mends { MAX_MENDS } else { 0 } {
+        let mut pending: Vec<usize> = (0..inputs.len()).collect();
+        for _ in 0..MAX_MENDS {
             pending.retain(|&index| {
                 reports[index].mismatch.is_some_and(|(site, operands)| {
                     (self.lessons).mend(&mut inputs[index], site, operands, &mut self.rng)

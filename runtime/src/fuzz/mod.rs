@@ -2,13 +2,15 @@
 //!
 //! | Part | Job |
 //! |---|---|
-//! | `executor`, `process`, `channel` | Run batches of inputs in the executable, and bring back `feedback`. |
-//! | `corpus`, `lessons`, `state` | What all jobs know of a property. [`stored`] keeps the corpus between runs. |
+//! | `executor`, `process`, `channel` | Run batches of inputs, and bring back `feedback`. |
+//! | `state`, `corpus`, `lessons` | What all jobs know of a property. |
+//! | [`stored`] | Keeps a corpus between runs. |
 //! | `job`, `mutate` | The loop that changes inputs at random. |
-//! | `study`, `solve` | Trim each input that is kept, and turn its comparisons. |
+//! | `study`, `solve`, `checksums` | Trim each input that is kept, and turn its comparisons. |
 //! | `reduce` | Simplifies a failure that lies behind a checksum. |
 
 mod channel;
+mod checksums;
 mod corpus;
 mod executor;
 mod feedback;
@@ -106,6 +108,12 @@ impl Candidate {
 
     fn size(&self) -> usize {
         self.0.iter().map(Vec::len).sum()
+    }
+
+    /// How many of so many copies to make at once. A seed file may have megabytes.
+    fn copies_that_fit(&self, wanted: usize) -> usize {
+        const ROOM: usize = 32 << 20;
+        wanted.min(ROOM.div_ceil(self.size().max(1)))
     }
 
     /// Gives it these parts. Of an input for other parameters, the longest part is what counts.

@@ -18,6 +18,8 @@ use crate::property::Part;
 /// How many comparisons of one input are looked at, of those that no input has made equal, and of
 /// the others.
 const MAX_COMPARISONS: usize = 192;
+/// How many places of a pattern are looked at.
+const MAX_OCCURRENCES: usize = 4096;
 /// At how many places one spelling of an operand is replaced.
 const MAX_PLACES: usize = 12;
 /// How far into a part a number is looked for that is not the operand itself.
@@ -33,6 +35,7 @@ pub(super) struct Solver<'a> {
     /// For each site, the least gap of any input.
     pub gaps: &'a [u64],
     pub proposals: Vec<Proposal>,
+    pub max_proposals: usize,
     /// For how many more comparisons a sum may be guessed at.
     pub guesses_left: usize,
 }
@@ -128,12 +131,19 @@ impl Solver<'_> {
         }
     }
 
+    fn is_full(&self) -> bool {
+        self.proposals.len() >= self.max_proposals
+    }
+
     fn is_unsolved(&self, site: Site) -> bool {
         self.gaps[site.index as usize] != gap::CLOSED
     }
 
     /// `growths` has the changes of a part's length that have been proposed.
     fn pursue(&mut self, goal: Goal<'_>, part: usize, growths: &mut HashSet<(usize, i64)>) {
+        if self.is_full() {
+            return;
+        }
         if goal.comparison.is_of_texts() {
             self.replace_text(goal, part);
         }
@@ -288,7 +298,7 @@ impl Solver<'_> {
             let pairs = bytes[offset..].iter().zip(has);
             pairs.take_while(|(one, other)| one == other).count()
         };
-        let mut offsets: Vec<usize> = memchr::memchr_iter(has[0], bytes).collect();
+        let mut offsets: Vec<usize> = occurrences(bytes, &has[..1]).collect();
         let best = offsets.iter().map(likeness).max().unwrap_or(0);
         offsets.retain(|offset| likeness(offset) == best);
         // A text has ended, or a buffer is followed by zeros.
@@ -350,16 +360,16 @@ impl Solver<'_> {
                 None => length <= self.max_length.max(self.input.0[index].len()),
             }
         };
-        if (0..self.parts.len()).all(fits) {
+        if !self.is_full() && (0..self.parts.len()).all(fits) {
             self.proposals.push(Proposal { input, replaced });
         }
     }
 }
 
-/// Every offset of a pattern, also where two overlap.
+/// The first offsets of a pattern, also where two overlap.
 pub(super) fn occurrences<'a>(bytes: &'a [u8], pattern: &'a [u8]) -> impl Iterator<Item = usize> {
     let find_from = |start: usize| Some(start + memmem::find(bytes.get(start..)?, pattern)?);
-    std::iter::successors(find_from(0), move |&last| find_from(last + 1))
+    std::iter::successors(find_from(0), move |&last| find_from(last + 1)).take(MAX_OCCURRENCES)
 }
 
 pub(super) fn up_to_zero(text: &[u8]) -> &[u8] {
@@ -389,6 +399,7 @@ mod tests {
             max_length: 64,
             gaps: &[gap::UNREACHED],
             proposals: Vec::new(),
+            max_proposals: 100,
             guesses_left: 0,
         };
         solver.solve(&comparisons[..1], &comparisons[1..], &mut Rng::with_seed(0));

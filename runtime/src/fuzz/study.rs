@@ -1,17 +1,16 @@
 //! What is done once with each input that is kept: it is trimmed, and its comparisons are solved.
 
 use std::ops::Range;
-use std::sync::Arc;
 
 use fastrand::Rng;
 
 use super::Candidate;
+use super::checksums::Change;
 use super::corpus::EntryId;
 use super::executor::Halt;
 use super::feedback::Report;
 use super::job::Job;
-use super::numbers::Relation;
-use super::solve::{Solver, Stored};
+use super::solve::Solver;
 
 /// Into how many pieces a part is cut at most, to try what happens without each or with other
 /// bytes.
@@ -20,8 +19,6 @@ const MAX_PIECES: usize = 128;
 const MAX_PROPOSALS: usize = 2048;
 /// How many comparisons of one input are taken for sums, on trial.
 const MAX_GUESSES: usize = 2;
-/// How many of the proposals are traced, to see whether they mended a checksum.
-const MAX_CHECKSUM_TRACES: usize = 32;
 
 /// A range of one part of an input.
 type Piece = (usize, Range<usize>);
@@ -56,59 +53,28 @@ impl Job<'_> {
             max_length: self.search.plan.max_length,
             gaps: &gaps,
             proposals: Vec::new(),
+            max_proposals: input.copies_that_fit(MAX_PROPOSALS),
             guesses_left: MAX_GUESSES,
         };
         solver.solve(&comparisons, &twins, &mut self.rng);
-        let proposals = solver.proposals.into_iter().take(MAX_PROPOSALS);
-        let (mut inputs, replaced): (Vec<_>, Vec<_>) =
+        let proposals = solver.proposals.into_iter();
+        let (mut inputs, numbers): (Vec<_>, Vec<_>) =
             proposals.map(|it| (it.input, it.replaced)).unzip();
         let reports = self.try_all(&mut inputs, true)?;
 
-        let changes = replaced.into_iter().zip(inputs).zip(reports);
-        let changes = changes.filter(|(_, report)| report.path != path);
-        let changes =
-            changes.filter_map(|((stored, input), report)| Some((stored?, input, report.path)));
-        self.learn_checksums(&changes.collect::<Vec<_>>())
-    }
-
-    /// Takes the numbers whose change made a difference, each with the input and its new path.
-    fn learn_checksums(&mut self, changes: &[(Stored, Candidate, u64)]) -> Result<(), Halt> {
-        let mut traces_left = MAX_CHECKSUM_TRACES;
-        for (stored, input, path) in changes {
-            // In a sum, several words do equally well.
-            let does_as_well = |(other, _, its_path): &&(Stored, Candidate, u64)| {
-                let moved = Stored {
-                    offset: stored.offset,
-                    from_end: stored.from_end,
-                    ..*other
-                };
-                moved == *stored && its_path == path
-            };
-            let is_likely = {
-                let state = self.search.state(self.property);
-                state.observations.may_be_checksum(stored) && state.lessons.lacks_checksum(stored)
-            };
-            if !is_likely
-                || (stored.relation != Relation::Same
-                    && changes.iter().filter(does_as_well).count() < 2)
+        let mut changes = Vec::new();
+        for ((input, number), report) in inputs.into_iter().zip(numbers).zip(reports) {
+            if let Some(number) = number
+                && report.path != path
             {
-                continue;
-            }
-
-            let comparisons = self.executor.trace(input)?.comparisons;
-            let mut visits = comparisons.iter().filter(|it| it.site == stored.site);
-            if visits.any(|it| it.operands[0] == it.operands[1]) {
-                // The inputs behind the checksum were studied without it.
-                let mut state = self.search.state(self.property);
-                Arc::make_mut(&mut state.lessons).add_checksum(*stored);
-                state.corpus.study_all_again();
-            }
-            traces_left -= 1;
-            if traces_left == 0 {
-                break;
+                changes.push(Change {
+                    number,
+                    input,
+                    path: report.path,
+                });
             }
         }
-        Ok(())
+        self.learn_checksums(&changes)
     }
 
     fn report_on(&mut self, input: &Candidate) -> Result<Report, Halt> {
@@ -124,7 +90,7 @@ impl Job<'_> {
                 continue;
             }
             let mut step = input.0[part].len().next_power_of_two();
-            while step > 0 && step * MAX_PIECES >= input.0[part].len() {
+            while step > 0 && step * input.copies_that_fit(MAX_PIECES) >= input.0[part].len() {
                 // From the back, so that removing one piece moves none of those that come later.
                 let pieces = pieces_of(&input, part, step).rev().collect();
                 let remove = |input: &mut Candidate, (part, range): &Piece| {
@@ -145,7 +111,10 @@ impl Job<'_> {
             *byte = another_of_its_kind(*byte, &mut self.rng);
         }
 
-        let step = input.size().div_ceil(2 * MAX_PIECES).max(1);
+        let step = input
+            .size()
+            .div_ceil(input.copies_that_fit(2 * MAX_PIECES))
+            .max(1);
         let pieces = (0..input.0.len()).flat_map(|part| pieces_of(input, part, step));
         let replace = |input: &mut Candidate, (part, range): &Piece| {
             input.0[*part][range.clone()].copy_from_slice(&other.0[*part][range.clone()]);

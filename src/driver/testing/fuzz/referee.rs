@@ -71,29 +71,26 @@ impl<'a> Umpire<'a> {
         let mut path = self.save(target, input, least)?;
         let mut failure = self.replay.saved_inputs(self.session, &target.test);
 
-        let is_unseen = |failure: &Result<_, _>| matches!(failure, Ok(None));
+        // Unless that has proved to be enough, the file asks for all that the search had.
         if !matches!(failure, Ok(Some(_))) && least != self.searched_with {
             path = self.save(target, input, self.searched_with)?;
-            if is_unseen(&failure) {
+            if let Ok(None) = failure {
                 failure = self.replay.saved_inputs(self.session, &target.test);
             }
         }
-        let mut remark = "it failed once, and passed when it ran again";
-        if is_unseen(&failure) && !self.is_interrupted() {
-            remark =
-                "it fails only with the options of this search, and not in a plain `mach test`";
-            failure = self
-                .replay
-                .saved_inputs_as_searched(self.session, &target.test);
+
+        // What is left is a profile, which a file cannot ask for.
+        if let Ok(None) = failure {
+            failure = (self.replay).saved_inputs_as_searched(self.session, &target.test);
             if let Ok(Some(_)) = failure {
-                self.observer
-                    .notice(about(target, Severity::Warning, remark));
+                let text = "fails only with the options of this search, not in a plain `mach test`";
+                self.observer.notice(about(target, Severity::Warning, text));
             }
         }
 
         match failure {
             Ok(Some(result)) => self.observer.failure(target.part, &target.test, result),
-            Ok(None) => self.unexplained(target, input, path, remark),
+            Ok(None) => self.unexplained(target, input, path, "it passed when it ran again"),
             Err(error) => self.unexplained(target, input, path, &error.to_string()),
         }
         Ok(())
