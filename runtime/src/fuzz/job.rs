@@ -85,6 +85,7 @@ impl<'a> Job<'a> {
                     if !self.search.pause(property) {
                         continue;
                     }
+                    self.search.end_seeds(property);
                     if symptom == Symptom::Failed && !self.lessons.checksum_sites().is_empty() {
                         input = self.reduce(input);
                     }
@@ -100,7 +101,10 @@ impl<'a> Job<'a> {
         let started = Instant::now();
         let task = self.search.state(self.property).next_task(&mut self.rng);
         match task.ok_or(Halt::Stopped)? {
-            Task::Try(mut seeds) => _ = self.try_all(&mut seeds, false)?,
+            Task::Try(mut seeds) => {
+                self.try_all(&mut seeds, false)?;
+                self.search.end_seeds(self.property);
+            }
             Task::Study(id, input) => {
                 self.study(id, &input)?;
                 self.search.state(self.property).studied += started.elapsed();

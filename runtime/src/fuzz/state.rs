@@ -16,6 +16,9 @@ use crate::property::{Generator, Part};
 const GENERATED_SEEDS: usize = 64;
 /// When no study is due, mutation gets so many times as long as repeated ones.
 const RESTUDY_SHARE: u32 = 8;
+/// How much longer than its time a search may go on while a property has seeds left to try. A
+/// short search on a slow machine would otherwise pass without having run them.
+const SEED_GRACE: Duration = Duration::from_secs(5);
 /// How many seeds make one task.
 const SEEDS_A_TASK: usize = 64;
 
@@ -40,6 +43,8 @@ pub(super) struct PropertyState {
     time: Duration,
     /// The seeds that have not been tried, the largest first.
     seeds: Vec<Candidate>,
+    /// The last of them has been tried.
+    is_seeded: bool,
     /// What is mutated for as long as the corpus is empty.
     simplest: Arc<Candidate>,
     /// The version of the corpus at the last checkpoint.
@@ -91,6 +96,16 @@ impl<'a> Search<'a> {
 
     pub fn end_turn(&self, property: usize, overtime: Duration) {
         self.state(property).time += overtime;
+    }
+
+    /// A job has tried some of a property's seeds, or one of them has failed.
+    pub fn end_seeds(&self, property: usize) {
+        let mut state = self.state(property);
+        state.is_seeded = state.seeds.is_empty() || state.phase != Phase::Searching;
+        drop(state);
+        if (0..self.states.len()).all(|property| self.state(property).is_seeded) {
+            self.stop.has_seeds_left.store(false, Ordering::Relaxed);
+        }
     }
 
     /// Says whether the property was being searched. If not, another job's failure came first.
@@ -165,6 +180,7 @@ impl PropertyState {
             phase: Phase::Searching,
             time: Duration::ZERO,
             seeds,
+            is_seeded: false,
             simplest: Arc::new(Candidate::default().fitted(&parts)),
             kept_version: 0,
         }
@@ -211,6 +227,7 @@ pub(super) struct Stop<'a> {
     deadline: Option<Instant>,
     is_interrupted: &'a (dyn Fn() -> bool + Sync),
     is_demanded: AtomicBool,
+    has_seeds_left: AtomicBool,
 }
 
 impl<'a> Stop<'a> {
@@ -219,6 +236,7 @@ impl<'a> Stop<'a> {
             deadline,
             is_interrupted,
             is_demanded: AtomicBool::new(false),
+            has_seeds_left: AtomicBool::new(true),
         }
     }
 
@@ -236,9 +254,15 @@ impl<'a> Stop<'a> {
 
     /// Whether to start nothing more.
     pub fn is_asked(&self) -> bool {
+        let has_seeds_left = self.has_seeds_left.load(Ordering::Relaxed);
+        let grace = if has_seeds_left {
+            SEED_GRACE
+        } else {
+            Duration::ZERO
+        };
         self.is_urgent()
             || self
                 .deadline
-                .is_some_and(|deadline| Instant::now() >= deadline)
+                .is_some_and(|deadline| deadline.elapsed() > grace)
     }
 }
