@@ -75,6 +75,7 @@ fn a_mutant_is_on_in_the_code_before_main() {
         fun prepare() {
             limit = 40;
             spare = 50;
+            for (spare < 52) { spare = spare + 1; }
         }
         #[symbol("_start")]
         pub fun start() {
@@ -94,6 +95,7 @@ fn a_mutant_is_on_in_the_code_before_main() {
         test "has a spare" { if (spare > 90) { ret 1; } }"#;
     let found = verdicts(&Project::new(&[("src/a.mach", source)]), "");
     assert_eq!(found.status("limit = 40", "deleted"), "Killed");
+    assert_eq!(found.status("spare + 1", "deleted"), "Timeout");
     assert_eq!(found.status("spare = 50", "deleted"), "Survived");
 }
 

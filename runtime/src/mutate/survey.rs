@@ -57,9 +57,11 @@ pub fn survey(subject: &Subject<'_>) -> Result<Option<Survey>, RunError> {
     Ok(tests.map(|tests| Survey { tests, start }))
 }
 
-/// Runs each test of an ordinary test executable once, confined as a mutant would be, and gives its
-/// result with the record that it left.
-pub fn run_plainly(subject: &Subject<'_>) -> Result<Vec<Option<(TestResult, Vec<u64>)>>, RunError> {
+/// A test's result, and the record that it left.
+type Recorded = (TestResult, Vec<u64>);
+
+/// Runs each test of an ordinary test executable once, confined as a mutant would be.
+pub fn run_plainly(subject: &Subject<'_>) -> Result<Vec<Option<Recorded>>, RunError> {
     crew::spread(subject, subject.plan.tests.len(), |tester, position| {
         let trial = plain_trial(subject, position);
         let result = result_of(subject, &trial, tester.run(&trial)?)?;

@@ -174,7 +174,10 @@ impl<'a> Tester<'a> {
                 });
                 return Ok(None);
             }
-            Woken::Exited(status) => End::NeverBegan(status),
+            Woken::Exited(status) => match self.catch_on_board(trial) {
+                Some(catch) => End::Exceeded(catch),
+                None => End::NeverBegan(status),
+            },
             Woken::Ended(end) => end,
         };
         Ok(Some(tried))
