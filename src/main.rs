@@ -8,6 +8,7 @@ use commands::exit;
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 fn main() {
+    mach_runtime::postpone_huge_pages();
     mach_runtime::confine::serve_if_asked();
     exit::on_panic();
     mach_runtime::report_aborts();

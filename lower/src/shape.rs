@@ -47,18 +47,37 @@ pub(crate) fn is_signed(types: &Types, ty: TypeId) -> bool {
 }
 
 /// How each function is called and each aggregate is passed, worked out once.
-#[derive(Default)]
 pub(crate) struct Signatures {
-    functions: RwLock<FxHashMap<FunctionType, Arc<Signature>>>,
+    /// One for each thread of the pool. Every call takes a lock and counts a reference, which
+    /// is slow in memory that threads share.
+    functions: Vec<FunctionTable>,
     aggregates: RwLock<FxHashMap<TypeId, Shape>>,
     /// Without this, each of many nested records would walk all those inside it, and unions of
     /// unions would take exponential time.
     contents: RwLock<FxHashMap<TypeId, Arc<Contents>>>,
 }
 
+/// No two share a line of the processor's cache.
+#[derive(Default)]
+#[repr(align(128))]
+struct FunctionTable(RwLock<FxHashMap<FunctionType, Arc<Signature>>>);
+
+impl Default for Signatures {
+    fn default() -> Signatures {
+        let threads = 0..rayon::current_num_threads();
+        Signatures {
+            functions: threads.map(|_| FunctionTable::default()).collect(),
+            aggregates: RwLock::default(),
+            contents: RwLock::default(),
+        }
+    }
+}
+
 impl Signatures {
     pub fn get(&self, types: &Types, function: &FunctionType) -> Arc<Signature> {
-        remembered(&self.functions, function, || {
+        let thread = rayon::current_thread_index().unwrap_or(0);
+        let FunctionTable(table) = &self.functions[thread % self.functions.len()];
+        remembered(table, function, || {
             let param = |ty| self.param(types, ty);
             Arc::new(Signature {
                 params: function.params.iter().copied().map(param).collect(),

@@ -20,4 +20,6 @@ mod sys;
 pub mod text;
 pub mod user_file;
 
-pub use sys::{Interrupts, report_aborts, survive_file_size_limit};
+pub use sys::{
+    Interrupts, allow_huge_pages, postpone_huge_pages, report_aborts, survive_file_size_limit,
+};

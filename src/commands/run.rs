@@ -82,6 +82,7 @@ pub fn run(args: Args) -> Status {
             Err(error) => error,
         }
     } else {
+        mach_runtime::allow_huge_pages();
         command.exec()
     };
 

@@ -162,6 +162,7 @@ impl Session {
         plan: &BuildPlan,
         wanted: Wanted<'_>,
     ) -> Result<Program, Failed> {
+        mach_runtime::allow_huge_pages();
         start_threads(self.options.jobs);
         self.build_prerequisites(plan)?;
         let _steps = self.run_steps(plan, &plan.needs.requirements.source_steps)?;

@@ -164,3 +164,15 @@ fn a_module_that_is_left_out_is_named_even_when_quiet_and_not_built() {
             .stderr_has("demo.win");
     }
 }
+
+#[test]
+fn a_test_may_have_huge_pages_whether_or_not_it_was_built() {
+    // The result is that of `prctl(PR_GET_THP_DISABLE)`.
+    let project = project("test \"huge\" { ret sys.call(157, 167, 42, 0, 0, 0)::i32; }");
+    let executable = project.mach("test --no-run").exits(0).stdout;
+    let alone = support::run(&mut project.command(executable.trim_end()));
+
+    let passes = alone.stdout.starts_with("PASS");
+    assert_eq!(builds(&project, "").stdout.starts_with("PASS"), passes);
+    assert_eq!(skips(&project, "").stdout.starts_with("PASS"), passes);
+}

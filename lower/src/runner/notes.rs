@@ -1,6 +1,6 @@
 //! The function that a test calls on its way to a failure, to copy values into its record.
 
-use std::sync::{Arc, LazyLock};
+use std::sync::Arc;
 
 use mach_protocol::note::{self, Header, Piece};
 use mach_protocol::record::{self, Field};
@@ -49,8 +49,10 @@ pub(super) fn note() -> Routine {
 }
 
 pub(crate) fn note_signature() -> Arc<Signature> {
-    static SIGNATURE: LazyLock<Arc<Signature>> = LazyLock::new(|| code::signature(3));
-    SIGNATURE.clone()
+    thread_local! {
+        static SIGNATURE: Arc<Signature> = code::signature(3);
+    }
+    SIGNATURE.with(Arc::clone)
 }
 
 /// The address of a piece, and how many bytes to copy from there.

@@ -278,7 +278,10 @@ impl Confined {
 pub fn serve_if_asked() {
     let mut arguments = std::env::args_os().skip(1);
     let ended = match arguments.next() {
-        Some(flag) if flag == order::WARDEN_FLAG => warden::serve(arguments),
+        Some(flag) if flag == order::WARDEN_FLAG => {
+            crate::allow_huge_pages();
+            warden::serve(arguments)
+        }
         Some(flag) if flag == CONFINED_FLAG => run_confined(arguments),
         _ => return,
     };

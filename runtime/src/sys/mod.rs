@@ -4,6 +4,7 @@
 #![allow(unsafe_code)]
 
 pub(crate) mod descriptors;
+mod huge_pages;
 pub(crate) mod keeper;
 #[cfg(target_arch = "x86_64")]
 pub(crate) mod landlock;
@@ -15,6 +16,7 @@ mod terminal;
 #[cfg(target_arch = "x86_64")]
 pub(crate) mod trace;
 
+pub use huge_pages::{allow_huge_pages, postpone_huge_pages};
 pub(crate) use memory::SharedWords;
 pub use signals::{Interrupts, report_aborts, survive_file_size_limit};
 pub(crate) use signals::{Suspensions, die_of, signal_descriptor};
