@@ -1,7 +1,7 @@
 //! `mach mutate`, beside editing and testing on any project, or beside cargo-mutants on the suite.
 //!
-//! Our figure is the whole cold command divided by its mutants. A rival's is the median of a sample,
-//! so neither its first build nor its timeouts count against it.
+//! Our figure is the whole cold command divided by its mutants. A rival's is the median of a
+//! sample, so neither its first build nor its timeouts count against it.
 
 use std::path::Path;
 use std::process::Command;

@@ -145,6 +145,18 @@ pub struct BuildFlags {
 }
 
 impl BuildFlags {
+    /// For a command that takes no flag which asks for a file.
+    pub fn forbid_outputs(&self, command: &str) -> std::io::Result<()> {
+        let output = self.options().output;
+        if output.path.is_none() && !output.objects_only {
+            return Ok(());
+        }
+        Err(std::io::Error::other(format!(
+            "`mach {command}` keeps its executable to itself, so it takes neither `-o` nor an \
+             `--emit` without `exe`"
+        )))
+    }
+
     /// The part of the flags that is for the library. The rest is about printing.
     pub fn options(&self) -> BuildOptions {
         let emits = |kind| self.emit.iter().any(|list| list.0.contains(&kind));

@@ -25,8 +25,8 @@ use crate::run::{Rules, RunPlan};
 
 /// An executable with mutants, and how to run its tests.
 pub struct Subject<'a> {
-    /// The executable and its tests. Of the options, only the jobs, the two times, the runner and the
-    /// skip code count.
+    /// The executable and its tests. Of the options, only the jobs, the two times, the runner and
+    /// the skip code count.
     pub plan: &'a RunPlan<'a>,
     /// How its tests are started and judged.
     pub rules: Rules,

@@ -238,7 +238,8 @@ impl<'a> Server<'a> {
             let output = quote_output(&connection.capture.finish(None)?);
             return Err(RunError::EndedEarly { status, output });
         }
-        // At the end of the queue `main` returns 0, of which `_start` may make a failure or a crash.
+        // At the end of the queue `main` returns 0, of which `_start` may make a failure or a
+        // crash.
         let has_crashed = matches!(
             status.signal(),
             Some(libc::SIGSEGV | libc::SIGBUS | libc::SIGILL | libc::SIGTRAP | libc::SIGFPE)

@@ -3,8 +3,6 @@
 mod args;
 mod readout;
 
-use std::io;
-
 use mach::driver::Session;
 use mach::driver::testing::TestError;
 use mach::driver::testing::fuzz::{FuzzOptions, Fuzzing, FuzzingError};
@@ -16,11 +14,8 @@ pub use args::Args;
 use readout::Readout;
 
 pub fn run(mut args: Args) -> Status {
-    let build = args.build.options();
-    if build.output.path.is_some() || build.output.objects_only {
-        let text = "`mach fuzz` keeps its executable to itself, so it takes neither `-o` nor an \
-                    `--emit` without `exe`";
-        return refuse(io::Error::other(text));
+    if let Err(error) = args.build.forbid_outputs("fuzz") {
+        return refuse(error);
     }
     let options = match args.take_options() {
         Ok(options) => options,

@@ -107,12 +107,6 @@ impl Args {
         })
     }
 
-    /// Whether a flag asks for a file that only `mach build` or `mach test` makes.
-    pub fn names_an_output(&self) -> bool {
-        let output = self.build.options().output;
-        output.path.is_some() || output.objects_only
-    }
-
     pub fn format(&self) -> Format {
         match self.format {
             FormatName::Human => Format::Human,

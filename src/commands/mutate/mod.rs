@@ -23,10 +23,8 @@ use super::test::refuse;
 pub use args::Args;
 
 pub fn run(mut args: Args) -> Status {
-    if args.names_an_output() {
-        let text = "`mach mutate` keeps its executable to itself, so it takes neither `-o` nor an \
-                    `--emit` without `exe`";
-        return refuse(io::Error::other(text));
+    if let Err(error) = args.build.forbid_outputs("mutate") {
+        return refuse(error);
     }
     let options = match args.take_options() {
         Ok(options) => options,

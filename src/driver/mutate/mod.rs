@@ -1,7 +1,8 @@
 //! Finds out which small bugs a project's tests would miss.
 //!
-//! [`Campaign::open`] checks the project and selects its mutants. [`Campaign::run`] builds the tests
-//! with all of those behind switches, runs them once with none on, and then judges each mutant.
+//! [`Campaign::open`] checks the project and selects its mutants. [`Campaign::run`] builds the
+//! tests with all of those behind switches, runs them once with none on, and then judges each
+//! mutant.
 
 mod court;
 mod data_files;

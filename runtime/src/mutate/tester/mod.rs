@@ -1,7 +1,7 @@
 //! Runs one test at a time, confined, with a mutant on or none.
 //!
-//! Tests that are all Mach are forked from a server. It is kept for as long as its confinement is as
-//! fresh as a new one, so no test sees a file, a port or a process that another left.
+//! Tests that are all Mach are forked from a server. It is kept for as long as its confinement is
+//! as fresh as a new one, so no test sees a file, a port or a process that another left.
 
 mod waiting;
 
@@ -131,7 +131,8 @@ impl<'a> Tester<'a> {
         counted.unwrap_or_else(|| self.channel.get(Field::Process))
     }
 
-    /// How many times the server and all its tests have called `read` or its like, if that is known.
+    /// How many times the server and all its tests have called `read` or its like, if that is
+    /// known.
     pub fn reads(&mut self) -> Option<u64> {
         let server = self.server.as_ref()?;
         self.processes
@@ -257,8 +258,8 @@ impl<'a> Tester<'a> {
             && server.launched.confined.refresh().unwrap_or(false)
     }
 
-    /// Lets another thread have the seat while this one makes or ends a confinement, which is mostly
-    /// waiting for the kernel.
+    /// Lets another thread have the seat while this one makes or ends a confinement, which is
+    /// mostly waiting for the kernel.
     fn while_away<T>(&self, wait: impl FnOnce() -> T) -> T {
         // This thread may hold the outside world, for which every seated one could be waiting.
         if !self.subject.confinement.is_private() {
