@@ -166,7 +166,8 @@ pub(crate) fn define_visit(program: &mut Program) {
         return;
     };
     let mut ir = Builder::<SymbolId>::new(signature(2));
-    let board = ir.reference(board, Reference::Defined);
+    // A mutant in a loop calls this on every turn, so it too gets the better register allocator.
+    let board = ir.reference(board, Reference::Cold);
     write_visit(&mut ir, board);
 
     let mut function = ir.finish();

@@ -96,7 +96,7 @@ pub enum Reference {
     Imported,
     /// Each thread has a copy of it, and the code means that of the running one.
     ThreadLocal,
-    /// Like `Defined`, for a function that is called only on rare paths of code that may run often.
+    /// Like `Defined`, for a symbol that only the rare paths need, of code that may run often.
     Cold,
 }
 
