@@ -1,6 +1,7 @@
 //! The back half of a build: from IR to the file on disk.
 
 use std::fs::File;
+use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 
 use mach_codegen::{
@@ -64,34 +65,26 @@ pub struct Linked {
     pub file: File,
     /// The foreign files that the linker was given.
     pub inputs: Vec<LinkInput>,
-    image: Vec<u8>,
     code: Vec<mach_codegen::Code>,
 }
 
 impl Linked {
-    /// Links an executable that has no foreign inputs and no debug information, to a path of ours.
-    pub(super) fn plain(
-        plan: &BuildPlan,
-        program: &ir::Program,
-        code: Vec<mach_codegen::Code>,
-        path: &Path,
-    ) -> Option<Linked> {
-        let unit = Unit {
-            debug_info: false,
-            ..unit(plan, program, &code)
-        };
-        let image = link(plan, unit, &[], SystemLinker::default()).ok()?;
-        Some(Linked {
-            file: plan.out.write(path, &image, Mode::Executable).ok()?,
-            inputs: Vec::new(),
-            image,
-            code,
-        })
-    }
-
     /// Explains addresses of the executable. `program` is as [`Session::emit`] left it.
     pub fn symbolizer<'a>(&'a self, plan: &BuildPlan, program: &'a ir::Program) -> Symbolizer<'a> {
-        Symbolizer::new(unit(plan, program, &self.code), &self.image)
+        self.symbolizer_of(&self.file, plan, program)
+    }
+
+    /// The same for any executable that was linked from this code, or from a part of it.
+    pub(super) fn symbolizer_of<'a>(
+        &'a self,
+        executable: &File,
+        plan: &BuildPlan,
+        program: &'a ir::Program,
+    ) -> Symbolizer<'a> {
+        // A file that cannot be read gives no frames.
+        let mut image = vec![0; executable.metadata().map_or(0, |it| it.len() as usize)];
+        let _ = executable.read_exact_at(&mut image, 0);
+        Symbolizer::new(unit(plan, program, &self.code), &image)
     }
 }
 
@@ -209,12 +202,7 @@ impl Session {
         let file = self.accept(file)?;
         self.finish_stage(image.len());
 
-        Ok(Linked {
-            file,
-            inputs,
-            image,
-            code,
-        })
+        Ok(Linked { file, inputs, code })
     }
 
     /// Optimises a program if the plan says so, and gives the machine code of each symbol.
@@ -372,6 +360,21 @@ impl Session {
     ) -> Result<T, Failed> {
         result.map_err(|errors| self.fail(errors.into_iter().map(diagnostic).collect()))
     }
+}
+
+/// Writes an executable that has no foreign inputs and no debug information, to a path of ours.
+pub(super) fn link_plainly(
+    plan: &BuildPlan,
+    program: &ir::Program,
+    code: &[mach_codegen::Code],
+    path: &Path,
+) -> Option<File> {
+    let unit = Unit {
+        debug_info: false,
+        ..unit(plan, program, code)
+    };
+    let image = link(plan, unit, &[], SystemLinker::default()).ok()?;
+    plan.out.write(path, &image, Mode::Executable).ok()
 }
 
 /// The bytes of the plan's output.

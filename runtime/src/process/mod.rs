@@ -79,8 +79,7 @@ impl Supervised {
     /// `Stdio::piped` cannot be used, since its pipe would be made in the keeper. Pass an
     /// `io::pipe`.
     pub fn spawn(command: &mut Command, setup: Setup<'_>) -> io::Result<Supervised> {
-        crate::allow_huge_pages();
-        let (keeper, process) = Keeper::start(command, setup)?;
+        let (keeper, process) = crate::sys::with_huge_pages(|| Keeper::start(command, setup))?;
         Ok(Supervised {
             keeper,
             process,

@@ -16,6 +16,7 @@ mod terminal;
 #[cfg(target_arch = "x86_64")]
 pub(crate) mod trace;
 
+pub(crate) use huge_pages::with_huge_pages;
 pub use huge_pages::{allow_huge_pages, postpone_huge_pages};
 pub(crate) use memory::SharedWords;
 pub use signals::{Interrupts, report_aborts, survive_file_size_limit};

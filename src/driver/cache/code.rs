@@ -180,7 +180,8 @@ impl<'a> Lookup<'a> {
                 encoding.reserve(2 * code.bytes.len());
                 code.encode(&mut encoding);
             }
-            Ok((code, encoding))
+            // The copy has no spare room, and the next function gets the first allocation.
+            Ok((code, encoding.as_slice().to_vec()))
         };
         let missing = self.missing.par_iter().with_max_len(8);
         let results: Vec<Result<_, BodyError>> = missing.map(compile).collect();

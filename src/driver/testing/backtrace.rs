@@ -1,5 +1,6 @@
 //! Says why a test crashed or ended its process, and where it was.
 
+use std::fs::File;
 use std::path::Path;
 
 use mach_codegen::{SourceFrame, SourcePosition, StoppedThread, Symbolizer};
@@ -19,7 +20,7 @@ use rustix::process::Signal;
 use super::executable::CompiledTests;
 use super::explain::source_line;
 use super::suite::Suite;
-use crate::driver::{Linked, Session};
+use crate::driver::Session;
 
 /// A fault this close to zero is a field or an element behind a nil pointer.
 const NIL_REACH: u64 = 1 << 16;
@@ -50,9 +51,10 @@ impl<'a> Tracer<'a> {
         suite: &'a Suite<'a>,
         program: &'a Program,
         compiled: &'a CompiledTests,
-        linked: &'a Linked,
+        executable: &File,
     ) -> Tracer<'a> {
-        let mut symbolizer = linked.symbolizer(&suite.plan, &compiled.ir);
+        let linked = &compiled.linked;
+        let mut symbolizer = linked.symbolizer_of(executable, &suite.plan, &compiled.ir);
         if let Some(provenance) = &compiled.provenance {
             let on_demand = OnDemand::new(provenance, program, &session.sources, &compiled.ir);
             symbolizer = symbolizer.filling_from(on_demand);

@@ -72,7 +72,7 @@ impl TestRun<'_> {
         let early = explainer.as_ref().zip(first_tests);
         let answers = Answers {
             explain: &explain,
-            early: early.map(|(explainer, first)| explainer.of_other(&first.linked)),
+            early: early.map(|(explainer, first)| explainer.of_other(&first.file)),
             rerun_command: self.rerun_command,
         };
 

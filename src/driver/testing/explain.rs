@@ -2,6 +2,7 @@
 
 use std::cell::{Cell, OnceCell};
 use std::collections::BTreeSet;
+use std::fs::File;
 use std::ops::Range;
 use std::rc::Rc;
 
@@ -18,7 +19,7 @@ use super::difference;
 use super::executable::CompiledTests;
 use super::properties::ChosenInputs;
 use super::suite::{Suite, TestProgram, place};
-use crate::driver::{Linked, Session};
+use crate::driver::Session;
 
 /// How many lines of one condition or statement are shown.
 const MAX_LINES: usize = 6;
@@ -33,7 +34,7 @@ pub(super) struct Explainer<'a> {
     program: &'a TestProgram,
     compiled: &'a CompiledTests,
     /// The executable that ran.
-    linked: &'a Linked,
+    executable: &'a File,
     /// Made for the first crash, since it reads the executable's whole symbol table.
     tracer: OnceCell<Tracer<'a>>,
     /// How many results have been explained.
@@ -52,16 +53,16 @@ impl<'a> Explainer<'a> {
             suite,
             program,
             compiled,
-            linked: &compiled.linked,
+            executable: &compiled.linked.file,
             tracer: OnceCell::new(),
             explained: Cell::new(0),
         }
     }
 
     /// An explainer for another executable of the same program.
-    pub fn of_other(&self, linked: &'a Linked) -> Explainer<'a> {
+    pub fn of_other(&self, executable: &'a File) -> Explainer<'a> {
         Explainer {
-            linked,
+            executable,
             ..Explainer::new(self.session, self.suite, self.program, self.compiled)
         }
     }
@@ -125,7 +126,7 @@ impl<'a> Explainer<'a> {
                 self.suite,
                 program,
                 self.compiled,
-                self.linked,
+                self.executable,
             )
         })
     }

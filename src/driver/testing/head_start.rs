@@ -5,6 +5,7 @@
 //! executable in which every other function is empty.
 
 use std::cell::Cell;
+use std::fs::File;
 use std::path::PathBuf;
 
 use mach_lower::fingerprints::Fingerprints;
@@ -15,8 +16,9 @@ use rustc_hash::FxHashMap;
 
 use super::lowering::LoweredTests;
 use super::suite::{Suite, TestProgram};
+use crate::driver::Session;
 use crate::driver::cache::Lookup;
-use crate::driver::{Linked, Session};
+use crate::driver::emit::link_plainly;
 
 /// With fewer instructions to compile, a second link and a second server cost more than they save.
 const MIN_INSTRUCTIONS: usize = 200_000;
@@ -41,7 +43,7 @@ struct Candidate {
 pub(super) struct FirstTests {
     /// Present until the run takes them over.
     pub running: Cell<Option<HeadStart>>,
-    pub linked: Linked,
+    pub file: File,
     path: PathBuf,
 }
 
@@ -113,14 +115,14 @@ impl Suite<'_> {
 
         let code = lookup.only(program, &needed)?;
         let path = self.folder().join(format!("{}-first", self.plan.artifact));
-        let linked = Linked::plain(&self.plan, program, code, &path)?;
+        let file = link_plainly(&self.plan, program, &code, &path)?;
 
         let due = candidates.due.iter();
         let tests: Vec<Test> = due.map(|&it| self.tests[it].clone()).collect();
         let plan = RunPlan {
             executable: Executable {
                 path: &path,
-                file: &linked.file,
+                file: &file,
                 shared_size,
             },
             tests: &tests,
@@ -131,7 +133,7 @@ impl Suite<'_> {
         let running = Cell::new(HeadStart::begin(&plan, first, others).ok());
         Some(FirstTests {
             running,
-            linked,
+            file,
             path,
         })
     }
