@@ -102,7 +102,8 @@ impl BuildKey {
 
     /// The selected tests and the last build's executable, if a build would only make that again.
     ///
-    /// The session then has the sources and the warnings that the build would have given it.
+    /// The session then has the warnings that the build would have given it, and its sources. Those
+    /// are empty if there is no warning.
     pub fn reuse(
         &self,
         session: &mut Session,
@@ -261,7 +262,14 @@ impl Record<'_> {
 
         let read = |stored: &StoredFile<'_>| {
             let file = SourceFile::read(path_of(stored.path)).ok()?;
-            (xxh3_128(&file.text) == stored.content).then_some(file)
+            if xxh3_128(&file.text) != stored.content {
+                return None;
+            }
+            // Without a build, nothing but a warning shows the text.
+            if self.diagnostics.is_empty() {
+                return Some(SourceFile::new(file.path, Vec::new()));
+            }
+            Some(file)
         };
 
         // An edited file is as a rule newer than the record. Finding it first spares reading the
