@@ -1,7 +1,7 @@
 //! `mach mutate`, beside editing and testing on any project, or beside cargo-mutants on the suite.
 //!
-//! Our figure is the whole cold command divided by its mutants. A rival's is the median of a
-//! sample, so neither its first build nor its timeouts count against it.
+//! Our figure is the whole cold command divided by its mutants. A rival's is the mean of a sample,
+//! without its first build, and without the mutants for which it waits until a timeout.
 
 use std::path::Path;
 use std::process::Command;
@@ -17,6 +17,9 @@ use crate::{Options, Result};
 const HAS_VERDICT: &[i32] = &[0, 1];
 /// The peer's way to run a mutant. Without a timeout an endless one would never end.
 const TEST: [&str; 5] = ["test", "--changed", "--fail-fast", "--timeout", "5s"];
+
+/// A rival's run that takes this long has waited for a timeout.
+const TIMEOUT_SECONDS: f64 = 4.9;
 
 /// A cold `mach mutate`, and its verdicts.
 struct Campaign {
@@ -158,9 +161,12 @@ impl Campaign {
     /// `seconds` has what the rival took for each mutant of its sample.
     fn print_beside(&self, rival: &str, mut seconds: Vec<f64>, least: f64) -> Result<()> {
         seconds.sort_by(f64::total_cmp);
-        let theirs = *seconds
+        let median = *seconds
             .get(seconds.len() / 2)
             .ok_or("there are no mutants")?;
+        let mean = |seconds: &[f64]| seconds.iter().sum::<f64>() / seconds.len() as f64;
+        let ended = &seconds[..seconds.partition_point(|&it| it < TIMEOUT_SECONDS)];
+        let theirs = mean(ended);
         let count = self.mutants.len();
         let ours = self.sample.seconds / count as f64;
 
@@ -187,7 +193,9 @@ impl Campaign {
         table::print(&[
             table::row("Tool", ["Mutants", "A mutant", "Mutants a second"]),
             row("mach mutate", count, ours),
-            row(rival, seconds.len(), theirs),
+            row(rival, ended.len(), theirs),
+            row("the same, with timeouts", seconds.len(), mean(&seconds)),
+            row("the same, its median", seconds.len(), median),
         ]);
         let name = format!("Mutants: times faster than {rival}");
         table::print_goals(&[(name, theirs / ours, Goal::AtLeast(least))]);
