@@ -103,7 +103,7 @@ impl BuildKey {
     /// The selected tests and the last build's executable, if a build would only make that again.
     ///
     /// The session then has the warnings that the build would have given it, and its sources. Those
-    /// are empty if there is no warning.
+    /// may be empty if there is no warning.
     pub fn reuse(
         &self,
         session: &mut Session,
@@ -115,7 +115,9 @@ impl BuildKey {
             return Ok(None);
         };
         let written = path.metadata().and_then(|it| it.modified()).ok();
-        let Some(sources) = record.unchanged_sources(written) else {
+        // A warning shows the text, and the key of the next cell covers it.
+        let keeps_text = !record.diagnostics.is_empty() || !suite.has_only_cell;
+        let Some(sources) = record.unchanged_sources(written, keeps_text) else {
             return Ok(None);
         };
 
@@ -250,7 +252,11 @@ impl Record<'_> {
     /// The sources, if they and the embedded files are as they were and no module has appeared.
     ///
     /// `written` is the time of the record.
-    fn unchanged_sources(&self, written: Option<SystemTime>) -> Option<Vec<SourceFile>> {
+    fn unchanged_sources(
+        &self,
+        written: Option<SystemTime>,
+        keeps_text: bool,
+    ) -> Option<Vec<SourceFile>> {
         if self.absent_modules.iter().any(|it| path_of(it).is_file()) {
             return None;
         }
@@ -265,8 +271,7 @@ impl Record<'_> {
             if xxh3_128(&file.text) != stored.content {
                 return None;
             }
-            // Without a build, nothing but a warning shows the text.
-            if self.diagnostics.is_empty() {
+            if !keeps_text {
                 return Some(SourceFile::new(file.path, Vec::new()));
             }
             Some(file)
