@@ -18,6 +18,8 @@ pub(crate) enum Key {
     Function(InstanceId),
     /// A copy of a function that explains its failures.
     Helper(Helper),
+    /// A copy of a function that has the switches of its mutants.
+    Switched(InstanceId),
     Global(DefId),
     /// These bytes and a NUL. Equal strings are one symbol.
     String(Arc<[u8]>),
@@ -31,7 +33,8 @@ impl Key {
     /// What a function or a copy of one is lowered from.
     pub fn instance(&self) -> Option<InstanceId> {
         match *self {
-            Key::Function(instance) | Key::Helper(Helper { instance, .. }) => Some(instance),
+            Key::Function(instance) | Key::Switched(instance) => Some(instance),
+            Key::Helper(helper) => Some(helper.instance),
             _ => None,
         }
     }
@@ -170,7 +173,7 @@ impl<'a> Names<'a> {
         };
 
         match &item.kind {
-            _ if matches!(key, Key::Helper(_)) => Linkage::Hidden,
+            _ if matches!(key, Key::Helper(_) | Key::Switched(_)) => Linkage::Hidden,
             ItemKind::Function(function) if function.instance.is_none() => Linkage::Shared,
             ItemKind::Test(_) => Linkage::Hidden,
             _ if attributes.is_weak && attributes.is_exported => Linkage::ExportedWeak,
@@ -193,6 +196,9 @@ impl<'a> Names<'a> {
         let item = match (key, self.item(key)) {
             (Key::RunnerFunction(name), _) => return name.to_string(),
             (Key::Routine(routine), _) => return routine.linker_name(),
+            (&Key::Switched(instance), _) => {
+                return self.linker_name(&Key::Function(instance)) + ".switched";
+            }
             (_, None) => return ".str".to_string(),
             (_, Some(item)) => item,
         };

@@ -11,6 +11,7 @@ use rayon::prelude::*;
 use rustc_hash::{FxHashMap, FxHashSet};
 use xxhash_rust::xxh3::xxh3_128;
 
+use crate::body::Version;
 use crate::context::{Context, Unlinked, loc};
 use crate::coverage::PendingCounters;
 use crate::debug_types::DebugTypes;
@@ -233,8 +234,9 @@ pub(crate) fn define(cx: &Context<'_>, key: &Key) -> Unlinked {
             is_function: !matches!(key, Key::Global(_)),
             library: item.and_then(|item| item.library.clone()),
         })),
-        &Key::Function(instance) => body::lower(cx, instance, None),
-        &Key::Helper(helper) => body::lower(cx, helper.instance, Some(helper)),
+        &Key::Function(instance) => body::lower(cx, instance, Version::Own),
+        &Key::Helper(helper) => body::lower(cx, helper.instance, Version::Helper(helper)),
+        &Key::Switched(instance) => body::lower(cx, instance, Version::Switched),
         &Key::Global(def) => data::global(cx, def),
         Key::String(bytes) => data::string(bytes).into(),
         Key::Routine(routine) => routine.definition().into(),

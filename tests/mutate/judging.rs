@@ -156,3 +156,32 @@ fn no_test_sees_what_another_mutant_left_for_any_number_of_jobs() {
     assert_eq!(project.read("old"), "abc");
     assert!(!project.path("log").exists());
 }
+
+#[test]
+fn code_that_faults_in_a_child_on_purpose_makes_a_difference() {
+    // Where the code does not fault, the target is 0 already.
+    let source = r#"pub fun clear(target: *i32) {
+            @target = 0;
+        }
+        pub fun peek(source: *i32) i32 {
+            ret @source;
+        }
+        fun faults_in_test(which: i32, path: *u8) u8 {
+            if (sys.fork() == 0) {
+                if (which == 0) { clear(nil); } or { peek(nil); }
+                sys.tally(path);
+                sys.exit(0);
+            }
+            sys.wait();
+            ret sys.tally(path) == 1;
+        }
+        test "nil faults" {
+            if (!faults_in_test(0, "cleared") || !faults_in_test(1, "peeked")) { ret 1; }
+            var zero: i32 = 0;
+            clear(?zero);
+            ret peek(?zero);
+        }"#;
+    let found = verdicts(&with_system_calls(source), "");
+    assert_eq!(found.status("@target = 0", "deleted"), "Killed");
+    assert_eq!(found.status("ret @source", "became 0"), "Killed");
+}

@@ -137,7 +137,7 @@ fn an_interrupt_keeps_the_verdicts_so_far() {
         pub fun wait_if(n: i64) {
             if (n > 5) { sys.call(157, 167, 15, "blocked-mutant":~i64, 0, 0); sys.hang(); }
         }
-        test "low" { if (low(5) != 6) { ret 1; } }
+        test "low" { sys.getpid(); if (low(5) != 6) { ret 1; } }
         test "calm" { wait_if(0); }"#;
     let project = with_system_calls(source);
     let mut command = project.command(MACH);
@@ -156,7 +156,8 @@ fn an_interrupt_keeps_the_verdicts_so_far() {
         .stderr(Stdio::piped());
     let child = command.spawn().unwrap();
 
-    // The mutants of `low` come first, so they are judged by the time that another blocks.
+    // Both tests can make system calls, so the mutants go in the order of the source. Those of `low`
+    // are judged by the time that another blocks.
     let is_blocked = || {
         let mut processes = Path::new("/proc").read_dir().unwrap().flatten();
         processes.any(|it| {

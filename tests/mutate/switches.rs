@@ -13,7 +13,7 @@ use mach_frontend::dialect::Rule;
 use mach_lower::mutate::{self, Mutant};
 use mach_lower::runner::{self, TestEntry};
 use mach_lower::{Goal, Options};
-use mach_protocol::mutation::{DIFFERS, Field, MARKS, REACHED, RECORDING, SIGNATURE, board_size};
+use mach_protocol::mutation::{Field, MARK_SIZE, MARKS, Mark, RECORDING, SIGNATURE, board_size};
 use rustix::fs::{MemfdFlags, SealFlags};
 
 use crate::samples::{Checked, PRELUDE, samples};
@@ -48,6 +48,14 @@ struct Executable {
 struct Outcome {
     status: ExitStatus,
     steps_left: u64,
+}
+
+/// What a recording run has seen of a mutant.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Seen {
+    Never,
+    Same,
+    Different,
 }
 
 /// A sample under the names of its copy with this number, and a test that runs it.
@@ -94,7 +102,7 @@ impl Executable {
     }
 
     /// Also returns the marks.
-    fn run(&self, test: usize, switch: u64) -> (Outcome, Vec<u8>) {
+    fn run(&self, test: usize, switch: u64) -> (Outcome, Vec<Seen>) {
         let flags = MemfdFlags::ALLOW_SEALING | MemfdFlags::CLOEXEC;
         let board = File::from(rustix::fs::memfd_create("board", flags).unwrap());
         board.set_len(board_size(self.mutants) as u64).unwrap();
@@ -123,13 +131,20 @@ impl Executable {
             }
         };
 
-        let (mut steps, mut marks) = ([0; 8], vec![0; self.mutants]);
+        let (mut steps, mut marks) = ([0; 8], vec![0; MARK_SIZE * self.mutants]);
         board
             .read_exact_at(&mut steps, offset(Field::Steps))
             .unwrap();
         board.read_exact_at(&mut marks, MARKS as u64).unwrap();
         let steps_left = u64::from_le_bytes(steps);
-        (Outcome { status, steps_left }, marks)
+        let seen = marks.chunks(MARK_SIZE).map(|bytes| {
+            match [Mark::Same, Mark::Differs, Mark::Open].map(|mark| bytes[mark as usize]) {
+                [0, 0, 0] => Seen::Never,
+                [1, 0, 0] => Seen::Same,
+                _ => Seen::Different,
+            }
+        });
+        (Outcome { status, steps_left }, seen.collect())
     }
 }
 
@@ -179,7 +194,7 @@ fn check(dialect: Dialect, optimize: bool, seed: u64) {
     let mut wrong = Vec::new();
     for &number in &chosen {
         let mutant = &mutants[number];
-        let (original, marks) = &recorded[sample_of(mutant)];
+        let (original, _) = &recorded[sample_of(mutant)];
         let (on, patch) = (switch_on(number), patched.run(number, 0).0);
         let mut complain = |what: &str| {
             let line = source
@@ -193,9 +208,6 @@ fn check(dialect: Dialect, optimize: bool, seed: u64) {
 
         if on != patch {
             complain("the switch is not the patch");
-        }
-        if marks[number] & DIFFERS == 0 && on.status != original.status {
-            complain("its mark says that it makes no difference");
         }
         let is_like = |other: usize| {
             let is_near = mutants[other].function == mutant.function;
@@ -215,9 +227,29 @@ fn check(dialect: Dialect, optimize: bool, seed: u64) {
             "sample {sample}: {original:?}"
         );
         assert_eq!(switched.run(sample, 0).0, *original);
-        assert!(marks.contains(&(REACHED | DIFFERS)) && marks.contains(&0));
+        assert!(marks.contains(&Seen::Different) && marks.contains(&Seen::Never));
     }
-    assert!(recorded.iter().any(|(_, marks)| marks.contains(&REACHED)));
+
+    // A mutant that is marked as making no difference makes none, and these sorts can be so.
+    let mut harmless = Vec::new();
+    for (number, mutant) in mutants.iter().enumerate() {
+        let (original, marks) = &recorded[sample_of(mutant)];
+        if marks[number] == Seen::Same {
+            let line = switched.checked.line_of(mutant);
+            let (on, description) = (switch_on(number), &*mutant.description);
+            assert_eq!(on.status, original.status, "{description}, line {line}");
+            harmless.push(description);
+        }
+    }
+    for description in [
+        "the assignment to pair.low was deleted",
+        "|| became &&",
+        "500 became 501",
+        "+ became -",
+        "< became <=",
+    ] {
+        assert!(harmless.contains(&description), "{description}");
+    }
 }
 
 /// Whether a mutant is left out without being equivalent: a stand-in for a better one of its place,

@@ -32,9 +32,12 @@ impl<'a> Lowerer<'a> {
     fn stmt(&mut self, stmt: &'a Stmt) {
         self.ir.loc = loc(stmt.span);
         self.instruments.before_statement(&mut self.ir, stmt);
-        let after = self.before_mutated_stmt(stmt);
+        let mutated = self.before_mutated_stmt(stmt);
 
         match &stmt.kind {
+            _ if let Some(store) = mutated.store => {
+                self.freeing_slots(|this| this.mutated_store(store));
+            }
             StmtKind::Local(local, init) => self.declare(*local, *init),
             StmtKind::Expr(expr) => self.freeing_slots(|this| this.discard(*expr)),
             StmtKind::Block(stmts) => self.block(stmts),
@@ -52,7 +55,7 @@ impl<'a> Lowerer<'a> {
             self.ir.loc = loc(stmt.span);
             self.ir.push(Inst::Unreachable);
         }
-        if let Some(after) = after {
+        if let Some(after) = mutated.after {
             self.ir.start(after);
         }
     }

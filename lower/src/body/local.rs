@@ -2,6 +2,7 @@
 
 use mach_frontend::typed::{Body, ExprId, LocalId};
 use mach_frontend::types::TypeId;
+use smallvec::SmallVec;
 
 use super::Lowerer;
 use super::assign::Assignee;
@@ -61,12 +62,13 @@ impl Locals {
 }
 
 impl Lowerer<'_> {
-    /// Gives each of the function's `count` parameters its storage.
-    pub fn receive_params(&mut self, count: u32) {
-        let mut pack_index = 0;
+    /// Gives each of the function's `count` parameters its storage. Returns them as they came in.
+    pub fn receive_params(&mut self, count: u32) -> SmallVec<[Value; 8]> {
+        let (mut params, mut pack_index) = (SmallVec::new(), 0);
         for id in (0..count).map(LocalId) {
             let local = self.body.local(id);
             let incoming = self.ir.param(id.0 as usize);
+            params.push(incoming);
             if self.scalar_type(local.ty).is_some() {
                 self.bind_scalar(id, incoming);
             } else if local.addressed || self.cx.options.debug_info {
@@ -82,6 +84,7 @@ impl Lowerer<'_> {
             self.instruments.after_binding(id, self.locals.storage(id));
             self.show_to_debugger(id, Some(pack_index));
         }
+        params
     }
 
     pub fn declare(&mut self, id: LocalId, init: Option<ExprId>) {

@@ -38,8 +38,18 @@ use crate::shape;
 pub(crate) use asm::is_bare;
 pub(crate) use local::Storage;
 
-/// `helper` is given for the copy of a function that explains its failures.
-pub(crate) fn lower(cx: &Context<'_>, id: InstanceId, helper: Option<Helper>) -> Unlinked {
+/// Which of the symbols that can be made from one body is wanted.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Version {
+    /// The function or the test itself.
+    Own,
+    /// The copy that explains its failures.
+    Helper(Helper),
+    /// The copy that has the switches of its mutants.
+    Switched,
+}
+
+pub(crate) fn lower(cx: &Context<'_>, id: InstanceId, version: Version) -> Unlinked {
     let instance = cx.program.instance(id);
     let signature = cx.program.signature(id);
     let item = cx.program.item(instance.key.def);
@@ -58,7 +68,7 @@ pub(crate) fn lower(cx: &Context<'_>, id: InstanceId, helper: Option<Helper>) ->
         locals: local::Locals::new(body, signature.result),
         slots: slots::Slots::default(),
         exits: fin::Exits::default(),
-        instruments: Instruments::of(cx, id, helper, body),
+        instruments: Instruments::of(cx, id, version, body),
         names_volatile: false,
     };
     lowerer.ir.reserve(2 * body.exprs.len() + 16);
@@ -68,15 +78,18 @@ pub(crate) fn lower(cx: &Context<'_>, id: InstanceId, helper: Option<Helper>) ->
     if is_bare {
         lowerer.bare_assembly(&body.stmts);
     } else {
-        lowerer.receive_params(signature.params.len() as u32);
+        let params = lowerer.receive_params(signature.params.len() as u32);
         lowerer.instruments.enter(&mut lowerer.ir);
+        if let Some(plan) = lowerer.instruments.switches_of_copy {
+            lowerer.pass_on_to_switches(id, plan, &params);
+        }
         lowerer.block(&body.stmts);
     }
 
     // The final return belongs to the closing brace.
     lowerer.ir.loc.offset = item.extent.end - 1;
     lowerer.fall_off_end();
-    lowerer.finish(is_bare)
+    lowerer.finish(is_bare, version)
 }
 
 /// The state of lowering one body. Each file of this folder adds the methods for its subject.
@@ -96,7 +109,7 @@ struct Lowerer<'a> {
 }
 
 impl<'a> Lowerer<'a> {
-    fn finish(self, is_bare: bool) -> Unlinked {
+    fn finish(self, is_bare: bool, version: Version) -> Unlinked {
         let (mut function, keys) = self.ir.finish_with_keys();
         match &self.item.kind {
             ItemKind::Function(declared) => {
@@ -105,6 +118,7 @@ impl<'a> Lowerer<'a> {
                 let is_entry_point = self.item.symbol.as_deref() == Some("_start");
                 function.body.naked = declared.naked || (is_bare && is_entry_point);
                 function.inlining = match declared.inline {
+                    _ if version == Version::Switched => Inlining::Never,
                     None => Inlining::Auto,
                     Some(true) => Inlining::Always,
                     Some(false) => Inlining::Never,

@@ -106,8 +106,8 @@ fn decides(body: &Body) -> bool {
     })
 }
 
-/// Assembly may depend on the frame around it, so that is left as it is.
-fn has_assembly(stmts: &[Stmt]) -> bool {
+/// Assembly may depend on the frame around it, so such a function gets no copy.
+pub(crate) fn has_assembly(stmts: &[Stmt]) -> bool {
     let mut pending = vec![stmts];
     while let Some(stmts) = pending.pop() {
         for stmt in stmts {

@@ -25,7 +25,7 @@ mod tree;
 mod watch;
 
 pub use helper::plain_name;
-pub(crate) use helper::{Failing, Helper, give_helpers_plain_names};
+pub(crate) use helper::{Failing, Helper, give_helpers_plain_names, has_assembly};
 pub(crate) use plan::{Action, NotePlan};
 pub use read::{Difference, Explanation, Step, StepKind, explain, explain_fully};
 pub(crate) use recipe::recipe;

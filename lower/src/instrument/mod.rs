@@ -25,11 +25,12 @@ use std::ops::Range;
 use mach_frontend::program::InstanceId;
 use mach_frontend::typed::{Body, ExprId, LocalId, Stmt};
 
-use crate::body::Storage;
+use crate::body::{Storage, Version};
 use crate::context::Context;
-use crate::explain::Helper;
+use crate::explain::{Helper, has_assembly};
 use crate::ir::{Block, Builder, Value};
 use crate::linkage::Key;
+use crate::mutate::plan::BodySwitches;
 
 /// The hooks that lowering calls, in the order of the function's instructions.
 pub(crate) trait Instrument {
@@ -120,16 +121,17 @@ pub(crate) struct Deferred {
 /// The instruments of one function. Most functions have none.
 pub(crate) struct Instruments<'a> {
     hooks: Vec<Box<dyn Instrument + 'a>>,
-    /// Present if the function has mutants.
+    /// Present if the function has the switches of mutants.
     pub switches: Option<switches::Switches<'a>>,
+    /// Present if it leaves them to a copy.
+    pub switches_of_copy: Option<&'a BodySwitches>,
 }
 
 impl<'a> Instruments<'a> {
-    /// `helper` is given for the copy of a function that explains its failures.
     pub fn of(
         cx: &Context<'a>,
         instance: InstanceId,
-        helper: Option<Helper>,
+        version: Version,
         body: &'a Body,
     ) -> Instruments<'a> {
         let program = cx.program;
@@ -141,14 +143,21 @@ impl<'a> Instruments<'a> {
             instruments.push(Box::new(counting));
         }
 
+        let mut plan = cx.switches.and_then(|plan| plan.of(instance));
+        let switches_of_copy =
+            plan.take_if(|_| version == Version::Own && can_copy(cx, instance, body));
+
         let test = Helper::test(instance);
         let is_property = program.property(instance).is_some();
         let is_judged = test.is_test(program) || (is_property && cx.options.goal.has_tests());
         if cx.switches.is_some() {
             // A mutant's failure is not explained, which also spares the helper copies.
-            instruments.push(Box::new(steps::Stepping));
-        } else if let Some(function) = helper.or(is_judged.then_some(test)) {
-            instruments.push(Box::new(notes::Noting::new(program, function, body)));
+            let counts_entry = switches_of_copy.is_none();
+            instruments.push(Box::new(steps::Stepping { counts_entry }));
+        } else if let Version::Helper(helper) = version {
+            instruments.push(Box::new(notes::Noting::new(program, helper, body)));
+        } else if is_judged {
+            instruments.push(Box::new(notes::Noting::new(program, test, body)));
         }
 
         if let Some(survey) = cx.survey {
@@ -156,10 +165,10 @@ impl<'a> Instruments<'a> {
             instruments.push(Box::new(checking));
         }
 
-        let plan = cx.switches.and_then(|plan| plan.of(instance));
         Instruments {
             hooks: instruments,
             switches: plan.map(switches::Switches::new),
+            switches_of_copy,
         }
     }
 
@@ -270,4 +279,11 @@ impl<'a> Instruments<'a> {
         }
         deferred
     }
+}
+
+/// Assembly may define labels and depend on its frame, a section may be meant for one function, and
+/// the sanitizer has set up the frame by the time that a copy would be called.
+fn can_copy(cx: &Context<'_>, instance: InstanceId, body: &Body) -> bool {
+    let item = cx.program.item(cx.program.instance(instance).key.def);
+    !has_assembly(&body.stmts) && item.section.is_none() && cx.survey.is_none()
 }

@@ -8,39 +8,74 @@ use mach_protocol::mutation::{BOARD, Field, OUT_OF_STEPS};
 
 use super::Instrument;
 use crate::ir::{
-    BinaryOp, Builder, Callee, Comparison, Inst, Primitive, Reference, Signature, Type, Value,
+    BinaryOp, Block, Builder, Callee, Comparison, Inst, Primitive, Reference, Signature, Type,
+    Value,
 };
 use crate::linkage::Key;
 
-pub(super) struct Stepping;
+pub(super) struct Stepping {
+    /// False for a function that has a copy with switches: see [`if_needed`](super::switches::if_needed).
+    pub counts_entry: bool,
+}
 
 impl Instrument for Stepping {
     fn enter(&mut self, ir: &mut Builder<Key>) {
-        step(ir, Reference::Defined);
+        if self.counts_entry {
+            let done = if_exhausted(ir);
+            ir.start(done);
+        }
     }
 
     fn before_turn(&mut self, ir: &mut Builder<Key>) {
-        step(ir, Reference::Cold);
+        // The function's entry has found the switchboard, so the runner ends the process here. Then
+        // no value needs a register that outlasts a call.
+        let done = if_exhausted(ir);
+        ir.push(Inst::Unreachable);
+        ir.start(done);
     }
 }
 
-fn step(ir: &mut Builder<Key>, reference: Reference) {
-    let board = board(ir);
-    let left = ir.load(Type::I64, board, offset(Field::Steps));
-    let one = ir.constant(Type::I64, 1);
-    let left = ir.binary(BinaryOp::Sub, left, one);
-    ir.store(left, board, offset(Field::Steps));
-
+/// Counts a step, and calls the runner if none was left. Returns the block that runs otherwise.
+fn if_exhausted(ir: &mut Builder<Key>) -> Block {
+    let step = Step::new(ir);
+    step.count(ir);
     let (exhausted, done) = (ir.block(), ir.block());
-    let zero = ir.constant(Type::I64, 0);
-    let is_exhausted = ir.compare(Comparison::Less, left, zero);
-    ir.branch(is_exhausted, exhausted, done);
+    step.branch(ir, exhausted, done);
 
     ir.start(exhausted);
     mark_unlikely(ir);
-    let routine = ir.reference(Key::RunnerFunction(OUT_OF_STEPS.into()), reference);
-    ir.call(Callee::Direct(routine), signature(0), &[], None);
-    ir.start(done);
+    let routine = ir.reference(Key::RunnerFunction(OUT_OF_STEPS.into()), Reference::Cold);
+    ir.call(Callee::Direct(routine), signature(), &[], None);
+    done
+}
+
+/// A step that has yet to be counted.
+#[derive(Clone, Copy)]
+pub(super) struct Step {
+    /// How many are left after it.
+    left: Value,
+}
+
+impl Step {
+    pub fn new(ir: &mut Builder<Key>) -> Step {
+        let board = board(ir);
+        let left = ir.load(Type::I64, board, offset(Field::Steps));
+        let one = ir.constant(Type::I64, 1);
+        let left = ir.binary(BinaryOp::Sub, left, one);
+        Step { left }
+    }
+
+    pub fn count(self, ir: &mut Builder<Key>) {
+        let board = board(ir);
+        ir.store(self.left, board, offset(Field::Steps));
+    }
+
+    /// Goes to `exhausted` if there was no step left for this one.
+    pub fn branch(self, ir: &mut Builder<Key>, exhausted: Block, otherwise: Block) {
+        let zero = ir.constant(Type::I64, 0);
+        let is_exhausted = ir.compare(Comparison::Less, self.left, zero);
+        ir.branch(is_exhausted, exhausted, otherwise);
+    }
 }
 
 /// The address of the switchboard. It takes no relocation, which start-up code may not have done.
@@ -56,10 +91,10 @@ pub(super) fn offset(field: Field) -> i32 {
 /// Moves the current block out of the way of the others.
 pub(super) fn mark_unlikely(ir: &mut Builder<Key>) {
     let unlikely = Callee::Primitive(Primitive::Unlikely);
-    ir.call(unlikely, signature(0), &[], None);
+    ir.call(unlikely, signature(), &[], None);
 }
 
-/// That of a routine which takes so many words, and gives one.
-pub(super) fn signature(arity: usize) -> Arc<Signature> {
-    Arc::new(Signature::scalar(&vec![Type::I64; arity], Some(Type::I64)))
+/// That of a routine which takes nothing, and gives a word.
+fn signature() -> Arc<Signature> {
+    Arc::new(Signature::scalar(&[], Some(Type::I64)))
 }

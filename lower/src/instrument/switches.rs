@@ -1,120 +1,83 @@
-//! The switches of a function's mutants. `body/mutants.rs` has the code on either side of them.
+//! The switches of a function's mutants, and their marks. `body/mutants/` has the code around them.
 //!
-//! At its entry a function reads the [switchboard](mach_protocol::mutation) once, into a mask with
-//! a bit for each of its mutants, modulo 32. The mask is zero unless one of them is on, or the run
-//! is recording. So a switch costs a test of a register, and all else is in a block that hardly
-//! ever runs, which calls the routine [`VISIT`].
+//! At its entry a function reads the [switchboard](mach_protocol::mutation) once, and keeps in a
+//! register which of its mutants is on, or that the run is recording. So a switch costs a test of
+//! that register, and all else is in blocks that hardly ever run.
 
-use mach_protocol::WORD_SIZE;
-use mach_protocol::mutation::{BOARD, DIFFERS, Field, MARKS, REACHED, RECORDING};
+use mach_protocol::mutation::{Field, MARK_SIZE, MARKS, Mark, RECORDING};
 use smallvec::SmallVec;
 
-use super::steps::{board, mark_unlikely, offset, signature};
+use super::steps::{Step, board, mark_unlikely, offset};
 use crate::ir::{
-    BinaryOp, Block, Builder, Callee, Comparison, Conversion, Definition, Inlining, Inst,
-    Primitive, Program, Ref, Reference, SymbolId, Type, Value, Var,
+    BinaryOp, Block, Builder, Comparison, Conversion, Inst, Reference, Type, Value, Var,
 };
 use crate::linkage::Key;
 use crate::mutate::Site;
 use crate::mutate::plan::{BodySwitches, Switch};
 use crate::numbers::Words;
 
-/// Takes a mutant's number, and 1 if it makes a difference here. It marks the mutant if the run is
-/// recording, and gives 1 if the mutant is on.
-const VISIT: &str = "mach.test.visit_mutant";
-
 /// The switches of one function.
 pub(crate) struct Switches<'a> {
     plan: &'a BodySwitches,
-    mask: Value,
+    /// The index of the mutant that is on, among the function's. It is their count if none is, and
+    /// negative if the run is recording.
+    index: Value,
     /// Carry values to where two ways meet. None is live across other code, so all sites share
     /// them: Cranelift's memory grows with variables times blocks.
     carriers: Vec<(Type, usize, Var)>,
+}
+
+/// The marks of one function's mutants, in a block that runs only while recording.
+#[derive(Clone, Copy)]
+pub(crate) struct Marks {
+    address: Value,
+    first_number: u32,
 }
 
 impl<'a> Switches<'a> {
     pub(super) fn new(plan: &'a BodySwitches) -> Switches<'a> {
         Switches {
             plan,
-            mask: Value::default(),
+            index: Value::default(),
             carriers: Vec::new(),
         }
     }
 
-    /// Makes the mask. The function has counted its first step, which finds the switchboard.
+    /// Reads the switchboard. A step has been counted before, which finds it.
     pub(super) fn enter(&mut self, ir: &mut Builder<Key>) {
-        let board = board(ir);
-        let switch = ir.load(Type::I64, board, offset(Field::Switch));
-        let [one, count, recording] =
-            [1, self.plan.numbers.len() as u64, RECORDING].map(|word| ir.constant(Type::I64, word));
-        let first = self.first_number(ir);
-        let number = ir.binary(BinaryOp::Sub, switch, one);
-        let index = ir.binary(BinaryOp::Sub, number, first);
-
-        let [none, lowest, all] = [0, 1, u64::MAX].map(|bits| ir.constant(Type::I32, bits));
-        let is_recording = ir.compare(Comparison::Equal, switch, recording);
-        let otherwise = ir.select(is_recording, all, none);
-        let is_here = ir.compare(Comparison::Below, index, count);
-        let index = ir.resize(index, Type::I32, false);
-        let bit = ir.binary(BinaryOp::ShiftLeft, lowest, index);
-        self.mask = ir.select(is_here, bit, otherwise);
-    }
-
-    /// The number of the function's first mutant. It is data, so that the function's machine code
-    /// can be reused when other functions gain or lose mutants.
-    fn first_number(&self, ir: &mut Builder<Key>) -> Value {
-        let bytes = u64::from(self.plan.numbers.start).to_le_bytes();
-        let data = ir.reference(Key::String(bytes.into()), Reference::Defined);
-        let address = ir.push(Inst::SymbolAddress(data));
-        ir.load(Type::I64, address, 0)
+        let reading = Reading::new(ir, self.plan);
+        let recording = ir.constant(Type::I64, RECORDING);
+        let otherwise = ir.select(reading.is_recording, recording, reading.count);
+        let index = ir.select(reading.is_here, reading.index, otherwise);
+        self.index = ir.resize(index, Type::I32, false);
     }
 
     pub fn at(&self, site: Site) -> &'a [Switch] {
         self.plan.at(site)
     }
 
-    /// Starts the block that runs if a mutant may be on or recorded. Returns the block that runs
-    /// otherwise, for the caller to start.
-    pub fn open(&self, ir: &mut Builder<Key>, switch: Switch) -> Block {
-        let index = switch.number - self.plan.numbers.start;
-        let bit = ir.constant(Type::I32, 1 << (index % 32));
-        let is_armed = ir.binary(BinaryOp::And, self.mask, bit);
-
-        let (armed, otherwise) = (ir.block(), ir.block());
-        ir.branch(is_armed, armed, otherwise);
-        ir.start(armed);
-        mark_unlikely(ir);
-        otherwise
+    /// Starts the block that runs if a mutant is on. Returns the block that runs otherwise, for the
+    /// caller to start.
+    pub fn if_on(&self, ir: &mut Builder<Key>, switch: Switch) -> Block {
+        let own = ir.constant(Type::I32, (switch.number - self.plan.numbers.start).into());
+        let is_on = ir.compare(Comparison::Equal, self.index, own);
+        start_unlikely(ir, is_on)
     }
 
-    /// Marks a mutant, and gives whether it is on. `differs` is 0 or 1.
-    pub fn visit(&self, ir: &mut Builder<Key>, switch: Switch, differs: Value) -> Value {
-        let first = self.first_number(ir);
-        let index = ir.constant(Type::I64, (switch.number - self.plan.numbers.start).into());
-        let number = ir.binary(BinaryOp::Add, first, index);
-        let differs = ir.resize(differs, Type::I64, false);
+    /// The same for the block that runs if the run is recording.
+    pub fn if_recording(&self, ir: &mut Builder<Key>) -> (Marks, Block) {
+        let zero = ir.constant(Type::I32, 0);
+        let is_recording = ir.compare(Comparison::Less, self.index, zero);
+        let otherwise = start_unlikely(ir, is_recording);
 
-        // `Cold` asks for the register allocator that keeps the frame and the usual path small.
-        let routine = ir.reference(Key::RunnerFunction(VISIT.into()), Reference::Cold);
-        ir.call(
-            Callee::Direct(routine),
-            signature(2),
-            &[number, differs],
-            None,
-        )
-    }
-
-    /// Starts the block that runs if a mutant is on. Returns the block that runs otherwise.
-    pub fn divert(&self, ir: &mut Builder<Key>, switch: Switch, differs: bool) -> Block {
-        let otherwise = self.open(ir, switch);
-        let differs = ir.constant(Type::I64, differs.into());
-        let is_on = self.visit(ir, switch, differs);
-
-        let on = ir.block();
-        ir.branch(is_on, on, otherwise);
-        ir.start(on);
-        mark_unlikely(ir);
-        otherwise
+        let first_number = self.plan.numbers.start;
+        let distance = word_in_data(ir, (MARKS + MARK_SIZE * first_number as usize) as u64);
+        let board = board(ir);
+        let marks = Marks {
+            address: ir.binary(BinaryOp::Add, board, distance),
+            first_number,
+        };
+        (marks, otherwise)
     }
 
     /// Hands the words of a number on to [`Switches::receive`].
@@ -145,76 +108,129 @@ impl<'a> Switches<'a> {
     }
 }
 
-/// Whether two numbers differ in any bit.
-pub(crate) fn differ(ir: &mut Builder<Key>, first: &[Value], second: &[Value]) -> Value {
-    let mut differs = ir.constant(Type::I8, 0);
-    for (&a, &b) in first.iter().zip(second) {
-        let [a, b] = [a, b].map(|word| match ir.type_of(word) {
-            Type::F32 => ir.push(Inst::Convert(Conversion::Bitcast, Type::I32, word)),
-            Type::F64 => ir.push(Inst::Convert(Conversion::Bitcast, Type::I64, word)),
-            _ => word,
-        });
-        let is_other = ir.compare(Comparison::NotEqual, a, b);
-        differs = ir.binary(BinaryOp::Or, differs, is_other);
+/// Starts the block that runs if a function needs its copy with switches: one of its mutants is on,
+/// or the run is recording.
+///
+/// It also runs if no step is left, as at the start of a process. The copy then calls the runner, so
+/// the function itself keeps no value across that call.
+pub(crate) fn if_needed(ir: &mut Builder<Key>, plan: &BodySwitches) -> Needed {
+    let reading = Reading::new(ir, plan);
+    let [needed, second_test, third_test, plain] = [(); 4].map(|()| ir.block());
+    ir.branch(reading.is_here, needed, second_test);
+    ir.start(second_test);
+    ir.branch(reading.is_recording, needed, third_test);
+    ir.start(third_test);
+    let step = Step::new(ir);
+    step.branch(ir, needed, plain);
+
+    ir.start(needed);
+    mark_unlikely(ir);
+    Needed { plain, step }
+}
+
+/// What follows the call of the copy.
+pub(crate) struct Needed {
+    plain: Block,
+    step: Step,
+}
+
+impl Needed {
+    /// Starts the block that runs if the copy is not needed.
+    pub fn otherwise(self, ir: &mut Builder<Key>) {
+        ir.start(self.plain);
+        self.step.count(ir);
     }
-    differs
 }
 
-/// Gives [`VISIT`] its code, if the program has a switch.
-pub(crate) fn define_visit(program: &mut Program) {
-    let (Some(visit), Some(board)) = (program.find(VISIT), program.find(BOARD)) else {
-        return;
-    };
-    let mut ir = Builder::<SymbolId>::new(signature(2));
-    // A mutant in a loop calls this on every turn, so it too gets the better register allocator.
-    let board = ir.reference(board, Reference::Cold);
-    write_visit(&mut ir, board);
-
-    let mut function = ir.finish();
-    function.inlining = Inlining::Never;
-    program.symbols[visit.index()].definition = Definition::Function(Box::new(function));
+/// What the switchboard says to one function.
+struct Reading {
+    /// Of the mutant that is on, counted from the function's first.
+    index: Value,
+    count: Value,
+    is_here: Value,
+    is_recording: Value,
 }
 
-fn write_visit(ir: &mut Builder, board: Ref) {
-    let (number, differs) = (ir.param(0), ir.param(1));
-    let board = ir.push(Inst::SymbolAddress(board));
-    let switch = ir.load(Type::I64, board, offset(Field::Switch));
-    let word = |ir: &mut Builder, bits: u64| ir.constant(Type::I64, bits);
-    let [record, retry, write, done] = [(); 4].map(|()| ir.block());
+impl Reading {
+    fn new(ir: &mut Builder<Key>, plan: &BodySwitches) -> Reading {
+        let board = board(ir);
+        let switch = ir.load(Type::I64, board, offset(Field::Switch));
+        let first_switch = word_in_data(ir, u64::from(plan.numbers.start) + 1);
+        let index = ir.binary(BinaryOp::Sub, switch, first_switch);
+        let count = ir.constant(Type::I64, plan.numbers.len() as u64);
+        let recording = ir.constant(Type::I64, RECORDING);
+        Reading {
+            index,
+            count,
+            is_here: ir.compare(Comparison::Below, index, count),
+            is_recording: ir.compare(Comparison::Equal, switch, recording),
+        }
+    }
+}
 
-    let recording = word(ir, RECORDING);
-    let is_recording = ir.compare(Comparison::Equal, switch, recording);
-    ir.branch(is_recording, record, done);
+impl Marks {
+    /// The mutant would have done something else here, or may have.
+    pub fn note_difference(self, ir: &mut Builder<Key>, switch: Switch) {
+        self.write(ir, switch, Mark::Differs, 1);
+    }
 
-    // Threads and forked children share the marks, and must not undo each other's. So the word
-    // that holds this one is changed atomically. Every target is little-endian.
-    ir.start(record);
-    let [reached, both] = [REACHED, REACHED | DIFFERS].map(|bits| word(ir, bits.into()));
-    let mark = ir.select(differs, both, reached);
-    let [low_bits, byte_width] = [WORD_SIZE as u64 - 1, 8].map(|bits| word(ir, bits));
-    let byte = ir.binary(BinaryOp::And, number, low_bits);
-    let shift = ir.binary(BinaryOp::Mul, byte, byte_width);
-    let bits = ir.binary(BinaryOp::ShiftLeft, mark, shift);
-    let marks = word(ir, MARKS as u64);
-    let marks = ir.binary(BinaryOp::Add, board, marks);
-    let first_in_word = ir.binary(BinaryOp::Sub, number, byte);
-    let address = ir.binary(BinaryOp::Add, marks, first_in_word);
+    /// The mutant would have had the words `other` where the code has `real`.
+    pub fn compare(self, ir: &mut Builder<Key>, switch: Switch, real: &[Value], other: &[Value]) {
+        let mut differs = None;
+        for (&a, &b) in real.iter().zip(other) {
+            let [a, b] = [a, b].map(|word| match ir.type_of(word) {
+                Type::F32 => ir.push(Inst::Convert(Conversion::Bitcast, Type::I32, word)),
+                Type::F64 => ir.push(Inst::Convert(Conversion::Bitcast, Type::I64, word)),
+                _ => word,
+            });
+            let is_other = ir.compare(Comparison::NotEqual, a, b);
+            differs = Some(differs.map_or(is_other, |it| ir.binary(BinaryOp::Or, it, is_other)));
+        }
+        self.note(ir, switch, differs.expect("a number has a word"));
+    }
 
-    ir.start(retry);
-    let old = ir.load(Type::I64, address, 0);
-    let new = ir.binary(BinaryOp::Or, old, bits);
-    let is_marked = ir.compare(Comparison::Equal, old, new);
-    ir.branch(is_marked, done, write);
+    /// Code is next that the mutant leaves out, and that has no effect unless it faults.
+    pub fn open(self, ir: &mut Builder<Key>, switch: Switch) {
+        // It may have faulted in a child process before, which `close` would hide.
+        let was_open = ir.load(Type::I8, self.address, self.offset(switch, Mark::Open));
+        self.note(ir, switch, was_open);
+        self.write(ir, switch, Mark::Open, 1);
+    }
 
-    ir.start(write);
-    let exchange = Callee::Primitive(Primitive::CompareExchange);
-    ir.call(exchange, signature(3), &[address, old, new], None);
-    ir.jump(retry);
+    /// That code has come to its end.
+    pub fn close(self, ir: &mut Builder<Key>, switch: Switch) {
+        self.write(ir, switch, Mark::Open, 0);
+    }
 
-    ir.start(done);
-    let one = word(ir, 1);
-    let own_switch = ir.binary(BinaryOp::Add, number, one);
-    let is_on = ir.compare(Comparison::Equal, switch, own_switch);
-    let is_on = ir.resize(is_on, Type::I64, false);
-    ir.push(Inst::Return(Some(is_on)));
+    /// Sets [`Mark::Same`] if `differs` is 0, and the byte after it if it is 1.
+    fn note(self, ir: &mut Builder<Key>, switch: Switch, differs: Value) {
+        let differs = ir.resize(differs, Type::ADDRESS, false);
+        let address = ir.binary(BinaryOp::Add, self.address, differs);
+        Marks { address, ..self }.write(ir, switch, Mark::Same, 1);
+    }
+
+    fn write(self, ir: &mut Builder<Key>, switch: Switch, mark: Mark, byte: u64) {
+        let byte = ir.constant(Type::I8, byte);
+        ir.store(byte, self.address, self.offset(switch, mark));
+    }
+
+    fn offset(self, switch: Switch, mark: Mark) -> i32 {
+        (MARK_SIZE * (switch.number - self.first_number) as usize + mark as usize) as i32
+    }
+}
+
+fn start_unlikely(ir: &mut Builder<Key>, condition: Value) -> Block {
+    let (then, otherwise) = (ir.block(), ir.block());
+    ir.branch(condition, then, otherwise);
+    ir.start(then);
+    mark_unlikely(ir);
+    otherwise
+}
+
+/// A word that depends on the numbers of the mutants. It is data, so that the function's machine
+/// code can be reused when other functions gain or lose mutants.
+fn word_in_data(ir: &mut Builder<Key>, word: u64) -> Value {
+    let data = ir.reference(Key::String(word.to_le_bytes().into()), Reference::Defined);
+    let address = ir.push(Inst::SymbolAddress(data));
+    ir.load(Type::I64, address, 0)
 }

@@ -25,7 +25,6 @@ use mach_frontend::typed::{BinaryOp, ExprId, StmtId};
 
 pub use catalogue::Catalogue;
 
-use crate::instrument::switches;
 use crate::sanitize::survey::Survey;
 use crate::{Lowered, Options, reach};
 use plan::SwitchPlan;
@@ -126,6 +125,11 @@ pub(crate) enum Site {
 pub(crate) enum Change {
     /// A binary expression has this operator.
     Operator(BinaryOp),
+    /// `&&` is `||`, or the reverse.
+    Connective {
+        /// Whether the right operand has any.
+        has_effects: bool,
+    },
     /// A unary expression has the value of its operand.
     Operand,
     /// An expression is not evaluated, and has this value, converted to its type.
@@ -135,7 +139,10 @@ pub(crate) enum Change {
         has_effects: bool,
     },
     /// A statement does not run.
-    Skip,
+    Skip {
+        /// It is an assignment, neither side of which has an effect.
+        only_stores: bool,
+    },
     /// A `ret` evaluates nothing, and gives a result whose bytes are all zero.
     ZeroResult,
 }
@@ -153,8 +160,7 @@ pub fn lower(
 ) -> Lowered {
     let plan = SwitchPlan::new(mutants);
     let survey = sanitize.then(|| Survey::new(program, sources, false));
-    let (mut lowered, _) =
+    let (lowered, _) =
         reach::lower_instrumented(program, sources, options, survey.as_ref(), Some(&plan));
-    switches::define_visit(&mut lowered.program);
     lowered
 }

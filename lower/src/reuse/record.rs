@@ -207,6 +207,7 @@ impl<'a> Recorder<'a> {
         Some(match key {
             &Key::Function(instance) => LastingKey::Function(spell(instance)?),
             Key::Helper(helper) => LastingKey::Helper(spell(helper.instance)?, helper.failing),
+            Key::Switched(_) => return None,
             &Key::Global(def) => LastingKey::Global(self.lasting.id(def)),
             Key::String(bytes) => LastingKey::String(bytes),
             Key::RunnerFunction(name) => LastingKey::RunnerFunction(name),

@@ -5,8 +5,8 @@
 //! looks for the file among the inherited descriptors. A mutant is therefore on in `_start`, in
 //! constructors, and in a child that executes the program again.
 
-/// The symbol of the switchboard: the words of [`Field`], and from [`MARKS`] on a byte for each
-/// mutant.
+/// The symbol of the switchboard: the words of [`Field`], and from [`MARKS`] on the bytes of [`Mark`] for
+/// each mutant.
 pub const BOARD: &str = "mach.test.board";
 
 /// The function, without parameters or a result, that a step calls if [`Field::Steps`] is negative
@@ -38,20 +38,30 @@ pub const SEALS: u32 = 2 | 4;
 /// The file's descriptor is below this.
 pub const DESCRIPTOR_LIMIT: u32 = 1 << 14;
 
-/// In [`Field::Switch`]: no mutant is on, and each sets bits in its mark.
+/// In [`Field::Switch`]: no mutant is on, and each sets its marks.
 pub const RECORDING: u64 = u64::MAX;
 
 /// The offset of the marks, in bytes.
 pub const MARKS: usize = 64;
 
-/// A bit of a mark: the mutant's code ran.
-pub const REACHED: u8 = 1;
+/// How many bytes the marks of one mutant take.
+pub const MARK_SIZE: usize = 4;
 
-/// A bit of a mark: the mutant would have done something else there, or may have. A test that never
-/// sets it runs the same with the mutant on.
-pub const DIFFERS: u8 = 2;
+/// A byte of a mutant's marks, which is 0 or 1. Its value is its index.
+///
+/// Threads and forked children share the marks. With a byte each, none undoes another's. If any is
+/// set, the mutant's code ran. If only the first is, the test runs the same with the mutant on.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Mark {
+    /// Somewhere the mutant would have done what the code did.
+    Same,
+    /// Somewhere it would have done something else, or may have.
+    Differs,
+    /// Code that the mutant leaves out has begun and not ended, so it may have faulted.
+    Open,
+}
 
 /// The size of the switchboard in bytes. It is whole pages on every target.
 pub const fn board_size(mutants: usize) -> usize {
-    (MARKS + mutants).next_multiple_of(1 << 16)
+    (MARKS + MARK_SIZE * mutants).next_multiple_of(1 << 16)
 }

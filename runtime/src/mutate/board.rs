@@ -5,7 +5,7 @@ use std::os::fd::BorrowedFd;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use mach_protocol::WORD_SIZE;
-use mach_protocol::mutation::{DIFFERS, Field, MARKS, REACHED, SEALS, SIGNATURE, board_size};
+use mach_protocol::mutation::{Field, MARK_SIZE, MARKS, Mark, SEALS, SIGNATURE, board_size};
 use rustix::fs::{SealFlags, fcntl_add_seals};
 
 use crate::sys::SharedWords;
@@ -60,14 +60,19 @@ impl Switchboard {
     pub fn take_marks(&self) -> Marks {
         let mut marks = Marks::new(self.mutants);
         let words = &self.memory.words()[MARKS / WORD_SIZE..];
-        for (first, word) in (0..self.mutants).step_by(WORD_SIZE).zip(words) {
+        for (first, word) in (0..self.mutants).step_by(WORD_SIZE / MARK_SIZE).zip(words) {
             let bytes = word.load(Ordering::Relaxed).to_ne_bytes();
             if bytes == [0; WORD_SIZE] {
                 continue;
             }
             word.store(0, Ordering::Relaxed);
-            for (mutant, mark) in (first..self.mutants).zip(bytes) {
-                marks.set(mutant, mark);
+            for (mutant, bytes) in (first..self.mutants).zip(bytes.chunks(MARK_SIZE)) {
+                let has = |mark: Mark| bytes[mark as usize] != 0;
+                if has(Mark::Differs) || has(Mark::Open) {
+                    marks.set(mutant, Marks::BOTH);
+                } else if has(Mark::Same) {
+                    marks.set(mutant, Marks::REACHED);
+                }
             }
         }
         marks
@@ -83,7 +88,9 @@ pub(super) struct Marks(Vec<u8>);
 
 impl Marks {
     const IN_A_BYTE: usize = 4;
-    const BOTH: u8 = REACHED | DIFFERS;
+    const REACHED: u8 = 1;
+    const DIFFERS: u8 = 2;
+    const BOTH: u8 = Self::REACHED | Self::DIFFERS;
 
     pub fn new(mutants: usize) -> Marks {
         Marks(vec![0; mutants.div_ceil(Self::IN_A_BYTE)])
@@ -94,7 +101,7 @@ impl Marks {
     }
 
     pub fn differs(&self, mutant: usize) -> bool {
-        self.get(mutant) & DIFFERS != 0
+        self.get(mutant) & Self::DIFFERS != 0
     }
 
     fn get(&self, mutant: usize) -> u8 {
@@ -102,7 +109,7 @@ impl Marks {
     }
 
     fn set(&mut self, mutant: usize, mark: u8) {
-        self.0[mutant / Self::IN_A_BYTE] |= (mark & Self::BOTH) << Self::shift(mutant);
+        self.0[mutant / Self::IN_A_BYTE] |= mark << Self::shift(mutant);
     }
 
     fn shift(mutant: usize) -> usize {

@@ -28,7 +28,8 @@ pub(super) fn spread<T: Send>(
         seats,
         count,
         state: Mutex::default(),
-        seat_freed: Condvar::new(),
+        seat_for_new_work: Condvar::new(),
+        seat_for_work_in_hand: Condvar::new(),
         outside_world: Mutex::new(()),
     };
     let results = Mutex::new((0..count).map(|_| None).collect::<Vec<_>>());
@@ -50,7 +51,7 @@ pub(super) fn spread<T: Send>(
             Ok(())
         };
 
-        crew.take_seat();
+        crew.wait_for_new_work(lock(&crew.state)).seated += 1;
         if let Err(error) = take_part() {
             lock(&crew.state).error.get_or_insert(error);
         }
@@ -78,7 +79,8 @@ pub(super) struct Crew {
     seats: usize,
     count: usize,
     state: Mutex<State>,
-    seat_freed: Condvar,
+    seat_for_new_work: Condvar,
+    seat_for_work_in_hand: Condvar,
     outside_world: Mutex<()>,
 }
 
@@ -87,14 +89,22 @@ struct State {
     next: usize,
     /// More than there are seats, for a while after a test has woken.
     seated: usize,
+    /// How many threads wait for a seat with work in hand. They come before all new work.
+    returning: usize,
     error: Option<RunError>,
 }
 
 impl Crew {
     /// Lets another thread work, until [`Crew::return_to_seat`] or [`Crew::take_seat`].
     pub fn leave_seat(&self) {
-        lock(&self.state).seated -= 1;
-        self.seat_freed.notify_one();
+        let mut state = lock(&self.state);
+        state.seated -= 1;
+        if state.returning > 0 {
+            self.seat_for_work_in_hand.notify_one();
+        }
+        if self.has_room(&state) {
+            self.seat_for_new_work.notify_one();
+        }
     }
 
     /// Does not wait, since the work in hand should end soon. A thread makes room before its next.
@@ -104,7 +114,13 @@ impl Crew {
 
     /// Waits until a seat is free.
     pub fn take_seat(&self) {
-        self.wait_for_seat(lock(&self.state)).seated += 1;
+        let mut state = lock(&self.state);
+        state.returning += 1;
+        let is_full = |state: &mut State| state.seated >= self.seats;
+        let state = self.seat_for_work_in_hand.wait_while(state, is_full);
+        let mut state = state.unwrap_or_else(PoisonError::into_inner);
+        state.returning -= 1;
+        state.seated += 1;
     }
 
     /// Whether a thread has met an error, which ends the run.
@@ -121,7 +137,10 @@ impl Crew {
     fn next(&self) -> Option<usize> {
         let mut state = lock(&self.state);
         state.seated -= 1;
-        state = self.wait_for_seat(state);
+        if state.returning > 0 {
+            self.seat_for_work_in_hand.notify_one();
+        }
+        state = self.wait_for_new_work(state);
         state.seated += 1;
 
         if state.next == self.count || state.error.is_some() {
@@ -131,10 +150,14 @@ impl Crew {
         Some(state.next - 1)
     }
 
-    fn wait_for_seat<'a>(&self, state: MutexGuard<'a, State>) -> MutexGuard<'a, State> {
-        let is_full = |state: &mut State| state.seated >= self.seats;
-        let state = self.seat_freed.wait_while(state, is_full);
+    /// Waits for a seat that no thread with work in hand wants.
+    fn wait_for_new_work<'a>(&self, state: MutexGuard<'a, State>) -> MutexGuard<'a, State> {
+        let state = (self.seat_for_new_work).wait_while(state, |state| !self.has_room(state));
         state.unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn has_room(&self, state: &State) -> bool {
+        state.seated + state.returning < self.seats
     }
 }
 

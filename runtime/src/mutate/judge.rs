@@ -1,5 +1,6 @@
 //! Runs tests against each mutant until one catches it.
 
+use std::cmp::Reverse;
 use std::time::Duration;
 
 use super::meter::Allowance;
@@ -42,10 +43,13 @@ pub struct Docket<'a> {
 ///
 /// A verdict names a test by its position in the plan.
 pub fn judge(subject: &Subject<'_>, survey: &Survey, docket: &Docket<'_>) -> Result<(), RunError> {
-    // The tests that may block go first, so that their timeouts pass while there is other work.
-    let restless: Vec<&Trace> = survey.tests.iter().filter(|it| !it.is_steady).collect();
+    // The mutants that may block go first, so that their timeouts pass while there is other work.
     let mut mutants = docket.mutants.to_vec();
-    mutants.sort_by_cached_key(|&mutant| !restless.iter().any(|it| it.marks.is_reached(mutant)));
+    mutants.sort_by_cached_key(|&mutant| {
+        let tests = survey.affected(mutant).into_iter();
+        let risks = tests.map(|position| Risk::of(subject, survey, position as usize));
+        Reverse(risks.max())
+    });
 
     crew::spread(subject, mutants.len(), |tester, number| {
         let hearing = Hearing {
@@ -60,6 +64,29 @@ pub fn judge(subject: &Subject<'_>, survey: &Survey, docket: &Docket<'_>) -> Res
         Ok(Some(()))
     })?;
     Ok(())
+}
+
+/// How likely a mutant is to make a test block.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+enum Risk {
+    None,
+    /// The test can make system calls.
+    Slight,
+    /// It waits for something even without a mutant.
+    High,
+}
+
+impl Risk {
+    fn of(subject: &Subject<'_>, survey: &Survey, position: usize) -> Risk {
+        let trace = &survey.tests[position];
+        if trace.has_slept || !trace.is_steady {
+            Risk::High
+        } else if subject.leaves_program[position] {
+            Risk::Slight
+        } else {
+            Risk::None
+        }
+    }
 }
 
 /// The judging of one mutant.

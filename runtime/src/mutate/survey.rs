@@ -34,6 +34,8 @@ pub struct Trace {
     pub reads: bool,
     /// It may spin while it waits for a clock, or for another thread or process.
     pub(super) may_spin: bool,
+    /// It was seen to be asleep. That depends on timing, so no verdict may.
+    pub(super) has_slept: bool,
     pub(super) marks: Marks,
     pub(super) memory: u64,
 }
@@ -175,7 +177,7 @@ fn run_once(
     trial: &Trial,
 ) -> Result<Option<Trace>, RunError> {
     let tried = tester.run(trial)?;
-    let (steps, memory) = (tried.steps, tried.memory);
+    let (steps, memory, has_slept) = (tried.steps, tried.memory, tried.has_slept);
     let marks = tester.board.take_marks();
     Ok(result_of(subject, trial, tried)?.map(|result| Trace {
         result,
@@ -183,6 +185,7 @@ fn run_once(
         steps,
         reads: false,
         may_spin: false,
+        has_slept,
         marks,
         memory,
     }))

@@ -210,6 +210,8 @@ impl Proposer<'_> {
         let is_and = op == BinaryOp::And;
         for &new in self.other_operators(operation) {
             let mut proposal = self.exchange(operation, new, at);
+            let has_effects = self.study.has_effects(operation.right);
+            proposal.change = Change::Connective { has_effects };
             proposal.is_equivalent =
                 self.facts
                     .are_equal(self.study, operation.left, operation.right);

@@ -101,7 +101,7 @@ impl Proposer<'_> {
                 let mut deleted = at.clone();
                 deleted.is_fixed = self.guards.may_end_guard(study, target);
                 deleted.is_moot = is_idle;
-                self.deletion(stmt, Kind::DeletedAssignment, target, &deleted);
+                self.deletion(stmt, Kind::DeletedAssignment, target, is_pure, &deleted);
 
                 // To store what is there already is to delete the assignment. Nothing stands in for
                 // the `1` that sets a flag, since a `2` would mostly mean the same.
@@ -119,7 +119,7 @@ impl Proposer<'_> {
                     // The code after a call that never returns need not end in a `ret`.
                     let mut deleted = at.clone();
                     deleted.is_fixed = stmt.diverges;
-                    self.deletion(stmt, Kind::DeletedCall, callee, &deleted);
+                    self.deletion(stmt, Kind::DeletedCall, callee, false, &deleted);
                 }
 
                 // Nothing comes of the arguments of a call that does nothing.
@@ -132,7 +132,14 @@ impl Proposer<'_> {
     }
 
     /// `subject` is the target of the assignment, or the callee.
-    fn deletion(&mut self, stmt: &Stmt, kind: Kind, subject: ExprId, at: &Position) {
+    fn deletion(
+        &mut self,
+        stmt: &Stmt,
+        kind: Kind,
+        subject: ExprId,
+        only_stores: bool,
+        at: &Position,
+    ) {
         let (whole, subject) = (stmt.span, self.span(subject));
         let description = if kind == Kind::DeletedCall {
             // The span of a template's instance may be the whole call.
@@ -146,7 +153,7 @@ impl Proposer<'_> {
             edit: self.text.replace(whole, ""),
             description,
             site: Site::Stmt(stmt.id),
-            change: Change::Skip,
+            change: Change::Skip { only_stores },
             is_equivalent: false,
         };
         self.offer(whole, kind, vec![proposal], at);

@@ -52,6 +52,8 @@ pub(super) struct Tried {
     pub steps: u64,
     /// The most memory that it was seen to hold.
     pub memory: u64,
+    /// It was seen to be asleep.
+    pub has_slept: bool,
     pub output: Output,
 }
 
@@ -236,8 +238,9 @@ impl<'a> Tester<'a> {
                     return Err(RunError::Spawn(io::Error::from_raw_os_error(-status)));
                 }
                 tried.duration = Duration::from_nanos(self.channel.get(Field::Nanoseconds));
-                is_fresh = self.refresh(&server);
-                self.judge(trial, Ending::Status(ExitStatus::from_raw(status)))
+                let end = self.judge(trial, Ending::Status(ExitStatus::from_raw(status)));
+                is_fresh = self.has_left_nothing(trial, &end) || self.refresh(&server);
+                end
             }
             Woken::Exited(status) => self.judge(trial, Ending::Orphaned(status)),
             Woken::Ended(end) => end,
@@ -249,6 +252,13 @@ impl<'a> Tester<'a> {
             self.while_away(|| drop(server));
         }
         Ok(tried)
+    }
+
+    /// Without assembly a test makes no system call, unless it jumps astray, and then it does not
+    /// return.
+    fn has_left_nothing(&self, trial: &Trial, end: &End) -> bool {
+        let has_returned = matches!(end, End::Judged(Outcome::Passed | Outcome::Returned(_)));
+        has_returned && !self.subject.leaves_program[trial.position]
     }
 
     /// Removes what the last test left, and says whether the server is then as good as a new one.

@@ -41,6 +41,7 @@ impl Tester<'_> {
             duration: started.elapsed(),
             steps: trial.allowance.steps.wrapping_sub(self.board.steps_left()),
             memory: meter.memory,
+            has_slept: meter.has_slept,
             output: std::mem::take(&mut launched.output),
         };
         Ok((woken?, tried))
