@@ -170,17 +170,24 @@ impl Call<'_> {
             }
         }
         body += "called();\n";
+
+        // Every other callee in Mach passes on the result of a function in C.
+        let mut maker = String::new();
         if let Some(ty) = case.result {
-            let keyword = if language == Language::C {
-                "return"
+            let (result, ty) = (self.initialized("r", ty), name(ty));
+            if language == Language::C {
+                maker = format!("{ty} c_result{index}(void) {{\n{result}return r;\n}}\n");
+                body += &format!("{result}return r;\n");
+            } else if index % 2 == 0 {
+                body += &format!("{result}ret r;\n");
             } else {
-                "ret"
-            };
-            body += &format!("{}{keyword} r;\n", self.initialized("r", ty));
+                maker = format!("ext fun c_result{index}() {ty};\n");
+                body += &format!("ret c_result{index}();\n");
+            }
         }
         let prefix = if language == Language::C { "c" } else { "mach" };
         format!(
-            "{} {{\n{body}}}\n",
+            "{maker}{} {{\n{body}}}\n",
             self.header(&format!("{prefix}_callee{index}"))
         )
     }

@@ -11,11 +11,14 @@ use super::Translator;
 use super::finish::Name;
 use super::frame::Home;
 use super::memory::Address;
-use super::passing::{layout, signature};
+use super::passing::{is_signature_of, layout, signature};
 use crate::code::Code;
 use crate::error::BodyError;
 use crate::target::convention::{ArgumentLocation, Convention, Passing, Piece, STACK_ALIGN};
 use crate::target::thread_local;
+
+/// Every stub adds a signature, so a search through all would take quadratic time.
+const MAX_SEARCHED_SIGNATURES: usize = 32;
 
 impl<'a> Translator<'a> {
     /// Gives the result if it is a scalar.
@@ -24,7 +27,36 @@ impl<'a> Translator<'a> {
             return Some(self.primitive(primitive, self.body.arguments_of(call)));
         }
         let convention = (self.target.convention)(&call.signature);
+        let inst = self.make_call(call, &convention);
+        self.receive(inst, call, &convention)
+    }
 
+    /// The call at `index`, if it is that of `ret f()` with an aggregate that travels in registers.
+    ///
+    /// A local would be named anew for the `ret`, so it keeps its place where a debugger looks.
+    pub(super) fn call_whose_result_is_returned(&self, index: usize) -> Option<&'a Call> {
+        let [Inst::Call(call), Inst::Return(Some(returned)), ..] = self.body.insts[index..] else {
+            return None;
+        };
+        let call = &self.body.calls[call.index()];
+        let is_passed_on = call.result == Some(returned)
+            && matches!(self.body.insts[returned.index()], Inst::SlotAddress(..))
+            && !self.convention.returns_in_memory()
+            && call.signature.result == self.body.signature.result;
+        is_passed_on.then_some(call)
+    }
+
+    /// Leaves the result in the registers in which it came. The `ret` follows the call at `index`.
+    pub(super) fn call_and_return(&mut self, call: &'a Call, index: usize) {
+        self.builder.set_srcloc(clif::SourceLoc::new(index as u32));
+        let inst = self.make_call(call, &(self.target.convention)(&call.signature));
+        let results: SmallVec<[clif::Value; 4]> = self.builder.inst_results(inst).into();
+
+        (self.builder).set_srcloc(clif::SourceLoc::new(index as u32 + 1));
+        self.builder.ins().return_(&results);
+    }
+
+    fn make_call(&mut self, call: &'a Call, convention: &Convention) -> clif::Inst {
         // The outgoing area holds the stack arguments, then the callee's address if a stub makes
         // the call, then the copies that are passed by reference.
         let mut used = 0;
@@ -41,24 +73,23 @@ impl<'a> Translator<'a> {
             _ => None,
         };
 
-        let arguments = self.pass_arguments(call, &convention, stack, &mut used);
+        let arguments = self.pass_arguments(call, convention, stack, &mut used);
         self.forwarding.forget();
 
         let function = match (call.callee, through_stub) {
-            (Callee::Primitive(_), _) => unreachable!("matched above"),
+            (Callee::Primitive(_), _) => unreachable!("a primitive is no call"),
             (Callee::System(call), _) => {
                 let code = self.target.machine.assembler.system_call(call);
-                self.stub(code, signature(&convention))
+                self.stub(code, signature(convention))
             }
-            (Callee::Direct(symbol), None) => self.callee(symbol, &call.signature, &convention),
+            (Callee::Direct(symbol), None) => self.callee(symbol, &call.signature, convention),
             (Callee::Indirect(pointer), None) => {
-                let signature = self.builder.import_signature(signature(&convention));
+                let signature = self.signature(convention);
                 let pointer = self.value(pointer);
-                let inst = self
+                return self
                     .builder
                     .ins()
                     .call_indirect(signature, pointer, &arguments);
-                return self.receive(inst, call, &convention);
             }
             (callee, Some((make_stub, callee_address))) => {
                 let pointer = match callee {
@@ -68,14 +99,13 @@ impl<'a> Translator<'a> {
                 };
                 self.store(pointer, callee_address, 0);
                 let code = Code {
-                    bytes: make_stub(&convention),
+                    bytes: make_stub(convention),
                     ..Code::default()
                 };
-                self.stub(code, signature(&convention))
+                self.stub(code, signature(convention))
             }
         };
-        let inst = self.builder.ins().call(function, &arguments);
-        self.receive(inst, call, &convention)
+        self.builder.ins().call(function, &arguments)
     }
 
     /// Stores the arguments that travel in memory, and gives the values of the argument registers.
@@ -210,7 +240,8 @@ impl<'a> Translator<'a> {
         match self.callees[symbol.index()] {
             Some((function, known)) if std::ptr::eq(known, wanted) || known == wanted => function,
             _ => {
-                let function = self.import(Name::Call(symbol), signature(convention));
+                let signature = self.signature(convention);
+                let function = self.import(Name::Call(symbol), signature);
                 self.callees[symbol.index()] = Some((function, wanted));
                 function
             }
@@ -220,12 +251,22 @@ impl<'a> Translator<'a> {
     /// Each use has a stub of its own, so that a fault inside one has the line of that use.
     fn stub(&mut self, code: Code, signature: clif::Signature) -> clif::FuncRef {
         let stub = self.output.stubs.push((self.builder.srcloc().bits(), code));
+        let signature = self.builder.import_signature(signature);
         self.import(Name::Stub(stub), signature)
     }
 
-    fn import(&mut self, name: Name, signature: clif::Signature) -> clif::FuncRef {
+    /// Most callees use the same few registers, and Cranelift lays out each signature anew.
+    fn signature(&mut self, convention: &Convention) -> clif::SigRef {
+        let known = self.builder.func.dfg.signatures.iter();
+        let mut known = known.take(MAX_SEARCHED_SIGNATURES);
+        match known.find(|(_, known)| is_signature_of(known, convention)) {
+            Some((known, _)) => known,
+            None => self.builder.import_signature(signature(convention)),
+        }
+    }
+
+    fn import(&mut self, name: Name, signature: clif::SigRef) -> clif::FuncRef {
         let name = name.declare(self.builder.func);
-        let signature = self.builder.import_signature(signature);
         self.builder.import_function(ExtFuncData {
             name,
             signature,

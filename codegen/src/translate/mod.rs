@@ -118,6 +118,9 @@ impl Translator<'_> {
         for (index, &inst) in self.body.insts.iter().enumerate() {
             if let Inst::Label(block) = inst {
                 reachable = self.start_block(block);
+            } else if reachable && let Some(call) = self.call_whose_result_is_returned(index) {
+                self.call_and_return(call, index);
+                reachable = false;
             } else if reachable {
                 self.builder.set_srcloc(clif::SourceLoc::new(index as u32));
                 self.values[index] = self.instruction(inst)?;

@@ -40,6 +40,17 @@ pub(super) fn signature(convention: &Convention) -> clif::Signature {
     }
 }
 
+/// Whether [`signature`] would give `known`.
+pub(super) fn is_signature_of(known: &clif::Signature, convention: &Convention) -> bool {
+    let has_registers = |params: &[AbiParam], space: &ArgumentSpace| {
+        let types = space.registers.iter().map(|&ty| clif_type(ty));
+        params.len() == space.registers.len() && params.iter().map(|it| it.value_type).eq(types)
+    };
+    has_registers(&known.params, &convention.arguments)
+        && has_registers(&known.returns, &convention.results)
+        && known.uses_struct_return_param() == convention.returns_in_memory()
+}
+
 pub(super) fn layout(shape: &Shape) -> SlotLayout {
     SlotLayout {
         size: shape.size,
