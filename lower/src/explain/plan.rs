@@ -3,7 +3,7 @@
 use mach_frontend::limits::with_stack;
 use mach_frontend::program::Program;
 use mach_frontend::source::Span;
-use mach_frontend::typed::{Arm, Body, ExprId, LocalId, Stmt, StmtId, StmtKind};
+use mach_frontend::typed::{Arm, Body, ExprId, ExprKind, LocalId, Stmt, StmtId, StmtKind};
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
@@ -19,13 +19,14 @@ const MAX_GUARDS: usize = 4;
 const MAX_LOOP_VARIABLES: usize = 8;
 /// Notes take code, so a huge test explains only the first of its conditions.
 const MAX_CONDITIONS: usize = 4096;
+const MAX_CALLS_OF_HOT_HELPER: usize = 8;
 
 /// Which values a test or a helper keeps, and where it leaves notes of them.
 pub(crate) struct NotePlan<'a> {
     pub tree: Tree<'a>,
     /// What tells its notes from those of other functions.
     pub key: u32,
-    /// It is a helper, or has a point in a loop, so what its passing path costs matters.
+    /// It is a helper with few calls, or has a point in a loop, so what its passing path costs matters.
     pub is_hot: bool,
     pub watches: Vec<Watch>,
     pub sites: Vec<Site>,
@@ -77,7 +78,7 @@ impl<'a> NotePlan<'a> {
             plan: NotePlan {
                 tree,
                 key: function.key(program),
-                is_hot: !function.is_test(program),
+                is_hot: !function.is_test(program) && calls_little(body),
                 watches: Vec::new(),
                 sites: Vec::new(),
                 points: Vec::new(),
@@ -112,6 +113,15 @@ impl<'a> NotePlan<'a> {
             Some((watch, offset))
         })
     }
+}
+
+/// Beside more than a few calls, the cost of keeping operands does not show.
+fn calls_little(body: &Body) -> bool {
+    let calls = body
+        .exprs
+        .iter()
+        .filter(|it| matches!(it.kind, ExprKind::Call(..)));
+    calls.count() <= MAX_CALLS_OF_HOT_HELPER
 }
 
 /// The conditions that lead to a run of statements, each with its `if` statement.
