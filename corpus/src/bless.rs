@@ -68,17 +68,15 @@ fn set_data(document: &mut Document, manifest: &Manifest, shift: isize, data: Op
         with_gap(data.as_deref()),
     );
     let start = (manifest.lines.end - old.len()).saturating_add_signed(shift);
-    for operation in similar::capture_diff_slices(similar::Algorithm::Myers, &old, &new)
-        .iter()
-        .rev()
-    {
-        let (tag, from, to) = operation.as_tag_tuple();
-        if tag != similar::DiffTag::Equal {
-            document.splice(
-                start + from.start..start + from.end,
-                new[to].iter().map(|line| commented(manifest.marker, line)),
-            );
-        }
+    let [old_bytes, new_bytes] =
+        [&old, &new].map(|lines| Vec::from_iter(lines.iter().map(String::as_bytes)));
+    let changes = mach_runtime::diff::changes(&old_bytes, &new_bytes, None);
+    for change in changes.into_iter().rev() {
+        let lines = new[change.new].iter();
+        document.splice(
+            start + change.old.start..start + change.old.end,
+            lines.map(|line| commented(manifest.marker, line)),
+        );
     }
 }
 

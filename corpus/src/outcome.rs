@@ -141,10 +141,11 @@ impl Mismatch {
                 .join("\n")
         };
         let (expected, actual) = (visible(expected), visible(actual));
-        let diff = similar::TextDiff::configure()
-            .timeout(std::time::Duration::from_secs(1))
-            .diff_lines(&expected, &actual);
-        let diff = diff.unified_diff().header("expected", "actual").to_string();
+        let time = Some(std::time::Duration::from_secs(1));
+        let mut diff = mach_runtime::diff::unified(&expected, &actual, 3, time);
+        if !diff.is_empty() {
+            diff.insert_str(0, "--- expected\n+++ actual\n");
+        }
         Mismatch {
             detail: Detail::Diff(first_lines(&diff)),
             ..self

@@ -7,6 +7,7 @@
 
 pub mod confine;
 pub mod coverage;
+pub mod diff;
 pub mod event;
 pub mod fuzz;
 pub mod history;

@@ -4,11 +4,11 @@
 //! any other, and no setting of the user's changes the result.
 
 use std::path::Path;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use mach_frontend::source::{SourceFile, decode};
+use mach_runtime::diff;
 use rustc_hash::FxHashSet;
-use similar::{Algorithm, DiffOp};
 
 use crate::dependencies::{Baseline, BaselineError};
 
@@ -45,12 +45,9 @@ impl Changes {
             None => self.text_before_renaming(&new)?,
         };
 
-        let (old, deadline) = (lines(&old), Some(Instant::now() + DIFF_TIME));
-        let mut changed = vec![true; new.len()];
-        for op in similar::capture_diff_slices_deadline(Algorithm::Myers, &old, &new, deadline) {
-            if let DiffOp::Equal { .. } = op {
-                changed[op.new_range()].fill(false);
-            }
+        let mut changed = vec![false; new.len()];
+        for change in diff::changes(&lines(&old), &new, Some(DIFF_TIME)) {
+            changed[change.new].fill(true);
         }
         Ok(changed)
     }

@@ -3,7 +3,6 @@
 use mach_lower::explain::Difference;
 use mach_lower::literal::{escaped, is_prose};
 use mach_runtime::event::{Detail, Message, Severity};
-use similar::TextDiff;
 use unicode_width::UnicodeWidthStr;
 
 /// Texts up to this many bytes are shown whole, one above the other.
@@ -121,10 +120,7 @@ fn character_start(text: &[u8], at: usize) -> usize {
 
 fn diff_by_lines(texts: [&[u8]; 2]) -> String {
     let [old, new] = texts.map(String::from_utf8_lossy);
-    let diff = TextDiff::from_lines(&*old, &*new)
-        .unified_diff()
-        .context_radius(2)
-        .to_string();
+    let diff = mach_runtime::diff::unified(&old, &new, 2, None);
 
     let mut shown = String::new();
     // Splitting at `\n` alone keeps a `\r`, which may be the difference.
