@@ -114,7 +114,8 @@ impl Session {
             None
         } else {
             let drafted = Drafted::new(&program, &mut provenance);
-            Some(self.emit_from(plan, &mut ir, drafted)?)
+            self.optimize(plan, &mut ir)?;
+            Some(self.emit_optimized(plan, &mut ir, drafted)?)
         };
         Ok(Built {
             program,
@@ -126,18 +127,8 @@ impl Session {
 
     /// Optimises, compiles and links a program, and replaces the plan's output with the result.
     pub fn emit(&mut self, plan: &BuildPlan, program: &mut ir::Program) -> Result<Linked, Failed> {
-        self.emit_from(plan, program, None)
-    }
-
-    /// The same for a program that may have hollow functions.
-    pub(super) fn emit_from(
-        &mut self,
-        plan: &BuildPlan,
-        program: &mut ir::Program,
-        drafted: Option<Drafted<'_>>,
-    ) -> Result<Linked, Failed> {
         self.optimize(plan, program)?;
-        self.emit_optimized(plan, program, drafted)
+        self.emit_optimized(plan, program, None)
     }
 
     /// The part of [`Session::emit`] that follows [`Session::optimize`].

@@ -170,10 +170,11 @@ impl<'a> Lookup<'a> {
     pub fn complete(mut self, program: &Program) -> Result<Vec<Code>, Vec<Error>> {
         let backend = self.settings.backend();
         let compile = |missing: &Missing| {
-            let code = match missing.is_compiled {
-                true => self.code[missing.id.index()].clone(),
-                false => missing.compile(program, &backend)?,
+            let compiled = match missing.is_compiled {
+                true => None,
+                false => Some(missing.compile(program, &backend)?),
             };
+            let code = compiled.as_ref().unwrap_or(&self.code[missing.id.index()]);
 
             let mut encoding = Vec::new();
             if self.cache.is_some() {
@@ -181,7 +182,7 @@ impl<'a> Lookup<'a> {
                 code.encode(&mut encoding);
             }
             // The copy has no spare room, and the next function gets the first allocation.
-            Ok((code, encoding.as_slice().to_vec()))
+            Ok((compiled, encoding.as_slice().to_vec()))
         };
         let missing = self.missing.par_iter().with_max_len(8);
         let results: Vec<Result<_, BodyError>> = missing.map(compile).collect();
@@ -189,9 +190,11 @@ impl<'a> Lookup<'a> {
         let (mut fresh, mut errors) = (Vec::with_capacity(results.len()), Vec::new());
         for (&Missing { id, key, .. }, result) in self.missing.iter().zip(results) {
             match result {
-                Ok((code, encoding)) => {
+                Ok((compiled, encoding)) => {
                     fresh.push((key, encoding));
-                    self.code[id.index()] = code;
+                    if let Some(code) = compiled {
+                        self.code[id.index()] = code;
+                    }
                 }
                 Err(error) => errors.push((id, error.locate(program.symbol(id)))),
             }

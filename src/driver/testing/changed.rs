@@ -27,6 +27,7 @@ impl Suite<'_> {
         let _steps = session.run_steps(&self.plan, &self.plan.needs.requirements.link_steps)?;
         let foreign = session.find_foreign_inputs(&self.plan, &ir.lowered.program)?;
         let fingerprints = self.fingerprints(session, &ir.tests, &reached, &foreign.inputs);
+        ir.reached = Some(reached);
         Ok(Some((fingerprints, ir)))
     }
 

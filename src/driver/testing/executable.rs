@@ -82,6 +82,7 @@ impl Suite<'_> {
             mut lowered,
             counters,
             mut provenance,
+            reached: _,
         } = tests;
 
         let mut counted = Vec::new();

@@ -18,6 +18,8 @@ pub(super) struct LoweredTests {
     pub counters: PendingCounters,
     /// Absent if the build has instruments. Otherwise some functions may be hollow.
     pub provenance: Option<Provenance>,
+    /// Present if they were needed to choose among the tests.
+    pub reached: Option<Fingerprints>,
 }
 
 impl Suite<'_> {
@@ -46,6 +48,7 @@ impl Suite<'_> {
             lowered,
             counters,
             provenance: None,
+            reached: None,
         })
     }
 
@@ -106,6 +109,7 @@ impl Suite<'_> {
             lowered,
             counters: PendingCounters::default(),
             provenance: Some(provenance),
+            reached: None,
         })
     }
 
@@ -118,6 +122,9 @@ impl Suite<'_> {
 impl LoweredTests {
     /// What the IR decides about each of the tests.
     pub fn fingerprints(&mut self) -> Fingerprints {
+        if let Some(reached) = self.reached.take() {
+            return reached;
+        }
         let Lowered { program, tests, .. } = &self.lowered;
         let Some(Provenance { gists, .. }) = &mut self.provenance else {
             return Fingerprints::new(program, tests);

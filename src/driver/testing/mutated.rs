@@ -195,6 +195,7 @@ impl Part<'_> {
             lowered,
             counters,
             provenance: None,
+            reached: None,
         })
     }
 
