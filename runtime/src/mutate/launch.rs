@@ -1,6 +1,6 @@
 //! Starts the test executable in a confinement of its own, and collects what it writes.
 
-use std::io::{self, PipeReader, PipeWriter, Read};
+use std::io;
 use std::os::fd::{AsFd, AsRawFd, BorrowedFd};
 use std::process::Command;
 
@@ -12,6 +12,7 @@ use crate::confine::Confined;
 use crate::event::Output;
 use crate::run::channel::Channel;
 use crate::run::launcher::runner_command;
+use crate::run::pipe::OutputPipe;
 use crate::run::worker::command_for;
 
 /// How much of the start of a test's output is kept.
@@ -42,9 +43,7 @@ pub(super) struct Launched {
     pub confined: Confined,
     /// What it has written since this was last taken.
     pub output: Output,
-    reader: PipeReader,
-    /// Held open, so that a test that closes its stdout does not make the pipe read as ended.
-    writer: PipeWriter,
+    pub pipe: OutputPipe,
 }
 
 impl Launched {
@@ -99,40 +98,23 @@ impl Launched {
         mut command: Command,
         inherited: &[BorrowedFd<'_>],
     ) -> io::Result<Launched> {
-        let (reader, writer) = io::pipe()?;
+        let pipe = OutputPipe::new()?;
         command.current_dir(subject.plan.directory);
-        let output = Some(writer.try_clone()?);
+        let output = Some(pipe.writer()?);
         Ok(Launched {
             confined: subject.confinement.spawn(&command, output, inherited)?,
             output: Output::default(),
-            reader,
-            writer,
+            pipe,
         })
-    }
-
-    /// Becomes readable when there is output.
-    pub fn pipe(&self) -> BorrowedFd<'_> {
-        self.reader.as_fd()
     }
 
     /// Reads what the pipe holds now.
     pub fn drain(&mut self) -> io::Result<()> {
-        let waiting = rustix::io::ioctl_fionread(&self.reader)?;
-        let mut bytes = vec![0; waiting as usize];
-        self.reader.read_exact(&mut bytes)?;
-
+        let mut bytes = self.pipe.drain(|| {})?;
+        self.output.total += bytes.len() as u64;
         bytes.truncate(EXCERPT_SIZE - self.output.shown.len());
         self.output.shown.append(&mut bytes);
-        self.output.total += waiting;
         Ok(())
-    }
-
-    /// Undoes what a test did to the flags of its stdout, which the next test shares.
-    pub fn reset_pipe(&self) -> io::Result<()> {
-        Ok(rustix::fs::fcntl_setfl(
-            &self.writer,
-            rustix::fs::OFlags::empty(),
-        )?)
     }
 }
 

@@ -154,7 +154,7 @@ pub fn capture(command: &mut Command, limit: Limit<'_>) -> io::Result<Finished> 
 /// A command whose stdout and stderr we read.
 struct Piped {
     running: Supervised,
-    streams: [OutputPipe; 2],
+    streams: [Collector; 2],
 }
 
 impl Piped {
@@ -166,7 +166,7 @@ impl Piped {
         // This closes our copies of the writing ends.
         command.stdout(Stdio::null()).stderr(Stdio::null());
 
-        let streams = [stdout, stderr].map(|pipe| OutputPipe {
+        let streams = [stdout, stderr].map(|pipe| Collector {
             pipe: Some(pipe),
             bytes: Vec::new(),
             room,
@@ -203,7 +203,7 @@ impl Piped {
     }
 }
 
-struct OutputPipe {
+struct Collector {
     /// Absent after its end.
     pipe: Option<PipeReader>,
     bytes: Vec<u8>,
@@ -211,7 +211,7 @@ struct OutputPipe {
     room: usize,
 }
 
-impl OutputPipe {
+impl Collector {
     /// Reads what the pipe holds, without waiting for more.
     fn read_waiting(&mut self) -> io::Result<()> {
         let Some(pipe) = &mut self.pipe else {

@@ -1,14 +1,15 @@
 //! Collects a test's stdout and stderr in bounded memory and a bounded log file.
 
 use std::fs::{self, File};
-use std::io::{self, PipeReader, PipeWriter, Read, Write};
-use std::os::fd::{AsFd, AsRawFd, BorrowedFd};
+use std::io::{self, Write};
+use std::os::fd::{AsRawFd, BorrowedFd};
 use std::path::{Path, PathBuf};
-use std::process::{Command, Stdio};
+use std::process::Command;
 
 use super::markers::MarkerFilter;
+use super::pipe::OutputPipe;
 use super::verdict::Evidence;
-use super::{Capturing, RunPlan, logs};
+use super::{RunPlan, logs};
 use crate::event::Output;
 
 /// How much of the start, and of the end, of a test's output is kept in memory.
@@ -19,9 +20,7 @@ const LOG_LIMIT: u64 = 8 << 20;
 
 pub(super) struct Capture<'a> {
     log_folder: &'a Path,
-    reader: PipeReader,
-    /// Held open, so that a test that closes its stdout does not make the pipe read as ended.
-    writer: PipeWriter,
+    pipe: OutputPipe,
     /// Only under `--runner`.
     markers: Option<MarkerFilter>,
     head: Vec<u8>,
@@ -31,25 +30,6 @@ pub(super) struct Capture<'a> {
     spill: Option<(PathBuf, File)>,
 }
 
-/// The pipe to which a process writes, before anything reads it.
-pub(super) struct OutputPipe(PipeReader, PipeWriter);
-
-impl OutputPipe {
-    /// Sets the three standard streams of `command`.
-    pub fn attach(command: &mut Command, capturing: Capturing) -> io::Result<OutputPipe> {
-        let (reader, writer) = io::pipe()?;
-        command.stdin(Stdio::null());
-        match capturing {
-            Capturing::Captured => command
-                .stdout(writer.try_clone()?)
-                .stderr(writer.try_clone()?),
-            Capturing::Inherited => command,
-            Capturing::ToStderr => command.stdout(io::stderr()),
-        };
-        Ok(OutputPipe(reader, writer))
-    }
-}
-
 impl<'a> Capture<'a> {
     /// Sets the three standard streams of `command`.
     pub fn attach(command: &mut Command, plan: &RunPlan<'a>) -> io::Result<Capture<'a>> {
@@ -57,12 +37,11 @@ impl<'a> Capture<'a> {
         Ok(Capture::new(pipe, plan))
     }
 
-    pub fn new(OutputPipe(reader, writer): OutputPipe, plan: &RunPlan<'a>) -> Capture<'a> {
+    pub fn new(pipe: OutputPipe, plan: &RunPlan<'a>) -> Capture<'a> {
         let has_runner = !plan.options.runner.is_empty();
         Capture {
             log_folder: plan.log_folder,
-            reader,
-            writer,
+            pipe,
             markers: has_runner.then(MarkerFilter::default),
             head: Vec::new(),
             tail: Vec::new(),
@@ -72,7 +51,7 @@ impl<'a> Capture<'a> {
     }
 
     pub fn pipe(&self) -> BorrowedFd<'_> {
-        self.reader.as_fd()
+        self.pipe.reader()
     }
 
     /// What the markers in the output so far prove.
@@ -85,14 +64,10 @@ impl<'a> Capture<'a> {
 
     /// Reads what the pipe holds now. If that is anything, `before_reading` is called first.
     pub fn drain(&mut self, before_reading: impl FnOnce()) -> io::Result<()> {
-        let waiting = rustix::io::ioctl_fionread(&self.reader)? as usize;
-        if waiting == 0 {
+        let mut bytes = self.pipe.drain(before_reading)?;
+        if bytes.is_empty() {
             return Ok(());
         }
-        before_reading();
-
-        let mut bytes = vec![0; waiting];
-        self.reader.read_exact(&mut bytes)?;
         if let Some(markers) = &mut self.markers {
             bytes = markers.filter(&bytes);
         }
@@ -106,8 +81,7 @@ impl<'a> Capture<'a> {
         if let Some(held) = self.markers.as_mut().map(MarkerFilter::take_held) {
             self.append(&held);
         }
-        // A test can change the flags of its stdout, which the next test shares.
-        rustix::fs::fcntl_setfl(&self.writer, rustix::fs::OFlags::empty())?;
+        self.pipe.reset()?;
 
         let log = log_name.and_then(|name| self.keep_log(name).ok());
         self.discard_spill();
@@ -144,7 +118,7 @@ impl<'a> Capture<'a> {
     /// Starts a log with the output so far, all of which is still in memory.
     fn create_spill(&self) -> io::Result<(PathBuf, File)> {
         fs::create_dir_all(self.log_folder)?;
-        let name = logs::partial_name(self.reader.as_raw_fd());
+        let name = logs::partial_name(self.pipe().as_raw_fd());
         let path = self.log_folder.join(name);
         let mut file = File::create(&path)?;
         file.write_all(&[&self.head[..], &self.tail].concat())?;

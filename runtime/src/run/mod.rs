@@ -9,6 +9,7 @@ mod job_control;
 pub(crate) mod launcher;
 mod logs;
 mod markers;
+pub(crate) mod pipe;
 mod queue;
 mod results;
 mod scheduler;

@@ -16,8 +16,9 @@ use mach_protocol::control::{Field, Job};
 use mach_protocol::launch::SERVE_FLAG;
 use rustix::process::{Pid, Signal, kill_process};
 
-use super::capture::{Capture, OutputPipe};
+use super::capture::Capture;
 use super::channel::{self, Channel};
+use super::pipe::OutputPipe;
 use super::queue::Queue;
 use super::verdict::Ending;
 use super::worker::{

@@ -264,7 +264,7 @@ impl<'a> Tester<'a> {
     /// Removes what the last test left, and says whether the server is then as good as a new one.
     fn refresh(&self, server: &Server) -> bool {
         self.channel.get(Field::Strays) == 0
-            && server.launched.reset_pipe().is_ok()
+            && server.launched.pipe.reset().is_ok()
             && server.launched.confined.refresh().unwrap_or(false)
     }
 

@@ -60,7 +60,7 @@ impl Tester<'_> {
         let mut steps_left = trial.allowance.steps;
         loop {
             let end = launched.confined.process.end_signal();
-            let mut waits = [launched.pipe(), end, socket.map_or(end, AsFd::as_fd)]
+            let mut waits = [launched.pipe.reader(), end, socket.map_or(end, AsFd::as_fd)]
                 .map(|descriptor| PollFd::from_borrowed_fd(descriptor, PollFlags::IN));
             let timeout = Timespec::try_from(meter.until_next_look()).unwrap_or_default();
             let _ = poll(&mut waits, Some(&timeout));
