@@ -68,11 +68,14 @@ pub fn compare_project(root: &Path, options: &Options) -> Result<()> {
 
         apply(&[])?;
         let run = measure::run(confined(&TEST).args(&skips))?;
+        // A program that never gets to its `main` is an error, as one that does not build is.
+        let fails_before_main = run.code == Some(2)
+            && measure::run(&mut confined(&["test", "--no-run"]))?.code == Some(0);
         apply(&["--reverse"])?;
 
         seconds.push(run.sample.seconds - idle.seconds);
         let expected = i32::from(is_caught(status));
-        if run.code == Some(expected) {
+        if run.code == Some(expected) || fails_before_main && is_caught(status) {
             equal += 1;
         } else {
             println!(

@@ -49,14 +49,19 @@ pub fn compare(options: &Options, scratch: &Path) -> Result<()> {
     }
 
     if options.tenfold {
-        measure::remove(&tools[0].root)?;
-        let usual = measure_suite(&tools[..1], options.modules, options.runs)?;
+        // A peer's turn leaves caches and memory cold, and the more so the longer it is. So the two
+        // sizes are compared without any.
+        let alone = |modules| {
+            measure::remove(&tools[0].root)?;
+            measure_suite(&tools[..1], modules, options.runs)
+        };
+        let (large, usual) = (alone(modules)?, alone(options.modules)?);
         for (name, work) in [
             ("cold", COLD),
             ("one function edited", EDITED),
             ("nothing changed", UNCHANGED),
         ] {
-            let (large, usual) = (results[work][0], usual[work][0]);
+            let (large, usual) = (large[work][0], usual[work][0]);
             goals.push((
                 format!("Tenfold, {name}: time"),
                 large.seconds / usual.seconds,
