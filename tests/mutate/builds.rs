@@ -200,3 +200,50 @@ fn a_mutant_is_caught_if_the_tests_of_any_artifact_catch_it() {
         "Survived"
     );
 }
+
+#[test]
+fn the_sanitizer_follows_a_pointer_through_an_assignment_with_a_mutant() {
+    let source = r#"pub fun second(which: i32) i32 {
+            var first: [2]i32 = [2]i32{ 1, 2 };
+            var other: [64]i32;
+            other[60] = 4;
+            var at: *i32 = ?first[0];
+            if (which == 1) {
+                at = ?other[59];
+            }
+            ret at[1];
+        }
+        test "both" { ret (second(0) != 2 || second(1) != 4)::i32; }"#;
+    let found = verdicts(&Project::new(&[("src/a.mach", source)]), "--sanitize");
+    assert_eq!(found.status("at = ?other", "deleted"), "Killed");
+}
+
+#[test]
+fn a_function_with_mutants_keeps_its_address_its_symbol_and_large_values() {
+    let source = r#"pub rec Block { words: [40]i64; }
+        #[symbol("doubled")]
+        pub fun doubled(block: Block, index: i64) Block {
+            var result: Block = block;
+            result.words[index] = block.words[index] * 2;
+            ret result;
+        }
+        #[symbol("doubled")]
+        ext fun by_symbol(block: Block, index: i64) Block;
+        pub fun itself(n: i64) fun(i64) ptr {
+            if (n > 5) { ret nil; }
+            ret itself:~fun(i64) ptr;
+        }
+        test "large" {
+            var block: Block;
+            block.words[39] = 21;
+            ret (by_symbol(block, 39).words[39] != 42)::i32;
+        }
+        test "address" { ret (itself(0):~ptr != itself:~ptr)::i32; }"#;
+    let project = Project::new(&[("src/a.mach", source)]);
+    for flags in ["--verify-ir", "-O2 --verify-ir"] {
+        let found = verdicts(&project, flags);
+        assert_eq!(found.status("* 2", "* became /"), "Killed");
+        assert_eq!(found.status("n > 5", "became true"), "Killed");
+        assert_eq!(found.status("n > 5", "> became >="), "Survived");
+    }
+}

@@ -156,8 +156,8 @@ fn an_interrupt_keeps_the_verdicts_so_far() {
         .stderr(Stdio::piped());
     let child = command.spawn().unwrap();
 
-    // Both tests can make system calls, so the mutants go in the order of the source. Those of `low`
-    // are judged by the time that another blocks.
+    // Both tests can make system calls, so the mutants go in the order of the source. Those of
+    // `low` are judged by the time that another blocks.
     let is_blocked = || {
         let mut processes = Path::new("/proc").read_dir().unwrap().flatten();
         processes.any(|it| {

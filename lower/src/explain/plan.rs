@@ -26,7 +26,7 @@ pub(crate) struct NotePlan<'a> {
     pub tree: Tree<'a>,
     /// What tells its notes from those of other functions.
     pub key: u32,
-    /// It is a helper with few calls, or has a point in a loop, so what its passing path costs matters.
+    /// What its passing path costs matters: it is a helper with few calls, or notes in a loop.
     pub is_hot: bool,
     pub watches: Vec<Watch>,
     pub sites: Vec<Site>,

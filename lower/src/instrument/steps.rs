@@ -14,7 +14,7 @@ use crate::ir::{
 use crate::linkage::Key;
 
 pub(super) struct Stepping {
-    /// False for a function that has a copy with switches: see [`if_needed`](super::switches::if_needed).
+    /// False for a function that has a copy with switches. It counts that step as it chooses.
     pub counts_entry: bool,
 }
 

@@ -111,8 +111,8 @@ impl<'a> Switches<'a> {
 /// Starts the block that runs if a function needs its copy with switches: one of its mutants is on,
 /// or the run is recording.
 ///
-/// It also runs if no step is left, as at the start of a process. The copy then calls the runner, so
-/// the function itself keeps no value across that call.
+/// It also runs if no step is left, as at the start of a process. The copy then calls the runner,
+/// so the function itself keeps no value across that call.
 pub(crate) fn if_needed(ir: &mut Builder<Key>, plan: &BodySwitches) -> Needed {
     let reading = Reading::new(ir, plan);
     let [needed, second_test, third_test, plain] = [(); 4].map(|()| ir.block());

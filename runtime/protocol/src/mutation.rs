@@ -5,8 +5,8 @@
 //! looks for the file among the inherited descriptors. A mutant is therefore on in `_start`, in
 //! constructors, and in a child that executes the program again.
 
-/// The symbol of the switchboard: the words of [`Field`], and from [`MARKS`] on the bytes of [`Mark`] for
-/// each mutant.
+/// The symbol of the switchboard: the words of [`Field`], and from [`MARKS`] on the bytes of
+/// [`Mark`] for each mutant.
 pub const BOARD: &str = "mach.test.board";
 
 /// The function, without parameters or a result, that a step calls if [`Field::Steps`] is negative

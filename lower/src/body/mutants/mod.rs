@@ -1,7 +1,7 @@
 //! Code that has mutants: its own, and each mutant's beside it.
 //!
 //! While a run is recording, a mutant's value is computed beside the real one where that cannot
-//! trap or have an effect, to learn whether the two differ. Any other mutant counts as a difference.
+//! trap or have an effect, to learn whether they differ. Any other mutant counts as a difference.
 //!
 //! | File | Job |
 //! |---|---|

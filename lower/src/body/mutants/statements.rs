@@ -21,6 +21,7 @@ pub struct MutatedStmt {
 #[derive(Clone, Copy)]
 pub struct Store {
     deletion: Switch,
+    assignment: ExprId,
     target: ExprId,
     value: ExprId,
 }
@@ -59,6 +60,7 @@ impl Lowerer<'_> {
         {
             return Some(Store {
                 deletion,
+                assignment: expr,
                 target,
                 value,
             });
@@ -69,7 +71,7 @@ impl Lowerer<'_> {
     pub fn mutated_store(&mut self, store: Store) {
         let new = self.scalar(store.value);
         let place = self.place(store.target);
-        self.locate(store.target);
+        self.locate(store.assignment);
 
         let (switches, ir) = self.switches();
         let (marks, not_recording) = switches.if_recording(ir);
@@ -83,5 +85,7 @@ impl Lowerer<'_> {
         self.ir.start(not_recording);
         self.store(place, new);
         self.ir.start(done);
+        self.instruments
+            .after_value(&mut self.ir, store.assignment, new);
     }
 }
