@@ -55,6 +55,12 @@ impl<'a> Lowerer<'a> {
         self.divert(switch)
     }
 
+    /// The same for one that leaves out code without effects. The caller closes its mark later.
+    fn divert_with_open_mark(&mut self, switch: Switch) -> Block {
+        self.while_recording(|this, marks| marks.open(&mut this.ir, switch));
+        self.divert(switch)
+    }
+
     /// Lowers code that only a recording run runs.
     fn while_recording(&mut self, lower: impl FnOnce(&mut Self, Marks)) {
         let (switches, ir) = self.switches();

@@ -37,8 +37,7 @@ impl Lowerer<'_> {
                 self.divert_as_different(switch)
             } else {
                 opened.push(switch);
-                self.while_recording(|this, marks| marks.open(&mut this.ir, switch));
-                self.divert(switch)
+                self.divert_with_open_mark(switch)
             };
             let fixed = self.fixed_number(id, value);
             self.send_to(&mut joint, &fixed);
@@ -141,7 +140,7 @@ impl Lowerer<'_> {
         let is_int = self.number_type(sides[0]).is_int();
         let may_trap = |op| matches!(op, Op::Div | Op::Rem) && is_int;
         let depth = match op {
-            _ if op.is_comparison() && depth == 0 => MAX_FOLLOWED_DEPTH,
+            _ if op.is_comparison() => MAX_FOLLOWED_DEPTH,
             _ if may_trap(op) => 0,
             _ => depth,
         };

@@ -34,8 +34,7 @@ impl Lowerer<'_> {
         for &switch in self.switches_at(Site::Stmt(stmt.id)) {
             let original = if let Some(store) = self.store_deleted_by(switch, stmt) {
                 rest.store = Some(store);
-                self.while_recording(|this, marks| marks.open(&mut this.ir, switch));
-                self.divert(switch)
+                self.divert_with_open_mark(switch)
             } else {
                 self.divert_as_different(switch)
             };
